@@ -1,0 +1,151 @@
+"""Whether the paper's four assumptions hold.
+
+Power-law noise is decided exactly. A damping or a spectrum is probed on a finite range: "fails"
+then rests on a counterexample or on steady growth, and "holds" on bounds that have stopped growing.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from .arrays import Floats
+from .equation import Equation, Noise
+from .errors import InputError
+from .function import Function
+
+Verdict = Literal["holds", "fails", "undecided"]
+
+NEEDS = {
+    "moment bounds": (1, 2),
+    "Hölder continuity": (1, 2),
+    "contraction": (1, 2, 3),
+    "ergodicity": (1, 2, 3),
+    "strong error": (1, 2, 4),
+    "Wasserstein error": (1, 2, 3, 4),
+    "weak error": (1, 2, 3, 4),
+    "law of large numbers": (1, 2, 3, 4),
+}
+_STATEMENTS = (
+    "f is C¹, |f(v)| ≤ a1 (1 + |v|) with a1 < η/√2, and inf f' = a2 > -η",
+    "every q_k > 0, and Tr(ΛQ) and Σ q_k |e_k|²_∞ are finite",
+    "|F(a) - F(b)|_H⁻¹ ≤ L |a - b|, which means that f is globally Lipschitz",
+    "|f'(v)| ≤ C (1 + |v|)",
+)
+_PROBED = "probed on |v| ≤ 1e5"
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Assumption:
+    number: int
+    statement: str
+    verdict: Verdict
+    reason: str
+    constants: dict[str, float]
+    needed_for: list[str]
+
+
+Finding = tuple[Verdict, str, dict[str, float]]
+
+
+def assess(equation: Equation, noise: Noise) -> list[Assumption]:
+    with np.errstate(all="ignore"):
+        growth, lipschitz, slope = _damping(equation.f, equation.eta)
+        findings = (growth, _noise(equation, noise), lipschitz, slope)
+    return [
+        Assumption(n, statement, *finding, [name for name in NEEDS if n in NEEDS[name]])
+        for n, (statement, finding) in enumerate(zip(_STATEMENTS, findings, strict=True), start=1)
+    ]
+
+
+def _bounded(values: Floats) -> tuple[Verdict, float]:
+    """Whether (decade, sample) values stay bounded as the decades go on, and the bound so far."""
+    peaks = np.maximum.accumulate(np.nan_to_num(values, nan=np.inf, posinf=np.inf).max(axis=1))
+    steps = np.diff(peaks)
+    if not np.isfinite(peaks[-1]) or (steps[-2:] > 0.15 * np.abs(peaks[-3:-1]) + 1e-4).all():
+        return "fails", float(peaks[-1])
+    return "holds" if steps[-1] <= 0.01 * abs(peaks[-1]) + 1e-4 else "undecided", float(peaks[-1])
+
+
+def _corner(f: Function) -> tuple[float, bool] | None:
+    """A point where f' jumps, and whether it is unbounded there; found by zooming in."""
+    centre, jumps = 0.0, []
+    for width in (50, 0.05, 5e-4, 5e-6):
+        v = centre + width * np.linspace(-1, 1, 100_001 if width == 50 else 1001)
+        slopes = np.diff(f(v)) / np.diff(v)
+        change = np.abs(np.diff(slopes))
+        worst = int(np.argmax(change / (1 + np.abs(slopes[1:]) + np.abs(f(v[1:-1])))))
+        centre = float(v[worst + 1])
+        jumps.append(change[worst])
+    if not jumps[-1] > max(0.2 * jumps[1], 1e-4 * (1 + abs(float(f(np.array(centre)))))):
+        return None
+    return round(centre, 4) + 0.0, bool(jumps[-1] > 4 * jumps[1])
+
+
+def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
+    side = np.array([np.linspace(0, 10.0**power, 40_001) for power in range(6)])
+    v = np.hstack([-side, side])
+    slope = (f(v + _STEP) - f(v - _STEP)) / ((v + _STEP) - (v - _STEP))
+    corner = _corner(f)
+
+    def finding(values: Floats, name: str, unbounded: str) -> Finding:
+        verdict, bound = _bounded(values)
+        if verdict == "holds":
+            return verdict, f"{name} = {bound:.4g}, {_PROBED}", {name: bound}
+        return verdict, unbounded + ("" if verdict == "fails" else ", slowly, at |v| = 1e5"), {}
+
+    linear, why, constants = finding(np.abs(f(v)) / (1 + np.abs(v)), "a1", "|f(v)/v| keeps growing")
+    monotone, steepest = _bounded(-slope)
+    if monotone == "holds":
+        constants["a2"] = 0.0 - round(steepest, 9)
+    growth: Finding
+    if eta == 0:
+        growth = "fails", "η = 0", constants
+    elif linear == "fails":
+        growth = "fails", why, constants
+    elif constants.get("a1", 0) >= eta / 2**0.5:
+        growth = "fails", f"a1 = {constants['a1']:.4g} ≥ η/√2 = {eta / 2**0.5:.4g}", constants
+    elif monotone == "fails" or steepest >= eta * (1 - 1e-6):
+        growth = "fails", f"f' reaches {-steepest:.4g}, not above -η = {-eta:g}", constants
+    elif corner:
+        growth = "fails", f"f' is not continuous at v = {corner[0]:g}", constants
+    elif linear == monotone == "holds":
+        growth = "holds", "a1 = {a1:.4g}, a2 = {a2:.4g}, ".format(**constants) + _PROBED, constants
+    else:
+        growth = "undecided", "the bounds on f or f' still drift at |v| = 1e5", constants
+
+    lipschitz = finding(np.abs(slope), "sup|f'|", "|f'(v)| keeps growing")
+    tame = finding(np.abs(slope) / (1 + np.abs(v)), "C", "|f'(v)/v| keeps growing")
+    if corner and corner[1]:
+        lipschitz = tame = "fails", f"f' is unbounded near v = {corner[0]:g}", {}
+    return growth, lipschitz, tame
+
+
+def _noise(equation: Equation, noise: Noise) -> Finding:
+    """With Weyl's law and |e_k|²_∞ ≲ λ^((d-1)/2), a finite Tr(ΛQ) makes the other sum finite."""
+    region = equation.region
+    if noise.amplitude == 0:
+        return "fails", "there is no noise", {}
+    if noise.spectrum is None:
+        edge = 1 + region.dimension / 2
+        constants = {"decay": noise.decay, "critical_decay": edge}
+        if noise.decay > edge:
+            return "holds", f"decay = {noise.decay:g} > 1 + d/2 = {edge:g}", constants
+        return "fails", f"decay = {noise.decay:g} ≤ 1 + d/2 = {edge:g}", constants
+
+    k = np.unique(np.concatenate([np.arange(1.0, 100), np.geomspace(100, 1e6, 41).round()]))
+    unit_ball = {1: 2, 2: np.pi, 3: 4 * np.pi / 3}[region.dimension]
+    eigenvalues = 4 * np.pi**2 * (k / (unit_ball * region.volume)) ** (2 / region.dimension)
+    try:
+        terms = eigenvalues * noise.variances(eigenvalues, k)
+    except InputError as error:
+        return "fails", str(error), {}
+    if not terms.all():
+        first = int(np.argmin(terms > 0))
+        if first and terms[first - 1] < 1e-30 * terms.max():
+            return "holds", "q_k falls faster than any power, until it underflows", {}
+        return "fails", f"q_k = 0 at k = {k[first]:g}", {}
+    power = float(np.polyfit(np.log(k[-11:]), np.log(terms[-11:]), 1)[0])
+    verdict: Verdict = "holds" if power < -1.2 else "fails" if power > -1.001 else "undecided"
+    return verdict, f"λ_k q_k behaves like k^{power:.3g} near k = 1e6", {"exponent": power}

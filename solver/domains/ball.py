@@ -1,0 +1,140 @@
+"""The disk and the ball: Bessel functions times harmonics."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
+from typing import ClassVar
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..errors import InputError
+from .base import Basis, Domain, tensor_points
+
+
+@dataclass(frozen=True)
+class _Round(Domain):
+    radius: float = 1.0
+    axes: ClassVar[int]
+
+    def __post_init__(self) -> None:
+        if not 1e-6 <= self.radius <= 1e6:
+            raise InputError("the radius must lie between 1e-6 and 1e6")
+
+    @property
+    def bounds(self) -> Floats:
+        return np.outer([-self.radius, self.radius], np.ones(self.axes))
+
+    @property
+    def volume(self) -> float:
+        return math.pi * self.radius**self.axes * (1 if self.axes == 2 else 4 / 3)
+
+    def contains(self, points: Floats) -> Floats:
+        return np.asarray(np.linalg.norm(points, axis=1) <= self.radius * (1 + 1e-12))
+
+    def basis(self, modes: int) -> "Bessels":
+        return Bessels(self.radius, *_lowest_modes(self.axes, modes))
+
+
+class Disk(_Round):
+    """Centred on the origin. Wave numbers (n, m): the nth zero of J_|m|; sin for m < 0, or cos."""
+
+    axes = 2
+
+
+class Ball(_Round):
+    """Centred on the origin. Wave numbers (n, l, m): the nth zero of j_l, and the real Y_lm."""
+
+    axes = 3
+
+
+@lru_cache(maxsize=32)
+def _lowest_modes(dimension: int, modes: int) -> tuple[Floats, Integers]:
+    for doubling in count():
+        found = _modes_below(dimension, 6 * 1.5**doubling)
+        if len(found) >= modes:
+            break
+    zeros, wave_numbers = zip(*sorted(found)[:modes], strict=True)
+    return np.array(zeros), np.array(wave_numbers)
+
+
+def _modes_below(dimension: int, limit: float) -> list[tuple[float, tuple[int, ...]]]:
+    from scipy.optimize import brentq
+    from scipy.special import jv
+
+    found = []
+    grid = np.arange(1.0, limit)  # zeros lie more than 3 apart
+    for degree in range(len(grid)):
+        order = degree + dimension / 2 - 1
+        angular: list[tuple[int, ...]] = [(m,) for m in {-degree, degree}]
+        if dimension == 3:
+            angular = [(degree, m) for m in range(-degree, degree + 1)]
+        for n, x in enumerate(grid[:-1][np.diff(jv(order, grid) < 0)], start=1):
+            zero = brentq(lambda x, order: jv(order, x), x, x + 1, args=(order,), xtol=1e-15)
+            found += [(zero, (n, *numbers)) for numbers in angular]
+    return found
+
+
+class Bessels(Basis):
+    def __init__(self, radius: float, zeros: Floats, wave_numbers: Integers) -> None:
+        self.radius, self.zeros, self.wave_numbers = radius, zeros, wave_numbers
+        self.eigenvalues = (zeros / radius) ** 2
+        self.dimension = wave_numbers.shape[1]
+        self.degrees = np.abs(wave_numbers[:, 1])
+
+    def at(self, points: Floats) -> Floats:
+        distance = np.linalg.norm(points, axis=1)
+        azimuth = np.arctan2(points[:, 1], points[:, 0])
+        polar = np.arctan2(np.hypot(points[:, 0], points[:, 1]), points[:, -1])
+        return self._radial(distance / self.radius) * self._angular(polar, azimuth)
+
+    def _radial(self, r: Floats) -> Floats:
+        from scipy.special import jv
+
+        orders = self.degrees + self.dimension / 2 - 1
+        r = np.maximum(r, 1e-100)[:, None]
+        scale = math.sqrt(2 / self.radius**self.dimension) / np.abs(jv(orders + 1, self.zeros))
+        return np.asarray(scale * jv(orders, self.zeros * r) * r ** (1 - self.dimension / 2))
+
+    def _angular(self, polar: Floats, azimuth: Floats) -> Floats:
+        from scipy.special import sph_legendre_p
+
+        m = self.wave_numbers[:, -1]
+        phase = np.outer(azimuth, np.abs(m))
+        around = np.where(m < 0, np.sin(phase), np.cos(phase)) * np.where(m, math.sqrt(2), 1)
+        if self.dimension == 2:
+            return np.asarray(around / math.sqrt(2 * math.pi))
+        legendre = sph_legendre_p(self.degrees, np.abs(m), polar[:, None])[0]
+        return np.asarray(around * legendre * (-1.0) ** m)
+
+    def _rules(self, oversampling: float) -> tuple[Floats, Floats, Floats, Floats]:
+        """Radii and their weights, then (polar, azimuth) directions and theirs.
+
+        The angular rule is exact for products of two modes. The radial one is Gauss's, which
+        converges to rounding a dozen nodes after it resolves the fastest of those products.
+        """
+        gauss = np.polynomial.legendre.leggauss
+        r, radial = gauss(math.ceil(max(oversampling / math.pi, 0.6) * self.zeros[-1]) + 12)
+        r = (r + 1) / 2
+        degree = math.ceil(oversampling * max(int(self.degrees.max()), 3))
+        heights, polar = gauss(degree + 1) if self.dimension == 3 else (np.zeros(1), np.ones(1))
+        azimuths = np.linspace(0, 2 * np.pi, 2 * degree + 2, endpoint=False)
+        return (
+            r,
+            radial / 2 * r ** (self.dimension - 1) * self.radius**self.dimension,
+            tensor_points([np.arccos(heights), azimuths]),
+            np.repeat(polar, len(azimuths)) * 2 * np.pi / len(azimuths),
+        )
+
+    def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:
+        r, radial, directions, angular = self._rules(oversampling)
+        polar, azimuth = directions.T
+        unit = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
+        points = np.multiply.outer(self.radius * r, np.stack(unit[: self.dimension], axis=1))
+        return points.reshape(-1, self.dimension), np.outer(radial, angular).ravel()
+
+    def tabulate(self, oversampling: float) -> tuple[Floats, Floats, Floats]:
+        r, _, directions, _ = self._rules(oversampling)
+        matrix = self._radial(r)[:, None] * self._angular(*directions.T)
+        return matrix.reshape(-1, len(self.zeros)), *self.quadrature(oversampling)

@@ -1,0 +1,88 @@
+"""What the solver needs to know about a region."""
+
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..function import Function
+
+if TYPE_CHECKING:
+    from ..kernel.transform import Transform
+
+
+class Basis(ABC):
+    """The first N eigenfunctions of the Dirichlet Laplacian, orthonormal in L².
+
+    They come by rising eigenvalue, ties in lexicographic order of their wave numbers, so that mode
+    k is the same function for every N.
+    """
+
+    eigenvalues: Floats
+    wave_numbers: Integers  # (mode, axis)
+
+    @abstractmethod
+    def at(self, points: Floats) -> Floats:
+        """The eigenfunctions at (point, axis) coordinates, as a (point, mode) matrix."""
+
+    @abstractmethod
+    def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:
+        """Points and weights under which the eigenfunctions stay orthonormal."""
+
+    def tabulate(self, oversampling: float) -> tuple[Floats, Floats, Floats]:
+        """The eigenfunctions on the quadrature's points, the points, and the weights."""
+        points, weights = self.quadrature(oversampling)
+        return self.at(points), points, weights
+
+    def transform(self, oversampling: float) -> tuple["Transform", Floats]:
+        """The compiled form of `tabulate`, and its points."""
+        from ..kernel.transform import dense_transform
+
+        return dense_transform(*self.tabulate(oversampling))
+
+    def cost(self, oversampling: float) -> tuple[int, float, float]:
+        """Points, then vector operations and bytes for one projection."""
+        points = len(self.quadrature(oversampling)[1])
+        entries = points * len(self.eigenvalues)
+        return points, 2.0 * entries, 32.0 * entries
+
+    def coefficients(self, function: Function) -> Floats:
+        """The projection of a function of x, y, z, on a finer rule than the steps use."""
+        matrix, points, weights = self.tabulate(12 if len(self.eigenvalues) <= 16 else 4)
+        return np.asarray((weights * function.finite(*points.T)) @ matrix)
+
+
+class Domain(ABC):
+    """A bounded region in one to three dimensions."""
+
+    max_modes = 1024
+
+    @property
+    @abstractmethod
+    def bounds(self) -> Floats:
+        """The lowest and the highest corner of a box around it."""
+
+    @property
+    @abstractmethod
+    def volume(self) -> float: ...
+
+    @abstractmethod
+    def contains(self, points: Floats) -> Floats:
+        """Which of the (point, axis) coordinates are inside or on the boundary."""
+
+    @abstractmethod
+    def basis(self, modes: int) -> Basis: ...
+
+    @property
+    def dimension(self) -> int:
+        return int(self.bounds.shape[1])
+
+    def grid(self, size: int) -> tuple[list[Floats], Floats]:
+        """`size` even coordinates across `bounds` for each axis, and all their points."""
+        axes = [np.linspace(low, high, size) for low, high in self.bounds.T]
+        return axes, tensor_points(axes)
+
+
+def tensor_points(axes: list[Floats]) -> Floats:
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))

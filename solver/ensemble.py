@@ -1,0 +1,85 @@
+"""One ensemble, in memory."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from .arrays import Floats
+from .domains import Basis
+from .equation import Equation, Noise
+from .errors import InputError, SimulationError
+from .exact import Time, rational, steps_in, time_step
+from .function import Source
+from .integrator import Integrator, failures
+from .model import Model
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Recorded paths. `u` and `v` are (seed, time, mode) coefficients in the eigenbasis.
+
+    `value[name]` is an observable as a (seed, time) array, and `average[name]` its mean over every
+    step so far.
+    """
+
+    time: Floats
+    eigenvalues: Floats
+    u: Floats
+    v: Floats
+    value: Mapping[str, Floats]
+    average: Mapping[str, Floats]
+
+
+def initial_state(equation: Equation, basis: Basis, u: Source, v: Source) -> Floats:
+    """The coefficients of u, followed by those of v."""
+    fields = (equation.field(u), equation.field(v))
+    zero = np.zeros(len(basis.eigenvalues))
+    return np.concatenate([zero if f.is_zero else basis.coefficients(f) for f in fields])
+
+
+def simulate(
+    equation: Equation,
+    noise: Noise,
+    *,
+    modes: int,
+    tau: Time,
+    end: Time,
+    seeds: int | Sequence[int] = 1,
+    u: Source = "0",
+    v: Source = "0",
+    record_every: Time = 1,
+    scheme: str = "backward-euler",
+    tolerance: float = 1e-10,
+    oversampling: float = 2,
+    observables: Mapping[str, Source] = {},
+) -> Paths:
+    """Simulate from the initial fields `u` and `v`. The arguments are those of a study file.
+
+    A seed gets the same noise here as in any study. Raises SimulationError if a path fails.
+    """
+    step, interval = time_step(tau), rational(record_every)
+    names = list(range(seeds)) if isinstance(seeds, int) else list(seeds)
+    if modes < 1 or not names or min(names) < 0 or interval <= 0 or rational(end) <= 0:
+        raise InputError("modes, record_every and end must be positive, with at least one seed")
+    steps = steps_in(interval, step, "record_every", "tau")
+    records = steps_in(rational(end), interval, "end", "record_every")
+    model = Model(equation, noise, scheme, tolerance, oversampling, observables)
+    integrator = Integrator(model, modes, step, steps)
+    states, first = integrator.start(names, initial_state(equation, integrator.basis, u, v))
+    later = integrator.advance(states, names, 0, records)
+    if failed := failures(states, names, step):
+        raise SimulationError("; ".join(map(str, failed[:5])))
+    arrays = {name: np.concatenate([first[name], later[name]], axis=1) for name in first}
+    value, average = (
+        dict(zip(model.observables.names, np.moveaxis(arrays[name], 2, 0), strict=True))
+        for name in ("value", "average")
+    )
+    time = time_stamps(records, interval)
+    return Paths(time, integrator.basis.eigenvalues, arrays["u"], arrays["v"], value, average)
+
+
+def time_stamps(count: int, interval: Fraction) -> Floats:
+    """0, interval, ..., count * interval, each rounded once: 3 * 0.1 is 0.3 here."""
+    return np.arange(count + 1.0) * interval.numerator / interval.denominator

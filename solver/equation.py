@@ -1,0 +1,90 @@
+"""The equation, and the noise that drives it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Floats
+from .domains import Box, Domain
+from .errors import InputError
+from .formula import AXES
+from .function import Function, Source
+
+DAMPINGS = {"sawtooth": "eta * sawtooth(v)"}
+
+
+def damping_function(source: Source, eta: float) -> Function:
+    if isinstance(source, str):
+        source = DAMPINGS.get(source.strip().lower(), source)
+    return Function.of(source, ("v",), {"eta": eta})
+
+
+def require_nonnegative(name: str, number: float) -> None:
+    if not (math.isfinite(number) and number >= 0):
+        raise InputError(f"{name} must be a finite number, 0 or more, not {number}")
+
+
+@dataclass(frozen=True)
+class Equation:
+    """du = v dt, dv = (Δu - eta v - f(v) - g(u)) dt + dW, with u = 0 on the boundary.
+
+    `domain` is a list of side lengths, a `Disk` or a `Ball`. `damping` is f: "sawtooth", a formula
+    in v or a Python function. `reaction` is g: a formula in u or a Python function.
+    """
+
+    domain: Domain | Sequence[float] = (1.0,)
+    eta: float = 1.0
+    damping: Source = "0"
+    reaction: Source = "0"
+
+    def __post_init__(self) -> None:
+        require_nonnegative("eta", self.eta)
+
+    @cached_property
+    def region(self) -> Domain:
+        return self.domain if isinstance(self.domain, Domain) else Box(tuple(self.domain))
+
+    @cached_property
+    def f(self) -> Function:
+        return damping_function(self.damping, self.eta)
+
+    @cached_property
+    def g(self) -> Function:
+        return Function.of(self.reaction, ("u",), {"eta": self.eta})
+
+    @property
+    def is_linear(self) -> bool:
+        return self.f.is_zero and self.g.is_zero
+
+    def field(self, source: Source) -> Function:
+        """A function on the domain."""
+        return Function.of(source, AXES[: self.region.dimension])
+
+
+@dataclass(frozen=True)
+class Noise:
+    """W = Σ sqrt(q_k) β_k e_k, with q_k = amplitude² (λ_k / λ_1)^(-decay).
+
+    A `spectrum`, a formula or Python function of k and lam, takes the place of the power.
+    """
+
+    amplitude: float = 1.0
+    decay: float = 2.0
+    spectrum: Source | None = None
+
+    def __post_init__(self) -> None:
+        require_nonnegative("amplitude", self.amplitude)
+        require_nonnegative("decay", self.decay)
+
+    def variances(self, eigenvalues: Floats, k: Floats | None = None) -> Floats:
+        """q_k, for k = 1, 2, ... unless `k` is given."""
+        if self.spectrum is None:
+            return np.asarray(self.amplitude**2 * (eigenvalues / eigenvalues[0]) ** -self.decay)
+        k = np.arange(1.0, len(eigenvalues) + 1) if k is None else k
+        shape = Function.of(self.spectrum, ("k", "lam")).finite(k, eigenvalues)
+        if (shape < 0).any():
+            raise InputError(f"it is negative at k = {k[np.argmax(shape < 0)]:g}; q_k is a variance")
+        return self.amplitude**2 * shape

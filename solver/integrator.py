@@ -1,0 +1,176 @@
+"""Runs any number of seeds of one cell (N, τ) through the kernel, eight at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from . import linear
+from .arrays import Floats
+from .cost import step_seconds
+from .exact import show
+from .kernel.brownian import brownian, spare_normals
+from .kernel.loop import UNSOLVED, Loop, advance
+from .kernel.memory import Rows, Table
+from .kernel.native import raise_from_callbacks
+from .kernel.observe import Observer, observe_each, observer
+from .kernel.system import system
+from .kernel.vector import LANES
+from .model import Model
+from .schemes import SCHEMES
+
+MAX_LAGS = 6
+_SECONDS_PER_CALL = 0.1
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A path that ended early. It is NaN from `time` on."""
+
+    seed: int
+    time: Fraction
+    unsolved: bool
+
+    def __str__(self) -> str:
+        cause = "the implicit step did not converge" if self.unsolved else "the path overflowed"
+        return f"seed {self.seed}: {cause} at t = {show(self.time)}"
+
+
+def lag_count(steps_per_record: int) -> int:
+    return min(steps_per_record.bit_length(), MAX_LAGS)
+
+
+def state_size(modes: int, observables: int, controlled: bool) -> int:
+    return (1 + controlled) * (2 * modes + observables) + 2
+
+
+def failures(states: Floats, seeds: Sequence[int], tau: Fraction) -> list[Failure]:
+    return [
+        Failure(int(seeds[i]), int(states[i, -2]) * tau, bool(states[i, -1] == UNSOLVED))
+        for i in np.flatnonzero(states[:, -2])
+    ]
+
+
+def observe(watcher: Observer, coefficients: Floats) -> Floats:
+    """The observables of (sample, 2N) coefficients: those of u, then those of v."""
+    groups, size = -(-len(coefficients) // LANES), coefficients.shape[1]
+    states, values = Rows(groups * size), Rows(groups * watcher.count)
+    in_lanes = np.resize(coefficients, (groups, LANES, size)).transpose(0, 2, 1)
+    states.array[:] = in_lanes.reshape(-1, LANES)
+    observe_each(watcher, states, groups, values)
+    raise_from_callbacks()
+    by_sample = values.array.reshape(groups, -1, LANES).transpose(0, 2, 1)
+    return by_sample.reshape(-1, watcher.count)[: len(coefficients)]
+
+
+class Integrator:
+    """A state is one row of numbers per seed, from which its path goes on bit for bit.
+
+    Results are named arrays: `u` and `v` (seed, snapshot, mode); `value`, `average` and, with a
+    control path, `control` (seed, record, observable); and `diagnostic` (seed, record, item), which
+    holds the mean dissipation and the squared increments over 1, 2, 4, ... steps.
+    """
+
+    def __init__(self, model: Model, modes: int, tau: Fraction, steps: int, stride: int = 1) -> None:
+        """A record is made every `steps` steps, and a snapshot every `stride` records."""
+        self.model, self.modes, self.tau, self.stride = model, modes, tau, stride
+        region, controlled = model.equation.region, model.control_damping is not None
+        self.basis = region.basis(modes)
+        self.variances = model.noise.variances(self.basis.eigenvalues)
+        count = len(model.observables.names)
+        state = Rows(state_size(modes, count, controlled))
+        self._loop = Loop(
+            scheme=SCHEMES.index(model.scheme),
+            steps=steps,
+            lags=lag_count(steps),
+            paths=1 + controlled,
+            system=system(model, self.basis, float(tau), state),
+            noise=brownian(np.sqrt(self.variances), tau),
+            observer=observer(model.observables, self.basis, region.dimension, model.oversampling),
+            control_map=Table(self._control().step_table() if controlled else ()),
+            state=state,
+            sums=Rows(2 * count),
+            anchor=Rows(2 * modes),
+        )
+        self._widths = dict.fromkeys(["value", "average"] + ["control"] * controlled, count)
+        self._widths["diagnostic"] = 1 + self._loop.lags
+        record_seconds = LANES * steps * step_seconds(model, modes, tau)
+        self._records_per_call = max(1, int(_SECONDS_PER_CALL / record_seconds))
+
+    def _control(self) -> linear.LinearScheme:
+        assert self.model.control_damping is not None
+        eigenvalues, eta = self.basis.eigenvalues, self.model.control_damping
+        return linear.LinearScheme(self.model.scheme, eigenvalues, self.variances, eta, self.tau)
+
+    def _groups(self, seeds: Sequence[int]) -> Iterator[tuple[slice, int]]:
+        """Load the seeds into the lanes, group by group. Spare lanes repeat the group's seeds."""
+        for first in range(0, len(seeds), LANES):
+            group = np.array(seeds[first : first + LANES], dtype=np.uint64)
+            self._loop.noise.seeds.array.view(np.uint64)[0] = np.resize(group, LANES)
+            yield slice(first, first + len(group)), len(group)
+
+    def control_draw(self, seeds: Sequence[int]) -> Floats:
+        """(seed, 2N) coefficients from the control path's stationary law."""
+        normals = np.empty((len(seeds), self.modes, 2))
+        for rows, used in self._groups(seeds):
+            for part in range(2):
+                spare_normals(self._loop.noise, part)
+                normals[rows, :, part] = self._loop.noise.increment.array[: self.modes, :used].T
+        return self._control().sample(normals)
+
+    def start(self, seeds: Sequence[int], initial: Floats) -> tuple[Floats, dict[str, Floats]]:
+        """The states at time 0, from coefficients of u then v, and the results for that time."""
+        size, watcher = 2 * self.modes, self._loop.observer
+        states = np.zeros((len(seeds), len(self._loop.state.array)))
+        states[:, :size] = initial
+        values = observe(watcher, states[:, :size])
+        results = {"u": states[:, : self.modes], "v": states[:, self.modes : size]}
+        results |= {"value": values, "average": values}
+        results["diagnostic"] = np.zeros((len(seeds), self._widths["diagnostic"]))
+        if "control" in self._widths:
+            # Started in equilibrium, its mean is known at all times: it cannot add a bias.
+            states[:, size : 2 * size] = self.control_draw(seeds)
+            results["control"] = observe(watcher, states[:, size : 2 * size])
+        return states, {name: array[:, None].copy() for name, array in results.items()}
+
+    def advance(
+        self,
+        states: Floats,
+        seeds: Sequence[int],
+        first: int,
+        last: int,
+        delay: Fraction = Fraction(0),
+        between_calls: Callable[[], None] = lambda: None,
+    ) -> dict[str, Floats]:
+        """Take `states`, in place, from record `first` to `last`; the results come after `first`.
+
+        With a `delay`, a whole number of steps, time t gets the noise of time t + delay.
+        """
+        loop, size, width = self._loop, 2 * self.modes, sum(self._widths.values())
+        records, snapshots = last - first, last // self.stride - first // self.stride
+        rows, shots = Rows(records * width), Rows(snapshots * size)
+        table = np.empty((len(seeds), records, width))
+        fields = np.empty((len(seeds), snapshots, size))
+        for group, used in self._groups(seeds):
+            loop.state.array[:] = np.resize(states[group], loop.state.array.T.shape).T
+            for record in range(first, last, self._records_per_call):
+                whole, rest = divmod(record * loop.steps * self.tau + delay, 1)
+                advance(
+                    loop,
+                    whole,
+                    int(rest * self.tau.denominator),
+                    record,
+                    min(self._records_per_call, last - record),
+                    rows + (record - first) * width,
+                    self.stride,
+                    shots + (record // self.stride - first // self.stride) * size,
+                )
+                raise_from_callbacks()
+                between_calls()
+            states[group] = loop.state.array.T[:used]
+            table[group] = rows.array.T[:used].reshape(used, records, width)
+            fields[group] = shots.array.T[:used].reshape(used, snapshots, size)
+        columns = np.split(table, np.cumsum(list(self._widths.values()))[:-1], axis=2)
+        results = dict(zip(self._widths, columns, strict=True))
+        return results | {"u": fields[:, :, : self.modes], "v": fields[:, :, self.modes :]}

@@ -1,0 +1,140 @@
+"""One Brownian path per seed and mode, which can be read at any rational time.
+
+On each unit interval the path is Lévy's construction: draw the end, then the midpoint, and so on,
+each from its own counter. A time is found by descending that tree, and the nodes on the way are
+kept for the next time. So a step of 2^-k costs one normal per mode. Any other time descends DEPTH
+levels, and is then bridged between the two ends of its cell.
+
+The path depends on nothing but the seed. That is why all steps, all N and all later extensions of
+a study see the same noise.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import Floats
+from .jit import compiled, entry, struct
+from .memory import Indices, Rows, Struct, Table
+from .random import DRAWS, draw
+
+DEPTH = 20
+SPARE_NODE = 1 << (DEPTH + 1)
+"""From here on, nodes are free for other draws."""
+
+# Slots 0 to DEPTH - 1 hold the last midpoint of each level.
+_ZERO, _END, _BRIDGED, _PREVIOUS, _SLOTS = range(DEPTH, DEPTH + 5)
+
+
+@struct
+class Brownian(Struct):
+    modes: int
+    groups: int
+    numerator: int  # of the time step
+    denominator: int
+    seeds: Rows
+    amplitude: Table
+    deviations: Table  # of a midpoint, by level
+    slots: Rows  # values of the path, measured from the start of the current interval
+    held: Indices  # which node each slot holds; for _END, which interval
+    clock: Indices  # the time: whole part, and numerator of the rest
+    increment: Rows
+
+
+def brownian(amplitude: Floats, tau: Fraction) -> Brownian:
+    groups = -(-len(amplitude) // DRAWS)
+    return Brownian(
+        modes=len(amplitude),
+        groups=groups,
+        numerator=tau.numerator,
+        denominator=tau.denominator,
+        seeds=Rows(1),
+        amplitude=Table(amplitude),
+        deviations=Table(0.5 ** (1 + np.arange(DEPTH) / 2)),
+        slots=Rows(_SLOTS * groups * DRAWS),
+        held=Indices([-1] * _SLOTS),
+        clock=Indices([0, 0]),
+        increment=Rows(groups * DRAWS),
+    )
+
+
+@compiled
+def _slot(path: Brownian, slot: int) -> Rows:
+    return path.slots + slot * path.groups * DRAWS
+
+
+@compiled
+def _bridge(
+    path: Brownian, slot: int, node: int, left: int, right: int, place: float, deviation: float
+) -> None:
+    """Fill a slot with the line from `left` to `right` at `place`, plus the node's normals."""
+    target, first, last = _slot(path, slot), _slot(path, left), _slot(path, right)
+    draw(target, path.groups, path.seeds, node, path.clock[0])
+    for k in range(path.modes):
+        target[k] = first[k] + place * (last[k] - first[k]) + deviation * target[k]
+    path.held[slot] = node
+
+
+@compiled
+def _interval_end(path: Brownian) -> Rows:
+    if path.held[_END] != path.clock[0]:
+        _bridge(path, _END, 0, _ZERO, _ZERO, 0.0, 1.0)
+        for level in range(DEPTH):
+            path.held[level] = -1
+        path.held[_END] = path.clock[0]
+    return _slot(path, _END)
+
+
+@compiled
+def _now(path: Brownian) -> Rows:
+    rest, whole = path.clock[1], path.denominator
+    if rest == 0:
+        return _slot(path, _ZERO)
+    _interval_end(path)
+    left, right, node = _ZERO, _END, 1
+    for level in range(DEPTH):
+        if path.held[level] != node:
+            _bridge(path, level, node, left, right, 0.5, path.deviations[level])
+        rest, node = 2 * rest, 2 * node
+        if rest == whole:
+            return _slot(path, level)
+        if rest < whole:
+            right = level
+        else:
+            left, rest, node = level, rest - whole, node + 1
+    place = rest / whole
+    _bridge(path, _BRIDGED, node, left, right, place, math.sqrt(place * (1 - place) / 2**DEPTH))
+    return _slot(path, _BRIDGED)
+
+
+@compiled
+def next_increment(path: Brownian) -> None:
+    """Move on by one step, and leave Q^(1/2) times the path's change in `path.increment`."""
+    previous = _slot(path, _PREVIOUS)
+    path.clock[1] += path.numerator
+    while path.clock[1] >= path.denominator:
+        end = _interval_end(path)
+        for k in range(path.modes):
+            previous[k] -= end[k]
+        path.clock[0] += 1
+        path.clock[1] -= path.denominator
+    now = _now(path)
+    for k in range(path.modes):
+        path.increment[k] = path.amplitude[k] * (now[k] - previous[k])
+        previous[k] = now[k]
+
+
+@compiled
+def seek(path: Brownian, whole: int, rest: int) -> None:
+    """Go to the time whole + rest / denominator, for the seeds now in `path.seeds`."""
+    path.clock[0], path.clock[1], path.held[_END] = whole, rest, -1
+    now, previous = _now(path), _slot(path, _PREVIOUS)
+    for k in range(path.modes):
+        previous[k] = now[k]
+
+
+@entry
+def spare_normals(path: Brownian, node: int) -> None:
+    """Leave in `path.increment` standard normals that are independent of the path."""
+    draw(path.increment, path.groups, path.seeds, SPARE_NODE + node, 0)

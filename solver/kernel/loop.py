@@ -1,0 +1,125 @@
+"""The time loop: steps, observables at every step, and a record now and then."""
+
+import math
+
+from ..schemes import step
+from .brownian import Brownian, next_increment, seek
+from .jit import compiled, entry, spread, struct
+from .memory import Rows, Struct, Table
+from .observe import Observer, observe
+from .system import System
+from .vector import Vector, anywhere, finite, where
+
+OVERFLOWED, UNSOLVED = 1.0, 2.0
+
+
+@struct
+class Loop(Struct):
+    """`state` is all that a path needs to go on.
+
+    It holds u and v, then the same for the linear control path if there is one. Next come the
+    running averages of the observables on each path, the step that failed, and why.
+    """
+
+    scheme: int
+    steps: int  # per record
+    lags: int  # increments over 1, 2, 4, ... steps are recorded
+    paths: int
+    system: System
+    noise: Brownian
+    observer: Observer
+    control_map: Table  # per mode: a 2 x 2 matrix and the response to the noise
+    state: Rows
+    sums: Rows
+    anchor: Rows
+
+
+@compiled
+def _control_step(loop: Loop) -> None:
+    modes = loop.system.modes
+    us, vs = loop.state + 2 * modes, loop.state + 3 * modes
+    for k in range(modes):
+        a, u, v, dw = loop.control_map + 6 * k, us[k], vs[k], loop.noise.increment[k]
+        us[k] = a[0] * u + a[1] * v + a[4] * dw
+        vs[k] = a[2] * u + a[3] * v + a[5] * dw
+
+
+@compiled
+def _squared_distance(s: System, other: Rows) -> Vector:
+    total = spread(0.0)
+    for k in range(s.modes):
+        du, dv = s.u[k] - other[k], s.v[k] - other[s.modes + k]
+        total += s.eigenvalues[k] * du * du + dv * dv
+    return total
+
+
+@compiled
+def _mark_failures(s: System, lanes: Vector, number: int, failure: Rows) -> None:
+    first = lanes & ~(failure[0] > 0.0)
+    failure[0] = where(first, float(number), failure[0])
+    failure[1] = where(first, where(s.unsolved[0] > 0.0, UNSOLVED, OVERFLOWED), failure[1])
+    for k in range(s.modes):
+        s.u[k], s.v[k] = where(lanes, math.nan, s.u[k]), where(lanes, math.nan, s.v[k])
+
+
+@compiled
+def _interval(loop: Loop, record: int, row: Rows) -> None:
+    """From one record to the next. `row` gets values, averages, dissipation and increments."""
+    s, o = loop.system, loop.observer
+    averaged = loop.paths * o.count
+    averages, diagnostics = loop.state + loop.paths * 2 * s.modes, row + (o.count + averaged)
+    for k in range(s.modes):
+        s.force[k] = spread(0.0)  # so a path that resumes here has the same bits
+        loop.anchor[k], loop.anchor[s.modes + k] = s.u[k], s.v[k]
+    for j in range(averaged):
+        loop.sums[j] = spread(0.0)
+    dissipation, lag = spread(0.0), 0
+    for n in range(1, loop.steps + 1):
+        next_increment(loop.noise)
+        dissipation += step(loop.scheme, s, loop.noise.increment)
+        if loop.paths == 2:
+            _control_step(loop)
+        for path in range(loop.paths - 1, -1, -1):
+            observe(o, loop.state + path * 2 * s.modes)
+            for j in range(o.count):
+                loop.sums[path * o.count + j] += o.values[j]
+        lost = ~finite(o.values[0])
+        if anywhere(lost):
+            _mark_failures(s, lost, record * loop.steps + n, averages + averaged)
+        if lag < loop.lags and n == 1 << lag:
+            lag += 1
+            diagnostics[lag] = _squared_distance(s, loop.anchor)
+    diagnostics[0] = dissipation / float(loop.steps)
+    for j in range(o.count):
+        row[j] = o.values[j]
+    for j in range(averaged):
+        mean = loop.sums[j] / float(loop.steps)
+        averages[j] = averages[j] + (mean - averages[j]) / (record + 1.0) if record else mean
+        row[o.count + j] = averages[j]
+
+
+@entry
+def advance(
+    loop: Loop,
+    whole: int,
+    rest: int,
+    first: int,
+    records: int,
+    rows: Rows,
+    stride: int,
+    snapshots: Rows,
+) -> None:
+    """Go on from record `first`, at the noise's time whole + rest / denominator.
+
+    Each record gets a row, and each whose number `stride` divides also a snapshot.
+    """
+    size = 2 * loop.system.modes
+    width = (1 + loop.paths) * loop.observer.count + 1 + loop.lags
+    loop.system.unsolved[0] = spread(0.0)
+    seek(loop.noise, whole, rest)
+    for record in range(first, first + records):
+        _interval(loop, record, rows + (record - first) * width)
+        if (record + 1) % stride == 0:
+            snapshot = snapshots + (record // stride - first // stride) * size
+            for k in range(size):
+                snapshot[k] = loop.state[k]

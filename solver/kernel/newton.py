@@ -1,0 +1,129 @@
+"""Newton's method for the steps on which the fixed-point iteration does not contract.
+
+The residual R(w) = diagonal w + h force(w) - rhs is the gradient of a function that is strictly
+convex when 1 + h (eta + inf f') > 0. So conjugate gradients find a direction of descent, and
+stopping short of the minimum along it converges from any start. Products with the Jacobian are
+difference quotients: no derivative of f is needed.
+"""
+
+import math
+
+from .jit import compiled, spread
+from .memory import Rows
+from .system import System, force_at
+from .vector import Vector, anywhere, finite, sqrt, where
+
+_STEPS = 300
+_HALVINGS = 400
+_INEXACTNESS = 1e-2
+_ROUNDING = 1e-15
+
+
+@compiled
+def _dot(s: System, a: Rows, b: Rows) -> Vector:
+    total = spread(0.0)
+    for k in range(s.modes):
+        total += a[k] * b[k]
+    return total
+
+
+@compiled
+def _try(s: System, start: Rows, length: Vector, direction: Rows) -> Vector:
+    """Put a point in `s.trial`, its force in `s.fresh` and R in `s.image`. Returns |R|²."""
+    for k in range(s.modes):
+        s.trial[k] = start[k] + length * direction[k]
+    force_at(s, s.trial, s.fresh)
+    for k in range(s.modes):
+        s.image[k] = s.diagonal[k] * s.trial[k] + s.h * s.fresh[k] - s.rhs[k]
+    return _dot(s, s.image, s.image)
+
+
+@compiled
+def _accept(s: System, lanes: Vector) -> None:
+    for k in range(s.modes):
+        s.w[k] = where(lanes, s.trial[k], s.w[k])
+        s.force[k] = where(lanes, s.fresh[k], s.force[k])
+        s.residual[k] = where(lanes, s.image[k], s.residual[k])
+
+
+@compiled
+def _find_direction(s: System, going: Vector) -> None:
+    """Solve J direction = -R roughly, by conjugate gradients with the diagonal inverted."""
+    size = _dot(s, s.w, s.w)
+    size = where(size > 0.0, size, _dot(s, s.residual, s.residual))
+    for k in range(s.modes):
+        s.direction[k] = spread(0.0)
+        s.remainder[k] = -s.residual[k]
+        s.search[k] = s.remainder[k] * s.inverse[k]
+    left = _dot(s, s.remainder, s.search)
+    enough = _INEXACTNESS**2 * left
+    going &= left > 0.0
+    for attempt in range(2 * s.modes + 20):
+        if not anywhere(going):
+            break
+        probe = 1e-8 * sqrt(size / _dot(s, s.search, s.search))
+        _try(s, s.w, where(going, probe, 0.0), s.search)
+        slope = s.h / probe
+        for k in range(s.modes):
+            s.image[k] = s.diagonal[k] * s.search[k] + slope * (s.fresh[k] - s.force[k])
+        length = left / _dot(s, s.search, s.image)
+        convex = finite(length) & (length > 0.0)
+        length = where(going, where(convex, length, 0.0 if attempt else 1.0), 0.0)
+        going &= convex
+        remaining = spread(0.0)
+        for k in range(s.modes):
+            s.direction[k] = where(length > 0.0, s.direction[k] + length * s.search[k], s.direction[k])
+            s.remainder[k] -= length * s.image[k]
+            remaining += s.remainder[k] * s.remainder[k] * s.inverse[k]
+        turn, left = remaining / left, remaining
+        for k in range(s.modes):
+            s.search[k] = s.remainder[k] * s.inverse[k] + turn * s.search[k]
+        going &= left > enough
+
+
+@compiled
+def _descend(s: System, going: Vector, best: Vector) -> Vector:
+    """Move along the direction, halving until that helps. Returns the lanes where nothing did."""
+    length = spread(1.0)
+    for _ in range(_HALVINGS):
+        size = _try(s, s.w, length, s.direction)
+        downhill = _dot(s, s.image, s.direction) <= 0.0
+        helps = going & finite(size) & (downhill | (size <= 0.25 * best))
+        _accept(s, helps)
+        going &= ~helps
+        if not anywhere(going):
+            break
+        length *= 0.5
+    return going
+
+
+@compiled
+def newton(s: System, lanes: Vector) -> None:
+    """Solve in the given lanes, from the last velocity or from 0, whichever is closer."""
+    best = _try(s, s.v, spread(-1.0), s.v)
+    _accept(s, lanes)
+    _accept(s, lanes & ~(_try(s, s.v, spread(0.0), s.v) > best))
+    data = _dot(s, s.rhs, s.rhs)
+    going, failed, best = lanes, lanes & ~lanes, spread(math.inf)
+    for _ in range(_STEPS):
+        residual, size = _dot(s, s.residual, s.residual), _dot(s, s.w, s.w)
+        best = where(residual < best, residual, best)
+        failed |= going & ~finite(residual)
+        going &= finite(residual) & (residual > _ROUNDING**2 * data)
+        _find_direction(s, going)
+        # A short step alone proves nothing where f jumps, so the residual has to be small too.
+        short = _dot(s, s.direction, s.direction) <= s.tolerance * s.tolerance * size
+        done = going & short & (residual <= 1e4 * s.tolerance * s.tolerance * (data + size))
+        for k in range(s.modes):
+            s.w[k] = where(done, s.w[k] + s.direction[k], s.w[k])
+        going &= ~done
+        if not anywhere(going):
+            break
+        stuck = _descend(s, going, best)
+        failed |= stuck
+        going &= ~stuck
+    failed |= going
+    s.unsolved[0] = where(failed, 1.0, s.unsolved[0])
+    for k in range(s.modes):
+        s.w[k] = where(failed, math.nan, s.w[k])
+        s.force[k] = where(lanes, (s.rhs[k] - s.diagonal[k] * s.w[k]) / s.h, s.force[k])

@@ -1,0 +1,124 @@
+"""All observables of a state."""
+
+from typing import Any
+
+import numpy as np
+
+from ..domains import Basis
+from ..formula import AXES, FIELDS, leaves
+from ..observables import SUMS, Observables, integration_oversampling, linear_weights
+from . import native
+from .jit import call, compiled, entry, spread, struct
+from .memory import Indices, Native, Rows, Struct, Table
+from .transform import Transform, synthesize
+
+_SUMS = len(SUMS)
+
+
+@struct
+class Observer(Struct):
+    """`features` holds the leaves of the formulas: sums, linear forms, integrals, then Python."""
+
+    modes: int
+    count: int
+    eigenvalues: Table
+    features: Rows
+    formulas: Native
+    values: Rows
+
+    forms: int
+    form_weights: Table
+    form_fields: Indices
+
+    integrals: int
+    grid: Transform
+    needs_field: Indices
+    on_grid: Rows  # u, v and the coordinates
+    integrands: Native
+    integrand_values: Rows
+
+    functions: int
+    function_addresses: Indices
+
+
+def observer(observables: Observables, basis: Basis, dimension: int, oversampling: float) -> Observer:
+    modes = len(basis.eigenvalues)
+    forms, integrals = observables.needs("at", "mode"), observables.needs("integral")
+    python = observables.needs("python")
+    features = (*SUMS, *forms, *integrals, *python)
+    integrands = tuple(integral[1] for integral in integrals)
+    used = {leaf for integrand in integrands for leaf in leaves(integrand)}
+    functions = [native.of_state(leaf[1]) for leaf in python]
+
+    grid: Any = 0  # a null pointer, unless there are integrals
+    points = np.zeros((0, dimension))
+    if integrals:
+        grid, points = basis.transform(integration_oversampling(oversampling, dimension))
+    on_grid = Rows((2 + dimension) * len(points))
+    on_grid.array[2 * len(points) :] = points.T.reshape(-1, 1)
+    return Observer(
+        modes=modes,
+        count=len(observables.names),
+        eigenvalues=Table(basis.eigenvalues),
+        features=Rows(len(features)),
+        formulas=native.of_formulas(observables.trees, features),
+        values=Rows(len(observables.names)),
+        forms=len(forms),
+        form_weights=Table([linear_weights(form, modes, basis.at) for form in forms]),
+        form_fields=Indices([FIELDS.index(form[1]) for form in forms]),
+        integrals=len(integrals),
+        grid=grid,
+        needs_field=Indices([field in used for field in FIELDS]),
+        on_grid=on_grid,
+        integrands=native.of_formulas(integrands, FIELDS + AXES[:dimension]) if grid else Native(),
+        integrand_values=Rows(len(integrals) * len(points)),
+        functions=len(functions),
+        function_addresses=Indices([function.address for function in functions], functions),
+    )
+
+
+@compiled
+def _weighted_sum(weights: Table, rows: Rows, count: int, result: Rows) -> None:
+    total = spread(0.0)
+    for k in range(count):
+        total += weights[k] * rows[k]
+    result[0] = total
+
+
+@compiled
+def observe(o: Observer, state: Rows) -> None:
+    """Fill `o.values` from the coefficients of u, followed by those of v."""
+    uu0 = uu1 = uu2 = vv0 = vv1 = uv0 = uv1 = spread(0.0)
+    for k in range(o.modes):
+        u, v = state[k], state[o.modes + k]
+        scaled_u, scaled_v = o.eigenvalues[k] * u, o.eigenvalues[k] * v
+        uu0, uu1, uu2 = uu0 + u * u, uu1 + scaled_u * u, uu2 + scaled_u * scaled_u
+        vv0, vv1 = vv0 + v * v, vv1 + scaled_v * v
+        uv0, uv1 = uv0 + u * v, uv1 + scaled_u * v
+    for i, total in enumerate((uu0, uu1, uu2, vv0, vv1, uv0, uv1)):
+        o.features[i] = total
+
+    rest = o.features + _SUMS
+    for i in range(o.forms):
+        field = state + o.form_fields[i] * o.modes
+        _weighted_sum(o.form_weights + i * o.modes, field, o.modes, rest + i)
+    if o.integrals:
+        points = o.grid.points
+        for i in range(2):
+            if o.needs_field[i]:
+                synthesize(o.grid, state + i * o.modes, o.on_grid + i * points)
+        call(o.integrands, o.on_grid, o.integrand_values, points)
+        for i in range(o.integrals):
+            values = o.integrand_values + i * points
+            _weighted_sum(o.grid.weights, values, points, rest + (o.forms + i))
+    for i in range(o.functions):
+        call(o.function_addresses[i], state, rest + (o.forms + o.integrals + i), o.modes)
+    call(o.formulas, o.features, o.values, 1)
+
+
+@entry
+def observe_each(o: Observer, states: Rows, count: int, values: Rows) -> None:
+    for i in range(count):
+        observe(o, states + i * 2 * o.modes)
+        for j in range(o.count):
+            values[i * o.count + j] = o.values[j]

@@ -1,0 +1,81 @@
+"""Observables: real functions of the state X = (u, v)."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats
+from .formula import NUMPY, Tree, leaves, parse
+from .function import Source
+
+SUMS = ("uu0", "uu1", "uu2", "vv0", "vv1", "uv0", "uv1")
+"""The sums that the kernel forms at every step: "uv1" is Σ λ_k^1 u_k v_k, and so on."""
+
+BUILT_IN = {
+    "energy": "uu1 + vv0",
+    "kinetic": "vv0",
+    "potential": "uu1",
+    "norm": "sqrt(uu1 + vv0)",
+    "h2": "uu2 + vv1",
+    "lyapunov1": "uu1 + vv0 + {epsilon} * (uv0 + {eta} / 2 * uu0)",
+    "lyapunov2": "uu2 + vv1 + {epsilon} * (uv1 + {eta} / 2 * uu1)",
+}
+QUADRATIC = tuple(name for name in BUILT_IN if name != "norm")
+EPSILON = 0.1
+
+
+@dataclass(frozen=True)
+class Observables:
+    """The built-in observables and a user's own, as trees whose leaves the kernel computes.
+
+    A Python function `phi(u, v)` of the coefficients is the leaf ("python", phi).
+    """
+
+    names: tuple[str, ...]
+    trees: tuple[Tree, ...]
+
+    @classmethod
+    def of(
+        cls, extra: Mapping[str, Source], dimension: int, eta: float, epsilon: float = EPSILON
+    ) -> "Observables":
+        built_in = {
+            name: parse(text.format(eta=eta, epsilon=epsilon), SUMS)
+            for name, text in BUILT_IN.items()
+        }
+
+        def expand(tree: Tree) -> Tree:
+            if isinstance(tree, tuple) and tree[0] in NUMPY:
+                return (tree[0], *map(expand, tree[1:]))
+            return built_in[tree] if isinstance(tree, str) else tree
+
+        own = [expand(parse_observable(source, dimension)) for source in extra.values()]
+        return cls((*built_in, *extra), (*built_in.values(), *own))
+
+    def needs(self, *kinds: str) -> list[tuple[Any, ...]]:
+        """The leaves of these kinds, each once."""
+        found = dict.fromkeys(leaf for tree in self.trees for leaf in leaves(tree))
+        return [leaf for leaf in found if isinstance(leaf, tuple) and leaf[0] in kinds]
+
+
+def parse_observable(source: Source, dimension: int) -> Tree:
+    return ("python", source) if callable(source) else parse(str(source), BUILT_IN, dimension)
+
+
+def quadratic_sums(eigenvalues: Floats, uu: Floats, uv: Floats, vv: Floats) -> dict[str, Floats]:
+    """SUMS, from the products of each mode's coefficients along the last axis."""
+    products = {"uu": uu, "uv": uv, "vv": vv}
+    return {name: products[name[:2]] @ eigenvalues ** int(name[2]) for name in SUMS}
+
+
+def linear_weights(leaf: tuple[Any, ...], modes: int, at: Callable[[Floats], Floats]) -> Floats:
+    """The weights on the coefficients that give u(x) or u[k]. Above N, u[k] is 0."""
+    if leaf[0] == "mode":
+        return np.asarray(np.arange(1.0, modes + 1) == float(leaf[2]), dtype=float)
+    return np.asarray(at(np.array([leaf[2:]]))[0])
+
+
+def integration_oversampling(oversampling: float, dimension: int) -> float:
+    """integral(...) gets a finer grid than f: v^4 then comes out exact on a box."""
+    return oversampling * {1: 4, 2: 1.5, 3: 1.25}[dimension]

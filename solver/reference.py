@@ -1,0 +1,133 @@
+"""The method in plain NumPy: what the kernel computes, without its tricks. Tests compare them."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .arrays import Floats
+from .errors import SimulationError
+from .formula import AXES, evaluate
+from .function import Function
+from .model import Model
+from .observables import integration_oversampling, linear_weights, quadratic_sums
+
+DEPTH = 20
+
+
+def philox(counter: Sequence[Any], key: Sequence[Any]) -> list[Any]:
+    """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) on arrays of 32-bit words."""
+    a, b, c, d = (np.asarray(word, dtype=np.uint64) for word in counter)
+    k0, k1 = (np.asarray(word, dtype=np.uint64) for word in key)
+    for _ in range(10):
+        (high0, low0), (high1, low1) = divmod(a * 0xD2511F53, 2**32), divmod(c * 0xCD9E8D57, 2**32)
+        a, b, c, d = high1 ^ b ^ k0, low1, high0 ^ d ^ k1, low0
+        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
+    return [a, b, c, d]
+
+
+def normals(seeds: Sequence[int], modes: int, interval: int, node: int) -> Floats:
+    """The (seed, mode) standard normals of one node. Four modes share a counter."""
+    high, low = divmod(np.array(seeds, dtype=np.uint64)[:, None], 2**32)
+    groups = np.arange(-(-modes // 4))
+    words = philox([groups, node, interval % 2**32, interval >> 32], [low, high])
+    columns = []
+    for first, second in (words[:2], words[2:]):
+        radius = np.sqrt(-2 * np.log(((first << 8 | second >> 24) + 0.5) / 2**40))
+        angle = 2 * np.pi * ((second % 2**24 + 0.5) / 2**24 - 0.5)
+        columns += [radius * np.cos(angle), radius * np.sin(angle)]
+    return np.stack(columns, axis=-1).reshape(len(seeds), -1)[:, :modes]
+
+
+def brownian_motion(seeds: Sequence[int], modes: int, time: Fraction) -> Floats:
+    """β_k(time), as a (seed, mode) array, by Lévy's construction on each unit interval."""
+    interval, place = int(time // 1), time % 1
+    left = sum((normals(seeds, modes, i, 0) for i in range(interval)), np.zeros((len(seeds), modes)))
+    right, node, width = left + normals(seeds, modes, interval, 0), 1, 1.0
+
+    def bridge(at: float) -> Floats:
+        noise = normals(seeds, modes, interval, node)
+        return np.asarray(left + at * (right - left) + np.sqrt(at * (1 - at) * width) * noise)
+
+    for _ in range(DEPTH):
+        if place == 0:
+            break
+        upper, place = divmod(2 * place, 1)
+        left, right = (bridge(0.5), right) if upper else (left, bridge(0.5))
+        node, width = 2 * node + upper, width / 2
+    return bridge(float(place))
+
+
+class Reference:
+    """The Galerkin system with dense matrices, solved by Newton's method to rounding."""
+
+    def __init__(self, model: Model, modes: int) -> None:
+        self.model, self.eta = model, model.equation.eta
+        self.basis = model.equation.region.basis(modes)
+        self.eigenvalues = self.basis.eigenvalues
+        self.synthesis, _, weights = self.basis.tabulate(model.oversampling)
+        self.analysis = weights[:, None] * self.synthesis
+
+    def force(self, u: Floats, v: Floats) -> Floats:
+        f, g = self.model.equation.f, self.model.equation.g
+        return np.asarray((f(v @ self.synthesis.T) + g(u @ self.synthesis.T)) @ self.analysis)
+
+    def _jacobian(self, function: Function, field: Floats) -> Floats:
+        x = field @ self.synthesis.T
+        step = 1e-6 * (1 + np.abs(x))
+        slope = (function(x + step) - function(x - step)) / (2 * step)
+        return np.asarray(self.analysis.T * slope[:, None] @ self.synthesis)
+
+    def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
+        f, g = self.model.equation.f, self.model.equation.g
+        diagonal = 1 + h * self.eta + h**2 * self.eigenvalues
+
+        def residual(w: Floats) -> Floats:
+            return np.asarray(diagonal * w + h * self.force(u + h * w, w) - rhs)
+
+        w = np.zeros_like(rhs)
+        for _ in range(500):
+            slopes = self._jacobian(f, w) + h * self._jacobian(g, u + h * w)
+            step = np.linalg.solve(np.diag(diagonal) + h * slopes, -residual(w)[..., None])[..., 0]
+            if (np.linalg.norm(step, axis=1) <= 1e-12 * np.linalg.norm(w, axis=1)).all():
+                return np.asarray(w + step)
+            # The residual is a convex function's gradient: do not go far past the minimum.
+            descent = (residual(w) * step).sum(axis=1)
+            for _ in range(200):
+                with np.errstate(all="ignore"):
+                    far = ~((residual(w + step) * step).sum(axis=1) <= 0.1 * np.abs(descent))
+                if not far.any():
+                    break
+                step[far] /= 2
+            w = w + step
+        raise SimulationError("the implicit step did not converge")
+
+    def observe(self, u: Floats, v: Floats) -> Floats:
+        """The (seed, observable) values."""
+        observables, dimension = self.model.observables, self.model.equation.region.dimension
+        fields = {"u": u, "v": v}
+        known: dict[Any, Floats] = {**quadratic_sums(self.eigenvalues, u * u, u * v, v * v)}
+        for leaf in observables.needs("at", "mode"):
+            known[leaf] = fields[leaf[1]] @ linear_weights(leaf, u.shape[1], self.basis.at)
+        for leaf in observables.needs("integral"):
+            finer = integration_oversampling(self.model.oversampling, dimension)
+            matrix, points, weights = self.basis.tabulate(finer)
+            on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | dict(zip(AXES, points.T, strict=False))
+            known[leaf] = (evaluate(leaf[1], on_grid) * weights).sum(axis=-1)
+        for leaf in observables.needs("python"):
+            known[leaf] = np.array(list(map(leaf[1], u, v)))
+        return np.stack([evaluate(tree, known) + np.zeros(len(u)) for tree in observables.trees], 1)
+
+    def path(
+        self, seeds: Sequence[int], initial: Floats, tau: Fraction, steps: int
+    ) -> tuple[Floats, Floats]:
+        """u and v at every step, as (seed, step, mode) arrays, from coefficients of u then v."""
+        amplitude = np.sqrt(self.model.noise.variances(self.eigenvalues))
+        beta = [brownian_motion(seeds, len(amplitude), n * tau) for n in range(steps + 1)]
+        u, v = np.split(np.tile(initial, (len(seeds), 1)), 2, axis=1)
+        states = [(u, v)]
+        for dw in amplitude * np.diff(beta, axis=0):
+            states.append(self.model.scheme.twin(self, *states[-1], dw, float(tau)))
+        u, v = np.transpose(states, (1, 2, 0, 3))
+        return u, v

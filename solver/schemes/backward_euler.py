@@ -1,0 +1,41 @@
+"""Backward Euler, the paper's scheme: X_n+1 = X_n + τ b(X_n+1) + (0, ΔW).
+
+Use it to test the theorems, or on very stiff damping. It damps mode k by an extra τ λ_k.
+"""
+
+from ..arrays import Floats
+from ..kernel.implicit import solve
+from ..kernel.jit import compiled, spread
+from ..kernel.memory import Rows
+from ..kernel.system import System
+from ..kernel.vector import Vector
+from .base import Galerkin, Scheme, matrices
+
+
+def twin(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:
+    v = system.solve(u, v - tau * system.eigenvalues * u + dw, tau)
+    return u + tau * v, v
+
+
+def linear(eigenvalues: Floats, eta: float, tau: float) -> tuple[Floats, Floats]:
+    diagonal = 1 + tau * eta + tau**2 * eigenvalues
+    resolvent = matrices(1 + tau * eta, tau, -tau * eigenvalues, 1) / diagonal[:, None, None]
+    return resolvent, resolvent[:, :, 1]
+
+
+@compiled
+def step(s: System, dw: Rows) -> Vector:
+    for k in range(s.modes):
+        s.rhs[k] = s.v[k] - s.tau * s.eigenvalues[k] * s.u[k] + dw[k]
+    solve(s)
+    dissipation = spread(0.0)
+    for k in range(s.modes):
+        s.v[k] = v = s.w[k]
+        s.u[k] = u = s.u[k] + s.tau * v
+        friction = s.eta * v + s.force[k]
+        drift = s.eigenvalues[k] * u + friction
+        dissipation += 2.0 * v * friction + s.tau * (s.eigenvalues[k] * v * v + drift * drift)
+    return dissipation
+
+
+SCHEME = Scheme("backward-euler", implicitness=1.0, twin=twin, linear=linear, proven=True)

@@ -1,0 +1,45 @@
+"""Implicit midpoint: X_n+1 = X_n + τ b((X_n + X_n+1) / 2) + (0, ΔW).
+
+Use it for the equation's own statistics. For f = 0 its stationary law is exact at every τ.
+The midpoint is half a backward Euler step away, so the implicit solve is the same.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..kernel.implicit import solve
+from ..kernel.jit import compiled, spread
+from ..kernel.memory import Rows
+from ..kernel.system import System
+from ..kernel.vector import Vector
+from . import backward_euler
+from .base import Galerkin, Scheme
+
+
+def twin(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:
+    middle_u, middle_v = backward_euler.twin(system, u, v, dw / 2, tau / 2)
+    return 2 * middle_u - u, 2 * middle_v - v
+
+
+def linear(eigenvalues: Floats, eta: float, tau: float) -> tuple[Floats, Floats]:
+    resolvent, response = backward_euler.linear(eigenvalues, eta, tau / 2)
+    return 2 * resolvent - np.eye(2), response
+
+
+@compiled
+def step(s: System, dw: Rows) -> Vector:
+    for k in range(s.modes):
+        s.rhs[k] = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + 0.5 * dw[k]
+    solve(s)
+    dissipation = spread(0.0)
+    for k in range(s.modes):
+        w = s.w[k]
+        friction = s.eta * w + s.force[k]
+        drift = s.eigenvalues[k] * (s.u[k] + s.h * w) + friction
+        dissipation += 2.0 * w * friction + drift * dw[k]
+        s.u[k] += s.tau * w
+        s.v[k] = 2.0 * w - s.v[k]
+    return dissipation
+
+
+SCHEME = Scheme("midpoint", implicitness=0.5, twin=twin, linear=linear)
