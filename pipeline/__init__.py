@@ -1,1 +1,50 @@
-"""x"""
+"""From a study to a store, estimates and a report, in this process or on a Dask client."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .analysis.estimates import open_estimates
+    from .ergodic.search import estimate
+    from .errors import DamagedStoreError, RunError
+    from .paths import on_grid, open_paths
+    from .report.page import write_report
+    from .study import Study, load_study
+    from .sweep import run
+
+# Imported on first use: a worker has no need of xarray or Matplotlib.
+_HOMES = {
+    "DamagedStoreError": "errors",
+    "RunError": "errors",
+    "Study": "study",
+    "estimate": "ergodic.search",
+    "load_study": "study",
+    "on_grid": "paths",
+    "open_estimates": "analysis.estimates",
+    "open_paths": "paths",
+    "run": "sweep",
+    "write_report": "report.page",
+}
+
+__all__ = [
+    "DamagedStoreError",
+    "RunError",
+    "Study",
+    "estimate",
+    "load_study",
+    "on_grid",
+    "open_estimates",
+    "open_paths",
+    "run",
+    "write_report",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

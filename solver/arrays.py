@@ -1,7 +1,8 @@
-"""Names for the two kinds of array that are passed around."""
+"""Names for the kinds of array that are passed around."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]

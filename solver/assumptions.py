@@ -45,6 +45,14 @@ class Assumption:
     constants: dict[str, float]
     needed_for: list[str]
 
+    @property
+    def warning(self) -> str:
+        state = "fails" if self.verdict == "fails" else "could not be decided"
+        return (
+            f"The paper's assumption {self.number} {state} ({self.reason}), so its proofs do not "
+            f"vouch for: {', '.join(self.needed_for)}."
+        )
+
 
 Finding = tuple[Verdict, str, dict[str, float]]
 

@@ -59,6 +59,14 @@ class Equation:
     def is_linear(self) -> bool:
         return self.f.is_zero and self.g.is_zero
 
+    @cached_property
+    def relaxation_time(self) -> float:
+        """In this time the slowest amplitude of the linear equation falls by a factor e."""
+        first, half = float(self.region.basis(1).eigenvalues[0]), self.eta / 2
+        if half**2 > first:
+            return (half + math.sqrt(half**2 - first)) / first
+        return 1 / half if half else math.inf
+
     def field(self, source: Source) -> Function:
         """A function on the domain."""
         return Function.of(source, AXES[: self.region.dimension])

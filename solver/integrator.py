@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from . import linear
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .cost import step_seconds
 from .exact import show
 from .kernel.brownian import brownian, spare_normals
@@ -19,6 +19,8 @@ from .kernel.system import system
 from .kernel.vector import LANES
 from .model import Model
 from .schemes import SCHEMES
+
+Seeds = Sequence[int] | Integers
 
 MAX_LAGS = 6
 _SECONDS_PER_CALL = 0.1
@@ -45,7 +47,7 @@ def state_size(modes: int, observables: int, controlled: bool) -> int:
     return (1 + controlled) * (2 * modes + observables) + 2
 
 
-def failures(states: Floats, seeds: Sequence[int], tau: Fraction) -> list[Failure]:
+def failures(states: Floats, seeds: Seeds, tau: Fraction) -> list[Failure]:
     return [
         Failure(int(seeds[i]), int(states[i, -2]) * tau, bool(states[i, -1] == UNSOLVED))
         for i in np.flatnonzero(states[:, -2])
@@ -88,7 +90,7 @@ class Integrator:
             system=system(model, self.basis, float(tau), state),
             noise=brownian(np.sqrt(self.variances), tau),
             observer=observer(model.observables, self.basis, region.dimension, model.oversampling),
-            control_map=Table(self._control().step_table() if controlled else ()),
+            control_map=Table(self.control_law().step_table() if controlled else ()),
             state=state,
             sums=Rows(2 * count),
             anchor=Rows(2 * modes),
@@ -98,28 +100,28 @@ class Integrator:
         record_seconds = LANES * steps * step_seconds(model, modes, tau)
         self._records_per_call = max(1, int(_SECONDS_PER_CALL / record_seconds))
 
-    def _control(self) -> linear.LinearScheme:
+    def control_law(self) -> linear.LinearScheme:
         assert self.model.control_damping is not None
         eigenvalues, eta = self.basis.eigenvalues, self.model.control_damping
         return linear.LinearScheme(self.model.scheme, eigenvalues, self.variances, eta, self.tau)
 
-    def _groups(self, seeds: Sequence[int]) -> Iterator[tuple[slice, int]]:
+    def _groups(self, seeds: Seeds) -> Iterator[tuple[slice, int]]:
         """Load the seeds into the lanes, group by group. Spare lanes repeat the group's seeds."""
         for first in range(0, len(seeds), LANES):
             group = np.array(seeds[first : first + LANES], dtype=np.uint64)
             self._loop.noise.seeds.array.view(np.uint64)[0] = np.resize(group, LANES)
             yield slice(first, first + len(group)), len(group)
 
-    def control_draw(self, seeds: Sequence[int]) -> Floats:
+    def control_draw(self, seeds: Seeds) -> Floats:
         """(seed, 2N) coefficients from the control path's stationary law."""
         normals = np.empty((len(seeds), self.modes, 2))
         for rows, used in self._groups(seeds):
             for part in range(2):
                 spare_normals(self._loop.noise, part)
                 normals[rows, :, part] = self._loop.noise.increment.array[: self.modes, :used].T
-        return self._control().sample(normals)
+        return self.control_law().sample(normals)
 
-    def start(self, seeds: Sequence[int], initial: Floats) -> tuple[Floats, dict[str, Floats]]:
+    def start(self, seeds: Seeds, initial: Floats) -> tuple[Floats, dict[str, Floats]]:
         """The states at time 0, from coefficients of u then v, and the results for that time."""
         size, watcher = 2 * self.modes, self._loop.observer
         states = np.zeros((len(seeds), len(self._loop.state.array)))
@@ -137,7 +139,7 @@ class Integrator:
     def advance(
         self,
         states: Floats,
-        seeds: Sequence[int],
+        seeds: Seeds,
         first: int,
         last: int,
         delay: Fraction = Fraction(0),

@@ -1,7 +1,7 @@
 """Everything that shapes a path, apart from N, the time step, the start and the seed."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from .equation import Equation, Noise
@@ -32,6 +32,10 @@ class Model:
     @property
     def scheme(self) -> Scheme:
         return scheme_named(self.scheme_name)
+
+    def refined(self, factor: int) -> "Model":
+        """With `factor` times the oversampling."""
+        return self if factor == 1 else replace(self, oversampling=factor * self.oversampling)
 
     @cached_property
     def observables(self) -> Observables:

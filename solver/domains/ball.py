@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from .base import Basis, Domain, tensor_points
 
@@ -30,7 +30,7 @@ class _Round(Domain):
     def volume(self) -> float:
         return math.pi * self.radius**self.axes * (1 if self.axes == 2 else 4 / 3)
 
-    def contains(self, points: Floats) -> Floats:
+    def contains(self, points: Floats) -> Flags:
         return np.asarray(np.linalg.norm(points, axis=1) <= self.radius * (1 + 1e-12))
 
     def basis(self, modes: int) -> "Bessels":

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..function import Function
 
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ class Domain(ABC):
     def volume(self) -> float: ...
 
     @abstractmethod
-    def contains(self, points: Floats) -> Floats:
+    def contains(self, points: Floats) -> Flags:
         """Which of the (point, axis) coordinates are inside or on the boundary."""
 
     @abstractmethod

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from ..function import Function
 from .base import Basis, Domain, tensor_points
@@ -43,7 +43,7 @@ class Box(Domain):
     def volume(self) -> float:
         return math.prod(self.lengths)
 
-    def contains(self, points: Floats) -> Floats:
+    def contains(self, points: Floats) -> Flags:
         return np.asarray(((points >= 0) & (points <= self.lengths)).all(axis=1))
 
     def basis(self, modes: int) -> "Sines":

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from .base import Basis, Domain
 
@@ -91,7 +91,7 @@ class Mesh(Domain):
         found[point[inside]] = element[inside]
         return found
 
-    def contains(self, points: Floats) -> Floats:
+    def contains(self, points: Floats) -> Flags:
         return np.asarray(self.locate(points) >= 0)
 
     def with_modes(self, modes: int) -> "Mesh":

@@ -1,0 +1,90 @@
+"""Estimates from the ensembles beside the main ones: other starts, and a finer quadrature."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ergowave.solver.arrays import Floats
+
+from ..ensemble import Ensemble
+from ..execution.executor import Executor
+from . import orders, summaries
+from .convergence import DISTANCE, norm_bounds
+from .reduction import Samples, reduce_all
+from .results import Results
+from .sample import jackknife, root
+from .scope import Scope
+from .selection import Selection
+
+
+def _against(
+    selection: Selection, e: Ensemble, main: Ensemble, scope: Scope, array: str | None, executor: Executor
+) -> Samples | None:
+    eigenvalues = selection.eigenvalues[: e.modes]
+    jobs = [selection.reduction(summaries.distances, [e, main], eigenvalues, False, scope=scope)]
+    if array:
+        jobs.append(selection.reduction(summaries.differences, [e, main], array, scope=scope))
+    found = reduce_all({i: job for i, job in enumerate(jobs) if job}, executor)
+    return {name: sample for _, samples in found for name, sample in samples.items()} or None
+
+
+def _rate(selection: Selection, times: Floats, replicas: Floats) -> orders.Fit:
+    """Of log |y| against time, until the error of the implicit solves takes over."""
+    if len(replicas) < 3:  # one pair of paths has a rate too; only its drift is known
+        replicas = replicas[[0, 0, 0]]
+    floor = max(1e3 * selection.model.tolerance, 1e-10) * np.abs(replicas[0]).max()
+    below = np.flatnonzero(np.maximum.accumulate(np.abs(replicas[0])[::-1])[::-1] <= floor)
+    stop = below[0] if len(below) else None
+    return orders.slope(times[:stop], replicas[:, :stop], floor)
+
+
+def contraction(selection: Selection, executor: Executor, results: Results) -> None:
+    manifest, scope, jobs = selection.progress.manifest, replace(selection.scope, p=(2.0,)), {}
+    places = {e: place for place, e in selection.places()}
+    for e in places:
+        pair = [manifest.cell(e.modes, e.tau, "twin"), e]
+        eigenvalues = selection.eigenvalues[: e.modes]
+        if job := selection.reduction(summaries.distances, pair, eigenvalues, False, scope=scope):
+            jobs[e] = job
+    for e, samples in reduce_all(jobs, executor):
+        distance = np.sqrt(samples["picked"].replicas()[:, :, DISTANCE, 0])
+        results.put("contraction", *jackknife(distance), **places[e])
+        fit = _rate(selection, results.coordinates["sampled_snapshot"], distance)
+        if not distance[0].any():
+            fit = orders.Fit(reason="the two starts are the same")
+        results.put_fit("contraction_rate", fit, sign=-1, **places[e])
+
+
+def ergodicity(selection: Selection, executor: Executor, results: Results) -> None:
+    """The second start against main paths that have settled, which stand for the equilibrium."""
+    main, whole = selection.reference, selection.scope
+    late = selection.progress.manifest.find(main.modes, main.tau, "late")
+    scope = replace(whole, burn_in=0, horizon=whole.horizon - (late.delay if late else whole.horizon))
+    samples = late and scope.horizon > 0 and _against(selection, late, main, scope, "value", executor)
+    if not samples:
+        why = f"the main paths have to settle first; it needs end > {8 * whole.relaxation_time:.3g}"
+        results.reasons |= dict.fromkeys(["relaxation_rate", "equilibrium_rate"], why)
+        return
+    times, snapshots = scope.times(), scope.times(scope.stride)
+    results.coordinates |= {"elapsed": times, "elapsed_snapshot": snapshots}
+    gaps, p = samples["difference"].replicas(), np.array(scope.p)
+    results.put("relaxation", *(array.T for array in jackknife(gaps)))
+    for i in range(gaps.shape[2]):
+        results.put_fit("relaxation_rate", _rate(selection, times, gaps[..., i]), sign=-1, observable=i)
+    powers = samples["picked"].replicas()
+    upper = powers[:, :, DISTANCE] ** (1 / p)
+    results.put("equilibrium_upper", *(array.T for array in jackknife(upper)))
+    results.put("equilibrium_lower", *(array.T for array in norm_bounds(powers, p)[0]))
+    for i in range(len(p)):
+        results.put_fit("equilibrium_rate", _rate(selection, snapshots, upper[..., i]), sign=-1, p=i)
+
+
+def quadrature(selection: Selection, executor: Executor, results: Results) -> None:
+    for i, main in enumerate(row[-1] for row in selection.cells):
+        fine = selection.progress.manifest.cell(main.modes, main.tau, "fine")
+        horizon = min(fine.records, selection.scope.horizon)
+        scope = replace(selection.scope, burn_in=horizon // 2, horizon=horizon, p=(2.0,))
+        if samples := _against(selection, fine, main, scope, "average", executor):
+            distance, error = root(samples["settled"][DISTANCE], np.array([2.0]))
+            results.put("quadrature_distance", distance[0], error[0], modes=i)
+            results.put("quadrature_shift", *jackknife(samples["difference"].replicas()[:, -1]), modes=i)

@@ -1,0 +1,201 @@
+"""The analysis from start to end, and the estimates that it leaves in the store."""
+
+import contextlib
+import hashlib
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from ergowave.solver.errors import InputError
+from ergowave.solver.exact import Time
+
+from ..errors import DamagedStoreError
+from ..execution.executor import Executor
+from ..paths import paths_of
+from ..store.arrays import load_group, save_group
+from ..store.location import Location, Store
+from ..store.manifest import ESTIMATES, package_versions, read_manifest
+from ..store.progress import Progress
+from ..store.skeleton import stored_region
+from ..study import Study, values
+from ..study.schema import blame
+from . import cells, companions, convergence, judgement
+from .exact import exact_values
+from .results import VARIABLES, Results
+from .selection import Selection, select
+
+
+def compute(
+    progress: Progress,
+    executor: Executor,
+    study: Study | None = None,
+    burn_in: Time | None = None,
+    p: Sequence[float] | None = None,
+) -> xr.Dataset:
+    """All estimates but the two that are lazy. Give `study` if it has Python functions."""
+    manifest = progress.manifest
+    with blame("the burn-in"):
+        start = None if burn_in is None else values.moment(burn_in)
+    with blame("p"):
+        powers = manifest.study.analysis.p if p is None else values.powers(p)
+    study = study or manifest.study.without_stored_functions()
+    model = study.model(stored_region(progress.location, manifest), manifest.control_damping)
+    selection = select(progress, model, start, powers)
+    with np.errstate(all="ignore"):
+        results = _measure(selection, executor)
+        estimates = results.dataset()
+        estimates.attrs = _attributes(selection, results)
+        estimates.attrs["warnings"] = judgement.warnings(selection, estimates)
+    used = [[len(selection.usable(e)) for e in row] for row in selection.cells]
+    estimates = estimates.assign_coords(seeds_used=(("modes", "tau"), used))
+    return estimates.assign_attrs(fingerprint=_fingerprint(progress))
+
+
+def _measure(selection: Selection, executor: Executor) -> Results:
+    scope, manifest, reference = selection.scope, selection.progress.manifest, selection.reference
+    results = Results(
+        {
+            "observable": manifest.study.observable_names,
+            "modes": [row[0].modes for row in selection.cells],
+            "tau": [float(e.tau) for e in selection.cells[0]],
+            "p": list(scope.p),
+            "refine": ["tau", "modes"],
+            "sampled_time": scope.times(),
+            "sampled_snapshot": scope.times(scope.stride),
+            "lag": float(reference.tau) * 2.0 ** np.arange(reference.widths["diagnostic"] - 1),
+        }
+    )
+    averages = cells.TimeAverages(selection, convergence.pairs(selection), executor)
+    if selection.stationary:
+        cells.expectations(selection, averages, results)
+    else:
+        results.reasons["all"] = "with η = 0 there is no invariant measure"
+    cells.histories(selection, averages, executor, results)
+    convergence.compare(selection, averages, executor, results)
+    if not selection.model.equation.is_linear:
+        companions.quadrature(selection, executor, results)
+    elif selection.stationary:
+        with contextlib.suppress(InputError):  # a spectrum in Python, which the store only names
+            exact_values(selection, results)
+    if manifest.study.contraction:
+        companions.contraction(selection, executor, results)
+        if selection.stationary:
+            companions.ergodicity(selection, executor, results)
+    else:
+        rates = ["contraction_rate", "relaxation_rate", "equilibrium_rate"]
+        results.reasons |= dict.fromkeys(rates, "the study has no [contraction] section")
+    if selection.stationary and not selection.random:
+        results.reasons["all"] = "there is no noise"
+        for name in ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper"):
+            results[name][1] = np.nan
+        for name in ("lln_order", "holder_exponent"):
+            results[name][...] = np.nan
+    return results
+
+
+def _attributes(selection: Selection, results: Results) -> dict[str, object]:
+    scope, (_, time) = selection.scope, selection.progress.manifest.study.extent
+    memory = results["autocorrelation_time"][0, cells.ENERGY, -1, -1] if scope.along_time else 0
+    along_time = scope.along_time and scope.is_long(memory)
+    return {
+        "burn_in": float(scope.burn_in * time.record_every),
+        "horizon": float(scope.horizon * time.record_every),
+        "complete": int(selection.progress.is_complete()),
+        "failed_paths": sum(map(len, selection.failures.values())),
+        "degrees_of_freedom": 30 if along_time else scope.groups - 1,
+        "reasons": [f"{key}: {text}" for key, text in results.reasons.items()],
+    }
+
+
+def _fingerprint(progress: Progress) -> str:
+    """Changes with the paths, with the study's analysis settings, and with the release."""
+    study = progress.manifest.study
+    basis = progress.fingerprint(), study.time, study.analysis, package_versions()["ergowave"]
+    return hashlib.sha256(repr(basis).encode()).hexdigest()[:32]
+
+
+def save(location: Location, estimates: xr.Dataset) -> None:
+    """Needs the claim."""
+    variables = {str(name): (list(map(str, v.dims)), v.values) for name, v in estimates.variables.items()}
+    save_group(location, ESTIMATES, variables, estimates.attrs | {"coordinates": "seeds_used"})
+
+
+def saved(progress: Progress) -> xr.Dataset | None:
+    """The stored estimates, if they are whole and are those of the paths as they are now."""
+    try:
+        variables, attributes = load_group(progress.location, ESTIMATES)
+    except DamagedStoreError:
+        return None
+    if attributes["fingerprint"] != _fingerprint(progress):
+        return None
+    coordinate = attributes.pop("coordinates")
+    estimates = xr.Dataset(variables, attrs=attributes).set_coords(coordinate)
+    for name in VARIABLES.keys() & estimates.keys():
+        estimates[name].attrs["long_name"] = VARIABLES[name][1]
+    return estimates
+
+
+def open_estimates(
+    store: Store, *, burn_in: Time | None = None, p: Sequence[float] | None = None
+) -> xr.Dataset:
+    """The estimates of a sweep, each with its standard error in `<name>_se`.
+
+    Those of the last analysis are used if the paths have not changed since and no other `burn_in`
+    or `p` is asked for. Otherwise they are worked out again, and the store is left as it is.
+    `attrs["warnings"]` holds the run's judgement of itself, and `attrs["reasons"]` says why a value
+    is missing.
+    """
+    location = Location.of(store)
+    progress = Progress.read(location, read_manifest(location))
+    estimates = saved(progress) if burn_in is None and p is None else None
+    if estimates is None:
+        estimates = compute(progress, Executor(), burn_in=burn_in, p=p)
+    return with_curves(progress, estimates)
+
+
+def with_curves(progress: Progress, estimates: xr.Dataset) -> xr.Dataset:
+    """Add `strong_error` and `lln_error`, which are as long as the paths, as lazy reductions."""
+    paths = paths_of(progress.location, progress.manifest).drop_vars("wave_number")
+    horizon, (sweep, _) = estimates.attrs["horizon"], progress.manifest.study.extent
+    paths = paths.sel(time=slice(horizon), snapshot=slice(horizon))
+    records = paths.sizes["time"] - 1
+    finished = [
+        [progress.reached(progress.manifest.cell(modes, tau)) >= records for tau in sweep.tau]
+        for modes in sweep.modes
+    ]
+    used = xr.DataArray(finished, dims=("modes", "tau", "seed")) & (estimates.seeds_used > 0)
+    used = used.drop_vars("seeds_used")
+    centre = estimates[["expectation", "expectation_se"]].drop_vars("seeds_used")
+
+    def mean(values: xr.DataArray, chosen: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+        """Over the chosen seeds, with its standard error. A NaN among them is not skipped."""
+        count = chosen.sum("seed")
+        first, second = (
+            (values**power).where(chosen, 0).sum("seed", skipna=False) / count.where(count > 0)
+            for power in (1, 2)
+        )
+        return first, ((second - first**2).clip(0) / (count - 1).where(count > 1)) ** 0.5
+
+    def positive(values: xr.DataArray) -> xr.DataArray:
+        return values.where(values != 0, np.inf)  # as a divisor: an exact 0 has no error
+
+    last = {"modes": -1, "tau": -1}
+    gap = paths[["u", "v"]] - paths[["u", "v"]].isel(last, drop=True)
+    distance = (paths.eigenvalue * gap.u**2 + gap.v**2).sum("mode", skipna=False) ** 0.5
+    moment, error = mean(distance**estimates.p, used & used.isel(last, drop=True))
+    strong = moment ** (1 / estimates.p)
+    strong_se = error * strong / (estimates.p * positive(moment))
+
+    deviation = paths.average - centre.expectation
+    square, error = mean(deviation**2, used)
+    shift = 2 * mean(deviation, used)[0] * centre.expectation_se
+    lln_se = (error**2 + shift**2) ** 0.5 / (2 * positive(square) ** 0.5)
+
+    by_snapshot, by_time = ("p", "modes", "tau", "snapshot"), ("observable", "modes", "tau", "time")
+    return estimates.chunk().assign(
+        strong_error=strong.transpose(*by_snapshot),
+        strong_error_se=strong_se.transpose(*by_snapshot),
+        lln_error=(square**0.5).transpose(*by_time),
+        lln_error_se=lln_se.transpose(*by_time),
+    )

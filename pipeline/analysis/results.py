@@ -1,0 +1,100 @@
+"""The variables of an analysis: their names, dimensions and meanings, and a place to fill them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .orders import Fit
+
+_CELL = "modes tau"
+VARIABLES = {
+    "expectation": (f"observable {_CELL}", "mean over all steps after the burn-in"),
+    "weak_error": (f"observable {_CELL}", "expectation, less that of the reference cell"),
+    "wasserstein_lower": (f"p {_CELL}", "lower bound on W_p to the reference cell's measure"),
+    "wasserstein_upper": (f"p {_CELL}", "same-noise distance to the reference, in equilibrium"),
+    "asymptotic_variance": (f"observable {_CELL}", "t times the variance of a time average"),
+    "autocorrelation_time": (f"observable {_CELL}", "asymptotic variance over variance"),
+    "effective_sample_size": (f"observable {_CELL}", "independent samples of equal worth"),
+    "energy_balance": (_CELL, "mean dissipation over Tr Q_N; 1 in equilibrium"),
+    "burn_in_drift": (_CELL, "mean energy after the burn-in: second half less first"),
+    "ensemble_mean": (f"observable {_CELL} sampled_time", "mean over seeds"),
+    "sampled_lln_error": (f"observable {_CELL} sampled_time", "lln_error at some times"),
+    "sampled_strong_error": (f"p {_CELL} sampled_snapshot", "strong_error at some times"),
+    "mean_square_increment": ("lag", "E |X(t + lag) - X(t)|² in the reference cell"),
+    "quadrature_distance": ("modes", "distance to the path on twice the quadrature"),
+    "quadrature_shift": ("observable modes", "change of a time average on twice the quadrature"),
+    "contraction": (f"{_CELL} sampled_snapshot", "root mean square distance between two starts"),
+    "contraction_rate": (_CELL, "rate at which that distance falls"),
+    "relaxation": ("observable elapsed", "E φ(X_t) - μ(φ) from the second start"),
+    "relaxation_rate": ("observable", "rate at which that falls"),
+    "equilibrium_lower": ("p elapsed_snapshot", "lower bound on W_p to equilibrium"),
+    "equilibrium_upper": ("p elapsed_snapshot", "upper bound on W_p to equilibrium"),
+    "equilibrium_rate": ("p", "rate at which the upper bound falls"),
+    "weak_order": ("refine observable", "order of the weak error in τ, or in 1/λ_N"),
+    "wasserstein_order": ("refine p", "order of the same-noise distance in equilibrium"),
+    "strong_order": ("refine p", "order of the strong error at the last time"),
+    "strong_growth": ("p", "power of t with which the strong error of the largest τ grows"),
+    "lln_order": ("observable", "power of t with which a time average's error falls"),
+    "holder_exponent": ("", "Hölder exponent of paths in mean square"),
+    "reference_weak_error": ("refine observable", "what the reference cell still lacks"),
+    "reference_distance": ("refine p", "estimated upper bound on its distance to the limit"),
+    "limit": ("observable", "μ(φ) of the equation, extrapolated"),
+    "exact_expectation": (f"observable {_CELL}", "closed form for f = 0"),
+    "exact_weak_error": (f"observable {_CELL}", "closed form for f = 0"),
+    "exact_wasserstein": (_CELL, "W_2 to the reference cell, for f = 0"),
+    "exact_same_noise_distance": (_CELL, "wasserstein_upper at p = 2, for f = 0"),
+    "exact_limit": ("observable", "μ(φ) of the equation, for f = 0"),
+}
+ALWAYS = ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper")
+
+
+class Results:
+    """Every variable has a twin `<name>_se`. What is not filled in is NaN."""
+
+    def __init__(self, coordinates: Mapping[str, Any]) -> None:
+        self.coordinates = dict(coordinates)
+        self.arrays: dict[str, Any] = {}
+        self.reasons: dict[str, str] = {}
+        for name in ALWAYS:
+            self[name]
+
+    def __getitem__(self, name: str) -> Any:
+        """The values and, behind them, the errors."""
+        if name not in self.arrays:
+            shape = [len(self.coordinates[dim]) for dim in VARIABLES[name][0].split()]
+            self.arrays[name] = np.full((2, *shape), np.nan)
+        return self.arrays[name]
+
+    def put(self, name: str, value: Any, error: Any, **place: int) -> None:
+        index = tuple(place.get(dim, slice(None)) for dim in VARIABLES[name][0].split())
+        self[name][(0, *index)], self[name][(1, *index)] = value, error
+
+    def put_fit(self, name: str, fit: Fit, *, sign: int = 1, **place: int) -> None:
+        self.put(name, sign * fit.value, fit.error, **place)
+        if fit.reason:
+            labels = [self.coordinates[dim][place[dim]] for dim in VARIABLES[name][0].split()]
+            self.reasons[reason_key(name, *labels)] = fit.reason
+
+    def dataset(self) -> xr.Dataset:
+        variables = {}
+        for name, (values, errors) in self.arrays.items():
+            dimensions, meaning = VARIABLES[name]
+            variables[name] = dimensions.split(), values, {"long_name": meaning}
+            variables[f"{name}_se"] = dimensions.split(), errors, {"long_name": "standard error"}
+        return xr.Dataset(variables, self.coordinates)
+
+
+def reason_key(name: str, *labels: Any) -> str:
+    shown = ", ".join(f"{label:g}" if isinstance(label, float) else str(label) for label in labels)
+    return f"{name}[{shown}]" if labels else name
+
+
+def reason(estimates: xr.Dataset, name: str, *labels: Any) -> str:
+    """Why a value is missing or doubtful, if the analysis said so."""
+    for key in (reason_key(name, *labels), name, "all"):
+        for line in estimates.attrs["reasons"]:
+            if line.startswith(f"{key}: "):
+                return str(line[len(key) + 2 :])
+    return ""

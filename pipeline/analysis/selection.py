@@ -1,0 +1,132 @@
+"""What an analysis can use of a store that may be unfinished, or have failed paths."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property, partial, reduce
+from typing import Any
+
+import numpy as np
+
+from ergowave.solver.arrays import Floats, Integers
+from ergowave.solver.errors import InputError
+from ergowave.solver.exact import show
+from ergowave.solver.model import Model
+
+from ..ensemble import Ensemble
+from ..errors import DamagedStoreError, RunError
+from ..store.progress import Progress
+from .reduction import Reduction
+from .scope import Scope
+from .summaries import Tallies
+
+
+@dataclass(frozen=True)
+class Selection:
+    progress: Progress
+    model: Model
+    scope: Scope
+    cells: list[list[Ensemble]]
+    """By N, then by τ; the last is the reference."""
+    seeds: Integers
+    """The positions of all seeds that some cell has brought to the horizon."""
+    failures: dict[str, list[str]]
+    remarks: list[str]
+
+    @property
+    def reference(self) -> Ensemble:
+        return self.cells[-1][-1]
+
+    @property
+    def stationary(self) -> bool:
+        return self.model.equation.eta > 0
+
+    @property
+    def random(self) -> bool:
+        return self.reference.trace > 0
+
+    @cached_property
+    def eigenvalues(self) -> Floats:
+        return self.model.equation.region.basis(self.reference.modes).eigenvalues
+
+    @property
+    def hidden_damping(self) -> float:
+        """The damping that the scheme adds to the reference cell's last mode, over η."""
+        excess = max(2 * self.model.scheme.implicitness - 1, 0)
+        return float(excess * self.reference.tau * self.eigenvalues[-1] / self.model.equation.eta)
+
+    def places(self) -> Iterator[tuple[dict[str, int], Ensemble]]:
+        for i, row in enumerate(self.cells):
+            for j, e in enumerate(row):
+                yield {"modes": i, "tau": j}, e
+
+    def usable(self, ensemble: Ensemble, horizon: int | None = None) -> Integers:
+        """Leaving a failed path out would bias the rest, so then nothing is usable."""
+        reached = self.progress.reached(ensemble) >= (horizon or self.scope.horizon)
+        among = self.seeds[self.seeds < len(reached)]
+        return self.seeds[:0] if self.failures[ensemble.name] else among[reached[among]]
+
+    def reduction(
+        self,
+        function: Callable[..., Tallies],
+        ensembles: Sequence[Ensemble],
+        *arguments: Any,
+        scope: Scope | None = None,
+        paired_with: Ensemble | None = None,
+    ) -> Reduction | None:
+        """`function(*tiles, *arguments, ...)` on the seeds that all the ensembles have, if any."""
+        scope, delay = scope or self.scope, ensembles[0].delay
+        involved = [*ensembles, *filter(None, [paired_with])]
+        usable = (self.usable(e, scope.horizon + delay - e.delay) for e in involved)
+        if not len(positions := reduce(partial(np.intersect1d, assume_unique=True), usable)):
+            return None
+        if scope is self.scope:
+            ranks = np.searchsorted(self.seeds, positions)
+        else:
+            ranks, scope = np.arange(len(positions)), replace(scope, seeds=len(positions))
+        task = partial(function, *map(self.progress.tiles, ensembles), *arguments)
+        return Reduction(task, scope, positions, ranks % scope.groups, ensembles[-1])
+
+
+def select(
+    progress: Progress, model: Model, burn_in: Fraction | None, p: tuple[float, ...]
+) -> Selection:
+    manifest = progress.manifest
+    for *_, damage in progress.lost_receipts():
+        raise DamagedStoreError(damage)
+    sweep, time = manifest.study.extent
+    if burn_in is not None and burn_in >= time.end:
+        raise InputError(f"the burn-in, {show(burn_in)}, must be below end = {show(time.end)}")
+    cells = [[manifest.cell(modes, tau) for tau in sweep.tau] for modes in sweep.modes]
+    reached = [progress.reached(e) // time.stride * time.stride for row in cells for e in row]
+    ends, counts = np.unique(np.concatenate(reached), return_counts=True)
+    # The horizon that keeps the most steps.
+    horizon = int(ends[np.argmax(ends * np.cumsum(counts[::-1])[::-1])])
+    if horizon <= 0:
+        raise RunError(f"{progress.location} holds no path to analyse yet; `ergowave run` fills it")
+    seeds = np.flatnonzero(np.any([last >= horizon for last in reached], axis=0))
+
+    remarks = []
+    if ends[0] < time.records:
+        used = sorted({int((last >= horizon).sum()) for last in reached})
+        each = str(used[0]) if len(used) == 1 else f"{used[0]} to {used[-1]}"
+        remarks.append(
+            f"The store is unfinished. This analysis uses {each} of {len(sweep.seeds)} seeds per "
+            f"cell, up to t = {show(horizon * time.record_every)} of {show(time.end)}."
+        )
+    asked = next((t for t in (burn_in, time.burn_in) if t is not None), None)
+    first = horizon // 2 if asked is None else math.ceil(asked / time.record_every)
+    if first >= horizon:
+        first = horizon // 2 if horizon < time.records else horizon - 1
+        remarks.append(f"The burn-in was cut to {show(first * time.record_every)}, to leave data.")
+    failures = {name: progress.failures(e) for name, e in manifest.ensembles.items()}
+    for names in filter(None, failures.values()):
+        more = f", and {len(names) - 1} more" * (len(names) > 1)
+        remarks.append(
+            f"{names[0]}{more}. Leaving a path out would bias the rest, so what needs this cell "
+            "is not estimated."
+        )
+    interval, relaxation = float(time.record_every), model.equation.relaxation_time
+    scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p)
+    return Selection(progress, model, scope, cells, seeds, failures, remarks)

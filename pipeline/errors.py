@@ -1,0 +1,17 @@
+"""What can go wrong after the input has been accepted."""
+
+
+class RunError(RuntimeError):
+    """Work failed. What was computed before it is in the store."""
+
+
+class DamagedStoreError(RunError):
+    """Stored data does not match its checksum."""
+
+
+class WorkerLostError(RunError):
+    """The worker died while it held a task."""
+
+
+class UnfitWorkerError(RunError):
+    """A worker runs other code than the driver, or does not see its store."""

@@ -1,0 +1,92 @@
+"""Feeds a plan to the workers, and outlasts their deaths."""
+
+import errno
+import heapq
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+from ..errors import RunError, UnfitWorkerError, WorkerLostError
+from ..listener import Listener
+from ..plan import Batch, Chain
+from .executor import Executor
+
+_LOSSES_IN_COMPANY, _LOSSES = 2, 4
+_ERRORS = 2
+
+
+class FailedPathsError(RunError):
+    """The batch is complete, but some of its paths ended early."""
+
+
+@dataclass(order=True)
+class _Pending:
+    urgency: float  # minus the seconds left in the chain
+    number: int
+    chain: Chain = field(compare=False)
+    setbacks: Counter[str] = field(compare=False, default_factory=Counter)
+
+
+def dispatch(
+    chains: list[Chain],
+    start: Callable[[Batch], Future[None]],
+    executor: Executor,
+    listener: Listener,
+    deadline: float = float("inf"),
+) -> list[tuple[Batch, str]]:
+    """Run the chains, longest first. Returns the batches that were given up, with the cause.
+
+    A batch whose worker keeps dying may only have had bad neighbours. So it waits until the rest is
+    done, and gets its last tries alone.
+    """
+    ready = [
+        _Pending(-sum(batch.seconds for batch in chain), number, list(chain))
+        for number, chain in enumerate(chains)
+    ]
+    heapq.heapify(ready)
+    suspects: list[_Pending] = []
+    flying: dict[Future[None], _Pending] = {}
+    given_up, done, total = [], 0.0, -sum(pending.urgency for pending in ready)
+    listener.progress(done, total)
+    try:
+        while (ready or suspects or flying) and time.monotonic() < deadline:
+            while ready and len(flying) < 2 * executor.capacity:
+                pending = heapq.heappop(ready)
+                flying[start(pending.chain[0])] = pending
+            if not flying:
+                flying[start(suspects[0].chain[0])] = suspects[0]
+                del suspects[0]
+            for future in executor.finished(flying):
+                pending, error = flying.pop(future), future.exception()
+                if error is None or isinstance(error, FailedPathsError):
+                    seconds = pending.chain.pop(0).seconds
+                    pending.urgency, done = pending.urgency + seconds, done + seconds
+                    pending.setbacks.clear()
+                elif cause := _final_cause(error, pending.setbacks, executor):
+                    given_up.append((pending.chain[0], cause))
+                    pending.chain, done = [], done - pending.urgency
+                if pending.chain and pending.setbacks["losses"] >= _LOSSES_IN_COMPANY:
+                    suspects.append(pending)
+                elif pending.chain:
+                    heapq.heappush(ready, pending)
+                listener.progress(min(done, total) if ready or suspects or flying else total, total)
+    finally:
+        for future in flying:
+            future.cancel()
+    return given_up
+
+
+def _final_cause(error: BaseException, setbacks: Counter[str], executor: Executor) -> str | None:
+    """Why a batch is given up, or None to try it again. Raises if no batch could succeed."""
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        raise error
+    if isinstance(error, WorkerLostError):
+        setbacks["losses"] += 1
+        return f"{error}, {_LOSSES} times" if setbacks["losses"] >= _LOSSES else None
+    if isinstance(error, UnfitWorkerError):
+        executor.exclude(error)
+    setbacks["errors"] += 1
+    limit = 10 if isinstance(error, UnfitWorkerError) else _ERRORS
+    return f"{type(error).__name__}: {error}" if setbacks["errors"] >= limit else None

@@ -1,0 +1,90 @@
+"""The interface to workers, and the plainest way to meet it."""
+
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any, TypeVar
+
+from ..errors import UnfitWorkerError, WorkerLostError
+from ..worker import Job
+
+T = TypeVar("T")
+_ATTEMPTS = 5
+
+
+class Executor:
+    """Runs tasks one after another, in a thread of this process.
+
+    The main thread only waits, so Ctrl-C gets through while the kernel runs.
+    """
+
+    shares_memory = True
+    """Whether the workers live in this machine's memory."""
+
+    def __init__(self) -> None:
+        self._tasks: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = queue.SimpleQueue()
+        self._running = threading.Lock()
+
+    @property
+    def capacity(self) -> int:
+        """How many tasks can run at once, now."""
+        return 1
+
+    def submit(self, task: Callable[[], T], label: str | None = None) -> Future[T]:
+        """A task with a label is a batch, which people may want to watch.
+
+        The future raises WorkerLostError if the worker dies.
+        """
+        future: Future[T] = Future()
+        self._tasks.put((future, task))
+        threading.Thread(target=self._run_next, daemon=True).start()
+        return future
+
+    def _run_next(self) -> None:
+        with self._running:
+            future, task = self._tasks.get()
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(task())
+                except BaseException as error:
+                    future.set_exception(error)
+
+    def admit(self, job: Job) -> None:
+        """Check, before any work, that the workers are fit for this job."""
+
+    def exclude(self, error: UnfitWorkerError) -> None:
+        """A worker has turned out unfit. Go on without it, or raise."""
+        raise error
+
+    def watch(self) -> None:
+        """Called while waiting. Raises if waiting has become pointless."""
+
+    def finished(self, futures: Iterable[Future[Any]]) -> set[Future[Any]]:
+        """Those that have finished, after a short wait for one."""
+        done, _ = wait(futures, timeout=0.5, return_when=FIRST_COMPLETED)
+        if not done:
+            self.watch()
+        return done
+
+    def map(self, tasks: Iterable[Callable[[], T]]) -> Iterator[T]:
+        """The results in order, with a bounded number of tasks in flight."""
+        flying: list[tuple[Callable[[], T], Future[T]]] = []
+        for task in tasks:
+            flying.append((task, self.submit(task)))
+            if len(flying) > 2 * self.capacity:
+                yield self._result(*flying.pop(0))
+        for task, future in flying:
+            yield self._result(task, future)
+
+    def _result(self, task: Callable[[], T], future: Future[T]) -> T:
+        for _ in range(_ATTEMPTS):
+            while not self.finished([future]):
+                pass
+            error = future.exception()
+            if isinstance(error, UnfitWorkerError):
+                self.exclude(error)
+            elif not isinstance(error, WorkerLostError):
+                break
+            future = self.submit(task)
+        return future.result()

@@ -1,0 +1,18 @@
+"""How a run reports while it works."""
+
+import logging
+
+_log = logging.getLogger("ergowave")
+
+
+class Listener:
+    """Passes messages to the "ergowave" logger. The command line and the flows show more."""
+
+    def note(self, text: str) -> None:
+        _log.info(text)
+
+    def warn(self, text: str) -> None:
+        _log.warning(text)
+
+    def progress(self, done: float, total: float) -> None:
+        """Both in predicted seconds of one core."""

@@ -1,0 +1,105 @@
+"""What a store holds, going by its receipts."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ergowave.solver.arrays import Integers
+from ergowave.solver.integrator import failures
+
+from ..ensemble import Ensemble
+from ..errors import DamagedStoreError
+from .location import Location
+from .manifest import Manifest
+from .tiles import FAILED, RECORDS, SEEDS, Tiles
+
+Damage = tuple[str, int, int, str]
+"""An ensemble's name, a block, a span, and what is wrong there."""
+
+_BYTES_PER_TASK = 256 << 20
+
+
+@dataclass(frozen=True)
+class Progress:
+    location: Location
+    manifest: Manifest
+    receipts: dict[str, Integers]
+
+    @classmethod
+    def read(cls, location: Location, manifest: Manifest) -> "Progress":
+        receipts = {name: Tiles(location, e).receipts() for name, e in manifest.ensembles.items()}
+        return cls(location, manifest, receipts)
+
+    def tiles(self, ensemble: Ensemble) -> Tiles:
+        return Tiles(self.location, self.manifest.ensembles[ensemble.name])
+
+    def reached(self, ensemble: Ensemble) -> Integers:
+        """For each seed, the last record of its unbroken run from time 0, or -1."""
+        e = self.manifest.ensembles[ensemble.name]
+        block, place = np.divmod(np.arange(e.seeds), e.block)
+        count = np.zeros(e.seeds, dtype=np.int64)
+        for span, receipts in enumerate(self.receipts[e.name].transpose(1, 0, 2)):
+            goes_on = (count == span * e.span) & (place < receipts[block, SEEDS])
+            count += np.where(goes_on, receipts[block, RECORDS], 0)
+        return count - 1
+
+    def is_complete(self) -> bool:
+        return all(self.reached(e).min() == e.records for e in self.manifest.ensembles.values())
+
+    def holds_paths(self) -> bool:
+        """Whether any path has reached its first snapshot."""
+        main = (e for e in self.manifest.ensembles.values() if e.role == "main")
+        return any(self.reached(e).max() >= e.stride for e in main)
+
+    def all_failures(self) -> list[str]:
+        paths = (text for e in self.manifest.ensembles.values() for text in self.failures(e))
+        return [*self.manifest.crashes, *paths]
+
+    def failures(self, ensemble: Ensemble) -> list[str]:
+        """The paths that ended early, by name."""
+        tiles, found = self.tiles(ensemble), {}
+        receipts, size = self.receipts[ensemble.name], tiles.ensemble.block
+        for block, span in np.argwhere(np.diff(receipts[..., FAILED], prepend=0, axis=1) > 0):
+            _, states = tiles.checkpoint(block, span, receipts[block, span, SEEDS])
+            for failure in failures(states, self.manifest.seeds[block * size :], ensemble.tau):
+                found[failure.seed] = f"{ensemble.label}, {failure}"
+        return list(found.values())
+
+    def lost_receipts(self) -> Iterator[Damage]:
+        for name, receipts in self.receipts.items():
+            tiles = self.tiles(self.manifest.ensembles[name])
+            for block, span in np.argwhere(receipts[..., SEEDS] < self.manifest.complete).tolist():
+                yield name, block, span, str(tiles.damage("receipt", block, span))
+
+    def verification_tasks(self) -> Iterator[tuple[Tiles, list[list[int]]]]:
+        """The arguments for `verify` that together cover every written tile."""
+        for e in self.manifest.ensembles.values():
+            written = np.argwhere(self.receipts[e.name][..., SEEDS] > 0).tolist()
+            count = max(1, int(_BYTES_PER_TASK / (e.block * e.span * e.record_bytes)))
+            for first in range(0, len(written), count):
+                yield self.tiles(e), written[first : first + count]
+
+    def fingerprint(self) -> str:
+        """Changes whenever the paths do."""
+        content = hashlib.sha256(repr(self.manifest.ensembles).encode())
+        for receipts in self.receipts.values():
+            content.update(receipts.tobytes())
+        return content.hexdigest()[:32]
+
+
+def verify(tiles: Tiles, places: list[list[int]]) -> list[Damage]:
+    """Read every chunk of these tiles."""
+    found = []
+    for block, span in places:
+        receipt = tiles.receipt(block, span)
+        for array in (*tiles.ensemble.widths, "checkpoint"):
+            try:
+                if array == "checkpoint":
+                    tiles.checkpoint(block, span, receipt[SEEDS])
+                else:
+                    tiles.read(array, block, span, receipt)
+            except DamagedStoreError as error:
+                found.append((tiles.ensemble.name, block, span, str(error)))
+    return found

@@ -1,0 +1,6 @@
+"""The study file: read, validated and frozen."""
+
+from .file import load_study
+from .schema import Study
+
+__all__ = ["Study", "load_study"]

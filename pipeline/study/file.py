@@ -1,0 +1,61 @@
+"""From a study file to a Study, with errors that name the key."""
+
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ergowave.solver.errors import InputError
+
+from .formulas import check_formulas
+from .region import region_of
+from .schema import Study
+from .text import parse_toml, read_text
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read and validate a study file. Raises InputError, a ValueError, naming the key at fault."""
+    path = Path(path)
+    text = read_text(path)
+    try:
+        return study_from_text(text, path.stem, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def study_from_text(text: str, name: str = "study", folder: Path = Path()) -> Study:
+    """A mesh file is looked for in `folder`."""
+    sections = parse_toml(text)
+    if not sections:
+        raise InputError("the study is empty; `ergowave init` writes one to start from")
+    study = study_from_mapping(sections)
+    if "name" not in study.model_fields_set:
+        study = study.model_copy(update={"name": name})
+    if mesh := study.equation.mesh_file:
+        domain = {"mesh": str((folder / mesh).absolute())}
+        equation = study.equation.model_copy(update={"domain": domain})
+        study = study.model_copy(update={"equation": equation})
+    check_formulas(study, region_of(study))
+    return study
+
+
+def study_from_mapping(sections: Mapping[str, Any]) -> Study:
+    try:
+        return Study.model_validate(sections)
+    except ValidationError as error:
+        raise InputError("\n".join(map(_describe, error.errors()[:10]))) from None
+
+
+def _describe(error: Mapping[str, Any]) -> str:
+    cause = error.get("ctx", {}).get("error", error["msg"])
+    if error["type"] == "missing":
+        cause = "this key is required; add it"
+    key = ".".join(map(str, error["loc"]))
+    return f"{key}: {cause}" if key else str(cause)
+
+
+def template() -> str:
+    return (resources.files(__package__) / "template.toml").read_text(encoding="utf-8")
