@@ -14,7 +14,7 @@ from ergowave.solver.model import Model
 
 from .study import Study
 
-Role = Literal["main", "twin", "late", "fine", "settled", "displaced"]
+Role = Literal["main", "twin", "late", "fine", "settled", "displaced", "probe"]
 """How the paths start, and what they are for:
 
 main       the study's initial data
@@ -23,6 +23,7 @@ late       the second start, begun when the main paths have settled, on their no
 fine       as main, briefly, on twice the quadrature: measures the quadrature's error
 settled    a draw from the control path's stationary law, for `estimate`
 displaced  that draw, pushed far off: measures what is left of the start
+probe      as settled, on twice the quadrature
 """
 
 TILE_BYTES = 8 << 20

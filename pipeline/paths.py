@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from ergowave.solver.arrays import Floats
 from ergowave.solver.domains import Domain
+from ergowave.solver.domains.base import tensor_points
 from ergowave.solver.ensemble import time_stamps
 from ergowave.solver.errors import InputError
 from ergowave.solver.formula import AXES
@@ -18,6 +20,7 @@ from .store.manifest import Manifest, read_manifest
 from .store.skeleton import stored_region
 from .store.tiles import Tiles
 
+_GRID_POINTS = {1: 257, 2: 129, 3: 33}
 _STARTS: dict[str, Role] = {"initial": "main", "contraction": "twin"}
 
 
@@ -101,26 +104,34 @@ def paths_of(location: Location, manifest: Manifest, role: Role = "main") -> xr.
     return xr.Dataset(variables, coordinates, attributes)
 
 
-def on_grid(paths: xr.Dataset, points: int = 129, *, store: Store | None = None) -> xr.Dataset:
-    """The fields u(x) and v(x) for any selection from `open_paths`.
+def on_grid(paths: xr.Dataset, *, store: Store | None = None, **axes: ArrayLike) -> xr.Dataset:
+    """The fields u(x) and v(x) for any selection from `open_paths`, NaN outside the domain.
 
-    They are given on `points` even coordinates along each of x, y and z, and are NaN outside the
-    domain. The domain is that of the store which `paths` came from, or of `store`.
+    Give the coordinates as `x=`, `y=` and `z=`; an axis that is left out is covered evenly. The
+    domain is that of the store which `paths` came from, or of `store`.
     """
+    region = region_behind(paths, store)
+    names = AXES[: region.dimension]
+    for name in axes.keys() - names:
+        raise InputError(f"the domain has the axes {', '.join(names)}, and no {name}")
+    even = np.linspace(*region.bounds, _GRID_POINTS[region.dimension]).T
+    coordinates = {
+        name: np.atleast_1d(np.asarray(axes.get(name, default), dtype=float))
+        for name, default in zip(names, even, strict=True)
+    }
+    pair = paths[["u", "v"]] if "mode" in paths.dims else paths[["u", "v"]].expand_dims("mode")
+    points, modes = tensor_points(list(coordinates.values())), pair["mode"].values
+    inside = region.contains(points)
+    values = np.full((len(points), len(modes)), np.nan)
+    values[inside] = region.basis(int(modes.max())).at(points[inside])[:, modes - 1]
+    shape = [*map(len, coordinates.values()), -1]
+    functions = xr.DataArray(values.reshape(shape), coordinates | {"mode": modes})
+    fields = xr.Dataset({name: xr.dot(pair[name], functions, dim="mode") for name in ("u", "v")})
+    return fields.squeeze([name for name in axes if np.ndim(axes[name]) == 0])
+
+
+def region_behind(paths: xr.Dataset, store: Store | None = None) -> Domain:
     if store is None and "store" not in paths.attrs:
         raise InputError("these paths have lost their attributes; name their store with store=")
     location = Location.of(store or paths.attrs["store"])
-    return fields(paths, stored_region(location, read_manifest(location)), points)
-
-
-def fields(coefficients: xr.Dataset, region: Domain, points: int) -> xr.Dataset:
-    axes, grid = region.grid(points)
-    modes = np.atleast_1d(coefficients["mode"])
-    inside = region.contains(grid)
-    values = np.full((len(grid), len(modes)), np.nan)
-    values[inside] = region.basis(int(modes.max())).at(grid[inside])[:, modes - 1]
-    coordinates = dict(zip(AXES, axes, strict=False)) | {"mode": modes}
-    functions = xr.DataArray(values.reshape(*map(len, axes), -1), coordinates)
-    pair = coefficients[["u", "v"]]
-    pair = pair if "mode" in pair.dims else pair.expand_dims("mode")
-    return xr.Dataset({name: xr.dot(pair[name], functions, dim="mode") for name in ("u", "v")})
+    return stored_region(location, read_manifest(location))

@@ -13,6 +13,7 @@ import numpy as np
 
 from ergowave import solver
 from ergowave.solver.arrays import Floats, Integers
+from ergowave.solver.control import control_law
 from ergowave.solver.ensemble import initial_state
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.model import Model
@@ -169,11 +170,11 @@ class _Writer:
 
     def _start(self, seeds: Integers) -> Floats:
         e = self.ensemble
-        if e.role not in ("settled", "displaced"):
+        if e.role not in ("settled", "displaced", "probe"):
             return _projected_start(self.job, e.modes, e.role in ("twin", "late"))
         draw = self.integrator.control_draw(seeds)
         if e.role == "displaced":
-            law = self.integrator.control_law()
+            law = control_law(self.integrator.model, e.modes, e.tau)
             draw[:, 0] += _DISPLACEMENT * np.sqrt(law.covariance[0, 0, 0] / law.eigenvalues[0])
         return draw
 

@@ -6,8 +6,7 @@ import numpy as np
 
 from .arrays import Floats
 from .equation import Equation, Noise
-from .integrator import observe
-from .kernel.observe import observer
+from .kernel.observe import observer, values_of
 from .linear import LinearScheme
 from .model import Model
 
@@ -33,6 +32,13 @@ def equivalent_damping(equation: Equation, noise: Noise, modes: int = 8) -> floa
     return float(f"{damping:.4g}")
 
 
+def control_law(model: Model, modes: int, tau: Fraction) -> LinearScheme:
+    assert model.control_damping is not None
+    eigenvalues = model.equation.region.basis(modes).eigenvalues
+    variances = model.noise.variances(eigenvalues)
+    return LinearScheme(model.scheme, eigenvalues, variances, model.control_damping, tau)
+
+
 def control_means(model: Model, modes: int, tau: Fraction, samples: int = 4096) -> Floats:
     """The control path's stationary means, as (replicate, observable) independent estimates.
 
@@ -42,12 +48,8 @@ def control_means(model: Model, modes: int, tau: Fraction, samples: int = 4096) 
     from scipy.special import ndtri
     from scipy.stats.qmc import Sobol
 
-    assert model.control_damping is not None
-    region = model.equation.region
-    basis = region.basis(modes)
-    variances = model.noise.variances(basis.eigenvalues)
-    law = LinearScheme(model.scheme, basis.eigenvalues, variances, model.control_damping, tau)
-    watcher = observer(model.observables, basis, region.dimension, model.oversampling)
+    region, law = model.equation.region, control_law(model, modes, tau)
+    watcher = observer(model.observables, region.basis(modes), region.dimension, model.oversampling)
     piece, means = min(samples, 1024), np.zeros((REPLICATES, watcher.count))
     for replicate in range(REPLICATES):
         sobol = Sobol(2 * _SOBOL_MODES, bits=40, rng=replicate)
@@ -56,6 +58,6 @@ def control_means(model: Model, modes: int, tau: Fraction, samples: int = 4096) 
             normals = rng.standard_normal((modes, piece, 2)).transpose(1, 0, 2)
             leading = ndtri(sobol.random(piece) + 2.0**-41).reshape(piece, -1, 2)
             normals[:, :_SOBOL_MODES] = leading[:, :modes]
-            means[replicate] += observe(watcher, law.sample(normals)).sum(axis=0) / samples
+            means[replicate] += values_of(watcher, law.sample(normals)).sum(axis=0) / samples
     exact = law.means(model.observables)
     return np.where(np.isnan(exact), means, exact)

@@ -6,15 +6,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from . import linear
 from .arrays import Floats, Integers
+from .control import control_law
 from .cost import step_seconds
 from .exact import show
 from .kernel.brownian import brownian, spare_normals
 from .kernel.loop import UNSOLVED, Loop, advance
 from .kernel.memory import Rows, Table
 from .kernel.native import raise_from_callbacks
-from .kernel.observe import Observer, observe_each, observer
+from .kernel.observe import observer, values_of
 from .kernel.system import system
 from .kernel.vector import LANES
 from .model import Model
@@ -54,18 +54,6 @@ def failures(states: Floats, seeds: Seeds, tau: Fraction) -> list[Failure]:
     ]
 
 
-def observe(watcher: Observer, coefficients: Floats) -> Floats:
-    """The observables of (sample, 2N) coefficients: those of u, then those of v."""
-    groups, size = -(-len(coefficients) // LANES), coefficients.shape[1]
-    states, values = Rows(groups * size), Rows(groups * watcher.count)
-    in_lanes = np.resize(coefficients, (groups, LANES, size)).transpose(0, 2, 1)
-    states.array[:] = in_lanes.reshape(-1, LANES)
-    observe_each(watcher, states, groups, values)
-    raise_from_callbacks()
-    by_sample = values.array.reshape(groups, -1, LANES).transpose(0, 2, 1)
-    return by_sample.reshape(-1, watcher.count)[: len(coefficients)]
-
-
 class Integrator:
     """A state is one row of numbers per seed, from which its path goes on bit for bit.
 
@@ -90,7 +78,7 @@ class Integrator:
             system=system(model, self.basis, float(tau), state),
             noise=brownian(np.sqrt(self.variances), tau),
             observer=observer(model.observables, self.basis, region.dimension, model.oversampling),
-            control_map=Table(self.control_law().step_table() if controlled else ()),
+            control_map=Table(control_law(model, modes, tau).step_table() if controlled else ()),
             state=state,
             sums=Rows(2 * count),
             anchor=Rows(2 * modes),
@@ -99,11 +87,6 @@ class Integrator:
         self._widths["diagnostic"] = 1 + self._loop.lags
         record_seconds = LANES * steps * step_seconds(model, modes, tau)
         self._records_per_call = max(1, int(_SECONDS_PER_CALL / record_seconds))
-
-    def control_law(self) -> linear.LinearScheme:
-        assert self.model.control_damping is not None
-        eigenvalues, eta = self.basis.eigenvalues, self.model.control_damping
-        return linear.LinearScheme(self.model.scheme, eigenvalues, self.variances, eta, self.tau)
 
     def _groups(self, seeds: Seeds) -> Iterator[tuple[slice, int]]:
         """Load the seeds into the lanes, group by group. Spare lanes repeat the group's seeds."""
@@ -119,21 +102,21 @@ class Integrator:
             for part in range(2):
                 spare_normals(self._loop.noise, part)
                 normals[rows, :, part] = self._loop.noise.increment.array[: self.modes, :used].T
-        return self.control_law().sample(normals)
+        return control_law(self.model, self.modes, self.tau).sample(normals)
 
     def start(self, seeds: Seeds, initial: Floats) -> tuple[Floats, dict[str, Floats]]:
         """The states at time 0, from coefficients of u then v, and the results for that time."""
         size, watcher = 2 * self.modes, self._loop.observer
         states = np.zeros((len(seeds), len(self._loop.state.array)))
         states[:, :size] = initial
-        values = observe(watcher, states[:, :size])
+        values = values_of(watcher, states[:, :size])
         results = {"u": states[:, : self.modes], "v": states[:, self.modes : size]}
         results |= {"value": values, "average": values}
         results["diagnostic"] = np.zeros((len(seeds), self._widths["diagnostic"]))
         if "control" in self._widths:
             # Started in equilibrium, its mean is known at all times: it cannot add a bias.
             states[:, size : 2 * size] = self.control_draw(seeds)
-            results["control"] = observe(watcher, states[:, size : 2 * size])
+            results["control"] = values_of(watcher, states[:, size : 2 * size])
         return states, {name: array[:, None].copy() for name, array in results.items()}
 
     def advance(

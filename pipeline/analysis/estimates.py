@@ -25,6 +25,8 @@ from .exact import exact_values
 from .results import VARIABLES, Results
 from .selection import Selection, select
 
+_EXTRA = ("seeds_used", "largest_eigenvalue")
+
 
 def compute(
     progress: Progress,
@@ -48,7 +50,10 @@ def compute(
         estimates.attrs = _attributes(selection, results)
         estimates.attrs["warnings"] = judgement.warnings(selection, estimates)
     used = [[len(selection.usable(e)) for e in row] for row in selection.cells]
-    estimates = estimates.assign_coords(seeds_used=(("modes", "tau"), used))
+    largest = selection.eigenvalues[estimates.modes.values - 1]
+    estimates = estimates.assign_coords(
+        seeds_used=(("modes", "tau"), used), largest_eigenvalue=("modes", largest)
+    )
     return estimates.assign_attrs(fingerprint=_fingerprint(progress))
 
 
@@ -118,7 +123,7 @@ def _fingerprint(progress: Progress) -> str:
 def save(location: Location, estimates: xr.Dataset) -> None:
     """Needs the claim."""
     variables = {str(name): (list(map(str, v.dims)), v.values) for name, v in estimates.variables.items()}
-    save_group(location, ESTIMATES, variables, estimates.attrs | {"coordinates": "seeds_used"})
+    save_group(location, ESTIMATES, variables, estimates.attrs | {"coordinates": " ".join(_EXTRA)})
 
 
 def saved(progress: Progress) -> xr.Dataset | None:
@@ -129,11 +134,16 @@ def saved(progress: Progress) -> xr.Dataset | None:
         return None
     if attributes["fingerprint"] != _fingerprint(progress):
         return None
-    coordinate = attributes.pop("coordinates")
+    coordinate = attributes.pop("coordinates").split()
     estimates = xr.Dataset(variables, attrs=attributes).set_coords(coordinate)
     for name in VARIABLES.keys() & estimates.keys():
         estimates[name].attrs["long_name"] = VARIABLES[name][1]
     return estimates
+
+
+def current(progress: Progress, executor: Executor) -> xr.Dataset:
+    estimates = saved(progress)
+    return compute(progress, executor) if estimates is None else estimates
 
 
 def open_estimates(
@@ -148,10 +158,9 @@ def open_estimates(
     """
     location = Location.of(store)
     progress = Progress.read(location, read_manifest(location))
-    estimates = saved(progress) if burn_in is None and p is None else None
-    if estimates is None:
-        estimates = compute(progress, Executor(), burn_in=burn_in, p=p)
-    return with_curves(progress, estimates)
+    if burn_in is None and p is None:
+        return with_curves(progress, current(progress, Executor()))
+    return with_curves(progress, compute(progress, Executor(), burn_in=burn_in, p=p))
 
 
 def with_curves(progress: Progress, estimates: xr.Dataset) -> xr.Dataset:
@@ -164,9 +173,9 @@ def with_curves(progress: Progress, estimates: xr.Dataset) -> xr.Dataset:
         [progress.reached(progress.manifest.cell(modes, tau)) >= records for tau in sweep.tau]
         for modes in sweep.modes
     ]
-    used = xr.DataArray(finished, dims=("modes", "tau", "seed")) & (estimates.seeds_used > 0)
-    used = used.drop_vars("seeds_used")
-    centre = estimates[["expectation", "expectation_se"]].drop_vars("seeds_used")
+    usable = estimates.seeds_used.values[..., None] > 0
+    used = xr.DataArray(np.array(finished) & usable, dims=("modes", "tau", "seed"))
+    centre = estimates[["expectation", "expectation_se"]].drop_vars(_EXTRA)
 
     def mean(values: xr.DataArray, chosen: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
         """Over the chosen seeds, with its standard error. A NaN among them is not skipped."""

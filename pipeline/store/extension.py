@@ -1,8 +1,8 @@
 """What a store becomes when a study is run on it. Nothing here writes until `commit`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -55,12 +55,15 @@ class Extension:
         runs = runs_of(np.concatenate([old, asked[~np.isin(asked, old)]]))
         return replace(self, manifest=replace(self.manifest, seed_runs=runs))
 
-    def with_ensembles(self, wanted: Iterable[Ensemble], block: int | None = None) -> "Extension":
+    def with_ensembles(
+        self, wanted: Iterable[Ensemble], layout: Callable[[Ensemble], Ensemble]
+    ) -> "Extension":
+        """`layout` chooses the tiles of those that are new."""
         ensembles = dict(self.manifest.ensembles)
         for new in wanted:
-            old = ensembles.get(new.name) or tiled(new, block)
-            size = {"seeds": max(old.seeds, new.seeds), "records": max(old.records, new.records)}
-            ensembles[new.name] = replace(old, **size)  # type: ignore[arg-type]
+            old = ensembles.get(new.name) or layout(new)
+            seeds, records = max(old.seeds, new.seeds), max(old.records, new.records)
+            ensembles[new.name] = replace(old, seeds=seeds, records=records)
         complete = self.manifest.complete and ensembles == self.manifest.ensembles
         return replace(self, manifest=replace(self.manifest, ensembles=ensembles, complete=complete))
 
@@ -102,7 +105,9 @@ def for_sweep(
     whole, _ = extension.study.extent
     extension = extension.with_modes(whole.modes[-1]).with_seeds(sweep.seeds)
     model, seeds = extension.model, extension.manifest.seeds
-    extension = extension.with_ensembles(sweep_ensembles(extension.study, model, len(seeds)), block)
+    extension = extension.with_ensembles(
+        sweep_ensembles(extension.study, model, len(seeds)), partial(tiled, block=block)
+    )
     needed = 1 + int(np.flatnonzero(np.isin(seeds, np.asarray(sweep.seeds)))[-1])
     held = extension.manifest.ensembles
     wanted = [
@@ -121,6 +126,7 @@ def _new_manifest(study: Study, region: Domain) -> Manifest:
         seed_runs=[[0, 0]],
         ensembles={},
         assumptions=assess(model.equation, model.noise),
+        has_reaction=not model.equation.g.is_zero,
         probe_modes=study.sweep.modes[0] if study.sweep else 8,
         control_damping=equivalent_damping(model.equation, model.noise) if controlled else None,
     )

@@ -40,7 +40,9 @@ class Manifest:
     """The seeds in stored order, which is their order of arrival, as [first, stop) runs."""
     ensembles: dict[str, Ensemble]
     assumptions: list[Assumption]
+    has_reaction: bool
     probe_modes: int
+    """The size of the states on which Python observables are fingerprinted."""
     control_damping: float | None = None
     mesh_modes: list[int] = field(default_factory=list)
     """The numbers of eigenpairs that a mesh has had."""

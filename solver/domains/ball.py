@@ -87,7 +87,8 @@ class Bessels(Basis):
         distance = np.linalg.norm(points, axis=1)
         azimuth = np.arctan2(points[:, 1], points[:, 0])
         polar = np.arctan2(np.hypot(points[:, 0], points[:, 1]), points[:, -1])
-        return self._radial(distance / self.radius) * self._angular(polar, azimuth)
+        radii, which = np.unique(distance / self.radius, return_inverse=True)
+        return np.asarray(self._radial(radii)[which] * self._angular(polar, azimuth))
 
     def _radial(self, r: Floats) -> Floats:
         from scipy.special import jv

@@ -78,11 +78,6 @@ class Domain(ABC):
     def dimension(self) -> int:
         return int(self.bounds.shape[1])
 
-    def grid(self, size: int) -> tuple[list[Floats], Floats]:
-        """`size` even coordinates across `bounds` for each axis, and all their points."""
-        axes = [np.linspace(low, high, size) for low, high in self.bounds.T]
-        return axes, tensor_points(axes)
-
 
 def tensor_points(axes: list[Floats]) -> Floats:
     return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import Floats
 from ..domains import Basis
 from ..formula import AXES, FIELDS, leaves
 from ..observables import SUMS, Observables, integration_oversampling, linear_weights
@@ -11,6 +12,7 @@ from . import native
 from .jit import call, compiled, entry, spread, struct
 from .memory import Indices, Native, Rows, Struct, Table
 from .transform import Transform, synthesize
+from .vector import LANES
 
 _SUMS = len(SUMS)
 
@@ -117,8 +119,20 @@ def observe(o: Observer, state: Rows) -> None:
 
 
 @entry
-def observe_each(o: Observer, states: Rows, count: int, values: Rows) -> None:
+def _observe_each(o: Observer, states: Rows, count: int, values: Rows) -> None:
     for i in range(count):
         observe(o, states + i * 2 * o.modes)
         for j in range(o.count):
             values[i * o.count + j] = o.values[j]
+
+
+def values_of(watcher: Observer, coefficients: Floats) -> Floats:
+    """The observables of (sample, 2N) coefficients: those of u, then those of v."""
+    groups, size = -(-len(coefficients) // LANES), coefficients.shape[1]
+    states, values = Rows(groups * size), Rows(groups * watcher.count)
+    in_lanes = np.resize(coefficients, (groups, LANES, size)).transpose(0, 2, 1)
+    states.array[:] = in_lanes.reshape(-1, LANES)
+    _observe_each(watcher, states, groups, values)
+    native.raise_from_callbacks()
+    by_sample = values.array.reshape(groups, -1, LANES).transpose(0, 2, 1)
+    return by_sample.reshape(-1, watcher.count)[: len(coefficients)]

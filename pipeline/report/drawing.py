@@ -1,0 +1,98 @@
+"""The strokes that the figures share."""
+
+import math
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+SIZE = (4.6, 3.4)
+# Okabe and Ito's palette, which survives colour blindness.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+GREY = "#666666"
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:
+    """`ax` or new axes, labelled, and logarithmic along the axes named in `log`."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
+    ax.set_prop_cycle(color=COLOURS)
+    ax.set_xlabel(literal(x))
+    ax.set_ylabel(literal(y))
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set(**{f"{name}scale": "log" for name in log})
+    for name in log:
+        axis = getattr(ax, f"{name}axis")
+        axis.set_major_locator(_Decades(numticks=7))
+        axis.set_major_formatter(FuncFormatter(_power_of_ten))
+        axis.set_minor_locator(NullLocator())
+    return ax
+
+
+class _Decades(LogLocator):
+    """Powers of ten, and 2 and 5 between them when the range is short."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        short = vmin > 0 and vmax < 150 * vmin
+        self.set_params(subs=(1, 2, 5) if short else (1,), numticks=12 if short else 7)
+        return super().tick_values(vmin, vmax)
+
+
+def _power_of_ten(value: float, _: Any) -> str:
+    if 1e-3 <= value < 1e5:
+        return f"{value:g}"
+    power = math.floor(math.log10(value) + 1e-9)
+    return f"{value / 10.0**power:.2g}·".removeprefix("1·") + "10" + str(power).translate(_RAISED)
+
+
+def literal(text: str) -> str:
+    """Users' text is not mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _visible(ax: Axes, x: Any, data: xr.Dataset, name: str) -> tuple[Any, Any, Any]:
+    """The points that the axes can show, with the half-widths of their 95% intervals."""
+    x, y, error = np.asarray(x), data[name].values, 1.96 * data[f"{name}_se"].values
+    y = np.abs(y) if ax.get_yscale() == "log" else y
+    shown = np.isfinite(y) & ((y > 0) | (ax.get_yscale() != "log")) & ((x > 0) | (ax.get_xscale() != "log"))
+    return x[shown], y[shown], np.nan_to_num(error[shown])
+
+
+def _below(ax: Axes, y: Any, error: Any) -> Any:
+    return np.minimum(error, 0.9 * y) if ax.get_yscale() == "log" else error
+
+
+def points(ax: Axes, x: Any, data: xr.Dataset, name: str, label: str, **style: Any) -> tuple[Any, Any]:
+    x, y, error = _visible(ax, x, data, name)
+    if len(x):
+        style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, "capsize": 2} | style
+        ax.errorbar(x, y, [_below(ax, y, error), error], label=literal(label), **style)
+    return x, y
+
+
+def band(ax: Axes, x: Any, data: xr.Dataset, name: str, label: str, **style: Any) -> tuple[Any, Any]:
+    x, y, error = _visible(ax, x, data, name)
+    if len(x):
+        (line,) = ax.plot(x, y, label=literal(label), linewidth=1.3, **style)
+        low = y - _below(ax, y, error)
+        ax.fill_between(x, low, y + error, color=line.get_color(), alpha=0.2, linewidth=0)
+    return x, y
+
+
+def guide(ax: Axes, x: Any, y: Any, slope: float, label: str) -> None:
+    """A reference slope that passes just above the points."""
+    if len(x) > 1:
+        ends = np.array([x.min(), x.max()])
+        height = 1.3 * np.max(y / x**slope)
+        ax.plot(ends, height * ends**slope, "--", color=GREY, linewidth=1, label=label)
+
+
+def finish(ax: Axes) -> Axes:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, fontsize="small")
+    return ax

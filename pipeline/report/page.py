@@ -1,0 +1,101 @@
+"""One self-contained HTML page, with its figures as PDF and its tables as CSV and LaTeX beside it."""
+
+import base64
+import json
+import os
+import warnings
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+import xarray as xr
+
+from ergowave.solver.errors import InputError
+
+from ..analysis.estimates import current
+from ..errors import RunError
+from ..execution.executor import Executor
+from ..forecast import REACTION
+from ..paths import paths_of
+from ..store.location import Location, Store
+from ..store.manifest import read_manifest
+from ..store.progress import Progress
+from ..store.skeleton import stored_region
+from . import tables
+from .panels import Panel, panels
+from .table import Measured, Table
+from .verdicts import verdicts
+
+
+@dataclass(frozen=True)
+class Report:
+    progress: Progress
+    estimates: xr.Dataset
+    tables: list[Table]
+    panels: list[Panel]
+
+    @classmethod
+    def of(cls, progress: Progress, estimates: xr.Dataset) -> "Report":
+        location, manifest = progress.location, progress.manifest
+        dimension = stored_region(location, manifest).dimension
+        found = [
+            verdicts(estimates, manifest, dimension),
+            tables.summary(estimates),
+            tables.limits(estimates),
+            tables.assumptions(manifest),
+            *tables.details(estimates),
+        ]
+        return cls(progress, estimates, found, panels(paths_of(location, manifest), estimates))
+
+    def html(self) -> str:
+        manifest = self.progress.manifest
+        text = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        environment.tests["measured"] = lambda entry: isinstance(entry, Measured)
+        sections = {key: value for key, value in manifest.sections.items() if isinstance(value, dict)}
+        return environment.from_string(text).render(
+            name=manifest.study.name,
+            estimates=self.estimates,
+            warnings=[REACTION] * manifest.has_reaction + self.estimates.attrs["warnings"],
+            tables=self.tables,
+            figures=[(p, base64.b64encode(p.render("svg")).decode()) for p in self.panels],
+            study={
+                section: {key: json.dumps(value, ensure_ascii=False)[:2000] for key, value in keys.items()}
+                for section, keys in sections.items()
+                if keys
+            },
+            versions=manifest.versions,
+        )
+
+    def write(self, output: Path) -> None:
+        """The other files go into a folder named like the page."""
+        folder = output.with_suffix("") if output.suffix else output.with_name(f"{output.name}-files")
+        # A glyph that the font lacks is no reason to trouble the user.
+        with warnings.catch_warnings(action="ignore"):
+            files = {output: self.html().encode()}
+            files |= {folder / f"{panel.key}.pdf": panel.render("pdf") for panel in self.panels}
+        for table in self.tables:
+            files[folder / f"{table.key}.csv"] = table.csv().encode("utf-8-sig")
+            files[folder / f"{table.key}.tex"] = table.latex().encode()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            for path, content in files.items():
+                path.write_bytes(content)
+        except OSError as error:
+            raise RunError(
+                f"cannot write the report to {output}: {error.strerror}. The store is safe; "
+                "`ergowave report` can write it elsewhere"
+            ) from None
+
+
+def write_report(store: Store, output: str | os.PathLike[str]) -> None:
+    """Write the report on a store to the HTML file `output`.
+
+    The figures as PDF and the tables as CSV and LaTeX go into a folder of the same name.
+    """
+    if Path(output).is_dir():
+        raise InputError(f"{output} is a folder; name the HTML file to write")
+    location = Location.of(store)
+    progress = Progress.read(location, read_manifest(location))
+    Report.of(progress, current(progress, Executor())).write(Path(output))

@@ -1,0 +1,83 @@
+"""A table of text and measurements, and the formats that it is written in."""
+
+import csv
+import io
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+_LATEX = str.maketrans(
+    {c: f"\\{c}" for c in "&%$#_{}"}
+    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "[": "{[}", "]": "{]}", "–": "--"}
+    | {c: f"${c}$" for c in "<>|"}
+    | {c: f"$\\{name}$" for c, name in zip("τληφμγε±≥≤√", "tau lambda eta varphi mu gamma varepsilon pm ge le surd".split(), strict=True)}
+    | {"¹": "$^1$", "²": "$^2$", "₂": "$_2$", "−": "$-$"}
+)
+
+
+class Measured(NamedTuple):
+    value: float
+    error: float = 0.0
+
+    def __str__(self) -> str:
+        """With two digits of the standard error."""
+        value, error = self
+        if not math.isfinite(value):
+            return "–"
+        if not error > 1e-11 * abs(value) or math.isinf(error):
+            return f"{value + 0:.6g}" + " ± ?" * (not math.isfinite(error))
+        size, last = (math.floor(math.log10(x)) for x in (max(abs(value), error), error))
+        if -4 < size < 6:
+            digits = max(0, 1 - last)
+            return f"{value:.{digits}f} ± {error:.{digits}f}"
+        digits = size + 1 - last
+        return f"({value / 10**size:.{digits}f} ± {error / 10**size:.{digits}f})e{size}"
+
+
+Entry = str | Measured
+
+
+@dataclass(frozen=True)
+class Table:
+    key: str
+    title: str
+    columns: list[str]
+    rows: list[list[Entry]]
+
+    def texts(self) -> list[dict[str, str]]:
+        return [dict(zip(self.columns, map(str, row), strict=True)) for row in self.rows]
+
+    def csv(self) -> str:
+        """Measurements in full precision, with their standard errors in columns of their own."""
+        output = io.StringIO()
+        writer = csv.writer(output, lineterminator="\n")
+        pairs = zip(self.columns, self.rows[0], strict=True)
+        writer.writerow(
+            name + end for name, entry in pairs for end in ["", " se"][: 1 + isinstance(entry, Measured)]
+        )
+        for row in self.rows:
+            writer.writerow(x for e in row for x in (e if isinstance(e, Measured) else [_inert(e)]))
+        return output.getvalue()
+
+    def latex(self) -> str:
+        """A tabular for the booktabs package."""
+        head, *body = (
+            " & ".join(str(entry).translate(_LATEX) for entry in row) + r" \\"
+            for row in [self.columns, *self.rows]
+        )
+        widths = [max(len(str(entry)) for entry in column) for column in zip(*self.rows, strict=True)]
+        kinds = "".join(
+            "r" if isinstance(entry, Measured) else "p{4.5cm}" if width > 30 else "l"
+            for entry, width in zip(self.rows[0], widths, strict=True)
+        )
+        lines = [rf"\begin{{tabular}}{{{kinds}}}", r"\toprule", head, r"\midrule", *body]
+        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would run a name that starts like a formula."""
+    try:
+        float(text)
+    except ValueError:
+        return "'" * text.startswith(("=", "+", "-", "@")) + text
+    return text
