@@ -1,1 +1,17 @@
-"""x"""
+"""The Prefect flows, and the command line."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .definitions import estimate_limit, run_study
+
+__all__ = ["estimate_limit", "run_study"]
+
+
+def __getattr__(name: str) -> Any:
+    """Prefect takes seconds to import, which `ergowave --help` should not wait for."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from . import definitions
+
+    return getattr(definitions, name)

@@ -24,7 +24,9 @@ def check(study: Study) -> dict[str, Any]:
             refuse_what_cannot_fit(extension, cost, local_workers=1)
         except InputError as error:
             warnings.append(f"It will not fit here: {error}.")
-    if slow := [tau for tau in (study.sweep.tau if study.sweep else ()) if tau.denominator.bit_count() > 1]:
+    if slow := [
+        tau for tau in (study.sweep.tau if study.sweep else ()) if tau.denominator.bit_count() > 1
+    ]:
         warnings.append(
             f"{len(slow)} of the steps are not powers of two. Their noise costs more, which makes "
             "them two to three times slower."

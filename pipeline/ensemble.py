@@ -172,7 +172,9 @@ def sweep_ensembles(study: Study, model: Model, seeds: int) -> Iterator[Ensemble
     """All that a study asks for, on the first `seeds` of the store's seeds."""
     sweep, time = study.extent
 
-    def make(role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: int) -> Ensemble:
+    def make(
+        role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: int
+    ) -> Ensemble:
         records = min(records, time.records)
         sizes = {"seeds": min(most, seeds), "records": records, "stride": time.stride}
         return ensemble_of(model, role, modes, tau, record_every=time.record_every, **sizes, **rest)

@@ -53,7 +53,9 @@ class Sweep:
     def run(self, executor: Executor, listener: Listener, *, analysis: bool = True) -> Outcome:
         extension = self.extension
         with explaining_disk_errors(extension.location):
-            done = fill(extension, self.wanted, self.token, executor, listener, batch_size=self.batch_size)
+            done = fill(
+                extension, self.wanted, self.token, executor, listener, batch_size=self.batch_size
+            )
             if not done.batches:
                 listener.note("The store already holds all of this study.")
             if not analysis or not done.progress.holds_paths():
@@ -67,7 +69,11 @@ class Sweep:
 
 @contextlib.contextmanager
 def accepted(
-    study: Study, store: Store, listener: Listener, local_workers: int, batch_size: int | None = None
+    study: Study,
+    store: Store,
+    listener: Listener,
+    local_workers: int,
+    batch_size: int | None = None,
 ) -> Iterator[Sweep]:
     """Refuse what has to be refused, with the store untouched; then claim it."""
     if batch_size is not None and batch_size < 1:

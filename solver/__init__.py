@@ -10,4 +10,13 @@ from .equation import Equation, Noise
 from .errors import InputError, SimulationError
 from .ensemble import Paths, simulate
 
-__all__ = ["Ball", "Disk", "Equation", "InputError", "Noise", "Paths", "SimulationError", "simulate"]
+__all__ = [
+    "Ball",
+    "Disk",
+    "Equation",
+    "InputError",
+    "Noise",
+    "Paths",
+    "SimulationError",
+    "simulate",
+]

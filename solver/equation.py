@@ -94,5 +94,7 @@ class Noise:
         k = np.arange(1.0, len(eigenvalues) + 1) if k is None else k
         shape = Function.of(self.spectrum, ("k", "lam")).finite(k, eigenvalues)
         if (shape < 0).any():
-            raise InputError(f"it is negative at k = {k[np.argmax(shape < 0)]:g}; q_k is a variance")
+            raise InputError(
+                f"it is negative at k = {k[np.argmax(shape < 0)]:g}; q_k is a variance"
+            )
         return self.amplitude**2 * shape

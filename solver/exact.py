@@ -44,7 +44,9 @@ def rational(value: Any) -> Fraction:
 def time_step(value: Any) -> Fraction:
     step = rational(value)
     if not SMALLEST_STEP <= step <= LARGEST_STEP:
-        raise InputError(f"a time step must lie between 2^-20 and {LARGEST_STEP}, not {float(step):g}")
+        raise InputError(
+            f"a time step must lie between 2^-20 and {LARGEST_STEP}, not {float(step):g}"
+        )
     if step.denominator > MAX_DENOMINATOR:
         near = step.limit_denominator(10**4)
         raise InputError(f'{float(step)} has too many digits; write a fraction, such as "{near}"')

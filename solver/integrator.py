@@ -62,7 +62,9 @@ class Integrator:
     holds the mean dissipation and the squared increments over 1, 2, 4, ... steps.
     """
 
-    def __init__(self, model: Model, modes: int, tau: Fraction, steps: int, stride: int = 1) -> None:
+    def __init__(
+        self, model: Model, modes: int, tau: Fraction, steps: int, stride: int = 1
+    ) -> None:
         """A record is made every `steps` steps, and a snapshot every `stride` records."""
         self.model, self.modes, self.tau, self.stride = model, modes, tau, stride
         region, controlled = model.equation.region, model.control_damping is not None

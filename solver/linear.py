@@ -48,7 +48,10 @@ class LinearScheme:
         ratio = self.tau / other.tau
         modes = min(len(self.eigenvalues), len(other.eigenvalues))
         # Looking back over one common period, cut at the steps of both.
-        sides = ((self, ratio.denominator, ratio.numerator), (other, ratio.numerator, ratio.denominator))
+        sides = (
+            (self, ratio.denominator, ratio.numerator),
+            (other, ratio.numerator, ratio.denominator),
+        )
         cuts = np.union1d(*(np.arange(steps + 1) * length for _, steps, length in sides))
         responses, periods = [], []
         for side, steps, length in sides:

@@ -43,7 +43,9 @@ def normals(seeds: Sequence[int], modes: int, interval: int, node: int) -> Float
 def brownian_motion(seeds: Sequence[int], modes: int, time: Fraction) -> Floats:
     """β_k(time), as a (seed, mode) array, by Lévy's construction on each unit interval."""
     interval, place = int(time // 1), time % 1
-    left = sum((normals(seeds, modes, i, 0) for i in range(interval)), np.zeros((len(seeds), modes)))
+    left = sum(
+        (normals(seeds, modes, i, 0) for i in range(interval)), np.zeros((len(seeds), modes))
+    )
     right, node, width = left + normals(seeds, modes, interval, 0), 1, 1.0
 
     def bridge(at: float) -> Floats:
@@ -113,7 +115,9 @@ class Reference:
         for leaf in observables.needs("integral"):
             finer = integration_oversampling(self.model.oversampling, dimension)
             matrix, points, weights = self.basis.tabulate(finer)
-            on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | dict(zip(AXES, points.T, strict=False))
+            on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | dict(
+                zip(AXES, points.T, strict=False)
+            )
             known[leaf] = (evaluate(leaf[1], on_grid) * weights).sum(axis=-1)
         for leaf in observables.needs("python"):
             known[leaf] = np.array(list(map(leaf[1], u, v)))

@@ -17,13 +17,14 @@ from .sample import Sample, jackknife
 from .selection import Selection
 
 ENERGY = 0
-_HOLDER_LAGS = 3
 
 
 class TimeAverages:
     """Expectations and their paired differences, with the control variate if there is one."""
 
-    def __init__(self, selection: Selection, pairs: list[tuple[Ensemble, Ensemble]], executor: Executor) -> None:
+    def __init__(
+        self, selection: Selection, pairs: list[tuple[Ensemble, Ensemble]], executor: Executor
+    ) -> None:
         self.selection = selection
         cells = [(e, e) for row in selection.cells for e in row]
         # In an unfinished store a pair can have fewer seeds than either of its cells.
@@ -63,7 +64,9 @@ def expectations(selection: Selection, averages: TimeAverages, results: Results)
                 results.put(name, sample.mean, sample.error if e != less else 0, **place)
 
 
-def histories(selection: Selection, averages: TimeAverages, executor: Executor, results: Results) -> None:
+def histories(
+    selection: Selection, averages: TimeAverages, executor: Executor, results: Results
+) -> None:
     places = {e: place for place, e in selection.places()}
     jobs = {e: job for e in places if (job := selection.reduction(summaries.histories, [e]))}
     for e, samples in reduce_all(jobs, executor):
@@ -79,7 +82,9 @@ def histories(selection: Selection, averages: TimeAverages, executor: Executor, 
                 _increments(samples["diagnostic"], results)
 
 
-def _in_equilibrium(e: Ensemble, plain: Sample, samples: Samples, results: Results, place: dict[str, int]) -> None:
+def _in_equilibrium(
+    e: Ensemble, plain: Sample, samples: Samples, results: Results, place: dict[str, int]
+) -> None:
     scope, (first, second) = plain.scope, samples["spread"].mean
     variance = np.where(second - first**2 > 1e-12 * second, second - first**2, np.nan)
     duration = plain.counts.sum() * scope.interval
@@ -96,7 +101,9 @@ def _in_equilibrium(e: Ensemble, plain: Sample, samples: Samples, results: Resul
 
     if e.trace:
         dissipation = samples["diagnostic"][0]
-        results.put("energy_balance", dissipation.mean / e.trace, dissipation.error / e.trace, **place)
+        results.put(
+            "energy_balance", dissipation.mean / e.trace, dissipation.error / e.trace, **place
+        )
     energy, middle = plain[ENERGY], plain.counts.shape[1] // 2
     if middle:
         late = np.broadcast_to(np.arange(plain.counts.shape[1]) >= middle, plain.counts.shape)
@@ -132,8 +139,4 @@ def _averaging_orders(plain: Sample, errors: Floats, results: Results) -> None:
 
 def _increments(diagnostics: Sample, results: Results) -> None:
     results.put("mean_square_increment", diagnostics.mean[1:], diagnostics.error[1:])
-    lags = np.log(results.coordinates["lag"][:_HOLDER_LAGS])
-    fit = orders.slope(lags, np.sqrt(diagnostics.replicas()[:, 1 : 1 + _HOLDER_LAGS]))
-    if len(lags) < _HOLDER_LAGS:
-        fit = orders.Fit(reason="it needs record_every to be at least four steps")
-    results.put_fit("holder_exponent", fit)
+    results.put_fit("holder_exponent", orders.holder_exponent(diagnostics.replicas()[:, 1:]))

@@ -8,7 +8,7 @@ from ergowave.solver.arrays import Floats
 
 from ..ensemble import Ensemble
 from ..execution.executor import Executor
-from . import orders, summaries
+from . import orders, summaries, transport
 from .convergence import DISTANCE, norm_bounds
 from .reduction import Samples, reduce_all
 from .results import Results
@@ -18,7 +18,12 @@ from .selection import Selection
 
 
 def _against(
-    selection: Selection, e: Ensemble, main: Ensemble, scope: Scope, array: str | None, executor: Executor
+    selection: Selection,
+    e: Ensemble,
+    main: Ensemble,
+    scope: Scope,
+    array: str | None,
+    executor: Executor,
 ) -> Samples | None:
     eigenvalues = selection.eigenvalues[: e.modes]
     jobs = [selection.reduction(summaries.distances, [e, main], eigenvalues, False, scope=scope)]
@@ -59,8 +64,12 @@ def ergodicity(selection: Selection, executor: Executor, results: Results) -> No
     """The second start against main paths that have settled, which stand for the equilibrium."""
     main, whole = selection.reference, selection.scope
     late = selection.progress.manifest.find(main.modes, main.tau, "late")
-    scope = replace(whole, burn_in=0, horizon=whole.horizon - (late.delay if late else whole.horizon))
-    samples = late and scope.horizon > 0 and _against(selection, late, main, scope, "value", executor)
+    scope = replace(
+        whole, burn_in=0, horizon=whole.horizon - (late.delay if late else whole.horizon)
+    )
+    samples = (
+        late and scope.horizon > 0 and _against(selection, late, main, scope, "value", executor)
+    )
     if not samples:
         why = f"the main paths have to settle first; it needs end > {8 * whole.relaxation_time:.3g}"
         results.reasons |= dict.fromkeys(["relaxation_rate", "equilibrium_rate"], why)
@@ -70,13 +79,22 @@ def ergodicity(selection: Selection, executor: Executor, results: Results) -> No
     gaps, p = samples["difference"].replicas(), np.array(scope.p)
     results.put("relaxation", *(array.T for array in jackknife(gaps)))
     for i in range(gaps.shape[2]):
-        results.put_fit("relaxation_rate", _rate(selection, times, gaps[..., i]), sign=-1, observable=i)
+        results.put_fit(
+            "relaxation_rate", _rate(selection, times, gaps[..., i]), sign=-1, observable=i
+        )
     powers = samples["picked"].replicas()
     upper = powers[:, :, DISTANCE] ** (1 / p)
     results.put("equilibrium_upper", *(array.T for array in jackknife(upper)))
-    results.put("equilibrium_lower", *(array.T for array in norm_bounds(powers, p)[0]))
+    gap, error = norm_bounds(powers, p)[0]
+    shifts, counts = samples["shift"].folds()
+    shifted = [transport.lipschitz(s, counts.ravel()) for s in shifts.swapaxes(0, 1)]
     for i in range(len(p)):
-        results.put_fit("equilibrium_rate", _rate(selection, snapshots, upper[..., i]), sign=-1, p=i)
+        norms = zip(gap[:, i], error[:, i], strict=True)
+        lower = [transport.best(list(bounds)) for bounds in zip(norms, shifted, strict=True)]
+        results.put("equilibrium_lower", *np.transpose(lower), p=i)
+        results.put_fit(
+            "equilibrium_rate", _rate(selection, snapshots, upper[..., i]), sign=-1, p=i
+        )
 
 
 def quadrature(selection: Selection, executor: Executor, results: Results) -> None:
@@ -87,4 +105,6 @@ def quadrature(selection: Selection, executor: Executor, results: Results) -> No
         if samples := _against(selection, fine, main, scope, "average", executor):
             distance, error = root(samples["settled"][DISTANCE], np.array([2.0]))
             results.put("quadrature_distance", distance[0], error[0], modes=i)
-            results.put("quadrature_shift", *jackknife(samples["difference"].replicas()[:, -1]), modes=i)
+            results.put(
+                "quadrature_shift", *jackknife(samples["difference"].replicas()[:, -1]), modes=i
+            )

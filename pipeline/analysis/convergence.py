@@ -28,7 +28,9 @@ def ladders(selection: Selection) -> list[list[Ensemble]]:
 def pairs(selection: Selection) -> list[Pair]:
     """Each cell with the reference, and neighbours on the ladders."""
     found = [(e, selection.reference) for _, e in selection.places()]
-    return list(dict.fromkeys(found + [pair for way in ladders(selection) for pair in pairwise(way)]))
+    return list(
+        dict.fromkeys(found + [pair for way in ladders(selection) for pair in pairwise(way)])
+    )
 
 
 def norm_bounds(powers: Floats, p: Floats) -> list[tuple[Floats, Floats]]:
@@ -56,7 +58,9 @@ def _bracket(samples: Samples, results: Results, place: dict[str, int]) -> None:
         results.put("wasserstein_lower", np.minimum(value, upper), error, p=i, **place)
 
 
-def compare(selection: Selection, averages: TimeAverages, executor: Executor, results: Results) -> None:
+def compare(
+    selection: Selection, averages: TimeAverages, executor: Executor, results: Results
+) -> None:
     places = {e: place for place, e in selection.places()}
     reference, p = selection.reference, np.array(selection.scope.p)
     jobs = {}
@@ -82,13 +86,22 @@ def compare(selection: Selection, averages: TimeAverages, executor: Executor, re
 
     for refine, way in enumerate(ladders(selection)):
         steps = list(pairwise(way))
-        h = np.array([1 / selection.eigenvalues[e.modes - 1] if refine else float(e.tau) for e in way])
+        h = np.array(
+            [1 / selection.eigenvalues[e.modes - 1] if refine else float(e.tau) for e in way]
+        )
         last = [strong[pair][:, -1] if pair in strong else None for pair in steps]
         _fit(results, "strong_order", None, refine, h, last)
         if selection.stationary and selection.random:
             weak = [_replicas(averages.of(*pair)) for pair in steps]
             _fit(results, "weak_order", "reference_weak_error", refine, h, weak)
-            _fit(results, "wasserstein_order", "reference_distance", refine, h, [settled.get(s) for s in steps])
+            _fit(
+                results,
+                "wasserstein_order",
+                "reference_distance",
+                refine,
+                h,
+                [settled.get(s) for s in steps],
+            )
     if selection.stationary and selection.random:
         _extrapolate(selection, results)
     if (coarsest := (selection.cells[-1][0], reference)) in strong:
@@ -104,7 +117,12 @@ def _replicas(sample: Sample | None) -> Floats | None:
 
 
 def _fit(
-    results: Results, name: str, remainder: str | None, refine: int, h: Floats, steps: list[Floats | None]
+    results: Results,
+    name: str,
+    remainder: str | None,
+    refine: int,
+    h: Floats,
+    steps: list[Floats | None],
 ) -> None:
     """`steps` holds (replica, item) differences between successive levels."""
     item = "observable" if name == "weak_order" else "p"

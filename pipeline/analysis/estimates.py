@@ -122,7 +122,9 @@ def _fingerprint(progress: Progress) -> str:
 
 def save(location: Location, estimates: xr.Dataset) -> None:
     """Needs the claim."""
-    variables = {str(name): (list(map(str, v.dims)), v.values) for name, v in estimates.variables.items()}
+    variables = {
+        str(name): (list(map(str, v.dims)), v.values) for name, v in estimates.variables.items()
+    }
     save_group(location, ESTIMATES, variables, estimates.attrs | {"coordinates": " ".join(_EXTRA)})
 
 

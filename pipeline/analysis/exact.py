@@ -16,7 +16,13 @@ def exact_values(selection: Selection, results: Results) -> None:
     model = selection.model
     variances = model.noise.variances(selection.eigenvalues)
     laws = [
-        LinearScheme(model.scheme, selection.eigenvalues[: e.modes], variances[: e.modes], model.equation.eta, e.tau)
+        LinearScheme(
+            model.scheme,
+            selection.eigenvalues[: e.modes],
+            variances[: e.modes],
+            model.equation.eta,
+            e.tau,
+        )
         for _, e in selection.places()
     ]
     reference, means = laws[-1], laws[-1].means(model.observables)

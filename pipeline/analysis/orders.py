@@ -62,6 +62,19 @@ def slope(x: Floats, replicas: Floats, floor: float = 0) -> Fit:
     return _with_drift(_slope(x, y), float(abs(late - early)) / 2)
 
 
+def holder_exponent(increments: Floats) -> Fit:
+    """From mean square increments over 1, 2, 4, ... steps.
+
+    The drift adds a term in lag² to them, so the local exponents are extrapolated to lag 0.
+    """
+    if increments.shape[1] < 3:
+        return Fit(reason="it needs record_every to be at least four steps")
+    if refusal := _no_error_bars(increments):
+        return refusal
+    shortest, following = np.diff(np.log2(increments[:, :3])).T / 2
+    return _with_drift(2 * shortest - following, float(abs(following[0] - shortest[0])))
+
+
 def _order(h: Floats, sizes: Floats, power: float) -> Floats:
     """The a in sizes[i]^power = C (h[i]^(power a) - h[i+1]^(power a)), whatever the ladder."""
     order = np.ones(len(sizes))
@@ -87,12 +100,18 @@ def ladder(h: Floats, differences: Floats, power: float = 1) -> tuple[Fit, Fit]:
     clear = _clear(differences)
     stop = int(np.flatnonzero(clear)[-1]) + 1 if clear.any() else 0
     start = max(stop - 1, 0)
-    while start > max(0, stop - _MOST_POINTS) and clear[start - 1] and value[start - 1] * value[start] > 0:
+    while (
+        start > max(0, stop - _MOST_POINTS)
+        and clear[start - 1]
+        and value[start - 1] * value[start] > 0
+    ):
         start -= 1
     unseen = Fit(0.0, float(abs(value[-1]) + error[-1]))
     if stop - start < 2:
-        why = "the levels do not differ" if not value.any() else (
-            "fewer than two successive differences stand clear of the noise with one sign"
+        why = (
+            "the levels do not differ"
+            if not value.any()
+            else ("fewer than two successive differences stand clear of the noise with one sign")
         )
         return Fit(reason=why), Fit(reason=why) if clear[-1] else unseen
 
@@ -104,7 +123,9 @@ def ladder(h: Floats, differences: Floats, power: float = 1) -> tuple[Fit, Fit]:
     if stop - start == 2:
         fit = Fit(fit.value, fit.error, "from three levels, so a drift of the slope would not show")
     elif drift > _UNSETTLED:
-        fit = Fit(fit.value, fit.error, f"the sweep is too coarse: the last slope is {finest[0]:.2f}")
+        fit = Fit(
+            fit.value, fit.error, f"the sweep is too coarse: the last slope is {finest[0]:.2f}"
+        )
     if not (finest > 0.1).all():
         return fit, Fit(reason="the differences do not shrink yet; the sweep is too coarse")
 
@@ -126,7 +147,9 @@ def averaging_order(deviations: Floats, bin_length: float, shortest: float) -> F
         lengths, errors = [*lengths, width], [*errors, means.std(ddof=1)]
         counts, width = [*counts, windows - 1], 2 * width
     if len(lengths) < 3:
-        return Fit(reason=f"the paths are too short: it needs {32 * shortest:.3g} after the burn-in")
+        return Fit(
+            reason=f"the paths are too short: it needs {32 * shortest:.3g} after the burn-in"
+        )
     if not np.all(np.array(errors) > 0):
         return Fit(reason="the observable is constant or not finite")
     # A long window is a mean of short ones, which fixes the covariances of the log errors.

@@ -32,13 +32,17 @@ class Reduction:
 
     def tasks(self) -> Iterator[Callable[[], Tallies]]:
         e = self.heaviest
-        blocks = max(1, int(_BYTES_PER_TASK / (e.block * (self.scope.horizon + 1) * e.record_bytes)))
+        blocks = max(
+            1, int(_BYTES_PER_TASK / (e.block * (self.scope.horizon + 1) * e.record_bytes))
+        )
         cuts = np.flatnonzero(np.diff(self.positions // (blocks * e.block))) + 1
         for share in map(Share, np.split(self.positions, cuts), np.split(self.groups, cuts)):
             yield partial(self.function, self.scope, share)
 
 
-def reduce_all(reductions: Mapping[Key, Reduction], executor: Executor) -> Iterator[tuple[Key, Samples]]:
+def reduce_all(
+    reductions: Mapping[Key, Reduction], executor: Executor
+) -> Iterator[tuple[Key, Samples]]:
     """Each reduction's samples, in order, as soon as it is complete."""
     tasks = {key: list(reduction.tasks()) for key, reduction in reductions.items()}
     results = executor.map(task for shares in tasks.values() for task in shares)

@@ -18,6 +18,7 @@ from .transport import features
 
 Tallies = dict[str, tuple[Floats, Floats]]
 _VARIANCE_SAMPLES = 1 << 14
+_SHIFTED_MODES = 16
 
 
 @dataclass(frozen=True)
@@ -131,8 +132,8 @@ def distances(
 ) -> Tallies:
     """Powers of the distance between two ensembles on the same noise, and of their norms.
 
-    `other` has at least as many modes, and is read `delay` later if `tiles` has one. With
-    `bracket`, also the moments from which the lower bounds on W_p are made.
+    `other` has at least as many modes, and is read `delay` later if `tiles` has one; the
+    difference of the first modes is then kept too. With `bracket`, so are the moments from which the lower bounds on W_p are made.
     """
     tally, p = _Tally(scope), np.array(scope.p)
     picks, edges = scope.picks(scope.stride), scope.edges(scope.stride)
@@ -140,7 +141,7 @@ def distances(
     delay = tiles.ensemble.delay // scope.stride
     size, length = window_shape([tiles.ensemble, other.ensemble], "u")
     for seeds, rows, groups in share.pieces(size):
-        picked = []
+        picked, shifts = [], []
         for run in _runs(0, scope.horizon // scope.stride, max(1, length // 4)):
             entries = np.arange(run.start, run.stop)
             x = _states(tiles, seeds, run, eigenvalues)[rows]
@@ -148,11 +149,14 @@ def distances(
             parts = x - y, x, y, y[:, :, tiles.ensemble.modes :]
             squares = np.stack([np.einsum("stki,stki->st", part, part) for part in parts], axis=2)
             powers = squares[..., None] ** (p / 2)
-            picked.append(powers[:, np.isin(entries, picks)])
+            chosen = np.isin(entries, picks)
+            picked.append(powers[:, chosen])
+            shifts.append(parts[0][:, chosen, : _SHIFTED_MODES * bool(delay)])
             tally.add_binned("settled", groups, powers, entries, edges)
             for name, states in (("x", x), ("y", y)) if bracket else ():
                 tally.add_binned(name, groups, features(states), entries, blocks)
         tally.add("picked", groups, np.concatenate(picked, axis=1)[:, None])
+        tally.add("shift", groups, np.concatenate(shifts, axis=1)[:, None])
     return tally.totals
 
 

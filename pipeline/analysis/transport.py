@@ -10,6 +10,8 @@ import numpy as np
 from ergowave.solver.arrays import Floats
 from ergowave.solver.linear import determinant, fidelity, trace
 
+from .sample import variance_of_total
+
 Bound = tuple[float, float]
 """A value and its standard error."""
 
@@ -24,8 +26,7 @@ def features(states: Floats) -> Floats:
 
 def _held_out(values: Floats, counts: Floats) -> Bound:
     mean = np.average(values, weights=counts)
-    variance = ((counts * (values - mean)) ** 2).sum() * len(counts) / (len(counts) - 1)
-    return float(mean), float(np.sqrt(variance) / counts.sum())
+    return float(mean), float(np.sqrt(variance_of_total(counts * (values - mean) / counts.sum())))
 
 
 def _own_and_others(sums: Floats, counts: Floats) -> tuple[Floats, Floats]:
@@ -37,7 +38,9 @@ def _scatter(moments: Floats, centre: Floats) -> Floats:
     """E (z - centre)(z - centre)' for each mode."""
     second = moments[..., _SECOND].reshape(*moments.shape[:-1], 2, 2)
     cross = moments[..., _MEAN, None] * centre[..., None, :]
-    return np.asarray(second - cross - cross.swapaxes(-1, -2) + centre[..., None] * centre[..., None, :])
+    return np.asarray(
+        second - cross - cross.swapaxes(-1, -2) + centre[..., None] * centre[..., None, :]
+    )
 
 
 def _gaussian_map(source: Floats, target: Floats) -> Floats:

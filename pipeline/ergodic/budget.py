@@ -122,7 +122,11 @@ class Assessor:
     ) -> Budget:
         steps = [(b, a) for a, b in pairwise(design.ladder)]
         probes = design.differences("quadrature") + design.differences("burn_in")
-        combinations: list[tuple[Cell, ...]] = [*((cell,) for cell in design.ladder), *steps, *probes]
+        combinations: list[tuple[Cell, ...]] = [
+            *((cell,) for cell in design.ladder),
+            *steps,
+            *probes,
+        ]
         seeds = {cells: min(ensembles[cell].seeds for cell in cells) for cells in combinations}
         length, relaxation = float(record_length(model)), model.equation.relaxation_time
         scope = Scope(design.burn_in, design.records, 1, length, _GROUPS, relaxation)
@@ -131,7 +135,9 @@ class Assessor:
             for cell in cells:
                 tiles, positions = progress.tiles(ensembles[cell]), np.arange(count)
                 task = partial(time_averages, tiles)
-                reductions[cell, count] = Reduction(task, scope, positions, positions % _GROUPS, tiles.ensemble)
+                reductions[cell, count] = Reduction(
+                    task, scope, positions, positions % _GROUPS, tiles.ensemble
+                )
         samples = dict(reduce_all(reductions, self.executor))
 
         @cache
@@ -142,7 +148,11 @@ class Assessor:
             )
             means = [self._control_means(model, cell) for cell in cells]
             if len(cells) == 2:
-                plain, control, means = [plain[0] - plain[1]], [control[0] - control[1]], [means[0] - means[1]]
+                plain, control, means = (
+                    [plain[0] - plain[1]],
+                    [control[0] - control[1]],
+                    [means[0] - means[1]],
+                )
             cost = sum(ensembles[cell].seconds for cell in cells)
             return Term(cells, plain[0].controlled(control[0], means[0]), seeds[cells], cost)
 

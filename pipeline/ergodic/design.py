@@ -60,7 +60,9 @@ class Design:
         if source == "quadrature":
             top = self.ladder[-1]
             cheapest = next(c for c in self.ladder if c._replace(tau=top.tau) == top)
-            return [(cheapest.refined(source)._replace(role="probe"), cheapest)] * self.has_quadrature
+            return [
+                (cheapest.refined(source)._replace(role="probe"), cheapest)
+            ] * self.has_quadrature
         return [(b, a) for a, b in pairwise(self.ladder) if b == a.refined(source)]
 
     @property
@@ -112,7 +114,9 @@ def first_design(model: Model) -> Design:
     leading = min(leading, region.max_modes // 4)
     longest = min(0.5 / math.sqrt(region.basis(leading).eigenvalues[-1]), 0.5 / model.equation.eta)
     tau = Fraction(2) ** max(math.floor(math.log2(longest)), -18)
-    base = Cell(max(4, 1 << (leading - 1).bit_length()), min(tau, record_length(model), Fraction(512)))
+    base = Cell(
+        max(4, 1 << (leading - 1).bit_length()), min(tau, record_length(model), Fraction(512))
+    )
     has_quadrature = not model.equation.is_linear or bool(model.observables.needs("integral"))
     design = Design((base,), {}, _RECORDS, has_quadrature)
     for knob in ("truncation", "truncation", "time_step", "time_step"):

@@ -88,7 +88,9 @@ class Search:
     token: str
 
     def run(self, executor: Executor, listener: Listener) -> Estimate:
-        deadline = time.monotonic() + (math.inf if self.goal.max_time is None else self.goal.max_time)
+        deadline = time.monotonic() + (
+            math.inf if self.goal.max_time is None else self.goal.max_time
+        )
         model, manifest = self.extension.model, self.extension.manifest
         assessor = Assessor(model.observables.names.index(self.goal.observable), executor)
         design = resumed(first_design(model), Progress.read(self.extension.location, manifest))
@@ -123,15 +125,22 @@ class Search:
         extension = extension.with_seeds(range(max(e.seeds for e in ensembles.values())))
         extension = extension.with_ensembles(ensembles.values(), _roomy)
         held, executor = extension.manifest.ensembles, assessor.executor
-        wanted = [replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles.values()]
+        wanted = [
+            replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles.values()
+        ]
         cost = forecast(extension, wanted, resuming=True)
         refuse_what_cannot_fit(extension, cost, executor.capacity * executor.shares_memory)
         if cost.core_seconds > 30:
             listener.note(f"The next round takes about {duration(cost.core_seconds)} of one core.")
         with explaining_disk_errors(extension.location):
             done = fill(
-                extension, wanted, self.token, executor, listener,
-                repair=deadline is None, deadline=math.inf if deadline is None else deadline,
+                extension,
+                wanted,
+                self.token,
+                executor,
+                listener,
+                repair=deadline is None,
+                deadline=math.inf if deadline is None else deadline,
             )
         self.extension = replace(extension, manifest=done.progress.manifest)
         if done.failures:
@@ -164,7 +173,9 @@ class Search:
                 design = design.with_seeds(bias.term.cells, factor * bias.term.seeds)
 
         allowed = (room / Z) ** 2
-        noisy = [bias.term for bias in budget.biases.values() if bias.term and bias.hidden > room / 8]
+        noisy = [
+            bias.term for bias in budget.biases.values() if bias.term and bias.hidden > room / 8
+        ]
         if budget.control_variance > allowed / 4 or any(
             term.error**2 > 2 * term.variance / term.seeds for term in noisy
         ):
@@ -240,7 +251,9 @@ def accepted(study: Study, store: Store, goal: Goal, listener: Listener) -> Iter
         for text in cautions(extension, []):
             listener.warn(text)
         if isinstance(extension.region, Mesh):
-            listener.warn("The limit is that of the meshed equation: the mesh's error is not counted.")
+            listener.warn(
+                "The limit is that of the meshed equation: the mesh's error is not counted."
+            )
         yield Search(extension, replace(goal, observable=names[asked]), token)
 
 

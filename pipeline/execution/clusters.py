@@ -4,9 +4,11 @@ import contextlib
 import importlib
 import logging
 import os
+import signal
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -48,7 +50,9 @@ class Compute:
 
     def __post_init__(self) -> None:
         if self.scheduler and (self.cluster or self.workers):
-            raise InputError("an existing scheduler has its own workers; drop --cluster and --workers")
+            raise InputError(
+                "an existing scheduler has its own workers; drop --cluster and --workers"
+            )
         if self.workers is not None and not 1 <= self.workers <= 10_000:
             raise InputError(f"--workers must lie between 1 and 10000, not {self.workers}")
         if self.cluster:
@@ -108,17 +112,18 @@ def _local(workers: int, dashboard: bool) -> Iterator[Any]:
     import distributed
 
     with dask.config.set(_LOCAL_CONFIG), tempfile.TemporaryDirectory(prefix="ergowave-") as scratch:
-        cluster = distributed.LocalCluster(
-            n_workers=0,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            worker_dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": dashboard},
-            memory_limit=0,
-            local_directory=scratch,
-            silence_logs=logging.CRITICAL,
-        )
+        with _deaf_to_interrupts():
+            cluster = distributed.LocalCluster(
+                n_workers=0,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                worker_dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": dashboard},
+                memory_limit=0,
+                local_directory=scratch,
+                silence_logs=logging.CRITICAL,
+            )
         try:
             cluster.scale(workers)  # they start in the background
             yield cluster
@@ -127,6 +132,18 @@ def _local(workers: int, dashboard: bool) -> Iterator[Any]:
                 cluster.sync(_stop_at_once, list(cluster.workers.values()))
             with contextlib.suppress(Exception):
                 cluster.close(timeout=5)
+
+
+@contextlib.contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Ctrl-C goes to every process in the terminal. Threads begun here, and the workers that they
+    spawn, inherit a mask against it: stopping them is the driver's job."""
+    resource_tracker.ensure_running()  # which would otherwise lift the mask when it starts
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 async def _stop_at_once(nannies: list[Any]) -> None:

@@ -98,15 +98,24 @@ class DaskExecutor(Executor):
     def _examine(self) -> None:
         """Ask every worker. The first question needs nothing but Python there."""
         assert self._job is not None
-        questions = partial(importlib.metadata.version, "ergowave"), partial(check_worker, self._job)
+        questions = (
+            partial(importlib.metadata.version, "ergowave"),
+            partial(check_worker, self._job),
+        )
         for question in questions:
             self._counted = -float("inf")
             if not (workers := list(self._workers())):
                 break
-            for worker, answer in self.client.run(question, workers=workers, on_error="return").items():
+            for worker, answer in self.client.run(
+                question, workers=workers, on_error="return"
+            ).items():
                 if isinstance(answer, Exception) and not isinstance(answer, OSError):
                     known = isinstance(answer, UnfitWorkerError)
-                    why = str(answer) if known else f"the worker {worker} cannot load Ergowave ({answer})"
+                    why = (
+                        str(answer)
+                        if known
+                        else f"the worker {worker} cannot load Ergowave ({answer})"
+                    )
                     self._unfit[worker] = why
                     if self._workers():
                         self.listener.warn(f"{why}. Going on without it.")
@@ -127,7 +136,9 @@ class DaskExecutor(Executor):
         elif not self._alone:
             self._alone, self._alone_since = True, time.monotonic()
             if not self.shares_memory:
-                self.listener.note(f"No workers yet; waiting up to {self.worker_timeout:g} s for one.")
+                self.listener.note(
+                    f"No workers yet; waiting up to {self.worker_timeout:g} s for one."
+                )
         elif time.monotonic() - self._alone_since > self.worker_timeout:
             raise RunError(
                 f"the cluster has had no workers for {self.worker_timeout:g} s; "

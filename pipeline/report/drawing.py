@@ -22,8 +22,8 @@ def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:
 
         ax = pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
     ax.set_prop_cycle(color=COLOURS)
-    ax.set_xlabel(literal(x))
-    ax.set_ylabel(literal(y))
+    ax.set_xlabel(x)
+    ax.set_ylabel(y)
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(**{f"{name}scale": "log" for name in log})
     for name in log:
@@ -59,7 +59,11 @@ def _visible(ax: Axes, x: Any, data: xr.Dataset, name: str) -> tuple[Any, Any, A
     """The points that the axes can show, with the half-widths of their 95% intervals."""
     x, y, error = np.asarray(x), data[name].values, 1.96 * data[f"{name}_se"].values
     y = np.abs(y) if ax.get_yscale() == "log" else y
-    shown = np.isfinite(y) & ((y > 0) | (ax.get_yscale() != "log")) & ((x > 0) | (ax.get_xscale() != "log"))
+    shown = (
+        np.isfinite(y)
+        & ((y > 0) | (ax.get_yscale() != "log"))
+        & ((x > 0) | (ax.get_xscale() != "log"))
+    )
     return x[shown], y[shown], np.nan_to_num(error[shown])
 
 
@@ -67,18 +71,22 @@ def _below(ax: Axes, y: Any, error: Any) -> Any:
     return np.minimum(error, 0.9 * y) if ax.get_yscale() == "log" else error
 
 
-def points(ax: Axes, x: Any, data: xr.Dataset, name: str, label: str, **style: Any) -> tuple[Any, Any]:
+def points(
+    ax: Axes, x: Any, data: xr.Dataset, name: str, label: str, **style: Any
+) -> tuple[Any, Any]:
     x, y, error = _visible(ax, x, data, name)
     if len(x):
         style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, "capsize": 2} | style
-        ax.errorbar(x, y, [_below(ax, y, error), error], label=literal(label), **style)
+        ax.errorbar(x, y, [_below(ax, y, error), error], label=label, **style)
     return x, y
 
 
-def band(ax: Axes, x: Any, data: xr.Dataset, name: str, label: str, **style: Any) -> tuple[Any, Any]:
+def band(
+    ax: Axes, x: Any, data: xr.Dataset, name: str, label: str, **style: Any
+) -> tuple[Any, Any]:
     x, y, error = _visible(ax, x, data, name)
     if len(x):
-        (line,) = ax.plot(x, y, label=literal(label), linewidth=1.3, **style)
+        (line,) = ax.plot(x, y, label=label, linewidth=1.3, **style)
         low = y - _below(ax, y, error)
         ax.fill_between(x, low, y + error, color=line.get_color(), alpha=0.2, linewidth=0)
     return x, y
@@ -93,6 +101,6 @@ def guide(ax: Axes, x: Any, y: Any, slope: float, label: str) -> None:
 
 
 def finish(ax: Axes) -> Axes:
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small")
+    if entries := len(ax.get_legend_handles_labels()[0]):
+        ax.legend(frameon=False, fontsize="small", ncols=1 + (entries > 3))
     return ax

@@ -53,15 +53,19 @@ class Report:
         text = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.tests["measured"] = lambda entry: isinstance(entry, Measured)
-        sections = {key: value for key, value in manifest.sections.items() if isinstance(value, dict)}
+        sections = {
+            key: value for key, value in manifest.sections.items() if isinstance(value, dict)
+        }
         return environment.from_string(text).render(
             name=manifest.study.name,
             estimates=self.estimates,
             warnings=[REACTION] * manifest.has_reaction + self.estimates.attrs["warnings"],
             tables=self.tables,
-            figures=[(p, base64.b64encode(p.render("svg")).decode()) for p in self.panels],
+            figures=[(p, base64.b64encode(p.svg).decode()) for p in self.panels],
             study={
-                section: {key: json.dumps(value, ensure_ascii=False)[:2000] for key, value in keys.items()}
+                section: {
+                    key: json.dumps(value, ensure_ascii=False)[:2000] for key, value in keys.items()
+                }
                 for section, keys in sections.items()
                 if keys
             },
@@ -70,7 +74,9 @@ class Report:
 
     def write(self, output: Path) -> None:
         """The other files go into a folder named like the page."""
-        folder = output.with_suffix("") if output.suffix else output.with_name(f"{output.name}-files")
+        folder = (
+            output.with_suffix("") if output.suffix else output.with_name(f"{output.name}-files")
+        )
         # A glyph that the font lacks is no reason to trouble the user.
         with warnings.catch_warnings(action="ignore"):
             files = {output: self.html().encode()}

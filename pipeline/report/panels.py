@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import matplotlib
@@ -36,6 +36,10 @@ class Panel:
     caption: str
     figure: Figure
 
+    @cached_property
+    def svg(self) -> bytes:
+        return self.render("svg")
+
     def render(self, kind: str, dpi: int = 150) -> bytes:
         output = io.BytesIO()
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
@@ -44,7 +48,9 @@ class Panel:
         return output.getvalue()
 
 
-def _candidates(paths: xr.Dataset, estimates: xr.Dataset) -> Iterator[tuple[str, str, Callable[..., Axes]]]:
+def _candidates(
+    paths: xr.Dataset, estimates: xr.Dataset
+) -> Iterator[tuple[str, str, Callable[..., Axes]]]:
     def of(figure: Callable[..., Axes], *arguments: Any) -> Callable[..., Axes]:
         return partial(figure, estimates, *arguments)
 
@@ -53,7 +59,11 @@ def _candidates(paths: xr.Dataset, estimates: xr.Dataset) -> Iterator[tuple[str,
     ways = {"tau": "as τ falls, at the largest N", "modes": "as N grows, at the smallest τ"}
     ways = {refine: text for refine, text in ways.items() if estimates.sizes[refine] > 1}
     for refine, way in ways.items():
-        yield f"wasserstein-{refine}", f"The Wasserstein bracket {way}.", of(figures.wasserstein, refine, p)
+        yield (
+            f"wasserstein-{refine}",
+            f"The Wasserstein bracket {way}.",
+            of(figures.wasserstein, refine, p),
+        )
     for number, name in enumerate(["energy", *own[:_OWN_OBSERVABLES]]):
         for refine, way in ways.items():
             key = f"weak-error-{refine}" + f"-{number}" * bool(number)
@@ -65,9 +75,19 @@ def _candidates(paths: xr.Dataset, estimates: xr.Dataset) -> Iterator[tuple[str,
     for variable, key, caption, draw in (
         ("contraction", "contraction", "Two starts on the same noise.", of(figures.contraction)),
         ("relaxation", "relaxation", "The mean energy forgets its start.", of(figures.relaxation)),
-        ("equilibrium_upper", "equilibrium", "The law forgets its start.", of(figures.equilibrium, p)),
+        (
+            "equilibrium_upper",
+            "equilibrium",
+            "The law forgets its start.",
+            of(figures.equilibrium, p),
+        ),
         ("ensemble_mean", "moments", "Moments against time.", of(figures.moments)),
-        ("mean_square_increment", "increments", "Hölder continuity in time.", of(figures.increments)),
+        (
+            "mean_square_increment",
+            "increments",
+            "Hölder continuity in time.",
+            of(figures.increments),
+        ),
         ("sampled_lln_error", "lln-error", "The law of large numbers.", of(figures.lln_error)),
     ):
         if variable in estimates:

@@ -10,7 +10,14 @@ _LATEX = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "[": "{[}", "]": "{]}", "–": "--"}
     | {c: f"${c}$" for c in "<>|"}
-    | {c: f"$\\{name}$" for c, name in zip("τληφμγε±≥≤√", "tau lambda eta varphi mu gamma varepsilon pm ge le surd".split(), strict=True)}
+    | {
+        c: f"$\\{name}$"
+        for c, name in zip(
+            "τληφμγε±≥≤√",
+            "tau lambda eta varphi mu gamma varepsilon pm ge le surd".split(),
+            strict=True,
+        )
+    }
     | {"¹": "$^1$", "²": "$^2$", "₂": "$_2$", "−": "$-$"}
 )
 
@@ -53,7 +60,9 @@ class Table:
         writer = csv.writer(output, lineterminator="\n")
         pairs = zip(self.columns, self.rows[0], strict=True)
         writer.writerow(
-            name + end for name, entry in pairs for end in ["", " se"][: 1 + isinstance(entry, Measured)]
+            name + end
+            for name, entry in pairs
+            for end in ["", " se"][: 1 + isinstance(entry, Measured)]
         )
         for row in self.rows:
             writer.writerow(x for e in row for x in (e if isinstance(e, Measured) else [_inert(e)]))
@@ -65,7 +74,9 @@ class Table:
             " & ".join(str(entry).translate(_LATEX) for entry in row) + r" \\"
             for row in [self.columns, *self.rows]
         )
-        widths = [max(len(str(entry)) for entry in column) for column in zip(*self.rows, strict=True)]
+        widths = [
+            max(len(str(entry)) for entry in column) for column in zip(*self.rows, strict=True)
+        ]
         kinds = "".join(
             "r" if isinstance(entry, Measured) else "p{4.5cm}" if width > 30 else "l"
             for entry, width in zip(self.rows[0], widths, strict=True)

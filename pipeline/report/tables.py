@@ -1,16 +1,20 @@
 """The tables of measurements."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
 from ergowave.solver.exact import rational, show
 
 from ..store.manifest import Manifest
-from .table import Entry, Table
+from .table import Entry, Measured, Table
 from .verdicts import measurement
+
+if TYPE_CHECKING:
+    from ..ergodic.search import Estimate
 
 _HEADINGS = {"modes": "N", "tau": "τ"}
 Column = tuple[str, dict[str, Any]]
@@ -37,7 +41,9 @@ def _table(
     for place in places or product(*(estimates[dim].values.tolist() for dim in dimensions)):
         labels = dict(zip(dimensions, place, strict=True))
         row: list[Entry] = [_shown(dim, label) for dim, label in labels.items()]
-        rows.append(row + [measurement(estimates, name, **labels | rest) for name, rest in present.values()])
+        rows.append(
+            row + [measurement(estimates, name, **labels | rest) for name, rest in present.values()]
+        )
     return Table(key, title, [_HEADINGS.get(dim, dim) for dim in dimensions] + list(present), rows)
 
 
@@ -50,9 +56,9 @@ def summary(estimates: xr.Dataset) -> Table:
     columns: dict[str, str | Column] = {
         "energy": ("expectation", energy),
         "weak error": ("weak_error", energy),
-        f"Wasserstein {p:g}, lower": ("wasserstein_lower", {"p": p}),
-        f"Wasserstein {p:g}, upper": ("wasserstein_upper", {"p": p}),
-        f"LLN error at t = {last:g}": ("sampled_lln_error", energy | {"sampled_time": last}),
+        f"Wasserstein, W{p:g} lower": ("wasserstein_lower", {"p": p}),
+        f"Wasserstein, W{p:g} upper": ("wasserstein_upper", {"p": p}),
+        f"LLN error, t = {last:g}": ("sampled_lln_error", energy | {"sampled_time": last}),
     }
     title = "Against the reference cell (last row), ± one standard error"
     if estimates.expectation.isnull().all():
@@ -93,14 +99,48 @@ def details(estimates: xr.Dataset) -> list[Table]:
     }
     checks = {"energy balance": "energy_balance", "drift after burn-in": "burn_in_drift"}
     checks |= {"quadrature error": "quadrature_distance", "contraction rate": "contraction_rate"}
-    checks |= {"exact W₂": "exact_wasserstein", "exact same-noise distance": "exact_same_noise_distance"}
+    checks |= {
+        "exact W₂": "exact_wasserstein",
+        "exact same-noise distance": "exact_same_noise_distance",
+    }
     tables = [
-        _table(estimates, "reference-distance", "W_p from the reference cell to μ, at most", ["p"], left),
+        _table(
+            estimates,
+            "reference-distance",
+            "W_p from the reference cell to μ, at most",
+            ["p"],
+            left,
+        ),
         _table(estimates, "expectations", "Expectations", ["observable", *cell], means),
         _table(estimates, "distances", "Distances to the reference cell", ["p", *cell], distances),
         _table(estimates, "checks", "Checks by cell", cell, checks),
     ]
     return [table for table in tables if not isinstance(table.rows[0][-1], str)]
+
+
+def headlines(estimates: xr.Dataset) -> Iterator[str]:
+    """The fitted orders and the limit, where there are any."""
+    labels = {"observable": "energy", "p": float(estimates.p[-1])}
+    for refine, symbol in (("tau", "τ"), ("modes", "1/λ_N")):
+        fits = {
+            kind: measurement(estimates, f"{kind.lower()}_order", refine=refine, **labels)
+            for kind in ("Wasserstein", "weak", "strong")
+        }
+        if known := [f"{kind} {fit}" for kind, fit in fits.items() if math.isfinite(fit.value)]:
+            yield f"Orders in {symbol}: {', '.join(known)}"
+    if math.isfinite((limit := measurement(estimates, "limit", **labels)).value):
+        yield f"Mean energy of the equation itself, extrapolated: {limit}"
+
+
+def error_budget(estimate: "Estimate") -> Table:
+    rows: list[list[Entry]] = [
+        [source.replace("_", " ").replace("burn in", "burn-in"), f"{size:.2g}"]
+        for source, size in estimate.parts.items()
+    ]
+    result = Measured(estimate.value, estimate.error)
+    return Table(
+        "estimate", f"μ({estimate.observable}) = {result}  (95%)", ["source", "error"], rows
+    )
 
 
 def assumptions(manifest: Manifest) -> Table:

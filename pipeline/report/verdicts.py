@@ -42,7 +42,10 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
     for p in powers:
         yield Claim("ergodicity", f"rate of W_{p:g}", "equilibrium_rate", {"p": p}, "> 0", 0)
     yield Claim("Hölder continuity", "exponent", "holder_exponent", {}, "≥ 1/2", 0.5)
-    for result, variable in (("strong error", "strong_order"), ("Wasserstein error", "wasserstein_order")):
+    for result, variable in (
+        ("strong error", "strong_order"),
+        ("Wasserstein error", "wasserstein_order"),
+    ):
         for refine, symbol in _REFINES.items():
             for p in powers:
                 labels = {"refine": refine, "p": p}
@@ -56,7 +59,9 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
             yield Claim("weak error", f"order in {symbol}, {name}", "weak_order", labels, *proven)
     for name in ("energy", *own):
         labels = {"observable": name}
-        yield Claim("law of large numbers", f"power of t, {name}", "lln_order", labels, "≤ −1/2", 0.5, -1)
+        yield Claim(
+            "law of large numbers", f"power of t, {name}", "lln_order", labels, "≤ −1/2", 0.5, -1
+        )
 
 
 def coverage(result: str, manifest: Manifest, dimension: int) -> tuple[bool, str]:
@@ -93,12 +98,16 @@ def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table
     drifting = any("burn-in" in text or "balance" in text for text in estimates.attrs["warnings"])
     for name, space in (("energy", "H¹"), ("h2", "H²")):
         claim = Claim("moment bounds", f"largest mean of |X|² in {space}", "", {}, "finite")
-        verdict = "unsettled" if drifting or not np.isfinite(estimates.expectation).any() else "agrees"
+        verdict = (
+            "unsettled" if drifting or not np.isfinite(estimates.expectation).any() else "agrees"
+        )
         add(claim, _largest_mean(estimates, name), verdict, "")
     for claim in _claims(estimates):
         measured = measurement(estimates, claim.variable, **claim.labels)
         low, high = (claim.sign * measured.value + s * quantile * measured.error for s in (-1, 1))
-        verdict = "better" if low > claim.bound else "agrees" if high >= claim.bound else "falls short"
+        verdict = (
+            "better" if low > claim.bound else "agrees" if high >= claim.bound else "falls short"
+        )
         if claim.bound == 0:
             verdict = "agrees" if low > 0 else "not seen"
         why = reason(estimates, claim.variable, *claim.labels.values())
@@ -119,5 +128,9 @@ def measurement(estimates: xr.Dataset, name: str, **labels: Any) -> Measured:
     """One value with its error. Labels of dimensions that the variable lacks are ignored."""
     if name not in estimates:
         return Measured(math.nan, math.nan)
-    index = tuple(estimates.indexes[dim].get_loc(labels[str(dim)]) for dim in estimates.variables[name].dims)
-    return Measured(*(float(estimates.variables[key].values[index]) for key in (name, f"{name}_se")))
+    index = tuple(
+        estimates.indexes[dim].get_loc(labels[str(dim)]) for dim in estimates.variables[name].dims
+    )
+    return Measured(
+        *(float(estimates.variables[key].values[index]) for key in (name, f"{name}_se"))
+    )

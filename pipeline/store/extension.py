@@ -65,7 +65,9 @@ class Extension:
             seeds, records = max(old.seeds, new.seeds), max(old.records, new.records)
             ensembles[new.name] = replace(old, seeds=seeds, records=records)
         complete = self.manifest.complete and ensembles == self.manifest.ensembles
-        return replace(self, manifest=replace(self.manifest, ensembles=ensembles, complete=complete))
+        return replace(
+            self, manifest=replace(self.manifest, ensembles=ensembles, complete=complete)
+        )
 
     def commit(self) -> None:
         """Needs the claim. Whichever write a kill comes after, the next commit finishes the job."""
@@ -90,7 +92,9 @@ def begin(location: Location, study: Study) -> Extension:
         if isinstance(region, Mesh):
             region = _stored_mesh(location, stored, region)
     manifest = stored or _new_manifest(study, region)
-    versions = manifest.versions + [package_versions()] * (package_versions() not in manifest.versions)
+    versions = manifest.versions + [package_versions()] * (
+        package_versions() not in manifest.versions
+    )
     sections = portable(study, region.dimension, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
     return Extension(location, manifest, study, region)

@@ -29,7 +29,11 @@ _UNREADABLE = (ValueError, RuntimeError, IndexError)  # what the codecs raise
 def tile_metadata(e: Ensemble) -> dict[str, dict[str, Any]]:
     metadata = {}
     for name, width in e.widths.items():
-        dimensions = "seed", "snapshot" if name in "uv" else "time", _LAST_AXIS.get(name, "observable")
+        dimensions = (
+            "seed",
+            "snapshot" if name in "uv" else "time",
+            _LAST_AXIS.get(name, "observable"),
+        )
         shape = e.seeds, e.records // e.every(name) + 1, width
         chunks = e.block, max(1, e.span // e.every(name)), width
         metadata[name] = array_metadata(dimensions, shape, chunks)
@@ -120,7 +124,9 @@ class Tiles:
             self._overwrite(array, self._region(array, block, span, seeds, records), values)
         reached = np.full((seeds, 1), span * self.ensemble.span + records - 1)
         rows = self._region("value", block, span, seeds, 0)[0]
-        self._overwrite("checkpoint", (rows, slice(span, span + 1)), np.hstack([reached, states])[:, None])
+        self._overwrite(
+            "checkpoint", (rows, slice(span, span + 1)), np.hstack([reached, states])[:, None]
+        )
         digests = [digest(results[array]) for array in self.ensemble.widths]
         failed = np.count_nonzero(states[:, -2])
         self._arrays["receipt"][block, span] = np.array([seeds, records, failed, *digests])

@@ -51,7 +51,9 @@ def _settings(study: Study, dimension: int, probe_modes: int) -> dict[str, tuple
 def differences(
     stored: Study, given: Study, dimensions: tuple[int, int], probe_modes: int
 ) -> list[str]:
-    old, new = (_settings(*pair, probe_modes) for pair in zip((stored, given), dimensions, strict=True))
+    old, new = (
+        _settings(*pair, probe_modes) for pair in zip((stored, given), dimensions, strict=True)
+    )
     found = []
     for key in {**old, **new}:
         if key.startswith("contraction") and not (stored.contraction and given.contraction):
@@ -79,7 +81,10 @@ def union(stored: Study, given: Study) -> Study:
         sections["time"] = {**dict(time), "end": max(stored.time.end, time.end)}
     if stored.contraction:
         second = given.contraction or stored.contraction
-        sections["contraction"] = {**dict(second), "seeds": max(second.seeds, stored.contraction.seeds)}
+        sections["contraction"] = {
+            **dict(second),
+            "seeds": max(second.seeds, stored.contraction.seeds),
+        }
     try:
         return study_from_mapping(sections)
     except InputError as error:

@@ -107,7 +107,9 @@ class Section(BaseModel):
                 raise InputError(f"the key {key!r} is given twice, in different spellings")
             if key not in cls.model_fields:
                 hint = (home := _home_of(key)) and f"it belongs under [{home}]"
-                raise InputError(f"unknown key {key!r}; {hint or suggestion(key, cls.model_fields)}")
+                raise InputError(
+                    f"unknown key {key!r}; {hint or suggestion(key, cls.model_fields)}"
+                )
         return dict(zip(keys, given.values(), strict=True))
 
 
@@ -220,7 +222,9 @@ class Study(Section):
                 for tau in self.sweep.tau:
                     steps_in(self.time.record_every, tau, "record_every", "tau")
                 if self.time.end / self.sweep.tau[-1] > MAX_STEPS:
-                    raise InputError(f"end / tau passes the limit of {MAX_STEPS:.0e} steps per path")
+                    raise InputError(
+                        f"end / tau passes the limit of {MAX_STEPS:.0e} steps per path"
+                    )
         return self
 
     @property

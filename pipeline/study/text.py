@@ -19,7 +19,7 @@ _MARKS = {
 _SPACES = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\ufeff\u200b\x1a", "")
 )
-_QUOTES = str.maketrans("“”„‘’", "\"\"\"''")
+_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 _STRING = r""""(?:[^"\\]|\\.)*+"|'[^']*+'"""
 _LINE = re.compile(rf"""(\s*+(?:[\w.-]++|{_STRING})\s*+=)?((?:{_STRING}|[^#"'])*+)(#.*)?""")
 _ITEM = re.compile(rf"""(?:{_STRING}|[^][{{}},="'])++(?!=)""")

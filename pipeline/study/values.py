@@ -61,7 +61,9 @@ def moment(value: Any) -> Fraction:
     if time < 0:
         raise InputError(f"{value} is negative; times start at 0")
     if time > 10**12 or time.denominator > MAX_DENOMINATOR:
-        raise InputError(f"{str(value)[:30]} is too long or too fine; the limits are 1e12 and 1e-12")
+        raise InputError(
+            f"{str(value)[:30]} is too long or too fine; the limits are 1e12 and 1e-12"
+        )
     return time
 
 

@@ -66,7 +66,9 @@ def log_of_normal_number(x: Vector) -> Vector:
 
 def log(x: Vector) -> Vector:
     tiny = x < 1e-300
-    result = log_of_normal_number(where(tiny, x * 2.0**100, x)) - where(tiny, 100 * math.log(2), 0.0)
+    result = log_of_normal_number(where(tiny, x * 2.0**100, x)) - where(
+        tiny, 100 * math.log(2), 0.0
+    )
     return where((x > 0.0) & (x < _INFINITY), result, where(x.equals(0.0), -_INFINITY, sqrt(x)))
 
 

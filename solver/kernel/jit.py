@@ -79,7 +79,9 @@ def struct(cls: S) -> S:
     return cls
 
 
-def _define(function: Any, typer: Callable[..., Any], emit: Callable[..., Any], *match: Any) -> None:
+def _define(
+    function: Any, typer: Callable[..., Any], emit: Callable[..., Any], *match: Any
+) -> None:
     """Give `function` a result type and code, for the argument types in `match`."""
 
     def generic(self: Any, arguments: Any, keywords: Any) -> Any:

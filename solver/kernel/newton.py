@@ -72,7 +72,9 @@ def _find_direction(s: System, going: Vector) -> None:
         going &= convex
         remaining = spread(0.0)
         for k in range(s.modes):
-            s.direction[k] = where(length > 0.0, s.direction[k] + length * s.search[k], s.direction[k])
+            s.direction[k] = where(
+                length > 0.0, s.direction[k] + length * s.search[k], s.direction[k]
+            )
             s.remainder[k] -= length * s.image[k]
             remaining += s.remainder[k] * s.remainder[k] * s.inverse[k]
         turn, left = remaining / left, remaining

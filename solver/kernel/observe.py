@@ -43,7 +43,9 @@ class Observer(Struct):
     function_addresses: Indices
 
 
-def observer(observables: Observables, basis: Basis, dimension: int, oversampling: float) -> Observer:
+def observer(
+    observables: Observables, basis: Basis, dimension: int, oversampling: float
+) -> Observer:
     modes = len(basis.eigenvalues)
     forms, integrals = observables.needs("at", "mode"), observables.needs("integral")
     python = observables.needs("python")

@@ -12,7 +12,6 @@ if TYPE_CHECKING:
     from ..model import Model
 
 
-
 @struct
 class System(Struct):
     """An implicit step solves `diagonal * w + h * force(w) = rhs` for a velocity w."""

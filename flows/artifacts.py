@@ -1,0 +1,36 @@
+"""Results as Prefect artifacts."""
+
+import base64
+import re
+from typing import TYPE_CHECKING
+
+from prefect import artifacts
+
+if TYPE_CHECKING:
+    from ergowave.pipeline.report.page import Report
+    from ergowave.pipeline.report.table import Table
+
+_TABLES = ("verdicts", "summary", "limits")
+
+
+def inert(text: str) -> str:
+    """The UI renders Markdown, and users' text has to stay text."""
+    return re.sub(r"[][\\`*_<>&!#|~@]|:(?=/)|(?<=www)\.", lambda sign: f"&#{ord(sign[0])};", text)
+
+
+def publish_table(table: "Table") -> None:
+    artifacts.create_table_artifact(table.texts(), f"ergowave-{table.key}", inert(table.title))
+
+
+def publish(report: "Report") -> None:
+    for table in report.tables:
+        if table.key in _TABLES:
+            publish_table(table)
+    if warnings := report.estimates.attrs["warnings"]:
+        listed = "\n".join(f"- {inert(text)}" for text in warnings)
+        artifacts.create_markdown_artifact(listed, "ergowave-warnings", "Warnings")
+    for panel in report.panels:
+        # An image artifact would print its whole data: URL under the picture.
+        picture = base64.b64encode(panel.svg).decode()
+        markdown = f"![{panel.key}](data:image/svg+xml;base64,{picture})"
+        artifacts.create_markdown_artifact(markdown, f"ergowave-{panel.key}", inert(panel.caption))
