@@ -39,7 +39,7 @@ def control_law(model: Model, modes: int, tau: Fraction) -> LinearScheme:
     return LinearScheme(model.scheme, eigenvalues, variances, model.control_damping, tau)
 
 
-def control_means(model: Model, modes: int, tau: Fraction, samples: int = 4096) -> Floats:
+def control_means(model: Model, modes: int, tau: Fraction, samples: int = 4096, seed: int = 0) -> Floats:
     """The control path's stationary means, as (replicate, observable) independent estimates.
 
     Quadratic built-in observables are exact. The others come from scrambled Sobol points, the same
@@ -52,9 +52,9 @@ def control_means(model: Model, modes: int, tau: Fraction, samples: int = 4096) 
     watcher = observer(model.observables, region.basis(modes), region.dimension, model.oversampling)
     piece, means = min(samples, 1024), np.zeros((REPLICATES, watcher.count))
     for replicate in range(REPLICATES):
-        sobol = Sobol(2 * _SOBOL_MODES, bits=40, rng=replicate)
+        sobol = Sobol(2 * _SOBOL_MODES, bits=40, rng=seed + replicate)
         for number in range(samples // piece):
-            rng = np.random.default_rng([replicate, number])
+            rng = np.random.default_rng([seed + replicate, number])
             normals = rng.standard_normal((modes, piece, 2)).transpose(1, 0, 2)
             leading = ndtri(sobol.random(piece) + 2.0**-41).reshape(piece, -1, 2)
             normals[:, :_SOBOL_MODES] = leading[:, :modes]

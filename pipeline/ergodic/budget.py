@@ -100,15 +100,15 @@ class Budget:
 class Assessor:
     """Reads designs off a store, for one observable."""
 
-    def __init__(self, observable: int, executor: Executor) -> None:
-        self.observable, self.executor = observable, executor
+    def __init__(self, observable: int, executor: Executor, seed: int) -> None:
+        self.observable, self.executor, self.seed = observable, executor, seed
         self.control_samples = 4096
         self._means: dict[tuple[int, object, int, int], Floats] = {}
 
     def _control_means(self, model: Model, cell: Cell) -> Floats:
         if (key := (*cell[:3], self.control_samples)) not in self._means:
             refined = model.refined(cell.refinement)
-            task = partial(control_means, refined, cell.modes, cell.tau, self.control_samples)
+            task = partial(control_means, refined, cell.modes, cell.tau, self.control_samples, self.seed)
             exact = control_law(refined, *cell[:2]).means(model.observables)[self.observable]
             self._means[key] = (
                 np.full(REPLICATES, exact)

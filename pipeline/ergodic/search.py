@@ -86,13 +86,15 @@ class Search:
     extension: Extension
     goal: Goal
     token: str
+    first_seed: int = 0
+    """Of the seeds that it uses, and of the control's quasi-random points."""
 
     def run(self, executor: Executor, listener: Listener) -> Estimate:
         deadline = time.monotonic() + (
             math.inf if self.goal.max_time is None else self.goal.max_time
         )
         model, manifest = self.extension.model, self.extension.manifest
-        assessor = Assessor(model.observables.names.index(self.goal.observable), executor)
+        assessor = Assessor(model.observables.names.index(self.goal.observable), executor, self.first_seed)
         design = resumed(first_design(model), Progress.read(self.extension.location, manifest))
         result, rounds = None, 0
         while True:
@@ -122,7 +124,9 @@ class Search:
         """None if time ran out."""
         extension = self.extension.with_modes(design.ladder[-1].modes)
         ensembles = design.ensembles(extension.model)
-        extension = extension.with_seeds(range(max(e.seeds for e in ensembles.values())))
+        extension = extension.with_seeds(
+            range(self.first_seed, self.first_seed + max(e.seeds for e in ensembles.values()))
+        )
         extension = extension.with_ensembles(ensembles.values(), _roomy)
         held, executor = extension.manifest.ensembles, assessor.executor
         wanted = [

@@ -51,7 +51,7 @@ class Extension:
 
     def with_seeds(self, seeds: Sequence[int]) -> "Extension":
         old = self.manifest.seeds
-        asked = np.arange(len(seeds)) if isinstance(seeds, range) else np.array(seeds)
+        asked = np.arange(seeds.start, seeds.stop) if isinstance(seeds, range) else np.array(seeds)
         runs = runs_of(np.concatenate([old, asked[~np.isin(asked, old)]]))
         return replace(self, manifest=replace(self.manifest, seed_runs=runs))
 

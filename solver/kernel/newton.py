@@ -104,7 +104,7 @@ def newton(s: System, lanes: Vector) -> None:
     """Solve in the given lanes, from the last velocity or from 0, whichever is closer."""
     best = _try(s, s.v, spread(-1.0), s.v)
     _accept(s, lanes)
-    _accept(s, lanes & ~(_try(s, s.v, spread(0.0), s.v) > best))
+    _accept(s, lanes & (_try(s, s.v, spread(0.0), s.v) <= best))
     data = _dot(s, s.rhs, s.rhs)
     going, failed, best = lanes, lanes & ~lanes, spread(math.inf)
     for _ in range(_STEPS):

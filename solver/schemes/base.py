@@ -30,8 +30,8 @@ def _nothing(eigenvalues: Floats, eta: float, tau: float) -> Floats:
 class Scheme:
     """Beside this record, a scheme's file has a compiled `step(system, increment)`.
 
-    That returns the dissipation (|X_n + (0, ΔW)|² - |X_n+1|²) / τ, written in terms of the forces.
-    In equilibrium its mean is Tr Q_N for any f, which is each run's check on itself.
+    That returns the dissipation: the energy that the step loses, beside what adding ΔW to v gains,
+    over τ. In equilibrium its mean is Tr Q_N for any f, which is each run's check on itself.
     """
 
     name: str

@@ -1,0 +1,74 @@
+"""Do the error bars hold? Repeats linear studies on fresh seeds, and counts how often they do.
+
+python benchmarks/calibration.py [--repeats 200]
+"""
+
+import argparse
+import sys
+import tempfile
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+from ergowave.pipeline import Study
+from ergowave.pipeline.analysis.estimates import compute
+from ergowave.pipeline.execution.executor import Executor
+from ergowave.pipeline.listener import Listener
+from ergowave.pipeline.sweep import accepted
+
+KINDS = {"many seeds": (64, 40), "one seed": (1, 2000)}
+EXACT = {
+    "expectation": "exact_expectation",
+    "weak_error": "exact_weak_error",
+    "wasserstein_upper": "exact_same_noise_distance",
+}
+
+
+class Silent(Listener):
+    def warn(self, text):
+        pass
+
+
+def scores(kind, repeat):
+    """Each estimate's distance from its exact value, in standard errors, in the coarse cell."""
+    seeds, end = KINDS[kind]
+    study = Study(
+        noise={"amplitude": 4},
+        sweep={"modes": 4, "tau": ["1/8", "1/32"], "seeds": range(repeat * seeds, (repeat + 1) * seeds)},
+        time={"end": end, "burn_in": 12},
+    )
+    with tempfile.TemporaryDirectory() as store, accepted(study, store, Silent(), 1) as sweep:
+        progress = sweep.run(Executor(), Silent(), analysis=False).progress
+        cell = compute(progress, Executor()).sel(observable="energy", p=2).isel(modes=0, tau=0)
+    pairs = EXACT | {"wasserstein_lower": "exact_wasserstein"}
+    return {name: float((cell[name] - cell[exact]) / cell[f"{name}_se"]) for name, exact in pairs.items()}
+
+
+def collect(kind, repeats, map=map):
+    found = defaultdict(list)
+    for result in map(scores, [kind] * repeats, range(repeats)):
+        for name, score in result.items():
+            found[name].append(score)
+    return {name: np.array(values) for name, values in found.items()}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=200)
+    repeats, passed = parser.parse_args().repeats, True
+    with ProcessPoolExecutor() as pool:
+        for kind in KINDS:
+            for name, z in collect(kind, repeats, pool.map).items():
+                if name in EXACT:
+                    share, what = np.mean(np.abs(z) <= 1.96), "covers the exact value"
+                    passed &= 0.90 <= share <= 0.99
+                else:
+                    share, what = np.mean(~(z <= 2)), "exceeds W_2 by two standard errors"
+                    passed &= share <= 0.05
+                print(f"{kind:11}{name:18} {what} in {share:.1%} of {repeats} repeats")
+    sys.exit(0 if passed else 1)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,28 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _private_settings(tmp_path_factory):
+    """No test sees, or changes, the user's Prefect profile or server."""
+    for name in [name for name in os.environ if name.startswith(("PREFECT_", "DASK_", "AWS_"))]:
+        del os.environ[name]
+    os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
+    os.environ |= {"DO_NOT_TRACK": "1", "MPLBACKEND": "agg"}
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process; gives its exit status, output and messages."""
+    from ergowave.flows.cli import execute
+
+    def run(*arguments):
+        status = execute(list(map(str, arguments)))
+        return status, *capsys.readouterr()
+
+    return run

@@ -1,0 +1,100 @@
+import json
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from ergowave.pipeline import Study, open_paths
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "ergowave.flows"]
+HERE = ["--no-prefect", "--workers", "1"]
+SMALL = {
+    "equation": {"damping": "sawtooth"},
+    "noise": {"amplitude": 4},
+    "initial": {"u": "sin(pi*x)"},
+    "sweep": {"modes": [2, 4], "tau": ["1/4", "1/8"], "seeds": 12},
+    "time": {"end": 6, "snapshot_every": 2},
+}
+
+
+def sections(**changes):
+    """The small study, with keys of its sections replaced."""
+    return SMALL | {name: SMALL.get(name, {}) | keys for name, keys in changes.items()}
+
+
+def study(**changes):
+    return Study(**sections(**changes))
+
+
+def study_file(folder, name="study.toml", **changes):
+    lines = []
+    for section, keys in sections(**changes).items():
+        lines += [f"[{section}]", *(f"{json.dumps(k)} = {json.dumps(v)}" for k, v in keys.items())]
+    (path := folder / name).write_text("\n".join(lines) + "\n")
+    return path
+
+
+def files(store):
+    return {str(p.relative_to(store)): p.read_bytes() for p in Path(store).rglob("*") if p.is_file()}
+
+
+def assert_same_bits(store, other):
+    a, b = open_paths(store).load(), open_paths(other).load()
+    assert np.isfinite(a.u).all()
+    assert a.equals(b)
+
+
+def standard_errors(samples, expected):
+    """How many standard errors the mean of independent samples lies from `expected`."""
+    samples = np.asarray(samples)
+    return np.abs(samples.mean(0) - expected) / (samples.std(0, ddof=1) / len(samples) ** 0.5)
+
+
+def start(*arguments, **options):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+
+
+def finish(process, timeout=240):
+    try:
+        out, err = process.communicate(timeout=timeout)
+    finally:
+        process.kill()
+    return process.returncode, out, err
+
+
+def wait_for(condition, timeout=120):
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+    return result
+
+
+def receipts(store):
+    return list(Path(store).glob("*/receipt/c.*"))
+
+
+def all_gone(processes):
+    def gone(process):
+        try:
+            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(gone, processes))
+
+
+def write_mesh(path, mesh):
+    """A scikit-fem mesh, as a file."""
+    import meshio
+
+    kind = "triangle" if mesh.dim() == 2 else "tetra"
+    points = np.pad(mesh.p.T, [(0, 0), (0, 3 - mesh.dim())])
+    form = {"file_format": "gmsh22", "binary": False} if path.suffix == ".msh" else {}
+    meshio.write_points_cells(path, points, [(kind, mesh.t.T)], **form)
+    return path

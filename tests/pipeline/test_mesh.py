@@ -1,0 +1,94 @@
+import json
+import shutil
+
+import meshio
+import numpy as np
+import pytest
+import skfem
+import skfem.io.meshio
+from helpers import assert_same_bits, study, study_file, write_mesh
+
+from ergowave.pipeline import on_grid, open_paths, run, write_report
+from ergowave.pipeline.study.region import read_mesh
+from ergowave.solver import InputError
+
+
+def on_mesh(path, modes):
+    return study(equation={"domain": {"mesh": str(path)}}, sweep={"modes": modes, "tau": 0.25}, initial={"u": "1 + x"})
+
+
+def test_eigenpairs_are_kept_in_the_store_and_only_added_to(tmp_path):
+    drum = write_mesh(tmp_path / "drum.msh", skfem.MeshTri.init_circle(3))
+    run(on_mesh(drum, 2), tmp_path / "s")
+    before = open_paths(tmp_path / "s").load()
+    run(on_mesh(drum, [2, 6]), tmp_path / "s")
+    whole = shutil.copytree(tmp_path / "s", tmp_path / "whole")
+    next((tmp_path / "s").glob("mesh-*-6/eigenvectors/c*")).unlink()
+    run(on_mesh(drum, [2, 6]), tmp_path / "s")
+    assert_same_bits(tmp_path / "s", whole)
+
+    write_mesh(drum, skfem.MeshTri.init_circle(2))
+    with pytest.raises(InputError, match="another mesh"):
+        run(on_mesh(drum, 6), tmp_path / "s")
+    drum.unlink()
+    after = open_paths(tmp_path / "s")
+    assert after.u.sel(modes=[2], mode=[1, 2]).equals(before.u)
+    np.testing.assert_allclose(after.u.sel(snapshot=0, modes=6, mode=[1, 2]), before.u.sel(snapshot=0, modes=2), atol=1e-12)
+    assert np.isnan(on_grid(after.isel(seed=0, snapshot=1), x=[0.0, 0.9], y=0.9).u.values[0, 0]).tolist() == [False, True]
+    write_report(tmp_path / "s", tmp_path / "page.html")
+    assert 'id="field"' in (tmp_path / "page.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("kind", "mesh", "first"),
+    [
+        ("quad", skfem.MeshQuad().refined(3), 2),
+        ("triangle", skfem.MeshTri().refined(3), 2),
+        ("tetra", skfem.MeshTet.init_tensor(*[np.linspace(0, 1, 7)] * 3), 3),
+        ("hexahedron", skfem.MeshHex.init_tensor(*[np.linspace(0, 1, 7)] * 3), 3),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_any_kind_of_element(tmp_path, kind, mesh, first):
+    source = skfem.io.meshio.to_meshio(mesh)
+    order = np.random.default_rng(0).permutation(len(source.points))
+    points = np.pad(source.points, [(0, 0), (0, 3 - mesh.dim())])[order]
+    meshio.write_points_cells(tmp_path / "m.vtu", points, [(kind, np.argsort(order)[source.cells[0].data])])
+    assert read_mesh(tmp_path / "m.vtu").with_modes(1).eigenvalues[0] == pytest.approx(first * np.pi**2, rel=5e-3)
+
+
+def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
+    write_mesh(tmp_path / "drum.msh", skfem.MeshTri.init_circle(2))
+
+    def warnings(modes):
+        path = study_file(tmp_path, sweep={"modes": modes})
+        path.write_text(path.read_text().replace("[equation]", '[equation]\ndomain = { mesh = "drum.msh" }'))
+        return " ".join(json.loads(cli("check", path, "--json")[1])["warnings"])
+
+    assert "too coarse for N = 30" in warnings(30)
+    assert warnings(1) == ""
+
+
+@pytest.mark.parametrize(
+    ("points", "cells", "cause"),
+    [
+        ([[0, 0, 0], [1, 0, 0]], [("line", [[0, 1]])], "needs triangles or tetrahedra"),
+        ([[0, 0, 0], [1, 0, 0], [2, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 2], [0, 1, 3]])], "has no volume"),
+        ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 7]])], "a vertex that is not there"),
+        ([[0, 0, 0], [1, 0, 0], [0, np.nan, 0]], [("triangle", [[0, 1, 2]])], "not finite"),
+        ([[0, 0, 0], [1, 0, 1], [0, 1, 0]], [("triangle", [[0, 1, 2]])], "a surface in space"),
+        ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 2]])], "too few for 2 modes"),
+        ([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 2, 0]], [("triangle", [[0, 1, 2], [0, 1, 3], [0, 1, 4]])], "overlap"),
+    ],
+)
+def test_a_broken_mesh_gets_a_clear_error(tmp_path, points, cells, cause):
+    meshio.write_points_cells(tmp_path / "m.vtu", np.array(points, dtype=float), cells)
+    with pytest.raises(InputError, match=f"equation.domain: .*{cause}"):
+        run(on_mesh(tmp_path / "m.vtu", 2), tmp_path / "s")
+
+
+def test_a_file_that_is_no_mesh_gets_a_clear_error(tmp_path):
+    (tmp_path / "m.msh").write_text("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n1 0")
+    for name, cause in (("m.msh", "not a mesh that meshio can read"), ("none.msh", "no mesh file")):
+        with pytest.raises(InputError, match=cause):
+            run(on_mesh(tmp_path / name, 2), tmp_path / "s")

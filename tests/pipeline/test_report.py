@@ -1,0 +1,91 @@
+import csv
+import re
+
+import pytest
+from helpers import study
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+
+from ergowave.pipeline import figures, open_estimates, open_paths, run, write_report
+from ergowave.pipeline.report.table import Measured
+
+HOSTILE = "=<script>$\\x{$&_"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    sweep = {"modes": [2, 4, 8], "tau": [0.25, 0.125, 0.0625], "seeds": 24}
+    full = study(sweep=sweep, time={"end": 30}, contraction={"v": "9"}, observables={HOSTILE: "u[1]^2"})
+    run(full.model_copy(update={"name": HOSTILE}), folder / "s")
+    write_report(folder / "s", folder / "page.html")
+    return folder
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
+
+
+def test_the_page_is_self_contained_and_has_every_figure(folder):
+    page = (folder / "page.html").read_text()
+    assert not re.findall(r'(?:src|href)="(?!data:)', page)
+    drawn = re.findall(r'<figure id="([^"]+)"', page)
+    assert len(drawn) == 18
+    for key in drawn:
+        assert (folder / f"page/{key}.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_every_result_of_the_paper_is_measured(folder):
+    verdicts = rows(folder / "page/verdicts.csv")
+    measured = {row["result"] for row in verdicts if row["measured"] != "nan"}
+    assert len(measured) == 8
+    assert all(row["notes"] for row in verdicts if row["verdict"] == "not measured")
+    assert "needs assumption 3, which fails" in verdicts[2]["notes"]
+
+
+def test_tables_hold_the_estimates_in_full(folder):
+    estimates = open_estimates(folder / "s").sel(observable="energy", modes=2, tau=0.25)
+    first = rows(folder / "page/expectations.csv")[0]
+    assert float(first["weak error"]) == estimates.weak_error
+    assert float(first["expectation se"]) == estimates.expectation_se
+
+
+def test_users_text_stays_text(folder):
+    assert "<script>" not in (folder / "page.html").read_text()
+    assert rows(folder / "page/limits.csv")[-1]["observable"] == f"'{HOSTILE}"
+    assert r"=$<$script$>$\$\textbackslash{}x\{\$\&\_" in (folder / "page/limits.tex").read_text()
+    for path in folder.glob("page/*.tex"):
+        assert path.read_text().isascii(), path
+
+
+@pytest.mark.parametrize("name", figures.__all__)
+def test_each_figure_is_a_function_that_returns_axes(folder, name):
+    needs_paths = name in ("densities", "field", "running_averages")
+    ax = getattr(figures, name)(*[open_paths(folder / "s")] * needs_paths, open_estimates(folder / "s"))
+    assert isinstance(ax, Axes)
+    assert ax.has_data()
+    pyplot.close(ax.figure)
+
+
+@pytest.mark.parametrize(
+    ("changes", "note"),
+    [
+        ({"solver": {"scheme": "midpoint"}}, "proven for backward Euler only"),
+        ({"equation": {"reaction": "sin(u)"}}, "not proven with a reaction term"),
+        ({"equation": {"domain": {"shape": "disk"}}}, "proven in one dimension only"),
+    ],
+)
+def test_orders_are_claimed_only_where_they_are_proven(tmp_path, changes, note):
+    run(study(sweep={"modes": 3, "tau": [0.25, 0.125, 0.0625]}, **changes), tmp_path / "s")
+    write_report(tmp_path / "s", tmp_path / "page.html")
+    row = next(row for row in rows(tmp_path / "page/verdicts.csv") if row["result"] == "strong error")
+    assert (row["proven"], row["verdict"]) == ("–", "")
+    assert note in row["notes"]
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "shown"),
+    [(18.4223, 0.0031, "18.4223 ± 0.0031"), (-1.094e-4, 1.5e-5, "(-1.09 ± 0.15)e-4"), (2, 0, "2"), (2, float("nan"), "2 ± ?")],
+)
+def test_measurements_show_two_digits_of_their_error(value, error, shown):
+    assert str(Measured(value, error)) == shown

@@ -1,0 +1,91 @@
+"""The building blocks of the analysis, on data whose answers are known."""
+
+import numpy as np
+import ot
+import pytest
+from scipy.signal import lfilter
+
+from ergowave.pipeline.analysis import orders, transport
+from ergowave.pipeline.analysis.autocorrelation import long_run_variance
+from ergowave.pipeline.analysis.convergence import norm_bounds
+from ergowave.solver.linear import fidelity, trace
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2026)
+
+
+def folded(states, folds):
+    return transport.features(states).reshape(folds, -1, *states.shape[1:-1], 6).sum(axis=1)
+
+
+def test_the_gaussian_distance_is_pots(rng):
+    a, b = (m @ m.T for m in rng.normal(size=(2, 2, 2)))
+    expected = ot.gaussian.bures_wasserstein_distance(np.zeros(2), np.zeros(2), a, b)
+    assert np.sqrt(trace(a + b) - 2 * fidelity(a, b)) == pytest.approx(expected)
+
+
+def test_gelbrichs_bound_is_pots_distance_between_gaussians(rng):
+    maps, shift = rng.normal(size=(2, 2, 2)), np.array([0.5, -1])
+    z = rng.normal(size=(64_000, 1, 2))
+    square, error = transport.gelbrich(folded(z @ maps[0], 64), folded(z @ maps[1] + shift, 64), np.full(64, 1000))
+    expected = ot.gaussian.bures_wasserstein_distance(np.zeros(2), shift, *(m.T @ m for m in maps)) ** 2
+    assert abs(square - expected) < 4 * error < abs(square - 1.1 * expected)
+
+
+@pytest.mark.parametrize("p", [1, 1.5, 2, 4])
+def test_lower_bounds_stay_below_pots_optimal_transport(rng, p):
+    x, y = rng.laplace(size=(600, 2, 2)), rng.uniform(-1, 1.5, size=(600, 2, 2))
+    cost = ot.dist(x.reshape(600, -1), y.reshape(600, -1), "euclidean") ** p
+    exact = ot.emd2([], [], cost) ** (1 / p)
+    bounds = transport.moment_bounds(folded(x, 30), folded(y, 30), np.full(30, 20), p)
+    norms = [np.mean(np.linalg.norm(z, axis=(1, 2)) ** p) for z in (x, y)]
+    minkowski = norm_bounds(np.tile([[0], *np.transpose([norms]), [0]], (3, 1, 1)), np.array([p]))[0]
+    assert 0.7 * exact < max(transport.best(bounds)[0], minkowski[0][0]) <= exact
+
+
+def test_two_samples_of_one_law_are_not_found_apart(rng):
+    counts, scores = np.full(32, 4), []
+    for _ in range(50):
+        x, y = rng.normal(size=(2, 128, 20, 2))
+        square, error = transport.gelbrich(folded(x, 32), folded(y, 32), counts)
+        scores.append(square / error)
+    plain = ot.emd2([], [], ot.dist(x.reshape(128, -1), y.reshape(128, -1)))
+    assert np.mean(scores) < 4 / 50**0.5
+    assert plain > 20 * error
+
+
+@pytest.mark.parametrize("poles", [[1.0], [1, -0.9], [1, -1.2, 0.85]], ids=["white", "slow", "oscillating"])
+def test_the_long_run_variance_of_known_processes(rng, poles):
+    series = lfilter([1], poles, rng.normal(size=(60, 4000)))
+    found = np.array([long_run_variance(row[None] - row.mean()) for row in series]) * sum(poles) ** 2
+    error = found.std(ddof=1) / 60**0.5
+    assert abs(found.mean() - 1) < 4 * error < abs(found.mean() - 1.2)
+
+
+def replicas(values, noise, rng):
+    return values + noise * rng.normal(size=(33, len(values))) / 32**0.5 * (np.arange(33) > 0)[:, None]
+
+
+@pytest.mark.parametrize("power", [1, 2])
+def test_orders_are_not_bent_by_the_reference_or_by_an_uneven_ladder(rng, power):
+    h = np.array([0.5, 0.2, 0.1, 0.08, 0.02])
+    steps = (-np.diff((3 * h**0.75) ** power)) ** (1 / power)
+    order, left = orders.ladder(h, replicas(steps, 1e-6, rng), power)
+    assert (order.value, left.value, order.reason) == (pytest.approx(0.75, abs=1e-4), pytest.approx(3 * 0.02**0.75, rel=1e-3), "")
+
+
+def test_points_lost_in_noise_are_left_out(rng):
+    h = 0.5 ** np.arange(6)
+    order, _ = orders.ladder(h, replicas(np.array([4, 1, 0.25, -0.02, 0.03]), 0.02, rng))
+    assert order.value == pytest.approx(2)
+    order, _ = orders.ladder(h, replicas(np.array([4, 1, 0.25, -0.02, 0.03]), 1, rng))
+    assert np.isnan(order.value)
+    assert "noise" in order.reason
+
+
+def test_a_sweep_that_is_too_coarse_or_too_short_says_so(rng):
+    h = 0.5 ** np.arange(5)
+    assert "too coarse" in orders.ladder(h, replicas(np.array([1, 1.1, 0.8, 0.45]), 1e-3, rng))[0].reason
+    assert "three levels" in orders.ladder(h[:2], replicas(np.ones(1), 1e-3, rng))[0].reason
