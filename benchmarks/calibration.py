@@ -35,14 +35,21 @@ def scores(kind, repeat):
     seeds, end = KINDS[kind]
     study = Study(
         noise={"amplitude": 4},
-        sweep={"modes": 4, "tau": ["1/8", "1/32"], "seeds": range(repeat * seeds, (repeat + 1) * seeds)},
+        sweep={
+            "modes": 4,
+            "tau": ["1/8", "1/32"],
+            "seeds": range(repeat * seeds, (repeat + 1) * seeds),
+        },
         time={"end": end, "burn_in": 12},
     )
     with tempfile.TemporaryDirectory() as store, accepted(study, store, Silent(), 1) as sweep:
         progress = sweep.run(Executor(), Silent(), analysis=False).progress
         cell = compute(progress, Executor()).sel(observable="energy", p=2).isel(modes=0, tau=0)
     pairs = EXACT | {"wasserstein_lower": "exact_wasserstein"}
-    return {name: float((cell[name] - cell[exact]) / cell[f"{name}_se"]) for name, exact in pairs.items()}
+    return {
+        name: float((cell[name] - cell[exact]) / cell[f"{name}_se"])
+        for name, exact in pairs.items()
+    }
 
 
 def collect(kind, repeats, map=map):

@@ -27,7 +27,12 @@ PROBLEMS = {
         float(np.prod(1 / (1 + 16 / (20 * _K**4.0)))),
     ),
     "linear, decay 1.55": (Study(noise=NOISE | {"decay": 1.55}), "energy", 1e-3, 16 * zeta(3.1)),
-    "sawtooth, energy": (Study(noise=NOISE, equation={"damping": "sawtooth"}), "energy", 2e-3, 18.422),
+    "sawtooth, energy": (
+        Study(noise=NOISE, equation={"damping": "sawtooth"}),
+        "energy",
+        2e-3,
+        18.422,
+    ),
     "Klein-Gordon, kinetic": (
         Study(noise=NOISE, equation={"reaction": "5*u"}),
         "kinetic",
@@ -40,7 +45,10 @@ PROBLEMS = {
 def attempt(problem, repeat):
     """The miss, as a share of the stated error."""
     study, observable, rtol, truth = PROBLEMS[problem]
-    with tempfile.TemporaryDirectory() as store, accepted(study, store, Goal(observable, rtol), Silent()) as search:
+    with (
+        tempfile.TemporaryDirectory() as store,
+        accepted(study, store, Goal(observable, rtol), Silent()) as search,
+    ):
         search.first_seed = repeat << 32
         result = search.run(Executor(), Silent())
     assert result.converged

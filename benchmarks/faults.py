@@ -54,13 +54,19 @@ def complete(process):
 
 
 def contents(store):
-    return {path.relative_to(store): path.read_bytes() for path in store.rglob("*") if path.is_file()}
+    return {
+        path.relative_to(store): path.read_bytes() for path in store.rglob("*") if path.is_file()
+    }
 
 
 def workers(driver):
     found = []
     with contextlib.suppress(psutil.Error):
-        found = [p for p in psutil.Process(driver.pid).children() if "spawn_main" in " ".join(p.cmdline())]
+        found = [
+            p
+            for p in psutil.Process(driver.pid).children()
+            if "spawn_main" in " ".join(p.cmdline())
+        ]
     return found
 
 
@@ -114,13 +120,19 @@ def trial(folder, flags, stage, phase, delay, victim):
             hit = driver.poll() is None or victim == "driver"
     if hit and victim == "driver":
         driver.communicate()
-        left = [p for p in psutil.wait_procs(family, timeout=10)[1] if p.status() != psutil.STATUS_ZOMBIE]
+        left = [
+            p
+            for p in psutil.wait_procs(family, timeout=10)[1]
+            if p.status() != psutil.STATUS_ZOMBIE
+        ]
         assert not left, f"left behind: {left}"
         hit = driver.returncode == -9
         driver = launch(folder, stage, store, flags)
     complete(driver)
     found, expected = contents(store), contents(folder / f"stage{stage}.zarr")
-    different = [str(key) for key in found.keys() | expected.keys() if found.get(key) != expected.get(key)]
+    different = [
+        str(key) for key in found.keys() | expected.keys() if found.get(key) != expected.get(key)
+    ]
     assert not different, f"after killing the {victim} in {phase}: {different[:5]}"
     return hit
 
@@ -140,11 +152,17 @@ def main():
             lengths[mode] = unbroken(Path(scratch) / mode, flags)
         while kills.total() < arguments.kills:
             mode, stage = rng.choices(list(modes), [4, 1])[0], rng.randrange(len(STAGES))
-            victim, phase = rng.choices(["driver", "worker"], [2, 1])[0], rng.choices(PHASES, [1, 2, 4, 2])[0]
+            victim, phase = (
+                rng.choices(["driver", "worker"], [2, 1])[0],
+                rng.choices(PHASES, [1, 2, 4, 2])[0],
+            )
             delay = rng.uniform(0, lengths[mode][stage].get(phase, 0))
             if trial(Path(scratch) / mode, modes[mode], stage, phase, delay, victim):
                 kills[victim, phase] += 1
-                print(f"{kills.total():3} {mode:8} stage {stage}: {victim} killed {delay:.2f} s into {phase}", flush=True)
+                print(
+                    f"{kills.total():3} {mode:8} stage {stage}: {victim} killed {delay:.2f} s into {phase}",
+                    flush=True,
+                )
     print(f"The same bytes after all {kills.total()} kills:", dict(sorted(kills.items())))
 
 

@@ -39,7 +39,9 @@ def control_law(model: Model, modes: int, tau: Fraction) -> LinearScheme:
     return LinearScheme(model.scheme, eigenvalues, variances, model.control_damping, tau)
 
 
-def control_means(model: Model, modes: int, tau: Fraction, samples: int = 4096, seed: int = 0) -> Floats:
+def control_means(
+    model: Model, modes: int, tau: Fraction, samples: int = 4096, seed: int = 0
+) -> Floats:
     """The control path's stationary means, as (replicate, observable) independent estimates.
 
     Quadratic built-in observables are exact. The others come from scrambled Sobol points, the same

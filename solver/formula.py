@@ -6,6 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Callable, Collection, Iterator, Mapping
+from difflib import get_close_matches
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -174,7 +175,8 @@ def _symbol(name: str, variables: Collection[str], dimension: int | None) -> Tre
         raise InputError(f"{name} is a field: write {name}(0.5), {name}[1] or integral({name}^2)")
     if name in FUNCTIONS:
         raise InputError(f"{name} is a function and needs an argument in brackets")
-    raise InputError(f"unknown symbol {name!r}; {suggestion(name, variables)}")
+    meant = get_close_matches(name, FUNCTIONS, cutoff=0.8) or variables
+    raise InputError(f"unknown symbol {name!r}; {suggestion(name, meant)}")
 
 
 def _apply(operation: str, arguments: list[Tree], node: ast.expr) -> Tree:

@@ -39,7 +39,9 @@ def study_file(folder, name="study.toml", **changes):
 
 
 def files(store):
-    return {str(p.relative_to(store)): p.read_bytes() for p in Path(store).rglob("*") if p.is_file()}
+    return {
+        str(p.relative_to(store)): p.read_bytes() for p in Path(store).rglob("*") if p.is_file()
+    }
 
 
 def assert_same_bits(store, other):

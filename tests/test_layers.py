@@ -4,7 +4,15 @@ import pytest
 from helpers import ROOT
 
 FORBIDDEN = {
-    "solver": ["ergowave.pipeline", "ergowave.flows", "zarr", "dask", "distributed", "prefect", "xarray"],
+    "solver": [
+        "ergowave.pipeline",
+        "ergowave.flows",
+        "zarr",
+        "dask",
+        "distributed",
+        "prefect",
+        "xarray",
+    ],
     "pipeline": ["ergowave.flows", "prefect"],
 }
 

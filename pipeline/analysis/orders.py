@@ -67,20 +67,21 @@ def holder_exponent(increments: Floats) -> Fit:
 
     The drift adds a term in lag² to them, so the local exponents are extrapolated to lag 0.
     """
-    if increments.shape[1] < 3:
-        return Fit(reason="it needs record_every to be at least four steps")
+    if increments.shape[1] < 4:
+        return Fit(reason="it needs record_every to be at least eight steps")
     if refusal := _no_error_bars(increments):
         return refusal
-    shortest, following = np.diff(np.log2(increments[:, :3])).T / 2
+    shortest, following = np.log2(increments[:, 2:4] / increments[:, :2]).T / 4
     return _with_drift(2 * shortest - following, float(abs(following[0] - shortest[0])))
 
 
 def _order(h: Floats, sizes: Floats, power: float) -> Floats:
     """The a in sizes[i]^power = C (h[i]^(power a) - h[i+1]^(power a)), whatever the ladder."""
-    order = np.ones(len(sizes))
-    for _ in range(30):
+    order, step = np.zeros(len(sizes)), 8.0
+    while (step := step / 2) > 1e-12:  # by bisection
         share = 1 - (h[1:] / h[:-1]) ** (power * np.maximum(order, 0.02)[:, None])
-        order = _slope(np.log(h[:-1]), np.log(sizes) - np.log(share) / power)
+        fitted = _slope(np.log(h[:-1]), np.log(sizes) - np.log(share) / power)
+        order = order + step * np.sign(fitted - order)
     return order
 
 

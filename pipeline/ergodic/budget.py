@@ -108,7 +108,9 @@ class Assessor:
     def _control_means(self, model: Model, cell: Cell) -> Floats:
         if (key := (*cell[:3], self.control_samples)) not in self._means:
             refined = model.refined(cell.refinement)
-            task = partial(control_means, refined, cell.modes, cell.tau, self.control_samples, self.seed)
+            task = partial(
+                control_means, refined, cell.modes, cell.tau, self.control_samples, self.seed
+            )
             exact = control_law(refined, *cell[:2]).means(model.observables)[self.observable]
             self._means[key] = (
                 np.full(REPLICATES, exact)

@@ -94,7 +94,9 @@ class Search:
             math.inf if self.goal.max_time is None else self.goal.max_time
         )
         model, manifest = self.extension.model, self.extension.manifest
-        assessor = Assessor(model.observables.names.index(self.goal.observable), executor, self.first_seed)
+        assessor = Assessor(
+            model.observables.names.index(self.goal.observable), executor, self.first_seed
+        )
         design = resumed(first_design(model), Progress.read(self.extension.location, manifest))
         result, rounds = None, 0
         while True:
@@ -160,7 +162,7 @@ class Search:
     def _improved(self, design: Design, budget: Budget, assessor: Assessor, rounds: int) -> Design:
         """Raises InputError at a limit."""
         tolerance, region = self.goal.tolerance(budget.value), self.extension.region
-        if not self.goal.atol and rounds > 2 and abs(budget.value) < 1.5 * budget.parts["sampling"]:
+        if not self.goal.atol and rounds > 1 and abs(budget.value) < 1.5 * budget.parts["sampling"]:
             raise InputError("the value cannot be told from 0, so rtol cannot be met; give atol")
         shares = {source: share * tolerance for source, share in _SHARES.items()}
         crowded = sum(bias.bound for bias in budget.biases.values()) > sum(shares.values())

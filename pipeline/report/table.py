@@ -6,19 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+_SYMBOLS = "τtau λlambda ηeta φvarphi μmu γgamma ΛLambda ΣSigma ∞infty ±pm ≥ge ≤le √surd"
 _LATEX = str.maketrans(
     {c: f"\\{c}" for c in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "[": "{[}", "]": "{]}", "–": "--"}
     | {c: f"${c}$" for c in "<>|"}
-    | {
-        c: f"$\\{name}$"
-        for c, name in zip(
-            "τληφμγε±≥≤√",
-            "tau lambda eta varphi mu gamma varepsilon pm ge le surd".split(),
-            strict=True,
-        )
-    }
-    | {"¹": "$^1$", "²": "$^2$", "₂": "$_2$", "−": "$-$"}
+    | {word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()}
+    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "[": "{[}", "]": "{]}", "ö": r"\"o"}
+    | {"¹": "$^1$", "²": "$^2$", "⁻": "$^-$", "₂": "$_2$", "−": "$-$", "–": "--"}
 )
 
 

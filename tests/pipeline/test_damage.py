@@ -14,12 +14,12 @@ from ergowave.pipeline.store import claim
 from ergowave.pipeline.store.arrays import group_metadata
 from ergowave.pipeline.store.location import Location
 
-ONE_CELL = {"sweep": {"modes": 4, "tau": "1/8"}}
+TWO_CELLS = {"sweep": {"modes": 4}}
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    run(study(**ONE_CELL), store := tmp_path_factory.mktemp("finished") / "s.zarr", batch_size=8)
+    run(study(**TWO_CELLS), store := tmp_path_factory.mktemp("finished") / "s.zarr", batch_size=8)
     return store
 
 
@@ -45,7 +45,12 @@ HARMS = {
 
 @pytest.mark.parametrize(
     ("array", "harm"),
-    [*(("u", harm) for harm in HARMS), ("average", "flipped"), ("receipt", "missing"), ("receipt", "flipped")],
+    [
+        *(("u", harm) for harm in HARMS),
+        ("average", "flipped"),
+        ("receipt", "missing"),
+        ("receipt", "flipped"),
+    ],
 )
 def test_a_damaged_chunk_never_reads_as_data_and_is_repaired(store, finished, cli, array, harm):
     key = f"N4-tau1_8/{array}/c.1.0.0"
@@ -58,18 +63,26 @@ def test_a_damaged_chunk_never_reads_as_data_and_is_repaired(store, finished, cl
     status, out, _ = cli("status", store, "--verify")
     assert status == 1
     assert key in out
-    run(study(**ONE_CELL), store)
+    run(study(**TWO_CELLS), store)
     assert files(store) == files(finished)
 
 
-@pytest.mark.parametrize("key", ["N4-tau1_8/checkpoint/c.0.0.0", "N4-tau1_8/time/c.0", "N4-tau1_8/u/zarr.json", "estimates/expectation/c.0.0.0"])
+@pytest.mark.parametrize(
+    "key",
+    [
+        "N4-tau1_8/checkpoint/c.0.0.0",
+        "N4-tau1_8/time/c.0",
+        "N4-tau1_8/u/zarr.json",
+        "estimates/expectation/c.0.0.0",
+    ],
+)
 @pytest.mark.parametrize("harm", ["missing", "flipped"])
 def test_damage_beside_the_paths_is_found_and_repaired(store, finished, cli, key, harm):
     HARMS[harm](store / key)
     assert open_estimates(store).expectation.equals(open_estimates(finished).expectation)
     status, out, _ = cli("status", store, "--verify", "--json")
     assert (status, len(json.loads(out)["damaged"])) == (1, 1)
-    run(study(**ONE_CELL), store)
+    run(study(**TWO_CELLS), store)
     assert cli("status", store, "--verify")[0] == 0
     assert files(store) == files(finished)
 
@@ -83,12 +96,16 @@ def test_an_edited_manifest_is_not_believed(store, cli):
 
 
 def test_stale_estimates_are_not_served(store):
-    run(study(sweep=ONE_CELL["sweep"] | {"seeds": 20}), store, analysis=False)
-    assert open_estimates(store).seeds_used.item() == 20
+    run(study(sweep=TWO_CELLS["sweep"] | {"seeds": 20}), store, analysis=False)
+    assert (open_estimates(store).seeds_used == 20).all()
 
 
 def test_a_seed_that_blows_up_is_named_and_taints_no_other(tmp_path, cli):
-    unstable = {"equation": {"damping": "v^3"}, "solver": {"scheme": "exponential"}, "noise": {"amplitude": 3.2}}
+    unstable = {
+        "equation": {"damping": "v^3"},
+        "solver": {"scheme": "exponential"},
+        "noise": {"amplitude": 4.5},
+    }
     sweep = {"modes": 2, "tau": ["1/8", "1/64"]}
     path = study_file(tmp_path, **unstable, sweep=sweep)
     for _ in range(2):
@@ -103,7 +120,11 @@ def test_a_seed_that_blows_up_is_named_and_taints_no_other(tmp_path, cli):
 
     survivors = coarse.seed[~failed].values.tolist()
     run(study(**unstable, sweep=sweep | {"seeds": survivors}), tmp_path / "alone")
-    assert open_paths(tmp_path / "alone").u.sel(modes=2, tau=1 / 8).equals(coarse.u.sel(seed=survivors))
+    assert (
+        open_paths(tmp_path / "alone")
+        .u.sel(modes=2, tau=1 / 8)
+        .equals(coarse.u.sel(seed=survivors))
+    )
     estimates = open_estimates(tmp_path / "s").sel(observable="energy", modes=2, p=2)
     for name in ("expectation", "wasserstein_upper"):
         assert np.isnan(estimates[name]).values.tolist() == [True, False]
@@ -117,7 +138,11 @@ def test_a_batch_that_always_kills_its_worker_does_not_stop_the_others(tmp_path)
             os.kill(os.getpid(), 9)
         return 0.0
 
-    doomed = study(observables={"a": lethal}, sweep={"modes": [2, 3, 4], "tau": 0.25}, equation={"damping": "0"})
+    doomed = study(
+        observables={"a": lethal},
+        sweep={"modes": [2, 3, 4], "tau": 0.25},
+        equation={"damping": "0"},
+    )
     with pytest.raises(RunError, match=r"N=3 τ=1/4 seeds 0–11: its worker died") as caught:
         run(doomed, tmp_path, workers=2)
     assert str(caught.value).count("died") == 1
@@ -126,9 +151,9 @@ def test_a_batch_that_always_kills_its_worker_does_not_stop_the_others(tmp_path)
     assert "unfinished" in estimates.attrs["warnings"][0]
 
 
-@pytest.mark.parametrize("allowed", [0, 5, 50, 58])
+@pytest.mark.parametrize("allowed", [0, 5, 70, 100])
 def test_a_full_disk_loses_nothing(tmp_path, finished, cli, monkeypatch, allowed):
-    path, written, fsync = study_file(tmp_path, **ONE_CELL), [], os.fsync
+    path, written, fsync = study_file(tmp_path, **TWO_CELLS), [], os.fsync
 
     def filling(descriptor):
         written.append(descriptor)
@@ -155,7 +180,7 @@ def test_a_run_that_cannot_fit_the_disk_is_refused(tmp_path, cli, monkeypatch):
 
 def test_a_second_driver_is_refused(store, cli, tmp_path):
     with claim.claim(Location.of(store)):
-        status, _, err = cli("run", study_file(tmp_path, **ONE_CELL), "--store", store, *HERE)
+        status, _, err = cli("run", study_file(tmp_path, **TWO_CELLS), "--store", store, *HERE)
     assert status == 2
     assert f"in use by process {os.getpid()}" in err
 
@@ -166,8 +191,10 @@ def test_a_claim_from_another_host_counts_while_it_beats(store, monkeypatch):
     (store / "claim").mkdir()
     location.put("claim/zarr.json", group_metadata({"host": "elsewhere", "pid": 1}))
     with monkeypatch.context() as patch:
-        patch.setattr(claim, "holder", lambda _: {"host": "elsewhere", "pid": 1, "beat": next(beats)})
+        patch.setattr(
+            claim, "holder", lambda _: {"host": "elsewhere", "pid": 1, "beat": next(beats)}
+        )
         with pytest.raises(claim.StoreInUseError, match="elsewhere"):
-            run(study(**ONE_CELL), store)
-    run(study(**ONE_CELL), store)
+            run(study(**TWO_CELLS), store)
+    run(study(**TWO_CELLS), store)
     assert not (store / "claim").exists()

@@ -53,7 +53,10 @@ def test_when_time_runs_out_it_says_what_it_reached(tmp_path, cli):
     assert abs(result["value"] - 18.422) <= result["error"] + 0.003
     assert "not reached: the time allowed ran out" in err
     assert cli("status", tmp_path / "s", "--verify")[0] == 0
-    assert cli("run", tmp_path / "study.toml", "--store", tmp_path / "s", "--no-analysis", *HERE)[0] == 0
+    assert (
+        cli("run", tmp_path / "study.toml", "--store", tmp_path / "s", "--no-analysis", *HERE)[0]
+        == 0
+    )
 
 
 def test_paths_that_stay_in_different_wells_do_not_fool_it(tmp_path):

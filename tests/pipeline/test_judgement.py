@@ -22,15 +22,33 @@ def test_a_sound_study_has_no_warning(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "warning"),
     [
-        ({"initial": {"u": "30*sin(pi*x)"}, "time": {"burn_in": 0}}, "burn-in is too short: at N = 4"),
+        (
+            {"initial": {"u": "30*sin(pi*x)"}, "time": {"burn_in": 0}},
+            "burn-in is too short: at N = 4",
+        ),
         ({"initial": {"u": "10*sin(pi*x)"}, "time": {"burn_in": 3}}, "burn-in is too short"),
-        ({"sweep": {"seeds": 3}}, "Too few seeds: the error bars rest on 3, so a 95% interval is ±4.3"),
+        (
+            {"sweep": {"seeds": 3}},
+            "Too few seeds: the error bars rest on 3, so a 95% interval is ±4.3",
+        ),
         ({"initial": {"u": "50*sin(pi*x)"}, "time": {"burn_in": 0}}, "energy balance is off"),
         ({"sweep": {"modes": [4, 8]}}, "hides the spatial order"),
-        ({"sweep": {"modes": [30, 32]}, "noise": {"amplitude": 40}, "solver": {"oversampling": 1}}, "quadrature error is not small"),
+        (
+            {
+                "sweep": {"modes": [30, 32]},
+                "noise": {"amplitude": 40},
+                "solver": {"oversampling": 1},
+            },
+            "quadrature error is not small",
+        ),
         ({"observables": {"a": "log(u[1])"}}, "The observable a is not finite"),
         (
-            {"equation": {"reaction": "u^3 - 40*u"}, "noise": {"amplitude": 1}, "initial": {"u": "5*sin(pi*x)"}, "contraction": {"u": "-5*sin(pi*x)"}},
+            {
+                "equation": {"reaction": "u^3 - 40*u"},
+                "noise": {"amplitude": 1},
+                "initial": {"u": "5*sin(pi*x)"},
+                "contraction": {"u": "-5*sin(pi*x)"},
+            },
             "contract slowly or not at all",
         ),
     ],
@@ -48,7 +66,9 @@ def test_one_cell(tmp_path):
 
 
 def test_one_short_path_has_values_and_no_error_bars(tmp_path):
-    estimates = judged(tmp_path, sweep={"seeds": 1, "tau": [0.5, 0.25, 0.125]}, contraction={"u": "x"})
+    estimates = judged(
+        tmp_path, sweep={"seeds": 1, "tau": [0.5, 0.25, 0.125]}, contraction={"u": "x"}
+    )
     assert np.isfinite(estimates.expectation).all()
     assert np.isfinite(estimates.contraction_rate).all()
     for name in ("expectation_se", "weak_order", "strong_order", "lln_order"):
@@ -58,7 +78,12 @@ def test_one_short_path_has_values_and_no_error_bars(tmp_path):
 
 
 def test_no_noise(tmp_path):
-    estimates = judged(tmp_path, noise={"amplitude": 0}, sweep={"tau": ["2^-9", "2^-10", "2^-11"], "seeds": 2}, time={"end": 2})
+    estimates = judged(
+        tmp_path,
+        noise={"amplitude": 0},
+        sweep={"tau": ["2^-9", "2^-10", "2^-11"], "seeds": 2},
+        time={"end": 2},
+    )
     assert estimates.expectation_se.isnull().all()
     assert float(estimates.strong_order.sel(refine="tau", p=2)) == pytest.approx(1, abs=0.03)
     assert "There is no noise" in estimates.attrs["warnings"][0]
@@ -67,7 +92,13 @@ def test_no_noise(tmp_path):
 
 def test_no_damping_gives_paths_only(tmp_path):
     estimates = judged(tmp_path, equation={"eta": 0}, contraction={"u": "x"})
-    for name in ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper", "lln_error"):
+    for name in (
+        "expectation",
+        "weak_error",
+        "wasserstein_lower",
+        "wasserstein_upper",
+        "lln_error",
+    ):
         assert estimates[name].isnull().all()
         assert "no invariant measure" in reason(estimates, name)
     assert np.isfinite(estimates.strong_error).all()

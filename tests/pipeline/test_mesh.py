@@ -14,7 +14,11 @@ from ergowave.solver import InputError
 
 
 def on_mesh(path, modes):
-    return study(equation={"domain": {"mesh": str(path)}}, sweep={"modes": modes, "tau": 0.25}, initial={"u": "1 + x"})
+    return study(
+        equation={"domain": {"mesh": str(path)}},
+        sweep={"modes": modes, "tau": 0.25},
+        initial={"u": "1 + x"},
+    )
 
 
 def test_eigenpairs_are_kept_in_the_store_and_only_added_to(tmp_path):
@@ -33,8 +37,12 @@ def test_eigenpairs_are_kept_in_the_store_and_only_added_to(tmp_path):
     drum.unlink()
     after = open_paths(tmp_path / "s")
     assert after.u.sel(modes=[2], mode=[1, 2]).equals(before.u)
-    np.testing.assert_allclose(after.u.sel(snapshot=0, modes=6, mode=[1, 2]), before.u.sel(snapshot=0, modes=2), atol=1e-12)
-    assert np.isnan(on_grid(after.isel(seed=0, snapshot=1), x=[0.0, 0.9], y=0.9).u.values[0, 0]).tolist() == [False, True]
+    np.testing.assert_allclose(
+        after.u.sel(snapshot=0, modes=6, mode=[1, 2]), before.u.sel(snapshot=0, modes=2), atol=1e-12
+    )
+    assert np.isnan(
+        on_grid(after.isel(seed=0, snapshot=1), x=[0.0, 0.9], y=0.9).u.values[0, 0]
+    ).tolist() == [False, True]
     write_report(tmp_path / "s", tmp_path / "page.html")
     assert 'id="field"' in (tmp_path / "page.html").read_text()
 
@@ -53,8 +61,12 @@ def test_any_kind_of_element(tmp_path, kind, mesh, first):
     source = skfem.io.meshio.to_meshio(mesh)
     order = np.random.default_rng(0).permutation(len(source.points))
     points = np.pad(source.points, [(0, 0), (0, 3 - mesh.dim())])[order]
-    meshio.write_points_cells(tmp_path / "m.vtu", points, [(kind, np.argsort(order)[source.cells[0].data])])
-    assert read_mesh(tmp_path / "m.vtu").with_modes(1).eigenvalues[0] == pytest.approx(first * np.pi**2, rel=5e-3)
+    meshio.write_points_cells(
+        tmp_path / "m.vtu", points, [(kind, np.argsort(order)[source.cells[0].data])]
+    )
+    assert read_mesh(tmp_path / "m.vtu").with_modes(1).eigenvalues[0] == pytest.approx(
+        first * np.pi**2, rel=5e-3
+    )
 
 
 def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
@@ -62,7 +74,9 @@ def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
 
     def warnings(modes):
         path = study_file(tmp_path, sweep={"modes": modes})
-        path.write_text(path.read_text().replace("[equation]", '[equation]\ndomain = { mesh = "drum.msh" }'))
+        path.write_text(
+            path.read_text().replace("[equation]", '[equation]\ndomain = { mesh = "drum.msh" }')
+        )
         return " ".join(json.loads(cli("check", path, "--json")[1])["warnings"])
 
     assert "too coarse for N = 30" in warnings(30)
@@ -73,12 +87,24 @@ def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
     ("points", "cells", "cause"),
     [
         ([[0, 0, 0], [1, 0, 0]], [("line", [[0, 1]])], "needs triangles or tetrahedra"),
-        ([[0, 0, 0], [1, 0, 0], [2, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 2], [0, 1, 3]])], "has no volume"),
-        ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 7]])], "a vertex that is not there"),
+        (
+            [[0, 0, 0], [1, 0, 0], [2, 0, 0], [0, 1, 0]],
+            [("triangle", [[0, 1, 2], [0, 1, 3]])],
+            "has no volume",
+        ),
+        (
+            [[0, 0, 0], [1, 0, 0], [0, 1, 0]],
+            [("triangle", [[0, 1, 7]])],
+            "a vertex that is not there",
+        ),
         ([[0, 0, 0], [1, 0, 0], [0, np.nan, 0]], [("triangle", [[0, 1, 2]])], "not finite"),
         ([[0, 0, 0], [1, 0, 1], [0, 1, 0]], [("triangle", [[0, 1, 2]])], "a surface in space"),
         ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 2]])], "too few for 2 modes"),
-        ([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 2, 0]], [("triangle", [[0, 1, 2], [0, 1, 3], [0, 1, 4]])], "overlap"),
+        (
+            [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 2, 0]],
+            [("triangle", [[0, 1, 2], [0, 1, 3], [0, 1, 4]])],
+            "overlap",
+        ),
     ],
 )
 def test_a_broken_mesh_gets_a_clear_error(tmp_path, points, cells, cause):

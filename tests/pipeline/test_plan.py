@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from ergowave.pipeline.ensemble import TILE_BYTES, Ensemble, tiled
 from ergowave.pipeline.plan import plan
 
-BASE = Ensemble("main", 4, Fraction(1, 8), 1, 1, 8, 1, observables=7, controlled=False, trace=1, seconds=1e-5)
+BASE = Ensemble(
+    "main", 4, Fraction(1, 8), 1, 1, 8, 1, observables=7, controlled=False, trace=1, seconds=1e-5
+)
 
 
 def carry_out(chains, receipts, e):
@@ -38,7 +40,9 @@ def carry_out(chains, receipts, e):
     batch_size=st.none() | st.integers(1, 50),
     data=st.data(),
 )
-def test_all_work_is_planned_once_and_no_chunk_has_two_writers(sizes, block, span, seconds, workers, batch_size, data):
+def test_all_work_is_planned_once_and_no_chunk_has_two_writers(
+    sizes, block, span, seconds, workers, batch_size, data
+):
     seeds, records = np.max(sizes, axis=0).tolist()
     whole = replace(BASE, seeds=seeds, records=records, block=block, span=span, seconds=seconds)
     receipts, work = np.zeros((*whole.grid, 2), dtype=int), 0
@@ -61,15 +65,33 @@ def test_all_work_is_planned_once_and_no_chunk_has_two_writers(sizes, block, spa
     assert [(tile[:2], tile.redo) for tile in repair.tiles] == [(hurt, True)]
 
 
-@given(st.integers(1, 16384), st.integers(1, 10**6), st.integers(1, 1000), st.integers(1, 300), st.floats(1e-7, 100))
+@given(
+    st.integers(1, 16384),
+    st.integers(1, 10**6),
+    st.integers(1, 1000),
+    st.integers(1, 300),
+    st.floats(1e-7, 100),
+)
 def test_a_chunk_of_snapshots_belongs_to_one_tile(modes, seeds, snapshots, stride, seconds):
-    e = tiled(replace(BASE, modes=modes, seeds=seeds, records=snapshots * stride, stride=stride, seconds=seconds))
+    e = tiled(
+        replace(
+            BASE,
+            modes=modes,
+            seeds=seeds,
+            records=snapshots * stride,
+            stride=stride,
+            seconds=seconds,
+        )
+    )
     assert e.span % stride == 0 or e.span < stride
     assert e.block * e.span * e.record_bytes <= TILE_BYTES
 
 
 def test_cells_that_differ_a_thousandfold_leave_no_long_tail():
-    cells = [tiled(replace(BASE, modes=n, seeds=256, records=100, seconds=2e-5 * 10**n)) for n in range(4)]
+    cells = [
+        tiled(replace(BASE, modes=n, seeds=256, records=100, seconds=2e-5 * 10**n))
+        for n in range(4)
+    ]
     loads = np.zeros(8)
     for chain in plan(cells, {}, workers=8):
         loads[loads.argmin()] += sum(batch.seconds for batch in chain)
@@ -80,4 +102,4 @@ def test_a_million_paths_make_few_tiles():
     e = tiled(replace(BASE, modes=32, seeds=10**6, records=40, stride=4, seconds=1e-4))
     tiles = [tile for chain in plan([e], {}) for batch in chain for tile in batch.tiles]
     assert sum(tile.seeds * tile.records for tile in tiles) == 41 * 10**6
-    assert len(tiles) < 3000
+    assert len(tiles) * (len(e.widths) + 2) < 30_000  # files

@@ -16,7 +16,9 @@ HOSTILE = "=<script>$\\x{$&_"
 def folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     sweep = {"modes": [2, 4, 8], "tau": [0.25, 0.125, 0.0625], "seeds": 24}
-    full = study(sweep=sweep, time={"end": 30}, contraction={"v": "9"}, observables={HOSTILE: "u[1]^2"})
+    full = study(
+        sweep=sweep, time={"end": 30}, contraction={"v": "9"}, observables={HOSTILE: "u[1]^2"}
+    )
     run(full.model_copy(update={"name": HOSTILE}), folder / "s")
     write_report(folder / "s", folder / "page.html")
     return folder
@@ -61,7 +63,9 @@ def test_users_text_stays_text(folder):
 @pytest.mark.parametrize("name", figures.__all__)
 def test_each_figure_is_a_function_that_returns_axes(folder, name):
     needs_paths = name in ("densities", "field", "running_averages")
-    ax = getattr(figures, name)(*[open_paths(folder / "s")] * needs_paths, open_estimates(folder / "s"))
+    ax = getattr(figures, name)(
+        *[open_paths(folder / "s")] * needs_paths, open_estimates(folder / "s")
+    )
     assert isinstance(ax, Axes)
     assert ax.has_data()
     pyplot.close(ax.figure)
@@ -78,14 +82,21 @@ def test_each_figure_is_a_function_that_returns_axes(folder, name):
 def test_orders_are_claimed_only_where_they_are_proven(tmp_path, changes, note):
     run(study(sweep={"modes": 3, "tau": [0.25, 0.125, 0.0625]}, **changes), tmp_path / "s")
     write_report(tmp_path / "s", tmp_path / "page.html")
-    row = next(row for row in rows(tmp_path / "page/verdicts.csv") if row["result"] == "strong error")
+    row = next(
+        row for row in rows(tmp_path / "page/verdicts.csv") if row["result"] == "strong error"
+    )
     assert (row["proven"], row["verdict"]) == ("–", "")
     assert note in row["notes"]
 
 
 @pytest.mark.parametrize(
     ("value", "error", "shown"),
-    [(18.4223, 0.0031, "18.4223 ± 0.0031"), (-1.094e-4, 1.5e-5, "(-1.09 ± 0.15)e-4"), (2, 0, "2"), (2, float("nan"), "2 ± ?")],
+    [
+        (18.4223, 0.0031, "18.4223 ± 0.0031"),
+        (-1.094e-4, 1.5e-5, "(-1.09 ± 0.15)e-4"),
+        (2, 0, "2"),
+        (2, float("nan"), "2 ± ?"),
+    ],
 )
 def test_measurements_show_two_digits_of_their_error(value, error, shown):
     assert str(Measured(value, error)) == shown

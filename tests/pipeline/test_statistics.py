@@ -29,8 +29,12 @@ def test_the_gaussian_distance_is_pots(rng):
 def test_gelbrichs_bound_is_pots_distance_between_gaussians(rng):
     maps, shift = rng.normal(size=(2, 2, 2)), np.array([0.5, -1])
     z = rng.normal(size=(64_000, 1, 2))
-    square, error = transport.gelbrich(folded(z @ maps[0], 64), folded(z @ maps[1] + shift, 64), np.full(64, 1000))
-    expected = ot.gaussian.bures_wasserstein_distance(np.zeros(2), shift, *(m.T @ m for m in maps)) ** 2
+    square, error = transport.gelbrich(
+        folded(z @ maps[0], 64), folded(z @ maps[1] + shift, 64), np.full(64, 1000)
+    )
+    expected = (
+        ot.gaussian.bures_wasserstein_distance(np.zeros(2), shift, *(m.T @ m for m in maps)) ** 2
+    )
     assert abs(square - expected) < 4 * error < abs(square - 1.1 * expected)
 
 
@@ -41,7 +45,9 @@ def test_lower_bounds_stay_below_pots_optimal_transport(rng, p):
     exact = ot.emd2([], [], cost) ** (1 / p)
     bounds = transport.moment_bounds(folded(x, 30), folded(y, 30), np.full(30, 20), p)
     norms = [np.mean(np.linalg.norm(z, axis=(1, 2)) ** p) for z in (x, y)]
-    minkowski = norm_bounds(np.tile([[0], *np.transpose([norms]), [0]], (3, 1, 1)), np.array([p]))[0]
+    minkowski = norm_bounds(np.tile([[0], *np.transpose([norms]), [0]], (3, 1, 1)), np.array([p]))[
+        0
+    ]
     assert 0.7 * exact < max(transport.best(bounds)[0], minkowski[0][0]) <= exact
 
 
@@ -56,16 +62,22 @@ def test_two_samples_of_one_law_are_not_found_apart(rng):
     assert plain > 20 * error
 
 
-@pytest.mark.parametrize("poles", [[1.0], [1, -0.9], [1, -1.2, 0.85]], ids=["white", "slow", "oscillating"])
+@pytest.mark.parametrize(
+    "poles", [[1.0], [1, -0.9], [1, -1.2, 0.85]], ids=["white", "slow", "oscillating"]
+)
 def test_the_long_run_variance_of_known_processes(rng, poles):
     series = lfilter([1], poles, rng.normal(size=(60, 4000)))
-    found = np.array([long_run_variance(row[None] - row.mean()) for row in series]) * sum(poles) ** 2
+    found = (
+        np.array([long_run_variance(row[None] - row.mean()) for row in series]) * sum(poles) ** 2
+    )
     error = found.std(ddof=1) / 60**0.5
     assert abs(found.mean() - 1) < 4 * error < abs(found.mean() - 1.2)
 
 
 def replicas(values, noise, rng):
-    return values + noise * rng.normal(size=(33, len(values))) / 32**0.5 * (np.arange(33) > 0)[:, None]
+    return (
+        values + noise * rng.normal(size=(33, len(values))) / 32**0.5 * (np.arange(33) > 0)[:, None]
+    )
 
 
 @pytest.mark.parametrize("power", [1, 2])
@@ -73,7 +85,11 @@ def test_orders_are_not_bent_by_the_reference_or_by_an_uneven_ladder(rng, power)
     h = np.array([0.5, 0.2, 0.1, 0.08, 0.02])
     steps = (-np.diff((3 * h**0.75) ** power)) ** (1 / power)
     order, left = orders.ladder(h, replicas(steps, 1e-6, rng), power)
-    assert (order.value, left.value, order.reason) == (pytest.approx(0.75, abs=1e-4), pytest.approx(3 * 0.02**0.75, rel=1e-3), "")
+    assert (order.value, left.value, order.reason) == (
+        pytest.approx(0.75, abs=1e-4),
+        pytest.approx(3 * 0.02**0.75, rel=1e-3),
+        "",
+    )
 
 
 def test_points_lost_in_noise_are_left_out(rng):
@@ -87,5 +103,8 @@ def test_points_lost_in_noise_are_left_out(rng):
 
 def test_a_sweep_that_is_too_coarse_or_too_short_says_so(rng):
     h = 0.5 ** np.arange(5)
-    assert "too coarse" in orders.ladder(h, replicas(np.array([1, 1.1, 0.8, 0.45]), 1e-3, rng))[0].reason
+    assert (
+        "too coarse"
+        in orders.ladder(h, replicas(np.array([1, 1.1, 0.8, 0.45]), 1e-3, rng))[0].reason
+    )
     assert "three levels" in orders.ladder(h[:2], replicas(np.ones(1), 1e-3, rng))[0].reason

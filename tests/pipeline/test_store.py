@@ -52,11 +52,15 @@ def test_open_paths_keeps_its_contract(finished):
     assert paths.wave_number.dims == ("mode", "axis")
     assert paths.u.chunks
     assert paths.snapshot.values.tolist() == [0, 2, 4, 6]
-    direct = simulate(Equation(damping="sawtooth"), Noise(4), modes=2, tau=0.25, end=6, seeds=12, u="sin(pi*x)")
+    direct = simulate(
+        Equation(damping="sawtooth"), Noise(4), modes=2, tau=0.25, end=6, seeds=12, u="sin(pi*x)"
+    )
     cell = paths.sel(modes=2, tau=0.25)
     np.testing.assert_array_equal(cell.v, np.pad(direct.v[:, ::2], [(0, 0), (0, 0), (0, 2)]))
     np.testing.assert_array_equal(cell.average.sel(observable="h2"), direct.average["h2"])
-    np.testing.assert_array_equal(cell.u.isel(seed=[7, 2], snapshot=-1, mode=1), direct.u[[7, 2], -1, 1])
+    np.testing.assert_array_equal(
+        cell.u.isel(seed=[7, 2], snapshot=-1, mode=1), direct.u[[7, 2], -1, 1]
+    )
 
 
 def test_coefficients_become_fields(finished):
@@ -102,7 +106,8 @@ extents = st.fixed_dictionaries(
     {
         "modes": st.sets(st.sampled_from([1, 3]), min_size=1),
         "tau": st.sets(st.sampled_from(["0.1", "0.04", "1/4"]), min_size=1, max_size=2),
-        "seeds": st.integers(1, 19) | st.lists(st.integers(0, 30), min_size=1, max_size=9, unique=True),
+        "seeds": st.integers(1, 19)
+        | st.lists(st.integers(0, 30), min_size=1, max_size=9, unique=True),
         "end": st.sampled_from([3, 6, 12]),
     }
 )
@@ -130,7 +135,9 @@ class Killed(BaseException):
 
 
 @pytest.mark.parametrize("array", ["v", "diagnostic", "checkpoint", None])
-def test_a_writer_that_stops_between_two_chunks_loses_nothing(store, finished, tmp_path, monkeypatch, array):
+def test_a_writer_that_stops_between_two_chunks_loses_nothing(
+    store, finished, tmp_path, monkeypatch, array
+):
     """None stops it after the checkpoint, just before the receipt."""
     larger, overwrite = study(sweep={"seeds": 14}, time={"end": 10}), Tiles._overwrite
 
@@ -151,7 +158,9 @@ def test_a_writer_that_stops_between_two_chunks_loses_nothing(store, finished, t
 
 
 def test_a_long_path_resumes_from_its_last_checkpoint(tmp_path, monkeypatch, steps_taken):
-    long = study(sweep={"modes": 4, "tau": 0.25, "seeds": 1}, time={"end": 20}, equation={"damping": "0"})
+    long = study(
+        sweep={"modes": 4, "tau": 0.25, "seeds": 1}, time={"end": 20}, equation={"damping": "0"}
+    )
     write = Tiles.write
 
     def dying(self, block, span, results, states):
@@ -188,7 +197,9 @@ def test_a_long_path_resumes_from_its_last_checkpoint(tmp_path, monkeypatch, ste
         ({"observables": {"new": "u[1]"}}, "observables.new is not given in the store"),
     ],
 )
-def test_a_different_study_is_refused_with_the_store_untouched(store, tmp_path, cli, changes, named):
+def test_a_different_study_is_refused_with_the_store_untouched(
+    store, tmp_path, cli, changes, named
+):
     before = files(store)
     status, _, err = cli("run", study_file(tmp_path, **changes), "--store", store, *HERE)
     assert (status, files(store)) == (2, before)
@@ -196,7 +207,9 @@ def test_a_different_study_is_refused_with_the_store_untouched(store, tmp_path, 
 
 
 def test_another_spelling_and_another_burn_in_are_the_same_study(store, steps_taken):
-    estimates = run(study(initial={"u": "SIN(π * x)"}, noise={"decay": 2}, time={"burn_in": 1}), store)
+    estimates = run(
+        study(initial={"u": "SIN(π * x)"}, noise={"decay": 2}, time={"burn_in": 1}), store
+    )
     assert (steps_taken, estimates.attrs["burn_in"]) == ([], 1)
 
 
@@ -207,8 +220,15 @@ def test_what_is_not_a_store_is_refused(tmp_path, store, cli):
     root["attributes"]["ergowave_format"] = 2
     (store / "zarr.json").write_text(json.dumps(root))
     path, before = study_file(tmp_path), files(tmp_path)
-    for place, cause in (("papers", "not an Ergowave store"), ("papers/thesis.tex", "is a file"), (store, "upgrade")):
-        for command in (["run", path, "--store", tmp_path / place, *HERE], ["status", tmp_path / place]):
+    for place, cause in (
+        ("papers", "not an Ergowave store"),
+        ("papers/thesis.tex", "is a file"),
+        (store, "upgrade"),
+    ):
+        for command in (
+            ["run", path, "--store", tmp_path / place, *HERE],
+            ["status", tmp_path / place],
+        ):
             status, _, err = cli(*command)
             assert status == 2
             assert cause in err
@@ -227,20 +247,31 @@ def test_python_functions_are_fingerprinted_and_never_stored(tmp_path, cli):
 
     run(make(0.5, 2), tmp_path / "s")
     run(make(0.5, 3), tmp_path / "s")
-    with pytest.raises(InputError, match=r"equation\.damping is '<lambda>' in the store, but another"):
+    with pytest.raises(
+        InputError, match=r"equation\.damping is '<lambda>' in the store, but another"
+    ):
         run(make(0.6, 3), tmp_path / "s")
     assert cli("analyze", tmp_path / "s", "--burn-in", 1)[0] == 0
     means = open_estimates(tmp_path / "s").expectation
-    np.testing.assert_allclose(means.sel(observable="first"), means.sel(observable="same"), rtol=1e-13)
+    np.testing.assert_allclose(
+        means.sel(observable="first"), means.sel(observable="same"), rtol=1e-13
+    )
 
 
 def test_time_stamps_and_step_counts_are_exact(tmp_path):
     def decay(tau, **time):
-        free = study(equation={"damping": "0", "eta": 0, "domain": [100]}, noise={"amplitude": 0}, sweep={"modes": 1, "tau": tau, "seeds": 1}, time=time)
+        free = study(
+            equation={"damping": "0", "eta": 0, "domain": [100]},
+            noise={"amplitude": 0},
+            sweep={"modes": 1, "tau": tau, "seeds": 1},
+            time=time,
+        )
         run(free, tmp_path / str(time), analysis=False)
         energy = open_paths(tmp_path / str(time)).value.sel(observable="energy").squeeze().load()
         # Each step divides the energy by 1 + τ² λ, so the energy counts the steps.
-        return energy.time.values, np.log(energy[0] / energy).values / np.log1p((tau * np.pi / 100) ** 2)
+        return energy.time.values, np.log(energy[0] / energy).values / np.log1p(
+            (tau * np.pi / 100) ** 2
+        )
 
     times, steps = decay(0.001, end=300, record_every=0.01, snapshot_every=100)
     assert times.tolist() == [float(f"{i // 100}.{i % 100:02}") for i in range(30001)]
@@ -253,7 +284,11 @@ def test_a_format_1_store_opens_and_extends(tmp_path):
     before = open_paths(old).load()
     assert np.isfinite(open_estimates(old).wasserstein_upper).all()
     text = (FIXTURES / "format-1.toml").read_text()
-    grown = text.replace("seeds = 3", "seeds = 10").replace("end = 4", "end = 6").replace("[3]", "[3, 5]")
+    grown = (
+        text.replace("seeds = 3", "seeds = 10")
+        .replace("end = 4", "end = 6")
+        .replace("[3]", "[3, 5]")
+    )
     (tmp_path / "grown.toml").write_text(grown)
     for store in (old, tmp_path / "fresh"):
         run(load_study(tmp_path / "grown.toml"), store)

@@ -82,7 +82,10 @@ def test_what_people_type(clean, typed):
         ({"equation": {"domain": [0]}}, "equation.domain: 0 is outside the limits"),
         ({"equation": {"damping": "sawtoth"}}, "did you mean 'sawtooth'?"),
         ({"equation": {"damping": "u*v"}}, "equation.damping: unknown symbol 'u'"),
-        ({"equation": {"damping": "sqrt(v)"}}, "equation.damping: sqrt(v) is not finite at v = -20"),
+        (
+            {"equation": {"damping": "sqrt(v)"}},
+            "equation.damping: sqrt(v) is not finite at v = -20",
+        ),
         ({"equation": {"damping": "1/v"}}, "not finite at v = 0"),
         ({"equation": {"damping": "tan(v)"}}, "equation.damping: tan(v) is not finite near"),
         ({"equation": {"damping": "9^9^9*v"}}, "equation.damping: 9^9^9 is not a finite number"),
@@ -90,11 +93,17 @@ def test_what_people_type(clean, typed):
         ({"initial": {"u": "1/(x - 0.3137)"}}, "initial.u: 1/(x - 0.3137) is not finite"),
         ({"initial": {"v": "log(x - 0.5)"}}, "initial.v: log(x - 0.5) is not finite at x"),
         ({"initial": {"u": "y"}}, "initial.u: unknown symbol 'y'"),
-        ({"noise": {"spectrum": "1/(k - 2)^2"}}, "noise.spectrum: 1/(k - 2)^2 is not finite at k = 2"),
+        (
+            {"noise": {"spectrum": "1/(k - 2)^2"}},
+            "noise.spectrum: 1/(k - 2)^2 is not finite at k = 2",
+        ),
         ({"noise": {"spectrum": "3 - k"}}, "noise.spectrum: it is negative at k = 4"),
         ({"noise": {"spectrum": "1/k", "decay": 2}}, "alternatives"),
         ({"sweep": {"tau": [0.25, "1/4"]}}, "sweep.tau: 1/4 is repeated"),
-        ({"sweep": {"tau": 0.3}}, "sweep.tau: tau = 0.3 does not divide record_every = 1; the nearest values that do are tau = 1/4 or 1/3"),
+        (
+            {"sweep": {"tau": 0.3}},
+            "sweep.tau: tau = 0.3 does not divide record_every = 1; the nearest values that do are tau = 1/4 or 1/3",
+        ),
         ({"sweep": {"tau": 0}}, "sweep.tau: a time step must lie between"),
         ({"sweep": {"tau": "2^-9^9"}}, "sweep.tau"),
         ({"sweep": {"modes": []}}, "sweep.modes: the list is empty"),
@@ -109,13 +118,19 @@ def test_what_people_type(clean, typed):
         ({"time": {"end": 1e9}}, "records; the limit is"),
         ({"time": {"end": 7}}, "snapshot_every = 2 does not divide end = 7"),
         ({"time": {"burn_in": 6}}, "burn_in = 6 must be below end = 6"),
-        ({"solver": {"scheme": "midpiont"}}, "solver.scheme: unknown scheme 'midpiont'; did you mean 'midpoint'?"),
+        (
+            {"solver": {"scheme": "midpiont"}},
+            "solver.scheme: unknown scheme 'midpiont'; did you mean 'midpoint'?",
+        ),
         ({"observables": {"Energy": "1"}}, "the name 'Energy' is taken"),
         ({"observables": {"a": "u(2)"}}, "observables.a: the point [2.0] lies outside"),
         ({"observables": {"a": "u[0]"}}, "observables.a: modes are numbered 1"),
         ({"observables": {"a": "v^2"}}, "observables.a: v is a field"),
         ({"observables": {"a": "integral(sqrt(u))"}}, "observables.a: the integrand is not finite"),
-        ({"equation": {"domain": [1, 1, 1]}, "solver": {"oversampling": 1000}}, "worker(s) need about"),
+        (
+            {"equation": {"domain": [1, 1, 1]}, "solver": {"oversampling": 1000}},
+            "worker(s) need about",
+        ),
     ],
 )
 def test_bad_input_is_refused_before_anything_starts(tmp_path, cli, changes, message):
@@ -148,7 +163,10 @@ def test_bad_files_are_refused(tmp_path, cli, content, message):
     assert message in err
 
 
-@pytest.mark.parametrize("formula", ["sin(x)/x", "x*log(x)", "exp(-1e6*(x - 0.4)^2)", "x < 0.5", "exp(40*x)", "1e-30*x", "x - x"])
+@pytest.mark.parametrize(
+    "formula",
+    ["sin(x)/x", "x*log(x)", "exp(-1e6*(x - 0.4)^2)", "x < 0.5", "exp(40*x)", "1e-30*x", "x - x"],
+)
 def test_a_bounded_formula_is_accepted(tmp_path, formula):
     assert load_study(study_file(tmp_path, initial={"u": formula})).initial.u == formula
 

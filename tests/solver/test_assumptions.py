@@ -5,7 +5,9 @@ from ergowave.solver.assumptions import assess
 
 
 def verdicts(equation, noise):
-    return "".join({"holds": "+", "fails": "-", "undecided": "?"}[a.verdict] for a in assess(equation, noise))
+    return "".join(
+        {"holds": "+", "fails": "-", "undecided": "?"}[a.verdict] for a in assess(equation, noise)
+    )
 
 
 @pytest.mark.parametrize(

@@ -32,16 +32,22 @@ def test_ties_come_in_lexicographic_order():
     square = [[1, 1], [1, 2], [2, 1], [2, 2], [1, 3], [3, 1]]
     assert Box((0.3, 0.3)).basis(6).wave_numbers.tolist() == square
     box, every = Box((0.1, 0.3, 0.2)), np.indices((20, 40, 30)).reshape(3, -1).T + 1
-    expected = sorted(every.tolist(), key=lambda k: (36 * k[0] ** 2 + 4 * k[1] ** 2 + 9 * k[2] ** 2, k))
+    expected = sorted(
+        every.tolist(), key=lambda k: (36 * k[0] ** 2 + 4 * k[1] ** 2 + 9 * k[2] ** 2, k)
+    )
     assert box.basis(500).wave_numbers.tolist() == expected[:500]
 
 
 def test_the_first_eigenvalues_of_the_disk_and_the_ball():
-    np.testing.assert_allclose(Disk().basis(3).eigenvalues, [5.783186, 14.681971, 14.681971], atol=1e-6)
+    np.testing.assert_allclose(
+        Disk().basis(3).eigenvalues, [5.783186, 14.681971, 14.681971], atol=1e-6
+    )
     assert Disk().basis(3).wave_numbers.tolist() == [[1, 0], [1, -1], [1, 1]]
     zeros = np.sort(np.concatenate([jn_zeros(abs(m), 12) for m in range(-40, 41)]))[:200]
     np.testing.assert_allclose(Disk(2).basis(200).eigenvalues, (zeros / 2) ** 2, rtol=1e-13)
-    np.testing.assert_allclose(Ball().basis(4).eigenvalues, [np.pi**2] + [4.493409457909**2] * 3, rtol=1e-12)
+    np.testing.assert_allclose(
+        Ball().basis(4).eigenvalues, [np.pi**2] + [4.493409457909**2] * 3, rtol=1e-12
+    )
 
 
 @pytest.mark.parametrize("oversampling", [1, 2])
@@ -73,14 +79,19 @@ def test_initial_data_are_projected_accurately():
     np.testing.assert_allclose(tent, 8**0.5 * np.sin(k * np.pi / 2) / (k * np.pi) ** 2, atol=1e-13)
     basis = Box((1.0, 1.0, 1.0)).basis(40)
     ones = np.prod(8**0.5 * (basis.wave_numbers % 2) / (np.pi * basis.wave_numbers), axis=1)
-    np.testing.assert_allclose(basis.coefficients(Function.of("1", ("x", "y", "z"))), ones, atol=1e-13)
+    np.testing.assert_allclose(
+        basis.coefficients(Function.of("1", ("x", "y", "z"))), ones, atol=1e-13
+    )
     zero = jn_zeros(0, 1)[0]
     dome = Disk().basis(3).coefficients(Function.of("1 - x^2 - y^2", ("x", "y")))
     np.testing.assert_allclose(dome, [8 * np.pi**0.5 / zero**3, 0, 0], atol=1e-13)
 
 
 def test_a_meshed_l_shape_converges():
-    errors = [meshed(skfem.MeshTri.init_lshaped().refined(n), 1).eigenvalues[0] - 9.639724 for n in (3, 4, 5)]
+    errors = [
+        meshed(skfem.MeshTri.init_lshaped().refined(n), 1).eigenvalues[0] - 9.639724
+        for n in (3, 4, 5)
+    ]
     assert 0 < errors[-1] < 0.004
     np.testing.assert_allclose(errors[1] / errors[2], 2 ** (4 / 3), rtol=0.02)  # the corner's rate
 
@@ -88,10 +99,14 @@ def test_a_meshed_l_shape_converges():
 def test_a_meshed_disk_converges_to_the_disk():
     def energy(domain):
         equation = Equation(domain, damping="v^3")
-        paths = simulate(equation, Noise(0), modes=6, tau="1/8", end=1, v="4*(1 - x^2 - y^2)*(1 + x)")
+        paths = simulate(
+            equation, Noise(0), modes=6, tau="1/8", end=1, v="4*(1 - x^2 - y^2)*(1 + x)"
+        )
         return np.append(paths.eigenvalues, paths.value["energy"][0, -1])
 
-    coarse, fine = (abs(energy(meshed(skfem.MeshTri.init_circle(n), 6)) / energy(Disk()) - 1) for n in (3, 4))
+    coarse, fine = (
+        abs(energy(meshed(skfem.MeshTri.init_circle(n), 6)) / energy(Disk()) - 1) for n in (3, 4)
+    )
     assert (fine < coarse / 3.5).all()
     assert fine.max() < 0.003
 
@@ -110,7 +125,15 @@ def test_more_eigenpairs_leave_the_first_ones_as_they_are():
 @pytest.mark.parametrize("name", DOMAINS)
 def test_linear_stationary_moments(name):
     noise = Noise(2, 2.6)
-    paths = simulate(Equation(DOMAINS[name](), 1.5), noise, modes=5, tau="1/8", end=60, seeds=256, scheme="midpoint")
+    paths = simulate(
+        Equation(DOMAINS[name](), 1.5),
+        noise,
+        modes=5,
+        tau="1/8",
+        end=60,
+        seeds=256,
+        scheme="midpoint",
+    )
     squares = np.stack([paths.eigenvalues * paths.u**2, paths.v**2], axis=-1)[:, 20:].mean(axis=1)
     expected = noise.variances(paths.eigenvalues)[:, None] / 3
     assert standard_errors(squares, expected).max() < 4

@@ -24,7 +24,18 @@ def compiled(text, values):
 
 
 ONE_ARGUMENT = [f"{name}(v)" for name, count in FUNCTIONS.items() if count == 1]
-OTHERS = ["v^3", "v^-2", "v^2.5", "v^0", "2^v", "v^0.3", "min(v, 1)", "max(0, v)", "where(v > 1, 2, v)", "(v <= 0) + (v == 1)"]
+OTHERS = [
+    "v^3",
+    "v^-2",
+    "v^2.5",
+    "v^0",
+    "2^v",
+    "v^0.3",
+    "min(v, 1)",
+    "max(0, v)",
+    "where(v > 1, 2, v)",
+    "(v <= 0) + (v == 1)",
+]
 
 
 @pytest.mark.parametrize("text", ONE_ARGUMENT + OTHERS)
@@ -32,12 +43,16 @@ def test_compiled_functions_agree_with_numpy(text):
     sizes = np.concatenate([np.linspace(0, 30, 6001), np.geomspace(1e-150, 1e5, 2000)])
     v = np.concatenate([sizes, -sizes, [np.nan]])
     floor = {"sawtooth(v)": 1e-8, "sin(v)": 1e-16, "cos(v)": 1e-16}.get(text, 1e-300)
-    np.testing.assert_allclose(compiled(text, v), Function.of(text, ("v",))(v), rtol=3e-15, atol=floor)
+    np.testing.assert_allclose(
+        compiled(text, v), Function.of(text, ("v",))(v), rtol=3e-15, atol=floor
+    )
 
 
 def test_the_compiled_sawtooth_is_exact_to_rounding():
     v = np.linspace(-60, 60, 48001)
-    np.testing.assert_allclose(compiled("sawtooth(v)", v), Function.of("sawtooth(v)", ("v",))(v), atol=1e-13)
+    np.testing.assert_allclose(
+        compiled("sawtooth(v)", v), Function.of("sawtooth(v)", ("v",))(v), atol=1e-13
+    )
 
 
 def test_compiled_functions_at_the_ends_of_the_range():
@@ -61,7 +76,9 @@ expressions = st.recursive(
 def test_a_formula_means_what_python_would_make_of_it(text):
     v = np.linspace(-2, 2, 8)
     expected = eval(text, {"v": v, "sin": np.sin, "tanh": np.tanh}) + 0 * v
-    np.testing.assert_allclose(evaluate(parse(text.replace("**", "^").upper(), ["v"]), {"v": v}), expected, atol=1e-12)
+    np.testing.assert_allclose(
+        evaluate(parse(text.replace("**", "^").upper(), ["v"]), {"v": v}), expected, atol=1e-12
+    )
     np.testing.assert_allclose(compiled(text, v), expected, rtol=1e-9, atol=1e-9)
 
 
@@ -74,7 +91,14 @@ def test_any_text_is_parsed_or_refused(text):
 
 @pytest.mark.parametrize(
     ("typed", "plain"),
-    [("−V^2", "-v**2"), ("v³", "v**3"), ("2π·v", "2*pi*v"), ("Sin(v) × 2.0", "sin(v)*2"), ("ln(v)⁻¹", "log(v)^-1"), ("2^3^2", "512")],
+    [
+        ("−V^2", "-v**2"),
+        ("v³", "v**3"),
+        ("2π·v", "2*pi*v"),
+        ("Sin(v) × 2.0", "sin(v)*2"),
+        ("ln(v)⁻¹", "log(v)^-1"),
+        ("2^3^2", "512"),
+    ],
 )
 def test_what_people_type(typed, plain):
     assert parse(typed, ["v"]) == parse(plain, ["v"])
@@ -107,7 +131,15 @@ def test_bad_formulas_are_refused_with_their_cause(text, cause):
 
 @pytest.mark.parametrize(
     ("typed", "exact"),
-    [(0.1, "1/10"), (1 / 65, "1/65"), ("2^-6", "1/64"), ("2**−6", "1/64"), ("1e-3", "1/1000"), ("1/3 + 0.5", "5/6"), (2.0**-20, "1/1048576")],
+    [
+        (0.1, "1/10"),
+        (1 / 65, "1/65"),
+        ("2^-6", "1/64"),
+        ("2**−6", "1/64"),
+        ("1e-3", "1/1000"),
+        ("1/3 + 0.5", "5/6"),
+        (2.0**-20, "1/1048576"),
+    ],
 )
 def test_times_are_exact(typed, exact):
     assert rational(typed) == Fraction(exact) == rational(show(Fraction(exact)))

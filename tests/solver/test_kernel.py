@@ -19,16 +19,31 @@ from ergowave.solver.reference import Reference, brownian_motion
 SEEDS = [3, 1, 4, 15, 9, 2, 6, 5, 35]
 
 
-def worst_step(equation, modes, tau, scheme="backward-euler", v="0", amplitude=4, steps=4, **options):
+def worst_step(
+    equation, modes, tau, scheme="backward-euler", v="0", amplitude=4, steps=4, **options
+):
     """The largest relative error of one step, each taken from the kernel's own previous state."""
     noise, tau = Noise(amplitude), Fraction(tau)
-    paths = simulate(equation, noise, modes=modes, tau=tau, end=steps * tau, record_every=tau, seeds=SEEDS, v=v, scheme=scheme, **options)
+    paths = simulate(
+        equation,
+        noise,
+        modes=modes,
+        tau=tau,
+        end=steps * tau,
+        record_every=tau,
+        seeds=SEEDS,
+        v=v,
+        scheme=scheme,
+        **options,
+    )
     twin = Reference(Model(equation, noise, scheme, **options), modes)
     beta = np.array([brownian_motion(SEEDS, modes, n * tau) for n in range(steps + 1)])
     errors = []
     for n, dw in enumerate(np.diff(beta, axis=0) * noise.variances(paths.eigenvalues) ** 0.5):
         _, expected = twin.model.scheme.twin(twin, paths.u[:, n], paths.v[:, n], dw, float(tau))
-        size = np.linalg.norm(expected, axis=1) + np.linalg.norm(paths.v[:, n], axis=1) * (scheme == "midpoint")
+        size = np.linalg.norm(expected, axis=1) + np.linalg.norm(paths.v[:, n], axis=1) * (
+            scheme == "midpoint"
+        )
         errors.append(np.linalg.norm(paths.v[:, n + 1] - expected, axis=1) / size)
     return np.max(errors)
 
@@ -45,7 +60,9 @@ def test_any_oversampling(oversampling):
 
 
 @pytest.mark.parametrize("scheme", ["backward-euler", "midpoint", "exponential"])
-@pytest.mark.parametrize("domain", [[2.0], [1.5, 1], [1, 9], [1, 1.2, 0.7], Disk(1.5), Ball()], ids=str)
+@pytest.mark.parametrize(
+    "domain", [[2.0], [1.5, 1], [1, 9], [1, 1.2, 0.7], Disk(1.5), Ball()], ids=str
+)
 def test_every_scheme_on_every_domain(domain, scheme):
     equation = Equation(domain, 0.7, "0.5*tanh(v) + 0.1*v^2/(1 + v^2)", "sin(u)")
     assert worst_step(equation, 23, "1/10", scheme, v="3 + x") < 1e-10
@@ -74,23 +91,44 @@ def test_the_tolerance_is_kept(tolerance, tau):
 )
 @pytest.mark.parametrize("length", [1, 50])
 def test_stiff_steps_converge(damping, v, tau, length):
-    assert worst_step(Equation([length], damping=damping), 12, tau, v=f"({v})".replace("x", f"(x/{length})"), steps=3) < 1e-10
+    assert (
+        worst_step(
+            Equation([length], damping=damping),
+            12,
+            tau,
+            v=f"({v})".replace("x", f"(x/{length})"),
+            steps=3,
+        )
+        < 1e-10
+    )
 
 
 def test_a_step_without_a_solution_fails_naming_seed_and_time():
-    with pytest.raises(SimulationError, match=r"seed 7: the implicit step did not converge at t = 0.5"):
+    with pytest.raises(
+        SimulationError, match=r"seed 7: the implicit step did not converge at t = 0.5"
+    ):
         simulate(Equation(damping="-v^2"), Noise(0), modes=1, tau=0.5, end=1, v="100", seeds=[7])
 
 
 def test_an_overflow_fails_naming_seed_and_time():
     with pytest.raises(SimulationError, match=r"seed 0: the path overflowed at t = \d"):
-        simulate(Equation(damping="v^3"), Noise(0), modes=2, tau=0.5, end=9, v="100", scheme="exponential")
+        simulate(
+            Equation(damping="v^3"),
+            Noise(0),
+            modes=2,
+            tau=0.5,
+            end=9,
+            v="100",
+            scheme="exponential",
+        )
 
 
 @pytest.mark.parametrize("damping", ["sawtooth", "v^3"])
 def test_a_path_has_the_same_bits_in_any_company(damping):
     def last(seeds):
-        return simulate(Equation(damping=damping), Noise(8), modes=9, tau="1/16", end=5, seeds=seeds).v[-1]
+        return simulate(
+            Equation(damping=damping), Noise(8), modes=9, tau="1/16", end=5, seeds=seeds
+        ).v[-1]
 
     np.testing.assert_array_equal(last([11]), last(12))
     np.testing.assert_array_equal(last([11]), last([40, 41, 11]))
@@ -114,12 +152,28 @@ def test_observables_are_averaged_over_every_step(domain):
 
 def test_observables_of_a_known_state():
     own = {"middle": "u(0.5)", "quartic": "integral(v^4)", "first": "u[1]"}
-    paths = simulate(Equation(eta=3), Noise(0), modes=2, tau=1, end=1, u="2*sin(pi*x)", v="sin(pi*x) + sin(2*pi*x)", observables=own)
+    paths = simulate(
+        Equation(eta=3),
+        Noise(0),
+        modes=2,
+        tau=1,
+        end=1,
+        u="2*sin(pi*x)",
+        v="sin(pi*x) + sin(2*pi*x)",
+        observables=own,
+    )
     pi2 = math.pi**2
-    expected = {"potential": 2 * pi2, "kinetic": 1, "energy": 2 * pi2 + 1, "norm": (2 * pi2 + 1) ** 0.5}
+    expected = {
+        "potential": 2 * pi2,
+        "kinetic": 1,
+        "energy": 2 * pi2 + 1,
+        "norm": (2 * pi2 + 1) ** 0.5,
+    }
     expected |= {"h2": 2 * pi2**2 + 2.5 * pi2, "middle": 2, "quartic": 9 / 4, "first": 2**0.5}
     expected |= {"lyapunov1": expected["energy"] + 0.4, "lyapunov2": expected["h2"] + 0.4 * pi2}
-    assert {name: value[0, 0] for name, value in paths.value.items()} == pytest.approx(expected, rel=1e-12)
+    assert {name: value[0, 0] for name, value in paths.value.items()} == pytest.approx(
+        expected, rel=1e-12
+    )
 
 
 def test_the_sine_transform_is_scipys():
@@ -128,7 +182,16 @@ def test_the_sine_transform_is_scipys():
     field = scipy.fft.dst(v, 3, cells) / 2**0.5
     expected = scipy.fft.dst(np.tanh(field), 2)[:1000] / (2**0.5 * cells)
     start = lambda x: np.sin(np.pi * np.multiply.outer(x, np.arange(1, 1001))) @ v * 2**0.5  # noqa: E731
-    paths = simulate(Equation(eta=0, damping="tanh(v)"), Noise(0), modes=1000, tau="2^-20", end="2^-20", record_every="2^-20", v=start, scheme="exponential")
+    paths = simulate(
+        Equation(eta=0, damping="tanh(v)"),
+        Noise(0),
+        modes=1000,
+        tau="2^-20",
+        end="2^-20",
+        record_every="2^-20",
+        v=start,
+        scheme="exponential",
+    )
     energy = (paths.eigenvalues**0.5 * paths.u[0, 1]) ** 2 + paths.v[0, 1] ** 2
     np.testing.assert_allclose((v - energy**0.5) * 2**20, expected, atol=1e-5)
 
@@ -144,18 +207,33 @@ class NotForNumba:
 
 @pytest.mark.parametrize("function", [by_branches, NotForNumba()])
 def test_a_python_function_serves_as_a_formula_does(function):
-    a, b = (simulate(Equation(damping=f), Noise(4), modes=5, tau="1/8", end=2) for f in (function, "min(1, max(-1, v))"))
+    a, b = (
+        simulate(Equation(damping=f), Noise(4), modes=5, tau="1/8", end=2)
+        for f in (function, "min(1, max(-1, v))")
+    )
     np.testing.assert_array_equal(a.v, b.v)
 
 
 def test_an_error_in_a_python_observable_is_raised():
     with pytest.raises(KeyError):
-        simulate(Equation(), Noise(), modes=1, tau=1, end=1, observables={"a": lambda u, v: {}[object()]})
+        simulate(
+            Equation(), Noise(), modes=1, tau=1, end=1, observables={"a": lambda u, v: {}[object()]}
+        )
 
 
 def test_the_kernel_is_right_on_a_generic_cpu():
     chosen = "any_number_of_modes or every_scheme or stiff_steps or same_bits"
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__, "-k", chosen]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        __file__,
+        "-k",
+        chosen,
+    ]
     target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     result = subprocess.run(command, env=os.environ | target, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout

@@ -54,10 +54,14 @@ def test_noiseless_paths(case):
     np.testing.assert_allclose([paths.u[0, -1], paths.v[0, -1]], [u, v], rtol=0, atol=1e-8)
 
 
-@pytest.mark.parametrize(("steps", "energy"), [(16, 10.0693110917), (64, 14.5337139398), (256, 16.4647904182)])
+@pytest.mark.parametrize(
+    ("steps", "energy"), [(16, 10.0693110917), (64, 14.5337139398), (256, 16.4647904182)]
+)
 def test_linear_energies(steps, energy):
     assert law(32, steps).means(Observables.of({}, 1, 1.0))[0] == pytest.approx(energy, abs=1e-9)
-    paths = simulate(Equation(), STANDARD, modes=32, tau=1 / steps, end=200, record_every=20, seeds=128)
+    paths = simulate(
+        Equation(), STANDARD, modes=32, tau=1 / steps, end=200, record_every=20, seeds=128
+    )
     assert standard_errors(settled_mean(paths), energy) < 4
     assert standard_errors(settled_mean(paths), 1.06 * energy) > 4
 
@@ -73,7 +77,18 @@ def test_backward_euler_covariances_match_the_formula():
 
 def test_sawtooth_energy():
     def energies(equation):
-        return settled_mean(simulate(equation, STANDARD, modes=8, tau="1/16", end=1000, record_every=20, seeds=256, oversampling=8))
+        return settled_mean(
+            simulate(
+                equation,
+                STANDARD,
+                modes=8,
+                tau="1/16",
+                end=1000,
+                record_every=20,
+                seeds=256,
+                oversampling=8,
+            )
+        )
 
     # The linear equation on the same noise has a known mean, and takes away most of the variance.
     linear = law(8, 16)
@@ -87,7 +102,11 @@ def test_sawtooth_energy():
 
 @pytest.mark.parametrize(
     ("cell", "wasserstein", "same_noise"),
-    [((32, 16), 0.949498, 1.296546), ((32, 64), 0.286852, 0.400869), ((4, 256), 0.151946, 0.151946)],
+    [
+        ((32, 16), 0.949498, 1.296546),
+        ((32, 64), 0.286852, 0.400869),
+        ((4, 256), 0.151946, 0.151946),
+    ],
 )
 def test_linear_distances(cell, wasserstein, same_noise):
     assert law(*cell).wasserstein(law(32, 256)) == pytest.approx(wasserstein, abs=1e-6)
@@ -95,7 +114,9 @@ def test_linear_distances(cell, wasserstein, same_noise):
 
 
 def test_the_same_noise_distance_of_steps_that_do_not_nest():
-    a, b = (simulate(Equation(), STANDARD, modes=3, tau=tau, end=30, seeds=2048) for tau in (0.1, 0.04))
+    a, b = (
+        simulate(Equation(), STANDARD, modes=3, tau=tau, end=30, seeds=2048) for tau in (0.1, 0.04)
+    )
     squares = (a.eigenvalues * (a.u - b.u) ** 2 + (a.v - b.v) ** 2).sum(axis=2)[:, 15:].mean(axis=1)
     assert standard_errors(squares, law(3, 10).same_noise_distance(law(3, 25)) ** 2) < 4
     assert standard_errors(squares, law(3, 10).same_noise_distance(law(3, 30)) ** 2) > 4

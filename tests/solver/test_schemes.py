@@ -18,7 +18,9 @@ from ergowave.solver.schemes.exponential import half_flow
 NAMES = [scheme.name for scheme in SCHEMES]
 
 
-@pytest.mark.parametrize(("scheme", "order"), [("backward-euler", 1), ("midpoint", 2), ("exponential", 2)])
+@pytest.mark.parametrize(
+    ("scheme", "order"), [("backward-euler", 1), ("midpoint", 2), ("exponential", 2)]
+)
 def test_without_noise_a_scheme_converges_to_scipys_solution_at_its_order(scheme, order):
     equation = Equation(damping="0.5*tanh(v)", reaction="sin(u)")
     twin = Reference(Model(equation, Noise(0)), 2)
@@ -26,15 +28,22 @@ def test_without_noise_a_scheme_converges_to_scipys_solution_at_its_order(scheme
     def drift(t, y):
         return np.append(y[2:], -twin.eigenvalues * y[:2] - y[2:] - twin.force(y[:2], y[2:]))
 
-    exact = solve_ivp(drift, (0, 1), initial_state(equation, twin.basis, "x", "3"), rtol=1e-12, atol=1e-12).y[:, -1]
-    runs = [simulate(equation, Noise(0), modes=2, tau=tau, end=1, u="x", v="3", scheme=scheme) for tau in ("2^-9", "2^-10")]
+    exact = solve_ivp(
+        drift, (0, 1), initial_state(equation, twin.basis, "x", "3"), rtol=1e-12, atol=1e-12
+    ).y[:, -1]
+    runs = [
+        simulate(equation, Noise(0), modes=2, tau=tau, end=1, u="x", v="3", scheme=scheme)
+        for tau in ("2^-9", "2^-10")
+    ]
     coarse, fine = (np.linalg.norm(np.append(run.u[0, -1], run.v[0, -1]) - exact) for run in runs)
     assert np.log2(coarse / fine) == pytest.approx(order, abs=0.03)
 
 
 @pytest.mark.parametrize("eta", [0, 1, 2 * np.pi, 2 * np.pi + 1e-9, 30, 5000])
 def test_the_exponential_scheme_is_exact_for_the_linear_equation(eta):
-    paths = simulate(Equation(eta=eta), Noise(0), modes=4, tau="1/2", end=3, u="x", v="1", scheme="exponential")
+    paths = simulate(
+        Equation(eta=eta), Noise(0), modes=4, tau="1/2", end=3, u="x", v="1", scheme="exponential"
+    )
     for k, lam in enumerate(paths.eigenvalues):
         expected = expm(3 * np.array([[0, 1], [-lam, -eta]])) @ [paths.u[0, 0, k], paths.v[0, 0, k]]
         np.testing.assert_allclose([paths.u[0, -1, k], paths.v[0, -1, k]], expected, atol=1e-11)
@@ -42,7 +51,9 @@ def test_the_exponential_scheme_is_exact_for_the_linear_equation(eta):
 
 def test_without_damping_the_exponential_schemes_energy_grows_by_the_trace():
     def growth(scheme):
-        paths = simulate(Equation(eta=0), Noise(1, 0.5), modes=8, tau="1/8", end=10, seeds=4096, scheme=scheme)
+        paths = simulate(
+            Equation(eta=0), Noise(1, 0.5), modes=8, tau="1/8", end=10, seeds=4096, scheme=scheme
+        )
         return paths.value["energy"][:, -1] / 10
 
     trace = (1 / np.arange(1, 9)).sum()
@@ -52,7 +63,9 @@ def test_without_damping_the_exponential_schemes_energy_grows_by_the_trace():
 
 @pytest.mark.parametrize("tau", [Fraction(1, 64), Fraction(3)])
 def test_midpoint_has_the_exact_stationary_law_at_any_step(tau):
-    law = LinearScheme(scheme_named("midpoint"), np.array([1.0, 400.0]), np.array([2.0, 3.0]), 0.5, tau)
+    law = LinearScheme(
+        scheme_named("midpoint"), np.array([1.0, 400.0]), np.array([2.0, 3.0]), 0.5, tau
+    )
     np.testing.assert_allclose(law.covariance, np.multiply.outer([2, 3], np.eye(2)), atol=1e-10)
 
 
@@ -84,7 +97,9 @@ def test_the_dissipation_is_the_energy_that_a_step_loses(scheme):
 def test_sine_gordon_has_the_gibbs_density():
     length, q = 5.0, 3.0
     equation = Equation([length], reaction="2*sin(u)")
-    paths = simulate(equation, Noise(q**0.5, 0), modes=2, tau="1/16", end=300, seeds=256, scheme="midpoint")
+    paths = simulate(
+        equation, Noise(q**0.5, 0), modes=2, tau="1/16", end=300, seeds=256, scheme="midpoint"
+    )
 
     def statistics(a, b):
         return np.stack([a**2, b**2, a**4, np.cos(a), (a * b) ** 2], axis=-1)

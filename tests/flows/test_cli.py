@@ -1,0 +1,96 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from helpers import HERE, study_file
+
+from ergowave.pipeline import open_estimates
+
+
+def test_a_newcomers_first_commands(tmp_path, cli, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cli("init")[0] == 0
+    written = (tmp_path / "study.toml").read_text()
+    assert cli("init")[0] == 2
+    assert (tmp_path / "study.toml").read_text() == written
+
+    status, out, _ = cli("check", "study.toml", "--json")
+    found = json.loads(out)
+    assert [a["verdict"] for a in found["assumptions"]] == ["holds", "holds", "fails", "holds"]
+    assert (status, found["forecast"]["paths"]) == (0, 2560)
+    assert [path.name for path in tmp_path.iterdir()] == ["study.toml"]
+
+    status, out, err = cli("run", study_file(tmp_path), "--store", "out.zarr", *HERE)
+    assert status == 0
+    assert all(word in out for word in ("weak error", "Wasserstein", "LLN", "±", "Report: out-report.html"))
+    assert "warning" in err
+    assert "warning" not in out
+    assert (tmp_path / "out-report/verdicts.tex").exists()
+
+    found = json.loads(cli("status", "out.zarr", "--json")[1])
+    assert (found["done"], found["missing"], found["failed"], found["complete"]) == (48, 0, 0, True)
+    assert cli("analyze", "out.zarr", "--burn-in", "1/2", "--p", "3")[0] == 0
+    estimates = open_estimates("out.zarr")
+    assert (estimates.attrs["burn_in"], estimates.p.values.tolist()) == (1, [3])
+    assert cli("report", "out.zarr", "--output", "pages/a.html")[0] == 0
+    assert "p = 3" in (tmp_path / "pages/a.html").read_text()
+
+
+def test_the_forecast_of_disk_and_files_is_close(tmp_path, cli):
+    path = study_file(tmp_path, sweep={"seeds": 200, "modes": [8, 16]}, time={"end": 30})
+    cost = json.loads(cli("check", path, "--json")[1])["forecast"]
+    cli("run", path, "--store", tmp_path / "s", "--no-analysis", *HERE)
+    sizes = [file.stat().st_size for file in (tmp_path / "s").rglob("*") if file.is_file()]
+    assert cost["disk_bytes"] == pytest.approx(sum(sizes), rel=0.2)
+    assert cost["files"] == pytest.approx(len(sizes), rel=0.2)
+
+
+def test_a_failed_assumption_warns_and_does_not_block(tmp_path, cli):
+    path = study_file(tmp_path, equation={"damping": "v^3", "reaction": "sin(u)"})
+    status, out, err = cli("check", path)
+    assert (status, "Assumption 1 fails" in out, "do not cover a reaction" in err) == (0, True, True)
+    status, _, err = cli("run", path, "--store", tmp_path / "s", "--no-analysis", *HERE)
+    assert (status, "assumption 1 fails" in err) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (["--workers", "0"], "--workers must lie between"),
+        (["--batch-size", "0"], "batch size"),
+        (["--scheduler", "tcp://127.0.0.1:1", "--workers", "2"], "has its own workers"),
+        (["--ui", "--no-prefect"], "cannot go with"),
+        (["--store", "gs://bucket/a"], "a folder or an s3:// URL"),
+        (["--store", "s3://key:secret@bucket/a"], "keep credentials out of the URL"),
+        (["--cluster", "none.toml"], "cannot read none.toml"),
+    ],
+)
+def test_bad_flags(tmp_path, cli, arguments, cause):
+    status, _, err = cli("run", study_file(tmp_path), "--store", tmp_path / "s", *arguments)
+    assert status == 2
+    assert cause in err
+    assert "secret" not in err
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('class = "os.system"', "not a Dask cluster class"),
+        ('class = "nowhere.Cluster"', "cannot import"),
+        ('class = "distributed.LocalCluster"\nworker = 2', "did you mean 'workers'"),
+        ('class = "distributed.LocalCluster"\nworkers = 2\n[adapt]', "not both"),
+    ],
+)
+def test_bad_cluster_files(tmp_path, cli, text, cause):
+    (tmp_path / "cluster.toml").write_text(text)
+    status, _, err = cli("run", study_file(tmp_path), "--store", tmp_path / "s", "--cluster", tmp_path / "cluster.toml")
+    assert status == 2
+    assert cause in err
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, ergowave.flows.cli as c; c.parser().format_help(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "argparse" in loaded
+    assert not {"numpy", "prefect", "rich", "pydantic"} & set(loaded)

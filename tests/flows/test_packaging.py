@@ -1,0 +1,53 @@
+"""Installed from a wheel or from git, beside a user's own solver.py."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import venv
+from pathlib import Path
+
+import pytest
+from helpers import HERE, ROOT
+
+
+def call(*command, **options):
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs(tmp_path, source):
+    project = tmp_path / "project"
+    for name in ("solver", "pipeline", "flows"):
+        shutil.copytree(ROOT / name, project / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, project)
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--wheel", "--no-isolation", project)
+        (package,) = project.glob("dist/*.whl")
+    else:
+        identity = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+        for step in (["init"], ["add", "."], [*identity, "commit", "-m", "copy"]):
+            call("git", *step, cwd=project)
+        package = f"git+file://{project}"
+
+    # The libraries come from this environment, by a path that does not run its .pth hooks.
+    venv.create(environment := tmp_path / "environment")
+    site = Path(sysconfig.get_path("purelib", "venv", {"base": str(environment)}))
+    (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    python = environment / "bin/python"
+    call(python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", package)
+
+    (work := tmp_path / "work").mkdir()
+    for name in ("solver.py", "pipeline.py", "flows.py"):
+        (work / name).write_text("raise SystemExit('the wrong module')")
+    options = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(work)}}
+    assert str(site) in call(python, "-c", "import ergowave.solver as s; print(s.__file__)", **options)
+    call(environment / "bin/ergowave", "init", **options)
+    study = (work / "study.toml").read_text()
+    (work / "study.toml").write_text(study.replace("[4, 8, 16, 32]", "4").replace(', "1/32", "1/64", "1/128", "1/256"', ""))
+    assert "LLN" in call(environment / "bin/ergowave", "run", "study.toml", "--store", "s.zarr", *HERE, **options)
+    assert (work / "s-report.html").exists()

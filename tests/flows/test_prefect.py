@@ -1,0 +1,94 @@
+"""With a real Prefect server, which each run starts for itself."""
+
+import os
+import signal
+import sqlite3
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+from helpers import all_gone, assert_same_bits, finish, receipts, start, study_file, wait_for
+
+from ergowave.pipeline import run
+
+LONG = {"sweep": {"modes": [16, 32], "tau": ["2^-7", "2^-8"], "seeds": 64}, "time": {"end": 200}}
+
+
+def ask(query):
+    database = Path(os.environ["PREFECT_HOME"]) / "ergowave/prefect.db"
+    with sqlite3.connect(f"file:{database}?mode=ro", uri=True) as connection:
+        return connection.execute(query).fetchall()
+
+
+def tasks_of(name):
+    joined = "task_run t JOIN flow_run f ON t.flow_run_id = f.id"
+    return dict(ask(f"SELECT t.name, t.state_name FROM {joined} WHERE f.name = '{name}'"))
+
+
+def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp_path):
+    path, store = study_file(tmp_path, "night {1}.toml", **LONG), tmp_path / "s.zarr"
+    driver = start("run", path, "--store", store, "--workers", 2)
+    wait_for(lambda: receipts(store))
+    family = psutil.Process(driver.pid).children(recursive=True)
+    listening = [c for p in [psutil.Process(driver.pid), *family] for c in p.net_connections() if c.status == "LISTEN"]
+    assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
+    server = next(process for process in family if "serve.py" in " ".join(process.cmdline()))
+    assert server.environ()["PREFECT_SERVER_ANALYTICS_ENABLED"] == "false"
+    driver.kill()
+    finish(driver)
+    wait_for(lambda: all_gone(family))
+
+    status, out, err = finish(start("run", path, "--store", store, "--workers", 2))
+    assert (status, "Wasserstein" in out) == (0, True)
+    assert all(line.startswith(("warning: ", "To compute", "Simulating")) for line in err.splitlines())
+    states = ask("SELECT state_name FROM flow_run WHERE name = 'night {1}' ORDER BY created")
+    assert states == [("Crashed",), ("Completed",)]
+    assert "Running" not in tasks_of("night {1}").values()
+    assert tasks_of("night {1}")["N=16 τ=1/128 seeds 0–63"] == "Completed"
+    keys = {key for (key,) in ask("SELECT key FROM artifact")}
+    assert {f"ergowave-{key}" for key in ("progress", "summary", "verdicts", "wasserstein-tau", "dashboard")} <= keys
+
+
+def test_a_run_outlives_its_prefect_server(tmp_path):
+    path, store = study_file(tmp_path, **LONG), tmp_path / "s.zarr"
+    driver = start("run", path, "--store", store, "--workers", 2, "--no-analysis")
+    wait_for(lambda: receipts(store))
+    family = psutil.Process(driver.pid).children(recursive=True)
+    next(p for p in family if "serve.py" in " ".join(p.cmdline())).send_signal(signal.SIGKILL)
+    status, _, err = finish(driver)
+    assert status == 0, err
+    assert "goes on without it" in err
+    assert "Traceback" not in err
+    wait_for(lambda: all_gone(family))
+    run(path, tmp_path / "alone", analysis=False)
+    assert_same_bits(store, tmp_path / "alone")
+
+
+SCRIPT = """
+from ergowave.flows import run_study
+from ergowave.pipeline import RunError, Study
+
+if __name__ == "__main__":
+    study = Study(
+        name="unstable",
+        equation={"damping": lambda v: v**3},
+        initial={"v": "9"},
+        solver={"scheme": "exponential"},
+        sweep={"modes": 2, "tau": ["1/2", "1/256"], "seeds": 3},
+        time={"end": 6},
+    )
+    try:
+        run_study(study, "s.zarr", workers=1, analysis=False)
+    except RunError as error:
+        print(error)
+"""
+
+
+def test_the_flow_from_python_marks_a_failed_batch_failed(tmp_path):
+    (tmp_path / "script.py").write_text(SCRIPT)
+    result = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240)
+    assert "N=2 τ=0.5, seed 0: the path overflowed" in result.stdout, result.stderr
+    assert ask("SELECT state_name FROM flow_run WHERE name = 'unstable'") == [("Failed",)]
+    tasks = tasks_of("unstable")
+    assert (tasks["N=2 τ=0.5 seeds 0–2"], tasks["N=2 τ=1/256 seeds 0–2"]) == ("Failed", "Completed")

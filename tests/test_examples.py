@@ -1,0 +1,52 @@
+"""Every example at a small size, and the README's Python."""
+
+import doctest
+import re
+import runpy
+import sys
+import tomllib
+
+import numpy as np
+import pytest
+from helpers import ROOT
+
+from ergowave import solver
+from ergowave.pipeline import Study, load_study, run
+
+EXAMPLES = ROOT / "examples"
+
+
+def shrunk(path):
+    study = load_study(path)
+    sweep = {"modes": study.sweep.modes[:2], "tau": study.sweep.tau[:2], "seeds": min(len(study.sweep.seeds), 2)}
+    time = {**dict(study.time), "end": 4, "burn_in": 2}
+    return Study(**{**dict(study), "sweep": sweep, "time": time})
+
+
+@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+def test_example_studies(path, tmp_path):
+    tomllib.loads(path.read_text())  # strict TOML, although Ergowave takes more
+    estimates = run(shrunk(path), tmp_path)
+    assert (estimates.expectation.sel(observable="energy") > 0).all()
+    assert np.isfinite(estimates.wasserstein_upper).all()
+
+
+def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):
+    run(shrunk(EXAMPLES / "sawtooth.toml"), tmp_path / "s")
+    monkeypatch.setattr(sys, "argv", ["post_analysis.py", str(tmp_path / "s"), str(tmp_path / "a.pdf")])
+    runpy.run_path(str(EXAMPLES / "post_analysis.py"))
+    assert capsys.readouterr().out.count("±") == 2
+    assert (tmp_path / "a.pdf").stat().st_size > 1000
+
+
+def test_the_solvers_docstring():
+    assert doctest.testmod(solver) == (0, 2)
+
+
+def test_the_python_in_the_docs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scope = {}
+    for page in ("docs/python.md", "README.md"):
+        for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+            exec(code, scope)
+    assert np.isfinite(scope["estimates"].expectation).all()
