@@ -1,10 +1,7 @@
-"""Teaches Numba the vectors and buffers, and keeps its compiled code on disk."""
+"""Teaches Numba the vectors and buffers."""
 
-import hashlib
 import operator
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -32,23 +29,15 @@ def compiled(function: F) -> F:
 
 def entry(function: F) -> F:
     """Compile a function that Python calls, once per machine."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_directory())
+    usual = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__package__}.cache.Locator"
     try:
         result: F = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to write
         result = numba.njit(**_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = usual
+        numba.config.CACHE_LOCATOR_CLASSES = usual
     return result
-
-
-def _cache_directory() -> Path:
-    """Numba misses edits to callees in other files, so the folder is named after all of them."""
-    solver = Path(__file__).parents[1]
-    sources = sorted([*solver.glob("kernel/*.py"), *solver.glob("schemes/*.py")])
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    home = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    return Path(numba.config.CACHE_DIR or home) / "ergowave" / digest
 
 
 class VectorType(types.Type):  # type: ignore[misc]

@@ -1,0 +1,132 @@
+"""The kernel beside its peers, on one core, in one run.
+
+python benchmarks/kernel.py [--rows 0 1 ...] [--alone]
+"""
+
+import os
+
+os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before any library starts its threads
+
+import argparse
+import time
+from fractions import Fraction
+
+import numpy as np
+import peers
+from peers import Job
+
+from ergowave.solver import Disk, Equation, Noise, simulate
+from ergowave.solver.integrator import Integrator
+import numba
+from ergowave.solver.kernel.system import force_at
+from ergowave.solver.model import Model
+from ergowave.solver.reference import brownian_motion
+
+ROWS = [
+    (Job(16), 4),
+    (Job(64), 5),
+    (Job(100), 4),
+    (Job(256), 5),
+    (Job(1024), 5),
+    (Job(64, damping="0.5*tanh(v)"), 3),
+    (Job(64, seeds=1), 2),
+    (Job(1024, seeds=16, dimension=2), 3),
+    (Job(1024, seeds=16, dimension=3), 3),
+]
+REPEATS = 5
+
+
+def equation(job):
+    return Equation([1.0] * job.dimension, peers.ETA, job.damping)
+
+
+def product(job, steps, tau=peers.TAU):
+    """The public function, with its set-up counted."""
+
+    def run():
+        settings = {"modes": job.modes, "tau": tau, "end": steps // 64, "seeds": job.seeds}
+        paths = simulate(equation(job), Noise(peers.AMPLITUDE), **settings)
+        return np.array([average[:, -1] for average in paths.average.values()])
+
+    return run
+
+
+def check_same_job(job):
+    """On the kernel's noise, every peer's transform has to give the kernel's averages."""
+    job = Job(job.modes, 2, job.damping, job.dimension)
+    beta = [brownian_motion(range(2), job.modes, Fraction(n, 64)) for n in range(65)]
+    for transform in {transform for *_, transform in peers.peers(job)}:
+        step, state, order = peers.stepper(job, transform, np, peers.python_while)
+        for normals in 8 * np.diff(beta, axis=0):
+            state = step(state, normals[:, order])
+        same_grid = job.basis.cells(2) == list(2 * job.basis.wave_numbers.max(axis=0))
+        np.testing.assert_allclose(state[3] / 64, product(job, 64)(), rtol=1e-8 if same_grid else 1e-2)
+
+
+def fastest(runs):
+    """The best of several tries of each, taken in turns so that a slow spell hits all alike."""
+    best = dict.fromkeys(runs, np.inf)
+    for _ in range(REPEATS + 1):
+        for name, (run, count) in runs.items():
+            start = time.perf_counter()
+            run()
+            best[name] = min(best[name], 1e6 * (time.perf_counter() - start) / count)
+    return best
+
+
+@numba.njit
+def project_often(system, times):
+    for _ in range(times):
+        force_at(system, system.v, system.fresh)
+
+
+def projections(given, modes, times):
+    """A run of single projections of eight seeds."""
+    system = Integrator(Model(given, Noise()), modes, Fraction(1, 64), 1)._loop.system
+    system.v.array[:] = 3 * np.random.default_rng(0).normal(size=system.v.array.shape) / modes**0.5
+    return lambda: project_often(system, times), 8 * times
+
+
+def compare(job, target, alone):
+    steps = 64 * int(np.clip(2**21 // (job.modes * job.seeds * 64 * job.dimension**2), 1, 64))
+    runs = {"Ergowave": (product(job, 4 * steps), 4 * steps * job.seeds)}
+    runs["projection"] = projections(equation(job), job.modes, 4 * steps)
+    if not alone:
+        check_same_job(job)
+        for name, peer, transform in peers.peers(job):
+            length = max(steps // (1 if name.startswith("JAX") else 8), 16)
+            runs[name] = peer(job, transform, length), length * job.seeds
+    costs = fastest(runs)
+    ours, projection = costs.pop("Ergowave"), costs.pop("projection")
+    line = f"{job.dimension}-D, N = {job.modes}, {job.seeds} seeds, {job.damping}: {ours:.3g} µs, {ours / projection:.1f} projections"
+    if costs:
+        best = min(costs, key=costs.get)
+        line += f"; {costs[best] / ours:.1f}x {best} (target {target}x)\n    "
+        line += ", ".join(f"{name} {cost:.3g}" for name, cost in costs.items())
+    print(line, flush=True)
+
+
+def other_costs():
+    job = Job(64)
+    costs = fastest({tau: (product(job, 2048, tau), 32 * 64 / tau) for tau in (1 / 64, 1 / 100)})
+    print(f"A step of 1/100 costs {costs[1 / 100] / costs[1 / 64]:.1f} times one of 1/64")
+    matrix, _, weights = Disk().basis(128).tabulate(2)
+    back, v = np.ascontiguousarray(weights[:, None] * matrix), np.ones((64, 128))
+    blas = lambda: [v @ matrix.T @ back for _ in range(50)]  # noqa: E731
+    costs = fastest({"ours": projections(Equation(Disk(), damping="v"), 128, 400), "BLAS": (blas, 64 * 50)})
+    print(f"A projection on the disk, N = 128, runs at {costs['BLAS'] / costs['ours']:.2f} times the speed of BLAS on 64 seeds")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, nargs="+", default=range(len(ROWS)))
+    parser.add_argument("--alone", action="store_true", help="leave the peers out")
+    arguments = parser.parse_args()
+    print("Microseconds per step of one path")
+    for row in arguments.rows:
+        compare(*ROWS[row], arguments.alone)
+    other_costs()
+
+
+if __name__ == "__main__":
+    main()
