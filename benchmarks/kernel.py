@@ -9,6 +9,7 @@ os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before any library st
 
 import argparse
 import time
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -60,7 +61,9 @@ def check_same_job(job):
         for normals in 8 * np.diff(beta, axis=0):
             state = step(state, normals[:, order])
         same_grid = job.basis.cells(2) == list(2 * job.basis.wave_numbers.max(axis=0))
-        np.testing.assert_allclose(state[3] / 64, product(job, 64)(), rtol=1e-8 if same_grid else 1e-2)
+        np.testing.assert_allclose(
+            state[3] / 64, product(job, 64)(), rtol=1e-8 if same_grid else 1e-2
+        )
 
 
 def fastest(runs):
@@ -113,11 +116,16 @@ def other_costs():
     matrix, _, weights = Disk().basis(128).tabulate(2)
     back, v = np.ascontiguousarray(weights[:, None] * matrix), np.ones((64, 128))
     blas = lambda: [v @ matrix.T @ back for _ in range(50)]  # noqa: E731
-    costs = fastest({"ours": projections(Equation(Disk(), damping="v"), 128, 400), "BLAS": (blas, 64 * 50)})
-    print(f"A projection on the disk, N = 128, runs at {costs['BLAS'] / costs['ours']:.2f} times the speed of BLAS on 64 seeds")
+    costs = fastest(
+        {"ours": projections(Equation(Disk(), damping="v"), 128, 400), "BLAS": (blas, 64 * 50)}
+    )
+    print(
+        f"A projection on the disk, N = 128, runs at {costs['BLAS'] / costs['ours']:.2f} times the speed of BLAS on 64 seeds"
+    )
 
 
 def main():
+    warnings.filterwarnings("ignore", "`ImplicitEuler` is not marked")  # the noise is additive
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(ROWS)))
     parser.add_argument("--alone", action="store_true", help="leave the peers out")

@@ -5,10 +5,10 @@ the midpoint rule with two cells per largest wave number, each solve to 1e-10, n
 built-in observables averaged over every step.
 
 The peers have the kernel's own savings wherever their library can express them: its short form of
-the sawtooth, its warm start, its stop on an error estimate, and transforms of half the usual work.
+the sawtooth, its warm start, its cheap first round, its stop on an error estimate, and transforms of half the usual work.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.fft
@@ -24,6 +24,7 @@ class Job:
     seeds: int = 64
     damping: str = "sawtooth"
     dimension: int = 1
+    rough: int = 0  # the modes of a cheap first round
 
     @property
     def basis(self):
@@ -110,6 +111,8 @@ def observables(u, v, lam, xp):
 def stepper(job, transform, xp, while_loop):
     """(state, standard normals) -> state, where a state is u, v, the force and the sums."""
     order, project = transform(job, DAMPINGS[job.damping], xp)
+    if job.rough:
+        _, project_low = dense(replace(job, modes=job.rough), DAMPINGS[job.damping], xp)
     lam = job.basis.eigenvalues[order]
     noise, inverse = AMPLITUDE * lam.min() / lam * TAU**0.5, 1 / (1 + TAU * ETA + TAU**2 * lam)
 
@@ -124,6 +127,9 @@ def stepper(job, transform, xp, while_loop):
             going = 16 * update**2 > TOLERANCE**2 * (v**2).sum(1) * carry[2]
             return v, force, update, going.any()
 
+        if job.rough:
+            low = project_low(((rhs - TAU * force) * inverse)[:, : job.rough])
+            force = xp.concatenate([low, force[:, job.rough :]], axis=1)
         start = (rhs - TAU * force) * inverse, force, xp.zeros(job.seeds), xp.array(True)
         v, force, *_ = while_loop(lambda carry: carry[3], iterate, start)
         u = u + TAU * v
@@ -188,7 +194,9 @@ def diffrax_peer(job, transform, steps):
             diffrax.MultiTerm(diffrax.ODETerm(drift), noise),
             diffrax.ImplicitEuler(optimistix.Chord(rtol=TOLERANCE, atol=TOLERANCE), 50),
             *(0, steps * TAU, TAU, jnp.zeros(2 * n)),
-            saveat=diffrax.SaveAt(steps=True, fn=lambda t, y, _: observables(y[None, :n], y[None, n:], lam, jnp)),
+            saveat=diffrax.SaveAt(
+                steps=True, fn=lambda t, y, _: observables(y[None, :n], y[None, n:], lam, jnp)
+            ),
             max_steps=steps,
             adjoint=diffrax.ForwardMode(),
         ).ys.mean(axis=(0, 2))
@@ -203,5 +211,10 @@ def peers(job):
     for transform in transforms:
         yield f"NumPy {transform.__name__}", numpy_peer, transform
         yield f"JAX {transform.__name__}", jax_peer, transform
+    if job.modes >= 64 and job.dimension < 3:
+        rough = {1: min(job.modes // 4, 32), 2: job.modes // 8}[job.dimension]
+        for transform in [t for t in transforms if t is not folded]:
+            peer = lambda job, *rest: jax_peer(replace(job, rough=rough), *rest)  # noqa: E731
+            yield f"JAX {transform.__name__} rough", peer, transform
     if job.modes <= 64:
         yield "diffrax", diffrax_peer, dense

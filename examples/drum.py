@@ -12,4 +12,6 @@ for reach in (0.2, 0.1, 0.05):  # the eigenfunctions are singular at the inner c
     mesh = mesh.refined(np.flatnonzero(np.linalg.norm(centres, axis=0) < reach))
 points = np.pad(mesh.p.T, [(0, 0), (0, 1)])
 path = Path(__file__).with_name("drum.msh")
-meshio.write_points_cells(path, points, [("triangle", mesh.t.T)], file_format="gmsh22", binary=False)
+meshio.write_points_cells(
+    path, points, [("triangle", mesh.t.T)], file_format="gmsh22", binary=False
+)

@@ -115,7 +115,12 @@ class _Writer:
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
         model = _model(job).refined(ensemble.refinement)
         self.integrator = Integrator(
-            model, ensemble.modes, ensemble.tau, ensemble.steps, ensemble.stride
+            model,
+            ensemble.modes,
+            ensemble.tau,
+            ensemble.steps,
+            ensemble.stride,
+            alone=ensemble.seeds == 1,
         )
         self.still_wanted = _every(1.0, lambda: check_worker(job, patience=2))
 

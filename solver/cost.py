@@ -8,6 +8,7 @@ import math
 from fractions import Fraction
 
 from .kernel.brownian import DEPTH
+from .kernel.system import rough_modes
 from .kernel.vector import LANES
 from .model import Model
 from .observables import integration_oversampling
@@ -29,7 +30,7 @@ def _grids(model: Model, modes: int) -> list[tuple[float, tuple[int, float, floa
     grids = []
     if not equation.is_linear:
         functions = (not equation.f.is_zero) + (not equation.g.is_zero)
-        rounds = 4.5 if model.scheme.implicitness else 2.0
+        rounds = (3.2 if rough_modes(model, modes) else 4.0) if model.scheme.implicitness else 2.0
         grids.append((functions * rounds, basis.cost(model.oversampling)))
     if model.observables.needs("integral"):
         finer = integration_oversampling(model.oversampling, equation.region.dimension)

@@ -66,7 +66,7 @@ def simulate(
     steps = steps_in(interval, step, "record_every", "tau")
     records = steps_in(rational(end), interval, "end", "record_every")
     model = Model(equation, noise, scheme, tolerance, oversampling, observables)
-    integrator = Integrator(model, modes, step, steps)
+    integrator = Integrator(model, modes, step, steps, alone=len(names) == 1)
     states, first = integrator.start(names, initial_state(equation, integrator.basis, u, v))
     later = integrator.advance(states, names, 0, records)
     if failed := failures(states, names, step):

@@ -63,9 +63,19 @@ class Integrator:
     """
 
     def __init__(
-        self, model: Model, modes: int, tau: Fraction, steps: int, stride: int = 1
+        self,
+        model: Model,
+        modes: int,
+        tau: Fraction,
+        steps: int,
+        stride: int = 1,
+        *,
+        alone: bool = False,
     ) -> None:
-        """A record is made every `steps` steps, and a snapshot every `stride` records."""
+        """A record is made every `steps` steps, and a snapshot every `stride` records.
+
+        With `alone` it takes one seed at a time, faster, and to the tolerance of the same path.
+        """
         self.model, self.modes, self.tau, self.stride = model, modes, tau, stride
         region, controlled = model.equation.region, model.control_damping is not None
         self.basis = region.basis(modes)
@@ -77,7 +87,7 @@ class Integrator:
             steps=steps,
             lags=lag_count(steps),
             paths=1 + controlled,
-            system=system(model, self.basis, float(tau), state),
+            system=system(model, self.basis, float(tau), state, alone),
             noise=brownian(np.sqrt(self.variances), tau),
             observer=observer(model.observables, self.basis, region.dimension, model.oversampling),
             control_map=Table(control_law(model, modes, tau).step_table() if controlled else ()),
@@ -85,6 +95,7 @@ class Integrator:
             sums=Rows(2 * count),
             anchor=Rows(2 * modes),
         )
+        self._company = 1 if alone else LANES
         self._widths = dict.fromkeys(["value", "average"] + ["control"] * controlled, count)
         self._widths["diagnostic"] = 1 + self._loop.lags
         record_seconds = LANES * steps * step_seconds(model, modes, tau)
@@ -92,8 +103,8 @@ class Integrator:
 
     def _groups(self, seeds: Seeds) -> Iterator[tuple[slice, int]]:
         """Load the seeds into the lanes, group by group. Spare lanes repeat the group's seeds."""
-        for first in range(0, len(seeds), LANES):
-            group = np.array(seeds[first : first + LANES], dtype=np.uint64)
+        for first in range(0, len(seeds), self._company):
+            group = np.array(seeds[first : first + self._company], dtype=np.uint64)
             self._loop.noise.seeds.array.view(np.uint64)[0] = np.resize(group, LANES)
             yield slice(first, first + len(group)), len(group)
 

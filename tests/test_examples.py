@@ -18,7 +18,11 @@ EXAMPLES = ROOT / "examples"
 
 def shrunk(path):
     study = load_study(path)
-    sweep = {"modes": study.sweep.modes[:2], "tau": study.sweep.tau[:2], "seeds": min(len(study.sweep.seeds), 2)}
+    sweep = {
+        "modes": study.sweep.modes[:2],
+        "tau": study.sweep.tau[:2],
+        "seeds": min(len(study.sweep.seeds), 2),
+    }
     time = {**dict(study.time), "end": 4, "burn_in": 2}
     return Study(**{**dict(study), "sweep": sweep, "time": time})
 
@@ -33,7 +37,9 @@ def test_example_studies(path, tmp_path):
 
 def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):
     run(shrunk(EXAMPLES / "sawtooth.toml"), tmp_path / "s")
-    monkeypatch.setattr(sys, "argv", ["post_analysis.py", str(tmp_path / "s"), str(tmp_path / "a.pdf")])
+    monkeypatch.setattr(
+        sys, "argv", ["post_analysis.py", str(tmp_path / "s"), str(tmp_path / "a.pdf")]
+    )
     runpy.run_path(str(EXAMPLES / "post_analysis.py"))
     assert capsys.readouterr().out.count("±") == 2
     assert (tmp_path / "a.pdf").stat().st_size > 1000

@@ -204,9 +204,13 @@ def with_curves(progress: Progress, estimates: xr.Dataset) -> xr.Dataset:
     lln_se = (error**2 + shift**2) ** 0.5 / (2 * positive(square) ** 0.5)
 
     by_snapshot, by_time = ("p", "modes", "tau", "snapshot"), ("observable", "modes", "tau", "time")
-    return estimates.chunk().assign_coords({name: estimates[name].variable for name in _EXTRA}).assign(
-        strong_error=strong.transpose(*by_snapshot),
-        strong_error_se=strong_se.transpose(*by_snapshot),
-        lln_error=(square**0.5).transpose(*by_time),
-        lln_error_se=lln_se.transpose(*by_time),
+    return (
+        estimates.chunk()
+        .assign_coords({name: estimates[name].variable for name in _EXTRA})
+        .assign(
+            strong_error=strong.transpose(*by_snapshot),
+            strong_error_se=strong_se.transpose(*by_snapshot),
+            lln_error=(square**0.5).transpose(*by_time),
+            lln_error_se=lln_se.transpose(*by_time),
+        )
     )

@@ -10,6 +10,8 @@ import matplotlib
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import Normal
+from matplotlib.text import Text
 
 from ergowave.solver.observables import BUILT_IN
 
@@ -21,7 +23,6 @@ STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
     "text.usetex": False,
     "svg.hashsalt": "ergowave",
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
     "figure.subplot.left": 0.15,
     "figure.subplot.right": 0.96,
     "figure.subplot.bottom": 0.14,
@@ -42,6 +43,9 @@ class Panel:
 
     def render(self, kind: str, dpi: int = 150) -> bytes:
         output = io.BytesIO()
+        if kind == "pdf":  # as outlines: journals refuse Type 3 fonts, and others are slow to embed
+            for text in self.figure.findobj(Text):
+                text.set_path_effects([Normal()])
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
         with matplotlib.rc_context(STYLE):
             self.figure.savefig(output, format=kind, dpi=dpi, metadata=undated)

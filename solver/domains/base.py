@@ -1,15 +1,13 @@
 """What the solver needs to know about a region."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..function import Function
-
-if TYPE_CHECKING:
-    from ..kernel.transform import Transform
+from ..kernel.lone import Lone
+from ..kernel.transform import Transform, dense_transform
 
 
 class Basis(ABC):
@@ -35,11 +33,13 @@ class Basis(ABC):
         points, weights = self.quadrature(oversampling)
         return self.at(points), points, weights
 
-    def transform(self, oversampling: float) -> tuple["Transform", Floats]:
+    def transform(self, oversampling: float) -> tuple[Transform, Floats]:
         """The compiled form of `tabulate`, and its points."""
-        from ..kernel.transform import dense_transform
-
         return dense_transform(*self.tabulate(oversampling))
+
+    def lone_transform(self, oversampling: float) -> Lone | None:
+        """A faster transform for a single path, if there is one."""
+        return None
 
     def cost(self, oversampling: float) -> tuple[int, float, float]:
         """Points, then vector operations and bytes for one projection."""

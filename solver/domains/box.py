@@ -5,17 +5,16 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from ..function import Function
+from ..kernel.lone import Lone, lone_transform
+from ..kernel.sine import fast_size
+from ..kernel.transform import Transform, sine_transform
 from .base import Basis, Domain, tensor_points
-
-if TYPE_CHECKING:
-    from ..kernel.transform import Transform
 
 # By dimension. With very few modes, a grid sized for them alone would not resolve f(v).
 _LEAST_WAVES = {1: 16, 2: 8, 3: 4}
@@ -82,8 +81,6 @@ class Sines(Basis):
         return values
 
     def cells(self, oversampling: float) -> list[int]:
-        from ..kernel.sine import fast_size
-
         least = _LEAST_WAVES[len(self.lengths)]
         largest = self.wave_numbers.max(axis=0)
         # With as many cells as waves, the midpoint rule doubles the last wave's norm.
@@ -94,10 +91,13 @@ class Sines(Basis):
         points = tensor_points([(np.arange(m) + 0.5) * length / m for m, length in sizes])
         return points, np.full(len(points), math.prod(self.lengths) / len(points))
 
-    def transform(self, oversampling: float) -> tuple["Transform", Floats]:
-        from ..kernel.transform import sine_transform
-
+    def transform(self, oversampling: float) -> tuple[Transform, Floats]:
         return sine_transform(self.lengths, self.wave_numbers, self.cells(oversampling))
+
+    def lone_transform(self, oversampling: float) -> Lone | None:
+        if len(self.lengths) > 1:
+            return None
+        return lone_transform(self.lengths[0], len(self.eigenvalues), *self.cells(oversampling))
 
     def cost(self, oversampling: float) -> tuple[int, float, float]:
         cells = self.cells(oversampling)

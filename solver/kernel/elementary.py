@@ -122,15 +122,17 @@ def sawtooth(v: Vector) -> Vector:
 
     Teeth then meet in the middle of a straight stretch, so single precision is enough to find m.
     """
-    size = abs(v)
-    single = (size * 2.0 + 4.1).cast("fptrunc", ir.VectorType(ir.FloatType(), LANES))
-    m = sqrt(single).intrinsic("floor").cast("fpext", REAL)
-    past_middle = size - (m * (m * 0.5 + 0.5) - 1.5)
-    reach = clamp(abs(past_middle), -_INFINITY, 0.5 + ROUNDING)
-    bend = clamp(reach - (0.5 - ROUNDING), 0.0, _INFINITY)
-    climb = (reach - bend * bend * (0.25 / ROUNDING)).intrinsic("copysign", past_middle)
-    h = m * (climb * 0.25 - 0.125) + (0.125 - past_middle * 0.25)
-    return from_bits(bits(h) ^ (bits(v) & _SIGN))
+    y = abs(v) * 2.0 + 4.0
+    m = sqrt(y.cast("fptrunc", ir.VectorType(ir.FloatType(), LANES)))
+    m = m.intrinsic("floor").cast("fpext", REAL)
+    fall = m * m - y
+    ahead = fall + m + 1.0  # twice the distance to the middle of the climb
+    reach = where(abs(ahead) < 1 + 2 * ROUNDING, abs(ahead), 1 + 2 * ROUNDING)
+    scale = (8 * ROUNDING) ** -0.5
+    bend = reach * scale - (1 - 2 * ROUNDING) * scale
+    bend = where(bend > 0.0, bend, 0.0)
+    climb = (reach - bend * bend).intrinsic("copysign", ahead)
+    return from_bits(bits((fall - m * climb) * 0.125 + 0.25) ^ (bits(v) & _SIGN))
 
 
 def _per_lane(name: str) -> Callable[[Vector], Vector]:

@@ -1,9 +1,11 @@
 """The implicit solve: a fixed-point iteration, with Newton's method behind it."""
 
-from .jit import compiled, spread
+from .jit import compiled, inlined, spread
+from .memory import Rows
 from .newton import newton
 from .system import System, force_at
-from .vector import anywhere, finite, where
+from .transform import project
+from .vector import Vector, anywhere, finite, where
 
 # Sizes below are squared. With updates shrinking by a ratio r, the error left is about r / (1 - r)
 # times the last update. The ratio can still be rising, so it counts fourfold.
@@ -13,32 +15,37 @@ _ROUNDS = 60
 
 
 @compiled
-def solve(s: System) -> None:
-    """Find `s.w` and its `s.force`, starting from the last step's force.
+def solve(s: System, dw: Rows, share: float) -> None:
+    """Leave in `s.w` the velocity after a backward Euler step of length h, with `share` of `dw`.
 
-    Lanes that have no solution are marked in `s.unsolved`, and get NaN.
+    It starts from the last step's force. Lanes that have no solution are marked in `s.unsolved`,
+    and get NaN.
     """
     size = spread(0.0)
     for k in range(s.modes):
-        s.w[k] = w = (s.rhs[k] - s.h * s.force[k]) * s.inverse[k]
+        s.rhs[k] = rhs = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + share * dw[k]
+        s.w[k] = w = (rhs - s.h * s.force[k]) * s.inverse[k]
         size += w * w
     if not (s.damped or s.reacts):
         return
     going = finite(size)
     stiff = going & ~going
+    if s.rough_modes:
+        project(s.rough, s.damping, s.w, s.force)
+        for k in range(s.rough_modes):
+            s.w[k] = (s.rhs[k] - s.h * s.force[k]) * s.inverse[k]
     previous = spread(0.0)
     for attempt in range(_ROUNDS):
-        force_at(s, s.w, s.fresh)
+        force_at(s, s.w, s.force)
         update, size = spread(0.0), spread(0.0)
         for k in range(s.modes):
-            w = (s.rhs[k] - s.h * s.fresh[k]) * s.inverse[k]
+            w = (s.rhs[k] - s.h * s.force[k]) * s.inverse[k]
             update += (w - s.w[k]) * (w - s.w[k])
             size += w * w
             s.w[k] = where(going, w, s.w[k])
-            s.force[k] = where(going, s.fresh[k], s.force[k])
         ratio = update / previous
         contracts = ratio <= _SLOWEST_RATIO
-        error = where(contracts, _CAUTION * ratio * update, spread(1e8) * update)
+        error = where(contracts, _CAUTION * ratio * update, 1e8 * update)
         going &= ~(finite(size) & (error <= s.tolerance * s.tolerance * size))
         if attempt:
             stiff |= going & ~contracts
@@ -48,3 +55,10 @@ def solve(s: System) -> None:
         previous = update
     if anywhere(stiff | going):
         newton(s, stiff | going)
+
+
+@inlined
+def friction(s: System, k: int) -> Vector:
+    """eta w + force in mode k, as the solved equation implies them. Keeps the force for next time."""
+    s.force[k] = force = (s.rhs[k] - s.diagonal[k] * s.w[k]) * (1 / s.h)
+    return s.eta * s.w[k] + force

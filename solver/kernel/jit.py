@@ -27,6 +27,12 @@ def compiled(function: F) -> F:
     return result
 
 
+def inlined(function: F) -> F:
+    """As `compiled`, for a function too short to be worth a call."""
+    result: F = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return result
+
+
 def entry(function: F) -> F:
     """Compile a function that Python calls, once per machine."""
     usual = numba.config.CACHE_LOCATOR_CLASSES

@@ -128,4 +128,3 @@ def newton(s: System, lanes: Vector) -> None:
     s.unsolved[0] = where(failed, 1.0, s.unsolved[0])
     for k in range(s.modes):
         s.w[k] = where(failed, math.nan, s.w[k])
-        s.force[k] = where(lanes, (s.rhs[k] - s.diagonal[k] * s.w[k]) / s.h, s.force[k])

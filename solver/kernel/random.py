@@ -38,7 +38,7 @@ def _uniform(word: Vector, width: int) -> Vector:
 
 @unrolled()
 def _random_words(target: Any, seeds: Any, group: Any, node: Any, interval: Any) -> None:
-    key = bits(seeds[0])
+    key = bits(seeds)
     group, node, interval = (Vector.splat(key.builder, word) for word in (group, node, interval))
     words = philox([group, node, interval, interval >> 32], [key, key >> 32])
     for row, word in enumerate(words):
@@ -70,8 +70,9 @@ def draw(target: Rows, groups: int, seeds: Rows, node: int, interval: int) -> No
     Each stage is one long chain of dependent operations. In short loops of their own, the CPU
     overlaps several of them.
     """
+    key = seeds[0]
     for group in range(groups):
-        _random_words(target + group * DRAWS, seeds, group, node, interval)
+        _random_words(target + group * DRAWS, key, group, node, interval)
     for row in range(0, groups * DRAWS, 2):
         _radius_squared(target + row)
     for row in range(0, groups * DRAWS, 2):

@@ -20,11 +20,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from .jit import compiled, spread, struct, unrolled
-from .memory import Rows, Struct, Table
+from .jit import call, compiled, inlined, spread, struct, unrolled
+from .memory import Native, Rows, Struct, Table
 from .vector import WORD, Vector
 
-LEAVES = (8, 10, 12, 14, 16, 20, 24, 28, 32)
+LEAVES = (8, 10, 12, 14, 16, 18, 20, 24, 28, 32)
 
 
 @struct
@@ -34,6 +34,7 @@ class Axis(Struct):
     lines: int
     leaf: int
     leaves: int  # per block: the shortest stretch of a line that holds all the coefficients
+    levels: int  # of splits from a block to its leaves
     blocks: int
     weight: float
     twiddles: Table  # 2r of every split, in heap order
@@ -59,6 +60,7 @@ def axis(length: float, waves: int, cells: int, lines: int) -> tuple[Axis, Float
         lines=lines,
         leaf=leaf,
         leaves=block // leaf,
+        levels=(block // leaf).bit_length() - 1,
         blocks=cells // block,
         weight=length / cells,
         twiddles=Table(twiddles),
@@ -136,7 +138,7 @@ def _leaf_code(transform: Any) -> Any:
 _evaluate_leaf, _transposed_leaf = _leaf_code(_evaluate), _leaf_code(_transposed)
 
 
-@compiled
+@inlined
 def _split(low: Rows, m: int, twiddle: float) -> None:
     high = low + m
     for j in range(m // 2):
@@ -149,7 +151,7 @@ def _split(low: Rows, m: int, twiddle: float) -> None:
     low[m - 1], high[m - 1] = common + twiddle * a, common - twiddle * a
 
 
-@compiled
+@inlined
 def _merge(low: Rows, m: int, twiddle: float) -> None:
     high = low + m
     for j in range(m // 2):
@@ -162,39 +164,76 @@ def _merge(low: Rows, m: int, twiddle: float) -> None:
     low[m - 1], high[m - 1] = a + b, twiddle * (a - b)
 
 
-@compiled
-def to_points(axis: Axis, series: Rows, block: int, values: Rows) -> None:
-    """Evaluate a series, whose terms lie `axis.lines` rows apart, on one block of points."""
+@inlined
+def _load(axis: Axis, series: Rows, values: Rows) -> None:
     for k in range(axis.waves):
         values[k] = series[k * axis.lines]
     for k in range(axis.waves, axis.leaves * axis.leaf):
         values[k] = spread(0.0)
-    for leaf in range(axis.leaves):  # depth first, so that long series stay in cache
-        rows = values + leaf * axis.leaf
-        span, node = axis.leaves, axis.blocks + block
-        while span > 1:
-            if leaf & (span - 1) == 0:
-                _split(rows, span // 2 * axis.leaf, axis.twiddles[node])
-            span //= 2
-            node = 2 * node + (leaf & span != 0)
-        offset = (block * axis.leaves + leaf) * axis.constants_per_leaf
-        _evaluate_leaf(rows, axis.constants + offset, axis.leaf)
 
 
-@compiled
-def to_series(axis: Axis, values: Rows, block: int, series: Rows) -> None:
-    """Add one block's share of the quadrature to the series; block 0 starts it."""
-    for leaf in range(axis.leaves - 1, -1, -1):
-        rows, number = values + leaf * axis.leaf, block * axis.leaves + leaf
-        _transposed_leaf(rows, axis.constants + number * axis.constants_per_leaf, axis.leaf)
-        span, node = 1, axis.blocks * axis.leaves + number
-        while span < axis.leaves and leaf & span == 0:
-            node //= 2
-            _merge(rows, span * axis.leaf, axis.twiddles[node])
-            span *= 2
+@inlined
+def _add_share(axis: Axis, values: Rows, block: int, series: Rows) -> None:
     if block == 0:
         for k in range(axis.waves):
             series[k * axis.lines] = axis.weight * values[k]
     else:
         for k in range(axis.waves):
             series[k * axis.lines] += axis.weight * values[k]
+
+
+@compiled
+def _descend(axis: Axis, rows: Rows, number: int) -> None:
+    """Make the splits that begin at a leaf of the line, whose rows these are, and evaluate it."""
+    node, level = axis.blocks * axis.leaves + number, axis.levels
+    while level:
+        if number & ((1 << level) - 1) == 0:
+            _split(rows, axis.leaf << (level - 1), axis.twiddles[node >> level])
+        level -= 1
+    _evaluate_leaf(rows, axis.constants + number * axis.constants_per_leaf, axis.leaf)
+
+
+@compiled
+def _ascend(axis: Axis, rows: Rows, number: int) -> None:
+    """Transpose a leaf, and make the merges that it completes."""
+    _transposed_leaf(rows, axis.constants + number * axis.constants_per_leaf, axis.leaf)
+    node, half = axis.blocks * axis.leaves + number, axis.leaf
+    for _ in range(axis.levels):
+        if node & 1 == 0:
+            break
+        node, rows = node >> 1, rows + -half
+        _merge(rows, half, axis.twiddles[node])
+        half *= 2
+
+
+@inlined
+def to_points(axis: Axis, series: Rows, values: Rows) -> None:
+    """Evaluate a series, whose terms lie `axis.lines` rows apart."""
+    for number in range(axis.blocks * axis.leaves):
+        rows = values + number * axis.leaf
+        if number & (axis.leaves - 1) == 0:
+            _load(axis, series, rows)
+        _descend(axis, rows, number)
+
+
+@inlined
+def to_series(axis: Axis, values: Rows, series: Rows) -> None:
+    """The quadrature of `values`, which it overwrites, against each sine."""
+    for block in range(axis.blocks):
+        first = block * axis.leaves
+        for number in range(first, first + axis.leaves):
+            _ascend(axis, values + number * axis.leaf, number)
+        _add_share(axis, values + first * axis.leaf, block, series)
+
+
+@compiled
+def there_and_back(axis: Axis, function: Native, series: Rows, work: Rows, result: Rows) -> None:
+    """`to_points`, a function, and `to_series`, a leaf at a time while it is in the cache."""
+    for block in range(axis.blocks):
+        _load(axis, series, work)
+        for leaf in range(axis.leaves):
+            rows, number = work + leaf * axis.leaf, block * axis.leaves + leaf
+            _descend(axis, rows, number)
+            call(function, rows, rows, axis.leaf)
+            _ascend(axis, rows, number)
+        _add_share(axis, work, block, result)

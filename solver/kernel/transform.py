@@ -10,7 +10,7 @@ from ..arrays import Floats, Integers
 from .dense import PANEL, accumulate_panel, evaluate_panel, padded, panels
 from .jit import call, compiled, spread, struct
 from .memory import Indices, Native, Rows, Struct, Table
-from .sine import Axis, axis, to_points, to_series
+from .sine import Axis, axis, there_and_back, to_points, to_series
 
 
 @struct
@@ -85,12 +85,10 @@ def dense_transform(matrix: Floats, points: Floats, weights: Floats) -> tuple[Tr
 @compiled
 def _pass(axis: Axis, series: Rows, values: Rows, forwards: bool) -> None:
     for line in range(axis.lines):
-        for block in range(axis.blocks):
-            rows = values + (line * axis.cells + block * axis.leaves * axis.leaf)
-            if forwards:
-                to_points(axis, series + line, block, rows)
-            else:
-                to_series(axis, rows, block, series + line)
+        if forwards:
+            to_points(axis, series + line, values + line * axis.cells)
+        else:
+            to_series(axis, values + line * axis.cells, series + line)
 
 
 @compiled
@@ -135,16 +133,12 @@ def project(t: Transform, function: Native, coefficients: Rows, result: Rows) ->
             call(function, t.values, t.values, PANEL)
             accumulate_panel(panel, t.values, t.weights + point, t.modes, result)
         return
-    last, source, target = t.last, coefficients, result
-    if t.axes > 1:
-        _leading_axes(t, coefficients, t.axes > 0)
-        source = target = t.before_last
-    size = last.leaves * last.leaf
-    for line in range(last.lines):
-        for block in range(last.blocks):
-            to_points(last, source + line, block, t.values + block * size)
-        call(function, t.values, t.values, last.cells)
-        for block in range(last.blocks):
-            to_series(last, t.values + block * size, block, target + line)
-    if t.axes > 1:
-        _leading_axes(t, result, t.axes < 0)
+    if t.axes == 1:
+        there_and_back(t.last, function, coefficients, t.values, result)
+        return
+    _leading_axes(t, coefficients, t.axes > 0)
+    for line in range(t.last.lines):
+        to_points(t.last, t.before_last + line, t.values)
+        call(function, t.values, t.values, t.last.cells)
+        to_series(t.last, t.values, t.before_last + line)
+    _leading_axes(t, result, t.axes < 0)

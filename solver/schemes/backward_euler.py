@@ -4,7 +4,7 @@ Use it to test the theorems, or on very stiff damping. It damps mode k by an ext
 """
 
 from ..arrays import Floats
-from ..kernel.implicit import solve
+from ..kernel.implicit import friction, solve
 from ..kernel.jit import compiled, spread
 from ..kernel.memory import Rows
 from ..kernel.system import System
@@ -25,16 +25,14 @@ def linear(eigenvalues: Floats, eta: float, tau: float) -> tuple[Floats, Floats]
 
 @compiled
 def step(s: System, dw: Rows) -> Vector:
-    for k in range(s.modes):
-        s.rhs[k] = s.v[k] - s.tau * s.eigenvalues[k] * s.u[k] + dw[k]
-    solve(s)
+    solve(s, dw, 1.0)
     dissipation = spread(0.0)
     for k in range(s.modes):
-        s.v[k] = v = s.w[k]
+        drag, v = friction(s, k), s.w[k]
         s.u[k] = u = s.u[k] + s.tau * v
-        friction = s.eta * v + s.force[k]
-        drift = s.eigenvalues[k] * u + friction
-        dissipation += 2.0 * v * friction + s.tau * (s.eigenvalues[k] * v * v + drift * drift)
+        s.v[k] = v
+        drift = s.eigenvalues[k] * u + drag
+        dissipation += 2.0 * v * drag + s.tau * (s.eigenvalues[k] * v * v + drift * drift)
     return dissipation
 
 

@@ -7,7 +7,7 @@ The midpoint is half a backward Euler step away, so the implicit solve is the sa
 import numpy as np
 
 from ..arrays import Floats
-from ..kernel.implicit import solve
+from ..kernel.implicit import friction, solve
 from ..kernel.jit import compiled, spread
 from ..kernel.memory import Rows
 from ..kernel.system import System
@@ -28,15 +28,12 @@ def linear(eigenvalues: Floats, eta: float, tau: float) -> tuple[Floats, Floats]
 
 @compiled
 def step(s: System, dw: Rows) -> Vector:
-    for k in range(s.modes):
-        s.rhs[k] = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + 0.5 * dw[k]
-    solve(s)
+    solve(s, dw, 0.5)
     dissipation = spread(0.0)
     for k in range(s.modes):
-        w = s.w[k]
-        friction = s.eta * w + s.force[k]
-        drift = s.eigenvalues[k] * (s.u[k] + s.h * w) + friction
-        dissipation += 2.0 * w * friction + drift * dw[k]
+        drag, w = friction(s, k), s.w[k]
+        drift = s.eigenvalues[k] * (s.u[k] + s.h * w) + drag
+        dissipation += 2.0 * w * drag + drift * dw[k]
         s.u[k] += s.tau * w
         s.v[k] = 2.0 * w - s.v[k]
     return dissipation

@@ -23,7 +23,9 @@ def test_a_newcomers_first_commands(tmp_path, cli, monkeypatch):
 
     status, out, err = cli("run", study_file(tmp_path), "--store", "out.zarr", *HERE)
     assert status == 0
-    assert all(word in out for word in ("weak error", "Wasserstein", "LLN", "±", "Report: out-report.html"))
+    assert all(
+        word in out for word in ("weak error", "Wasserstein", "LLN", "±", "Report: out-report.html")
+    )
     assert "warning" in err
     assert "warning" not in out
     assert (tmp_path / "out-report/verdicts.tex").exists()
@@ -49,7 +51,11 @@ def test_the_forecast_of_disk_and_files_is_close(tmp_path, cli):
 def test_a_failed_assumption_warns_and_does_not_block(tmp_path, cli):
     path = study_file(tmp_path, equation={"damping": "v^3", "reaction": "sin(u)"})
     status, out, err = cli("check", path)
-    assert (status, "Assumption 1 fails" in out, "do not cover a reaction" in err) == (0, True, True)
+    assert (status, "Assumption 1 fails" in out, "do not cover a reaction" in err) == (
+        0,
+        True,
+        True,
+    )
     status, _, err = cli("run", path, "--store", tmp_path / "s", "--no-analysis", *HERE)
     assert (status, "assumption 1 fails" in err) == (0, True)
 
@@ -84,7 +90,14 @@ def test_bad_flags(tmp_path, cli, arguments, cause):
 )
 def test_bad_cluster_files(tmp_path, cli, text, cause):
     (tmp_path / "cluster.toml").write_text(text)
-    status, _, err = cli("run", study_file(tmp_path), "--store", tmp_path / "s", "--cluster", tmp_path / "cluster.toml")
+    status, _, err = cli(
+        "run",
+        study_file(tmp_path),
+        "--store",
+        tmp_path / "s",
+        "--cluster",
+        tmp_path / "cluster.toml",
+    )
     assert status == 2
     assert cause in err
 

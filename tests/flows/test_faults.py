@@ -9,7 +9,10 @@ import pytest
 from helpers import HERE, all_gone, finish, receipts, start, study_file, wait_for
 
 FLAGS = ["--workers", "2", "--no-prefect"]
-ENDLESS = {"sweep": {"modes": [1, 256], "tau": "2^-10", "seeds": 8}, "time": {"end": 20_000, "record_every": 2}}
+ENDLESS = {
+    "sweep": {"modes": [1, 256], "tau": "2^-10", "seeds": 8},
+    "time": {"end": 20_000, "record_every": 2},
+}
 
 
 @pytest.fixture(scope="module")
@@ -20,16 +23,24 @@ def folder(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("flags", "stage", "phase", "delay", "victim"),
-    [(HERE, 1, "layout", 0, "driver"), (FLAGS, 1, "simulation", 0.1, "driver"), (FLAGS, 0, "simulation", 0, "worker")],
+    [
+        (HERE, 1, "layout", 0, "driver"),
+        (FLAGS, 1, "simulation", 0.1, "driver"),
+        (FLAGS, 0, "simulation", 0, "worker"),
+    ],
 )
-def test_after_kill_9_the_store_ends_with_the_same_bytes(folder, flags, stage, phase, delay, victim):
+def test_after_kill_9_the_store_ends_with_the_same_bytes(
+    folder, flags, stage, phase, delay, victim
+):
     assert faults.trial(folder, flags, stage, phase, delay, victim)
 
 
 @pytest.mark.parametrize(("flags", "number"), [(HERE, signal.SIGTERM), (FLAGS, signal.SIGINT)])
 def test_a_signal_stops_the_run_and_says_how_to_go_on(tmp_path, flags, number):
     store = tmp_path / "s"
-    driver = start("run", study_file(tmp_path, **ENDLESS), "--store", store, *flags, start_new_session=True)
+    driver = start(
+        "run", study_file(tmp_path, **ENDLESS), "--store", store, *flags, start_new_session=True
+    )
     wait_for(lambda: receipts(store) or (flags is HERE and (store / "N256-tau1_1024/u").exists()))
     family = psutil.Process(driver.pid).children(recursive=True)
     os.killpg(driver.pid, number)  # as a terminal does

@@ -39,15 +39,31 @@ def test_an_installed_copy_runs(tmp_path, source):
     site = Path(sysconfig.get_path("purelib", "venv", {"base": str(environment)}))
     (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
     python = environment / "bin/python"
-    call(python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", package)
+    call(
+        python,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-index",
+        "--no-build-isolation",
+        "--ignore-installed",
+        package,
+    )
 
     (work := tmp_path / "work").mkdir()
     for name in ("solver.py", "pipeline.py", "flows.py"):
         (work / name).write_text("raise SystemExit('the wrong module')")
     options = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(work)}}
-    assert str(site) in call(python, "-c", "import ergowave.solver as s; print(s.__file__)", **options)
+    assert str(site) in call(
+        python, "-c", "import ergowave.solver as s; print(s.__file__)", **options
+    )
     call(environment / "bin/ergowave", "init", **options)
     study = (work / "study.toml").read_text()
-    (work / "study.toml").write_text(study.replace("[4, 8, 16, 32]", "4").replace(', "1/32", "1/64", "1/128", "1/256"', ""))
-    assert "LLN" in call(environment / "bin/ergowave", "run", "study.toml", "--store", "s.zarr", *HERE, **options)
+    (work / "study.toml").write_text(
+        study.replace("[4, 8, 16, 32]", "4").replace(', "1/32", "1/64", "1/128", "1/256"', "")
+    )
+    assert "LLN" in call(
+        environment / "bin/ergowave", "run", "study.toml", "--store", "s.zarr", *HERE, **options
+    )
     assert (work / "s-report.html").exists()

@@ -31,7 +31,12 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
     driver = start("run", path, "--store", store, "--workers", 2)
     wait_for(lambda: receipts(store))
     family = psutil.Process(driver.pid).children(recursive=True)
-    listening = [c for p in [psutil.Process(driver.pid), *family] for c in p.net_connections() if c.status == "LISTEN"]
+    listening = [
+        c
+        for p in [psutil.Process(driver.pid), *family]
+        for c in p.net_connections()
+        if c.status == "LISTEN"
+    ]
     assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
     server = next(process for process in family if "serve.py" in " ".join(process.cmdline()))
     assert server.environ()["PREFECT_SERVER_ANALYTICS_ENABLED"] == "false"
@@ -41,13 +46,18 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
 
     status, out, err = finish(start("run", path, "--store", store, "--workers", 2))
     assert (status, "Wasserstein" in out) == (0, True)
-    assert all(line.startswith(("warning: ", "To compute", "Simulating")) for line in err.splitlines())
+    assert all(
+        line.startswith(("warning: ", "To compute", "Simulating")) for line in err.splitlines()
+    )
     states = ask("SELECT state_name FROM flow_run WHERE name = 'night {1}' ORDER BY created")
     assert states == [("Crashed",), ("Completed",)]
     assert "Running" not in tasks_of("night {1}").values()
     assert tasks_of("night {1}")["N=16 τ=1/128 seeds 0–63"] == "Completed"
     keys = {key for (key,) in ask("SELECT key FROM artifact")}
-    assert {f"ergowave-{key}" for key in ("progress", "summary", "verdicts", "wasserstein-tau", "dashboard")} <= keys
+    assert {
+        f"ergowave-{key}"
+        for key in ("progress", "summary", "verdicts", "wasserstein-tau", "dashboard")
+    } <= keys
 
 
 def test_a_run_outlives_its_prefect_server(tmp_path):
@@ -87,7 +97,9 @@ if __name__ == "__main__":
 
 def test_the_flow_from_python_marks_a_failed_batch_failed(tmp_path):
     (tmp_path / "script.py").write_text(SCRIPT)
-    result = subprocess.run([sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240)
+    result = subprocess.run(
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240
+    )
     assert "N=2 τ=0.5, seed 0: the path overflowed" in result.stdout, result.stderr
     assert ask("SELECT state_name FROM flow_run WHERE name = 'unstable'") == [("Failed",)]
     tasks = tasks_of("unstable")

@@ -76,7 +76,10 @@ def test_estimates_are_what_their_definitions_say(store, linear):
             atol=1e-11,
         )
     np.testing.assert_allclose(
-        linear.strong_error_se.sel(p=2), linear.sampled_strong_error_se.sel(p=2), rtol=0.1, atol=1e-12
+        linear.strong_error_se.sel(p=2),
+        linear.sampled_strong_error_se.sel(p=2),
+        rtol=0.1,
+        atol=1e-12,
     )
 
 

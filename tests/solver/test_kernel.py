@@ -20,7 +20,15 @@ SEEDS = [3, 1, 4, 15, 9, 2, 6, 5, 35]
 
 
 def worst_step(
-    equation, modes, tau, scheme="backward-euler", v="0", amplitude=4, steps=4, **options
+    equation,
+    modes,
+    tau,
+    scheme="backward-euler",
+    v="0",
+    amplitude=4,
+    steps=4,
+    seeds=SEEDS,
+    **options,
 ):
     """The largest relative error of one step, each taken from the kernel's own previous state."""
     noise, tau = Noise(amplitude), Fraction(tau)
@@ -31,13 +39,13 @@ def worst_step(
         tau=tau,
         end=steps * tau,
         record_every=tau,
-        seeds=SEEDS,
+        seeds=seeds,
         v=v,
         scheme=scheme,
         **options,
     )
     twin = Reference(Model(equation, noise, scheme, **options), modes)
-    beta = np.array([brownian_motion(SEEDS, modes, n * tau) for n in range(steps + 1)])
+    beta = np.array([brownian_motion(seeds, modes, n * tau) for n in range(steps + 1)])
     errors = []
     for n, dw in enumerate(np.diff(beta, axis=0) * noise.variances(paths.eigenvalues) ** 0.5):
         _, expected = twin.model.scheme.twin(twin, paths.u[:, n], paths.v[:, n], dw, float(tau))
@@ -51,6 +59,17 @@ def worst_step(
 @pytest.mark.parametrize("modes", [1, 3, 16, 17, 21, 26, 37, 64, 100, 300])
 def test_any_number_of_modes(modes):
     assert worst_step(Equation([1.7], damping="sawtooth"), modes, "1/64", v="9*x") < 1e-10
+
+
+@pytest.mark.parametrize("modes", [1, 9, 18, 19, 40, 64, 100, 128, 129])
+@pytest.mark.parametrize("damping", ["0.5*tanh(v + 1)", "v^3"])
+def test_a_single_path_with_the_grid_in_the_lanes(modes, damping):
+    equation = Equation([1.7], damping=damping, reaction="sin(u)")
+    assert worst_step(equation, modes, "1/16", v="9*x", steps=2, seeds=[5]) < 1e-10
+
+
+def test_many_modes_in_two_dimensions():
+    assert worst_step(Equation([1, 1.3], damping="sawtooth"), 256, "1/64", v="9*x", steps=2) < 1e-10
 
 
 @pytest.mark.parametrize("oversampling", [1, 1.3, 5, 40])
@@ -130,8 +149,8 @@ def test_a_path_has_the_same_bits_in_any_company(damping):
             Equation(damping=damping), Noise(8), modes=9, tau="1/16", end=5, seeds=seeds
         ).v[-1]
 
-    np.testing.assert_array_equal(last([11]), last(12))
-    np.testing.assert_array_equal(last([11]), last([40, 41, 11]))
+    np.testing.assert_array_equal(last([0, 11]), last(12))
+    np.testing.assert_array_equal(last([0, 11]), last([40, 41, 11]))
 
 
 @pytest.mark.parametrize("domain", [[2.0], [1, 2], Disk(2)], ids=str)
@@ -222,7 +241,7 @@ def test_an_error_in_a_python_observable_is_raised():
 
 
 def test_the_kernel_is_right_on_a_generic_cpu():
-    chosen = "any_number_of_modes or every_scheme or stiff_steps or same_bits"
+    chosen = "any_number_of_modes or every_scheme or stiff_steps or same_bits or single_path"
     command = [
         sys.executable,
         "-m",

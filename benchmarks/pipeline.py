@@ -1,0 +1,231 @@
+"""The whole pipeline, as ratios measured in one run.
+
+python benchmarks/pipeline.py [efficiency] [start] [scaling] [planning] [feeding]
+"""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from fractions import Fraction
+from pathlib import Path
+
+import httpx
+import numpy as np
+import psutil
+
+from ergowave.pipeline import Study
+from ergowave.pipeline.forecast import forecast
+from ergowave.pipeline.plan import plan
+from ergowave.pipeline.store.extension import for_sweep
+from ergowave.pipeline.store.location import Location
+from ergowave.solver import Equation, Noise
+from ergowave.solver.integrator import Integrator
+from ergowave.solver.model import Model
+
+HERE = ["--no-prefect", "--workers", "1"]
+LIBRARIES = "numpy, scipy.special, numba, xarray, zarr, dask.array, pydantic, matplotlib.figure, jinja2, rich"
+SWEEP = {"modes": [4, 16, 64, 256], "tau": ["1/16", "1/64", "1/256", "1/1024"], "seeds": 128}
+
+
+def study_file(sweep, time, damping="sawtooth"):
+    sections = {
+        "equation": {"damping": damping},
+        "noise": {"amplitude": 4},
+        "sweep": sweep,
+        "time": time,
+    }
+    lines = [
+        f"[{name}]\n" + "".join(f"{k} = {json.dumps(v)}\n" for k, v in keys.items())
+        for name, keys in sections.items()
+    ]
+    Path("study.toml").write_text("".join(lines))
+    return "study.toml"
+
+
+def measure(*command):
+    """Seconds, then the peak memory in MB of the process and of its largest child."""
+    start, peaks = time.perf_counter(), {}
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while True:
+        with contextlib.suppress(psutil.Error, OSError, IndexError):
+            for member in [process, *process.children()]:
+                status = Path(f"/proc/{member.pid}/status").read_text()
+                peaks[member.pid] = int(status.split("VmHWM:")[1].split()[0]) / 1000
+        with contextlib.suppress(psutil.TimeoutExpired):
+            assert process.wait(0.2) == 0, command
+            return (
+                time.perf_counter() - start,
+                peaks.pop(process.pid),
+                max(peaks.values(), default=0),
+            )
+
+
+def ergowave(*arguments):
+    return measure(sys.executable, "-m", "ergowave.flows", *arguments)
+
+
+def run(study, *flags):
+    store = tempfile.mkdtemp(dir=".")
+    return store, *ergowave("run", study, "--store", store, *flags)
+
+
+def bare_kernel(seeds, end):
+    model, start = Model(Equation(damping="sawtooth"), Noise(4)), time.perf_counter()
+    for modes in SWEEP["modes"]:
+        for tau in map(Fraction, SWEEP["tau"]):
+            integrator = Integrator(model, modes, tau, tau.denominator, 20)
+            integrator.advance(integrator.start(seeds, np.zeros(2 * modes))[0], seeds, 0, end)
+    return time.perf_counter() - start
+
+
+def efficiency():
+    """Cells differ about 2,000-fold in cost. The bare kernels run before and after."""
+    with ProcessPoolExecutor(2) as pool:
+
+        def bare(end):
+            return max(pool.map(bare_kernel, [range(64), range(64, 128)], [end] * 2))
+
+        bare(1)
+        end = 40 * round(300 / bare(40))
+        before = bare(end // 2)
+        study = study_file(SWEEP, {"end": end, "snapshot_every": 20})
+        _, seconds, *_ = run(study, "--workers", "2")
+        kernels = before + bare(end // 2)
+    print(
+        f"A sweep took {seconds:.0f} s, report included, and two bare kernels {kernels:.0f} s: {kernels / seconds:.1%}"
+    )
+
+
+def bare_server():
+    environment = os.environ | {"PREFECT_HOME": "bare", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+    command = [sys.executable, "-m", "prefect", "server", "start", "--port", "4271"]
+    start = time.perf_counter()
+    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as server:
+        while server.poll() is None:
+            with contextlib.suppress(httpx.HTTPError):
+                httpx.get("http://127.0.0.1:4271/api/health", verify=False).raise_for_status()
+                seconds = time.perf_counter() - start
+                server.kill()
+                return seconds
+            time.sleep(0.1)
+    raise RuntimeError("the Prefect server did not start")
+
+
+def start():
+    tiny = study_file({"modes": 4, "tau": 0.25, "seeds": 8}, {"end": 4})
+    contenders = {
+        "imports": lambda: measure(sys.executable, "-c", f"import {LIBRARIES}")[0],
+        "alone": lambda: run(tiny, *HERE)[1],
+        "server": bare_server,
+        "default": lambda: run(tiny)[1],
+    }
+    tries = [[once() for once in contenders.values()] for _ in range(4)]
+    imports, alone, server, default = np.min(tries, axis=0)
+    print(f"A tiny study in one process: {alone:.2f} s, {alone / imports:.2f} times its imports")
+    print(
+        f"By default: {default:.1f} s, {default - server:.1f} s more than a bare Prefect server start"
+    )
+    began = time.perf_counter()
+    subprocess.run(
+        [sys.executable, "-m", "ergowave.flows", "--help"], capture_output=True, check=True
+    )
+    print(f"--help: {time.perf_counter() - began:.2f} s")
+    fresh = study_file(
+        {"modes": 4, "tau": 0.25, "seeds": 8}, {"end": 4}, f"{time.time() % 1}*tanh(v)"
+    )
+    print(f"With a new formula: {run(fresh, *HERE)[1]:.2f} s")
+    os.environ["XDG_CACHE_HOME"] = str(Path("empty").absolute())
+    print(f"With no cache at all, as once per machine: {run(fresh, *HERE)[1]:.1f} s")
+    del os.environ["XDG_CACHE_HOME"]
+
+
+def scaling():
+    def measured(seeds, end):
+        study = study_file({"modes": [32, 64], "tau": "1/16", "seeds": seeds}, {"end": end})
+        store, *simulation = run(study, "--no-prefect", "--workers", "2", "--no-analysis")
+        size = sum(path.stat().st_size for path in Path(store).rglob("*")) / 1e6
+        return np.array([*simulation, *ergowave("analyze", store)[:2], size])
+
+    base = measured(512, 400)
+    names = (
+        "simulation time",
+        "driver memory",
+        "worker memory",
+        "analysis time",
+        "analysis memory",
+        "store size",
+    )
+    print(
+        "512 seeds to t = 400:",
+        ", ".join(f"{n} {x:.0f}" for n, x in zip(names, base, strict=True)),
+        "(s, MB)",
+    )
+    for label, larger in (("seeds", measured(5120, 400)), ("end", measured(512, 4000))):
+        ratios = ", ".join(f"{n} x{x:.2f}" for n, x in zip(names, larger / base, strict=True))
+        print(
+            f"Ten times the {label}: {ratios}; the store is {larger[5] / larger[4]:.0f} times the analysis's memory"
+        )
+
+
+def planning():
+    sweep = {"modes": [4, 8, 16, 32], "tau": [f"2^-{k}" for k in range(4, 9)], "seeds": 50_000}
+    study = Study(
+        equation={"damping": "sawtooth"}, sweep=sweep, time={"end": 40, "snapshot_every": 4}
+    )
+    began = time.perf_counter()
+    extension, wanted = for_sweep(Location.of("nowhere"), study)
+    chains, cost = plan(wanted, {}, workers=100), forecast(extension, wanted, resuming=False)
+    print(
+        f"{cost.paths} paths: planned in {time.perf_counter() - began:.2f} s, {sum(map(len, chains))} batches, {cost.files} files"
+    )
+
+
+def feeding():
+    """The driver's own processor time for each batch, from two runs that differ in their number."""
+    Path("cluster.toml").write_text(
+        'class = "distributed.LocalCluster"\nworkers = 2\n[options]\nn_workers = 0\nthreads_per_worker = 1\n'
+        'host = "127.0.0.1"\ndashboard_address = "127.0.0.1:0"'
+    )
+
+    def driver_seconds(seeds, flags):
+        study = study_file({"modes": 1, "tau": 1, "seeds": seeds}, {"end": 1}, "0")
+        command = [
+            "run",
+            study,
+            "--store",
+            tempfile.mkdtemp(dir="."),
+            "--batch-size",
+            "1",
+            "--no-analysis",
+            *flags,
+        ]
+        process = psutil.Popen(
+            [sys.executable, "-m", "ergowave.flows", *command], stderr=subprocess.DEVNULL
+        )
+        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+        seconds = sum(process.cpu_times()[:2])
+        assert process.wait() == 0
+        return seconds
+
+    modes = {
+        "local, with Prefect": [],
+        "on a cluster, with Prefect": ["--cluster", "cluster.toml"],
+        "with --no-prefect": ["--no-prefect"],
+    }
+    for label, flags in modes.items():
+        cost = (driver_seconds(410, flags) - driver_seconds(10, flags)) / 400
+        print(
+            f"A batch {label}: {1e3 * cost:.0f} ms of the driver, which can feed {30 / cost / 2:.0f} workers at half load"
+        )
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        os.environ |= {"PREFECT_HOME": f"{scratch}/prefect", "DO_NOT_TRACK": "1"}
+        for name in sys.argv[1:] or ["planning", "start", "scaling", "feeding", "efficiency"]:
+            globals()[name]()
