@@ -65,7 +65,8 @@ def main():
             passed &= np.mean(misses <= 1) >= 0.9
             print(
                 f"{problem:26} covered in {np.mean(misses <= 1):.0%} of {repeats} repeats; "
-                f"the miss is {np.median(misses):.2f} of the error at the median, {misses.max():.2f} at most",
+                f"the miss is {np.median(misses):.2f} of the error at the median, "
+                f"{misses.max():.2f} at most",
                 flush=True,
             )
     sys.exit(0 if passed else 1)

@@ -160,7 +160,8 @@ def main():
             if trial(Path(scratch) / mode, modes[mode], stage, phase, delay, victim):
                 kills[victim, phase] += 1
                 print(
-                    f"{kills.total():3} {mode:8} stage {stage}: {victim} killed {delay:.2f} s into {phase}",
+                    f"{kills.total():3} {mode:8} stage {stage}: "
+                    f"{victim} killed {delay:.2f} s into {phase}",
                     flush=True,
                 )
     print(f"The same bytes after all {kills.total()} kills:", dict(sorted(kills.items())))

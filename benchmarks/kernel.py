@@ -3,22 +3,20 @@
 python benchmarks/kernel.py [--rows 0 1 ...] [--alone]
 """
 
-import os
-
-os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # before any library starts its threads
-
 import argparse
+import os
+import sys
 import time
 import warnings
 from fractions import Fraction
 
+import numba
 import numpy as np
 import peers
 from peers import Job
 
 from ergowave.solver import Disk, Equation, Noise, simulate
 from ergowave.solver.integrator import Integrator
-import numba
 from ergowave.solver.kernel.system import force_at
 from ergowave.solver.model import Model
 from ergowave.solver.reference import brownian_motion
@@ -101,7 +99,8 @@ def compare(job, target, alone):
             runs[name] = peer(job, transform, length), length * job.seeds
     costs = fastest(runs)
     ours, projection = costs.pop("Ergowave"), costs.pop("projection")
-    line = f"{job.dimension}-D, N = {job.modes}, {job.seeds} seeds, {job.damping}: {ours:.3g} µs, {ours / projection:.1f} projections"
+    line = f"{job.dimension}-D, N = {job.modes}, {job.seeds} seeds, {job.damping}: "
+    line += f"{ours:.3g} µs, {ours / projection:.1f} projections"
     if costs:
         best = min(costs, key=costs.get)
         line += f"; {costs[best] / ours:.1f}x {best} (target {target}x)\n    "
@@ -120,11 +119,15 @@ def other_costs():
         {"ours": projections(Equation(Disk(), damping="v"), 128, 400), "BLAS": (blas, 64 * 50)}
     )
     print(
-        f"A projection on the disk, N = 128, runs at {costs['BLAS'] / costs['ours']:.2f} times the speed of BLAS on 64 seeds"
+        f"A projection on the disk, N = 128, runs at "
+        f"{costs['BLAS'] / costs['ours']:.2f} times the speed of BLAS on 64 seeds"
     )
 
 
 def main():
+    if len(cores := os.sched_getaffinity(0)) > 1:  # libraries size their thread pools on import
+        os.sched_setaffinity(0, {min(cores)})
+        os.execv(sys.executable, [sys.executable, *sys.argv])
     warnings.filterwarnings("ignore", "`ImplicitEuler` is not marked")  # the noise is additive
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(ROWS)))

@@ -5,7 +5,8 @@ the midpoint rule with two cells per largest wave number, each solve to 1e-10, n
 built-in observables averaged over every step.
 
 The peers have the kernel's own savings wherever their library can express them: its short form of
-the sawtooth, its warm start, its cheap first round, its stop on an error estimate, and transforms of half the usual work.
+the sawtooth, its warm start, its cheap first round, its stop on an error estimate, and
+transforms of half the usual work.
 """
 
 from dataclasses import dataclass, replace

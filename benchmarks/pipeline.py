@@ -28,7 +28,10 @@ from ergowave.solver.integrator import Integrator
 from ergowave.solver.model import Model
 
 HERE = ["--no-prefect", "--workers", "1"]
-LIBRARIES = "numpy, scipy.special, numba, xarray, zarr, dask.array, pydantic, matplotlib.figure, jinja2, rich"
+LIBRARIES = (
+    "numpy, scipy.special, numba, xarray, zarr, dask.array, pydantic, "
+    "matplotlib.figure, jinja2, rich"
+)
 SWEEP = {"modes": [4, 16, 64, 256], "tau": ["1/16", "1/64", "1/256", "1/1024"], "seeds": 128}
 
 
@@ -97,7 +100,8 @@ def efficiency():
         _, seconds, *_ = run(study, "--workers", "2")
         kernels = before + bare(end // 2)
     print(
-        f"A sweep took {seconds:.0f} s, report included, and two bare kernels {kernels:.0f} s: {kernels / seconds:.1%}"
+        f"A sweep took {seconds:.0f} s, report included, "
+        f"and two bare kernels {kernels:.0f} s: {kernels / seconds:.1%}"
     )
 
 
@@ -127,9 +131,7 @@ def start():
     tries = [[once() for once in contenders.values()] for _ in range(4)]
     imports, alone, server, default = np.min(tries, axis=0)
     print(f"A tiny study in one process: {alone:.2f} s, {alone / imports:.2f} times its imports")
-    print(
-        f"By default: {default:.1f} s, {default - server:.1f} s more than a bare Prefect server start"
-    )
+    print(f"By default: {default:.1f} s, {default - server:.1f} s more than a bare Prefect server")
     began = time.perf_counter()
     subprocess.run(
         [sys.executable, "-m", "ergowave.flows", "--help"], capture_output=True, check=True
@@ -168,7 +170,8 @@ def scaling():
     for label, larger in (("seeds", measured(5120, 400)), ("end", measured(512, 4000))):
         ratios = ", ".join(f"{n} x{x:.2f}" for n, x in zip(names, larger / base, strict=True))
         print(
-            f"Ten times the {label}: {ratios}; the store is {larger[5] / larger[4]:.0f} times the analysis's memory"
+            f"Ten times the {label}: {ratios}; "
+            f"the store is {larger[5] / larger[4]:.0f} times the analysis's memory"
         )
 
 
@@ -181,14 +184,16 @@ def planning():
     extension, wanted = for_sweep(Location.of("nowhere"), study)
     chains, cost = plan(wanted, {}, workers=100), forecast(extension, wanted, resuming=False)
     print(
-        f"{cost.paths} paths: planned in {time.perf_counter() - began:.2f} s, {sum(map(len, chains))} batches, {cost.files} files"
+        f"{cost.paths} paths: planned in {time.perf_counter() - began:.2f} s, "
+        f"{sum(map(len, chains))} batches, {cost.files} files"
     )
 
 
 def feeding():
     """The driver's own processor time for each batch, from two runs that differ in their number."""
     Path("cluster.toml").write_text(
-        'class = "distributed.LocalCluster"\nworkers = 2\n[options]\nn_workers = 0\nthreads_per_worker = 1\n'
+        'class = "distributed.LocalCluster"\nworkers = 2\n'
+        "[options]\nn_workers = 0\nthreads_per_worker = 1\n"
         'host = "127.0.0.1"\ndashboard_address = "127.0.0.1:0"'
     )
 
@@ -220,7 +225,8 @@ def feeding():
     for label, flags in modes.items():
         cost = (driver_seconds(410, flags) - driver_seconds(10, flags)) / 400
         print(
-            f"A batch {label}: {1e3 * cost:.0f} ms of the driver, which can feed {30 / cost / 2:.0f} workers at half load"
+            f"A batch {label}: {1e3 * cost:.0f} ms of the driver, "
+            f"which can feed {30 / cost / 2:.0f} workers at half load"
         )
 
 

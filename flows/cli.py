@@ -155,6 +155,7 @@ def _exit_within(seconds: float, status: int) -> None:
 def main() -> NoReturn:
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
+    gc.set_threshold(100_000)  # imports make a great many objects, and little garbage
     logging.lastResort = logging.NullHandler()
     warnings.simplefilter("ignore")
     for stream in (sys.stdout, sys.stderr):

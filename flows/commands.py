@@ -99,9 +99,7 @@ def ui(arguments: Namespace, terminal: Terminal) -> int:
     if configured_url():
         from prefect.settings import get_current_settings
 
-        print(
-            f"Your runs are on the Prefect server that you configured: {get_current_settings().ui_url}"
-        )
+        print(f"Your runs are on the server that you configured: {get_current_settings().ui_url}")
         return 0
     with embedded(ui=True, port=arguments.port) as server, server.connected():
         from .bodies import FLOWS

@@ -6,8 +6,8 @@ from uuid import UUID
 
 from prefect import get_client
 from prefect.client.schemas import filters
-from prefect.client.schemas.objects import StateType
-from prefect.states import Crashed, State
+from prefect.client.schemas.objects import State, StateType
+from prefect.states import Crashed
 
 from ergowave.pipeline.store.claim import is_alive, this_process
 
@@ -17,7 +17,7 @@ _LABEL = "ergowave."
 
 def sign(flow_run: UUID, store: str) -> None:
     """Say which process drives this run, and on which store."""
-    labels = {
+    labels: dict[str, Any] = {
         _LABEL + key: str(value) for key, value in (this_process() | {"store": store}).items()
     }
     with get_client(sync_client=True) as client:

@@ -17,7 +17,7 @@ from prefect.context import FlowRunContext
 from prefect.settings import get_current_settings
 from prefect.states import Cancelled, Crashed
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect_dask import DaskTaskRunner
+from prefect_dask.task_runners import DaskTaskRunner
 
 from ergowave.pipeline.errors import RunError, UnfitWorkerError, WorkerLostError
 from ergowave.pipeline.execution.dask import DaskExecutor
@@ -128,7 +128,7 @@ class WatchedExecutor(Executor):
         self._direct = dask.shares_memory and get_current_settings().api.url is not None
         self._runner: Any = ThreadPoolTaskRunner(_MOST_THREADS)
         if self._direct:
-            self._runner = DaskTaskRunner(address=dask.client.scheduler.address)
+            self._runner = DaskTaskRunner(address=dask.client.scheduler_info()["address"])
         self._task_runs: dict[Future[Any], UUID] = {}
         self._ended = 0
 
@@ -141,7 +141,7 @@ class WatchedExecutor(Executor):
             finally:
                 for future in self._task_runs:
                     future.cancel()
-                stopped = Cancelled(message="The run was stopped.")
+                stopped: Any = Cancelled(message="The run was stopped.")
                 self.story.tell(states.close_tasks, self.story.flow_run, stopped)
 
     @property

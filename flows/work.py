@@ -60,7 +60,8 @@ def estimate(arguments: Namespace, terminal: Terminal) -> int:
         launch = Launch(work, terminal)
         _perform(launch, compute, arguments, "estimate_limit", asdict(goal), servers)
     launch.raise_error()
-    assert (result := launch.estimate) is not None
+    result = launch.estimate
+    assert result is not None
     if not result.converged:
         terminal.warn(f"The tolerance was not reached: {result.reason}.")
     if arguments.json:

@@ -305,7 +305,7 @@ def field(
         for curve in curves if np.isfinite(curves).any() else ():
             ax.plot(curve.x, curve, linewidth=1.3, label=f"seed {int(curve.seed)}")
         return finish(ax)
-    grid = dict(zip("xy", np.linspace(*region.bounds, 161).T, strict=False))
+    grid: dict[str, Any] = dict(zip("xy", region.axes(161), strict=False))
     if region.dimension == 3:  # off the middle, where half of all modes vanish
         grid["z"] = np.dot([0.6, 0.4], region.bounds[:, 2])
         title += f", z = {grid['z']:.3g}"
@@ -313,7 +313,7 @@ def field(
     if np.isfinite(image).any():
         top = float(abs(image).max()) or 1.0
         colours = colormaps["RdBu_r"].with_extremes(bad="#cfcfcf")
-        extent = tuple(region.bounds.T[:2].ravel())
+        extent: Any = tuple(region.bounds.T[:2].ravel())
         shown = ax.imshow(
             image.values.T, origin="lower", extent=extent, cmap=colours, vmin=-top, vmax=top
         )

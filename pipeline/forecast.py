@@ -67,8 +67,8 @@ def _refuse_past_the_limit(ensembles: Collection[Ensemble]) -> None:
         disk = sum(e.seeds * e.records * e.record_bytes for e in ensembles)
         seconds = sum(e.cost(e.seeds, e.records) for e in ensembles)
         raise InputError(
-            f"sweep: the study needs {size(disk)} of disk and {duration(seconds)} on one core, past "
-            f"the limit of {MAX_TILES} tiles in a store; lower seeds, modes or time.end"
+            f"sweep: the study needs {size(disk)} of disk and {duration(seconds)} on one core, "
+            f"past the limit of {MAX_TILES} tiles in a store; lower seeds, modes or time.end"
         )
 
 
@@ -76,8 +76,8 @@ def refuse_what_cannot_fit(extension: Extension, cost: Forecast, local_workers: 
     memory = psutil.virtual_memory().total
     if local_workers * cost.worker_bytes > memory:
         raise InputError(
-            f"{local_workers} worker(s) need about {size(cost.worker_bytes)} each, and this machine "
-            f"has {size(memory)}; lower --workers, sweep.modes or solver.oversampling"
+            f"{local_workers} worker(s) need about {size(cost.worker_bytes)} each, and this "
+            f"machine has {size(memory)}; lower --workers, sweep.modes or solver.oversampling"
         )
     if folder := extension.location.folder:
         free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free

@@ -114,7 +114,7 @@ def on_grid(paths: xr.Dataset, *, store: Store | None = None, **axes: ArrayLike)
     names = AXES[: region.dimension]
     for name in axes.keys() - names:
         raise InputError(f"the domain has the axes {', '.join(names)}, and no {name}")
-    even = np.linspace(*region.bounds, _GRID_POINTS[region.dimension]).T
+    even = region.axes(_GRID_POINTS[region.dimension])
     coordinates = {
         name: np.atleast_1d(np.asarray(axes.get(name, default), dtype=float))
         for name, default in zip(names, even, strict=True)

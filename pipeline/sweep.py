@@ -139,7 +139,7 @@ def analyze(
     burn_in: Time | None = None,
     p: Sequence[float] | None = None,
 ) -> Outcome:
-    """Estimate again without simulating. The result is kept, unless the store is busy or read-only."""
+    """Estimate again without simulating. The result is kept, unless the store is busy or full."""
     from .analysis import estimates
 
     location = Location.of(store)

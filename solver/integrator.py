@@ -50,7 +50,7 @@ def state_size(modes: int, observables: int, controlled: bool) -> int:
 def failures(states: Floats, seeds: Seeds, tau: Fraction) -> list[Failure]:
     return [
         Failure(int(seeds[i]), int(states[i, -2]) * tau, bool(states[i, -1] == UNSOLVED))
-        for i in np.flatnonzero(states[:, -2])
+        for i in np.flatnonzero(states[:, -2]).tolist()
     ]
 
 

@@ -1,4 +1,5 @@
 import json
+import socket
 import subprocess
 import sys
 import time
@@ -100,3 +101,16 @@ def write_mesh(path, mesh):
     form = {"file_format": "gmsh22", "binary": False} if path.suffix == ".msh" else {}
     meshio.write_points_cells(path, points, [(kind, mesh.t.T)], **form)
     return path
+
+
+def call(*command, **options):
+    """The output of a command that has to succeed."""
+    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def listens(port, host="127.0.0.1"):
+    with socket.socket() as probe:
+        probe.settimeout(1)
+        return probe.connect_ex((host, port)) == 0

@@ -43,14 +43,14 @@ def _seeds(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
     scope, degrees = selection.scope, estimates.attrs["degrees_of_freedom"]
     if not selection.random:
         yield (
-            "There is no noise, so all seeds give one path. `expectation` is its time average after "
-            "the burn-in, and has no error bar."
+            "There is no noise, so all seeds give one path. `expectation` is its time average "
+            "after the burn-in, and has no error bar."
         )
     elif degrees < 1:
         needed = max(MEMORIES * scope.relaxation_time, 2 * scope.length)
         yield (
-            f"Too few seeds: one path of length {scope.length:g} after the burn-in is too short for "
-            f"an error bar. Run at least {needed:.3g} past the burn-in, or add seeds."
+            f"Too few seeds: one path of length {scope.length:g} after the burn-in is too short "
+            f"for an error bar. Run at least {needed:.3g} past the burn-in, or add seeds."
         )
     elif degrees < MANY_SEEDS - 1:
         yield (
@@ -77,8 +77,8 @@ def _burn_in(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
         if bias > allowed * (1 if np.isfinite(cell.expectation_se) else 1e4):
             wanted = burn_in + relaxation / 2 * math.log(5 * bias / allowed)
             yield (
-                f"The burn-in is too short: the start may still shift the mean energy by {bias:.2g}."
-                f" Use burn_in = {math.ceil(wanted)} or more."
+                f"The burn-in is too short: the start may still shift the mean energy by "
+                f"{bias:.2g}. Use burn_in = {math.ceil(wanted)} or more."
             )
 
 
@@ -103,8 +103,8 @@ def _hidden_order(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
         wanted = selection.model.equation.eta / selection.eigenvalues[-1]
         yield (
             f"Backward Euler's own damping hides the spatial order: τ λ_N is "
-            f"{selection.hidden_damping:.3g} times η in the reference cell, so errors fall faster in "
-            f"N than the equation's do. Use τ < {wanted:.2g}, or another scheme."
+            f"{selection.hidden_damping:.3g} times η in the reference cell, so errors fall faster "
+            f"in N than the equation's do. Use τ < {wanted:.2g}, or another scheme."
         )
 
 

@@ -141,17 +141,18 @@ def ladder(h: Floats, differences: Floats, power: float = 1) -> tuple[Fit, Fit]:
 
 def averaging_order(deviations: Floats, bin_length: float, shortest: float) -> Fit:
     """The slope of the error of a window's mean against its length, from (path, bin) deviations."""
-    lengths, errors, counts = [], [], []
+    levels = []
     width = max(1, int(np.ceil(shortest / bin_length)))
     while (windows := len(deviations) * (each := deviations.shape[1] // width)) >= 8:
         means = deviations[:, : each * width].reshape(windows, width).mean(axis=1)
-        lengths, errors = [*lengths, width], [*errors, means.std(ddof=1)]
-        counts, width = [*counts, windows - 1], 2 * width
-    if len(lengths) < 3:
+        levels.append((width, means.std(ddof=1), windows - 1))
+        width *= 2
+    if len(levels) < 3:
         return Fit(
             reason=f"the paths are too short: it needs {32 * shortest:.3g} after the burn-in"
         )
-    if not np.all(np.array(errors) > 0):
+    lengths, errors, counts = np.transpose(levels)
+    if not np.all(errors > 0):
         return Fit(reason="the observable is constant or not finite")
     # A long window is a mean of short ones, which fixes the covariances of the log errors.
     precision = np.linalg.inv(0.5 / np.maximum.outer(counts, counts))

@@ -74,7 +74,7 @@ class Sample:
         return sums.reshape(-1, *sums.shape[2:]), counts.reshape(-1, *counts.shape[2:])
 
     def replicas(self) -> Floats:
-        """The mean, then the mean without each fold: `jackknife` gives the error of any function."""
+        """The mean, then the mean without each fold. Any function of these can be jackknifed."""
         sums, counts = self.folds()
         without = (sums.sum(axis=0) - sums) / (counts.sum() - counts)
         return np.concatenate([self.mean[None], without])
@@ -88,7 +88,7 @@ class Sample:
         centred = replace(control, sums=control.sums - self._weights * means.mean(axis=0))
         groups, bins = np.indices(self.counts.shape)
         second = bins >= bins.shape[1] / 2 if self.scope.along_time else groups % 2 == 1
-        sums, shared = self.sums.copy(), np.zeros(means.shape[1:])
+        sums, shared = self.sums.copy(), np.zeros_like(means[0])
         for half in (second, ~second):
             slope = _slope(self.only(~half), centred.only(~half))
             sums[half] -= np.where(slope != 0, slope * centred.sums[half], 0)

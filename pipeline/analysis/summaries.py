@@ -133,7 +133,8 @@ def distances(
     """Powers of the distance between two ensembles on the same noise, and of their norms.
 
     `other` has at least as many modes, and is read `delay` later if `tiles` has one; the
-    difference of the first modes is then kept too. With `bracket`, so are the moments from which the lower bounds on W_p are made.
+    difference of the first modes is then kept too. With `bracket`, so are the moments from which
+    the lower bounds on W_p are made.
     """
     tally, p = _Tally(scope), np.array(scope.p)
     picks, edges = scope.picks(scope.stride), scope.edges(scope.stride)

@@ -177,7 +177,7 @@ def _bias(source: str, terms: list[Term], rounding: float) -> Bias:
         return Bias()
     last, size = terms[-1], abs(terms[-1].mean)
     if source not in _FASTEST_RATIO:
-        factor = 2 if source == "quadrature" else 1
+        factor = 2.0 if source == "quadrature" else 1.0
         return Bias(factor * size, factor * Z * last.error, last)
     before, ratio = terms[0], _FASTEST_RATIO[source]
     if size > max(3 * last.error, rounding):

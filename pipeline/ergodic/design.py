@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ergowave.solver.domains import Mesh
-from ergowave.solver.formula import leaves
 from ergowave.solver.model import Model
 
 from ..ensemble import Ensemble, Role, ensemble_of
@@ -104,9 +103,8 @@ def record_length(model: Model) -> Fraction:
 
 def first_design(model: Model) -> Design:
     """The lowest cell has, and resolves in time, every mode that is named or carries most noise."""
-    region, trees = model.equation.region, model.observables.trees
-    named = [leaf[2] for tree in trees for leaf in leaves(tree) if leaf[0] == "mode"]  # type: ignore[index]
-    leading = max(named, default=1)
+    region = model.equation.region
+    leading: int = max((leaf[2] for leaf in model.observables.needs("mode")), default=1)
     if model.noise.spectrum is not None:
         probed = region.basis(16 if isinstance(region, Mesh) else 256).eigenvalues
         trace = np.cumsum(model.noise.variances(probed))

@@ -98,8 +98,8 @@ class Compute:
                 client = distributed.Client(target, set_as_default=False, timeout=20)
             except (OSError, RuntimeError, TypeError, ValueError) as error:
                 raise RunError(
-                    f"cannot reach the Dask scheduler at {self.scheduler or target}: {error}. Check "
-                    "the address and, for tls://, the DASK_DISTRIBUTED__COMM__TLS__* settings"
+                    f"cannot reach the Dask scheduler at {target}: {error}. Check the address "
+                    "and, for tls://, the DASK_DISTRIBUTED__COMM__TLS__* settings"
                 ) from None
             stack.callback(client.close, timeout=5)
             timeout = timeout if self.worker_timeout is None else self.worker_timeout
@@ -164,7 +164,7 @@ def read_cluster_file(path: Path) -> dict[str, Any]:
             raise InputError("give either workers or [adapt], not both")
         kinds = {"workers": int, "worker_timeout": int | float, "adapt": dict, "options": dict}
         for key, kind in kinds.items():
-            if key in settings and not isinstance(settings[key], kind):  # type: ignore[arg-type]
+            if key in settings and not isinstance(settings[key], kind):
                 raise InputError(f"{key} must be a {'section' if kind is dict else 'number'}")
         return settings | {"class": _cluster_class(str(settings.get("class", "")))}
     except InputError as error:
@@ -172,7 +172,7 @@ def read_cluster_file(path: Path) -> dict[str, Any]:
 
 
 def _cluster_class(name: str) -> type:
-    from distributed.deploy import Cluster
+    from distributed.deploy.cluster import Cluster
 
     module, _, attribute = name.rpartition(".")
     try:

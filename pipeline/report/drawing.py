@@ -76,7 +76,7 @@ def points(
 ) -> tuple[Any, Any]:
     x, y, error = _visible(ax, x, data, name)
     if len(x):
-        style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, "capsize": 2} | style
+        style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, "capsize": 2, **style}
         ax.errorbar(x, y, [_below(ax, y, error), error], label=label, **style)
     return x, y
 

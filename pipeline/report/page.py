@@ -1,4 +1,4 @@
-"""One self-contained HTML page, with its figures as PDF and its tables as CSV and LaTeX beside it."""
+"""One self-contained HTML page, with figures as PDF and tables as CSV and LaTeX beside it."""
 
 import base64
 import json

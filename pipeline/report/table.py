@@ -59,7 +59,7 @@ class Table:
             for end in ["", " se"][: 1 + isinstance(entry, Measured)]
         )
         for row in self.rows:
-            writer.writerow(x for e in row for x in (e if isinstance(e, Measured) else [_inert(e)]))
+            writer.writerow(field for entry in row for field in _fields(entry))
         return output.getvalue()
 
     def latex(self) -> str:
@@ -79,10 +79,8 @@ class Table:
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def _inert(text: str) -> str:
-    """A spreadsheet would run a name that starts like a formula."""
-    try:
-        float(text)
-    except ValueError:
-        return "'" * text.startswith(("=", "+", "-", "@")) + text
-    return text
+def _fields(entry: Entry) -> list[str] | list[float]:
+    if isinstance(entry, Measured):
+        return list(entry)
+    # A spreadsheet would run a name that starts like a formula.
+    return ["'" * entry.startswith(("=", "+", "-", "@")) + entry]

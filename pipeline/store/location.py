@@ -23,7 +23,7 @@ CLAIM = "claim"
 
 
 def _write_durably(root: Path, key: str, content: bytes) -> None:
-    """The content is on disk before it gets its name, so not even a power cut leaves half a file."""
+    """The content is on disk before it gets its name, so a power cut cannot leave half a file."""
     target, scratch = root / key, root / CLAIM / f"{uuid.uuid4().hex}.partial"
     try:
         with scratch.open("wb") as file:

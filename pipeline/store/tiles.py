@@ -132,7 +132,7 @@ class Tiles:
         self._arrays["receipt"][block, span] = np.array([seeds, records, failed, *digests])
 
     def _overwrite(self, array: str, region: tuple[slice, slice], values: Floats) -> None:
-        """Write a whole chunk, so that Zarr does not first read the old one, which may be damaged."""
+        """Write a whole chunk, or Zarr would first read the old one, which may be damaged."""
         if values.size:
             target = self._arrays[array]
             whole = tuple(

@@ -71,13 +71,13 @@ def _check_bounded(function: Function, region: Domain, shift: float = 0) -> None
     low, high = region.bounds
     # Just inside the boundary, where sin(x)/x is fine and 1/x is not.
     low, high = low + 1e-13 * (high - low), high - 1e-13 * (high - low)
-    centre, reach, typical = (low + high) / 2, (high - low) / 2, None
-    for _ in range(12):
+    centre, reach, typical = (low + high) / 2, (high - low) / 2, 0.0
+    for zoom in range(12):
         ends = zip(np.maximum(centre - reach, low), np.minimum(centre + reach, high), strict=True)
         points = tensor_points([np.linspace(a, b, size) for a, b in ends])
-        points = points[region.contains(points)] if typical is None else points
+        points = points if zoom else points[region.contains(points)]
         values = np.abs(function.finite(*(points + shift).T))
-        if typical is None:
+        if not zoom:
             typical = max(np.sort(values)[-1 - len(values) // size * 2], 1e-6 * values.max() ** 0.5)
         centre, reach = points[np.argmax(values)], reach * 4 / size
         if not region.contains(np.array([centre - reach, centre + reach])).all():
@@ -100,8 +100,7 @@ def _check_observable(function: Function, region: Domain, modes: int) -> None:
                 raise InputError(f"the point {list(leaf[2:])} lies outside the domain")
         elif isinstance(leaf, tuple) and leaf[0] == "integral":
             integrand = Function((*FIELDS, *AXES[: region.dimension]), leaf[1], "the integrand")
-            low, high = region.bounds
-            points = tensor_points(list(np.linspace(low, high, 21)[1:-1].T))
+            points = tensor_points([axis[1:-1] for axis in region.axes(21)])
             points = points[region.contains(points)]
             integrand.finite(np.array([[0.37], [-0.37]]), np.array([[0.61], [-0.61]]), *points.T)
 

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
 
 from ergowave.solver import Equation, Noise
-from ergowave.solver.domains import SHAPES, Box, Domain
+from ergowave.solver.domains import SHAPES, Ball, Box, Disk, Domain
 from ergowave.solver.errors import InputError, suggestion
 from ergowave.solver.exact import show, steps_in, time_step
 from ergowave.solver.model import Model
@@ -45,7 +45,7 @@ def _key(key: Any) -> str:
 
 def _domain(value: Any) -> tuple[float, ...] | dict[str, Any]:
     length = values.number(1e-6, 1e6)
-    if isinstance(value, tuple(SHAPES.values())):
+    if isinstance(value, Disk | Ball):
         value = {"shape": type(value).__name__, "radius": value.radius}
     if not isinstance(value, Mapping):
         return Box(tuple(map(length, value if values.is_list(value) else [value]))).lengths

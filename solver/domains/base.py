@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..function import Function
-from ..kernel.lone import Lone
-from ..kernel.transform import Transform, dense_transform
+from ..kernel.dense import dense_transform
+from ..kernel.transform import Transform
 
 
 class Basis(ABC):
@@ -37,7 +37,7 @@ class Basis(ABC):
         """The compiled form of `tabulate`, and its points."""
         return dense_transform(*self.tabulate(oversampling))
 
-    def lone_transform(self, oversampling: float) -> Lone | None:
+    def lone_transform(self, oversampling: float) -> Transform | None:
         """A faster transform for a single path, if there is one."""
         return None
 
@@ -77,6 +77,10 @@ class Domain(ABC):
     @property
     def dimension(self) -> int:
         return int(self.bounds.shape[1])
+
+    def axes(self, size: int) -> list[Floats]:
+        """For each axis, `size` even coordinates across `bounds`."""
+        return [np.linspace(low, high, size) for low, high in self.bounds.T]
 
 
 def tensor_points(axes: list[Floats]) -> Floats:

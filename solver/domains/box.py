@@ -11,9 +11,10 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from ..function import Function
-from ..kernel.lone import Lone, lone_transform
+from ..kernel.lone import lone_transform
 from ..kernel.sine import fast_size
-from ..kernel.transform import Transform, sine_transform
+from ..kernel.tensor import sine_transform
+from ..kernel.transform import Transform
 from .base import Basis, Domain, tensor_points
 
 # By dimension. With very few modes, a grid sized for them alone would not resolve f(v).
@@ -94,7 +95,7 @@ class Sines(Basis):
     def transform(self, oversampling: float) -> tuple[Transform, Floats]:
         return sine_transform(self.lengths, self.wave_numbers, self.cells(oversampling))
 
-    def lone_transform(self, oversampling: float) -> Lone | None:
+    def lone_transform(self, oversampling: float) -> Transform | None:
         if len(self.lengths) > 1:
             return None
         return lone_transform(self.lengths[0], len(self.eigenvalues), *self.cells(oversampling))

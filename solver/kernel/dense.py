@@ -10,25 +10,48 @@ import numpy as np
 from numba.core import cgutils
 
 from ..arrays import Floats
-from .jit import unrolled
-from .memory import Table
+from .jit import call, pointer_to, spread, struct, unrolled
+from .memory import Native, Rows, Struct, Table
+from .transform import Transform
 from .vector import REAL, WORD
 
 PANEL = 12
 
 
-def padded(array: Floats) -> Floats:
-    """With rows of zeros up to a whole number of panels."""
-    return np.concatenate([array, np.zeros((-len(array) % PANEL, *array.shape[1:]))])
+@struct
+class Dense(Struct):
+    modes: int
+    points: int
+    matrix: Table  # in the order (panel, mode, point)
+    weights: Table
+    values: Rows
 
 
-def panels(matrix: Floats) -> Table:
-    """A (point, mode) matrix in the order (panel, mode, point)."""
-    return Table(padded(matrix).reshape(-1, PANEL, matrix.shape[1]).transpose(0, 2, 1))
+def dense_transform(matrix: Floats, points: Floats, weights: Floats) -> tuple[Transform, Floats]:
+    """The transform with the given (point, mode) values, and its points."""
+    extra, modes = -len(points) % PANEL, matrix.shape[1]  # weightless points fill the last panel
+    panels = (
+        np.pad(matrix, [(0, extra), (0, 0)], "edge").reshape(-1, PANEL, modes).transpose(0, 2, 1)
+    )
+    plan = Dense(
+        modes=modes,
+        points=len(points) + extra,
+        matrix=Table(panels),
+        weights=Table(np.pad(weights, (0, extra))),
+        values=Rows(PANEL),
+    )
+    transform = Transform(
+        points=plan.points,
+        weights=plan.weights,
+        plan=plan,
+        projector=pointer_to(_project),
+        synthesizer=pointer_to(_synthesize),
+    )
+    return transform, np.pad(points, [(0, extra), (0, 0)], "edge")
 
 
 @unrolled()
-def evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> None:
+def _evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> None:
     builder = values.builder
     sums = [cgutils.alloca_once_value(builder, REAL(None)) for _ in range(PANEL)]
     with cgutils.for_range(builder, modes) as loop:
@@ -40,7 +63,7 @@ def evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> No
 
 
 @unrolled()
-def accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coefficients: Any) -> None:
+def _accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coefficients: Any) -> None:
     builder = values.builder
     weighted = [values[point] * weights[point] for point in range(PANEL)]
     with cgutils.for_range(builder, modes) as loop:
@@ -48,3 +71,18 @@ def accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coeffici
         for point, value in enumerate(weighted):
             total = total + column[point] * value
         coefficients[loop.index] = total
+
+
+def _synthesize(t: Dense, coefficients: Rows, values: Rows) -> None:
+    for point in range(0, t.points, PANEL):
+        _evaluate_panel(t.matrix + point * t.modes, coefficients, t.modes, values + point)
+
+
+def _project(t: Dense, function: Native, coefficients: Rows, result: Rows) -> None:
+    for k in range(t.modes):
+        result[k] = spread(0.0)
+    for point in range(0, t.points, PANEL):
+        panel = t.matrix + point * t.modes
+        _evaluate_panel(panel, coefficients, t.modes, t.values)
+        call(function, t.values, t.values, PANEL)
+        _accumulate_panel(panel, t.values, t.weights + point, t.modes, result)

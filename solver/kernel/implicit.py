@@ -59,6 +59,6 @@ def solve(s: System, dw: Rows, share: float) -> None:
 
 @inlined
 def friction(s: System, k: int) -> Vector:
-    """eta w + force in mode k, as the solved equation implies them. Keeps the force for next time."""
+    """eta w + force in mode k, as the solved equation implies them. Also sets the force."""
     s.force[k] = force = (s.rhs[k] - s.diagonal[k] * s.w[k]) * (1 / s.h)
     return s.eta * s.w[k] + force

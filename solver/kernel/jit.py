@@ -2,16 +2,18 @@
 
 import operator
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
 from numba import extending, types
 from numba.core import imputils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typing import templates
 
 from . import vector
-from .memory import Indices, Native, Pointer, Rows, Struct, Table
+from .memory import Buffer, Indices, Native, Pointer, Rows, Struct, Table
 from .vector import DOUBLE, MASK, REAL, WORD, Vector
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -33,17 +35,32 @@ def inlined(function: F) -> F:
     return result
 
 
-def entry(function: F) -> F:
-    """Compile a function that Python calls, once per machine."""
+def _cached(decorator: Callable[..., Any], function: Any) -> Any:
     usual = numba.config.CACHE_LOCATOR_CLASSES
     numba.config.CACHE_LOCATOR_CLASSES = f"{__package__}.cache.Locator"
     try:
-        result: F = numba.njit(cache=True, **_OPTIONS)(function)
+        return decorator(cache=True)(function)
     except RuntimeError:  # nowhere to write
-        result = numba.njit(**_OPTIONS)(function)
+        return decorator(cache=False)(function)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = usual
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python calls, once per machine."""
+    result: F = _cached(partial(numba.njit, **_OPTIONS), function)
     return result
+
+
+@cache
+def pointer_to(function: Callable[..., None]) -> Native:
+    """Compile a function of buffers, once per machine, for `call`."""
+    kinds = [_KINDS[kind] for name, kind in function.__annotations__.items() if name != "return"]
+    with global_compiler_lock:
+        code = _cached(
+            partial(numba.cfunc, types.void(*kinds), error_model="numpy", _nrt=False), function
+        )
+    return Native(code.address, code)
 
 
 class VectorType(types.Type):  # type: ignore[misc]
@@ -62,7 +79,7 @@ real, mask = VectorType("real"), VectorType("mask")
 rows, table, indices, native = map(BufferType, ("Rows", "Table", "Indices", "Native"))
 _ELEMENTS = {rows: (real, REAL), table: (types.float64, DOUBLE), indices: (types.int64, WORD)}
 _KINDS: dict[type, Any] = {int: types.int64, float: types.float64}
-_KINDS |= {Rows: rows, Table: table, Indices: indices, Native: native}
+_KINDS |= {Rows: rows, Table: table, Indices: indices, Native: native, Buffer: BufferType("any")}
 _FIELDS: dict[Any, dict[str, Any]] = {}
 Rows._numba_type_ = rows  # type: ignore[attr-defined]
 
@@ -127,9 +144,12 @@ def spread(number: Any) -> Vector:
 
 
 @unrolled()
-def call(function: Any, inputs: Any, outputs: Any, count: Any) -> None:
-    """Call a Native function, or its address."""
-    builder, values = inputs.builder, [inputs.value, outputs.value, count]
+def call(function: Any, *arguments: Any) -> None:
+    """Call a Native function, or its address. At least one argument is Rows."""
+    builder = next(argument.builder for argument in arguments if isinstance(argument, Pointer))
+    values = [
+        argument.value if isinstance(argument, Pointer) else argument for argument in arguments
+    ]
     kind = ir.FunctionType(ir.VoidType(), [value.type for value in values]).as_pointer()
     cast = builder.inttoptr if function.type == WORD else builder.bitcast
     builder.call(cast(function, kind), values)

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from .jit import call, compiled, real, spread, struct, unrolled
-from .memory import Native, Rows, Struct
+from .jit import call, compiled, pointer_to, real, spread, struct, unrolled
+from .memory import Native, Rows, Struct, Table
+from .transform import Transform
 from .vector import LANES, Vector
 
 MOST_CELLS = 256
@@ -32,7 +33,8 @@ class Lone(Struct):
     values: Rows
 
 
-def lone_transform(length: float, modes: int, cells: int) -> Lone | None:
+def lone_transform(length: float, modes: int, cells: int) -> Transform | None:
+    """It only projects."""
     size, rest = divmod(cells, LANES)
     if rest or cells > MOST_CELLS:
         return None
@@ -43,7 +45,7 @@ def lone_transform(length: float, modes: int, cells: int) -> Lone | None:
     folding.array[:] = np.sin(np.outer(np.arange(LANES + 1), phase)) / np.sin(phase)
     sines = np.sqrt(2 / length) * np.sin(angles[:, None] * waves[:, None])
     matrix.array[:] = sines.reshape(-1, LANES)
-    return Lone(
+    plan = Lone(
         modes=modes,
         size=size,
         weight=length / cells,
@@ -51,6 +53,10 @@ def lone_transform(length: float, modes: int, cells: int) -> Lone | None:
         matrix=matrix,
         series=Rows(size + 1),
         values=Rows(size),
+    )
+    projector = pointer_to(_project)
+    return Transform(
+        points=0, weights=Table(), plan=plan, projector=projector, synthesizer=Native()
     )
 
 
@@ -72,8 +78,7 @@ def _multiply(matrix: Rows, down: int, across: int, size: int, source: Rows, tar
         target[i] = total
 
 
-@compiled
-def project_lone(t: Lone, function: Native, coefficients: Rows, result: Rows) -> None:
+def _project(t: Lone, function: Native, coefficients: Rows, result: Rows) -> None:
     m, stretches = t.size, (t.modes + t.size - 1) // t.size
     for j in range(m + 1):
         t.series[j] = spread(0.0)

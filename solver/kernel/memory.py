@@ -62,10 +62,9 @@ class Indices(Buffer):
 
 
 class Native(Buffer):
-    """A pointer to machine code `f(inputs, outputs, count)`, or to nothing.
+    """A pointer to machine code, or to nothing.
 
-    Input i is `inputs[i*count : (i+1)*count]`, and likewise the outputs. Going through a pointer
-    lets the kernel compile once for all the formulas that users will ever write.
+    Going through one lets the kernel compile once for all the formulas that users will ever write.
     """
 
     def __init__(self, address: int = 0, owner: object = None) -> None:

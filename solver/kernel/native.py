@@ -1,4 +1,8 @@
-"""Users' formulas and Python functions, as machine code that the kernel can point to."""
+"""Users' formulas and Python functions, as machine code that the kernel can point to.
+
+Each is called as `f(inputs, outputs, count)`. Input i is the rows from i * count to (i + 1) *
+count, and likewise the outputs.
+"""
 
 import ctypes
 import threading

@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from ..domains import Basis
-from .jit import compiled, inlined, spread, struct
-from .lone import Lone, project_lone
+from .jit import compiled, spread, struct
 from .memory import Native, Rows, Struct, Table
 from .native import pointwise
 from .transform import Transform, project
@@ -27,8 +26,6 @@ class System(Struct):
     inverse: Table
     coefficients: Table  # whatever else the scheme asks for
     transform: Transform
-    alone: int
-    lone: Lone
     rough_modes: int  # if not 0, the first round of a solve projects only these
     rough: Transform
     damped: int
@@ -75,7 +72,7 @@ def system(model: "Model", basis: Basis, tau: float, state: Rows, alone: bool) -
     fields = list(System.__annotations__)
     scratch: dict[str, Any] = {name: Rows(modes) for name in fields[fields.index("rhs") :]}
     unused: Any = 0
-    lone = basis.lone_transform(model.oversampling) if alone else None
+    lone = basis.lone_transform(model.oversampling) if alone and not equation.is_linear else None
     rough = 0 if lone else rough_modes(model, modes)
     return System(
         modes=modes,
@@ -87,9 +84,7 @@ def system(model: "Model", basis: Basis, tau: float, state: Rows, alone: bool) -
         diagonal=Table(diagonal),
         inverse=Table(1 / diagonal),
         coefficients=Table(model.scheme.coefficients(eigenvalues, equation.eta, tau)),
-        transform=unused if equation.is_linear else basis.transform(model.oversampling)[0],
-        alone=lone is not None,
-        lone=lone or unused,
+        transform=unused if equation.is_linear else lone or basis.transform(model.oversampling)[0],
         rough_modes=rough,
         rough=equation.region.basis(rough).transform(2)[0] if rough else unused,
         damped=not equation.f.is_zero,
@@ -103,25 +98,17 @@ def system(model: "Model", basis: Basis, tau: float, state: Rows, alone: bool) -
     )
 
 
-@inlined
-def _project(s: System, function: Native, coefficients: Rows, result: Rows) -> None:
-    if s.alone:
-        project_lone(s.lone, function, coefficients, result)
-    else:
-        project(s.transform, function, coefficients, result)
-
-
 @compiled
 def force_at(s: System, w: Rows, result: Rows) -> None:
     """Π_N f(w) + Π_N g(u + h w)."""
     if s.damped:
-        _project(s, s.damping, w, result)
+        project(s.transform, s.damping, w, result)
     else:
         for k in range(s.modes):
             result[k] = spread(0.0)
     if s.reacts:
         for k in range(s.modes):
             s.shifted[k] = s.u[k] + s.h * w[k]
-        _project(s, s.reaction, s.shifted, s.pushed)
+        project(s.transform, s.reaction, s.shifted, s.pushed)
         for k in range(s.modes):
             result[k] += s.pushed[k]

@@ -2,20 +2,13 @@
 
 import os
 import shutil
-import subprocess
 import sys
 import sysconfig
 import venv
 from pathlib import Path
 
 import pytest
-from helpers import HERE, ROOT
-
-
-def call(*command, **options):
-    result = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
+from helpers import HERE, ROOT, call
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

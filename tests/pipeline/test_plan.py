@@ -14,7 +14,7 @@ BASE = Ensemble(
 
 
 def carry_out(chains, receipts, e):
-    """Play the plan on receipts, checking each tile's start. Returns the work by seed and record."""
+    """Play the plan on receipts, checking each tile's start. Gives the work by seed and record."""
     work = np.zeros((e.grid[0] * e.block, e.grid[1] * e.span), dtype=int)
     for tile in (tile for chain in chains for batch in chain for tile in batch.tiles):
         if tile.span:

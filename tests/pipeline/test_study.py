@@ -102,7 +102,8 @@ def test_what_people_type(clean, typed):
         ({"sweep": {"tau": [0.25, "1/4"]}}, "sweep.tau: 1/4 is repeated"),
         (
             {"sweep": {"tau": 0.3}},
-            "sweep.tau: tau = 0.3 does not divide record_every = 1; the nearest values that do are tau = 1/4 or 1/3",
+            "sweep.tau: tau = 0.3 does not divide record_every = 1; "
+            "the nearest values that do are tau = 1/4 or 1/3",
         ),
         ({"sweep": {"tau": 0}}, "sweep.tau: a time step must lie between"),
         ({"sweep": {"tau": "2^-9^9"}}, "sweep.tau"),

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-cluster lint bench validate
+
+# Each set of extras is installed once, and again when the requirements change. Installing also
+# compiles the kernel, which is needed once per machine.
+.venv/.%: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(if $(filter core,$*),,[$*])"
+	$(BIN)/python -c "from ergowave.pipeline.worker import warm_up; warm_up()"
+	touch $@
+
+demo: .venv/.core
+	$(BIN)/ergowave run examples/sawtooth.toml --store results/sawtooth.zarr
+
+test: .venv/.dev
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+
+test-cluster: .venv/.cluster-test
+	sh tests/cluster/install.sh
+	$(BIN)/pytest --quiet -m cluster tests/cluster
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.bench
+	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python benchmarks/pipeline.py
+	$(BIN)/python benchmarks/schemes.py
+
+validate: .venv/.core
+	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/estimate_coverage.py
+	$(BIN)/python benchmarks/faults.py

@@ -1,0 +1,17 @@
+# From the top of the repository:  docker build --file deploy/Dockerfile --tag ergowave:0.1.0 .
+FROM python:3.11-slim
+
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY solver solver
+COPY pipeline pipeline
+COPY flows flows
+RUN pip install --no-cache-dir --constraint constraints.txt ".[mesh,s3]" \
+    && useradd --create-home ergowave \
+    && install --directory --owner ergowave /data
+COPY deploy/prefect.yaml /source/prefect.yaml
+
+USER ergowave
+WORKDIR /data
+ENV DO_NOT_TRACK=1 PREFECT_SERVER_ANALYTICS_ENABLED=false
+CMD ["ergowave", "--help"]

@@ -1,0 +1,147 @@
+"""A Prefect server on PostgreSQL, with authentication and a process work pool."""
+
+import os
+import secrets
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+from helpers import (
+    ROOT,
+    all_gone,
+    assert_same_bits,
+    call,
+    finish,
+    listens,
+    receipts,
+    start,
+    study_file,
+    wait_for,
+)
+
+from ergowave.pipeline import open_paths
+
+pytestmark = pytest.mark.cluster
+
+PREFECT = [sys.executable, "-m", "prefect"]
+
+
+@pytest.fixture
+def folder():
+    """One that the postgres user can enter."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        shutil.chown(name, "postgres")
+        yield Path(name)
+
+
+@pytest.fixture
+def api(folder, daemon, free_port, monkeypatch, tmp_path):
+    tools, database, port = max(Path("/usr/lib/postgresql").glob("*/bin")), free_port(), free_port()
+    user = {"user": "postgres", "cwd": folder}
+    call(tools / "initdb", "--auth=trust", "--no-sync", "--encoding=UTF8", folder / "data", **user)
+    daemon(
+        tools / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", database, "-k", folder, **user
+    )
+    wait_for(lambda: listens(database))
+    password = f"admin:{secrets.token_hex(8)}"
+    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{port}/api")
+    monkeypatch.setenv("PREFECT_API_AUTH_STRING", password)
+    server = {
+        "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"postgresql+asyncpg://postgres@127.0.0.1:{database}/postgres",
+        "PREFECT_SERVER_API_AUTH_STRING": password,
+        "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+        "PREFECT_SERVER_UI_ENABLED": "false",
+    }
+    daemon(
+        *PREFECT, "server", "start", "--host", "127.0.0.1", "--port", port, env=os.environ | server
+    )
+    wait_for(lambda: listens(port))
+    with httpx.Client(
+        base_url=os.environ["PREFECT_API_URL"], auth=tuple(password.split(":")), timeout=60
+    ) as client:
+        yield client
+
+
+def test_deployments_run_and_can_be_cancelled_and_resumed(
+    api, daemon, long_study, tmp_path, monkeypatch
+):
+    (path, local), store = long_study, tmp_path / "night.zarr"
+    monkeypatch.setenv("ERGOWAVE_FOLDER", str(tmp_path))
+    monkeypatch.setenv("PREFECT_WORKER_QUERY_SECONDS", "1")
+    call(*PREFECT, "work-pool", "create", "ergowave", "--type", "process")
+    call(
+        *PREFECT,
+        "--no-prompt",
+        "deploy",
+        "--all",
+        "--prefect-file",
+        ROOT / "deploy/prefect.yaml",
+        cwd=tmp_path,
+    )
+    form = api.get("/deployments/name/ergowave-run/study").json()["parameter_openapi_schema"]
+    assert (form["required"], form["properties"]["study"]["type"]) == (["study", "store"], "string")
+    pool = psutil.Process(daemon(*PREFECT, "worker", "start", "--pool", "ergowave").pid)
+
+    def launch(deployment, **parameters):
+        call(
+            *PREFECT,
+            "deployment",
+            "run",
+            deployment,
+            *(f"--param={k}={v}" for k, v in parameters.items()),
+        )
+        return api.post("/flow_runs/filter", json={"sort": "EXPECTED_START_TIME_DESC"}).json()[0][
+            "id"
+        ]
+
+    def final(run):
+        def ended():
+            found = api.get(f"/flow_runs/{run}").json()
+            return found["state_name"] in ("Completed", "Failed", "Crashed", "Cancelled") and found
+
+        found = wait_for(ended, 400)
+        return found["name"], found["state_name"]
+
+    def task_states(run):
+        tasks = api.post("/task_runs/filter", json={"flow_runs": {"id": {"any_": [run]}}}).json()
+        return {task["state_name"] for task in tasks}
+
+    small = study_file(tmp_path, "small.toml")
+    assert final(
+        launch("ergowave-estimate/limit", study=small.name, store="limit.zarr", workers=1)
+    ) == ("small", "Completed")
+
+    cancelled = launch("ergowave-run/study", study=path, store=store.name, workers=1)
+    wait_for(lambda: receipts(store))
+    family = pool.children(recursive=True)
+    call(*PREFECT, "flow-run", "cancel", cancelled)
+    assert final(cancelled) == ("night", "Cancelled")
+    wait_for(
+        lambda: all_gone(
+            p
+            for p in family
+            if not all_gone([p]) and "resource_tracker" not in " ".join(p.cmdline())
+        )
+    )
+    assert open_paths(store).u.isnull().any()
+
+    resumed = launch("ergowave-run/study", study=path, store=store.name)
+    assert final(resumed) == ("night", "Completed")
+    assert_same_bits(store, local)
+    assert task_states(resumed) == {"Completed"}
+    assert "Running" not in task_states(cancelled)
+
+    # The command line uses the same server, with its authentication.
+    command = "run", small, "--store", tmp_path / "small.zarr", "--workers", 1
+    status, _, err = finish(
+        start(*command, env=os.environ | {"PREFECT_API_AUTH_STRING": "admin:wrong"})
+    )
+    assert (status, "refused the credentials" in err) == (1, True)
+    assert finish(start(*command))[0] == 0
+    told = "".join(api.post(f"/{kind}/filter").text for kind in ("flow_runs", "artifacts", "logs"))
+    assert "small.zarr" in told
+    assert os.environ["PREFECT_API_AUTH_STRING"].split(":")[1] not in told
