@@ -87,7 +87,7 @@ class Sample:
         """
         centred = replace(control, sums=control.sums - self._weights * means.mean(axis=0))
         groups, bins = np.indices(self.counts.shape)
-        second = bins >= bins.shape[1] / 2 if self.scope.along_time else groups % 2 == 1
+        second = 2 * bins > bins.max() if self.scope.along_time else groups % 2 == 1
         sums, shared = self.sums.copy(), np.zeros_like(means[0])
         for half in (second, ~second):
             slope = _slope(self.only(~half), centred.only(~half))

@@ -171,6 +171,29 @@ def read_cluster_file(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}: {error}") from None
 
 
+def _size(cluster: Any, workers: int | None, adapt: dict[str, Any] | None) -> None:
+    from distributed import SpecCluster
+
+    jobs = isinstance(cluster, SpecCluster)
+    if not (workers or adapt is not None):
+        if jobs and cluster.worker_spec:  # its options have sized it
+            return
+        workers = 1
+    # Even a fixed size goes through `adapt`, which replaces workers whose allocation has ended.
+    bounds = {"minimum": workers, "maximum": workers} if workers else adapt or {}
+    if jobs:
+        cluster.scale(max(bounds.get("minimum", 1), 1))
+        cluster.sync(_started, cluster)
+    cluster.adapt(**bounds)
+
+
+async def _started(cluster: Any) -> None:
+    """`scale` works in the background, where a job that the queue refuses would go unnoticed."""
+    await cluster
+    for job in list(cluster.workers.values()):
+        await job
+
+
 def _cluster_class(name: str) -> type:
     from distributed.deploy.cluster import Cluster
 
@@ -195,12 +218,7 @@ def _from_file(settings: dict[str, Any], workers: int | None) -> Iterator[Any]:
         raise InputError(f"cannot start {name} with these [options]: {error}") from None
     try:
         try:
-            if "adapt" in settings and not workers:
-                cluster.adapt(**settings["adapt"])
-            elif workers or "workers" in settings or "n_workers" not in settings.get("options", {}):
-                cluster.scale(workers or settings.get("workers", 1))
-                if hasattr(cluster, "worker_spec"):
-                    cluster.sync(cluster._correct_state)  # so that a refused job is reported
+            _size(cluster, workers or settings.get("workers"), settings.get("adapt"))
         except Exception as error:
             raise RunError(f"{name} could not start workers: {error}") from None
         yield cluster

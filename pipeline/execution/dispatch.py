@@ -52,7 +52,7 @@ def dispatch(
     listener.progress(done, total)
     try:
         while (ready or suspects or flying) and time.monotonic() < deadline:
-            while ready and len(flying) < 2 * executor.capacity:
+            while ready and len(flying) < executor.room:
                 pending = heapq.heappop(ready)
                 flying[start(pending.chain[0])] = pending
             if not flying:

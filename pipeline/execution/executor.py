@@ -31,6 +31,11 @@ class Executor:
         """How many tasks can run at once, now."""
         return 1
 
+    @property
+    def room(self) -> int:
+        """How many tasks to keep in flight. An adaptive cluster grows only if it sees a backlog."""
+        return 2 * self.capacity + (0 if self.shares_memory else 8)
+
     def submit(self, task: Callable[[], T], label: str | None = None) -> Future[T]:
         """A task with a label is a batch, which people may want to watch.
 
@@ -72,7 +77,7 @@ class Executor:
         flying: list[tuple[Callable[[], T], Future[T]]] = []
         for task in tasks:
             flying.append((task, self.submit(task)))
-            if len(flying) > 2 * self.capacity:
+            if len(flying) > self.room:
                 yield self._result(*flying.pop(0))
         for task, future in flying:
             yield self._result(task, future)

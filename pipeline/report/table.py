@@ -3,8 +3,10 @@
 import csv
 import io
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple
 
 _SYMBOLS = "τtau λlambda ηeta φvarphi μmu γgamma ΛLambda ΣSigma ∞infty ±pm ≥ge ≤le √surd"
 _LATEX = str.maketrans(
@@ -59,14 +61,15 @@ class Table:
             for end in ["", " se"][: 1 + isinstance(entry, Measured)]
         )
         for row in self.rows:
-            writer.writerow(field for entry in row for field in _fields(entry))
+            writer.writerow(chain.from_iterable(map(_fields, row)))
         return output.getvalue()
 
     def latex(self) -> str:
         """A tabular for the booktabs package."""
+        lines_of_cells: list[Sequence[Entry]] = [self.columns, *self.rows]
         head, *body = (
             " & ".join(str(entry).translate(_LATEX) for entry in row) + r" \\"
-            for row in [self.columns, *self.rows]
+            for row in lines_of_cells
         )
         widths = [
             max(len(str(entry)) for entry in column) for column in zip(*self.rows, strict=True)
@@ -79,7 +82,7 @@ class Table:
         return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
 
 
-def _fields(entry: Entry) -> list[str] | list[float]:
+def _fields(entry: Entry) -> list[Any]:
     if isinstance(entry, Measured):
         return list(entry)
     # A spreadsheet would run a name that starts like a formula.

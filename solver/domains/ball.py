@@ -16,7 +16,7 @@ from .base import Basis, Domain, tensor_points
 @dataclass(frozen=True)
 class _Round(Domain):
     radius: float = 1.0
-    axes: ClassVar[int]
+    ndim: ClassVar[int]
 
     def __post_init__(self) -> None:
         if not 1e-6 <= self.radius <= 1e6:
@@ -24,29 +24,29 @@ class _Round(Domain):
 
     @property
     def bounds(self) -> Floats:
-        return np.outer([-self.radius, self.radius], np.ones(self.axes))
+        return np.outer([-self.radius, self.radius], np.ones(self.ndim))
 
     @property
     def volume(self) -> float:
-        return math.pi * self.radius**self.axes * (1 if self.axes == 2 else 4 / 3)
+        return math.pi * self.radius**self.ndim * (1 if self.ndim == 2 else 4 / 3)
 
     def contains(self, points: Floats) -> Flags:
         return np.asarray(np.linalg.norm(points, axis=1) <= self.radius * (1 + 1e-12))
 
     def basis(self, modes: int) -> "Bessels":
-        return Bessels(self.radius, *_lowest_modes(self.axes, modes))
+        return Bessels(self.radius, *_lowest_modes(self.ndim, modes))
 
 
 class Disk(_Round):
     """Centred on the origin. Wave numbers (n, m): the nth zero of J_|m|; sin for m < 0, or cos."""
 
-    axes = 2
+    ndim = 2
 
 
 class Ball(_Round):
     """Centred on the origin. Wave numbers (n, l, m): the nth zero of j_l, and the real Y_lm."""
 
-    axes = 3
+    ndim = 3
 
 
 @lru_cache(maxsize=32)
