@@ -157,6 +157,8 @@ def main() -> NoReturn:
         os.environ.setdefault(name, value)
     gc.set_threshold(100_000)  # imports make a great many objects, and little garbage
     logging.lastResort = logging.NullHandler()
+    for noisy in ("asyncio", "tornado.application", "tornado.general"):
+        logging.getLogger(noisy).disabled = True
     warnings.simplefilter("ignore")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -66,7 +66,8 @@ class Ensemble:
 
     @property
     def label(self) -> str:
-        return f"N={self.modes} τ={show(self.tau)}" + f" ({self.role})" * (self.role != "main")
+        """In ASCII, which is all that the Prefect UI's timeline can draw."""
+        return f"N={self.modes} tau={show(self.tau)}" + f" ({self.role})" * (self.role != "main")
 
     @property
     def widths(self) -> dict[str, int]:

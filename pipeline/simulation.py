@@ -106,10 +106,10 @@ def _simulate(job: Job, e: Ensemble, tiles: tuple[Tile, ...], seeds: dict[int, I
 
 
 def label(manifest: Manifest, batch: Batch) -> str:
-    """Such as "N=32 τ=1/64 seeds 0–63"."""
+    """Such as "N=32 tau=1/64 seeds 0-63"."""
     e, first, last = manifest.ensembles[batch.ensemble], batch.tiles[0], batch.tiles[-1]
     ends = manifest.seeds[[first.block * e.block, last.block * e.block + last.seeds - 1]]
-    seeds = f"seed {ends[0]}" if ends[0] == ends[1] else f"seeds {ends[0]}–{ends[1]}"
+    seeds = f"seed {ends[0]}" if ends[0] == ends[1] else f"seeds {ends[0]}-{ends[1]}"
     start, stop = max(first.span * e.span - 1, 0), last.span * e.span + last.records - 1
-    times = "–".join(show(record * e.steps * e.tau) for record in (start, stop))
+    times = "-".join(show(record * e.steps * e.tau) for record in (start, stop))
     return f"{e.label} {seeds}" + f" t={times}" * ((start, stop) != (0, e.records))

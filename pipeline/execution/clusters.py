@@ -194,12 +194,24 @@ async def _started(cluster: Any) -> None:
         await job
 
 
+@contextlib.contextmanager
+def _keeping_interrupts() -> Iterator[None]:
+    """Importing dask-jobqueue turns Ctrl-C into a silent exit with status 0."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGINT) is not handler:
+            signal.signal(signal.SIGINT, handler)
+
+
 def _cluster_class(name: str) -> type:
     from distributed.deploy.cluster import Cluster
 
     module, _, attribute = name.rpartition(".")
     try:
-        found = getattr(importlib.import_module(module), attribute)
+        with _keeping_interrupts():
+            found = getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError, TypeError, ValueError):
         extra = _EXTRAS.get(module.split(".")[0])
         fix = f"install Ergowave's `{extra}` extra" if extra else 'try "dask_jobqueue.SLURMCluster"'

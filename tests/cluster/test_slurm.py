@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -88,6 +89,15 @@ def test_a_study_survives_the_cancelling_of_its_jobs(slurm, long_study, tmp_path
     assert "Traceback" not in err
     assert_same_bits(store, local)
     assert len(list(tmp_path.glob("slurm-logs/*.err"))) > len(cancelled)
+    wait_for(lambda: not jobs())
+
+
+def test_ctrl_c_cancels_the_jobs(slurm, long_study, tmp_path):
+    flags = "--cluster", cluster_file(tmp_path), "--no-prefect"
+    driver = start("run", long_study[0], "--store", "s", *flags, cwd=tmp_path)
+    wait_for(lambda: receipts(tmp_path / "s"))
+    driver.send_signal(signal.SIGINT)
+    assert finish(driver)[0] == 130
     wait_for(lambda: not jobs())
 
 

@@ -53,10 +53,10 @@ def test_the_ui_shows_a_runs_tasks_tables_and_figures(
     (run,) = httpx.post(f"{address}/api/flow_runs/filter", timeout=120).json()
     found = {a["key"]: a["id"] for a in httpx.post(f"{address}/api/artifacts/filter").json()}
 
-    page.goto(f"{address}/runs/flow-run/{run['id']}")
+    page.goto(f"{address}/v2/runs/flow-run/{run['id']}")
     expect(page.get_by_text("sawtooth", exact=True).first).to_be_visible()
     page.get_by_role("tab", name="Task Runs").click()
-    expect(page.get_by_text("N=16 τ=1/128 seeds 0–127").first).to_be_visible()
+    expect(page.get_by_text("N=16 tau=1/128 seeds 0-127").first).to_be_visible()
     page.wait_for_timeout(2000)
     picture("tasks")
     page.get_by_role("tab", name="Artifacts").click()
@@ -69,10 +69,10 @@ def test_the_ui_shows_a_runs_tasks_tables_and_figures(
         ("warnings", HOSTILE),
         ("dashboard", "Dask dashboard"),
     ):
-        page.goto(f"{address}/artifacts/artifact/{found[f'ergowave-{key}']}")
+        page.goto(f"{address}/v2/artifacts/artifact/{found[f'ergowave-{key}']}")
         expect(page.get_by_text(shown).first).to_be_visible()
         picture(key)
-    page.goto(f"{address}/artifacts/artifact/{found['ergowave-wasserstein-tau']}")
+    page.goto(f"{address}/v2/artifacts/artifact/{found['ergowave-wasserstein-tau']}")
     figure = page.get_by_role("img", name="wasserstein-tau")
     expect(figure).to_be_visible()
     assert figure.evaluate("image => image.naturalWidth") > 100

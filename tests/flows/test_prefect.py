@@ -52,7 +52,7 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
     states = ask("SELECT state_name FROM flow_run WHERE name = 'night {1}' ORDER BY created")
     assert states == [("Crashed",), ("Completed",)]
     assert "Running" not in tasks_of("night {1}").values()
-    assert tasks_of("night {1}")["N=16 τ=1/128 seeds 0–63"] == "Completed"
+    assert tasks_of("night {1}")["N=16 tau=1/128 seeds 0-63"] == "Completed"
     keys = {key for (key,) in ask("SELECT key FROM artifact")}
     assert {
         f"ergowave-{key}"
@@ -100,7 +100,7 @@ def test_the_flow_from_python_marks_a_failed_batch_failed(tmp_path):
     result = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240
     )
-    assert "N=2 τ=0.5, seed 0: the path overflowed" in result.stdout, result.stderr
+    assert "N=2 tau=0.5, seed 0: the path overflowed" in result.stdout, result.stderr
     assert ask("SELECT state_name FROM flow_run WHERE name = 'unstable'") == [("Failed",)]
     tasks = tasks_of("unstable")
-    assert (tasks["N=2 τ=0.5 seeds 0–2"], tasks["N=2 τ=1/256 seeds 0–2"]) == ("Failed", "Completed")
+    assert (tasks["N=2 tau=0.5 seeds 0-2"], tasks["N=2 tau=1/256 seeds 0-2"]) == ("Failed", "Completed")

@@ -115,7 +115,7 @@ def test_a_seed_that_blows_up_is_named_and_taints_no_other(tmp_path, cli):
     failed = coarse.u.isnull().any(["snapshot", "mode"])
     assert 0 < failed.sum() < 12
     for seed in coarse.seed[failed].values:
-        assert f"N=2 τ=1/8, seed {seed}: the path overflowed at t = " in err
+        assert f"N=2 tau=1/8, seed {seed}: the path overflowed at t = " in err
     assert json.loads(cli("status", tmp_path / "s", "--json")[1])["failed"] == failed.sum()
 
     survivors = coarse.seed[~failed].values.tolist()
@@ -143,7 +143,7 @@ def test_a_batch_that_always_kills_its_worker_does_not_stop_the_others(tmp_path)
         sweep={"modes": [2, 3, 4], "tau": 0.25},
         equation={"damping": "0"},
     )
-    with pytest.raises(RunError, match=r"N=3 τ=1/4 seeds 0–11: its worker died") as caught:
+    with pytest.raises(RunError, match=r"N=3 tau=1/4 seeds 0-11: its worker died") as caught:
         run(doomed, tmp_path, workers=2)
     assert str(caught.value).count("died") == 1
     estimates = open_estimates(tmp_path)
