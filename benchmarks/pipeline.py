@@ -87,18 +87,18 @@ def bare_kernel(seeds, end):
 
 
 def efficiency():
-    """Cells differ about 2,000-fold in cost. The bare kernels run before and after."""
+    """Cells differ about 2,000-fold in cost. Bare kernels do a quarter before, and one after."""
     with ProcessPoolExecutor(2) as pool:
 
         def bare(end):
             return max(pool.map(bare_kernel, [range(64), range(64, 128)], [end] * 2))
 
         bare(1)
-        end = 40 * round(300 / bare(40))
-        before = bare(end // 2)
+        end = 80 * round(300 / bare(80))
+        before = bare(end // 4)
         study = study_file(SWEEP, {"end": end, "snapshot_every": 20})
         _, seconds, *_ = run(study, "--workers", "2")
-        kernels = before + bare(end // 2)
+        kernels = 2 * (before + bare(end // 4))
     print(
         f"A sweep took {seconds:.0f} s, report included, "
         f"and two bare kernels {kernels:.0f} s: {kernels / seconds:.1%}"

@@ -58,20 +58,26 @@ def measure(scheme, power):
 def main():
     runs = {scheme: {power: measure(scheme, power) for power in STEPS[scheme]} for scheme in STEPS}
     limit = runs["exponential"][8]["samples"]  # the same seeds, so most of its noise cancels
-    print(f"Mean energy at N = {MODES}: {limit.mean():.4f} ± {limit.std(ddof=1) / len(SEEDS) ** 0.5:.4f}")
+    print(
+        f"Mean energy at N = {MODES}: {limit.mean():.4f} ± {limit.std(ddof=1) / len(SEEDS) ** 0.5:.4f}"
+    )
     ax = axes(None, "seconds of one core", "relative error of the mean energy", log="xy")
     for colour, (scheme, steps) in zip(COLOURS, runs.items(), strict=False):
         biases = {power: (run["samples"] - limit).mean() for power, run in steps.items()}
         print(f"{scheme}: bias by step", ", ".join(f"2^-{p}: {b:.2g}" for p, b in biases.items()))
         for controlled in (False, True):
-            squares = [biases[p] ** 2 + np.prod(run[controlled]) / BUDGETS for p, run in steps.items()]
+            squares = [
+                biases[p] ** 2 + np.prod(run[controlled]) / BUDGETS for p, run in steps.items()
+            ]
             errors = np.sqrt(np.min(squares, axis=0)) / limit.mean()
             label = scheme + ", control variate" * controlled
             ax.plot(BUDGETS, errors, "-" if controlled else "--", color=colour, label=label)
             print(f"  {label:34} error after 1 s: {np.interp(1, BUDGETS, errors):.2g}")
         gain = steps[6][False][0] / steps[6][True][0]
-        print(f"  at 2^-6: {steps[6][False][1] / 64 * 1e6:.2f} µs a step; "
- f"the control divides the variance by {gain:.0f}")
+        print(
+            f"  at 2^-6: {steps[6][False][1] / 64 * 1e6:.2f} µs a step; "
+            f"the control divides the variance by {gain:.0f}"
+        )
     ax.figure.set_size_inches(7.2, 3.6)
     ax.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
     pyplot.savefig(sys.argv[1] if sys.argv[1:] else "schemes.svg", metadata={"Date": None})

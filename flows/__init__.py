@@ -1,5 +1,6 @@
 """The Prefect flows, and the command line."""
 
+import os
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -12,6 +13,7 @@ def __getattr__(name: str) -> Any:
     """Prefect takes seconds to import, which `ergowave --help` should not wait for."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    os.environ.setdefault("DO_NOT_TRACK", "1")
     from . import definitions
 
     return getattr(definitions, name)

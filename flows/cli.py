@@ -156,7 +156,7 @@ def main() -> NoReturn:
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
     gc.set_threshold(100_000)  # imports make a great many objects, and little garbage
-    logging.lastResort = logging.NullHandler()
+    logging.lastResort, logging.raiseExceptions = logging.NullHandler(), False
     for noisy in ("asyncio", "tornado.application", "tornado.general"):
         logging.getLogger(noisy).disabled = True
     warnings.simplefilter("ignore")

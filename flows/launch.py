@@ -65,6 +65,8 @@ class Launch:
         try:
             yield
         except Exception as error:
+            if not isinstance(error.__cause__, Exception | None):
+                raise error.__cause__ from None  # Ctrl-C or SIGTERM, which pydantic had wrapped
             self.error = error
         self.performed = True
 

@@ -63,7 +63,7 @@ class Embedded:
             settings.PREFECT_API_URL: f"{self.address}/api",
             settings.PREFECT_API_AUTH_STRING: self.password,
             settings.PREFECT_API_KEY: None,
-            settings.PREFECT_CLIENT_MAX_RETRIES: 1,
+            settings.PREFECT_CLIENT_MAX_RETRIES: 0,  # on loopback, silence means that it is gone
             settings.PREFECT_API_REQUEST_TIMEOUT: 20,
         }
         with settings.temporary_settings(chosen):

@@ -4,6 +4,7 @@ Prefect only watches. If its server goes away, the same work goes on without it.
 """
 
 import contextlib
+import logging
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
@@ -38,6 +39,7 @@ class CancelledInUIError(RunError):
 
 @task(name="simulate", cache_policy=NO_CACHE, persist_result=False, task_run_name="{label}")
 def simulate(label: str, work: Callable[[], Any]) -> Any:
+    logging.raiseExceptions = False  # or each log line would print that the server has gone
     return work()
 
 

@@ -53,9 +53,10 @@ def _ladder(
         ax, "time step τ" if refine == "tau" else r"largest eigenvalue $\lambda_N$", title, log="xy"
     )
     data = _take(estimates, *names).isel({"modes" if refine == "tau" else "tau": -1})
-    if refine == "tau" and 1 < data.sizes["tau"] < 10:
-        ax.set_xticks(data.tau.values[:-1], [_step(tau) for tau in data.tau.values[:-1]])
-    return ax, data.tau.values if refine == "tau" else estimates.largest_eigenvalue.values, data
+    x = data.tau.values if refine == "tau" else estimates.largest_eigenvalue.values
+    if 1 < len(x) < 10:
+        ax.set_xticks(x[:-1], [_step(h) if refine == "tau" else f"{h:.4g}" for h in x[:-1]])
+    return ax, x, data
 
 
 def _order(ax: Axes, refine: str, curve: tuple[Any, Any]) -> None:

@@ -15,7 +15,7 @@ from .execution.executor import Executor
 from .forecast import Forecast, cautions, duration, forecast, refuse_what_cannot_fit, size
 from .listener import Listener
 from .simulation import explaining_disk_errors, fill
-from .store.claim import StoreInUseError, claim
+from .store.claim import claim
 from .store.extension import Extension, for_sweep
 from .store.location import Location, Store
 from .store.manifest import find_manifest, read_manifest
@@ -139,7 +139,7 @@ def analyze(
     burn_in: Time | None = None,
     p: Sequence[float] | None = None,
 ) -> Outcome:
-    """Estimate again without simulating. The result is kept, unless the store is busy or full."""
+    """Estimate again without simulating. The result is kept, unless the store cannot be written."""
     from .analysis import estimates
 
     location = Location.of(store)
@@ -148,6 +148,6 @@ def analyze(
         result = estimates.compute(progress, executor, burn_in=burn_in, p=p)
     except DamagedStoreError as error:
         raise DamagedStoreError(f"{error}; `ergowave run` repairs the store") from None
-    with contextlib.suppress(StoreInUseError, OSError), claim(location, listener.note):
+    with contextlib.suppress(InputError, OSError), claim(location, listener.note):
         estimates.save(location, result)
     return Outcome(progress, result, progress.all_failures())

@@ -1,6 +1,6 @@
 """One ensemble, in memory."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -60,7 +60,7 @@ def simulate(
     A seed gets the same noise here as in any study. Raises SimulationError if a path fails.
     """
     step, interval = time_step(tau), rational(record_every)
-    names = list(range(seeds)) if isinstance(seeds, int) else list(seeds)
+    names = list(seeds) if isinstance(seeds, Iterable) else list(range(seeds))
     if modes < 1 or not names or min(names) < 0 or interval <= 0 or rational(end) <= 0:
         raise InputError("modes, record_every and end must be positive, with at least one seed")
     steps = steps_in(interval, step, "record_every", "tau")

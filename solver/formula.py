@@ -66,6 +66,8 @@ def read_syntax(text: str) -> ast.expr:
     """The syntax of `text`, with the ways in which people type mathematics made uniform."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
+    if not text.strip():
+        raise InputError("the value is empty; give one, or remove the key")
     plain = re.sub("[⁻⁰¹²³⁴-⁹]+", r"^(\g<0>)", text)
     plain = unicodedata.normalize("NFKC", plain).translate(_SIGNS).lower()
     plain = re.sub(r"\blambda\b", "lam", " ".join(plain.split()))

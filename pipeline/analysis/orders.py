@@ -119,10 +119,12 @@ def ladder(h: Floats, differences: Floats, power: float = 1) -> tuple[Fit, Fit]:
     sizes = np.abs(differences[:, start:stop])
     overall = _order(h[start : stop + 1], sizes, power)
     finest = _order(h[stop - 2 : stop + 1], sizes[:, -2:], power)
-    drift = float(abs(finest[0] - overall[0]))
+    drift = float(abs(finest[0] - overall[0])) if stop - start > 2 else _UNSETTLED
     fit = _with_drift(overall, drift)
     if stop - start == 2:
-        fit = Fit(fit.value, fit.error, "from three levels, so a drift of the slope would not show")
+        fit = Fit(
+            fit.value, fit.error, "the sweep is too short to show whether the slope has settled"
+        )
     elif drift > _UNSETTLED:
         fit = Fit(
             fit.value, fit.error, f"the sweep is too coarse: the last slope is {finest[0]:.2f}"
@@ -135,7 +137,7 @@ def ladder(h: Floats, differences: Floats, power: float = 1) -> tuple[Fit, Fit]:
         return np.asarray(differences[:, stop - 1] * h[-1] ** order / scale)
 
     left = remainder(finest)
-    doubt = abs(remainder(finest + (drift if stop - start > 2 else _UNSETTLED))[0] - left[0])
+    doubt = abs(remainder(finest + drift)[0] - left[0])
     return fit, _with_drift(left, float(doubt))
 
 

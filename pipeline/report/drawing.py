@@ -25,6 +25,7 @@ def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:
     ax.set_xlabel(x)
     ax.set_ylabel(y)
     ax.spines[["top", "right"]].set_visible(False)
+    ax.locator_params(nbins=6)
     ax.set(**{f"{name}scale": "log" for name in log})
     for name in log:
         axis = getattr(ax, f"{name}axis")

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ergowave.solver.exact import rational, show
 
+from ..analysis.results import reason
 from ..store.manifest import Manifest
 from .table import Entry, Measured, Table
 from .verdicts import measurement
@@ -60,6 +61,9 @@ def summary(estimates: xr.Dataset) -> Table:
         f"Wasserstein, W{p:g} upper": ("wasserstein_upper", {"p": p}),
         f"LLN error, t = {last:g}": ("sampled_lln_error", energy | {"sampled_time": last}),
     }
+    if estimates.seeds_used.max() == 1:  # one path is its own expectation
+        columns.popitem()
+        columns["LLN, effective samples"] = "effective_sample_size", energy
     title = "Against the reference cell (last row), ± one standard error"
     if estimates.expectation.isnull().all():
         columns = {
@@ -122,11 +126,14 @@ def headlines(estimates: xr.Dataset) -> Iterator[str]:
     """The fitted orders and the limit, where there are any."""
     labels = {"observable": "energy", "p": float(estimates.p[-1])}
     for refine, symbol in (("tau", "τ"), ("modes", "1/λ_N")):
-        fits = {
-            kind: measurement(estimates, f"{kind.lower()}_order", refine=refine, **labels)
-            for kind in ("Wasserstein", "weak", "strong")
-        }
-        if known := [f"{kind} {fit}" for kind, fit in fits.items() if math.isfinite(fit.value)]:
+        known = []
+        for kind in ("Wasserstein", "weak", "strong"):
+            name, item = f"{kind.lower()}_order", labels["observable" if kind == "weak" else "p"]
+            if math.isfinite((fit := measurement(estimates, name, refine=refine, **labels)).value):
+                known.append(
+                    f"{kind} {fit}" + " (unsettled)" * bool(reason(estimates, name, refine, item))
+                )
+        if known:
             yield f"Orders in {symbol}: {', '.join(known)}"
     if math.isfinite((limit := measurement(estimates, "limit", **labels)).value):
         yield f"Mean energy of the equation itself, extrapolated: {limit}"

@@ -111,6 +111,7 @@ def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table
         if claim.bound == 0:
             verdict = "agrees" if low > 0 else "not seen"
         why = reason(estimates, claim.variable, *claim.labels.values())
+        verdict = "unsettled" if why and verdict == "falls short" else verdict
         add(claim, measured, "" if math.isnan(claim.bound) else verdict, why)
     columns = ["result", "quantity", "proven", "measured", "95% interval", "verdict", "notes"]
     return Table("verdicts", "The paper's results", columns, rows)

@@ -101,7 +101,7 @@ def seeds(value: Any) -> Sequence[int]:
         value = len(value)
     if not is_list(value):
         return range(whole(1, MAX_SEEDS)(value))
-    listed = distinct(whole(0, 2**63 - 1))(value)
+    listed = distinct(whole(0, 10**18))(value)
     return range(len(listed)) if listed[-1] == len(listed) - 1 else listed
 
 

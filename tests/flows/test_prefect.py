@@ -69,7 +69,7 @@ def test_a_run_outlives_its_prefect_server(tmp_path):
     status, _, err = finish(driver)
     assert status == 0, err
     assert "goes on without it" in err
-    assert "Traceback" not in err
+    assert all(line.startswith(("warning: ", "To compute", "Simul")) for line in err.splitlines())
     wait_for(lambda: all_gone(family))
     run(path, tmp_path / "alone", analysis=False)
     assert_same_bits(store, tmp_path / "alone")
@@ -103,4 +103,7 @@ def test_the_flow_from_python_marks_a_failed_batch_failed(tmp_path):
     assert "N=2 tau=0.5, seed 0: the path overflowed" in result.stdout, result.stderr
     assert ask("SELECT state_name FROM flow_run WHERE name = 'unstable'") == [("Failed",)]
     tasks = tasks_of("unstable")
-    assert (tasks["N=2 tau=0.5 seeds 0-2"], tasks["N=2 tau=1/256 seeds 0-2"]) == ("Failed", "Completed")
+    assert (tasks["N=2 tau=0.5 seeds 0-2"], tasks["N=2 tau=1/256 seeds 0-2"]) == (
+        "Failed",
+        "Completed",
+    )

@@ -7,8 +7,9 @@ import pytest
 import skfem
 import skfem.io.meshio
 from helpers import assert_same_bits, study, study_file, write_mesh
+from scipy.special import jn_zeros
 
-from ergowave.pipeline import on_grid, open_paths, run, write_report
+from ergowave.pipeline import Study, estimate, on_grid, open_paths, run, write_report
 from ergowave.pipeline.study.region import read_mesh
 from ergowave.solver import InputError
 
@@ -67,6 +68,18 @@ def test_any_kind_of_element(tmp_path, kind, mesh, first):
     assert read_mesh(tmp_path / "m.vtu").with_modes(1).eigenvalues[0] == pytest.approx(
         first * np.pi**2, rel=5e-3
     )
+
+
+def test_the_ergodic_limit_on_a_mesh_is_near_that_on_the_disk(tmp_path):
+    drum = write_mesh(tmp_path / "drum.vtu", skfem.MeshTri.init_circle(3))
+    meshed, exact = (
+        estimate(Study(equation={"domain": domain}, noise={"decay": 4}), tmp_path / name, rtol=0.01)
+        for name, domain in (("a", {"mesh": drum}), ("b", {"shape": "disk"}))
+    )
+    zeros = np.concatenate([jn_zeros(abs(m), 30) for m in range(-60, 61)])
+    truth = ((zeros / zeros.min()) ** -8).sum()
+    assert abs(exact.value - truth) <= exact.error
+    assert abs(meshed.value - truth) <= meshed.error
 
 
 def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
