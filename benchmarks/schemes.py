@@ -4,7 +4,7 @@ python benchmarks/schemes.py [figure.svg]
 
 The job is the mean energy of the standard problem, with N = 32. For each scheme and step, one long
 run measures the bias, the variance per unit of time, and the cost. A budget then buys the error
-sqrt(bias² + variance / length) at whichever step is best. The burn-in is not counted.
+sqrt(bias² + variance / length) at whichever step is best, after paying for a burn-in.
 """
 
 import sys
@@ -23,7 +23,8 @@ from ergowave.solver.model import Model
 EQUATION, NOISE, MODES = Equation(damping="sawtooth"), Noise(4), 32
 SEEDS, INTERVAL, RECORDS = range(128), 16, 33
 STEPS = {"backward-euler": range(4, 13), "midpoint": range(2, 9), "exponential": range(2, 9)}
-BUDGETS = np.geomspace(0.01, 1000, 101)
+BUDGETS = np.geomspace(0.01, 100, 81)
+BURN_IN = 16 * INTERVAL  # of sixteen seeds
 
 
 def simulate(scheme, power, damping, records):
@@ -55,24 +56,31 @@ def measure(scheme, power):
     }
 
 
+def best_errors(steps):
+    """For each budget, from (bias, variance, cost) by step; NaN where a finer step is wanted."""
+    bias, variance, cost = np.transpose(steps)[..., None]
+    squares = bias**2 + variance / np.maximum(BUDGETS / cost - BURN_IN, 1e-9)
+    best = squares.min(axis=0)
+    return np.where((best > 1.2 * bias[-1] ** 2) & (best < 100), np.sqrt(best), np.nan)
+
+
 def main():
     runs = {scheme: {power: measure(scheme, power) for power in STEPS[scheme]} for scheme in STEPS}
     limit = runs["exponential"][8]["samples"]  # the same seeds, so most of its noise cancels
-    print(
-        f"Mean energy at N = {MODES}: {limit.mean():.4f} ± {limit.std(ddof=1) / len(SEEDS) ** 0.5:.4f}"
-    )
+    print(f"Mean energy: {limit.mean():.4f} ± {limit.std(ddof=1) / len(SEEDS) ** 0.5:.4f}")
     ax = axes(None, "seconds of one core", "relative error of the mean energy", log="xy")
     for colour, (scheme, steps) in zip(COLOURS, runs.items(), strict=False):
         biases = {power: (run["samples"] - limit).mean() for power, run in steps.items()}
         print(f"{scheme}: bias by step", ", ".join(f"2^-{p}: {b:.2g}" for p, b in biases.items()))
         for controlled in (False, True):
-            squares = [
-                biases[p] ** 2 + np.prod(run[controlled]) / BUDGETS for p, run in steps.items()
-            ]
-            errors = np.sqrt(np.min(squares, axis=0)) / limit.mean()
+            # The finest exponential run is the yardstick, and has no bias by definition.
+            rivals = [p for p in steps if (scheme, p) != ("exponential", 8)]
+            errors = (
+                best_errors([(biases[p], *steps[p][controlled]) for p in rivals]) / limit.mean()
+            )
             label = scheme + ", control variate" * controlled
             ax.plot(BUDGETS, errors, "-" if controlled else "--", color=colour, label=label)
-            print(f"  {label:34} error after 1 s: {np.interp(1, BUDGETS, errors):.2g}")
+            print(f"  {label:34} error after 0.3 s: {np.interp(0.3, BUDGETS, errors):.2g}")
         gain = steps[6][False][0] / steps[6][True][0]
         print(
             f"  at 2^-6: {steps[6][False][1] / 64 * 1e6:.2f} µs a step; "

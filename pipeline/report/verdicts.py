@@ -101,7 +101,8 @@ def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table
         verdict = (
             "unsettled" if drifting or not np.isfinite(estimates.expectation).any() else "agrees"
         )
-        add(claim, _largest_mean(estimates, name), verdict, "")
+        largest = _largest_mean(estimates, name)
+        add(claim, largest, verdict, "it needs two seeds or more" * math.isnan(largest.value))
     for claim in _claims(estimates):
         measured = measurement(estimates, claim.variable, **claim.labels)
         low, high = (claim.sign * measured.value + s * quantile * measured.error for s in (-1, 1))
@@ -118,7 +119,7 @@ def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table
 
 
 def _largest_mean(estimates: xr.Dataset, name: str) -> Measured:
-    means = estimates.get("ensemble_mean", xr.DataArray(np.nan))
+    means = estimates.get("ensemble_mean_se", xr.DataArray(np.nan))
     if means.isnull().all():
         return Measured(math.nan)
     pair = estimates[["ensemble_mean", "ensemble_mean_se"]].sel(observable=name)

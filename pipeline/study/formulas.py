@@ -50,6 +50,9 @@ def check_formulas(study: Study, region: Domain) -> None:
     modes = study.sweep.modes[-1] if study.sweep else 1
     if modes > region.max_modes:
         raise InputError(f"sweep.modes: the limit on this domain is {region.max_modes}")
+    if study.solver.oversampling > region.max_oversampling:
+        limit = region.max_oversampling
+        raise InputError(f"solver.oversampling: the limit on this domain is {limit}")
     for key, function in functions(study, region.dimension):
         with blame(key):
             if isinstance(function.body, StoredFunction):

@@ -180,7 +180,7 @@ class TimeSection(Section):
 class SolverSection(Section):
     scheme: Annotated[str, _read(lambda name: scheme_named(str(name)).name)] = "backward-euler"
     tolerance: Annotated[float, _read(values.number(1e-14, 1e-2))] = 1e-10
-    oversampling: Annotated[float, _read(values.number(1, 4096))] = 2.0
+    oversampling: Annotated[float, _read(values.number(1, Box.max_oversampling))] = 2.0
     control_variate: Annotated[bool, _read(values.switch)] = False
     lyapunov_epsilon: Annotated[float, _read(values.number(0, 2))] = EPSILON
 

@@ -128,6 +128,10 @@ class Bessels(Basis):
             np.repeat(polar, len(azimuths)) * 2 * np.pi / len(azimuths),
         )
 
+    def point_count(self, oversampling: float) -> int:
+        r, _, directions, _ = self._rules(oversampling)
+        return len(r) * len(directions)
+
     def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:
         r, radial, directions, angular = self._rules(oversampling)
         polar, azimuth = directions.T

@@ -28,6 +28,9 @@ class Basis(ABC):
     def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:
         """Points and weights under which the eigenfunctions stay orthonormal."""
 
+    def point_count(self, oversampling: float) -> int:
+        return len(self.quadrature(oversampling)[1])
+
     def tabulate(self, oversampling: float) -> tuple[Floats, Floats, Floats]:
         """The eigenfunctions on the quadrature's points, the points, and the weights."""
         points, weights = self.quadrature(oversampling)
@@ -43,7 +46,7 @@ class Basis(ABC):
 
     def cost(self, oversampling: float) -> tuple[int, float, float]:
         """Points, then vector operations and bytes for one projection."""
-        points = len(self.quadrature(oversampling)[1])
+        points = self.point_count(oversampling)
         entries = points * len(self.eigenvalues)
         return points, 2.0 * entries, 32.0 * entries
 
@@ -57,6 +60,7 @@ class Domain(ABC):
     """A bounded region in one to three dimensions."""
 
     max_modes = 1024
+    max_oversampling = 32
 
     @property
     @abstractmethod

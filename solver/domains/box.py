@@ -28,6 +28,7 @@ class Box(Domain):
 
     lengths: tuple[float, ...]
     max_modes = 16384
+    max_oversampling = 4096
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.lengths) <= 3:
