@@ -35,8 +35,8 @@ end = {end}
 record_every = 0.25
 """
 STAGES = (
-    {"modes": [8, 32], "tau": ["1/256"], "seeds": 13, "end": 150},
-    {"modes": [8, 16, 32], "tau": ["1/20", "1/256"], "seeds": 21, "end": 300},
+    {"modes": [8, 32], "tau": ["1/256"], "seeds": 13, "end": 80},
+    {"modes": [8, 16, 32], "tau": ["1/20", "1/256"], "seeds": 21, "end": 160},
 )
 PHASES = ("start", "layout", "simulation", "analysis")
 
@@ -68,6 +68,16 @@ def workers(driver):
             if "spawn_main" in " ".join(p.cmdline())
         ]
     return found
+
+
+def all_gone(processes):
+    def gone(process):
+        try:
+            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    return all(map(gone, processes))
 
 
 def watch(driver, store):
@@ -120,12 +130,10 @@ def trial(folder, flags, stage, phase, delay, victim):
             hit = driver.poll() is None or victim == "driver"
     if hit and victim == "driver":
         driver.communicate()
-        left = [
-            p
-            for p in psutil.wait_procs(family, timeout=10)[1]
-            if p.status() != psutil.STATUS_ZOMBIE
-        ]
-        assert not left, f"left behind: {left}"
+        deadline = time.monotonic() + 10
+        while not all_gone(family):
+            assert time.monotonic() < deadline, f"left behind, among {family}"
+            time.sleep(0.05)
         hit = driver.returncode == -9
         driver = launch(folder, stage, store, flags)
     complete(driver)

@@ -7,11 +7,13 @@ from uuid import UUID
 from prefect import get_client
 from prefect.client.schemas import filters
 from prefect.client.schemas.objects import State, StateType
-from prefect.states import Crashed
+from prefect.states import Cancelled, Crashed
 
 from ergowave.pipeline.store.claim import is_alive, this_process
 
 _UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
+_FINISHED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
+_MOST_PAGES = 50
 _LABEL = "ergowave."
 
 
@@ -26,9 +28,11 @@ def sign(flow_run: UUID, store: str) -> None:
 
 def bury_dead_runs(flows: list[str], current: UUID | None = None, store: str | None = None) -> None:
     """Mark as Crashed the runs whose driver is gone. Holding a store proves that of its others."""
+    ours = filters.FlowFilter(name=filters.FlowFilterName(any_=flows))
+    state: State[Any] = Crashed(message="Its driver has gone. Run it again to go on.")
     with get_client(sync_client=True) as client:
         runs = client.read_flow_runs(
-            flow_filter=filters.FlowFilter(name=filters.FlowFilterName(any_=flows)),
+            flow_filter=ours,
             flow_run_filter=filters.FlowRunFilter.model_validate({"state": _in_state(_UNFINISHED)}),
         )
         for run in runs:
@@ -40,23 +44,33 @@ def bury_dead_runs(flows: list[str], current: UUID | None = None, store: str | N
             numbers = {key: int(float(signed[key])) for key in ("pid", "namespace", "started")}
             alive = is_alive(signed | numbers)
             if alive is False or (alive is None and signed["store"] == store):
-                state: State[Any] = Crashed(message="Its driver was killed. Run it again to go on.")
-                client.set_flow_run_state(run.id, state, force=True)
-                close_tasks(run.id, state)
+                client.set_flow_run_state(run.id, state.fresh_copy(), force=True)
+    _close_tasks(state, ours, {"state": _in_state(_FINISHED)})
 
 
 def _in_state(kinds: list[StateType]) -> dict[str, Any]:
     return {"type": {"any_": kinds}}
 
 
-def close_tasks(flow_run: UUID, state: State[Any]) -> None:
-    """Give a final state to the tasks that never got one."""
+def cancel_tasks(flow_run: UUID) -> None:
+    _close_tasks(Cancelled(message="The run was stopped."), None, {"id": {"any_": [flow_run]}})
+
+
+def _close_tasks(state: State[Any], flows: filters.FlowFilter | None, runs: dict[str, Any]) -> None:
+    """Give a final state to the tasks of these runs that never got one."""
     with get_client(sync_client=True) as client:
-        for task in client.read_task_runs(
-            flow_run_filter=filters.FlowRunFilter.model_validate({"id": {"any_": [flow_run]}}),
-            task_run_filter=filters.TaskRunFilter.model_validate({"state": _in_state(_UNFINISHED)}),
-        ):
-            client.set_task_run_state(task.id, state.fresh_copy(), force=True)
+        for _ in range(_MOST_PAGES):
+            tasks = client.read_task_runs(
+                flow_filter=flows,
+                flow_run_filter=filters.FlowRunFilter.model_validate(runs),
+                task_run_filter=filters.TaskRunFilter.model_validate(
+                    {"state": _in_state(_UNFINISHED)}
+                ),
+            )
+            if not tasks:
+                break
+            for task in tasks:
+                client.set_task_run_state(task.id, state.fresh_copy(), force=True)
 
 
 def await_records(flow_run: UUID, count: int, patience: float = 10) -> None:

@@ -12,11 +12,12 @@ from functools import partial
 from typing import Any, TypeVar
 from uuid import UUID
 
+import distributed
 from prefect import artifacts, get_client, get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 from prefect.settings import get_current_settings
-from prefect.states import Cancelled, Crashed
+from prefect.states import Crashed
 from prefect.task_runners import ThreadPoolTaskRunner
 from prefect_dask.task_runners import DaskTaskRunner
 
@@ -55,14 +56,6 @@ class Story(Listener):
         self._bar: UUID | None = None
         self._percent, self._shown, self._refreshed = 0.0, 0.0, time.monotonic()
 
-    @contextlib.contextmanager
-    def if_possible(self) -> Iterator[None]:
-        """Around calls to the server, none of which is worth failing a run for."""
-        try:
-            yield
-        except Exception:
-            self.check_server()
-
     def check_server(self) -> None:
         if not self.server_lost:
             try:
@@ -73,10 +66,12 @@ class Story(Listener):
                 self.inner.warn("The Prefect server does not answer. The run goes on without it.")
 
     def tell(self, call: Callable[..., Any], *arguments: Any) -> Any:
-        if not self.server_lost:
-            with self.if_possible():
-                return call(*arguments)
-        return None
+        """Make a call to the server. None of them is worth failing a run for."""
+        try:
+            return None if self.server_lost else call(*arguments)
+        except Exception:
+            self.check_server()
+            return None
 
     def note(self, text: str) -> None:
         self.inner.note(text)
@@ -127,7 +122,8 @@ class WatchedExecutor(Executor):
 
     def __init__(self, dask: DaskExecutor, story: Story) -> None:
         self.dask, self.story, self.shares_memory = dask, story, dask.shares_memory
-        self._direct = dask.shares_memory and get_current_settings().api.url is not None
+        has_url = get_current_settings().api.url is not None
+        self._direct = dask.shares_memory and has_url and not _has_default_client()
         self._runner: Any = ThreadPoolTaskRunner(_MOST_THREADS)
         if self._direct:
             self._runner = DaskTaskRunner(address=dask.client.scheduler_info()["address"])
@@ -143,8 +139,7 @@ class WatchedExecutor(Executor):
             finally:
                 for future in self._task_runs:
                     future.cancel()
-                stopped: Any = Cancelled(message="The run was stopped.")
-                self.story.tell(states.close_tasks, self.story.flow_run, stopped)
+                self.story.tell(states.cancel_tasks, self.story.flow_run)
 
     @property
     def capacity(self) -> int:
@@ -183,6 +178,15 @@ class WatchedExecutor(Executor):
                 self.story.check_server()
         self.story.refresh()
         return done
+
+
+def _has_default_client() -> bool:
+    """prefect-dask would send tasks to such a client of the caller's, whatever it is told."""
+    try:
+        distributed.default_client()
+    except ValueError:
+        return False
+    return True
 
 
 def _outcome(future: Future[T]) -> T:

@@ -125,7 +125,7 @@ def run(
     outcome.raise_for_failures()
     if outcome.estimates is None:
         return None
-    from .analysis.estimates import with_curves
+    from .analysis.curves import with_curves
 
     for text in outcome.estimates.attrs["warnings"]:
         listener.warn(text)

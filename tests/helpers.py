@@ -6,7 +6,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from ergowave.pipeline import Study, open_paths
 
@@ -80,16 +79,6 @@ def wait_for(condition, timeout=120):
 
 def receipts(store):
     return list(Path(store).glob("*/receipt/c.*"))
-
-
-def all_gone(processes):
-    def gone(process):
-        try:
-            return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
-        except psutil.NoSuchProcess:
-            return True
-
-    return all(map(gone, processes))
 
 
 def write_mesh(path, mesh):

@@ -12,7 +12,6 @@ from ergowave.solver.exact import Time
 
 from ..errors import DamagedStoreError
 from ..execution.executor import Executor
-from ..paths import paths_of
 from ..store.arrays import load_group, save_group
 from ..store.location import Location, Store
 from ..store.manifest import ESTIMATES, package_versions, read_manifest
@@ -21,11 +20,10 @@ from ..store.skeleton import stored_region
 from ..study import Study, values
 from ..study.schema import blame
 from . import cells, companions, convergence, judgement
+from .curves import with_curves
 from .exact import exact_values
-from .results import VARIABLES, Results
+from .results import EXTRA_COORDINATES, VARIABLES, Results
 from .selection import Selection, select
-
-_EXTRA = ("seeds_used", "largest_eigenvalue")
 
 
 def compute(
@@ -125,7 +123,12 @@ def save(location: Location, estimates: xr.Dataset) -> None:
     variables = {
         str(name): (list(map(str, v.dims)), v.values) for name, v in estimates.variables.items()
     }
-    save_group(location, ESTIMATES, variables, estimates.attrs | {"coordinates": " ".join(_EXTRA)})
+    save_group(
+        location,
+        ESTIMATES,
+        variables,
+        estimates.attrs | {"coordinates": " ".join(EXTRA_COORDINATES)},
+    )
 
 
 def saved(progress: Progress) -> xr.Dataset | None:
@@ -163,54 +166,3 @@ def open_estimates(
     if burn_in is None and p is None:
         return with_curves(progress, current(progress, Executor()))
     return with_curves(progress, compute(progress, Executor(), burn_in=burn_in, p=p))
-
-
-def with_curves(progress: Progress, estimates: xr.Dataset) -> xr.Dataset:
-    """Add `strong_error` and `lln_error`, which are as long as the paths, as lazy reductions."""
-    paths = paths_of(progress.location, progress.manifest).drop_vars("wave_number")
-    horizon, (sweep, _) = estimates.attrs["horizon"], progress.manifest.study.extent
-    paths = paths.sel(time=slice(horizon), snapshot=slice(horizon))
-    records = paths.sizes["time"] - 1
-    finished = [
-        [progress.reached(progress.manifest.cell(modes, tau)) >= records for tau in sweep.tau]
-        for modes in sweep.modes
-    ]
-    usable = estimates.seeds_used.values[..., None] > 0
-    used = xr.DataArray(np.array(finished) & usable, dims=("modes", "tau", "seed"))
-    centre = estimates[["expectation", "expectation_se"]].drop_vars(_EXTRA)
-
-    def mean(values: xr.DataArray, chosen: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-        """Over the chosen seeds, with its standard error. A NaN among them is not skipped."""
-        count = chosen.sum("seed")
-        first, second = (
-            (values**power).where(chosen, 0).sum("seed", skipna=False) / count.where(count > 0)
-            for power in (1, 2)
-        )
-        return first, ((second - first**2).clip(0) / (count - 1).where(count > 1)) ** 0.5
-
-    def positive(values: xr.DataArray) -> xr.DataArray:
-        return values.where(values != 0, np.inf)  # as a divisor: an exact 0 has no error
-
-    last = {"modes": -1, "tau": -1}
-    gap = paths[["u", "v"]] - paths[["u", "v"]].isel(last, drop=True)
-    distance = (paths.eigenvalue * gap.u**2 + gap.v**2).sum("mode", skipna=False) ** 0.5
-    moment, error = mean(distance**estimates.p, used & used.isel(last, drop=True))
-    strong = moment ** (1 / estimates.p)
-    strong_se = error * strong / (estimates.p * positive(moment))
-
-    deviation = paths.average - centre.expectation
-    square, error = mean(deviation**2, used)
-    shift = 2 * mean(deviation, used)[0] * centre.expectation_se
-    lln_se = (error**2 + shift**2) ** 0.5 / (2 * positive(square) ** 0.5)
-
-    by_snapshot, by_time = ("p", "modes", "tau", "snapshot"), ("observable", "modes", "tau", "time")
-    return (
-        estimates.chunk()
-        .assign_coords({name: estimates[name].variable for name in _EXTRA})
-        .assign(
-            strong_error=strong.transpose(*by_snapshot),
-            strong_error_se=strong_se.transpose(*by_snapshot),
-            lln_error=(square**0.5).transpose(*by_time),
-            lln_error_se=lln_se.transpose(*by_time),
-        )
-    )

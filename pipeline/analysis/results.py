@@ -47,6 +47,7 @@ VARIABLES = {
     "exact_same_noise_distance": (_CELL, "wasserstein_upper at p = 2, for f = 0"),
     "exact_limit": ("observable", "μ(φ) of the equation, for f = 0"),
 }
+EXTRA_COORDINATES = ("seeds_used", "largest_eigenvalue")
 ALWAYS = ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper")
 
 

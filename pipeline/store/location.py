@@ -1,6 +1,7 @@
 """Where a store lives: a folder or an S3 prefix, with writes that are all or nothing."""
 
 import asyncio
+import contextlib
 import os
 import shutil
 import uuid
@@ -32,6 +33,11 @@ def _write_durably(root: Path, key: str, content: bytes) -> None:
             os.fsync(file.fileno())
         target.parent.mkdir(parents=True, exist_ok=True)
         scratch.replace(target)
+        if key == "zarr.json":  # all else is found through the manifest, so its name must last too
+            folder = os.open(root, os.O_RDONLY)
+            with contextlib.suppress(OSError):  # some file systems cannot flush a folder
+                os.fsync(folder)
+            os.close(folder)
     finally:
         scratch.unlink(missing_ok=True)
 

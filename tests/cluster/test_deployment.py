@@ -10,9 +10,9 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
+from faults import all_gone
 from helpers import (
     ROOT,
-    all_gone,
     assert_same_bits,
     call,
     finish,
@@ -86,6 +86,10 @@ def test_deployments_run_and_can_be_cancelled_and_resumed(
     assert (form["required"], form["properties"]["study"]["type"]) == (["study", "store"], "string")
     pool = psutil.Process(daemon(*PREFECT, "worker", "start", "--pool", "ergowave").pid)
 
+    def latest():
+        runs = api.post("/flow_runs/filter", json={"sort": "EXPECTED_START_TIME_DESC"}).json()
+        return runs[0]["id"]
+
     def launch(deployment, **parameters):
         call(
             *PREFECT,
@@ -94,9 +98,7 @@ def test_deployments_run_and_can_be_cancelled_and_resumed(
             deployment,
             *(f"--param={k}={v}" for k, v in parameters.items()),
         )
-        return api.post("/flow_runs/filter", json={"sort": "EXPECTED_START_TIME_DESC"}).json()[0][
-            "id"
-        ]
+        return latest()
 
     def final(run):
         def ended():
@@ -142,6 +144,11 @@ def test_deployments_run_and_can_be_cancelled_and_resumed(
     )
     assert (status, "refused the credentials" in err) == (1, True)
     assert finish(start(*command))[0] == 0
+    driver = start("run", path, "--store", tmp_path / "stopped.zarr", "--workers", 1)
+    wait_for(lambda: receipts(tmp_path / "stopped.zarr"))
+    call(*PREFECT, "flow-run", "cancel", stopped := latest())
+    assert "cancelled in Prefect" in finish(driver)[2]
+    assert final(stopped) == ("night", "Cancelled")
     told = "".join(api.post(f"/{kind}/filter").text for kind in ("flow_runs", "artifacts", "logs"))
     assert "small.zarr" in told
     assert os.environ["PREFECT_API_AUTH_STRING"].split(":")[1] not in told

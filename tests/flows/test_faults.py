@@ -6,12 +6,12 @@ import signal
 import faults
 import psutil
 import pytest
-from helpers import HERE, all_gone, finish, receipts, start, study_file, wait_for
+from helpers import HERE, finish, receipts, start, study_file, wait_for
 
 FLAGS = ["--workers", "2", "--no-prefect"]
 ENDLESS = {
     "sweep": {"modes": [1, 256], "tau": "2^-10", "seeds": 8},
-    "time": {"end": 20_000, "record_every": 2},
+    "time": {"end": 4000, "record_every": 2},
 }
 
 
@@ -49,4 +49,4 @@ def test_a_signal_stops_the_run_and_says_how_to_go_on(tmp_path, flags, number):
     assert "To go on, run it again:\n  ergowave run" in err
     assert "Traceback" not in err
     assert not (store / "claim").exists()
-    wait_for(lambda: all_gone(family))
+    wait_for(lambda: faults.all_gone(family))

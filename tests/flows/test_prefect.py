@@ -8,11 +8,15 @@ import sys
 from pathlib import Path
 
 import psutil
-from helpers import all_gone, assert_same_bits, finish, receipts, start, study_file, wait_for
+from faults import all_gone
+from helpers import assert_same_bits, finish, receipts, start, study_file, wait_for
 
 from ergowave.pipeline import run
 
-LONG = {"sweep": {"modes": [16, 32], "tau": ["2^-7", "2^-8"], "seeds": 64}, "time": {"end": 200}}
+LONG = {
+    "sweep": {"modes": [16, 32], "tau": ["2^-7", "2^-8"], "seeds": 64},
+    "time": {"end": 120, "snapshot_every": 20},
+}
 
 
 def ask(query):

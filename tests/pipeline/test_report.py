@@ -2,7 +2,8 @@ import csv
 import re
 
 import pytest
-from helpers import study
+import skfem
+from helpers import study, write_mesh
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 
@@ -87,6 +88,23 @@ def test_orders_are_claimed_only_where_they_are_proven(tmp_path, changes, note):
     )
     assert (row["proven"], row["verdict"]) == ("–", "")
     assert note in row["notes"]
+
+
+@pytest.mark.parametrize(
+    "domain", [[1, 2], [1, 1, 1], {"shape": "disk"}, {"shape": "ball"}, "solid.vtu"], ids=str
+)
+def test_the_field_is_drawn_on_each_domain(tmp_path, domain):
+    if isinstance(domain, str):
+        domain = {"mesh": write_mesh(tmp_path / domain, skfem.MeshTet.init_ball(1))}
+    estimates = run(
+        study(equation={"domain": domain}, sweep={"modes": 3, "tau": 0.5, "seeds": 1}),
+        tmp_path / "s",
+    )
+    ax = figures.field(open_paths(tmp_path / "s"), estimates)
+    image = ax.images[0].get_array()
+    assert abs(image[80, 80]) > 0
+    assert image.mask[0, 0] == isinstance(domain, dict)
+    pyplot.close(ax.figure)
 
 
 @pytest.mark.parametrize(

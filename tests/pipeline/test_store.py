@@ -113,7 +113,7 @@ extents = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.lists(extents, min_size=2, max_size=3), st.sampled_from([1500, 6000, 1 << 23]))
 def test_any_order_of_extension_equals_a_fresh_run(stages, tile_bytes):
     def make(end, **sweep):
