@@ -50,8 +50,8 @@ def study_file(sweep, time, damping="sawtooth"):
     return "study.toml"
 
 
-def measure(*command):
-    """Seconds, then the peak memory in MB of the process and of its largest child."""
+def measure(*command, watch_memory=False):
+    """Seconds and, if watched, the peak MB of the process and of its largest child."""
     start, peaks = time.perf_counter(), {}
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     while True:
@@ -60,7 +60,7 @@ def measure(*command):
                 status = Path(f"/proc/{member.pid}/status").read_text()
                 peaks[member.pid] = int(status.split("VmHWM:")[1].split()[0]) / 1000
         with contextlib.suppress(psutil.TimeoutExpired):
-            assert process.wait(0.2) == 0, command
+            assert process.wait(0.2 if watch_memory else None) == 0, command
             return (
                 time.perf_counter() - start,
                 peaks.pop(process.pid),
@@ -68,13 +68,13 @@ def measure(*command):
             )
 
 
-def ergowave(*arguments):
-    return measure(sys.executable, "-m", "ergowave.flows", *arguments)
+def ergowave(*arguments, **options):
+    return measure(sys.executable, "-m", "ergowave.flows", *arguments, **options)
 
 
-def run(study, *flags):
+def run(study, *flags, **options):
     store = tempfile.mkdtemp(dir=".")
-    return store, *ergowave("run", study, "--store", store, *flags)
+    return store, *ergowave("run", study, "--store", store, *flags, **options)
 
 
 def bare_kernel(seeds, end):
@@ -149,9 +149,11 @@ def start():
 def scaling():
     def measured(seeds, end):
         study = study_file({"modes": [32, 64], "tau": "1/16", "seeds": seeds}, {"end": end})
-        store, *simulation = run(study, "--no-prefect", "--workers", "2", "--no-analysis")
+        store, *simulation = run(
+            study, "--no-prefect", "--workers", "2", "--no-analysis", watch_memory=True
+        )
         size = sum(path.stat().st_size for path in Path(store).rglob("*")) / 1e6
-        return np.array([*simulation, *ergowave("analyze", store)[:2], size])
+        return np.array([*simulation, *ergowave("analyze", store, watch_memory=True)[:2], size])
 
     base = measured(512, 400)
     names = (

@@ -30,7 +30,7 @@ from ergowave.pipeline.worker import Job
 from . import states
 
 T = TypeVar("T")
-_REFRESH_SECONDS = 2.0
+_REFRESH_SECONDS = 4.0
 _MOST_THREADS = 4096
 
 

@@ -30,8 +30,12 @@ _EXTRAS = {"dask_jobqueue": "slurm", "dask_kubernetes": "kubernetes"}
 _LOCAL_CONFIG = {
     # A crash comes back to the driver, which can tell the guilty batch from its neighbours.
     "distributed.scheduler.allowed-failures": 0,
+    # Dask's timers suit tasks of milliseconds. Here they would only take from the kernel.
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.tick.cycle": "5s",
+    "distributed.scheduler.work-stealing-interval": "500ms",
     "logging.distributed": "critical",
     "logging.tornado": "critical",
 }

@@ -1,6 +1,7 @@
 import csv
 import re
 
+import numpy as np
 import pytest
 import skfem
 from helpers import study, write_mesh
@@ -103,7 +104,7 @@ def test_the_field_is_drawn_on_each_domain(tmp_path, domain):
     ax = figures.field(open_paths(tmp_path / "s"), estimates)
     image = ax.images[0].get_array()
     assert abs(image[80, 80]) > 0
-    assert image.mask[0, 0] == isinstance(domain, dict)
+    assert np.ma.getmaskarray(image)[0, 0] == isinstance(domain, dict)
     pyplot.close(ax.figure)
 
 
