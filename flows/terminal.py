@@ -67,10 +67,20 @@ def print_table(content: "Table") -> None:
         number = not isinstance(entry, str)
         heading = Text(name.replace(", ", ",\n") if number else name)
         shown.add_column(heading, justify="right" if number else "left", overflow="fold")
+    console = Console(width=None if sys.stdout.isatty() else 160)
+    widths = [
+        max(len(str(entry)) for entry in column) + 2 for column in zip(*content.rows, strict=True)
+    ]
+    narrow = sum(widths) > console.width
     for row in content.rows:
-        shown.add_row(*(Text(str(entry)) for entry in row))
-    print(content.title)
-    Console(width=None if sys.stdout.isatty() else 160).print(shown)
+        texts = (e if isinstance(e, str) else e.concise() if narrow else str(e) for e in row)
+        shown.add_row(*map(Text, texts))
+    print(
+        content.title.replace("± one standard error", "standard errors in brackets")
+        if narrow
+        else content.title
+    )
+    console.print(shown)
 
 
 def print_json(document: Any) -> None:

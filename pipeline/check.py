@@ -34,8 +34,7 @@ def check(study: Study) -> dict[str, Any]:
     return {
         "name": study.name,
         "assumptions": [asdict(assumption) for assumption in extension.manifest.assumptions],
-        "covered_by_paper": study.solver.scheme == "backward-euler"
-        and not extension.manifest.has_reaction,
+        "covered_by_paper": extension.model.scheme.proven and not extension.manifest.has_reaction,
         "warnings": warnings,
         "forecast": cost and asdict(cost),
     }

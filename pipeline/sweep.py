@@ -12,7 +12,7 @@ from .ensemble import Ensemble
 from .errors import DamagedStoreError, RunError
 from .execution.clusters import Compute
 from .execution.executor import Executor
-from .forecast import Forecast, cautions, duration, forecast, refuse_what_cannot_fit, size
+from .forecast import cautions, duration, forecast, refuse_what_cannot_fit, size
 from .listener import Listener
 from .simulation import explaining_disk_errors, fill
 from .store.claim import claim
@@ -46,7 +46,6 @@ class Sweep:
 
     extension: Extension
     wanted: list[Ensemble]
-    cost: Forecast
     token: str
     batch_size: int | None
 
@@ -98,7 +97,7 @@ def accepted(
                 f"To compute: about {duration(cost.core_seconds)} of one core, and "
                 f"{size(cost.disk_bytes)} in {location}"
             )
-        yield Sweep(extension, wanted, cost, token, batch_size)
+        yield Sweep(extension, wanted, token, batch_size)
 
 
 def run(

@@ -102,6 +102,7 @@ def guide(ax: Axes, x: Any, y: Any, slope: float, label: str) -> None:
 
 
 def finish(ax: Axes) -> Axes:
-    if entries := len(ax.get_legend_handles_labels()[0]):
-        ax.legend(frameon=False, fontsize="small", ncols=1 + (entries > 3))
+    if labels := ax.get_legend_handles_labels()[1]:
+        many_and_short = len(labels) > 3 and max(map(len, labels)) < 12
+        ax.legend(frameon=False, fontsize="small", ncols=1 + many_and_short)
     return ax

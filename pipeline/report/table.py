@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -35,6 +36,14 @@ class Measured(NamedTuple):
             return f"{value:.{digits}f} ± {error:.{digits}f}"
         digits = size + 1 - last
         return f"({value / 10**size:.{digits}f} ± {error / 10**size:.{digits}f})e{size}"
+
+    def concise(self) -> str:
+        """With the error of the last digits in brackets: 10.03(44)."""
+
+        def bracket(match: re.Match[str]) -> str:
+            return f"{match[1]}({match[2].replace('.', '').lstrip('0')})"
+
+        return re.sub(r"\(?([-\d.]+) ± ([\d.]+)\)?", bracket, str(self))
 
 
 Entry = str | Measured

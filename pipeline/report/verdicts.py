@@ -10,6 +10,7 @@ import xarray as xr
 
 from ergowave.solver.assumptions import NEEDS
 from ergowave.solver.observables import BUILT_IN
+from ergowave.solver.schemes import scheme_named
 
 from ..analysis.judgement import t_quantile
 from ..analysis.results import reason
@@ -66,8 +67,7 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
 
 def coverage(result: str, manifest: Manifest, dimension: int) -> tuple[bool, str]:
     """Whether the paper has this result for such a study, and any reservation."""
-    study = manifest.study
-    if study.solver.scheme != "backward-euler":
+    if not scheme_named(manifest.study.solver.scheme).proven:
         return False, "proven for backward Euler only"
     if manifest.has_reaction:
         return False, "not proven with a reaction term"

@@ -119,3 +119,11 @@ def test_the_field_is_drawn_on_each_domain(tmp_path, domain):
 )
 def test_measurements_show_two_digits_of_their_error(value, error, shown):
     assert str(Measured(value, error)) == shown
+
+
+def test_the_concise_form_for_narrow_terminals():
+    forms = [
+        Measured(*pair).concise()
+        for pair in [(10.031, 0.44), (-6.102e-5, 3.4e-7), (262, 18), (0, 0)]
+    ]
+    assert forms == ["10.03(44)", "-6.102(34)e-5", "262(18)", "0"]
