@@ -4,7 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import asdict
-from typing import Any
+from typing import Any, cast
 
 from prefect import artifacts, get_client
 from prefect.states import Cancelled
@@ -40,7 +40,10 @@ def run(
     def accept(compute: Compute, listener: Listener) -> Any:
         return sweep.accepted(study_of(study), store, listener, compute.local_workers, batch_size)
 
-    launch = _carry_out(accept, where, analysis)
+    try:
+        launch = _carry_out(accept, where, analysis)
+    except CancelledInUIError as error:
+        return _cancelled(error)
     location = launch.work.extension.location
     return {"store": str(location), "report": launch.report and str(report_path(location))}
 
@@ -49,9 +52,17 @@ def estimate(study: Any, store: str, where: dict[str, Any], goal: dict[str, Any]
     def accept(compute: Compute, listener: Listener) -> Any:
         return search.accepted(study_of(study), store, search.Goal(**goal), listener)
 
-    result = _carry_out(accept, where).estimate
+    try:
+        result = _carry_out(accept, where).estimate
+    except CancelledInUIError as error:
+        return _cancelled(error)
     assert result is not None
     return asdict(result)
+
+
+def _cancelled(error: CancelledInUIError) -> dict[str, Any]:
+    """A flow that returns a state ends in it; one that raised would be marked Failed."""
+    return cast(dict[str, Any], Cancelled(message=str(error)))
 
 
 def _carry_out(
@@ -71,9 +82,6 @@ def _carry_out(
         with executor.open():
             launch.perform(executor, story)
             story.tell(_publish, launch)
-    if isinstance(launch.error, CancelledInUIError):
-        with get_client(sync_client=True) as client:
-            client.set_flow_run_state(story.flow_run, Cancelled(), force=True)
     launch.raise_error()
     return launch
 
