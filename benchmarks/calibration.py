@@ -4,10 +4,12 @@ python benchmarks/calibration.py [--repeats 200]
 """
 
 import argparse
+import os
 import sys
 import tempfile
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from ergowave.pipeline.analysis.estimates import compute
 from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.listener import Listener
 from ergowave.pipeline.sweep import accepted
+from ergowave.pipeline.worker import warm_up
 
 KINDS = {"many seeds": (64, 40), "one seed": (1, 2000)}
 EXACT = {
@@ -28,6 +31,12 @@ EXACT = {
 class Silent(Listener):
     def warn(self, text):
         pass
+
+
+def workers():
+    """One process per core, each with one thread, so that a second is a second of one core."""
+    os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    return ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=warm_up)
 
 
 def scores(kind, repeat):
@@ -64,7 +73,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=200)
     repeats, passed = parser.parse_args().repeats, True
-    with ProcessPoolExecutor() as pool:
+    with workers() as pool:
         for kind in KINDS:
             for name, z in collect(kind, repeats, pool.map).items():
                 if name in EXACT:

@@ -1,75 +1,90 @@
-"""Does the error that `estimate` states cover the truth? Repeats it on fresh seeds.
+"""Does the error that `estimate` states cover the truth, on random studies with exact answers?
 
-python benchmarks/estimate_coverage.py [--repeats 100]
+python benchmarks/estimate_coverage.py [--studies 360] [--first NUMBER] [--verbose]
 """
 
 import argparse
+import math
 import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
+import time
+from dataclasses import dataclass
 
 import numpy as np
-from calibration import Silent
-from scipy.special import zeta
+from calibration import Silent, workers
+from random_studies import problem
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.ergodic.search import Goal, accepted
+from ergowave.pipeline.ergodic.goal import Estimate, Goal
+from ergowave.pipeline.ergodic.search import accepted
 from ergowave.pipeline.execution.executor import Executor
 
-NOISE = {"amplitude": 4}
-_K = np.arange(1, 10**6)
-PROBLEMS = {
-    "linear, energy": (Study(noise=NOISE), "energy", 1e-4, 16 * zeta(4)),
-    "linear, exp(-energy/20)": (
-        Study(noise=NOISE, observables={"bump": "exp(-energy/20)"}),
-        "bump",
-        1e-3,
-        float(np.prod(1 / (1 + 16 / (20 * _K**4.0)))),
-    ),
-    "linear, decay 1.55": (Study(noise=NOISE | {"decay": 1.55}), "energy", 1e-3, 16 * zeta(3.1)),
-    "sawtooth, energy": (
-        Study(noise=NOISE, equation={"damping": "sawtooth"}),
-        "energy",
-        2e-3,
-        18.422,
-    ),
-    "Klein-Gordon, kinetic": (
-        Study(noise=NOISE, equation={"reaction": "5*u"}),
-        "kinetic",
-        1e-2,
-        8 * zeta(4),
-    ),
-}
+SECONDS = 10
 
 
-def attempt(problem, repeat):
-    """The miss, as a share of the stated error."""
-    study, observable, rtol, truth = PROBLEMS[problem]
-    with (
-        tempfile.TemporaryDirectory() as store,
-        accepted(study, store, Goal(observable, rtol), Silent()) as search,
-    ):
-        search.first_seed = repeat << 32
-        result = search.run(Executor(), Silent())
-    assert result.converged
-    return abs(result.value - truth) / result.error
+@dataclass(frozen=True)
+class Attempt:
+    number: int
+    kind: str
+    truth: float
+    slack: float
+    result: Estimate
+    seconds: float
+
+    @property
+    def miss(self):
+        """In stated errors. An infinite mean is missed by any finite error."""
+        if math.isinf(self.result.error):
+            return 0.0
+        return max(abs(self.result.value - self.truth) - self.slack, 0) / self.result.error
+
+    def __str__(self):
+        result = self.result
+        return (
+            f"{self.number} {self.kind}: {result.value:.6g} ± {result.error:.2g} for "
+            f"{self.truth:.6g}, miss {self.miss:.2f}, {self.seconds:.1f} s, N = {result.modes}, "
+            f"τ = {result.tau} {result.reason}"
+        )
+
+
+def attempt(number, seconds=SECONDS):
+    with tempfile.TemporaryDirectory() as folder:
+        drawn, started = problem(number, folder), time.monotonic()
+        goal = Goal("phi", drawn.rtol, max_time=seconds)
+        with accepted(Study(**drawn.sections), f"{folder}/store", goal, Silent()) as search:
+            search.first_seed = number << 32
+            result = search.run(Executor(), Silent())
+    return Attempt(number, drawn.kind, drawn.truth, drawn.slack, result, time.monotonic() - started)
+
+
+def summarize(name, attempts):
+    """Prints a row, and returns whether it meets the targets."""
+    finite = [a for a in attempts if math.isfinite(a.truth)]
+    misses = np.array([a.miss for a in attempts if math.isfinite(a.result.error)])
+    converged = np.mean([a.result.converged and a.seconds < 1.1 * SECONDS for a in finite])
+    print(
+        f"{name:15} {len(attempts):4} studies, {len(finite)} with a finite mean: {converged:.1%} "
+        f"converge, in {np.median([a.seconds for a in attempts]):.1f} s at the median and "
+        f"{max(a.seconds for a in attempts):.1f} s at most; {np.mean(misses <= 1):.1%} of "
+        f"{len(misses)} finite errors cover, and the worst miss is {misses.max():.2f} of its error"
+    )
+    return np.mean(misses <= 1) >= 0.95 and misses.max() < 2 and converged >= 0.85
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=100)
-    repeats, passed = parser.parse_args().repeats, True
-    with ProcessPoolExecutor() as pool:
-        for problem in PROBLEMS:
-            misses = np.array(list(pool.map(attempt, [problem] * repeats, range(repeats))))
-            passed &= np.mean(misses <= 1) >= 0.9
-            print(
-                f"{problem:26} covered in {np.mean(misses <= 1):.0%} of {repeats} repeats; "
-                f"the miss is {np.median(misses):.2f} of the error at the median, "
-                f"{misses.max():.2f} at most",
-                flush=True,
-            )
-    sys.exit(0 if passed else 1)
+    parser.add_argument("--studies", type=int, default=360)
+    parser.add_argument("--first", type=int, default=600_000, help="the number of the first study")
+    parser.add_argument("--verbose", action="store_true", help="show every study")
+    arguments, attempts = parser.parse_args(), []
+    with workers() as pool:
+        for found in pool.map(attempt, range(arguments.first, arguments.first + arguments.studies)):
+            attempts.append(found)
+            if arguments.verbose or found.miss > 1:
+                print(found, flush=True)
+    for family in ("linear", "power identity", "Gibbs"):
+        summarize(family, [a for a in attempts if a.kind.startswith(family)])
+    sys.exit(0 if summarize("all", attempts) else 1)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from prefect.states import Cancelled
 
 from ergowave.pipeline import sweep
 from ergowave.pipeline.ergodic import search
+from ergowave.pipeline.ergodic.goal import Goal
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.execution.dask import DaskExecutor
 from ergowave.pipeline.listener import Listener
@@ -50,7 +51,7 @@ def run(
 
 def estimate(study: Any, store: str, where: dict[str, Any], goal: dict[str, Any]) -> dict[str, Any]:
     def accept(compute: Compute, listener: Listener) -> Any:
-        return search.accepted(study_of(study), store, search.Goal(**goal), listener)
+        return search.accepted(study_of(study), store, Goal(**goal), listener)
 
     try:
         result = _carry_out(accept, where).estimate

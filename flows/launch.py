@@ -14,7 +14,8 @@ from ergowave.pipeline.study.file import study_from_mapping, study_from_text
 from ergowave.pipeline.sweep import Outcome, Sweep
 
 if TYPE_CHECKING:
-    from ergowave.pipeline.ergodic.search import Estimate, Search
+    from ergowave.pipeline.ergodic.goal import Estimate
+    from ergowave.pipeline.ergodic.search import Search
     from ergowave.pipeline.report.page import Report
 
 

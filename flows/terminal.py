@@ -28,12 +28,15 @@ class Terminal(Listener):
         )
         self._bar: progress.Progress | None = None
         self._started = self._logged = 0.0
+        self._warned: set[str] = set()
 
     def note(self, text: str) -> None:
         self.console.print(Text(text, style="dim"))
 
     def warn(self, text: str) -> None:
-        self.console.print(Text.assemble(("warning: ", "yellow"), text))
+        if text not in self._warned:  # some are said before a run, and found again after it
+            self._warned.add(text)
+            self.console.print(Text.assemble(("warning: ", "yellow"), text))
 
     def progress(self, done: float, total: float) -> None:
         now = time.monotonic()

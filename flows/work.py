@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from ergowave.pipeline import load_study, sweep
 from ergowave.pipeline.execution.clusters import Compute
+from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.store.location import Location
 from ergowave.solver.errors import InputError
 
@@ -49,16 +50,20 @@ def run(arguments: Namespace, terminal: Terminal) -> int:
 
 def estimate(arguments: Namespace, terminal: Terminal) -> int:
     from ergowave.pipeline.ergodic import search
+    from ergowave.pipeline.ergodic.goal import Goal
     from ergowave.pipeline.report.tables import error_budget
 
-    goal = search.Goal(arguments.observable, arguments.rtol, arguments.atol, arguments.max_time)
+    goal = Goal(arguments.observable, arguments.rtol, arguments.atol, arguments.max_time)
     study, compute = load_study(arguments.study), _compute(arguments)
     with (
         search.accepted(study, arguments.store, goal, terminal) as work,
         contextlib.ExitStack() as servers,
     ):
         launch = Launch(work, terminal)
-        _perform(launch, compute, arguments, "estimate_limit", asdict(goal), servers)
+        if work.needs_paths:
+            _perform(launch, compute, arguments, "estimate_limit", asdict(goal), servers)
+        else:
+            launch.perform(Executor(), terminal)
     launch.raise_error()
     result = launch.estimate
     assert result is not None
@@ -68,10 +73,13 @@ def estimate(arguments: Namespace, terminal: Terminal) -> int:
         print_json(asdict(result))
     else:
         print_table(error_budget(result))
+    if result.steps and not arguments.json:
         print(
             f"By {result.scheme}, up to N = {result.modes} and τ = {result.tau}, over "
             f"{result.burn_in:g} < t ≤ {result.end:g}; {result.steps:.3g} steps in all."
         )
+    elif result.converged and not arguments.json:
+        print(f"From the Gaussian law, with {result.modes} eigenpairs and their tail; no path.")
     return 0
 
 

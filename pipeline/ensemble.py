@@ -1,10 +1,10 @@
 """Ensembles, the unit in which paths are planned and stored, and how they are cut into tiles."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Literal
+from typing import Any, Literal
 
 from ergowave.solver.cost import step_seconds
 from ergowave.solver.exact import show
@@ -14,7 +14,7 @@ from ergowave.solver.model import Model
 
 from .study import Study
 
-Role = Literal["main", "twin", "late", "fine", "settled", "displaced", "probe"]
+Role = Literal["main", "twin", "late", "fine", "settled", "distant", "displaced", "probe"]
 """How the paths start, and what they are for:
 
 main       the study's initial data
@@ -22,7 +22,8 @@ twin       the second start of [contraction]
 late       the second start, begun when the main paths have settled, on their noise from then on
 fine       as main, briefly, on twice the quadrature: measures the quadrature's error
 settled    a draw from the control path's stationary law, for `estimate`
-displaced  that draw, pushed far off: measures what is left of the start
+distant    that draw, enlarged and pushed far off: measures what is left of the start
+displaced  that draw, pushed far off in the first mode only; in stores of format 1
 probe      as settled, on twice the quadrature
 """
 
@@ -57,12 +58,19 @@ class Ensemble:
     delay: int = 0  # of the noise, in records
     block: int = LANES
     span: int = 1
+    scheme: str | None = None  # if not the study's
 
     @property
     def name(self) -> str:
         cell = f"N{self.modes}-tau{self.tau.numerator}_{self.tau.denominator}"
         refined = f"-x{self.refinement}" * (self.refinement > 1)
-        return cell + f"-{self.role}" * (self.role != "main") + refined
+        scheme = f"-{self.scheme}" if self.scheme else ""
+        return cell + f"-{self.role}" * (self.role != "main") + refined + scheme
+
+    def model(self, study_model: Model) -> Model:
+        """The study's model, as these paths run it."""
+        refined = study_model.refined(self.refinement)
+        return replace(refined, scheme_name=self.scheme) if self.scheme else refined
 
     @property
     def label(self) -> str:
@@ -114,8 +122,10 @@ def ensemble_of(
     stride: int,
     refinement: int = 1,
     delay: int = 0,
+    scheme: str | None = None,
 ) -> Ensemble:
     steps = int(record_every / tau)
+    own = replace(model.refined(refinement), scheme_name=scheme or model.scheme_name)
     return Ensemble(
         role,
         modes,
@@ -125,11 +135,12 @@ def ensemble_of(
         steps,
         stride,
         observables=len(model.observables.names),
-        controlled=model.control_damping is not None,
+        controlled=model.control is not None,
         trace=float(model.noise.variances(model.equation.region.basis(modes).eigenvalues).sum()),
-        seconds=steps * step_seconds(model.refined(refinement), modes, tau),
+        seconds=steps * step_seconds(own, modes, tau),
         refinement=refinement,
         delay=delay,
+        scheme=None if scheme == model.scheme.name else scheme,
     )
 
 
@@ -169,19 +180,21 @@ def window_shape(ensembles: Collection[Ensemble], array: str) -> tuple[int, int]
     return seeds, entries
 
 
-def sweep_ensembles(study: Study, model: Model, seeds: int) -> Iterator[Ensemble]:
-    """All that a study asks for, on the first `seeds` of the store's seeds."""
+def sweep_ensembles(
+    study: Study, model: Model, seeds: int, relaxation_time: float, held: Iterable[Ensemble]
+) -> Iterator[Ensemble]:
+    """All that a study asks for, on the first `seeds` of the seeds of a store that has `held`."""
     sweep, time = study.extent
 
     def make(
-        role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: int
+        role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: Any
     ) -> Ensemble:
         records = min(records, time.records)
         sizes = {"seeds": min(most, seeds), "records": records, "stride": time.stride}
         return ensemble_of(model, role, modes, tau, record_every=time.record_every, **sizes, **rest)
 
     def records_for(relaxations: int) -> int:
-        length = relaxations * min(model.equation.relaxation_time, 1e3)
+        length = relaxations * min(relaxation_time, 1e3)
         return math.ceil(length / (time.record_every * time.stride)) * time.stride
 
     for modes in sweep.modes:
@@ -189,8 +202,9 @@ def sweep_ensembles(study: Study, model: Model, seeds: int) -> Iterator[Ensemble
             yield make("main", modes, tau, seeds, time.records)
             if study.contraction:
                 yield make("twin", modes, tau, study.contraction.seeds, time.records)
-        if not model.equation.is_linear:
+        if model.equation.has_force:
             yield make("fine", modes, sweep.tau[-1], LANES, records_for(_FINE_LENGTH), refinement=2)
-    if study.contraction and (delay := records_for(_SETTLING)) < time.records:
+    delay = next((e.delay for e in held if e.role == "late"), records_for(_SETTLING))
+    if study.contraction and delay < time.records:
         cell = sweep.modes[-1], sweep.tau[-1]
         yield make("late", *cell, study.contraction.seeds, time.records - delay, delay=delay)

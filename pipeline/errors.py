@@ -15,3 +15,7 @@ class WorkerLostError(RunError):
 
 class UnfitWorkerError(RunError):
     """A worker runs other code than the driver, or does not see its store."""
+
+
+class OutOfTimeError(RunError):
+    """A batch stopped at the deadline that it was given."""

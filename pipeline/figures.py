@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from ergowave.solver.errors import InputError
 from ergowave.solver.exact import rational, show
 
+from .analysis.results import student_factor
 from .paths import on_grid, region_behind
 from .report.drawing import COLOURS, GREY, axes, band, finish, guide, literal, points
 
@@ -259,7 +260,7 @@ def running_averages(
     ax.plot(average.time, average.values.T, linewidth=0.9)
     limit = estimates.isel(_REFERENCE).sel(observable=observable)
     if np.isfinite(value := float(limit.expectation)):
-        error = 1.96 * np.nan_to_num(float(limit.expectation_se))
+        error = student_factor(limit, "expectation") * np.nan_to_num(float(limit.expectation_se))
         ax.axhline(value, color="black", linewidth=1, label="expectation")
         ax.axhspan(value - error, value + error, color="black", alpha=0.15, linewidth=0)
     return finish(ax)

@@ -10,7 +10,9 @@ import psutil
 from ergowave.solver.cost import kernel_bytes
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError
+from ergowave.solver.theory.linearization import NO_MEASURE
 
+from .cautions import about_results
 from .ensemble import Ensemble
 from .plan import plan
 from .store.extension import Extension
@@ -54,7 +56,7 @@ def forecast(extension: Extension, wanted: list[Ensemble], *, resuming: bool) ->
         core_seconds=sum(batch.seconds for chain in chains for batch in chain),
         longest_path_seconds=max(e.cost(1, e.records) for e in wanted),
         worker_bytes=_PROCESS_BYTES
-        + max(kernel_bytes(model.refined(e.refinement), e.modes) for e in largest)
+        + max(kernel_bytes(e.model(model), e.modes) for e in largest)
         + 6 * max(e.block * (e.span * e.record_bytes + 16 * e.modes) for e in wanted),
         disk_bytes=float(disk),
         files=files + 22 * len(wanted),
@@ -93,8 +95,9 @@ def cautions(extension: Extension, wanted: list[Ensemble]) -> list[str]:
     found, region, model = [], extension.region, extension.model
     if not model.equation.g.is_zero:
         found.append(REACTION)
-    if model.equation.eta == 0:
-        found.append("With η = 0 there is no invariant measure: only paths and strong errors.")
+    if math.isinf(extension.relaxation_time):
+        found.append(f"Only paths and strong errors can be given: {NO_MEASURE}.")
+    found += [text for _, text in about_results(model, extension.linearization, wanted)]
     modes = max((e.modes for e in wanted), default=0)
     if isinstance(region, Mesh) and (resolved := region.resolved_modes()) < modes:
         found.append(

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import time
 from collections.abc import Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
@@ -11,7 +12,7 @@ from ergowave.solver.arrays import Integers
 from ergowave.solver.exact import show
 
 from .ensemble import Ensemble
-from .errors import RunError
+from .errors import OutOfTimeError, RunError
 from .execution.dispatch import FailedPathsError, dispatch
 from .execution.executor import Executor
 from .listener import Listener
@@ -55,7 +56,7 @@ def job_for(extension: Extension, token: str) -> Job:
         token,
         code_version(),
         extension.study.model_copy(update={"sweep": None}),
-        manifest.control_damping,
+        manifest.control,
         manifest.mesh_modes[-1] if manifest.mesh_modes else None,
     )
 
@@ -85,10 +86,12 @@ def fill(
         goals.values(), progress.receipts, {d[:3] for d in damage}, executor.capacity, batch_size
     )
 
+    stop_time = time.time() + deadline - time.monotonic()
+
     def start(batch: Batch) -> Future[None]:
         e = manifest.ensembles[batch.ensemble]
         seeds = {t.block: manifest.seeds[t.block * e.block :][: e.block] for t in batch.tiles}
-        task = partial(_simulate, job, e, batch.tiles, seeds)
+        task = partial(_simulate, job, e, batch.tiles, seeds, stop_time)
         return executor.submit(task, label(manifest, batch))
 
     given_up = dispatch(chains, start, executor, listener, deadline) if chains else []
@@ -100,9 +103,12 @@ def fill(
     return Simulated(replace(progress, manifest=manifest), sum(map(len, chains)), failures)
 
 
-def _simulate(job: Job, e: Ensemble, tiles: tuple[Tile, ...], seeds: dict[int, Integers]) -> None:
-    if failed := run_batch(job, e, tiles, seeds):
-        raise FailedPathsError(f"{failed} path(s) of {e.label} ended early")
+def _simulate(
+    job: Job, e: Ensemble, tiles: tuple[Tile, ...], seeds: dict[int, Integers], stop_time: float
+) -> None:
+    with contextlib.suppress(OutOfTimeError):  # the receipts will tell
+        if failed := run_batch(job, e, tiles, seeds, stop_time):
+            raise FailedPathsError(f"{failed} path(s) of {e.label} ended early")
 
 
 def label(manifest: Manifest, batch: Batch) -> str:

@@ -10,7 +10,7 @@ from .simulation import find_damage
 from .store.arrays import load_group, read_attributes
 from .store.claim import holder, is_alive
 from .store.location import Location, Store
-from .store.manifest import ESTIMATE, ESTIMATES, FORMAT_VERSION, find_manifest, read_manifest
+from .store.manifest import ESTIMATE, ESTIMATES, find_manifest, read_manifest
 from .store.progress import Progress
 from .store.skeleton import outdated, stored_region
 
@@ -49,7 +49,7 @@ def status(store: Store, *, verify: bool = False) -> dict[str, Any]:
     return {
         "store": str(location),
         "name": manifest.study.name,
-        "format": FORMAT_VERSION,
+        "format": manifest.stored_format,
         "complete": progress.is_complete() and not damaged,
         "running": bool(driver) and is_alive(driver) is not False,
         "verified": verify,

@@ -1,6 +1,7 @@
 """What runs on a worker: a batch goes from the kernel straight into its own chunks."""
 
 import hashlib
+import math
 import socket
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -13,13 +14,13 @@ import numpy as np
 
 from ergowave import solver
 from ergowave.solver.arrays import Floats, Integers
-from ergowave.solver.control import control_law
 from ergowave.solver.ensemble import initial_state
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Model
+from ergowave.solver.model import Linearization, Model
+from ergowave.solver.theory.control import control_scheme
 
 from .ensemble import Ensemble
-from .errors import DamagedStoreError, UnfitWorkerError
+from .errors import DamagedStoreError, OutOfTimeError, UnfitWorkerError
 from .plan import Tile
 from .store.claim import holder
 from .store.location import Location
@@ -32,6 +33,7 @@ from .study.region import region_of
 CHECKPOINT_SECONDS = 20.0
 _SLICE_SECONDS = 1.0
 _DISPLACEMENT = 4.0  # standard deviations of the first mode
+_ENLARGEMENT = 2.0  # of every mode
 
 
 @cache
@@ -50,7 +52,7 @@ class Job:
     token: str
     version: str
     study: Study
-    control_damping: float | None
+    control: Linearization | None
     mesh_modes: int | None
 
     def __hash__(self) -> int:
@@ -86,7 +88,7 @@ def check_worker(job: Job, patience: float = 5.0) -> None:
 @lru_cache(maxsize=2)
 def _model(job: Job) -> Model:
     region = load_mesh(job.location, job.mesh_modes) if job.mesh_modes else region_of(job.study)
-    return job.study.model(region, job.control_damping)
+    return job.study.model(region, job.control)
 
 
 @lru_cache(maxsize=16)
@@ -98,22 +100,29 @@ def _projected_start(job: Job, modes: int, second: bool) -> Floats:
 
 
 def run_batch(
-    job: Job, ensemble: Ensemble, tiles: Sequence[Tile], seeds: Mapping[int, Integers]
+    job: Job,
+    ensemble: Ensemble,
+    tiles: Sequence[Tile],
+    seeds: Mapping[int, Integers],
+    stop_time: float = math.inf,
 ) -> int:
     """Compute tiles, given the seeds of each block. Returns how many paths have failed.
 
-    Running a batch again, even at the same time, writes the same bytes.
+    Running a batch again, even at the same time, writes the same bytes. Raises OutOfTimeError
+    once this machine's clock passes `stop_time`.
     """
     check_worker(job)
-    writer = _Writer(job, ensemble)
+    writer = _Writer(job, ensemble, stop_time)
     failed = {tile.block: writer.fill(tile, seeds[tile.block][: tile.seeds]) for tile in tiles}
     return sum(failed.values())
 
 
 class _Writer:
-    def __init__(self, job: Job, ensemble: Ensemble) -> None:
+    def __init__(self, job: Job, ensemble: Ensemble, stop_time: float) -> None:
+        self.stop_time = stop_time
+        self._check_time()
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
-        model = _model(job).refined(ensemble.refinement)
+        model = ensemble.model(_model(job))
         self.integrator = Integrator(
             model,
             ensemble.modes,
@@ -122,7 +131,15 @@ class _Writer:
             ensemble.stride,
             alone=ensemble.seeds == 1,
         )
-        self.still_wanted = _every(1.0, lambda: check_worker(job, patience=2))
+        self._check_claim = _every(1.0, lambda: check_worker(job, patience=2))
+
+    def _check_time(self) -> None:
+        if time.time() > self.stop_time:
+            raise OutOfTimeError("the time allowed ran out")
+
+    def still_wanted(self) -> None:
+        self._check_time()
+        self._check_claim()
 
     def fill(self, tile: Tile, seeds: Integers) -> int:
         e, place = self.ensemble, (tile.block, tile.span)
@@ -175,11 +192,13 @@ class _Writer:
 
     def _start(self, seeds: Integers) -> Floats:
         e = self.ensemble
-        if e.role not in ("settled", "displaced", "probe"):
+        if e.role not in ("settled", "distant", "displaced", "probe"):
             return _projected_start(self.job, e.modes, e.role in ("twin", "late"))
         draw = self.integrator.control_draw(seeds)
-        if e.role == "displaced":
-            law = control_law(self.integrator.model, e.modes, e.tau)
+        if e.role == "distant":
+            draw *= _ENLARGEMENT
+        if e.role in ("distant", "displaced"):
+            law = control_scheme(self.integrator.model, e.modes, e.tau)
             draw[:, 0] += _DISPLACEMENT * np.sqrt(law.covariance[0, 0, 0] / law.eigenvalues[0])
         return draw
 

@@ -28,13 +28,13 @@ def _grids(model: Model, modes: int) -> list[tuple[float, tuple[int, float, floa
     """Each quadrature in use: projections per step, and the cost of one."""
     equation, basis = model.equation, model.equation.region.basis(modes)
     grids = []
-    if not equation.is_linear:
+    if equation.has_force:
         functions = (not equation.f.is_zero) + (not equation.g.is_zero)
         rounds = (3.2 if rough_modes(model, modes) else 4.0) if model.scheme.implicitness else 2.0
         grids.append((functions * rounds, basis.cost(model.oversampling)))
     if model.observables.needs("integral"):
         finer = integration_oversampling(model.oversampling, equation.region.dimension)
-        grids.append((1.0 + (model.control_damping is not None), basis.cost(finer)))
+        grids.append((1.0 + (model.control is not None), basis.cost(finer)))
     return grids
 
 

@@ -57,15 +57,12 @@ class Equation:
 
     @property
     def is_linear(self) -> bool:
-        return self.f.is_zero and self.g.is_zero
+        return self.f.slope is not None and self.g.slope is not None
 
-    @cached_property
-    def relaxation_time(self) -> float:
-        """In this time the slowest amplitude of the linear equation falls by a factor e."""
-        first, half = float(self.region.basis(1).eigenvalues[0]), self.eta / 2
-        if half**2 > first:
-            return (half + math.sqrt(half**2 - first)) / first
-        return 1 / half if half else math.inf
+    @property
+    def has_force(self) -> bool:
+        """Whether there is an f or a g to project."""
+        return not (self.f.is_zero and self.g.is_zero)
 
     def field(self, source: Source) -> Function:
         """A function on the domain."""

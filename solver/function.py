@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .arrays import Floats
 from .errors import InputError
-from .formula import Tree, evaluate, parse
+from .formula import Tree, evaluate, linear_terms, parse
 
 Source = str | float | Callable[..., Any]
 
@@ -33,6 +34,15 @@ class Function:
     @property
     def is_zero(self) -> bool:
         return isinstance(self.body, float) and self.body == 0
+
+    @cached_property
+    def slope(self) -> float | None:
+        """The a of a formula that is a times its one variable; otherwise None."""
+        if callable(self.body):
+            return None
+        terms = linear_terms(self.body)
+        slope = terms.pop(self.variables[0], 0.0)
+        return None if terms else slope
 
     def __call__(self, *arguments: Floats) -> Floats:
         shape = np.broadcast_shapes(*(np.shape(argument) for argument in arguments))

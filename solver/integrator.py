@@ -7,7 +7,6 @@ from fractions import Fraction
 import numpy as np
 
 from .arrays import Floats, Integers
-from .control import control_law
 from .cost import step_seconds
 from .exact import show
 from .kernel.brownian import brownian, spare_normals
@@ -19,6 +18,7 @@ from .kernel.system import system
 from .kernel.vector import LANES
 from .model import Model
 from .schemes import SCHEMES
+from .theory.control import control_scheme
 
 Seeds = Sequence[int] | Integers
 
@@ -77,7 +77,7 @@ class Integrator:
         With `alone` it takes one seed at a time, faster, and to the tolerance of the same path.
         """
         self.model, self.modes, self.tau, self.stride = model, modes, tau, stride
-        region, controlled = model.equation.region, model.control_damping is not None
+        region, controlled = model.equation.region, model.control is not None
         self.basis = region.basis(modes)
         self.variances = model.noise.variances(self.basis.eigenvalues)
         count = len(model.observables.names)
@@ -90,7 +90,7 @@ class Integrator:
             system=system(model, self.basis, float(tau), state, alone),
             noise=brownian(np.sqrt(self.variances), tau),
             observer=observer(model.observables, self.basis, region.dimension, model.oversampling),
-            control_map=Table(control_law(model, modes, tau).step_table() if controlled else ()),
+            control_map=Table(control_scheme(model, modes, tau).step_table() if controlled else ()),
             state=state,
             sums=Rows(2 * count),
             anchor=Rows(2 * modes),
@@ -115,7 +115,7 @@ class Integrator:
             for part in range(2):
                 spare_normals(self._loop.noise, part)
                 normals[rows, :, part] = self._loop.noise.increment.array[: self.modes, :used].T
-        return control_law(self.model, self.modes, self.tau).sample(normals)
+        return control_scheme(self.model, self.modes, self.tau).sample(normals)
 
     def start(self, seeds: Seeds, initial: Floats) -> tuple[Floats, dict[str, Floats]]:
         """The states at time 0, from coefficients of u then v, and the results for that time."""

@@ -1,14 +1,47 @@
 """Everything that shapes a path, apart from N, the time step, the start and the seed."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+import numpy as np
+
+from .arrays import Floats
 from .equation import Equation, Noise
 from .errors import InputError
 from .function import Source
 from .observables import EPSILON, Observables
 from .schemes import Scheme, scheme_named
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """The linear equation dv = (Δu - stiffness u - damping v) dt + dW."""
+
+    damping: float
+    stiffness: float = 0.0
+
+    def relaxation_time(self, first_eigenvalue: float) -> float:
+        """In this time the slowest amplitude falls by a factor e. Infinite if it does not fall."""
+        spring, half = first_eigenvalue + self.stiffness, self.damping / 2
+        if half <= 0 or spring <= 0:
+            return math.inf
+        return (half + math.sqrt(half**2 - spring)) / spring if half**2 > spring else 1 / half
+
+    def variance(self, field: str, eigenvalues: Floats) -> Floats:
+        """Of each coefficient of u or v in equilibrium, per unit of q_k."""
+        spring = eigenvalues + self.stiffness if field == "u" else np.ones_like(eigenvalues)
+        return 1 / (2 * self.damping * spring)
+
+    def weight(self, field: str, power: int = 0) -> Callable[[Floats], Floats]:
+        """λ^power times `variance`, as a function of λ."""
+        return lambda eigenvalues: eigenvalues**power * self.variance(field, eigenvalues)
+
+    def covariance(self, eigenvalues: Floats, variances: Floats) -> Floats:
+        """(mode, 2, 2), of the coefficients of u and v in equilibrium."""
+        diagonal = np.stack([variances * self.variance(field, eigenvalues) for field in "uv"], 1)
+        return np.asarray(diagonal[:, :, None] * np.eye(2))
 
 
 @dataclass(frozen=True)
@@ -20,8 +53,8 @@ class Model:
     oversampling: float = 2.0
     extra_observables: Mapping[str, Source] = field(default_factory=dict)
     epsilon: float = EPSILON
-    control_damping: float | None = None
-    """If given, the linear equation with this damping runs beside the path, on the same noise."""
+    control: Linearization | None = None
+    """If given, this linear equation runs beside the path, on the same noise."""
 
     def __post_init__(self) -> None:
         if not 1e-14 <= self.tolerance <= 1e-2:

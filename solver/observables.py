@@ -22,7 +22,6 @@ BUILT_IN = {
     "lyapunov1": "uu1 + vv0 + {epsilon} * (uv0 + {eta} / 2 * uu0)",
     "lyapunov2": "uu2 + vv1 + {epsilon} * (uv1 + {eta} / 2 * uu1)",
 }
-QUADRATIC = tuple(name for name in BUILT_IN if name != "norm")
 EPSILON = 0.1
 
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
+from .domains import Basis
 from .errors import SimulationError
 from .formula import AXES, evaluate
 from .function import Function
 from .model import Model
-from .observables import integration_oversampling, linear_weights, quadratic_sums
+from .observables import Observables, integration_oversampling, linear_weights, quadratic_sums
 
 DEPTH = 20
 
@@ -61,6 +62,25 @@ def brownian_motion(seeds: Sequence[int], modes: int, time: Fraction) -> Floats:
     return bridge(float(place))
 
 
+def observe(
+    observables: Observables, basis: Basis, rule: tuple[Floats, Floats], u: Floats, v: Floats
+) -> Floats:
+    """The (seed, observable) values, with integrals by the given points and weights."""
+    fields = {"u": u, "v": v}
+    known: dict[Any, Floats] = {**quadratic_sums(basis.eigenvalues, u * u, u * v, v * v)}
+    for leaf in observables.needs("at", "mode"):
+        known[leaf] = fields[leaf[1]] @ linear_weights(leaf, u.shape[1], basis.at)
+    if integrals := observables.needs("integral"):
+        points, weights = rule
+        matrix = basis.at(points)
+        on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | dict(zip(AXES, points.T, strict=False))
+        for leaf in integrals:
+            known[leaf] = (evaluate(leaf[1], on_grid) * weights).sum(axis=-1)
+    for leaf in observables.needs("python"):
+        known[leaf] = np.array(list(map(leaf[1], u, v)))
+    return np.stack([evaluate(tree, known) + np.zeros(len(u)) for tree in observables.trees], 1)
+
+
 class Reference:
     """The Galerkin system with dense matrices, solved by Newton's method to rounding."""
 
@@ -107,21 +127,9 @@ class Reference:
 
     def observe(self, u: Floats, v: Floats) -> Floats:
         """The (seed, observable) values."""
-        observables, dimension = self.model.observables, self.model.equation.region.dimension
-        fields = {"u": u, "v": v}
-        known: dict[Any, Floats] = {**quadratic_sums(self.eigenvalues, u * u, u * v, v * v)}
-        for leaf in observables.needs("at", "mode"):
-            known[leaf] = fields[leaf[1]] @ linear_weights(leaf, u.shape[1], self.basis.at)
-        for leaf in observables.needs("integral"):
-            finer = integration_oversampling(self.model.oversampling, dimension)
-            matrix, points, weights = self.basis.tabulate(finer)
-            on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | dict(
-                zip(AXES, points.T, strict=False)
-            )
-            known[leaf] = (evaluate(leaf[1], on_grid) * weights).sum(axis=-1)
-        for leaf in observables.needs("python"):
-            known[leaf] = np.array(list(map(leaf[1], u, v)))
-        return np.stack([evaluate(tree, known) + np.zeros(len(u)) for tree in observables.trees], 1)
+        model = self.model
+        finer = integration_oversampling(model.oversampling, model.equation.region.dimension)
+        return observe(model.observables, self.basis, self.basis.quadrature(finer), u, v)
 
     def path(
         self, seeds: Sequence[int], initial: Floats, tau: Fraction, steps: int

@@ -1,20 +1,26 @@
 """Estimates from the ensembles beside the main ones: other starts, and a finer quadrature."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ergowave.solver.arrays import Floats
+from ergowave.solver.model import Model
+from ergowave.solver.theory.quadrature import RULES, integral_gaps
 
 from ..ensemble import Ensemble
 from ..execution.executor import Executor
+from ..store.tiles import Tiles
 from . import orders, summaries, transport
 from .convergence import DISTANCE, norm_bounds
 from .reduction import Samples, reduce_all
 from .results import Results
-from .sample import jackknife, root
+from .sample import Sample, jackknife, root
 from .scope import Scope
 from .selection import Selection
+
+_MOST_STATES = 512
 
 
 def _against(
@@ -72,7 +78,7 @@ def ergodicity(selection: Selection, executor: Executor, results: Results) -> No
     )
     if not samples:
         why = f"the main paths have to settle first; it needs end > {8 * whole.relaxation_time:.3g}"
-        results.reasons |= dict.fromkeys(["relaxation_rate", "equilibrium_rate"], why)
+        results.lacks(["relaxation_rate", "equilibrium_rate"], why)
         return
     times, snapshots = scope.times(), scope.times(scope.stride)
     results.coordinates |= {"elapsed": times, "elapsed_snapshot": snapshots}
@@ -108,3 +114,24 @@ def quadrature(selection: Selection, executor: Executor, results: Results) -> No
             results.put(
                 "quadrature_shift", *jackknife(samples["difference"].replicas()[:, -1]), modes=i
             )
+
+
+def integrals(selection: Selection, executor: Executor, results: Results) -> None:
+    """`integral(...)` on the kernel's grid against a much finer one, on the last stored states."""
+    scope, tasks = selection.scope, {}
+    stop = scope.horizon // scope.stride + 1
+    for i, e in enumerate(row[-1] for row in selection.cells):
+        if seeds := selection.usable(e)[:_MOST_STATES].tolist():
+            start = max(stop - _MOST_STATES // len(seeds), scope.burn_in // scope.stride + 1)
+            tiles = selection.progress.tiles(e)
+            tasks[i] = partial(_gaps, selection.model, tiles, seeds, slice(start, stop))
+    for i, gaps in zip(tasks, executor.map(tasks.values()), strict=True):
+        sample = Sample.dealt(gaps, RULES, scope)
+        results.put("integral_bias", sample.mean, sample.error, modes=i)
+
+
+def _gaps(model: Model, tiles: Tiles, seeds: list[int], snapshots: slice) -> Floats:
+    rows = slice(seeds[0], min(seeds[-1] + 1, seeds[0] + _MOST_STATES))
+    states = np.concatenate([tiles.window(field, rows, snapshots) for field in "uv"], axis=2)
+    states = states.reshape(-1, states.shape[2])
+    return integral_gaps(model, states[np.isfinite(states).all(axis=1)])

@@ -1,5 +1,6 @@
 """Distances between cells, the orders that they show, and what the reference cell still lacks."""
 
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -9,10 +10,12 @@ from ergowave.solver.arrays import Floats
 from ..ensemble import Ensemble
 from ..execution.executor import Executor
 from . import orders, summaries, transport
-from .cells import TimeAverages
+from .closed_forms import ClosedForms
+from .expectations import TimeAverages
 from .reduction import Samples, reduce_all
+from .resolution import Resolution
 from .results import Results
-from .sample import Sample, jackknife, root
+from .sample import jackknife, root
 from .selection import Selection
 
 Pair = tuple[Ensemble, Ensemble]
@@ -59,7 +62,11 @@ def _bracket(samples: Samples, results: Results, place: dict[str, int]) -> None:
 
 
 def compare(
-    selection: Selection, averages: TimeAverages, executor: Executor, results: Results
+    selection: Selection,
+    averages: TimeAverages,
+    theory: ClosedForms | None,
+    executor: Executor,
+    results: Results,
 ) -> None:
     places = {e: place for place, e in selection.places()}
     reference, p = selection.reference, np.array(selection.scope.p)
@@ -85,25 +92,14 @@ def compare(
         strong = {pair: replicas[[0, 0, 0]] for pair, replicas in strong.items()}
 
     for refine, way in enumerate(ladders(selection)):
-        steps = list(pairwise(way))
-        h = np.array(
-            [1 / selection.eigenvalues[e.modes - 1] if refine else float(e.tau) for e in way]
-        )
+        steps, resolution = list(pairwise(way)), Resolution(selection, theory, refine, way)
         last = [strong[pair][:, -1] if pair in strong else None for pair in steps]
-        _fit(results, "strong_order", None, refine, h, last)
+        _distance_orders("strong_order", resolution, last, results)
         if selection.stationary and selection.random:
-            weak = [_replicas(averages.of(*pair)) for pair in steps]
-            _fit(results, "weak_order", "reference_weak_error", refine, h, weak)
-            _fit(
-                results,
-                "wasserstein_order",
-                "reference_distance",
-                refine,
-                h,
-                [settled.get(s) for s in steps],
+            _distance_orders(
+                "wasserstein_order", resolution, list(map(settled.get, steps)), results
             )
-    if selection.stationary and selection.random:
-        _extrapolate(selection, results)
+            _weak_orders(resolution, averages, results)
     if (coarsest := (selection.cells[-1][0], reference)) in strong:
         times = np.array(results.coordinates["sampled_snapshot"])
         late = times >= times[-1] / 4
@@ -112,35 +108,30 @@ def compare(
             results.put_fit("strong_growth", fit, p=i)
 
 
-def _replicas(sample: Sample | None) -> Floats | None:
-    return None if sample is None else sample.replicas()
-
-
-def _fit(
-    results: Results,
-    name: str,
-    remainder: str | None,
-    refine: int,
-    h: Floats,
-    steps: list[Floats | None],
+def _distance_orders(
+    name: str, resolution: Resolution, steps: list[Floats | None], results: Results
 ) -> None:
-    """`steps` holds (replica, item) differences between successive levels."""
-    item = "observable" if name == "weak_order" else "p"
-    known = [step for step in steps if step is not None]
-    for i in range(len(results.coordinates[item])):
-        table = np.array([step[:, i] for step in known]).T
-        if len(known) < len(steps):
-            table = np.full((1, 1), np.nan)
-        # Modes are orthogonal, so distances along N add up in squares.
-        order, left = orders.ladder(h, table, 2 if refine and item == "p" else 1)
-        results.put_fit(name, order, refine=refine, **{item: i})
-        if remainder:
-            results.put_fit(remainder, left, refine=refine, **{item: i})
+    """`steps` holds (replica, p) distances between successive levels."""
+    h, refine = resolution.h, resolution.refine
+    power = 2 if refine else 1  # modes are orthogonal, so distances along N add up in squares
+    for i in range(len(results.coordinates["p"])):
+        table = orders.table([None if step is None else step[:, i] for step in steps])
+        order = orders.ladder(h, table, power, resolution.of_distance)
+        left = orders.remainder(h, table, power)
+        if not resolution.selection.has_finite_trace:
+            why = "Tr Q is infinite, so the solution does not live in this norm"
+            order = left = orders.Fit(reason=why, cause="no-norm")
+        results.put_fit(name, order, refine=refine, p=i)
+        if name == "wasserstein_order":
+            results.put_fit("reference_distance", left, refine=refine, p=i)
 
 
-def _extrapolate(selection: Selection, results: Results) -> None:
-    left, doubt = results["reference_weak_error"]
-    # The damping that backward Euler adds also shrinks the modes beyond N, which the limit keeps.
-    doubt[1] = np.hypot(doubt[1], left[1] * selection.hidden_damping)
-    value, error = results["expectation"][:, :, -1, -1]
-    results.put("limit", value - left.sum(axis=0), np.sqrt(error**2 + (doubt**2).sum(axis=0)))
+def _weak_orders(resolution: Resolution, averages: TimeAverages, results: Results) -> None:
+    samples = [averages.of(*pair) for pair in pairwise(resolution.way)]
+    steps = [None if sample is None else sample.replicas() for sample in samples]
+    for i in range(len(results.coordinates["observable"])):
+        table = orders.table([None if step is None else step[:, i] for step in steps])
+        order = orders.ladder(resolution.h, table, 1, partial(resolution.of_weak_error, i))
+        if obstacle := results.explanation("expectation", observable=i):
+            order = orders.Fit(cause=obstacle[0], reason=obstacle[1])
+        results.put_fit("weak_order", order, refine=resolution.refine, observable=i)

@@ -3,12 +3,16 @@
 import contextlib
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
+from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError
 from ergowave.solver.exact import Time
+from ergowave.solver.theory.linearization import NO_MEASURE
+from ergowave.solver.theory.stand_in import StandIn
 
 from ..errors import DamagedStoreError
 from ..execution.executor import Executor
@@ -19,11 +23,18 @@ from ..store.progress import Progress
 from ..store.skeleton import stored_region
 from ..study import Study, values
 from ..study.schema import blame
-from . import cells, companions, convergence, judgement
+from ..study.values import StoredFunction
+from . import companions, convergence, judgement
+from .closed_forms import ClosedForms
 from .curves import with_curves
-from .exact import exact_values
+from .expectations import TimeAverages, expectations
+from .extrapolation import extrapolate
+from .histories import histories
 from .results import EXTRA_COORDINATES, VARIABLES, Results
 from .selection import Selection, select
+
+_METHOD = 2
+"""Raise it when an estimate changes, so that stored ones are worked out again."""
 
 
 def compute(
@@ -40,19 +51,42 @@ def compute(
     with blame("p"):
         powers = manifest.study.analysis.p if p is None else values.powers(p)
     study = study or manifest.study.without_stored_functions()
-    model = study.model(stored_region(progress.location, manifest), manifest.control_damping)
+    model = study.model(stored_region(progress.location, manifest), manifest.control)
     selection = select(progress, model, start, powers)
     with np.errstate(all="ignore"):
         results = _measure(selection, executor)
         estimates = results.dataset()
         estimates.attrs = _attributes(selection, results)
-        estimates.attrs["warnings"] = judgement.warnings(selection, estimates)
     used = [[len(selection.usable(e)) for e in row] for row in selection.cells]
     largest = selection.eigenvalues[estimates.modes.values - 1]
     estimates = estimates.assign_coords(
         seeds_used=(("modes", "tau"), used), largest_eigenvalue=("modes", largest)
     )
-    return estimates.assign_attrs(fingerprint=_fingerprint(progress))
+    with np.errstate(all="ignore"):
+        cautions = judgement.warnings(selection, estimates)
+    return estimates.assign_attrs(
+        warnings=[caution.text for caution in cautions],
+        warning_codes=[caution.code for caution in cautions],
+        fingerprint=_fingerprint(progress),
+    )
+
+
+def _closed_forms(selection: Selection) -> ClosedForms | None:
+    """None without an invariant measure or noise, or if the spectrum cannot be evaluated."""
+    if not (selection.stationary and selection.random):
+        return None
+    model = selection.model
+    if isinstance(mesh := model.equation.region, Mesh):
+        with contextlib.suppress(InputError):
+            mesh = mesh.with_modes(min(max(mesh.resolvable_modes(), 16), 64))
+        model = replace(model, equation=replace(model.equation, domain=mesh))
+    named = any(isinstance(f.body, StoredFunction) for f in (model.equation.f, model.equation.g))
+    stand_in = StandIn(model, selection.linearization, fixed=named)
+    try:
+        stand_in.spectrum.beyond(0)
+    except InputError:
+        return None
+    return ClosedForms(selection, stand_in)
 
 
 def _measure(selection: Selection, executor: Executor) -> Results:
@@ -67,29 +101,34 @@ def _measure(selection: Selection, executor: Executor) -> Results:
             "sampled_time": scope.times(),
             "sampled_snapshot": scope.times(scope.stride),
             "lag": float(reference.tau) * 2.0 ** np.arange(reference.widths["diagnostic"] - 1),
-        }
+        },
+        degrees=scope.groups - 1.0,
     )
-    averages = cells.TimeAverages(selection, convergence.pairs(selection), executor)
+    averages = TimeAverages(selection, convergence.pairs(selection), executor)
+    theory = _closed_forms(selection)
+    if selection.model.observables.needs("integral"):
+        companions.integrals(selection, executor, results)
     if selection.stationary:
-        cells.expectations(selection, averages, results)
+        expectations(selection, averages, theory, results)
     else:
-        results.reasons["all"] = "with η = 0 there is no invariant measure"
-    cells.histories(selection, averages, executor, results)
-    convergence.compare(selection, averages, executor, results)
-    if not selection.model.equation.is_linear:
+        results.explain("all", "no-measure", NO_MEASURE)
+    histories(selection, averages, theory, executor, results)
+    convergence.compare(selection, averages, theory, executor, results)
+    if selection.stationary and selection.random:
+        extrapolate(selection, averages, theory, convergence.ladders(selection), results)
+    if selection.model.equation.has_force:
         companions.quadrature(selection, executor, results)
-    elif selection.stationary:
-        with contextlib.suppress(InputError):  # a spectrum in Python, which the store only names
-            exact_values(selection, results)
+    if theory and selection.model.equation.is_linear:
+        theory.put_exact_values(results)
     if manifest.study.contraction:
         companions.contraction(selection, executor, results)
         if selection.stationary:
             companions.ergodicity(selection, executor, results)
     else:
         rates = ["contraction_rate", "relaxation_rate", "equilibrium_rate"]
-        results.reasons |= dict.fromkeys(rates, "the study has no [contraction] section")
+        results.lacks(rates, "the study has no [contraction] section")
     if selection.stationary and not selection.random:
-        results.reasons["all"] = "there is no noise"
+        results.explain("all", "no-noise", "there is no noise")
         for name in ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper"):
             results[name][1] = np.nan
         for name in ("lln_order", "holder_exponent"):
@@ -99,22 +138,25 @@ def _measure(selection: Selection, executor: Executor) -> Results:
 
 def _attributes(selection: Selection, results: Results) -> dict[str, object]:
     scope, (_, time) = selection.scope, selection.progress.manifest.study.extent
-    memory = results["autocorrelation_time"][0, cells.ENERGY, -1, -1] if scope.along_time else 0
-    along_time = scope.along_time and scope.is_long(memory)
+    second = selection.progress.manifest.study.contraction
     return {
         "burn_in": float(scope.burn_in * time.record_every),
         "horizon": float(scope.horizon * time.record_every),
         "complete": int(selection.progress.is_complete()),
         "failed_paths": sum(map(len, selection.failures.values())),
-        "degrees_of_freedom": 30 if along_time else scope.groups - 1,
-        "reasons": [f"{key}: {text}" for key, text in results.reasons.items()],
+        "degrees_of_freedom": int(results.degrees.min()),
+        "seeds": scope.seeds,
+        "contraction_seeds": min(second.seeds, scope.seeds) if second else 0,
+        "reasons": [f"{key}: {text}" for key, (_, text) in results.reasons.items()],
+        "reason_codes": [code for code, _ in results.reasons.values()],
     }
 
 
 def _fingerprint(progress: Progress) -> str:
     """Changes with the paths, with the study's analysis settings, and with the release."""
     study = progress.manifest.study
-    basis = progress.fingerprint(), study.time, study.analysis, package_versions()["ergowave"]
+    release = package_versions()["ergowave"], _METHOD
+    basis = progress.fingerprint(), study.time, study.analysis, release
     return hashlib.sha256(repr(basis).encode()).hexdigest()[:32]
 
 

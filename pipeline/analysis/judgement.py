@@ -1,4 +1,4 @@
-"""A run's judgement of itself, in plain words."""
+"""A run's judgement of itself: warnings with a code for programs, and plain words for people."""
 
 import math
 from collections.abc import Iterator
@@ -6,109 +6,141 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ergowave.solver.theory.cubature import Obstacle
+
+from ..cautions import Caution, about_results
+from .results import cause, reason
+from .sample import t_quantile
 from .scope import MANY_SEEDS, MEMORIES
 from .selection import Selection
 
 _SMALL = 0.25
 _FALSE_ALARM = 1e-3
+_NOTICEABLE = 0.45  # of an error bar that the bias has already widened
+_NEGLIGIBLE = 1e-5  # of the mean
 
 
-def t_quantile(degrees: float, probability: float = 0.975) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(degrees, probability)) if degrees >= 1 else math.nan
-
-
-def warnings(selection: Selection, estimates: xr.Dataset) -> list[str]:
-    checks = [_quadrature, _contraction]
+def warnings(selection: Selection, estimates: xr.Dataset) -> list[Caution]:
+    checks = [_quadrature, _integrals, _contraction]
     if selection.stationary:
-        checks = [_seeds, _burn_in, _balance, _finite, _hidden_order, *checks]
-    return [*selection.remarks, *(text for check in checks for text in check(selection, estimates))]
-
-
-def _worst(estimates: xr.Dataset, name: str, expected: float) -> xr.Dataset | None:
-    """The cell furthest from what is expected, if chance does not explain it."""
-    if name not in estimates:
-        return None
-    scores = (abs(estimates[name] - expected) - 1e-7) / estimates[f"{name}_se"]
-    limit = t_quantile(estimates.attrs["degrees_of_freedom"], 1 - _FALSE_ALARM / 2 / scores.size)
-    return estimates.isel(scores.argmax(...)) if (scores > limit).any() else None
+        checks = [_seeds, _slow, _burn_in, _balance, _observables, _hidden_order, *checks]
+    cells = [e for _, e in selection.places()]
+    return [
+        *selection.remarks,
+        *about_results(selection.model, selection.linearization, cells),
+        *(caution for check in checks for caution in check(selection, estimates)),
+    ]
 
 
 def _cell(cell: xr.Dataset) -> str:
     return f"N = {int(cell.modes)}, τ = {float(cell.tau):.4g}"
 
 
-def _seeds(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
-    scope, degrees = selection.scope, estimates.attrs["degrees_of_freedom"]
+def _seeds(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+    scope, degrees = selection.scope, float(estimates.student_degrees.sel(observable="energy"))
     if not selection.random:
-        yield (
+        yield Caution(
+            "no-noise",
             "There is no noise, so all seeds give one path. `expectation` is its time average "
-            "after the burn-in, and has no error bar."
+            "after the burn-in, and has no error bar.",
         )
     elif degrees < 1:
         needed = max(MEMORIES * scope.relaxation_time, 2 * scope.length)
-        yield (
+        yield Caution(
+            "few-seeds",
             f"Too few seeds: one path of length {scope.length:g} after the burn-in is too short "
-            f"for an error bar. Run at least {needed:.3g} past the burn-in, or add seeds."
+            f"for an error bar. Run at least {needed:.3g} past the burn-in, or add seeds.",
         )
-    elif degrees < MANY_SEEDS - 1:
-        yield (
-            f"Too few seeds: the error bars rest on {degrees + 1}, so a 95% interval is "
-            f"±{t_quantile(degrees):.3g} standard errors. Use {MANY_SEEDS} or more."
+    elif degrees <= scope.groups - 1 < MANY_SEEDS - 1:
+        yield Caution(
+            "few-seeds",
+            f"Too few seeds: the error bars rest on {scope.groups}, so a 95% interval is "
+            f"±{t_quantile(degrees):.3g} standard errors. Use {MANY_SEEDS} or more.",
         )
 
 
-def _burn_in(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
-    scope, relaxation = selection.scope, selection.scope.relaxation_time
-    burn_in, energy = scope.burn_in * scope.interval, estimates.sel(observable="energy")
-    if selection.random and (cell := _worst(energy, "burn_in_drift", 0)) is not None:
-        yield (
-            f"The burn-in is too short: at {_cell(cell)} the mean energy still moves by "
-            f"{float(cell.burn_in_drift):.3g} ± {float(cell.burn_in_drift_se):.2g} after "
-            f"t = {burn_in:g}. Raise burn_in, and end with it."
+def _slow(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+    """Observables whose error bars rest on much less than the energy's."""
+    degrees = estimates.student_degrees
+    few = (degrees < 10) & (degrees < degrees.sel(observable="energy", drop=True) / 2)
+    for name in estimates.observable.values[few.values]:
+        factor = t_quantile(float(degrees.sel(observable=name)))
+        bar = f"a 95% interval is ±{factor:.3g} standard errors" if factor > 0 else "it has no bar"
+        yield Caution(
+            "slow-observable",
+            f"The observable {name} moves too slowly, or too seldom, for these paths: {bar}. Add "
+            "seeds, or run longer.",
         )
-    elif "ensemble_mean" in energy:
-        # What the linear equation would keep of the start, averaged over the rest of the run.
-        cell = energy.isel(modes=-1, tau=-1)
-        gap = abs(float(cell.ensemble_mean[0] - cell.expectation))
-        bias = gap * math.exp(-2 * burn_in / relaxation) * min(relaxation / 2 / scope.length, 1)
-        allowed = np.fmax(0.5 * float(cell.expectation_se), 1e-6 * gap)
-        if bias > allowed * (1 if np.isfinite(cell.expectation_se) else 1e4):
-            wanted = burn_in + relaxation / 2 * math.log(5 * bias / allowed)
-            yield (
-                f"The burn-in is too short: the start may still shift the mean energy by "
-                f"{bias:.2g}. Use burn_in = {math.ceil(wanted)} or more."
-            )
 
 
-def _balance(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
-    if (cell := _worst(estimates, "energy_balance", 1)) is not None:
-        yield (
+def _burn_in(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+    if "burn_in_bias" not in estimates:
+        return
+    bias, error = abs(estimates.burn_in_bias), estimates.expectation_se
+    size = abs(estimates.expectation)
+    excess = (bias / np.fmax(_NOTICEABLE * error.fillna(size / 50), _NEGLIGIBLE * size)).fillna(0)
+    if not (excess > 1).any():
+        return
+    # The energy speaks for all, if it is affected.
+    affected = excess.sel(observable=["energy"])
+    worst = (affected if (affected > 1).any() else excess) * bias / size.clip(1e-300)
+    cell = estimates.sel(observable=worst.observable).isel(worst.fillna(0).argmax(...))
+    scope = selection.scope
+    wanted = scope.burn_in * scope.interval + 4 * scope.relaxation_time
+    advice = f"Use burn_in = {math.ceil(wanted)} or more, and raise end with it."
+    fastest = float(cell.tau) ** 2 * float(cell.largest_eigenvalue)
+    if selection.model.scheme.implicitness == 0.5 and fastest > 4:
+        advice += " Under midpoint, modes with τ²λ > 4 forget slowly: a smaller step helps too."
+    yield Caution(
+        "burn-in",
+        f"The burn-in is too short: at {_cell(cell)} the start still shifts the mean of "
+        f"{cell.observable.item()} by about {float(cell.burn_in_bias):.2g}. The error bars were "
+        f"widened by that. {advice}",
+    )
+
+
+def _balance(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+    if "energy_balance" not in estimates:
+        return
+    scores = (abs(estimates.energy_balance - 1) - 1e-7) / estimates.energy_balance_se
+    degrees = float(estimates.student_degrees.sel(observable="energy"))
+    if (scores > t_quantile(degrees, 1 - _FALSE_ALARM / 2 / scores.size)).any():
+        cell = estimates.isel(scores.argmax(...))
+        yield Caution(
+            "balance",
             f"The energy balance is off: at {_cell(cell)} the dissipation is "
             f"{float(cell.energy_balance):.3g} ± {float(cell.energy_balance_se):.2g} times the "
-            "noise's input. The paths are not in equilibrium; there may be none."
+            "noise's input. The paths are not in equilibrium; there may be none.",
         )
 
 
-def _finite(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
+def _observables(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     known = np.isfinite(estimates.expectation)
     lost = (known.sel(observable="energy", drop=True) & ~known).any(["modes", "tau"])
-    for name in estimates.observable.values[lost.values]:
-        yield f"The observable {name} is not finite at some step, so it has no expectation."
+    for name in estimates.observable.values.tolist():
+        if lost.sel(observable=name):
+            text = f"The observable {name} is not finite at some step, so it has no expectation."
+            yield Caution("not-finite", text)
+        elif (code := cause(estimates, "expectation", name)) in (
+            Obstacle.RARE,
+            Obstacle.HEAVY_TAIL,
+        ):
+            why = reason(estimates, "expectation", name)
+            yield Caution(code, f"The mean of {name} cannot be trusted: {why}.")
 
 
-def _hidden_order(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
+def _hidden_order(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     if len(selection.cells) > 1 and selection.hidden_damping > 1:
-        wanted = selection.model.equation.eta / selection.eigenvalues[-1]
-        yield (
+        wanted = selection.linearization.damping / selection.eigenvalues[-1]
+        yield Caution(
+            "hidden-order",
             f"Backward Euler's own damping hides the spatial order: τ λ_N is "
-            f"{selection.hidden_damping:.3g} times η in the reference cell, so errors fall faster "
-            f"in N than the equation's do. Use τ < {wanted:.2g}, or another scheme."
+            f"{selection.hidden_damping:.3g} times the friction in the reference cell, so errors "
+            f"fall faster in N than the equation's do. Use τ < {wanted:.2g}, or another scheme.",
         )
 
 
-def _quadrature(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
+def _quadrature(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     if "quadrature_distance" not in estimates:
         return
     distance = estimates.quadrature_distance
@@ -120,19 +152,38 @@ def _quadrature(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
     errors = np.fmax(abs(estimates.weak_error) * _SMALL, estimates.expectation_se).min("tau")
     coarse |= (shift > errors).any("observable")
     if coarse.any():
-        yield (
+        yield Caution(
+            "quadrature",
             f"The quadrature error is not small against the errors reported for N = "
             f"{', '.join(map(str, estimates.modes.values[coarse.values]))}: twice the grid moves a "
-            f"path by up to {float(distance.where(coarse).max()):.2g}. Raise solver.oversampling."
+            f"path by up to {float(distance.where(coarse).max()):.2g}. Raise solver.oversampling.",
         )
 
 
-def _contraction(selection: Selection, estimates: xr.Dataset) -> Iterator[str]:
+def _integrals(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+    if "integral_bias" not in estimates or "ensemble_mean" not in estimates:
+        return
+    finest, bias = estimates.isel(tau=-1), abs(estimates.integral_bias)
+    errors = finest.ensemble_mean_se.isel(sampled_time=-1, drop=True)
+    if selection.stationary:
+        errors = finest.expectation_se
+    coarse = (bias > 3 * estimates.integral_bias_se) & (bias > _NOTICEABLE * errors.fillna(0))
+    for name in estimates.observable.values[coarse.any("modes").values]:
+        worst = float(bias.where(coarse).sel(observable=name).max())
+        yield Caution(
+            "integral",
+            f"The quadrature's grid is too coarse for the integral in {name}: a much finer one "
+            f"changes it by {worst:.2g}. Raise solver.oversampling.",
+        )
+
+
+def _contraction(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     if "contraction" in estimates and selection.stationary:
         cell = estimates.isel(modes=-1, tau=-1)
         expected = math.exp(-float(cell.sampled_snapshot[-1]) / selection.scope.relaxation_time)
         if cell.contraction[-1] > cell.contraction[0] * max(expected**0.25, 1e-3):
-            yield (
+            yield Caution(
+                "slow-contraction",
                 "Paths with the same noise contract slowly or not at all. The Wasserstein upper "
-                "bound still holds, but may be loose, and the burn-in may be too short."
+                "bound still holds, but may be loose, and the burn-in may be too short.",
             )

@@ -3,7 +3,9 @@
 A fit's error has two parts: sampling, and how much the slope still drifts along the points.
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from .sample import jackknife
 SIGNIFICANT = 3.0
 """A point counts if it is this many standard errors from 0."""
 
+TOO_COARSE, TOO_SHORT, UNAVAILABLE = "too-coarse", "too-short", "unavailable"
+
 _MOST_POINTS = 4
+_SLOWEST_ORDER = 0.5
 _UNSETTLED = 0.15
 
 
@@ -24,6 +29,21 @@ class Fit:
     error: float = np.nan
     reason: str = ""
     """Why there is no value, or why to doubt it."""
+    cause: str = UNAVAILABLE
+    """The reason as one word, for programs."""
+
+
+class Bend(NamedTuple):
+    """What is known of a slope from elsewhere: how far it has still to move."""
+
+    drift: float
+    too_coarse: bool
+
+
+def table(levels: Sequence[Floats | None]) -> Floats:
+    """(replica, level) from each level's replicas; NaN if a level is missing."""
+    known = [level for level in levels if level is not None]
+    return np.transpose(known) if known and len(known) == len(levels) else np.full((1, 1), np.nan)
 
 
 def _slope(x: Floats, y: Floats) -> Floats:
@@ -62,20 +82,29 @@ def slope(x: Floats, replicas: Floats, floor: float = 0) -> Fit:
     return _with_drift(_slope(x, y), float(abs(late - early)) / 2)
 
 
-def holder_exponent(increments: Floats) -> Fit:
-    """From mean square increments over 1, 2, 4, ... steps.
+def extrapolated_exponent(increments: Floats) -> tuple[Floats, Floats]:
+    """From (replica, lag) mean square increments over 1, 2, 4, ... steps; and how far that moved it.
 
     The drift adds a term in lag² to them, so the local exponents are extrapolated to lag 0.
     """
+    shortest, following = np.log2(increments[:, 2:4] / increments[:, :2]).T / 4
+    return 2 * shortest - following, np.abs(following - shortest)
+
+
+def holder_exponent(increments: Floats, bend: Bend) -> Fit:
     if increments.shape[1] < 4:
         return Fit(reason="it needs record_every to be at least eight steps")
     if refusal := _no_error_bars(increments):
         return refusal
-    shortest, following = np.log2(increments[:, 2:4] / increments[:, :2]).T / 4
-    return _with_drift(2 * shortest - following, float(abs(following[0] - shortest[0])))
+    exponents, moved = extrapolated_exponent(increments)
+    fit = _with_drift(exponents, max(float(moved[0]), bend.drift))
+    if bend.too_coarse:
+        why = "the sweep is too coarse: its smallest step does not follow the waves"
+        return Fit(fit.value, fit.error, why, TOO_COARSE)
+    return fit
 
 
-def _order(h: Floats, sizes: Floats, power: float) -> Floats:
+def order_of(h: Floats, sizes: Floats, power: float) -> Floats:
     """The a in sizes[i]^power = C (h[i]^(power a) - h[i+1]^(power a)), whatever the ladder."""
     order, step = np.zeros(len(sizes)), 8.0
     while (step := step / 2) > 1e-12:  # by bisection
@@ -85,20 +114,17 @@ def _order(h: Floats, sizes: Floats, power: float) -> Floats:
     return order
 
 
-def ladder(h: Floats, differences: Floats, power: float = 1) -> tuple[Fit, Fit]:
-    """The order of convergence along falling h, and the error that is left at the last level.
-
-    `differences[:, i]` is level i less level i + 1. Errors against the last level would bend the
-    slope near it; these do not. They add up in their `power`: 2 for orthogonal ones.
-    """
+def _refusal(h: Floats, differences: Floats) -> Fit | None:
     if len(h) < 3:
-        return (Fit(reason="an order needs three levels or more"),) * 2
-    if refusal := _no_error_bars(differences):
-        return refusal, refusal
+        return Fit(reason="an order needs three levels or more")
     if (np.diff(h) >= 0).any():
-        return (Fit(reason="two values of N have the same eigenvalue"),) * 2
-    value, error = jackknife(differences)
-    clear = _clear(differences)
+        return Fit(reason="two values of N have the same eigenvalue")
+    return _no_error_bars(differences)
+
+
+def _clear_run(differences: Floats) -> tuple[int, int]:
+    """The last few successive differences that stand clear of the noise with one sign."""
+    value, clear = differences[0], _clear(differences)
     stop = int(np.flatnonzero(clear)[-1]) + 1 if clear.any() else 0
     start = max(stop - 1, 0)
     while (
@@ -107,38 +133,73 @@ def ladder(h: Floats, differences: Floats, power: float = 1) -> tuple[Fit, Fit]:
         and value[start - 1] * value[start] > 0
     ):
         start -= 1
-    unseen = Fit(0.0, float(abs(value[-1]) + error[-1]))
+    return start, stop
+
+
+def _slopes(h: Floats, differences: Floats, power: float) -> tuple[Floats, Floats, float]:
+    """Replicas of the overall order and of the last one, and the drift between them."""
+    sizes = np.abs(differences)
+    overall, finest = order_of(h, sizes, power), order_of(h[-3:], sizes[:, -2:], power)
+    return overall, finest, float(abs(finest[0] - overall[0])) if len(h) > 3 else _UNSETTLED
+
+
+def ladder(
+    h: Floats,
+    differences: Floats,
+    power: float = 1,
+    bend: Callable[[int, int], Bend] = lambda start, stop: Bend(0.0, False),
+) -> Fit:
+    """The order of convergence along falling h.
+
+    `differences[:, i]` is level i less level i + 1. Errors against the last level would bend the
+    slope near it; these do not. They add up in their `power`: 2 for orthogonal ones. `bend` is
+    asked about the levels that the fit uses.
+    """
+    if refusal := _refusal(h, differences):
+        return refusal
+    start, stop = _clear_run(differences)
+    if not differences[0].any():
+        return Fit(reason="the levels do not differ")
     if stop - start < 2:
-        why = (
-            "the levels do not differ"
-            if not value.any()
-            else ("fewer than two successive differences stand clear of the noise with one sign")
+        return Fit(
+            reason="fewer than two successive differences stand clear of the noise with one sign"
         )
-        return Fit(reason=why), Fit(reason=why) if clear[-1] else unseen
-
-    sizes = np.abs(differences[:, start:stop])
-    overall = _order(h[start : stop + 1], sizes, power)
-    finest = _order(h[stop - 2 : stop + 1], sizes[:, -2:], power)
-    drift = float(abs(finest[0] - overall[0])) if stop - start > 2 else _UNSETTLED
-    fit = _with_drift(overall, drift)
+    overall, finest, drift = _slopes(h[start : stop + 1], differences[:, start:stop], power)
+    known = bend(start, stop)
+    fit = _with_drift(overall, max(drift, known.drift))
+    if known.too_coarse or known.drift > _UNSETTLED:
+        why = "the sweep is too coarse: it does not resolve the dynamics, and the slope will change"
+        return Fit(fit.value, fit.error, why, TOO_COARSE)
     if stop - start == 2:
-        fit = Fit(
-            fit.value, fit.error, "the sweep is too short to show whether the slope has settled"
-        )
-    elif drift > _UNSETTLED:
-        fit = Fit(
-            fit.value, fit.error, f"the sweep is too coarse: the last slope is {finest[0]:.2f}"
-        )
+        why = "the sweep is too short to show whether the slope has settled"
+        return Fit(fit.value, fit.error, why, TOO_SHORT)
+    if drift > _UNSETTLED:
+        why = f"the sweep is too coarse: the last slope is {finest[0]:.2f}"
+        return Fit(fit.value, fit.error, why, TOO_COARSE)
+    return fit
+
+
+def remainder(h: Floats, differences: Floats, power: float = 1) -> Fit:
+    """What is left at the last level: the sum of the differences still to come."""
+    if refusal := _refusal(h, differences):
+        return refusal
+
+    def left(level: int, order: Floats) -> Floats:
+        scale = (h[level] ** (power * order) - h[level + 1] ** (power * order)) ** (1 / power)
+        return np.asarray(differences[:, level] * h[-1] ** order / scale)
+
+    start, stop = _clear_run(differences)
+    if stop - start < 2:
+        # With no order to go by, take the slowest that the paper allows, on these very steps.
+        value, error = jackknife(left(len(h) - 2, np.array(_SLOWEST_ORDER)))
+        return Fit(0.0, float(np.hypot(value, error)))
+    _, finest, drift = _slopes(h[start : stop + 1], differences[:, start:stop], power)
     if not (finest > 0.1).all():
-        return fit, Fit(reason="the differences do not shrink yet; the sweep is too coarse")
-
-    def remainder(order: Floats) -> Floats:
-        scale = (h[stop - 1] ** (power * order) - h[stop] ** (power * order)) ** (1 / power)
-        return np.asarray(differences[:, stop - 1] * h[-1] ** order / scale)
-
-    left = remainder(finest)
-    doubt = abs(remainder(finest + drift)[0] - left[0])
-    return fit, _with_drift(left, float(doubt))
+        return Fit(
+            reason="the differences do not shrink yet; the sweep is too coarse", cause=TOO_COARSE
+        )
+    fitted = left(stop - 1, finest)
+    return _with_drift(fitted, float(abs(left(stop - 1, finest + drift)[0] - fitted[0])))
 
 
 def averaging_order(deviations: Floats, bin_length: float, shortest: float) -> Fit:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .orders import Fit
+from .orders import UNAVAILABLE, Fit
+from .sample import t_quantile
 
 _CELL = "modes tau"
 VARIABLES = {
@@ -19,6 +20,8 @@ VARIABLES = {
     "effective_sample_size": (f"observable {_CELL}", "independent samples of equal worth"),
     "energy_balance": (_CELL, "mean dissipation over Tr Q_N; 1 in equilibrium"),
     "burn_in_drift": (_CELL, "mean energy after the burn-in: second half less first"),
+    "burn_in_bias": (f"observable {_CELL}", "what the start may still add to the expectation"),
+    "integral_bias": ("observable modes", "an integral on its grid, less that on a much finer one"),
     "ensemble_mean": (f"observable {_CELL} sampled_time", "mean over seeds"),
     "sampled_lln_error": (f"observable {_CELL} sampled_time", "lln_error at some times"),
     "sampled_strong_error": (f"p {_CELL} sampled_snapshot", "strong_error at some times"),
@@ -41,23 +44,28 @@ VARIABLES = {
     "reference_weak_error": ("refine observable", "what the reference cell still lacks"),
     "reference_distance": ("refine p", "estimated upper bound on its distance to the limit"),
     "limit": ("observable", "μ(φ) of the equation, extrapolated"),
-    "exact_expectation": (f"observable {_CELL}", "closed form for f = 0"),
-    "exact_weak_error": (f"observable {_CELL}", "closed form for f = 0"),
-    "exact_wasserstein": (_CELL, "W_2 to the reference cell, for f = 0"),
-    "exact_same_noise_distance": (_CELL, "wasserstein_upper at p = 2, for f = 0"),
-    "exact_limit": ("observable", "μ(φ) of the equation, for f = 0"),
+    "exact_expectation": (f"observable {_CELL}", "closed form, if the equation is linear"),
+    "exact_weak_error": (f"observable {_CELL}", "closed form, if the equation is linear"),
+    "exact_wasserstein": (_CELL, "W_2 to the reference cell, if it is linear"),
+    "exact_same_noise_distance": (_CELL, "wasserstein_upper at p = 2, if it is linear"),
+    "exact_limit": ("observable", "μ(φ) of the equation, if it is linear"),
 }
-EXTRA_COORDINATES = ("seeds_used", "largest_eigenvalue")
+EXTRA_COORDINATES = ("seeds_used", "largest_eigenvalue", "student_degrees")
+_AT_FIXED_TIMES = ("ensemble_mean", "sampled_", "strong_", "lln_error")
+_FROM_THE_SECOND_START = ("contraction", "relaxation", "equilibrium")
 ALWAYS = ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper")
 
 
 class Results:
     """Every variable has a twin `<name>_se`. What is not filled in is NaN."""
 
-    def __init__(self, coordinates: Mapping[str, Any]) -> None:
+    def __init__(self, coordinates: Mapping[str, Any], degrees: float) -> None:
         self.coordinates = dict(coordinates)
         self.arrays: dict[str, Any] = {}
-        self.reasons: dict[str, str] = {}
+        self.reasons: dict[str, tuple[str, str]] = {}
+        """A cause and a text, by the key of what is missing or doubtful."""
+        self.degrees = np.full(len(self.coordinates["observable"]), degrees)
+        """Of freedom, in the errors of each observable's stationary means."""
         for name in ALWAYS:
             self[name]
 
@@ -75,8 +83,22 @@ class Results:
     def put_fit(self, name: str, fit: Fit, *, sign: int = 1, **place: int) -> None:
         self.put(name, sign * fit.value, fit.error, **place)
         if fit.reason:
-            labels = [self.coordinates[dim][place[dim]] for dim in VARIABLES[name][0].split()]
-            self.reasons[reason_key(name, *labels)] = fit.reason
+            self.explain(name, fit.cause, fit.reason, **place)
+
+    def _key(self, name: str, place: Mapping[str, int]) -> str:
+        dimensions = VARIABLES[name][0].split() if place else []
+        return reason_key(name, *(self.coordinates[d][place[d]] for d in dimensions if d in place))
+
+    def explain(self, name: str, cause: str, text: str, **place: int) -> None:
+        """Say why a variable, a part of it, or "all" is missing or doubtful."""
+        self.reasons[self._key(name, place)] = cause, text
+
+    def explanation(self, name: str, **place: int) -> tuple[str, str] | None:
+        return self.reasons.get(self._key(name, place))
+
+    def lacks(self, names: list[str], text: str) -> None:
+        for name in names:
+            self.explain(name, UNAVAILABLE, text)
 
     def dataset(self) -> xr.Dataset:
         variables = {}
@@ -84,7 +106,8 @@ class Results:
             dimensions, meaning = VARIABLES[name]
             variables[name] = dimensions.split(), values, {"long_name": meaning}
             variables[f"{name}_se"] = dimensions.split(), errors, {"long_name": "standard error"}
-        return xr.Dataset(variables, self.coordinates)
+        degrees = {"student_degrees": ("observable", self.degrees)}
+        return xr.Dataset(variables, self.coordinates | degrees)
 
 
 def reason_key(name: str, *labels: Any) -> str:
@@ -92,10 +115,35 @@ def reason_key(name: str, *labels: Any) -> str:
     return f"{name}[{shown}]" if labels else name
 
 
+def _explanation(estimates: xr.Dataset, name: str, labels: tuple[Any, ...]) -> tuple[str, str]:
+    entries = list(zip(estimates.attrs["reason_codes"], estimates.attrs["reasons"], strict=True))
+    for key in (reason_key(name, *labels), name, "all"):
+        for code, line in entries:
+            if line.startswith(f"{key}: "):
+                return code, line.removeprefix(f"{key}: ")
+    return "", ""
+
+
 def reason(estimates: xr.Dataset, name: str, *labels: Any) -> str:
     """Why a value is missing or doubtful, if the analysis said so."""
-    for key in (reason_key(name, *labels), name, "all"):
-        for line in estimates.attrs["reasons"]:
-            if line.startswith(f"{key}: "):
-                return str(line[len(key) + 2 :])
-    return ""
+    return _explanation(estimates, name, labels)[1]
+
+
+def cause(estimates: xr.Dataset, name: str, *labels: Any) -> str:
+    """The same as one word."""
+    return _explanation(estimates, name, labels)[0]
+
+
+def student_factor(estimates: xr.Dataset, name: str, probability: float = 0.975) -> float:
+    """By which to multiply a variable's error. Select the observable first, if it has one."""
+    if name.startswith(_FROM_THE_SECOND_START):
+        degrees = estimates.attrs.get("contraction_seeds", 0) - 1
+    elif name.startswith(_AT_FIXED_TIMES):
+        degrees = estimates.attrs.get("seeds", 0) - 1
+    elif "student_degrees" in estimates.coords and not estimates.student_degrees.ndim:
+        degrees = float(estimates.student_degrees)
+    else:
+        degrees = -1
+    if degrees < 0:
+        degrees = estimates.attrs.get("degrees_of_freedom", np.inf)
+    return t_quantile(max(degrees, 1), probability)

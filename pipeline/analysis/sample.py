@@ -1,16 +1,21 @@
 """Means with honest standard errors."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ergowave.solver.arrays import Flags, Floats
+from ergowave.solver.theory.cubature import contributors
 
 from .autocorrelation import long_run_variance
-from .scope import Scope
+from .scope import MANY_SEEDS, Scope
 
 _ROUNDING = 1e-13
 _LEAST_UNITS = 4
+_MOST_DEGREES = 30  # of a variance that was read off an autoregression
+_FEW_EVENTS, _HIGH_KURTOSIS = 5, 25
 
 
 @dataclass(frozen=True)
@@ -22,10 +27,21 @@ class Sample:
     scope: Scope
     offsets: Floats | None = None
     """Replicates of an error that all observations share, such as that of a control's mean."""
+    unseen: Floats | float = 0.0
+    """A standard error for what the sample could have missed altogether."""
+
+    @classmethod
+    def dealt(cls, values: Floats, groups: int, scope: Scope) -> "Sample":
+        """Value i goes to group i % `groups`. The groups are independent."""
+        hands = [values[i::groups] for i in range(min(groups, len(values)))]
+        sums = np.array([hand.sum(axis=0) for hand in hands])
+        counts = np.array([float(len(hand)) for hand in hands])
+        return cls(sums[:, None], counts[:, None], replace(scope, seeds=MANY_SEEDS))
 
     def __getitem__(self, item: int) -> "Sample":
         offsets = None if self.offsets is None else self.offsets[:, item]
-        return replace(self, sums=self.sums[:, :, item], offsets=offsets)
+        unseen = self.unseen if isinstance(self.unseen, float) else self.unseen[item]
+        return replace(self, sums=self.sums[:, :, item], offsets=offsets, unseen=unseen)
 
     def __sub__(self, other: "Sample") -> "Sample":
         """Paired, for samples of the same seeds."""
@@ -44,27 +60,93 @@ class Sample:
         """What each group and bin adds to the error of the mean."""
         return np.asarray((self.sums - self._weights * self.mean) / self.counts.sum())
 
-    @property
-    def error(self) -> Floats:
-        """NaN where there is neither a second seed nor a long enough path."""
+    @cached_property
+    def _units(self) -> Floats:
+        """The influences of all bins of all groups that hold something, along one axis."""
+        return np.asarray(self.influence[self.counts > 0])
+
+    @cached_property
+    def _variance_and_degrees(self) -> tuple[Floats, Floats]:
         influence = self.influence[self.counts.any(axis=1)]
         variance = variance_of_total(influence.sum(axis=1))
-        if self.scope.along_time:
-            for item in np.ndindex(variance.shape):
-                along = self._variance_along_time(influence[(..., *item)])
-                variance[item] = variance[item] if np.isnan(along) else along
-        if self.offsets is not None:
-            variance = variance + self.offsets.var(axis=0, ddof=1) / len(self.offsets)
-        error = np.sqrt(variance)
-        return np.where(error < _ROUNDING * np.abs(self.mean), 0.0, error)
+        degrees = np.full(variance.shape, len(influence) - 1.0)
+        for item in np.ndindex(variance.shape) if self.scope.along_time else ():
+            if along := self._along_time(influence[(..., *item)], float(variance[item])):
+                variance[item], degrees[item] = along
+        return variance, degrees
 
-    def _variance_along_time(self, influence: Floats) -> float:
+    def _along_time(self, influence: Floats, between: float) -> tuple[float, float] | None:
+        """The variance and its degrees of freedom from the autocorrelation, if that is sound."""
+        from scipy.special import fdtri
+
         paths, bins = influence.shape
         if paths * bins < 20 or not np.isfinite(influence).all():
-            return np.nan
+            return None
         spread, total = float((influence**2).mean()), long_run_variance(influence)
         memory = total / spread * self.scope.length / bins if spread else 0.0
-        return influence.size * total if self.scope.is_long(memory) else np.nan
+        if not self.scope.is_long(memory):
+            return None
+        pieces = paths * self.scope.length / max(memory, self.scope.relaxation_time)
+        variance, degrees = influence.size * total, min(pieces / 3, _MOST_DEGREES)
+        # Paths that differ by more than their own wandering explains have a slower part.
+        if paths > 1 and between > fdtri(paths - 1, degrees, 0.995) * variance:
+            return None
+        return variance, degrees
+
+    @property
+    def path_variance(self) -> Floats:
+        """Of the mean; NaN where there is neither a second seed nor a long enough path."""
+        return np.asarray(self._variance_and_degrees[0] + np.square(self.unseen))
+
+    @property
+    def shared_variance(self) -> Floats:
+        if self.offsets is None:
+            return np.zeros(self.sums.shape[2:])
+        return np.asarray(self.offsets.var(axis=0, ddof=1) / len(self.offsets))
+
+    @property
+    def error(self) -> Floats:
+        error = np.sqrt(self.path_variance + self.shared_variance)
+        return np.where(error < _ROUNDING * np.abs(self.mean), 0.0, error)
+
+    @cached_property
+    def has_spread(self) -> Flags:
+        size = np.abs(self.sums / self.counts.sum()).max(axis=(0, 1))
+        return np.asarray(np.abs(self._units).max(axis=0) > 1e-10 * size)
+
+    @property
+    def degrees(self) -> Floats:
+        """Of freedom in `error`. A few large bins count for as little as Satterthwaite says."""
+        with np.errstate(all="ignore"):
+            by_tail = 2 / np.maximum(1 / contributors(self._units) - 1 / len(self._units), 0)
+        return np.fmin(self._variance_and_degrees[1], np.where(self.has_spread, by_tail, np.nan))
+
+    @property
+    def is_sparse(self) -> Flags:
+        """Whether the spread comes from so few bins, or none, that it tells nothing."""
+        events = contributors(self._units)
+        few = (events < _FEW_EVENTS) & (len(self._units) > _HIGH_KURTOSIS * events)
+        quiet = self._quiet_share > 0.8
+        return np.asarray(~self.has_spread | few | (quiet & (events < _FEW_EVENTS)))
+
+    @property
+    def _quiet_share(self) -> Floats:
+        """The share of bins that all have the same mean, as when an event did not happen."""
+        means = self.sums[self.counts > 0] / self._weights[self.counts > 0]
+        gaps = np.abs(means - np.median(means, axis=0))
+        return np.asarray((gaps <= 1e-9 * gaps.max(axis=0)).mean(axis=0))
+
+    @property
+    def drift(self) -> tuple[Floats, Floats]:
+        """The second half's mean less the first's, and its error."""
+        bins = self.counts.shape[1]
+        late = np.broadcast_to(np.arange(bins) >= bins // 2, self.counts.shape)
+        return jackknife(self.only(late).replicas() - self.only(~late).replicas())
+
+    def less(self, means: Floats) -> "Sample":
+        """Less a number that has the independent estimates `means`."""
+        offsets = (0.0 if self.offsets is None else self.offsets) - (means - means.mean(axis=0))
+        return replace(self, sums=self.sums - self._weights * means.mean(axis=0), offsets=offsets)
 
     def folds(self) -> tuple[Floats, Floats]:
         """Sums and counts of the pieces that are independent of one another."""
@@ -79,11 +161,12 @@ class Sample:
         without = (sums.sum(axis=0) - sums) / (counts.sum() - counts)
         return np.concatenate([self.mean[None], without])
 
-    def controlled(self, control: "Sample", means: Floats) -> "Sample":
+    def controlled(self, control: "Sample", means: Floats, *, exact: bool = False) -> "Sample":
         """Less a multiple of a control, whose mean has the independent estimates `means`.
 
         Each half of the data gets the multiple fitted on the other, so that no bias comes in. Where
-        the fit is not clearly better than none, the multiple is 0.
+        the fit is not clearly better than none, the multiple is 0. The control is `exact` if it
+        solves the paths' own equation.
         """
         centred = replace(control, sums=control.sums - self._weights * means.mean(axis=0))
         groups, bins = np.indices(self.counts.shape)
@@ -93,7 +176,14 @@ class Sample:
             slope = _slope(self.only(~half), centred.only(~half))
             sums[half] -= np.where(slope != 0, slope * centred.sums[half], 0)
             shared += slope * self.counts[half].sum() / self.counts.sum()
-        return replace(self, sums=sums, offsets=np.where(shared != 0, shared * means, 0))
+        offsets = np.where(shared != 0, shared * (means - means.mean(axis=0)), 0)
+        result = replace(self, sums=sums, offsets=offsets)
+        if exact:
+            return result
+        # If the two never parted, they still might in three bins of as many, by a bin's spread.
+        before, after = (np.sqrt((sample._units**2).sum(axis=0)) for sample in (self, result))
+        unseen = np.where(after < 1e-6 * before, 1.5 * before / math.sqrt(len(self._units)), 0)
+        return replace(result, unseen=unseen)
 
     def only(self, chosen: Flags) -> "Sample":
         counts = np.where(chosen, self.counts, 0)
@@ -110,6 +200,12 @@ def _slope(target: Sample, control: Sample) -> Floats:
     clear = (units - 2) * xy**2 > 9 * (xx * yy - xy**2)
     useful = clear & (units >= _LEAST_UNITS) & (xx > 1e-12 * yy)
     return np.where(useful, xy / xx, 0.0)
+
+
+def t_quantile(degrees: float, probability: float = 0.975) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(degrees, probability)) if degrees >= 1 else math.nan
 
 
 def variance_of_total(influence: Floats) -> Floats:

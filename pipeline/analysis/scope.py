@@ -12,7 +12,7 @@ MANY_SEEDS = 16
 MEMORIES = 50
 """An error bar along a path needs this many autocorrelation times."""
 
-_GROUPS, _BINS = 128, 2048
+_GROUPS, _BINS, _FEW_BINS = 128, 2048, 16
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,11 @@ class Scope:
     def edges(self, every: int = 1) -> Integers:
         """Bins of the entries after the burn-in, on a time axis with one per `every` records.
 
-        Bin b holds the entries from edges[b] + 1 to edges[b + 1]. Many seeds get two, so that
-        the halves can be compared.
+        Bin b holds the entries from edges[b] + 1 to edges[b + 1]. Many seeds get a few, which
+        show a drift, and whether the spread comes from a handful of events.
         """
         first, last = self.burn_in // every, self.horizon // every
-        width = math.ceil((last - first) / (_BINS if self.along_time else 2))
+        width = math.ceil((last - first) / (_BINS if self.along_time else _FEW_BINS))
         if self.along_time:  # finer bins would only hide the slow part from the autoregression
             short = min(self.relaxation_time / (8 * self.interval * every), (last - first) / 200)
             width = max(width, int(short))

@@ -1,5 +1,6 @@
 """What an analysis can use of a store that may be unfinished, or have failed paths."""
 
+import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,8 +13,10 @@ import numpy as np
 from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.errors import InputError
 from ergowave.solver.exact import show
-from ergowave.solver.model import Model
+from ergowave.solver.model import Linearization, Model
+from ergowave.solver.theory.linearization import overall_linearization
 
+from ..cautions import Caution, has_finite_trace
 from ..ensemble import Ensemble
 from ..errors import DamagedStoreError, RunError
 from ..store.progress import Progress
@@ -26,13 +29,14 @@ from .summaries import Tallies
 class Selection:
     progress: Progress
     model: Model
+    linearization: Linearization
     scope: Scope
     cells: list[list[Ensemble]]
     """By N, then by τ; the last is the reference."""
     seeds: Integers
     """The positions of all seeds that some cell has brought to the horizon."""
     failures: dict[str, list[str]]
-    remarks: list[str]
+    remarks: list[Caution]
 
     @property
     def reference(self) -> Ensemble:
@@ -40,11 +44,18 @@ class Selection:
 
     @property
     def stationary(self) -> bool:
-        return self.model.equation.eta > 0
+        return math.isfinite(self.scope.relaxation_time)
 
     @property
     def random(self) -> bool:
         return self.reference.trace > 0
+
+    @cached_property
+    def has_finite_trace(self) -> bool:
+        """True unless the contrary can be shown."""
+        with contextlib.suppress(InputError):
+            return has_finite_trace(self.model)
+        return True
 
     @cached_property
     def eigenvalues(self) -> Floats:
@@ -52,9 +63,11 @@ class Selection:
 
     @property
     def hidden_damping(self) -> float:
-        """The damping that the scheme adds to the reference cell's last mode, over η."""
+        """The damping that the scheme adds to the reference cell's last mode, over the friction."""
         excess = max(2 * self.model.scheme.implicitness - 1, 0)
-        return float(excess * self.reference.tau * self.eigenvalues[-1] / self.model.equation.eta)
+        return float(
+            excess * self.reference.tau * self.eigenvalues[-1] / self.linearization.damping
+        )
 
     def places(self) -> Iterator[tuple[dict[str, int], Ensemble]]:
         for i, row in enumerate(self.cells):
@@ -111,22 +124,27 @@ def select(
     if ends[0] < time.records:
         used = sorted({int((last >= horizon).sum()) for last in reached})
         each = str(used[0]) if len(used) == 1 else f"{used[0]} to {used[-1]}"
-        remarks.append(
+        text = (
             f"The store is unfinished. This analysis uses {each} of {len(sweep.seeds)} seeds per "
             f"cell, up to t = {show(horizon * time.record_every)} of {show(time.end)}."
         )
+        remarks.append(Caution("unfinished", text))
     asked = next((t for t in (burn_in, time.burn_in) if t is not None), None)
     first = horizon // 2 if asked is None else math.ceil(asked / time.record_every)
     if first >= horizon:
         first = horizon // 2 if horizon < time.records else horizon - 1
-        remarks.append(f"The burn-in was cut to {show(first * time.record_every)}, to leave data.")
+        text = f"The burn-in was cut to {show(first * time.record_every)}, to leave data."
+        remarks.append(Caution("burn-in-cut", text))
     failures = {name: progress.failures(e) for name, e in manifest.ensembles.items()}
     for names in filter(None, failures.values()):
         more = f", and {len(names) - 1} more" * (len(names) > 1)
-        remarks.append(
+        text = (
             f"{names[0]}{more}. Leaving a path out would bias the rest, so what needs this cell "
             "is not estimated."
         )
-    interval, relaxation = float(time.record_every), model.equation.relaxation_time
+        remarks.append(Caution("failed-paths", text))
+    linearization = manifest.linearization or overall_linearization(model)
+    relaxation = linearization.relaxation_time(model.equation.region.first_eigenvalue)
+    interval = float(time.record_every)
     scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p)
-    return Selection(progress, model, scope, cells, seeds, failures, remarks)
+    return Selection(progress, model, linearization, scope, cells, seeds, failures, remarks)

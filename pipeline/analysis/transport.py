@@ -8,7 +8,7 @@ chosen on the other folds of the data, so the mean is not biased upwards.
 import numpy as np
 
 from ergowave.solver.arrays import Floats
-from ergowave.solver.linear import determinant, fidelity, trace
+from ergowave.solver.theory.linear import determinant, fidelity, trace
 
 from .sample import variance_of_total
 

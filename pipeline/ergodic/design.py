@@ -1,138 +1,172 @@
-"""The ladder of cells that `estimate` climbs, and how much of each it asks for."""
+"""The cells that `estimate` simulates, and how much of each it asks for."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ergowave.solver.domains import Mesh
+from ergowave.solver.formula import Tree
 from ergowave.solver.model import Model
+from ergowave.solver.schemes import scheme_named
+from ergowave.solver.theory.assumptions import jumps
+from ergowave.solver.theory.limit import named_mode
+from ergowave.solver.theory.stand_in import StandIn
 
 from ..ensemble import Ensemble, Role, ensemble_of
 from ..store.progress import Progress
 
-LEAST_SEEDS = 32
-KNOBS = ("time_step", "truncation", "quadrature")
-_RECORDS = 128  # a record is about one relaxation time
+LEAST_SEEDS = 16
+EXPLICIT, IMPLICIT = "exponential", "midpoint"
+_LEAST_MODES = 16
+_RECORDS = 16  # a record is about one relaxation time
 _NO_SNAPSHOTS = 1 << 40
 
 
 class Cell(NamedTuple):
     modes: int
     tau: Fraction
+    scheme: str
     refinement: int = 1
     role: Role = "settled"
-
-    def refined(self, knob: str) -> "Cell":
-        if knob == "time_step":
-            return self._replace(tau=self.tau / 2)
-        if knob == "truncation":
-            return self._replace(modes=2 * self.modes)
-        return self._replace(refinement=2 * self.refinement)
-
-
-Difference = tuple[Cell, Cell]
-"""The first cell less the second, on the same seeds."""
 
 
 @dataclass(frozen=True)
 class Design:
-    """Each cell of the ladder refines the one before in one way."""
+    """The finest cell, and six that each differ from it in a way that measures one bias."""
 
-    ladder: tuple[Cell, ...]
-    seeds: Mapping[Cell, int]
-    records: int
-    has_quadrature: bool
+    finest: Cell
+    record_length: Fraction
+    records: int = _RECORDS
+    seeds: Mapping[str, int] = field(default_factory=dict)
+    """By the names of `cells`, where there are more than LEAST_SEEDS."""
 
     @property
     def burn_in(self) -> int:
-        return self.records // 16
-
-    def differences(self, source: str) -> list[Difference]:
-        """Those that tell about one source of bias, the most telling last."""
-        if source == "burn_in":
-            return [(self.ladder[0]._replace(role="displaced"), self.ladder[0])]
-        if source == "quadrature":
-            top = self.ladder[-1]
-            cheapest = next(c for c in self.ladder if c._replace(tau=top.tau) == top)
-            return [
-                (cheapest.refined(source)._replace(role="probe"), cheapest)
-            ] * self.has_quadrature
-        return [(b, a) for a, b in pairwise(self.ladder) if b == a.refined(source)]
+        return 4 + self.records // 16
 
     @property
-    def cells(self) -> dict[Cell, int]:
-        """All that is needed, with the number of seeds of each."""
-        probes = [cell for cell, _ in self.differences("burn_in") + self.differences("quadrature")]
-        return {cell: self.seeds.get(cell, LEAST_SEEDS) for cell in (*self.ladder, *probes)}
+    def cells(self) -> dict[str, Cell]:
+        finest = self.finest
+        coarse = finest._replace(tau=4 * finest.tau)
+        return {
+            "finest": finest,
+            "2 tau": finest._replace(tau=2 * finest.tau),
+            "4 tau": coarse,
+            "N/2": finest._replace(modes=finest.modes // 2),
+            "N/4": finest._replace(modes=finest.modes // 4),
+            "finer grid": coarse._replace(refinement=2 * finest.refinement, role="probe"),
+            "distant": finest._replace(role="distant"),
+        }
 
-    def refined(self, source: str) -> "Design":
-        if source == "burn_in":
-            return replace(self, records=2 * self.records)
-        return replace(self, ladder=(*self.ladder, self.ladder[-1].refined(source)))
+    def seeds_of(self, name: str) -> int:
+        return self.seeds.get(name, LEAST_SEEDS)
 
-    def with_seeds(self, cells: tuple[Cell, ...], count: float) -> "Design":
+    def with_seeds(self, names: tuple[str, ...], count: float) -> "Design":
         wanted = 8 * math.ceil(count / 8)
-        raised = {cell: max(wanted, self.seeds.get(cell, LEAST_SEEDS)) for cell in cells}
+        raised = {name: wanted for name in names if wanted > self.seeds_of(name)}
         return replace(self, seeds={**self.seeds, **raised})
 
-    def ensembles(self, model: Model) -> dict[Cell, Ensemble]:
+    def with_finest(self, stand_in: StandIn, **changes: object) -> "Design":
+        """The step is cut as far as it must be to follow every mode."""
+        cell = self.finest._replace(**changes)  # type: ignore[arg-type]
+        # Midpoint hides a mode from f once τω is large. The explicit scheme resonates at 4τω = π.
+        phase = 2.0 if scheme_named(cell.scheme).implicitness else 0.75
+        tau = min(cell.tau, _power_of_two(phase / _frequency(stand_in, cell.modes)))
+        return replace(self, finest=cell._replace(tau=tau))
+
+    def ensembles(self, model: Model) -> dict[str, Ensemble]:
         return {
-            cell: ensemble_of(
+            name: ensemble_of(
                 model,
                 cell.role,
                 cell.modes,
                 cell.tau,
-                seeds=seeds,
+                seeds=self.seeds_of(name),
                 records=self.records,
-                record_every=record_length(model),
+                record_every=self.record_length,
                 stride=_NO_SNAPSHOTS,
                 refinement=cell.refinement,
+                scheme=cell.scheme,
             )
-            for cell, seeds in self.cells.items()
+            for name, cell in self.cells.items()
         }
 
-
-def record_length(model: Model) -> Fraction:
-    return Fraction(2) ** round(math.log2(model.equation.relaxation_time))
-
-
-def first_design(model: Model) -> Design:
-    """The lowest cell has, and resolves in time, every mode that is named or carries most noise."""
-    region = model.equation.region
-    leading: int = max((leaf[2] for leaf in model.observables.needs("mode")), default=1)
-    if model.noise.spectrum is not None:
-        probed = region.basis(16 if isinstance(region, Mesh) else 256).eigenvalues
-        trace = np.cumsum(model.noise.variances(probed))
-        leading = max(leading, 1 + int(np.searchsorted(trace, trace[-1] / 2)))
-    leading = min(leading, region.max_modes // 4)
-    longest = min(0.5 / math.sqrt(region.basis(leading).eigenvalues[-1]), 0.5 / model.equation.eta)
-    tau = Fraction(2) ** max(math.floor(math.log2(longest)), -18)
-    base = Cell(
-        max(4, 1 << (leading - 1).bit_length()), min(tau, record_length(model), Fraction(512))
-    )
-    has_quadrature = not model.equation.is_linear or bool(model.observables.needs("integral"))
-    design = Design((base,), {}, _RECORDS, has_quadrature)
-    for knob in ("truncation", "truncation", "time_step", "time_step"):
-        design = design.refined(knob)
-    return design
+    @property
+    def steps(self) -> int:
+        length = self.records * self.record_length
+        return sum(int(self.seeds_of(name) * length / c.tau) for name, c in self.cells.items())
 
 
-def resumed(design: Design, progress: Progress) -> Design:
-    """The design that uses all that is complete in a store, and asks for little else."""
+def _power_of_two(most: float) -> Fraction:
+    return Fraction(2) ** math.floor(math.log2(most))
+
+
+def _frequency(stand_in: StandIn, mode: int) -> float:
+    eigenvalue = stand_in.spectrum.first(mode)[0][-1]
+    return math.sqrt(eigenvalue + max(stand_in.overall.stiffness, 0))
+
+
+def _half_of_the_noise(stand_in: StandIn) -> int:
+    """How many modes carry half of what f and g feel, as far as a first round can afford."""
+    most = stand_in.region.max_modes // 16
+    eigenvalues, variances = stand_in.spectrum.first(most)
+    counts = [1]
+    for name in stand_in.felt_fields:
+        trace = np.cumsum(variances * stand_in.overall.variance(name, eigenvalues))
+        counts.append(1 + int(np.searchsorted(trace, trace[-1] / 2)))
+    return max(counts)
+
+
+def _steepest(stand_in: StandIn) -> float:
+    """The largest f' that a path is likely to meet."""
+    variance = stand_in.continuous(_LEAST_MODES).sums["vv0"] / stand_in.region.volume
+    v = np.linspace(-7, 7, 57) * math.sqrt(2 * variance)
+    slopes = np.diff(stand_in.model.equation.f(v)) / (v[1] - v[0] or 1.0)
+    return float(np.nan_to_num(slopes, posinf=0).max())
+
+
+def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
+    """Its coarsest cells have, and follow in time, each mode that is named or has much noise."""
+    model, linear = stand_in.model, stand_in.overall
+    relaxation = linear.relaxation_time(stand_in.region.first_eigenvalue)
+    length = Fraction(2) ** round(math.log2(relaxation))
+    for stored in progress.manifest.ensembles.values():
+        length = stored.steps * stored.tau
+    # An implicit step has no solution where f jumps across its equation.
+    scheme = EXPLICIT if jumps(model.equation.f) else model.scheme.name
+    leading = max(named_mode(tree), _half_of_the_noise(stand_in))
+    friction = linear.damping / (4 if "v" in stand_in.felt_fields else 8)
+    rates = [_frequency(stand_in, leading) / 2, friction, 1 / float(length), 1 / 512]
+    if scheme == EXPLICIT:
+        rates.append(_steepest(stand_in) / 2)
+    tau = _power_of_two(1 / max(rates)) / 4
+    modes = max(_LEAST_MODES, 4 << (named_mode(tree) - 1).bit_length())
+    modes = min(max(modes, 2 << (leading - 1).bit_length()), stand_in.region.max_modes)
+    return Design(Cell(modes, tau, scheme), length).with_finest(stand_in)
+
+
+def resumed(first: Design, progress: Progress) -> Design:
+    """The last design that a store has completed, if it is no coarser than `first`."""
+    default = progress.manifest.study.solver.scheme
     stored = {
-        Cell(e.modes, e.tau, e.refinement, e.role): e for e in progress.manifest.ensembles.values()
+        Cell(e.modes, e.tau, e.scheme or default, e.refinement, e.role): e
+        for e in progress.manifest.ensembles.values()
     }
-    if not stored:
-        return design
-    records = max(e.records for e in stored.values())
-    seeds = {
-        cell: max(LEAST_SEEDS, int(np.cumprod(progress.reached(e) >= records).sum()))
-        for cell, e in stored.items()
-    }
-    ladder = tuple(cell for cell in stored if cell.role == "settled")
-    return replace(design, ladder=ladder, seeds=seeds, records=records)
+    for cell in reversed(stored):
+        design = replace(first, finest=cell._replace(role="settled"))
+        if cell.role != "distant" or cell.modes < first.finest.modes:
+            continue
+        if not all(needed in stored for needed in design.cells.values()):
+            continue
+        ensembles = {name: stored[needed] for name, needed in design.cells.items()}
+        reached = {name: progress.reached(e) for name, e in ensembles.items()}
+        shortest = min(int(last[:LEAST_SEEDS].min()) for last in reached.values())
+        if shortest < first.records or any(map(progress.failures, ensembles.values())):
+            continue
+        records = 1 << shortest.bit_length() - 1
+        seeds = {name: int(np.cumprod(last >= records).sum()) for name, last in reached.items()}
+        return replace(design, records=records, seeds=seeds)
+    return first

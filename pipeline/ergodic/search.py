@@ -1,4 +1,4 @@
-"""Rounds of simulation, each aimed at the largest parts of the last round's error."""
+"""The door to `estimate`: accept a study, claim its store, and search."""
 
 import contextlib
 import math
@@ -7,78 +7,34 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError, suggestion
-from ergowave.solver.exact import SMALLEST_STEP, show
+from ergowave.solver.exact import show
+from ergowave.solver.formula import leaves
+from ergowave.solver.theory.cubature import Obstacle
+from ergowave.solver.theory.limit import FIRST_KNOWN, named_mode
+from ergowave.solver.theory.linearization import NO_MEASURE
+from ergowave.solver.theory.means import infinite_leaves
+from ergowave.solver.theory.stand_in import StandIn
 
-from ..ensemble import Ensemble, tiled
 from ..errors import RunError
 from ..execution.clusters import Compute
 from ..execution.executor import Executor
-from ..forecast import cautions, duration, forecast, refuse_what_cannot_fit
+from ..forecast import cautions
 from ..listener import Listener
-from ..simulation import explaining_disk_errors, fill
+from ..simulation import explaining_disk_errors
 from ..store.claim import claim
 from ..store.extension import Extension, begin
 from ..store.location import Location, Store
 from ..store.manifest import ESTIMATE, find_manifest
-from ..store.progress import Progress
 from ..study import Study, load_study
 from ..study.schema import InitialSection
-from ..study.values import MAX_SEEDS
-from .budget import Assessor, Budget, Z
-from .design import Design, first_design, record_length, resumed
+from .gaussian import GaussianLimit, refine
+from .goal import OUT_OF_TIME, PARTS, Cause, Estimate, Goal, Stop, stop_at
+from .rounds import Round, Rounds, gaussian_part
 
 if TYPE_CHECKING:
     import distributed
-
-DEFAULT_RTOL = 0.01
-_SHARES = {"time_step": 0.25, "truncation": 0.15, "quadrature": 0.1, "burn_in": 0.15}
-_GROWTH = 8  # of the seeds in one round: variances from few seeds are rough
-_EXPECTED_SEEDS = 512
-_MAX_RECORDS, _MAX_CONTROL_SAMPLES, _HOPELESS_MODES = 1 << 14, 1 << 22, 512
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """μ(φ) lies within `error` of `value`, with 95% confidence. `parts` add up to `error`."""
-
-    observable: str
-    value: float
-    error: float
-    parts: dict[str, float]
-    converged: bool
-    """Whether `error` is within the tolerance. If not, `reason` says why the search stopped."""
-    reason: str
-    scheme: str
-    modes: int
-    tau: str
-    burn_in: float
-    end: float
-    steps: int
-    """Over all paths that the value and its error rest on."""
-    rounds: int
-
-
-@dataclass(frozen=True)
-class Goal:
-    observable: str = "energy"
-    rtol: float | None = None
-    atol: float | None = None
-    max_time: float | None = None
-
-    def __post_init__(self) -> None:
-        for name in ("rtol", "atol", "max_time"):
-            if (number := getattr(self, name)) is not None and not 0 <= number < math.inf:
-                raise InputError(f"{name} must be a finite number, 0 or more, not {number}")
-        if (self.rtol, self.atol) != (None, None) and not (self.atol or (self.rtol or 0) >= 1e-9):
-            raise InputError("give an rtol of 1e-9 or more, or a positive atol")
-
-    def tolerance(self, value: float) -> float:
-        rtol = DEFAULT_RTOL if (self.rtol, self.atol) == (None, None) else self.rtol or 0
-        return max(self.atol or 0, rtol * abs(value))
 
 
 @dataclass
@@ -87,151 +43,98 @@ class Search:
     goal: Goal
     token: str
     first_seed: int = 0
-    """Of the seeds that it uses, and of the control's quasi-random points."""
+    """Of the seeds that it uses, and of its quasi-random points."""
+
+    def __post_init__(self) -> None:
+        observables = self.extension.model.observables
+        self.tree = observables.trees[observables.names.index(self.goal.observable)]
+
+    @property
+    def needs_paths(self) -> bool:
+        return not self.extension.model.equation.is_linear and any(leaves(self.tree))
 
     def run(self, executor: Executor, listener: Listener) -> Estimate:
-        deadline = time.monotonic() + (
-            math.inf if self.goal.max_time is None else self.goal.max_time
-        )
-        model, manifest = self.extension.model, self.extension.manifest
-        assessor = Assessor(
-            model.observables.names.index(self.goal.observable), executor, self.first_seed
-        )
-        design = resumed(first_design(model), Progress.read(self.extension.location, manifest))
-        result, rounds = None, 0
-        while True:
-            rounds += 1
-            try:
-                # The first round always ends, so that there is something to report.
-                budget = self._round(design, assessor, listener, deadline if result else None)
-            except InputError as limit:
-                if result is None:
-                    raise
-                return replace(result, reason=str(limit))
-            if budget is None:
-                assert result is not None
-                return result
-            result = self._describe(design, budget, rounds)
-            listener.note(f"Round {rounds}: {result.value:.8g} ± {result.error:.2g}")
-            if result.converged or time.monotonic() > deadline:
-                return result
-            try:
-                design = self._improved(design, budget, assessor, rounds)
-            except InputError as limit:
-                return replace(result, reason=str(limit))
+        allowed = math.inf if self.goal.max_time is None else self.goal.max_time
+        deadline = time.monotonic() + allowed
+        self.extension = _with_eigenpairs(self.extension, named_mode(self.tree))
+        with explaining_disk_errors(self.extension.location):
+            self.extension.commit()
+        stand_in = StandIn(self.extension.model, self.extension.linearization)
+        if not self.needs_paths:
+            found, stop = refine(stand_in.limits, self.tree, self.goal, deadline, self.first_seed)
+            if found.limit.mean.obstacle == Obstacle.UNDEFINED:
+                name = self.goal.observable
+                raise RunError(f"{name} is not finite in some states, so it has no mean")
+            return self._without_paths(found.value, found.parts, stop, found)
 
-    def _round(
-        self, design: Design, assessor: Assessor, listener: Listener, deadline: float | None
-    ) -> Budget | None:
-        """None if time ran out."""
-        extension = self.extension.with_modes(design.ladder[-1].modes)
-        ensembles = design.ensembles(extension.model)
-        extension = extension.with_seeds(
-            range(self.first_seed, self.first_seed + max(e.seeds for e in ensembles.values()))
-        )
-        extension = extension.with_ensembles(ensembles.values(), _roomy)
-        held, executor = extension.manifest.ensembles, assessor.executor
-        wanted = [
-            replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles.values()
-        ]
-        cost = forecast(extension, wanted, resuming=True)
-        refuse_what_cannot_fit(extension, cost, executor.capacity * executor.shares_memory)
-        if cost.core_seconds > 30:
-            listener.note(f"The next round takes about {duration(cost.core_seconds)} of one core.")
-        with explaining_disk_errors(extension.location):
-            done = fill(
-                extension,
-                wanted,
-                self.token,
-                executor,
-                listener,
-                repair=deadline is None,
-                deadline=math.inf if deadline is None else deadline,
+        if field := stand_in.lacking_field:
+            reason = (
+                f"the equation has no limit as N grows: this noise is so rough that {field} has no "
+                f"point values for {'f' if field == 'v' else 'g'} to act on. Use smoother noise, "
+                "or `ergowave run` for a fixed N"
             )
-        self.extension = replace(extension, manifest=done.progress.manifest)
-        if done.failures:
-            raise RunError(f"{done.failures[0]}; an estimate without that path would be biased")
-        if any(done.progress.reached(e)[: e.seeds].min() < e.records for e in wanted):
-            return None
-        with np.errstate(all="ignore"):
-            budget = assessor.budget(design, ensembles, extension.model, done.progress)
-        if not math.isfinite(budget.value):
-            raise RunError(f"{self.goal.observable} is not finite at some step, so it has no mean")
-        return budget
+            return self._unknown(math.nan, "truncation", Stop(Cause.NO_LIMIT, reason))
+        found, stop = gaussian_part(stand_in, self.goal, deadline, self.first_seed)
+        if infinite_leaves(stand_in.limits.law(found.known), self.tree):
+            return self._without_paths(found.value, found.parts, stop, found)
+        if stand_in.has_heavy_tail(self.tree, max(found.known // 4, 1)):
+            return self._unknown(math.nan, "sampling", stop_at(Obstacle.HEAVY_TAIL))
+        rounds = Rounds(self.extension, self.token, self.goal, found, stand_in, self.first_seed)
+        last, stop = rounds.run(executor, listener, deadline)
+        if last is None:
+            reason = f"{OUT_OF_TIME.reason} in the first round; the value is only a Gaussian guess"
+            return self._unknown(found.value, "sampling", Stop(Cause.TIME, reason))
+        return self._from_paths(last, stop)
 
-    def _improved(self, design: Design, budget: Budget, assessor: Assessor, rounds: int) -> Design:
-        """Raises InputError at a limit."""
-        tolerance, region = self.goal.tolerance(budget.value), self.extension.region
-        if not self.goal.atol and rounds > 1 and abs(budget.value) < 1.5 * budget.parts["sampling"]:
-            raise InputError("the value cannot be told from 0, so rtol cannot be met; give atol")
-        shares = {source: share * tolerance for source, share in _SHARES.items()}
-        crowded = sum(bias.bound for bias in budget.biases.values()) > sum(shares.values())
-        room = tolerance
-        for source, bias in budget.biases.items():
-            if not (crowded and bias.bound > shares[source] and bias.term):
-                room -= bias.bound
-                continue
-            room -= shares[source]
-            if bias.seen > bias.hidden:
-                design = design.refined(source)
-            else:
-                factor = min(max((2 * bias.hidden / shares[source]) ** 2, 2), _GROWTH)
-                design = design.with_seeds(bias.term.cells, factor * bias.term.seeds)
+    def _unknown(self, value: float, part: str, stop: Stop) -> Estimate:
+        return self._without_paths(value, dict.fromkeys(PARTS, 0.0) | {part: math.inf}, stop)
 
-        allowed = (room / Z) ** 2
-        noisy = [
-            bias.term for bias in budget.biases.values() if bias.term and bias.hidden > room / 8
-        ]
-        if budget.control_variance > allowed / 4 or any(
-            term.error**2 > 2 * term.variance / term.seeds for term in noisy
-        ):
-            assessor.control_samples *= 4
-        if budget.path_variance + min(budget.control_variance, allowed / 4) > allowed * 0.99:
-            # The multilevel optimum, scaled by what the terms' correlation adds.
-            effort = sum(math.sqrt(term.variance * term.cost) for term in budget.terms)
-            apart = sum(term.variance / term.seeds for term in budget.terms)
-            scale = effort * budget.path_variance / apart / (0.7 * allowed)
-            for term in budget.terms:
-                count = scale * math.sqrt(term.variance / term.cost)
-                design = design.with_seeds(term.cells, min(count, _GROWTH * term.seeds))
-
-        top, diverges = design.ladder[-1], math.isinf(budget.biases["truncation"].seen)
-        limits = {
-            "the means do not settle as N grows; μ(φ) may be infinite": diverges
-            and top.modes > _HOPELESS_MODES,
-            f"it would take more than {region.max_modes} modes": top.modes > region.max_modes,
-            "it would take a step below 2^-20": top.tau < SMALLEST_STEP,
-            "paths from different starts do not come to agree": design.records > _MAX_RECORDS,
-            "it would take too many paths": max(design.cells.values()) > MAX_SEEDS
-            or assessor.control_samples > _MAX_CONTROL_SAMPLES,
-        }
-        for reason in filter(limits.get, limits):
-            raise InputError(reason)
-        return design
-
-    def _describe(self, design: Design, budget: Budget, rounds: int) -> Estimate:
-        model, top = self.extension.model, design.ladder[-1]
-        length = record_length(model)
-        converged = budget.error <= self.goal.tolerance(budget.value)
+    def _without_paths(
+        self,
+        value: float,
+        parts: dict[str, float],
+        stop: Stop | None,
+        found: GaussianLimit | None = None,
+    ) -> Estimate:
         return Estimate(
             observable=self.goal.observable,
-            value=budget.value,
-            error=budget.error,
-            parts=budget.parts,
-            converged=converged,
-            reason="" if converged else "the time allowed ran out",
-            scheme=model.scheme.name,
-            modes=top.modes,
-            tau=show(top.tau),
-            burn_in=float(design.burn_in * length),
-            end=float(design.records * length),
-            steps=sum(int(n * design.records * length / c.tau) for c, n in design.cells.items()),
-            rounds=rounds,
+            value=value,
+            error=sum(parts.values()),
+            parts=parts,
+            converged=stop is None,
+            reason=stop.reason if stop else "",
+            cause=stop.cause.value if stop else "",
+            scheme=self.extension.model.scheme.name,
+            modes=found.known if found else 0,
+            tau="0",
+            burn_in=0.0,
+            end=0.0,
+            steps=0,
+            rounds=found.rounds if found else 0,
+        )
+
+    def _from_paths(self, last: Round, stop: Stop | None) -> Estimate:
+        design, budget = last.design, last.budget
+        if stop and budget.obstacle and stop.cause == Cause.TIME:
+            stop = replace(stop, reason=f"{stop.reason}, and so far {budget.obstacle.reason}")
+        return replace(
+            self._without_paths(budget.value, budget.parts, stop),
+            scheme=design.finest.scheme,
+            modes=design.finest.modes,
+            tau=show(design.finest.tau),
+            burn_in=float(design.burn_in * design.record_length),
+            end=float(design.records * design.record_length),
+            steps=design.steps,
+            rounds=last.number,
         )
 
 
-def _roomy(ensemble: Ensemble) -> Ensemble:
-    return replace(tiled(replace(ensemble, seeds=_EXPECTED_SEEDS)), seeds=ensemble.seeds)
+def _with_eigenpairs(extension: Extension, named: int) -> Extension:
+    """A mesh gets as many as it resolves, up to those that closed forms start from."""
+    mesh = extension.region
+    if not isinstance(mesh, Mesh):
+        return extension
+    return extension.with_modes(max(16, named, min(mesh.resolvable_modes(), FIRST_KNOWN)))
 
 
 @contextlib.contextmanager
@@ -240,8 +143,6 @@ def accepted(study: Study, store: Store, goal: Goal, listener: Listener) -> Iter
     names = {name.lower(): name for name in study.observable_names}
     if (asked := goal.observable.lower()) not in names:
         raise InputError(f"unknown observable {goal.observable!r}; {suggestion(asked, names)}")
-    if study.equation.eta == 0:
-        raise InputError("equation.eta: with 0 there is no invariant measure to estimate")
     # Backward Euler's bias is what this search is there to avoid. The start plays no part.
     scheme = "midpoint" if study.solver.scheme == "backward-euler" else study.solver.scheme
     solver = study.solver.model_copy(update={"scheme": scheme, "control_variate": True})
@@ -249,7 +150,8 @@ def accepted(study: Study, store: Store, goal: Goal, listener: Listener) -> Iter
     study = study.model_copy(update={"solver": solver, **unused})
     find_manifest(Location.of(store))
     location = Location.of(store) / ESTIMATE
-    begin(location, study)
+    if math.isinf(begin(location, study).relaxation_time):
+        raise InputError(f"equation: {NO_MEASURE}")
     with contextlib.ExitStack() as stack:
         with explaining_disk_errors(location):
             token = stack.enter_context(claim(location, listener.note))
@@ -281,8 +183,8 @@ def estimate(
     """
     study = study if isinstance(study, Study) else load_study(study)
     compute, listener = Compute(workers, client=client), Listener()
-    with (
-        accepted(study, store, Goal(observable, rtol, atol, max_time), listener) as search,
-        compute.executor(listener) as executor,
-    ):
-        return search.run(executor, listener)
+    with accepted(study, store, Goal(observable, rtol, atol, max_time), listener) as search:
+        if not search.needs_paths:
+            return search.run(Executor(), listener)
+        with compute.executor(listener) as executor:
+            return search.run(executor, listener)

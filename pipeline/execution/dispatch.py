@@ -5,7 +5,7 @@ import heapq
 import time
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 
 from ..errors import RunError, UnfitWorkerError, WorkerLostError
@@ -15,6 +15,7 @@ from .executor import Executor
 
 _LOSSES_IN_COMPANY, _LOSSES = 2, 4
 _ERRORS = 2
+_GRACE_SECONDS = 3.0
 
 
 class FailedPathsError(RunError):
@@ -72,6 +73,7 @@ def dispatch(
                 elif pending.chain:
                     heapq.heappush(ready, pending)
                 listener.progress(min(done, total) if ready or suspects or flying else total, total)
+        wait(flying, _GRACE_SECONDS)  # past the deadline, they stop by themselves
     finally:
         for future in flying:
             future.cancel()

@@ -8,6 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from ..analysis.results import student_factor
+
 SIZE = (4.6, 3.4)
 # Okabe and Ito's palette, which survives colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -58,7 +60,11 @@ def literal(text: str) -> str:
 
 def _visible(ax: Axes, x: Any, data: xr.Dataset, name: str) -> tuple[Any, Any, Any]:
     """The points that the axes can show, with the half-widths of their 95% intervals."""
-    x, y, error = np.asarray(x), data[name].values, 1.96 * data[f"{name}_se"].values
+    x, y, error = (
+        np.asarray(x),
+        data[name].values,
+        student_factor(data, name) * data[f"{name}_se"].values,
+    )
     y = np.abs(y) if ax.get_yscale() == "log" else y
     shown = (
         np.isfinite(y)

@@ -26,8 +26,10 @@ class Measured(NamedTuple):
     def __str__(self) -> str:
         """With two digits of the standard error."""
         value, error = self
-        if not math.isfinite(value):
+        if math.isnan(value):
             return "–"
+        if math.isinf(value):
+            return "∞" if value > 0 else "−∞"
         if not error > 1e-11 * abs(value) or math.isinf(error):
             return f"{value + 0:.6g}" + " ± ?" * (not math.isfinite(error))
         size, last = (math.floor(math.log10(x)) for x in (max(abs(value), error), error))

@@ -15,7 +15,7 @@ from .table import Entry, Measured, Table
 from .verdicts import measurement
 
 if TYPE_CHECKING:
-    from ..ergodic.search import Estimate
+    from ..ergodic.goal import Estimate
 
 _HEADINGS = {"modes": "N", "tau": "τ"}
 Column = tuple[str, dict[str, Any]]

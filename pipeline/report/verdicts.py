@@ -3,22 +3,37 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ergowave.solver.assumptions import NEEDS
 from ergowave.solver.observables import BUILT_IN
 from ergowave.solver.schemes import scheme_named
+from ergowave.solver.theory.assumptions import NEEDS
+from ergowave.solver.theory.cubature import Obstacle
 
-from ..analysis.judgement import t_quantile
-from ..analysis.results import reason
+from ..analysis.orders import TOO_COARSE, TOO_SHORT
+from ..analysis.results import cause, reason, student_factor
 from ..store.manifest import Manifest
 from .table import Entry, Measured, Table
 
 _ONE_DIMENSIONAL = ("strong error", "Wasserstein error", "weak error", "law of large numbers")
 _REFINES = {"tau": "τ", "modes": "1/λ_N"}
+_BEYOND_DOUBT = 0.9999
+"""A report has a score of rows, and several lie right on their bound."""
+
+
+class Verdict(StrEnum):
+    AGREES = "agrees"
+    BETTER = "better"
+    FALLS_SHORT = "falls short"
+    NOT_SEEN = "not seen"
+    TOO_COARSE = "too coarse"
+    UNSETTLED = "unsettled"
+    NOT_MEASURED = "not measured"
+    NOT_CLAIMED = ""
 
 
 @dataclass(frozen=True)
@@ -32,6 +47,8 @@ class Claim:
     proven: str
     bound: float = math.nan
     sign: int = 1
+    sharp: bool = False
+    """Whether the bound is attained for any noise, so that nothing can truly do better."""
 
 
 def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
@@ -42,7 +59,7 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
     yield Claim("ergodicity", "rate of the mean energy", "relaxation_rate", energy, "> 0", 0)
     for p in powers:
         yield Claim("ergodicity", f"rate of W_{p:g}", "equilibrium_rate", {"p": p}, "> 0", 0)
-    yield Claim("Hölder continuity", "exponent", "holder_exponent", {}, "≥ 1/2", 0.5)
+    yield Claim("Hölder continuity", "exponent", "holder_exponent", {}, "≥ 1/2", 0.5, sharp=True)
     for result, variable in (
         ("strong error", "strong_order"),
         ("Wasserstein error", "wasserstein_order"),
@@ -61,7 +78,14 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
     for name in ("energy", *own):
         labels = {"observable": name}
         yield Claim(
-            "law of large numbers", f"power of t, {name}", "lln_order", labels, "≤ −1/2", 0.5, -1
+            "law of large numbers",
+            f"power of t, {name}",
+            "lln_order",
+            labels,
+            "≤ −1/2",
+            0.5,
+            -1,
+            True,
         )
 
 
@@ -81,39 +105,62 @@ def coverage(result: str, manifest: Manifest, dimension: int) -> tuple[bool, str
     return True, "; ".join(doubts)
 
 
+def judge(claim: Claim, measured: Measured, doubt: str, estimates: xr.Dataset) -> Verdict:
+    """`doubt` is the cause that the analysis gave for doubting the measurement, if any."""
+    if math.isnan(claim.bound):
+        return Verdict.NOT_CLAIMED
+    value = claim.sign * measured.value
+    if claim.bound == 0:
+        seen = value > student_factor(estimates, claim.variable) * measured.error
+        return Verdict.AGREES if seen else Verdict.NOT_SEEN
+    if doubt == TOO_COARSE:
+        return Verdict.TOO_COARSE
+    reach = student_factor(estimates, claim.variable, _BEYOND_DOUBT) * measured.error
+    if abs(value - claim.bound) <= reach:
+        return Verdict.AGREES
+    if value > claim.bound and claim.variable == "strong_growth":
+        return Verdict.AGREES  # a bound on growth, which says nothing of how near it is
+    if doubt == TOO_SHORT or (claim.sharp and value > claim.bound):
+        return Verdict.UNSETTLED
+    return Verdict.BETTER if value > claim.bound else Verdict.FALLS_SHORT
+
+
 def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table:
-    quantile = t_quantile(max(estimates.attrs["degrees_of_freedom"], 1))
     rows: list[list[Entry]] = []
 
-    def add(claim: Claim, measured: Measured, verdict: str, why: str) -> None:
-        covered, reservation = coverage(claim.result, manifest, dimension)
-        low, high = (measured.value + side * quantile * measured.error for side in (-1, 1))
-        interval = f"[{low:.3g}, {high:.3g}]" if math.isfinite(low) else "–"
-        known = math.isfinite(measured.value)
-        verdict = (verdict if covered else "") if known else "not measured"
-        notes = "; ".join(filter(None, [why, reservation if known else ""]))
-        proven = claim.proven if covered else "–"
-        rows.append([claim.result, claim.what, proven, measured, interval, verdict, notes])
+    def about(claim: Claim) -> xr.Dataset:
+        """The estimates, narrowed to the claim's observable."""
+        small = estimates.coords.to_dataset().assign_attrs(estimates.attrs)
+        return small.sel(observable=claim.labels.get("observable", slice(None)))
 
-    drifting = any("burn-in" in text or "balance" in text for text in estimates.attrs["warnings"])
+    def add(claim: Claim, measured: Measured, verdict: Verdict, why: str) -> None:
+        covered, reservation = coverage(claim.result, manifest, dimension)
+        reach = student_factor(about(claim), claim.variable) * measured.error
+        low, high = measured.value - reach, measured.value + reach
+        interval = f"[{low:.3g}, {high:.3g}]" if math.isfinite(low) else "–"
+        if not math.isfinite(measured.value):
+            verdict, reservation = Verdict.NOT_MEASURED, ""
+        elif not covered:
+            verdict = Verdict.NOT_CLAIMED
+        notes = "; ".join(filter(None, [why, reservation]))
+        proven = claim.proven if covered else "–"
+        rows.append([claim.result, claim.what, proven, measured, interval, verdict.value, notes])
+
+    doubts = {"burn-in", "burn-in-cut", "balance", "escape"} & set(estimates.attrs["warning_codes"])
+    settled = np.isfinite(estimates.expectation).any() and not doubts
     for name, space in (("energy", "H¹"), ("h2", "H²")):
-        claim = Claim("moment bounds", f"largest mean of |X|² in {space}", "", {}, "finite")
-        verdict = (
-            "unsettled" if drifting or not np.isfinite(estimates.expectation).any() else "agrees"
-        )
+        what = f"largest mean of |X|² in {space}"
+        claim = Claim("moment bounds", what, "ensemble_mean", {}, "finite")
         largest = _largest_mean(estimates, name)
-        add(claim, largest, verdict, "it needs two seeds or more" * math.isnan(largest.value))
+        why = "it needs two seeds or more" if math.isnan(largest.value) else ""
+        if unbounded := cause(estimates, "limit", name) == Obstacle.INFINITE:
+            why = "it grows without bound with N"
+        add(claim, largest, Verdict.AGREES if settled and not unbounded else Verdict.UNSETTLED, why)
     for claim in _claims(estimates):
         measured = measurement(estimates, claim.variable, **claim.labels)
-        low, high = (claim.sign * measured.value + s * quantile * measured.error for s in (-1, 1))
-        verdict = (
-            "better" if low > claim.bound else "agrees" if high >= claim.bound else "falls short"
-        )
-        if claim.bound == 0:
-            verdict = "agrees" if low > 0 else "not seen"
-        why = reason(estimates, claim.variable, *claim.labels.values())
-        verdict = "unsettled" if why and verdict == "falls short" else verdict
-        add(claim, measured, "" if math.isnan(claim.bound) else verdict, why)
+        place = claim.variable, *claim.labels.values()
+        verdict = judge(claim, measured, cause(estimates, *place), about(claim))
+        add(claim, measured, verdict, reason(estimates, *place))
     columns = ["result", "quantity", "proven", "measured", "95% interval", "verdict", "notes"]
     return Table("verdicts", "The paper's results", columns, rows)
 

@@ -1,16 +1,17 @@
 """What a store becomes when a study is run on it. Nothing here writes until `commit`."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
-from ergowave.solver.assumptions import assess
-from ergowave.solver.control import equivalent_damping
 from ergowave.solver.domains import Domain, Mesh
 from ergowave.solver.errors import InputError
-from ergowave.solver.model import Model
+from ergowave.solver.model import Linearization, Model
+from ergowave.solver.theory.assumptions import assess
+from ergowave.solver.theory.linearization import NO_MEASURE, overall_linearization
 
 from ..ensemble import Ensemble, sweep_ensembles, tiled
 from ..errors import DamagedStoreError
@@ -35,7 +36,17 @@ class Extension:
 
     @property
     def model(self) -> Model:
-        return self.study.model(self.region, self.manifest.control_damping)
+        return self.study.model(self.region, self.manifest.control)
+
+    @property
+    def linearization(self) -> Linearization:
+        assert self.manifest.linearization is not None
+        return self.manifest.linearization
+
+    @cached_property
+    def relaxation_time(self) -> float:
+        """Infinite if there is no invariant measure."""
+        return self.linearization.relaxation_time(self.region.first_eigenvalue)
 
     def with_modes(self, modes: int) -> "Extension":
         if not isinstance(self.region, Mesh) or modes <= len(self.region.eigenvalues):
@@ -97,6 +108,10 @@ def begin(location: Location, study: Study) -> Extension:
     )
     sections = portable(study, region.dimension, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
+    if manifest.linearization is None:
+        manifest = replace(manifest, linearization=overall_linearization(study.model(region)))
+    if study.solver.control_variate and manifest.control is None:
+        manifest = replace(manifest, control=manifest.linearization)
     return Extension(location, manifest, study, region)
 
 
@@ -108,15 +123,19 @@ def for_sweep(
     extension = begin(location, study)
     whole, _ = extension.study.extent
     extension = extension.with_modes(whole.modes[-1]).with_seeds(sweep.seeds)
-    model, seeds = extension.model, extension.manifest.seeds
+    model, seeds, relaxation = extension.model, extension.manifest.seeds, extension.relaxation_time
+    if study.solver.control_variate and math.isinf(relaxation):
+        raise InputError(f"solver.control_variate: {NO_MEASURE}; turn the control off")
+    old = extension.manifest.ensembles.values()
     extension = extension.with_ensembles(
-        sweep_ensembles(extension.study, model, len(seeds)), partial(tiled, block=block)
+        sweep_ensembles(extension.study, model, len(seeds), relaxation, old),
+        partial(tiled, block=block),
     )
     needed = 1 + int(np.flatnonzero(np.isin(seeds, np.asarray(sweep.seeds)))[-1])
     held = extension.manifest.ensembles
     wanted = [
         replace(held[e.name], seeds=e.seeds, records=e.records)
-        for e in sweep_ensembles(study, model, needed)
+        for e in sweep_ensembles(study, model, needed, relaxation, old)
         if e.name in held
     ]
     return extension, wanted
@@ -124,7 +143,6 @@ def for_sweep(
 
 def _new_manifest(study: Study, region: Domain) -> Manifest:
     model = study.model(region)
-    controlled = study.solver.control_variate
     return Manifest(
         sections={},
         seed_runs=[[0, 0]],
@@ -132,7 +150,6 @@ def _new_manifest(study: Study, region: Domain) -> Manifest:
         assumptions=assess(model.equation, model.noise),
         has_reaction=not model.equation.g.is_zero,
         probe_modes=study.sweep.modes[0] if study.sweep else 8,
-        control_damping=equivalent_damping(model.equation, model.noise) if controlled else None,
     )
 
 

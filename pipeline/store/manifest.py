@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.arrays import Integers
-from ergowave.solver.assumptions import Assumption
 from ergowave.solver.errors import InputError
+from ergowave.solver.model import Linearization
+from ergowave.solver.theory.assumptions import Assumption
 
 from ..ensemble import Ensemble, Role
 from ..errors import DamagedStoreError
 from ..study.file import study_from_mapping
 from ..study.schema import Study
 from .arrays import group_metadata, read_attributes, to_json
+from .formats import FORMAT_VERSION, migrated
 from .location import CLAIM, Location
 
-FORMAT_VERSION = 1
 ESTIMATE = "estimate"
 """The store inside a store, where `ergowave estimate` works."""
 
@@ -43,7 +44,10 @@ class Manifest:
     has_reaction: bool
     probe_modes: int
     """The size of the states on which Python observables are fingerprinted."""
-    control_damping: float | None = None
+    control: Linearization | None = None
+    """The equation of the control path, if there is one."""
+    linearization: Linearization | None = None
+    """The linear equation that gives the time scales. Format 1 has none."""
     mesh_modes: list[int] = field(default_factory=list)
     """The numbers of eigenpairs that a mesh has had."""
     mesh_digests: list[int] = field(default_factory=list)
@@ -52,6 +56,8 @@ class Manifest:
     """All tiles have been written, so a missing receipt is damage."""
     crashes: list[str] = field(default_factory=list)
     versions: list[dict[str, str]] = field(default_factory=list)
+    stored_format: int = field(default=FORMAT_VERSION, compare=False)
+    """Of the store that this was read from."""
 
     @cached_property
     def study(self) -> Study:
@@ -74,6 +80,7 @@ class Manifest:
     def save(self, location: Location) -> None:
         attributes = asdict(self)
         attributes["study"] = attributes.pop("sections")
+        del attributes["stored_format"]
         for ensemble in attributes["ensembles"].values():
             ensemble["tau"] = str(ensemble["tau"])
         header = {"ergowave_format": FORMAT_VERSION, "checksum": zlib.crc32(to_json(attributes))}
@@ -111,20 +118,23 @@ def find_manifest(location: Location) -> Manifest | None:
         raise InputError(
             f"{location} is not an Ergowave store, and is not empty; name a new folder or a store"
         )
-    if (found := attributes.pop("ergowave_format")) != FORMAT_VERSION:
+    if (found := attributes.pop("ergowave_format")) not in range(1, FORMAT_VERSION + 1):
         raise InputError(
             f"{location} has format {found}, newer than format {FORMAT_VERSION}, which this "
             "version reads; upgrade Ergowave"
         )
     if attributes.pop("checksum", None) != zlib.crc32(to_json(attributes)):
         raise DamagedStoreError(_damaged(location))
+    attributes = migrated(attributes, found)
     attributes["sections"] = attributes.pop("study")
+    for key in ("control", "linearization"):
+        attributes[key] = attributes[key] and Linearization(**attributes[key])
     attributes["assumptions"] = [Assumption(**item) for item in attributes["assumptions"]]
     attributes["ensembles"] = {
         name: Ensemble(**item | {"tau": Fraction(item["tau"])})
         for name, item in attributes["ensembles"].items()
     }
-    return Manifest(**attributes)
+    return Manifest(**attributes, stored_format=found)
 
 
 def read_manifest(location: Location) -> Manifest:

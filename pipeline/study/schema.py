@@ -13,7 +13,7 @@ from ergowave.solver import Equation, Noise
 from ergowave.solver.domains import SHAPES, Ball, Box, Disk, Domain
 from ergowave.solver.errors import InputError, suggestion
 from ergowave.solver.exact import show, steps_in, time_step
-from ergowave.solver.model import Model
+from ergowave.solver.model import Linearization, Model
 from ergowave.solver.observables import BUILT_IN, EPSILON
 from ergowave.solver.schemes import scheme_named
 
@@ -213,8 +213,6 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
-        if self.solver.control_variate and self.equation.eta == 0:
-            raise InputError("solver.control_variate: it needs an invariant measure, so eta > 0")
         if self.sweep and (cells := len(self.sweep.modes) * len(self.sweep.tau)) > MAX_CELLS:
             raise InputError(f"sweep: modes and tau make {cells} cells; the limit is {MAX_CELLS}")
         if self.sweep and self.time:
@@ -246,7 +244,7 @@ class Study(Section):
         }
         return self.model_copy(update={"observables": observables})
 
-    def model(self, region: Domain, control_damping: float | None = None) -> Model:
+    def model(self, region: Domain, control: Linearization | None = None) -> Model:
         equation, noise, solver = self.equation, self.noise, self.solver
         return Model(
             Equation(region, equation.eta, equation.damping, equation.reaction),
@@ -256,7 +254,7 @@ class Study(Section):
             solver.oversampling,
             self.observables,
             solver.lyapunov_epsilon,
-            control_damping,
+            control,
         )
 
 

@@ -7,6 +7,7 @@ from itertools import count
 from typing import ClassVar
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
@@ -32,6 +33,9 @@ class _Round(Domain):
 
     def contains(self, points: Floats) -> Flags:
         return np.asarray(np.linalg.norm(points, axis=1) <= self.radius * (1 + 1e-12))
+
+    def depth(self, points: Floats) -> Floats:
+        return np.asarray(np.maximum(self.radius - np.linalg.norm(points, axis=1), 0))
 
     def basis(self, modes: int) -> "Bessels":
         return Bessels(self.radius, *_lowest_modes(self.ndim, modes))
@@ -82,32 +86,49 @@ class Bessels(Basis):
         self.eigenvalues = (zeros / radius) ** 2
         self.dimension = wave_numbers.shape[1]
         self.degrees = np.abs(wave_numbers[:, 1])
+        self._series: Floats | None = None
 
     def at(self, points: Floats) -> Floats:
         distance = np.linalg.norm(points, axis=1)
         azimuth = np.arctan2(points[:, 1], points[:, 0])
         polar = np.arctan2(np.hypot(points[:, 0], points[:, 1]), points[:, -1])
         radii, which = np.unique(distance / self.radius, return_inverse=True)
-        return np.asarray(self._radial(radii)[which] * self._angular(polar, azimuth))
+        return np.asarray(self._radial_of_many(radii)[which] * self._angular(polar, azimuth))
+
+    def _radial_of_many(self, r: Floats) -> Floats:
+        """Bessel functions are dear, and their Chebyshev series is exact to rounding."""
+        degree = math.ceil(0.7 * self.zeros[-1]) + 30
+        if len(r) <= degree or r[-1] > 1:
+            return self._radial(r)
+        if self._series is None:
+            self._series = chebyshev.chebinterpolate(lambda t: self._radial((t + 1) / 2), degree)
+        return np.asarray(chebyshev.chebvander(2 * r - 1, degree) @ self._series)
 
     def _radial(self, r: Floats) -> Floats:
         from scipy.special import jv
 
-        orders = self.degrees + self.dimension / 2 - 1
+        zeros, first, which = np.unique(self.zeros, return_index=True, return_inverse=True)
+        orders = self.degrees[first] + self.dimension / 2 - 1
         r = np.maximum(r, 1e-100)[:, None]
-        scale = math.sqrt(2 / self.radius**self.dimension) / np.abs(jv(orders + 1, self.zeros))
-        return np.asarray(scale * jv(orders, self.zeros * r) * r ** (1 - self.dimension / 2))
+        scale = math.sqrt(2 / self.radius**self.dimension) / np.abs(jv(orders + 1, zeros))
+        return np.asarray(scale * jv(orders, zeros * r) * r ** (1 - self.dimension / 2))[:, which]
 
     def _angular(self, polar: Floats, azimuth: Floats) -> Floats:
-        from scipy.special import sph_legendre_p
+        from scipy.special import sph_legendre_p_all
 
-        m = self.wave_numbers[:, -1]
-        phase = np.outer(azimuth, np.abs(m))
-        around = np.where(m < 0, np.sin(phase), np.cos(phase)) * np.where(m, math.sqrt(2), 1)
+        harmonics, which = np.unique(self.wave_numbers[:, 1:], axis=0, return_inverse=True)
+        m = harmonics[:, -1]
+        orders, by_order = np.unique(m, return_inverse=True)
+        phase = np.outer(azimuth, np.abs(orders))
+        waves = np.where(orders < 0, np.sin(phase), np.cos(phase))
+        around = (waves * np.where(orders, math.sqrt(2), 1))[:, by_order]
         if self.dimension == 2:
-            return np.asarray(around / math.sqrt(2 * math.pi))
-        legendre = sph_legendre_p(self.degrees, np.abs(m), polar[:, None])[0]
-        return np.asarray(around * legendre * (-1.0) ** m)
+            return np.asarray(around / math.sqrt(2 * math.pi))[:, which]
+        angles, by_angle = np.unique(polar, return_inverse=True)
+        degree = int(harmonics[:, 0].max())
+        legendre = sph_legendre_p_all(degree, degree, angles)[0][harmonics[:, 0], np.abs(m)]
+        legendre = legendre.T[by_angle]
+        return np.asarray(around * legendre * (-1.0) ** m)[:, which]
 
     def _rules(self, oversampling: float) -> tuple[Floats, Floats, Floats, Floats]:
         """Radii and their weights, then (polar, azimuth) directions and theirs.

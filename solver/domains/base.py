@@ -1,6 +1,7 @@
 """What the solver needs to know about a region."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -76,11 +77,19 @@ class Domain(ABC):
         """Which of the (point, axis) coordinates are inside or on the boundary."""
 
     @abstractmethod
+    def depth(self, points: Floats) -> Floats:
+        """How far each point inside is from the boundary."""
+
+    @abstractmethod
     def basis(self, modes: int) -> Basis: ...
 
     @property
     def dimension(self) -> int:
         return int(self.bounds.shape[1])
+
+    @cached_property
+    def first_eigenvalue(self) -> float:
+        return float(self.basis(1).eigenvalues[0])
 
     def axes(self, size: int) -> list[Floats]:
         """For each axis, `size` even coordinates across `bounds`."""

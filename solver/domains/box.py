@@ -47,6 +47,9 @@ class Box(Domain):
     def contains(self, points: Floats) -> Flags:
         return np.asarray(((points >= 0) & (points <= self.lengths)).all(axis=1))
 
+    def depth(self, points: Floats) -> Floats:
+        return np.asarray(np.minimum(points, np.array(self.lengths) - points).min(axis=1))
+
     def basis(self, modes: int) -> "Sines":
         return Sines(self.lengths, _lowest_wave_numbers(self.lengths, modes))
 
@@ -79,7 +82,8 @@ class Sines(Basis):
     def at(self, points: Floats) -> Floats:
         values = np.ones((len(points), len(self.eigenvalues)))
         for x, frequencies, length in zip(points.T, self.frequencies.T, self.lengths, strict=True):
-            values *= math.sqrt(2 / length) * np.sin(np.outer(x, frequencies))
+            distinct, which = np.unique(frequencies, return_inverse=True)
+            values *= (math.sqrt(2 / length) * np.sin(np.outer(x, distinct)))[:, which]
         return values
 
     def cells(self, oversampling: float) -> list[int]:

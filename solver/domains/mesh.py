@@ -38,10 +38,15 @@ class Mesh(Domain):
         flat = np.flatnonzero(self._volumes <= 1e-12 * self._diameters**self.dimension)
         if len(flat):
             raise InputError(f"element {flat[0]} of the mesh has no volume; remesh the region")
+        if self._faces[1].max() > 2:
+            raise InputError("elements of the mesh overlap; remesh the region")
+
+    @cached_property
+    def _faces(self) -> tuple[Integers, Integers]:
+        """Each face's vertices, and how many elements have it."""
         corners = np.sort(self.elements, axis=1)
         faces = np.concatenate([np.delete(corners, i, axis=1) for i in range(self.dimension + 1)])
-        if np.unique(faces, axis=0, return_counts=True)[1].max() > 2:
-            raise InputError("elements of the mesh overlap; remesh the region")
+        return np.unique(faces, axis=0, return_counts=True)
 
     @cached_property
     def _sides(self) -> Floats:
@@ -77,13 +82,19 @@ class Mesh(Domain):
             return skfem.Basis(skfem.MeshTri(*arrays), skfem.ElementTriP2(), intorder=order)
         return skfem.Basis(skfem.MeshTet(*arrays), skfem.ElementTetP2(), quadrature=_conical(order))
 
+    @cached_property
+    def quadratic_space(self) -> Any:
+        return self.space()
+
     def locate(self, points: Floats) -> Integers:
         """The element that holds each point, or -1."""
         from scipy.spatial import KDTree
 
         found = np.full(len(points), -1)
         corners, inverses = self.vertices[self.elements], np.linalg.inv(self._sides)
-        nearby = KDTree(points).query_ball_point(corners.mean(axis=1), self._diameters)
+        centres = corners.mean(axis=1)
+        reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) * (1 + 1e-6)
+        nearby = KDTree(points).query_ball_point(centres, reach)
         element = np.repeat(np.arange(len(corners)), [len(near) for near in nearby])
         point = np.concatenate(nearby).astype(int)
         local = np.einsum("pi,pij->pj", points[point] - corners[element, 0], inverses[element])
@@ -94,12 +105,26 @@ class Mesh(Domain):
     def contains(self, points: Floats) -> Flags:
         return np.asarray(self.locate(points) >= 0)
 
+    @cached_property
+    def _boundary(self) -> Any:
+        """A search tree of points strewn closely over the boundary."""
+        from scipy.spatial import KDTree
+
+        faces, counts = self._faces
+        cuts = 16 if self.dimension == 2 else 6
+        shares = np.array([i for i in np.ndindex((cuts + 1,) * self.dimension) if sum(i) == cuts])
+        points = shares / cuts @ self.vertices[faces[counts == 1]]
+        return KDTree(points.reshape(-1, self.dimension))
+
+    def depth(self, points: Floats) -> Floats:
+        return np.asarray(self._boundary.query(points)[0])
+
     def with_modes(self, modes: int) -> "Mesh":
         """This mesh with at least `modes` eigenpairs. Those that it has stay as they are."""
         known = len(self.eigenvalues)
         if modes <= known:
             return self
-        space = self.space()
+        space = self.quadratic_space
         from scipy.sparse.linalg import LinearOperator, eigsh, splu
         from skfem.models.poisson import laplace, mass
 
@@ -129,10 +154,19 @@ class Mesh(Domain):
         eigenvalues = np.maximum.accumulate(np.append(self.eigenvalues, values[keep]))
         return replace(self, eigenvalues=eigenvalues, eigenvectors=eigenvectors)
 
+    @cached_property
+    def _highest_frequency(self) -> float:
+        """Up to which the elements are fine enough to give an eigenvalue to about 1%."""
+        return _ONE_PERCENT / float(np.average(self._diameters**4, weights=self._volumes)) ** 0.25
+
     def resolved_modes(self) -> int:
-        """How many of the known eigenvalues the elements are fine enough to give to about 1%."""
-        size = np.average(self._diameters**4, weights=self._volumes) ** 0.25
-        return int((size * np.sqrt(self.eigenvalues) <= _ONE_PERCENT).sum())
+        """How many of the known eigenvalues are good to about 1%."""
+        return int((np.sqrt(self.eigenvalues) <= self._highest_frequency).sum())
+
+    def resolvable_modes(self) -> int:
+        """About how many would be, by Weyl's law, if all were known."""
+        per_volume = {2: 1 / (4 * math.pi), 3: 1 / (6 * math.pi**2)}[self.dimension]
+        return int(per_volume * self.volume * self._highest_frequency**self.dimension)
 
     def basis(self, modes: int) -> "Elements":
         return Elements(self.with_modes(modes), modes)
@@ -155,7 +189,7 @@ class Elements(Basis):
         self.wave_numbers = np.arange(1, modes + 1)[:, None]
 
     def at(self, points: Floats) -> Floats:
-        space, element = self.mesh.space(), self.mesh.locate(points)
+        space, element = self.mesh.quadratic_space, self.mesh.locate(points)
         local = space.mapping.invF(points.T[:, :, None], tind=element)[:, :, 0]
         values = np.zeros((len(points), len(self.eigenvalues)))
         for i, nodes in enumerate(space.element_dofs[:, element]):

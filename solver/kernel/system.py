@@ -72,7 +72,7 @@ def system(model: "Model", basis: Basis, tau: float, state: Rows, alone: bool) -
     fields = list(System.__annotations__)
     scratch: dict[str, Any] = {name: Rows(modes) for name in fields[fields.index("rhs") :]}
     unused: Any = 0
-    lone = basis.lone_transform(model.oversampling) if alone and not equation.is_linear else None
+    lone = basis.lone_transform(model.oversampling) if alone and equation.has_force else None
     rough = 0 if lone else rough_modes(model, modes)
     return System(
         modes=modes,
@@ -84,7 +84,7 @@ def system(model: "Model", basis: Basis, tau: float, state: Rows, alone: bool) -
         diagonal=Table(diagonal),
         inverse=Table(1 / diagonal),
         coefficients=Table(model.scheme.coefficients(eigenvalues, equation.eta, tau)),
-        transform=unused if equation.is_linear else lone or basis.transform(model.oversampling)[0],
+        transform=lone or basis.transform(model.oversampling)[0] if equation.has_force else unused,
         rough_modes=rough,
         rough=equation.region.basis(rough).transform(2)[0] if rough else unused,
         damped=not equation.f.is_zero,

@@ -1,4 +1,4 @@
-"""Time-stepping schemes. Each file holds the NumPy twin, the linear map and the compiled step."""
+"""Time-stepping schemes. Each file holds the NumPy twin and the compiled step."""
 
 from ..errors import InputError, suggestion
 from ..kernel.jit import compiled

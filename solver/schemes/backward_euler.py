@@ -9,18 +9,12 @@ from ..kernel.jit import compiled, spread
 from ..kernel.memory import Rows
 from ..kernel.system import System
 from ..kernel.vector import Vector
-from .base import Galerkin, Scheme, matrices
+from .base import Galerkin, Scheme
 
 
 def twin(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:
     v = system.solve(u, v - tau * system.eigenvalues * u + dw, tau)
     return u + tau * v, v
-
-
-def linear(eigenvalues: Floats, eta: float, tau: float) -> tuple[Floats, Floats]:
-    diagonal = 1 + tau * eta + tau**2 * eigenvalues
-    resolvent = matrices(1 + tau * eta, tau, -tau * eigenvalues, 1) / diagonal[:, None, None]
-    return resolvent, resolvent[:, :, 1]
 
 
 @compiled
@@ -36,4 +30,4 @@ def step(s: System, dw: Rows) -> Vector:
     return dissipation
 
 
-SCHEME = Scheme("backward-euler", implicitness=1.0, twin=twin, linear=linear, proven=True)
+SCHEME = Scheme("backward-euler", implicitness=1.0, twin=twin, proven=True)

@@ -39,13 +39,6 @@ class Scheme:
     """h / τ in the implicit solve."""
     twin: Callable[[Galerkin, Floats, Floats, Floats, float], tuple[Floats, Floats]]
     """The step in NumPy: (system, u, v, ΔW, τ) to the new (u, v)."""
-    linear: Callable[[Floats, float, float], tuple[Floats, Floats]]
-    """(eigenvalues, eta, τ) to A and b of each mode's step for f = 0: X -> A X + b ΔW."""
     coefficients: Callable[[Floats, float, float], Floats] = _nothing
     proven: bool = False
     """Whether the paper's theorems are about this scheme."""
-
-
-def matrices(a: Floats | float, b: Floats | float, c: Floats | float, d: Floats | float) -> Floats:
-    """[[a, b], [c, d]] for every mode."""
-    return np.stack(np.broadcast_arrays(a, b, c, d), axis=-1).reshape(-1, 2, 2)

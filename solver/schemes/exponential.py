@@ -12,7 +12,7 @@ from ..kernel.jit import compiled, spread
 from ..kernel.memory import Rows
 from ..kernel.system import System, force_at
 from ..kernel.vector import Vector
-from .base import Galerkin, Scheme, matrices
+from .base import Galerkin, Scheme
 
 
 def half_flow(eigenvalues: Floats, eta: float, tau: float) -> Floats:
@@ -23,7 +23,8 @@ def half_flow(eigenvalues: Floats, eta: float, tau: float) -> Floats:
     gap = np.where(root == 0, 1e-300, -2 * root * t)
     cosine = (slow * (1 + np.exp(gap)) / 2).real
     sine = (slow * t * np.expm1(gap) / gap).real
-    return matrices(cosine + a * sine, sine, -eigenvalues * sine, cosine - a * sine)
+    entries = cosine + a * sine, sine, -eigenvalues * sine, cosine - a * sine
+    return np.stack(entries, axis=-1).reshape(-1, 2, 2)
 
 
 def twin(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:
@@ -33,11 +34,6 @@ def twin(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tupl
     second = system.force(u, v + dw - tau * first)
     u, v = np.einsum("kij,jsk->isk", flow, [u, v + dw - tau * (first + second) / 2])
     return u, v
-
-
-def linear(eigenvalues: Floats, eta: float, tau: float) -> tuple[Floats, Floats]:
-    flow = half_flow(eigenvalues, eta, tau)
-    return flow @ flow, flow[:, :, 1]
 
 
 @compiled
@@ -66,4 +62,4 @@ def step(s: System, dw: Rows) -> Vector:
     return (lost + _drift(s)) * (1 / s.tau)
 
 
-SCHEME = Scheme("exponential", implicitness=0.0, twin=twin, linear=linear, coefficients=half_flow)
+SCHEME = Scheme("exponential", implicitness=0.0, twin=twin, coefficients=half_flow)

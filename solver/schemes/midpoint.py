@@ -4,8 +4,6 @@ Use it for the equation's own statistics. For f = 0 its stationary law is exact 
 The midpoint is half a backward Euler step away, so the implicit solve is the same.
 """
 
-import numpy as np
-
 from ..arrays import Floats
 from ..kernel.implicit import friction, solve
 from ..kernel.jit import compiled, spread
@@ -21,11 +19,6 @@ def twin(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tupl
     return 2 * middle_u - u, 2 * middle_v - v
 
 
-def linear(eigenvalues: Floats, eta: float, tau: float) -> tuple[Floats, Floats]:
-    resolvent, response = backward_euler.linear(eigenvalues, eta, tau / 2)
-    return 2 * resolvent - np.eye(2), response
-
-
 @compiled
 def step(s: System, dw: Rows) -> Vector:
     solve(s, dw, 0.5)
@@ -39,4 +32,4 @@ def step(s: System, dw: Rows) -> Vector:
     return dissipation
 
 
-SCHEME = Scheme("midpoint", implicitness=0.5, twin=twin, linear=linear)
+SCHEME = Scheme("midpoint", implicitness=0.5, twin=twin)

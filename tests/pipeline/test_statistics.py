@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 from ergowave.pipeline.analysis import orders, transport
 from ergowave.pipeline.analysis.autocorrelation import long_run_variance
 from ergowave.pipeline.analysis.convergence import norm_bounds
-from ergowave.solver.linear import fidelity, trace
+from ergowave.solver.theory.linear import fidelity, trace
 
 
 @pytest.fixture

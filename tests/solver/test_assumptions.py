@@ -1,7 +1,7 @@
 import pytest
 
 from ergowave.solver import Equation, Noise
-from ergowave.solver.assumptions import assess
+from ergowave.solver.theory.assumptions import assess
 
 
 def verdicts(equation, noise):

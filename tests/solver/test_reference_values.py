@@ -8,7 +8,7 @@ from helpers import standard_errors
 
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.domains import Box
-from ergowave.solver.linear import LinearScheme
+from ergowave.solver.theory.linear import LinearScheme
 from ergowave.solver.observables import Observables
 from ergowave.solver.schemes import scheme_named
 

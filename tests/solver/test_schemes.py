@@ -9,7 +9,7 @@ from scipy.linalg import expm
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.ensemble import initial_state
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.linear import LinearScheme
+from ergowave.solver.theory.linear import LinearScheme
 from ergowave.solver.model import Model
 from ergowave.solver.reference import Reference, brownian_motion
 from ergowave.solver.schemes import SCHEMES, scheme_named

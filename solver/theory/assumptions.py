@@ -9,10 +9,11 @@ from typing import Literal
 
 import numpy as np
 
-from .arrays import Floats
-from .equation import Equation, Noise
-from .errors import InputError
-from .function import Function
+from ..arrays import Floats
+from ..equation import Equation, Noise
+from ..errors import InputError
+from ..function import Function
+from .spectrum import Weyl
 
 Verdict = Literal["holds", "fails", "undecided"]
 
@@ -71,9 +72,12 @@ def _bounded(values: Floats) -> tuple[Verdict, float]:
     """Whether (decade, sample) values stay bounded as the decades go on, and the bound so far."""
     peaks = np.maximum.accumulate(np.nan_to_num(values, nan=np.inf, posinf=np.inf).max(axis=1))
     steps = np.diff(peaks)
-    if not np.isfinite(peaks[-1]) or (steps[-2:] > 0.15 * np.abs(peaks[-3:-1]) + 1e-4).all():
+    # A bound that is near 0 can grow by a large share of itself, and still converge.
+    growing = (steps[-2:] > 0.15 * np.abs(peaks[-3:-1]) + 1e-4).all()
+    if not np.isfinite(peaks[-1]) or (growing and steps[-1] > 0.7 * steps[-2]):
         return "fails", float(peaks[-1])
-    return "holds" if steps[-1] <= 0.01 * abs(peaks[-1]) + 1e-4 else "undecided", float(peaks[-1])
+    settled = steps[-1] <= 0.01 * np.abs(peaks).max() + 1e-4
+    return "holds" if settled else "undecided", float(peaks[-1])
 
 
 def _corner(f: Function) -> tuple[float, bool] | None:
@@ -89,6 +93,20 @@ def _corner(f: Function) -> tuple[float, bool] | None:
     if not jumps[-1] > max(0.2 * jumps[1], 1e-4 * (1 + abs(float(f(np.array(centre)))))):
         return None
     return round(centre, 4) + 0.0, bool(jumps[-1] > 4 * jumps[1])
+
+
+def jumps(f: Function) -> bool:
+    """Whether f is discontinuous somewhere, as dry friction is."""
+    v = np.linspace(-50, 50, 100_001)
+    sizes = []
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            values = f(v)
+            changes = np.nan_to_num(np.abs(np.diff(values)) / (1 + np.abs(values[1:])))
+            worst = int(np.argmax(changes))
+            sizes.append(changes[worst])
+            v = np.linspace(v[worst], v[worst + 1], 1001)
+    return bool(sizes[-1] > 0.25 * sizes[0])
 
 
 def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
@@ -143,8 +161,7 @@ def _noise(equation: Equation, noise: Noise) -> Finding:
         return "fails", f"decay = {noise.decay:g} ≤ 1 + d/2 = {edge:g}", constants
 
     k = np.unique(np.concatenate([np.arange(1.0, 100), np.geomspace(100, 1e6, 41).round()]))
-    unit_ball = {1: 2, 2: np.pi, 3: 4 * np.pi / 3}[region.dimension]
-    eigenvalues = 4 * np.pi**2 * (k / (unit_ball * region.volume)) ** (2 / region.dimension)
+    eigenvalues = Weyl.of(region).eigenvalues(k)
     try:
         terms = eigenvalues * noise.variances(eigenvalues, k)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""Closed forms for f = 0, where each mode is a Gaussian process in two dimensions."""
+"""Closed forms for a linear equation, where each mode is a Gaussian process in two dimensions."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -6,15 +6,30 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats
-from .formula import evaluate
-from .observables import QUADRATIC, Observables, quadratic_sums
-from .schemes import Scheme
+from ..arrays import Floats
+from ..schemes import Scheme
+
+
+@dataclass(frozen=True)
+class _Diagonal:
+    """A Galerkin system whose force is `slope` v + `pull` u."""
+
+    eigenvalues: Floats
+    eta: float
+    slope: float
+    pull: float
+
+    def force(self, u: Floats, v: Floats) -> Floats:
+        return self.slope * v + self.pull * u
+
+    def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
+        diagonal = 1 + h * (self.eta + self.slope) + h**2 * (self.eigenvalues + self.pull)
+        return (rhs - h * self.pull * u) / diagonal
 
 
 @dataclass(frozen=True)
 class LinearScheme:
-    """A scheme on the linear equation with damping `eta` > 0, and its stationary law.
+    """A scheme on dv = ((Δ - stiffness) u - eta v - force) dt + dW, and its stationary law.
 
     Covariances are of (sqrt(λ) u, v), in which the H¹ norm is the Euclidean one.
     """
@@ -24,24 +39,59 @@ class LinearScheme:
     variances: Floats
     eta: float
     tau: Fraction
+    stiffness: float = 0.0
+    force: tuple[float, float] = (0.0, 0.0)
+    """The slopes of f and g, which an explicit scheme treats otherwise than `eta` and Δ."""
 
     @cached_property
     def _scale(self) -> Floats:
         return np.stack([np.sqrt(self.eigenvalues), np.ones(len(self.eigenvalues))], axis=1)
 
     @cached_property
+    def _map(self) -> tuple[Floats, Floats]:
+        """A and b in (u, v) -> A (u, v) + b ΔW, by taking a step from each unit vector."""
+        system = _Diagonal(self.eigenvalues + self.stiffness, self.eta, *self.force)
+        u, v, dw = np.multiply.outer(np.eye(3), np.ones(len(self.eigenvalues)))
+        images = np.transpose(self.scheme.twin(system, u, v, dw, float(self.tau)), (2, 0, 1))
+        return images[:, :, :2], images[:, :, 2]
+
+    @cached_property
     def _step(self) -> tuple[Floats, Floats]:
-        matrix, response = self.scheme.linear(self.eigenvalues, self.eta, float(self.tau))
+        matrix, response = self._map
         return matrix * self._scale[:, :, None] / self._scale[:, None], response * self._scale
 
     def step_table(self) -> Floats:
-        """Per mode, the entries of A and b in (u, v) -> A (u, v) + b ΔW."""
-        matrix, response = self.scheme.linear(self.eigenvalues, self.eta, float(self.tau))
+        """Per mode, the entries of A and then of b."""
+        matrix, response = self._map
         return np.hstack([matrix.reshape(-1, 4), response])
+
+    @property
+    def is_stable(self) -> bool:
+        return bool(np.abs(np.linalg.eigvals(self._step[0])).max() < 1)
 
     @cached_property
     def covariance(self) -> Floats:
         return self._cross_covariance(self)
+
+    def in_coefficients(self, covariance: Floats) -> Floats:
+        """A covariance of (sqrt(λ) u, v), as one of (u, v)."""
+        return np.asarray(covariance / self._scale[:, :, None] / self._scale[:, None])
+
+    def remembered(self, start: Floats, first: int, last: int) -> Floats:
+        """What a start of (2N) coefficients adds to the second moments over steps first + 1 to last.
+
+        The excess D over the stationary covariance goes to A D A' at each step.
+        """
+        state = start.reshape(2, -1).T * self._scale
+        excess = (state[:, :, None] * state[:, None] - self.covariance).reshape(-1, 4, 1)
+        step = np.einsum("kia,kjb->kijab", self._step[0], self._step[0]).reshape(-1, 4, 4)
+        ends = np.linalg.matrix_power(step, first + 1) - np.linalg.matrix_power(step, last + 1)
+        return np.linalg.solve(np.eye(4) - step, ends @ excess).reshape(-1, 2, 2) / (last - first)
+
+    def mean_square_increment(self, steps: int) -> float:
+        """E |X_(n + steps) - X_n|² in equilibrium."""
+        moved = np.eye(2) - np.linalg.matrix_power(self._step[0], steps)
+        return float(2 * trace(moved @ self.covariance).sum())
 
     def _cross_covariance(self, other: "LinearScheme") -> Floats:
         """E X Y' on the shared modes, when both see the same noise, at a time on both grids."""
@@ -69,13 +119,6 @@ class LinearScheme:
         root = matrix_root(self.covariance) / self._scale[:, :, None]
         fields = root[:, :, 0] * normals[:, :, :1] + root[:, :, 1] * normals[:, :, 1:]
         return fields.transpose(0, 2, 1).reshape(len(normals), -1)
-
-    def means(self, observables: Observables) -> Floats:
-        """The stationary means of the quadratic built-in observables, and NaN for the others."""
-        plain = self.covariance / self._scale[:, :, None] / self._scale[:, None]
-        sums = quadratic_sums(self.eigenvalues, plain[:, 0, 0], plain[:, 0, 1], plain[:, 1, 1])
-        pairs = zip(observables.names, observables.trees, strict=True)
-        return np.array([evaluate(t, sums) if name in QUADRATIC else np.nan for name, t in pairs])
 
     def _distance(self, other: "LinearScheme", overlap: Floats) -> float:
         total = trace(self.covariance).sum() + trace(other.covariance).sum()

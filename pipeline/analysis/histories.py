@@ -1,76 +1,35 @@
-"""Estimates from one cell at a time, and from its observables against another cell's."""
-
-from fractions import Fraction
-from functools import cache
+"""Estimates from one cell's observables against time."""
 
 import numpy as np
 
 from ergowave.solver.arrays import Floats
-from ergowave.solver.control import control_means
 
 from ..ensemble import Ensemble
 from ..execution.executor import Executor
-from . import orders, summaries
-from .reduction import Reduction, Samples, reduce_all
+from . import orders, resolution, summaries
+from .closed_forms import ClosedForms
+from .expectations import TimeAverages, varying
+from .orders import TOO_SHORT, Bend
+from .reduction import Samples, reduce_all
 from .results import Results
 from .sample import Sample, jackknife
+from .scope import MEMORIES
 from .selection import Selection
-
-ENERGY = 0
-
-
-class TimeAverages:
-    """Expectations and their paired differences, with the control variate if there is one."""
-
-    def __init__(
-        self, selection: Selection, pairs: list[tuple[Ensemble, Ensemble]], executor: Executor
-    ) -> None:
-        self.selection = selection
-        cells = [(e, e) for row in selection.cells for e in row]
-        # In an unfinished store a pair can have fewer seeds than either of its cells.
-        needed: dict[tuple[str, bytes], Reduction] = {}
-        self._keys = {}
-        for a, b in [*cells, *pairs, *((b, a) for a, b in pairs)]:
-            if job := selection.reduction(summaries.time_averages, [a], paired_with=b):
-                self._keys[a, b] = a.name, job.positions.tobytes()
-                needed[self._keys[a, b]] = job
-        self._samples = dict(reduce_all(needed, executor))
-        self._control_means = cache(self._find_control_means)
-
-    def _find_control_means(self, modes: int, tau: Fraction) -> Floats:
-        return control_means(self.selection.model, modes, tau)
-
-    def plain(self, e: Ensemble) -> Sample | None:
-        return self._samples[self._keys[e, e]]["average"] if (e, e) in self._keys else None
-
-    def of(self, a: Ensemble, less: Ensemble | None = None) -> Sample | None:
-        if (a, less or a) not in self._keys:
-            return None
-        samples = self._samples[self._keys[a, less or a]]
-        if less:
-            other = self._samples[self._keys[less, a]]
-            samples = {name: samples[name] - other[name] for name in samples}
-        if "control" not in samples:
-            return samples["average"]
-        means = self._control_means(a.modes, a.tau)
-        means = means - self._control_means(less.modes, less.tau) if less else means
-        return samples["average"].controlled(samples["control"], means)
-
-
-def expectations(selection: Selection, averages: TimeAverages, results: Results) -> None:
-    for place, e in selection.places():
-        for name, less in (("expectation", None), ("weak_error", selection.reference)):
-            if sample := averages.of(e, less):
-                results.put(name, sample.mean, sample.error if e != less else 0, **place)
 
 
 def histories(
-    selection: Selection, averages: TimeAverages, executor: Executor, results: Results
+    selection: Selection,
+    averages: TimeAverages,
+    theory: ClosedForms | None,
+    executor: Executor,
+    results: Results,
 ) -> None:
     places = {e: place for place, e in selection.places()}
     jobs = {e: job for e in places if (job := selection.reduction(summaries.histories, [e]))}
     for e, samples in reduce_all(jobs, executor):
         value, error = jackknife(samples["value"].replicas())
+        # That no seed differs from the others at some time is no proof that none could.
+        error[1:] = np.where((error[1:] == 0) & varying(selection, e), np.nan, error[1:])
         results.put("ensemble_mean", value.T, error.T, **places[e])
         if plain := averages.plain(e) if selection.stationary else None:
             _in_equilibrium(e, plain, samples, results, places[e])
@@ -79,7 +38,9 @@ def histories(
             results.put("sampled_lln_error", value.T, error.T, **places[e])
             if e == selection.reference:
                 _averaging_orders(plain, errors, results)
-                _increments(samples["diagnostic"], results)
+                _increments(
+                    samples["diagnostic"], resolution.of_increments(selection, theory), results
+                )
 
 
 def _in_equilibrium(
@@ -88,7 +49,8 @@ def _in_equilibrium(
     scope, (first, second) = plain.scope, samples["spread"].mean
     variance = np.where(second - first**2 > 1e-12 * second, second - first**2, np.nan)
     duration = plain.counts.sum() * scope.interval
-    asymptotic = plain.error**2 * duration
+    barless = np.isnan(results["expectation"][1, :, place["modes"], place["tau"]])
+    asymptotic = np.where(barless, np.nan, plain.error**2 * duration)
     # A variance from n independent pieces has a relative error of sqrt(2 / n).
     pieces = duration / (10 * scope.relaxation_time) if scope.along_time else scope.groups - 1
     relative = np.sqrt(2 / max(pieces, 1))
@@ -104,11 +66,6 @@ def _in_equilibrium(
         results.put(
             "energy_balance", dissipation.mean / e.trace, dissipation.error / e.trace, **place
         )
-    energy, middle = plain[ENERGY], plain.counts.shape[1] // 2
-    if middle:
-        late = np.broadcast_to(np.arange(plain.counts.shape[1]) >= middle, plain.counts.shape)
-        drift, error = jackknife(energy.only(late).replicas() - energy.only(~late).replicas())
-        results.put("burn_in_drift", drift, error, **place)
 
 
 def _averaging_errors(plain: Sample, running: Sample) -> Floats:
@@ -126,6 +83,8 @@ def _averaging_orders(plain: Sample, errors: Floats, results: Results) -> None:
     for i in range(errors.shape[2]):
         if not errors[0, :, i].any():
             fit = orders.Fit(reason="the observable is constant")
+        elif obstacle := results.explanation("expectation", observable=i):
+            fit = orders.Fit(cause=obstacle[0], reason=obstacle[1])
         elif scope.along_time:
             deviations = plain[i].influence[plain.counts.any(axis=1), :-1]
             bin_length = plain.counts.max() * scope.interval
@@ -134,9 +93,12 @@ def _averaging_orders(plain: Sample, errors: Floats, results: Results) -> None:
             fit = orders.Fit(reason=f"it needs end = {12 * scope.relaxation_time:.3g} or later")
         else:
             fit = orders.slope(np.log(times[late]), errors[:, late, i])
+            if not fit.reason and times[-1] < (needed := MEMORIES * scope.relaxation_time):
+                text = f"the start still bends the slope; it settles from end = {needed:.3g}"
+                fit = orders.Fit(fit.value, fit.error, text, TOO_SHORT)
         results.put_fit("lln_order", fit, observable=i)
 
 
-def _increments(diagnostics: Sample, results: Results) -> None:
+def _increments(diagnostics: Sample, bend: Bend, results: Results) -> None:
     results.put("mean_square_increment", diagnostics.mean[1:], diagnostics.error[1:])
-    results.put_fit("holder_exponent", orders.holder_exponent(diagnostics.replicas()[:, 1:]))
+    results.put_fit("holder_exponent", orders.holder_exponent(diagnostics.replicas()[:, 1:], bend))

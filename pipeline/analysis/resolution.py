@@ -1,0 +1,123 @@
+"""Whether a sweep resolves the dynamics, so that its slopes are orders.
+
+Slopes can look steady on a plateau long before the asymptotic range. The Gaussian stand-in can be
+refined at no cost, so it shows how far the slope over a sweep is from the slope beyond it.
+"""
+
+import math
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+
+from ergowave.solver.arrays import Floats
+from ergowave.solver.formula import evaluate
+from ergowave.solver.observables import quadratic_sums
+from ergowave.solver.theory.linear import trace
+
+from ..ensemble import Ensemble
+from . import orders
+from .closed_forms import ClosedForms, is_quadratic, quadratic_means, same_noise_distance
+from .expectations import ENERGY
+from .orders import Bend
+from .selection import Selection
+
+_PROVEN = 0.45  # 1/2, and a little room
+_LAGS = (1, 2, 4, 8)
+
+
+def spacing(selection: Selection, refine: int, way: list[Ensemble]) -> Floats:
+    """τ, or 1/λ_N."""
+    return np.array(
+        [1 / selection.eigenvalues[e.modes - 1] if refine else float(e.tau) for e in way]
+    )
+
+
+class Resolution:
+    """Of one ladder: in τ if `refine` is 0, and in N if it is 1."""
+
+    def __init__(
+        self, selection: Selection, theory: ClosedForms | None, refine: int, way: list[Ensemble]
+    ) -> None:
+        self.selection, self.theory, self.refine, self.way = selection, theory, refine, way
+        self.h = spacing(selection, refine, way)
+        if theory and len(way) > 2:
+            self.distances, self.weak = _differences(theory, [(e.modes, e.tau) for e in way])
+            self.ahead = self._ahead(theory)
+
+    def _ahead(self, theory: ClosedForms) -> tuple[Floats, Floats, Floats]:
+        """Spacings, distances and weak differences, from the reference cell two levels on."""
+        modes, tau = self.selection.reference.modes, self.selection.reference.tau
+        if not self.refine:
+            cells = [(modes, tau / 2**level) for level in range(3)]
+            return np.array([float(step) for _, step in cells]), *_differences(theory, cells)
+        # In continuous time, since that is what an order in N is about.
+        stand_in = theory.stand_in
+        growth = 2**stand_in.region.dimension
+        sizes = [modes * growth**level for level in range(3)]
+        eigenvalues, variances = stand_in.spectrum.first(sizes[-1])
+        c = stand_in.linearization(modes).covariance(eigenvalues, variances)
+        weak = []
+        for low, high in pairwise(sizes):
+            moments = (c[low:high, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
+            sums = quadratic_sums(eigenvalues[low:high], *moments)
+            weak.append([evaluate(t, sums) if is_quadratic(t) else np.nan for t in theory.trees])
+        return (
+            1 / eigenvalues[np.array(sizes) - 1],
+            np.array(weak)[:, ENERGY] ** 0.5,
+            np.array(weak),
+        )
+
+    def of_distance(self, start: int, stop: int) -> Bend:
+        """For a slope that was fitted from level `start` to level `stop`."""
+        if not self.theory:
+            # With no law to go by, the steps have to follow the fastest wave.
+            step = float(self.way[-1 if self.refine else start].tau)
+            return Bend(0.0, step**2 * self.selection.eigenvalues[-1] > 1)
+        power = 2 if self.refine else 1
+        return self._bend(self.distances, self.ahead[1], start, stop, power, proven=True)
+
+    def of_weak_error(self, observable: int, start: int, stop: int) -> Bend:
+        """By the observable's own closed form; failing that by the energy's, or the distance's."""
+        for column in (observable, ENERGY) if self.theory else ():
+            sizes, ahead = self.weak[:, column], self.ahead[2][:, column]
+            if np.isfinite(sizes[start:stop]).all() and sizes[start:stop].all():
+                return self._bend(sizes, ahead, start, stop, 1, proven=column == ENERGY)
+        return self.of_distance(start, stop)
+
+    def _bend(
+        self, sizes: Floats, ahead: Floats, start: int, stop: int, power: int, *, proven: bool
+    ) -> Bend:
+        sizes, ahead = np.abs(sizes[start:stop]), np.abs(ahead)
+        if not (np.append(sizes, ahead) > 0).all():
+            return Bend(0.0, True)
+        seen = orders.order_of(self.h[start : stop + 1], sizes[None], power)[0]
+        later = orders.order_of(self.ahead[0], ahead[None], power)[0]
+        # The theorem holds for the stand-in, so a slope of its own below 1/2 is not yet an order.
+        smooth = self.selection.progress.manifest.assumptions[1].verdict == "holds"
+        least = _PROVEN if proven and smooth else 0.05
+        return Bend(float(abs(seen - later)), bool(min(seen, later) < least))
+
+
+def _differences(theory: ClosedForms, cells: list[tuple[int, Fraction]]) -> tuple[Floats, Floats]:
+    """Between successive cells: distances on the same noise, and (level, observable) means."""
+    schemes = [theory.stand_in.scheme(*cell) for cell in cells]
+    values = np.array([quadratic_means(theory.stand_in.law(*c), theory.trees) for c in cells])
+    distances = []
+    for a, b in pairwise(schemes):
+        if a.tau == b.tau:
+            distances.append(math.sqrt(trace(b.covariance)[len(a.eigenvalues) :].sum()))
+        else:
+            distances.append(same_noise_distance(a, b))
+    weak = -np.diff(values, axis=0)
+    return np.array(distances), np.where(np.abs(weak) < 1e-9 * np.abs(values[-1]), 0, weak)
+
+
+def of_increments(selection: Selection, theory: ClosedForms | None) -> Bend:
+    """The stand-in's paths have Hölder exponent 1/2. How far from it does this step put them?"""
+    if not theory:
+        return Bend(0.0, True)
+    scheme = theory.scheme(selection.reference)
+    increments = np.array([[scheme.mean_square_increment(lag) for lag in _LAGS]])
+    miss = abs(float(orders.extrapolated_exponent(increments)[0][0]) - 0.5)
+    return Bend(miss, not miss < 0.05)

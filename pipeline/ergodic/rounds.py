@@ -1,0 +1,211 @@
+"""Rounds of simulation, until the remainder of a nonlinear equation is known well enough."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ergowave.solver.domains import Mesh
+from ergowave.solver.errors import InputError
+from ergowave.solver.theory.limit import Limit
+from ergowave.solver.theory.means import SAMPLES
+from ergowave.solver.theory.stand_in import StandIn
+
+from ..ensemble import Ensemble, tiled
+from ..errors import RunError
+from ..execution.executor import Executor
+from ..forecast import duration, forecast, refuse_what_cannot_fit
+from ..listener import Listener
+from ..simulation import Simulated, explaining_disk_errors, fill
+from ..store.extension import Extension
+from ..store.progress import Progress
+from .biases import assess, without_gaussian
+from .budget import Budget
+from .design import Design, first_design, resumed
+from .gaussian import GaussianLimit, refine
+from .goal import NEAR_ZERO, OUT_OF_TIME, Cause, Goal, Stop
+from .refinement import after_failure, halfway, improved
+from .remainders import GaussianMeans, Remainders
+
+_EXPECTED_SEEDS = 512
+_MOST_SAMPLES = 1 << 15
+
+
+@dataclass(frozen=True)
+class Round:
+    number: int
+    design: Design
+    budget: Budget
+
+
+class Rounds:
+    def __init__(
+        self,
+        extension: Extension,
+        token: str,
+        goal: Goal,
+        gaussian: GaussianLimit,
+        stand_in: StandIn,
+        first_seed: int,
+    ) -> None:
+        self.extension, self.token, self.goal = extension, token, goal
+        self.stand_in, self.first_seed, self.gaussian = stand_in, first_seed, gaussian
+        self.observable = extension.model.observables.names.index(goal.observable)
+        self.tree = extension.model.observables.trees[self.observable]
+        usable = not gaussian.limit.mean.obstacle
+        self.means = GaussianMeans(stand_in, self.tree, first_seed, usable=usable)
+        self._verified = False
+        self._slowness = 1.0  # seconds taken, for each that was predicted
+
+    def run(
+        self, executor: Executor, listener: Listener, deadline: float
+    ) -> tuple[Round | None, Stop | None]:
+        """The last complete round, if any, and what stopped the search short, if anything."""
+        progress = Progress.read(self.extension.location, self.extension.manifest)
+        design = resumed(first_design(self.stand_in, self.tree, progress), progress)
+        last, failures = None, 0
+        while True:
+            try:
+                done = self._simulate(design, executor, listener, deadline)
+            except InputError as limit:  # of the memory, the disk or the mesh
+                if last is None:
+                    raise
+                return last, Stop(Cause.LIMIT, str(limit))
+            if done.failures:
+                failures += 1
+                design = self._remedy(design, done, failures, listener)
+                continue
+            if not _holds(done.progress, design.ensembles(self.extension.model)):
+                return last, OUT_OF_TIME
+            budget = self._budget(design, done.progress, executor, deadline)
+            last = Round(last.number + 1 if last else 1, design, budget)
+            listener.note(f"Round {last.number}: {budget.value:.8g} ± {budget.error:.2g}")
+            if self.goal.is_met(budget.value, budget.error):
+                return last, None
+            following = self._following(last, executor.capacity, deadline)
+            if isinstance(following, Stop):
+                return last, following
+            design = following
+
+    def _following(self, last: Round, workers: int, deadline: float) -> Design | Stop:
+        budget, left = last.budget, deadline - time.monotonic()
+        if left <= 0:
+            return OUT_OF_TIME
+        vanishes = not budget.obstacle and abs(budget.value) < 1.25 * budget.noise
+        if vanishes and not self.goal.atol and last.number > 1:
+            return NEAR_ZERO
+        wanted = improved(last.design, budget, self.goal.tolerance(budget.value), self.stand_in)
+        if isinstance(wanted, Stop):
+            return wanted
+        if wanted == last.design:
+            return Stop(Cause.LIMIT, "the Gaussian means would take too many points")
+        # A round that ends in time tells more than a larger one that does not.
+        for _ in range(4):
+            smaller = halfway(last.design, wanted)
+            if self._seconds(wanted) / workers < 0.85 * left or smaller in (wanted, last.design):
+                break
+            wanted = smaller
+        return wanted
+
+    def _seconds(self, design: Design) -> float:
+        held, seconds = self.extension.manifest.ensembles, 0.0
+        for e in design.ensembles(self.extension.model).values():
+            seconds += e.cost(e.seeds, e.records)
+            if old := held.get(e.name):
+                seconds -= e.cost(min(e.seeds, old.seeds), min(e.records, old.records))
+        return self._slowness * seconds
+
+    def _remedy(self, design: Design, done: Simulated, count: int, listener: Listener) -> Design:
+        other = None
+        if not done.progress.manifest.crashes:
+            other = after_failure(design, count, self.stand_in)
+        if other is None:
+            raise RunError(
+                f"{done.failures[0]}; an estimate without that path would be biased. Smaller steps "
+                "and the other scheme did not help: check that f and g keep the solution bounded"
+            )
+        finest = other.finest
+        listener.note(f"{done.failures[0]}. Trying {finest.scheme} with τ = {finest.tau}.")
+        return other
+
+    def _simulate(
+        self, design: Design, executor: Executor, listener: Listener, deadline: float
+    ) -> Simulated:
+        extension = self.extension.with_modes(design.finest.modes)
+        if isinstance(extension.region, Mesh) and extension is not self.extension:
+            self.stand_in.use(extension.model)
+        ensembles = design.ensembles(extension.model).values()
+        most = max(e.seeds for e in ensembles)
+        extension = extension.with_seeds(range(self.first_seed, self.first_seed + most))
+        extension = extension.with_ensembles(ensembles, _roomy)
+        held = extension.manifest.ensembles
+        wanted = [replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles]
+        cost = forecast(extension, wanted, resuming=True)
+        refuse_what_cannot_fit(extension, cost, executor.capacity if executor.shares_memory else 0)
+        if cost.core_seconds > 30:
+            listener.note(f"The next round takes about {duration(cost.core_seconds)} of one core.")
+        started = time.monotonic()
+        with explaining_disk_errors(extension.location):
+            done = fill(
+                extension,
+                wanted,
+                self.token,
+                executor,
+                listener,
+                repair=not self._verified,
+                deadline=deadline,
+            )
+        if cost.core_seconds:
+            self._slowness = (time.monotonic() - started) * executor.capacity / cost.core_seconds
+        self.extension, self._verified = replace(extension, manifest=done.progress.manifest), True
+        return done
+
+    def _budget(
+        self, design: Design, progress: Progress, executor: Executor, deadline: float
+    ) -> Budget:
+        """With Gaussian means that are sharp enough not to matter, as far as time allows."""
+        model, samples = self.extension.model, SAMPLES
+        with np.errstate(all="ignore"):
+            remainders = Remainders(design, model, self.observable, progress, executor)
+            if not math.isfinite(remainders.plain("finest").mean):
+                name = self.goal.observable
+                raise RunError(f"{name} is not finite at some step, so it has no mean")
+            while True:
+                started = time.monotonic()
+                budget = assess(remainders, self.means, self._limit(), samples)
+                late = time.monotonic() + 4 * (time.monotonic() - started) > deadline
+                if late or samples >= _MOST_SAMPLES or not self._is_blurred(budget):
+                    return budget
+                samples *= 4
+
+    def _limit(self) -> Limit:
+        return self.gaussian.limit if self.means.usable else without_gaussian()
+
+    def _is_blurred(self, budget: Budget) -> bool:
+        """Whether the error of the cells' Gaussian means takes too much of the tolerance."""
+        terms = [(1.0, term) for term in budget.terms]
+        terms += [multiple for bias in budget.biases.values() for multiple in bias.multiples]
+        blur = sum(factor**2 * float(term.sample.shared_variance) for factor, term in terms)
+        too_much = math.sqrt(blur) > self.goal.tolerance(budget.value) / 12
+        return too_much and not self.goal.is_met(budget.value, budget.error)
+
+
+def gaussian_part(
+    stand_in: StandIn, goal: Goal, deadline: float, seed: int
+) -> tuple[GaussianLimit, Stop | None]:
+    """The stand-in's limit, to a share of the tolerance and of the time."""
+    model = stand_in.model
+    tree = model.observables.trees[model.observables.names.index(goal.observable)]
+    rtol, atol = goal.tolerance(1.0) if goal.atol is None else goal.rtol, goal.atol
+    share = Goal(goal.observable, rtol and max(rtol / 4, 1e-9), atol and atol / 4)
+    now = time.monotonic()
+    return refine(stand_in.limits, tree, share, now + (deadline - now) / 4, seed)
+
+
+def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:
+    return all(progress.reached(e)[: e.seeds].min() >= e.records for e in ensembles.values())
+
+
+def _roomy(ensemble: Ensemble) -> Ensemble:
+    return replace(tiled(replace(ensemble, seeds=_EXPECTED_SEEDS)), seeds=ensemble.seeds)

@@ -1,0 +1,31 @@
+"""The control variate: a linear equation on the same noise, whose stationary law is known."""
+
+from fractions import Fraction
+
+from ..model import Linearization, Model
+from .gaussian import Gaussian
+from .linear import LinearScheme
+
+CONTROL_SAMPLES = 2048
+
+
+def linear_scheme(
+    model: Model, modes: int, tau: Fraction, linearization: Linearization
+) -> LinearScheme:
+    """The model's scheme on that linear equation."""
+    eigenvalues = model.equation.region.basis(modes).eigenvalues
+    variances = model.noise.variances(eigenvalues)
+    damping, stiffness = linearization.damping, linearization.stiffness
+    return LinearScheme(model.scheme, eigenvalues, variances, damping, tau, stiffness)
+
+
+def control_scheme(model: Model, modes: int, tau: Fraction) -> LinearScheme:
+    assert model.control is not None
+    return linear_scheme(model, modes, tau, model.control)
+
+
+def law_of(model: Model, scheme: LinearScheme) -> Gaussian:
+    """The scheme's stationary law, as the model's observables see it."""
+    region = model.equation.region
+    basis = region.basis(len(scheme.eigenvalues))
+    return Gaussian(region, basis, scheme.in_coefficients(scheme.covariance), model.oversampling)

@@ -1,0 +1,97 @@
+"""The Gaussian laws that stand in for a model's own, in each cell (N, τ) and in the limit."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+from ..formula import Tree
+from ..model import Linearization, Model
+from .control import law_of, linear_scheme
+from .gaussian import Gaussian
+from .limit import FIRST_KNOWN, Limits, most_known
+from .linear import LinearScheme
+from .linearization import CONTINUOUS, Linearizer, Step
+from .means import tail_index
+from .spectrum import Spectrum
+
+_FAR = 10.0  # times the usual amplitude: where a heavy tail is decided
+
+
+class StandIn:
+    """For a linear equation these laws are the model's own.
+
+    `overall` serves where the equation cannot be linearized again: for an N whose modes have no
+    noise, or for all N if f or g is a Python function that is not at hand.
+    """
+
+    def __init__(self, model: Model, overall: Linearization, *, fixed: bool = False) -> None:
+        self.model, self.overall, self.fixed = model, overall, fixed
+        self.region = model.equation.region
+        self.spectrum = Spectrum(
+            self.region, model.noise, min(FIRST_KNOWN, most_known(self.region))
+        )
+        self._linearizer = Linearizer(model.equation, self.spectrum)
+        self._found: dict[tuple[int | None, Step], Linearization] = {}
+
+    def use(self, model: Model) -> None:
+        """Go on with the same model on a mesh that has gained eigenpairs."""
+        self.model, self.region = model, model.equation.region
+
+    def linearization(self, modes: int | None, step: Step = CONTINUOUS) -> Linearization:
+        """With None, for N = ∞."""
+        if self.fixed or (modes is None and self.lacking_field):
+            return self.overall
+        if (modes, step) not in self._found:
+            found = self._linearizer.at(modes, step)
+            settles = math.isfinite(found.relaxation_time(self.region.first_eigenvalue))
+            self._found[modes, step] = found if settles else self.overall
+        return self._found[modes, step]
+
+    @property
+    def felt_fields(self) -> list[str]:
+        """The fields that a nonlinear term reads."""
+        terms = {"u": self.model.equation.g, "v": self.model.equation.f}
+        return [field for field, function in terms.items() if function.slope is None]
+
+    @cached_property
+    def lacking_field(self) -> str | None:
+        """A field that a nonlinear term reads, and that has no point values once N = ∞."""
+        for field in self.felt_fields:
+            if math.isinf(self.spectrum.beyond(0, self.overall.weight(field))):
+                return field
+        return None
+
+    def scheme(self, modes: int, tau: Fraction, scheme_name: str | None = None) -> LinearScheme:
+        model = replace(self.model, scheme_name=scheme_name or self.model.scheme_name)
+        equation = model.equation
+        if equation.f.slope is None or equation.g.slope is None:
+            implicitness = model.scheme.implicitness
+            step = Step(float(tau), implicitness) if implicitness else CONTINUOUS
+            return linear_scheme(model, modes, tau, self.linearization(modes, step))
+        free = linear_scheme(model, modes, tau, Linearization(equation.eta))
+        return replace(free, force=(equation.f.slope, equation.g.slope))
+
+    def law(self, modes: int, tau: Fraction) -> Gaussian:
+        return law_of(self.model, self.scheme(modes, tau))
+
+    def continuous(self, modes: int, oversampling: float | None = None) -> Gaussian:
+        """The law of N modes in continuous time."""
+        basis = self.region.basis(modes)
+        variances = self.model.noise.variances(basis.eigenvalues)
+        covariance = self.linearization(modes).covariance(basis.eigenvalues, variances)
+        return Gaussian(self.region, basis, covariance, oversampling)
+
+    @cached_property
+    def limits(self) -> Limits:
+        return Limits(self.region, self.model.noise, self.linearization(None))
+
+    def has_heavy_tail(self, tree: Tree, modes: int) -> bool:
+        """Whether it has no variance, under the weaker of the friction nearby and that far out."""
+        near = far = self.linearization(modes)
+        if not self.fixed:
+            far = self._linearizer.at(modes, amplified=_FAR)
+        damping = max(min(near.damping, far.damping), near.damping / _FAR)
+        law = self.continuous(modes)
+        widest = replace(law, covariance=law.covariance * near.damping / damping)
+        return tail_index(widest, tree) >= 0.495
