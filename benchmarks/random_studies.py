@@ -70,10 +70,10 @@ def draw_domain(rng, folder, shapes=DOMAINS):
 class RandomNoise:
     """A power law: rough or smooth; plain, with a band added, or with a gap cut out."""
 
-    def __init__(self, rng, modes, least=0.1, shapes=("plain", "rough", "band", "gap")):
-        self.modes, self.shape = modes, str(rng.choice(shapes))
+    def __init__(self, rng, modes, least=0.1, smoother=0.0):
+        self.modes, self.shape = modes, str(rng.choice(["plain", "rough", "band", "gap"]))
         excess = (least, 0.5) if self.shape == "rough" else (0.5, 2)
-        self.decay = round(modes.dimension / 2 + _between(rng, *excess), 3)
+        self.decay = round(modes.dimension / 2 + smoother + _between(rng, *excess), 3)
         self.amplitude, lam = _scale(rng, 0.5, 4), modes.eigenvalues
         self.smooth = self.amplitude**2 * (lam / lam[0]) ** -self.decay
         self.change = np.zeros(len(lam))
@@ -87,7 +87,10 @@ class RandomNoise:
             inside, power = (lam > low) & (lam < high), f"(lam/{float(lam[0])!r})^-{self.decay}"
             test, height = f"(lam > {low:.6f})*(lam < {high:.6f})", _scale(rng, 0.01, 0.3)
             if self.shape == "band":
-                spectrum, self.change = f"{power} + {height}*{test}", self.amplitude**2 * height * inside
+                spectrum, self.change = (
+                    f"{power} + {height}*{test}",
+                    self.amplitude**2 * height * inside,
+                )
             else:
                 spectrum, self.change = f"{power}*(1 - {test})", -self.smooth * inside
             self.section = {"amplitude": self.amplitude, "spectrum": spectrum}

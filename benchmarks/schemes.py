@@ -16,9 +16,11 @@ from matplotlib import pyplot
 
 from ergowave.pipeline.report.drawing import COLOURS, axes
 from ergowave.solver import Equation, Noise
-from ergowave.solver.control import control_law, equivalent_damping
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.model import Model
+from ergowave.solver.theory.control import control_scheme
+from ergowave.solver.theory.linear import trace
+from ergowave.solver.theory.linearization import overall_linearization
 
 EQUATION, NOISE, MODES = Equation(damping="sawtooth"), Noise(4), 32
 SEEDS, INTERVAL, RECORDS = range(128), 16, 33
@@ -27,26 +29,27 @@ BUDGETS = np.geomspace(0.01, 100, 81)
 BURN_IN = 16 * INTERVAL  # of sixteen seeds
 
 
-def simulate(scheme, power, damping, records):
+def simulate(scheme, power, linear, records):
     """Each seed's mean energy and control after one interval, the control's mean, and the cost."""
-    model, tau = Model(EQUATION, NOISE, scheme, control_damping=damping), Fraction(1, 2**power)
+    model, tau = Model(EQUATION, NOISE, scheme, control=linear), Fraction(1, 2**power)
     integrator = Integrator(model, MODES, tau, INTERVAL << power, records)
     states, _ = integrator.start(SEEDS, np.zeros(2 * MODES))
     start = time.process_time()
     results = integrator.advance(states, SEEDS, 0, records)
     cost = (time.process_time() - start) / (len(SEEDS) * records * INTERVAL)
-    if damping is None:
+    if linear is None:
         return cost
     energy, control = (
         (records * results[name][:, -1, 0] - results[name][:, 0, 0]) / (records - 1)
         for name in ("average", "control")
     )
-    return energy, control - control_law(model, MODES, tau).means(model.observables)[0], cost
+    return energy, control - trace(control_scheme(model, MODES, tau).covariance).sum(), cost
 
 
 def measure(scheme, power):
     records = RECORDS if power < 9 else 3
-    energy, control, cost = simulate(scheme, power, equivalent_damping(EQUATION, NOISE), records)
+    linear = overall_linearization(Model(EQUATION, NOISE))
+    energy, control, cost = simulate(scheme, power, linear, records)
     controlled = energy - np.polyfit(control, energy, 1)[0] * control
     length = (records - 1) * INTERVAL
     return {

@@ -37,6 +37,7 @@ from ergowave.pipeline.sweep import accepted
 
 SHAPES = ("interval", "interval", "interval", "interval", "rectangle", "box")
 LADDERS = ([1, 2, 4], [1, 2, 4, 8], [1, 2, 4, 8, 16], [2, 3, 5, 8], [4, 5, 6, 7], [10, 11, 12])
+_MOST_STEPS = 3e6
 TARGETS = ("expectation", "weak_error", "limit", "settled orders")
 
 
@@ -109,7 +110,8 @@ def _draw_sweep(rng, number, modes, damping, stiffness):
     unit = 2 ** max(math.ceil(math.log2(coarsest / ladder[0])), 0)
     seeds = int(rng.choice([2, 3, 5, 8, 15, 24, 64]))
     records = int(rng.choice([24, 60, 60, 400 if seeds < 16 else 120]))
-    records = min(records, max(24, 2 * int(1e7 / (seeds * unit * sum(ladder)) / 8)))
+    while unit > 1 and seeds * records * unit * sum(ladder) > _MOST_STEPS:
+        unit //= 2
     sweep = {
         "modes": [[4, 8, 16], [2, 4, 8, 16], [3, 5, 8, 12], [4, 8, 16, 32]][rng.integers(4)],
         "tau": [record / (unit * count) for count in ladder],
@@ -138,10 +140,12 @@ def linear_sweep(rng, number):
     _, domain, modes = draw_domain(rng, None, SHAPES)
     equation, damping, stiffness = draw_linear_equation(rng, modes)
     scheme = str(rng.choice(["backward-euler"] * 3 + ["midpoint", "exponential"]))
-    if scheme == "backward-euler" and rng.random() < 0.7:  # as the paper assumes
+    assumed = scheme == "backward-euler" and rng.random() < 0.7
+    if assumed:  # as in the paper, if the noise has no band or gap
         equation, stiffness = {"eta": damping}, 0.0
     linear = Linear(scheme, equation["eta"], damping - equation["eta"], stiffness)
-    noise, point, lam = RandomNoise(rng, modes), draw_point(rng, modes), modes.eigenvalues
+    noise = RandomNoise(rng, modes, smoother=0.95 if assumed else 0)
+    point, lam = draw_point(rng, modes), modes.eigenvalues
     at_point, per_u = modes.pair(point, point), 1 / (2 * damping * (lam + stiffness))
     variance, slack = noise.total(at_point * per_u, 1)
     level = float(f"{rng.uniform(0.5, 3) * variance**0.5:.4g}")
@@ -153,12 +157,14 @@ def linear_sweep(rng, number):
     }
     if scheme == "exponential":  # explicit in f and g, so it has to be stable
         rate = max(abs(linear.slope), abs(stiffness) ** 0.5, lam[31] ** 0.5 / 3)
-        while sections["sweep"]["tau"][0] * rate > 1:
-            sections["sweep"]["tau"] = [tau / 2 for tau in sections["sweep"]["tau"]]
+        if sections["sweep"]["tau"][0] * rate > 1:
+            return linear_sweep(rng, number)
     estimates, tally = _analyse(sections)
 
     def means(count, tau):
-        uu, vv = noise.variances[:count] * np.transpose([linear.variances(x, tau) for x in lam[:count]])
+        uu, vv = noise.variances[:count] * np.transpose(
+            [linear.variances(x, tau) for x in lam[:count]]
+        )
         square = uu @ at_point[:count]
         energy = lam[:count] @ uu + vv.sum()
         return {"energy": energy, "point": square, "event": ndtr(-level / square**0.5)}
@@ -257,7 +263,9 @@ def main():
     with workers() as pool:
         for number, tally in zip(numbers, pool.map(attempt, numbers), strict=True):
             tallies.append(tally)
-            poor = {t: f"{share:.0%} of {n}" for t, (share, n) in shares([tally]).items() if share < 0.7}
+            poor = {
+                t: f"{share:.0%} of {n}" for t, (share, n) in shares([tally]).items() if share < 0.7
+            }
             if tally.falls_short or (poor and arguments.verbose):
                 print(number, poor, tally.falls_short, tally.description, flush=True)
     found = shares(tallies)
@@ -266,7 +274,9 @@ def main():
     assumed = [tally for tally in tallies if tally.assumed]
     blamed = sum(bool(tally.falls_short) for tally in assumed)
     print(f"{sum(tally.withheld for tally in tallies)} more were withheld, with a reason")
-    print(f"{blamed} of {len(assumed)} sweeps inside the assumptions say that the paper falls short")
+    print(
+        f"{blamed} of {len(assumed)} sweeps inside the assumptions say that the paper falls short"
+    )
     sys.exit(0 if not blamed and all(found[target][0] >= 0.9 for target in TARGETS) else 1)
 
 

@@ -29,13 +29,14 @@ def about_results(
     model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
 ) -> Iterator[Caution]:
     """Those that belong with the results too. A Python function that is not at hand gives none."""
+    settles = math.isfinite(linearization.relaxation_time(model.equation.region.first_eigenvalue))
     cells = [e for e in ensembles if e.role == "main"]
     with contextlib.suppress(InputError):
-        if linearization.damping > 0 and not is_confined(model):
+        if settles and model.noise.amplitude and not is_confined(model):
             yield Caution(
                 "escape",
-                "Far out, f or g drives a path away, so there is no invariant measure. Long-time "
-                "results describe only the paths that have not yet escaped.",
+                "Far out, the friction fails or g drives a path away, so there is no invariant "
+                "measure. Long-time results describe only the paths that have not yet escaped.",
             )
     with contextlib.suppress(InputError):
         if cells and not has_finite_trace(model):

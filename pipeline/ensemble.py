@@ -190,7 +190,11 @@ def sweep_ensembles(
         role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: Any
     ) -> Ensemble:
         records = min(records, time.records)
-        sizes = {"seeds": min(most, seeds), "records": records, "stride": time.stride}
+        sizes: dict[str, Any] = {
+            "seeds": min(most, seeds),
+            "records": records,
+            "stride": time.stride,
+        }
         return ensemble_of(model, role, modes, tau, record_every=time.record_every, **sizes, **rest)
 
     def records_for(relaxations: int) -> int:

@@ -11,6 +11,7 @@ import xarray as xr
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError
 from ergowave.solver.exact import Time
+from ergowave.solver.theory.limit import FIRST_KNOWN_ON_A_MESH, useful_modes
 from ergowave.solver.theory.linearization import NO_MEASURE
 from ergowave.solver.theory.stand_in import StandIn
 
@@ -78,7 +79,7 @@ def _closed_forms(selection: Selection) -> ClosedForms | None:
     model = selection.model
     if isinstance(mesh := model.equation.region, Mesh):
         with contextlib.suppress(InputError):
-            mesh = mesh.with_modes(min(max(mesh.resolvable_modes(), 16), 64))
+            mesh = mesh.with_modes(min(useful_modes(mesh), FIRST_KNOWN_ON_A_MESH))
         model = replace(model, equation=replace(model.equation, domain=mesh))
     named = any(isinstance(f.body, StoredFunction) for f in (model.equation.f, model.equation.g))
     stand_in = StandIn(model, selection.linearization, fixed=named)

@@ -135,7 +135,7 @@ def expectations(
 def _burn_in_bias(
     selection: Selection, e: Ensemble, sample: Sample, theory: ClosedForms | None
 ) -> Floats:
-    """The larger of two: what the stand-in remembers of the start, and what a clear drift implies."""
+    """What the stand-in remembers of the start, or what a clear drift implies if that is more."""
     scope, tiles = selection.scope, selection.progress.tiles(e)
     remembered = np.zeros(e.observables)
     if theory:

@@ -20,7 +20,7 @@ from .results import Results
 from .selection import Selection
 
 _TAIL_DOUBT = 0.25
-"""Of the stand-in's tail, when f is nonlinear: high modes feel another mean friction than low ones."""
+"""Of the stand-in's tail. Under a nonlinear f, high modes feel another friction than low ones."""
 
 
 def extrapolate(

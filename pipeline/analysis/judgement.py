@@ -9,7 +9,7 @@ import xarray as xr
 from ergowave.solver.theory.cubature import Obstacle
 
 from ..cautions import Caution, about_results
-from .results import cause, reason
+from .results import at_largest, cause, reason
 from .sample import t_quantile
 from .scope import MANY_SEEDS, MEMORIES
 from .selection import Selection
@@ -82,9 +82,9 @@ def _burn_in(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     if not (excess > 1).any():
         return
     # The energy speaks for all, if it is affected.
-    affected = excess.sel(observable=["energy"])
-    worst = (affected if (affected > 1).any() else excess) * bias / size.clip(1e-300)
-    cell = estimates.sel(observable=worst.observable).isel(worst.fillna(0).argmax(...))
+    if (excess.sel(observable="energy") > 1).any():
+        excess = excess.where(excess.observable == "energy", 0)
+    cell = at_largest(estimates, excess)
     scope = selection.scope
     wanted = scope.burn_in * scope.interval + 4 * scope.relaxation_time
     advice = f"Use burn_in = {math.ceil(wanted)} or more, and raise end with it."
@@ -105,7 +105,7 @@ def _balance(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     scores = (abs(estimates.energy_balance - 1) - 1e-7) / estimates.energy_balance_se
     degrees = float(estimates.student_degrees.sel(observable="energy"))
     if (scores > t_quantile(degrees, 1 - _FALSE_ALARM / 2 / scores.size)).any():
-        cell = estimates.isel(scores.argmax(...))
+        cell = at_largest(estimates, scores)
         yield Caution(
             "balance",
             f"The energy balance is off: at {_cell(cell)} the dissipation is "

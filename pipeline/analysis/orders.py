@@ -83,7 +83,7 @@ def slope(x: Floats, replicas: Floats, floor: float = 0) -> Fit:
 
 
 def extrapolated_exponent(increments: Floats) -> tuple[Floats, Floats]:
-    """From (replica, lag) mean square increments over 1, 2, 4, ... steps; and how far that moved it.
+    """From (replica, lag) mean square increments over 1, 2, 4, ... steps, with its last change.
 
     The drift adds a term in lag² to them, so the local exponents are extrapolated to lag 0.
     """

@@ -110,6 +110,11 @@ class Results:
         return xr.Dataset(variables, self.coordinates | degrees)
 
 
+def at_largest(estimates: xr.Dataset, scores: xr.DataArray) -> xr.Dataset:
+    place = np.unravel_index(np.nanargmax(scores.values), scores.shape)
+    return estimates.isel(dict(zip(scores.dims, map(int, place), strict=True)))
+
+
 def reason_key(name: str, *labels: Any) -> str:
     shown = ", ".join(f"{label:g}" if isinstance(label, float) else str(label) for label in labels)
     return f"{name}[{shown}]" if labels else name

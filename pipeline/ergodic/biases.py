@@ -8,9 +8,11 @@ from ergowave.solver.theory.limit import Limit, clear_change, tail_ratio
 
 from ..analysis.sample import t_quantile
 from .budget import Bias, Budget, Term
+from .design import LEAST_SEEDS
 from .remainders import GaussianMeans, Remainders
 
 _SLOWEST_RATIO = 0.9
+_MOST_LEVERAGE = 5.0
 _TELESCOPES = (
     [("finest",)],
     [("2 tau",), ("finest", "2 tau")],
@@ -27,6 +29,7 @@ def assess(remainders: Remainders, means: GaussianMeans, limit: Limit, samples: 
 
     # Multilevel Monte Carlo, from whichever cell makes it cheapest.
     telescopes = [[term(*names) for names in telescope] for telescope in _TELESCOPES]
+    telescopes = [ts for ts in telescopes if min(t.seeds for t in ts) >= LEAST_SEEDS]
     terms = min(telescopes, key=lambda ts: sum(math.sqrt(t.variance * t.cost) for t in ts))
     grids = [(2.0, term("finer grid", "4 tau"))]
     if remainders.integral_gap:
@@ -38,7 +41,7 @@ def assess(remainders: Remainders, means: GaussianMeans, limit: Limit, samples: 
         "burn_in": Bias(((1.5, term("distant", "finest")),), _drift(terms)),
     }
     obstacle = None
-    if means.stand_in.spectrum.beyond(0) and remainders.plain(*terms[0].names).is_sparse:
+    if means.stand_in.spectrum.beyond(0) and remainders.plain(terms[0].names[0]).is_sparse:
         obstacle = Obstacle.RARE
     return Budget(limit.mean, terms, biases, obstacle)
 
@@ -69,21 +72,23 @@ def _truncation(term: Terms, means: GaussianMeans, limit: Limit, modes: int, sam
     if math.isinf(ratio):
         return Bias(fixed=math.inf)
     series = _series_factor(last, before, 0.4 ** (1 / spectrum.region.dimension))
-    measured = Bias(((max(series, ratio), last), (max(series / 16, ratio), before)))
-    if not means.usable:
-        return measured
-
-    # The observable may lean on the tail more than the trace does, as at the centre of a ball.
-    top, low = (means.in_continuous_time(n, samples) for n in (modes, modes // 4))
-    tail, shell = clear_change(limit.mean, top), clear_change(top, low)
-    wrong = abs(last.mean) + abs(before.mean)
-    own = tail if math.isinf(shell) or shell <= wrong else tail * wrong / shell
+    fixed = 0.0
+    if means.usable:
+        # The observable may lean on the tail more than the trace does. If the modes so far have
+        # hardly touched it, as at the centre of a ball, they vouch for none of its tail.
+        top, low = (means.in_continuous_time(n, samples) for n in (modes, modes // 4))
+        tail, shell = clear_change(limit.mean, top), clear_change(top, low)
+        if tail < _MOST_LEVERAGE * shell:
+            ratio = max(ratio, tail / shell)
+        else:
+            fixed = tail
     # And the tail changes the friction and the stiffness that the other modes feel.
     share = max(spectrum.beyond(modes, w) / (spectrum.beyond(0, w) or 1.0) for w in weights)
     spring = stand_in.region.first_eigenvalue + here.stiffness
     shift = abs(there.damping / here.damping - 1) + abs(there.stiffness - here.stiffness) / spring
     feedback = share * shift * abs(limit.mean.value)
-    return Bias(measured.multiples, max(own - measured.seen, 0) + feedback + limit.doubt)
+    multiples = (max(series, ratio), last), (max(series / 16, ratio), before)
+    return Bias(multiples, fixed + feedback + limit.doubt)
 
 
 def _drift(terms: list[Term]) -> float:

@@ -13,6 +13,7 @@ from ergowave.solver.theory.cubature import Mean, Obstacle
 
 from ..analysis.sample import Sample, t_quantile
 
+_MOST_DEGREES = 30
 _CONFIDENCE = 0.99
 """One-sided. It is above 97.5% because a search stops when its error happens to look small."""
 
@@ -79,6 +80,12 @@ class Budget:
         return self.gaussian.value + sum(term.mean for term in self.terms)
 
     @property
+    def weighted_terms(self) -> list[tuple[float, Term]]:
+        """Every term, with the factor by which its noise enters the error."""
+        of_biases = [multiple for bias in self.biases.values() for multiple in bias.multiples]
+        return [(1.0, term) for term in self.terms] + of_biases
+
+    @property
     def path_variance(self) -> float:
         """Terms share seeds, so their influences are added before they are squared."""
         total = sum(term.sample.influence.sum(axis=1) for term in self.terms)
@@ -99,9 +106,12 @@ class Budget:
     @property
     def noise(self) -> float:
         """What chance adds to the error, through the value and through the measured biases."""
-        degrees = min(float(term.sample.degrees) for term in self.terms[:1])
-        factor = t_quantile(min(degrees, 30), _CONFIDENCE)
-        return factor * math.sqrt(sum(self.variances.values()))
+        # Welch and Satterthwaite's degrees of freedom, for a sum of estimated variances.
+        shares = np.array([(factor * term.error) ** 2 for factor, term in self.weighted_terms])
+        degrees = np.array([float(term.sample.degrees) for _, term in self.weighted_terms])
+        variance = sum(self.variances.values())
+        pooled = variance**2 / (shares**2 / degrees).sum() if shares.any() else math.inf
+        return t_quantile(min(max(pooled, 1), _MOST_DEGREES), _CONFIDENCE) * math.sqrt(variance)
 
     @property
     def parts(self) -> dict[str, float]:

@@ -19,9 +19,12 @@ from ..ensemble import Ensemble, Role, ensemble_of
 from ..store.progress import Progress
 
 LEAST_SEEDS = 16
+"""Of a cell that the value rests on. One that only measures a bias starts with half as many."""
+
 EXPLICIT, IMPLICIT = "exponential", "midpoint"
 _LEAST_MODES = 16
-_RECORDS = 16  # a record is about one relaxation time
+_LENGTH = 16  # in relaxation times
+_RECORD_SECONDS, _MOST_CUTS = 0.1, 1024
 _NO_SNAPSHOTS = 1 << 40
 
 
@@ -39,13 +42,25 @@ class Design:
 
     finest: Cell
     record_length: Fraction
-    records: int = _RECORDS
+    cuts: int
+    """Records per relaxation time. A path can be stopped, and resumed, only at a record."""
+    length: int = _LENGTH
+    """Of each path, in relaxation times."""
     seeds: Mapping[str, int] = field(default_factory=dict)
-    """By the names of `cells`, where there are more than LEAST_SEEDS."""
+    """By the names of `cells`, where there are more than at first."""
 
     @property
     def burn_in(self) -> int:
-        return 4 + self.records // 16
+        """In relaxation times."""
+        return 4 + self.length // 16
+
+    @property
+    def records(self) -> int:
+        return self.length * self.cuts
+
+    @property
+    def relaxation_time(self) -> Fraction:
+        return self.cuts * self.record_length
 
     @property
     def cells(self) -> dict[str, Cell]:
@@ -62,7 +77,7 @@ class Design:
         }
 
     def seeds_of(self, name: str) -> int:
-        return self.seeds.get(name, LEAST_SEEDS)
+        return self.seeds.get(name, LEAST_SEEDS if name == "finest" else LEAST_SEEDS // 2)
 
     def with_seeds(self, names: tuple[str, ...], count: float) -> "Design":
         wanted = 8 * math.ceil(count / 8)
@@ -133,8 +148,6 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
     model, linear = stand_in.model, stand_in.overall
     relaxation = linear.relaxation_time(stand_in.region.first_eigenvalue)
     length = Fraction(2) ** round(math.log2(relaxation))
-    for stored in progress.manifest.ensembles.values():
-        length = stored.steps * stored.tau
     # An implicit step has no solution where f jumps across its equation.
     scheme = EXPLICIT if jumps(model.equation.f) else model.scheme.name
     leading = max(named_mode(tree), _half_of_the_noise(stand_in))
@@ -145,7 +158,14 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
     tau = _power_of_two(1 / max(rates)) / 4
     modes = max(_LEAST_MODES, 4 << (named_mode(tree) - 1).bit_length())
     modes = min(max(modes, 2 << (leading - 1).bit_length()), stand_in.region.max_modes)
-    return Design(Cell(modes, tau, scheme), length).with_finest(stand_in)
+    design = Design(Cell(modes, tau, scheme), length, 1).with_finest(stand_in)
+    seconds = design.ensembles(model)["finest"].cost(1, 1)
+    cuts = min(math.ceil(1 / _power_of_two(_RECORD_SECONDS / seconds)), _MOST_CUTS)
+    record = max(length / cuts, 4 * design.finest.tau)
+    for stored in progress.manifest.ensembles.values():
+        record = stored.steps * stored.tau
+    design = replace(design, record_length=record, cuts=math.ceil(length / record))
+    return design.with_finest(stand_in, tau=min(design.finest.tau, record / 4))
 
 
 def resumed(first: Design, progress: Progress) -> Design:
@@ -163,10 +183,10 @@ def resumed(first: Design, progress: Progress) -> Design:
             continue
         ensembles = {name: stored[needed] for name, needed in design.cells.items()}
         reached = {name: progress.reached(e) for name, e in ensembles.items()}
-        shortest = min(int(last[:LEAST_SEEDS].min()) for last in reached.values())
+        shortest = min(int(last[: first.seeds_of(name)].min()) for name, last in reached.items())
         if shortest < first.records or any(map(progress.failures, ensembles.values())):
             continue
-        records = 1 << shortest.bit_length() - 1
-        seeds = {name: int(np.cumprod(last >= records).sum()) for name, last in reached.items()}
-        return replace(design, records=records, seeds=seeds)
+        design = replace(design, length=1 << (shortest // design.cuts).bit_length() - 1)
+        seeds = {name: np.cumprod(last >= design.records).sum() for name, last in reached.items()}
+        return replace(design, seeds={name: int(count) for name, count in seeds.items()})
     return first

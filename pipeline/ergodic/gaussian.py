@@ -12,11 +12,10 @@ from ergowave.solver.theory.means import SAMPLES, fields_read, infinite_leaves
 
 from .goal import NEAR_ZERO, OUT_OF_TIME, PARTS, Cause, Goal, Stop, stop_at
 
-CUBATURE_FACTOR = 3.0
+CUBATURE_FACTOR = 4.0
 """Standard errors in the bar. Sixteen replicates need not be normal, and more points are cheap."""
 
 _MOST_SAMPLES, _HOPELESS_SAMPLES = 1 << 17, 1 << 13
-_GROWTH = 4
 
 
 @dataclass(frozen=True)
@@ -66,18 +65,21 @@ def refine(
             return found, None
         if not goal.atol and samples >= _HOPELESS_SAMPLES and abs(found.value) < parts["sampling"]:
             return found, NEAR_ZERO
+        growth = 2 if found.error < 1.5 * goal.tolerance(found.value) else 4
         if parts["sampling"] >= parts["truncation"]:
-            samples *= _GROWTH
+            samples *= growth
         elif known < most:
-            known = min(_GROWTH * known, most)
+            known = min(growth * known, most)
         elif parts["truncation"] < goal.tolerance(found.value):
-            samples *= _GROWTH
+            samples *= growth
         else:
-            return found, Stop(Cause.LIMIT, f"it would take more than {most} eigenpairs{advice}")
+            return found, Stop(
+                Cause.EIGENPAIRS, f"it would take more than {most} eigenpairs{advice}"
+            )
         if samples > _MOST_SAMPLES:
             return found, Stop(Cause.LIMIT, "it would take too many points")
         # A round cannot be interrupted, so none is begun that would end late.
-        if time.monotonic() + _GROWTH * (time.monotonic() - started) > deadline:
+        if time.monotonic() + growth * (time.monotonic() - started) > deadline:
             return found, OUT_OF_TIME
 
 

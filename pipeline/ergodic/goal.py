@@ -1,7 +1,7 @@
 """What `estimate` is asked for, and what it answers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from ergowave.solver.errors import InputError
@@ -16,6 +16,7 @@ class Cause(StrEnum):
 
     TIME = "time"
     LIMIT = "limit"
+    EIGENPAIRS = "eigenpairs"
     ZERO = "zero"
     NO_LIMIT = "no-limit"
     INFINITE = Obstacle.INFINITE.value
@@ -77,6 +78,12 @@ class Goal:
     def tolerance(self, value: float) -> float:
         rtol = DEFAULT_RTOL if (self.rtol, self.atol) == (None, None) else self.rtol or 0
         return max(self.atol or 0, rtol * abs(value))
+
+    def share(self, fraction: float) -> "Goal":
+        """The same goal with a smaller tolerance."""
+        rtol = DEFAULT_RTOL if (self.rtol, self.atol) == (None, None) else self.rtol
+        atol = self.atol and fraction * self.atol
+        return replace(self, rtol=rtol and max(fraction * rtol, 1e-9), atol=atol)
 
     def is_met(self, value: float, error: float) -> bool:
         return math.isfinite(error) and error <= self.tolerance(value)

@@ -13,7 +13,7 @@ from .goal import Cause, Stop, stop_at
 
 _SHARES = {"time_step": 0.25, "truncation": 0.2, "quadrature": 0.1, "burn_in": 0.1}
 _GROWTH = 8  # of the seeds in one round: variances from few seeds are rough
-_AMPLE_RECORDS, _MAX_RECORDS = 64, 1 << 14
+_AMPLE_LENGTH, _MAX_LENGTH = 64, 1 << 14
 _SEEDS_FOR_A_RARE_EVENT = 4096
 _REMEDIES = ("step", "step", "scheme", "step", "step")
 
@@ -33,7 +33,7 @@ def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn
         room = tolerance - min(sum(firm.values()), sum(shares.values()))
         return _within_limits(_with_more_seeds(design, budget, room), stand_in)
     finest = design.finest
-    changes = {
+    changes: dict[str, dict[str, object]] = {
         "time_step": {"tau": finest.tau / 2},
         "truncation": {"modes": 2 * finest.modes},
         "quadrature": {"refinement": 2 * finest.refinement},
@@ -42,25 +42,24 @@ def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn
         design = design.with_finest(stand_in, **changes[source])
     if "burn_in" in too_large:
         # Longer paths sample too, so they take the place of seeds.
-        seeds = {name: 8 * math.ceil(max(n / 2, LEAST_SEEDS) / 8) for name, n in design.seeds.items()}
-        design = replace(design, records=2 * design.records, seeds=seeds)
+        seeds = {name: max(8 * math.ceil(n / 16), LEAST_SEEDS) for name, n in design.seeds.items()}
+        design = replace(design, length=2 * design.length, seeds=seeds)
     return _within_limits(design, stand_in)
 
 
 def _with_more_seeds(design: Design, budget: Budget, room: float) -> Design:
-    """Each term gets seeds as in multilevel Monte Carlo: by its spread over the root of its cost."""
+    """As in multilevel Monte Carlo, a term gets seeds by its spread over the root of its cost."""
     chance = budget.noise + sum(bias.seen - bias.firm for bias in budget.biases.values())
-    weighted = [(1.0, term) for term in budget.terms]
-    weighted += [multiple for bias in budget.biases.values() for multiple in bias.multiples]
+    weighted = budget.weighted_terms
     variance = sum(factor**2 * term.variance / term.seeds for factor, term in weighted)
     if not variance:
         return design
     allowed = variance * min(0.9 * room / chance, 0.9) ** 2
-    growth, before = _GROWTH, design.records - design.burn_in
+    growth, before = _GROWTH, design.length - design.burn_in
     # Short paths spend much on their burn-in, so they grow longer first.
-    while design.records < _AMPLE_RECORDS and variance > 1.5 * allowed * _GROWTH / growth:
-        design, growth = replace(design, records=2 * design.records), growth // 2
-    allowed *= (design.records - design.burn_in) / before
+    while design.length < _AMPLE_LENGTH and variance > 1.5 * allowed * _GROWTH / growth:
+        design, growth = replace(design, length=2 * design.length), growth // 2
+    allowed *= (design.length - design.burn_in) / before
     effort = sum(factor * math.sqrt(term.variance * term.cost) for factor, term in weighted)
     for factor, term in weighted:
         count = factor * math.sqrt(term.variance / term.cost) * effort / allowed
@@ -71,8 +70,8 @@ def _with_more_seeds(design: Design, budget: Budget, room: float) -> Design:
 def halfway(design: Design, wanted: Design) -> Design:
     """`wanted`, with half as many seeds more than `design` has; failing that, half as long."""
     same = all(wanted.seeds_of(name) <= design.seeds_of(name) for name in design.cells)
-    if same and wanted.records > 2 * design.records:
-        return replace(wanted, records=wanted.records // 2)
+    if same and wanted.length > 2 * design.length:
+        return replace(wanted, length=wanted.length // 2)
     seeds = {
         name: min(count, 8 * ((count + design.seeds_of(name)) // 16))
         for name, count in wanted.seeds.items()
@@ -98,7 +97,7 @@ def _within_limits(design: Design, stand_in: StandIn) -> Design | Stop:
         reason = "it would take a step below 2^-20"
     elif 2 * finest.refinement * stand_in.model.oversampling > region.max_oversampling:
         reason = f"it would take an oversampling above {region.max_oversampling}"
-    elif design.records > _MAX_RECORDS:
+    elif design.length > _MAX_LENGTH:
         reason = "paths from different starts do not come to agree"
     elif max(design.seeds.values(), default=0) > MAX_SEEDS:
         reason = "it would take too many paths"

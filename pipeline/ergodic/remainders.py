@@ -1,5 +1,7 @@
 """Reads a design off the store, as remainders and their differences."""
 
+import math
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,6 +23,7 @@ from ..analysis.sample import Sample
 from ..analysis.scope import Scope
 from ..analysis.summaries import time_averages
 from ..ensemble import Ensemble
+from ..errors import OutOfTimeError
 from ..execution.executor import Executor
 from ..store.progress import Progress
 from ..store.tiles import Tiles
@@ -45,10 +48,13 @@ class GaussianMeans:
     def __init__(self, stand_in: StandIn, tree: Tree, seed: int, *, usable: bool) -> None:
         """Unless the stand-in's means are `usable`, they count as 0, and remainders are means."""
         self.stand_in, self.tree, self.seed, self.usable = stand_in, tree, seed, usable
+        self.deadline = math.inf
         self._found: dict[tuple[object, ...], Mean] = {}
 
     def _mean(self, key: tuple[object, ...], law: Callable[[], Gaussian], samples: int) -> Mean:
         if (*key, samples) not in self._found:
+            if time.monotonic() > self.deadline:
+                raise OutOfTimeError("the time allowed ran out")
             self._found[*key, samples] = mean_of(law(), self.tree, samples, seed=self.seed)
         return self._found[*key, samples]
 
@@ -88,8 +94,9 @@ class Remainders:
     ) -> None:
         self.design, self.observable = design, observable
         self.ensembles = design.ensembles(model)
-        length = float(design.record_length)
-        self.scope = Scope(design.burn_in, design.records, 1, length, _GROUPS, length)
+        interval, relaxation = float(design.record_length), float(design.relaxation_time)
+        burn_in = design.burn_in * design.cuts
+        self.scope = Scope(burn_in, design.records, 1, interval, _GROUPS, relaxation)
         reductions = {}
         for names in (*((name,) for name in self.ensembles), *PAIRS):
             positions = np.arange(self._seeds(names))

@@ -13,7 +13,7 @@ from ergowave.solver.theory.means import SAMPLES
 from ergowave.solver.theory.stand_in import StandIn
 
 from ..ensemble import Ensemble, tiled
-from ..errors import RunError
+from ..errors import OutOfTimeError, RunError
 from ..execution.executor import Executor
 from ..forecast import duration, forecast, refuse_what_cannot_fit
 from ..listener import Listener
@@ -23,12 +23,13 @@ from ..store.progress import Progress
 from .biases import assess, without_gaussian
 from .budget import Budget
 from .design import Design, first_design, resumed
-from .gaussian import GaussianLimit, refine
+from .gaussian import GaussianLimit
 from .goal import NEAR_ZERO, OUT_OF_TIME, Cause, Goal, Stop
 from .refinement import after_failure, halfway, improved
 from .remainders import GaussianMeans, Remainders
 
-_EXPECTED_SEEDS = 512
+_EXPECTED_SEEDS, _EXPECTED_RECORDS = 256, 64
+_GRACE_SECONDS = 1.0  # to make something of a round that has only just ended in time
 _MOST_SAMPLES = 1 << 15
 
 
@@ -62,6 +63,7 @@ class Rounds:
         self, executor: Executor, listener: Listener, deadline: float
     ) -> tuple[Round | None, Stop | None]:
         """The last complete round, if any, and what stopped the search short, if anything."""
+        self.means.deadline = deadline + _GRACE_SECONDS
         progress = Progress.read(self.extension.location, self.extension.manifest)
         design = resumed(first_design(self.stand_in, self.tree, progress), progress)
         last, failures = None, 0
@@ -78,7 +80,10 @@ class Rounds:
                 continue
             if not _holds(done.progress, design.ensembles(self.extension.model)):
                 return last, OUT_OF_TIME
-            budget = self._budget(design, done.progress, executor, deadline)
+            try:
+                budget = self._budget(design, done.progress, executor, deadline)
+            except OutOfTimeError:
+                return last, OUT_OF_TIME
             last = Round(last.number + 1 if last else 1, design, budget)
             listener.note(f"Round {last.number}: {budget.value:.8g} ± {budget.error:.2g}")
             if self.goal.is_met(budget.value, budget.error):
@@ -184,23 +189,10 @@ class Rounds:
 
     def _is_blurred(self, budget: Budget) -> bool:
         """Whether the error of the cells' Gaussian means takes too much of the tolerance."""
-        terms = [(1.0, term) for term in budget.terms]
-        terms += [multiple for bias in budget.biases.values() for multiple in bias.multiples]
+        terms = budget.weighted_terms
         blur = sum(factor**2 * float(term.sample.shared_variance) for factor, term in terms)
         too_much = math.sqrt(blur) > self.goal.tolerance(budget.value) / 12
         return too_much and not self.goal.is_met(budget.value, budget.error)
-
-
-def gaussian_part(
-    stand_in: StandIn, goal: Goal, deadline: float, seed: int
-) -> tuple[GaussianLimit, Stop | None]:
-    """The stand-in's limit, to a share of the tolerance and of the time."""
-    model = stand_in.model
-    tree = model.observables.trees[model.observables.names.index(goal.observable)]
-    rtol, atol = goal.tolerance(1.0) if goal.atol is None else goal.rtol, goal.atol
-    share = Goal(goal.observable, rtol and max(rtol / 4, 1e-9), atol and atol / 4)
-    now = time.monotonic()
-    return refine(stand_in.limits, tree, share, now + (deadline - now) / 4, seed)
 
 
 def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:
@@ -208,4 +200,6 @@ def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:
 
 
 def _roomy(ensemble: Ensemble) -> Ensemble:
-    return replace(tiled(replace(ensemble, seeds=_EXPECTED_SEEDS)), seeds=ensemble.seeds)
+    records = max(ensemble.records, _EXPECTED_RECORDS)
+    grown = tiled(replace(ensemble, seeds=_EXPECTED_SEEDS, records=records))
+    return replace(ensemble, block=grown.block, span=grown.span)

@@ -12,7 +12,7 @@ from ergowave.solver.errors import InputError, suggestion
 from ergowave.solver.exact import show
 from ergowave.solver.formula import leaves
 from ergowave.solver.theory.cubature import Obstacle
-from ergowave.solver.theory.limit import FIRST_KNOWN, named_mode
+from ergowave.solver.theory.limit import FIRST_KNOWN_ON_A_MESH, named_mode, useful_modes
 from ergowave.solver.theory.linearization import NO_MEASURE
 from ergowave.solver.theory.means import infinite_leaves
 from ergowave.solver.theory.stand_in import StandIn
@@ -31,7 +31,7 @@ from ..study import Study, load_study
 from ..study.schema import InitialSection
 from .gaussian import GaussianLimit, refine
 from .goal import OUT_OF_TIME, PARTS, Cause, Estimate, Goal, Stop, stop_at
-from .rounds import Round, Rounds, gaussian_part
+from .rounds import Round, Rounds
 
 if TYPE_CHECKING:
     import distributed
@@ -56,12 +56,9 @@ class Search:
     def run(self, executor: Executor, listener: Listener) -> Estimate:
         allowed = math.inf if self.goal.max_time is None else self.goal.max_time
         deadline = time.monotonic() + allowed
-        self.extension = _with_eigenpairs(self.extension, named_mode(self.tree))
-        with explaining_disk_errors(self.extension.location):
-            self.extension.commit()
-        stand_in = StandIn(self.extension.model, self.extension.linearization)
+        stand_in = self._stand_in(FIRST_KNOWN_ON_A_MESH)
         if not self.needs_paths:
-            found, stop = refine(stand_in.limits, self.tree, self.goal, deadline, self.first_seed)
+            stand_in, found, stop = self._gaussian_limit(stand_in, self.goal, deadline)
             if found.limit.mean.obstacle == Obstacle.UNDEFINED:
                 name = self.goal.observable
                 raise RunError(f"{name} is not finite in some states, so it has no mean")
@@ -74,7 +71,8 @@ class Search:
                 "or `ergowave run` for a fixed N"
             )
             return self._unknown(math.nan, "truncation", Stop(Cause.NO_LIMIT, reason))
-        found, stop = gaussian_part(stand_in, self.goal, deadline, self.first_seed)
+        early = time.monotonic() + (deadline - time.monotonic()) / 4
+        stand_in, found, stop = self._gaussian_limit(stand_in, self.goal.share(1 / 4), early)
         if infinite_leaves(stand_in.limits.law(found.known), self.tree):
             return self._without_paths(found.value, found.parts, stop, found)
         if stand_in.has_heavy_tail(self.tree, max(found.known // 4, 1)):
@@ -85,6 +83,30 @@ class Search:
             reason = f"{OUT_OF_TIME.reason} in the first round; the value is only a Gaussian guess"
             return self._unknown(found.value, "sampling", Stop(Cause.TIME, reason))
         return self._from_paths(last, stop)
+
+    def _stand_in(self, eigenpairs: int) -> StandIn:
+        """A mesh first gets that many eigenpairs, as far as they are of use."""
+        if isinstance(mesh := self.extension.region, Mesh):
+            wanted = max(min(eigenpairs, useful_modes(mesh)), named_mode(self.tree))
+            self.extension = self.extension.with_modes(wanted)
+        with explaining_disk_errors(self.extension.location):
+            self.extension.commit()
+        return StandIn(self.extension.model, self.extension.linearization)
+
+    def _gaussian_limit(
+        self, stand_in: StandIn, goal: Goal, deadline: float
+    ) -> tuple[StandIn, GaussianLimit, Stop | None]:
+        while True:
+            found, stop = refine(stand_in.limits, self.tree, goal, deadline, self.first_seed)
+            mesh = stand_in.region
+            lacks_eigenpairs = stop is not None and stop.cause == Cause.EIGENPAIRS
+            if not (
+                lacks_eigenpairs and isinstance(mesh, Mesh) and found.known < useful_modes(mesh)
+            ):
+                return stand_in, found, stop
+            if time.monotonic() > deadline:
+                return stand_in, found, OUT_OF_TIME
+            stand_in = self._stand_in(2 * found.known)
 
     def _unknown(self, value: float, part: str, stop: Stop) -> Estimate:
         return self._without_paths(value, dict.fromkeys(PARTS, 0.0) | {part: math.inf}, stop)
@@ -122,19 +144,11 @@ class Search:
             scheme=design.finest.scheme,
             modes=design.finest.modes,
             tau=show(design.finest.tau),
-            burn_in=float(design.burn_in * design.record_length),
+            burn_in=float(design.burn_in * design.relaxation_time),
             end=float(design.records * design.record_length),
             steps=design.steps,
             rounds=last.number,
         )
-
-
-def _with_eigenpairs(extension: Extension, named: int) -> Extension:
-    """A mesh gets as many as it resolves, up to those that closed forms start from."""
-    mesh = extension.region
-    if not isinstance(mesh, Mesh):
-        return extension
-    return extension.with_modes(max(16, named, min(mesh.resolvable_modes(), FIRST_KNOWN)))
 
 
 @contextlib.contextmanager
@@ -160,7 +174,8 @@ def accepted(study: Study, store: Store, goal: Goal, listener: Listener) -> Iter
             listener.warn(text)
         if isinstance(extension.region, Mesh):
             listener.warn(
-                "The limit is that of the meshed equation: the mesh's error is not counted."
+                "The error counts the mesh only as far as its eigenfunctions are smooth: not a "
+                "re-entrant corner, and not a curved boundary that was drawn with straight sides."
             )
         yield Search(extension, replace(goal, observable=names[asked]), token)
 

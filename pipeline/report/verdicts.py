@@ -15,7 +15,7 @@ from ergowave.solver.theory.assumptions import NEEDS
 from ergowave.solver.theory.cubature import Obstacle
 
 from ..analysis.orders import TOO_COARSE, TOO_SHORT
-from ..analysis.results import cause, reason, student_factor
+from ..analysis.results import at_largest, cause, reason, student_factor
 from ..store.manifest import Manifest
 from .table import Entry, Measured, Table
 
@@ -170,7 +170,7 @@ def _largest_mean(estimates: xr.Dataset, name: str) -> Measured:
     if means.isnull().all():
         return Measured(math.nan)
     pair = estimates[["ensemble_mean", "ensemble_mean_se"]].sel(observable=name)
-    return measurement(pair.isel(pair.ensemble_mean.argmax(...)), "ensemble_mean")
+    return measurement(at_largest(pair, pair.ensemble_mean), "ensemble_mean")
 
 
 def measurement(estimates: xr.Dataset, name: str, **labels: Any) -> Measured:

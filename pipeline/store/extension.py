@@ -20,7 +20,7 @@ from ..study.formulas import check_formulas
 from ..study.region import region_of
 from ..study.schema import Study, blame
 from .arrays import digest
-from .location import Location
+from .location import Location, together
 from .manifest import Manifest, find_manifest, package_versions, runs_of
 from .skeleton import load_mesh, mesh_digest, outdated, save_mesh
 
@@ -89,8 +89,7 @@ class Extension:
             except DamagedStoreError:
                 save_mesh(location, self.region)
         manifest.save(location)
-        for key, content in outdated(location, manifest, self.region):
-            location.put(key, content)
+        together(partial(location.put, *file) for file in outdated(location, manifest, self.region))
 
 
 def begin(location: Location, study: Study) -> Extension:

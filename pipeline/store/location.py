@@ -5,6 +5,8 @@ import contextlib
 import os
 import shutil
 import uuid
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -21,6 +23,8 @@ Store = str | os.PathLike[str]
 
 CLAIM = "claim"
 """The group that exists while a driver works on the store. It also holds unfinished writes."""
+
+_WRITERS = 8
 
 
 def _write_durably(root: Path, key: str, content: bytes) -> None:
@@ -40,6 +44,13 @@ def _write_durably(root: Path, key: str, content: bytes) -> None:
             os.close(folder)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def together(writes: Iterable[Callable[[], None]]) -> None:
+    """Writes whose order does not matter. Most of their time is spent waiting for the disk."""
+    with ThreadPoolExecutor(_WRITERS) as pool:
+        for future in [pool.submit(write) for write in writes]:
+            future.result()
 
 
 class _DurableStore(LocalStore):

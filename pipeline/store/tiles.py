@@ -6,7 +6,7 @@ killed the old receipt still holds.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from ergowave.solver.integrator import state_size
 from ..ensemble import Ensemble
 from ..errors import DamagedStoreError
 from .arrays import array_at, array_metadata, digest
-from .location import Location
+from .location import Location, together
 
 SEEDS, RECORDS, FAILED, DIGESTS = range(4)
 """The fields of a receipt. A digest for each array follows."""
@@ -120,13 +120,15 @@ class Tiles:
 
     def write(self, block: int, span: int, results: dict[str, Floats], states: Floats) -> None:
         seeds, records = results["value"].shape[:2]
-        for array, values in results.items():
-            self._overwrite(array, self._region(array, block, span, seeds, records), values)
+        parts = [
+            (array, self._region(array, block, span, seeds, records), values)
+            for array, values in results.items()
+        ]
         reached = np.full((seeds, 1), span * self.ensemble.span + records - 1)
         rows = self._region("value", block, span, seeds, 0)[0]
-        self._overwrite(
-            "checkpoint", (rows, slice(span, span + 1)), np.hstack([reached, states])[:, None]
-        )
+        checkpoint = np.hstack([reached, states])[:, None]
+        parts.append(("checkpoint", (rows, slice(span, span + 1)), checkpoint))
+        together(partial(self._overwrite, *part) for part in parts)
         digests = [digest(results[array]) for array in self.ensemble.widths]
         failed = np.count_nonzero(states[:, -2])
         self._arrays["receipt"][block, span] = np.array([seeds, records, failed, *digests])

@@ -101,7 +101,9 @@ class Bessels(Basis):
         if len(r) <= degree or r[-1] > 1:
             return self._radial(r)
         if self._series is None:
-            self._series = chebyshev.chebinterpolate(lambda t: self._radial((t + 1) / 2), degree)
+            nodes = chebyshev.chebpts1(degree + 1)
+            series = chebyshev.chebfit(nodes, self._radial((nodes + 1) / 2), degree)
+            self._series = np.asarray(series, dtype=float)
         return np.asarray(chebyshev.chebvander(2 * r - 1, degree) @ self._series)
 
     def _radial(self, r: Floats) -> Floats:

@@ -157,7 +157,11 @@ class Mesh(Domain):
     @cached_property
     def _highest_frequency(self) -> float:
         """Up to which the elements are fine enough to give an eigenvalue to about 1%."""
-        return _ONE_PERCENT / float(np.average(self._diameters**4, weights=self._volumes)) ** 0.25
+        return float(_ONE_PERCENT / np.average(self._diameters**4, weights=self._volumes) ** 0.25)
+
+    def eigenvalue_errors(self) -> Floats:
+        """About how much too large each is, as a share. A re-entrant corner makes it more."""
+        return np.asarray(0.01 * (self.eigenvalues / self._highest_frequency**2) ** 2)
 
     def resolved_modes(self) -> int:
         """How many of the known eigenvalues are good to about 1%."""

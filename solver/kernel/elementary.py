@@ -106,8 +106,10 @@ def _shifted_sine(x: Vector, half_turns: float) -> Vector:
 
 
 def power(base: Vector, exponent: Operand) -> Vector:
-    if isinstance(exponent, Vector) or (2 * exponent) % 1 or abs(exponent) > 64:
+    if isinstance(exponent, Vector) or (4 * exponent) % 1 or abs(exponent) > 64:
         return base.intrinsic("pow", exponent)
+    if (2 * exponent) % 1:
+        return power(sqrt(base), 2 * exponent)
     if exponent < 0:
         return 1.0 / power(base, -exponent)
     if exponent < 2:

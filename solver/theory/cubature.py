@@ -103,7 +103,7 @@ def _normals(integrand: Integrand, seed: tuple[int, ...]) -> Iterator[Floats]:
 
 
 class Rays:
-    """The function along the leading axes, in both senses, and along diagonals between the first."""
+    """The function along the leading axes, both ways, and along diagonals of the first few."""
 
     def __init__(self, integrand: Integrand) -> None:
         self.axes = min(integrand.dimension, _SOBOL_DIMENSIONS)
@@ -124,7 +124,9 @@ class Rays:
         last = len(_RADII) - 1 - np.argmax(np.isfinite(logs[..., ::-1]), axis=-1)
         inner = (0.8 * last).astype(int)
         far, near = (np.take_along_axis(logs, i[..., None], -1)[..., 0] for i in (last, inner))
-        return np.nan_to_num(2 * (far - near) / (_RADII[last] ** 2 - _RADII[inner] ** 2))
+        return np.asarray(
+            np.nan_to_num(2 * (far - near) / (_RADII[last] ** 2 - _RADII[inner] ** 2))
+        )
 
     def _moments(self, values: Floats) -> tuple[Floats, Floats]:
         """The mass of |values| times the normal density on each line, and its mean r²."""

@@ -1,4 +1,4 @@
-"""A centred Gaussian field with independent modes, and the second moments of what observables read."""
+"""A centred Gaussian field with independent modes, and the moments of what observables read."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

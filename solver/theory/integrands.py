@@ -55,7 +55,7 @@ def _of_forms(law: Gaussian, term: Tree, forms: list[Any], samples: int) -> Inte
     def function(z: Floats) -> Floats:
         return _evaluated(term, dict(zip(forms, factor @ z.T, strict=True)), len(z))
 
-    return Integrand(factor.shape[1], lambda _: function, 4 * samples)
+    return Integrand(factor.shape[1], lambda _: function, 8 * samples)
 
 
 def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integrand:

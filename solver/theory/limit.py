@@ -11,9 +11,9 @@ from .cubature import Mean
 from .gaussian import Gaussian
 from .means import SAMPLES, fields_read, mean_of
 from .spectrum import Spectrum, Weight
-from .tail import Tail
+from .tail import BINNING_ERROR, Tail
 
-FIRST_KNOWN = 256
+FIRST_KNOWN, FIRST_KNOWN_ON_A_MESH = 256, 64
 _MOST_OCTAVES_DOUBTED = 8.0
 _SKEW = 0.5
 
@@ -25,10 +25,16 @@ class Limit:
     """A bound on what the model of the tail gets wrong."""
 
 
+def useful_modes(mesh: Mesh) -> int:
+    """Some more than it resolves. The later ones are faded out, and they add to the doubt."""
+    most = min(mesh.max_modes, max(len(mesh.elements) // 4, 1))
+    return min(max(3 * mesh.resolvable_modes(), 16), most)
+
+
 def most_known(region: Domain) -> int:
-    """How many eigenpairs closed forms may ask of a domain."""
+    """How many eigenpairs closed forms may ask of a domain. A mesh has to have found them."""
     if isinstance(region, Mesh):
-        return max(region.resolved_modes(), min(len(region.eigenvalues), 16))
+        return min(useful_modes(region), len(region.eigenvalues))
     return region.max_modes if isinstance(region, Box) else 4096
 
 
@@ -65,7 +71,7 @@ class Limits:
         return min(max(FIRST_KNOWN, 16 * named_mode(tree)), most_known(self.region))
 
     def of(self, tree: Tree, known: int, samples: int = SAMPLES, seed: int = 0) -> Limit:
-        """The mean from `known` eigenpairs. Its doubt comes from doing with a half and a quarter."""
+        """The mean from `known` eigenpairs. Doing with a half and a quarter gives its doubt."""
         in_python = "python" in operations(tree)
 
         def mean(law: Gaussian) -> Mean:
@@ -95,12 +101,19 @@ class Limits:
             if math.isinf(factor) or 0 < 0.95 * before <= last:
                 return Limit(best, math.inf)
             factor = max(factor, 2 * last / (before - last) if before else 0.0)
-        doubt = factor * max(last, before / 4)
+        # On a mesh, only the smallest of the three has no eigenpair that is too coarse.
+        doubt = factor * max(last, before if isinstance(self.region, Mesh) else before / 4)
         # Those three can agree by chance, so the tail is also made as large as it may be.
         roughness = max(map(law.tail.roughness, fields), default=0.0)
-        if not in_python and (self.region.dimension > 1 or roughness):
-            largest = Tail(replace(spectrum, skew=_SKEW), self.linearization, 1 + roughness)
+        if not in_python:
+            largest = Tail(
+                replace(spectrum, skew=_SKEW), self.linearization, 1 + roughness + BINNING_ERROR
+            )
             doubt += clear_change(best, mean(replace(law, tail=largest)))
+        if isinstance(self.region, Mesh):
+            eigenvalues = law.basis.eigenvalues / (1 + self.region.eigenvalue_errors()[:known])
+            finer = self.linearization.covariance(eigenvalues, self.noise.variances(eigenvalues))
+            doubt += clear_change(best, mean(replace(law, covariance=finer)))
         return Limit(best, doubt)
 
 

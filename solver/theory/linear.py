@@ -10,7 +10,7 @@ from ..arrays import Floats
 from ..schemes import Scheme
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Diagonal:
     """A Galerkin system whose force is `slope` v + `pull` u."""
 
@@ -78,7 +78,7 @@ class LinearScheme:
         return np.asarray(covariance / self._scale[:, :, None] / self._scale[:, None])
 
     def remembered(self, start: Floats, first: int, last: int) -> Floats:
-        """What a start of (2N) coefficients adds to the second moments over steps first + 1 to last.
+        """What a start of 2N coefficients adds to the second moments of steps first + 1 to last.
 
         The excess D over the stationary covariance goes to A D A' at each step.
         """

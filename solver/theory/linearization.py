@@ -29,7 +29,7 @@ NO_MEASURE = (
 _PROFILED_MODES, _OVERALL_MODES = 64, 1024
 _LEVELS = 32
 _Z = np.linspace(-8, 8, 321)
-_DAMPINGS = 2.0 ** np.arange(50, -50, -2)
+_DAMPINGS = np.exp2(np.arange(50.0, -50, -2))
 _SOFTEST = 0.9
 """A double well would take nearly all of λ_1 away, and with it any use as a time scale."""
 
@@ -153,10 +153,12 @@ def overall_linearization(model: Model) -> Linearization:
 
 def is_confined(model: Model) -> bool:
     """Whether friction and stiffness still hold a path that is far out."""
-    first = model.equation.region.first_eigenvalue
-    x = np.outer([-1, 1], np.geomspace(1e5, 1e7, 9))
-    friction = model.equation.eta + model.equation.f(x) / x
-    return not ((friction < 0).all(axis=1) | (model.equation.g(x) / x < -first).all(axis=1)).any()
+    equation = model.equation
+    x = np.outer([-1, 1], np.geomspace(1e5, 1e7, 4001))
+    with np.errstate(all="ignore"):
+        drag = np.nan_to_num(np.sign(x) * (equation.eta * x + equation.f(x))).clip(-1e9, 1e9)
+        repels = (equation.g(x) / x < -equation.region.first_eigenvalue).all(axis=1)
+    return bool(drag.mean() > 4 * drag.std() / drag.size**0.5 and not repels.any())
 
 
 def _largest_fixed_point(

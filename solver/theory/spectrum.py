@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..domains import Basis, Domain
+from ..domains import Basis, Domain, Mesh
 from ..equation import Noise
 
 LISTED = 1 << 16
@@ -16,6 +16,7 @@ LISTED = 1 << 16
 
 _UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
 _RUN = 120  # of neighbouring k, so that a spectrum with a short period is sampled evenly
+_SAMPLING_ERROR = 4 / LISTED  # a run is centred on a whole number, and not on its node
 _DIVERGENT_RATIO = 0.999
 
 Weight = Callable[[Floats], Floats]
@@ -71,7 +72,7 @@ class Spectrum:
     known: int
     octaves: int = 36
     skew: float = 0.0
-    """See `Weyl.of`."""
+    """Makes the tail larger: see `Weyl.of`, and by what sampling q_k may get wrong."""
 
     @cached_property
     def basis(self) -> Basis:
@@ -79,7 +80,10 @@ class Spectrum:
 
     @cached_property
     def weyl(self) -> Weyl:
-        return Weyl.of(self.region, self.basis.eigenvalues, self.skew)
+        eigenvalues = self.basis.eigenvalues
+        if isinstance(self.region, Mesh):  # its later ones are too large
+            eigenvalues = eigenvalues[: max(self.region.resolved_modes(), 8)]
+        return Weyl.of(self.region, eigenvalues, self.skew)
 
     def first(self, modes: int) -> tuple[Floats, Floats]:
         """The first eigenvalues, and their q_k."""
@@ -105,6 +109,7 @@ class Spectrum:
         centres = 2.0**powers + 0.5
         k = np.floor(centres)[..., None] + np.arange(_RUN) - (_RUN // 2 - 1)
         variances = self.variances_at(self.weyl.eigenvalues(k), k).mean(axis=-1)
+        variances *= 1 + self.skew * _SAMPLING_ERROR
         return self.weyl.eigenvalues(centres), variances * 2.0**powers * weights * math.log(2) / 2
 
     def remainder(self, weight: Weight) -> float:

@@ -10,6 +10,7 @@ from ..model import Linearization
 from .spectrum import LISTED, Spectrum
 
 _BINS_PER_E_FOLD = 256
+BINNING_ERROR = 4 / _BINS_PER_E_FOLD**2
 _RESOLVED_PHASE = 100.0  # those bins cannot follow more radians than this
 
 
@@ -56,7 +57,7 @@ class Tail:
         noise = variances * density * (1 - self.taper(eigenvalues))
         bins = (_BINS_PER_E_FOLD / 2 * np.log(eigenvalues / eigenvalues[0])).astype(int)
         totals, moments = np.bincount(bins, noise), np.bincount(bins, noise * eigenvalues)
-        return moments[totals > 0] / totals[totals > 0], totals[totals > 0]
+        return moments[totals > 0] / totals[totals > 0], np.asarray(totals[totals > 0], dtype=float)
 
     def _in_free_space(self, field: str, distances: Floats) -> Floats:
         """The covariance of the field at two points, were there no boundary."""
@@ -71,7 +72,7 @@ class Tail:
         rest = (
             self.spectrum.remainder(self.linearization.weight(field)) / self.spectrum.region.volume
         )
-        return self.inflation * np.where(distances == 0, covariance + rest, covariance)
+        return np.asarray(self.inflation * np.where(distances == 0, covariance + rest, covariance))
 
     def covariance(self, field: str, points: Floats) -> Floats:
         """Between a few points. The nearest boundary acts as a mirror."""

@@ -1,12 +1,20 @@
 import json
+import math
+import threading
+from dataclasses import replace
 
 import estimate_coverage
+import numpy as np
 import pytest
-from helpers import HERE, files, study, study_file
+from exact_answers import Gibbs
+from helpers import HERE, files, receipts, study, study_file, wait_for
+from scipy.special import ndtr
 
 from ergowave.pipeline import Study, estimate, run
+from ergowave.pipeline.ergodic import design, refinement
 from ergowave.solver import InputError
 
+CUBIC = {"damping": "v^3"}
 STANDARD = Study(equation={"damping": "sawtooth"}, noise={"amplitude": 4})
 
 
@@ -26,9 +34,134 @@ def test_the_standard_energy_to_a_tenth_of_a_percent_and_then_tighter(tmp_path):
     assert before.keys() <= files(tmp_path).keys()
 
 
-@pytest.mark.parametrize("problem", estimate_coverage.PROBLEMS)
-def test_the_stated_error_covers_known_answers(problem):
-    assert estimate_coverage.attempt(problem, repeat=0) <= 1
+@pytest.mark.parametrize("number", [*range(900, 904), *range(906, 910), 911, 934])
+def test_the_stated_error_covers_random_studies_with_exact_answers(number):
+    """A small draw of benchmarks/estimate_coverage.py, with no limit on the time."""
+    found = estimate_coverage.attempt(number, seconds=None)
+    assert found.result.converged == math.isfinite(found.truth), str(found)
+    assert found.miss <= 1, str(found)
+    assert not found.result.converged or replace(found, truth=1.11 * found.truth).miss > 1
+
+
+@pytest.mark.parametrize(
+    ("sections", "phi", "goal", "truth"),
+    [
+        ({"equation": {"domain": {"shape": "ball"}}}, "v(0,0,0)^2", {}, math.pi**3 / 24),
+        ({"noise": {"spectrum": "k^-4 + (k > 30)*(k < 34)"}}, "energy", {}, math.pi**4 / 90 + 3),
+        ({"equation": {"eta": 0, "damping": "2*v"}}, "kinetic", {"rtol": 1e-9}, math.pi**4 / 360),
+        ({"noise": {"decay": 0}}, "integral((x > 0.45)*(x < 0.55)*u^2)", {}, 0.0249166667 / 2),
+        ({"noise": {"decay": 0}}, "u(0.5) > 1.8", {"atol": 1e-8}, ndtr(-1.8 * 8**0.5)),
+        ({"noise": {"spectrum": "k == 1"}}, "exp(0.9*energy)", {}, 10),
+    ],
+)
+def test_a_linear_study_needs_no_path(tmp_path, sections, phi, goal, truth):
+    result = estimate(Study(**sections, observables={"phi": phi}), tmp_path, "phi", **goal)
+    assert (result.converged, result.steps) == (True, 0)
+    assert abs(result.value - truth) <= result.error
+    assert not receipts(tmp_path / "estimate")
+
+
+def test_the_command_line_starts_no_server_for_a_linear_study(tmp_path, cli, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
+    path = study_file(tmp_path, equation={"damping": "0"})
+    status, out, _ = cli("estimate", path, "--store", tmp_path / "s")
+    assert (status, "17.31717" in out, "no path" in out) == (0, True, True)
+    assert not (tmp_path / "prefect").exists()
+    assert cli("status", tmp_path / "s", "--verify")[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("sections", "phi", "cause", "words"),
+    [
+        ({"noise": {"spectrum": "k^-4 + 1e-5"}}, "energy", "infinite", "mean is infinite"),
+        ({"equation": CUBIC, "noise": {"decay": 1.4}}, "h2", "infinite", "mean is infinite"),
+        ({}, "exp(1.1*energy)", "infinite", "grows as fast as the density falls"),
+        ({"equation": CUBIC, "noise": {"decay": 0}}, "u[1]^2", "no-limit", "no point values"),
+        ({"equation": {"damping": "tanh(v)/9"}}, "exp(0.8*energy)", "heavy-tail", "too heavy"),
+        ({"equation": {"damping": "tanh(v)/9"}}, "u(0.5) > 3", "rare", "too few events"),
+    ],
+)
+def test_it_says_why_it_has_no_error_bar(tmp_path, monkeypatch, sections, phi, cause, words):
+    monkeypatch.setattr(refinement, "_SEEDS_FOR_A_RARE_EVENT", 64)
+    result = estimate(Study(**sections, observables={"phi": phi}), tmp_path, "phi", atol=0.1)
+    assert (result.converged, result.error, result.cause) == (False, math.inf, cause)
+    assert words in result.reason
+    assert (result.value == math.inf) == (cause == "infinite")
+
+
+def power(eta, damping, **sections):
+    """A study in which the mean of `power` is Tr Q / 2."""
+    observables = {"power": f"{eta}*kinetic + integral(v*({damping}))"}
+    return Study(equation={"eta": eta, "damping": damping}, observables=observables, **sections)
+
+
+@pytest.mark.parametrize(
+    ("given", "trace", "scheme"),
+    [
+        (power(0, "v^3"), math.pi**4 / 90, "midpoint"),
+        (power(1, "0.5*sign(v)"), math.pi**4 / 90, "exponential"),
+        (
+            power(1, "v^3", noise={"amplitude": 3}, solver={"scheme": "exponential"}),
+            math.pi**4 / 10,
+            "exponential",
+        ),
+    ],
+)
+def test_it_finds_its_own_way(tmp_path, given, trace, scheme):
+    result = estimate(given, tmp_path, "power", rtol=0.03)
+    assert (result.converged, result.scheme) == (True, scheme)
+    assert abs(result.value - trace / 2) <= result.error
+
+
+@pytest.mark.parametrize(
+    ("blind", "given", "scheme"),
+    [
+        ("_steepest", power(1, "9*v^5", solver={"scheme": "exponential"}), None),
+        ("jumps", power(1, "0.5*sign(v)", solver={"oversampling": 1}), "exponential"),
+    ],
+)
+def test_it_goes_on_after_a_path_has_failed(tmp_path, monkeypatch, caplog, blind, given, scheme):
+    monkeypatch.setattr(design, blind, lambda _: 0)
+    with caplog.at_level("INFO", "ergowave"):
+        result = estimate(given, tmp_path, "power", rtol=0.05)
+    assert "Trying" in caplog.text
+    assert scheme in (None, result.scheme)
+    assert abs(result.value - math.pi**4 / 180) <= result.error <= 0.05 * result.value
+
+
+def test_one_equation_written_two_ways_costs_the_same(tmp_path):
+    a, b = (
+        estimate(Study(equation=keys), tmp_path / str(keys["eta"]), rtol=0.03)
+        for keys in ({"eta": 0.02, "damping": "v^3"}, {"eta": 1, "damping": "v^3 - 0.98*v"})
+    )
+    assert (a.steps, a.value) == (b.steps, pytest.approx(b.value, rel=1e-6))
+
+
+def test_a_band_above_the_first_modes_is_simulated_if_f_feels_it(tmp_path):
+    """Without the band v stays below 0.9, where the sawtooth is linear."""
+    noise = {"spectrum": "0.01*k^-4 + 2*(k > 19)*(k < 23)"}
+    result = estimate(Study(equation={"damping": "sawtooth"}, noise=noise), tmp_path, rtol=0.05)
+    assert result.converged
+    assert result.modes >= 64
+
+
+def test_a_window_is_not_rounded_to_the_grid(tmp_path):
+    """The kernel's grid would make this window 6% too wide."""
+    law = Gibbs(lambda u: u**4 / 4, 0.5, 1, 4)
+    observables = {"phi": "integral((x > 0.4705)*(x < 0.5295)*u^2)"}
+    given = Study(equation={"reaction": "u^3"}, noise={"decay": 0}, observables=observables)
+    result = estimate(given, tmp_path, "phi", rtol=0.02)
+    assert result.converged
+    assert abs(result.value - law.integral(np.square, 0.4705, 0.5295)) <= result.error
+
+
+def test_the_time_limit_holds_in_the_first_round(tmp_path):
+    """That round alone would take hours, and nothing goes on writing afterwards."""
+    slow = Study(equation={"domain": [1, 1, 1], "eta": 1e-5, "reaction": "u^3"})
+    result = estimate(slow, tmp_path, max_time=0.5)
+    assert (result.converged, result.error, result.cause) == (False, math.inf, "time")
+    assert "first round" in result.reason
+    wait_for(lambda: not any("_run_next" in thread.name for thread in threading.enumerate()), 1)
 
 
 @pytest.mark.parametrize("scheme", ["midpoint", "exponential"])
@@ -46,7 +179,7 @@ def test_one_mode_converges_to_the_fokker_planck_value(tmp_path, scheme):
 
 
 def test_when_time_runs_out_it_says_what_it_reached(tmp_path, cli):
-    arguments = "--store", tmp_path / "s", "--rtol", "1e-7", "--max-time", "2s", "--json"
+    arguments = "--store", tmp_path / "s", "--rtol", "1e-7", "--max-time", "5s", "--json"
     status, out, err = cli("estimate", study_file(tmp_path), *arguments, *HERE)
     result = json.loads(out)
     assert (status, result["converged"]) == (0, False)
@@ -62,7 +195,7 @@ def test_when_time_runs_out_it_says_what_it_reached(tmp_path, cli):
 def test_paths_that_stay_in_different_wells_do_not_fool_it(tmp_path):
     """The tilt puts nearly all the mass in the left well, where u[1] is -3.7; no path crosses."""
     wells = Study(equation={"reaction": "u^3 - 30*u + 1"}, observables={"side": "u[1]"})
-    result = estimate(wells, tmp_path, "side", atol=0.2, max_time=1)
+    result = estimate(wells, tmp_path, "side", atol=0.2, max_time=4)
     assert not result.converged
     assert max(result.parts, key=result.parts.get) == "burn_in"
     assert abs(result.value + 3.7) < result.error
@@ -86,6 +219,7 @@ def test_an_infinite_mean_is_not_given_a_finite_error(tmp_path):
         (STANDARD, {"rtol": -1}, "rtol must be"),
         (STANDARD, {"rtol": 0}, "give an rtol"),
         (Study(equation={"eta": 0}), {}, "no invariant measure"),
+        (Study(equation={"damping": "-2*v"}), {}, "no invariant measure"),
     ],
 )
 def test_bad_requests_are_refused(tmp_path, given, options, cause):

@@ -26,7 +26,7 @@ def test_a_sound_study_has_no_warning(tmp_path):
             {"initial": {"u": "30*sin(pi*x)"}, "time": {"burn_in": 0}},
             "burn-in is too short: at N = 4",
         ),
-        ({"initial": {"u": "10*sin(pi*x)"}, "time": {"burn_in": 3}}, "burn-in is too short"),
+        ({"initial": {"u": "10*sin(pi*x)"}, "time": {"burn_in": 2}}, "burn-in is too short"),
         (
             {"sweep": {"seeds": 3}},
             "Too few seeds: the error bars rest on 3, so a 95% interval is ±4.3",

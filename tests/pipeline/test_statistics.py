@@ -8,6 +8,8 @@ from scipy.signal import lfilter
 from ergowave.pipeline.analysis import orders, transport
 from ergowave.pipeline.analysis.autocorrelation import long_run_variance
 from ergowave.pipeline.analysis.convergence import norm_bounds
+from ergowave.pipeline.analysis.sample import Sample
+from ergowave.pipeline.analysis.scope import Scope
 from ergowave.solver.theory.linear import fidelity, trace
 
 
@@ -84,7 +86,8 @@ def replicas(values, noise, rng):
 def test_orders_are_not_bent_by_the_reference_or_by_an_uneven_ladder(rng, power):
     h = np.array([0.5, 0.2, 0.1, 0.08, 0.02])
     steps = (-np.diff((3 * h**0.75) ** power)) ** (1 / power)
-    order, left = orders.ladder(h, replicas(steps, 1e-6, rng), power)
+    differences = replicas(steps, 1e-6, rng)
+    order, left = orders.ladder(h, differences, power), orders.remainder(h, differences, power)
     assert (order.value, left.value, order.reason) == (
         pytest.approx(0.75, abs=1e-4),
         pytest.approx(3 * 0.02**0.75, rel=1e-3),
@@ -94,17 +97,50 @@ def test_orders_are_not_bent_by_the_reference_or_by_an_uneven_ladder(rng, power)
 
 def test_points_lost_in_noise_are_left_out(rng):
     h = 0.5 ** np.arange(6)
-    order, _ = orders.ladder(h, replicas(np.array([4, 1, 0.25, -0.02, 0.03]), 0.02, rng))
+    order = orders.ladder(h, replicas(np.array([4, 1, 0.25, -0.02, 0.03]), 0.02, rng))
     assert order.value == pytest.approx(2)
-    order, _ = orders.ladder(h, replicas(np.array([4, 1, 0.25, -0.02, 0.03]), 1, rng))
+    order = orders.ladder(h, replicas(np.array([4, 1, 0.25, -0.02, 0.03]), 1, rng))
     assert np.isnan(order.value)
     assert "noise" in order.reason
+
+
+def test_close_steps_leave_more_than_their_last_difference(rng):
+    """With an error of h, the last difference is lost in noise, and a tenth of what is left."""
+    h = 1 / np.array([20, 22, 24])
+    left = orders.remainder(h, replicas(-np.diff(h), 0.003, rng))
+    assert abs(left.value - h[-1]) < 2 * left.error
+
+
+def sample_of(values):
+    """From (seed, bin) means."""
+    seeds, bins = values.shape
+    return Sample(values, np.ones(values.shape), Scope(0, bins, 1, 1.0, seeds, 1.0))
+
+
+def test_a_spread_that_rests_on_few_events_is_told_from_an_ordinary_one(rng):
+    assert not sample_of(rng.exponential(size=(32, 16))).is_sparse
+    assert not sample_of(1.0 * (rng.random((32, 16)) < 0.05)).is_sparse
+    assert sample_of(1.0 * (rng.random((32, 16)) < 0.004)).is_sparse
+    assert sample_of(np.ones((32, 16))).is_sparse
+    assert sample_of(rng.pareto(1.1, size=(32, 16))).is_sparse
+
+
+def test_degrees_of_freedom_are_those_of_the_method_that_gave_the_error(rng):
+    fast = rng.normal(size=(2, 2000))
+    assert sample_of(fast).degrees == 30
+    assert sample_of(fast + np.array([[0], [0.3]])).degrees == 1
+    assert sample_of(np.cumsum(fast, axis=1)).degrees == 1
+
+
+def test_a_control_that_never_parted_from_the_path_leaves_an_error(rng):
+    path = sample_of(rng.normal(size=(32, 16)))
+    assert path.controlled(path, np.zeros(16), exact=True).error < 1e-15
+    assert 0.01 < path.controlled(path, np.zeros(16)).error / path.error < 0.2
 
 
 def test_a_sweep_that_is_too_coarse_or_too_short_says_so(rng):
     h = 0.5 ** np.arange(5)
     assert (
-        "too coarse"
-        in orders.ladder(h, replicas(np.array([1, 1.1, 0.8, 0.45]), 1e-3, rng))[0].reason
+        "too coarse" in orders.ladder(h, replicas(np.array([1, 1.1, 0.8, 0.45]), 1e-3, rng)).reason
     )
-    assert "three levels" in orders.ladder(h[:2], replicas(np.ones(1), 1e-3, rng))[0].reason
+    assert "three levels" in orders.ladder(h[:2], replicas(np.ones(1), 1e-3, rng)).reason

@@ -8,9 +8,8 @@ from helpers import standard_errors
 
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.domains import Box
-from ergowave.solver.theory.linear import LinearScheme
-from ergowave.solver.observables import Observables
 from ergowave.solver.schemes import scheme_named
+from ergowave.solver.theory.linear import LinearScheme, trace
 
 STANDARD = Noise(amplitude=4, decay=2)
 NOISELESS = {
@@ -58,7 +57,7 @@ def test_noiseless_paths(case):
     ("steps", "energy"), [(16, 10.0693110917), (64, 14.5337139398), (256, 16.4647904182)]
 )
 def test_linear_energies(steps, energy):
-    assert law(32, steps).means(Observables.of({}, 1, 1.0))[0] == pytest.approx(energy, abs=1e-9)
+    assert trace(law(32, steps).covariance).sum() == pytest.approx(energy, abs=1e-9)
     paths = simulate(
         Equation(), STANDARD, modes=32, tau=1 / steps, end=200, record_every=20, seeds=128
     )
@@ -93,7 +92,7 @@ def test_sawtooth_energy():
     # The linear equation on the same noise has a known mean, and takes away most of the variance.
     linear = law(8, 16)
     control = LinearScheme(linear.scheme, linear.eigenvalues, linear.variances, 0.9, linear.tau)
-    known = control.means(Observables.of({}, 1, 0.9))[0]
+    known = trace(control.covariance).sum()
     samples = energies(Equation(damping="sawtooth")) - energies(Equation(eta=0.9)) + known
     error = np.hypot(samples.std(ddof=1) / 16, 0.0004)
     assert abs(samples.mean() - 10.5118) < 4 * error

@@ -9,11 +9,11 @@ from scipy.linalg import expm
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.ensemble import initial_state
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.theory.linear import LinearScheme
-from ergowave.solver.model import Model
+from ergowave.solver.model import Linearization, Model
 from ergowave.solver.reference import Reference, brownian_motion
 from ergowave.solver.schemes import SCHEMES, scheme_named
 from ergowave.solver.schemes.exponential import half_flow
+from ergowave.solver.theory.linear import LinearScheme
 
 NAMES = [scheme.name for scheme in SCHEMES]
 
@@ -72,7 +72,7 @@ def test_midpoint_has_the_exact_stationary_law_at_any_step(tau):
 @pytest.mark.parametrize("scheme", NAMES)
 def test_the_linear_map_is_the_step(scheme):
     """The control path runs on the map, and has to equal the path that the kernel steps."""
-    model = Model(Equation(eta=0.8), Noise(4), scheme, control_damping=0.8)
+    model = Model(Equation(eta=0.8), Noise(4), scheme, control=Linearization(0.8))
     integrator, seeds = Integrator(model, 5, Fraction(1, 8), 8), range(3)
     states, _ = integrator.start(seeds, integrator.control_draw(seeds))
     results = integrator.advance(states, seeds, 0, 5)
