@@ -31,7 +31,8 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/schemes.py
 
-validate: .venv/.core
+validate: .venv/.mesh
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/estimate_coverage.py
+	$(BIN)/python benchmarks/sweep_coverage.py
 	$(BIN)/python benchmarks/faults.py

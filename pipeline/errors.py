@@ -18,4 +18,9 @@ class UnfitWorkerError(RunError):
 
 
 class OutOfTimeError(RunError):
-    """A batch stopped at the deadline that it was given."""
+    """Work stopped at the deadline that it was given."""
+
+    def __init__(self, detail: str = "") -> None:
+        super().__init__(
+            f"the time allowed ran out: {detail}" if detail else "the time allowed ran out"
+        )

@@ -135,7 +135,7 @@ class _Writer:
 
     def _check_time(self) -> None:
         if time.time() > self.stop_time:
-            raise OutOfTimeError("the time allowed ran out")
+            raise OutOfTimeError()
 
     def still_wanted(self) -> None:
         self._check_time()

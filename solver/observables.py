@@ -1,5 +1,6 @@
 """Observables: real functions of the state X = (u, v)."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
-from .formula import NUMPY, Tree, leaves, parse
+from .formula import FIELDS, NUMPY, Tree, leaves, parse
 from .function import Source
 
 SUMS = ("uu0", "uu1", "uu2", "vv0", "vv1", "uv0", "uv1")
@@ -60,6 +61,17 @@ class Observables:
 
 def parse_observable(source: Source, dimension: int) -> Tree:
     return ("python", source) if callable(source) else parse(str(source), BUILT_IN, dimension)
+
+
+def reads_state(tree: Tree, modes: float = math.inf) -> bool:
+    """False for an observable that is constant by its form, on states with so many modes."""
+
+    def reads(leaf: Tree) -> bool:
+        if isinstance(leaf, tuple) and leaf[0] == "integral":
+            return bool(set(FIELDS) & set(leaves(leaf[1])))
+        return not (isinstance(leaf, tuple) and leaf[0] == "mode" and leaf[2] > modes)
+
+    return any(map(reads, leaves(tree)))
 
 
 def quadratic_sums(eigenvalues: Floats, uu: Floats, uv: Floats, vv: Floats) -> dict[str, Floats]:

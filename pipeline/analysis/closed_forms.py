@@ -9,7 +9,7 @@ import numpy as np
 from ergowave.solver.arrays import Floats
 from ergowave.solver.formula import Tree, linear_terms, operations
 from ergowave.solver.observables import integration_oversampling
-from ergowave.solver.theory.cubature import Mean
+from ergowave.solver.theory.cubature import Mean, Obstacle
 from ergowave.solver.theory.gaussian import Gaussian
 from ergowave.solver.theory.limit import Limit
 from ergowave.solver.theory.linear import LinearScheme, trace
@@ -85,8 +85,12 @@ class ClosedForms:
 
     @cached_property
     def limits(self) -> list[Limit]:
-        limits = self.stand_in.limits
-        return [limits.of(tree, limits.known_for(tree), _SAMPLES) for tree in self.trees]
+        """A Python observable has none: it may be written for the sweep's N alone."""
+        limits, unknown = self.stand_in.limits, Limit(Mean.of(math.nan, Obstacle.UNDEFINED), 0)
+        return [
+            unknown if "python" in operations(t) else limits.of(t, limits.known_for(t), _SAMPLES)
+            for t in self.trees
+        ]
 
     @cached_property
     def heavy_tailed(self) -> list[bool]:

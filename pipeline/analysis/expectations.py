@@ -9,7 +9,8 @@ import numpy as np
 
 from ergowave.solver.arrays import Flags, Floats
 from ergowave.solver.errors import InputError
-from ergowave.solver.formula import FIELDS, Tree, leaves, operations
+from ergowave.solver.formula import FIELDS, operations
+from ergowave.solver.observables import reads_state
 from ergowave.solver.theory.control import CONTROL_SAMPLES, control_scheme, law_of
 from ergowave.solver.theory.cubature import REPLICATES, Obstacle
 
@@ -73,21 +74,10 @@ def _control_means(selection: Selection, modes: int, tau: Fraction) -> Floats:
     return np.full((REPLICATES, len(model.observables.names)), np.nan)
 
 
-def _is_constant(tree: Tree, modes: int) -> bool:
-    """Whether it reads nothing of a state with so many modes."""
-
-    def reads_nothing(leaf: Tree) -> bool:
-        if isinstance(leaf, tuple) and leaf[0] == "integral":
-            return not set(FIELDS) & set(leaves(leaf[1]))
-        return isinstance(leaf, tuple) and leaf[0] == "mode" and leaf[2] > modes
-
-    return all(map(reads_nothing, leaves(tree)))
-
-
 def varying(selection: Selection, e: Ensemble) -> Flags:
     """The observables whose lack of spread would be chance."""
     trees = selection.model.observables.trees
-    return np.array([e.trace > 0 and not _is_constant(tree, e.modes) for tree in trees])
+    return np.array([e.trace > 0 and reads_state(tree, e.modes) for tree in trees])
 
 
 def expectations(

@@ -168,25 +168,38 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
     return design.with_finest(stand_in, tau=min(design.finest.tau, record / 4))
 
 
-def resumed(first: Design, progress: Progress) -> Design:
-    """The last design that a store has completed, if it is no coarser than `first`."""
+def _stored_cells(progress: Progress) -> dict[Cell, Ensemble]:
     default = progress.manifest.study.solver.scheme
-    stored = {
+    return {
         Cell(e.modes, e.tau, e.scheme or default, e.refinement, e.role): e
         for e in progress.manifest.ensembles.values()
     }
+
+
+def with_stored_seeds(design: Design, progress: Progress) -> Design:
+    """A design that the store holds, with all the paths that it has of those cells."""
+    stored = _stored_cells(progress)
+    seeds = {
+        name: int(np.cumprod(progress.reached(stored[cell]) >= design.records).sum())
+        for name, cell in design.cells.items()
+    }
+    return replace(design, seeds=seeds)
+
+
+def resumed(first: Design, progress: Progress) -> Design:
+    """The last design that a store has completed, if it is no coarser than `first`."""
+    stored = _stored_cells(progress)
     for cell in reversed(stored):
         design = replace(first, finest=cell._replace(role="settled"))
         if cell.role != "distant" or cell.modes < first.finest.modes:
             continue
-        if not all(needed in stored for needed in design.cells.values()):
+        ensembles = {name: stored[c] for name, c in design.cells.items() if c in stored}
+        if len(ensembles) < len(design.cells) or any(map(progress.failures, ensembles.values())):
             continue
-        ensembles = {name: stored[needed] for name, needed in design.cells.items()}
-        reached = {name: progress.reached(e) for name, e in ensembles.items()}
-        shortest = min(int(last[: first.seeds_of(name)].min()) for name, last in reached.items())
-        if shortest < first.records or any(map(progress.failures, ensembles.values())):
-            continue
-        design = replace(design, length=1 << (shortest // design.cuts).bit_length() - 1)
-        seeds = {name: np.cumprod(last >= design.records).sum() for name, last in reached.items()}
-        return replace(design, seeds={name: int(count) for name, count in seeds.items()})
+        records = min(
+            int(progress.reached(e)[: first.seeds_of(name)].min()) for name, e in ensembles.items()
+        )
+        if records >= first.records:
+            length = 1 << (records // design.cuts).bit_length() - 1
+            return with_stored_seeds(replace(design, length=length), progress)
     return first

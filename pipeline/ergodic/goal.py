@@ -7,6 +7,8 @@ from enum import StrEnum
 from ergowave.solver.errors import InputError
 from ergowave.solver.theory.cubature import Obstacle
 
+from ..errors import OutOfTimeError
+
 DEFAULT_RTOL = 0.01
 PARTS = ("sampling", "time_step", "truncation", "quadrature", "burn_in")
 
@@ -30,7 +32,7 @@ class Stop:
     reason: str
 
 
-OUT_OF_TIME = Stop(Cause.TIME, "the time allowed ran out")
+OUT_OF_TIME = Stop(Cause.TIME, str(OutOfTimeError()))
 NEAR_ZERO = Stop(Cause.ZERO, "the value cannot be told from 0, so rtol cannot be met; give atol")
 
 

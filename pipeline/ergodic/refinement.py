@@ -81,10 +81,10 @@ def halfway(design: Design, wanted: Design) -> Design:
 
 def after_failure(design: Design, failures: int, stand_in: StandIn) -> Design | None:
     """A smaller step or the other scheme, after a path has overflowed or had no solution."""
-    if failures > len(_REMEDIES) or design.finest.tau <= SMALLEST_STEP:
+    if failures > len(_REMEDIES) or design.finest.tau < 4 * SMALLEST_STEP:
         return None
     if _REMEDIES[failures - 1] == "step":
-        return design.with_finest(stand_in, tau=design.finest.tau / 2)
+        return design.with_finest(stand_in, tau=design.finest.tau / (2 if failures == 1 else 4))
     other = IMPLICIT if design.finest.scheme == EXPLICIT else EXPLICIT
     return design.with_finest(stand_in, scheme=other)
 

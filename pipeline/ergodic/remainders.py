@@ -54,7 +54,7 @@ class GaussianMeans:
     def _mean(self, key: tuple[object, ...], law: Callable[[], Gaussian], samples: int) -> Mean:
         if (*key, samples) not in self._found:
             if time.monotonic() > self.deadline:
-                raise OutOfTimeError("the time allowed ran out")
+                raise OutOfTimeError()
             self._found[*key, samples] = mean_of(law(), self.tree, samples, seed=self.seed)
         return self._found[*key, samples]
 

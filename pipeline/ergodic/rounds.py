@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError
 from ergowave.solver.theory.limit import Limit
 from ergowave.solver.theory.means import SAMPLES
@@ -22,7 +21,7 @@ from ..store.extension import Extension
 from ..store.progress import Progress
 from .biases import assess, without_gaussian
 from .budget import Budget
-from .design import Design, first_design, resumed
+from .design import Design, first_design, resumed, with_stored_seeds
 from .gaussian import GaussianLimit
 from .goal import NEAR_ZERO, OUT_OF_TIME, Cause, Goal, Stop
 from .refinement import after_failure, halfway, improved
@@ -30,6 +29,7 @@ from .remainders import GaussianMeans, Remainders
 
 _EXPECTED_SEEDS, _EXPECTED_RECORDS = 256, 64
 _GRACE_SECONDS = 1.0  # to make something of a round that has only just ended in time
+_HOPELESS = 10.0  # times the time that is left; below that, the forecast may be wrong
 _MOST_SAMPLES = 1 << 15
 
 
@@ -66,45 +66,60 @@ class Rounds:
         self.means.deadline = deadline + _GRACE_SECONDS
         progress = Progress.read(self.extension.location, self.extension.manifest)
         design = resumed(first_design(self.stand_in, self.tree, progress), progress)
-        last, failures = None, 0
+        last: Round | None = None
         while True:
             try:
-                done = self._simulate(design, executor, listener, deadline)
-            except InputError as limit:  # of the memory, the disk or the mesh
+                design, progress = self._complete(design, executor, listener, deadline)
+                budget = self._budget(design, progress, executor, deadline)
+                last = Round(last.number + 1 if last else 1, design, budget)
+                listener.note(f"Round {last.number}: {budget.value:.8g} ± {budget.error:.2g}")
+                if self.goal.is_met(budget.value, budget.error):
+                    return last, None
+                following = self._following(last, executor.capacity, deadline)
+            except OutOfTimeError as error:
+                return last, Stop(Cause.TIME, str(error))
+            except InputError as error:  # a limit of the memory, the disk or the mesh
                 if last is None:
                     raise
-                return last, Stop(Cause.LIMIT, str(limit))
-            if done.failures:
-                failures += 1
-                design = self._remedy(design, done, failures, listener)
-                continue
-            if not _holds(done.progress, design.ensembles(self.extension.model)):
-                return last, OUT_OF_TIME
-            try:
-                budget = self._budget(design, done.progress, executor, deadline)
-            except OutOfTimeError:
-                return last, OUT_OF_TIME
-            last = Round(last.number + 1 if last else 1, design, budget)
-            listener.note(f"Round {last.number}: {budget.value:.8g} ± {budget.error:.2g}")
-            if self.goal.is_met(budget.value, budget.error):
-                return last, None
-            following = self._following(last, executor.capacity, deadline)
+                return last, Stop(Cause.LIMIT, str(error))
             if isinstance(following, Stop):
                 return last, following
             design = following
+
+    def _complete(
+        self, design: Design, executor: Executor, listener: Listener, deadline: float
+    ) -> tuple[Design, Progress]:
+        """Simulate the design or, if a path fails, a safer one."""
+        failures = 0
+        while True:
+            self._prepare(design)
+            seconds = self._seconds(design)
+            if seconds > _HOPELESS * _workers(executor) * max(deadline - time.monotonic(), 0):
+                raise OutOfTimeError(f"a round would take about {duration(seconds)} of one core")
+            done = self._simulate(design, executor, listener, deadline)
+            if not done.failures:
+                break
+            failures += 1
+            design = self._remedy(design, done, failures, listener)
+        if not _holds(done.progress, design.ensembles(self.extension.model)):
+            raise OutOfTimeError()
+        return with_stored_seeds(design, done.progress), done.progress
 
     def _following(self, last: Round, workers: int, deadline: float) -> Design | Stop:
         budget, left = last.budget, deadline - time.monotonic()
         if left <= 0:
             return OUT_OF_TIME
-        vanishes = not budget.obstacle and abs(budget.value) < 1.25 * budget.noise
-        if vanishes and not self.goal.atol and last.number > 1:
-            return NEAR_ZERO
-        wanted = improved(last.design, budget, self.goal.tolerance(budget.value), self.stand_in)
+        tolerance = self.goal.tolerance(budget.value)
+        if not (self.goal.atol or budget.obstacle) and abs(budget.value) < 1.25 * budget.noise:
+            if last.number > 2:
+                return NEAR_ZERO
+            tolerance = budget.noise / 3  # first see whether more paths tell it from 0
+        wanted = improved(last.design, budget, tolerance, self.stand_in)
         if isinstance(wanted, Stop):
             return wanted
         if wanted == last.design:
             return Stop(Cause.LIMIT, "the Gaussian means would take too many points")
+        self._prepare(wanted)
         # A round that ends in time tells more than a larger one that does not.
         for _ in range(4):
             smaller = halfway(last.design, wanted)
@@ -113,7 +128,13 @@ class Rounds:
             wanted = smaller
         return wanted
 
+    def _prepare(self, design: Design) -> None:
+        """A mesh needs the design's eigenpairs."""
+        self.extension = self.extension.with_modes(design.finest.modes)
+        self.stand_in.use(self.extension.model)
+
     def _seconds(self, design: Design) -> float:
+        """Of one core, for what the store lacks."""
         held, seconds = self.extension.manifest.ensembles, 0.0
         for e in design.ensembles(self.extension.model).values():
             seconds += e.cost(e.seeds, e.records)
@@ -137,9 +158,7 @@ class Rounds:
     def _simulate(
         self, design: Design, executor: Executor, listener: Listener, deadline: float
     ) -> Simulated:
-        extension = self.extension.with_modes(design.finest.modes)
-        if isinstance(extension.region, Mesh) and extension is not self.extension:
-            self.stand_in.use(extension.model)
+        extension = self.extension
         ensembles = design.ensembles(extension.model).values()
         most = max(e.seeds for e in ensembles)
         extension = extension.with_seeds(range(self.first_seed, self.first_seed + most))
@@ -173,7 +192,7 @@ class Rounds:
         model, samples = self.extension.model, SAMPLES
         with np.errstate(all="ignore"):
             remainders = Remainders(design, model, self.observable, progress, executor)
-            if not math.isfinite(remainders.plain("finest").mean):
+            if not all(np.isfinite(remainders.plain(name).mean) for name in design.cells):
                 name = self.goal.observable
                 raise RunError(f"{name} is not finite at some step, so it has no mean")
             while True:
@@ -193,6 +212,11 @@ class Rounds:
         blur = sum(factor**2 * float(term.sample.shared_variance) for factor, term in terms)
         too_much = math.sqrt(blur) > self.goal.tolerance(budget.value) / 12
         return too_much and not self.goal.is_met(budget.value, budget.error)
+
+
+def _workers(executor: Executor) -> int:
+    """A cluster may yet grow."""
+    return executor.capacity if executor.shares_memory else max(executor.capacity, 1000)
 
 
 def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:

@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError, suggestion
 from ergowave.solver.exact import show
-from ergowave.solver.formula import leaves
+from ergowave.solver.observables import reads_state
 from ergowave.solver.theory.cubature import Obstacle
 from ergowave.solver.theory.limit import FIRST_KNOWN_ON_A_MESH, named_mode, useful_modes
 from ergowave.solver.theory.linearization import NO_MEASURE
 from ergowave.solver.theory.means import infinite_leaves
 from ergowave.solver.theory.stand_in import StandIn
 
+from ..cautions import has_finite_trace
 from ..errors import RunError
 from ..execution.clusters import Compute
 from ..execution.executor import Executor
@@ -28,7 +29,7 @@ from ..store.extension import Extension, begin
 from ..store.location import Location, Store
 from ..store.manifest import ESTIMATE, find_manifest
 from ..study import Study, load_study
-from ..study.schema import InitialSection
+from ..study.schema import InitialSection, blame
 from .gaussian import GaussianLimit, refine
 from .goal import OUT_OF_TIME, PARTS, Cause, Estimate, Goal, Stop, stop_at
 from .rounds import Round, Rounds
@@ -51,7 +52,7 @@ class Search:
 
     @property
     def needs_paths(self) -> bool:
-        return not self.extension.model.equation.is_linear and any(leaves(self.tree))
+        return not self.extension.model.equation.is_linear and reads_state(self.tree)
 
     def run(self, executor: Executor, listener: Listener) -> Estimate:
         allowed = math.inf if self.goal.max_time is None else self.goal.max_time
@@ -80,7 +81,7 @@ class Search:
         rounds = Rounds(self.extension, self.token, self.goal, found, stand_in, self.first_seed)
         last, stop = rounds.run(executor, listener, deadline)
         if last is None:
-            reason = f"{OUT_OF_TIME.reason} in the first round; the value is only a Gaussian guess"
+            reason = f"{(stop or OUT_OF_TIME).reason}, so the value is only a Gaussian guess"
             return self._unknown(found.value, "sampling", Stop(Cause.TIME, reason))
         return self._from_paths(last, stop)
 
@@ -151,6 +152,13 @@ class Search:
         )
 
 
+def _refuse_what_has_no_limit(extension: Extension) -> None:
+    if math.isinf(extension.relaxation_time):
+        raise InputError(f"equation: {NO_MEASURE}")
+    with blame("noise.spectrum: the limit needs it for every k, up to about 10^11"):
+        has_finite_trace(extension.model)
+
+
 @contextlib.contextmanager
 def accepted(study: Study, store: Store, goal: Goal, listener: Listener) -> Iterator[Search]:
     """Refuse what has to be refused, with the store untouched; then claim it."""
@@ -164,8 +172,7 @@ def accepted(study: Study, store: Store, goal: Goal, listener: Listener) -> Iter
     study = study.model_copy(update={"solver": solver, **unused})
     find_manifest(Location.of(store))
     location = Location.of(store) / ESTIMATE
-    if math.isinf(begin(location, study).relaxation_time):
-        raise InputError(f"equation: {NO_MEASURE}")
+    _refuse_what_has_no_limit(begin(location, study))
     with contextlib.ExitStack() as stack:
         with explaining_disk_errors(location):
             token = stack.enter_context(claim(location, listener.note))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -85,7 +86,10 @@ def limits(estimates: xr.Dataset) -> Table:
         "effective sample size": ("effective_sample_size", cell),
         "asymptotic variance": ("asymptotic_variance", cell),
     }
-    return _table(estimates, "limits", "The reference cell and the limit", ["observable"], columns)
+    table = _table(estimates, "limits", "The reference cell and the limit", ["observable"], columns)
+    degrees = estimates.student_degrees.values
+    rows = [[*row, f"{count:.0f}"] for row, count in zip(table.rows, degrees, strict=True)]
+    return replace(table, columns=[*table.columns, "degrees of freedom"], rows=rows)
 
 
 def details(estimates: xr.Dataset) -> list[Table]:

@@ -29,7 +29,7 @@ NO_MEASURE = (
 _PROFILED_MODES, _OVERALL_MODES = 64, 1024
 _LEVELS = 32
 _Z = np.linspace(-8, 8, 321)
-_DAMPINGS = np.exp2(np.arange(50.0, -50, -2))
+_DAMPINGS = np.exp2(np.arange(50.0, -50, -0.25))
 _SOFTEST = 0.9
 """A double well would take nearly all of λ_1 away, and with it any use as a time scale."""
 
@@ -111,7 +111,8 @@ class Linearizer:
             return equation.eta + self._slope(equation.f, leading, rest, z)
 
         if variances.any() or rest_v:
-            damping = _largest_fixed_point(friction, _DAMPINGS)
+            damping = _largest_fixed_point(friction, _DAMPINGS[::8])
+            damping = damping or _largest_fixed_point(friction, _DAMPINGS)
             # At a huge amplitude, an f that oscillates can fool one grid, but not two.
             if damping and abs(friction(damping, z=_Z + 0.0191) - damping) > damping / 4:
                 damping = 0.0

@@ -68,10 +68,9 @@ class Tail:
         spherical_mean = {1: np.cos, 2: j0, 3: lambda x: np.sinc(x / np.pi)}
         waves = spherical_mean[self.spectrum.region.dimension](phase)
         waves *= np.exp(-((phase / _RESOLVED_PHASE) ** 4))
-        covariance = waves @ (noise * self.linearization.weight(field)(eigenvalues))
-        rest = (
-            self.spectrum.remainder(self.linearization.weight(field)) / self.spectrum.region.volume
-        )
+        weight = self.linearization.weight(field)
+        covariance = waves @ (noise * weight(eigenvalues))
+        rest = self.spectrum.remainder(weight) / self.spectrum.region.volume
         return np.asarray(self.inflation * np.where(distances == 0, covariance + rest, covariance))
 
     def covariance(self, field: str, points: Floats) -> Floats:
@@ -82,18 +81,19 @@ class Tail:
         return self._in_free_space(field, apart) - self._in_free_space(field, mirrored)
 
     @cached_property
-    def _by_depth(self) -> tuple[Floats, dict[str, Floats]]:
-        region = self.spectrum.region
-        depths = np.append(0, np.ptp(region.bounds, axis=0).min() / 2 * np.geomspace(1e-4, 1, 160))
-        return depths, {}
+    def _by_depth(self) -> dict[str, Floats]:
+        """A table of depths, with each field's variance there."""
+        deepest = np.ptp(self.spectrum.region.bounds, axis=0).min() / 2
+        table = {"depth": np.append(0, deepest * np.geomspace(1e-4, 1, 160))}
+        for field in "uv":
+            free = self._in_free_space(field, 2 * table["depth"])
+            table[field] = np.maximum(free[0] - free, 0)
+        return table
 
     def variance(self, field: str, points: Floats) -> Floats:
         """The diagonal of `covariance`, for many points."""
-        depths, tables = self._by_depth
-        if field not in tables:
-            free = self._in_free_space(field, 2 * depths)
-            tables[field] = np.maximum(free[0] - free, 0)
-        return np.asarray(np.interp(self.spectrum.region.depth(points), depths, tables[field]))
+        depths, table = self.spectrum.region.depth(points), self._by_depth
+        return np.asarray(np.interp(depths, table["depth"], table[field]))
 
     def roughness(self, field: str) -> float:
         """The share of the tail that Weyl's law may get wrong, as q_k has steps or gaps there."""

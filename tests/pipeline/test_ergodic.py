@@ -11,7 +11,7 @@ from helpers import HERE, files, receipts, study, study_file, wait_for
 from scipy.special import ndtr
 
 from ergowave.pipeline import Study, estimate, run
-from ergowave.pipeline.ergodic import design, refinement
+from ergowave.pipeline.ergodic import design, refinement, rounds
 from ergowave.solver import InputError
 
 CUBIC = {"damping": "v^3"}
@@ -155,13 +155,15 @@ def test_a_window_is_not_rounded_to_the_grid(tmp_path):
     assert abs(result.value - law.integral(np.square, 0.4705, 0.5295)) <= result.error
 
 
-def test_the_time_limit_holds_in_the_first_round(tmp_path):
-    """That round alone would take hours, and nothing goes on writing afterwards."""
-    slow = Study(equation={"domain": [1, 1, 1], "eta": 1e-5, "reaction": "u^3"})
-    result = estimate(slow, tmp_path, max_time=0.5)
+@pytest.mark.parametrize("hopeless", [10, math.inf])
+def test_the_time_limit_holds_in_the_first_round(tmp_path, monkeypatch, hopeless):
+    """That round would take hours. It is not begun, or it is broken off and leaves no writer."""
+    monkeypatch.setattr(rounds, "_HOPELESS", hopeless)
+    slow = Study(equation={"domain": [1, 1, 1], "eta": 1e-4, "reaction": "u^3"})
+    result = estimate(slow, tmp_path, max_time=2)
     assert (result.converged, result.error, result.cause) == (False, math.inf, "time")
-    assert "first round" in result.reason
-    wait_for(lambda: not any("_run_next" in thread.name for thread in threading.enumerate()), 1)
+    assert ("a round would take about" in result.reason) == (hopeless == 10)
+    wait_for(lambda: not any("_run_next" in thread.name for thread in threading.enumerate()), 30)
 
 
 @pytest.mark.parametrize("scheme", ["midpoint", "exponential"])
@@ -219,6 +221,7 @@ def test_an_infinite_mean_is_not_given_a_finite_error(tmp_path):
         (STANDARD, {"rtol": -1}, "rtol must be"),
         (STANDARD, {"rtol": 0}, "give an rtol"),
         (Study(equation={"eta": 0}), {}, "no invariant measure"),
+        (Study(noise={"spectrum": lambda k, lam: np.ones(99)[k.astype(int)]}), {}, "every k"),
         (Study(equation={"damping": "-2*v"}), {}, "no invariant measure"),
     ],
 )

@@ -168,6 +168,13 @@ def test_an_infinite_limit_is_not_extrapolated(tmp_path):
     assert np.isfinite(estimates.limit_se.sel(observable="energy"))
 
 
+def test_a_python_observable_is_only_given_the_sweeps_modes(tmp_path):
+    weights = [1.0, 2.0, 3.0]
+    own = {"mine": lambda u, v: sum(w * x**2 for w, x in zip(weights, v, strict=True))}
+    estimates = sweep(tmp_path, 3, "1/8", 16, 40, solver=MIDPOINT, observables=own)
+    assert covers(estimates.sel(observable="mine"), "expectation", (1 + 2 / 16 + 3 / 81) / 2)
+
+
 def verdicts_of(store, estimates):
     table = verdicts(estimates, read_manifest(Location.of(store)), 1)
     return {(row["result"], row["quantity"]): row["verdict"] for row in table.texts()}
