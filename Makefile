@@ -8,7 +8,7 @@ BIN := .venv/bin
 .venv/.%: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(if $(filter core,$*),,[$*])"
-	$(BIN)/python -c "from ergowave.pipeline.worker import warm_up; warm_up()"
+	$(BIN)/python -c "from ergowave.pipeline.execution.worker import warm_up; warm_up()"
 	touch $@
 
 demo: .venv/.core
@@ -32,6 +32,7 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/schemes.py
 
 validate: .venv/.mesh
+	$(BIN)/python benchmarks/reference_energies.py
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/estimate_coverage.py
 	$(BIN)/python benchmarks/sweep_coverage.py

@@ -15,10 +15,12 @@ import numpy as np
 
 from ergowave.pipeline import Study
 from ergowave.pipeline.analysis.estimates import compute
+from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.execution.executor import Executor
+from ergowave.pipeline.execution.worker import warm_up
+from ergowave.pipeline.launch import carry_out
 from ergowave.pipeline.listener import Listener
-from ergowave.pipeline.sweep import accepted
-from ergowave.pipeline.worker import warm_up
+from ergowave.pipeline.sweep import SweepRequest
 
 KINDS = {"many seeds": (64, 40), "one seed": (1, 2000)}
 EXACT = {
@@ -26,6 +28,7 @@ EXACT = {
     "weak_error": "exact_weak_error",
     "wasserstein_upper": "exact_same_noise_distance",
 }
+MISTAKES = ("the cell taken for the equation", "cells not paired", "the bound taken for W_2")
 
 
 class Silent(Listener):
@@ -39,8 +42,20 @@ def workers():
     return ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=warm_up)
 
 
+def analysed(study):
+    """The manifest and the estimates of a run in a scratch folder."""
+    with tempfile.TemporaryDirectory() as store:
+        progress = carry_out(
+            SweepRequest(study, store, analysis=False), Compute(1), Silent()
+        ).progress
+        return progress.manifest, compute(progress, Executor())
+
+
 def scores(kind, repeat):
-    """Each estimate's distance from its exact value, in standard errors, in the coarse cell."""
+    """Each estimate's distance from its exact value, in standard errors, in the coarse cell.
+
+    Beside them stand three mistakes that a calibration has to notice.
+    """
     seeds, end = KINDS[kind]
     study = Study(
         noise={"amplitude": 4},
@@ -51,14 +66,17 @@ def scores(kind, repeat):
         },
         time={"end": end, "burn_in": 12},
     )
-    with tempfile.TemporaryDirectory() as store, accepted(study, store, Silent(), 1) as sweep:
-        progress = sweep.run(Executor(), Silent(), analysis=False).progress
-        cell = compute(progress, Executor()).sel(observable="energy", p=2).isel(modes=0, tau=0)
+    both = analysed(study)[1].sel(observable="energy", p=2).isel(modes=0)
+    cell = both.isel(tau=0)
     pairs = EXACT | {"wasserstein_lower": "exact_wasserstein"}
-    return {
-        name: float((cell[name] - cell[exact]) / cell[f"{name}_se"])
-        for name, exact in pairs.items()
-    }
+    found = {name: (cell[name] - cell[exact]) / cell[f"{name}_se"] for name, exact in pairs.items()}
+    unpaired = np.hypot(*both.expectation_se.values)
+    mistakes = (
+        (cell.expectation - cell.exact_limit) / cell.expectation_se,
+        (cell.weak_error - cell.exact_weak_error) / unpaired,
+        (cell.wasserstein_upper - cell.exact_wasserstein) / cell.wasserstein_upper_se,
+    )
+    return {name: float(z) for name, z in (*found.items(), *zip(MISTAKES, mistakes, strict=True))}
 
 
 def collect(kind, repeats, map=map):
@@ -76,6 +94,8 @@ def main():
     with workers() as pool:
         for kind in KINDS:
             for name, z in collect(kind, repeats, pool.map).items():
+                if name in MISTAKES:
+                    continue
                 if name in EXACT:
                     share, what = np.mean(np.abs(z) <= 1.96), "covers the exact value"
                     passed &= 0.90 <= share <= 0.99

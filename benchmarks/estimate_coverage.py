@@ -15,9 +15,10 @@ from calibration import Silent, workers
 from random_studies import problem
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.ergodic.goal import Estimate, Goal
-from ergowave.pipeline.ergodic.search import accepted
-from ergowave.pipeline.execution.executor import Executor
+from ergowave.pipeline.ergodic import LimitRequest
+from ergowave.pipeline.execution.clusters import Compute
+from ergowave.pipeline.launch import carry_out
+from ergowave.pipeline.limit.goal import Estimate, Goal
 
 SECONDS = 10
 
@@ -51,9 +52,8 @@ def attempt(number, seconds=SECONDS):
     with tempfile.TemporaryDirectory() as folder:
         drawn, started = problem(number, folder), time.monotonic()
         goal = Goal("phi", drawn.rtol, max_time=seconds)
-        with accepted(Study(**drawn.sections), f"{folder}/store", goal, Silent()) as search:
-            search.first_seed = number << 32
-            result = search.run(Executor(), Silent())
+        request = LimitRequest(Study(**drawn.sections), f"{folder}/store", goal, number << 32)
+        result = carry_out(request, Compute(1), Silent()).limit
     return Attempt(number, drawn.kind, drawn.truth, drawn.slack, result, time.monotonic() - started)
 
 

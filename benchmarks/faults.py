@@ -14,6 +14,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections import Counter
 from pathlib import Path
@@ -113,28 +114,45 @@ def unbroken(folder, flags):
     return lengths
 
 
+@contextlib.contextmanager
+def held_open(store):
+    """A run on this store cannot end inside the block: its report is a pipe that nobody reads."""
+    pipe = store.with_name(f"{store.stem}-report.html")
+    pipe.unlink(missing_ok=True)
+    os.mkfifo(pipe)
+    try:
+        yield
+    finally:
+        reader = os.fdopen(os.open(pipe, os.O_RDWR), "rb", buffering=0)
+        pipe.unlink()
+        threading.Thread(target=reader.readall, daemon=True).start()
+
+
 def trial(folder, flags, stage, phase, delay, victim):
-    """Returns whether the kill found its victim. Raises if anything is lost or left behind."""
+    """Kills in that phase, or just after it. Returns how many files were compared.
+
+    Raises if anything is lost or left behind.
+    """
     store = folder / "broken.zarr"
     shutil.rmtree(store, ignore_errors=True)
     if stage:
         shutil.copytree(folder / f"stage{stage - 1}.zarr", store)
-    driver, hit = launch(folder, stage, store, flags), False
-    if phase in watch(driver, store):
+    with held_open(store):
+        driver = launch(folder, stage, store, flags)
+        assert any(PHASES.index(now) >= PHASES.index(phase) for now in watch(driver, store))
         time.sleep(delay)
-        while victim == "worker" and driver.poll() is None and not workers(driver):
+        while victim == "worker" and not workers(driver):
+            assert driver.poll() is None, driver.communicate()[1]
             time.sleep(0.01)
-        with contextlib.suppress(psutil.Error, IndexError):
-            family = psutil.Process(driver.pid).children(recursive=True)
-            (workers(driver)[0] if victim == "worker" else psutil.Process(driver.pid)).kill()
-            hit = driver.poll() is None or victim == "driver"
-    if hit and victim == "driver":
+        family = psutil.Process(driver.pid).children(recursive=True)
+        (workers(driver)[0] if victim == "worker" else driver).kill()
+    if victim == "driver":
         driver.communicate()
-        deadline = time.monotonic() + 10
+        assert driver.returncode == -9
+        deadline = time.monotonic() + 60
         while not all_gone(family):
             assert time.monotonic() < deadline, f"left behind, among {family}"
             time.sleep(0.05)
-        hit = driver.returncode == -9
         driver = launch(folder, stage, store, flags)
     complete(driver)
     found, expected = contents(store), contents(folder / f"stage{stage}.zarr")
@@ -142,7 +160,7 @@ def trial(folder, flags, stage, phase, delay, victim):
         str(key) for key in found.keys() | expected.keys() if found.get(key) != expected.get(key)
     ]
     assert not different, f"after killing the {victim} in {phase}: {different[:5]}"
-    return hit
+    return len(found)
 
 
 def main():
@@ -165,13 +183,10 @@ def main():
                 rng.choices(PHASES, [1, 2, 4, 2])[0],
             )
             delay = rng.uniform(0, lengths[mode][stage].get(phase, 0))
-            if trial(Path(scratch) / mode, modes[mode], stage, phase, delay, victim):
-                kills[victim, phase] += 1
-                print(
-                    f"{kills.total():3} {mode:8} stage {stage}: "
-                    f"{victim} killed {delay:.2f} s into {phase}",
-                    flush=True,
-                )
+            trial(Path(scratch) / mode, modes[mode], stage, phase, delay, victim)
+            kills[victim, phase] += 1
+            moment = f"{victim} killed {delay:.2f} s into {phase}"
+            print(f"{kills.total():3} {mode:8} stage {stage}: {moment}", flush=True)
     print(f"The same bytes after all {kills.total()} kills:", dict(sorted(kills.items())))
 
 

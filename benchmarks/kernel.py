@@ -19,7 +19,8 @@ from ergowave.solver import Disk, Equation, Noise, simulate
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.system import force_at
 from ergowave.solver.model import Model
-from ergowave.solver.reference import brownian_motion
+from ergowave.solver.plain import brownian_motion
+from ergowave.solver.schemes import DEFAULT_SCHEME
 
 ROWS = [
     (Job(16), 4),
@@ -83,7 +84,9 @@ def project_often(system, times):
 
 def projections(given, modes, times):
     """A run of single projections of eight seeds."""
-    system = Integrator(Model(given, Noise()), modes, Fraction(1, 64), 1)._loop.system
+    system = Integrator(
+        Model(given, Noise(), DEFAULT_SCHEME), modes, Fraction(1, 64), 1
+    ).method.loop.system
     system.v.array[:] = 3 * np.random.default_rng(0).normal(size=system.v.array.shape) / modes**0.5
     return lambda: project_often(system, times), 8 * times
 

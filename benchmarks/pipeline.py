@@ -19,13 +19,14 @@ import numpy as np
 import psutil
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.forecast import forecast
-from ergowave.pipeline.plan import plan
+from ergowave.pipeline.planning.batches import plan
+from ergowave.pipeline.planning.forecast import forecast
 from ergowave.pipeline.store.extension import for_sweep
 from ergowave.pipeline.store.location import Location
 from ergowave.solver import Equation, Noise
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.model import Model
+from ergowave.solver.schemes import DEFAULT_SCHEME
 
 HERE = ["--no-prefect", "--workers", "1"]
 LIBRARIES = (
@@ -78,7 +79,10 @@ def run(study, *flags, **options):
 
 
 def bare_kernel(seeds, end):
-    model, start = Model(Equation(damping="sawtooth"), Noise(4)), time.perf_counter()
+    model, start = (
+        Model(Equation(damping="sawtooth"), Noise(4), DEFAULT_SCHEME),
+        time.perf_counter(),
+    )
     for modes in SWEEP["modes"]:
         for tau in map(Fraction, SWEEP["tau"]):
             integrator = Integrator(model, modes, tau, tau.denominator, 20)
@@ -184,7 +188,7 @@ def planning():
     )
     began = time.perf_counter()
     extension, wanted = for_sweep(Location.of("nowhere"), study)
-    chains, cost = plan(wanted, {}, workers=100), forecast(extension, wanted, resuming=False)
+    chains, cost = plan(wanted, {}, workers=100), forecast(extension.model, wanted, {})
     print(
         f"{cost.paths} paths: planned in {time.perf_counter() - began:.2f} s, "
         f"{sum(map(len, chains))} batches, {cost.files} files"

@@ -18,6 +18,7 @@ from ergowave.pipeline.report.drawing import COLOURS, axes
 from ergowave.solver import Equation, Noise
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.model import Model
+from ergowave.solver.schemes import scheme_named
 from ergowave.solver.theory.control import control_scheme
 from ergowave.solver.theory.linear import trace
 from ergowave.solver.theory.linearization import overall_linearization
@@ -31,7 +32,7 @@ BURN_IN = 16 * INTERVAL  # of sixteen seeds
 
 def simulate(scheme, power, linear, records):
     """Each seed's mean energy and control after one interval, the control's mean, and the cost."""
-    model, tau = Model(EQUATION, NOISE, scheme, control=linear), Fraction(1, 2**power)
+    model, tau = Model(EQUATION, NOISE, scheme_named(scheme), control=linear), Fraction(1, 2**power)
     integrator = Integrator(model, MODES, tau, INTERVAL << power, records)
     states, _ = integrator.start(SEEDS, np.zeros(2 * MODES))
     start = time.process_time()
@@ -48,7 +49,7 @@ def simulate(scheme, power, linear, records):
 
 def measure(scheme, power):
     records = RECORDS if power < 9 else 3
-    linear = overall_linearization(Model(EQUATION, NOISE))
+    linear = overall_linearization(Model(EQUATION, NOISE, scheme_named(scheme)))
     energy, control, cost = simulate(scheme, power, linear, records)
     controlled = energy - np.polyfit(control, energy, 1)[0] * control
     length = (records - 1) * INTERVAL

@@ -9,13 +9,12 @@ over the two levels that would come after the sweep: in N, that of the equation 
 import argparse
 import math
 import sys
-import tempfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
-from calibration import Silent, workers
+from calibration import analysed, workers
 from exact_answers import Box
 from random_studies import (
     RandomNoise,
@@ -29,11 +28,8 @@ from scipy.linalg import expm, solve_discrete_lyapunov
 from scipy.special import ndtr
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.analysis.estimates import compute
 from ergowave.pipeline.analysis.results import cause, student_factor
-from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.report.verdicts import Verdict, verdicts
-from ergowave.pipeline.sweep import accepted
 
 SHAPES = ("interval", "interval", "interval", "interval", "rectangle", "box")
 LADDERS = ([1, 2, 4], [1, 2, 4, 8], [1, 2, 4, 8, 16], [2, 3, 5, 8], [4, 5, 6, 7], [10, 11, 12])
@@ -122,14 +118,8 @@ def _draw_sweep(rng, number, modes, damping, stiffness):
 
 
 def _analyse(sections):
-    with (
-        tempfile.TemporaryDirectory() as store,
-        accepted(Study(**sections), store, Silent(), 1) as sweep,
-    ):
-        progress = sweep.run(Executor(), Silent(), analysis=False).progress
-        estimates = compute(progress, Executor())
+    manifest, estimates = analysed(Study(**sections))
     tally = Tally(f"{sections} {estimates.attrs['warning_codes']}")
-    manifest = progress.manifest
     tally.assumed = all(assumption.verdict == "holds" for assumption in manifest.assumptions)
     rows = verdicts(estimates, manifest, len(sections["equation"]["domain"])).texts()
     tally.falls_short = [row for row in rows if row["verdict"] == Verdict.FALLS_SHORT]

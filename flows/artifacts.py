@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 
 from prefect import artifacts
 
+from ergowave.pipeline.launch import Outcome
+
 if TYPE_CHECKING:
     from ergowave.pipeline.report.page import Report
     from ergowave.pipeline.report.table import Table
@@ -18,14 +20,23 @@ def inert(text: str) -> str:
     return re.sub(r"[][\\`*_<>&!#|~@]|:(?=/)|(?<=www)\.", lambda sign: f"&#{ord(sign[0])};", text)
 
 
-def publish_table(table: "Table") -> None:
+def _publish_table(table: "Table") -> None:
     artifacts.create_table_artifact(table.texts(), f"ergowave-{table.key}", inert(table.title))
 
 
-def publish(report: "Report") -> None:
+def publish(outcome: Outcome) -> None:
+    if outcome.report:
+        _publish_report(outcome.report)
+    if outcome.limit:
+        from ergowave.pipeline.report.measurements import error_budget
+
+        _publish_table(error_budget(outcome.limit))
+
+
+def _publish_report(report: "Report") -> None:
     for table in report.tables:
         if table.key in _TABLES:
-            publish_table(table)
+            _publish_table(table)
     if warnings := report.estimates.attrs["warnings"]:
         listed = "\n".join(f"- {inert(text)}" for text in warnings)
         artifacts.create_markdown_artifact(listed, "ergowave-warnings", "Warnings")

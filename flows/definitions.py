@@ -1,14 +1,31 @@
 """The flows. Their parameters are plain values, so that the Prefect UI can make a form of them."""
 
 import contextlib
+import functools
 from collections.abc import Callable
-from typing import Any
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, cast
 
 from prefect import Flow
 from prefect.context import FlowRunContext
+from prefect.states import Cancelled
 
-from . import bodies
-from .server import configured_url, embedded
+from ergowave.pipeline.ergodic import LimitRequest
+from ergowave.pipeline.execution.clusters import Compute
+from ergowave.pipeline.execution.dask import DaskExecutor
+from ergowave.pipeline.launch import Outcome, Request, Work, carry_out
+from ergowave.pipeline.limit.goal import Goal
+from ergowave.pipeline.listener import Listener
+from ergowave.pipeline.store.location import Location
+from ergowave.pipeline.study import study_of
+from ergowave.pipeline.sweep import SweepRequest
+
+from .artifacts import publish
+from .embedded_server import configured_url, embedded
+from .flow_log import CancelledInUIError, FlowLog
+from .states import ESTIMATE_FLOW, RUN_FLOW
+from .watched import perform_watched
 
 
 class _Flow(Flow[..., dict[str, Any]]):
@@ -26,7 +43,7 @@ def _flow(name: str) -> Callable[[Callable[..., dict[str, Any]]], _Flow]:
     return lambda body: _Flow(body, name=name, persist_result=False, validate_parameters=False)
 
 
-@_flow(bodies.FLOWS[0])
+@_flow(RUN_FLOW)
 def run_study(
     study: str,
     store: str,
@@ -50,15 +67,15 @@ def run_study(
     Returns:
         The paths of the store and of the report.
     """
-    where = {"workers": workers, "scheduler": scheduler, "cluster": cluster}
-    return bodies.run(study, store, where, batch_size, analysis)
+    request = SweepRequest(study_of(study), store, batch_size, analysis)
+    return _carry_out(request, Compute(workers, scheduler, cluster, dashboard=True))
 
 
-@_flow(bodies.FLOWS[1])
+@_flow(ESTIMATE_FLOW)
 def estimate_limit(
     study: str,
     store: str,
-    observable: str = "energy",
+    observable: str = Goal.observable,
     rtol: float | None = None,
     atol: float | None = None,
     max_time: float | None = None,
@@ -82,6 +99,69 @@ def estimate_limit(
     Returns:
         The fields of `ergowave estimate --json`.
     """
-    where = {"workers": workers, "scheduler": scheduler, "cluster": cluster}
-    goal = {"observable": observable, "rtol": rtol, "atol": atol, "max_time": max_time}
-    return bodies.estimate(study, store, where, goal)
+    request = LimitRequest(study_of(study), store, Goal(observable, rtol, atol, max_time))
+    return _carry_out(request, Compute(workers, scheduler, cluster, dashboard=True))
+
+
+def _carry_out(request: Request, compute: Compute) -> dict[str, Any]:
+    log = FlowLog(Listener())
+
+    def on_dask(work: Work, compute: Compute, _: Listener) -> Outcome:
+        with compute.dask(log) as dask:
+            return perform_watched(work, dask, log)
+
+    return _conclude(lambda: carry_out(request, compute, log, on_dask), log)
+
+
+def _conclude(work: Callable[[], Outcome], log: FlowLog) -> dict[str, Any]:
+    """Do the work, and give the flow run its artifacts, its final state and its result."""
+    try:
+        outcome = work()
+    except CancelledInUIError as error:
+        # A flow that returns a state ends in it; one that raised would be marked Failed.
+        return cast(dict[str, Any], Cancelled(message=str(error)))
+    log.tell(publish, outcome)
+    outcome.raise_for_failures()
+    if outcome.limit:
+        return asdict(outcome.limit)
+    report = str(outcome.report_file) if outcome.report_file else None
+    return {"store": str(outcome.location), "report": report}
+
+
+class _Prepared:
+    """Work with its workers. Prefect pickles a flow into every task, and this stays behind."""
+
+    def __init__(self, work: Work, dask: DaskExecutor, listener: Listener) -> None:
+        self.work, self.dask, self.listener = work, dask, listener
+
+    def __call__(self) -> dict[str, Any]:
+        log = FlowLog(self.listener)
+        return _conclude(lambda: perform_watched(self.work, self.dask, log), log)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object, ()
+
+
+def run_as_flow(
+    work: Work, dask: DaskExecutor, listener: Listener, compute: Compute, study_file: Path
+) -> None:
+    """Record work that is ready to go as a run of the flow that would have done the same."""
+    request, prepared = work.request, _Prepared(work, dask, listener)
+    assert isinstance(request, SweepRequest | LimitRequest)
+    parameters: dict[str, Any] = {
+        "study": str(study_file),
+        "store": str(Location.of(request.store)),
+    }
+    parameters |= {key: getattr(compute, key) for key in ("workers", "scheduler", "cluster")}
+    if isinstance(request, SweepRequest):
+        flow, options = run_study, {"batch_size": request.batch_size, "analysis": request.analysis}
+    else:
+        flow, options = estimate_limit, asdict(request.goal)
+
+    @_flow(flow.name)
+    @functools.wraps(flow.fn)
+    def ready(*arguments: Any, **keywords: Any) -> dict[str, Any]:
+        return prepared()
+
+    name = work.accepted.extension.study.name.replace("{", "{{").replace("}", "}}")
+    ready.with_options(flow_run_name=name)(**parameters | options)

@@ -11,6 +11,8 @@ from prefect.states import Cancelled, Crashed
 
 from ergowave.pipeline.store.claim import is_alive, this_process
 
+RUN_FLOW, ESTIMATE_FLOW = "ergowave-run", "ergowave-estimate"
+
 _UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 _FINISHED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
 _MOST_PAGES = 50
@@ -26,9 +28,9 @@ def sign(flow_run: UUID, store: str) -> None:
         client.update_flow_run_labels(flow_run, labels)
 
 
-def bury_dead_runs(flows: list[str], current: UUID | None = None, store: str | None = None) -> None:
+def bury_dead_runs(current: UUID | None = None, store: str | None = None) -> None:
     """Mark as Crashed the runs whose driver is gone. Holding a store proves that of its others."""
-    ours = filters.FlowFilter(name=filters.FlowFilterName(any_=flows))
+    ours = filters.FlowFilter(name=filters.FlowFilterName(any_=[RUN_FLOW, ESTIMATE_FLOW]))
     state: State[Any] = Crashed(message="Its driver has gone. Run it again to go on.")
     with get_client(sync_client=True) as client:
         runs = client.read_flow_runs(

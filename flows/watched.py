@@ -1,11 +1,10 @@
-"""An executor whose batches are Prefect tasks, and a listener that writes to the flow run.
+"""An executor whose batches are Prefect tasks.
 
 Prefect only watches. If its server goes away, the same work goes on without it.
 """
 
 import contextlib
 import logging
-import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from functools import partial
@@ -13,9 +12,8 @@ from typing import Any, TypeVar
 from uuid import UUID
 
 import distributed
-from prefect import artifacts, get_client, get_run_logger, task
+from prefect import artifacts, get_client, task
 from prefect.cache_policies import NO_CACHE
-from prefect.context import FlowRunContext
 from prefect.settings import get_current_settings
 from prefect.states import Crashed
 from prefect.task_runners import ThreadPoolTaskRunner
@@ -24,93 +22,20 @@ from prefect_dask.task_runners import DaskTaskRunner
 from ergowave.pipeline.errors import RunError, UnfitWorkerError, WorkerLostError
 from ergowave.pipeline.execution.dask import DaskExecutor
 from ergowave.pipeline.execution.executor import Executor
-from ergowave.pipeline.listener import Listener
-from ergowave.pipeline.worker import Job
+from ergowave.pipeline.execution.worker import Job
+from ergowave.pipeline.launch import Outcome, Work
 
 from . import states
+from .flow_log import FlowLog
 
 T = TypeVar("T")
-_REFRESH_SECONDS = 4.0
 _MOST_THREADS = 4096
-
-
-class CancelledInUIError(RunError):
-    """Someone pressed Cancel."""
 
 
 @task(name="simulate", cache_policy=NO_CACHE, persist_result=False, task_run_name="{label}")
 def simulate(label: str, work: Callable[[], Any]) -> Any:
     logging.raiseExceptions = False  # or each log line would print that the server has gone
     return work()
-
-
-class Story(Listener):
-    """Tells the flow run what another listener hears."""
-
-    def __init__(self, inner: Listener) -> None:
-        context = FlowRunContext.get()
-        assert context is not None
-        assert context.flow_run is not None
-        self.inner, self.flow_run, self.log = inner, context.flow_run.id, get_run_logger()
-        self.server_lost = False
-        self._bar: UUID | None = None
-        self._percent, self._shown, self._refreshed = 0.0, 0.0, time.monotonic()
-
-    def check_server(self) -> None:
-        if not self.server_lost:
-            try:
-                with get_client(sync_client=True) as client:
-                    client.hello()
-            except Exception:
-                self.server_lost = True
-                self.inner.warn("The Prefect server does not answer. The run goes on without it.")
-
-    def tell(self, call: Callable[..., Any], *arguments: Any) -> Any:
-        """Make a call to the server. None of them is worth failing a run for."""
-        try:
-            return None if self.server_lost else call(*arguments)
-        except Exception:
-            self.check_server()
-            return None
-
-    def note(self, text: str) -> None:
-        self.inner.note(text)
-        self.log.info(text)
-
-    def warn(self, text: str) -> None:
-        self.inner.warn(text)
-        self.log.warning(text)
-
-    def progress(self, done: float, total: float) -> None:
-        self.inner.progress(done, total)
-        self._percent = 100 * done / total
-        if self._bar is None:
-            self._bar = self.tell(
-                artifacts.create_progress_artifact, 0.0, "ergowave-progress", "Simulation"
-            )
-        if done == total:
-            self._show()
-
-    def _show(self) -> None:
-        if self._bar and self._shown != self._percent:
-            self._shown = self._percent
-            self.tell(artifacts.update_progress_artifact, self._bar, self._percent)
-
-    def refresh(self) -> None:
-        """Move the progress bar, and obey the Cancel button."""
-        if time.monotonic() - self._refreshed > _REFRESH_SECONDS:
-            self._show()
-            cancelled = self.tell(self._is_cancelled)
-            self._refreshed = time.monotonic()
-            if cancelled:
-                raise CancelledInUIError(
-                    "the run was cancelled in Prefect; start it again to go on"
-                )
-
-    def _is_cancelled(self) -> bool:
-        with get_client(sync_client=True) as client:
-            state = client.read_flow_run(self.flow_run).state
-        return state is not None and (state.is_cancelling() or state.is_cancelled())
 
 
 class WatchedExecutor(Executor):
@@ -120,8 +45,8 @@ class WatchedExecutor(Executor):
     task runs in a thread of the driver, and waits for its batch on the cluster.
     """
 
-    def __init__(self, dask: DaskExecutor, story: Story) -> None:
-        self.dask, self.story, self.shares_memory = dask, story, dask.shares_memory
+    def __init__(self, dask: DaskExecutor, log: FlowLog) -> None:
+        self.dask, self.log, self.shares_memory = dask, log, dask.shares_memory
         has_url = get_current_settings().api.url is not None
         self._direct = dask.shares_memory and has_url and not _has_default_client()
         self._runner: Any = ThreadPoolTaskRunner(_MOST_THREADS)
@@ -135,11 +60,11 @@ class WatchedExecutor(Executor):
         with self._runner:
             try:
                 yield
-                self.story.tell(states.await_records, self.story.flow_run, self._ended)
+                self.log.tell(states.await_records, self.log.flow_run, self._ended)
             finally:
                 for future in self._task_runs:
                     future.cancel()
-                self.story.tell(states.cancel_tasks, self.story.flow_run)
+                self.log.tell(states.cancel_tasks, self.log.flow_run)
 
     @property
     def capacity(self) -> int:
@@ -155,7 +80,7 @@ class WatchedExecutor(Executor):
         self.dask.watch()
 
     def submit(self, task: Callable[[], T], label: str | None = None) -> Future[T]:
-        if label is None or self.story.server_lost:
+        if label is None or self.log.server_lost:
             return self.dask.submit(task, label)
         if self._direct:
             run = self._runner.submit(simulate, {"label": label, "work": task})
@@ -171,13 +96,34 @@ class WatchedExecutor(Executor):
         for future in done & self._task_runs.keys():
             task_run, error = self._task_runs.pop(future), future.exception()
             if self._direct and isinstance(error, WorkerLostError):
-                self.story.tell(_mark_crashed, task_run)
+                self.log.tell(_mark_crashed, task_run)
             else:
                 self._ended += 1
             if error:
-                self.story.check_server()
-        self.story.refresh()
+                self.log.check_server()
+        self.log.refresh()
         return done
+
+
+def perform_watched(work: Work, dask: DaskExecutor, log: FlowLog) -> Outcome:
+    """Inside a flow run."""
+    extension = work.accepted.extension
+    log.tell(_introduce, log.flow_run, extension.study.name, str(extension.location), dask)
+    executor = WatchedExecutor(dask, log)
+    with executor.open(), contextlib.suppress(RunError):  # its tasks' states are awaited even so
+        work.perform(executor, log)
+    return work.outcome()
+
+
+def _introduce(flow_run: UUID, name: str, store: str, dask: DaskExecutor) -> None:
+    states.sign(flow_run, store)
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_name(flow_run, name)
+    states.bury_dead_runs(flow_run, store)
+    if link := dask.client.dashboard_link:
+        artifacts.create_link_artifact(
+            link, "Dask dashboard", "ergowave-dashboard", "While the run lasts"
+        )
 
 
 def _has_default_client() -> bool:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .analysis.estimates import open_estimates
-    from .ergodic.search import estimate
+    from .ergodic import estimate
     from .errors import DamagedStoreError, RunError
-    from .paths import on_grid, open_paths
     from .report.page import write_report
+    from .store.paths import on_grid, open_paths
     from .study import Study, load_study
     from .sweep import run
 
@@ -17,11 +17,11 @@ _HOMES = {
     "DamagedStoreError": "errors",
     "RunError": "errors",
     "Study": "study",
-    "estimate": "ergodic.search",
+    "estimate": "ergodic",
     "load_study": "study",
-    "on_grid": "paths",
+    "on_grid": "store.paths",
     "open_estimates": "analysis.estimates",
-    "open_paths": "paths",
+    "open_paths": "store.paths",
     "run": "sweep",
     "write_report": "report.page",
 }

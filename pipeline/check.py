@@ -5,7 +5,7 @@ from typing import Any
 
 from ergowave.solver.errors import InputError
 
-from .forecast import cautions, forecast, refuse_what_cannot_fit
+from .execution.acceptance import cost_of, refuse_what_cannot_fit, warnings_for
 from .store.extension import begin, for_sweep
 from .store.location import Location
 from .study import Study
@@ -17,9 +17,9 @@ def check(study: Study) -> dict[str, Any]:
     """The assumptions, any cautions and, if the study has a sweep, its cost. Writes nothing."""
     location, cost = Location.of(_NOWHERE), None
     extension, wanted = for_sweep(location, study) if study.sweep else (begin(location, study), [])
-    warnings = cautions(extension, wanted)
+    warnings = warnings_for(extension, wanted)
     if wanted:
-        cost = forecast(extension, wanted, resuming=False)
+        cost = cost_of(extension, wanted, resuming=False)
         try:
             refuse_what_cannot_fit(extension, cost, local_workers=1)
         except InputError as error:

@@ -19,8 +19,3 @@ class UnfitWorkerError(RunError):
 
 class OutOfTimeError(RunError):
     """Work stopped at the deadline that it was given."""
-
-    def __init__(self, detail: str = "") -> None:
-        super().__init__(
-            f"the time allowed ran out: {detail}" if detail else "the time allowed ran out"
-        )

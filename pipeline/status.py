@@ -2,24 +2,25 @@
 
 from typing import Any
 
-from ergowave.solver.exact import show
+from ergowave.solver.times import show
 
 from .errors import DamagedStoreError
 from .execution.executor import Executor
-from .simulation import find_damage
+from .execution.fill import find_damage
 from .store.arrays import load_group, read_attributes
 from .store.claim import holder, is_alive
+from .store.formats import find_manifest, read_manifest
 from .store.location import Location, Store
-from .store.manifest import ESTIMATE, ESTIMATES, find_manifest, read_manifest
+from .store.manifest import ANALYSIS_GROUP, LIMIT_STORE
 from .store.progress import Progress
-from .store.skeleton import outdated, stored_region
+from .store.skeleton import outdated, stored_domain
 
 
 def status(store: Store, *, verify: bool = False) -> dict[str, Any]:
     """Counts are of paths. With `verify`, every chunk is read and checked."""
     location = Location.of(store)
-    if find_manifest(location) is None and find_manifest(location / ESTIMATE):
-        location /= ESTIMATE
+    if find_manifest(location) is None and find_manifest(location / LIMIT_STORE):
+        location /= LIMIT_STORE
     manifest = read_manifest(location)
     progress = Progress.read(location, manifest)
     found = find_damage(progress, Executor()) if verify else progress.lost_receipts()
@@ -63,15 +64,15 @@ def status(store: Store, *, verify: bool = False) -> dict[str, Any]:
 def _damage_beside_paths(progress: Progress) -> list[str]:
     location, manifest = progress.location, progress.manifest
     try:
-        region = stored_region(location, manifest)
+        domain = stored_domain(location, manifest)
         # Until a store is complete, a kill may have left its metadata behind the manifest.
-        keys = [key for key, _ in outdated(location, manifest, region)] if manifest.complete else []
+        keys = [key for key, _ in outdated(location, manifest, domain)] if manifest.complete else []
         found = [f"{key} is missing or damaged" for key in keys]
     except DamagedStoreError as error:
         found = [str(error)]
     try:
-        if read_attributes(location, ESTIMATES) is not None:
-            load_group(location, ESTIMATES)
+        if read_attributes(location, ANALYSIS_GROUP) is not None:
+            load_group(location, ANALYSIS_GROUP)
     except (DamagedStoreError, ValueError):
-        found.append(f"the group {ESTIMATES} is damaged")
+        found.append(f"the group {ANALYSIS_GROUP} is damaged")
     return found

@@ -1,26 +1,27 @@
-"""The main job: a study in, a filled store and its estimates out."""
+"""The door to `run` and `analyze`: a study in; a filled store, its estimates and a report out."""
 
 import contextlib
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ergowave.solver.errors import InputError
-from ergowave.solver.exact import Time
+from ergowave.solver.times import Time
 
-from .ensemble import Ensemble
 from .errors import DamagedStoreError, RunError
+from .execution.acceptance import Accepted
 from .execution.clusters import Compute
 from .execution.executor import Executor
-from .forecast import cautions, duration, forecast, refuse_what_cannot_fit, size
+from .execution.fill import fill
+from .launch import Outcome, carry_out
 from .listener import Listener
-from .simulation import explaining_disk_errors, fill
+from .planning.ensemble import Ensemble
 from .store.claim import claim
 from .store.extension import Extension, for_sweep
-from .store.location import Location, Store
-from .store.manifest import find_manifest, read_manifest
+from .store.formats import read_manifest
+from .store.location import Location, Store, explaining_disk_errors
 from .store.progress import Progress
-from .study import Study, load_study
+from .study import Study, study_of
 
 if TYPE_CHECKING:
     import distributed
@@ -28,76 +29,51 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    progress: Progress
-    estimates: "xr.Dataset | None"
-    failures: list[str]
+class SweepRequest:
+    study: Study
+    store: Store
+    batch_size: int | None = None
+    analysis: bool = True
+    report: bool = True
 
-    def raise_for_failures(self) -> None:
-        if self.failures:
-            more = [f"and {len(self.failures) - 20} more"] * (len(self.failures) > 20)
-            lines = "\n  ".join(self.failures[:20] + more)
-            raise RunError(f"some work failed; all the rest is in the store:\n  {lines}")
+    def __post_init__(self) -> None:
+        if (seeds := self.batch_size) is not None and seeds < 1:
+            raise InputError(f"the batch size is a number of seeds, 1 or more, not {seeds}")
 
+    @property
+    def location(self) -> Location:
+        return Location.of(self.store)
 
-@dataclass(frozen=True)
-class Sweep:
-    """A study that has been accepted, on a store that has been claimed."""
+    def extend(self) -> tuple[Extension, list[Ensemble]]:
+        return for_sweep(self.location, self.study, self.batch_size)
 
-    extension: Extension
-    wanted: list[Ensemble]
-    token: str
-    batch_size: int | None
+    def needs_workers(self, accepted: Accepted) -> bool:
+        return True
 
-    def run(self, executor: Executor, listener: Listener, *, analysis: bool = True) -> Outcome:
-        extension = self.extension
-        with explaining_disk_errors(extension.location):
-            done = fill(
-                extension, self.wanted, self.token, executor, listener, batch_size=self.batch_size
-            )
-            if not done.batches:
+    def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
+        location = accepted.extension.location
+        with explaining_disk_errors(location):
+            done = fill(accepted, executor, listener, batch_size=self.batch_size)
+            if not done.seconds:
                 listener.note("The store already holds all of this study.")
-            if not analysis or not done.progress.holds_paths():
-                return Outcome(done.progress, None, done.failures)
+            outcome = Outcome(location, done.progress, done.failures)
+            if not self.analysis or not done.progress.holds_paths():
+                return outcome
             from .analysis import estimates
 
-            result = estimates.compute(done.progress, executor, extension.study)
-            estimates.save(extension.location, result)
-            return Outcome(done.progress, result, done.failures)
+            result = estimates.compute(done.progress, executor, accepted.extension.study)
+            estimates.save(location, result)
+        outcome = replace(outcome, estimates=result)
+        if not self.report:
+            return outcome
+        from .report.page import Report, default_path
 
-
-@contextlib.contextmanager
-def accepted(
-    study: Study,
-    store: Store,
-    listener: Listener,
-    local_workers: int,
-    batch_size: int | None = None,
-) -> Iterator[Sweep]:
-    """Refuse what has to be refused, with the store untouched; then claim it."""
-    if batch_size is not None and batch_size < 1:
-        raise InputError(f"the batch size is a number of seeds, 1 or more, not {batch_size}")
-    location = Location.of(store)
-    before = find_manifest(location)
-    extension, wanted = for_sweep(location, study, batch_size)
-    cost = forecast(extension, wanted, resuming=before is not None)
-    refuse_what_cannot_fit(extension, cost, local_workers)
-    with contextlib.ExitStack() as stack:
-        with explaining_disk_errors(location):
-            token = stack.enter_context(claim(location, listener.note))
-        if find_manifest(location) != before:  # another run has just finished
-            extension, wanted = for_sweep(location, study, batch_size)
-        for assumption in extension.manifest.assumptions:
-            if assumption.verdict != "holds":
-                listener.warn(assumption.warning)
-        for text in cautions(extension, wanted):
-            listener.warn(text)
-        if cost.core_seconds:
-            listener.note(
-                f"To compute: about {duration(cost.core_seconds)} of one core, and "
-                f"{size(cost.disk_bytes)} in {location}"
-            )
-        yield Sweep(extension, wanted, token, batch_size)
+        report, path = Report.of(done.progress, result), default_path(location)
+        try:
+            report.write(path)
+        except RunError as error:
+            return replace(outcome, report_error=error)
+        return replace(outcome, report=report, report_file=path)
 
 
 def run(
@@ -114,15 +90,11 @@ def run(
     It runs in this process, on that many local `workers`, or on a Dask `client`. Raises InputError
     before anything starts, or RunError after all that could be done is stored.
     """
-    study = study if isinstance(study, Study) else load_study(study)
-    compute, listener = Compute(workers, client=client), Listener()
-    with (
-        accepted(study, store, listener, compute.local_workers, batch_size) as sweep,
-        compute.executor(listener) as executor,
-    ):
-        outcome = sweep.run(executor, listener, analysis=analysis)
+    request = SweepRequest(study_of(study), store, batch_size, analysis, report=False)
+    listener = Listener()
+    outcome = carry_out(request, Compute(workers, client=client), listener)
     outcome.raise_for_failures()
-    if outcome.estimates is None:
+    if outcome.progress is None or outcome.estimates is None:
         return None
     from .analysis.curves import with_curves
 
@@ -133,7 +105,7 @@ def run(
 
 def analyze(
     store: Store,
-    executor: Executor,
+    compute: Compute,
     listener: Listener,
     burn_in: Time | None = None,
     p: Sequence[float] | None = None,
@@ -144,9 +116,10 @@ def analyze(
     location = Location.of(store)
     progress = Progress.read(location, read_manifest(location))
     try:
-        result = estimates.compute(progress, executor, burn_in=burn_in, p=p)
+        with compute.executor(listener) as executor:
+            result = estimates.compute(progress, executor, burn_in=burn_in, p=p)
     except DamagedStoreError as error:
         raise DamagedStoreError(f"{error}; `ergowave run` repairs the store") from None
     with contextlib.suppress(InputError, OSError), claim(location, listener.note):
         estimates.save(location, result)
-    return Outcome(progress, result, progress.all_failures())
+    return Outcome(location, progress, progress.all_failures(), result)

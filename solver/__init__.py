@@ -6,9 +6,9 @@
 """
 
 from .domains import Ball, Disk
-from .ensemble import Paths, simulate
 from .equation import Equation, Noise
 from .errors import InputError, SimulationError
+from .simulation import Paths, simulate
 
 __all__ = [
     "Ball",

@@ -8,10 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats
-from .domains import Box, Domain
+from .domains import Domain
 from .errors import InputError
-from .formula import AXES
-from .function import Function, Source
+from .formulas.function import Function, Source
 
 DAMPINGS = {"sawtooth": "eta * sawtooth(v)"}
 
@@ -44,10 +43,6 @@ class Equation:
         require_nonnegative("eta", self.eta)
 
     @cached_property
-    def region(self) -> Domain:
-        return self.domain if isinstance(self.domain, Domain) else Box(tuple(self.domain))
-
-    @cached_property
     def f(self) -> Function:
         return damping_function(self.damping, self.eta)
 
@@ -63,10 +58,6 @@ class Equation:
     def has_force(self) -> bool:
         """Whether there is an f or a g to project."""
         return not (self.f.is_zero and self.g.is_zero)
-
-    def field(self, source: Source) -> Function:
-        """A function on the domain."""
-        return Function.of(source, AXES[: self.region.dimension])
 
 
 @dataclass(frozen=True)

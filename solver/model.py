@@ -8,11 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats
+from .domains import Box, Domain
 from .equation import Equation, Noise
 from .errors import InputError
-from .function import Source
+from .formulas.function import Function, Source
+from .formulas.trees import AXES
 from .observables import EPSILON, Observables
-from .schemes import Scheme, scheme_named
+from .stepping import Scheme
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class Linearization:
 class Model:
     equation: Equation
     noise: Noise
-    scheme_name: str = "backward-euler"
+    scheme: Scheme
     tolerance: float = 1e-10
     oversampling: float = 2.0
     extra_observables: Mapping[str, Source] = field(default_factory=dict)
@@ -62,9 +64,18 @@ class Model:
         if not self.oversampling >= 1:
             raise InputError("oversampling must be 1 or more")
 
-    @property
-    def scheme(self) -> Scheme:
-        return scheme_named(self.scheme_name)
+    @cached_property
+    def domain(self) -> Domain:
+        given = self.equation.domain
+        return given if isinstance(given, Domain) else Box(tuple(given))
+
+    def initial_state(self, modes: int, u: Source, v: Source) -> Floats:
+        """The coefficients of the field u, followed by those of v."""
+        basis = self.domain.basis(modes)
+        fields = (Function.of(source, AXES[: self.domain.dimension]) for source in (u, v))
+        return np.concatenate(
+            [np.zeros(modes) if f.is_zero else basis.coefficients(f) for f in fields]
+        )
 
     def refined(self, factor: int) -> "Model":
         """With `factor` times the oversampling."""
@@ -72,5 +83,5 @@ class Model:
 
     @cached_property
     def observables(self) -> Observables:
-        dimension, eta = self.equation.region.dimension, self.equation.eta
+        dimension, eta = self.domain.dimension, self.equation.eta
         return Observables.of(self.extra_observables, dimension, eta, self.epsilon)

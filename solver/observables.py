@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
-from .formula import FIELDS, NUMPY, Tree, leaves, parse
-from .function import Source
+from .formulas.function import Source
+from .formulas.parsing import parse
+from .formulas.trees import FIELDS, NUMPY, Tree, leaves
 
 SUMS = ("uu0", "uu1", "uu2", "vv0", "vv1", "uv0", "uv1")
 """The sums that the kernel forms at every step: "uv1" is Σ λ_k^1 u_k v_k, and so on."""

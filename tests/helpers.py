@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ergowave.pipeline import Study, open_paths
+from ergowave.solver.model import Model
+from ergowave.solver.schemes import scheme_named
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "ergowave.flows"]
@@ -19,6 +21,11 @@ SMALL = {
     "sweep": {"modes": [2, 4], "tau": ["1/4", "1/8"], "seeds": 12},
     "time": {"end": 6, "snapshot_every": 2},
 }
+ENDLESS = {
+    "sweep": {"modes": [1, 256], "tau": "2^-10", "seeds": 8},
+    "time": {"end": 8000, "record_every": 4, "snapshot_every": 4},
+}
+"""A run of minutes, for tests that stop it at its first receipt."""
 
 
 def sections(**changes):
@@ -48,6 +55,10 @@ def assert_same_bits(store, other):
     a, b = open_paths(store).load(), open_paths(other).load()
     assert np.isfinite(a.u).all()
     assert a.equals(b)
+
+
+def model_of(equation, noise, scheme="backward-euler", **options):
+    return Model(equation, noise, scheme_named(scheme), **options)
 
 
 def standard_errors(samples, expected):

@@ -1,32 +1,112 @@
+"""Imports go one way: between the three packages, and inside each of them and their folders."""
+
 import ast
+import graphlib
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
 
-FORBIDDEN = {
-    "solver": [
-        "ergowave.pipeline",
-        "ergowave.flows",
-        "zarr",
-        "dask",
-        "distributed",
-        "prefect",
-        "xarray",
-    ],
-    "pipeline": ["ergowave.flows", "prefect"],
+LAYERS = {
+    "": "solver pipeline flows",
+    "solver": "arrays errors formulas times domains equation observables state stepping model "
+    "method plain kernel schemes theory integrator simulation __init__",
+    "solver.kernel": "simd transforms random brownian native system newton implicit observe loop "
+    "cost method __init__",
+    "pipeline": "errors listener units study planning store execution analysis limit report launch "
+    "sweep ergodic check status figures __init__",
+    "flows": "server_process embedded_server states artifacts flow_log watched definitions "
+    "flow_runner cli __init__ __main__",
 }
+"""Lowest first. Each part may import only those before it."""
+
+FOREIGN = {
+    "solver": {"zarr", "dask", "distributed", "prefect", "xarray"},
+    "solver.formulas": {"numba", "llvmlite"},
+    "solver.domains": {"numba", "llvmlite"},
+    "pipeline": {"prefect", "prefect_dask"},
+    "pipeline.planning": {"zarr", "dask", "distributed", "psutil", "os", "shutil", "time"},
+}
+"""Libraries that a folder must do without."""
 
 
-def imports(source):
+def name_of(path):
+    return ".".join(path.with_suffix("").parts)
+
+
+def imports(path, source, root=ROOT):
+    """The modules that a file imports, anywhere in it, whether relatively or not."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and not node.level:
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+            yield from (alias.name.removeprefix("ergowave.") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = list(path.parts[: -node.level]) if node.level else []
+            base += node.module.split(".") if node.module else []
+            for alias in node.names:
+                parts = [*base, alias.name]
+                parts = parts[1:] if parts[0] == "ergowave" else parts
+                is_module = (target := root.joinpath(*parts)).is_dir()
+                is_module |= target.with_suffix(".py").exists()
+                if not is_module:
+                    parts.pop()
+                yield ".".join([*parts, "__init__"] if root.joinpath(*parts).is_dir() else parts)
 
 
-@pytest.mark.parametrize("layer", FORBIDDEN)
-def test_imports_go_one_way(layer):
-    found = {name for path in (ROOT / layer).rglob("*.py") for name in imports(path.read_text())}
-    assert "numpy" in found
-    assert not [name for name in found if name.startswith(tuple(FORBIDDEN[layer]))]
+FILES = [
+    path.relative_to(ROOT) for top in LAYERS[""].split() for path in (ROOT / top).rglob("*.py")
+]
+EDGES = {(name_of(p), other) for p in FILES for other in imports(p, (ROOT / p).read_text())}
+FOLDERS = sorted({".".join(path.parts[:-1]) for path in FILES} | {""})
+
+
+def parts_of(folder, edges):
+    """The edges inside a folder, between its own files and subfolders."""
+    prefix = f"{folder}." if folder else ""
+    ours = set(map(name_of, FILES))
+    for edge in edges:
+        if all(name.startswith(prefix) and name in ours for name in edge):
+            source, target = (name.removeprefix(prefix).split(".")[0] for name in edge)
+            if source != target:
+                yield source, target
+
+
+def upward(folder, edges):
+    order = LAYERS[folder].split()
+    return {(a, b) for a, b in parts_of(folder, edges) if order.index(a) < order.index(b)}
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_imports_go_down(folder):
+    assert len(list(parts_of(folder, EDGES))) > 2
+    assert upward(folder, EDGES) == set()
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_no_two_parts_of_a_folder_import_each_other(folder):
+    sorter = graphlib.TopologicalSorter()
+    for source, target in parts_of(folder, EDGES):
+        sorter.add(source, target)
+    order = list(sorter.static_order())  # raises, naming the cycle
+    assert all(order.index(b) < order.index(a) for a, b in parts_of(folder, EDGES))
+
+
+@pytest.mark.parametrize("folder", FOREIGN)
+def test_a_folder_does_without_the_libraries_above_it(folder):
+    used = {target.split(".")[0] for source, target in EDGES if source.startswith(f"{folder}.")}
+    assert "dataclasses" in used
+    assert not used & FOREIGN[folder]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "from ..kernel.loop import advance",
+        "from .. import kernel",
+        "from ergowave.solver.kernel import loop",
+        "def later():\n    import ergowave.solver.kernel.loop",
+    ],
+)
+def test_an_import_that_goes_up_is_seen_however_it_is_written(line):
+    path = Path("solver/domains/box.py")
+    edges = [(name_of(path), target) for target in imports(path, line)]
+    assert upward("solver", edges) == {("domains", "kernel")}

@@ -7,16 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from ergowave.solver.arrays import Floats
-from ergowave.solver.formula import Tree, linear_terms, operations
+from ergowave.solver.formulas.trees import Tree, linear_terms, operations
 from ergowave.solver.observables import integration_oversampling
+from ergowave.solver.theory.continuum import LimitMean
 from ergowave.solver.theory.cubature import Mean, Obstacle
 from ergowave.solver.theory.gaussian import Gaussian
-from ergowave.solver.theory.limit import Limit
 from ergowave.solver.theory.linear import LinearScheme, trace
 from ergowave.solver.theory.means import mean_of
 from ergowave.solver.theory.stand_in import StandIn
 
-from ..ensemble import Ensemble
+from ..planning.ensemble import Ensemble
 from .results import Results
 from .selection import Selection
 
@@ -51,8 +51,8 @@ def means(
 def _entries(law: Gaussian) -> float:
     if law.oversampling is None:
         return 0
-    finer = integration_oversampling(law.oversampling, law.region.dimension)
-    return law.basis.cost(finer)[0] * law.modes
+    finer = integration_oversampling(law.oversampling, law.domain.dimension)
+    return law.basis.point_count(finer) * law.modes
 
 
 def same_noise_distance(a: LinearScheme, b: LinearScheme) -> float:
@@ -84,11 +84,16 @@ class ClosedForms:
         return means(self.stand_in.continuous(modes, oversampling), self.trees)
 
     @cached_property
-    def limits(self) -> list[Limit]:
+    def limits(self) -> list[LimitMean]:
         """A Python observable has none: it may be written for the sweep's N alone."""
-        limits, unknown = self.stand_in.limits, Limit(Mean.of(math.nan, Obstacle.UNDEFINED), 0)
+        continuum, unknown = (
+            self.stand_in.continuum,
+            LimitMean(Mean.of(math.nan, Obstacle.UNDEFINED), 0),
+        )
         return [
-            unknown if "python" in operations(t) else limits.of(t, limits.known_for(t), _SAMPLES)
+            unknown
+            if "python" in operations(t)
+            else continuum.of(t, continuum.known_for(t), _SAMPLES)
             for t in self.trees
         ]
 

@@ -9,8 +9,8 @@ from ergowave.solver.arrays import Floats
 from ergowave.solver.model import Model
 from ergowave.solver.theory.quadrature import RULES, integral_gaps
 
-from ..ensemble import Ensemble
 from ..execution.executor import Executor
+from ..planning.ensemble import Ensemble
 from ..store.tiles import Tiles
 from . import orders, summaries, transport
 from .convergence import DISTANCE, norm_bounds

@@ -7,8 +7,8 @@ import numpy as np
 
 from ergowave.solver.arrays import Floats
 
-from ..ensemble import Ensemble
 from ..execution.executor import Executor
+from ..planning.ensemble import Ensemble
 from . import orders, summaries, transport
 from .closed_forms import ClosedForms
 from .expectations import TimeAverages
@@ -85,7 +85,7 @@ def compare(
             if selection.stationary:
                 _bracket(samples, results, places[a])
     if len(selection.usable(reference)):
-        zeros = ["wasserstein_lower", "wasserstein_upper"] * selection.stationary
+        zeros = ["wasserstein_lower", "wasserstein_upper"] if selection.stationary else []
         for name in ("sampled_strong_error", *zeros):
             results.put(name, 0, 0, **places[reference])
     if not selection.random:  # all replicas of a path without noise are the same

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from ..paths import paths_of
+from ..store.paths import paths_of
 from ..store.progress import Progress
 from .results import EXTRA_COORDINATES
 

@@ -10,21 +10,22 @@ import xarray as xr
 
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError
-from ergowave.solver.exact import Time
-from ergowave.solver.theory.limit import FIRST_KNOWN_ON_A_MESH, useful_modes
+from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.theory.continuum import FIRST_KNOWN_ON_A_MESH, useful_modes
 from ergowave.solver.theory.linearization import NO_MEASURE
 from ergowave.solver.theory.stand_in import StandIn
+from ergowave.solver.times import Time
 
 from ..errors import DamagedStoreError
 from ..execution.executor import Executor
 from ..store.arrays import load_group, save_group
+from ..store.formats import read_manifest
 from ..store.location import Location, Store
-from ..store.manifest import ESTIMATES, package_versions, read_manifest
+from ..store.manifest import ANALYSIS_GROUP, package_versions
 from ..store.progress import Progress
-from ..store.skeleton import stored_region
+from ..store.skeleton import stored_domain
 from ..study import Study, values
 from ..study.schema import blame
-from ..study.values import StoredFunction
 from . import companions, convergence, judgement
 from .closed_forms import ClosedForms
 from .curves import with_curves
@@ -51,8 +52,8 @@ def compute(
         start = None if burn_in is None else values.moment(burn_in)
     with blame("p"):
         powers = manifest.study.analysis.p if p is None else values.powers(p)
-    study = study or manifest.study.without_stored_functions()
-    model = study.model(stored_region(progress.location, manifest), manifest.control)
+    study = study or manifest.study
+    model = study.model(stored_domain(progress.location, manifest), manifest.control)
     selection = select(progress, model, start, powers)
     with np.errstate(all="ignore"):
         results = _measure(selection, executor)
@@ -77,7 +78,7 @@ def _closed_forms(selection: Selection) -> ClosedForms | None:
     if not (selection.stationary and selection.random):
         return None
     model = selection.model
-    if isinstance(mesh := model.equation.region, Mesh):
+    if isinstance(mesh := model.domain, Mesh):
         with contextlib.suppress(InputError):
             mesh = mesh.with_modes(min(useful_modes(mesh), FIRST_KNOWN_ON_A_MESH))
         model = replace(model, equation=replace(model.equation, domain=mesh))
@@ -168,7 +169,7 @@ def save(location: Location, estimates: xr.Dataset) -> None:
     }
     save_group(
         location,
-        ESTIMATES,
+        ANALYSIS_GROUP,
         variables,
         estimates.attrs | {"coordinates": " ".join(EXTRA_COORDINATES)},
     )
@@ -177,7 +178,7 @@ def save(location: Location, estimates: xr.Dataset) -> None:
 def saved(progress: Progress) -> xr.Dataset | None:
     """The stored estimates, if they are whole and are those of the paths as they are now."""
     try:
-        variables, attributes = load_group(progress.location, ESTIMATES)
+        variables, attributes = load_group(progress.location, ANALYSIS_GROUP)
     except DamagedStoreError:
         return None
     if attributes["fingerprint"] != _fingerprint(progress):

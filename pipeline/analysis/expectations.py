@@ -9,13 +9,13 @@ import numpy as np
 
 from ergowave.solver.arrays import Flags, Floats
 from ergowave.solver.errors import InputError
-from ergowave.solver.formula import FIELDS, operations
+from ergowave.solver.formulas.trees import FIELDS, operations
 from ergowave.solver.observables import reads_state
 from ergowave.solver.theory.control import CONTROL_SAMPLES, control_scheme, law_of
 from ergowave.solver.theory.cubature import REPLICATES, Obstacle
 
-from ..ensemble import Ensemble
 from ..execution.executor import Executor
+from ..planning.ensemble import Ensemble
 from . import summaries
 from .closed_forms import ClosedForms, means
 from .reduction import Reduction, reduce_all

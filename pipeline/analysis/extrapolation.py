@@ -11,7 +11,7 @@ import numpy as np
 from ergowave.solver.arrays import Floats
 from ergowave.solver.theory.cubature import Mean, Obstacle
 
-from ..ensemble import Ensemble
+from ..planning.ensemble import Ensemble
 from . import orders
 from .closed_forms import ClosedForms
 from .expectations import TimeAverages

@@ -4,8 +4,8 @@ import numpy as np
 
 from ergowave.solver.arrays import Floats
 
-from ..ensemble import Ensemble
 from ..execution.executor import Executor
+from ..planning.ensemble import Ensemble
 from . import orders, resolution, summaries
 from .closed_forms import ClosedForms
 from .expectations import TimeAverages, varying

@@ -8,7 +8,7 @@ import xarray as xr
 
 from ergowave.solver.theory.cubature import Obstacle
 
-from ..cautions import Caution, about_results
+from ..planning.cautions import Caution, about_results
 from .results import at_largest, cause, reason
 from .sample import t_quantile
 from .scope import MANY_SEEDS, MEMORIES

@@ -9,8 +9,8 @@ import numpy as np
 
 from ergowave.solver.arrays import Integers
 
-from ..ensemble import Ensemble
 from ..execution.executor import Executor
+from ..planning.ensemble import Ensemble
 from .sample import Sample
 from .scope import Scope
 from .summaries import Share, Tallies

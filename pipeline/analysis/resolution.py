@@ -11,11 +11,11 @@ from itertools import pairwise
 import numpy as np
 
 from ergowave.solver.arrays import Floats
-from ergowave.solver.formula import evaluate
+from ergowave.solver.formulas.trees import evaluate
 from ergowave.solver.observables import quadratic_sums
 from ergowave.solver.theory.linear import trace
 
-from ..ensemble import Ensemble
+from ..planning.ensemble import Ensemble
 from . import orders
 from .closed_forms import ClosedForms, is_quadratic, quadratic_means, same_noise_distance
 from .expectations import ENERGY
@@ -53,7 +53,7 @@ class Resolution:
             return np.array([float(step) for _, step in cells]), *_differences(theory, cells)
         # In continuous time, since that is what an order in N is about.
         stand_in = theory.stand_in
-        growth = 2**stand_in.region.dimension
+        growth = 2**stand_in.domain.dimension
         sizes = [modes * growth**level for level in range(3)]
         eigenvalues, variances = stand_in.spectrum.first(sizes[-1])
         c = stand_in.linearization(modes).covariance(eigenvalues, variances)
@@ -79,7 +79,9 @@ class Resolution:
 
     def of_weak_error(self, observable: int, start: int, stop: int) -> Bend:
         """By the observable's own closed form; failing that by the energy's, or the distance's."""
-        for column in (observable, ENERGY) if self.theory else ():
+        if not self.theory:
+            return self.of_distance(start, stop)
+        for column in (observable, ENERGY):
             sizes, ahead = self.weak[:, column], self.ahead[2][:, column]
             if np.isfinite(sizes[start:stop]).all() and sizes[start:stop].all():
                 return self._bend(sizes, ahead, start, stop, 1, proven=column == ENERGY)

@@ -57,7 +57,7 @@ ALWAYS = ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper")
 
 
 class Results:
-    """Every variable has a twin `<name>_se`. What is not filled in is NaN."""
+    """Every variable comes with `<name>_se`. What is not filled in is NaN."""
 
     def __init__(self, coordinates: Mapping[str, Any], degrees: float) -> None:
         self.coordinates = dict(coordinates)

@@ -70,7 +70,9 @@ class Sample:
         influence = self.influence[self.counts.any(axis=1)]
         variance = variance_of_total(influence.sum(axis=1))
         degrees = np.full(variance.shape, len(influence) - 1.0)
-        for item in np.ndindex(variance.shape) if self.scope.along_time else ():
+        if not self.scope.along_time:
+            return variance, degrees
+        for item in np.ndindex(variance.shape):
             if along := self._along_time(influence[(..., *item)], float(variance[item])):
                 variance[item], degrees[item] = along
         return variance, degrees

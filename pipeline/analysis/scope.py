@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
-from ergowave.solver.exact import rational
+from ergowave.solver.times import rational
 
 MANY_SEEDS = 16
 MEMORIES = 50

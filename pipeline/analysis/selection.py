@@ -12,13 +12,13 @@ import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.errors import InputError
-from ergowave.solver.exact import show
 from ergowave.solver.model import Linearization, Model
 from ergowave.solver.theory.linearization import overall_linearization
+from ergowave.solver.times import show
 
-from ..cautions import Caution, has_finite_trace
-from ..ensemble import Ensemble
 from ..errors import DamagedStoreError, RunError
+from ..planning.cautions import Caution, has_finite_trace
+from ..planning.ensemble import Ensemble
 from ..store.progress import Progress
 from .reduction import Reduction
 from .scope import Scope
@@ -59,7 +59,7 @@ class Selection:
 
     @cached_property
     def eigenvalues(self) -> Floats:
-        return self.model.equation.region.basis(self.reference.modes).eigenvalues
+        return self.model.domain.basis(self.reference.modes).eigenvalues
 
     @property
     def hidden_damping(self) -> float:
@@ -106,8 +106,8 @@ def select(
     progress: Progress, model: Model, burn_in: Fraction | None, p: tuple[float, ...]
 ) -> Selection:
     manifest = progress.manifest
-    for *_, damage in progress.lost_receipts():
-        raise DamagedStoreError(damage)
+    if lost := next(progress.lost_receipts(), None):
+        raise DamagedStoreError(lost[-1])
     sweep, time = manifest.study.extent
     if burn_in is not None and burn_in >= time.end:
         raise InputError(f"the burn-in, {show(burn_in)}, must be below end = {show(time.end)}")
@@ -137,14 +137,14 @@ def select(
         remarks.append(Caution("burn-in-cut", text))
     failures = {name: progress.failures(e) for name, e in manifest.ensembles.items()}
     for names in filter(None, failures.values()):
-        more = f", and {len(names) - 1} more" * (len(names) > 1)
+        more = f", and {len(names) - 1} more" if len(names) > 1 else ""
         text = (
             f"{names[0]}{more}. Leaving a path out would bias the rest, so what needs this cell "
             "is not estimated."
         )
         remarks.append(Caution("failed-paths", text))
     linearization = manifest.linearization or overall_linearization(model)
-    relaxation = linearization.relaxation_time(model.equation.region.first_eigenvalue)
+    relaxation = linearization.relaxation_time(model.domain.first_eigenvalue)
     interval = float(time.record_every)
     scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p)
     return Selection(progress, model, linearization, scope, cells, seeds, failures, remarks)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
 
-from ..ensemble import window_shape
+from ..planning.tiling import window_shape
 from ..store.tiles import Tiles
 from .scope import Scope
 from .transport import features
@@ -140,6 +140,7 @@ def distances(
     picks, edges = scope.picks(scope.stride), scope.edges(scope.stride)
     blocks = np.unique(np.linspace(edges[0], edges[-1], scope.blocks + 1).astype(np.int64))
     delay = tiles.ensemble.delay // scope.stride
+    shifted_modes = _SHIFTED_MODES if delay else 0
     size, length = window_shape([tiles.ensemble, other.ensemble], "u")
     for seeds, rows, groups in share.pieces(size):
         picked, shifts = [], []
@@ -152,10 +153,11 @@ def distances(
             powers = squares[..., None] ** (p / 2)
             chosen = np.isin(entries, picks)
             picked.append(powers[:, chosen])
-            shifts.append(parts[0][:, chosen, : _SHIFTED_MODES * bool(delay)])
+            shifts.append(parts[0][:, chosen, :shifted_modes])
             tally.add_binned("settled", groups, powers, entries, edges)
-            for name, states in (("x", x), ("y", y)) if bracket else ():
-                tally.add_binned(name, groups, features(states), entries, blocks)
+            if bracket:
+                tally.add_binned("x", groups, features(x), entries, blocks)
+                tally.add_binned("y", groups, features(y), entries, blocks)
         tally.add("picked", groups, np.concatenate(picked, axis=1)[:, None])
         tally.add("shift", groups, np.concatenate(shifts, axis=1)[:, None])
     return tally.totals

@@ -162,8 +162,8 @@ def read_cluster_file(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
         settings = parse_toml(text)
-        for key in settings.keys() - _KEYS:
-            raise InputError(f"unknown key {key!r}; {suggestion(key, _KEYS)}")
+        if unknown := sorted(settings.keys() - _KEYS):
+            raise InputError(f"unknown key {unknown[0]!r}; {suggestion(unknown[0], _KEYS)}")
         if "workers" in settings and "adapt" in settings:
             raise InputError("give either workers or [adapt], not both")
         kinds = {"workers": int, "worker_timeout": int | float, "adapt": dict, "options": dict}

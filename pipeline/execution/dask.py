@@ -12,8 +12,8 @@ import distributed
 
 from ..errors import RunError, UnfitWorkerError, WorkerLostError
 from ..listener import Listener
-from ..worker import Job, check_worker
 from .executor import Executor
+from .worker import Job, check_worker
 
 T = TypeVar("T")
 WORKER_TIMEOUT = 60.0

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 from ..errors import RunError, UnfitWorkerError, WorkerLostError
 from ..listener import Listener
-from ..plan import Batch, Chain
+from ..planning.batches import Batch, Chain
 from .executor import Executor
 
 _LOSSES_IN_COMPANY, _LOSSES = 2, 4

@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, TypeVar
 
 from ..errors import UnfitWorkerError, WorkerLostError
-from ..worker import Job
+from .worker import Job
 
 T = TypeVar("T")
 _ATTEMPTS = 5

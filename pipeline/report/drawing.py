@@ -110,5 +110,5 @@ def guide(ax: Axes, x: Any, y: Any, slope: float, label: str) -> None:
 def finish(ax: Axes) -> Axes:
     if labels := ax.get_legend_handles_labels()[1]:
         many_and_short = len(labels) > 3 and max(map(len, labels)) < 12
-        ax.legend(frameon=False, fontsize="small", ncols=1 + many_and_short)
+        ax.legend(frameon=False, fontsize="small", ncols=2 if many_and_short else 1)
     return ax

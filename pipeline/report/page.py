@@ -16,13 +16,13 @@ from ergowave.solver.errors import InputError
 from ..analysis.estimates import current
 from ..errors import RunError
 from ..execution.executor import Executor
-from ..forecast import REACTION
-from ..paths import paths_of
+from ..planning.cautions import REACTION
+from ..store.formats import read_manifest
 from ..store.location import Location, Store
-from ..store.manifest import read_manifest
+from ..store.paths import paths_of
 from ..store.progress import Progress
-from ..store.skeleton import stored_region
-from . import tables
+from ..store.skeleton import stored_domain
+from . import measurements
 from .panels import Panel, panels
 from .table import Measured, Table
 from .verdicts import verdicts
@@ -38,13 +38,13 @@ class Report:
     @classmethod
     def of(cls, progress: Progress, estimates: xr.Dataset) -> "Report":
         location, manifest = progress.location, progress.manifest
-        dimension = stored_region(location, manifest).dimension
+        dimension = stored_domain(location, manifest).dimension
         found = [
             verdicts(estimates, manifest, dimension),
-            tables.summary(estimates),
-            tables.limits(estimates),
-            tables.assumptions(manifest),
-            *tables.details(estimates),
+            measurements.summary(estimates),
+            measurements.limits(estimates),
+            measurements.assumptions(manifest),
+            *measurements.details(estimates),
         ]
         return cls(progress, estimates, found, panels(paths_of(location, manifest), estimates))
 
@@ -56,10 +56,11 @@ class Report:
         sections = {
             key: value for key, value in manifest.sections.items() if isinstance(value, dict)
         }
+        cautions = self.estimates.attrs["warnings"]
         return environment.from_string(text).render(
             name=manifest.study.name,
             estimates=self.estimates,
-            warnings=[REACTION] * manifest.has_reaction + self.estimates.attrs["warnings"],
+            warnings=[REACTION, *cautions] if manifest.has_reaction else cautions,
             tables=self.tables,
             figures=[(p, base64.b64encode(p.svg).decode()) for p in self.panels],
             study={
@@ -93,6 +94,12 @@ class Report:
                 f"cannot write the report to {output}: {error.strerror}. The store is safe; "
                 "`ergowave report` can write it elsewhere"
             ) from None
+
+
+def default_path(location: Location) -> Path:
+    """Beside a folder; for S3, in the working directory."""
+    name = location.url.rsplit("/", 1)[-1].removesuffix(".zarr") + "-report.html"
+    return location.folder.parent / name if location.folder else Path(name)
 
 
 def write_report(store: Store, output: str | os.PathLike[str]) -> None:

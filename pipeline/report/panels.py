@@ -15,7 +15,7 @@ from matplotlib.text import Text
 
 from ergowave.solver.observables import BUILT_IN
 
-from .. import figures
+from . import figures
 from .drawing import SIZE
 
 STYLE: dict[Any, Any] = {
@@ -70,7 +70,7 @@ def _candidates(
         )
     for number, name in enumerate(["energy", *own[:_OWN_OBSERVABLES]]):
         for refine, way in ways.items():
-            key = f"weak-error-{refine}" + f"-{number}" * bool(number)
+            key = f"weak-error-{refine}-{number}" if number else f"weak-error-{refine}"
             yield key, f"The weak error of {name} {way}.", of(figures.weak_error, refine, name)
     for refine, way in ways.items():
         yield f"strong-error-{refine}", f"The strong error {way}.", of(figures.strong_error, refine)

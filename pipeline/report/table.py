@@ -30,8 +30,10 @@ class Measured(NamedTuple):
             return "–"
         if math.isinf(value):
             return "∞" if value > 0 else "−∞"
-        if not error > 1e-11 * abs(value) or math.isinf(error):
-            return f"{value + 0:.6g}" + " ± ?" * (not math.isfinite(error))
+        if not math.isfinite(error):
+            return f"{value + 0:.6g} ± ?"
+        if error <= 1e-11 * abs(value):
+            return f"{value + 0:.6g}"
         size, last = (math.floor(math.log10(x)) for x in (max(abs(value), error), error))
         if -4 < size < 6:
             digits = max(0, 1 - last)
@@ -65,12 +67,10 @@ class Table:
         """Measurements in full precision, with their standard errors in columns of their own."""
         output = io.StringIO()
         writer = csv.writer(output, lineterminator="\n")
-        pairs = zip(self.columns, self.rows[0], strict=True)
-        writer.writerow(
-            name + end
-            for name, entry in pairs
-            for end in ["", " se"][: 1 + isinstance(entry, Measured)]
-        )
+        header = []
+        for name, entry in zip(self.columns, self.rows[0], strict=True):
+            header += [name, f"{name} se"] if isinstance(entry, Measured) else [name]
+        writer.writerow(header)
         for row in self.rows:
             writer.writerow(chain.from_iterable(map(_fields, row)))
         return output.getvalue()
@@ -97,4 +97,4 @@ def _fields(entry: Entry) -> list[Any]:
     if isinstance(entry, Measured):
         return list(entry)
     # A spreadsheet would run a name that starts like a formula.
-    return ["'" * entry.startswith(("=", "+", "-", "@")) + entry]
+    return [f"'{entry}" if entry.startswith(("=", "+", "-", "@")) else entry]

@@ -13,15 +13,17 @@ from ergowave.solver.model import Linearization, Model
 from ergowave.solver.theory.assumptions import assess
 from ergowave.solver.theory.linearization import NO_MEASURE, overall_linearization
 
-from ..ensemble import Ensemble, sweep_ensembles, tiled
 from ..errors import DamagedStoreError
+from ..planning.ensemble import Ensemble, sweep_ensembles
+from ..planning.tiling import tiled
 from ..study.compare import differences, portable, union
+from ..study.domain import domain_of
 from ..study.formulas import check_formulas
-from ..study.region import region_of
 from ..study.schema import Study, blame
 from .arrays import digest
+from .formats import find_manifest, save_manifest
 from .location import Location, together
-from .manifest import Manifest, find_manifest, package_versions, runs_of
+from .manifest import Manifest, package_versions, runs_of
 from .skeleton import load_mesh, mesh_digest, outdated, save_mesh
 
 
@@ -32,11 +34,11 @@ class Extension:
     location: Location
     manifest: Manifest
     study: Study
-    region: Domain
+    domain: Domain
 
     @property
     def model(self) -> Model:
-        return self.study.model(self.region, self.manifest.control)
+        return self.study.model(self.domain, self.manifest.control)
 
     @property
     def linearization(self) -> Linearization:
@@ -46,19 +48,19 @@ class Extension:
     @cached_property
     def relaxation_time(self) -> float:
         """Infinite if there is no invariant measure."""
-        return self.linearization.relaxation_time(self.region.first_eigenvalue)
+        return self.linearization.relaxation_time(self.domain.first_eigenvalue)
 
     def with_modes(self, modes: int) -> "Extension":
-        if not isinstance(self.region, Mesh) or modes <= len(self.region.eigenvalues):
+        if not isinstance(self.domain, Mesh) or modes <= len(self.domain.eigenvalues):
             return self
         with blame("equation.domain"):
-            mesh = self.region.with_modes(modes)
+            mesh = self.domain.with_modes(modes)
         manifest = replace(
             self.manifest,
             mesh_modes=[*self.manifest.mesh_modes, modes],
             mesh_digests=[mesh_digest(mesh), digest(mesh.eigenvectors)],
         )
-        return replace(self, manifest=manifest, region=mesh)
+        return replace(self, manifest=manifest, domain=mesh)
 
     def with_seeds(self, seeds: Sequence[int]) -> "Extension":
         old = self.manifest.seeds
@@ -83,35 +85,35 @@ class Extension:
     def commit(self) -> None:
         """Needs the claim. Whichever write a kill comes after, the next commit finishes the job."""
         location, manifest = self.location, self.manifest
-        if isinstance(self.region, Mesh):
+        if isinstance(self.domain, Mesh):
             try:
                 load_mesh(location, manifest.mesh_modes[-1])
             except DamagedStoreError:
-                save_mesh(location, self.region)
-        manifest.save(location)
-        together(partial(location.put, *file) for file in outdated(location, manifest, self.region))
+                save_mesh(location, self.domain)
+        save_manifest(location, manifest)
+        together(partial(location.put, *file) for file in outdated(location, manifest, self.domain))
 
 
 def begin(location: Location, study: Study) -> Extension:
     """The store as it is, or a new one. Refuses a study that does not continue the stored one."""
-    region = region_of(study)
-    check_formulas(study, region)
+    domain = domain_of(study)
+    check_formulas(study, domain)
     if stored := find_manifest(location):
-        _refuse_differences(location, stored, study, region)
+        _refuse_differences(location, stored, study, domain)
         study = union(stored.study, study)
-        if isinstance(region, Mesh):
-            region = _stored_mesh(location, stored, region)
-    manifest = stored or _new_manifest(study, region)
-    versions = manifest.versions + [package_versions()] * (
-        package_versions() not in manifest.versions
-    )
-    sections = portable(study, region.dimension, manifest.probe_modes)
+        if isinstance(domain, Mesh):
+            domain = _stored_mesh(location, stored, domain)
+    manifest = stored or _new_manifest(study, domain)
+    versions = list(manifest.versions)
+    if package_versions() not in versions:
+        versions.append(package_versions())
+    sections = portable(study, domain.dimension, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
     if manifest.linearization is None:
-        manifest = replace(manifest, linearization=overall_linearization(study.model(region)))
+        manifest = replace(manifest, linearization=overall_linearization(study.model(domain)))
     if study.solver.control_variate and manifest.control is None:
         manifest = replace(manifest, control=manifest.linearization)
-    return Extension(location, manifest, study, region)
+    return Extension(location, manifest, study, domain)
 
 
 def for_sweep(
@@ -140,27 +142,27 @@ def for_sweep(
     return extension, wanted
 
 
-def _new_manifest(study: Study, region: Domain) -> Manifest:
-    model = study.model(region)
+def _new_manifest(study: Study, domain: Domain) -> Manifest:
+    model = study.model(domain)
     return Manifest(
         sections={},
         seed_runs=[[0, 0]],
         ensembles={},
-        assumptions=assess(model.equation, model.noise),
+        assumptions=assess(model),
         has_reaction=not model.equation.g.is_zero,
         probe_modes=study.sweep.modes[0] if study.sweep else 8,
     )
 
 
-def _refuse_differences(location: Location, stored: Manifest, study: Study, region: Domain) -> None:
+def _refuse_differences(location: Location, stored: Manifest, study: Study, domain: Domain) -> None:
     found = []
     if stored.mesh_modes:
-        if not isinstance(region, Mesh) or mesh_digest(region) != stored.mesh_digests[0]:
+        if not isinstance(domain, Mesh) or mesh_digest(domain) != stored.mesh_digests[0]:
             found = ["equation.domain is another mesh in the store"]
-        dimension = region.dimension
+        dimension = domain.dimension
     else:
-        dimension = region_of(stored.study).dimension
-    dimensions = dimension, region.dimension
+        dimension = domain_of(stored.study).dimension
+    dimensions = dimension, domain.dimension
     if found := found or differences(stored.study, study, dimensions, stored.probe_modes):
         raise InputError(
             f"{location} holds a different study: {'; '.join(found)}. Only modes, tau, seeds and "

@@ -1,30 +1,146 @@
-"""The versions of the store's format, and the way from each to the next.
+"""The root's attributes as they are on disk, in every version of the format.
 
-A migration changes the root's attributes in memory. They reach the disk in one write, when a run
+Keys are spelled out here, so that renaming a field of `Manifest` cannot change the format. A
+migration works on the attributes in memory. They reach the disk in one atomic write, when a run
 next extends the store; until then the store stays as it is.
 """
 
+import zlib
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any
+
+from ergowave.solver.errors import InputError
+from ergowave.solver.model import Linearization
+from ergowave.solver.theory.assumptions import Assumption
+
+from ..errors import DamagedStoreError
+from ..planning.ensemble import Ensemble
+from .arrays import group_metadata, read_attributes, to_json
+from .location import CLAIM, Location
+from .manifest import LIMIT_STORE, MESH, Manifest
 
 FORMAT_VERSION = 2
 
 Attributes = dict[str, Any]
 
+_HARMLESS = {CLAIM, LIMIT_STORE, ".DS_Store", "lost+found"}
+_PLAIN_KEYS = (
+    "seed_runs",
+    "has_reaction",
+    "probe_modes",
+    "mesh_modes",
+    "mesh_digests",
+    "complete",
+    "crashes",
+    "versions",
+)
+_ENSEMBLE_KEYS = (
+    *("role", "modes", "seeds", "records", "steps", "stride", "observables", "controlled"),
+    *("trace", "seconds", "refinement", "delay", "block", "span", "scheme"),
+)
+_ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
+_LINEARIZATION_KEYS = ("damping", "stiffness")
 
-def _from_format_1(attributes: Attributes) -> Attributes:
-    """Its control has no stiffness, and it does not record the equation's time scales."""
-    rest = dict(attributes)
-    damping = rest.pop("control_damping")
-    control = None if damping is None else {"damping": damping, "stiffness": 0.0}
-    return rest | {"control": control, "linearization": None}
+
+def _from_format_1(old: Attributes) -> Attributes:
+    """Its control has no stiffness, its time scales are not recorded, and it has one scheme."""
+    new = dict(old)
+    damping = new.pop("control_damping")
+    new["control"] = None if damping is None else {"damping": damping, "stiffness": 0.0}
+    new["linearization"] = None
+    new["ensembles"] = {name: e | {"scheme": None} for name, e in old["ensembles"].items()}
+    return new
 
 
-_MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {1: _from_format_1}
+MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {1: _from_format_1}
+"""From each version to the next."""
 
 
-def migrated(attributes: Attributes, version: int) -> Attributes:
-    """The attributes of a store of that version, in the present format."""
-    for old in range(version, FORMAT_VERSION):
-        attributes = _MIGRATIONS[old](attributes)
+def _pick(record: object, keys: tuple[str, ...]) -> Attributes:
+    return {key: getattr(record, key) for key in keys}
+
+
+def _encode(manifest: Manifest) -> Attributes:
+    attributes = _pick(manifest, _PLAIN_KEYS)
+    attributes["study"] = manifest.sections
+    attributes["ensembles"] = {
+        name: _pick(e, _ENSEMBLE_KEYS) | {"tau": str(e.tau)}
+        for name, e in manifest.ensembles.items()
+    }
+    attributes["assumptions"] = [_pick(item, _ASSUMPTION_KEYS) for item in manifest.assumptions]
+    for key, linear in (("control", manifest.control), ("linearization", manifest.linearization)):
+        attributes[key] = _pick(linear, _LINEARIZATION_KEYS) if linear else None
     return attributes
+
+
+def _decode(attributes: Attributes, stored_format: int) -> Manifest:
+    def linear(key: str) -> Linearization | None:
+        return Linearization(**attributes[key]) if attributes[key] else None
+
+    return Manifest(
+        sections=attributes["study"],
+        ensembles={
+            name: Ensemble(**e | {"tau": Fraction(e["tau"])})
+            for name, e in attributes["ensembles"].items()
+        },
+        assumptions=[Assumption(**item) for item in attributes["assumptions"]],
+        control=linear("control"),
+        linearization=linear("linearization"),
+        stored_format=stored_format,
+        **{key: attributes[key] for key in _PLAIN_KEYS},
+    )
+
+
+def save_manifest(location: Location, manifest: Manifest) -> None:
+    """Needs the claim."""
+    attributes = _encode(manifest)
+    header = {"ergowave_format": FORMAT_VERSION, "checksum": zlib.crc32(to_json(attributes))}
+    if location.get("zarr.json") != (content := group_metadata(header | attributes)):
+        location.put("zarr.json", content)
+
+
+def find_manifest(location: Location) -> Manifest | None:
+    """None where a new store may be made. Anything else that is not a store is refused."""
+    try:
+        attributes = read_attributes(location)
+        others = location.children() - _HARMLESS if attributes is None else set()
+        others = {name for name in others if not name.startswith(MESH)}
+    except ValueError:
+        raise _damaged(location) from None
+    except NotADirectoryError:
+        raise InputError(f"{location} is a file, not a store; name a folder") from None
+    except InputError:
+        raise
+    except Exception as error:  # each file system has errors of its own
+        raise InputError(f"cannot read {location}: {error}") from None
+    if attributes is None and not others:
+        return None
+    if attributes is None or "ergowave_format" not in attributes:
+        raise InputError(
+            f"{location} is not an Ergowave store, and is not empty; name a new folder or a store"
+        )
+    if (version := attributes.pop("ergowave_format")) not in (*MIGRATIONS, FORMAT_VERSION):
+        raise InputError(
+            f"{location} has format {version}, newer than format {FORMAT_VERSION}, which this "
+            "version reads; upgrade Ergowave"
+        )
+    if attributes.pop("checksum", None) != zlib.crc32(to_json(attributes)):
+        raise _damaged(location)
+    for old in range(version, FORMAT_VERSION):
+        attributes = MIGRATIONS[old](attributes)
+    return _decode(attributes, version)
+
+
+def read_manifest(location: Location) -> Manifest:
+    if manifest := find_manifest(location):
+        return manifest
+    if LIMIT_STORE in location.children():
+        raise InputError(f"{location} holds only the work of `ergowave estimate`, and no sweep")
+    raise InputError(f"there is no store at {location}; `ergowave run` makes one")
+
+
+def _damaged(location: Location) -> DamagedStoreError:
+    return DamagedStoreError(
+        f"{location}/zarr.json was edited or is damaged; restore it from a copy"
+    )

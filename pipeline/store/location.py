@@ -2,10 +2,11 @@
 
 import asyncio
 import contextlib
+import errno
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,8 @@ from zarr.core.buffer import Buffer
 from zarr.storage import FsspecStore, LocalStore
 
 from ergowave.solver.errors import InputError
+
+from ..errors import RunError
 
 Store = str | os.PathLike[str]
 """A folder, or an s3:// URL."""
@@ -129,3 +132,16 @@ class Location:
             return {key.rsplit("/", 1)[-1] for key in self._bucket.ls(self.url)} - {""}
         except FileNotFoundError:
             return set()
+
+
+@contextlib.contextmanager
+def explaining_disk_errors(location: Location) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        cause = "the disk or the quota is full; free some space" if full else f"{error}; mend that"
+        raise RunError(
+            f"cannot write to {location}: {cause}, then run the same command again. "
+            "What was finished is kept"
+        ) from None

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ergowave.solver.arrays import Integers
-from ergowave.solver.integrator import failures
+from ergowave.solver.state import failures
 
-from ..ensemble import Ensemble
 from ..errors import DamagedStoreError
+from ..planning.ensemble import Ensemble
 from .location import Location
 from .manifest import Manifest
 from .tiles import FAILED, RECORDS, SEEDS, Tiles

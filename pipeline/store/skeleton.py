@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.ensemble import time_stamps
-from ergowave.solver.exact import show
+from ergowave.solver.times import show, time_stamps
 
-from ..study.region import region_of
+from ..study.domain import domain_of
 from .arrays import digest, group_metadata, load_group, save_group, to_json, whole_array
 from .location import Location
 from .manifest import MESH, Manifest
@@ -28,7 +27,7 @@ _MESH_AXES = {
 }
 
 
-def skeleton(manifest: Manifest, region: Domain) -> Iterator[tuple[str, bytes]]:
+def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
     encoded: dict[Any, dict[str, bytes]] = {}
     for e in manifest.ensembles.values():
         interval, lags = e.steps * e.tau, range(e.widths["diagnostic"] - 1)
@@ -37,7 +36,7 @@ def skeleton(manifest: Manifest, region: Domain) -> Iterator[tuple[str, bytes]]:
             "time": time_stamps(e.records, interval),
             "snapshot": time_stamps(e.records // e.stride, e.stride * interval),
             "mode": np.arange(1, e.modes + 1),
-            "eigenvalue": region.basis(e.modes).eigenvalues,
+            "eigenvalue": domain.basis(e.modes).eigenvalues,
             "observable": np.array(manifest.study.observable_names),
             "item": np.array(["dissipation", *(f"increment_{1 << lag}" for lag in lags)]),
         }
@@ -52,9 +51,9 @@ def skeleton(manifest: Manifest, region: Domain) -> Iterator[tuple[str, bytes]]:
         yield from ((f"{e.name}/{key}", content) for key, content in files.items())
 
 
-def outdated(location: Location, manifest: Manifest, region: Domain) -> Iterator[tuple[str, bytes]]:
+def outdated(location: Location, manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
     """The files of the skeleton that the store lacks or has otherwise."""
-    for key, content in skeleton(manifest, region):
+    for key, content in skeleton(manifest, domain):
         found = location.get(key)
         # Eigenvalues may differ in the last bit between machines.
         if found != content and not ("/eigenvalue/c" in key and _nearly(found, content)):
@@ -82,7 +81,7 @@ def load_mesh(location: Location, modes: int) -> Mesh:
     return Mesh(**{name: values for name, (_, values) in variables.items()})
 
 
-def stored_region(location: Location, manifest: Manifest) -> Domain:
+def stored_domain(location: Location, manifest: Manifest) -> Domain:
     if manifest.mesh_modes:
         return load_mesh(location, manifest.mesh_modes[-1])
-    return region_of(manifest.study)
+    return domain_of(manifest.study)

@@ -12,15 +12,18 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
-from ergowave.solver.integrator import state_size
+from ergowave.solver.state import has_failed
 
-from ..ensemble import Ensemble
 from ..errors import DamagedStoreError
+from ..planning.ensemble import Ensemble
 from .arrays import array_at, array_metadata, digest
 from .location import Location, together
 
 SEEDS, RECORDS, FAILED, DIGESTS = range(4)
 """The fields of a receipt. A digest for each array follows."""
+
+_REACHED, _STATE = 0, slice(1, None)
+"""The slots of a checkpoint: the last record, and a state as in `solver.state`."""
 
 _LAST_AXIS = {"u": "mode", "v": "mode", "diagnostic": "item"}
 _UNREADABLE = (ValueError, RuntimeError, IndexError)  # what the codecs raise
@@ -37,7 +40,7 @@ def tile_metadata(e: Ensemble) -> dict[str, dict[str, Any]]:
         shape = e.seeds, e.records // e.every(name) + 1, width
         chunks = e.block, max(1, e.span // e.every(name)), width
         metadata[name] = array_metadata(dimensions, shape, chunks)
-    size, fields = 1 + state_size(e.modes, e.observables, e.controlled), DIGESTS + len(e.widths)
+    size, fields = _STATE.start + e.layout.size, DIGESTS + len(e.widths)
     metadata["checkpoint"] = array_metadata(
         ("seed", "span", "slot"), (e.seeds, e.grid[1], size), (e.block, 1, size)
     )
@@ -66,13 +69,13 @@ class Tiles:
 
     def damage(self, array: str, block: int, span: int) -> DamagedStoreError:
         e = self.ensemble
-        index = span if array not in e.widths else self._region(array, block, span, 1, 1)[1].start
+        index = span if array not in e.widths else self._slices(array, block, span, 1, 1)[1].start
         index //= self._arrays[array].chunks[1]
         return DamagedStoreError(
             f"chunk {e.name}/{array}/c.{block}.{index}.0 ({e.label}) is missing or damaged"
         )
 
-    def _region(self, array: str, block: int, span: int, seeds: int, records: int) -> Any:
+    def _slices(self, array: str, block: int, span: int, seeds: int, records: int) -> Any:
         e, first = self.ensemble, span * self.ensemble.span
         rows = slice(block * e.block, block * e.block + seeds)
         return rows, e.entries(array, first, first + records)
@@ -100,7 +103,7 @@ class Tiles:
     def read(self, array: str, block: int, span: int, receipt: Integers) -> Floats:
         """What the receipt vouches for."""
         try:
-            values = self._arrays[array][self._region(array, block, span, *receipt[:FAILED])]
+            values = self._arrays[array][self._slices(array, block, span, *receipt[:FAILED])]
         except _UNREADABLE:
             raise self.damage(array, block, span) from None
         if digest(values) != receipt[DIGESTS + list(self.ensemble.widths).index(array)]:
@@ -114,32 +117,32 @@ class Tiles:
             rows = self._arrays["checkpoint"][first : first + seeds, span]
         except _UNREADABLE:
             raise self.damage("checkpoint", block, span) from None
-        if not (rows[:, 0] == rows[0, 0]).all():  # a missing chunk reads as NaN
+        if not (rows[:, _REACHED] == rows[0, _REACHED]).all():  # a missing chunk reads as NaN
             raise self.damage("checkpoint", block, span)
-        return int(rows[0, 0]), rows[:, 1:]
+        return int(rows[0, _REACHED]), rows[:, _STATE]
 
     def write(self, block: int, span: int, results: dict[str, Floats], states: Floats) -> None:
         seeds, records = results["value"].shape[:2]
         parts = [
-            (array, self._region(array, block, span, seeds, records), values)
+            (array, self._slices(array, block, span, seeds, records), values)
             for array, values in results.items()
         ]
         reached = np.full((seeds, 1), span * self.ensemble.span + records - 1)
-        rows = self._region("value", block, span, seeds, 0)[0]
+        rows = self._slices("value", block, span, seeds, 0)[0]
         checkpoint = np.hstack([reached, states])[:, None]
         parts.append(("checkpoint", (rows, slice(span, span + 1)), checkpoint))
         together(partial(self._overwrite, *part) for part in parts)
         digests = [digest(results[array]) for array in self.ensemble.widths]
-        failed = np.count_nonzero(states[:, -2])
+        failed = np.count_nonzero(has_failed(states))
         self._arrays["receipt"][block, span] = np.array([seeds, records, failed, *digests])
 
-    def _overwrite(self, array: str, region: tuple[slice, slice], values: Floats) -> None:
+    def _overwrite(self, array: str, slices: tuple[slice, slice], values: Floats) -> None:
         """Write a whole chunk, or Zarr would first read the old one, which may be damaged."""
         if values.size:
             target = self._arrays[array]
             whole = tuple(
                 slice(part.start, min(part.start + size, length))
-                for part, size, length in zip(region, target.chunks, target.shape, strict=False)
+                for part, size, length in zip(slices, target.chunks, target.shape, strict=False)
             )
             chunk = np.full((*(part.stop - part.start for part in whole), values.shape[2]), np.nan)
             chunk[: values.shape[0], : values.shape[1]] = values
@@ -155,7 +158,7 @@ class Tiles:
         for block in range(seeds.start // e.block, -(-min(seeds.stop, e.seeds) // e.block)):
             for span in spans:
                 if (receipt := self.receipt(block, span))[SEEDS]:
-                    held = self._region(array, block, span, *receipt[:FAILED])
+                    held = self._slices(array, block, span, *receipt[:FAILED])
                     source, target = zip(*map(_overlap, held, (seeds, entries)), strict=True)
                     result[target] = self.read(array, block, span, receipt)[source]
                 elif self.complete:

@@ -1,16 +1,17 @@
 """When one study continues another."""
 
 from dataclasses import asdict
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from ergowave.solver.errors import InputError
-from ergowave.solver.exact import show
+from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.times import show
 
 from .file import study_from_mapping
 from .formulas import functions, identity
 from .schema import Study
-from .values import StoredFunction
 
 
 def portable(study: Study, dimension: int, probe_modes: int) -> dict[str, Any]:
@@ -30,18 +31,12 @@ def portable(study: Study, dimension: int, probe_modes: int) -> dict[str, Any]:
 
 def _settings(study: Study, dimension: int, probe_modes: int) -> dict[str, tuple[Any, str]]:
     """All that shapes the stored paths, by key: a value to compare and one to show."""
-    plain: dict[str, Any] = {
-        "equation.domain": "a mesh" if study.equation.mesh_file else study.equation.domain,
-        "equation.eta": study.equation.eta,
-        "noise.amplitude": study.noise.amplitude,
-        **{f"solver.{key}": value for key, value in study.solver},
+    plain = study.fixed_settings()
+    del plain["observables"]  # they are functions, each compared by itself below
+    settings = {
+        key: (value, show(value) if isinstance(value, Fraction) else str(value))
+        for key, value in plain.items()
     }
-    if study.noise.spectrum is None:
-        plain["noise.decay"] = 2.0 if study.noise.decay is None else study.noise.decay
-    if time := study.time:
-        plain["time.record_every"] = show(time.record_every)
-        plain["time.snapshot_every"] = show(time.record_every * time.stride)
-    settings = {key: (value, str(value)) for key, value in plain.items()}
     for key, function in functions(study, dimension):
         label = getattr(function.body, "python", function.label)
         settings[key] = identity(key, function, probe_modes), repr(label)

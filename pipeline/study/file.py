@@ -10,8 +10,8 @@ from pydantic import ValidationError
 
 from ergowave.solver.errors import InputError
 
+from .domain import domain_of
 from .formulas import check_formulas
-from .region import region_of
 from .schema import Study
 from .text import parse_toml, read_text
 
@@ -26,6 +26,15 @@ def load_study(path: str | os.PathLike[str]) -> Study:
         raise InputError(f"{path}: {error}") from None
 
 
+def study_of(given: Any) -> Study:
+    """From a Study, its sections, the text of a study file, or the file's path."""
+    if isinstance(given, Study):
+        return given
+    if isinstance(given, dict):
+        return study_from_mapping(given)
+    return study_from_text(given) if isinstance(given, str) and "\n" in given else load_study(given)
+
+
 def study_from_text(text: str, name: str = "study", folder: Path = Path()) -> Study:
     """A mesh file is looked for in `folder`."""
     sections = parse_toml(text)
@@ -38,7 +47,7 @@ def study_from_text(text: str, name: str = "study", folder: Path = Path()) -> St
         domain = {"mesh": str((folder / mesh).absolute())}
         equation = study.equation.model_copy(update={"domain": domain})
         study = study.model_copy(update={"equation": equation})
-    check_formulas(study, region_of(study))
+    check_formulas(study, domain_of(study))
     return study
 
 
@@ -59,3 +68,13 @@ def _describe(error: Mapping[str, Any]) -> str:
 
 def template() -> str:
     return (resources.files(__package__) / "template.toml").read_text(encoding="utf-8")
+
+
+def write_template(path: Path) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(template())
+    except FileExistsError:
+        raise InputError(f"{path} exists, and was left as it is; name another file") from None
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -11,12 +11,11 @@ from ergowave.solver.domains import Box, Domain
 from ergowave.solver.domains.base import tensor_points
 from ergowave.solver.equation import damping_function
 from ergowave.solver.errors import InputError
-from ergowave.solver.formula import AXES, FIELDS, leaves
-from ergowave.solver.function import Function
+from ergowave.solver.formulas.function import Function, StoredFunction
+from ergowave.solver.formulas.trees import AXES, FIELDS, leaves
 from ergowave.solver.observables import parse_observable
 
 from .schema import Study, blame
-from .values import StoredFunction
 
 _REACH = 20.0
 """f and g have to be finite from -_REACH to _REACH. Beyond that, a path that overflows says so."""
@@ -45,45 +44,45 @@ def functions(study: Study, dimension: int) -> Iterator[tuple[str, Function]]:
         yield f"observables.{name}", Function(FIELDS, body, label)
 
 
-def check_formulas(study: Study, region: Domain) -> None:
+def check_formulas(study: Study, domain: Domain) -> None:
     """Refuse a formula that cannot be parsed, or is not finite where it will be used."""
     modes = study.sweep.modes[-1] if study.sweep else 1
-    if modes > region.max_modes:
-        raise InputError(f"sweep.modes: the limit on this domain is {region.max_modes}")
-    if study.solver.oversampling > region.max_oversampling:
-        limit = region.max_oversampling
+    if modes > domain.max_modes:
+        raise InputError(f"sweep.modes: the limit on this domain is {domain.max_modes}")
+    if study.solver.oversampling > domain.max_oversampling:
+        limit = domain.max_oversampling
         raise InputError(f"solver.oversampling: the limit on this domain is {limit}")
-    for key, function in functions(study, region.dimension):
+    for key, function in functions(study, domain.dimension):
         with blame(key):
             if isinstance(function.body, StoredFunction):
                 function.body()
             elif key.startswith("observables"):
-                _check_observable(function, region, study.sweep.modes[0] if study.sweep else modes)
+                _check_observable(function, domain, study.sweep.modes[0] if study.sweep else modes)
             elif key.startswith("equation"):
                 function.finite(np.arange(-_REACH, _REACH + 1))
                 _check_bounded(function, Box((2 * _REACH,)), -_REACH)
             elif key.startswith("noise"):
-                study.model(region).noise.variances(region.basis(modes).eigenvalues)
+                study.model(domain).noise.variances(domain.basis(modes).eigenvalues)
             elif not function.is_zero:
-                _check_bounded(function, region)
+                _check_bounded(function, domain)
 
 
-def _check_bounded(function: Function, region: Domain, shift: float = 0) -> None:
+def _check_bounded(function: Function, domain: Domain, shift: float = 0) -> None:
     """Look on a grid, then zoom in on the largest value in case it lies beside a pole."""
-    size = {1: 2001, 2: 41, 3: 21}[region.dimension]
-    low, high = region.bounds
+    size = {1: 2001, 2: 41, 3: 21}[domain.dimension]
+    low, high = domain.bounds
     # Just inside the boundary, where sin(x)/x is fine and 1/x is not.
     low, high = low + 1e-13 * (high - low), high - 1e-13 * (high - low)
     centre, reach, typical = (low + high) / 2, (high - low) / 2, 0.0
     for zoom in range(12):
         ends = zip(np.maximum(centre - reach, low), np.minimum(centre + reach, high), strict=True)
         points = tensor_points([np.linspace(a, b, size) for a, b in ends])
-        points = points if zoom else points[region.contains(points)]
+        points = points if zoom else points[domain.contains(points)]
         values = np.abs(function.finite(*(points + shift).T))
         if not zoom:
             typical = max(np.sort(values)[-1 - len(values) // size * 2], 1e-6 * values.max() ** 0.5)
         centre, reach = points[np.argmax(values)], reach * 4 / size
-        if not region.contains(np.array([centre - reach, centre + reach])).all():
+        if not domain.contains(np.array([centre - reach, centre + reach])).all():
             break
     if values.max() > 1e5 * typical:
         place = ", ".join(
@@ -93,18 +92,18 @@ def _check_bounded(function: Function, region: Domain, shift: float = 0) -> None
         raise InputError(f"{function.label} is not finite near {place}; it must be finite there")
 
 
-def _check_observable(function: Function, region: Domain, modes: int) -> None:
+def _check_observable(function: Function, domain: Domain, modes: int) -> None:
     if callable(function.body):
         _probe_observable(function, modes)
         return
     for leaf in leaves(function.body):
         if isinstance(leaf, tuple) and leaf[0] == "at":
-            if not region.contains(np.array([leaf[2:]]))[0]:
+            if not domain.contains(np.array([leaf[2:]]))[0]:
                 raise InputError(f"the point {list(leaf[2:])} lies outside the domain")
         elif isinstance(leaf, tuple) and leaf[0] == "integral":
-            integrand = Function((*FIELDS, *AXES[: region.dimension]), leaf[1], "the integrand")
-            points = tensor_points([axis[1:-1] for axis in region.axes(21)])
-            points = points[region.contains(points)]
+            integrand = Function((*FIELDS, *AXES[: domain.dimension]), leaf[1], "the integrand")
+            points = tensor_points([axis[1:-1] for axis in domain.axes(21)])
+            points = points[domain.contains(points)]
             integrand.finite(np.array([[0.37], [-0.37]]), np.array([[0.61], [-0.61]]), *points.T)
 
 

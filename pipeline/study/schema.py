@@ -12,10 +12,10 @@ from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, mod
 from ergowave.solver import Equation, Noise
 from ergowave.solver.domains import SHAPES, Ball, Box, Disk, Domain
 from ergowave.solver.errors import InputError, suggestion
-from ergowave.solver.exact import show, steps_in, time_step
 from ergowave.solver.model import Linearization, Model
 from ergowave.solver.observables import BUILT_IN, EPSILON
-from ergowave.solver.schemes import scheme_named
+from ergowave.solver.schemes import DEFAULT_SCHEME, scheme_named
+from ergowave.solver.times import DEFAULT_RECORD_EVERY, show, steps_in, time_step
 
 from . import values
 
@@ -51,13 +51,14 @@ def _domain(value: Any) -> tuple[float, ...] | dict[str, Any]:
         return Box(tuple(map(length, value if values.is_list(value) else [value]))).lengths
     given = {_key(key): item for key, item in value.items()}
     allowed = ["mesh"] if "mesh" in given else ["shape", "radius"]
-    for key in given.keys() - allowed:
+    if unknown := sorted(given.keys() - allowed):
+        key = unknown[0]
         raise InputError(f"unknown key {key!r}; {suggestion(key, {*allowed, 'mesh'} - {key})}")
     if "mesh" in given:
         return {"mesh": str(given["mesh"])}
     if (shape := _key(given.get("shape", "")).replace("disc", "disk")) not in SHAPES:
         raise InputError(f"unknown shape {shape!r}; {suggestion(shape, SHAPES)}")
-    return {"shape": shape, "radius": length(given.get("radius", 1))}
+    return {"shape": shape, "radius": length(given.get("radius", Disk.radius))}
 
 
 def _observables(value: Any) -> dict[str, Any]:
@@ -76,6 +77,9 @@ def _observables(value: Any) -> dict[str, Any]:
             sources[str(name)] = values.source(source)
     return sources
 
+
+MAY_CHANGE = object()
+"""Marks a key or section that does not shape stored paths. All others must match on extension."""
 
 Plain = PlainSerializer(_plain)
 Formula = Annotated[Any, _read(values.source), Plain]
@@ -112,20 +116,40 @@ class Section(BaseModel):
                 )
         return dict(zip(keys, given.values(), strict=True))
 
+    def effective(self) -> dict[str, Any]:
+        """The values in force, in one form for all spellings."""
+        return dict(self)
+
+    def fixed_settings(self) -> dict[str, Any]:
+        """All that has to stay as it is in a store, by dotted key."""
+        settings: dict[str, Any] = {}
+        for key, value in self.effective().items():
+            if value is None or MAY_CHANGE in type(self).model_fields[key].metadata:
+                continue
+            if isinstance(value, Section):
+                settings |= {f"{key}.{name}": item for name, item in value.fixed_settings().items()}
+            else:
+                settings[key] = value
+        return settings
+
 
 class EquationSection(Section):
-    domain: Annotated[Any, _read(_domain), Plain] = (1.0,)
-    eta: Annotated[float, _read(values.number(0, 1e12))] = 1.0
-    damping: Formula = "0"
-    reaction: Formula = "0"
+    domain: Annotated[Any, _read(_domain), Plain] = Equation.domain
+    eta: Annotated[float, _read(values.number(0, 1e12))] = Equation.eta
+    damping: Formula = Equation.damping
+    reaction: Formula = Equation.reaction
 
     @property
     def mesh_file(self) -> str | None:
         return self.domain.get("mesh") if isinstance(self.domain, dict) else None
 
+    def effective(self) -> dict[str, Any]:
+        """A mesh is told by its geometry, and not by its file's name."""
+        return dict(self) | {"domain": "a mesh" if self.mesh_file else self.domain}
+
 
 class NoiseSection(Section):
-    amplitude: Annotated[float, _read(values.number(0, 1e50))] = 1.0
+    amplitude: Annotated[float, _read(values.number(0, 1e50))] = Noise.amplitude
     decay: Annotated[float | None, _read(values.number(0, 1000), optional=True)] = None
     spectrum: Annotated[Any, _read(values.source, optional=True), Plain] = None
 
@@ -134,6 +158,11 @@ class NoiseSection(Section):
         if self.decay is not None and self.spectrum is not None:
             raise InputError("decay and spectrum are alternatives; remove one of them")
         return self
+
+    def effective(self) -> dict[str, Any]:
+        if self.decay is None and self.spectrum is None:
+            return dict(self) | {"decay": Noise.decay}
+        return dict(self)
 
 
 class InitialSection(Section):
@@ -148,9 +177,11 @@ class SweepSection(Section):
 
 
 class TimeSection(Section):
-    end: Duration
-    burn_in: Annotated[Fraction | None, _read(values.moment, optional=True), Plain] = None
-    record_every: Duration = Fraction(1)
+    end: Annotated[Duration, MAY_CHANGE]
+    burn_in: Annotated[Fraction | None, _read(values.moment, optional=True), Plain, MAY_CHANGE] = (
+        None
+    )
+    record_every: Duration = DEFAULT_RECORD_EVERY
     snapshot_every: Annotated[Fraction | None, _read(values.duration, optional=True), Plain] = None
 
     @property
@@ -162,6 +193,9 @@ class TimeSection(Section):
         """Records per snapshot."""
         every = self.snapshot_every or self.record_every
         return steps_in(every, self.record_every, "snapshot_every", "record_every")
+
+    def effective(self) -> dict[str, Any]:
+        return dict(self) | {"snapshot_every": self.stride * self.record_every}
 
     @model_validator(mode="after")
     def _nested(self) -> Self:
@@ -178,15 +212,17 @@ class TimeSection(Section):
 
 
 class SolverSection(Section):
-    scheme: Annotated[str, _read(lambda name: scheme_named(str(name)).name)] = "backward-euler"
-    tolerance: Annotated[float, _read(values.number(1e-14, 1e-2))] = 1e-10
-    oversampling: Annotated[float, _read(values.number(1, Box.max_oversampling))] = 2.0
+    scheme: Annotated[str, _read(lambda name: scheme_named(str(name)).name)] = DEFAULT_SCHEME.name
+    tolerance: Annotated[float, _read(values.number(1e-14, 1e-2))] = Model.tolerance
+    oversampling: Annotated[float, _read(values.number(1, Box.max_oversampling))] = (
+        Model.oversampling
+    )
     control_variate: Annotated[bool, _read(values.switch)] = False
     lyapunov_epsilon: Annotated[float, _read(values.number(0, 2))] = EPSILON
 
 
 class ContractionSection(InitialSection):
-    seeds: Annotated[int, _read(values.whole(1, values.MAX_SEEDS))] = 16
+    seeds: Annotated[int, _read(values.whole(1, values.MAX_SEEDS)), MAY_CHANGE] = 16
 
 
 class AnalysisSection(Section):
@@ -200,16 +236,18 @@ class Study(Section):
     `load_study`. A Python function may stand wherever the file has a formula.
     """
 
-    name: Annotated[str, _read(lambda name: " ".join(str(name).split())[:100])] = "study"
+    name: Annotated[str, _read(lambda name: " ".join(str(name).split())[:100]), MAY_CHANGE] = (
+        "study"
+    )
     equation: EquationSection = EquationSection()
     noise: NoiseSection = NoiseSection()
     initial: InitialSection = InitialSection()
-    sweep: SweepSection | None = None
+    sweep: Annotated[SweepSection | None, MAY_CHANGE] = None
     time: TimeSection | None = None
     solver: SolverSection = SolverSection()
     observables: Annotated[dict[str, Any], _read(_observables), Plain] = {}
     contraction: ContractionSection | None = None
-    analysis: AnalysisSection = AnalysisSection()
+    analysis: Annotated[AnalysisSection, MAY_CHANGE] = AnalysisSection()
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -236,20 +274,14 @@ class Study(Section):
     def observable_names(self) -> list[str]:
         return [*BUILT_IN, *self.observables]
 
-    def without_stored_functions(self) -> "Study":
-        """For the analysis of a stored study: an observable that is only named has no value."""
-        observables = {
-            name: "sqrt(-1 - energy)" if isinstance(source, values.StoredFunction) else source
-            for name, source in self.observables.items()
-        }
-        return self.model_copy(update={"observables": observables})
-
-    def model(self, region: Domain, control: Linearization | None = None) -> Model:
+    def model(self, domain: Domain, control: Linearization | None = None) -> Model:
         equation, noise, solver = self.equation, self.noise, self.solver
         return Model(
-            Equation(region, equation.eta, equation.damping, equation.reaction),
-            Noise(noise.amplitude, 2.0 if noise.decay is None else noise.decay, noise.spectrum),
-            solver.scheme,
+            Equation(domain, equation.eta, equation.damping, equation.reaction),
+            Noise(
+                noise.amplitude, Noise.decay if noise.decay is None else noise.decay, noise.spectrum
+            ),
+            scheme_named(solver.scheme),
             solver.tolerance,
             solver.oversampling,
             self.observables,

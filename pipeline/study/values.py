@@ -4,27 +4,16 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from fractions import Fraction
-from typing import Any, NoReturn, TypeVar
+from typing import Any, TypeVar
 
 from ergowave.solver.errors import InputError
-from ergowave.solver.exact import MAX_DENOMINATOR, rational
-from ergowave.solver.formula import parse
+from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.formulas.parsing import parse
+from ergowave.solver.times import MAX_DENOMINATOR, rational
 
 MAX_SEEDS = 10_000_000
 T = TypeVar("T", int, float, Fraction)
-
-
-@dataclass(frozen=True)
-class StoredFunction:
-    """Stands for a Python function in a stored study. Code is never stored."""
-
-    python: str = field(compare=False)
-    fingerprint: str
-
-    def __call__(self, *arguments: Any) -> NoReturn:
-        raise InputError(f"the store only names the Python function {self.python}; pass it again")
 
 
 def number(low: float, high: float) -> Callable[[Any], float]:

@@ -6,9 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Flags, Floats, Integers
-from ..function import Function
-from ..kernel.dense import dense_transform
-from ..kernel.transform import Transform
+from ..formulas.function import Function
 
 
 class Basis(ABC):
@@ -36,20 +34,6 @@ class Basis(ABC):
         """The eigenfunctions on the quadrature's points, the points, and the weights."""
         points, weights = self.quadrature(oversampling)
         return self.at(points), points, weights
-
-    def transform(self, oversampling: float) -> tuple[Transform, Floats]:
-        """The compiled form of `tabulate`, and its points."""
-        return dense_transform(*self.tabulate(oversampling))
-
-    def lone_transform(self, oversampling: float) -> Transform | None:
-        """A faster transform for a single path, if there is one."""
-        return None
-
-    def cost(self, oversampling: float) -> tuple[int, float, float]:
-        """Points, then vector operations and bytes for one projection."""
-        points = self.point_count(oversampling)
-        entries = points * len(self.eigenvalues)
-        return points, 2.0 * entries, 32.0 * entries
 
     def coefficients(self, function: Function) -> Floats:
         """The projection of a function of x, y, z, on a finer rule than the steps use."""

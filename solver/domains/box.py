@@ -10,16 +10,20 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
-from ..function import Function
-from ..kernel.lone import lone_transform
-from ..kernel.sine import fast_size
-from ..kernel.tensor import sine_transform
-from ..kernel.transform import Transform
+from ..formulas.function import Function
 from .base import Basis, Domain, tensor_points
+
+LEAVES = (8, 10, 12, 14, 16, 18, 20, 24, 28, 32)
+"""A grid has a power of two times one of these. Stored paths go on with the same grid."""
 
 # By dimension. With very few modes, a grid sized for them alone would not resolve f(v).
 _LEAST_WAVES = {1: 16, 2: 8, 3: 4}
 _LEAST_PANELS = {1: 4096, 2: 96, 3: 16}
+
+
+def fast_size(cells: float) -> int:
+    """The least number of cells, at least `cells`, that the fast sine transform supports."""
+    return min(leaf << max(0, math.ceil(math.log2(cells / leaf))) for leaf in LEAVES)
 
 
 @dataclass(frozen=True)
@@ -97,18 +101,8 @@ class Sines(Basis):
         points = tensor_points([(np.arange(m) + 0.5) * length / m for m, length in sizes])
         return points, np.full(len(points), math.prod(self.lengths) / len(points))
 
-    def transform(self, oversampling: float) -> tuple[Transform, Floats]:
-        return sine_transform(self.lengths, self.wave_numbers, self.cells(oversampling))
-
-    def lone_transform(self, oversampling: float) -> Transform | None:
-        if len(self.lengths) > 1:
-            return None
-        return lone_transform(self.lengths[0], len(self.eigenvalues), *self.cells(oversampling))
-
-    def cost(self, oversampling: float) -> tuple[int, float, float]:
-        cells = self.cells(oversampling)
-        points = math.prod(cells)
-        return points, points * 5 * math.log2(cells[-1]) * (1 + len(cells)) / 2, 200.0 * points
+    def point_count(self, oversampling: float) -> int:
+        return math.prod(self.cells(oversampling))
 
     def coefficients(self, function: Function) -> Floats:
         """By a composite Gauss rule. Its sums are Fourier transforms, one per Gauss node."""

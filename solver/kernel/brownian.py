@@ -15,9 +15,9 @@ from fractions import Fraction
 import numpy as np
 
 from ..arrays import Floats
-from .jit import compiled, entry, struct
-from .memory import Indices, Rows, Struct, Table
 from .random import DRAWS, draw
+from .simd.jit import compiled, entry, struct
+from .simd.memory import Indices, Rows, Struct, Table
 
 DEPTH = 20
 SPARE_NODE = 1 << (DEPTH + 1)

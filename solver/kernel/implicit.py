@@ -1,11 +1,11 @@
 """The implicit solve: a fixed-point iteration, with Newton's method behind it."""
 
-from .jit import compiled, inlined, spread
-from .memory import Rows
 from .newton import newton
+from .simd.jit import call, inlined, spread
+from .simd.memory import Rows
+from .simd.vector import Vector, anywhere, finite, where
 from .system import System, force_at
-from .transform import project
-from .vector import Vector, anywhere, finite, where
+from .transforms.transform import project
 
 # Sizes below are squared. With updates shrinking by a ratio r, the error left is about r / (1 - r)
 # times the last update. The ratio can still be rising, so it counts fourfold.
@@ -14,16 +14,21 @@ _SLOWEST_RATIO = 0.5**2
 _ROUNDS = 60
 
 
-@compiled
-def solve(s: System, dw: Rows, share: float) -> None:
-    """Leave in `s.w` the velocity after a backward Euler step of length h, with `share` of `dw`.
+@inlined
+def solve(s: System, dw: Rows) -> None:
+    """`implicit_solve`, through a pointer, so that it is compiled once for all schemes."""
+    call(s.solver, s, dw)
+
+
+def implicit_solve(s: System, dw: Rows) -> None:
+    """Leave in `s.w` the velocity after a backward Euler step of length h, with h / τ of `dw`.
 
     It starts from the last step's force. Lanes that have no solution are marked in `s.unsolved`,
     and get NaN.
     """
     size = spread(0.0)
     for k in range(s.modes):
-        s.rhs[k] = rhs = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + share * dw[k]
+        s.rhs[k] = rhs = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + s.implicitness * dw[k]
         s.w[k] = w = (rhs - s.h * s.force[k]) * s.inverse[k]
         size += w * w
     if not (s.damped or s.reacts):

@@ -2,26 +2,20 @@
 
 import math
 
-from ..schemes import step
+from ..state import OVERFLOWED, UNSOLVED
 from .brownian import Brownian, next_increment, seek
-from .jit import compiled, entry, spread, struct
-from .memory import Rows, Struct, Table
 from .observe import Observer, observe
+from .simd.jit import call, compiled, entry, spread, struct
+from .simd.memory import Native, Rows, Struct, Table
+from .simd.vector import Vector, anywhere, finite, where
 from .system import System
-from .vector import Vector, anywhere, finite, where
-
-OVERFLOWED, UNSOLVED = 1.0, 2.0
 
 
 @struct
 class Loop(Struct):
-    """`state` is all that a path needs to go on.
+    """`state` has the layout of `solver.state`. The three fields after it are parts of it."""
 
-    It holds u and v, then the same for the linear control path if there is one. Next come the
-    running averages of the observables on each path, the step that failed, and why.
-    """
-
-    scheme: int
+    step: Native  # a scheme's `compiled_step`
     steps: int  # per record
     lags: int  # increments over 1, 2, 4, ... steps are recorded
     paths: int
@@ -30,6 +24,10 @@ class Loop(Struct):
     observer: Observer
     control_map: Table  # per mode: a 2 x 2 matrix and the response to the noise
     state: Rows
+    control: Rows
+    averages: Rows
+    failure: Rows  # the step, and why
+    dissipation: Rows
     sums: Rows
     anchor: Rows
 
@@ -37,7 +35,7 @@ class Loop(Struct):
 @compiled
 def _control_step(loop: Loop) -> None:
     modes = loop.system.modes
-    us, vs = loop.state + 2 * modes, loop.state + 3 * modes
+    us, vs = loop.control, loop.control + modes
     for k in range(modes):
         a, u, v, dw = loop.control_map + 6 * k, us[k], vs[k], loop.noise.increment[k]
         us[k] = a[0] * u + a[1] * v + a[4] * dw
@@ -67,16 +65,16 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
     """From one record to the next. `row` gets values, averages, dissipation and increments."""
     s, o = loop.system, loop.observer
     averaged = loop.paths * o.count
-    averages, diagnostics = loop.state + loop.paths * 2 * s.modes, row + (o.count + averaged)
+    averages, diagnostics = loop.averages, row + (o.count + averaged)
     for k in range(s.modes):
         s.force[k] = spread(0.0)  # so a path that resumes here has the same bits
         loop.anchor[k], loop.anchor[s.modes + k] = s.u[k], s.v[k]
     for j in range(averaged):
         loop.sums[j] = spread(0.0)
-    dissipation, lag = spread(0.0), 0
+    loop.dissipation[0], lag = spread(0.0), 0
     for n in range(1, loop.steps + 1):
         next_increment(loop.noise)
-        dissipation += step(loop.scheme, s, loop.noise.increment)
+        call(loop.step, s, loop.noise.increment, loop.dissipation)
         if loop.paths == 2:
             _control_step(loop)
         for path in range(loop.paths - 1, -1, -1):
@@ -85,11 +83,11 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
                 loop.sums[path * o.count + j] += o.values[j]
         lost = ~finite(o.values[0])
         if anywhere(lost):
-            _mark_failures(s, lost, record * loop.steps + n, averages + averaged)
+            _mark_failures(s, lost, record * loop.steps + n, loop.failure)
         if lag < loop.lags and n == 1 << lag:
             lag += 1
             diagnostics[lag] = _squared_distance(s, loop.anchor)
-    diagnostics[0] = dissipation / float(loop.steps)
+    diagnostics[0] = loop.dissipation[0] / float(loop.steps)
     for j in range(o.count):
         row[j] = o.values[j]
     for j in range(averaged):

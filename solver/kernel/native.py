@@ -18,11 +18,11 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
-from ..formula import Tree, evaluate
-from ..function import Function
-from .elementary import VECTOR
-from .memory import Native, Pointer
-from .vector import LANES, REAL, WORD, Vector
+from ..formulas.function import Function
+from ..formulas.trees import Tree, evaluate
+from .simd.elementary import VECTOR
+from .simd.memory import Native, Pointer
+from .simd.vector import LANES, REAL, WORD, Vector
 
 _DOUBLES = ctypes.POINTER(ctypes.c_double)
 _CALLBACK = ctypes.CFUNCTYPE(None, _DOUBLES, _DOUBLES, ctypes.c_int64)

@@ -8,10 +8,10 @@ difference quotients: no derivative of f is needed.
 
 import math
 
-from .jit import compiled, spread
-from .memory import Rows
+from .simd.jit import compiled, spread
+from .simd.memory import Rows
+from .simd.vector import Vector, anywhere, finite, sqrt, where
 from .system import System, force_at
-from .vector import Vector, anywhere, finite, sqrt, where
 
 _STEPS = 300
 _HALVINGS = 400

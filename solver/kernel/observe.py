@@ -6,13 +6,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..domains import Basis
-from ..formula import AXES, FIELDS, leaves
+from ..formulas.trees import AXES, FIELDS, leaves
 from ..observables import SUMS, Observables, integration_oversampling, linear_weights
 from . import native
-from .jit import call, compiled, entry, spread, struct
-from .memory import Indices, Native, Rows, Struct, Table
-from .transform import Transform, synthesize
-from .vector import LANES
+from .simd.jit import call, compiled, entry, spread, struct
+from .simd.memory import Indices, Native, Rows, Struct, Table
+from .simd.vector import LANES
+from .transforms.choice import transform_for
+from .transforms.transform import Transform, synthesize
 
 _SUMS = len(SUMS)
 
@@ -57,7 +58,7 @@ def observer(
     grid: Any = 0  # a null pointer, unless there are integrals
     points = np.zeros((0, dimension))
     if integrals:
-        grid, points = basis.transform(integration_oversampling(oversampling, dimension))
+        grid, points = transform_for(basis, integration_oversampling(oversampling, dimension))
     on_grid = Rows((2 + dimension) * len(points))
     on_grid.array[2 * len(points) :] = points.T.reshape(-1, 1)
     return Observer(

@@ -6,10 +6,10 @@ Stored studies depend on these numbers, so they never change.
 import math
 from typing import Any
 
-from .elementary import cosine_series, log_of_normal_number, sine_series
-from .jit import compiled, unrolled
-from .memory import Rows
-from .vector import Vector, bits, from_bits, sqrt
+from .simd.elementary import cosine_series, log_of_normal_number, sine_series
+from .simd.jit import compiled, unrolled
+from .simd.memory import Rows
+from .simd.vector import Vector, bits, from_bits, sqrt
 
 DRAWS = 4
 """Normal numbers per counter."""

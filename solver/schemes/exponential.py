@@ -8,11 +8,11 @@ explicit in f, it blows up once τ sup f' passes 2.
 import numpy as np
 
 from ..arrays import Floats
-from ..kernel.jit import compiled, spread
-from ..kernel.memory import Rows
+from ..kernel.simd.jit import compiled, spread
+from ..kernel.simd.memory import Rows
+from ..kernel.simd.vector import Vector
 from ..kernel.system import System, force_at
-from ..kernel.vector import Vector
-from .base import Galerkin, Scheme
+from ..stepping import Galerkin, Scheme
 
 
 def half_flow(eigenvalues: Floats, eta: float, tau: float) -> Floats:
@@ -27,7 +27,7 @@ def half_flow(eigenvalues: Floats, eta: float, tau: float) -> Floats:
     return np.stack(entries, axis=-1).reshape(-1, 2, 2)
 
 
-def twin(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:
+def step(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:
     flow = half_flow(system.eigenvalues, system.eta, tau)
     u, v = np.einsum("kij,jsk->isk", flow, [u, v])
     first = system.force(u, v)
@@ -48,8 +48,7 @@ def _drift(s: System) -> Vector:
     return lost
 
 
-@compiled
-def step(s: System, dw: Rows) -> Vector:
+def compiled_step(s: System, dw: Rows, dissipation: Rows) -> None:
     lost = _drift(s)
     force_at(s, s.v, s.force)
     for k in range(s.modes):
@@ -59,7 +58,9 @@ def step(s: System, dw: Rows) -> Vector:
         free, kick = s.v[k] + dw[k], 0.5 * s.tau * (s.force[k] + s.fresh[k])
         s.v[k] = free - kick
         lost += kick * (2.0 * free - kick)
-    return (lost + _drift(s)) * (1 / s.tau)
+    dissipation[0] += (lost + _drift(s)) * (1 / s.tau)
 
 
-SCHEME = Scheme("exponential", implicitness=0.0, twin=twin, coefficients=half_flow)
+SCHEME = Scheme(
+    "exponential", implicitness=0.0, step=step, compiled_step=compiled_step, coefficients=half_flow
+)

@@ -6,30 +6,28 @@ The midpoint is half a backward Euler step away, so the implicit solve is the sa
 
 from ..arrays import Floats
 from ..kernel.implicit import friction, solve
-from ..kernel.jit import compiled, spread
-from ..kernel.memory import Rows
+from ..kernel.simd.jit import spread
+from ..kernel.simd.memory import Rows
 from ..kernel.system import System
-from ..kernel.vector import Vector
+from ..stepping import Galerkin, Scheme
 from . import backward_euler
-from .base import Galerkin, Scheme
 
 
-def twin(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:
-    middle_u, middle_v = backward_euler.twin(system, u, v, dw / 2, tau / 2)
+def step(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:
+    middle_u, middle_v = backward_euler.step(system, u, v, dw / 2, tau / 2)
     return 2 * middle_u - u, 2 * middle_v - v
 
 
-@compiled
-def step(s: System, dw: Rows) -> Vector:
-    solve(s, dw, 0.5)
-    dissipation = spread(0.0)
+def compiled_step(s: System, dw: Rows, dissipation: Rows) -> None:
+    solve(s, dw)
+    lost = spread(0.0)
     for k in range(s.modes):
         drag, w = friction(s, k), s.w[k]
         drift = s.eigenvalues[k] * (s.u[k] + s.h * w) + drag
-        dissipation += 2.0 * w * drag + drift * dw[k]
+        lost += 2.0 * w * drag + drift * dw[k]
         s.u[k] += s.tau * w
         s.v[k] = 2.0 * w - s.v[k]
-    return dissipation
+    dissipation[0] += lost
 
 
-SCHEME = Scheme("midpoint", implicitness=0.5, twin=twin)
+SCHEME = Scheme("midpoint", implicitness=0.5, step=step, compiled_step=compiled_step)

@@ -10,9 +10,11 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Floats
-from ..equation import Equation, Noise
+from ..domains import Domain
+from ..equation import Noise
 from ..errors import InputError
-from ..function import Function
+from ..formulas.function import Function
+from ..model import Model
 from .spectrum import Weyl
 
 Verdict = Literal["holds", "fails", "undecided"]
@@ -58,10 +60,10 @@ class Assumption:
 Finding = tuple[Verdict, str, dict[str, float]]
 
 
-def assess(equation: Equation, noise: Noise) -> list[Assumption]:
+def assess(model: Model) -> list[Assumption]:
     with np.errstate(all="ignore"):
-        growth, lipschitz, slope = _damping(equation.f, equation.eta)
-        findings = (growth, _noise(equation, noise), lipschitz, slope)
+        growth, lipschitz, slope = _damping(model.equation.f, model.equation.eta)
+        findings = (growth, _noise(model.domain, model.noise), lipschitz, slope)
     return [
         Assumption(n, statement, *finding, [name for name in NEEDS if n in NEEDS[name]])
         for n, (statement, finding) in enumerate(zip(_STATEMENTS, findings, strict=True), start=1)
@@ -148,20 +150,19 @@ def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
     return growth, lipschitz, tame
 
 
-def _noise(equation: Equation, noise: Noise) -> Finding:
+def _noise(domain: Domain, noise: Noise) -> Finding:
     """With Weyl's law and |e_k|²_∞ ≲ λ^((d-1)/2), a finite Tr(ΛQ) makes the other sum finite."""
-    region = equation.region
     if noise.amplitude == 0:
         return "fails", "there is no noise", {}
     if noise.spectrum is None:
-        edge = 1 + region.dimension / 2
+        edge = 1 + domain.dimension / 2
         constants = {"decay": noise.decay, "critical_decay": edge}
         if noise.decay > edge:
             return "holds", f"decay = {noise.decay:g} > 1 + d/2 = {edge:g}", constants
         return "fails", f"decay = {noise.decay:g} ≤ 1 + d/2 = {edge:g}", constants
 
     k = np.unique(np.concatenate([np.arange(1.0, 100), np.geomspace(100, 1e6, 41).round()]))
-    eigenvalues = Weyl.of(region).eigenvalues(k)
+    eigenvalues = Weyl.of(domain).eigenvalues(k)
     try:
         terms = eigenvalues * noise.variances(eigenvalues, k)
     except InputError as error:

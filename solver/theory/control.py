@@ -13,7 +13,7 @@ def linear_scheme(
     model: Model, modes: int, tau: Fraction, linearization: Linearization
 ) -> LinearScheme:
     """The model's scheme on that linear equation."""
-    eigenvalues = model.equation.region.basis(modes).eigenvalues
+    eigenvalues = model.domain.basis(modes).eigenvalues
     variances = model.noise.variances(eigenvalues)
     damping, stiffness = linearization.damping, linearization.stiffness
     return LinearScheme(model.scheme, eigenvalues, variances, damping, tau, stiffness)
@@ -26,6 +26,6 @@ def control_scheme(model: Model, modes: int, tau: Fraction) -> LinearScheme:
 
 def law_of(model: Model, scheme: LinearScheme) -> Gaussian:
     """The scheme's stationary law, as the model's observables see it."""
-    region = model.equation.region
-    basis = region.basis(len(scheme.eigenvalues))
-    return Gaussian(region, basis, scheme.in_coefficients(scheme.covariance), model.oversampling)
+    domain = model.domain
+    basis = domain.basis(len(scheme.eigenvalues))
+    return Gaussian(domain, basis, scheme.in_coefficients(scheme.covariance), model.oversampling)

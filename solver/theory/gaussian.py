@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..domains import Basis, Domain
-from ..formula import FIELDS
+from ..formulas.trees import FIELDS
 from ..observables import linear_weights, quadratic_sums
 from .tail import Tail
 
@@ -18,7 +18,7 @@ _ENTRIES = 1 << 21  # of a matrix of eigenfunctions, at a time
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
-    region: Domain
+    domain: Domain
     basis: Basis
     covariance: Floats
     """(mode, 2, 2), of the coefficients of u and v."""
@@ -31,7 +31,7 @@ class Gaussian:
         """The law of the linear equation itself: in continuous time, and with all modes."""
         spectrum = tail.spectrum
         covariance = tail.linearization.covariance(*spectrum.first(spectrum.known))
-        return cls(spectrum.region, spectrum.basis, covariance, tail=tail)
+        return cls(spectrum.domain, spectrum.basis, covariance, tail=tail)
 
     @property
     def modes(self) -> int:
@@ -84,9 +84,9 @@ class Gaussian:
         rows = [FIELDS.index(field) for field in fields]
         covariance = self.covariance[:, rows][:, :, rows]
         total = np.concatenate([np.tensordot(self.values(x) ** 2, covariance, 1) for x in pieces])
-        for i, field in enumerate(fields if self.tail else ()):
-            assert self.tail is not None
-            total[:, i, i] += self.tail.variance(field, points)
+        if self.tail:
+            for i, field in enumerate(fields):
+                total[:, i, i] += self.tail.variance(field, points)
         return total
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..domains import Domain
-from ..formula import AXES, FIELDS, Tree, evaluate, leaves
+from ..formulas.trees import AXES, FIELDS, Tree, evaluate, leaves
 from ..kernel.observe import observer, values_of
 from ..observables import SUMS, Observables, integration_oversampling, quadratic_sums
 from .cubature import REPLICATES, Integrand, Sampled, uniforms
@@ -17,16 +17,16 @@ from .gaussian import Gaussian, root
 _ENTRIES = 1 << 18  # of the fields on a grid, at a time
 
 
-def random_rule(region: Domain, count: int, seed: tuple[int, ...]) -> tuple[Floats, Floats]:
+def random_rule(domain: Domain, count: int, seed: tuple[int, ...]) -> tuple[Floats, Floats]:
     """Points and weights of a quadrature that has no bias, and nests with no grid."""
     rng = np.random.default_rng([*seed, 2])
-    low, high = region.bounds
+    low, high = domain.bounds
     # A box of random size, or a window would hold one of only two numbers of points.
-    sides = (high - low) * (1 + rng.random(region.dimension) / 10)
-    count = min(math.ceil(count * math.prod(high - low) / region.volume / 2), 64 * count)
-    points = low + sides * uniforms(region.dimension, 2 * count, rng)
-    points = points[region.contains(points)]
-    return points, np.full(len(points), region.volume / max(len(points), 1))
+    sides = (high - low) * (1 + rng.random(domain.dimension) / 10)
+    count = min(math.ceil(count * math.prod(high - low) / domain.volume / 2), 64 * count)
+    points = low + sides * uniforms(domain.dimension, 2 * count, rng)
+    points = points[domain.contains(points)]
+    return points, np.full(len(points), domain.volume / max(len(points), 1))
 
 
 def integrand_of(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -> Integrand:
@@ -68,17 +68,17 @@ def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integr
         return points[weights != 0], weights[weights != 0]
 
     # A small window gets as many points as a large one.
-    trial = random_rule(law.region, 4096, (seed, REPLICATES))
+    trial = random_rule(law.domain, 4096, (seed, REPLICATES))
     share = max(len(windowed(*trial)[0]) / len(trial[0]), 1 / 64)
 
     @cache
     def tabulated(replicate: int) -> tuple[Floats, Floats, Floats]:
         if law.oversampling:
-            finer = integration_oversampling(law.oversampling, law.region.dimension)
+            finer = integration_oversampling(law.oversampling, law.domain.dimension)
             points, weights = windowed(*law.basis.quadrature(finer))
         else:
             count = math.ceil(samples / share)
-            points, weights = windowed(*random_rule(law.region, count, (seed, replicate)))
+            points, weights = windowed(*random_rule(law.domain, count, (seed, replicate)))
         return points, weights, root(law.point_covariance(points, fields or ["u"]))
 
     @cache
@@ -128,7 +128,7 @@ def _by_energy(law: Gaussian) -> Any:
 def _by_kernel(law: Gaussian, term: Tree, samples: int) -> Integrand:
     """Whole states, seen as the paths' are. There is no tail in them."""
     observables = Observables(("term",), (term,))
-    watcher = observer(observables, law.basis, law.region.dimension, law.oversampling or 1)
+    watcher = observer(observables, law.basis, law.domain.dimension, law.oversampling or 1)
     modes = _by_energy(law)
     factors = root(law.covariance[modes])
 
@@ -189,7 +189,7 @@ class _States:
 
     def _grid(self, replicate: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
         """Points, weights, the drawn modes there, and a draw of the others, point by point."""
-        points, weights = random_rule(self.law.region, self.points, (self.seed, replicate))
+        points, weights = random_rule(self.law.domain, self.points, (self.seed, replicate))
         matrix, rest = self.law.values(points)[:, self.modes], {}
         rng = np.random.default_rng([self.seed, replicate, 3])
         for i, field in enumerate(FIELDS):

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..schemes import Scheme
+from ..stepping import Scheme
 
 
 @dataclass
@@ -52,7 +52,7 @@ class LinearScheme:
         """A and b in (u, v) -> A (u, v) + b ΔW, by taking a step from each unit vector."""
         system = _Diagonal(self.eigenvalues + self.stiffness, self.eta, *self.force)
         u, v, dw = np.multiply.outer(np.eye(3), np.ones(len(self.eigenvalues)))
-        images = np.transpose(self.scheme.twin(system, u, v, dw, float(self.tau)), (2, 0, 1))
+        images = np.transpose(self.scheme.step(system, u, v, dw, float(self.tau)), (2, 0, 1))
         return images[:, :, :2], images[:, :, 2]
 
     @cached_property

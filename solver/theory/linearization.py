@@ -17,7 +17,7 @@ from ..arrays import Floats
 from ..domains import Mesh
 from ..equation import Equation
 from ..errors import InputError
-from ..function import Function
+from ..formulas.function import Function
 from ..model import Linearization, Model
 from .spectrum import Spectrum
 
@@ -69,7 +69,7 @@ class Linearizer:
     @cached_property
     def _profile(self) -> tuple[Floats, Floats]:
         """Points of like variance are pooled: the mean of e_k² in each pool, and its volume."""
-        matrix, _, weights = self.spectrum.region.basis(self.profiled).tabulate(2)
+        matrix, _, weights = self.spectrum.domain.basis(self.profiled).tabulate(2)
         squares = weights[:, None] * matrix**2
         order = np.argsort(matrix**2 @ self.spectrum.first(self.profiled)[1], kind="stable")
         pools = np.array_split(order, min(_LEVELS, len(order)))
@@ -140,13 +140,13 @@ def overall_linearization(model: Model) -> Linearization:
     equation, noise = model.equation, model.noise
     if exact := exact_linearization(equation):
         return exact
-    profiled = 16 if isinstance(equation.region, Mesh) else _PROFILED_MODES
+    profiled = 16 if isinstance(model.domain, Mesh) else _PROFILED_MODES
     # A coarse mesh has few modes, and a spectrum in Python may be a short list.
     for known, modes in ((profiled, _OVERALL_MODES), (4, 4), (1, 1)):
         with contextlib.suppress(InputError):
-            region = equation.region
-            region = region.with_modes(known) if isinstance(region, Mesh) else region
-            found = Linearizer(equation, Spectrum(region, noise, known)).at(modes)
+            domain = model.domain
+            domain = domain.with_modes(known) if isinstance(domain, Mesh) else domain
+            found = Linearizer(equation, Spectrum(domain, noise, known)).at(modes)
             # Rounded, so that machines and spellings of one equation agree.
             return Linearization(*(float(f"{x:.4g}") for x in (found.damping, found.stiffness)))
     return Linearization(equation.eta)  # f or g is a Python function that a store only names
@@ -158,7 +158,7 @@ def is_confined(model: Model) -> bool:
     x = np.outer([-1, 1], np.geomspace(1e5, 1e7, 4001))
     with np.errstate(all="ignore"):
         drag = np.nan_to_num(np.sign(x) * (equation.eta * x + equation.f(x))).clip(-1e9, 1e9)
-        repels = (equation.g(x) / x < -equation.region.first_eigenvalue).all(axis=1)
+        repels = (equation.g(x) / x < -model.domain.first_eigenvalue).all(axis=1)
     return bool(drag.mean() > 4 * drag.std() / drag.size**0.5 and not repels.any())
 
 

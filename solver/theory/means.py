@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..formula import FIELDS, Tree, evaluate, leaves, linear_terms, operations
+from ..formulas.function import StoredFunction
+from ..formulas.trees import FIELDS, Tree, evaluate, leaves, linear_terms, operations
 from .cubature import REPLICATES, Mean, Obstacle, Rays, cubature
 from .gaussian import Gaussian
 from .integrands import integrand_of
@@ -34,6 +35,8 @@ def mean_of(
 def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -> Mean:
     if isinstance(term, float):
         return Mean.of(term)
+    if _is_only_named(term):
+        return Mean.of(math.nan, Obstacle.UNDEFINED)
     if infinite_leaves(law, term):
         return Mean.of(_at_infinity(law, term), Obstacle.INFINITE)
     if isinstance(term, str):
@@ -44,6 +47,11 @@ def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -
     origin = np.zeros((1, integrand.dimension))
     values = np.array([integrand.function(replicate)(origin)[0] for replicate in range(REPLICATES)])
     return Mean(values, None if np.isfinite(values).all() else Obstacle.UNDEFINED)
+
+
+def _is_only_named(term: Tree) -> bool:
+    """Whether it is a Python observable of which a store has kept the name."""
+    return isinstance(term, tuple) and isinstance(term[1], StoredFunction)
 
 
 def fields_read(tree: Tree) -> list[str]:
@@ -85,7 +93,7 @@ def tail_index(law: Gaussian, tree: Tree) -> float:
     """The k with which the observable's tail falls like x^(-1/k). From 1/2 it has no variance."""
     indices = [0.0]
     for term in linear_terms(tree):
-        if _EXPONENTIAL & operations(term):
+        if _EXPONENTIAL & operations(term) and not _is_only_named(term):
             integrand = integrand_of(law, term, 64, 16, 0)
             if integrand.dimension:
                 indices.append(float(Rays(integrand).tail_indices.max()))

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..formula import operations
+from ..formulas.trees import operations
 from ..kernel.observe import observer, values_of
 from ..model import Model
 from ..observables import Observables
-from ..reference import observe
+from ..plain import observe
 from .integrands import random_rule
 
 RULES = 16
@@ -20,16 +20,16 @@ def integral_gaps(model: Model, states: Floats) -> Floats:
     `states` are (state, 2N) coefficients. State i gets the random grid number i % RULES, so each of
     those groups is an independent sample, of the grid as well.
     """
-    region, trees = model.equation.region, model.observables.trees
+    domain, trees = model.domain, model.observables.trees
     columns = [i for i, tree in enumerate(trees) if "integral" in operations(tree)]
     gaps = np.zeros((len(states), len(trees)))
     if not columns:
         return gaps
     chosen = Observables(tuple(map(str, columns)), tuple(trees[i] for i in columns))
-    basis = region.basis(states.shape[1] // 2)
-    coarse = values_of(observer(chosen, basis, region.dimension, model.oversampling), states)
+    basis = domain.basis(states.shape[1] // 2)
+    coarse = values_of(observer(chosen, basis, domain.dimension, model.oversampling), states)
     for rule in range(min(RULES, len(states))):
         u, v = np.split(states[rule::RULES], 2, axis=1)
-        fine = observe(chosen, basis, random_rule(region, _POINTS, (0, rule)), u, v)
+        fine = observe(chosen, basis, random_rule(domain, _POINTS, (0, rule)), u, v)
         gaps[rule::RULES, columns] = coarse[rule::RULES] - fine
     return gaps

@@ -32,13 +32,13 @@ class Weyl:
     boundary: float = 0.0
 
     @classmethod
-    def of(cls, region: Domain, eigenvalues: Floats | None = None, skew: float = 0) -> "Weyl":
+    def of(cls, domain: Domain, eigenvalues: Floats | None = None, skew: float = 0) -> "Weyl":
         """The boundary's term is fitted to the upper half of `eigenvalues`, if there are any.
 
         It is then lowered by `skew` times their scatter about the law.
         """
-        d = region.dimension
-        bulk = _UNIT_BALL[d] * region.volume / (2 * math.pi) ** d
+        d = domain.dimension
+        bulk = _UNIT_BALL[d] * domain.volume / (2 * math.pi) ** d
         if eigenvalues is None:
             return cls(d, bulk)
         frequencies, below = np.sqrt(eigenvalues), np.arange(len(eigenvalues)) + 0.5
@@ -67,7 +67,7 @@ class Spectrum:
     Beyond LISTED, q_k is sampled in each octave of k up to 2^`octaves`, and then extrapolated.
     """
 
-    region: Domain
+    domain: Domain
     noise: Noise
     known: int
     octaves: int = 36
@@ -76,14 +76,14 @@ class Spectrum:
 
     @cached_property
     def basis(self) -> Basis:
-        return self.region.basis(self.known)
+        return self.domain.basis(self.known)
 
     @cached_property
     def weyl(self) -> Weyl:
         eigenvalues = self.basis.eigenvalues
-        if isinstance(self.region, Mesh):  # its later ones are too large
-            eigenvalues = eigenvalues[: max(self.region.resolved_modes(), 8)]
-        return Weyl.of(self.region, eigenvalues, self.skew)
+        if isinstance(self.domain, Mesh):  # its later ones are too large
+            eigenvalues = eigenvalues[: max(self.domain.resolved_modes(), 8)]
+        return Weyl.of(self.domain, eigenvalues, self.skew)
 
     def first(self, modes: int) -> tuple[Floats, Floats]:
         """The first eigenvalues, and their q_k."""

@@ -5,11 +5,12 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
-from ..formula import Tree
+from ..formulas.trees import Tree
 from ..model import Linearization, Model
+from ..stepping import Scheme
+from .continuum import FIRST_KNOWN, Continuum, most_known
 from .control import law_of, linear_scheme
 from .gaussian import Gaussian
-from .limit import FIRST_KNOWN, Limits, most_known
 from .linear import LinearScheme
 from .linearization import CONTINUOUS, Linearizer, Step
 from .means import tail_index
@@ -27,16 +28,16 @@ class StandIn:
 
     def __init__(self, model: Model, overall: Linearization, *, fixed: bool = False) -> None:
         self.model, self.overall, self.fixed = model, overall, fixed
-        self.region = model.equation.region
+        self.domain = model.domain
         self.spectrum = Spectrum(
-            self.region, model.noise, min(FIRST_KNOWN, most_known(self.region))
+            self.domain, model.noise, min(FIRST_KNOWN, most_known(self.domain))
         )
         self._linearizer = Linearizer(model.equation, self.spectrum)
         self._found: dict[tuple[int | None, Step], Linearization] = {}
 
     def use(self, model: Model) -> None:
         """Go on with the same model on a mesh that has gained eigenpairs."""
-        self.model, self.region = model, model.equation.region
+        self.model, self.domain = model, model.domain
 
     def linearization(self, modes: int | None, step: Step = CONTINUOUS) -> Linearization:
         """With None, for N = ∞."""
@@ -44,7 +45,7 @@ class StandIn:
             return self.overall
         if (modes, step) not in self._found:
             found = self._linearizer.at(modes, step)
-            settles = math.isfinite(found.relaxation_time(self.region.first_eigenvalue))
+            settles = math.isfinite(found.relaxation_time(self.domain.first_eigenvalue))
             self._found[modes, step] = found if settles else self.overall
         return self._found[modes, step]
 
@@ -62,8 +63,8 @@ class StandIn:
                 return field
         return None
 
-    def scheme(self, modes: int, tau: Fraction, scheme_name: str | None = None) -> LinearScheme:
-        model = replace(self.model, scheme_name=scheme_name or self.model.scheme_name)
+    def scheme(self, modes: int, tau: Fraction, scheme: Scheme | None = None) -> LinearScheme:
+        model = replace(self.model, scheme=scheme or self.model.scheme)
         equation = model.equation
         if equation.f.slope is None or equation.g.slope is None:
             implicitness = model.scheme.implicitness
@@ -77,14 +78,14 @@ class StandIn:
 
     def continuous(self, modes: int, oversampling: float | None = None) -> Gaussian:
         """The law of N modes in continuous time."""
-        basis = self.region.basis(modes)
+        basis = self.domain.basis(modes)
         variances = self.model.noise.variances(basis.eigenvalues)
         covariance = self.linearization(modes).covariance(basis.eigenvalues, variances)
-        return Gaussian(self.region, basis, covariance, oversampling)
+        return Gaussian(self.domain, basis, covariance, oversampling)
 
     @cached_property
-    def limits(self) -> Limits:
-        return Limits(self.region, self.model.noise, self.linearization(None))
+    def continuum(self) -> Continuum:
+        return Continuum(self.domain, self.model.noise, self.linearization(None))
 
     def has_heavy_tail(self, tree: Tree, modes: int) -> bool:
         """Whether it has no variance, under the weaker of the friction nearby and that far out."""

@@ -53,7 +53,7 @@ class Tail:
         """Eigenvalues in narrow bins, and the noise per unit volume that the taper leaves there."""
         spectrum = self.spectrum
         eigenvalues, variances = map(np.append, self._smooth, spectrum.sampled)
-        density = spectrum.weyl.bulk_density(eigenvalues) / spectrum.region.volume
+        density = spectrum.weyl.bulk_density(eigenvalues) / spectrum.domain.volume
         noise = variances * density * (1 - self.taper(eigenvalues))
         bins = (_BINS_PER_E_FOLD / 2 * np.log(eigenvalues / eigenvalues[0])).astype(int)
         totals, moments = np.bincount(bins, noise), np.bincount(bins, noise * eigenvalues)
@@ -66,24 +66,24 @@ class Tail:
         eigenvalues, noise = self._waves
         phase = np.multiply.outer(distances, np.sqrt(eigenvalues))
         spherical_mean = {1: np.cos, 2: j0, 3: lambda x: np.sinc(x / np.pi)}
-        waves = spherical_mean[self.spectrum.region.dimension](phase)
+        waves = spherical_mean[self.spectrum.domain.dimension](phase)
         waves *= np.exp(-((phase / _RESOLVED_PHASE) ** 4))
         weight = self.linearization.weight(field)
         covariance = waves @ (noise * weight(eigenvalues))
-        rest = self.spectrum.remainder(weight) / self.spectrum.region.volume
+        rest = self.spectrum.remainder(weight) / self.spectrum.domain.volume
         return np.asarray(self.inflation * np.where(distances == 0, covariance + rest, covariance))
 
     def covariance(self, field: str, points: Floats) -> Floats:
         """Between a few points. The nearest boundary acts as a mirror."""
         apart = np.linalg.norm(points[:, None] - points, axis=2)
-        depths = self.spectrum.region.depth(points)
+        depths = self.spectrum.domain.depth(points)
         mirrored = np.sqrt(apart**2 + 4 * np.outer(depths, depths))
         return self._in_free_space(field, apart) - self._in_free_space(field, mirrored)
 
     @cached_property
     def _by_depth(self) -> dict[str, Floats]:
         """A table of depths, with each field's variance there."""
-        deepest = np.ptp(self.spectrum.region.bounds, axis=0).min() / 2
+        deepest = np.ptp(self.spectrum.domain.bounds, axis=0).min() / 2
         table = {"depth": np.append(0, deepest * np.geomspace(1e-4, 1, 160))}
         for field in "uv":
             free = self._in_free_space(field, 2 * table["depth"])
@@ -92,7 +92,7 @@ class Tail:
 
     def variance(self, field: str, points: Floats) -> Floats:
         """The diagonal of `covariance`, for many points."""
-        depths, table = self.spectrum.region.depth(points), self._by_depth
+        depths, table = self.spectrum.domain.depth(points), self._by_depth
         return np.asarray(np.interp(depths, table["depth"], table[field]))
 
     def roughness(self, field: str) -> float:
@@ -100,7 +100,7 @@ class Tail:
         (eigenvalues, variances), known = self._smooth, self.spectrum.known
         weights = self.linearization.variance(field, eigenvalues[1:-1])
         # At a step, the law is off by about as many modes as share a frequency.
-        crowd = np.arange(2.0, LISTED) ** (1 - 1 / self.spectrum.region.dimension)
+        crowd = np.arange(2.0, LISTED) ** (1 - 1 / self.spectrum.domain.dimension)
         steps = np.abs(np.diff(variances, 2)) * crowd * weights
         smooth = 6 / np.arange(2.0, LISTED) * weights * variances[1:-1]
         total = self.spectrum.beyond(known // 2, self.linearization.weight(field))

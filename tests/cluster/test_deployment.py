@@ -12,6 +12,7 @@ import psutil
 import pytest
 from faults import all_gone
 from helpers import (
+    ENDLESS,
     ROOT,
     assert_same_bits,
     call,
@@ -144,11 +145,12 @@ def test_deployments_run_and_can_be_cancelled_and_resumed(
     )
     assert (status, "refused the credentials" in err) == (1, True)
     assert finish(start(*command))[0] == 0
-    driver = start("run", path, "--store", tmp_path / "stopped.zarr", "--workers", 1)
+    endless = study_file(tmp_path, "endless.toml", **ENDLESS)
+    driver = start("run", endless, "--store", tmp_path / "stopped.zarr", "--workers", 1)
     wait_for(lambda: receipts(tmp_path / "stopped.zarr"))
     call(*PREFECT, "flow-run", "cancel", stopped := latest())
     assert "cancelled in Prefect" in finish(driver)[2]
-    assert final(stopped) == ("night", "Cancelled")
+    assert final(stopped) == ("endless", "Cancelled")
     told = "".join(api.post(f"/{kind}/filter").text for kind in ("flow_runs", "artifacts", "logs"))
     assert "small.zarr" in told
     assert os.environ["PREFECT_API_AUTH_STRING"].split(":")[1] not in told

@@ -9,7 +9,17 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, assert_same_bits, call, finish, receipts, start, study_file, wait_for
+from helpers import (
+    ENDLESS,
+    ROOT,
+    assert_same_bits,
+    call,
+    finish,
+    receipts,
+    start,
+    study_file,
+    wait_for,
+)
 
 pytestmark = pytest.mark.cluster
 
@@ -92,9 +102,9 @@ def test_a_study_survives_the_cancelling_of_its_jobs(slurm, long_study, tmp_path
     wait_for(lambda: not jobs())
 
 
-def test_ctrl_c_cancels_the_jobs(slurm, long_study, tmp_path):
+def test_ctrl_c_cancels_the_jobs(slurm, tmp_path):
     flags = "--cluster", cluster_file(tmp_path), "--no-prefect"
-    driver = start("run", long_study[0], "--store", "s", *flags, cwd=tmp_path)
+    driver = start("run", study_file(tmp_path, **ENDLESS), "--store", "s", *flags, cwd=tmp_path)
     wait_for(lambda: receipts(tmp_path / "s"))
     driver.send_signal(signal.SIGINT)
     assert finish(driver)[0] == 130

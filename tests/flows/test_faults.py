@@ -6,13 +6,9 @@ import signal
 import faults
 import psutil
 import pytest
-from helpers import HERE, finish, receipts, start, study_file, wait_for
+from helpers import ENDLESS, HERE, finish, receipts, start, study_file, wait_for
 
 FLAGS = ["--workers", "2", "--no-prefect"]
-ENDLESS = {
-    "sweep": {"modes": [1, 256], "tau": "2^-10", "seeds": 8},
-    "time": {"end": 4000, "record_every": 2},
-}
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +28,7 @@ def folder(tmp_path_factory):
 def test_after_kill_9_the_store_ends_with_the_same_bytes(
     folder, flags, stage, phase, delay, victim
 ):
-    assert faults.trial(folder, flags, stage, phase, delay, victim)
+    assert faults.trial(folder, flags, stage, phase, delay, victim) > 100
 
 
 @pytest.mark.parametrize(("flags", "number"), [(HERE, signal.SIGTERM), (FLAGS, signal.SIGINT)])

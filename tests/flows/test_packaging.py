@@ -1,14 +1,17 @@
 """Installed from a wheel or from git, beside a user's own solver.py."""
 
 import os
+import re
 import shutil
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
 import pytest
 from helpers import HERE, ROOT, call
+from packaging.requirements import Requirement
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
@@ -60,3 +63,13 @@ def test_an_installed_copy_runs(tmp_path, source):
         environment / "bin/ergowave", "run", "study.toml", "--store", "s.zarr", *HERE, **options
     )
     assert (work / "s-report.html").exists()
+
+
+def test_no_minor_release_of_numba_is_admitted_before_it_is_tested():
+    required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    (admitted,) = (r.specifier for r in map(Requirement, required) if r.name == "numba")
+    major, minor = re.search(
+        r"^numba==(\d+)\.(\d+)", (ROOT / "constraints.txt").read_text(), re.M
+    ).groups()
+    assert f"{major}.{minor}" in admitted
+    assert f"{major}.{int(minor) + 1}" not in admitted

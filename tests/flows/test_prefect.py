@@ -1,14 +1,13 @@
 """With a real Prefect server, which each run starts for itself."""
 
 import os
-import signal
 import sqlite3
 import subprocess
 import sys
 from pathlib import Path
 
 import psutil
-from faults import all_gone
+from faults import all_gone, held_open
 from helpers import assert_same_bits, finish, receipts, start, study_file, wait_for
 
 from ergowave.pipeline import run
@@ -32,22 +31,21 @@ def tasks_of(name):
 
 def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp_path):
     path, store = study_file(tmp_path, "night {1}.toml", **LONG), tmp_path / "s.zarr"
-    driver = start("run", path, "--store", store, "--workers", 2)
-    wait_for(lambda: receipts(store))
-    family = psutil.Process(driver.pid).children(recursive=True)
-    listening = [
-        c
-        for p in [psutil.Process(driver.pid), *family]
-        for c in p.net_connections()
-        if c.status == "LISTEN"
-    ]
-    assert {connection.laddr.ip for connection in listening} == {"127.0.0.1"}
-    server = next(process for process in family if "serve.py" in " ".join(process.cmdline()))
-    assert server.environ()["PREFECT_SERVER_ANALYTICS_ENABLED"] == "false"
-    driver.kill()
+    with held_open(store):
+        driver = start("run", path, "--store", store, "--workers", 2)
+        wait_for(lambda: receipts(store))
+        family = psutil.Process(driver.pid).children(recursive=True)
+        sockets = [c for p in [psutil.Process(driver.pid), *family] for c in p.net_connections()]
+        server = next(p for p in family if "server_process.py" in " ".join(p.cmdline()))
+        environment = server.environ()
+        driver.kill()
     finish(driver)
+    assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {"127.0.0.1"}
+    assert environment["PREFECT_SERVER_ANALYTICS_ENABLED"] == "false"
     wait_for(lambda: all_gone(family))
 
+    # With one more N, so that there is work for it however late the kill came.
+    study_file(tmp_path, path.name, **LONG | {"sweep": LONG["sweep"] | {"modes": [8, 16, 32]}})
     status, out, err = finish(start("run", path, "--store", store, "--workers", 2))
     assert (status, "Wasserstein" in out) == (0, True)
     assert all(
@@ -56,7 +54,7 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
     states = ask("SELECT state_name FROM flow_run WHERE name = 'night {1}' ORDER BY created")
     assert states == [("Crashed",), ("Completed",)]
     assert "Running" not in tasks_of("night {1}").values()
-    assert tasks_of("night {1}")["N=16 tau=1/128 seeds 0-63"] == "Completed"
+    assert tasks_of("night {1}")["N=8 tau=1/128 seeds 0-63"] == "Completed"
     keys = {key for (key,) in ask("SELECT key FROM artifact")}
     assert {
         f"ergowave-{key}"
@@ -66,10 +64,11 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
 
 def test_a_run_outlives_its_prefect_server(tmp_path):
     path, store = study_file(tmp_path, **LONG), tmp_path / "s.zarr"
-    driver = start("run", path, "--store", store, "--workers", 2, "--no-analysis")
-    wait_for(lambda: receipts(store))
-    family = psutil.Process(driver.pid).children(recursive=True)
-    next(p for p in family if "serve.py" in " ".join(p.cmdline())).send_signal(signal.SIGKILL)
+    with held_open(store):
+        driver = start("run", path, "--store", store, "--workers", 2)
+        wait_for(lambda: receipts(store))
+        family = psutil.Process(driver.pid).children(recursive=True)
+        next(p for p in family if "server_process.py" in " ".join(p.cmdline())).kill()
     status, _, err = finish(driver)
     assert status == 0, err
     assert "goes on without it" in err

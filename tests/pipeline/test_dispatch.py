@@ -6,7 +6,7 @@ from ergowave.pipeline.errors import WorkerLostError
 from ergowave.pipeline.execution.dispatch import dispatch
 from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.listener import Listener
-from ergowave.pipeline.plan import Batch, Tile
+from ergowave.pipeline.planning.batches import Batch, Tile
 
 
 class Rounds(Executor):

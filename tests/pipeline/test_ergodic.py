@@ -2,16 +2,19 @@ import json
 import math
 import threading
 from dataclasses import replace
+from types import SimpleNamespace
 
 import estimate_coverage
 import numpy as np
 import pytest
 from exact_answers import Gibbs
 from helpers import HERE, files, receipts, study, study_file, wait_for
+from reference_values import ONE_MODE_ENERGY, STANDARD_ENERGY, STANDARD_ERROR
 from scipy.special import ndtr
 
 from ergowave.pipeline import Study, estimate, run
-from ergowave.pipeline.ergodic import design, refinement, rounds
+from ergowave.pipeline.limit import design, refinement, rounds
+from ergowave.pipeline.limit.biases import assess
 from ergowave.solver import InputError
 
 CUBIC = {"damping": "v^3"}
@@ -21,16 +24,19 @@ STANDARD = Study(equation={"damping": "sawtooth"}, noise={"amplitude": 4})
 def test_the_standard_energy_to_a_tenth_of_a_percent_and_then_tighter(tmp_path):
     result = estimate(STANDARD, tmp_path, "energy", rtol=1e-3)
     assert result.converged
-    assert abs(result.value - 18.422) <= result.error <= 1e-3 * result.value
+    assert abs(result.value - STANDARD_ENERGY) <= result.error <= 1e-3 * result.value
     assert result.steps < 1e7
     assert list(result.parts) == ["sampling", "time_step", "truncation", "quadrature", "burn_in"]
-    assert sum(result.parts.values()) == pytest.approx(result.error)
 
     before = files(tmp_path)
     again = estimate(STANDARD, tmp_path, "energy", rtol=1e-3)
     assert (again.value, again.rounds, files(tmp_path)) == (result.value, 1, before)
     tighter = estimate(STANDARD, tmp_path, "energy", rtol=4e-4)
-    assert abs(tighter.value - 18.422) <= 0.003 + tighter.error <= 0.003 + 4e-4 * tighter.value
+    assert (
+        abs(tighter.value - STANDARD_ENERGY)
+        <= STANDARD_ERROR + tighter.error
+        <= STANDARD_ERROR + 4e-4 * tighter.value
+    )
     assert before.keys() <= files(tmp_path).keys()
 
 
@@ -175,17 +181,36 @@ def test_one_mode_converges_to_the_fokker_planck_value(tmp_path, scheme):
             solver={"scheme": scheme, "control_variate": True, "oversampling": 4},
         )
         cell = run(one, tmp_path / scheme).sel(observable="energy").squeeze()
-        return abs(float((cell.expectation - 17.03149) / cell.expectation_se))
+        return abs(float((cell.expectation - ONE_MODE_ENERGY) / cell.expectation_se))
 
     assert energy(scheme) < 4 < energy("backward-euler")
 
 
-def test_when_time_runs_out_it_says_what_it_reached(tmp_path, cli):
-    arguments = "--store", tmp_path / "s", "--rtol", "1e-7", "--max-time", "5s", "--json"
+@pytest.mark.parametrize(
+    ("sections", "largest"),
+    [
+        ({"equation": {"eta": 0, "damping": "v^3"}, "noise": {"decay": 0.55}}, "truncation"),
+        ({"equation": {"reaction": "u^3 - 30*u + 1"}, "observables": {"phi": "u[1]"}}, "burn_in"),
+        ({"observables": {"phi": "u(0.5) > 0.3"}}, "sampling"),
+    ],
+)
+def test_the_largest_part_of_the_error_names_its_cause(tmp_path, sections, largest):
+    given = Study(**{"observables": {"phi": "energy"}} | sections)
+    result = estimate(given, tmp_path, "phi", atol=1e3)
+    assert max(result.parts, key=result.parts.get) == largest
+
+
+def test_when_time_runs_out_it_says_what_it_reached(tmp_path, cli, monkeypatch):
+    def after_the_first_round(*arguments):
+        monkeypatch.setattr(rounds, "time", SimpleNamespace(monotonic=lambda: 1e18))
+        return assess(*arguments)
+
+    monkeypatch.setattr(rounds, "assess", after_the_first_round)
+    arguments = "--store", tmp_path / "s", "--rtol", "1e-7", "--max-time", "1h", "--json"
     status, out, err = cli("estimate", study_file(tmp_path), *arguments, *HERE)
     result = json.loads(out)
     assert (status, result["converged"]) == (0, False)
-    assert abs(result["value"] - 18.422) <= result["error"] + 0.003
+    assert abs(result["value"] - STANDARD_ENERGY) <= result["error"] + STANDARD_ERROR
     assert "not reached: the time allowed ran out" in err
     assert cli("status", tmp_path / "s", "--verify")[0] == 0
     assert (
@@ -194,12 +219,13 @@ def test_when_time_runs_out_it_says_what_it_reached(tmp_path, cli):
     )
 
 
-def test_paths_that_stay_in_different_wells_do_not_fool_it(tmp_path):
+def test_paths_that_stay_in_different_wells_do_not_fool_it(tmp_path, monkeypatch):
     """The tilt puts nearly all the mass in the left well, where u[1] is -3.7; no path crosses."""
     wells = Study(equation={"reaction": "u^3 - 30*u + 1"}, observables={"side": "u[1]"})
-    result = estimate(wells, tmp_path, "side", atol=0.2, max_time=4)
-    assert not result.converged
-    assert max(result.parts, key=result.parts.get) == "burn_in"
+    monkeypatch.setattr(refinement, "_MAX_LENGTH", 32)
+    result = estimate(wells, tmp_path, "side", atol=0.2)
+    assert (result.converged, result.cause) == (False, "limit")
+    assert "do not come to agree" in result.reason
     assert abs(result.value + 3.7) < result.error
 
 

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 import xarray as xr
 from helpers import study
+from reference_values import COARSE_ENERGY
 
-from ergowave.pipeline import ensemble, open_estimates, open_paths, run
+from ergowave.pipeline import open_estimates, open_paths, run
 from ergowave.pipeline.analysis import reduction
 from ergowave.pipeline.analysis.results import reason
+from ergowave.pipeline.planning import tiling
 
 LINEAR = {"damping": "0"}
 
@@ -105,7 +107,12 @@ def test_the_bracket_is_tight_and_rises_with_p(linear):
     lower, upper = (
         linear[f"wasserstein_{side}"].values.reshape(4, -1)[:, :-1] for side in ("lower", "upper")
     )
-    assert (lower <= upper).all()
+    # W_p grows with p, so the exact W_2 lies between the bounds for smaller and for larger p.
+    exact = linear.exact_wasserstein
+    assert (
+        (linear.wasserstein_lower - 4 * linear.wasserstein_lower_se <= exact).sel(p=[1, 1.5]).all()
+    )
+    assert (linear.wasserstein_upper.sel(p=4) >= exact).all()
     assert (upper < 1.7 * lower).all()
     assert (np.diff(upper, axis=0) > 0).all()
 
@@ -135,7 +142,7 @@ def test_rates_and_exponents_of_the_linear_equation(linear):
 def test_estimates_do_not_depend_on_tiles_or_tasks(tmp_path, monkeypatch):
     small = study(sweep={"seeds": 40}, contraction={"u": "x"}, time={"end": 16})
     expected = run(small, tmp_path / "a").load()
-    monkeypatch.setattr(ensemble, "TILE_BYTES", 10_000)
+    monkeypatch.setattr(tiling, "TILE_BYTES", 10_000)
     monkeypatch.setattr(reduction, "_BYTES_PER_TASK", 1)
     xr.testing.assert_allclose(run(small, tmp_path / "b"), expected, rtol=1e-6, atol=1e-9)
 
@@ -151,9 +158,8 @@ def test_error_bars_are_calibrated(kind):
             and abs(np.log(z.std(ddof=1))) < 4 / (2 * repeats) ** 0.5
         )
 
-    for z in calibration.collect(kind, repeats).values():
-        assert calibrated(z)
-        assert not calibrated(2.5 * z)
+    for name, z in calibration.collect(kind, repeats).items():
+        assert calibrated(z) == (name not in calibration.MISTAKES), name
 
 
 def test_one_long_path_agrees_with_emcee_and_with_the_closed_form(tmp_path):
@@ -196,5 +202,5 @@ def test_the_control_variate_narrows_error_bars_without_bias(tmp_path):
     gain = (plain.expectation_se / controlled.expectation_se).sel(observable=["energy", "bump"])
     assert (gain > 10).all()
     energy = controlled.sel(observable="energy", modes=8, tau=1 / 16)
-    assert within(energy, "expectation", 10.5118)
+    assert within(energy, "expectation", COARSE_ENERGY)
     assert not within(energy, "expectation", 10.55)

@@ -14,8 +14,8 @@ from ergowave.pipeline.analysis.results import cause, student_factor
 from ergowave.pipeline.check import check
 from ergowave.pipeline.report.table import Measured
 from ergowave.pipeline.report.verdicts import Claim, Verdict, judge, verdicts
+from ergowave.pipeline.store.formats import read_manifest
 from ergowave.pipeline.store.location import Location
-from ergowave.pipeline.store.manifest import read_manifest
 from ergowave.solver import InputError
 
 MIDPOINT = {"scheme": "midpoint"}

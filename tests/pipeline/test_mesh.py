@@ -10,7 +10,7 @@ from helpers import assert_same_bits, study, study_file, write_mesh
 from scipy.special import jn_zeros
 
 from ergowave.pipeline import Study, estimate, on_grid, open_paths, run, write_report
-from ergowave.pipeline.study.region import read_mesh
+from ergowave.pipeline.study.domain import read_mesh
 from ergowave.solver import InputError
 
 

@@ -5,8 +5,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ergowave.pipeline.ensemble import TILE_BYTES, Ensemble, tiled
-from ergowave.pipeline.plan import plan
+from ergowave.pipeline.planning.batches import plan
+from ergowave.pipeline.planning.ensemble import Ensemble
+from ergowave.pipeline.planning.tiling import TILE_BYTES, tiled
 
 BASE = Ensemble(
     "main", 4, Fraction(1, 8), 1, 1, 8, 1, observables=7, controlled=False, trace=1, seconds=1e-5

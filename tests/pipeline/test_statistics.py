@@ -95,6 +95,24 @@ def test_orders_are_not_bent_by_the_reference_or_by_an_uneven_ladder(rng, power)
     )
 
 
+def test_the_error_of_an_order_is_calibrated_under_noise(rng):
+    """Each of 32 seeds has its own factor, which all levels share, and its own noise in each."""
+    h, repeats, fits = 0.5 ** np.arange(5), 200, []
+    for _ in range(repeats):
+        shared, own = rng.lognormal(0, 0.5, (32, 1)), 1 + 0.3 * rng.normal(size=(32, 4))
+        by_seed = (shared * own * -np.diff(h**0.75))[:, None]
+        sample = Sample(by_seed, np.ones((32, 1)), Scope(0, 1, 1, 1.0, 32, 1.0))
+        fits.append(orders.ladder(h, sample.replicas()))
+
+    def covered(order):
+        return np.mean([abs(fit.value - order) <= 2.04 * fit.error for fit in fits])
+
+    values = np.array([fit.value for fit in fits])
+    assert abs(values.mean() - 0.75) < 4 * values.std() / repeats**0.5
+    assert covered(0.75) > 0.95 - 3 * (0.95 * 0.05 / repeats) ** 0.5
+    assert covered(0.5) < 0.5
+
+
 def test_points_lost_in_noise_are_left_out(rng):
     h = 0.5 ** np.arange(6)
     order = orders.ladder(h, replicas(np.array([4, 1, 0.25, -0.02, 0.03]), 0.02, rng))

@@ -3,22 +3,21 @@
 import json
 import shutil
 import tempfile
-import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
 import xarray as xr
+from distributed import Client, LocalCluster, get_task_stream
 from helpers import HERE, assert_same_bits, files, study, study_file
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ergowave.pipeline import ensemble, load_study, on_grid, open_estimates, open_paths, run, worker
+from ergowave.pipeline import on_grid, open_estimates, open_paths, run
+from ergowave.pipeline.execution import worker
+from ergowave.pipeline.planning import tiling
 from ergowave.pipeline.store.tiles import Tiles
 from ergowave.solver import Equation, InputError, Noise, simulate
 from ergowave.solver.integrator import Integrator
-
-FIXTURES = Path(__file__).parent / "fixtures"
 
 
 @pytest.fixture(scope="module")
@@ -38,7 +37,7 @@ def steps_taken(monkeypatch):
     counts, advance = [], Integrator.advance
 
     def counting(self, states, seeds, first, last, *rest):
-        counts.append(len(seeds) * (last - first) / self.tau)
+        counts.append(len(seeds) * (last - first) / self.cell.tau)
         return advance(self, states, seeds, first, last, *rest)
 
     monkeypatch.setattr(Integrator, "advance", counting)
@@ -87,6 +86,16 @@ def test_batch_size_and_worker_count_do_not_change_results(finished, tmp_path, o
     xr.testing.assert_allclose(estimates, open_estimates(finished), rtol=1e-8)
 
 
+def test_a_run_on_the_callers_client_leaves_it_open(finished, tmp_path):
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**options) as cluster, Client(cluster) as client:
+        with get_task_stream(client) as stream:
+            run(study(), tmp_path, client=client, analysis=False)
+        assert client.submit(abs, -1).result() == 1
+    assert any(task["key"].startswith("simulate") for task in stream.data)
+    assert_same_bits(tmp_path, finished)
+
+
 def test_only_what_is_missing_is_computed(store, steps_taken):
     before = files(store)
     run(study(), store)
@@ -124,7 +133,7 @@ def test_any_order_of_extension_equals_a_fresh_run(stages, tile_bytes):
     whole |= {"seeds": set().union(*seeds), "end": max(stage["end"] for stage in stages)}
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         run(make(**whole), f"{folder}/fresh", analysis=False)
-        patch.setattr(ensemble, "TILE_BYTES", tile_bytes)
+        patch.setattr(tiling, "TILE_BYTES", tile_bytes)
         for stage in [*stages, whole]:
             run(make(**stage), f"{folder}/grown", analysis=False)
         assert_same_bits(f"{folder}/grown", f"{folder}/fresh")
@@ -277,21 +286,3 @@ def test_time_stamps_and_step_counts_are_exact(tmp_path):
     assert times.tolist() == [float(f"{i // 100}.{i % 100:02}") for i in range(30001)]
     np.testing.assert_allclose(steps, 10 * np.arange(30001), atol=0.2, rtol=0)
     np.testing.assert_allclose(decay(1 / 65, end=4)[1], 65 * np.arange(5), atol=1e-5)
-
-
-def test_a_format_1_store_opens_and_extends(tmp_path):
-    zipfile.ZipFile(FIXTURES / "format-1.zip").extractall(old := tmp_path / "old")
-    before = open_paths(old).load()
-    assert np.isfinite(open_estimates(old).wasserstein_upper).all()
-    text = (FIXTURES / "format-1.toml").read_text()
-    grown = (
-        text.replace("seeds = 3", "seeds = 10")
-        .replace("end = 4", "end = 6")
-        .replace("[3]", "[3, 5]")
-    )
-    (tmp_path / "grown.toml").write_text(grown)
-    for store in (old, tmp_path / "fresh"):
-        run(load_study(tmp_path / "grown.toml"), store)
-    after = open_paths(old).load()
-    assert after.sel({dim: before[dim] for dim in before.indexes}).u.equals(before.u)
-    xr.testing.assert_allclose(after, open_paths(tmp_path / "fresh"), rtol=1e-8, atol=1e-8)

@@ -1,10 +1,12 @@
 import codecs
 from fractions import Fraction
+from typing import Annotated
 
 import pytest
 from helpers import HERE, study_file
 
 from ergowave.pipeline import Study, load_study
+from ergowave.pipeline.study import schema
 from ergowave.pipeline.study.compare import differences
 from ergowave.pipeline.study.file import study_from_text, template
 
@@ -188,3 +190,17 @@ def test_a_study_is_frozen_and_exact():
     assert (study.sweep.tau, study.sweep.seeds) == ((Fraction(1, 10),), (2, 9))
     with pytest.raises(ValueError, match="frozen"):
         study.name = "other"
+
+
+def test_a_new_key_must_match_on_extension_unless_it_is_marked():
+    class Solver(schema.SolverSection):
+        stages: int = 1
+        colour: Annotated[str, schema.MAY_CHANGE] = "red"
+
+    class Later(schema.Study):
+        solver: Solver = Solver()
+
+    changed = Later(solver={"stages": 2, "colour": "blue"}, name="other", analysis={"p": 3})
+    assert differences(Later(), changed, (1, 1), 4) == [
+        "solver.stages is 1 in the store, but 2 in this study"
+    ]

@@ -1,4 +1,5 @@
 import pytest
+from helpers import model_of
 
 from ergowave.solver import Equation, Noise
 from ergowave.solver.theory.assumptions import assess
@@ -6,7 +7,8 @@ from ergowave.solver.theory.assumptions import assess
 
 def verdicts(equation, noise):
     return "".join(
-        {"holds": "+", "fails": "-", "undecided": "?"}[a.verdict] for a in assess(equation, noise)
+        {"holds": "+", "fails": "-", "undecided": "?"}[a.verdict]
+        for a in assess(model_of(equation, noise))
     )
 
 
@@ -36,7 +38,7 @@ def test_verdicts_on_dampings(damping, expected):
 
 
 def test_the_constants():
-    first, _, third, _ = assess(Equation(eta=2, damping="0.3*sin(v) + 0.5*v"), Noise())
+    first, _, third, _ = assess(model_of(Equation(eta=2, damping="0.3*sin(v) + 0.5*v"), Noise()))
     assert first.constants == pytest.approx({"a1": 0.5, "a2": 0.2}, abs=1e-4)
     assert third.constants == pytest.approx({"sup|f'|": 0.8}, abs=1e-4)
     assert "contraction" in third.needed_for

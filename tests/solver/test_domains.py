@@ -3,14 +3,13 @@ from fractions import Fraction
 import numpy as np
 import pytest
 import skfem
-from helpers import standard_errors
+from helpers import model_of, standard_errors
 from scipy.special import jn_zeros
 
 from ergowave.solver import Ball, Disk, Equation, InputError, Noise, simulate
 from ergowave.solver.domains import Box, Mesh
-from ergowave.solver.function import Function
+from ergowave.solver.formulas.function import Function
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Model
 
 
 def meshed(mesh, modes=12):
@@ -142,9 +141,9 @@ def test_linear_stationary_moments(name):
 
 @pytest.mark.parametrize("name", DOMAINS)
 def test_a_nonlinear_run_keeps_the_energy_balance(name):
-    model = Model(Equation(DOMAINS[name](), damping="0.6*tanh(v)"), Noise(3, 2.6))
+    model = model_of(Equation(DOMAINS[name](), damping="0.6*tanh(v)"), Noise(3, 2.6))
     integrator, seeds = Integrator(model, 5, Fraction(1, 8), 8), range(64)
     states, _ = integrator.start(seeds, np.zeros(10))
     dissipation = integrator.advance(states, seeds, 0, 50)["diagnostic"][:, 10:, 0].mean(axis=1)
-    assert standard_errors(dissipation, integrator.variances.sum()) < 4
-    assert standard_errors(dissipation, 1.2 * integrator.variances.sum()) > 4
+    assert standard_errors(dissipation, integrator.cell.variances.sum()) < 4
+    assert standard_errors(dissipation, 1.2 * integrator.cell.variances.sum()) > 4

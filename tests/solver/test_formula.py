@@ -8,11 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ergowave.solver import InputError
-from ergowave.solver.exact import rational, show
-from ergowave.solver.formula import FUNCTIONS, evaluate, parse
-from ergowave.solver.function import Function
+from ergowave.solver.formulas.function import Function
+from ergowave.solver.formulas.parsing import FUNCTIONS, parse
+from ergowave.solver.formulas.trees import evaluate
 from ergowave.solver.kernel import native
-from ergowave.solver.kernel.memory import Rows
+from ergowave.solver.kernel.simd.memory import Rows
+from ergowave.solver.times import rational, show
 
 
 def compiled(text, values):

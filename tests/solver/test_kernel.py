@@ -1,20 +1,25 @@
-"""The compiled path against its NumPy twin."""
+"""The compiled path against the plain method in NumPy."""
 
 import math
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 import pytest
 import scipy.fft
+from helpers import model_of
 
 from ergowave.solver import Ball, Disk, Equation, Noise, SimulationError, simulate
 from ergowave.solver.domains import Box
-from ergowave.solver.ensemble import initial_state
-from ergowave.solver.model import Model
-from ergowave.solver.reference import Reference, brownian_motion
+from ergowave.solver.integrator import Integrator
+from ergowave.solver.kernel.method import Kernel
+from ergowave.solver.model import Linearization, Model
+from ergowave.solver.plain import Plain, PlainSystem, brownian_motion
+from ergowave.solver.schemes import backward_euler
+from ergowave.solver.state import failures
 
 SEEDS = [3, 1, 4, 15, 9, 2, 6, 5, 35]
 
@@ -44,11 +49,11 @@ def worst_step(
         scheme=scheme,
         **options,
     )
-    twin = Reference(Model(equation, noise, scheme, **options), modes)
+    plain = PlainSystem(model_of(equation, noise, scheme, **options), modes)
     beta = np.array([brownian_motion(seeds, modes, n * tau) for n in range(steps + 1)])
     errors = []
     for n, dw in enumerate(np.diff(beta, axis=0) * noise.variances(paths.eigenvalues) ** 0.5):
-        _, expected = twin.model.scheme.twin(twin, paths.u[:, n], paths.v[:, n], dw, float(tau))
+        _, expected = plain.model.scheme.step(plain, paths.u[:, n], paths.v[:, n], dw, float(tau))
         size = np.linalg.norm(expected, axis=1) + np.linalg.norm(paths.v[:, n], axis=1) * (
             scheme == "midpoint"
         )
@@ -160,13 +165,61 @@ def test_observables_are_averaged_over_every_step(domain):
     own |= {"d": "exp(-Energy/20)", "e": lambda u, v: u[0] * np.abs(v).sum()}
     equation, tau = Equation(domain, damping="sawtooth"), Fraction(1, 8)
     paths = simulate(equation, Noise(4), modes=6, tau=tau, end=2, seeds=2, u="x", observables=own)
-    twin = Reference(Model(equation, Noise(4), extra_observables=own), 6)
-    u, v = twin.path([0, 1], initial_state(equation, twin.basis, "x", "0"), tau, 16)
-    values = np.stack([twin.observe(u[:, n], v[:, n]) for n in range(17)], axis=1)
+    model = model_of(equation, Noise(4), extra_observables=own)
+    plain = Integrator(model, 6, tau, steps=1, method=Plain)
+    states, first = plain.start([0, 1], model.initial_state(6, "x", "0"))
+    values = np.concatenate([first["value"], plain.advance(states, [0, 1], 0, 16)["value"]], axis=1)
     for i, name in enumerate(paths.value):
         np.testing.assert_allclose(paths.value[name], values[:, ::8, i], rtol=1e-7, atol=1e-9)
         means = np.stack([values[:, 0, i], values[:, 1:9, i].mean(1), values[:, 1:, i].mean(1)], 1)
         np.testing.assert_allclose(paths.average[name], means, rtol=1e-7, atol=1e-9)
+
+
+def by_both_methods(model, tau, start):
+    """For each: the last states, and all results, over two calls and with the noise delayed."""
+    for method in (Kernel, Plain):
+        integrator = Integrator(model, 5, tau, steps=4, stride=2, method=method)
+        states, first = integrator.start(SEEDS, model.initial_state(5, "x", start))
+        later = [integrator.advance(states, SEEDS, *ends, 3 * tau) for ends in ((0, 1), (1, 4))]
+        yield states, {name: np.hstack([first[name], *(r[name] for r in later)]) for name in first}
+
+
+@pytest.mark.parametrize("scheme", ["backward-euler", "midpoint", "exponential"])
+def test_the_two_methods_give_the_same_states_and_results(scheme):
+    equation = Equation(damping="0.5*tanh(v)", reaction="sin(u)")
+    model = model_of(equation, Noise(4), scheme, control=Linearization(1.2, 0.5))
+    (states, results), (expected_states, expected) = by_both_methods(model, Fraction(1, 10), "1")
+    np.testing.assert_allclose(states, expected_states, rtol=1e-7, atol=1e-8)
+    if scheme == "exponential":  # it meets the noise in mid-step, so only the mean is the same
+        results["diagnostic"][..., 0] = expected["diagnostic"][..., 0]
+    assert results.keys() == expected.keys()
+    for name in results:
+        np.testing.assert_allclose(results[name], expected[name], rtol=1e-6, atol=1e-7)
+
+
+def test_the_two_methods_end_a_path_at_the_same_step():
+    model, tau = model_of(Equation(damping="v^3"), Noise(4), "exponential"), Fraction(1, 4)
+    kernel, plain = (failures(states, SEEDS, tau) for states, _ in by_both_methods(model, tau, "2"))
+    assert 0 < len(kernel) <= len(SEEDS)
+    assert kernel == plain
+
+
+def test_a_scheme_that_is_passed_in_is_the_one_that_runs():
+    """One that no registry knows: two backward Euler steps of half the length, without noise."""
+
+    def halves(system, u, v, dw, tau):
+        return backward_euler.step(
+            system, *backward_euler.step(system, u, v, dw, tau / 2), dw, tau / 2
+        )
+
+    equation, scheme = Equation(damping="v^3"), replace(backward_euler.SCHEME, step=halves)
+    model = Model(equation, Noise(0), scheme)
+    integrator = Integrator(model, 3, Fraction(1, 4), steps=4, method=Plain)
+    states, _ = integrator.start([0], model.initial_state(3, "x", "0"))
+    expected = simulate(equation, Noise(0), modes=3, tau="1/8", end=1, u="x")
+    np.testing.assert_allclose(
+        integrator.advance(states, [0], 0, 1)["v"][0, 0], expected.v[0, 1], atol=1e-9
+    )
 
 
 def test_observables_of_a_known_state():

@@ -1,9 +1,10 @@
-"""Values computed elsewhere: closed forms, a Fokker-Planck solution and long Monte Carlo runs."""
+"""The solver against known values, and those values against their derivations."""
 
 from fractions import Fraction
 
 import numpy as np
 import pytest
+import reference_values
 from helpers import standard_errors
 
 from ergowave.solver import Equation, Noise, simulate
@@ -12,6 +13,7 @@ from ergowave.solver.schemes import scheme_named
 from ergowave.solver.theory.linear import LinearScheme, trace
 
 STANDARD = Noise(amplitude=4, decay=2)
+LINE, PLANE = [[1], [2], [3], [4]], [[1, 1], [2, 1], [1, 2], [3, 1]]
 NOISELESS = {
     "sawtooth": (
         Equation(damping="sawtooth"),
@@ -51,6 +53,29 @@ def test_noiseless_paths(case):
     equation, settings, u, v = NOISELESS[case]
     paths = simulate(equation, Noise(0), modes=4, end=1, **settings)
     np.testing.assert_allclose([paths.u[0, -1], paths.v[0, -1]], [u, v], rtol=0, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("case", "f", "waves", "u", "v", "steps"),
+    [
+        ("sawtooth", reference_values.sawtooth, LINE, [2, 0, 0, 0], [0, 5, 0, 0], 16),
+        ("stiff", lambda v: v**3, LINE, [0, 0, 0, 0], [100, 0, 0, 0], 2),
+        ("rectangle", lambda v: v**3, PLANE, [1, 0, 0, 0], [0, 3, 0, 0], 16),
+    ],
+)
+def test_the_noiseless_values_come_from_scipy(case, f, waves, u, v, steps):
+    """`u` and `v` are the heights of the sines at the start."""
+    equation, _, *expected = NOISELESS[case]
+    norm = np.sqrt(np.prod(np.array(equation.domain) / 2))
+    start = norm * np.array([u, v])
+    found = reference_values.noiseless_state(f, equation.domain, waves, *start, steps)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
+
+
+def test_the_energy_of_one_mode_comes_from_the_fokker_planck_equation():
+    for damping in (0.85, 0.94):  # the Gaussian that the expansion is about does not matter
+        found = reference_values.fokker_planck_energy(damping=damping)
+        assert found == pytest.approx(reference_values.ONE_MODE_ENERGY, abs=2e-5)
 
 
 @pytest.mark.parametrize(
@@ -94,8 +119,8 @@ def test_sawtooth_energy():
     control = LinearScheme(linear.scheme, linear.eigenvalues, linear.variances, 0.9, linear.tau)
     known = trace(control.covariance).sum()
     samples = energies(Equation(damping="sawtooth")) - energies(Equation(eta=0.9)) + known
-    error = np.hypot(samples.std(ddof=1) / 16, 0.0004)
-    assert abs(samples.mean() - 10.5118) < 4 * error
+    error = np.hypot(samples.std(ddof=1) / 16, reference_values.COARSE_ERROR)
+    assert abs(samples.mean() - reference_values.COARSE_ENERGY) < 4 * error
     assert abs(samples.mean() - known) > 4 * error
 
 

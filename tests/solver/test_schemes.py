@@ -2,15 +2,14 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from helpers import standard_errors
+from helpers import model_of, standard_errors
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from ergowave.solver import Equation, Noise, simulate
-from ergowave.solver.ensemble import initial_state
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Linearization, Model
-from ergowave.solver.reference import Reference, brownian_motion
+from ergowave.solver.model import Linearization
+from ergowave.solver.plain import PlainSystem, brownian_motion
 from ergowave.solver.schemes import SCHEMES, scheme_named
 from ergowave.solver.schemes.exponential import half_flow
 from ergowave.solver.theory.linear import LinearScheme
@@ -23,13 +22,13 @@ NAMES = [scheme.name for scheme in SCHEMES]
 )
 def test_without_noise_a_scheme_converges_to_scipys_solution_at_its_order(scheme, order):
     equation = Equation(damping="0.5*tanh(v)", reaction="sin(u)")
-    twin = Reference(Model(equation, Noise(0)), 2)
+    plain = PlainSystem(model_of(equation, Noise(0)), 2)
 
     def drift(t, y):
-        return np.append(y[2:], -twin.eigenvalues * y[:2] - y[2:] - twin.force(y[:2], y[2:]))
+        return np.append(y[2:], -plain.eigenvalues * y[:2] - y[2:] - plain.force(y[:2], y[2:]))
 
     exact = solve_ivp(
-        drift, (0, 1), initial_state(equation, twin.basis, "x", "3"), rtol=1e-12, atol=1e-12
+        drift, (0, 1), plain.model.initial_state(2, "x", "3"), rtol=1e-12, atol=1e-12
     ).y[:, -1]
     runs = [
         simulate(equation, Noise(0), modes=2, tau=tau, end=1, u="x", v="3", scheme=scheme)
@@ -72,7 +71,7 @@ def test_midpoint_has_the_exact_stationary_law_at_any_step(tau):
 @pytest.mark.parametrize("scheme", NAMES)
 def test_the_linear_map_is_the_step(scheme):
     """The control path runs on the map, and has to equal the path that the kernel steps."""
-    model = Model(Equation(eta=0.8), Noise(4), scheme, control=Linearization(0.8))
+    model = model_of(Equation(eta=0.8), Noise(4), scheme, control=Linearization(0.8))
     integrator, seeds = Integrator(model, 5, Fraction(1, 8), 8), range(3)
     states, _ = integrator.start(seeds, integrator.control_draw(seeds))
     results = integrator.advance(states, seeds, 0, 5)
@@ -82,14 +81,14 @@ def test_the_linear_map_is_the_step(scheme):
 @pytest.mark.parametrize("scheme", NAMES)
 def test_the_dissipation_is_the_energy_that_a_step_loses(scheme):
     equation, tau = Equation(damping="sawtooth", reaction="u^3"), Fraction(1, 8)
-    integrator = Integrator(Model(equation, Noise(4), scheme), 5, tau, 1)
+    integrator = Integrator(model_of(equation, Noise(4), scheme), 5, tau, 1)
     states, first = integrator.start([2], np.linspace(-1, 1, 10))
     result = integrator.advance(states, [2], 0, 1)
     u, v = first["u"][0, 0], first["v"][0, 0]
     if scheme == "exponential":  # its noise comes after half a step
-        flow = half_flow(integrator.basis.eigenvalues, 1.0, 1 / 8)
+        flow = half_flow(integrator.cell.basis.eigenvalues, 1.0, 1 / 8)
         v = flow[:, 1, 0] * u + flow[:, 1, 1] * v
-    dw = integrator.variances**0.5 * brownian_motion([2], 5, tau)[0]
+    dw = integrator.cell.variances**0.5 * brownian_motion([2], 5, tau)[0]
     lost = first["value"][0, 0, 0] + dw @ (2 * v + dw) - result["value"][0, 0, 0]
     assert result["diagnostic"][0, 0, 0] == pytest.approx(8 * lost, rel=1e-10)
 

@@ -6,15 +6,16 @@ import exact_answers
 import numpy as np
 import pytest
 import skfem
+from helpers import model_of
 from scipy import special, stats
 from scipy.integrate import quad
 
 from ergowave.solver import Ball, Disk, Equation, Noise, simulate
 from ergowave.solver.domains import Box, Mesh
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.model import Linearization
 from ergowave.solver.theory.assumptions import jumps
+from ergowave.solver.theory.continuum import Continuum
 from ergowave.solver.theory.cubature import Integrand, Obstacle, cubature
-from ergowave.solver.theory.limit import Limits
 from ergowave.solver.theory.linearization import Step, is_confined, overall_linearization
 from ergowave.solver.theory.spectrum import Spectrum
 
@@ -22,9 +23,9 @@ K = np.arange(1.0, 10**6)
 INTERVAL = Box((1.0,))
 
 
-def limit(text, region=INTERVAL, noise=Noise(), linear=Linearization(1.0)):  # noqa: B008
-    tree = Model(Equation(region), noise, extra_observables={"phi": text}).observables.trees[-1]
-    return Limits(region, noise, linear).of(tree, 256, 1024)
+def limit(text, domain=INTERVAL, noise=Noise(), linear=Linearization(1.0)):  # noqa: B008
+    tree = model_of(Equation(domain), noise, extra_observables={"phi": text}).observables.trees[-1]
+    return Continuum(domain, noise, linear).of(tree, 256, 1024)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_the_trace_on_a_disk_is_rayleighs_sum():
 @pytest.mark.parametrize(
     ("text", "options", "truth"),
     [
-        ("v(0, 0, 0)^2", {"region": Ball()}, math.pi**3 / 24),
+        ("v(0, 0, 0)^2", {"domain": Ball()}, math.pi**3 / 24),
         ("u(0.3)*u(0.6)", {"noise": Noise(decay=0)}, 0.3 * 0.4 / 2),  # a Brownian bridge
         ("u(0.001)^2", {"noise": Noise(decay=0)}, 0.001 * 0.999 / 2),
         ("integral(u^4)", {"noise": Noise(decay=0)}, 3 / 4 / 30),
@@ -84,13 +85,13 @@ def test_means_in_the_limit(text, options, truth):
     assert abs(found.mean.value - truth) <= error < abs(found.mean.value - 1.15 * truth)
 
 
-@pytest.mark.parametrize("region", ["box", "mesh"])
-def test_a_point_value_in_two_dimensions(region):
+@pytest.mark.parametrize("kind", ["box", "mesh"])
+def test_a_point_value_in_two_dimensions(kind):
     square, point = exact_answers.Box((1.0, 1.0)), np.array([0.25, 0.25])
     terms = (square.eigenvalues / square.eigenvalues[0]) ** -2 / 2 * square.pair(point, point)
     truth, _ = exact_answers.extrapolated(square.eigenvalues, terms, 2)
     grid = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 33)] * 2)
-    domain = Box((1.0, 1.0)) if region == "box" else Mesh(grid.p.T, grid.t.T).with_modes(256)
+    domain = Box((1.0, 1.0)) if kind == "box" else Mesh(grid.p.T, grid.t.T).with_modes(256)
     found = limit("v(0.25, 0.25)^2", domain)
     assert truth == pytest.approx(1.1087, abs=1e-4)
     assert abs(found.mean.value - truth) <= 4 * found.mean.error + found.doubt < 0.01
@@ -129,7 +130,7 @@ def test_the_error_of_a_jump_is_calibrated():
 
 
 def linearized(amplitude=1.0, **keys):
-    return overall_linearization(Model(Equation(**keys), Noise(amplitude, spectrum="k == 1")))
+    return overall_linearization(model_of(Equation(**keys), Noise(amplitude, spectrum="k == 1")))
 
 
 def test_the_linearization_of_one_mode():
@@ -164,7 +165,7 @@ def test_the_linearization_does_not_depend_on_how_the_friction_is_written():
 def test_the_whole_friction_decides_whether_there_is_an_equilibrium(keys, settles, confined):
     assert math.isfinite(linearized(**keys).relaxation_time(math.pi**2)) == settles
     equation = Equation(**{key: value for key, value in keys.items() if key != "amplitude"})
-    assert is_confined(Model(equation, Noise())) == confined
+    assert is_confined(model_of(equation, Noise())) == confined
 
 
 @pytest.mark.parametrize(("scheme", "share"), [("backward-euler", 1.0), ("midpoint", 0.5)])

@@ -1,0 +1,6 @@
+"""The `ergowave` command: its `process` reads the `arguments`, which pick one of the `commands`."""
+
+from .arguments import parser
+from .process import execute, main
+
+__all__ = ["execute", "main", "parser"]

@@ -1,0 +1,90 @@
+"""The commands and their flags."""
+
+import contextlib
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+
+from . import commands
+
+
+def parser() -> ArgumentParser:
+    top = ArgumentParser(
+        prog="ergowave",
+        description="Long-time statistics of the stochastic wave equation with nonlinear damping.",
+        epilog="Exit status: 0 done, 1 work failed or data damaged, 2 bad input.",
+    )
+    top.add_argument("--version", action="store_true", help="show the version and exit")
+    subparsers = top.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(function: Callable[..., int], text: str, subject: str = "") -> ArgumentParser:
+        name = function.__name__
+        new = subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
+        new.set_defaults(function=function, no_prefect=function is commands.analyze)
+        meaning = {"study": "a study file", "store": "a folder or an s3:// URL"}
+        if subject:
+            new.add_argument(subject, metavar=subject.upper(), help=meaning[subject])
+        if function in (commands.run, commands.estimate):
+            new.add_argument("--store", metavar="URL", required=True, help=meaning["store"])
+        return new
+
+    init = command(commands.init, "write a commented study to start from")
+    init.add_argument(
+        "file", metavar="FILE", nargs="?", default="study.toml", help="default: study.toml"
+    )
+    check = command(
+        commands.check, "validate a study; judge the assumptions; predict the cost", "study"
+    )
+    run = command(
+        commands.run, "simulate what the store lacks, analyse, and write the report", "study"
+    )
+    run.add_argument("--batch-size", type=int, metavar="SEEDS", help="default: by predicted cost")
+    run.add_argument("--ui", action="store_true", help="serve the Prefect UI during the run")
+    run.add_argument("--no-analysis", action="store_true", help="only simulate")
+    status = command(commands.status, "show done, missing and failed work", "store")
+    status.add_argument("--verify", action="store_true", help="read every checksum")
+    analyze = command(commands.analyze, "estimate again, without simulating", "store")
+    analyze.add_argument("--burn-in", metavar="T", help="default: the study's")
+    analyze.add_argument("--p", nargs="+", metavar="P", help="orders of the distances, 1 to 32")
+    report = command(
+        commands.report, "write one HTML page, with PDF, CSV and LaTeX beside it", "store"
+    )
+    report.add_argument("--output", "-o", metavar="FILE", help="default: beside the store")
+    estimate = command(commands.estimate, "an observable's ergodic limit, to a tolerance", "study")
+    estimate.add_argument("--observable", metavar="NAME", help="default: energy")
+    estimate.add_argument("--rtol", type=float, metavar="R", help="relative; default 0.01")
+    estimate.add_argument("--atol", type=float, metavar="A", help="absolute; either one suffices")
+    estimate.add_argument("--max-time", type=_seconds, metavar="TIME", help="such as 90, 20m or 8h")
+    ui = command(commands.ui, "the Prefect UI over past and present local runs")
+    ui.add_argument("--port", type=int, help="default: 4200, or any that is free")
+
+    for each in (check, status, estimate):
+        each.add_argument("--json", action="store_true", help="print JSON")
+    for each in (run, estimate, analyze):
+        where = each.add_argument_group("where it runs")
+        default = "this process" if each is analyze else "one per core"
+        where.add_argument(
+            "--workers", type=int, metavar="N", help=f"processes; default: {default}"
+        )
+        where.add_argument("--scheduler", metavar="ADDRESS", help="an existing Dask scheduler")
+        where.add_argument("--cluster", metavar="FILE", help="start the Dask cluster in this file")
+        where.add_argument(
+            "--worker-timeout",
+            type=_seconds,
+            metavar="TIME",
+            help="give up after this long without a worker; default: 60, or 1h with --cluster",
+        )
+        if each is not analyze:
+            where.add_argument(
+                "--no-prefect",
+                action="store_true",
+                help="no server; with --workers 1, in this process",
+            )
+    return top
+
+
+def _seconds(text: str) -> float:
+    units = {"s": 1, "m": 60, "h": 3600}
+    with contextlib.suppress(ValueError):
+        if (seconds := float(text.rstrip("smh")) * units.get(text[-1:], 1)) >= 0:
+            return seconds
+    raise ArgumentTypeError(f"{text!r} is not a time; write 90, 20m or 8h")

@@ -1,0 +1,154 @@
+"""One function for each command. It takes the parsed arguments, and returns an exit status.
+
+Each imports what it needs, so that `--help` and the light commands do not wait for the rest.
+"""
+
+import contextlib
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ergowave.pipeline.execution.clusters import Compute
+
+    from .terminal import Terminal
+
+
+def init(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.study.file import write_template
+
+    path = Path(arguments.file)
+    write_template(path)
+    print(f"Wrote {path}. Next: ergowave run {path} --store results.zarr")
+    return 0
+
+
+def check(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.check import check
+    from ergowave.pipeline.study import load_study
+
+    from .printing import print_check
+    from .terminal import print_json
+
+    found = check(load_study(arguments.study))
+    for text in found["warnings"]:
+        terminal.warn(text)
+    if arguments.json:
+        print_json(found)
+    else:
+        print(f"{arguments.study} is valid.\n")
+        print_check(found)
+    return 0
+
+
+def run(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.launch import carry_out, run_plainly
+    from ergowave.pipeline.study import load_study
+    from ergowave.pipeline.sweep import SweepRequest
+    from ergowave.solver.errors import InputError
+
+    from ..flow_runner import FlowRunner
+    from .printing import print_sweep
+
+    if arguments.ui and arguments.no_prefect:
+        raise InputError("--ui shows Prefect's pages, so it cannot go with --no-prefect")
+    study, compute = load_study(arguments.study), _compute(arguments)
+    request = SweepRequest(study, arguments.store, arguments.batch_size, not arguments.no_analysis)
+    with FlowRunner(arguments.study, ui=arguments.ui) as as_flow:
+        runner = run_plainly if arguments.no_prefect else as_flow
+        outcome = carry_out(request, compute, terminal, runner)
+        print_sweep(outcome, terminal)
+        if as_flow.server and arguments.ui and sys.stdin.isatty():
+            terminal.note(f"The UI is still at {as_flow.server.address}. Press Enter to stop it.")
+            with contextlib.suppress(EOFError, KeyboardInterrupt):
+                input()
+    outcome.raise_for_failures()
+    return 0
+
+
+def estimate(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.ergodic import LimitRequest
+    from ergowave.pipeline.launch import carry_out, run_plainly
+    from ergowave.pipeline.limit.goal import Goal
+    from ergowave.pipeline.study import load_study
+
+    from ..flow_runner import FlowRunner
+    from .printing import print_limit
+
+    observable = Goal.observable if arguments.observable is None else arguments.observable
+    goal = Goal(observable, arguments.rtol, arguments.atol, arguments.max_time)
+    request = LimitRequest(load_study(arguments.study), arguments.store, goal)
+    with FlowRunner(arguments.study) as as_flow:
+        runner = run_plainly if arguments.no_prefect else as_flow
+        limit = carry_out(request, _compute(arguments), terminal, runner).limit
+    assert limit is not None
+    print_limit(limit, terminal, as_json=arguments.json)
+    return 0
+
+
+def analyze(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.sweep import analyze
+
+    from .printing import print_sweep
+
+    if arguments.workers is None and not (arguments.scheduler or arguments.cluster):
+        arguments.workers = 1
+    compute = _compute(arguments)
+    outcome = analyze(arguments.store, compute, terminal, arguments.burn_in, arguments.p)
+    print_sweep(outcome, terminal)
+    outcome.raise_for_failures()
+    return 0
+
+
+def status(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.status import status
+
+    from .printing import print_status
+    from .terminal import print_json
+
+    found = status(arguments.store, verify=arguments.verify)
+    if arguments.json:
+        print_json(found)
+    else:
+        print_status(found)
+    return 1 if found["failures"] or found["damaged"] else 0
+
+
+def report(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.report.page import default_path, write_report
+    from ergowave.pipeline.store.location import Location
+
+    output = arguments.output or default_path(Location.of(arguments.store))
+    write_report(arguments.store, output)
+    print(f"Report: {output}")
+    return 0
+
+
+def ui(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.errors import RunError
+
+    from ..embedded_server import configured_url, embedded
+
+    if configured_url():
+        from prefect.settings import get_current_settings
+
+        print(f"Your runs are on the server that you configured: {get_current_settings().ui_url}")
+        return 0
+    with embedded(ui=True, port=arguments.port) as server, server.connected():
+        from ..states import bury_dead_runs
+
+        bury_dead_runs()
+        print(f"Prefect UI: {server.address}  (Ctrl-C stops it)", flush=True)
+        try:
+            server.process.wait()
+        except KeyboardInterrupt:
+            return 0
+    raise RunError(f"the Prefect server stopped; see {server.log}")
+
+
+def _compute(arguments: Namespace) -> "Compute":
+    from ergowave.pipeline.execution.clusters import Compute
+
+    places = arguments.workers, arguments.scheduler, arguments.cluster
+    return Compute(*places, arguments.worker_timeout, dashboard=not arguments.no_prefect)

@@ -1,0 +1,92 @@
+"""What each command prints of its results."""
+
+import textwrap
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ergowave.pipeline.report.table import Entry, Table
+from ergowave.pipeline.units import duration, size
+
+from .terminal import Terminal, print_json, print_table
+
+if TYPE_CHECKING:
+    from ergowave.pipeline.launch import Outcome
+    from ergowave.pipeline.limit.goal import Estimate
+
+
+def print_check(found: dict[str, Any]) -> None:
+    for item in found["assumptions"]:
+        print(f"Assumption {item['number']} {item['verdict']}: {item['statement']}")
+        for text in (item["reason"], f"needed for: {', '.join(item['needed_for'])}"):
+            print(textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="      "))
+    if not found["covered_by_paper"]:
+        print(
+            "The paper's theorems are for backward Euler with no reaction; they do not cover this."
+        )
+    if cost := found["forecast"]:
+        print(
+            f"\n{cost['paths']} paths, {cost['steps']:.3g} steps\n"
+            f"time:   about {duration(cost['core_seconds'])} of one core; the longest path takes "
+            f"{duration(cost['longest_path_seconds'])}\n"
+            f"memory: about {size(cost['worker_bytes'])} per worker\n"
+            f"disk:   about {size(cost['disk_bytes'])} in {cost['files']} files"
+        )
+
+
+def print_status(found: dict[str, Any]) -> None:
+    state = "complete" if found["complete"] else "unfinished"
+    if found["damaged"]:
+        state = "damaged"
+    if found["running"]:
+        state += ", and in use"
+    print(f"{found['store']}: {state}")
+    print("{done} paths done, {missing} missing, {failed} failed".format(**found))
+    keys = ["modes", "tau", "role", "done", "missing", "failed"]
+    rows: list[list[Entry]] = [
+        [*(str(cell[key]) for key in keys), f"{cell['fraction']:.0%}"]
+        for cell in found["cells"]
+        if cell["missing"] or cell["failed"]
+    ]
+    if rows:
+        print_table(Table("status", "", ["N", "τ", *keys[2:], "of steps"], rows))
+    for kind, key in (("failed", "failures"), ("damaged", "damaged")):
+        for text in found[key]:
+            print(f"{kind}: {text}")
+    if found["damaged"] or (not found["complete"] and not found["running"]):
+        print("Run the study on this store again to compute what is missing or damaged.")
+    elif found["verified"]:
+        print("Every checksum matches.")
+
+
+def print_sweep(outcome: "Outcome", terminal: Terminal) -> None:
+    if outcome.estimates is not None:
+        from ergowave.pipeline.report import measurements
+
+        for text in outcome.estimates.attrs["warnings"]:
+            terminal.warn(text)
+        print_table(measurements.summary(outcome.estimates))
+        for line in measurements.headlines(outcome.estimates):
+            print(line)
+    if path := outcome.report_file:
+        print(
+            f"Report: {path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path}"
+        )
+
+
+def print_limit(limit: "Estimate", terminal: Terminal, *, as_json: bool) -> None:
+    if not limit.converged:
+        terminal.warn(f"The tolerance was not reached: {limit.reason}.")
+    if as_json:
+        print_json(asdict(limit))
+        return
+    from ergowave.pipeline.report.measurements import error_budget
+
+    print_table(error_budget(limit))
+    if limit.steps:
+        print(
+            f"By {limit.scheme}, up to N = {limit.modes} and τ = {limit.tau}, over "
+            f"{limit.burn_in:g} < t ≤ {limit.end:g}; {limit.steps:.3g} steps in all."
+        )
+    elif limit.converged:
+        print(f"From the Gaussian law, with {limit.modes} eigenpairs and their tail; no path.")

@@ -1,0 +1,101 @@
+"""The process behind the command: signals, errors, and the exit status.
+
+Exit status: 0 done, 1 work failed or data damaged, 2 bad input.
+"""
+
+import contextlib
+import gc
+import io
+import logging
+import os
+import shlex
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .arguments import parser
+
+_QUIET = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_CLIENT_MAX_RETRIES": "2",
+    "DASK_LOGGING__DISTRIBUTED": "critical",
+    "PYTHONWARNINGS": "ignore",
+}
+_EXIT_SECONDS = 3
+
+
+class _Stop(KeyboardInterrupt):
+    """SIGINT or SIGTERM, by number."""
+
+
+def execute(argv: Sequence[str]) -> int:
+    """Carry out a command, and return its exit status."""
+    arguments = parser().parse_args(argv)
+    if arguments.version:
+        from importlib.metadata import version
+
+        print("ergowave", version("ergowave"))
+        return 0
+    if arguments.command is None:
+        parser().print_help(sys.stderr)
+        return 2
+    from ergowave.pipeline.errors import RunError
+    from ergowave.solver.errors import InputError
+
+    from .terminal import Terminal
+
+    try:
+        with contextlib.closing(Terminal()) as terminal:
+            return int(arguments.function(arguments, terminal))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, RunError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+
+
+def _stop(number: int, frame: object) -> NoReturn:
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, signal.SIG_IGN)  # clearing up is brief, and bounded by the timer
+    _exit_within(4 * _EXIT_SECONDS, 128 + number)
+    raise _Stop(number)
+
+
+def _exit_within(seconds: float, status: int) -> None:
+    """Prefect's threads would otherwise wait at length for a server that has gone."""
+    timer = threading.Timer(seconds, os._exit, [status])
+    timer.daemon = True
+    timer.start()
+
+
+def main() -> NoReturn:
+    for name, value in _QUIET.items():
+        os.environ.setdefault(name, value)
+    gc.set_threshold(100_000)  # imports make a great many objects, and little garbage
+    logging.lastResort, logging.raiseExceptions = logging.NullHandler(), False
+    for noisy in ("asyncio", "tornado.application", "tornado.general"):
+        logging.getLogger(noisy).disabled = True
+    warnings.simplefilter("ignore")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace", line_buffering=True)
+    for each in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(each, _stop)
+    try:
+        status = execute(sys.argv[1:])
+    except KeyboardInterrupt as stop:
+        again = shlex.join(["ergowave", *sys.argv[1:]])
+        print(
+            f"\nStopped. What was finished is kept. To go on, run it again:\n  {again}",
+            file=sys.stderr,
+        )
+        status = 128 + (stop.args[0] if stop.args else signal.SIGINT)
+    gc.freeze()  # the last collection takes most of a second, for nothing
+    _exit_within(_EXIT_SECONDS, status)
+    sys.exit(status)

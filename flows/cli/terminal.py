@@ -1,0 +1,99 @@
+"""Results go to standard output; progress and warnings go to standard error."""
+
+import json
+import math
+import sys
+import time
+from typing import TYPE_CHECKING, Any
+
+from rich import box, progress, table
+from rich.console import Console
+from rich.text import Text
+
+from ergowave.pipeline.listener import Listener
+from ergowave.pipeline.units import duration
+
+if TYPE_CHECKING:
+    from ergowave.pipeline.report.table import Table
+
+_LOG_SECONDS = 30
+
+
+class Terminal(Listener):
+    """One progress bar on a terminal; in a log file, a line now and then."""
+
+    def __init__(self) -> None:
+        self.console = Console(
+            stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
+        )
+        self._bar: progress.Progress | None = None
+        self._started = self._logged = 0.0
+        self._warned: set[str] = set()
+
+    def note(self, text: str) -> None:
+        self.console.print(Text(text, style="dim"))
+
+    def warn(self, text: str) -> None:
+        if text not in self._warned:  # some are said before a run, and found again after it
+            self._warned.add(text)
+            self.console.print(Text.assemble(("warning: ", "yellow"), text))
+
+    def progress(self, done: float, total: float) -> None:
+        now = time.monotonic()
+        if done == 0:
+            self._started = self._logged = now
+        left = f"{duration((now - self._started) * (total - done) / done)} left" if done else ""
+        if self.console.is_terminal:
+            if self._bar is None:
+                columns = progress.BarColumn(), progress.TaskProgressColumn(), "{task.description}"
+                self._bar = progress.Progress(
+                    "Simulating", *columns, console=self.console, transient=True
+                )
+                self._bar.add_task("", total=total)
+                self._bar.start()
+            self._bar.update(self._bar.task_ids[0], completed=done, description=left)
+        elif done and now - self._logged > _LOG_SECONDS and done < total:
+            self._logged = now
+            self.note(f"Simulating: {done / total:.0%}, {left}")
+        if done == total:
+            self.close()
+
+    def close(self) -> None:
+        if self._bar:
+            self._bar.stop()
+            self._bar = None
+
+
+def print_table(content: "Table") -> None:
+    shown = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name, entry in zip(content.columns, content.rows[0], strict=True):
+        number = not isinstance(entry, str)
+        heading = Text(name.replace(", ", ",\n") if number else name)
+        shown.add_column(heading, justify="right" if number else "left", overflow="fold")
+    console = Console(width=None if sys.stdout.isatty() else 160)
+    widths = [
+        max(len(str(entry)) for entry in column) + 2 for column in zip(*content.rows, strict=True)
+    ]
+    narrow = sum(widths) > console.width
+    for row in content.rows:
+        texts = (e if isinstance(e, str) else e.concise() if narrow else str(e) for e in row)
+        shown.add_row(*map(Text, texts))
+    print(
+        content.title.replace("± one standard error", "standard errors in brackets")
+        if narrow
+        else content.title
+    )
+    console.print(shown)
+
+
+def print_json(document: Any) -> None:
+    """JSON has no NaN or infinity; they become null."""
+
+    def clean(value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: clean(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [clean(item) for item in value]
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    print(json.dumps(clean(document), indent=2))

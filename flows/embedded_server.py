@@ -1,0 +1,137 @@
+"""The Prefect server of a run: the user's, or one of our own on loopback."""
+
+import contextlib
+import os
+import secrets
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ergowave.pipeline.errors import RunError
+from ergowave.solver.errors import InputError
+
+UI_PORT = 4200
+NO_TELEMETRY = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
+_START_SECONDS = 180
+_IDLE_SERVICES = (
+    "CANCELLATION_CLEANUP DB_VACUUM FOREMAN LATE_RUNS PAUSE_EXPIRATIONS "
+    "REPOSSESSOR SCHEDULER TRIGGERS"
+)
+
+
+def _prefect_home() -> Path:
+    return Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser().absolute()
+
+
+def configured_url() -> str | None:
+    """The user's server. Prefect, slow to import, is asked only if a file may name one."""
+    if url := os.environ.get("PREFECT_API_URL"):
+        return url
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or _prefect_home() / "profiles.toml"
+    files = map(Path, (profiles, ".env", "prefect.toml", "pyproject.toml"))
+    if "prefect" in sys.modules or any(
+        f.is_file() and b"url" in f.read_bytes().lower() for f in files
+    ):
+        from prefect.settings import get_current_settings
+
+        return get_current_settings().api.url
+    return None
+
+
+@dataclass(frozen=True)
+class Embedded:
+    address: str
+    password: str | None
+    process: subprocess.Popen[bytes]
+    log: Path
+
+    @contextlib.contextmanager
+    def connected(self) -> Iterator[None]:
+        """Wait for the server, and make it Prefect's for the time being. No profile changes."""
+        import httpx
+        from prefect import settings
+
+        try:
+            httpx.get(f"{self.address}/api/health", timeout=_START_SECONDS, trust_env=False)
+        except httpx.HTTPError:
+            raise RunError(f"the Prefect server did not start; see {self.log}") from None
+        chosen: dict[Any, Any] = {
+            settings.PREFECT_API_URL: f"{self.address}/api",
+            settings.PREFECT_API_AUTH_STRING: self.password,
+            settings.PREFECT_API_KEY: None,
+            settings.PREFECT_CLIENT_MAX_RETRIES: 0,  # on loopback, silence means that it is gone
+            settings.PREFECT_API_REQUEST_TIMEOUT: 20,
+        }
+        with settings.temporary_settings(chosen):
+            yield
+
+
+@contextlib.contextmanager
+def embedded(*, ui: bool = False, port: int | None = None) -> Iterator[Embedded]:
+    """Start a server, without waiting for it. It is stopped on leaving."""
+    home = _prefect_home() / "ergowave"
+    # Nobody has to type a password unless there is a UI, so only then may there be none.
+    password = (
+        os.environ.get("PREFECT_SERVER_API_AUTH_STRING") if ui else f"run:{secrets.token_hex()}"
+    )
+    with _listen(port, UI_PORT if ui else 0) as listening:
+        number = listening.getsockname()[1]
+        address = f"http://127.0.0.1:{number}"
+        environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
+        environment |= NO_TELEMETRY | _server_settings(home, address, ui)
+        environment |= {"PREFECT_SERVER_API_AUTH_STRING": password} if password else {}
+        try:
+            home.mkdir(parents=True, exist_ok=True, mode=0o700)
+            with (home / "server.log").open("wb") as log:
+                process = subprocess.Popen(
+                    [
+                        sys.executable,
+                        "-P",
+                        str(Path(__file__).with_name("server_process.py")),
+                        str(listening.fileno()),
+                    ],
+                    stdin=subprocess.PIPE,
+                    stdout=log,
+                    stderr=log,
+                    cwd=home,
+                    env=environment,
+                    pass_fds=[listening.fileno()],
+                    start_new_session=True,
+                )
+        except OSError as error:
+            raise RunError(f"cannot use {home}: {error.strerror}; set PREFECT_HOME") from None
+    with process:
+        try:
+            yield Embedded(address, password, process, home / "server.log")
+        finally:
+            process.kill()
+
+
+def _listen(port: int | None, preferred: int) -> socket.socket:
+    try:
+        return socket.create_server(("127.0.0.1", preferred if port is None else port))
+    except (OSError, OverflowError):
+        if port is not None:
+            raise InputError(f"cannot listen on port {port}; choose another") from None
+        return socket.create_server(("127.0.0.1", 0))
+
+
+def _server_settings(home: Path, address: str, ui: bool) -> dict[str, str]:
+    settings = {
+        "HOME": str(home),
+        "SERVER_UI_ENABLED": str(ui),
+        "SERVER_UI_API_URL": "/api",
+        "SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        "UI_STATIC_DIRECTORY": str(home / "ui"),
+        "SERVER_CORS_ALLOWED_ORIGINS": address,
+        "SERVER_DATABASE_MIGRATE_ON_START": "false",
+        "SERVER_DATABASE_TIMEOUT": "30",
+        "SERVER_REGISTER_BLOCKS_ON_START": "false",
+        "SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    }
+    settings |= {f"SERVER_SERVICES_{name}_ENABLED": "false" for name in _IDLE_SERVICES.split()}
+    return {f"PREFECT_{name}": value for name, value in settings.items()}

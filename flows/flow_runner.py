@@ -1,0 +1,76 @@
+"""How the command line makes a flow run of work whose store it has already claimed."""
+
+import contextlib
+from functools import partial
+from pathlib import Path
+
+from ergowave.pipeline.errors import RunError
+from ergowave.pipeline.execution.clusters import Compute
+from ergowave.pipeline.execution.worker import warm_up
+from ergowave.pipeline.launch import Outcome, Work
+from ergowave.pipeline.listener import Listener
+from ergowave.pipeline.sweep import SweepRequest
+
+from .embedded_server import Embedded, configured_url, embedded
+
+
+class FlowRunner(contextlib.ExitStack):
+    """A `Runner`. Any server that it starts lives until its `with` block ends."""
+
+    def __init__(self, study_file: str, *, ui: bool = False) -> None:
+        super().__init__()
+        self.study_file, self.ui = Path(study_file).absolute(), ui
+        self.server: Embedded | None = None
+
+    def __call__(self, work: Work, compute: Compute, listener: Listener) -> Outcome:
+        if not configured_url():
+            self.server = self.enter_context(embedded(ui=self.ui))
+        with compute.dask(listener) as dask:
+            # The server takes the longest to start. Meanwhile, the rest gets ready.
+            for _ in range(compute.local_workers):
+                dask.submit(partial(_warm_up, work.accepted.extension.study.solver.scheme))
+            from . import definitions
+
+            if isinstance(work.request, SweepRequest) and work.request.analysis:
+                import ergowave.pipeline.report.page  # noqa: F401
+            if not self.server:
+                _greet_configured_server()
+            try:
+                with self._connected(listener):
+                    definitions.run_as_flow(work, dask, listener, compute, self.study_file)
+            except Exception as error:
+                if not work.is_done:
+                    listener.warn(f"Prefect failed ({error}). The run goes on without it.")
+            return work.outcome() if work.is_done else work.perform(dask, listener)
+
+    def _connected(self, listener: Listener) -> contextlib.ExitStack:
+        from prefect.logging.handlers import APILogWorker
+        from prefect.settings import get_current_settings
+
+        stack = contextlib.ExitStack()
+        if self.server:
+            stack.enter_context(self.server.connected())
+        stack.callback(APILogWorker.drain_all, timeout=2)
+        if self.ui:
+            address = self.server.address if self.server else get_current_settings().ui_url
+            listener.note(f"Prefect UI: {address}")
+        return stack
+
+
+def _warm_up(scheme: str) -> None:
+    from . import watched  # noqa: F401
+
+    warm_up(scheme)
+
+
+def _greet_configured_server() -> None:
+    from prefect import get_client
+
+    try:
+        with get_client(sync_client=True) as client:
+            client.read_flows(limit=1)
+    except Exception as error:
+        cause = "does not answer; check PREFECT_API_URL"
+        if getattr(getattr(error, "response", None), "status_code", 0) in (401, 403):
+            cause = "refused the credentials; set PREFECT_API_AUTH_STRING or PREFECT_API_KEY"
+        raise RunError(f"the configured Prefect server {cause}, or pass --no-prefect") from None

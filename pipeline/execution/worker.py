@@ -1,0 +1,230 @@
+"""What runs on a worker: a batch goes from the kernel straight into its own chunks."""
+
+import hashlib
+import math
+import socket
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache, lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ergowave import solver
+from ergowave.solver.arrays import Floats, Integers
+from ergowave.solver.integrator import Integrator
+from ergowave.solver.model import Linearization, Model
+from ergowave.solver.schemes import DEFAULT_SCHEME
+from ergowave.solver.state import has_failed
+
+from ..errors import DamagedStoreError, OutOfTimeError, UnfitWorkerError
+from ..planning.batches import Tile
+from ..planning.ensemble import Ensemble
+from ..store.claim import holder
+from ..store.location import Location
+from ..store.manifest import package_versions
+from ..store.skeleton import load_mesh
+from ..store.tiles import FAILED, Tiles
+from ..study import Study
+from ..study.domain import domain_of
+
+CHECKPOINT_SECONDS = 20.0
+_SLICE_SECONDS = 1.0
+_DISPLACEMENT = 4.0  # standard deviations of the first mode
+_ENLARGEMENT = 2.0  # of every mode
+
+
+@cache
+def code_version() -> str:
+    """The release, and a digest of the solver: two commits can share a version number."""
+    sources = sorted(Path(solver.__file__).parent.rglob("*.py"))
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    return f"{package_versions()['ergowave']}+{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all batches of a run share. It is small: the study comes without its sweep."""
+
+    location: Location
+    token: str
+    version: str
+    study: Study
+    control: Linearization | None
+    mesh_modes: int | None
+
+    def __hash__(self) -> int:
+        return hash((self.token, self.mesh_modes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Job) and hash(self) == hash(other)
+
+
+def check_worker(job: Job, patience: float = 5.0) -> None:
+    """Refuse to work with other code, on another store, or for a driver that has gone."""
+    here = f"a worker on {socket.gethostname()}"
+    if code_version() != job.version:
+        raise UnfitWorkerError(
+            f"{here} has Ergowave {code_version()} and the driver {job.version}; "
+            "install the same version on both"
+        )
+    deadline, cause = time.monotonic() + patience, ""
+    while True:  # a network file system shows a new file late
+        try:
+            if holder(job.location).get("token") == job.token:
+                return
+        except Exception as error:
+            cause = f" ({type(error).__name__})"
+        if time.monotonic() >= deadline:
+            raise UnfitWorkerError(
+                f"{here} does not see the store {job.location}{cause}; "
+                "use a folder that all nodes share, or an s3:// URL that they can reach"
+            )
+        time.sleep(0.2)
+
+
+@lru_cache(maxsize=2)
+def _model(job: Job) -> Model:
+    domain = load_mesh(job.location, job.mesh_modes) if job.mesh_modes else domain_of(job.study)
+    return job.study.model(domain, job.control)
+
+
+@lru_cache(maxsize=16)
+def _projected_start(job: Job, modes: int, second: bool) -> Floats:
+    start = job.study.contraction if second else job.study.initial
+    assert start is not None
+    return _model(job).initial_state(modes, start.u, start.v)
+
+
+def run_batch(
+    job: Job,
+    ensemble: Ensemble,
+    tiles: Sequence[Tile],
+    seeds: Mapping[int, Integers],
+    stop_time: float = math.inf,
+) -> int:
+    """Compute tiles, given the seeds of each block. Returns how many paths have failed.
+
+    Running a batch again, even at the same time, writes the same bytes. Raises OutOfTimeError
+    once this machine's clock passes `stop_time`.
+    """
+    check_worker(job)
+    writer = _Writer(job, ensemble, stop_time)
+    failed = {tile.block: writer.fill(tile, seeds[tile.block][: tile.seeds]) for tile in tiles}
+    return sum(failed.values())
+
+
+class _Writer:
+    def __init__(self, job: Job, ensemble: Ensemble, stop_time: float) -> None:
+        self.stop_time = stop_time
+        self._check_time()
+        self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
+        model = ensemble.model(_model(job))
+        self.integrator = Integrator(
+            model,
+            ensemble.modes,
+            ensemble.tau,
+            ensemble.steps,
+            ensemble.stride,
+            alone=ensemble.seeds == 1,
+        )
+        self._check_claim = _every(1.0, lambda: check_worker(job, patience=2))
+
+    def _check_time(self) -> None:
+        if time.time() > self.stop_time:
+            raise OutOfTimeError()
+
+    def still_wanted(self) -> None:
+        self._check_time()
+        self._check_claim()
+
+    def fill(self, tile: Tile, seeds: Integers) -> int:
+        e, place = self.ensemble, (tile.block, tile.span)
+        first = tile.span * e.span
+        receipt = np.zeros(3, dtype=np.int64) if tile.redo else self.tiles.receipt(*place)
+        held, records, failed = receipt[: FAILED + 1].tolist()
+        if held >= tile.seeds and records >= tile.records:
+            return int(failed)
+
+        parts = []
+        if held:
+            reached, states = self.tiles.checkpoint(*place, held)
+            if reached == first + records - 1:
+                parts = [(states, {a: self.tiles.read(a, *place, receipt) for a in e.widths})]
+            else:  # killed between the checkpoint and the receipt
+                held = 0
+        if held < tile.seeds:
+            states, results = self._open(tile, seeds, held)
+            records = max(records, results["value"].shape[1])
+            reached = first + results["value"].shape[1] - 1
+            catch_up = self._advance(states, seeds[held:], reached, first + records - 1)
+            parts.append((states, _join([results, catch_up], axis=1)))
+        states = np.concatenate([states for states, _ in parts])
+        slices = [_join([results for _, results in parts], axis=0)]
+
+        length = max(1, int(_SLICE_SECONDS / e.cost(tile.seeds, 1)))
+        due = time.monotonic() + CHECKPOINT_SECONDS
+        while True:
+            goal = min(records + length, tile.records)
+            slices.append(self._advance(states, seeds, first + records - 1, first + goal - 1))
+            records = goal
+            if records == tile.records or time.monotonic() > due:
+                slices = [_join(slices, axis=1)]
+                check_worker(self.job, patience=2)
+                self.tiles.write(*place, slices[0], states)
+                due = time.monotonic() + CHECKPOINT_SECONDS
+            if records == tile.records:
+                return int(np.count_nonzero(has_failed(states)))
+
+    def _open(self, tile: Tile, seeds: Integers, skip: int) -> tuple[Floats, dict[str, Floats]]:
+        """The states with which seeds[skip:] enter the tile, and the record of time 0 if in it."""
+        e = self.ensemble
+        if tile.span == 0:
+            return self.integrator.start(seeds[skip:], self._start(seeds[skip:]))
+        reached, states = self.tiles.checkpoint(tile.block, tile.span - 1, len(seeds))
+        if reached != tile.span * e.span - 1:
+            raise DamagedStoreError(f"the checkpoint before this part of {e.label} is out of date")
+        nothing = {a: np.zeros((len(seeds) - skip, 0, width)) for a, width in e.widths.items()}
+        return states[skip:].copy(), nothing
+
+    def _start(self, seeds: Integers) -> Floats:
+        e = self.ensemble
+        if e.role not in ("settled", "distant", "displaced", "probe"):
+            return _projected_start(self.job, e.modes, e.role in ("twin", "late"))
+        draw = self.integrator.control_draw(seeds)
+        if e.role == "distant":
+            draw *= _ENLARGEMENT
+        if e.role in ("distant", "displaced"):
+            law = self.integrator.control
+            assert law is not None
+            draw[:, 0] += _DISPLACEMENT * np.sqrt(law.covariance[0, 0, 0] / law.eigenvalues[0])
+        return draw
+
+    def _advance(self, states: Floats, seeds: Integers, first: int, last: int) -> dict[str, Floats]:
+        delay = Fraction(self.ensemble.delay * self.ensemble.steps) * self.ensemble.tau
+        return self.integrator.advance(states, seeds, first, last, delay, self.still_wanted)
+
+
+def _join(pieces: list[dict[str, Floats]], axis: int) -> dict[str, Floats]:
+    return {name: np.concatenate([piece[name] for piece in pieces], axis) for name in pieces[0]}
+
+
+def _every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
+    """`action`, but not more often than this."""
+    last = time.monotonic()
+
+    def throttled() -> None:
+        nonlocal last
+        if time.monotonic() - last > seconds:
+            action()
+            last = time.monotonic()
+
+    return throttled
+
+
+def warm_up(scheme: str = DEFAULT_SCHEME.name) -> None:
+    """Load the kernel, or compile it if this machine never has."""
+    equation = solver.Equation(damping="v")
+    solver.simulate(equation, solver.Noise(), modes=1, tau=1, end=1, scheme=scheme)

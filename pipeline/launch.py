@@ -1,0 +1,112 @@
+"""The one way from a request to its outcome, for `run` and `estimate`, with Prefect or without.
+
+A request says what it wants of a store, and how to do it. `carry_out` gets the store accepted and
+claimed, and hands the work to a runner, which finds workers for it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from .errors import RunError
+from .execution.acceptance import Accepted, accept
+from .execution.clusters import Compute
+from .execution.executor import Executor
+from .listener import Listener
+from .planning.ensemble import Ensemble
+from .store.extension import Extension
+from .store.location import Location
+from .store.progress import Progress
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .limit.goal import Estimate
+    from .report.page import Report
+
+_NAMED_FAILURES = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A sweep leaves its `progress` and, if it was analysed, more. A search leaves its `limit`."""
+
+    location: Location
+    progress: Progress | None = None
+    failures: list[str] = field(default_factory=list)
+    estimates: "xr.Dataset | None" = None
+    report: "Report | None" = None
+    report_file: Path | None = None
+    report_error: RunError | None = None
+    limit: "Estimate | None" = None
+
+    def raise_for_failures(self) -> None:
+        """Call it after showing the results, which are good whatever else has failed."""
+        if self.report_error:
+            raise self.report_error
+        if self.failures:
+            lines = self.failures[:_NAMED_FAILURES]
+            if len(self.failures) > len(lines):
+                lines.append(f"and {len(self.failures) - len(lines)} more")
+            raise RunError("\n  ".join(["some work failed; all the rest is in the store:", *lines]))
+
+
+class Request(Protocol):
+    @property
+    def location(self) -> Location:
+        """The store to claim."""
+
+    def extend(self) -> tuple[Extension, list[Ensemble]]:
+        """What the store is to become, and the paths to compute. It writes nothing."""
+
+    def needs_workers(self, accepted: Accepted) -> bool: ...
+
+    def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome: ...
+
+
+class Work:
+    """An accepted request. It keeps its result, whatever then happens to those who watch it."""
+
+    def __init__(self, request: Request, accepted: Accepted) -> None:
+        self.request, self.accepted = request, accepted
+        self._result: Outcome | Exception | None = None
+
+    @property
+    def is_done(self) -> bool:
+        return self._result is not None
+
+    def perform(self, executor: Executor, listener: Listener) -> Outcome:
+        try:
+            self._result = self.request.perform(self.accepted, executor, listener)
+        except Exception as error:
+            if not isinstance(error.__cause__, Exception | None):
+                raise error.__cause__ from None  # Ctrl-C or SIGTERM, which pydantic had wrapped
+            self._result = error
+        return self.outcome()
+
+    def outcome(self) -> Outcome:
+        """Of work that is done. Raises what the work raised."""
+        assert self._result is not None
+        if isinstance(self._result, Exception):
+            raise self._result
+        return self._result
+
+
+Runner = Callable[[Work, Compute, Listener], Outcome]
+
+
+def run_plainly(work: Work, compute: Compute, listener: Listener) -> Outcome:
+    with compute.executor(listener) as executor:
+        return work.perform(executor, listener)
+
+
+def carry_out(
+    request: Request, compute: Compute, listener: Listener, runner: Runner = run_plainly
+) -> Outcome:
+    """Raises InputError before anything starts, or RunError if the work cannot go on."""
+    with accept(request.location, request.extend, listener, compute.local_workers) as accepted:
+        work = Work(request, accepted)
+        if not request.needs_workers(accepted):
+            return work.perform(Executor(), listener)
+        return runner(work, compute, listener)

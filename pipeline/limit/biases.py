@@ -1,0 +1,108 @@
+"""From a design's remainders to a bound on each of its biases."""
+
+import math
+from collections.abc import Callable
+
+from ergowave.solver.theory.continuum import LimitMean, clear_change, tail_ratio
+from ergowave.solver.theory.cubature import Mean, Obstacle
+
+from ..analysis.sample import t_quantile
+from .budget import Bias, Budget, Term
+from .design import LEAST_SEEDS
+from .remainders import GaussianMeans, Remainders
+
+_SLOWEST_RATIO = 0.9
+_MOST_LEVERAGE = 5.0
+_TELESCOPES = (
+    [("finest",)],
+    [("2 tau",), ("finest", "2 tau")],
+    [("4 tau",), ("2 tau", "4 tau"), ("finest", "2 tau")],
+    [("N/2",), ("finest", "N/2")],
+    [("N/4",), ("N/2", "N/4"), ("finest", "N/2")],
+)
+Terms = Callable[[str, str], Term]
+
+
+def assess(remainders: Remainders, means: GaussianMeans, limit: LimitMean, samples: int) -> Budget:
+    def term(*names: str) -> Term:
+        return remainders.term(names, means, samples)
+
+    # Multilevel Monte Carlo, from whichever cell makes it cheapest.
+    telescopes = [[term(*names) for names in telescope] for telescope in _TELESCOPES]
+    telescopes = [ts for ts in telescopes if min(t.seeds for t in ts) >= LEAST_SEEDS]
+    terms = min(telescopes, key=lambda ts: sum(math.sqrt(t.variance * t.cost) for t in ts))
+    grids = [(2.0, term("finer grid", "4 tau"))]
+    if remainders.integral_gap:
+        grids.append((1.0, remainders.integral_gap))
+    biases = {
+        "time_step": _time_step(term),
+        "truncation": _truncation(term, means, limit, remainders.design.finest.modes, samples),
+        "quadrature": Bias(tuple(grids)),
+        "burn_in": Bias(((1.5, term("distant", "finest")),), _drift(terms)),
+    }
+    obstacle = None
+    if means.stand_in.spectrum.beyond(0) and remainders.plain(terms[0].names[0]).is_sparse:
+        obstacle = Obstacle.RARE
+    return Budget(limit.mean, terms, biases, obstacle)
+
+
+def _series_factor(last: Term, before: Term, fastest: float) -> float:
+    """The differences still to come, over the last, if they shrink no faster than was seen."""
+    ratio = fastest
+    if abs(last.mean) > 3 * last.error:
+        ratio = max(ratio, abs(last.mean) / (abs(before.mean) + before.error + 1e-300))
+    ratio = min(ratio, _SLOWEST_RATIO)
+    return ratio / (1 - ratio)
+
+
+def _time_step(term: Terms) -> Bias:
+    last, before = term("finest", "2 tau"), term("2 tau", "4 tau")
+    # The one before counts too: the last may be small by accident, where two errors cancel.
+    return Bias(((_series_factor(last, before, 0.55), last), (0.2, before)))
+
+
+def _truncation(
+    term: Terms, means: GaussianMeans, limit: LimitMean, modes: int, samples: int
+) -> Bias:
+    """The modes from N/4 to N show what the stand-in gets wrong for each unit of their trace."""
+    stand_in, (last, before) = means.stand_in, (term("finest", "N/2"), term("N/2", "N/4"))
+    spectrum, here, there = stand_in.spectrum, *map(stand_in.linearization, (modes, None))
+    fields = stand_in.felt_fields if means.usable else ["u", "v"]
+    weights = [here.weight(field) for field in fields]
+    weights = [weight for weight in weights if math.isfinite(spectrum.beyond(0, weight))]
+    ratio = 1.5 * max(tail_ratio(spectrum, modes // 4, modes, weight) for weight in weights)
+    if math.isinf(ratio):
+        return Bias(fixed=math.inf)
+    series = _series_factor(last, before, 0.4 ** (1 / spectrum.domain.dimension))
+    fixed = 0.0
+    if means.usable:
+        # The observable may lean on the tail more than the trace does. If the modes so far have
+        # hardly touched it, as at the centre of a ball, they vouch for none of its tail.
+        top, low = (means.in_continuous_time(n, samples) for n in (modes, modes // 4))
+        tail, shell = clear_change(limit.mean, top), clear_change(top, low)
+        if tail < _MOST_LEVERAGE * shell:
+            ratio = max(ratio, tail / shell)
+        else:
+            fixed = tail
+    # And the tail changes the friction and the stiffness that the other modes feel.
+    share = max(spectrum.beyond(modes, w) / (spectrum.beyond(0, w) or 1.0) for w in weights)
+    spring = stand_in.domain.first_eigenvalue + here.stiffness
+    shift = abs(there.damping / here.damping - 1) + abs(there.stiffness - here.stiffness) / spring
+    feedback = share * shift * abs(limit.mean.value)
+    multiples = (max(series, ratio), last), (max(series / 16, ratio), before)
+    return Bias(multiples, fixed + feedback + limit.doubt)
+
+
+def _drift(terms: list[Term]) -> float:
+    """How far the value still moves between the halves of its own sample, if it clearly does."""
+    total = 0.0
+    for term in terms:
+        drift, error = term.sample.drift
+        if abs(drift) > t_quantile(float(term.sample.degrees), 0.9998) * error:
+            total += abs(float(drift))
+    return total
+
+
+def without_gaussian() -> LimitMean:
+    """For an observable whose Gaussian mean is unknown."""
+    return LimitMean(Mean.of(0.0), 0.0)

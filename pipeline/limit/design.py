@@ -1,0 +1,205 @@
+"""The cells that `estimate` simulates, and how much of each it asks for."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from ergowave.solver.formulas.trees import Tree
+from ergowave.solver.model import Model
+from ergowave.solver.schemes import scheme_named
+from ergowave.solver.theory.assumptions import jumps
+from ergowave.solver.theory.continuum import named_mode
+from ergowave.solver.theory.stand_in import StandIn
+
+from ..planning.ensemble import Ensemble, Role, ensemble_of
+from ..store.progress import Progress
+
+LEAST_SEEDS = 16
+"""Of a cell that the value rests on. One that only measures a bias starts with half as many."""
+
+EXPLICIT, IMPLICIT = "exponential", "midpoint"
+_LEAST_MODES = 16
+_LENGTH = 16  # in relaxation times
+_RECORD_SECONDS, _MOST_CUTS = 0.1, 1024
+_NO_SNAPSHOTS = 1 << 40
+
+
+class Cell(NamedTuple):
+    modes: int
+    tau: Fraction
+    scheme: str
+    refinement: int = 1
+    role: Role = "settled"
+
+
+@dataclass(frozen=True)
+class Design:
+    """The finest cell, and six that each differ from it in a way that measures one bias."""
+
+    finest: Cell
+    record_length: Fraction
+    cuts: int
+    """Records per relaxation time. A path can be stopped, and resumed, only at a record."""
+    length: int = _LENGTH
+    """Of each path, in relaxation times."""
+    seeds: Mapping[str, int] = field(default_factory=dict)
+    """By the names of `cells`, where there are more than at first."""
+
+    @property
+    def burn_in(self) -> int:
+        """In relaxation times."""
+        return 4 + self.length // 16
+
+    @property
+    def records(self) -> int:
+        return self.length * self.cuts
+
+    @property
+    def relaxation_time(self) -> Fraction:
+        return self.cuts * self.record_length
+
+    @property
+    def cells(self) -> dict[str, Cell]:
+        finest = self.finest
+        coarse = finest._replace(tau=4 * finest.tau)
+        return {
+            "finest": finest,
+            "2 tau": finest._replace(tau=2 * finest.tau),
+            "4 tau": coarse,
+            "N/2": finest._replace(modes=finest.modes // 2),
+            "N/4": finest._replace(modes=finest.modes // 4),
+            "finer grid": coarse._replace(refinement=2 * finest.refinement, role="probe"),
+            "distant": finest._replace(role="distant"),
+        }
+
+    def seeds_of(self, name: str) -> int:
+        return self.seeds.get(name, LEAST_SEEDS if name == "finest" else LEAST_SEEDS // 2)
+
+    def with_seeds(self, names: tuple[str, ...], count: float) -> "Design":
+        wanted = 8 * math.ceil(count / 8)
+        raised = {name: wanted for name in names if wanted > self.seeds_of(name)}
+        return replace(self, seeds={**self.seeds, **raised})
+
+    def with_finest(self, stand_in: StandIn, **changes: object) -> "Design":
+        """The step is cut as far as it must be to follow every mode."""
+        cell = self.finest._replace(**changes)  # type: ignore[arg-type]
+        # Midpoint hides a mode from f once τω is large. The explicit scheme resonates at 4τω = π.
+        phase = 2.0 if scheme_named(cell.scheme).implicitness else 0.75
+        tau = min(cell.tau, _power_of_two(phase / _frequency(stand_in, cell.modes)))
+        return replace(self, finest=cell._replace(tau=tau))
+
+    def ensembles(self, model: Model) -> dict[str, Ensemble]:
+        return {
+            name: ensemble_of(
+                model,
+                cell.role,
+                cell.modes,
+                cell.tau,
+                seeds=self.seeds_of(name),
+                records=self.records,
+                record_every=self.record_length,
+                stride=_NO_SNAPSHOTS,
+                refinement=cell.refinement,
+                scheme=cell.scheme,
+            )
+            for name, cell in self.cells.items()
+        }
+
+    @property
+    def steps(self) -> int:
+        length = self.records * self.record_length
+        return sum(int(self.seeds_of(name) * length / c.tau) for name, c in self.cells.items())
+
+
+def _power_of_two(most: float) -> Fraction:
+    return Fraction(2) ** math.floor(math.log2(most))
+
+
+def _frequency(stand_in: StandIn, mode: int) -> float:
+    eigenvalue = stand_in.spectrum.first(mode)[0][-1]
+    return math.sqrt(eigenvalue + max(stand_in.overall.stiffness, 0))
+
+
+def _half_of_the_noise(stand_in: StandIn) -> int:
+    """How many modes carry half of what f and g feel, as far as a first round can afford."""
+    most = stand_in.domain.max_modes // 16
+    eigenvalues, variances = stand_in.spectrum.first(most)
+    counts = [1]
+    for name in stand_in.felt_fields:
+        trace = np.cumsum(variances * stand_in.overall.variance(name, eigenvalues))
+        counts.append(1 + int(np.searchsorted(trace, trace[-1] / 2)))
+    return max(counts)
+
+
+def _steepest(stand_in: StandIn) -> float:
+    """The largest f' that a path is likely to meet."""
+    variance = stand_in.continuous(_LEAST_MODES).sums["vv0"] / stand_in.domain.volume
+    v = np.linspace(-7, 7, 57) * math.sqrt(2 * variance)
+    slopes = np.diff(stand_in.model.equation.f(v)) / (v[1] - v[0] or 1.0)
+    return float(np.nan_to_num(slopes, posinf=0).max())
+
+
+def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
+    """Its coarsest cells have, and follow in time, each mode that is named or has much noise."""
+    model, linear = stand_in.model, stand_in.overall
+    relaxation = linear.relaxation_time(stand_in.domain.first_eigenvalue)
+    length = Fraction(2) ** round(math.log2(relaxation))
+    # An implicit step has no solution where f jumps across its equation.
+    scheme = EXPLICIT if jumps(model.equation.f) else model.scheme.name
+    leading = max(named_mode(tree), _half_of_the_noise(stand_in))
+    friction = linear.damping / (4 if "v" in stand_in.felt_fields else 8)
+    rates = [_frequency(stand_in, leading) / 2, friction, 1 / float(length), 1 / 512]
+    if scheme == EXPLICIT:
+        rates.append(_steepest(stand_in) / 2)
+    tau = _power_of_two(1 / max(rates)) / 4
+    modes = max(_LEAST_MODES, 4 << (named_mode(tree) - 1).bit_length())
+    modes = min(max(modes, 2 << (leading - 1).bit_length()), stand_in.domain.max_modes)
+    design = Design(Cell(modes, tau, scheme), length, 1).with_finest(stand_in)
+    seconds = design.ensembles(model)["finest"].cost(1, 1)
+    cuts = min(math.ceil(1 / _power_of_two(_RECORD_SECONDS / seconds)), _MOST_CUTS)
+    record = max(length / cuts, 4 * design.finest.tau)
+    for stored in progress.manifest.ensembles.values():
+        record = stored.steps * stored.tau
+    design = replace(design, record_length=record, cuts=math.ceil(length / record))
+    return design.with_finest(stand_in, tau=min(design.finest.tau, record / 4))
+
+
+def _stored_cells(progress: Progress) -> dict[Cell, Ensemble]:
+    default = progress.manifest.study.solver.scheme
+    return {
+        Cell(e.modes, e.tau, e.scheme or default, e.refinement, e.role): e
+        for e in progress.manifest.ensembles.values()
+    }
+
+
+def with_stored_seeds(design: Design, progress: Progress) -> Design:
+    """A design that the store holds, with all the paths that it has of those cells."""
+    stored = _stored_cells(progress)
+    seeds = {
+        name: int(np.cumprod(progress.reached(stored[cell]) >= design.records).sum())
+        for name, cell in design.cells.items()
+    }
+    return replace(design, seeds=seeds)
+
+
+def resumed(first: Design, progress: Progress) -> Design:
+    """The last design that a store has completed, if it is no coarser than `first`."""
+    stored = _stored_cells(progress)
+    for cell in reversed(stored):
+        design = replace(first, finest=cell._replace(role="settled"))
+        if cell.role != "distant" or cell.modes < first.finest.modes:
+            continue
+        ensembles = {name: stored[c] for name, c in design.cells.items() if c in stored}
+        if len(ensembles) < len(design.cells) or any(map(progress.failures, ensembles.values())):
+            continue
+        records = min(
+            int(progress.reached(e)[: first.seeds_of(name)].min()) for name, e in ensembles.items()
+        )
+        if records >= first.records:
+            length = 1 << (records // design.cuts).bit_length() - 1
+            return with_stored_seeds(replace(design, length=length), progress)
+    return first

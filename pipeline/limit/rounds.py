@@ -1,0 +1,245 @@
+"""Rounds of simulation, until the remainder of a nonlinear equation is known well enough."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ergowave.solver.errors import InputError
+from ergowave.solver.theory.continuum import LimitMean
+from ergowave.solver.theory.means import SAMPLES
+from ergowave.solver.theory.stand_in import StandIn
+
+from ..errors import OutOfTimeError, RunError
+from ..execution.acceptance import Accepted, cost_of, refuse_what_cannot_fit
+from ..execution.executor import Executor
+from ..execution.fill import Simulated, fill
+from ..listener import Listener
+from ..planning.ensemble import Ensemble
+from ..planning.tiling import tiled
+from ..store.extension import Extension
+from ..store.location import explaining_disk_errors
+from ..store.progress import Progress
+from ..units import duration
+from .biases import assess, without_gaussian
+from .budget import Budget
+from .design import Design, first_design, resumed, with_stored_seeds
+from .gaussian import GaussianLimit
+from .goal import NEAR_ZERO, OUT_OF_TIME, Cause, Goal, Stop
+from .refinement import after_failure, halfway, improved
+from .remainders import GaussianMeans, Remainders
+
+_EXPECTED_SEEDS, _EXPECTED_RECORDS = 256, 64
+_GRACE_SECONDS = 1.0  # to make something of a round that has only just ended in time
+_HOPELESS = 10.0  # times the time that is left; below that, the forecast may be wrong
+_MOST_SAMPLES = 1 << 15
+
+
+@dataclass(frozen=True)
+class Round:
+    number: int
+    design: Design
+    budget: Budget
+
+
+class Rounds:
+    def __init__(
+        self,
+        extension: Extension,
+        token: str,
+        goal: Goal,
+        gaussian: GaussianLimit,
+        stand_in: StandIn,
+        first_seed: int,
+    ) -> None:
+        self.extension, self.token, self.goal = extension, token, goal
+        self.stand_in, self.first_seed, self.gaussian = stand_in, first_seed, gaussian
+        self.observable = extension.model.observables.names.index(goal.observable)
+        self.tree = extension.model.observables.trees[self.observable]
+        usable = not gaussian.limit.mean.obstacle
+        self.means = GaussianMeans(stand_in, self.tree, first_seed, usable=usable)
+        self._verified = False
+        self._slowness = 1.0  # seconds taken, for each that was predicted
+
+    def run(
+        self, executor: Executor, listener: Listener, deadline: float
+    ) -> tuple[Round | None, Stop | None]:
+        """The last complete round, if any, and what stopped the search short, if anything."""
+        self.means.deadline = deadline + _GRACE_SECONDS
+        progress = Progress.read(self.extension.location, self.extension.manifest)
+        design = resumed(first_design(self.stand_in, self.tree, progress), progress)
+        last: Round | None = None
+        while True:
+            done = self._round(design, last, executor, listener, deadline)
+            if isinstance(done, Stop):
+                return last, done
+            last, budget = done, done.budget
+            listener.note(f"Round {last.number}: {budget.value:.8g} ± {budget.error:.2g}")
+            if self.goal.is_met(budget.value, budget.error):
+                return last, None
+            following = self._following(last, executor.capacity, deadline)
+            if isinstance(following, Stop):
+                return last, following
+            design = following
+
+    def _round(
+        self,
+        design: Design,
+        last: Round | None,
+        executor: Executor,
+        listener: Listener,
+        deadline: float,
+    ) -> Round | Stop:
+        """Simulate the design or, if a path fails, a safer one; then assess it."""
+        failures = 0
+        while True:
+            if refusal := self._refusal(design, executor, deadline):
+                return refusal
+            done = self._simulate(design, executor, listener, deadline)
+            if not done.failures:
+                break
+            failures += 1
+            design = self._remedy(design, done, failures, listener)
+        if not _holds(done.progress, design.ensembles(self.extension.model)):
+            return OUT_OF_TIME
+        design = with_stored_seeds(design, done.progress)
+        try:
+            budget = self._budget(design, done.progress, executor, deadline)
+        except OutOfTimeError:
+            return OUT_OF_TIME
+        return Round(last.number + 1 if last else 1, design, budget)
+
+    def _refusal(self, design: Design, executor: Executor, deadline: float) -> Stop | None:
+        """Why the design cannot be had: a limit of the mesh, the memory, the disk or the time."""
+        try:
+            self._prepare(design)
+            seconds = self._seconds(design)
+            if seconds > _HOPELESS * _workers(executor) * max(deadline - time.monotonic(), 0):
+                detail = f"a round would take about {duration(seconds)} of one core"
+                return Stop(Cause.TIME, f"{OUT_OF_TIME.reason}: {detail}")
+            accepted = self._extended(design)
+            cost = cost_of(accepted.extension, accepted.wanted, resuming=True)
+            local_workers = executor.capacity if executor.shares_memory else 0
+            refuse_what_cannot_fit(accepted.extension, cost, local_workers)
+        except InputError as error:
+            return Stop(Cause.LIMIT, str(error))
+        return None
+
+    def _following(self, last: Round, workers: int, deadline: float) -> Design | Stop:
+        budget, left = last.budget, deadline - time.monotonic()
+        if left <= 0:
+            return OUT_OF_TIME
+        tolerance = self.goal.tolerance(budget.value)
+        if not (self.goal.atol or budget.obstacle) and abs(budget.value) < 1.25 * budget.noise:
+            if last.number > 2:
+                return NEAR_ZERO
+            tolerance = budget.noise / 3  # first see whether more paths tell it from 0
+        wanted = improved(last.design, budget, tolerance, self.stand_in)
+        if isinstance(wanted, Stop):
+            return wanted
+        if wanted == last.design:
+            return Stop(Cause.LIMIT, "the Gaussian means would take too many points")
+        if wanted.finest != last.design.finest:
+            return wanted
+        # A round that ends in time tells more than a larger one that does not.
+        for _ in range(4):
+            smaller = halfway(last.design, wanted)
+            if self._seconds(wanted) / workers < 0.85 * left or smaller in (wanted, last.design):
+                break
+            wanted = smaller
+        return wanted
+
+    def _prepare(self, design: Design) -> None:
+        """A mesh needs the design's eigenpairs."""
+        self.extension = self.extension.with_modes(design.finest.modes)
+        self.stand_in.use(self.extension.model)
+
+    def _seconds(self, design: Design) -> float:
+        """Of one core, for what the store lacks."""
+        held, seconds = self.extension.manifest.ensembles, 0.0
+        for e in design.ensembles(self.extension.model).values():
+            seconds += e.cost(e.seeds, e.records)
+            if old := held.get(e.name):
+                seconds -= e.cost(min(e.seeds, old.seeds), min(e.records, old.records))
+        return self._slowness * seconds
+
+    def _remedy(self, design: Design, done: Simulated, count: int, listener: Listener) -> Design:
+        other = None
+        if not done.progress.manifest.crashes:
+            other = after_failure(design, count, self.stand_in)
+        if other is None:
+            raise RunError(
+                f"{done.failures[0]}; an estimate without that path would be biased. Smaller steps "
+                "and the other scheme did not help: check that f and g keep the solution bounded"
+            )
+        finest = other.finest
+        listener.note(f"{done.failures[0]}. Trying {finest.scheme} with τ = {finest.tau}.")
+        return other
+
+    def _extended(self, design: Design) -> Accepted:
+        ensembles = design.ensembles(self.extension.model).values()
+        most = max(e.seeds for e in ensembles)
+        extension = self.extension.with_seeds(range(self.first_seed, self.first_seed + most))
+        extension = extension.with_ensembles(ensembles, _roomy)
+        held = extension.manifest.ensembles
+        wanted = [replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles]
+        return Accepted(extension, wanted, self.token)
+
+    def _simulate(
+        self, design: Design, executor: Executor, listener: Listener, deadline: float
+    ) -> Simulated:
+        accepted, seconds = self._extended(design), self._seconds(design)
+        if seconds > 30:
+            listener.note(f"The next round takes about {duration(seconds)} of one core.")
+        started = time.monotonic()
+        with explaining_disk_errors(self.extension.location):
+            done = fill(accepted, executor, listener, repair=not self._verified, deadline=deadline)
+        if done.seconds:
+            self._slowness = (time.monotonic() - started) * executor.capacity / done.seconds
+        self.extension = replace(accepted.extension, manifest=done.progress.manifest)
+        self._verified = True
+        return done
+
+    def _budget(
+        self, design: Design, progress: Progress, executor: Executor, deadline: float
+    ) -> Budget:
+        """With Gaussian means that are sharp enough not to matter, as far as time allows."""
+        model, samples = self.extension.model, SAMPLES
+        with np.errstate(all="ignore"):
+            remainders = Remainders(design, model, self.observable, progress, executor)
+            if not all(np.isfinite(remainders.plain(name).mean) for name in design.cells):
+                name = self.goal.observable
+                raise RunError(f"{name} is not finite at some step, so it has no mean")
+            while True:
+                started = time.monotonic()
+                budget = assess(remainders, self.means, self._limit(), samples)
+                late = time.monotonic() + 4 * (time.monotonic() - started) > deadline
+                if late or samples >= _MOST_SAMPLES or not self._is_blurred(budget):
+                    return budget
+                samples *= 4
+
+    def _limit(self) -> LimitMean:
+        return self.gaussian.limit if self.means.usable else without_gaussian()
+
+    def _is_blurred(self, budget: Budget) -> bool:
+        """Whether the error of the cells' Gaussian means takes too much of the tolerance."""
+        terms = budget.weighted_terms
+        blur = sum(factor**2 * float(term.sample.shared_variance) for factor, term in terms)
+        too_much = math.sqrt(blur) > self.goal.tolerance(budget.value) / 12
+        return too_much and not self.goal.is_met(budget.value, budget.error)
+
+
+def _workers(executor: Executor) -> int:
+    """A cluster may yet grow."""
+    return executor.capacity if executor.shares_memory else max(executor.capacity, 1000)
+
+
+def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:
+    return all(progress.reached(e)[: e.seeds].min() >= e.records for e in ensembles.values())
+
+
+def _roomy(ensemble: Ensemble) -> Ensemble:
+    records = max(ensemble.records, _EXPECTED_RECORDS)
+    grown = tiled(replace(ensemble, seeds=_EXPECTED_SEEDS, records=records))
+    return replace(ensemble, block=grown.block, span=grown.span)

@@ -1,0 +1,1 @@
+"""From a study to ensembles, tiles, batches and a forecast. Nothing here reads or writes."""

@@ -1,0 +1,83 @@
+"""What can be said against a study before any path is computed."""
+
+import contextlib
+import math
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ergowave.solver.errors import InputError
+from ergowave.solver.model import Linearization, Model
+from ergowave.solver.theory.linearization import is_confined
+from ergowave.solver.theory.spectrum import Spectrum
+from ergowave.solver.times import show
+
+from .ensemble import Ensemble
+
+REACTION = (
+    "The paper's theorems do not cover a reaction term. Paths with the same noise may then fail to "
+    "contract, which leaves the Wasserstein upper bound valid but loose."
+)
+
+_NAMED_MODES = 5
+
+
+class Caution(NamedTuple):
+    """A warning. Programs go by the code, and the text may change."""
+
+    code: str
+    text: str
+
+
+def about_results(
+    model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
+) -> Iterator[Caution]:
+    """Those that belong with the results too. A Python function that is not at hand gives none."""
+    settles = math.isfinite(linearization.relaxation_time(model.domain.first_eigenvalue))
+    cells = [e for e in ensembles if e.role == "main"]
+    with contextlib.suppress(InputError):
+        if settles and model.noise.amplitude and not is_confined(model):
+            yield Caution(
+                "escape",
+                "Far out, the friction fails or g drives a path away, so there is no invariant "
+                "measure. Long-time results describe only the paths that have not yet escaped.",
+            )
+    with contextlib.suppress(InputError):
+        if cells and not has_finite_trace(model):
+            yield Caution(
+                "no-norm",
+                "Tr Q is infinite, so the solution does not live in H¹ × L². The energy, the "
+                "strong error and the Wasserstein distance grow without bound with N, and have no "
+                "order. Use observables of u, such as integral(u^2), or smoother noise.",
+            )
+    with contextlib.suppress(InputError):
+        yield from _resonance(model, linearization, cells)
+
+
+def has_finite_trace(model: Model) -> bool:
+    return math.isfinite(Spectrum(model.domain, model.noise, 1).beyond(0))
+
+
+def _resonance(
+    model: Model, linearization: Linearization, cells: list[Ensemble]
+) -> Iterator[Caution]:
+    """The exponential scheme's kicks find a mode in the same phase every time, if τω = mπ."""
+    if model.scheme.implicitness or not cells:
+        return
+    eigenvalues = model.domain.basis(max(e.modes for e in cells)).eigenvalues
+    driven = model.noise.variances(eigenvalues) > 0
+    for e in sorted(cells, key=lambda e: (e.tau, -e.modes)):
+        phases = float(e.tau) * np.sqrt(eigenvalues[: e.modes])
+        memory = max(3 * linearization.damping * float(e.tau), 1 / (e.records * e.steps))
+        near = (phases > np.pi / 2) & (np.abs(np.sin(phases)) < memory) & driven[: e.modes]
+        if near.any():
+            modes = ", ".join(map(str, 1 + np.flatnonzero(near)[:_NAMED_MODES]))
+            yield Caution(
+                "resonance",
+                f"The exponential scheme resonates at τ = {show(e.tau)}: τ√λ_k is near a multiple "
+                f"of π for k = {modes}, so the noise reaches only one of u and v in such a mode, "
+                f"and its statistics are wrong. Use τ < {3 / eigenvalues[-1] ** 0.5:.2g}, or "
+                "midpoint.",
+            )
+            return

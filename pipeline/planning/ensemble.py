@@ -1,0 +1,185 @@
+"""Ensembles, the unit in which paths are planned and stored."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, Literal
+
+from ergowave.solver.kernel.cost import step_seconds
+from ergowave.solver.kernel.simd.vector import LANES
+from ergowave.solver.method import record_widths
+from ergowave.solver.model import Model
+from ergowave.solver.schemes import scheme_named
+from ergowave.solver.state import Layout
+from ergowave.solver.times import show
+
+from ..study import Study
+
+Role = Literal["main", "twin", "late", "fine", "settled", "distant", "displaced", "probe"]
+"""How the paths start, and what they are for:
+
+main       the study's initial data
+twin       the second start of [contraction]
+late       the second start, begun when the main paths have settled, on their noise from then on
+fine       as main, briefly, on twice the quadrature: measures the quadrature's error
+settled    a draw from the control path's stationary law, for `estimate`
+distant    that draw, enlarged and pushed far off: measures what is left of the start
+displaced  that draw, pushed far off in the first mode only; in stores of format 1
+probe      as settled, on twice the quadrature
+"""
+
+_SETTLING, _FINE_LENGTH = 6, 8  # in relaxation times
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """The paths of one cell (N, τ) from one start, for the first `seeds` of the store's seeds.
+
+    A tile is `block` seeds by `span` records, counted from record 0 at time 0. It is one chunk of
+    each array, and has one writer.
+    """
+
+    role: Role
+    modes: int
+    tau: Fraction
+    seeds: int
+    records: int
+    steps: int  # per record
+    stride: int  # records per snapshot
+    observables: int
+    controlled: bool
+    trace: float  # Tr Q_N
+    seconds: float  # predicted, for one record of one path
+    refinement: int = 1  # of the study's oversampling
+    delay: int = 0  # of the noise, in records
+    block: int = LANES
+    span: int = 1
+    scheme: str | None = None  # if not the study's
+
+    @property
+    def name(self) -> str:
+        parts = [f"N{self.modes}", f"tau{self.tau.numerator}_{self.tau.denominator}"]
+        if self.role != "main":
+            parts.append(self.role)
+        if self.refinement > 1:
+            parts.append(f"x{self.refinement}")
+        if self.scheme:
+            parts.append(self.scheme)
+        return "-".join(parts)
+
+    def model(self, study_model: Model) -> Model:
+        """The study's model, as these paths run it."""
+        refined = study_model.refined(self.refinement)
+        return replace(refined, scheme=scheme_named(self.scheme)) if self.scheme else refined
+
+    @property
+    def label(self) -> str:
+        """In ASCII, which is all that the Prefect UI's timeline can draw."""
+        cell = f"N={self.modes} tau={show(self.tau)}"
+        return cell if self.role == "main" else f"{cell} ({self.role})"
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(self.modes, self.observables, self.controlled)
+
+    @property
+    def widths(self) -> dict[str, int]:
+        """The arrays of results, and the length of their last axis."""
+        snapshots = {"u": self.modes, "v": self.modes}
+        return snapshots | record_widths(self.observables, self.controlled, self.steps)
+
+    def every(self, array: str) -> int:
+        """Records per entry on the array's time axis."""
+        return self.stride if array in ("u", "v") else 1
+
+    def entries(self, array: str, first: int, stop: int) -> slice:
+        """The part of the array's time axis that records first to stop - 1 fill."""
+        return slice(-(-first // self.every(array)), -(-stop // self.every(array)))
+
+    @property
+    def record_bytes(self) -> float:
+        return 8 * sum(width / self.every(array) for array, width in self.widths.items())
+
+    @property
+    def grid(self) -> tuple[int, int]:
+        return -(-self.seeds // self.block), self.records // self.span + 1
+
+    def seeds_in(self, block: int) -> int:
+        return max(0, min(self.block, self.seeds - block * self.block))
+
+    def records_in(self, span: int) -> int:
+        return max(0, min(self.span, self.records + 1 - span * self.span))
+
+    def cost(self, seeds: int, records: int) -> float:
+        return math.ceil(seeds / LANES) * LANES * records * self.seconds
+
+
+def ensemble_of(
+    model: Model,
+    role: Role,
+    modes: int,
+    tau: Fraction,
+    *,
+    seeds: int,
+    records: int,
+    record_every: Fraction,
+    stride: int,
+    refinement: int = 1,
+    delay: int = 0,
+    scheme: str | None = None,
+) -> Ensemble:
+    steps = int(record_every / tau)
+    own = replace(
+        model.refined(refinement), scheme=scheme_named(scheme) if scheme else model.scheme
+    )
+    return Ensemble(
+        role,
+        modes,
+        tau,
+        seeds,
+        records,
+        steps,
+        stride,
+        observables=len(model.observables.names),
+        controlled=model.control is not None,
+        trace=float(model.noise.variances(model.domain.basis(modes).eigenvalues).sum()),
+        seconds=steps * step_seconds(own, modes, tau),
+        refinement=refinement,
+        delay=delay,
+        scheme=None if scheme == model.scheme.name else scheme,
+    )
+
+
+def sweep_ensembles(
+    study: Study, model: Model, seeds: int, relaxation_time: float, held: Iterable[Ensemble]
+) -> Iterator[Ensemble]:
+    """All that a study asks for, on the first `seeds` of the seeds of a store that has `held`."""
+    sweep, time = study.extent
+
+    def make(
+        role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: Any
+    ) -> Ensemble:
+        records = min(records, time.records)
+        sizes: dict[str, Any] = {
+            "seeds": min(most, seeds),
+            "records": records,
+            "stride": time.stride,
+        }
+        return ensemble_of(model, role, modes, tau, record_every=time.record_every, **sizes, **rest)
+
+    def records_for(relaxations: int) -> int:
+        length = relaxations * min(relaxation_time, 1e3)
+        return math.ceil(length / (time.record_every * time.stride)) * time.stride
+
+    for modes in sweep.modes:
+        for tau in sweep.tau:
+            yield make("main", modes, tau, seeds, time.records)
+            if study.contraction:
+                yield make("twin", modes, tau, study.contraction.seeds, time.records)
+        if model.equation.has_force:
+            yield make("fine", modes, sweep.tau[-1], LANES, records_for(_FINE_LENGTH), refinement=2)
+    delay = next((e.delay for e in held if e.role == "late"), records_for(_SETTLING))
+    if study.contraction and delay < time.records:
+        cell = sweep.modes[-1], sweep.tau[-1]
+        yield make("late", *cell, study.contraction.seeds, time.records - delay, delay=delay)

@@ -1,0 +1,66 @@
+"""What a run will cost."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from ergowave.solver.arrays import Integers
+from ergowave.solver.errors import InputError
+from ergowave.solver.kernel.cost import kernel_bytes
+from ergowave.solver.model import Model
+
+from ..units import duration, size
+from .batches import plan
+from .ensemble import Ensemble
+
+MAX_TILES = 1_000_000
+_PROCESS_BYTES = 350e6  # Python and the libraries
+
+
+@dataclass(frozen=True)
+class Forecast:
+    paths: int
+    steps: int
+    core_seconds: float
+    longest_path_seconds: float
+    """No number of workers makes the run shorter than this."""
+    worker_bytes: float
+    disk_bytes: float
+    files: int
+
+
+def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Integers]) -> Forecast:
+    """Of what the store, going by its `receipts`, still lacks."""
+    by_name, disk, files = {e.name: e for e in wanted}, 0.0, 0
+    chains = plan(wanted, receipts)
+    for batch in (batch for chain in chains for batch in chain):
+        e = by_name[batch.ensemble]
+        for tile in batch.tiles:
+            seeds, records = receipts[e.name][tile[:2]][:2] if receipts else (0, 0)
+            disk += (tile.seeds * tile.records - seeds * records) * e.record_bytes
+            disk += (tile.seeds - seeds) * 16 * e.modes
+            if not seeds:  # a new tile: a chunk of each array, a checkpoint and a receipt
+                disk, files = disk + 4096, files + len(e.widths) + 2
+    largest = {e.refinement: e for e in sorted(wanted, key=lambda e: e.modes)}.values()
+    return Forecast(
+        paths=sum(e.seeds for e in wanted if e.role == "main"),
+        steps=sum(e.seeds * e.records * e.steps for e in wanted),
+        core_seconds=sum(batch.seconds for chain in chains for batch in chain),
+        longest_path_seconds=max(e.cost(1, e.records) for e in wanted),
+        worker_bytes=_PROCESS_BYTES
+        + max(kernel_bytes(e.model(model), e.modes) for e in largest)
+        + 6 * max(e.block * (e.span * e.record_bytes + 16 * e.modes) for e in wanted),
+        disk_bytes=float(disk),
+        files=files + 22 * len(wanted),
+    )
+
+
+def refuse_past_the_limit(ensembles: Collection[Ensemble]) -> None:
+    """Before any plan is made, which for an absurd study would itself take too long."""
+    if sum(math.prod(e.grid) for e in ensembles) > MAX_TILES:
+        disk = sum(e.seeds * e.records * e.record_bytes for e in ensembles)
+        seconds = sum(e.cost(e.seeds, e.records) for e in ensembles)
+        raise InputError(
+            f"sweep: the study needs {size(disk)} of disk and {duration(seconds)} on one core, "
+            f"past the limit of {MAX_TILES} tiles in a store; lower seeds, modes or time.end"
+        )

@@ -1,0 +1,162 @@
+"""The tables of measurements."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import xarray as xr
+
+from ergowave.solver.times import rational, show
+
+from ..analysis.results import reason
+from ..store.manifest import Manifest
+from .table import Entry, Measured, Table
+from .verdicts import measurement
+
+if TYPE_CHECKING:
+    from ..limit.goal import Estimate
+
+_HEADINGS = {"modes": "N", "tau": "τ"}
+Column = tuple[str, dict[str, Any]]
+"""A variable, and the labels that the rows do not set."""
+
+
+def _shown(dimension: str, label: Any) -> str:
+    if dimension == "tau":
+        return show(rational(label))
+    return f"{label:g}" if isinstance(label, float) else str(label)
+
+
+def _table(
+    estimates: xr.Dataset,
+    key: str,
+    title: str,
+    dimensions: list[str],
+    columns: Mapping[str, str | Column],
+    places: Iterable[tuple[Any, ...]] | None = None,
+) -> Table:
+    specified = {title: (c, {}) if isinstance(c, str) else c for title, c in columns.items()}
+    present = {title: column for title, column in specified.items() if column[0] in estimates}
+    rows = []
+    for place in places or product(*(estimates[dim].values.tolist() for dim in dimensions)):
+        labels = dict(zip(dimensions, place, strict=True))
+        row: list[Entry] = [_shown(dim, label) for dim, label in labels.items()]
+        rows.append(
+            row + [measurement(estimates, name, **labels | rest) for name, rest in present.values()]
+        )
+    return Table(key, title, [_HEADINGS.get(dim, dim) for dim in dimensions] + list(present), rows)
+
+
+def summary(estimates: xr.Dataset) -> Table:
+    """The three kinds of estimate, along the two ladders that end in the reference cell."""
+    modes, taus = estimates.modes.values.tolist(), estimates.tau.values.tolist()
+    places = [(n, taus[-1]) for n in modes[:-1]] + [(modes[-1], tau) for tau in taus]
+    p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
+    energy, last = {"observable": "energy"}, estimates.attrs["horizon"]
+    columns: dict[str, str | Column] = {
+        "energy": ("expectation", energy),
+        "weak error": ("weak_error", energy),
+        f"Wasserstein, W{p:g} lower": ("wasserstein_lower", {"p": p}),
+        f"Wasserstein, W{p:g} upper": ("wasserstein_upper", {"p": p}),
+        f"LLN error, t = {last:g}": ("sampled_lln_error", energy | {"sampled_time": last}),
+    }
+    if estimates.seeds_used.max() == 1:  # one path is its own expectation
+        columns.popitem()
+        columns["LLN, effective samples"] = "effective_sample_size", energy
+    title = "Against the reference cell (last row), ± one standard error"
+    if estimates.expectation.isnull().all():
+        columns = {
+            f"mean energy at t = {last:g}": ("ensemble_mean", energy | {"sampled_time": last}),
+            "strong error": ("sampled_strong_error", {"p": p, "sampled_snapshot": last}),
+        }
+    return _table(estimates, "summary", title, ["modes", "tau"], columns, places)
+
+
+def limits(estimates: xr.Dataset) -> Table:
+    cell = {dim: estimates[dim].values[-1] for dim in ("modes", "tau")}
+    columns: dict[str, str | Column] = {
+        "reference cell": ("expectation", cell),
+        "its error from τ": ("reference_weak_error", {"refine": "tau"}),
+        "its error from N": ("reference_weak_error", {"refine": "modes"}),
+        "μ(φ), extrapolated": "limit",
+        "μ(φ), exact": "exact_limit",
+        "autocorrelation time": ("autocorrelation_time", cell),
+        "effective sample size": ("effective_sample_size", cell),
+        "asymptotic variance": ("asymptotic_variance", cell),
+    }
+    table = _table(estimates, "limits", "The reference cell and the limit", ["observable"], columns)
+    degrees = estimates.student_degrees.values
+    rows = [[*row, f"{count:.0f}"] for row, count in zip(table.rows, degrees, strict=True)]
+    return replace(table, columns=[*table.columns, "degrees of freedom"], rows=rows)
+
+
+def details(estimates: xr.Dataset) -> list[Table]:
+    cell, last = ["modes", "tau"], {"sampled_snapshot": estimates.attrs["horizon"]}
+    left: dict[str, str | Column] = {
+        "from τ": ("reference_distance", {"refine": "tau"}),
+        "from N": ("reference_distance", {"refine": "modes"}),
+    }
+    means = {"expectation": "expectation", "exact": "exact_expectation"}
+    means |= {"weak error": "weak_error", "exact weak error": "exact_weak_error"}
+    distances: dict[str, str | Column] = {
+        "Wasserstein, lower": "wasserstein_lower",
+        "Wasserstein, upper": "wasserstein_upper",
+        "last strong error": ("sampled_strong_error", last),
+    }
+    checks = {"energy balance": "energy_balance", "drift after burn-in": "burn_in_drift"}
+    checks |= {"quadrature error": "quadrature_distance", "contraction rate": "contraction_rate"}
+    checks |= {
+        "exact W₂": "exact_wasserstein",
+        "exact same-noise distance": "exact_same_noise_distance",
+    }
+    tables = [
+        _table(
+            estimates,
+            "reference-distance",
+            "W_p from the reference cell to μ, at most",
+            ["p"],
+            left,
+        ),
+        _table(estimates, "expectations", "Expectations", ["observable", *cell], means),
+        _table(estimates, "distances", "Distances to the reference cell", ["p", *cell], distances),
+        _table(estimates, "checks", "Checks by cell", cell, checks),
+    ]
+    return [table for table in tables if not isinstance(table.rows[0][-1], str)]
+
+
+def headlines(estimates: xr.Dataset) -> Iterator[str]:
+    """The fitted orders and the limit, where there are any."""
+    labels = {"observable": "energy", "p": float(estimates.p[-1])}
+    for refine, symbol in (("tau", "τ"), ("modes", "1/λ_N")):
+        known = []
+        for kind in ("Wasserstein", "weak", "strong"):
+            name, item = f"{kind.lower()}_order", labels["observable" if kind == "weak" else "p"]
+            if math.isfinite((fit := measurement(estimates, name, refine=refine, **labels)).value):
+                doubted = reason(estimates, name, refine, item)
+                known.append(f"{kind} {fit} (unsettled)" if doubted else f"{kind} {fit}")
+        if known:
+            yield f"Orders in {symbol}: {', '.join(known)}"
+    if math.isfinite((limit := measurement(estimates, "limit", **labels)).value):
+        yield f"Mean energy of the equation itself, extrapolated: {limit}"
+
+
+def error_budget(estimate: "Estimate") -> Table:
+    rows: list[list[Entry]] = [
+        [source.replace("_", " ").replace("burn in", "burn-in"), f"{size:.2g}"]
+        for source, size in estimate.parts.items()
+    ]
+    result = Measured(estimate.value, estimate.error)
+    return Table(
+        "estimate", f"μ({estimate.observable}) = {result}  (95%)", ["source", "error"], rows
+    )
+
+
+def assumptions(manifest: Manifest) -> Table:
+    rows: list[list[Entry]] = [
+        [str(a.number), a.statement, a.verdict, a.reason, ", ".join(a.needed_for)]
+        for a in manifest.assumptions
+    ]
+    columns = ["no.", "assumption", "verdict", "why", "needed for"]
+    return Table("assumptions", "The paper's assumptions", columns, rows)

@@ -1,0 +1,100 @@
+"""A formula as a tree of listed operations, and what can be read off one."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .sawtooth import sawtooth
+
+FIELDS = ("u", "v")
+AXES = ("x", "y", "z")
+
+Tree: TypeAlias = float | str | tuple[Any, ...]
+"""A number, a variable, or (operation, *arguments)."""
+
+Operations = Mapping[str, Callable[..., Any]]
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    """Small whole powers are products: NumPy's own is very slow on a negative base."""
+    if isinstance(base, np.ndarray) and isinstance(exponent, float) and exponent in range(3, 9):
+        return math.prod([base] * int(exponent))
+    return np.power(base, exponent)
+
+
+NUMPY: Operations = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": _power,
+    "<": lambda a, b: np.less(a, b) * 1.0,
+    "<=": lambda a, b: np.less_equal(a, b) * 1.0,
+    "==": lambda a, b: np.equal(a, b) * 1.0,
+    "abs": np.abs,
+    "atan": np.arctan,
+    "cos": np.cos,
+    "cosh": np.cosh,
+    "exp": np.exp,
+    "log": np.log,
+    "max": np.maximum,
+    "min": np.minimum,
+    "sawtooth": sawtooth,
+    "sign": np.sign,
+    "sin": np.sin,
+    "sinh": np.sinh,
+    "sqrt": np.sqrt,
+    "tan": np.tan,
+    "tanh": np.tanh,
+    "where": np.where,
+}
+
+
+def evaluate(tree: Tree, values: Mapping[Any, Any], operations: Operations = NUMPY) -> Any:
+    """The value of `tree`, where `values` gives its leaves."""
+    if isinstance(tree, float):
+        return tree
+    if isinstance(tree, str) or tree[0] not in operations:
+        return values[tree]
+    return operations[tree[0]](*(evaluate(branch, values, operations) for branch in tree[1:]))
+
+
+def leaves(tree: Tree) -> Iterator[Tree]:
+    """The variables, point values, coefficients and integrals that `tree` needs."""
+    if isinstance(tree, tuple) and tree[0] in NUMPY:
+        for branch in tree[1:]:
+            yield from leaves(branch)
+    elif not isinstance(tree, float):
+        yield tree
+
+
+def operations(tree: Tree) -> set[str]:
+    """The operations and kinds of leaf in `tree`, those inside integrals too."""
+    if not isinstance(tree, tuple):
+        return set()
+    return {tree[0]}.union(*map(operations, tree[1:]))
+
+
+def linear_terms(tree: Tree) -> dict[Tree, float]:
+    """`tree` as a sum of multiples of terms, none of them 0. The constant term is 1.0."""
+    parts: list[tuple[Tree, float]]
+    match tree:
+        case float(number):
+            return {1.0: number} if number else {}
+        case ("+" | "-" as sign, left, right):
+            parts = [(left, 1.0), (right, 1.0 if sign == "+" else -1.0)]
+        case ("*", left, right) if not any(leaves(left)):
+            parts = [(right, float(evaluate(left, {})))]
+        case ("*", left, right) if not any(leaves(right)):
+            parts = [(left, float(evaluate(right, {})))]
+        case ("/", left, right) if not any(leaves(right)) and evaluate(right, {}):
+            parts = [(left, 1 / float(evaluate(right, {})))]
+        case _:
+            return {tree: 1.0}
+    total: dict[Tree, float] = {}
+    for part, multiple in parts:
+        for term, inner in linear_terms(part).items():
+            total[term] = total.get(term, 0.0) + multiple * inner
+    return {term: multiple for term, multiple in total.items() if multiple}

@@ -1,0 +1,44 @@
+"""Which transform a basis gets, and what it costs."""
+
+import math
+from typing import NamedTuple
+
+from ...arrays import Floats
+from ...domains import Basis
+from ...domains.box import Sines
+from .dense import dense_transform
+from .lone import lone_transform
+from .tensor import sine_transform
+from .transform import Transform
+
+
+class Cost(NamedTuple):
+    """Of one projection."""
+
+    points: int
+    operations: float  # on vectors
+    bytes: float
+
+
+def transform_for(basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
+    """The compiled form of `basis.tabulate`, and its points."""
+    if isinstance(basis, Sines):
+        return sine_transform(basis.lengths, basis.wave_numbers, basis.cells(oversampling))
+    return dense_transform(*basis.tabulate(oversampling))
+
+
+def lone_transform_for(basis: Basis, oversampling: float) -> Transform | None:
+    """A faster transform for a single path, if there is one."""
+    if isinstance(basis, Sines) and len(basis.lengths) == 1:
+        return lone_transform(basis.lengths[0], len(basis.eigenvalues), *basis.cells(oversampling))
+    return None
+
+
+def transform_cost(basis: Basis, oversampling: float) -> Cost:
+    points = basis.point_count(oversampling)
+    if isinstance(basis, Sines):
+        cells = basis.cells(oversampling)
+        operations = points * 5 * math.log2(cells[-1]) * (1 + len(cells)) / 2
+        return Cost(points, operations, 200.0 * points)
+    entries = points * len(basis.eigenvalues)
+    return Cost(points, 2.0 * entries, 32.0 * entries)

@@ -1,0 +1,88 @@
+"""Matrix products across seeds, for bases that have no fast transform.
+
+The matrix is stored in panels of PANEL points, each read once, in order, while its values stay
+in registers.
+"""
+
+from typing import Any
+
+import numpy as np
+from numba.core import cgutils
+
+from ...arrays import Floats
+from ..simd.jit import call, pointer_to, spread, struct, unrolled
+from ..simd.memory import Native, Rows, Struct, Table
+from ..simd.vector import REAL, WORD
+from .transform import Transform
+
+PANEL = 12
+
+
+@struct
+class Dense(Struct):
+    modes: int
+    points: int
+    matrix: Table  # in the order (panel, mode, point)
+    weights: Table
+    values: Rows
+
+
+def dense_transform(matrix: Floats, points: Floats, weights: Floats) -> tuple[Transform, Floats]:
+    """The transform with the given (point, mode) values, and its points."""
+    extra, modes = -len(points) % PANEL, matrix.shape[1]  # weightless points fill the last panel
+    panels = (
+        np.pad(matrix, [(0, extra), (0, 0)], "edge").reshape(-1, PANEL, modes).transpose(0, 2, 1)
+    )
+    plan = Dense(
+        modes=modes,
+        points=len(points) + extra,
+        matrix=Table(panels),
+        weights=Table(np.pad(weights, (0, extra))),
+        values=Rows(PANEL),
+    )
+    transform = Transform(
+        points=plan.points,
+        weights=plan.weights,
+        plan=plan,
+        projector=pointer_to(_project),
+        synthesizer=pointer_to(_synthesize),
+    )
+    return transform, np.pad(points, [(0, extra), (0, 0)], "edge")
+
+
+@unrolled()
+def _evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> None:
+    builder = values.builder
+    sums = [cgutils.alloca_once_value(builder, REAL(None)) for _ in range(PANEL)]
+    with cgutils.for_range(builder, modes) as loop:
+        column, term = panel + builder.mul(loop.index, WORD(PANEL)), coefficients[loop.index]
+        for point, total in enumerate(sums):
+            builder.store((term.new(builder.load(total)) + column[point] * term).value, total)
+    for point, total in enumerate(sums):
+        values[point] = term.new(builder.load(total))
+
+
+@unrolled()
+def _accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coefficients: Any) -> None:
+    builder = values.builder
+    weighted = [values[point] * weights[point] for point in range(PANEL)]
+    with cgutils.for_range(builder, modes) as loop:
+        column, total = panel + builder.mul(loop.index, WORD(PANEL)), coefficients[loop.index]
+        for point, value in enumerate(weighted):
+            total = total + column[point] * value
+        coefficients[loop.index] = total
+
+
+def _synthesize(t: Dense, coefficients: Rows, values: Rows) -> None:
+    for point in range(0, t.points, PANEL):
+        _evaluate_panel(t.matrix + point * t.modes, coefficients, t.modes, values + point)
+
+
+def _project(t: Dense, function: Native, coefficients: Rows, result: Rows) -> None:
+    for k in range(t.modes):
+        result[k] = spread(0.0)
+    for point in range(0, t.points, PANEL):
+        panel = t.matrix + point * t.modes
+        _evaluate_panel(panel, coefficients, t.modes, t.values)
+        call(function, t.values, t.values, PANEL)
+        _accumulate_panel(panel, t.values, t.weights + point, t.modes, result)

@@ -1,0 +1,29 @@
+"""From coefficients to the points of a quadrature and back: all that the kernel asks of a basis.
+
+`tensor`, `lone` and `dense` meet it. They are reached through pointers, so each is compiled only
+when it is needed, and once instead of into every caller.
+"""
+
+from ..simd.jit import call, inlined, struct
+from ..simd.memory import Buffer, Native, Rows, Struct, Table
+
+
+@struct
+class Transform(Struct):
+    points: int
+    weights: Table
+    plan: Buffer
+    projector: Native
+    synthesizer: Native
+
+
+@inlined
+def project(t: Transform, function: Native, coefficients: Rows, result: Rows) -> None:
+    """Π_N of a function of the field."""
+    call(t.projector, t.plan, function, coefficients, result)
+
+
+@inlined
+def synthesize(t: Transform, coefficients: Rows, values: Rows) -> None:
+    """The field at every point."""
+    call(t.synthesizer, t.plan, coefficients, values)
