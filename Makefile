@@ -33,6 +33,7 @@ bench: .venv/.bench
 
 validate: .venv/.mesh
 	$(BIN)/python benchmarks/reference_energies.py
+	$(BIN)/python benchmarks/parser_fuzz.py
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/estimate_coverage.py
 	$(BIN)/python benchmarks/sweep_coverage.py

@@ -6,6 +6,7 @@ from typing import Any
 from ergowave.solver.errors import InputError
 
 from .execution.acceptance import cost_of, refuse_what_cannot_fit, warnings_for
+from .planning.understanding import understood
 from .store.extension import begin, for_sweep
 from .store.location import Location
 from .study import Study
@@ -33,6 +34,7 @@ def check(study: Study) -> dict[str, Any]:
         )
     return {
         "name": study.name,
+        "understood": understood(extension.study, extension.model, extension.linearization),
         "assumptions": [asdict(assumption) for assumption in extension.manifest.assumptions],
         "covered_by_paper": extension.model.scheme.proven and not extension.manifest.has_reaction,
         "warnings": warnings,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from ergowave.solver.domains import Mesh
-from ergowave.solver.errors import InputError, suggestion
+from ergowave.solver.errors import InputError, blame, suggestion
 from ergowave.solver.theory.linearization import NO_MEASURE
 
 from .execution.acceptance import Accepted
@@ -23,7 +23,7 @@ from .store.formats import find_manifest
 from .store.location import Location, Store
 from .store.manifest import LIMIT_STORE
 from .study import Study, study_of
-from .study.schema import InitialSection, blame
+from .study.schema import InitialSection
 
 if TYPE_CHECKING:
     import distributed

@@ -1,15 +1,14 @@
 """The equation, and the noise that drives it."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from . import values
 from .arrays import Floats
-from .domains import Domain
-from .errors import InputError
+from .errors import InputError, blame
 from .formulas.function import Function, Source
 
 DAMPINGS = {"sawtooth": "eta * sawtooth(v)"}
@@ -21,26 +20,32 @@ def damping_function(source: Source, eta: float) -> Function:
     return Function.of(source, ("v",), {"eta": eta})
 
 
-def require_nonnegative(name: str, number: float) -> None:
-    if not (math.isfinite(number) and number >= 0):
-        raise InputError(f"{name} must be a finite number, 0 or more, not {number}")
+def reaction_function(source: Source, eta: float) -> Function:
+    return Function.of(source, ("u",), {"eta": eta})
+
+
+def _read_fields(record: object, **readers: Any) -> None:
+    for name, read in readers.items():
+        with blame(name):
+            object.__setattr__(record, name, read(getattr(record, name)))
 
 
 @dataclass(frozen=True)
 class Equation:
     """du = v dt, dv = (Δu - eta v - f(v) - g(u)) dt + dW, with u = 0 on the boundary.
 
-    `domain` is a list of side lengths, a `Disk` or a `Ball`. `damping` is f: "sawtooth", a formula
-    in v or a Python function. `reaction` is g: a formula in u or a Python function.
+    `domain` is a list of side lengths, a `Disk`, a `Ball`, a mesh file, or whatever else a study
+    takes. `damping` is f: "sawtooth", a formula in v or a Python function. `reaction` is g: a
+    formula in u or a Python function.
     """
 
-    domain: Domain | Sequence[float] = (1.0,)
+    domain: Any = (1.0,)
     eta: float = 1.0
     damping: Source = "0"
     reaction: Source = "0"
 
     def __post_init__(self) -> None:
-        require_nonnegative("eta", self.eta)
+        _read_fields(self, eta=values.eta, damping=values.source, reaction=values.source)
 
     @cached_property
     def f(self) -> Function:
@@ -48,7 +53,7 @@ class Equation:
 
     @cached_property
     def g(self) -> Function:
-        return Function.of(self.reaction, ("u",), {"eta": self.eta})
+        return reaction_function(self.reaction, self.eta)
 
     @property
     def is_linear(self) -> bool:
@@ -72,8 +77,9 @@ class Noise:
     spectrum: Source | None = None
 
     def __post_init__(self) -> None:
-        require_nonnegative("amplitude", self.amplitude)
-        require_nonnegative("decay", self.decay)
+        _read_fields(self, amplitude=values.amplitude, decay=values.decay)
+        if self.spectrum is not None:
+            _read_fields(self, spectrum=values.source)
 
     def variances(self, eigenvalues: Floats, k: Floats | None = None) -> Floats:
         """q_k, for k = 1, 2, ... unless `k` is given."""

@@ -8,13 +8,20 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats
-from .domains import Box, Domain
+from .domains import Domain
+from .domains.specification import domain_from
 from .equation import Equation, Noise
-from .errors import InputError
 from .formulas.function import Function, Source
 from .formulas.trees import AXES
 from .observables import EPSILON, Observables
 from .stepping import Scheme
+
+Start = Source | tuple[float, ...]
+"""A field at time 0: a function of the coordinates, or the coefficients of modes 1, 2, ..."""
+
+
+def field_function(source: Source, domain: Domain) -> Function:
+    return Function.of(source, AXES[: domain.dimension], domain.coordinates)
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,11 @@ class Linearization:
         if half <= 0 or spring <= 0:
             return math.inf
         return (half + math.sqrt(half**2 - spring)) / spring if half**2 > spring else 1 / half
+
+    def period(self, first_eigenvalue: float) -> float:
+        """Of the slowest wave. Infinite if that mode does not oscillate."""
+        square = first_eigenvalue + self.stiffness - self.damping**2 / 4
+        return 2 * math.pi / math.sqrt(square) if square > 0 else math.inf
 
     def variance(self, field: str, eigenvalues: Floats) -> Floats:
         """Of each coefficient of u or v in equilibrium, per unit of q_k."""
@@ -58,24 +70,22 @@ class Model:
     control: Linearization | None = None
     """If given, this linear equation runs beside the path, on the same noise."""
 
-    def __post_init__(self) -> None:
-        if not 1e-14 <= self.tolerance <= 1e-2:
-            raise InputError("tolerance must lie between 1e-14 and 1e-2")
-        if not self.oversampling >= 1:
-            raise InputError("oversampling must be 1 or more")
-
     @cached_property
     def domain(self) -> Domain:
-        given = self.equation.domain
-        return given if isinstance(given, Domain) else Box(tuple(given))
+        return domain_from(self.equation.domain)
 
-    def initial_state(self, modes: int, u: Source, v: Source) -> Floats:
+    def initial_state(self, modes: int, u: Start, v: Start) -> Floats:
         """The coefficients of the field u, followed by those of v."""
-        basis = self.domain.basis(modes)
-        fields = (Function.of(source, AXES[: self.domain.dimension]) for source in (u, v))
-        return np.concatenate(
-            [np.zeros(modes) if f.is_zero else basis.coefficients(f) for f in fields]
-        )
+
+        def coefficients(start: Start) -> Floats:
+            if isinstance(start, tuple):
+                return np.pad(start[:modes], (0, max(modes - len(start), 0)))
+            function = field_function(start, self.domain)
+            if function.is_zero:
+                return np.zeros(modes)
+            return self.domain.basis(modes).coefficients(function)
+
+        return np.concatenate([coefficients(u), coefficients(v)])
 
     def refined(self, factor: int) -> "Model":
         """With `factor` times the oversampling."""
@@ -83,5 +93,4 @@ class Model:
 
     @cached_property
     def observables(self) -> Observables:
-        dimension, eta = self.domain.dimension, self.equation.eta
-        return Observables.of(self.extra_observables, dimension, eta, self.epsilon)
+        return Observables.of(self.extra_observables, self.domain, self.equation.eta, self.epsilon)

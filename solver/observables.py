@@ -7,8 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from . import values
 from .arrays import Floats
-from .formulas.function import Source
+from .domains import Domain
+from .errors import InputError, blame
+from .formulas.function import Source, callable_of
 from .formulas.parsing import parse
 from .formulas.trees import FIELDS, NUMPY, Tree, leaves
 
@@ -25,6 +28,7 @@ BUILT_IN = {
     "lyapunov2": "uu2 + vv1 + {epsilon} * (uv1 + {eta} / 2 * uu1)",
 }
 EPSILON = 0.1
+MAX_OBSERVABLES = 100
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Observables:
 
     @classmethod
     def of(
-        cls, extra: Mapping[str, Source], dimension: int, eta: float, epsilon: float = EPSILON
+        cls, extra: Mapping[str, Source], domain: Domain, eta: float, epsilon: float = EPSILON
     ) -> "Observables":
         built_in = {
             name: parse(text.format(eta=eta, epsilon=epsilon), SUMS)
@@ -51,7 +55,7 @@ class Observables:
                 return (tree[0], *map(expand, tree[1:]))
             return built_in[tree] if isinstance(tree, str) else tree
 
-        own = [expand(parse_observable(source, dimension)) for source in extra.values()]
+        own = [expand(parse_observable(source, domain, eta)) for source in extra.values()]
         return cls((*built_in, *extra), (*built_in.values(), *own))
 
     def needs(self, *kinds: str) -> list[tuple[Any, ...]]:
@@ -60,8 +64,26 @@ class Observables:
         return [leaf for leaf in found if isinstance(leaf, tuple) and leaf[0] in kinds]
 
 
-def parse_observable(source: Source, dimension: int) -> Tree:
-    return ("python", source) if callable(source) else parse(str(source), BUILT_IN, dimension)
+def parse_observable(source: Source, domain: Domain, eta: float) -> Tree:
+    if callable(source):
+        return ("python", callable_of(source))
+    return parse(str(source), BUILT_IN, domain.dimension, domain.coordinates | {"eta": eta})
+
+
+def named_observables(given: Any) -> dict[str, Source]:
+    """A user's own, by name."""
+    if not isinstance(given, Mapping) or len(given) > MAX_OBSERVABLES:
+        raise InputError(f'expected at most {MAX_OBSERVABLES} lines like name = "formula"')
+    taken, sources = set(BUILT_IN), {}
+    for name, source in ((str(name), source) for name, source in given.items()):
+        if name.lower() in taken:
+            raise InputError(f"the name {name!r} is taken; choose another")
+        if not (0 < len(name) <= 64 and name.isprintable()):
+            raise InputError(f"the name {name[:70]!r} must be 1 to 64 printable characters")
+        taken.add(name.lower())
+        with blame(name):
+            sources[name] = values.source(source)
+    return sources
 
 
 def reads_state(tree: Tree, modes: float = math.inf) -> bool:

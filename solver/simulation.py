@@ -1,19 +1,35 @@
 """One ensemble, in memory."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from . import values
 from .arrays import Floats
+from .domains import Mesh
+from .domains.specification import domain_from
 from .equation import Equation, Noise
-from .errors import InputError, SimulationError
+from .errors import InputError, SimulationError, blame
 from .formulas.function import Source
+from .inputs.checks import check_sizes
+from .inputs.description import doubts
+from .inputs.settling import settled
+from .inputs.sources import Setting, Sources
 from .integrator import Integrator
+from .kernel.cost import kernel_bytes
+from .machine import memory_limit
 from .model import Model
+from .observables import named_observables
 from .schemes import DEFAULT_SCHEME, scheme_named
 from .state import failures
-from .times import DEFAULT_RECORD_EVERY, Time, rational, steps_in, time_stamps, time_step
+from .times import DEFAULT_RECORD_EVERY, Time, time_stamps, time_step
+
+T = TypeVar("T")
+_log = logging.getLogger("ergowave")
 
 
 @dataclass(frozen=True)
@@ -40,8 +56,8 @@ def simulate(
     tau: Time,
     end: Time,
     seeds: int | Sequence[int] = 1,
-    u: Source = "0",
-    v: Source = "0",
+    u: Source | ArrayLike = "0",
+    v: Source | ArrayLike = "0",
     record_every: Time = DEFAULT_RECORD_EVERY,
     scheme: str = DEFAULT_SCHEME.name,
     tolerance: float = Model.tolerance,
@@ -50,17 +66,41 @@ def simulate(
 ) -> Paths:
     """Simulate from the initial fields `u` and `v`. The arguments are those of a study file.
 
-    A seed gets the same noise here as in any study. Raises SimulationError if a path fails.
+    A seed gets the same noise here as in any study. Raises InputError for what a study would
+    refuse, and SimulationError if a path fails.
     """
-    step, interval = time_step(tau), rational(record_every)
-    names = list(seeds) if isinstance(seeds, Iterable) else list(range(seeds))
-    if modes < 1 or not names or min(names) < 0 or interval <= 0 or rational(end) <= 0:
-        raise InputError("modes, record_every and end must be positive, with at least one seed")
-    steps = steps_in(interval, step, "record_every", "tau")
-    records = steps_in(rational(end), interval, "end", "record_every")
-    model = Model(equation, noise, scheme_named(scheme), tolerance, oversampling, observables)
+    if not (isinstance(equation, Equation) and isinstance(noise, Noise)):
+        raise InputError("the first two arguments are an Equation(...) and a Noise(...)")
+    modes, step = _read("modes", values.modes, modes), _read("tau", time_step, tau)
+    names = _read("seeds", values.seeds, seeds)
+    interval = _read("record_every", values.duration, record_every)
+    last = _read("end", lambda given: values.end(given, interval), end)
+    steps, records = values.steps_per_record(last, interval, step), values.records(last, interval)
+    oversampling = _read("oversampling", values.oversampling, oversampling)
+    domain = _read("equation.domain", domain_from, equation.domain)
+    check_sizes(domain, [modes], oversampling)
+    if isinstance(domain, Mesh):
+        domain = _read("equation.domain", domain.with_modes, modes)
+
+    own = _read("observables", named_observables, observables)
+    sources = _sources(equation, noise, own)
+    sources |= {"initial.u": _read("u", values.field, u), "initial.v": _read("v", values.field, v)}
+    sources = settled(sources, Setting(domain, equation.eta), [modes])
+    model = Model(
+        Equation(domain, equation.eta, sources["equation.damping"], sources["equation.reaction"]),
+        replace(noise, spectrum=sources.get("noise.spectrum")),
+        _read("scheme", scheme_named, scheme),
+        _read("tolerance", values.tolerance, tolerance),
+        oversampling,
+        {name: sources[f"observables.{name}"] for name in own},
+    )
+    _refuse_what_cannot_fit(model, modes, len(names), records)
+    for _, text in doubts(model):
+        _log.warning(text)
+
     integrator = Integrator(model, modes, step, steps, alone=len(names) == 1)
-    states, first = integrator.start(names, model.initial_state(modes, u, v))
+    start = model.initial_state(modes, sources["initial.u"], sources["initial.v"])
+    states, first = integrator.start(names, start)
     later = integrator.advance(states, names, 0, records)
     if failed := failures(states, names, step):
         raise SimulationError("; ".join(map(str, failed[:5])))
@@ -71,3 +111,26 @@ def simulate(
     )
     time = time_stamps(records, interval)
     return Paths(time, integrator.cell.basis.eigenvalues, arrays["u"], arrays["v"], value, average)
+
+
+def _read(name: str, reader: Callable[[Any], T], given: Any) -> T:
+    with blame(name):
+        return reader(given)
+
+
+def _sources(equation: Equation, noise: Noise, observables: Mapping[str, Source]) -> Sources:
+    sources = {"equation.damping": equation.damping, "equation.reaction": equation.reaction}
+    if noise.spectrum is not None:
+        sources["noise.spectrum"] = noise.spectrum
+    return sources | {f"observables.{name}": source for name, source in observables.items()}
+
+
+def _refuse_what_cannot_fit(model: Model, modes: int, seeds: int, records: int) -> None:
+    """The system would end the whole interpreter."""
+    record_bytes = 8 * (2 * modes + 2 * len(model.observables.names) + 8)
+    needed = kernel_bytes(model, modes) + (2 * seeds + 8) * (records + 2) * record_bytes
+    if needed > (limit := memory_limit()):
+        raise InputError(
+            f"this needs about {needed / 1e9:.3g} GB of memory, and there are {limit / 1e9:.3g}; "
+            "lower modes, oversampling or seeds, raise record_every, or use a study and its store"
+        )

@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, scalar
 from .errors import InputError
-from .formulas.parsing import parse, read_syntax
+from .formulas.grammar import read_syntax
+from .formulas.parsing import CONSTANTS, FUNCTIONS, parse
 
 Time = Fraction | int | float | str
 
@@ -28,13 +29,24 @@ _ARITHMETIC: dict[type, Callable[[Fraction, Fraction], Fraction]] = {
 }
 
 
+class InexactTimeError(InputError):
+    """A time such as 2π, which no step can divide."""
+
+    def __init__(self, number: float) -> None:
+        near = Fraction(number).limit_denominator(100 * math.ceil(1 / (abs(number) or 1)))
+        super().__init__(f'times are exact fractions, and {number:.6g}… is none; write "{near}"')
+        self.number = number
+
+
 def rational(value: Any) -> Fraction:
     """The number that a person means by 0.1, 1/65, "1/65" or "2^-6"."""
+    value = scalar(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
         raise InputError('expected a number, such as 0.25, "1/64" or "2^-6"')
     if isinstance(value, str):
-        parse(value, ())  # names what is wrong, and bounds the depth
-        return _exact(read_syntax(value))
+        number = parse(value, ())  # names what is wrong, and bounds the depth
+        assert isinstance(number, float)
+        return _exact(read_syntax(value, CONSTANTS, FUNCTIONS), number)
     if isinstance(value, numbers.Rational):
         return Fraction(int(value.numerator), int(value.denominator))
     number = float(value)
@@ -46,11 +58,14 @@ def rational(value: Any) -> Fraction:
 
 
 def time_step(value: Any) -> Fraction:
-    step = rational(value)
+    try:
+        step = rational(value)
+    except InexactTimeError as error:
+        near = Fraction(2) ** round(math.log2(min(max(error.number, 2.0**-20), 512.0)))
+        raise InputError(f'a step has to be an exact fraction; write tau = "{near}"') from None
     if not SMALLEST_STEP <= step <= LARGEST_STEP:
-        raise InputError(
-            f"a time step must lie between 2^-20 and {LARGEST_STEP}, not {float(step):g}"
-        )
+        given = show(step) if abs(step) < 1e300 else "that"
+        raise InputError(f"a time step must lie between 2^-20 and {LARGEST_STEP}, not {given:.30}")
     if step.denominator > MAX_DENOMINATOR:
         near = step.limit_denominator(10**4)
         raise InputError(f'{float(step)} has too many digits; write a fraction, such as "{near}"')
@@ -82,19 +97,24 @@ def show(time: Fraction) -> str:
     return min(decimal, str(time), key=len) if Fraction(decimal) == time else str(time)
 
 
-def _exact(node: ast.expr) -> Fraction:
+def _exact(node: ast.expr, whole: float) -> Fraction:
+    """`whole` is the value of the formula that this is a part of."""
     match node:
         case ast.Constant(number):
             return rational(number)
-        case ast.UnaryOp(sign, operand):
-            return -_exact(operand) if isinstance(sign, ast.USub) else _exact(operand)
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _exact(operand, whole)
+        case ast.UnaryOp(ast.USub(), operand):
+            return -_exact(operand, whole)
         case ast.BinOp(left, ast.Pow(), right):
-            base, power = _exact(left), _exact(right)
+            base, power = _exact(left, whole), _exact(right, whole)
             size = max(base.numerator.bit_length(), base.denominator.bit_length())
-            if power.denominator == 1 and size * abs(power) <= 1000:
+            if power.denominator == 1 and size * abs(power) <= 1000 and (base or power >= 0):
                 return base ** int(power)
         case ast.BinOp(left, sign, right):
-            divisor = _exact(right)
+            divisor = _exact(right, whole)
             if divisor or not isinstance(sign, ast.Div):
-                return _ARITHMETIC[type(sign)](_exact(left), divisor)
+                return _ARITHMETIC[type(sign)](_exact(left, whole), divisor)
+    if 1e-12 < whole < 1e12:
+        raise InexactTimeError(whole)
     raise InputError('expected a plain fraction, such as 0.25, "1/64" or "2^-6"')

@@ -9,10 +9,10 @@ from helpers import ROOT
 
 LAYERS = {
     "": "solver pipeline flows",
-    "solver": "arrays errors formulas times domains equation observables state stepping model "
-    "method plain kernel schemes theory integrator simulation __init__",
-    "solver.kernel": "simd transforms random brownian native system newton implicit observe loop "
-    "cost method __init__",
+    "solver": "arrays errors machine formulas times values domains equation observables state "
+    "stepping model inputs method plain kernel schemes theory integrator simulation __init__",
+    "solver.kernel": "simd transforms random brownian python_calls native system newton implicit "
+    "observe loop cost method __init__",
     "pipeline": "errors listener units study planning store execution analysis limit report launch "
     "sweep ergodic check status figures __init__",
     "flows": "server_process embedded_server states artifacts flow_log watched definitions "

@@ -32,12 +32,13 @@ def check(arguments: Namespace, terminal: "Terminal") -> int:
     from .terminal import print_json
 
     found = check(load_study(arguments.study))
+    if not arguments.json:
+        print(*found["understood"], f"{arguments.study} is valid.\n", sep="\n")
     for text in found["warnings"]:
         terminal.warn(text)
     if arguments.json:
         print_json(found)
     else:
-        print(f"{arguments.study} is valid.\n")
         print_check(found)
     return 0
 

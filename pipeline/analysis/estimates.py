@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ergowave.solver import values
 from ergowave.solver.domains import Mesh
-from ergowave.solver.errors import InputError
+from ergowave.solver.errors import InputError, blame
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.theory.continuum import FIRST_KNOWN_ON_A_MESH, useful_modes
 from ergowave.solver.theory.linearization import NO_MEASURE
@@ -24,8 +25,7 @@ from ..store.location import Location, Store
 from ..store.manifest import ANALYSIS_GROUP, package_versions
 from ..store.progress import Progress
 from ..store.skeleton import stored_domain
-from ..study import Study, values
-from ..study.schema import blame
+from ..study import Study
 from . import companions, convergence, judgement
 from .closed_forms import ClosedForms
 from .curves import with_curves

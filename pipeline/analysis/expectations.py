@@ -9,7 +9,7 @@ import numpy as np
 
 from ergowave.solver.arrays import Flags, Floats
 from ergowave.solver.errors import InputError
-from ergowave.solver.formulas.trees import FIELDS, operations
+from ergowave.solver.formulas.trees import FIELDS, JUMPING, operations
 from ergowave.solver.observables import reads_state
 from ergowave.solver.theory.control import CONTROL_SAMPLES, control_scheme, law_of
 from ergowave.solver.theory.cubature import REPLICATES, Obstacle
@@ -25,7 +25,6 @@ from .selection import Selection
 
 ENERGY = 0
 _FALSE_ALARM = 1e-3
-_JUMPS = {"<", "<=", "==", "sign", "where"}
 
 
 class TimeAverages:
@@ -86,7 +85,7 @@ def expectations(
     """Each error is the sampling error, widened by what the start and the quadrature may add."""
     trees, reference = selection.model.observables.trees, selection.reference
     heavy = np.array(theory.heavy_tailed if theory else [False] * len(trees))
-    jumping = np.array([bool(_JUMPS & operations(tree)) for tree in trees])
+    jumping = np.array([bool(JUMPING & operations(tree)) for tree in trees])
     degrees = np.full(len(trees), np.nan)
     shifts, barless = {}, {}
     for place, e in selection.places():

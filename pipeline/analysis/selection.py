@@ -20,6 +20,7 @@ from ..errors import DamagedStoreError, RunError
 from ..planning.cautions import Caution, has_finite_trace
 from ..planning.ensemble import Ensemble
 from ..store.progress import Progress
+from ..study.fingerprints import is_of_format_1
 from .reduction import Reduction
 from .scope import Scope
 from .summaries import Tallies
@@ -121,6 +122,12 @@ def select(
     seeds = np.flatnonzero(np.any([last >= horizon for last in reached], axis=0))
 
     remarks = []
+    if unchecked := [key for key, f in manifest.fingerprints.items() if is_of_format_1(f)]:
+        text = (
+            f"Release 0.1.0 wrote this store, and may have computed with an earlier version of a "
+            f"Python function ({', '.join(unchecked)}). Running the study on it again checks that."
+        )
+        remarks.append(Caution("unchecked-python", text))
     if ends[0] < time.records:
         used = sorted({int((last >= horizon).sum()) for last in reached})
         each = str(used[0]) if len(used) == 1 else f"{used[0]} to {used[-1]}"

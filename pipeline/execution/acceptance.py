@@ -6,22 +6,23 @@ import shutil
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-import psutil
-
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError
+from ergowave.solver.machine import memory_limit
 from ergowave.solver.theory.linearization import NO_MEASURE
 
 from ..listener import Listener
 from ..planning.cautions import REACTION, about_results
 from ..planning.ensemble import Ensemble
 from ..planning.forecast import Forecast, forecast, refuse_past_the_limit
+from ..planning.understanding import understood
 from ..store.claim import claim
 from ..store.extension import Extension
 from ..store.formats import find_manifest
 from ..store.location import Location, explaining_disk_errors
 from ..store.progress import Progress
 from ..units import duration, size
+from .replay import refuse_other_functions
 
 _SLOW_RECORD = 60.0
 
@@ -45,6 +46,8 @@ def accept(
     """`extend` says what the store is to become, or raises InputError."""
     before = find_manifest(location)
     extension, wanted = extend()
+    if before and before.fingerprints:
+        refuse_other_functions(before, extension)
     cost = cost_of(extension, wanted, resuming=before is not None) if wanted else None
     if cost:
         refuse_what_cannot_fit(extension, cost, local_workers)
@@ -53,6 +56,8 @@ def accept(
             token = stack.enter_context(claim(location, listener.note))
         if find_manifest(location) != before:  # another run has just finished
             extension, wanted = extend()
+        for line in understood(extension.study, extension.model, extension.linearization):
+            listener.note(line)
         for assumption in extension.manifest.assumptions:
             if wanted and assumption.verdict != "holds":
                 listener.warn(assumption.warning)
@@ -74,7 +79,7 @@ def cost_of(extension: Extension, wanted: list[Ensemble], *, resuming: bool) -> 
 
 
 def refuse_what_cannot_fit(extension: Extension, cost: Forecast, local_workers: int) -> None:
-    memory = psutil.virtual_memory().total
+    memory = memory_limit()
     if local_workers * cost.worker_bytes > memory:
         raise InputError(
             f"{local_workers} worker(s) need about {size(cost.worker_bytes)} each, and this "
@@ -96,7 +101,8 @@ def warnings_for(extension: Extension, wanted: list[Ensemble]) -> list[str]:
         found.append(REACTION)
     if math.isinf(extension.relaxation_time):
         found.append(f"Only paths and strong errors can be given: {NO_MEASURE}.")
-    found += [text for _, text in about_results(model, extension.linearization, wanted)]
+    cautions = about_results(extension.study, model, extension.linearization, wanted)
+    found += [caution.text for caution in cautions]
     modes = max((e.modes for e in wanted), default=0)
     if isinstance(domain, Mesh) and (resolved := domain.resolved_modes()) < modes:
         found.append(

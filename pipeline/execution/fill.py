@@ -45,6 +45,8 @@ def job_for(extension: Extension, token: str) -> Job:
         extension.study.model_copy(update={"sweep": None}),
         manifest.control,
         manifest.mesh_modes[-1] if manifest.mesh_modes else None,
+        manifest.fingerprints,
+        manifest.probe_modes,
     )
 
 

@@ -6,7 +6,6 @@ import socket
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -14,12 +13,12 @@ import numpy as np
 
 from ergowave import solver
 from ergowave.solver.arrays import Floats, Integers
-from ergowave.solver.integrator import Integrator
+from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.model import Linearization, Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 from ergowave.solver.state import has_failed
 
-from ..errors import DamagedStoreError, OutOfTimeError, UnfitWorkerError
+from ..errors import DamagedStoreError, OutOfTimeError, RunError, UnfitWorkerError
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..store.claim import holder
@@ -28,12 +27,11 @@ from ..store.manifest import package_versions
 from ..store.skeleton import load_mesh
 from ..store.tiles import FAILED, Tiles
 from ..study import Study
-from ..study.domain import domain_of
+from ..study.fingerprints import matches
+from .starts import drawn_start, given_start, integrator_for, is_drawn
 
 CHECKPOINT_SECONDS = 20.0
 _SLICE_SECONDS = 1.0
-_DISPLACEMENT = 4.0  # standard deviations of the first mode
-_ENLARGEMENT = 2.0  # of every mode
 
 
 @cache
@@ -54,6 +52,9 @@ class Job:
     study: Study
     control: Linearization | None
     mesh_modes: int | None
+    fingerprints: dict[str, StoredFunction]
+    """Of the Python functions, as the driver found them."""
+    probe_modes: int
 
     def __hash__(self) -> int:
         return hash((self.token, self.mesh_modes))
@@ -87,15 +88,21 @@ def check_worker(job: Job, patience: float = 5.0) -> None:
 
 @lru_cache(maxsize=2)
 def _model(job: Job) -> Model:
-    domain = load_mesh(job.location, job.mesh_modes) if job.mesh_modes else domain_of(job.study)
+    domain = load_mesh(job.location, job.mesh_modes) if job.mesh_modes else job.study.domain()
+    setting = job.study.setting(domain)
+    for key, stored in job.fingerprints.items():
+        function = setting.function(key, job.study.sources[key])
+        if not matches(stored, key, function, setting, job.probe_modes):
+            raise RunError(
+                f"{key}: {function.label} gives other values on a worker than in the driver; pass "
+                "what it reads as arguments, with functools.partial, or in a closure"
+            )
     return job.study.model(domain, job.control)
 
 
 @lru_cache(maxsize=16)
-def _projected_start(job: Job, modes: int, second: bool) -> Floats:
-    start = job.study.contraction if second else job.study.initial
-    assert start is not None
-    return _model(job).initial_state(modes, start.u, start.v)
+def _given_start(job: Job, ensemble: Ensemble) -> Floats:
+    return given_start(ensemble, job.study, _model(job))
 
 
 def run_batch(
@@ -121,15 +128,7 @@ class _Writer:
         self.stop_time = stop_time
         self._check_time()
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
-        model = ensemble.model(_model(job))
-        self.integrator = Integrator(
-            model,
-            ensemble.modes,
-            ensemble.tau,
-            ensemble.steps,
-            ensemble.stride,
-            alone=ensemble.seeds == 1,
-        )
+        self.integrator = integrator_for(ensemble, _model(job))
         self._check_claim = _every(1.0, lambda: check_worker(job, patience=2))
 
     def _check_time(self) -> None:
@@ -190,20 +189,12 @@ class _Writer:
         return states[skip:].copy(), nothing
 
     def _start(self, seeds: Integers) -> Floats:
-        e = self.ensemble
-        if e.role not in ("settled", "distant", "displaced", "probe"):
-            return _projected_start(self.job, e.modes, e.role in ("twin", "late"))
-        draw = self.integrator.control_draw(seeds)
-        if e.role == "distant":
-            draw *= _ENLARGEMENT
-        if e.role in ("distant", "displaced"):
-            law = self.integrator.control
-            assert law is not None
-            draw[:, 0] += _DISPLACEMENT * np.sqrt(law.covariance[0, 0, 0] / law.eigenvalues[0])
-        return draw
+        if is_drawn(self.ensemble):
+            return drawn_start(self.ensemble, self.integrator, seeds)
+        return _given_start(self.job, self.ensemble)
 
     def _advance(self, states: Floats, seeds: Integers, first: int, last: int) -> dict[str, Floats]:
-        delay = Fraction(self.ensemble.delay * self.ensemble.steps) * self.ensemble.tau
+        delay = self.ensemble.noise_delay
         return self.integrator.advance(states, seeds, first, last, delay, self.still_wanted)
 
 

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from ergowave.solver.theory.stand_in import StandIn
 from ergowave.solver.times import SMALLEST_STEP
+from ergowave.solver.values import MAX_SEEDS
 
-from ..study.values import MAX_SEEDS
 from .budget import Budget
 from .design import EXPLICIT, IMPLICIT, LEAST_SEEDS, Design
 from .goal import Cause, Stop, stop_at

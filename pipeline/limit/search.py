@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from ergowave.solver.domains import Mesh
+from ergowave.solver.errors import InputError
 from ergowave.solver.observables import reads_state
 from ergowave.solver.theory.continuum import FIRST_KNOWN_ON_A_MESH, named_mode, useful_modes
 from ergowave.solver.theory.cubature import Obstacle
@@ -65,6 +66,8 @@ class Search:
         last, stop = rounds.run(executor, listener, deadline)
         if last is None:
             assert stop is not None
+            if stop.cause == Cause.LIMIT:
+                raise InputError(stop.reason)
             reason = f"{stop.reason}, so the value is only a Gaussian guess"
             return self._unknown(found.value, "sampling", replace(stop, reason=reason))
         return self._from_paths(last, stop)

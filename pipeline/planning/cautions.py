@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ergowave.solver.errors import InputError
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.inputs.description import doubts
+from ergowave.solver.model import Linearization, Model, field_function
 from ergowave.solver.theory.linearization import is_confined
 from ergowave.solver.theory.spectrum import Spectrum
 from ergowave.solver.times import show
 
+from ..study import Study
 from .ensemble import Ensemble
 
 REACTION = (
@@ -20,6 +22,7 @@ REACTION = (
     "contract, which leaves the Wasserstein upper bound valid but loose."
 )
 
+LEAST_SAMPLES_PER_PERIOD = 4
 _NAMED_MODES = 5
 
 
@@ -31,9 +34,16 @@ class Caution(NamedTuple):
 
 
 def about_results(
-    model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
+    study: Study, model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
 ) -> Iterator[Caution]:
     """Those that belong with the results too. A Python function that is not at hand gives none."""
+    yield from map(Caution._make, doubts(model))
+    if _has_mean_wave(study, model) and (sparse := sparse_records(study, model, linearization)):
+        yield Caution(
+            "sparse-records",
+            f"The pictures against time miss the oscillation of the start: {sparse}. Means and "
+            "distances in equilibrium do not depend on it.",
+        )
     settles = math.isfinite(linearization.relaxation_time(model.domain.first_eigenvalue))
     cells = [e for e in ensembles if e.role == "main"]
     with contextlib.suppress(InputError):
@@ -53,6 +63,35 @@ def about_results(
             )
     with contextlib.suppress(InputError):
         yield from _resonance(model, linearization, cells)
+
+
+def sparse_records(study: Study, model: Model, linearization: Linearization) -> str | None:
+    """Why, if the records or snapshots that curves are drawn from cannot show the slowest wave."""
+    if not study.time:
+        return None
+    period = linearization.period(model.domain.first_eigenvalue)
+    intervals = {"record_every": study.time.record_every}
+    if study.contraction:
+        intervals["snapshot_every"] = study.time.stride * study.time.record_every
+    for key, interval in intervals.items():
+        if interval > period / LEAST_SAMPLES_PER_PERIOD:
+            enough = interval / 2 ** math.ceil(
+                math.log2(1.5 * LEAST_SAMPLES_PER_PERIOD * interval / period)
+            )
+            return (
+                f"{key} = {show(interval)} is too sparse to show the slowest wave, whose period "
+                f'is {period:.3g}; {key} = "{show(enough)}" would show it'
+            )
+    return None
+
+
+def _has_mean_wave(study: Study, model: Model) -> bool:
+    """From rest, the phases are random, and no mean oscillates."""
+    starts = (study.initial.u, study.initial.v)
+    return bool(study.contraction) or not all(
+        not any(s) if isinstance(s, tuple) else field_function(s, model.domain).is_zero
+        for s in starts
+    )
 
 
 def has_finite_trace(model: Model) -> bool:

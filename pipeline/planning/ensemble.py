@@ -80,6 +80,10 @@ class Ensemble:
         return cell if self.role == "main" else f"{cell} ({self.role})"
 
     @property
+    def noise_delay(self) -> Fraction:
+        return self.delay * self.steps * self.tau
+
+    @property
     def layout(self) -> Layout:
         return Layout(self.modes, self.observables, self.controlled)
 

@@ -12,11 +12,13 @@ import jinja2
 import xarray as xr
 
 from ergowave.solver.errors import InputError
+from ergowave.solver.theory.linearization import overall_linearization
 
 from ..analysis.estimates import current
 from ..errors import RunError
 from ..execution.executor import Executor
 from ..planning.cautions import REACTION
+from ..planning.understanding import understood
 from ..store.formats import read_manifest
 from ..store.location import Location, Store
 from ..store.paths import paths_of
@@ -56,17 +58,19 @@ class Report:
         sections = {
             key: value for key, value in manifest.sections.items() if isinstance(value, dict)
         }
-        cautions = self.estimates.attrs["warnings"]
+        cautions, study = self.estimates.attrs["warnings"], manifest.study
+        model = study.model(stored_domain(self.progress.location, manifest))
         return environment.from_string(text).render(
-            name=manifest.study.name,
+            name=study.name,
+            understood=understood(
+                study, model, manifest.linearization or overall_linearization(model)
+            ),
             estimates=self.estimates,
             warnings=[REACTION, *cautions] if manifest.has_reaction else cautions,
             tables=self.tables,
             figures=[(p, base64.b64encode(p.svg).decode()) for p in self.panels],
             study={
-                section: {
-                    key: json.dumps(value, ensure_ascii=False)[:2000] for key, value in keys.items()
-                }
+                section: {key: _as_text(value) for key, value in keys.items()}
                 for section, keys in sections.items()
                 if keys
             },
@@ -94,6 +98,12 @@ class Report:
                 f"cannot write the report to {output}: {error.strerror}. The store is safe; "
                 "`ergowave report` can write it elsewhere"
             ) from None
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, dict) and "fingerprint" in value:
+        value = {"python": value["python"]}
+    return json.dumps(value, ensure_ascii=False)[:2000]
 
 
 def default_path(location: Location) -> Path:

@@ -8,7 +8,7 @@ from functools import cached_property, partial, reduce
 import numpy as np
 
 from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.errors import InputError
+from ergowave.solver.errors import InputError, blame
 from ergowave.solver.model import Linearization, Model
 from ergowave.solver.theory.assumptions import assess
 from ergowave.solver.theory.linearization import NO_MEASURE, overall_linearization
@@ -17,9 +17,7 @@ from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble, sweep_ensembles
 from ..planning.tiling import tiled
 from ..study.compare import differences, portable, union
-from ..study.domain import domain_of
-from ..study.formulas import check_formulas
-from ..study.schema import Study, blame
+from ..study.schema import Study
 from .arrays import digest
 from .formats import find_manifest, save_manifest
 from .location import Location, together
@@ -29,7 +27,7 @@ from .skeleton import load_mesh, mesh_digest, outdated, save_mesh
 
 @dataclass(frozen=True)
 class Extension:
-    """A store's next manifest, with the study and domain behind it. Python functions are live."""
+    """A store's next manifest, with the domain and the settled study behind it."""
 
     location: Location
     manifest: Manifest
@@ -96,18 +94,18 @@ class Extension:
 
 def begin(location: Location, study: Study) -> Extension:
     """The store as it is, or a new one. Refuses a study that does not continue the stored one."""
-    domain = domain_of(study)
-    check_formulas(study, domain)
+    domain = study.domain()
+    typed, study = study, study.settled(domain)
     if stored := find_manifest(location):
-        _refuse_differences(location, stored, study, domain)
+        _refuse_differences(location, stored, study, domain, typed)
         study = union(stored.study, study)
         if isinstance(domain, Mesh):
-            domain = _stored_mesh(location, stored, domain)
+            domain = replace(_stored_mesh(location, stored, domain), remarks=domain.remarks)
     manifest = stored or _new_manifest(study, domain)
     versions = list(manifest.versions)
     if package_versions() not in versions:
         versions.append(package_versions())
-    sections = portable(study, domain.dimension, manifest.probe_modes)
+    sections = portable(study, domain, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
     if manifest.linearization is None:
         manifest = replace(manifest, linearization=overall_linearization(study.model(domain)))
@@ -154,16 +152,22 @@ def _new_manifest(study: Study, domain: Domain) -> Manifest:
     )
 
 
-def _refuse_differences(location: Location, stored: Manifest, study: Study, domain: Domain) -> None:
-    found = []
-    if stored.mesh_modes:
-        if not isinstance(domain, Mesh) or mesh_digest(domain) != stored.mesh_digests[0]:
-            found = ["equation.domain is another mesh in the store"]
-        dimension = domain.dimension
+def _refuse_differences(
+    location: Location, stored: Manifest, study: Study, domain: Domain, typed: Study
+) -> None:
+    if not stored.mesh_modes:
+        domains = stored.study.domain(), domain
+    elif isinstance(domain, Mesh) and mesh_digest(domain) == stored.mesh_digests[0]:
+        domains = domain, domain
     else:
-        dimension = domain_of(stored.study).dimension
-    dimensions = dimension, domain.dimension
-    if found := found or differences(stored.study, study, dimensions, stored.probe_modes):
+        advice = "undo the change, or name a new store"
+        if stored.stored_format == 1:
+            advice = (
+                "name a new store. If the file has not changed, the store has it as release 0.1.0 "
+                "read it, with slits closed and edges straight: join = true, curved = false"
+            )
+        raise InputError(f"equation.domain is another mesh in {location}; {advice}")
+    if found := differences(stored.study, study, domains, stored.probe_modes, typed):
         raise InputError(
             f"{location} holds a different study: {'; '.join(found)}. Only modes, tau, seeds and "
             "end can grow; undo the change, or name a new store"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.arrays import Integers
+from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.model import Linearization
 from ergowave.solver.theory.assumptions import Assumption
 
@@ -54,6 +55,11 @@ class Manifest:
     @cached_property
     def study(self) -> Study:
         return study_from_mapping(self.sections)
+
+    @property
+    def fingerprints(self) -> dict[str, StoredFunction]:
+        """Of the Python functions that the study only names, by key."""
+        return {k: f for k, f in self.study.sources.items() if isinstance(f, StoredFunction)}
 
     @cached_property
     def seeds(self) -> Integers:

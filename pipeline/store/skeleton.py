@@ -5,15 +5,14 @@ derived from it, so a kill between two of them loses nothing.
 """
 
 from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ergowave.solver.domains import Domain, Mesh
+from ergowave.solver.domains.simplices import Simplices
 from ergowave.solver.times import show, time_stamps
 
-from ..study.domain import domain_of
 from .arrays import digest, group_metadata, load_group, save_group, to_json, whole_array
 from .location import Location
 from .manifest import MESH, Manifest
@@ -22,6 +21,7 @@ from .tiles import tile_metadata
 _MESH_AXES = {
     "vertices": ("vertex", "axis"),
     "elements": ("element", "corner"),
+    "bulges": ("element", "edge", "axis"),
     "eigenvalues": ("mode",),
     "eigenvectors": ("node", "mode"),
 }
@@ -67,21 +67,29 @@ def _nearly(found: bytes | None, content: bytes) -> bool:
     return found[-4:] != content[-4:] and bool(np.allclose(a, b, rtol=1e-13, atol=0))
 
 
+def _geometry(mesh: Mesh) -> dict[str, Any]:
+    arrays = {name: getattr(mesh.geometry, name) for name in ("vertices", "elements", "bulges")}
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
 def mesh_digest(mesh: Mesh) -> int:
-    return digest(np.concatenate([mesh.vertices.ravel(), mesh.elements.ravel()]))
+    return digest(np.concatenate([array.ravel() for array in _geometry(mesh).values()]))
 
 
 def save_mesh(location: Location, mesh: Mesh) -> None:
-    variables = {name: (_MESH_AXES[name], values) for name, values in asdict(mesh).items()}
-    save_group(location, f"{MESH}{len(mesh.eigenvalues)}", variables, {})
+    arrays = _geometry(mesh) | {"eigenvalues": mesh.eigenvalues, "eigenvectors": mesh.eigenvectors}
+    variables = {name: (_MESH_AXES[name], values) for name, values in arrays.items()}
+    save_group(location, f"{MESH}{len(mesh.eigenvalues)}", variables, {"remarks": mesh.remarks})
 
 
 def load_mesh(location: Location, modes: int) -> Mesh:
-    variables, _ = load_group(location, f"{MESH}{modes}")
-    return Mesh(**{name: values for name, (_, values) in variables.items()})
+    variables, attributes = load_group(location, f"{MESH}{modes}")
+    arrays = {name: values for name, (_, values) in variables.items()}
+    eigenpairs = arrays.pop("eigenvalues"), arrays.pop("eigenvectors")
+    return Mesh(Simplices(**arrays), *eigenpairs, tuple(attributes.get("remarks", ())))
 
 
 def stored_domain(location: Location, manifest: Manifest) -> Domain:
     if manifest.mesh_modes:
         return load_mesh(location, manifest.mesh_modes[-1])
-    return domain_of(manifest.study)
+    return manifest.study.domain()

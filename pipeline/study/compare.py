@@ -5,59 +5,82 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ergowave.solver.domains import Domain
 from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.formulas.python import PythonFunction
+from ergowave.solver.inputs.sources import Setting
 from ergowave.solver.times import show
 
 from .file import study_from_mapping
-from .formulas import functions, identity
+from .fingerprints import fingerprint, is_of_format_1, matches
 from .schema import Study
 
 
-def portable(study: Study, dimension: int, probe_modes: int) -> dict[str, Any]:
-    """The study as JSON, without code or local paths.
+def portable(study: Study, domain: Domain, probe_modes: int) -> dict[str, Any]:
+    """A settled study as JSON, without code or local paths.
 
     Python observables are fingerprinted on states of `probe_modes` modes.
     """
-    sections = study.model_dump(exclude_none=True)
-    for key, function in functions(study, dimension):
-        if isinstance(stored := identity(key, function, probe_modes), StoredFunction):
+    sections, setting = study.model_dump(exclude_none=True), study.setting(domain)
+    for key, source in study.sources.items():
+        if isinstance(source, PythonFunction):
+            source = fingerprint(key, setting.function(key, source), setting, probe_modes)
+        if isinstance(source, StoredFunction):
             section, name = key.split(".", 1)
-            sections[section][name] = asdict(stored)
+            sections[section][name] = asdict(source)
     if mesh := study.equation.mesh_file:
-        sections["equation"]["domain"] = {"mesh": Path(mesh).name}
+        sections["equation"]["domain"]["mesh"] = Path(mesh).name
     return sections
 
 
-def _settings(study: Study, dimension: int, probe_modes: int) -> dict[str, tuple[Any, str]]:
-    """All that shapes the stored paths, by key: a value to compare and one to show."""
-    plain = study.fixed_settings()
-    del plain["observables"]  # they are functions, each compared by itself below
-    settings = {
-        key: (value, show(value) if isinstance(value, Fraction) else str(value))
-        for key, value in plain.items()
-    }
-    for key, function in functions(study, dimension):
-        label = getattr(function.body, "python", function.label)
-        settings[key] = identity(key, function, probe_modes), repr(label)
-    return settings
-
-
 def differences(
-    stored: Study, given: Study, dimensions: tuple[int, int], probe_modes: int
+    stored: Study, given: Study, domains: tuple[Domain, Domain], probe_modes: int, typed: Study
 ) -> list[str]:
-    old, new = (
-        _settings(*pair, probe_modes) for pair in zip((stored, given), dimensions, strict=True)
-    )
+    """Of all that shapes the stored paths. `given` is the study `typed`, settled."""
+    before, after = stored.setting(domains[0]), given.setting(domains[1])
+    old, new = (study.fixed_settings() | study.sources for study in (stored, given))
+
+    def is_same(key: str) -> bool:
+        if key not in stored.sources or key not in given.sources:
+            return bool(old.get(key) == new.get(key))
+        if not isinstance(old[key], StoredFunction):
+            return bool(_meaning(key, old[key], before) == _meaning(key, new[key], after))
+        is_traced = not callable(new[key])
+        source = typed.sources[key] if is_traced or is_of_format_1(old[key]) else new[key]
+        if isinstance(source, tuple):
+            return False
+        return matches(old[key], key, after.function(key, source), after, probe_modes)
+
     found = []
     for key in {**old, **new}:
-        if key.startswith("contraction") and not (stored.contraction and given.contraction):
-            continue
-        (before, was), (after, now) = (side.get(key, (None, "not given")) for side in (old, new))
-        if before != after:
+        is_optional = key.startswith("contraction") and not (
+            stored.contraction and given.contraction
+        )
+        if key != "observables" and not is_optional and not is_same(key):
+            was, now = _shown(old.get(key)), _shown(new.get(key))
             now = "another function of that name" if now == was else now
             found.append(f"{key} is {was} in the store, but {now} in this study")
     return found
+
+
+def _meaning(key: str, source: Any, setting: Setting) -> Any:
+    if not isinstance(source, tuple):
+        return setting.function(key, source).body
+    return tuple(np.trim_zeros(source, "b")) or 0.0
+
+
+def _shown(value: Any) -> str:
+    match value:
+        case None:
+            return "not given"
+        case Fraction():
+            return show(value)
+        case StoredFunction(python=name) | PythonFunction(name=name):
+            return f"the Python function {name!r}"
+    return f"{value!r:.200}"
 
 
 def union(stored: Study, given: Study) -> Study:

@@ -10,9 +10,7 @@ from pydantic import ValidationError
 
 from ergowave.solver.errors import InputError
 
-from .domain import domain_of
-from .formulas import check_formulas
-from .schema import Study
+from .schema import Study, described
 from .text import parse_toml, read_text
 
 
@@ -32,6 +30,8 @@ def study_of(given: Any) -> Study:
         return given
     if isinstance(given, dict):
         return study_from_mapping(given)
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"expected a Study or a study file, not {type(given).__name__}")
     return study_from_text(given) if isinstance(given, str) and "\n" in given else load_study(given)
 
 
@@ -44,26 +44,19 @@ def study_from_text(text: str, name: str = "study", folder: Path = Path()) -> St
     if "name" not in study.model_fields_set:
         study = study.model_copy(update={"name": name})
     if mesh := study.equation.mesh_file:
-        domain = {"mesh": str((folder / mesh).absolute())}
+        domain = study.equation.domain | {
+            "mesh": str((folder / Path(mesh).expanduser()).absolute())
+        }
         equation = study.equation.model_copy(update={"domain": domain})
         study = study.model_copy(update={"equation": equation})
-    check_formulas(study, domain_of(study))
-    return study
+    return study.settled(study.domain())
 
 
 def study_from_mapping(sections: Mapping[str, Any]) -> Study:
     try:
         return Study.model_validate(sections)
     except ValidationError as error:
-        raise InputError("\n".join(map(_describe, error.errors()[:10]))) from None
-
-
-def _describe(error: Mapping[str, Any]) -> str:
-    cause = error.get("ctx", {}).get("error", error["msg"])
-    if error["type"] == "missing":
-        cause = "this key is required; add it"
-    key = ".".join(map(str, error["loc"]))
-    return f"{key}: {cause}" if key else str(cause)
+        raise described(error) from None
 
 
 def template() -> str:

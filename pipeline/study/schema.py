@@ -1,28 +1,42 @@
 """The study: what to compute. One class per section of the file."""
 
-import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
-from ergowave.solver import Equation, Noise
-from ergowave.solver.domains import SHAPES, Ball, Box, Disk, Domain
-from ergowave.solver.errors import InputError, suggestion
+from ergowave.solver import Equation, Noise, values
+from ergowave.solver.domains import Domain
+from ergowave.solver.domains.specification import domain_from, specification
+from ergowave.solver.errors import InputError, blame, suggestion
+from ergowave.solver.inputs.checks import check_sizes, check_sources
+from ergowave.solver.inputs.settling import settled
+from ergowave.solver.inputs.sources import Setting, Sources
 from ergowave.solver.model import Linearization, Model
-from ergowave.solver.observables import BUILT_IN, EPSILON
+from ergowave.solver.observables import BUILT_IN, EPSILON, named_observables
 from ergowave.solver.schemes import DEFAULT_SCHEME, scheme_named
 from ergowave.solver.times import DEFAULT_RECORD_EVERY, show, steps_in, time_step
 
-from . import values
+from . import hints
 
 MAX_CELLS = 1000
-MAX_STEPS = 10**11
-MAX_RECORDS = 10**7
-MAX_OBSERVABLES = 100
+_FUNCTIONS = {
+    "equation": ("damping", "reaction"),
+    "noise": ("spectrum",),
+    "initial": ("u", "v"),
+    "contraction": ("u", "v"),
+}
+"""The keys that hold a formula or a Python function, beside the observables."""
 
 
 def _read(reader: Callable[[Any], Any], *, optional: bool = False) -> PlainValidator:
@@ -39,43 +53,20 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
 
 
-def _key(key: Any) -> str:
-    return re.sub(r"[-\s]+", "_", str(key).strip().lower())
+def _list(key: str, reader: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda value: reader(hints.with_commas(key, value)))
 
 
-def _domain(value: Any) -> tuple[float, ...] | dict[str, Any]:
-    length = values.number(1e-6, 1e6)
-    if isinstance(value, Disk | Ball):
-        value = {"shape": type(value).__name__, "radius": value.radius}
-    if not isinstance(value, Mapping):
-        return Box(tuple(map(length, value if values.is_list(value) else [value]))).lengths
-    given = {_key(key): item for key, item in value.items()}
-    allowed = ["mesh"] if "mesh" in given else ["shape", "radius"]
-    if unknown := sorted(given.keys() - allowed):
-        key = unknown[0]
-        raise InputError(f"unknown key {key!r}; {suggestion(key, {*allowed, 'mesh'} - {key})}")
-    if "mesh" in given:
-        return {"mesh": str(given["mesh"])}
-    if (shape := _key(given.get("shape", "")).replace("disc", "disk")) not in SHAPES:
-        raise InputError(f"unknown shape {shape!r}; {suggestion(shape, SHAPES)}")
-    return {"shape": shape, "radius": length(given.get("radius", Disk.radius))}
+def _seeds(value: Any) -> Sequence[int]:
+    found = values.seeds(value)
+    if isinstance(found, range) or max(found) == len(found) - 1:
+        return range(len(found))
+    return tuple(sorted(found))
 
 
-def _observables(value: Any) -> dict[str, Any]:
-    if not isinstance(value, Mapping) or len(value) > MAX_OBSERVABLES:
-        raise InputError(f'expected at most {MAX_OBSERVABLES} lines like name = "formula"')
-    taken = set(BUILT_IN)
-    for name in map(str, value):
-        if name.lower() in taken:
-            raise InputError(f"the name {name!r} is taken; choose another")
-        if not (0 < len(name) <= 64 and name.isprintable()):
-            raise InputError(f"the name {name[:70]!r} must be 1 to 64 printable characters")
-        taken.add(name.lower())
-    sources = {}
-    for name, source in value.items():
-        with blame(name):
-            sources[str(name)] = values.source(source)
-    return sources
+def _end(value: Any, info: ValidationInfo) -> Fraction:
+    intervals = [info.data.get(key) for key in ("snapshot_every", "record_every")]
+    return values.end(value, next(filter(None, intervals), DEFAULT_RECORD_EVERY))
 
 
 MAY_CHANGE = object()
@@ -84,15 +75,6 @@ MAY_CHANGE = object()
 Plain = PlainSerializer(_plain)
 Formula = Annotated[Any, _read(values.source), Plain]
 Duration = Annotated[Fraction, _read(values.duration), Plain]
-
-
-@contextmanager
-def blame(key: str) -> Iterator[None]:
-    """Put a key in front of the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
 
 
 class Section(BaseModel):
@@ -105,16 +87,14 @@ class Section(BaseModel):
             return given
         if not isinstance(given, Mapping):
             raise InputError("expected a section in square brackets, with keys under it")
-        keys = [_key(key) for key in given]
+        keys = list(map(values.key, given))
+        known = dict(zip(keys, given.values(), strict=True))
         for key, times in Counter(keys).items():
             if times > 1:
                 raise InputError(f"the key {key!r} is given twice, in different spellings")
             if key not in cls.model_fields:
-                hint = (home := _home_of(key)) and f"it belongs under [{home}]"
-                raise InputError(
-                    f"unknown key {key!r}; {hint or suggestion(key, cls.model_fields)}"
-                )
-        return dict(zip(keys, given.values(), strict=True))
+                raise InputError(f"unknown key {key!r}; {_key_hint(key, known[key], cls)}")
+        return known
 
     def effective(self) -> dict[str, Any]:
         """The values in force, in one form for all spellings."""
@@ -134,8 +114,8 @@ class Section(BaseModel):
 
 
 class EquationSection(Section):
-    domain: Annotated[Any, _read(_domain), Plain] = Equation.domain
-    eta: Annotated[float, _read(values.number(0, 1e12))] = Equation.eta
+    domain: Annotated[Any, _list("domain", specification), Plain] = Equation.domain
+    eta: Annotated[float, _read(values.eta)] = Equation.eta
     damping: Formula = Equation.damping
     reaction: Formula = Equation.reaction
 
@@ -149,8 +129,8 @@ class EquationSection(Section):
 
 
 class NoiseSection(Section):
-    amplitude: Annotated[float, _read(values.number(0, 1e50))] = Noise.amplitude
-    decay: Annotated[float | None, _read(values.number(0, 1000), optional=True)] = None
+    amplitude: Annotated[float, _read(values.amplitude)] = Noise.amplitude
+    decay: Annotated[float | None, _read(values.decay, optional=True)] = None
     spectrum: Annotated[Any, _read(values.source, optional=True), Plain] = None
 
     @model_validator(mode="after")
@@ -166,27 +146,29 @@ class NoiseSection(Section):
 
 
 class InitialSection(Section):
-    u: Formula = "0"
-    v: Formula = "0"
+    u: Annotated[Any, _list("u", values.field), Plain] = "0"
+    v: Annotated[Any, _list("v", values.field), Plain] = "0"
 
 
 class SweepSection(Section):
-    modes: Annotated[tuple[int, ...], _read(values.distinct(values.whole(1, Box.max_modes))), Plain]
-    tau: Annotated[tuple[Fraction, ...], _read(values.distinct(time_step, falling=True)), Plain]
-    seeds: Annotated[Sequence[int], _read(values.seeds), Plain]
+    modes: Annotated[tuple[int, ...], _list("modes", values.distinct(values.modes)), Plain]
+    tau: Annotated[
+        tuple[Fraction, ...], _list("tau", values.distinct(time_step, falling=True)), Plain
+    ]
+    seeds: Annotated[Sequence[int], _list("seeds", _seeds), Plain]
 
 
 class TimeSection(Section):
-    end: Annotated[Duration, MAY_CHANGE]
+    record_every: Duration = DEFAULT_RECORD_EVERY
+    snapshot_every: Annotated[Fraction | None, _read(values.duration, optional=True), Plain] = None
+    end: Annotated[Fraction, PlainValidator(_end), Plain, MAY_CHANGE]
     burn_in: Annotated[Fraction | None, _read(values.moment, optional=True), Plain, MAY_CHANGE] = (
         None
     )
-    record_every: Duration = DEFAULT_RECORD_EVERY
-    snapshot_every: Annotated[Fraction | None, _read(values.duration, optional=True), Plain] = None
 
     @property
     def records(self) -> int:
-        return steps_in(self.end, self.record_every, "end", "record_every")
+        return values.records(self.end, self.record_every)
 
     @property
     def stride(self) -> int:
@@ -201,22 +183,16 @@ class TimeSection(Section):
     def _nested(self) -> Self:
         if self.snapshot_every:
             steps_in(self.end, self.stride * self.record_every, "end", "snapshot_every")
-        if self.records > MAX_RECORDS:
-            raise InputError(
-                f"end / record_every is {self.records} records; the limit is {MAX_RECORDS}. "
-                "Record less often: averages still count every step"
-            )
+        values.records(self.end, self.record_every)
         if self.burn_in is not None and self.burn_in >= self.end:
             raise InputError(f"burn_in = {show(self.burn_in)} must be below end = {show(self.end)}")
         return self
 
 
 class SolverSection(Section):
-    scheme: Annotated[str, _read(lambda name: scheme_named(str(name)).name)] = DEFAULT_SCHEME.name
-    tolerance: Annotated[float, _read(values.number(1e-14, 1e-2))] = Model.tolerance
-    oversampling: Annotated[float, _read(values.number(1, Box.max_oversampling))] = (
-        Model.oversampling
-    )
+    scheme: Annotated[str, _read(lambda name: scheme_named(name).name)] = DEFAULT_SCHEME.name
+    tolerance: Annotated[float, _read(values.tolerance)] = Model.tolerance
+    oversampling: Annotated[float, _read(values.oversampling)] = Model.oversampling
     control_variate: Annotated[bool, _read(values.switch)] = False
     lyapunov_epsilon: Annotated[float, _read(values.number(0, 2))] = EPSILON
 
@@ -226,7 +202,7 @@ class ContractionSection(InitialSection):
 
 
 class AnalysisSection(Section):
-    p: Annotated[tuple[float, ...], _read(values.powers), Plain] = (1.0, 2.0)
+    p: Annotated[tuple[float, ...], _list("p", values.powers), Plain] = (1.0, 2.0)
 
 
 class Study(Section):
@@ -245,7 +221,7 @@ class Study(Section):
     sweep: Annotated[SweepSection | None, MAY_CHANGE] = None
     time: TimeSection | None = None
     solver: SolverSection = SolverSection()
-    observables: Annotated[dict[str, Any], _read(_observables), Plain] = {}
+    observables: Annotated[dict[str, Any], _read(named_observables), Plain] = {}
     contraction: ContractionSection | None = None
     analysis: Annotated[AnalysisSection, MAY_CHANGE] = AnalysisSection()
 
@@ -256,12 +232,56 @@ class Study(Section):
         if self.sweep and self.time:
             with blame("sweep.tau"):
                 for tau in self.sweep.tau:
-                    steps_in(self.time.record_every, tau, "record_every", "tau")
-                if self.time.end / self.sweep.tau[-1] > MAX_STEPS:
-                    raise InputError(
-                        f"end / tau passes the limit of {MAX_STEPS:.0e} steps per path"
-                    )
+                    values.steps_per_record(self.time.end, self.time.record_every, tau)
         return self
+
+    def __init__(self, /, **sections: Any) -> None:
+        """Raises InputError. Meshes and Python functions are looked at when the study is run."""
+        try:
+            super().__init__(**sections)
+        except ValidationError as error:
+            raise described(error) from None
+        if not self.equation.mesh_file:
+            check_sizes(domain := self.domain(), self.all_modes, self.solver.oversampling)
+            texts = {key: source for key, source in self.sources.items() if isinstance(source, str)}
+            check_sources(texts, self.setting(domain), self.all_modes)
+
+    # So pydantic leaves it out when it reads a stored study, which has to open whatever it holds.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def domain(self) -> Domain:
+        """A mesh is read from its file, and comes without eigenpairs."""
+        with blame("equation.domain"):
+            return domain_from(self.equation.domain)
+
+    def setting(self, domain: Domain) -> Setting:
+        return Setting(domain, self.equation.eta)
+
+    @property
+    def all_modes(self) -> tuple[int, ...]:
+        return self.sweep.modes if self.sweep else ()
+
+    @property
+    def sources(self) -> Sources:
+        found = {
+            f"{section}.{key}": getattr(getattr(self, section), key, None)
+            for section, keys in _FUNCTIONS.items()
+            for key in keys
+        }
+        found |= {f"observables.{name}": source for name, source in self.observables.items()}
+        return {key: source for key, source in found.items() if source is not None}
+
+    def settled(self, domain: Domain) -> "Study":
+        """Checked, and with its Python functions as they are now."""
+        check_sizes(domain, self.all_modes, self.solver.oversampling)
+        sources = settled(self.sources, self.setting(domain), self.all_modes)
+        changes: dict[str, Any] = {
+            name: section.model_copy(update={k: sources.get(f"{name}.{k}") for k in keys})
+            for name, keys in _FUNCTIONS.items()
+            if (section := getattr(self, name))
+        }
+        changes["observables"] = {name: sources[f"observables.{name}"] for name in self.observables}
+        return self.model_copy(update=changes)
 
     @property
     def extent(self) -> tuple[SweepSection, TimeSection]:
@@ -290,9 +310,27 @@ class Study(Section):
         )
 
 
-def _home_of(key: str) -> str | None:
-    """The section that has this key."""
-    for section in Section.__subclasses__():
-        if section is not Study and key in section.model_fields:
-            return section.__name__.removesuffix("Section").lower()
-    return None
+def described(error: ValidationError) -> InputError:
+    """With a line for each key at fault."""
+    lines = []
+    for fault in error.errors()[:10]:
+        cause = fault.get("ctx", {}).get("error", fault["msg"])
+        if fault["type"] == "missing":
+            cause = "this key is required; add it"
+        key = ".".join(map(str, fault["loc"]))
+        lines.append(f"{key}: {cause}" if key else str(cause))
+    return InputError("\n".join(lines))
+
+
+def _key_hint(key: str, value: Any, section: type[Section]) -> str:
+    homes = {
+        name: each.__name__.removesuffix("Section").lower()
+        for each in reversed(Section.__subclasses__())
+        for name in each.model_fields
+        if each is not Study
+    }
+    if key in homes:
+        return f"it belongs under [{homes[key]}]"
+    if meant := hints.OTHER_KEYS.get(key):
+        return f"write {hints.line(meant, value)} under [{homes[meant]}]"
+    return suggestion(key, section.model_fields)

@@ -67,7 +67,7 @@ def _quoted(line: str) -> str:
     if not match or len(line) > 10_000:
         return line
     key, value = match[1] or "", match[2].strip()
-    if key and not value.startswith(("[", "{")):
+    if key and not value.startswith("[") and not (value.startswith("{") and "=" in value):
         return key + _as_value(value)
     if key or not value.startswith("["):  # a list, or a later line of one
         return key + _ITEM.sub(lambda item: _as_value(item[0].strip()), value)

@@ -10,7 +10,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Flags, Floats, Integers
-from ..errors import InputError
+from ..errors import blame
+from ..formulas.trees import Tree
+from ..values import side
 from .base import Basis, Domain, tensor_points
 
 
@@ -20,8 +22,20 @@ class _Round(Domain):
     ndim: ClassVar[int]
 
     def __post_init__(self) -> None:
-        if not 1e-6 <= self.radius <= 1e6:
-            raise InputError("the radius must lie between 1e-6 and 1e6")
+        with blame("radius"):
+            object.__setattr__(self, "radius", side(self.radius))
+
+    @property
+    def in_words(self) -> str:
+        return f"{type(self).__name__.lower()} of radius {self.radius:g}, centred on the origin"
+
+    @property
+    def coordinates(self) -> dict[str, Tree]:
+        """On the ball, theta is measured from the z axis, and phi about it."""
+        across, around = ("hypot", "x", "y"), ("atan2", "y", "x")
+        if self.ndim == 2:
+            return {"r": across, "theta": around}
+        return {"r": ("hypot", across, "z"), "theta": ("atan2", across, "z"), "phi": around}
 
     @property
     def bounds(self) -> Floats:

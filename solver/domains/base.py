@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Flags, Floats, Integers
 from ..formulas.function import Function
+from ..formulas.trees import Tree
 
 
 class Basis(ABC):
@@ -46,6 +47,16 @@ class Domain(ABC):
 
     max_modes = 1024
     max_oversampling = 32
+
+    @property
+    @abstractmethod
+    def in_words(self) -> str:
+        """Its shape and place, such as "rectangle 1 x 2"."""
+
+    @property
+    def coordinates(self) -> dict[str, Tree]:
+        """Those that formulas may use beside x, y and z."""
+        return {}
 
     @property
     @abstractmethod

@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from ..errors import InputError
 from ..formulas.function import Function
+from ..values import MAX_MODES, MAX_OVERSAMPLING, side
 from .base import Basis, Domain, tensor_points
 
 LEAVES = (8, 10, 12, 14, 16, 18, 20, 24, 28, 32)
@@ -31,14 +32,21 @@ class Box(Domain):
     """The product of the intervals (0, length)."""
 
     lengths: tuple[float, ...]
-    max_modes = 16384
-    max_oversampling = 4096
+    max_modes = MAX_MODES
+    max_oversampling = MAX_OVERSAMPLING
 
     def __post_init__(self) -> None:
         if not 1 <= len(self.lengths) <= 3:
             raise InputError("give one, two or three side lengths, such as [1.0] or [1.5, 1.0]")
-        if not all(1e-6 <= length <= 1e6 for length in self.lengths):
-            raise InputError("side lengths must lie between 1e-6 and 1e6")
+        object.__setattr__(self, "lengths", tuple(map(side, self.lengths)))
+
+    @property
+    def in_words(self) -> str:
+        sides = [f"{length:g}" for length in self.lengths]
+        if len(sides) == 1:
+            return f"interval (0, {sides[0]})"
+        shape = "rectangle" if len(sides) == 2 else "box"
+        return f"{shape} {' x '.join(sides)}, with a corner at the origin"
 
     @property
     def bounds(self) -> Floats:

@@ -1,71 +1,62 @@
-"""Any region that triangles or tetrahedra cover, with quadratic finite elements."""
+"""Any domain that triangles or tetrahedra cover, with quadratic finite elements."""
 
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..arrays import Flags, Floats
 from ..errors import InputError
+from ..formulas.trees import AXES
 from .base import Basis, Domain
+from .simplices import Simplices
 
-MAX_ELEMENTS = 200_000
+_MARGIN = 1e-9
 # Quadratic elements overestimate an eigenvalue by about (h sqrt(λ))^4 / 720.
 _ONE_PERCENT = 1.64
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh(Domain):
-    """Vertices (vertex, axis), elements (element, corner), and the eigenpairs found so far.
+    """A geometry, and the eigenpairs found so far.
 
     An eigensolver picks signs, and directions within an eigenspace, at will. So eigenpairs are
     found once, by `with_modes`, and only ever added to.
     """
 
-    vertices: Floats
-    elements: Integers
+    geometry: Simplices
     eigenvalues: Floats = field(default_factory=lambda: np.zeros(0))
     eigenvectors: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (node, mode)
+    remarks: tuple[str, ...] = ()
+    """What was made of its file, where the user may have meant otherwise."""
 
-    def __post_init__(self) -> None:
-        if len(self.elements) > MAX_ELEMENTS:
-            raise InputError(f"the mesh has more than {MAX_ELEMENTS} elements; coarsen it")
-        if not np.isfinite(self.vertices).all():
-            raise InputError("a vertex of the mesh is not finite; export the mesh again")
-        flat = np.flatnonzero(self._volumes <= 1e-12 * self._diameters**self.dimension)
-        if len(flat):
-            raise InputError(f"element {flat[0]} of the mesh has no volume; remesh the region")
-        if self._faces[1].max() > 2:
-            raise InputError("elements of the mesh overlap; remesh the region")
+    @property
+    def in_words(self) -> str:
+        kind = "triangles" if self.dimension == 2 else "tetrahedra"
+        curved = "" if self.geometry.bulges is None else "curved "
+        size = np.abs(self.bounds).max()
+        ends = np.round(self.bounds / size, 9) * size + 0.0
+        ranges = [
+            f"{a} from {low:.4g} to {high:.4g}" for a, low, high in zip(AXES, *ends, strict=False)
+        ]
+        return f"mesh of {len(self.geometry.elements)} {curved}{kind}, with {', '.join(ranges)}"
+
+    @property
+    def dimension(self) -> int:
+        return self.geometry.dimension
 
     @cached_property
-    def _faces(self) -> tuple[Integers, Integers]:
-        """Each face's vertices, and how many elements have it."""
-        corners = np.sort(self.elements, axis=1)
-        faces = np.concatenate([np.delete(corners, i, axis=1) for i in range(self.dimension + 1)])
-        return np.unique(faces, axis=0, return_counts=True)
-
-    @cached_property
-    def _sides(self) -> Floats:
-        corners = self.vertices[self.elements]
-        return corners[:, 1:] - corners[:, :1]
+    def bounds(self) -> Floats:
+        points = self.geometry.vertices if self.geometry.bulges is None else self._boundary_points
+        return np.array([points.min(axis=0), points.max(axis=0)])
 
     @cached_property
     def _volumes(self) -> Floats:
-        return np.asarray(np.abs(np.linalg.det(self._sides)) / math.factorial(self.dimension))
-
-    @cached_property
-    def _diameters(self) -> Floats:
-        corners = self.vertices[self.elements.T]
-        edges = [np.linalg.norm(a - b, axis=1) for a, b in combinations(corners, 2)]
-        return np.asarray(np.max(edges, axis=0))
-
-    @property
-    def bounds(self) -> Floats:
-        return np.array([self.vertices.min(axis=0), self.vertices.max(axis=0)])
+        if self.geometry.bulges is not None:
+            return np.asarray(self.quadratic_space.dx.sum(axis=1))
+        return np.abs(self.geometry.signed_volumes(np.eye(self.dimension + 1)[0]))
 
     @property
     def volume(self) -> float:
@@ -77,47 +68,42 @@ class Mesh(Domain):
             import skfem
         except ImportError:
             raise InputError("meshes need scikit-fem: install Ergowave's `mesh` extra") from None
-        arrays = (np.ascontiguousarray(self.vertices.T), np.ascontiguousarray(self.elements.T))
+        geometry = self.geometry
+        arrays = map(np.ascontiguousarray, (geometry.vertices.T, geometry.elements.T))
         if self.dimension == 2:
-            return skfem.Basis(skfem.MeshTri(*arrays), skfem.ElementTriP2(), intorder=order)
-        return skfem.Basis(skfem.MeshTet(*arrays), skfem.ElementTetP2(), quadrature=_conical(order))
+            mesh, curved, element = skfem.MeshTri(*arrays), skfem.MeshTri2, skfem.ElementTriP2()
+            rule: dict[str, Any] = {"intorder": order}
+        else:
+            mesh, curved, element = skfem.MeshTet(*arrays), skfem.MeshTet2, skfem.ElementTetP2()
+            rule = {"quadrature": _conical(order)}
+        if geometry.bulges is not None:
+            mesh = curved.from_mesh(mesh)
+            middles = mesh.dofs.element_dofs[self.dimension + 1 :]
+            mesh.doflocs[:, middles] = mesh.doflocs[:, middles] + geometry.bulges.T
+        return skfem.Basis(mesh, element, **rule)
 
     @cached_property
     def quadratic_space(self) -> Any:
         return self.space()
 
-    def locate(self, points: Floats) -> Integers:
-        """The element that holds each point, or -1."""
-        from scipy.spatial import KDTree
-
-        found = np.full(len(points), -1)
-        corners, inverses = self.vertices[self.elements], np.linalg.inv(self._sides)
-        centres = corners.mean(axis=1)
-        reach = np.linalg.norm(corners - centres[:, None], axis=2).max(axis=1) * (1 + 1e-6)
-        nearby = KDTree(points).query_ball_point(centres, reach)
-        element = np.repeat(np.arange(len(corners)), [len(near) for near in nearby])
-        point = np.concatenate(nearby).astype(int)
-        local = np.einsum("pi,pij->pj", points[point] - corners[element, 0], inverses[element])
-        inside = (local.min(axis=1) >= -1e-9) & (local.sum(axis=1) <= 1 + 1e-9)
-        found[point[inside]] = element[inside]
-        return found
-
     def contains(self, points: Floats) -> Flags:
-        return np.asarray(self.locate(points) >= 0)
+        return np.isin(np.arange(len(points)), self.geometry.holders(points, _MARGIN)[0])
 
     @cached_property
-    def _boundary(self) -> Any:
-        """A search tree of points strewn closely over the boundary."""
-        from scipy.spatial import KDTree
-
-        faces, counts = self._faces
+    def _boundary_points(self) -> Floats:
+        """Strewn closely."""
         cuts = 16 if self.dimension == 2 else 6
         shares = np.array([i for i in np.ndindex((cuts + 1,) * self.dimension) if sum(i) == cuts])
-        points = shares / cuts @ self.vertices[faces[counts == 1]]
-        return KDTree(points.reshape(-1, self.dimension))
+        return self.geometry.on_boundary(shares / cuts).reshape(-1, self.dimension)
+
+    @cached_property
+    def _boundary_tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(self._boundary_points)
 
     def depth(self, points: Floats) -> Floats:
-        return np.asarray(self._boundary.query(points)[0])
+        return np.asarray(self._boundary_tree.query(points)[0])
 
     def with_modes(self, modes: int) -> "Mesh":
         """This mesh with at least `modes` eigenpairs. Those that it has stay as they are."""
@@ -157,7 +143,8 @@ class Mesh(Domain):
     @cached_property
     def _highest_frequency(self) -> float:
         """Up to which the elements are fine enough to give an eigenvalue to about 1%."""
-        return float(_ONE_PERCENT / np.average(self._diameters**4, weights=self._volumes) ** 0.25)
+        typical = np.average(self.geometry.diameters**4, weights=self._volumes) ** 0.25
+        return float(_ONE_PERCENT / typical)
 
     def eigenvalue_errors(self) -> Floats:
         """About how much too large each is, as a share. A re-entrant corner makes it more."""
@@ -193,12 +180,14 @@ class Elements(Basis):
         self.wave_numbers = np.arange(1, modes + 1)[:, None]
 
     def at(self, points: Floats) -> Floats:
-        space, element = self.mesh.quadratic_space, self.mesh.locate(points)
-        local = space.mapping.invF(points.T[:, :, None], tind=element)[:, :, 0]
-        values = np.zeros((len(points), len(self.eigenvalues)))
+        space = self.mesh.quadratic_space
+        point, element, shares = self.mesh.geometry.holders(points, _MARGIN)
+        found = np.zeros((len(point), len(self.eigenvalues)))
         for i, nodes in enumerate(space.element_dofs[:, element]):
-            values += space.elem.lbasis(local, i)[0][:, None] * self.vectors[nodes]
-        return values * (element >= 0)[:, None]
+            found += space.elem.lbasis(shares.T[1:], i)[0][:, None] * self.vectors[nodes]
+        values = np.zeros((len(points), len(self.eigenvalues)))
+        values[point] = found
+        return values
 
     def _space(self, oversampling: float) -> Any:
         return self.mesh.space(min(max(4, math.ceil(2 * oversampling)), 12))

@@ -1,1 +1,5 @@
-"""Users' mathematics: `parsing` turns text into `trees`, and a `function` is a tree or Python."""
+"""Users' mathematics.
+
+Text goes through `tokens`, `grammar` and `parsing` into `trees`, and back by `printing`. A Python
+function gets there by `tracing`, or else stays `python`. A `function` is either.
+"""

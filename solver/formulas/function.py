@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from .parsing import parse
+from .python import PythonFunction
 from .trees import Tree, evaluate, linear_terms
 
 Source = str | float | Callable[..., Any]
@@ -26,22 +27,26 @@ class StoredFunction:
         raise InputError(f"the store only names the Python function {self.python}; pass it again")
 
 
+def callable_of(source: Callable[..., Any]) -> PythonFunction | StoredFunction:
+    return source if isinstance(source, StoredFunction) else PythonFunction.of(source)
+
+
 @dataclass(frozen=True)
 class Function:
     """A real function of the named variables, applied elementwise."""
 
     variables: tuple[str, ...]
-    body: Tree | Callable[..., Any]
+    body: Tree | PythonFunction | StoredFunction
     label: str = field(compare=False)
 
     @classmethod
     def of(
-        cls, source: Source, variables: tuple[str, ...], constants: Mapping[str, float] = {}
+        cls, source: Source, variables: tuple[str, ...], definitions: Mapping[str, Tree] = {}
     ) -> "Function":
-        if callable(source):
-            return cls(variables, source, getattr(source, "__name__", "a Python function"))
-        tree = parse(str(source), (*variables, *constants))
-        return cls(variables, _substitute(tree, constants), str(source))
+        if not callable(source):
+            return cls(variables, parse(str(source), variables, None, definitions), str(source))
+        body = callable_of(source)
+        return cls(variables, body, body.python if isinstance(body, StoredFunction) else body.name)
 
     @property
     def is_zero(self) -> bool:
@@ -56,18 +61,20 @@ class Function:
         slope = terms.pop(self.variables[0], 0.0)
         return None if terms else slope
 
-    def __call__(self, *arguments: Floats) -> Floats:
-        shape = np.broadcast_shapes(*(np.shape(argument) for argument in arguments))
-        with np.errstate(all="ignore"):
-            if callable(self.body):
-                result = _call_elementwise(self.body, self.label, arguments, shape)
-            else:
-                result = evaluate(self.body, dict(zip(self.variables, arguments, strict=True)))
+    @np.errstate(all="ignore")
+    def __call__(self, *arguments: Floats, strict: bool = False) -> Floats:
+        """Where a Python function raises, the value is NaN; if `strict`, that is an InputError."""
+        if isinstance(self.body, StoredFunction):
+            self.body()
+        if isinstance(self.body, PythonFunction):
+            return self.body.elementwise(*arguments, strict=strict)
+        result = evaluate(self.body, dict(zip(self.variables, arguments, strict=True)))
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
         return np.broadcast_to(np.asarray(result, dtype=float), shape)
 
     def finite(self, *arguments: Floats) -> Floats:
         """The values, or an error that names a point where there is none."""
-        values = self(*arguments)
+        values = self(*arguments, strict=True)
         if not np.isfinite(values).all():
             index = np.argmin(np.isfinite(values))
             place = ", ".join(
@@ -76,27 +83,3 @@ class Function:
             )
             raise InputError(f"{self.label} is not finite at {place}; it must be finite there")
         return values
-
-
-def _substitute(tree: Tree, constants: Mapping[str, float]) -> Tree:
-    if isinstance(tree, tuple):
-        return (tree[0], *(_substitute(branch, constants) for branch in tree[1:]))
-    return float(constants[tree]) if isinstance(tree, str) and tree in constants else tree
-
-
-def _call_elementwise(
-    body: Callable[..., Any], label: str, arguments: tuple[Floats, ...], shape: tuple[int, ...]
-) -> Floats:
-    def on_numbers(*numbers: float) -> float:
-        try:
-            return float(body(*numbers))
-        except (ArithmeticError, ValueError):
-            return np.nan
-
-    try:
-        try:
-            return np.broadcast_to(np.asarray(body(*arguments), dtype=float), shape)
-        except (TypeError, ValueError):  # written for one number at a time
-            return np.asarray(np.vectorize(on_numbers, otypes=[float])(*arguments))
-    except Exception as error:
-        raise InputError(f"calling {label} raised {type(error).__name__}: {error}") from error

@@ -3,141 +3,211 @@
 import ast
 import math
 import re
-import unicodedata
-import warnings
-from collections.abc import Collection
-from difflib import get_close_matches
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, suggestion
-from .trees import AXES, FIELDS, NUMPY, Tree
+from ..errors import InputError
+from .grammar import MAX_DEPTH, read_syntax, shown, too_deep
+from .trees import AXES, FIELDS, NUMPY, Tree, evaluate, leaves, substitute
 
-MAX_LENGTH = 2000
-MAX_DEPTH = 100
-
-FUNCTIONS = {name: 1 for name in NUMPY if name.isalpha()} | {"max": 2, "min": 2, "where": 3}
 CONSTANTS = {"pi": math.pi, "e": math.e}
+
+_DERIVED: dict[str, Callable[..., Tree]] = {
+    "sec": lambda x: ("/", 1.0, ("cos", x)),
+    "csc": lambda x: ("/", 1.0, ("sin", x)),
+    "cot": lambda x: ("/", 1.0, ("tan", x)),
+    "sech": lambda x: ("/", 1.0, ("cosh", x)),
+    "csch": lambda x: ("/", 1.0, ("sinh", x)),
+    "coth": lambda x: ("/", 1.0, ("tanh", x)),
+    "heaviside": lambda x: ("/", ("+", 1.0, ("sign", x)), 2.0),
+    "unitstep": lambda x: ("<=", 0.0, x),
+    "boole": lambda x: ("where", x, 1.0, 0.0),
+    "pow": lambda x, y: ("^", x, y),
+}
+FUNCTIONS = {name: 1 for name in (*NUMPY, *_DERIVED) if name.isalnum()}
+"""By the number of their arguments. `max`, `min` and `hypot` also take more."""
+FUNCTIONS |= dict.fromkeys(["atan2", "hypot", "max", "min", "mod", "pow"], 2) | {"where": 3}
 
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _COMPARISONS = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.Gt: "<", ast.GtE: "<="}
-_SYNONYMS = {"ln": "log", "arctan": "atan", "sgn": "sign", "λ": "lam", "η": "eta", "π": "pi"}
-_SIGNS = str.maketrans(
-    {"−": "-", "–": "-", "—": "-", "×": "*", "·": "*", "⋅": "*", "÷": "/", "⁄": "/", "^": "**"}
-    | {"≤": "<=", "≥": ">="}
-)
+_OTHER_ARGUMENTS = {
+    "atan": "for the angle of a point, write atan2(y, x)",
+    "log": "for another base b, write log(x)/log(b)",
+    "integral": "it covers the whole domain, as in integral(u^2) or integral((x < 0.5)*u^2)",
+}
+_POLAR = {"r": "hypot(x, y)", "theta": "atan2(y, x)"}
 
 
-def read_syntax(text: str) -> ast.expr:
-    """The syntax of `text`, with the ways in which people type mathematics made uniform."""
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
-    if not text.strip():
-        raise InputError("the value is empty; give one, or remove the key")
-    plain = re.sub("[⁻⁰¹²³⁴-⁹]+", r"^(\g<0>)", text)
-    plain = unicodedata.normalize("NFKC", plain).translate(_SIGNS).lower()
-    plain = re.sub(r"\blambda\b", "lam", " ".join(plain.split()))
-    plain = re.sub(r"(?<=\d) ?(?=π)", "*", plain)
-    try:
-        if "#" in plain:
-            raise SyntaxError
-        with warnings.catch_warnings(action="error"):
-            return ast.parse(plain, mode="eval").body
-    except (RecursionError, MemoryError):
-        raise _too_deep() from None
-    except (SyntaxError, ValueError) as error:
-        if "nested" in str(error):
-            raise _too_deep() from None
-        raise InputError(
-            f"cannot read {text[:60]!r}; check the brackets, and write products with *, as in 2*v"
-        ) from None
-
-
-def parse(text: str, variables: Collection[str], dimension: int | None = None) -> Tree:
-    """The tree of a formula in `variables`.
+def parse(
+    text: str,
+    variables: Collection[str],
+    dimension: int | None = None,
+    definitions: Mapping[str, Tree] = {},
+) -> Tree:
+    """The tree of a formula in `variables`, and in names that `definitions` gives a meaning.
 
     With a `dimension` it is an observable, and may also hold u(x), v[k] and integral(...). These
     become ("at", field, *point), ("mode", field, k) and ("integral", integrand).
     """
-    return _convert(read_syntax(text), variables, dimension, MAX_DEPTH)
+    scope = _Scope(variables, definitions, dimension)
+    in_integrals = scope.of_integrand().values if dimension else ()
+    tree = scope.tree(read_syntax(text, scope.values, FUNCTIONS, in_integrals), MAX_DEPTH)
+    return substitute(tree, definitions)
 
 
-def _too_deep() -> InputError:
-    return InputError(f"the formula nests more than {MAX_DEPTH} operations; simplify it")
+@dataclass(frozen=True)
+class _Scope:
+    variables: Collection[str]
+    definitions: Mapping[str, Tree]
+    dimension: int | None
+
+    def of_integrand(self) -> "_Scope":
+        return replace(self, variables=FIELDS + AXES[: self.dimension], dimension=None)
+
+    @property
+    def defined(self) -> list[str]:
+        """Those whose own variables are known here."""
+        known = set(self.variables)
+        return [name for name, tree in self.definitions.items() if set(leaves(tree)) <= known]
+
+    @property
+    def values(self) -> set[str]:
+        return {*self.variables, *self.defined, *CONSTANTS}
+
+    def tree(self, node: ast.expr, room: int) -> Tree:
+        if room == 0:
+            raise too_deep()
+
+        def branch(child: ast.expr) -> Tree:
+            return self.tree(child, room - 1)
+
+        match node:
+            case ast.Constant(int(number) | float(number)):
+                if not abs(number) < 1e308:
+                    raise InputError("a number in it is too large; the limit is 1e308")
+                return float(number)
+            case ast.Name(name):
+                return self.symbol(name)
+            case ast.UnaryOp(ast.UAdd(), operand):
+                return branch(operand)
+            case ast.UnaryOp(ast.USub(), operand):
+                return _folded(("*", -1.0, branch(operand)), node)
+            case ast.UnaryOp(ast.Not(), operand):
+                return _folded(("-", 1.0, branch(_condition(operand))), node)
+            case ast.BinOp(left, sign, right):
+                return _folded((_BINARY[type(sign)], branch(left), branch(right)), node)
+            case ast.BoolOp(word, sides):
+                operation = "*" if isinstance(word, ast.And) else "max"
+                return _folded((operation, *map(branch, map(_condition, sides))), node)
+            case ast.Compare(left, [ast.NotEq()], [right]):
+                return branch(ast.UnaryOp(ast.Not(), ast.Compare(left, [ast.Eq()], [right])))
+            case ast.Compare(left, [sign], [right]):
+                pair = (right, left) if isinstance(sign, ast.Gt | ast.GtE) else (left, right)
+                return _folded((_COMPARISONS[type(sign)], *map(branch, pair)), node)
+            case ast.Subscript(ast.Name(field), index):
+                return self.coefficient(
+                    field, None if isinstance(index, ast.Tuple) else branch(index)
+                )
+            case ast.Call(ast.Name(field), point) if field in FIELDS:
+                return self.point_value(field, list(map(branch, point)))
+            case ast.Call(ast.Name("integral"), [integrand]) if self.dimension:
+                return ("integral", self.of_integrand().tree(integrand, room - 1))
+            case ast.Call(ast.Name("max" | "min" | "hypot") as function, [*rest, last]) if rest[1:]:
+                return branch(ast.Call(function, [ast.Call(function, rest, []), last], []))
+            case ast.Call(ast.Name(name), arguments):
+                self.check_call(name, len(arguments))
+                given = list(map(branch, arguments))
+                return _folded(_DERIVED[name](*given) if name in _DERIVED else (name, *given), node)
+        raise AssertionError(node)
+
+    def symbol(self, name: str) -> Tree:
+        if name in self.variables or name in self.defined:
+            return name
+        if name in CONSTANTS:
+            return CONSTANTS[name]
+        if self.dimension and name in FIELDS:
+            point = ", ".join(["0.5"] * self.dimension)
+            raise InputError(
+                f"{name} is a field: write {name}({point}), {name}[1] or integral({name}^2)"
+            )
+        if name in FUNCTIONS:
+            raise InputError(f"{name} is a function and needs an argument in brackets")
+        raise InputError(f"unknown symbol {name!r}; {self.symbol_hint(name)}")
+
+    def symbol_hint(self, name: str) -> str:
+        known = sorted({*self.variables, *self.defined})
+        if self.dimension and name in self.of_integrand().values:
+            return "a coordinate has a meaning only inside integral(...)"
+        if name in _POLAR and "y" in known:
+            return f"it is known on a disk or a ball; here, write {_POLAR[name]}"
+        if (power := re.fullmatch(r"([a-z]+)(\d+)", name)) and power[1] in known:
+            return f"for a power, write {power[1]}^{power[2]}"
+        if len(name) == 2 and set(name) <= set(known):
+            return f"for a product, write {name[0]}*{name[1]}; derivatives cannot be taken"
+        for function in sorted(FUNCTIONS, key=len, reverse=True):
+            if name.startswith(function) and name.removeprefix(function) in known:
+                return f"write {function}({name.removeprefix(function)})"
+        if meant := _misspelt(name, [*known, *FUNCTIONS]):
+            return f"did you mean {meant!r}?"
+        return f"choose from {', '.join(known)}" if known else "only numbers are allowed here"
+
+    def coefficient(self, field: str, mode: Tree | None) -> Tree:
+        if not self.dimension:
+            return self.symbol(field)
+        if not isinstance(mode, float) or mode < 1 or mode % 1:
+            raise InputError(f"modes are numbered 1, 2, ...; write {field}[1] for the first")
+        return ("mode", field, int(mode))
+
+    def point_value(self, field: str, point: list[Tree]) -> Tree:
+        if not self.dimension:
+            return self.symbol(field)
+        if len(point) != self.dimension or not all(isinstance(x, float) for x in point):
+            example = ", ".join(["0.5"] * self.dimension)
+            raise InputError(f"{field}(...) takes a point as numbers: {field}({example})")
+        return ("at", field, *point)
+
+    def check_call(self, name: str, count: int) -> None:
+        known = FUNCTIONS | {"integral": 1} if self.dimension else FUNCTIONS
+        if name == "integral" and not self.dimension:
+            raise InputError("only an observable may hold integral(...), and not one in another")
+        if name not in known:
+            meant = _misspelt(name, known)
+            hint = (
+                f"did you mean {meant!r}?"
+                if meant
+                else f"these are known: {' '.join(sorted(known))}"
+            )
+            raise InputError(f"unknown function {name!r}; {hint}")
+        if count != known[name]:
+            wanted = ("one argument", "two arguments", "three arguments")[known[name] - 1]
+            advice = f"; {_OTHER_ARGUMENTS[name]}" if name in _OTHER_ARGUMENTS else ""
+            raise InputError(f"{name} takes {wanted}, not {count}{advice}")
 
 
-def _convert(node: ast.expr, variables: Collection[str], dimension: int | None, room: int) -> Tree:
-    if room == 0:
-        raise _too_deep()
-
-    def branch(child: ast.expr) -> Tree:
-        return _convert(child, variables, dimension, room - 1)
-
-    match node:
-        case ast.Constant(int(number) | float(number)) if not isinstance(number, bool):
-            return _finite(float(number) if abs(number) < 1e308 else math.inf, node)
-        case ast.Name(name):
-            return _symbol(_SYNONYMS.get(name, name), variables, dimension)
-        case ast.UnaryOp(ast.UAdd(), operand):
-            return branch(operand)
-        case ast.UnaryOp(ast.USub(), operand):
-            return _apply("*", [-1.0, branch(operand)], node)
-        case ast.BinOp(left, sign, right) if type(sign) in _BINARY:
-            return _apply(_BINARY[type(sign)], [branch(left), branch(right)], node)
-        case ast.Compare(left, [sign], [right]) if type(sign) in _COMPARISONS:
-            sides = (right, left) if isinstance(sign, ast.Gt | ast.GtE) else (left, right)
-            return _apply(_COMPARISONS[type(sign)], [branch(side) for side in sides], node)
-        case ast.Subscript(ast.Name(field), index) if dimension and field in FIELDS:
-            mode = branch(index)
-            if not isinstance(mode, float) or mode < 1 or mode % 1:
-                raise InputError(f"modes are numbered 1, 2, ...; write {field}[1] for the first")
-            return ("mode", field, int(mode))
-        case ast.Call(ast.Name(field), arguments, []) if dimension and field in FIELDS:
-            point = [branch(argument) for argument in arguments]
-            if len(point) != dimension or not all(isinstance(x, float) for x in point):
-                example = ", ".join(["0.5"] * dimension)
-                raise InputError(f"{field}(...) takes a point as numbers: {field}({example})")
-            return ("at", field, *point)
-        case ast.Call(ast.Name("integral"), [integrand], []) if dimension:
-            return ("integral", _convert(integrand, FIELDS + AXES[:dimension], None, room - 1))
-        case ast.Call(ast.Name(name), arguments, []):
-            name = _SYNONYMS.get(name, name)
-            if name not in FUNCTIONS:
-                known = [*FUNCTIONS, "integral"] if dimension else FUNCTIONS
-                raise InputError(f"unknown function {name!r}; {suggestion(name, known)}")
-            if len(arguments) != FUNCTIONS[name]:
-                raise InputError(f"{name} takes {FUNCTIONS[name]} argument(s)")
-            return _apply(name, [branch(argument) for argument in arguments], node)
-        case ast.Tuple():
-            raise InputError("a comma is out of place; write decimals with a point, as in 0.5")
-    raise InputError(
-        "only numbers, names, + - * / ^, one comparison at a time and the listed functions "
-        "are allowed in a formula"
-    )
-
-
-def _symbol(name: str, variables: Collection[str], dimension: int | None) -> Tree:
-    if name in variables:
-        return name
-    if name in CONSTANTS:
-        return CONSTANTS[name]
-    if dimension and name in FIELDS:
-        raise InputError(f"{name} is a field: write {name}(0.5), {name}[1] or integral({name}^2)")
-    if name in FUNCTIONS:
-        raise InputError(f"{name} is a function and needs an argument in brackets")
-    meant = get_close_matches(name, FUNCTIONS, cutoff=0.8) or variables
-    raise InputError(f"unknown symbol {name!r}; {suggestion(name, meant)}")
-
-
-def _apply(operation: str, arguments: list[Tree], node: ast.expr) -> Tree:
-    if not all(isinstance(argument, float) for argument in arguments):
-        return (operation, *arguments)
+def _folded(tree: Tree, node: ast.expr) -> Tree:
+    """An operation on numbers alone is carried out."""
+    if any(leaves(tree)):
+        return tree
     with np.errstate(all="ignore"):
-        return _finite(float(NUMPY[operation](*arguments)), node)
+        return _finite(float(evaluate(tree, {})), node)
+
+
+def _misspelt(word: str, known: Collection[str]) -> str | None:
+    """The name with the same letters. One that is merely near would be other mathematics."""
+    same = [name for name in known if set(name) == set(word) and len(name) > 1]
+    return min(same, key=lambda name: abs(len(name) - len(word)), default=None)
+
+
+def _condition(node: ast.expr) -> ast.expr:
+    match node:
+        case ast.Compare() | ast.BoolOp() | ast.UnaryOp(ast.Not()):
+            return node
+    raise InputError("`and`, `or` and `not` take comparisons, as in 0 < x and x < 1")
 
 
 def _finite(number: float, node: ast.expr) -> float:
     if not math.isfinite(number):
-        shown = ast.unparse(node).replace(" ** ", "^")[:60]
-        raise InputError(f"{shown} is not a finite number; the limit is 1e308")
+        raise InputError(f"{shown(node)[:60]} is not a finite number; the limit is 1e308")
     return number

@@ -24,6 +24,15 @@ def _power(base: Any, exponent: Any) -> Any:
     return np.power(base, exponent)
 
 
+def _special(name: str) -> Callable[[Any], Any]:
+    def function(x: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(x)
+
+    return function
+
+
 NUMPY: Operations = {
     "+": np.add,
     "-": np.subtract,
@@ -34,13 +43,30 @@ NUMPY: Operations = {
     "<=": lambda a, b: np.less_equal(a, b) * 1.0,
     "==": lambda a, b: np.equal(a, b) * 1.0,
     "abs": np.abs,
+    "acos": np.arccos,
+    "acosh": np.arccosh,
+    "asin": np.arcsin,
+    "asinh": np.arcsinh,
     "atan": np.arctan,
+    "atan2": np.arctan2,
+    "atanh": np.arctanh,
+    "cbrt": np.cbrt,
+    "ceil": np.ceil,
     "cos": np.cos,
     "cosh": np.cosh,
+    "erf": _special("erf"),
+    "erfc": _special("erfc"),
     "exp": np.exp,
+    "expm1": np.expm1,
+    "floor": np.floor,
+    "hypot": np.hypot,
     "log": np.log,
+    "log10": np.log10,
+    "log1p": np.log1p,
+    "log2": np.log2,
     "max": np.maximum,
     "min": np.minimum,
+    "mod": np.mod,
     "sawtooth": sawtooth,
     "sign": np.sign,
     "sin": np.sin,
@@ -50,6 +76,7 @@ NUMPY: Operations = {
     "tanh": np.tanh,
     "where": np.where,
 }
+JUMPING = {"<", "<=", "==", "atan2", "ceil", "floor", "mod", "sign", "where"}
 
 
 def evaluate(tree: Tree, values: Mapping[Any, Any], operations: Operations = NUMPY) -> Any:
@@ -68,6 +95,13 @@ def leaves(tree: Tree) -> Iterator[Tree]:
             yield from leaves(branch)
     elif not isinstance(tree, float):
         yield tree
+
+
+def substitute(tree: Tree, definitions: Mapping[str, Tree]) -> Tree:
+    """With each name that has a definition replaced by it."""
+    if isinstance(tree, tuple) and tree[0] not in ("at", "mode"):
+        return (tree[0], *(substitute(branch, definitions) for branch in tree[1:]))
+    return definitions.get(tree, tree) if isinstance(tree, str) else tree
 
 
 def operations(tree: Tree) -> set[str]:

@@ -13,8 +13,9 @@ from .brownian import brownian, spare_normals
 from .cost import rough_modes, step_seconds
 from .implicit import implicit_solve
 from .loop import Loop, advance
-from .native import pointwise, raise_from_callbacks
+from .native import pointwise
 from .observe import observer, values_of
+from .python_calls import raise_from_callbacks
 from .simd.jit import pointer_to
 from .simd.memory import Native, Rows, Table
 from .simd.vector import LANES

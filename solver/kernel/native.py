@@ -1,32 +1,24 @@
-"""Users' formulas and Python functions, as machine code that the kernel can point to.
+"""Users' formulas, as machine code that the kernel can point to.
 
 Each is called as `f(inputs, outputs, count)`. Input i is the rows from i * count to (i + 1) *
 count, and likewise the outputs.
 """
 
-import ctypes
-import threading
-import warnings
-from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
 from ..formulas.function import Function
 from ..formulas.trees import Tree, evaluate
+from . import python_calls
 from .simd.elementary import VECTOR
 from .simd.memory import Native, Pointer
-from .simd.vector import LANES, REAL, WORD, Vector
-
-_DOUBLES = ctypes.POINTER(ctypes.c_double)
-_CALLBACK = ctypes.CFUNCTYPE(None, _DOUBLES, _DOUBLES, ctypes.c_int64)
-_raised = threading.local()
+from .simd.vector import REAL, WORD, Vector
 
 
 @lru_cache(maxsize=256)
@@ -71,63 +63,8 @@ def _assemble(module: Any, name: str) -> Native:
         return Native(engine.get_function_address(name), engine)
 
 
-@lru_cache(maxsize=64)
 def pointwise(function: Function) -> Native:
     """A function of one variable, applied to every row."""
-    if not callable(function.body):
-        return of_formulas((function.body,), function.variables)
-
-    def compiled_loop(scalar: Any) -> Any:
-        def loop(inputs: Any, outputs: Any, count: int) -> None:
-            for i in range(count * LANES):
-                outputs[i] = scalar(inputs[i])
-
-        return loop
-
-    def python_loop(inputs: Any, outputs: Any, count: int) -> None:
-        view = partial(np.ctypeslib.as_array, shape=(count * LANES,))
-        view(outputs)[:] = function(view(inputs))
-
-    return _of_python(function.body, compiled_loop, python_loop)
-
-
-@lru_cache(maxsize=64)
-def of_state(function: Callable[..., Any]) -> Native:
-    """`function(u, v)` of each lane's coefficients, into one row."""
-
-    def make_loop(observable: Any) -> Any:
-        def loop(inputs: Any, outputs: Any, count: int) -> None:
-            state = numba.carray(inputs, (2, count, LANES))
-            for lane in range(LANES):
-                outputs[lane] = observable(state[0, :, lane].copy(), state[1, :, lane].copy())
-
-        return loop
-
-    return _of_python(function, make_loop, make_loop(function))
-
-
-def _of_python(function: Any, make_loop: Callable[[Any], Any], python_loop: Any) -> Native:
-    """Compile the function if Numba can; if not, call back into the interpreter."""
-    doubles = numba.types.CPointer(numba.float64)
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            jitted = numba.njit(error_model="numpy")(getattr(function, "py_func", function))
-            loop = numba.cfunc(numba.void(doubles, doubles, numba.int64))(make_loop(jitted))
-        return Native(loop.address, loop)
-    except Exception:
-
-        def guarded(inputs: Any, outputs: Any, count: int) -> None:
-            try:
-                python_loop(inputs, outputs, count)
-            except BaseException as error:  # it cannot pass through machine code
-                _raised.error = error
-                outputs[0] = np.nan
-
-        callback = _CALLBACK(guarded)
-        return Native(ctypes.cast(callback, ctypes.c_void_p).value or 0, callback)
-
-
-def raise_from_callbacks() -> None:
-    """Raise what a user's Python function raised while the kernel ran in this thread."""
-    if error := _raised.__dict__.pop("error", None):
-        raise error
+    if callable(function.body):
+        return python_calls.pointwise(function)
+    return of_formulas((function.body,), function.variables)

@@ -8,7 +8,7 @@ from ..arrays import Floats
 from ..domains import Basis
 from ..formulas.trees import AXES, FIELDS, leaves
 from ..observables import SUMS, Observables, integration_oversampling, linear_weights
-from . import native
+from . import native, python_calls
 from .simd.jit import call, compiled, entry, spread, struct
 from .simd.memory import Indices, Native, Rows, Struct, Table
 from .simd.vector import LANES
@@ -53,7 +53,7 @@ def observer(
     features = (*SUMS, *forms, *integrals, *python)
     integrands = tuple(integral[1] for integral in integrals)
     used = {leaf for integrand in integrands for leaf in leaves(integrand)}
-    functions = [native.of_state(leaf[1]) for leaf in python]
+    functions = [python_calls.of_state(leaf[1], modes) for leaf in python]
 
     grid: Any = 0  # a null pointer, unless there are integrals
     points = np.zeros((0, dimension))
@@ -136,6 +136,6 @@ def values_of(watcher: Observer, coefficients: Floats) -> Floats:
     in_lanes = np.resize(coefficients, (groups, LANES, size)).transpose(0, 2, 1)
     states.array[:] = in_lanes.reshape(-1, LANES)
     _observe_each(watcher, states, groups, values)
-    native.raise_from_callbacks()
+    python_calls.raise_from_callbacks()
     by_sample = values.array.reshape(groups, -1, LANES).transpose(0, 2, 1)
     return by_sample.reshape(-1, watcher.count)[: len(coefficients)]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from ..domains import Box, Domain, Mesh
 from ..equation import Noise
+from ..formulas.python import PythonFunction
 from ..formulas.trees import Tree, leaves, operations
 from ..model import Linearization
 from .cubature import Mean
@@ -27,7 +28,7 @@ class LimitMean:
 
 def useful_modes(mesh: Mesh) -> int:
     """Some more than it resolves. The later ones are faded out, and they add to the doubt."""
-    most = min(mesh.max_modes, max(len(mesh.elements) // 4, 1))
+    most = min(mesh.max_modes, max(len(mesh.geometry.elements) // 4, 1))
     return min(max(3 * mesh.resolvable_modes(), 16), most)
 
 
@@ -39,9 +40,13 @@ def most_known(domain: Domain) -> int:
 
 
 def named_mode(tree: Tree) -> int:
-    """The largest k of any u[k] or v[k], or 1."""
-    named = [leaf[2] for leaf in leaves(tree) if isinstance(leaf, tuple) and leaf[0] == "mode"]
-    return int(max(named, default=1))
+    """The largest k of any u[k] or v[k], or that a Python function needs; at least 1."""
+    named = [1]
+    for leaf in leaves(tree):
+        match leaf:
+            case ("mode", _, k) | ("python", PythonFunction(least_modes=k)):
+                named.append(k)
+    return int(max(named))
 
 
 def tail_ratio(spectrum: Spectrum, fewer: int, modes: int, weight: Weight) -> float:

@@ -11,7 +11,7 @@ from .gaussian import Gaussian
 from .integrands import integrand_of
 
 SAMPLES = 256
-_EXPONENTIAL = {"exp", "cosh", "sinh", "^", "python"}
+_EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "^", "python"}
 
 
 @np.errstate(all="ignore")

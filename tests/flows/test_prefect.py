@@ -16,6 +16,7 @@ LONG = {
     "sweep": {"modes": [16, 32], "tau": ["2^-7", "2^-8"], "seeds": 64},
     "time": {"end": 120, "snapshot_every": 20},
 }
+OWN_LINES = ("Domain", "Equation", "Noise", "Start", "Records", "warning", "To compute", "Simul")
 
 
 def ask(query):
@@ -48,9 +49,7 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
     study_file(tmp_path, path.name, **LONG | {"sweep": LONG["sweep"] | {"modes": [8, 16, 32]}})
     status, out, err = finish(start("run", path, "--store", store, "--workers", 2))
     assert (status, "Wasserstein" in out) == (0, True)
-    assert all(
-        line.startswith(("warning: ", "To compute", "Simulating")) for line in err.splitlines()
-    )
+    assert all(line.startswith(OWN_LINES) for line in err.splitlines())
     states = ask("SELECT state_name FROM flow_run WHERE name = 'night {1}' ORDER BY created")
     assert states == [("Crashed",), ("Completed",)]
     assert "Running" not in tasks_of("night {1}").values()
@@ -72,7 +71,7 @@ def test_a_run_outlives_its_prefect_server(tmp_path):
     status, _, err = finish(driver)
     assert status == 0, err
     assert "goes on without it" in err
-    assert all(line.startswith(("warning: ", "To compute", "Simul")) for line in err.splitlines())
+    assert all(line.startswith(OWN_LINES) for line in err.splitlines())
     wait_for(lambda: all_gone(family))
     run(path, tmp_path / "alone", analysis=False)
     assert_same_bits(store, tmp_path / "alone")

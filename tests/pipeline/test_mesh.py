@@ -10,8 +10,8 @@ from helpers import assert_same_bits, study, study_file, write_mesh
 from scipy.special import jn_zeros
 
 from ergowave.pipeline import Study, estimate, on_grid, open_paths, run, write_report
-from ergowave.pipeline.study.domain import read_mesh
 from ergowave.solver import InputError
+from ergowave.solver.domains.meshing import read_mesh
 
 
 def on_mesh(path, modes):
@@ -82,6 +82,25 @@ def test_the_ergodic_limit_on_a_mesh_is_near_that_on_the_disk(tmp_path):
     assert abs(meshed.value - truth) <= meshed.error
 
 
+def test_a_curved_mesh_and_its_remarks_are_kept_in_the_store(tmp_path):
+    disk = skfem.MeshTri2.init_circle(2)
+    points = np.pad(disk.doflocs.T, [(0, 0), (1, 0)])
+    meshio.write_points_cells(tmp_path / "m.vtu", points, [("triangle6", disk.dofs.element_dofs.T)])
+    run(on_mesh(tmp_path / "m.vtu", 1), tmp_path / "s", analysis=False)
+    run(on_mesh(tmp_path / "m.vtu", 3), tmp_path / "s", analysis=False)
+    with pytest.raises(InputError, match="another mesh"):
+        run(
+            study(equation={"domain": {"mesh": tmp_path / "m.vtu", "curved": False}}),
+            tmp_path / "s",
+        )
+    (tmp_path / "m.vtu").unlink()
+    paths = open_paths(tmp_path / "s")
+    assert paths.eigenvalue[0] == pytest.approx(jn_zeros(0, 1)[0] ** 2, rel=1e-3)
+    assert np.isfinite(on_grid(paths, x=0.99 * np.cos(0.2), y=0.99 * np.sin(0.2)).u).all()
+    write_report(tmp_path / "s", tmp_path / "page.html")
+    assert "yz plane" in (tmp_path / "page.html").read_text()
+
+
 def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
     write_mesh(tmp_path / "drum.msh", skfem.MeshTri.init_circle(2))
 
@@ -93,13 +112,13 @@ def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
         return " ".join(json.loads(cli("check", path, "--json")[1])["warnings"])
 
     assert "too coarse for N = 30" in warnings(30)
-    assert warnings(1) == ""
+    assert "too coarse" not in warnings(1)
 
 
 @pytest.mark.parametrize(
     ("points", "cells", "cause"),
     [
-        ([[0, 0, 0], [1, 0, 0]], [("line", [[0, 1]])], "needs triangles or tetrahedra"),
+        ([[0, 0, 0], [1, 0, 0]], [("line", [[0, 1]])], "its elements are: line; .* physical group"),
         (
             [[0, 0, 0], [1, 0, 0], [2, 0, 0], [0, 1, 0]],
             [("triangle", [[0, 1, 2], [0, 1, 3]])],
@@ -111,7 +130,11 @@ def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
             "a vertex that is not there",
         ),
         ([[0, 0, 0], [1, 0, 0], [0, np.nan, 0]], [("triangle", [[0, 1, 2]])], "not finite"),
-        ([[0, 0, 0], [1, 0, 1], [0, 1, 0]], [("triangle", [[0, 1, 2]])], "a surface in space"),
+        (
+            [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 1]],
+            [("triangle", [[0, 1, 2], [1, 2, 3]])],
+            "a curved surface in space",
+        ),
         ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 2]])], "too few for 2 modes"),
         (
             [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 2, 0]],
@@ -128,6 +151,9 @@ def test_a_broken_mesh_gets_a_clear_error(tmp_path, points, cells, cause):
 
 def test_a_file_that_is_no_mesh_gets_a_clear_error(tmp_path):
     (tmp_path / "m.msh").write_text("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n5\n1 0")
-    for name, cause in (("m.msh", "not a mesh that meshio can read"), ("none.msh", "no mesh file")):
+    for name, cause in (
+        ("m.msh", "not a mesh that can be read .*Export it again"),
+        ("none.msh", "no mesh file"),
+    ):
         with pytest.raises(InputError, match=cause):
             run(on_mesh(tmp_path / name, 2), tmp_path / "s")

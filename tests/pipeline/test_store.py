@@ -16,7 +16,7 @@ from ergowave.pipeline import on_grid, open_estimates, open_paths, run
 from ergowave.pipeline.execution import worker
 from ergowave.pipeline.planning import tiling
 from ergowave.pipeline.store.tiles import Tiles
-from ergowave.solver import Equation, InputError, Noise, simulate
+from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.integrator import Integrator
 
 
@@ -242,29 +242,6 @@ def test_what_is_not_a_store_is_refused(tmp_path, store, cli):
             assert status == 2
             assert cause in err
     assert files(tmp_path) == before
-
-
-def test_python_functions_are_fingerprinted_and_never_stored(tmp_path, cli):
-    def make(slope, seeds):
-        return study(
-            equation={"damping": lambda v: slope * np.tanh(v)},
-            noise={"spectrum": lambda k, lam: 1 / k**4},
-            initial={"u": lambda x: x * (1 - x)},
-            observables={"first": lambda u, v: u[0] ** 2, "same": "u[1]^2"},
-            sweep={"seeds": seeds, "tau": 0.25},
-        )
-
-    run(make(0.5, 2), tmp_path / "s")
-    run(make(0.5, 3), tmp_path / "s")
-    with pytest.raises(
-        InputError, match=r"equation\.damping is '<lambda>' in the store, but another"
-    ):
-        run(make(0.6, 3), tmp_path / "s")
-    assert cli("analyze", tmp_path / "s", "--burn-in", 1)[0] == 0
-    means = open_estimates(tmp_path / "s").expectation
-    np.testing.assert_allclose(
-        means.sel(observable="first"), means.sel(observable="same"), rtol=1e-13
-    )
 
 
 def test_time_stamps_and_step_counts_are_exact(tmp_path):

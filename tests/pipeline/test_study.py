@@ -67,7 +67,7 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(tmp_path, saved):
 def test_what_people_type(clean, typed):
     a, b = study_from_text(CLEAN), study_from_text(CLEAN.replace(clean, typed))
     assert (a.sweep, a.time.end) == (b.sweep, b.time.end)
-    assert differences(a, b, (1, 1), 4) == []
+    assert differences(a, b, (a.domain(), b.domain()), 4, b) == []
 
 
 @pytest.mark.parametrize(
@@ -201,6 +201,6 @@ def test_a_new_key_must_match_on_extension_unless_it_is_marked():
         solver: Solver = Solver()
 
     changed = Later(solver={"stages": 2, "colour": "blue"}, name="other", analysis={"p": 3})
-    assert differences(Later(), changed, (1, 1), 4) == [
+    assert differences(Later(), changed, (changed.domain(),) * 2, 4, changed) == [
         "solver.stages is 1 in the store, but 2 in this study"
     ]

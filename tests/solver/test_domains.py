@@ -8,12 +8,13 @@ from scipy.special import jn_zeros
 
 from ergowave.solver import Ball, Disk, Equation, InputError, Noise, simulate
 from ergowave.solver.domains import Box, Mesh
+from ergowave.solver.domains.simplices import Simplices
 from ergowave.solver.formulas.function import Function
 from ergowave.solver.integrator import Integrator
 
 
 def meshed(mesh, modes=12):
-    return Mesh(mesh.p.T, mesh.t.T).with_modes(modes)
+    return Mesh(Simplices(mesh.p.T, np.sort(mesh.t.T))).with_modes(modes)
 
 
 DOMAINS = {

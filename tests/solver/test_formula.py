@@ -1,5 +1,6 @@
 import contextlib
 import ctypes
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from ergowave.solver import InputError
 from ergowave.solver.formulas.function import Function
 from ergowave.solver.formulas.parsing import FUNCTIONS, parse
-from ergowave.solver.formulas.trees import evaluate
+from ergowave.solver.formulas.trees import NUMPY, evaluate
 from ergowave.solver.kernel import native
 from ergowave.solver.kernel.simd.memory import Rows
 from ergowave.solver.times import rational, show
@@ -24,7 +25,7 @@ def compiled(text, values):
     return rows.array.ravel()[: len(values)]
 
 
-ONE_ARGUMENT = [f"{name}(v)" for name, count in FUNCTIONS.items() if count == 1]
+ONE_ARGUMENT = [f"{name}(v)" for name in NUMPY if FUNCTIONS.get(name) == 1 and name != "erfc"]
 OTHERS = [
     "v^3",
     "v^-2",
@@ -36,6 +37,10 @@ OTHERS = [
     "max(0, v)",
     "where(v > 1, 2, v)",
     "(v <= 0) + (v == 1)",
+    "mod(v, 0.7)",
+    "mod(v, -2)",
+    "atan2(v, -1)",
+    "hypot(v, 2)",
 ]
 
 
@@ -47,6 +52,14 @@ def test_compiled_functions_agree_with_numpy(text):
     np.testing.assert_allclose(
         compiled(text, v), Function.of(text, ("v",))(v), rtol=3e-15, atol=floor
     )
+
+
+def test_erfc_in_its_tail():
+    """There SciPy's is good to 1e-13 only."""
+    v = np.linspace(-3, 26, 300)
+    exact = list(map(math.erfc, v))
+    np.testing.assert_allclose(compiled("erfc(v)", v), exact, rtol=3e-15)
+    np.testing.assert_allclose(Function.of("erfc(v)", ("v",))(v), exact, rtol=1e-13)
 
 
 def test_the_compiled_sawtooth_is_exact_to_rounding():
@@ -91,35 +104,19 @@ def test_any_text_is_parsed_or_refused(text):
 
 
 @pytest.mark.parametrize(
-    ("typed", "plain"),
-    [
-        ("−V^2", "-v**2"),
-        ("v³", "v**3"),
-        ("2π·v", "2*pi*v"),
-        ("Sin(v) × 2.0", "sin(v)*2"),
-        ("ln(v)⁻¹", "log(v)^-1"),
-        ("2^3^2", "512"),
-    ],
-)
-def test_what_people_type(typed, plain):
-    assert parse(typed, ["v"]) == parse(plain, ["v"])
-
-
-@pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("__import__('os').getcwd()", "only numbers"),
+        ("__import__('os').getcwd()", "cannot read"),
         ("v.real", "only numbers"),
-        ("[v for v in (1,)]", "only numbers"),
-        ("open('x')", "unknown function"),
+        ("[v for v in (1,)]", "unknown symbol 'for'"),
+        ("open(v)", "unknown function"),
         ("tahn(v)", "did you mean 'tan"),
         ("w", "unknown symbol 'w'"),
-        ("2v", "write products with"),
         ("0,5*v", "decimals with a point"),
         ("v # - 1", "cannot read"),
         ("9^9^9", "not a finite number"),
         ("1/0", "not a finite number"),
-        ("sin(v, v)", "takes 1"),
+        ("sin(v, v)", "takes one argument"),
         ("v" + "+v" * 1000, "the limit is 2000"),
         ("-" * 1500 + "v", "nests more than"),
         ("(" * 500 + "v" + ")" * 500, "nests more than"),

@@ -268,31 +268,6 @@ def test_the_sine_transform_is_scipys():
     np.testing.assert_allclose((v - energy**0.5) * 2**20, expected, atol=1e-5)
 
 
-def by_branches(v):
-    return v if abs(v) < 1 else math.copysign(1, v)
-
-
-class NotForNumba:
-    def __call__(self, v):
-        return np.clip(v, -1, 1)
-
-
-@pytest.mark.parametrize("function", [by_branches, NotForNumba()])
-def test_a_python_function_serves_as_a_formula_does(function):
-    a, b = (
-        simulate(Equation(damping=f), Noise(4), modes=5, tau="1/8", end=2)
-        for f in (function, "min(1, max(-1, v))")
-    )
-    np.testing.assert_array_equal(a.v, b.v)
-
-
-def test_an_error_in_a_python_observable_is_raised():
-    with pytest.raises(KeyError):
-        simulate(
-            Equation(), Noise(), modes=1, tau=1, end=1, observables={"a": lambda u, v: {}[object()]}
-        )
-
-
 def test_the_kernel_is_right_on_a_generic_cpu():
     chosen = "any_number_of_modes or every_scheme or stiff_steps or same_bits or single_path"
     command = [

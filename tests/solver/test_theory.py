@@ -12,6 +12,7 @@ from scipy.integrate import quad
 
 from ergowave.solver import Ball, Disk, Equation, Noise, simulate
 from ergowave.solver.domains import Box, Mesh
+from ergowave.solver.domains.simplices import Simplices
 from ergowave.solver.model import Linearization
 from ergowave.solver.theory.assumptions import jumps
 from ergowave.solver.theory.continuum import Continuum
@@ -91,7 +92,9 @@ def test_a_point_value_in_two_dimensions(kind):
     terms = (square.eigenvalues / square.eigenvalues[0]) ** -2 / 2 * square.pair(point, point)
     truth, _ = exact_answers.extrapolated(square.eigenvalues, terms, 2)
     grid = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 33)] * 2)
-    domain = Box((1.0, 1.0)) if kind == "box" else Mesh(grid.p.T, grid.t.T).with_modes(256)
+    domain = (
+        Box((1.0, 1.0)) if kind == "box" else Mesh(Simplices(grid.p.T, grid.t.T)).with_modes(256)
+    )
     found = limit("v(0.25, 0.25)^2", domain)
     assert truth == pytest.approx(1.1087, abs=1e-4)
     assert abs(found.mean.value - truth) <= 4 * found.mean.error + found.doubt < 0.01

@@ -120,7 +120,7 @@ def power(base: Vector, exponent: Operand) -> Vector:
 
 
 def sawtooth(v: Vector) -> Vector:
-    """`solver.sawtooth`, with each tooth centred on its climb from m(m+1)/2 - 2 to m(m+1)/2 - 1.
+    """`formulas.sawtooth`, with each tooth centred on its climb from m(m+1)/2 - 2 to m(m+1)/2 - 1.
 
     Teeth then meet in the middle of a straight stretch, so single precision is enough to find m.
     """
@@ -137,18 +137,27 @@ def sawtooth(v: Vector) -> Vector:
     return from_bits(bits((fall - m * climb) * 0.125 + 0.25) ^ (bits(v) & _SIGN))
 
 
-def _per_lane(name: str) -> Callable[[Vector], Vector]:
-    def function(x: Vector) -> Vector:
-        builder, result = x.builder, x.value
+def mod(a: Vector, b: Vector) -> Vector:
+    """With the sign of b."""
+    rest = _per_lane("fmod")(a, b)
+    return where((rest * b) < 0.0, rest + b, rest)
+
+
+def _per_lane(name: str) -> Callable[..., Vector]:
+    """From the C library."""
+
+    def function(*arguments: Vector) -> Vector:
+        builder, result = arguments[0].builder, arguments[0].value
         for lane in map(WORD, range(LANES)):
-            number = builder.extract_element(x.value, lane)
-            number = builder.call(declare(builder, name, DOUBLE, 1), [number])
+            numbers = [builder.extract_element(x.value, lane) for x in arguments]
+            number = builder.call(declare(builder, name, DOUBLE, len(numbers)), numbers)
             result = builder.insert_element(result, number, lane)
-        return x.new(result)
+        return arguments[0].new(result)
 
     return function
 
 
+_FROM_C = "acos acosh asin asinh atan atan2 atanh cbrt cosh erf erfc expm1 hypot log10 log1p log2"
 VECTOR: Operations = {
     "+": lambda a, b: a + b,
     "-": lambda a, b: a - b,
@@ -159,19 +168,19 @@ VECTOR: Operations = {
     "<=": lambda a, b: where(a <= b, 1.0, 0.0),
     "==": lambda a, b: where(a.equals(b), 1.0, 0.0),
     "abs": abs,
-    "atan": _per_lane("atan"),
+    "ceil": lambda x: x.intrinsic("ceil"),
     "cos": lambda x: _shifted_sine(x, 0.5),
-    "cosh": _per_lane("cosh"),
     "exp": exp,
+    "floor": lambda x: x.intrinsic("floor"),
     "log": log,
     "max": lambda a, b: where(a < b, b, where(a >= b, a, a + b)),
     "min": lambda a, b: where(a > b, b, where(a <= b, a, a + b)),
+    "mod": mod,
     "sawtooth": sawtooth,
     "sign": lambda x: where(x > 0.0, 1.0, where(x < 0.0, -1.0, x)),
     "sin": lambda x: _shifted_sine(x, 0.0),
-    "sinh": _per_lane("sinh"),
     "sqrt": sqrt,
-    "tan": _per_lane("tan"),
     "tanh": tanh,
     "where": lambda condition, yes, no: where(condition.equals(0.0), no, yes),
+    **{name: _per_lane(name) for name in [*_FROM_C.split(), "sinh", "tan"]},
 }

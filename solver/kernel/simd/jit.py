@@ -186,9 +186,9 @@ def _load_field(context: Any, builder: Any, kind: Any, value: Any, name: str) ->
 
 def _unbox(kind: Any, buffer: Any, c: Any) -> Any:
     boxed = c.pyapi.object_getattr_string(buffer, "address")
-    address = c.pyapi.long_as_voidptr(boxed)
+    address = c.builder.bitcast(c.pyapi.long_as_voidptr(boxed), WORD.as_pointer())
     c.pyapi.decref(boxed)
-    return extending.NativeValue(c.builder.bitcast(address, WORD.as_pointer()))
+    return extending.NativeValue(address, is_error=c.pyapi.c_api_error())
 
 
 def _define_buffers() -> None:

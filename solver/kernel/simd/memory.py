@@ -26,7 +26,7 @@ class Rows(Buffer):
 
     def __add__(self, rows: int) -> "Rows":
         rest = copy(self)
-        rest.array, rest.address = self.array[rows:], self.address + rows * _ALIGNMENT
+        rest.array, rest.address = self.array[rows:], self.address + int(rows) * _ALIGNMENT
         return rest
 
     if TYPE_CHECKING:

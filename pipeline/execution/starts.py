@@ -1,0 +1,38 @@
+"""Where the paths of each role start."""
+
+import numpy as np
+
+from ergowave.solver.arrays import Floats, Integers
+from ergowave.solver.integrator import Integrator
+from ergowave.solver.model import Model
+
+from ..planning.ensemble import Ensemble
+from ..study import Study
+
+_DISPLACEMENT = 4.0  # standard deviations of the first mode
+_ENLARGEMENT = 2.0  # of every mode
+
+
+def integrator_for(ensemble: Ensemble, study_model: Model) -> Integrator:
+    e = ensemble
+    return Integrator(e.model(study_model), e.modes, e.tau, e.steps, e.stride, alone=e.seeds == 1)
+
+
+def is_drawn(ensemble: Ensemble) -> bool:
+    return ensemble.role in ("settled", "distant", "displaced", "probe")
+
+
+def given_start(ensemble: Ensemble, study: Study, study_model: Model) -> Floats:
+    start = study.contraction if ensemble.role in ("twin", "late") else study.initial
+    assert start is not None
+    return study_model.initial_state(ensemble.modes, start.u, start.v)
+
+
+def drawn_start(ensemble: Ensemble, integrator: Integrator, seeds: Integers) -> Floats:
+    draw, law = integrator.control_draw(seeds), integrator.control
+    assert law is not None
+    if ensemble.role == "distant":
+        draw *= _ENLARGEMENT
+    if ensemble.role in ("distant", "displaced"):
+        draw[:, 0] += _DISPLACEMENT * np.sqrt(law.covariance[0, 0, 0] / law.eigenvalues[0])
+    return draw

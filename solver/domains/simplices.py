@@ -1,0 +1,119 @@
+"""The geometry of triangles and tetrahedra whose edges may be parabolas."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+
+EDGES = {2: [(0, 1), (1, 2), (0, 2)], 3: [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]}
+"""By dimension, in the order of a quadratic element's nodes."""
+
+_NEWTON_STEPS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Simplices:
+    """A place in an element is given by barycentric *shares*, one for each corner."""
+
+    vertices: Floats  # (vertex, axis)
+    elements: Integers  # (element, corner)
+    bulges: Floats | None = None
+    """(element, edge, axis): from the middle of the straight edge to that of the curved one."""
+
+    @property
+    def dimension(self) -> int:
+        return int(self.vertices.shape[1])
+
+    @cached_property
+    def corners(self) -> Floats:
+        return self.vertices[self.elements]
+
+    @cached_property
+    def diameters(self) -> Floats:
+        pairs = combinations(self.corners.swapaxes(0, 1), 2)
+        return np.asarray(np.max([np.linalg.norm(a - b, axis=1) for a, b in pairs], axis=0))
+
+    @cached_property
+    def _faces(self) -> tuple[Integers, Integers]:
+        """Where each face first comes, as element * corners + opposite corner; and how often."""
+        count = self.dimension + 1
+        faces = np.stack([np.delete(self.elements, i, axis=1) for i in range(count)], axis=1)
+        faces = np.sort(faces.reshape(-1, self.dimension), axis=1)
+        return np.unique(faces, axis=0, return_index=True, return_counts=True)[1:]
+
+    @property
+    def most_elements_on_a_face(self) -> int:
+        return int(self._faces[1].max())
+
+    @cached_property
+    def boundary(self) -> tuple[Integers, Integers]:
+        """For each face on the boundary, its element and the corner that it lacks."""
+        first, counts = self._faces
+        return np.divmod(first[counts == 1], self.dimension + 1)
+
+    def on_boundary(self, shares: Floats) -> Floats:
+        """(face, point, axis), from (point, corner of the face) shares."""
+        element, lacking = self.boundary
+        whole = np.array([np.insert(shares, i, 0, axis=1) for i in range(self.dimension + 1)])
+        return self.points(element[:, None], whole[lacking])
+
+    def points(self, element: Integers, shares: Floats) -> Floats:
+        found = np.einsum("...c,...ca->...a", shares, self.corners[element])
+        if self.bulges is None:
+            return np.asarray(found)
+        i, j = np.transpose(EDGES[self.dimension])
+        weights = 4 * shares[..., i] * shares[..., j]
+        return np.asarray(found + np.einsum("...e,...ea->...a", weights, self.bulges[element]))
+
+    def tangents(self, element: Integers, shares: Floats) -> Floats:
+        """(..., direction, axis): how a point moves as shares pass from corner 0 to each other."""
+        slopes = self.corners[element]
+        if self.bulges is not None:
+            slopes = slopes + 0 * shares[..., None]
+            for edge, (i, j) in enumerate(EDGES[self.dimension]):
+                bulge = 4 * self.bulges[element, edge]
+                slopes[..., i, :] += shares[..., j, None] * bulge
+                slopes[..., j, :] += shares[..., i, None] * bulge
+        return np.asarray(slopes[..., 1:, :] - slopes[..., :1, :])
+
+    def signed_volumes(self, shares: Floats) -> Floats:
+        """What each element's would be, were it stretched everywhere as it is at this place."""
+        tangents = self.tangents(np.arange(len(self.elements)), shares)
+        return np.asarray(np.linalg.det(tangents) / math.factorial(self.dimension))
+
+    def holders(self, points: Floats, margin: float) -> tuple[Integers, Integers, Floats]:
+        """Every point and element where no share is below -`margin`, with the shares."""
+        from scipy.spatial import KDTree
+
+        centres = self.corners.mean(axis=1)
+        reach = np.linalg.norm(self.corners - centres[:, None], axis=2).max(axis=1)
+        bulge = 0.0 if self.bulges is None else np.linalg.norm(self.bulges, axis=2).max(axis=1)
+        nearby = KDTree(points).query_ball_point(centres, reach * (1 + 8 * margin) + 1.5 * bulge)
+        element = np.repeat(np.arange(len(centres)), [len(near) for near in nearby])
+        point = np.concatenate(nearby).astype(np.int64)
+        inverses = np.linalg.inv(self.corners[:, 1:] - self.corners[:, :1])
+        local = np.einsum("pa,pad->pd", points[point] - self.corners[element, 0], inverses[element])
+        shares = np.column_stack([1 - local.sum(axis=1), local])
+        if self.bulges is not None:
+            # How far the bulges can change a share: only such points may be inside.
+            slack = 1.5 * np.abs(self.bulges @ inverses).sum(axis=2).max(axis=1)[element]
+            bent = np.flatnonzero((slack > 0) & (shares.min(axis=1) >= -slack - margin))
+            shares[bent] = self._straightened(points[point[bent]], element[bent], shares[bent])
+        inside = shares.min(axis=1) >= -margin
+        return point[inside], element[inside], shares[inside]
+
+    def _straightened(self, points: Floats, element: Integers, shares: Floats) -> Floats:
+        """Newton's method, kept near the element. NaN where it finds no place."""
+        for _ in range(_NEWTON_STEPS):
+            shares = np.maximum(shares, -0.1)
+            shares /= shares.sum(axis=1, keepdims=True)
+            miss = points - self.points(element, shares)
+            tangents = self.tangents(element, shares).swapaxes(1, 2)
+            tangents[np.linalg.det(tangents) == 0] = np.eye(self.dimension)
+            step = np.linalg.solve(tangents, miss[..., None])[..., 0]
+            shares += np.column_stack([-step.sum(axis=1), step])
+        return np.where(np.abs(step).max(axis=1, initial=0)[:, None] < 1e-7, shares, np.nan)

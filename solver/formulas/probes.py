@@ -1,0 +1,36 @@
+"""Fixed arguments on which Python functions are tried, compared and fingerprinted.
+
+Stores keep fingerprints, so these never change.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+
+_STEPS = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)
+
+
+def scattered(count: int, dimension: int = 1) -> Floats:
+    """(point, axis) in the unit cube, evenly but on no grid."""
+    return np.asarray(np.outer(np.arange(1, count + 1), _STEPS[:dimension]) % 1)
+
+
+def probe_numbers() -> Floats:
+    """Values of u or v by rising size: densely up to 32, and over every scale from 1e-6 to 1e6."""
+    dense, wide = 32 * scattered(3072).ravel(), 10 ** (12 * scattered(1024).ravel() - 6)
+    sizes = np.sort(np.concatenate([dense, wide]))
+    return np.append(0.0, np.stack([sizes, -sizes], axis=1))
+
+
+def probe_states(modes: int) -> Floats:
+    """(state, 2, mode) coefficients of u and v, from weak to strong."""
+    waves = np.sin(np.arange(1.0, 1 + 64 * modes) ** 2 % 1000).reshape(32, 2, modes)
+    return np.asarray(waves * np.geomspace(0.01, 30, 32)[:, None, None] / np.arange(1, modes + 1))
+
+
+def agree(a: Floats, b: Floats) -> bool:
+    """To rounding, also where a value is the small difference of larger ones."""
+    a, b = (np.where(np.abs(values) < 1e300, values, np.nan) for values in (a, b))
+    sizes = np.abs(a[np.isfinite(a)])
+    floor = 1e-12 * np.median(sizes) if sizes.size else 0.0
+    return bool(np.allclose(a, b, rtol=1e-9, atol=floor, equal_nan=True))

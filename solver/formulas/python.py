@@ -1,0 +1,148 @@
+"""A user's Python function that cannot be written as a formula."""
+
+import contextlib
+import inspect
+import math
+import site
+import sys
+import sysconfig
+import uuid
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import FunctionError
+
+
+@dataclass(frozen=True)
+class PythonFunction:
+    """It stands for the function during one call of Ergowave, and equals no other.
+
+    So nothing that was compiled for it can outlive a change in the globals that it reads.
+    """
+
+    code: Callable[..., Any] = field(compare=False)
+    name: str
+    least_modes: int = 1
+    """An observable gets zeros after its N coefficients, up to this many."""
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> "PythonFunction":
+        if isinstance(function, cls):
+            return function
+        # What Numba has compiled has its globals frozen, and checks no index.
+        code = getattr(function, "py_func", function)
+        return cls(code, getattr(function, "__name__", "a Python function"))
+
+    def __call__(self, u: Floats, v: Floats) -> float:
+        """As an observable."""
+        padding = (0, max(self.least_modes - len(u), 0))
+        try:
+            return self._number(np.pad(u, padding), np.pad(v, padding))
+        except Exception as error:
+            message = (
+                f"{self.name}(u, v) has to turn {len(u)} coefficients of each into a number, "
+                f"but raised {type(error).__name__}: {error}"
+            )
+            raise FunctionError.of(message, error) from error
+
+    def elementwise(self, *arguments: Floats, strict: bool) -> Floats:
+        """Where the function raises, the value is NaN; if `strict`, that raises InputError."""
+        try:
+            return self.on_arrays(*arguments)
+        except (TypeError, ValueError):  # perhaps it is written for one number at a time
+            pass
+        except Exception as error:
+            if strict and all(np.isfinite(argument).all() for argument in arguments):
+                raise self._raised(error) from error
+        return self.one_by_one(*arguments, strict=strict)
+
+    def on_arrays(self, *arguments: Floats) -> Floats:
+        shape = np.broadcast_shapes(*map(np.shape, arguments))
+        copies = (np.array(np.broadcast_to(argument, shape)) for argument in arguments)
+        return np.broadcast_to(_real(self.code(*copies)), shape)
+
+    def one_by_one(self, *arguments: Floats, strict: bool) -> Floats:
+        def at(*numbers: float) -> float:
+            try:
+                return self._number(*numbers) if all(map(math.isfinite, numbers)) else math.nan
+            except Exception as error:
+                if strict:
+                    raise self._raised(error, numbers) from error
+                return math.nan
+
+        return np.asarray(np.vectorize(at, otypes=[float])(*arguments))
+
+    def _number(self, *arguments: Any) -> float:
+        """Python raises, or turns complex, where NumPy gives infinity or NaN."""
+        try:
+            result = self.code(*arguments)
+        except (OverflowError, ZeroDivisionError):
+            return math.nan
+        except ValueError as error:
+            if str(error).startswith(("math domain error", "expected a")):
+                return math.nan
+            raise
+        if isinstance(result, float | complex):
+            return math.nan if result.imag else float(result.real)
+        if (number := _real(result)).size != 1:
+            raise TypeError(f"it returned {number.size} numbers, not one")
+        return float(number.item())
+
+    def _raised(self, error: Exception, numbers: tuple[float, ...] = ()) -> FunctionError:
+        call = f"{self.name}({', '.join(f'{x:.6g}' for x in numbers)})" if numbers else self.name
+        return FunctionError.of(f"calling {call} raised {type(error).__name__}: {error}", error)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The user's own modules travel by value: a worker's import would miss what has changed."""
+        import cloudpickle
+
+        try:
+            with _by_value(cloudpickle):
+                pickled = cloudpickle.dumps(self.code)
+        except Exception:  # they hold something that cannot travel; workers compare fingerprints
+            pickled = cloudpickle.dumps(self.code)
+        return _unpickled, (pickled, self.name, self.least_modes, self.token)
+
+
+def _real(result: Any) -> Floats:
+    array = np.asarray(result)
+    if result is None or array.dtype.kind not in "biufO":
+        raise TypeError(f"it returned {result!r:.40}, not a real number")
+    return np.asarray(array, dtype=float)
+
+
+def _unpickled(pickled: bytes, *fields: Any) -> PythonFunction:
+    import cloudpickle
+
+    return PythonFunction(cloudpickle.loads(pickled), *fields)
+
+
+def _is_users(module: Any) -> bool:
+    installed = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
+    file = vars(module).get("__file__") if inspect.ismodule(module) else None
+    is_source = isinstance(file, str) and file.endswith(".py")
+    return is_source and not str(file).startswith(installed)
+
+
+@contextlib.contextmanager
+def _by_value(cloudpickle: ModuleType) -> Iterator[None]:
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [
+        module
+        for name, module in list(sys.modules.items())
+        if _is_users(module) and module.__name__ == name
+        if name not in registered and name.partition(".")[0] != "ergowave"
+    ]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
