@@ -19,7 +19,7 @@ test: .venv/.dev
 
 test-cluster: .venv/.cluster-test
 	sh tests/cluster/install.sh
-	$(BIN)/pytest --quiet -m cluster tests/cluster
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m cluster tests/cluster
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -1,5 +1,6 @@
 # From the top of the repository:  docker build --file deploy/Dockerfile --tag ergowave:0.1.0 .
-FROM python:3.11-slim
+ARG BASE=python:3.11-slim
+FROM $BASE
 
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./

@@ -9,7 +9,7 @@ name: ergowave
 
 x-ergowave: &ergowave
   image: ergowave:0.1.0
-  build: { context: .., dockerfile: deploy/Dockerfile }
+  pull_policy: never  # the service `prefect` builds it
   restart: unless-stopped
   volumes: ["data:/data"]
 
@@ -27,6 +27,7 @@ services:
 
   prefect:
     <<: *ergowave
+    build: { context: .., dockerfile: deploy/Dockerfile }
     command: [prefect, server, start, --host, 0.0.0.0]
     environment:
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://prefect:${POSTGRES_PASSWORD:?set POSTGRES_PASSWORD}@database/prefect
@@ -62,10 +63,12 @@ services:
     <<: *ergowave
     command: [dask, scheduler]
     ports: ["127.0.0.1:8787:8787"]
+    depends_on: [prefect]
 
   worker:
     <<: *ergowave
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1"]
+    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GiB]
+    mem_limit: 2g
     depends_on: [scheduler]
 
 volumes:

@@ -5,20 +5,22 @@
 apiVersion: kubernetes.dask.org/v1
 kind: DaskCluster
 metadata:
-  name: ergowave
+  name: ergowave  # each run adds a suffix of its own, here and in the selector below
 spec:
+  idleTimeout: 600  # seconds; the operator then removes a cluster whose driver was killed
   worker:
     replicas: 1
     spec:
       containers:
         - name: worker
           image: ergowave:0.1.0
-          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1"]
+          # Left to itself, a worker takes one thread's share of the limit, by the node's cores.
+          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 2GiB]
           envFrom:
             - secretRef:
                 name: ergowave-s3
           resources:
-            requests: { cpu: "1", memory: 1Gi }
+            requests: { cpu: "1", memory: 2Gi }
             limits: { memory: 2Gi }
   scheduler:
     spec:

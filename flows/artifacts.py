@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 from prefect import artifacts
 
 from ergowave.pipeline.launch import Outcome
+from ergowave.pipeline.table import Table
 
 if TYPE_CHECKING:
     from ergowave.pipeline.report.page import Report
-    from ergowave.pipeline.report.table import Table
 
 _TABLES = ("verdicts", "summary", "limits")
 
@@ -20,7 +20,7 @@ def inert(text: str) -> str:
     return re.sub(r"[][\\`*_<>&!#|~@]|:(?=/)|(?<=www)\.", lambda sign: f"&#{ord(sign[0])};", text)
 
 
-def _publish_table(table: "Table") -> None:
+def publish_table(table: Table) -> None:
     artifacts.create_table_artifact(table.texts(), f"ergowave-{table.key}", inert(table.title))
 
 
@@ -30,13 +30,13 @@ def publish(outcome: Outcome) -> None:
     if outcome.limit:
         from ergowave.pipeline.report.measurements import error_budget
 
-        _publish_table(error_budget(outcome.limit))
+        publish_table(error_budget(outcome.limit))
 
 
 def _publish_report(report: "Report") -> None:
     for table in report.tables:
         if table.key in _TABLES:
-            _publish_table(table)
+            publish_table(table)
     if warnings := report.estimates.attrs["warnings"]:
         listed = "\n".join(f"- {inert(text)}" for text in warnings)
         artifacts.create_markdown_artifact(listed, "ergowave-warnings", "Warnings")

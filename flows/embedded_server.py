@@ -14,6 +14,8 @@ from typing import Any
 from ergowave.pipeline.errors import RunError
 from ergowave.solver.errors import InputError
 
+from .home import prefect_home, server_home
+
 UI_PORT = 4200
 NO_TELEMETRY = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
 _START_SECONDS = 180
@@ -23,15 +25,11 @@ _IDLE_SERVICES = (
 )
 
 
-def _prefect_home() -> Path:
-    return Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser().absolute()
-
-
 def configured_url() -> str | None:
     """The user's server. Prefect, slow to import, is asked only if a file may name one."""
     if url := os.environ.get("PREFECT_API_URL"):
         return url
-    profiles = os.environ.get("PREFECT_PROFILES_PATH") or _prefect_home() / "profiles.toml"
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or prefect_home() / "profiles.toml"
     files = map(Path, (profiles, ".env", "prefect.toml", "pyproject.toml"))
     if "prefect" in sys.modules or any(
         f.is_file() and b"url" in f.read_bytes().lower() for f in files
@@ -73,7 +71,8 @@ class Embedded:
 @contextlib.contextmanager
 def embedded(*, ui: bool = False, port: int | None = None) -> Iterator[Embedded]:
     """Start a server, without waiting for it. It is stopped on leaving."""
-    home = _prefect_home() / "ergowave"
+    home = server_home()
+    _bypass_proxies()
     # Nobody has to type a password unless there is a UI, so only then may there be none.
     password = (
         os.environ.get("PREFECT_SERVER_API_AUTH_STRING") if ui else f"run:{secrets.token_hex()}"
@@ -85,7 +84,6 @@ def embedded(*, ui: bool = False, port: int | None = None) -> Iterator[Embedded]
         environment |= NO_TELEMETRY | _server_settings(home, address, ui)
         environment |= {"PREFECT_SERVER_API_AUTH_STRING": password} if password else {}
         try:
-            home.mkdir(parents=True, exist_ok=True, mode=0o700)
             with (home / "server.log").open("wb") as log:
                 process = subprocess.Popen(
                     [
@@ -109,6 +107,14 @@ def embedded(*, ui: bool = False, port: int | None = None) -> Iterator[Embedded]
             yield Embedded(address, password, process, home / "server.log")
         finally:
             process.kill()
+
+
+def _bypass_proxies() -> None:
+    """Prefect's clients would send the password to a proxy. They linger, so this is not undone."""
+    hosts = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
+    if hosts != "*" and "127.0.0.1" not in hosts.split(","):
+        hosts = f"{hosts},127.0.0.1".lstrip(",")
+    os.environ.update(no_proxy=hosts, NO_PROXY=hosts)
 
 
 def _listen(port: int | None, preferred: int) -> socket.socket:

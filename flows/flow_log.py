@@ -1,7 +1,9 @@
 """A listener that writes to the flow run, and hears its Cancel button."""
 
-import time
-from collections.abc import Callable
+import contextlib
+import contextvars
+import threading
+from collections.abc import Callable, Iterator
 from typing import Any
 from uuid import UUID
 
@@ -10,6 +12,9 @@ from prefect.context import FlowRunContext
 
 from ergowave.pipeline.errors import RunError
 from ergowave.pipeline.listener import Listener
+from ergowave.pipeline.table import Table
+
+from .artifacts import publish_table
 
 _REFRESH_SECONDS = 4.0
 
@@ -26,18 +31,46 @@ class FlowLog(Listener):
         assert context is not None
         assert context.flow_run is not None
         self.inner, self.flow_run, self._logger = inner, context.flow_run.id, get_run_logger()
-        self.server_lost = False
+        self.server_lost = self._cancelled = False
         self._bar: UUID | None = None
-        self._percent, self._shown, self._refreshed = 0.0, 0.0, time.monotonic()
+        self._percent: float | None = None
+        self._shown: float | None = None
+        self._interim: Table | None = None
+
+    @contextlib.contextmanager
+    def in_touch(self) -> Iterator[None]:
+        """A thread talks to the server, so that a slow or silent one holds no batch up."""
+        ended = threading.Event()
+
+        def keep_in_touch() -> None:
+            while not ended.wait(_REFRESH_SECONDS):
+                self.check_server()
+                self._show()
+
+        thread = threading.Thread(
+            target=contextvars.copy_context().run, args=(keep_in_touch,), daemon=True
+        )
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+        thread.join(_REFRESH_SECONDS)
+        self._show()
 
     def check_server(self) -> None:
-        if not self.server_lost:
-            try:
-                with get_client(sync_client=True) as client:
-                    client.hello()
-            except Exception:
+        try:
+            with get_client(sync_client=True) as client:
+                state = client.read_flow_run(self.flow_run).state
+        except Exception:
+            if not self.server_lost:
                 self.server_lost = True
                 self.inner.warn("The Prefect server does not answer. The run goes on without it.")
+            return
+        self._cancelled = state is not None and (state.is_cancelling() or state.is_cancelled())
+        if self.server_lost:
+            self.server_lost = False
+            self.note("The Prefect server answers again.")
 
     def tell(self, call: Callable[..., Any], *arguments: Any) -> Any:
         """Make a call to the server. None of them is worth failing a run for."""
@@ -55,33 +88,28 @@ class FlowLog(Listener):
         self.inner.warn(text)
         self._logger.warning(text)
 
+    def interim(self, table: Table) -> None:
+        self.inner.interim(table)
+        self._interim = table
+
     def progress(self, done: float, total: float) -> None:
         self.inner.progress(done, total)
         self._percent = 100 * done / total
-        if self._bar is None:
-            self._bar = self.tell(
-                artifacts.create_progress_artifact, 0.0, "ergowave-progress", "Simulation"
-            )
-        if done == total:
-            self._show()
 
     def _show(self) -> None:
-        if self._bar and self._shown != self._percent:
-            self._shown = self._percent
-            self.tell(artifacts.update_progress_artifact, self._bar, self._percent)
+        if self.server_lost:
+            return
+        if (percent := self._percent) is not None and percent != self._shown:
+            if self._bar:
+                self.tell(artifacts.update_progress_artifact, self._bar, percent)
+            else:
+                create = artifacts.create_progress_artifact
+                self._bar = self.tell(create, percent, "ergowave-progress", "Simulation")
+            self._shown = None if self.server_lost else percent
+        if table := self._interim:
+            self._interim = None
+            self.tell(publish_table, table)
 
-    def refresh(self) -> None:
-        """Move the progress bar, and obey the Cancel button."""
-        if time.monotonic() - self._refreshed > _REFRESH_SECONDS:
-            self._show()
-            cancelled = self.tell(self._is_cancelled)
-            self._refreshed = time.monotonic()
-            if cancelled:
-                raise CancelledInUIError(
-                    "the run was cancelled in Prefect; start it again to go on"
-                )
-
-    def _is_cancelled(self) -> bool:
-        with get_client(sync_client=True) as client:
-            state = client.read_flow_run(self.flow_run).state
-        return state is not None and (state.is_cancelling() or state.is_cancelled())
+    def obey_cancel(self) -> None:
+        if self._cancelled:
+            raise CancelledInUIError("the run was cancelled in Prefect; start it again to go on")

@@ -1,6 +1,6 @@
 """An executor whose batches are Prefect tasks.
 
-Prefect only watches. If its server goes away, the same work goes on without it.
+Prefect only watches. While its server is away, the same work goes on without it.
 """
 
 import contextlib
@@ -57,7 +57,7 @@ class WatchedExecutor(Executor):
 
     @contextlib.contextmanager
     def open(self) -> Iterator[None]:
-        with self._runner:
+        with self._runner, self.log.in_touch():
             try:
                 yield
                 self.log.tell(states.await_records, self.log.flow_run, self._ended)
@@ -91,6 +91,23 @@ class WatchedExecutor(Executor):
         self._task_runs[future] = run.task_run_id
         return future
 
+    def stage(self, name: str, work: Callable[[], T]) -> T:
+        done: Future[T] = Future()
+
+        @task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
+        def watched() -> None:
+            try:
+                done.set_result(work())
+            except Exception as error:
+                done.set_exception(error)
+                raise
+
+        if not self.log.server_lost:
+            with contextlib.suppress(Exception):  # whatever Prefect does, the work's result counts
+                self._ended += 1
+                watched()
+        return done.result() if done.done() else work()
+
     def finished(self, futures: Iterable[Future[Any]]) -> set[Future[Any]]:
         done = super().finished(futures)
         for future in done & self._task_runs.keys():
@@ -99,9 +116,9 @@ class WatchedExecutor(Executor):
                 self.log.tell(_mark_crashed, task_run)
             else:
                 self._ended += 1
-            if error:
+            if error and not self.log.server_lost:
                 self.log.check_server()
-        self.log.refresh()
+        self.log.obey_cancel()
         return done
 
 

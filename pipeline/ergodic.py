@@ -44,7 +44,7 @@ class LimitRequest:
 
     @property
     def location(self) -> Location:
-        return Location.of(self.store) / LIMIT_STORE
+        return Location.of(self.store, patient=True) / LIMIT_STORE
 
     def _observable(self) -> str:
         """As the study spells it."""

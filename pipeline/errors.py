@@ -9,12 +9,20 @@ class DamagedStoreError(RunError):
     """Stored data does not match its checksum."""
 
 
+class OutageError(RunError):
+    """The store's server does not answer."""
+
+
 class WorkerLostError(RunError):
     """The worker died while it held a task."""
 
 
 class UnfitWorkerError(RunError):
     """A worker runs other code than the driver, or does not see its store."""
+
+
+class UnreadyWorkerError(UnfitWorkerError):
+    """The cause may pass: an outage, or a shared folder that lags."""
 
 
 class OutOfTimeError(RunError):

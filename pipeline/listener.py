@@ -2,6 +2,8 @@
 
 import logging
 
+from .table import Table
+
 _log = logging.getLogger("ergowave")
 
 
@@ -13,6 +15,9 @@ class Listener:
 
     def warn(self, text: str) -> None:
         _log.warning(text)
+
+    def interim(self, table: Table) -> None:
+        """What the paths so far say, on a long run."""
 
     def progress(self, done: float, total: float) -> None:
         """Both in predicted seconds of one core."""

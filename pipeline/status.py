@@ -8,8 +8,8 @@ from .errors import DamagedStoreError
 from .execution.executor import Executor
 from .execution.fill import find_damage
 from .store.arrays import load_group, read_attributes
-from .store.claim import holder, is_alive
-from .store.formats import find_manifest, read_manifest
+from .store.claim import is_in_use
+from .store.formats import damage_to_root, find_manifest, read_manifest
 from .store.location import Location, Store
 from .store.manifest import ANALYSIS_GROUP, LIMIT_STORE
 from .store.progress import Progress
@@ -24,7 +24,8 @@ def status(store: Store, *, verify: bool = False) -> dict[str, Any]:
     manifest = read_manifest(location)
     progress = Progress.read(location, manifest)
     found = find_damage(progress, Executor()) if verify else progress.lost_receipts()
-    damaged = [text for *_, text in found] + (_damage_beside_paths(progress) if verify else [])
+    damaged = damage_to_root(location, manifest) + [text for *_, text in found]
+    damaged += _damage_beside_paths(progress) if verify else []
     cells, failures = [], list(manifest.crashes)
     for e in manifest.ensembles.values():
         reached = progress.reached(e)
@@ -46,13 +47,12 @@ def status(store: Store, *, verify: bool = False) -> dict[str, Any]:
             }
         )
     main = [cell for cell in cells if cell["role"] in ("main", "settled")]
-    driver = holder(location)
     return {
         "store": str(location),
         "name": manifest.study.name,
         "format": manifest.stored_format,
         "complete": progress.is_complete() and not damaged,
-        "running": bool(driver) and is_alive(driver) is not False,
+        "running": is_in_use(location),
         "verified": verify,
         **{key: sum(cell[key] for cell in main) for key in ("done", "missing", "failed")},
         "cells": cells,

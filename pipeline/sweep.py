@@ -3,11 +3,13 @@
 import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ergowave.solver.errors import InputError
 from ergowave.solver.times import Time
 
+from .analysis.interim import Interim
 from .errors import DamagedStoreError, RunError
 from .execution.acceptance import Accepted
 from .execution.clusters import Compute
@@ -42,7 +44,7 @@ class SweepRequest:
 
     @property
     def location(self) -> Location:
-        return Location.of(self.store)
+        return Location.of(self.store, patient=True)
 
     def extend(self) -> tuple[Extension, list[Ensemble]]:
         return for_sweep(self.location, self.study, self.batch_size)
@@ -51,29 +53,41 @@ class SweepRequest:
         return True
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
-        location = accepted.extension.location
+        extension, location = accepted.extension, accepted.extension.location
+        interim = Interim(location, extension.manifest, executor, listener)
         with explaining_disk_errors(location):
-            done = fill(accepted, executor, listener, batch_size=self.batch_size)
+            done = fill(accepted, executor, listener, batch_size=self.batch_size, meanwhile=interim)
             if not done.seconds:
                 listener.note("The store already holds all of this study.")
             outcome = Outcome(location, done.progress, done.failures)
             if not self.analysis or not done.progress.holds_paths():
                 return outcome
-            from .analysis import estimates
-
-            result = estimates.compute(done.progress, executor, accepted.extension.study)
-            estimates.save(location, result)
-        outcome = replace(outcome, estimates=result)
+            analysis = partial(_analysed, done.progress, executor, extension.study)
+            outcome = replace(outcome, estimates=executor.stage("analysis", analysis))
         if not self.report:
             return outcome
-        from .report.page import Report, default_path
-
-        report, path = Report.of(done.progress, result), default_path(location)
         try:
-            report.write(path)
+            return executor.stage("report", partial(_with_report, outcome))
         except RunError as error:
             return replace(outcome, report_error=error)
-        return replace(outcome, report=report, report_file=path)
+
+
+def _analysed(progress: Progress, executor: Executor, study: Study) -> "xr.Dataset":
+    from .analysis import estimates
+
+    result = estimates.compute(progress, executor, study)
+    estimates.save(progress.location, result)
+    return result
+
+
+def _with_report(outcome: Outcome) -> Outcome:
+    from .report.page import Report, default_path
+
+    assert outcome.progress is not None
+    assert outcome.estimates is not None
+    report, path = Report.of(outcome.progress, outcome.estimates), default_path(outcome.location)
+    report.write(path)
+    return replace(outcome, report=report, report_file=path)
 
 
 def run(
@@ -120,6 +134,6 @@ def analyze(
             result = estimates.compute(progress, executor, burn_in=burn_in, p=p)
     except DamagedStoreError as error:
         raise DamagedStoreError(f"{error}; `ergowave run` repairs the store") from None
-    with contextlib.suppress(InputError, OSError), claim(location, listener.note):
+    with contextlib.suppress(InputError, OSError), claim(location, listener):
         estimates.save(location, result)
     return Outcome(location, progress, progress.all_failures(), result)

@@ -139,12 +139,12 @@ def distinct(read: Callable[[Any], T], *, falling: bool = False) -> Callable[[An
     return lambda value: tuple(sorted(unrepeated(read, value), reverse=falling))
 
 
-def seeds(value: Any) -> Sequence[int]:
+def seeds(value: Any, largest: int = 2**64 - 1) -> Sequence[int]:
     """A count, which means 0, 1, ..., or a list, in its own order."""
     if isinstance(value, range) and (value.start, value.step) == (0, 1):
         value = value.stop
     if is_list(value):
-        return unrepeated(whole(0, 10**18), value)
+        return unrepeated(whole(0, largest), value)
     return range(whole(1, MAX_SEEDS)(value))
 
 

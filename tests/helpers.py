@@ -67,9 +67,9 @@ def standard_errors(samples, expected):
     return np.abs(samples.mean(0) - expected) / (samples.std(0, ddof=1) / len(samples) ** 0.5)
 
 
-def start(*arguments, **options):
+def start(*arguments, prefix=(), **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*COMMAND, *map(str, arguments)], **pipes | options)
+    return subprocess.Popen(list(map(str, [*prefix, *COMMAND, *arguments])), **pipes | options)
 
 
 def finish(process, timeout=240):

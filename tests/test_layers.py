@@ -13,9 +13,9 @@ LAYERS = {
     "stepping model inputs method plain kernel schemes theory integrator simulation __init__",
     "solver.kernel": "simd transforms random brownian python_calls native system newton implicit "
     "observe loop cost method __init__",
-    "pipeline": "errors listener units study planning store execution analysis limit report launch "
-    "sweep ergodic check status figures __init__",
-    "flows": "server_process embedded_server states artifacts flow_log watched definitions "
+    "pipeline": "errors table listener units study planning store execution analysis limit report "
+    "launch sweep ergodic check status figures __init__",
+    "flows": "server_process home embedded_server states artifacts flow_log watched definitions "
     "flow_runner cli __init__ __main__",
 }
 """Lowest first. Each part may import only those before it."""

@@ -4,7 +4,7 @@ Each imports what it needs, so that `--help` and the light commands do not wait 
 """
 
 import contextlib
-import sys
+import os
 from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -60,9 +60,9 @@ def run(arguments: Namespace, terminal: "Terminal") -> int:
         runner = run_plainly if arguments.no_prefect else as_flow
         outcome = carry_out(request, compute, terminal, runner)
         print_sweep(outcome, terminal)
-        if as_flow.server and arguments.ui and sys.stdin.isatty():
+        if as_flow.server and arguments.ui and os.isatty(0):
             terminal.note(f"The UI is still at {as_flow.server.address}. Press Enter to stop it.")
-            with contextlib.suppress(EOFError, KeyboardInterrupt):
+            with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
                 input()
     outcome.raise_for_failures()
     return 0
@@ -149,7 +149,10 @@ def ui(arguments: Namespace, terminal: "Terminal") -> int:
 
 
 def _compute(arguments: Namespace) -> "Compute":
+    import dask
+
     from ergowave.pipeline.execution.clusters import Compute
 
+    dask.config.update_defaults({"logging": {"distributed": "critical"}})
     places = arguments.workers, arguments.scheduler, arguments.cluster
     return Compute(*places, arguments.worker_timeout, dashboard=not arguments.no_prefect)

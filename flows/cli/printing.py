@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ergowave.pipeline.report.table import Entry, Table
+from ergowave.pipeline.table import Entry, Table
 from ergowave.pipeline.units import duration, size
 
 from .terminal import Terminal, print_json, print_table

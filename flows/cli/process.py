@@ -5,7 +5,6 @@ Exit status: 0 done, 1 work failed or data damaged, 2 bad input.
 
 import contextlib
 import gc
-import io
 import logging
 import os
 import shlex
@@ -17,15 +16,16 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from .arguments import parser
+from .streams import outlast_the_reader
 
 _QUIET = {
     "DO_NOT_TRACK": "1",
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
     "PREFECT_CLIENT_MAX_RETRIES": "2",
-    "DASK_LOGGING__DISTRIBUTED": "critical",
-    "PYTHONWARNINGS": "ignore",
 }
+"""Batch jobs inherit the environment, so it must hold nothing that would silence their logs."""
+
 _EXIT_SECONDS = 3
 
 
@@ -52,9 +52,6 @@ def execute(argv: Sequence[str]) -> int:
     try:
         with contextlib.closing(Terminal()) as terminal:
             return int(arguments.function(arguments, terminal))
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 1
     except (InputError, RunError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
@@ -82,9 +79,10 @@ def main() -> NoReturn:
     for noisy in ("asyncio", "tornado.application", "tornado.general"):
         logging.getLogger(noisy).disabled = True
     warnings.simplefilter("ignore")
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace", line_buffering=True)
+    sys.warnoptions.append("ignore")  # for local workers
+    outlast_the_reader()
+    if sys.argv[1:2] != ["ui"]:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closed terminal does not end a run
     for each in (signal.SIGINT, signal.SIGTERM):
         signal.signal(each, _stop)
     try:

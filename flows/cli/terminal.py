@@ -4,17 +4,15 @@ import json
 import math
 import sys
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rich import box, progress, table
 from rich.console import Console
 from rich.text import Text
 
 from ergowave.pipeline.listener import Listener
+from ergowave.pipeline.table import Table
 from ergowave.pipeline.units import duration
-
-if TYPE_CHECKING:
-    from ergowave.pipeline.report.table import Table
 
 _LOG_SECONDS = 30
 
@@ -37,6 +35,9 @@ class Terminal(Listener):
         if text not in self._warned:  # some are said before a run, and found again after it
             self._warned.add(text)
             self.console.print(Text.assemble(("warning: ", "yellow"), text))
+
+    def interim(self, table: Table) -> None:
+        print_table(table, self.console)
 
     def progress(self, done: float, total: float) -> None:
         now = time.monotonic()
@@ -64,13 +65,13 @@ class Terminal(Listener):
             self._bar = None
 
 
-def print_table(content: "Table") -> None:
+def print_table(content: Table, console: Console | None = None) -> None:
     shown = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name, entry in zip(content.columns, content.rows[0], strict=True):
         number = not isinstance(entry, str)
         heading = Text(name.replace(", ", ",\n") if number else name)
         shown.add_column(heading, justify="right" if number else "left", overflow="fold")
-    console = Console(width=None if sys.stdout.isatty() else 160)
+    console = console or Console(width=None if sys.stdout.isatty() else 160)
     widths = [
         max(len(str(entry)) for entry in column) + 2 for column in zip(*content.rows, strict=True)
     ]
@@ -78,11 +79,10 @@ def print_table(content: "Table") -> None:
     for row in content.rows:
         texts = (e if isinstance(e, str) else e.concise() if narrow else str(e) for e in row)
         shown.add_row(*map(Text, texts))
-    print(
-        content.title.replace("± one standard error", "standard errors in brackets")
-        if narrow
-        else content.title
-    )
+    title = content.title
+    if narrow:
+        title = title.replace("± one standard error", "standard errors in brackets")
+    console.print(Text(title), soft_wrap=True)
     console.print(shown)
 
 

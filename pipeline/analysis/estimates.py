@@ -19,6 +19,7 @@ from ergowave.solver.times import Time
 
 from ..errors import DamagedStoreError
 from ..execution.executor import Executor
+from ..planning.cautions import about_pictures
 from ..store.arrays import load_group, save_group
 from ..store.formats import read_manifest
 from ..store.location import Location, Store
@@ -35,7 +36,7 @@ from .histories import histories
 from .results import EXTRA_COORDINATES, VARIABLES, Results
 from .selection import Selection, select
 
-_METHOD = 2
+_METHOD = 3
 """Raise it when an estimate changes, so that stored ones are worked out again."""
 
 
@@ -140,7 +141,8 @@ def _measure(selection: Selection, executor: Executor) -> Results:
 
 def _attributes(selection: Selection, results: Results) -> dict[str, object]:
     scope, (_, time) = selection.scope, selection.progress.manifest.study.extent
-    second = selection.progress.manifest.study.contraction
+    study = selection.progress.manifest.study
+    second = study.contraction
     return {
         "burn_in": float(scope.burn_in * time.record_every),
         "horizon": float(scope.horizon * time.record_every),
@@ -149,6 +151,7 @@ def _attributes(selection: Selection, results: Results) -> dict[str, object]:
         "degrees_of_freedom": int(results.degrees.min()),
         "seeds": scope.seeds,
         "contraction_seeds": min(second.seeds, scope.seeds) if second else 0,
+        "sparse_records": about_pictures(study, selection.model, selection.linearization),
         "reasons": [f"{key}: {text}" for key, (_, text) in results.reasons.items()],
         "reason_codes": [code for code, _ in results.reasons.values()],
     }

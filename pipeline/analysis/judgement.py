@@ -24,10 +24,10 @@ def warnings(selection: Selection, estimates: xr.Dataset) -> list[Caution]:
     checks = [_quadrature, _integrals, _contraction]
     if selection.stationary:
         checks = [_seeds, _slow, _burn_in, _balance, _observables, _hidden_order, *checks]
-    study, cells = selection.progress.manifest.study, [e for _, e in selection.places()]
+    cells = [e for _, e in selection.places()]
     return [
         *selection.remarks,
-        *about_results(study, selection.model, selection.linearization, cells),
+        *about_results(selection.model, selection.linearization, cells),
         *(caution for check in checks for caution in check(selection, estimates)),
     ]
 

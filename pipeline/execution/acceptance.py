@@ -12,13 +12,13 @@ from ergowave.solver.machine import memory_limit
 from ergowave.solver.theory.linearization import NO_MEASURE
 
 from ..listener import Listener
-from ..planning.cautions import REACTION, about_results
+from ..planning.cautions import REACTION, about_pictures, about_results
 from ..planning.ensemble import Ensemble
 from ..planning.forecast import Forecast, forecast, refuse_past_the_limit
 from ..planning.understanding import understood
 from ..store.claim import claim
 from ..store.extension import Extension
-from ..store.formats import find_manifest
+from ..store.formats import damage_to_root, find_manifest
 from ..store.location import Location, explaining_disk_errors
 from ..store.progress import Progress
 from ..units import duration, size
@@ -53,11 +53,13 @@ def accept(
         refuse_what_cannot_fit(extension, cost, local_workers)
     with contextlib.ExitStack() as stack:
         with explaining_disk_errors(location):
-            token = stack.enter_context(claim(location, listener.note))
+            token = stack.enter_context(claim(location, listener))
         if find_manifest(location) != before:  # another run has just finished
             extension, wanted = extend()
         for line in understood(extension.study, extension.model, extension.linearization):
             listener.note(line)
+        for text in damage_to_root(location, before) if before else ():
+            listener.warn(f"{text}; writing it again.")
         for assumption in extension.manifest.assumptions:
             if wanted and assumption.verdict != "holds":
                 listener.warn(assumption.warning)
@@ -83,7 +85,7 @@ def refuse_what_cannot_fit(extension: Extension, cost: Forecast, local_workers: 
     if local_workers * cost.worker_bytes > memory:
         raise InputError(
             f"{local_workers} worker(s) need about {size(cost.worker_bytes)} each, and this "
-            f"machine has {size(memory)}; lower --workers, sweep.modes or solver.oversampling"
+            f"machine allows {size(memory)}; lower --workers, sweep.modes or solver.oversampling"
         )
     if folder := extension.location.folder:
         free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
@@ -101,8 +103,9 @@ def warnings_for(extension: Extension, wanted: list[Ensemble]) -> list[str]:
         found.append(REACTION)
     if math.isinf(extension.relaxation_time):
         found.append(f"Only paths and strong errors can be given: {NO_MEASURE}.")
-    cautions = about_results(extension.study, model, extension.linearization, wanted)
-    found += [caution.text for caution in cautions]
+    found += [text for _, text in about_results(model, extension.linearization, wanted)]
+    if sparse := about_pictures(extension.study, model, extension.linearization):
+        found.append(sparse)
     modes = max((e.modes for e in wanted), default=0)
     if isinstance(domain, Mesh) and (resolved := domain.resolved_modes()) < modes:
         found.append(

@@ -1,7 +1,6 @@
 """The one choice that differs between a laptop and a cluster."""
 
 import contextlib
-import importlib
 import logging
 import os
 import signal
@@ -12,11 +11,11 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ergowave.solver.errors import InputError, suggestion
+from ergowave.solver.errors import InputError
 
 from ..errors import RunError
 from ..listener import Listener
-from ..study.text import parse_toml, read_text
+from .cluster_file import read_cluster_file, started
 from .executor import Executor
 
 if TYPE_CHECKING:
@@ -25,8 +24,6 @@ if TYPE_CHECKING:
     from .dask import DaskExecutor
 
 QUEUE_TIMEOUT = 3600.0
-_KEYS = ("class", "workers", "adapt", "options", "worker_timeout")
-_EXTRAS = {"dask_jobqueue": "slurm", "dask_kubernetes": "kubernetes"}
 _LOCAL_CONFIG = {
     # A crash comes back to the driver, which can tell the guilty batch from its neighbours.
     "distributed.scheduler.allowed-failures": 0,
@@ -92,10 +89,12 @@ class Compute:
             return
         with contextlib.ExitStack() as stack:
             target: Any = self.scheduler
+            options: dict[str, Any] = {"local": bool(self.local_workers)}
             if self.cluster:
                 settings = read_cluster_file(Path(self.cluster))
                 timeout = settings.get("worker_timeout", QUEUE_TIMEOUT)
-                target = stack.enter_context(_from_file(settings, self.workers))
+                cluster = started(settings, self.workers, listener)
+                target, options["check_cluster"] = stack.enter_context(cluster)
             elif not self.scheduler:
                 target = stack.enter_context(_local(self.local_workers, self.dashboard))
             try:
@@ -107,7 +106,7 @@ class Compute:
                 ) from None
             stack.callback(client.close, timeout=5)
             timeout = timeout if self.worker_timeout is None else self.worker_timeout
-            yield DaskExecutor(client, listener, timeout, local=bool(self.local_workers))
+            yield DaskExecutor(client, listener, timeout, **options)
 
 
 @contextlib.contextmanager
@@ -155,89 +154,3 @@ async def _stop_at_once(nannies: list[Any]) -> None:
     import asyncio
 
     await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in nannies), return_exceptions=True)
-
-
-def read_cluster_file(path: Path) -> dict[str, Any]:
-    """The settings, with "class" replaced by the class that it names."""
-    text = read_text(path)
-    try:
-        settings = parse_toml(text)
-        if unknown := sorted(settings.keys() - _KEYS):
-            raise InputError(f"unknown key {unknown[0]!r}; {suggestion(unknown[0], _KEYS)}")
-        if "workers" in settings and "adapt" in settings:
-            raise InputError("give either workers or [adapt], not both")
-        kinds = {"workers": int, "worker_timeout": int | float, "adapt": dict, "options": dict}
-        for key, kind in kinds.items():
-            if key in settings and not isinstance(settings[key], kind):
-                raise InputError(f"{key} must be a {'section' if kind is dict else 'number'}")
-        return settings | {"class": _cluster_class(str(settings.get("class", "")))}
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def _size(cluster: Any, workers: int | None, adapt: dict[str, Any] | None) -> None:
-    from distributed import SpecCluster
-
-    jobs = isinstance(cluster, SpecCluster)
-    if not (workers or adapt is not None):
-        if jobs and cluster.worker_spec:  # its options have sized it
-            return
-        workers = 1
-    # Even a fixed size goes through `adapt`, which replaces workers whose allocation has ended.
-    bounds = {"minimum": workers, "maximum": workers} if workers else adapt or {}
-    if jobs:
-        cluster.scale(max(bounds.get("minimum", 1), 1))
-        cluster.sync(_started, cluster)
-    cluster.adapt(**bounds)
-
-
-async def _started(cluster: Any) -> None:
-    """`scale` works in the background, where a job that the queue refuses would go unnoticed."""
-    await cluster
-    for job in list(cluster.workers.values()):
-        await job
-
-
-@contextlib.contextmanager
-def _keeping_interrupts() -> Iterator[None]:
-    """Importing dask-jobqueue turns Ctrl-C into a silent exit with status 0."""
-    handler = signal.getsignal(signal.SIGINT)
-    try:
-        yield
-    finally:
-        if signal.getsignal(signal.SIGINT) is not handler:
-            signal.signal(signal.SIGINT, handler)
-
-
-def _cluster_class(name: str) -> type:
-    from distributed.deploy.cluster import Cluster
-
-    module, _, attribute = name.rpartition(".")
-    try:
-        with _keeping_interrupts():
-            found = getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, TypeError, ValueError):
-        extra = _EXTRAS.get(module.split(".")[0])
-        fix = f"install Ergowave's `{extra}` extra" if extra else 'try "dask_jobqueue.SLURMCluster"'
-        raise InputError(f"class: cannot import {name!r}; {fix}") from None
-    if not (isinstance(found, type) and issubclass(found, Cluster)):
-        raise InputError(f"class: {name} is not a Dask cluster class")
-    return found
-
-
-@contextlib.contextmanager
-def _from_file(settings: dict[str, Any], workers: int | None) -> Iterator[Any]:
-    name = settings["class"].__name__
-    try:
-        cluster = settings["class"](**settings.get("options", {}))
-    except Exception as error:
-        raise InputError(f"cannot start {name} with these [options]: {error}") from None
-    try:
-        try:
-            _size(cluster, workers or settings.get("workers"), settings.get("adapt"))
-        except Exception as error:
-            raise RunError(f"{name} could not start workers: {error}") from None
-        yield cluster
-    finally:
-        with contextlib.suppress(Exception):
-            cluster.close()

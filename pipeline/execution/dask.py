@@ -1,22 +1,27 @@
 """Tasks on a Dask cluster."""
 
+import asyncio
 import contextlib
 import importlib.metadata
 import time
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import distributed
 
-from ..errors import RunError, UnfitWorkerError, WorkerLostError
+from ..errors import RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
 from ..listener import Listener
+from ..units import size
 from .executor import Executor
+from .roster import Roster
 from .worker import Job, check_worker
 
 T = TypeVar("T")
 WORKER_TIMEOUT = 60.0
+_REEXAMINE_SECONDS = 15.0
 
 
 def _checked(job: Job | None, task: Callable[[], T]) -> T:
@@ -34,23 +39,32 @@ class DaskExecutor(Executor):
         worker_timeout: float = WORKER_TIMEOUT,
         *,
         local: bool = False,
+        check_cluster: Callable[[], None] = lambda: None,
     ) -> None:
-        self.client, self.listener, self.worker_timeout = client, listener, worker_timeout
+        """`check_cluster` raises if whatever starts the workers has given up."""
+        self.client, self.listener = client, listener
         self.shares_memory = local
+        self._check_cluster, self._roster = check_cluster, Roster(worker_timeout)
         self._job: Job | None = None
-        self._unfit: dict[str, str] = {}
-        self._threads: dict[str, int] = {}
-        self._counted = self._alone_since = -float("inf")
-        self._alone = False
+        self._unfit: dict[str, UnfitWorkerError] = {}
+        self._known: dict[str, dict[str, Any]] = {}
+        self._counted = self._examined = -float("inf")
+        self._said: set[str] = set()
 
     def _workers(self) -> dict[str, int]:
-        """The threads of each worker that has not been found unfit."""
+        """The threads of each worker that has not been found unfit, or paused for its memory."""
         if time.monotonic() - self._counted > 1:
             try:
-                self._threads, self._counted = self.client.nthreads(), time.monotonic()
+                scheduler: Any = self.client.scheduler
+                known = self.client.sync(scheduler.identity, n_workers=-1)["workers"]
             except Exception as error:
                 raise RunError("the connection to the Dask scheduler was lost") from error
-        return {worker: n for worker, n in self._threads.items() if worker not in self._unfit}
+            self._known, self._counted = known, time.monotonic()
+        return {
+            worker: about["nthreads"]
+            for worker, about in self._known.items()
+            if worker not in self._unfit and about["status"] != "paused"
+        }
 
     @property
     def capacity(self) -> int:
@@ -73,6 +87,7 @@ class DaskExecutor(Executor):
                 return
             try:
                 future.set_result(unwrap(remote.result(timeout=10)))
+                self._roster.task_done(time.monotonic())
             except (distributed.KilledWorker, TimeoutError):
                 future.set_exception(WorkerLostError("its worker died"))
             except CancelledError:
@@ -96,51 +111,83 @@ class DaskExecutor(Executor):
             self._examine()
 
     def _examine(self) -> None:
-        """Ask every worker. The first question needs nothing but Python there."""
+        """Ask every worker. Those that were only not ready are taken back, once they are."""
         assert self._job is not None
-        questions = (
-            partial(importlib.metadata.version, "ergowave"),
-            partial(check_worker, self._job),
-        )
+        self._counted = -float("inf")
+        waiting = {w for w, why in self._unfit.items() if isinstance(why, UnreadyWorkerError)}
+        self._unfit = {w: why for w, why in self._unfit.items() if w not in waiting}
+        hasty = replace(self._job, location=replace(self._job.location, patient=False))
+        # The first question needs nothing but Python there.
+        questions = partial(importlib.metadata.version, "ergowave"), partial(_in_thread, hasty)
         for question in questions:
-            self._counted = -float("inf")
-            if not (workers := list(self._workers())):
-                break
-            for worker, answer in self.client.run(
-                question, workers=workers, on_error="return"
-            ).items():
-                if isinstance(answer, Exception) and not isinstance(answer, OSError):
-                    known = isinstance(answer, UnfitWorkerError)
-                    why = (
-                        str(answer)
-                        if known
-                        else f"the worker {worker} cannot load Ergowave ({answer})"
-                    )
-                    self._unfit[worker] = why
-                    if self._workers():
-                        self.listener.warn(f"{why}. Going on without it.")
-        if self._unfit and self._threads and not self._workers():
-            raise RunError(self._unfit[next(iter(self._threads))])
+            workers = list(self._workers())
+            answers = (
+                self.client.run(question, workers=workers, on_error="return") if workers else {}
+            )
+            for worker, answer in answers.items():
+                if isinstance(answer, UnfitWorkerError):
+                    self._unfit[worker] = answer
+                elif isinstance(answer, Exception) and not isinstance(answer, OSError):
+                    why = f"the worker {worker} cannot load Ergowave ({answer})"
+                    self._unfit[worker] = UnfitWorkerError(why)
+        self._examined = time.monotonic()
+        if back := waiting & self._workers().keys():
+            self.listener.note(f"{len(back)} worker(s) see the store again.")
+        causes = [self._unfit[worker] for worker in self._known if worker in self._unfit]
+        may_pass = any(isinstance(cause, UnreadyWorkerError) for cause in causes)
+        if causes and not (self._workers() or may_pass or self._roster.has_worked):
+            raise RunError(str(causes[0]))
+        for cause in causes:
+            self._warn_once(str(cause), f"{cause}. Going on without it.")
+
+    def _warn_once(self, subject: str, text: str) -> None:
+        if subject not in self._said:
+            self._said.add(subject)
+            self.listener.warn(text)
 
     def exclude(self, error: UnfitWorkerError) -> None:
         if self._job is None:
             raise error
         check_worker(self._job)  # the fault may be here: the claim lost, or the store gone
-        self._examine()
+        if time.monotonic() - self._examined > 1:
+            self._examine()
+        self.watch()
 
     def watch(self) -> None:
         if self.client.status != "running":
             raise RunError("the connection to the Dask scheduler was lost")
-        if self._workers():
-            self._alone = False
-        elif not self._alone:
-            self._alone, self._alone_since = True, time.monotonic()
-            if not self.shares_memory:
-                self.listener.note(
-                    f"No workers yet; waiting up to {self.worker_timeout:g} s for one."
-                )
-        elif time.monotonic() - self._alone_since > self.worker_timeout:
-            raise RunError(
-                f"the cluster has had no workers for {self.worker_timeout:g} s; "
-                "start some, or wait longer with --worker-timeout"
+        self._check_cluster()
+        is_due = time.monotonic() - self._examined > _REEXAMINE_SECONDS
+        if is_due and any(isinstance(self._unfit.get(w), UnreadyWorkerError) for w in self._known):
+            self._examine()
+        roster, workers = self._roster, self._workers()
+        roster.update(workers, time.monotonic())
+        self._check_memory()
+        if roster.is_hopeless(time.monotonic()):
+            raise RunError(self._why_none_works())
+        if roster.keep_dying:
+            self._warn_once("dying", f"{roster.complaint[0].upper()}{roster.complaint[1:]}.")
+        if not (workers or self.shares_memory or "waiting" in self._said):
+            self._said.add("waiting")
+            self.listener.note(f"No workers yet; waiting up to {roster.timeout:g} s for one.")
+
+    def _check_memory(self) -> None:
+        limits = [about["memory_limit"] for about in self._known.values() if about["memory_limit"]]
+        if self._job and limits and 0.8 * min(limits) < self._job.worker_bytes:  # Dask pauses there
+            self._warn_once(
+                "memory",
+                f"A worker's memory limit is {size(min(limits))}, and a batch takes about "
+                f"{size(self._job.worker_bytes)}. Raise it with --memory-limit, or with `memory` "
+                "in a cluster file.",
             )
+
+    def _why_none_works(self) -> str:
+        if self._roster.keep_dying or not self._known:
+            return self._roster.complaint
+        unfit = [str(self._unfit[worker]) for worker in self._known if worker in self._unfit]
+        return unfit[0] if unfit else "the workers have paused at their memory limit; raise it"
+
+
+async def _in_thread(job: Job) -> None:
+    """A worker's event loop has to go on answering its scheduler."""
+    await asyncio.to_thread(check_worker, job)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 
-from ..errors import RunError, UnfitWorkerError, WorkerLostError
+from ..errors import OutageError, RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
 from ..listener import Listener
 from ..planning.batches import Batch, Chain
 from .executor import Executor
@@ -36,6 +36,7 @@ def dispatch(
     executor: Executor,
     listener: Listener,
     deadline: float = float("inf"),
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> list[tuple[Batch, str]]:
     """Run the chains, longest first. Returns the batches that were given up, with the cause.
 
@@ -59,6 +60,7 @@ def dispatch(
             if not flying:
                 flying[start(suspects[0].chain[0])] = suspects[0]
                 del suspects[0]
+            meanwhile()
             for future in executor.finished(flying):
                 pending, error = flying.pop(future), future.exception()
                 if error is None or isinstance(error, FailedPathsError):
@@ -84,11 +86,15 @@ def _final_cause(error: BaseException, setbacks: Counter[str], executor: Executo
     """Why a batch is given up, or None to try it again. Raises if no batch could succeed."""
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
         raise error
+    if isinstance(error, OutageError):
+        raise OutageError(f"{error}. What was finished is kept; run the same command again")
     if isinstance(error, WorkerLostError):
         setbacks["losses"] += 1
         return f"{error}, {_LOSSES} times" if setbacks["losses"] >= _LOSSES else None
     if isinstance(error, UnfitWorkerError):
         executor.exclude(error)
+    if isinstance(error, UnreadyWorkerError):  # the executor's own timeout bounds this
+        return None
     setbacks["errors"] += 1
     limit = 10 if isinstance(error, UnfitWorkerError) else _ERRORS
     return f"{type(error).__name__}: {error}" if setbacks["errors"] >= limit else None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, TypeVar
 
-from ..errors import UnfitWorkerError, WorkerLostError
+from ..errors import UnfitWorkerError, UnreadyWorkerError, WorkerLostError
 from .worker import Job
 
 T = TypeVar("T")
@@ -55,6 +55,10 @@ class Executor:
                 except BaseException as error:
                     future.set_exception(error)
 
+    def stage(self, name: str, work: Callable[[], T]) -> T:
+        """Do, here and now, a part of the run that people may want to watch."""
+        return work()
+
     def admit(self, job: Job) -> None:
         """Check, before any work, that the workers are fit for this job."""
 
@@ -83,13 +87,15 @@ class Executor:
             yield self._result(task, future)
 
     def _result(self, task: Callable[[], T], future: Future[T]) -> T:
-        for _ in range(_ATTEMPTS):
+        setbacks = 0
+        while True:
             while not self.finished([future]):
                 pass
             error = future.exception()
+            if not isinstance(error, UnfitWorkerError | WorkerLostError) or setbacks == _ATTEMPTS:
+                return future.result()
             if isinstance(error, UnfitWorkerError):
                 self.exclude(error)
-            elif not isinstance(error, WorkerLostError):
-                break
+            if not isinstance(error, UnreadyWorkerError):
+                setbacks += 1
             future = self.submit(task)
-        return future.result()

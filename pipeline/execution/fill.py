@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,14 +14,20 @@ from ..errors import OutOfTimeError
 from ..listener import Listener
 from ..planning.batches import Batch, Tile, plan
 from ..planning.ensemble import Ensemble
-from ..store.extension import Extension
+from ..planning.forecast import worker_bytes
 from ..store.formats import save_manifest
+from ..store.location import Location
 from ..store.manifest import Manifest
 from ..store.progress import Damage, Progress, verify
 from .acceptance import Accepted
 from .dispatch import FailedPathsError, dispatch
 from .executor import Executor
 from .worker import Job, code_version, run_batch
+
+SHARED_FOLDER_LAG = 150.0
+"""NFS remembers a folder's contents for up to 60 s, unless it is mounted otherwise."""
+
+_UNSEEN = "a worker finished it, but the store does not show it; is the folder really shared?"
 
 
 @dataclass(frozen=True)
@@ -36,17 +43,18 @@ def find_damage(progress: Progress, executor: Executor) -> list[Damage]:
     return [*progress.lost_receipts(), *(item for found in executor.map(tasks) for item in found)]
 
 
-def job_for(extension: Extension, token: str) -> Job:
-    manifest = extension.manifest
+def job_for(accepted: Accepted, location: Location) -> Job:
+    extension, manifest = accepted.extension, accepted.extension.manifest
     return Job(
-        extension.location,
-        token,
+        location,
+        accepted.token,
         code_version(),
         extension.study.model_copy(update={"sweep": None}),
         manifest.control,
         manifest.mesh_modes[-1] if manifest.mesh_modes else None,
         manifest.fingerprints,
         manifest.probe_modes,
+        worker_bytes(extension.model, accepted.wanted),
     )
 
 
@@ -58,12 +66,14 @@ def fill(
     repair: bool = True,
     batch_size: int | None = None,
     deadline: float = float("inf"),
+    meanwhile: Callable[[], None] = lambda: None,
 ) -> Simulated:
-    """Compute what the store lacks of the accepted ensembles."""
+    """Compute what the store lacks of the accepted ensembles. `meanwhile` is called often."""
     extension, wanted = accepted.extension, accepted.wanted
     location, manifest = extension.location, extension.manifest
     extension.commit()
-    job = job_for(extension, accepted.token)
+    is_shared = location.folder is not None and not executor.shares_memory
+    job = job_for(accepted, replace(location, lag=SHARED_FOLDER_LAG if is_shared else 0.0))
     executor.admit(job)
     progress = Progress.read(location, manifest)
     damage = find_damage(progress, executor) if repair else []
@@ -82,14 +92,36 @@ def fill(
         task = partial(_simulate, job, e, batch.tiles, seeds, stop_time)
         return executor.submit(task, label(manifest, batch))
 
-    given_up = dispatch(chains, start, executor, listener, deadline) if chains else []
+    given_up = []
+    if chains:
+        given_up = dispatch(chains, start, executor, listener, deadline, meanwhile)
+        failed = {batch for batch, _ in given_up}
+        done = [batch for chain in chains if failed.isdisjoint(chain) for batch in chain]
+        in_time = time.monotonic() < deadline
+        progress, unseen = _seen(job.location, manifest, done if in_time else [], listener)
+        given_up += [(batch, _UNSEEN) for batch in unseen]
     crashes = [f"{label(manifest, batch)}: {cause}" for batch, cause in given_up]
-    progress = Progress.read(location, manifest) if chains else progress
     manifest = replace(manifest, complete=progress.is_complete(), crashes=crashes)
     save_manifest(location, manifest)
     failures = crashes + [text for e in wanted for text in progress.failures(e)]
     seconds = sum(batch.seconds for chain in chains for batch in chain)
     return Simulated(replace(progress, manifest=manifest), seconds, failures)
+
+
+def _seen(
+    location: Location, manifest: Manifest, done: list[Batch], listener: Listener
+) -> tuple[Progress, list[Batch]]:
+    """The store, once it shows the batches that were finished; and any that it never shows."""
+    started, told = time.monotonic(), False
+    while True:
+        progress = Progress.read(location, manifest)
+        unseen = [b for b in done if not all(progress.holds(b.ensemble, t) for t in b.tiles)]
+        if not unseen or time.monotonic() - started >= location.lag:
+            return progress, unseen
+        if not told:
+            listener.note("Waiting for the shared folder to show what the workers wrote.")
+        told = True
+        time.sleep(1)
 
 
 def _simulate(

@@ -18,7 +18,7 @@ from ergowave.solver.model import Linearization, Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 from ergowave.solver.state import has_failed
 
-from ..errors import DamagedStoreError, OutOfTimeError, RunError, UnfitWorkerError
+from ..errors import OutageError, OutOfTimeError, RunError, UnfitWorkerError, UnreadyWorkerError
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..store.claim import holder
@@ -55,6 +55,8 @@ class Job:
     fingerprints: dict[str, StoredFunction]
     """Of the Python functions, as the driver found them."""
     probe_modes: int
+    worker_bytes: float
+    """The memory that a batch is predicted to take."""
 
     def __hash__(self) -> int:
         return hash((self.token, self.mesh_modes))
@@ -71,19 +73,32 @@ def check_worker(job: Job, patience: float = 5.0) -> None:
             f"{here} has Ergowave {code_version()} and the driver {job.version}; "
             "install the same version on both"
         )
-    deadline, cause = time.monotonic() + patience, ""
-    while True:  # a network file system shows a new file late
-        try:
-            if holder(job.location).get("token") == job.token:
-                return
-        except Exception as error:
-            cause = f" ({type(error).__name__})"
-        if time.monotonic() >= deadline:
-            raise UnfitWorkerError(
-                f"{here} does not see the store {job.location}{cause}; "
-                "use a folder that all nodes share, or an s3:// URL that they can reach"
-            )
-        time.sleep(0.2)
+    location, deadline = job.location, time.monotonic() + patience
+    try:
+        while holder(location).get("token") != job.token:  # a shared folder shows a new file late
+            if time.monotonic() >= deadline:
+                raise _unseen(location, here)
+            time.sleep(0.2)
+    except UnfitWorkerError:
+        raise
+    except OutageError as error:
+        raise UnreadyWorkerError(f"for {here}, {error}") from None
+    except Exception as error:  # each file system has errors of its own
+        advice = "its permissions" if location.folder else "the AWS_* variables there"
+        raise UnfitWorkerError(
+            f"{here} cannot read the store {location} ({type(error).__name__}); check {advice}"
+        ) from None
+
+
+def _unseen(location: Location, here: str) -> UnfitWorkerError:
+    if location.children():
+        return UnreadyWorkerError(
+            f"{here} sees a store at {location}, but not this run's claim on it"
+        )
+    advice = "use a folder that all nodes share, or an s3:// URL"
+    if not location.folder:
+        advice = "check that its AWS_ENDPOINT_URL is the driver's"
+    return UnfitWorkerError(f"{here} does not see the store {location}; {advice}")
 
 
 @lru_cache(maxsize=2)
@@ -182,9 +197,8 @@ class _Writer:
         e = self.ensemble
         if tile.span == 0:
             return self.integrator.start(seeds[skip:], self._start(seeds[skip:]))
-        reached, states = self.tiles.checkpoint(tile.block, tile.span - 1, len(seeds))
-        if reached != tile.span * e.span - 1:
-            raise DamagedStoreError(f"the checkpoint before this part of {e.label} is out of date")
+        reached = tile.span * e.span - 1
+        _, states = self.tiles.checkpoint(tile.block, tile.span - 1, len(seeds), reached)
         nothing = {a: np.zeros((len(seeds) - skip, 0, width)) for a, width in e.widths.items()}
         return states[skip:].copy(), nothing
 

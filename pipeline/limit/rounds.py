@@ -165,10 +165,9 @@ class Rounds:
         return self._slowness * seconds
 
     def _remedy(self, design: Design, done: Simulated, count: int, listener: Listener) -> Design:
-        other = None
-        if not done.progress.manifest.crashes:
-            other = after_failure(design, count, self.stand_in)
-        if other is None:
+        if crashes := done.progress.manifest.crashes:
+            raise RunError(f"{crashes[0]}. What was finished is kept")
+        if (other := after_failure(design, count, self.stand_in)) is None:
             raise RunError(
                 f"{done.failures[0]}; an estimate without that path would be biased. Smaller steps "
                 "and the other scheme did not help: check that f and g keep the solution bounded"

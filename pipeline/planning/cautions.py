@@ -34,16 +34,10 @@ class Caution(NamedTuple):
 
 
 def about_results(
-    study: Study, model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
+    model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
 ) -> Iterator[Caution]:
     """Those that belong with the results too. A Python function that is not at hand gives none."""
     yield from map(Caution._make, doubts(model))
-    if _has_mean_wave(study, model) and (sparse := sparse_records(study, model, linearization)):
-        yield Caution(
-            "sparse-records",
-            f"The pictures against time miss the oscillation of the start: {sparse}. Means and "
-            "distances in equilibrium do not depend on it.",
-        )
     settles = math.isfinite(linearization.relaxation_time(model.domain.first_eigenvalue))
     cells = [e for e in ensembles if e.role == "main"]
     with contextlib.suppress(InputError):
@@ -83,6 +77,16 @@ def sparse_records(study: Study, model: Model, linearization: Linearization) -> 
                 f'is {period:.3g}; {key} = "{show(enough)}" would show it'
             )
     return None
+
+
+def about_pictures(study: Study, model: Model, linearization: Linearization) -> str:
+    """A warning for wherever curves against time are drawn, or nothing."""
+    if not (_has_mean_wave(study, model) and (why := sparse_records(study, model, linearization))):
+        return ""
+    return (
+        f"Curves against time miss the oscillation of the start: {why}. Means and distances in "
+        "equilibrium do not depend on it."
+    )
 
 
 def _has_mean_wave(study: Study, model: Model) -> bool:

@@ -41,18 +41,22 @@ def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Intege
             disk += (tile.seeds - seeds) * 16 * e.modes
             if not seeds:  # a new tile: a chunk of each array, a checkpoint and a receipt
                 disk, files = disk + 4096, files + len(e.widths) + 2
-    largest = {e.refinement: e for e in sorted(wanted, key=lambda e: e.modes)}.values()
     return Forecast(
         paths=sum(e.seeds for e in wanted if e.role == "main"),
         steps=sum(e.seeds * e.records * e.steps for e in wanted),
         core_seconds=sum(batch.seconds for chain in chains for batch in chain),
         longest_path_seconds=max(e.cost(1, e.records) for e in wanted),
-        worker_bytes=_PROCESS_BYTES
-        + max(kernel_bytes(e.model(model), e.modes) for e in largest)
-        + 6 * max(e.block * (e.span * e.record_bytes + 16 * e.modes) for e in wanted),
+        worker_bytes=worker_bytes(model, wanted),
         disk_bytes=float(disk),
         files=files + 22 * len(wanted),
     )
+
+
+def worker_bytes(model: Model, wanted: list[Ensemble]) -> float:
+    largest = {e.refinement: e for e in sorted(wanted, key=lambda e: e.modes)}.values()
+    kernel = max(kernel_bytes(e.model(model), e.modes) for e in largest)
+    tile = max(e.block * (e.span * e.record_bytes + 16 * e.modes) for e in wanted)
+    return _PROCESS_BYTES + kernel + 6 * tile
 
 
 def refuse_past_the_limit(ensembles: Collection[Ensemble]) -> None:

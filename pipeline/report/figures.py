@@ -1,5 +1,6 @@
 """How each figure is drawn. `ergowave.pipeline.figures` is their door."""
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ def _take(estimates: xr.Dataset, *names: str) -> xr.Dataset:
     if names[0] not in estimates:
         raise InputError(f"these estimates have no {names[0]}; attrs['reasons'] says why")
     return estimates[[key for name in names if name in estimates for key in (name, f"{name}_se")]]
+
+
+def _against_time(estimates: xr.Dataset, *names: str) -> xr.Dataset:
+    if caution := estimates.attrs.get("sparse_records"):
+        logging.getLogger("ergowave").warning(caution)
+    return _take(estimates, *names)
 
 
 def _ladder(
@@ -129,7 +136,7 @@ def contraction(estimates: xr.Dataset, ax: Axes | None = None) -> Axes:
     """The distance between the paths from two starts, on the same noise."""
     ax = axes(ax, "time t", "distance between the two starts", log="y")
     return _by_step(
-        ax, _until_rounding(_take(estimates, "contraction"), "contraction"), "contraction"
+        ax, _until_rounding(_against_time(estimates, "contraction"), "contraction"), "contraction"
     )
 
 
@@ -139,7 +146,7 @@ def _until_rounding(data: xr.Dataset, name: str) -> xr.Dataset:
 
 def relaxation(estimates: xr.Dataset, observable: str = "energy", ax: Axes | None = None) -> Axes:
     """How the mean of an observable, from the second start, nears its stationary value."""
-    data = _take(estimates, "relaxation").sel(observable=observable)
+    data = _against_time(estimates, "relaxation").sel(observable=observable)
     ax = axes(ax, "time t", f"|E φ(X(t)) − μ(φ)|, φ = {literal(observable)}", log="y")
     points(ax, data.elapsed, _until_rounding(data, "relaxation"), "relaxation", "", capsize=0)
     return ax
@@ -147,7 +154,7 @@ def relaxation(estimates: xr.Dataset, observable: str = "energy", ax: Axes | Non
 
 def equilibrium(estimates: xr.Dataset, p: float = 2, ax: Axes | None = None) -> Axes:
     """The bracket on W_p between the law from the second start and the invariant measure."""
-    data = _take(estimates, "equilibrium_upper", "equilibrium_lower").sel(p=p)
+    data = _against_time(estimates, "equilibrium_upper", "equilibrium_lower").sel(p=p)
     data, ax = (
         _until_rounding(data, "equilibrium_upper"),
         axes(ax, "time t", f"$W_{{{p:g}}}$ to equilibrium", log="y"),
@@ -169,7 +176,7 @@ def equilibrium(estimates: xr.Dataset, p: float = 2, ax: Axes | None = None) -> 
 def moments(estimates: xr.Dataset, ax: Axes | None = None) -> Axes:
     """Second moments in H¹ and H², and the Lyapunov functionals, in the reference cell."""
     data, ax = (
-        _take(estimates, "ensemble_mean").isel(_REFERENCE),
+        _against_time(estimates, "ensemble_mean").isel(_REFERENCE),
         axes(ax, "time t", "mean over seeds", log="y"),
     )
     labels = {

@@ -12,7 +12,7 @@ from ergowave.solver.times import rational, show
 
 from ..analysis.results import reason
 from ..store.manifest import Manifest
-from .table import Entry, Measured, Table
+from ..table import Entry, Measured, Table
 from .verdicts import measurement
 
 if TYPE_CHECKING:

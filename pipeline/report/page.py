@@ -24,9 +24,9 @@ from ..store.location import Location, Store
 from ..store.paths import paths_of
 from ..store.progress import Progress
 from ..store.skeleton import stored_domain
+from ..table import Measured, Table
 from . import measurements
 from .panels import Panel, panels
-from .table import Measured, Table
 from .verdicts import verdicts
 
 
@@ -58,7 +58,8 @@ class Report:
         sections = {
             key: value for key, value in manifest.sections.items() if isinstance(value, dict)
         }
-        cautions, study = self.estimates.attrs["warnings"], manifest.study
+        attributes, study = self.estimates.attrs, manifest.study
+        cautions = list(filter(None, [*attributes["warnings"], attributes["sparse_records"]]))
         model = study.model(stored_domain(self.progress.location, manifest))
         return environment.from_string(text).render(
             name=study.name,

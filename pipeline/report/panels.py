@@ -106,7 +106,7 @@ def _candidates(
 
 def panels(paths: xr.Dataset, estimates: xr.Dataset) -> list[Panel]:
     """The figures that have something to show."""
-    found = []
+    found, estimates = [], estimates.assign_attrs(sparse_records="")  # the page says it once
     with matplotlib.rc_context(STYLE):
         for key, caption, draw in _candidates(paths, estimates):
             figure = Figure(SIZE)

@@ -17,7 +17,7 @@ from ergowave.solver.theory.cubature import Obstacle
 from ..analysis.orders import TOO_COARSE, TOO_SHORT
 from ..analysis.results import at_largest, cause, reason, student_factor
 from ..store.manifest import Manifest
-from .table import Entry, Measured, Table
+from ..table import Entry, Measured, Table
 
 _ONE_DIMENSIONAL = ("strong error", "Wasserstein error", "weak error", "law of large numbers")
 _REFINES = {"tau": "τ", "modes": "1/λ_N"}

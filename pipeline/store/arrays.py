@@ -1,21 +1,26 @@
-"""Zarr metadata, written out in full so that it is the same under every version of the library."""
+"""Zarr metadata and chunks.
+
+Both are made here, and written through `Location`. So they are the same under every version of the
+library, and none of its ways to write can pass by the flush to disk.
+"""
 
 import json
 import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import google_crc32c
 import numpy as np
-import zarr
+from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
-from zarr.abc.store import Store
-from zarr.storage import MemoryStore, StorePath
 
 from ..errors import DamagedStoreError
 from .location import Location
 
 Variables = Mapping[str, tuple[Sequence[str], NDArray[Any]]]
 _FILLS = {"float64": "NaN", "int64": 0, "string": ""}
+_TYPES = {"float64": "<f8", "int64": "<i8"}
+_ZSTD = Zstd(level=1)
 
 
 def to_json(document: Any) -> bytes:
@@ -49,7 +54,7 @@ def array_metadata(
     if kind == "string":
         codecs = [{"name": "vlen-utf8", "configuration": {}}]
     if padded:
-        codecs.append({"name": "zstd", "configuration": {"level": 1, "checksum": False}})
+        codecs.append({"name": "zstd", "configuration": {"level": _ZSTD.level, "checksum": False}})
     return {
         "zarr_format": 3,
         "node_type": "array",
@@ -64,10 +69,41 @@ def array_metadata(
     }
 
 
-def array_at(store: Store, path: str, metadata: dict[str, Any]) -> Any:
-    """An array from metadata that the caller knows, so that none has to be read."""
-    config: Any = {"write_empty_chunks": True}
-    return zarr.Array(zarr.AsyncArray(metadata, StorePath(store, path), config))  # type: ignore[call-overload]
+def chunk_key(array: str, *index: int) -> str:
+    return ".".join([f"{array}/c", *map(str, index)])
+
+
+def _is_compressed(metadata: Mapping[str, Any]) -> bool:
+    return any(codec["name"] == "zstd" for codec in metadata["codecs"])
+
+
+def _crc(content: bytes) -> bytes:
+    return int(google_crc32c.value(content)).to_bytes(4, "little")
+
+
+def encode(metadata: Mapping[str, Any], chunk: NDArray[Any]) -> bytes:
+    if metadata["data_type"] == "string":
+        content = bytes(VLenUTF8().encode(chunk.astype(object).ravel()))
+    else:
+        content = chunk.astype(_TYPES[metadata["data_type"]], copy=False).tobytes()
+    if _is_compressed(metadata):
+        content = bytes(_ZSTD.encode(content))
+    return content + _crc(content)
+
+
+def decode(metadata: Mapping[str, Any], content: bytes | None) -> NDArray[Any]:
+    """A whole chunk. Raises ValueError if it is missing or damaged."""
+    if not content or _crc(body := content[:-4]) != content[-4:]:
+        raise ValueError("the checksum does not match")
+    try:
+        body = _ZSTD.decode(body) if _is_compressed(metadata) else body
+    except RuntimeError as error:
+        raise ValueError(error) from None
+    if metadata["data_type"] == "string":
+        values = np.array(VLenUTF8().decode(body).tolist())
+    else:
+        values = np.frombuffer(body, _TYPES[metadata["data_type"]]).copy()
+    return values.reshape(metadata["chunk_grid"]["configuration"]["chunk_shape"])
 
 
 def digest(array: NDArray[Any]) -> int:
@@ -78,10 +114,10 @@ def whole_array(name: str, dimensions: Sequence[str], values: NDArray[Any]) -> d
     """The two files of a small array."""
     kind = {"f": "float64", "i": "int64"}.get(values.dtype.kind, "string")
     metadata = array_metadata(dimensions, values.shape, values.shape, kind, padded=False)
-    chunks: dict[str, Any] = {}
-    array_at(MemoryStore(chunks), name, metadata)[...] = values
-    files = {key: chunk.to_bytes() for key, chunk in chunks.items()}
-    return files | {f"{name}/zarr.json": to_json(metadata)}
+    return {
+        chunk_key(name, *[0] * values.ndim): encode(metadata, values),
+        f"{name}/zarr.json": to_json(metadata),
+    }
 
 
 def _checksum(files: Mapping[str, bytes], attributes: Mapping[str, Any]) -> int:
@@ -115,9 +151,8 @@ def load_group(location: Location, group: str) -> tuple[Variables, dict[str, Any
             name, file = key.split("/")
             if file == "zarr.json":
                 metadata = json.loads(files[key])
-                values = array_at(location.zarr, f"{group}/{name}", metadata)[...]
-                plain = values.tolist() if metadata["data_type"] == "string" else values
-                variables[name] = metadata["dimension_names"], np.asarray(plain)
+                chunk = files[chunk_key(name, *[0] * len(metadata["shape"]))]
+                variables[name] = metadata["dimension_names"], decode(metadata, chunk)
     except (KeyError, TypeError, ValueError):
         raise DamagedStoreError(f"{location}/{group} is missing or damaged") from None
     return variables, attributes

@@ -1,8 +1,8 @@
 """One driver at a time.
 
 The claim names its process and beats every few seconds. On the same host a dead driver is seen at
-once; from another, by a beat that has stopped. No clocks are compared. On a local disk a lock on
-the folder also settles two drivers that start in the same instant.
+once; from another, by a beat that has stopped. No clocks are compared. Two drivers that start in
+the same instant are told apart by a lock on the folder, or by S3's conditional write.
 """
 
 import contextlib
@@ -13,7 +13,8 @@ import socket
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,11 +22,16 @@ import psutil
 
 from ergowave.solver.errors import InputError
 
+from ..errors import OutageError
+from ..listener import Listener
+from ..units import duration
 from .arrays import group_metadata, read_attributes
+from .bucket import OUTAGE_SECONDS
 from .location import CLAIM, Location
 
 BEAT_SECONDS = 3.0
 SILENCE_SECONDS = 20.0
+_KEY = f"{CLAIM}/zarr.json"
 
 
 class StoreInUseError(InputError):
@@ -63,50 +69,103 @@ def holder(location: Location) -> dict[str, Any]:
         return {}
 
 
+def _place(location: Location) -> dict[str, Any]:
+    if not location.folder:
+        return {"store": location.url}
+    found = location.folder.stat()
+    return {"store": location.url, "device": found.st_dev, "inode": found.st_ino}
+
+
+def _is_copied(other: dict[str, Any], location: Location) -> bool:
+    """Whether a claim surely came with a copy of its store. A folder can have several names."""
+    if "store" not in other:
+        return False
+    if not location.folder or "inode" not in other:
+        return bool(other["store"] != location.url)
+    here = _place(location)
+    same_disk = other["host"] == socket.gethostname() and other["device"] == here["device"]
+    return bool(same_disk and other["inode"] != here["inode"])
+
+
+def is_in_use(location: Location) -> bool:
+    """As far as can be told without listening for a beat."""
+    other = holder(location)
+    return bool(other) and is_alive(other) is not False and not _is_copied(other, location)
+
+
 @contextlib.contextmanager
-def claim(location: Location, note: Callable[[str], None] = lambda text: None) -> Iterator[str]:
+def claim(location: Location, listener: Listener) -> Iterator[str]:
     """Hold the store. Yields a token, by which workers know that they see this very store."""
+    location = replace(location, patient=False)  # or an outage would hold up Ctrl-C
     with _folder_lock(location):
-        _wait_until_free(location, note)
-        mine = this_process() | {"token": uuid.uuid4().hex}
+        version = _wait_until_free(location, listener)
+        mine = this_process() | _place(location) | {"token": uuid.uuid4().hex}
         released = threading.Event()
-
-        def beat() -> None:
-            location.put(f"{CLAIM}/zarr.json", group_metadata(mine | {"beat": time.time()}))
-
-        def keep_beating() -> None:
-            while not released.wait(BEAT_SECONDS):
-                with contextlib.suppress(Exception):  # a full disk is for the batches to report
-                    if holder(location).get("token") == mine["token"]:
-                        beat()
-
-        heart = threading.Thread(target=keep_beating, daemon=True)
-        location.remove(CLAIM)
+        heart = threading.Thread(
+            target=_keep_beating, args=(location, mine, released, listener), daemon=True
+        )
         try:
-            _begin(location, beat)
-            if holder(location).get("token") != mine["token"]:
-                raise _in_use(location)
+            _take(location, mine, version)
             heart.start()
             yield mine["token"]
         finally:
             released.set()
             if heart.is_alive():
-                heart.join()
+                heart.join(SILENCE_SECONDS)
             with contextlib.suppress(Exception):
                 if holder(location).get("token") in (mine["token"], None):
                     location.remove(CLAIM)
 
 
-def _begin(location: Location, beat: Callable[[], None]) -> None:
+def _beat(location: Location, mine: dict[str, Any], version: str | None) -> None:
+    # Always of one length, since a shared folder may go by the size that it last saw.
+    content = group_metadata(mine | {"beat": f"{time.time():020.6f}"})
     if location.folder:
+        location.put(_KEY, content)
+    else:
+        location.bucket.swap(_KEY, version, content)
+
+
+def _version(location: Location) -> str | None:
+    return None if location.folder else location.bucket.version(_KEY)
+
+
+def _take(location: Location, mine: dict[str, Any], version: str | None) -> None:
+    if location.folder:
+        location.remove(CLAIM)
         (location.folder / CLAIM).mkdir(exist_ok=True)
-        beat()
-        return
-    try:
-        beat()
-    except Exception as error:
-        raise InputError(f"cannot write to {location}: {error}") from None
-    time.sleep(0.5)  # an object store has no lock: of two drivers, the later write wins
+        _beat(location, mine, version)
+    else:
+        try:
+            _beat(location, mine, version)
+        except Exception as error:
+            raise InputError(f"cannot write to {location}: {error}") from None
+        time.sleep(0.5)  # where a server ignores the condition, the later write wins
+    if holder(location).get("token") != mine["token"]:
+        raise _in_use(location)
+
+
+def _keep_beating(
+    location: Location, mine: dict[str, Any], released: threading.Event, listener: Listener
+) -> None:
+    answers = True
+    while not released.wait(BEAT_SECONDS):
+        try:
+            version = _version(location)
+            if holder(location).get("token") == mine["token"] and not released.is_set():
+                _beat(location, mine, version)
+        except OutageError:
+            if answers:
+                listener.warn(
+                    f"S3 does not answer. The run waits for up to {duration(OUTAGE_SECONDS)}."
+                )
+            answers = False
+        except OSError:
+            continue  # a full disk is for the batches to report
+        else:
+            if not answers:
+                listener.note("S3 answers again.")
+            answers = True
 
 
 def _in_use(location: Location) -> StoreInUseError:
@@ -115,18 +174,20 @@ def _in_use(location: Location) -> StoreInUseError:
     return StoreInUseError(f"{location} is in use by {who}; wait for it to finish, or stop it")
 
 
-def _wait_until_free(location: Location, note: Callable[[str], None]) -> None:
-    if not (other := holder(location)):
-        return
-    alive = is_alive(other)
-    if alive is None:
-        note(f"{other.get('host')} has claimed the store; listening for {SILENCE_SECONDS:g} s")
-        deadline = time.monotonic() + SILENCE_SECONDS
-        while holder(location) == other and time.monotonic() < deadline:
-            time.sleep(0.25)
-        alive = holder(location) not in (other, {})
-    if alive:
+def _wait_until_free(location: Location, listener: Listener) -> str | None:
+    """Returns the version of the claim that may be replaced, on S3."""
+    version, other = _version(location), holder(location)
+    if not other or not is_in_use(location):
+        return version
+    if is_alive(other) and other.get("store", location.url) == location.url:
         raise _in_use(location)
+    listener.note(f"{other.get('host')} has claimed the store; listening for {SILENCE_SECONDS:g} s")
+    deadline = time.monotonic() + SILENCE_SECONDS
+    while holder(location) == other and time.monotonic() < deadline:
+        time.sleep(0.25)
+    if (now := holder(location)) and now != other:
+        raise _in_use(location)
+    return version if now else None
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ migration works on the attributes in memory. They reach the disk in one atomic w
 next extends the store; until then the store stays as it is.
 """
 
+import re
 import zlib
 from collections.abc import Callable
 from fractions import Fraction
@@ -24,6 +25,9 @@ FORMAT_VERSION = 2
 
 Attributes = dict[str, Any]
 
+ROOT_COPY = "root-copy"
+
+_CELL = re.compile(r"N\d+-tau\d+_\d+")
 _HARMLESS = {CLAIM, LIMIT_STORE, ".DS_Store", "lost+found"}
 _PLAIN_KEYS = (
     "seed_runs",
@@ -93,43 +97,79 @@ def _decode(attributes: Attributes, stored_format: int) -> Manifest:
 
 
 def save_manifest(location: Location, manifest: Manifest) -> None:
-    """Needs the claim."""
+    """Needs the claim. The root comes first, so its copy is never ahead of it."""
     attributes = _encode(manifest)
     header = {"ergowave_format": FORMAT_VERSION, "checksum": zlib.crc32(to_json(attributes))}
-    if location.get("zarr.json") != (content := group_metadata(header | attributes)):
-        location.put("zarr.json", content)
+    content = group_metadata(header | attributes)
+    for key in ("zarr.json", f"{ROOT_COPY}/zarr.json"):
+        if location.get(key) != content:
+            location.put(key, content)
+
+
+def _manifest_in(location: Location, group: str) -> Manifest | None:
+    """None if the group has none. Raises ValueError if it is damaged."""
+    attributes = read_attributes(location, group)
+    if attributes is None or "ergowave_format" not in attributes:
+        return None
+    version = attributes.pop("ergowave_format")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{location} has format {version}, newer than format {FORMAT_VERSION}, which this "
+            "version reads; upgrade Ergowave"
+        )
+    is_whole = attributes.pop("checksum", None) == zlib.crc32(to_json(attributes))
+    if not is_whole or version not in (*MIGRATIONS, FORMAT_VERSION):
+        raise ValueError("the checksum does not match")
+    for old in range(version, FORMAT_VERSION):
+        attributes = MIGRATIONS[old](attributes)
+    return _decode(attributes, version)
+
+
+def _whole_manifest_in(location: Location, group: str) -> Manifest | None:
+    try:
+        return _manifest_in(location, group)
+    except InputError:
+        raise
+    except ValueError:
+        return None
 
 
 def find_manifest(location: Location) -> Manifest | None:
-    """None where a new store may be made. Anything else that is not a store is refused."""
+    """From the root, or else from its copy. None where a new store may be made.
+
+    Anything else that is not a store is refused.
+    """
     try:
-        attributes = read_attributes(location)
-        others = location.children() - _HARMLESS if attributes is None else set()
-        others = {name for name in others if not name.startswith(MESH)}
-    except ValueError:
-        raise _damaged(location) from None
+        for group in ("", ROOT_COPY):
+            if manifest := _whole_manifest_in(location, group):
+                return manifest
+        others = {name for name in location.children() - _HARMLESS if not name.startswith(MESH)}
     except NotADirectoryError:
         raise InputError(f"{location} is a file, not a store; name a folder") from None
     except InputError:
         raise
     except Exception as error:  # each file system has errors of its own
         raise InputError(f"cannot read {location}: {error}") from None
-    if attributes is None and not others:
-        return None
-    if attributes is None or "ergowave_format" not in attributes:
+    if any(name == ROOT_COPY or _CELL.match(name) for name in others):
+        raise DamagedStoreError(
+            f"{location}/zarr.json was edited or is damaged, and the store has no whole copy of "
+            "it; restore it from a backup"
+        )
+    if others:
         raise InputError(
             f"{location} is not an Ergowave store, and is not empty; name a new folder or a store"
         )
-    if (version := attributes.pop("ergowave_format")) not in (*MIGRATIONS, FORMAT_VERSION):
-        raise InputError(
-            f"{location} has format {version}, newer than format {FORMAT_VERSION}, which this "
-            "version reads; upgrade Ergowave"
-        )
-    if attributes.pop("checksum", None) != zlib.crc32(to_json(attributes)):
-        raise _damaged(location)
-    for old in range(version, FORMAT_VERSION):
-        attributes = MIGRATIONS[old](attributes)
-    return _decode(attributes, version)
+    return None
+
+
+def damage_to_root(location: Location, manifest: Manifest) -> list[str]:
+    """Of a store whose `manifest` was found. The next run mends it."""
+    if _whole_manifest_in(location, "") is None:
+        return ["zarr.json was edited or is damaged, so its copy was used"]
+    has_copy = manifest.complete and manifest.stored_format != 1
+    if has_copy and _whole_manifest_in(location, ROOT_COPY) is None:
+        return [f"{ROOT_COPY}/zarr.json is missing or damaged"]
+    return []
 
 
 def read_manifest(location: Location) -> Manifest:
@@ -138,9 +178,3 @@ def read_manifest(location: Location) -> Manifest:
     if LIMIT_STORE in location.children():
         raise InputError(f"{location} holds only the work of `ergowave estimate`, and no sweep")
     raise InputError(f"there is no store at {location}; `ergowave run` makes one")
-
-
-def _damaged(location: Location) -> DamagedStoreError:
-    return DamagedStoreError(
-        f"{location}/zarr.json was edited or is damaged; restore it from a copy"
-    )

@@ -1,26 +1,24 @@
 """Where a store lives: a folder or an S3 prefix, with writes that are all or nothing."""
 
-import asyncio
 import contextlib
 import errno
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
-
-from zarr.abc.store import Store as ZarrStore
-from zarr.core.buffer import Buffer
-from zarr.storage import FsspecStore, LocalStore
+from typing import Any, TypeVar
 
 from ergowave.solver.errors import InputError
 
-from ..errors import RunError
+from ..errors import DamagedStoreError, RunError
+from .bucket import Bucket
 
+T = TypeVar("T")
 Store = str | os.PathLike[str]
 """A folder, or an s3:// URL."""
 
@@ -49,24 +47,22 @@ def _write_durably(root: Path, key: str, content: bytes) -> None:
         scratch.unlink(missing_ok=True)
 
 
-def together(writes: Iterable[Callable[[], None]]) -> None:
-    """Writes whose order does not matter. Most of their time is spent waiting for the disk."""
+def together(transfers: Iterable[Callable[[], T]]) -> list[T]:
+    """Reads or writes whose order does not matter. Most of their time is spent waiting."""
     with ThreadPoolExecutor(_WRITERS) as pool:
-        for future in [pool.submit(write) for write in writes]:
-            future.result()
-
-
-class _DurableStore(LocalStore):
-    async def set(self, key: str, value: Buffer) -> None:
-        await asyncio.to_thread(_write_durably, self.root, key, value.to_bytes())
+        return [future.result() for future in [pool.submit(each) for each in transfers]]
 
 
 @dataclass(frozen=True)
 class Location:
     url: str
+    patient: bool = field(default=False, compare=False)
+    """Whether to wait out an outage of S3."""
+    lag: float = field(default=0.0, compare=False)
+    """For how many seconds a folder may hide what another machine has written."""
 
     @classmethod
-    def of(cls, store: Store) -> "Location":
+    def of(cls, store: Store, *, patient: bool = False) -> "Location":
         url = os.fspath(store).removeprefix("file://")
         if not url.strip():
             raise InputError("the store's name is empty; give a folder or an s3:// URL")
@@ -76,62 +72,65 @@ class Location:
             raise InputError("a store is a folder or an s3:// URL")
         if "@" in url or "?" in url:
             raise InputError("keep credentials out of the URL; set them in the AWS_* variables")
-        return cls(url.rstrip("/"))
+        return cls(url.rstrip("/"), patient)
 
     def __str__(self) -> str:
         return self.url
 
     def __truediv__(self, child: str) -> "Location":
-        return Location(f"{self.url}/{child}")
+        return replace(self, url=f"{self.url}/{child}")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Location, (self.url,)  # a worker connects with its own credentials
+        return Location, (self.url, self.patient, self.lag)  # a worker has its own credentials
 
-    @property
+    @cached_property
     def folder(self) -> Path | None:
         return None if self.url.startswith("s3://") else Path(self.url)
 
     @cached_property
-    def _bucket(self) -> Any:
-        import fsspec
-
-        try:
-            return fsspec.filesystem("s3", use_listings_cache=False)
-        except ImportError:
-            raise InputError("s3:// stores need s3fs: install Ergowave's `s3` extra") from None
-
-    @cached_property
-    def zarr(self) -> ZarrStore:
-        return _DurableStore(self.folder) if self.folder else FsspecStore.from_url(self.url)
+    def bucket(self) -> Bucket:
+        return Bucket(self.url, patient=self.patient)
 
     def get(self, key: str) -> bytes | None:
         try:
-            if self.folder:
-                return (self.folder / key).read_bytes()
-            return bytes(self._bucket.cat_file(f"{self.url}/{key}"))
+            return (self.folder / key).read_bytes() if self.folder else self.bucket.get(key)
         except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            if error.errno != errno.ESTALE:  # another machine has just replaced the file
+                raise
             return None
 
     def put(self, key: str, content: bytes) -> None:
         if self.folder:
             _write_durably(self.folder, key, content)
         else:
-            self._bucket.pipe_file(f"{self.url}/{key}", content)
+            self.bucket.put(key, content)
 
     def remove(self, group: str) -> None:
         if self.folder:
             shutil.rmtree(self.folder / group, ignore_errors=True)
         else:
-            for key in self._bucket.find(f"{self.url}/{group}/"):
-                self._bucket.rm_file(key)
+            self.bucket.remove(group)
 
-    def children(self) -> set[str]:
+    def children(self, group: str = "") -> set[str]:
         try:
             if self.folder:
-                return {path.name for path in self.folder.iterdir()}
-            return {key.rsplit("/", 1)[-1] for key in self._bucket.ls(self.url)} - {""}
+                return {path.name for path in (self.folder / group).iterdir()}
+            return self.bucket.children(group)
         except FileNotFoundError:
             return set()
+
+    def once_visible(self, read: Callable[[], T]) -> T:
+        """Within `lag`, what looks damaged may only be out of date."""
+        deadline = time.monotonic() + self.lag
+        while True:
+            try:
+                return read()
+            except DamagedStoreError:
+                if time.monotonic() >= deadline:
+                    raise
+                time.sleep(1)
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ergowave.solver.arrays import Integers
 from ergowave.solver.state import failures
 
 from ..errors import DamagedStoreError
+from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from .location import Location
 from .manifest import Manifest
@@ -33,7 +35,14 @@ class Progress:
         return cls(location, manifest, receipts)
 
     def tiles(self, ensemble: Ensemble) -> Tiles:
-        return Tiles(self.location, self.manifest.ensembles[ensemble.name])
+        """A worker that then misses a tile of a complete ensemble says so, and reads no NaN."""
+        name = ensemble.name
+        return Tiles(self.location, self.manifest.ensembles[name], name in self._complete)
+
+    @cached_property
+    def _complete(self) -> set[str]:
+        ensembles = self.manifest.ensembles
+        return {name for name, e in ensembles.items() if self.reached(e).min() >= e.records}
 
     def reached(self, ensemble: Ensemble) -> Integers:
         """For each seed, the last record of its unbroken run from time 0, or -1."""
@@ -46,7 +55,11 @@ class Progress:
         return count - 1
 
     def is_complete(self) -> bool:
-        return all(self.reached(e).min() == e.records for e in self.manifest.ensembles.values())
+        return len(self._complete) == len(self.manifest.ensembles)
+
+    def holds(self, ensemble: str, tile: Tile) -> bool:
+        receipt = self.receipts[ensemble][tile.block, tile.span]
+        return bool(receipt[SEEDS] >= tile.seeds and receipt[RECORDS] >= tile.records)
 
     def holds_paths(self) -> bool:
         """Whether any path has reached its first snapshot."""
@@ -79,7 +92,7 @@ class Progress:
             written = np.argwhere(self.receipts[e.name][..., SEEDS] > 0).tolist()
             count = max(1, int(_BYTES_PER_TASK / (e.block * e.span * e.record_bytes)))
             for first in range(0, len(written), count):
-                yield self.tiles(e), written[first : first + count]
+                yield Tiles(self.location, e), written[first : first + count]
 
     def fingerprint(self) -> str:
         """Changes whenever the paths do."""

@@ -16,7 +16,7 @@ from ergowave.solver.state import has_failed
 
 from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble
-from .arrays import array_at, array_metadata, digest
+from .arrays import array_metadata, chunk_key, decode, digest, encode
 from .location import Location, together
 
 SEEDS, RECORDS, FAILED, DIGESTS = range(4)
@@ -26,7 +26,6 @@ _REACHED, _STATE = 0, slice(1, None)
 """The slots of a checkpoint: the last record, and a state as in `solver.state`."""
 
 _LAST_AXIS = {"u": "mode", "v": "mode", "diagnostic": "item"}
-_UNREADABLE = (ValueError, RuntimeError, IndexError)  # what the codecs raise
 
 
 def tile_metadata(e: Ensemble) -> dict[str, dict[str, Any]]:
@@ -61,92 +60,123 @@ class Tiles:
         return Tiles, (self.location, self.ensemble, self.complete)
 
     @cached_property
-    def _arrays(self) -> dict[str, Any]:
-        return {
-            name: array_at(self.location.zarr, f"{self.ensemble.name}/{name}", metadata)
-            for name, metadata in tile_metadata(self.ensemble).items()
-        }
+    def _metadata(self) -> dict[str, dict[str, Any]]:
+        return tile_metadata(self.ensemble)
+
+    def _chunk_shape(self, array: str) -> list[int]:
+        return list(self._metadata[array]["chunk_grid"]["configuration"]["chunk_shape"])
+
+    def _key(self, array: str, block: int, span: int) -> str:
+        e = self.ensemble
+        if array in e.widths:  # a span may be shorter than the time between snapshots
+            span = self._slices(array, block, span, 1, 1)[1].start // self._chunk_shape(array)[1]
+        return chunk_key(f"{e.name}/{array}", block, span, 0)
 
     def damage(self, array: str, block: int, span: int) -> DamagedStoreError:
-        e = self.ensemble
-        index = span if array not in e.widths else self._slices(array, block, span, 1, 1)[1].start
-        index //= self._arrays[array].chunks[1]
-        return DamagedStoreError(
-            f"chunk {e.name}/{array}/c.{block}.{index}.0 ({e.label}) is missing or damaged"
-        )
+        key = self._key(array, block, span)
+        return DamagedStoreError(f"chunk {key} ({self.ensemble.label}) is missing or damaged")
 
     def _slices(self, array: str, block: int, span: int, seeds: int, records: int) -> Any:
         e, first = self.ensemble, span * self.ensemble.span
         rows = slice(block * e.block, block * e.block + seeds)
         return rows, e.entries(array, first, first + records)
 
+    def _chunk(self, array: str, block: int, span: int) -> Any:
+        try:
+            return decode(self._metadata[array], self.location.get(self._key(array, block, span)))
+        except ValueError:
+            raise self.damage(array, block, span) from None
+
+    def _blank_receipts(self, *shape: int) -> Integers:
+        return np.zeros((*shape, self._chunk_shape("receipt")[-1]), dtype=np.int64)
+
     def receipt(self, block: int, span: int) -> Integers:
         """Zeros for a tile that has not been written."""
-        try:
-            return np.asarray(self._arrays["receipt"][block, span])
-        except _UNREADABLE:
-            raise self.damage("receipt", block, span) from None
+        e = self.ensemble
+
+        def read() -> Integers:
+            content = self.location.get(self._key("receipt", block, span))
+            found = self._blank_receipts()
+            if content is not None:
+                try:
+                    found = decode(self._metadata["receipt"], content).ravel()
+                except ValueError:
+                    raise self.damage("receipt", block, span) from None
+            is_short = found[SEEDS] < e.seeds_in(block) or found[RECORDS] < e.records_in(span)
+            if self.complete and is_short:
+                raise self.damage("receipt", block, span)
+            return found
+
+        return self.location.once_visible(read)
 
     def receipts(self) -> Integers:
-        """All of them, by block and span; -1 marks one that cannot be read."""
-        try:
-            return np.asarray(self._arrays["receipt"][...])
-        except _UNREADABLE:
-            table = np.full(self._arrays["receipt"].shape, -1)
-        for tile in np.ndindex(self.ensemble.grid):
+        """All of them, by block and span; -1 marks one that cannot be read.
+
+        Only listed ones are opened: a shared folder remembers that a file was not found.
+        """
+        table = self._blank_receipts(*self.ensemble.grid)
+        listed = self.location.children(f"{self.ensemble.name}/receipt")
+
+        def fetch(block: int, span: int) -> None:
             try:
-                table[tile] = self.receipt(*tile)
+                table[block, span] = self._chunk("receipt", block, span).ravel()
             except DamagedStoreError:
-                continue
+                table[block, span] = -1
+
+        places = [
+            place for place in np.ndindex(table.shape[:2]) if "c.{}.{}.0".format(*place) in listed
+        ]
+        if self.location.folder:
+            for place in places:
+                fetch(*place)
+        else:
+            together(partial(fetch, *place) for place in places)
         return table
 
     def read(self, array: str, block: int, span: int, receipt: Integers) -> Floats:
         """What the receipt vouches for."""
-        try:
-            values = self._arrays[array][self._slices(array, block, span, *receipt[:FAILED])]
-        except _UNREADABLE:
-            raise self.damage(array, block, span) from None
-        if digest(values) != receipt[DIGESTS + list(self.ensemble.widths).index(array)]:
-            raise self.damage(array, block, span)
-        return np.asarray(values)
+        entries = self._slices(array, block, span, *receipt[:FAILED])[1]
+        shape = receipt[SEEDS], entries.stop - entries.start, self.ensemble.widths[array]
 
-    def checkpoint(self, block: int, span: int, seeds: int) -> tuple[int, Floats]:
+        def checked() -> Floats:
+            values: Floats = self._chunk(array, block, span)[: shape[0], : shape[1]]
+            if digest(values) != receipt[DIGESTS + list(self.ensemble.widths).index(array)]:
+                raise self.damage(array, block, span)
+            return values
+
+        return self.location.once_visible(checked) if all(shape) else np.zeros(shape)
+
+    def checkpoint(
+        self, block: int, span: int, seeds: int, reached: int | None = None
+    ) -> tuple[int, Floats]:
         """The last record that the tile's first `seeds` reached, and their states there."""
-        first = block * self.ensemble.block
-        try:
-            rows = self._arrays["checkpoint"][first : first + seeds, span]
-        except _UNREADABLE:
-            raise self.damage("checkpoint", block, span) from None
-        if not (rows[:, _REACHED] == rows[0, _REACHED]).all():  # a missing chunk reads as NaN
-            raise self.damage("checkpoint", block, span)
-        return int(rows[0, _REACHED]), rows[:, _STATE]
+
+        def checked() -> tuple[int, Floats]:
+            rows = self._chunk("checkpoint", block, span)[:seeds, 0]
+            last = rows[0, _REACHED] if reached is None else reached
+            if not (rows[:, _REACHED] == last).all():
+                raise self.damage("checkpoint", block, span)
+            return int(last), rows[:, _STATE]
+
+        return self.location.once_visible(checked)
 
     def write(self, block: int, span: int, results: dict[str, Floats], states: Floats) -> None:
         seeds, records = results["value"].shape[:2]
-        parts = [
-            (array, self._slices(array, block, span, seeds, records), values)
-            for array, values in results.items()
-        ]
         reached = np.full((seeds, 1), span * self.ensemble.span + records - 1)
-        rows = self._slices("value", block, span, seeds, 0)[0]
-        checkpoint = np.hstack([reached, states])[:, None]
-        parts.append(("checkpoint", (rows, slice(span, span + 1)), checkpoint))
-        together(partial(self._overwrite, *part) for part in parts)
+        parts = results | {"checkpoint": np.hstack([reached, states])[:, None]}
+        together(partial(self._overwrite, name, block, span, parts[name]) for name in parts)
         digests = [digest(results[array]) for array in self.ensemble.widths]
         failed = np.count_nonzero(has_failed(states))
-        self._arrays["receipt"][block, span] = np.array([seeds, records, failed, *digests])
+        self._put("receipt", block, span, np.array([seeds, records, failed, *digests]))
 
-    def _overwrite(self, array: str, slices: tuple[slice, slice], values: Floats) -> None:
-        """Write a whole chunk, or Zarr would first read the old one, which may be damaged."""
+    def _overwrite(self, array: str, block: int, span: int, values: Floats) -> None:
         if values.size:
-            target = self._arrays[array]
-            whole = tuple(
-                slice(part.start, min(part.start + size, length))
-                for part, size, length in zip(slices, target.chunks, target.shape, strict=False)
-            )
-            chunk = np.full((*(part.stop - part.start for part in whole), values.shape[2]), np.nan)
+            chunk = np.full(self._chunk_shape(array), np.nan)
             chunk[: values.shape[0], : values.shape[1]] = values
-            target[whole] = chunk
+            self._put(array, block, span, chunk)
+
+    def _put(self, array: str, block: int, span: int, chunk: Any) -> None:
+        self.location.put(self._key(array, block, span), encode(self._metadata[array], chunk))
 
     def window(self, array: str, seeds: slice, entries: slice) -> Floats:
         """Any rectangle of an array, with NaN for what has not been computed."""
@@ -161,8 +191,6 @@ class Tiles:
                     held = self._slices(array, block, span, *receipt[:FAILED])
                     source, target = zip(*map(_overlap, held, (seeds, entries)), strict=True)
                     result[target] = self.read(array, block, span, receipt)[source]
-                elif self.complete:
-                    raise self.damage("receipt", block, span)
         return result
 
 

@@ -30,6 +30,7 @@ from ergowave.solver.times import DEFAULT_RECORD_EVERY, show, steps_in, time_ste
 from . import hints
 
 MAX_CELLS = 1000
+LARGEST_STORED_SEED = 10**18
 _FUNCTIONS = {
     "equation": ("damping", "reaction"),
     "noise": ("spectrum",),
@@ -58,7 +59,7 @@ def _list(key: str, reader: Callable[[Any], Any]) -> PlainValidator:
 
 
 def _seeds(value: Any) -> Sequence[int]:
-    found = values.seeds(value)
+    found = values.seeds(value, LARGEST_STORED_SEED)
     if isinstance(found, range) or max(found) == len(found) - 1:
         return range(len(found))
     return tuple(sorted(found))

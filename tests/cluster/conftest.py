@@ -3,6 +3,7 @@ import os
 import signal
 import socket
 import subprocess
+import threading
 
 import pytest
 from helpers import study_file
@@ -48,6 +49,62 @@ def daemon(tmp_path):
             with contextlib.suppress(ProcessLookupError, subprocess.TimeoutExpired):
                 os.killpg(process.pid, number)
                 process.wait(5)
+
+
+class Relay:
+    """Passes connections on to a port of the same host, except during an `outage`."""
+
+    def __init__(self, host, target):
+        self.host, self.target, self.port, self.sockets = host, target, 0, []
+        self.open()
+
+    def open(self):
+        door = socket.create_server((self.host, self.port))
+        self.port, self.sockets = door.getsockname()[1], [door]
+        threading.Thread(target=self.accept, args=(door,), daemon=True).start()
+
+    def close(self):
+        for each in self.sockets:
+            with contextlib.suppress(OSError):
+                each.shutdown(socket.SHUT_RDWR)
+            each.close()
+
+    def accept(self, door):
+        with contextlib.suppress(OSError):
+            while True:
+                ends = door.accept()[0], socket.create_connection((self.host, self.target))
+                self.sockets += ends
+                for pair in (ends, ends[::-1]):
+                    threading.Thread(target=self.copy, args=pair, daemon=True).start()
+
+    @staticmethod
+    def copy(source, sink):
+        with contextlib.suppress(OSError):
+            sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while content := source.recv(1 << 16):
+                sink.sendall(content)
+            sink.shutdown(socket.SHUT_WR)
+
+    @contextlib.contextmanager
+    def outage(self):
+        self.close()
+        yield
+        self.open()
+
+
+@pytest.fixture
+def relay():
+    with contextlib.ExitStack() as stack:
+        yield lambda host, port: stack.enter_context(contextlib.closing(Relay(host, port)))
+
+
+@pytest.fixture
+def lagging(tmp_path):
+    """The prefix of a command that sees `tmp_path / "shared"` as NFS would show it."""
+    (shared := tmp_path / "shared").mkdir()
+    options = "negative_timeout=30,attr_timeout=30,entry_timeout=30"
+    script = f'bindfs -o {options} "$0" "$0" || exit; "$@"; status=$?; umount -l "$0"; exit $status'
+    return ["unshare", "--mount", "sh", "-c", script, shared]
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 #!/bin/sh
-# The system packages that the cluster tests start, on Debian or Ubuntu. Needs root.
+# The system packages that the cluster tests start, or those named. For Debian or Ubuntu, as root.
 set -eu
-packages="chromium iproute2 munge openssl postgresql slurm-client slurmctld slurmd"
+packages="${*:-bindfs chromium fuse3 iproute2 munge openssl postgresql slurm-client slurmctld slurmd}"
 for package in $packages; do
     if ! dpkg-query --show --showformat '${Status}' "$package" 2>/dev/null | grep -q "ok installed"; then
         apt-get update -qq

@@ -68,7 +68,7 @@ def api(folder, daemon, free_port, monkeypatch, tmp_path):
 
 
 def test_deployments_run_and_can_be_cancelled_and_resumed(
-    api, daemon, long_study, tmp_path, monkeypatch
+    api, daemon, relay, long_study, tmp_path, monkeypatch
 ):
     (path, local), store = long_study, tmp_path / "night.zarr"
     monkeypatch.setenv("ERGOWAVE_FOLDER", str(tmp_path))
@@ -146,8 +146,16 @@ def test_deployments_run_and_can_be_cancelled_and_resumed(
     assert (status, "refused the credentials" in err) == (1, True)
     assert finish(start(*command))[0] == 0
     endless = study_file(tmp_path, "endless.toml", **ENDLESS)
-    driver = start("run", endless, "--store", tmp_path / "stopped.zarr", "--workers", 1)
+    way = relay("127.0.0.1", api.base_url.port)
+    relayed = os.environ | {"PREFECT_API_URL": f"http://127.0.0.1:{way.port}/api"}
+    driver = start(
+        "run", endless, "--store", tmp_path / "stopped.zarr", "--workers", 2, env=relayed
+    )
     wait_for(lambda: receipts(tmp_path / "stopped.zarr"))
+    with way.outage():
+        assert any("goes on without it" in line for line in driver.stderr)
+    assert any("answers again" in line for line in driver.stderr)
+    wait_for(lambda: "ergowave-interim" in api.post("/artifacts/filter").text, 200)
     call(*PREFECT, "flow-run", "cancel", stopped := latest())
     assert "cancelled in Prefect" in finish(driver)[2]
     assert final(stopped) == ("endless", "Cancelled")

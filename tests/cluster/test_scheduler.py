@@ -3,13 +3,20 @@
 They write to an S3 server, and have no route to the driver's Prefect server on loopback.
 """
 
+import contextlib
 import os
 import secrets
 import sys
+import time
 from pathlib import Path
 
 import pytest
 from helpers import assert_same_bits, call, finish, listens, start, study_file, wait_for
+
+from ergowave.pipeline.listener import Listener
+from ergowave.pipeline.store import claim
+from ergowave.pipeline.store.arrays import group_metadata
+from ergowave.pipeline.store.location import Location
 
 pytestmark = pytest.mark.cluster
 
@@ -36,21 +43,26 @@ def namespace():
 
 
 @pytest.fixture
-def bucket(namespace, daemon, free_port, monkeypatch):
+def s3(namespace, daemon, free_port, relay):
+    daemon(sys.executable, "-m", "moto.server", "--host", HOST, "--port", port := free_port())
+    wait_for(lambda: listens(port, HOST))
+    return relay(HOST, port)
+
+
+@pytest.fixture
+def bucket(s3, monkeypatch):
     import s3fs
 
-    port = free_port()
     settings = {
         "AWS_ACCESS_KEY_ID": "dummy",
         "AWS_SECRET_ACCESS_KEY": f"dummy-{secrets.token_hex(8)}",
         "AWS_DEFAULT_REGION": "us-east-1",
-        "AWS_ENDPOINT_URL": f"http://{HOST}:{port}",
+        "AWS_ENDPOINT_URL": f"http://{HOST}:{s3.port}",
+        "AWS_MAX_ATTEMPTS": "1",  # so that a short outage is too long for the libraries
         "AWS_EC2_METADATA_DISABLED": "true",
     }
     for name, value in settings.items():
         monkeypatch.setenv(name, value)
-    daemon(sys.executable, "-m", "moto.server", "--host", HOST, "--port", port)
-    wait_for(lambda: listens(port, HOST))
     s3fs.S3FileSystem.clear_instance_cache()
     (files := s3fs.S3FileSystem(use_listings_cache=False)).mkdir("results")
     return files
@@ -97,7 +109,7 @@ def scheduler(namespace, daemon, free_port, tmp_path, monkeypatch):
 def worker(namespace, scheduler, daemon, tmp_path):
     """Starts one, and waits until it has joined."""
 
-    def join(*prefix, **environment):
+    def join(*prefix, options=(), **environment):
         log = tmp_path / f"worker-{secrets.token_hex(4)}.log"
         command = [
             *namespace,
@@ -109,6 +121,7 @@ def worker(namespace, scheduler, daemon, tmp_path):
             1,
             "--host",
             GUEST,
+            *options,
         ]
         with log.open("w") as output:
             daemon(*command, env=os.environ | environment, stderr=output)
@@ -125,7 +138,7 @@ def other_version(folder):
 
 
 def test_a_run_on_s3_with_workers_that_cannot_reach_prefect(
-    bucket, scheduler, worker, long_study, tmp_path
+    s3, bucket, scheduler, worker, long_study, tmp_path
 ):
     (path, local), store = long_study, "s3://results/night.zarr"
     worker()
@@ -133,8 +146,12 @@ def test_a_run_on_s3_with_workers_that_cannot_reach_prefect(
     wait_for(lambda: bucket.glob("results/*/*/receipt/c.*") or driver.poll() is not None)
     second = finish(start("run", path, "--store", store, "--scheduler", scheduler, "--no-prefect"))
     worker(PYTHONPATH=other_version(tmp_path))
-    worker()
+    with s3.outage():
+        worker()
+        time.sleep(30)
     status, out, err = finish(driver, 600)
+    assert all(text in err for text in ("S3 does not answer", "S3 answers again")), err
+    assert "folder" not in err
     assert (status, "Wasserstein" in out) == (0, True), err
     assert "has Ergowave 0.0.1" in err
     assert (second[0], "in use by process" in second[2]) == (2, True)
@@ -148,6 +165,46 @@ def test_a_run_on_s3_with_workers_that_cannot_reach_prefect(
         file.read_bytes() for file in Path(os.environ["PREFECT_HOME"]).glob("ergowave/prefect.db*")
     ]
     assert not any(os.environ["AWS_SECRET_ACCESS_KEY"].encode() in content for content in written)
+
+
+def test_of_two_drivers_on_s3_the_one_that_looked_first_may_not_overwrite(bucket, monkeypatch):
+    location, take = Location.of("s3://results/race"), claim._take
+
+    def late(*arguments):
+        """The other driver comes between this one's look and its write."""
+        monkeypatch.setattr(claim, "_take", take)
+        tokens.append(other.enter_context(claim.claim(location, Listener())))
+        take(*arguments)
+
+    for left_behind in (None, claim.this_process() | {"started": 0}):
+        if left_behind:
+            location.put("claim/zarr.json", group_metadata(left_behind))
+        tokens = []
+        monkeypatch.setattr(claim, "_take", late)
+        with contextlib.ExitStack() as other:
+            with pytest.raises(claim.StoreInUseError), claim.claim(location, Listener()):
+                pass
+            assert [claim.holder(location)["token"]] == tokens
+
+
+def test_a_worker_that_lacked_s3_is_taken_back(s3, bucket, relay, scheduler, worker, tmp_path):
+    own_way = relay(HOST, s3.target)
+    flags = "--store", "s3://results/s", "--scheduler", scheduler, "--no-prefect", "--no-analysis"
+    with own_way.outage():
+        worker(AWS_ENDPOINT_URL=f"http://{HOST}:{own_way.port}")
+        driver = start("run", study_file(tmp_path), *flags)
+        assert any("S3 does not answer" in line for line in driver.stderr)
+    status, _, err = finish(driver)
+    assert (status, "see the store again" in err) == (0, True), err
+
+
+def test_workers_that_keep_dying_are_reported(scheduler, worker, tmp_path):
+    worker(options=["--memory-limit", "130MB"])
+    flags = "--scheduler", scheduler, "--no-prefect", "--worker-timeout", 30
+    status, _, err = finish(start("run", study_file(tmp_path), "--store", tmp_path / "s", *flags))
+    assert status == 1
+    assert "memory limit" in err.splitlines()[-1]
+    assert "memory limit is 130 MB" in err
 
 
 def test_unfit_clusters_are_refused_before_any_work(scheduler, worker, tmp_path):

@@ -1,5 +1,6 @@
 """A real SLURM on this machine, driven by the cluster file that ships."""
 
+import json
 import os
 import shutil
 import signal
@@ -20,6 +21,7 @@ from helpers import (
     study_file,
     wait_for,
 )
+from reference_values import STANDARD_ENERGY
 
 pytestmark = pytest.mark.cluster
 
@@ -57,6 +59,7 @@ def slurm(daemon, free_port, monkeypatch):
         "".join(f"{key}={value}\n" for key, value in settings.items())
     )
     monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
+    monkeypatch.setenv("DASK_JOBQUEUE__SLURM__INTERFACE", "lo")
     wait_for((folder / "munge").exists)
     daemon("slurmctld", "-D")
     daemon("slurmd", "-D")
@@ -73,33 +76,71 @@ def jobs(*options):
 
 def cluster_file(folder, **replacements):
     text = (ROOT / "deploy/slurm.toml").read_text()
-    sized = {
-        "cores = 4": "cores = 1",
-        "processes = 4": "processes = 1",
-        "maximum = 32": "maximum = 2",
-    }
-    for old, new in (
-        sized | {"{ dashboard": '{ host = "127.0.0.1", dashboard'} | replacements
-    ).items():
-        assert old in text
+    sized = {"cores = 4": "cores = 2", "processes = 4": "processes = 2", "= 32\n\n": "= 2\n\n"}
+    for old, new in (sized | replacements).items():
+        assert text.count(old) == 1
         text = text.replace(old, new)
     (folder / "slurm.toml").write_text(text)
     return folder / "slurm.toml"
 
 
-def test_a_study_survives_the_cancelling_of_its_jobs(slurm, long_study, tmp_path):
-    (path, local), store = long_study, tmp_path / "s.zarr"
-    driver = start("run", path, "--store", store, "--cluster", cluster_file(tmp_path), cwd=tmp_path)
-    wait_for(lambda: receipts(store) or driver.poll() is not None)
-    cancelled = jobs("--states=RUNNING")
-    assert cancelled, finish(driver)
-    call("scancel", *cancelled)
-    status, out, err = finish(driver, 600)
-    assert (status, "Wasserstein" in out) == (0, True), err
-    assert "Traceback" not in err
+@pytest.fixture
+def submissions(tmp_path, monkeypatch):
+    """Makes the queue hold each job for 20 s. Gives a function that counts those submitted."""
+    (folder := tmp_path / "bin").mkdir()
+    (count := folder / "count").touch()
+    script = f'#!/bin/sh\necho >> {count}\nexec {shutil.which("sbatch")} --begin=now+20 "$@"\n'
+    (folder / "sbatch").write_text(script)
+    (folder / "sbatch").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+    return lambda: len(count.read_text())
+
+
+def test_the_shipped_file_on_a_slow_queue_whose_jobs_expire(
+    slurm, submissions, lagging, long_study, tmp_path
+):
+    (path, local), store = long_study, tmp_path / "shared/s.zarr"
+    brief = cluster_file(tmp_path, **{'"55m"': '"25s"', '"2m"': '"2s"'})
+    # The home folder is shared too.
+    places = {"PREFECT_HOME": str(tmp_path / "shared/home"), "TMPDIR": str(tmp_path)}
+    options = {"prefix": lagging, "cwd": tmp_path, "env": os.environ | places}
+    driver = start("run", path, "--store", store, "--cluster", brief, **options)
+    wait_for(lambda: receipts(store) or driver.poll() is not None, 300)
+    assert submissions() == 1
+    status, out, err = finish(driver, 900)
+    assert (status, "Wasserstein" in out, "Traceback" in err) == (0, True, False), err
+    assert (tmp_path / "shared/s-report.html").exists()
     assert_same_bits(store, local)
-    assert len(list(tmp_path.glob("slurm-logs/*.err"))) > len(cancelled)
+    logs = [log.read_text() for log in sorted(tmp_path.glob("slurm-logs/*.err"))]
+    assert "lifetime" in logs[0]
+    assert "Registered to" in logs[1]
+    assert [db.parts[-3] for db in tmp_path.rglob("prefect.db")] == [f"ergowave-{os.getuid()}"]
     wait_for(lambda: not jobs())
+
+
+def test_jobs_that_are_cancelled_are_replaced(slurm, submissions, lagging, tmp_path):
+    """One while it waits, and one while it runs; for `estimate`, on a fixed size."""
+    fixed = cluster_file(tmp_path, **{"[adapt] ": "workers = 2 ", "minimum = 1\nmaximum = 2": ""})
+    flags = "--cluster", fixed, "--no-prefect", "--json", "--rtol", 0.002
+    store = tmp_path / "shared/s"
+    driver = start(
+        "estimate", study_file(tmp_path), "--store", store, *flags, prefix=lagging, cwd=tmp_path
+    )
+    call("scancel", *wait_for(jobs))
+    wait_for(lambda: receipts(store / "estimate"), 300)
+    call("scancel", *jobs())
+    status, out, err = finish(driver, 600)
+    assert (status, submissions()) == (0, 3), err
+    assert abs(json.loads(out)["value"] - STANDARD_ENERGY) <= json.loads(out)["error"] < 0.04
+
+
+def test_jobs_that_end_at_once_are_reported(slurm, tmp_path):
+    broken = cluster_file(tmp_path, **{'# queue = "compute"': 'python = "/no/python"'})
+    flags = "--cluster", broken, "--no-prefect"
+    status, _, err = finish(
+        start("run", study_file(tmp_path), "--store", "s", *flags, cwd=tmp_path)
+    )
+    assert (status, "ended before a worker had joined; see slurm-logs" in err) == (1, True)
 
 
 def test_ctrl_c_cancels_the_jobs(slurm, tmp_path):
@@ -112,11 +153,7 @@ def test_ctrl_c_cancels_the_jobs(slurm, tmp_path):
 
 
 def test_a_job_that_slurm_refuses_is_reported(slurm, tmp_path):
-    fixed = {
-        "[adapt]": "workers = 1",
-        "minimum = 1\nmaximum = 2": "",
-        '# queue = "compute"': 'queue = "none"',
-    }
+    fixed = {'# queue = "compute"': 'queue = "none"'}
     flags = "--cluster", cluster_file(tmp_path, **fixed), "--no-prefect"
     status, _, err = finish(
         start("run", study_file(tmp_path), "--store", "s", *flags, cwd=tmp_path)

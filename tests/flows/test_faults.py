@@ -1,12 +1,14 @@
 """Real processes and real signals."""
 
 import os
+import pty
 import signal
+import subprocess
 
 import faults
 import psutil
 import pytest
-from helpers import ENDLESS, HERE, finish, receipts, start, study_file, wait_for
+from helpers import COMMAND, ENDLESS, HERE, finish, receipts, start, study_file, wait_for
 
 FLAGS = ["--workers", "2", "--no-prefect"]
 
@@ -46,3 +48,26 @@ def test_a_signal_stops_the_run_and_says_how_to_go_on(tmp_path, flags, number):
     assert "Traceback" not in err
     assert not (store / "claim").exists()
     wait_for(lambda: faults.all_gone(family))
+
+
+def test_a_run_outlasts_its_terminal(tmp_path):
+    store, (screen, terminal) = tmp_path / "s", pty.openpty()
+    command = ["setsid", "--ctty", *COMMAND, "run", study_file(tmp_path), "--store", store, *FLAGS]
+    with faults.held_open(store):
+        driver = subprocess.Popen(command, stdin=terminal, stdout=terminal, stderr=terminal)
+        os.close(terminal)
+        assert os.read(screen, 1000)
+        wait_for(lambda: faults.workers(driver))
+        os.close(screen)
+        os.killpg(driver.pid, signal.SIGHUP)  # as its shell then does
+    assert driver.wait(240) == 0
+    assert (tmp_path / "s-report/summary.csv").exists()
+
+
+@pytest.mark.parametrize("redirection", ["2>&1 | true", "<&- >&- 2>&-"])
+def test_a_run_outlasts_its_reader(tmp_path, redirection):
+    command = [*COMMAND, "run", study_file(tmp_path), "--store", tmp_path / "s", *HERE]
+    subprocess.run(
+        ["bash", "-o", "pipefail", "-c", f'"$@" {redirection}', "-", *command], check=True
+    )
+    assert (tmp_path / "s-report.html").exists()

@@ -1,6 +1,8 @@
 """With a real Prefect server, which each run starts for itself."""
 
 import os
+import select
+import socket
 import sqlite3
 import subprocess
 import sys
@@ -16,7 +18,17 @@ LONG = {
     "sweep": {"modes": [16, 32], "tau": ["2^-7", "2^-8"], "seeds": 64},
     "time": {"end": 120, "snapshot_every": 20},
 }
-OWN_LINES = ("Domain", "Equation", "Noise", "Start", "Records", "warning", "To compute", "Simul")
+OWN_LINES = (
+    "Domain",
+    "Equation",
+    "Noise",
+    "Start",
+    "Records",
+    "So far",
+    "warning",
+    "To compute",
+    "Simul",
+)
 
 
 def ask(query):
@@ -47,13 +59,18 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
 
     # With one more N, so that there is work for it however late the kill came.
     study_file(tmp_path, path.name, **LONG | {"sweep": LONG["sweep"] | {"modes": [8, 16, 32]}})
-    status, out, err = finish(start("run", path, "--store", store, "--workers", 2))
+    with socket.create_server(("127.0.0.1", 0)) as proxy:
+        address = f"http://127.0.0.1:{proxy.getsockname()[1]}"
+        proxied = os.environ | {"http_proxy": address, "HTTPS_PROXY": address, "NO_PROXY": "a.test"}
+        status, out, err = finish(start("run", path, "--store", store, "--workers", 2, env=proxied))
+        assert select.select([proxy], [], [], 0)[0] == []  # nobody has called
     assert (status, "Wasserstein" in out) == (0, True)
     assert all(line.startswith(OWN_LINES) for line in err.splitlines())
     states = ask("SELECT state_name FROM flow_run WHERE name = 'night {1}' ORDER BY created")
     assert states == [("Crashed",), ("Completed",)]
     assert "Running" not in tasks_of("night {1}").values()
-    assert tasks_of("night {1}")["N=8 tau=1/128 seeds 0-63"] == "Completed"
+    for name in ("N=8 tau=1/128 seeds 0-63", "analysis", "report"):
+        assert tasks_of("night {1}")[name] == "Completed"
     keys = {key for (key,) in ask("SELECT key FROM artifact")}
     assert {
         f"ergowave-{key}"

@@ -4,12 +4,17 @@ import errno
 import json
 import os
 import shutil
+import time
+from collections import Counter
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import HERE, assert_same_bits, files, study, study_file
 
 from ergowave.pipeline import DamagedStoreError, RunError, open_estimates, open_paths, run
+from ergowave.pipeline.execution.executor import Executor
+from ergowave.pipeline.listener import Listener
 from ergowave.pipeline.store import claim
 from ergowave.pipeline.store.arrays import group_metadata
 from ergowave.pipeline.store.location import Location
@@ -87,12 +92,71 @@ def test_damage_beside_the_paths_is_found_and_repaired(store, finished, cli, key
     assert files(store) == files(finished)
 
 
-def test_an_edited_manifest_is_not_believed(store, cli):
-    path = store / "zarr.json"
-    path.write_text(path.read_text().replace('"eta": 1.0', '"eta": 3.0'))
-    status, _, err = cli("status", store)
-    assert status == 1
-    assert "was edited or is damaged" in err
+ROOT_HARMS = {name: harm for name, harm in HARMS.items() if name != "misplaced"} | {
+    "edited": lambda path: path.write_text(path.read_text().replace('"eta": 1.0', '"eta": 3.0')),
+    "replaced": lambda path: path.write_text('{"zarr_format": 3, "node_type": "group"}'),
+}
+
+
+@pytest.mark.parametrize("harm", ROOT_HARMS)
+@pytest.mark.parametrize("key", ["zarr.json", "root-copy/zarr.json"])
+def test_the_root_is_recovered_from_its_copy(store, finished, cli, key, harm):
+    ROOT_HARMS[harm](store / key)
+    assert_same_bits(store, finished)
+    status, out, _ = cli("status", store)
+    assert (status, f"damaged: {key}" in out) == (1, True)
+    run(study(**TWO_CELLS), store)
+    assert files(store) == files(finished)
+
+
+def test_without_a_whole_root_nothing_is_believed_or_written(store, cli, tmp_path):
+    for key in ("zarr.json", "root-copy/zarr.json"):
+        ROOT_HARMS["edited"](store / key)
+    before = files(store)
+    status, _, err = cli("run", study_file(tmp_path, **TWO_CELLS), "--store", store, *HERE)
+    assert (status, "was edited or is damaged" in err, files(store)) == (1, True, before)
+
+
+def test_every_file_is_flushed_before_it_gets_its_name(tmp_path, monkeypatch):
+    flushed = set()
+    monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.add(os.fstat(descriptor).st_ino))
+    run(study(**TWO_CELLS), tmp_path)
+    written = {path.stat().st_ino for path in tmp_path.rglob("*") if path.is_file()}
+    assert len(written) > 100
+    assert written <= flushed
+
+
+@pytest.mark.parametrize("command", ["run", "estimate"])
+def test_work_that_the_store_never_shows_is_a_failure(tmp_path, cli, monkeypatch, command):
+    children = Location.children
+    monkeypatch.setattr(
+        Location, "children", lambda self, group="": set() if group else children(self)
+    )
+    status, _, err = cli(command, study_file(tmp_path), "--store", tmp_path / "s", *HERE)
+    assert (status, "the store does not show it" in err) == (1, True)
+
+
+def test_a_shared_folder_that_lags_is_waited_for(tmp_path, finished, cli, monkeypatch):
+    """Each listing and each chunk of u is out of date the first two times that it is asked for."""
+    asked, children, get = Counter(), Location.children, Location.get
+
+    def is_stale(location, key):
+        asked[key] += bool(location.lag)
+        return 0 < asked[key] <= 2
+
+    monkeypatch.setattr(Executor, "shares_memory", False)
+    monkeypatch.setattr(time, "sleep", lambda seconds: None)
+    monkeypatch.setattr(
+        Location, "children", lambda it, key="": set() if is_stale(it, key) else children(it, key)
+    )
+    monkeypatch.setattr(
+        Location,
+        "get",
+        lambda it, key: None if "/u/c" in key and is_stale(it, key) else get(it, key),
+    )
+    status, _, err = cli("run", study_file(tmp_path, **TWO_CELLS), "--store", tmp_path / "s", *HERE)
+    assert (status, "Waiting for the shared folder" in err) == (0, True)
+    xr.testing.assert_allclose(open_estimates(tmp_path / "s"), open_estimates(finished))
 
 
 def test_stale_estimates_are_not_served(store):
@@ -179,10 +243,18 @@ def test_a_run_that_cannot_fit_the_disk_is_refused(tmp_path, cli, monkeypatch):
 
 
 def test_a_second_driver_is_refused(store, cli, tmp_path):
-    with claim.claim(Location.of(store)):
+    with claim.claim(Location.of(store), Listener()):
         status, _, err = cli("run", study_file(tmp_path, **TWO_CELLS), "--store", store, *HERE)
     assert status == 2
     assert f"in use by process {os.getpid()}" in err
+
+
+def test_a_copy_of_a_running_store_is_free(store, finished, cli, tmp_path):
+    with claim.claim(Location.of(store), Listener()):
+        copy = shutil.copytree(store, tmp_path / "copy")
+        running = [json.loads(cli("status", s, "--json")[1])["running"] for s in (store, copy)]
+        run(study(**TWO_CELLS), copy)
+    assert (running, files(copy)) == ([True, False], files(finished))
 
 
 def test_a_claim_from_another_host_counts_while_it_beats(store, monkeypatch):

@@ -12,10 +12,10 @@ from scipy import stats
 from ergowave.pipeline import Study, figures, run
 from ergowave.pipeline.analysis.results import cause, student_factor
 from ergowave.pipeline.check import check
-from ergowave.pipeline.report.table import Measured
 from ergowave.pipeline.report.verdicts import Claim, Verdict, judge, verdicts
 from ergowave.pipeline.store.formats import read_manifest
 from ergowave.pipeline.store.location import Location
+from ergowave.pipeline.table import Measured
 from ergowave.solver import InputError
 
 MIDPOINT = {"scheme": "midpoint"}

@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 
 from ergowave.pipeline import figures, open_estimates, open_paths, run, write_report
-from ergowave.pipeline.report.table import Measured
+from ergowave.pipeline.table import Measured
 
 HOSTILE = "=<script>$\\x{$&_"
 

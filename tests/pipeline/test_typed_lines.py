@@ -6,9 +6,10 @@ import re
 import pytest
 import skfem
 from helpers import HERE, write_mesh
+from matplotlib.figure import Figure
 
 from ergowave.flows.cli import parser
-from ergowave.pipeline import open_estimates
+from ergowave.pipeline import figures, open_estimates, run, write_report
 from ergowave.pipeline.study.file import study_from_text
 from ergowave.solver import InputError
 
@@ -119,6 +120,17 @@ def test_records_are_judged_by_the_slowest_wave(check):
     assert not is_too_sparse("time", "record_every = 0.25")
     assert not is_too_sparse("equation", "domain = [4]")
     assert not is_too_sparse("equation", "eta = 7")  # overdamped
+
+
+def test_a_curve_against_time_warns_of_sparse_records(tmp_path, caplog):
+    estimates = run(study_from_text(text("initial", "u = sin(pi x)")), tmp_path / "s")
+    write_report(tmp_path / "s", tmp_path / "page.html")
+    assert (tmp_path / "page.html").read_text().count("too sparse") == 1
+    caplog.clear()
+    figures.lln_error(estimates, ax=Figure().add_subplot())
+    assert not caplog.text
+    figures.moments(estimates, ax=Figure().add_subplot())
+    assert "too sparse" in caplog.text
 
 
 def test_check_run_and_the_report_begin_with_what_was_understood(tmp_path, cli):

@@ -1,40 +1,71 @@
-"""Where compiled code is kept.
+"""Where compiled code is kept. Whatever is wrong with it, the code is simply compiled again.
 
-Numba goes by the path and date of a function's own file. It would miss an edit to a callee in
-another file, and compile again for every copy of the package. Here the key is all of the source.
+Numba's own cache goes by the date of a function's file, so it would miss an edit to a callee. It
+also has no checksum, and one index that nodes with different CPUs would write at once. Here an
+entry is one checked file, named by all the source, the compiler and the CPU.
 """
 
+import contextlib
 import hashlib
 import os
+import pickle
+import sys
+import uuid
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from numba import config
-from numba.core.caching import UserProvidedCacheLocator
+import llvmlite
+import numba
+from numba.core import compiler, serialize
+from numba.core.caching import NullCache
+
+_SUM_BYTES = hashlib.sha256().digest_size
 
 
 @cache
-def _digest() -> str:
+def _source_digest() -> str:
     solver = Path(__file__).parents[2]
     patterns = ("kernel/**/*.py", "schemes/*.py", "observables.py", "state.py", "domains/box.py")
     sources = sorted(path for pattern in patterns for path in solver.glob(pattern))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 
-class Locator(UserProvidedCacheLocator):  # type: ignore[misc]
-    def get_cache_path(self) -> str:
-        home = config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        return str(Path(home) / "ergowave" / _digest())
+class Cache(NullCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.name = f"{function.__module__}.{function.__qualname__}"
 
-    def get_source_stamp(self) -> str:
-        return _digest()
+    def _file(self, signature: Any, codegen: Any) -> Path:
+        home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+        tools = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__
+        key = hashlib.sha256(repr((str(signature), codegen.magic_tuple(), tools)).encode())
+        folder = Path(home).expanduser() / "ergowave" / _source_digest()
+        return folder / f"{self.name}-{key.hexdigest()[:16]}"
 
-    @classmethod
-    def from_function(cls, function: Any, file: str) -> "Locator | None":
-        locator = cls(function, file)
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
         try:
-            locator.ensure_cache_path()
-        except OSError:
+            file = self._file(signature, context.codegen())
+            content = file.read_bytes()
+        except (OSError, RuntimeError):  # the latter if there is no home folder
             return None
-        return locator
+        if content[:_SUM_BYTES] != _checksum(file, content[_SUM_BYTES:]):
+            return None
+        return compiler.CompileResult._rebuild(context, *pickle.loads(content[_SUM_BYTES:]))
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with contextlib.suppress(OSError, RuntimeError):
+            file, payload = self._file(signature, result.codegen), serialize.dumps(result._reduce())
+            file.parent.mkdir(parents=True, exist_ok=True)
+            scratch = file.with_name(f"{uuid.uuid4().hex}.partial")
+            try:
+                scratch.write_bytes(_checksum(file, payload) + payload)
+                scratch.replace(file)
+            finally:
+                scratch.unlink(missing_ok=True)
+
+
+def _checksum(file: Path, payload: bytes) -> bytes:
+    """With the name, so that one entry cannot pass for another."""
+    return hashlib.sha256(file.name.encode() + payload).digest()

@@ -2,17 +2,18 @@
 
 import operator
 from collections.abc import Callable
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 import numba
 from llvmlite import ir
 from numba import extending, types
 from numba.core import imputils
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core.ccallback import CFunc
 from numba.core.typing import templates
 
 from . import vector
+from .cache import Cache
 from .memory import Buffer, Indices, Native, Pointer, Rows, Struct, Table
 from .vector import DOUBLE, MASK, REAL, WORD, Vector
 
@@ -35,20 +36,11 @@ def inlined(function: F) -> F:
     return result
 
 
-def _cached(decorator: Callable[..., Any], function: Any) -> Any:
-    usual = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{__package__}.cache.Locator"
-    try:
-        return decorator(cache=True)(function)
-    except RuntimeError:  # nowhere to write
-        return decorator(cache=False)(function)
-    finally:
-        numba.config.CACHE_LOCATOR_CLASSES = usual
-
-
 def entry(function: F) -> F:
     """Compile a function that Python calls, once per machine."""
-    result: F = _cached(partial(numba.njit, **_OPTIONS), function)
+    dispatcher: Any = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = Cache(function)
+    result: F = dispatcher
     return result
 
 
@@ -56,10 +48,9 @@ def entry(function: F) -> F:
 def pointer_to(function: Callable[..., None]) -> Native:
     """Compile a function of buffers, once per machine, for `call`."""
     kinds = [_KINDS[kind] for name, kind in function.__annotations__.items() if name != "return"]
-    with global_compiler_lock:
-        code = _cached(
-            partial(numba.cfunc, types.void(*kinds), error_model="numpy", _nrt=False), function
-        )
+    code = CFunc(function, (kinds, types.void), {}, {"error_model": "numpy", "_nrt": False})
+    code._cache = Cache(function)
+    code.compile()
     return Native(code.address, code)
 
 

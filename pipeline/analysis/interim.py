@@ -1,0 +1,78 @@
+"""A glance at a run that is under way, cheap enough to take beside its batches."""
+
+import math
+import time
+from concurrent.futures import Future
+from functools import partial
+
+import numpy as np
+
+from ergowave.solver.arrays import Integers
+from ergowave.solver.observables import BUILT_IN
+from ergowave.solver.times import show
+
+from ..execution.executor import Executor
+from ..listener import Listener
+from ..planning.ensemble import Ensemble
+from ..store.location import Location
+from ..store.manifest import Manifest
+from ..store.progress import Progress
+from ..table import Entry, Measured, Table
+
+FIRST_SECONDS = 60.0
+_LONGEST_PAUSE = 1800.0
+_MOST_SEEDS, _OWN_OBSERVABLES = 256, 3
+
+
+class Interim:
+    """Call it often. It asks a worker for a table at growing intervals, and never waits."""
+
+    def __init__(
+        self, location: Location, manifest: Manifest, executor: Executor, listener: Listener
+    ) -> None:
+        self.task, self.executor = partial(so_far, location, manifest), executor
+        self.listener, self._pause = listener, FIRST_SECONDS
+        self._due = time.monotonic() + self._pause
+        self._asked: Future[Table | None] | None = None
+
+    def __call__(self) -> None:
+        if self._asked is None and time.monotonic() >= self._due:
+            self._asked = self.executor.submit(self.task)
+        elif self._asked and self._asked.done():
+            if self._asked.exception() is None and (table := self._asked.result()):
+                self.listener.interim(table)
+                self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+            self._asked, self._due = None, time.monotonic() + self._pause
+
+
+def so_far(location: Location, manifest: Manifest) -> Table | None:
+    """A row for each cell that has begun, if any has."""
+    progress, names = Progress.read(location, manifest), manifest.study.observable_names
+    shown = [0, *range(len(BUILT_IN), len(names))[:_OWN_OBSERVABLES]]
+    rows: list[list[Entry]] = []
+    for e in manifest.ensembles.values():
+        if e.role == "main" and (reached := progress.reached(e)).max() > 0:
+            last = int(reached.max())
+            seeds = np.flatnonzero(reached == last)
+            seeds = seeds[seeds < seeds[0] + _MOST_SEEDS]
+            means = _late_means(progress, e, seeds, last)
+            done, end = f"{reached.clip(0).mean() / e.records:.0%}", show(last * e.steps * e.tau)
+            about = [str(e.modes), show(e.tau), done, str(len(progress.failures(e))), end]
+            rows.append([*about, str(len(seeds)), *(means[i] for i in shown)])
+    columns = ["N", "τ", "done", "failed", "t", "seeds", *(f"mean {names[i]}" for i in shown)]
+    title = "So far: means from t/2 to t, ± one standard error, with no check of the burn-in"
+    return Table("interim", title, columns, rows) if rows else None
+
+
+@np.errstate(all="ignore")
+def _late_means(progress: Progress, e: Ensemble, seeds: Integers, last: int) -> list[Measured]:
+    rows, half = slice(int(seeds[0]), int(seeds[-1]) + 1), last // 2
+    early, late = (
+        record * progress.tiles(e).window("average", rows, slice(record, record + 1))[:, 0]
+        for record in (half, last)
+    )
+    means = ((late - (early if half else 0)) / (last - half))[seeds - seeds[0]]
+    errors = np.full(means.shape[1], math.nan)
+    if len(seeds) > 1:
+        errors = means.std(axis=0, ddof=1) / math.sqrt(len(seeds))
+    return [Measured(float(a), float(b)) for a, b in zip(means.mean(axis=0), errors, strict=True)]

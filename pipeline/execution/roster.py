@@ -1,0 +1,51 @@
+"""Whether a cluster gets anywhere: who has joined, who has died, and since when."""
+
+from collections.abc import Collection
+
+_DEATHS = 3
+_ESTABLISHED_SECONDS = 120.0
+
+
+class Roster:
+    """Only work that gets done, or a worker that lasts, restarts the wait. Times are in seconds."""
+
+    def __init__(self, timeout: float) -> None:
+        self.timeout = timeout
+        self.has_worked = False
+        self._joined: dict[str, float] = {}
+        self._deaths = 0  # of workers during whose lives nothing was done
+        self._last_done = -float("inf")
+        self._stalled_since: float | None = None
+
+    @property
+    def keep_dying(self) -> bool:
+        return self._deaths >= _DEATHS
+
+    def task_done(self, now: float) -> None:
+        self.has_worked, self._last_done = True, now
+        self._deaths, self._stalled_since = 0, None
+
+    def update(self, workers: Collection[str], now: float) -> None:
+        gone = [joined for worker, joined in self._joined.items() if worker not in workers]
+        self._deaths += sum(joined > self._last_done for joined in gone)
+        self._joined = {worker: self._joined.get(worker, now) for worker in workers}
+        if any(now - joined > _ESTABLISHED_SECONDS for joined in self._joined.values()):
+            self._deaths, self._stalled_since = 0, None
+        elif self._stalled_since is None and (self._deaths or not workers):
+            self._stalled_since = now
+
+    def is_hopeless(self, now: float) -> bool:
+        is_late = self._stalled_since is not None and now - self._stalled_since > self.timeout
+        return is_late and (self.keep_dying or not self._joined)
+
+    @property
+    def complaint(self) -> str:
+        if self.keep_dying:
+            return (
+                f"the workers keep dying: {self._deaths} have joined and gone without finishing a "
+                "task. Their logs say why; the usual cause is their memory limit"
+            )
+        return (
+            f"the cluster has had no workers for {self.timeout:g} s; start some, or wait longer "
+            "with --worker-timeout"
+        )
