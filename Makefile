@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-cluster lint bench validate
+.PHONY: demo test test-cluster test-containers test-lowest test-newest lint bench validate
 
 # Each set of extras is installed once, and again when the requirements change. Installing also
 # compiles the kernel, which is needed once per machine.
@@ -20,6 +20,23 @@ test: .venv/.dev
 test-cluster: .venv/.cluster-test
 	sh tests/cluster/install.sh
 	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m cluster tests/cluster
+
+test-containers: .venv/.cluster-test
+	sh tests/cluster/install.sh aardvark-dns buildah catatonit iptables mmdebstrap netavark podman runc
+	$(BIN)/pytest --quiet -m containers tests/containers
+
+# The ends of the version ranges in pyproject.toml, each in an environment of its own.
+QUICK := tests/solver tests/release/test_format_1.py tests/flows/test_prefect.py \
+	$(foreach name,damage mesh report store study,tests/pipeline/test_$(name).py)
+test-lowest: VERSIONS := --python 3.11 --resolution lowest-direct
+test-newest: VERSIONS := --python 3.13 --resolution highest
+test-lowest test-newest: test-%: .venv/.cluster-test
+	$(BIN)/uv venv --quiet --clear $(wordlist 1,2,$(VERSIONS)) .venv/$*
+	$(BIN)/uv pip compile --quiet $(VERSIONS) --output-file .venv/$*/pins.txt pyproject.toml \
+		--extra mesh --extra s3 --extra slurm --extra kubernetes
+	$(BIN)/uv pip install --quiet --python .venv/$* --constraint .venv/$*/pins.txt \
+		--editable ".[cluster-test]"
+	.venv/$*/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(QUICK)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
