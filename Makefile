@@ -26,8 +26,9 @@ test-containers: .venv/.cluster-test
 	$(BIN)/pytest --quiet -m containers tests/containers
 
 # The ends of the version ranges in pyproject.toml, each in an environment of its own.
-QUICK := tests/solver tests/release/test_format_1.py tests/flows/test_prefect.py \
-	$(foreach name,damage mesh report store study,tests/pipeline/test_$(name).py)
+QUICK := tests/solver tests/release/test_format_1.py \
+	tests/flows/test_prefect.py::test_the_flow_from_python_marks_a_failed_batch_failed \
+	$(foreach name,damage mesh report study,tests/pipeline/test_$(name).py)
 test-lowest: VERSIONS := --python 3.11 --resolution lowest-direct
 test-newest: VERSIONS := --python 3.13 --resolution highest
 test-lowest test-newest: test-%: .venv/.cluster-test

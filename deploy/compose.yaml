@@ -69,7 +69,7 @@ services:
     <<: *ergowave
     command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, 2GiB]
     mem_limit: 2g
-    depends_on: [scheduler]
+    depends_on: [prefect]  # for the image; a worker waits for its scheduler by itself
 
 volumes:
   data:

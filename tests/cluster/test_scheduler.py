@@ -4,6 +4,7 @@ They write to an S3 server, and have no route to the driver's Prefect server on 
 """
 
 import contextlib
+import json
 import os
 import secrets
 import sys
@@ -195,7 +196,8 @@ def test_a_worker_that_lacked_s3_is_taken_back(s3, bucket, relay, scheduler, wor
         driver = start("run", study_file(tmp_path), *flags)
         assert any("S3 does not answer" in line for line in driver.stderr)
     status, _, err = finish(driver)
-    assert (status, "see the store again" in err) == (0, True), err
+    assert status == 0, err
+    assert json.loads(finish(start("status", "s3://results/s", "--json"))[1])["complete"]
 
 
 def test_workers_that_keep_dying_are_reported(scheduler, worker, tmp_path):

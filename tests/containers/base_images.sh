@@ -19,4 +19,5 @@ mmdebstrap --quiet --variant=apt --include=python3-venv,ca-certificates,postgres
 podman import --quiet --change "ENV PATH=/opt/python/bin:/usr/sbin:/usr/bin" \
     --change "ENV PIP_CERT=$certificates" "$scratch/root.tar" localhost/ergowave-test-python
 podman import --quiet --change "USER postgres" --change 'CMD ["/bin/sh", "/postgres.sh"]' \
-    --change "ENV PATH=/usr/bin" "$scratch/root.tar" localhost/ergowave-test-postgres
+    --change "ENV PATH=/usr/bin" --change "ENV PGHOST=/tmp" \
+    "$scratch/root.tar" localhost/ergowave-test-postgres

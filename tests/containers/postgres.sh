@@ -7,4 +7,4 @@ echo "$POSTGRES_PASSWORD" > /tmp/password
 initdb --encoding=UTF8 --username="$POSTGRES_USER" --pwfile=/tmp/password
 echo "host all all all scram-sha-256" >> "$PGDATA/pg_hba.conf"
 echo "CREATE DATABASE $POSTGRES_USER" | postgres --single postgres
-exec postgres -h '*'
+exec postgres -h '*' -k /tmp

@@ -55,7 +55,10 @@ def api(image, tmp_path):
         call(*command, *arguments, env=os.environ | given)
 
     with contextlib.ExitStack() as stack:
-        stack.callback(compose, "down", "--volumes", "--timeout", 2)
+        stack.callback(compose, "down", "--volumes")
+        stack.callback(
+            call, "podman", "pod", "rm", "--force", "--ignore", "--time=2", f"pod_{PROJECT}"
+        )
         compose("up", "--detach", "--no-build", "--scale", "worker=2")
         wait_for(lambda: is_healthy("database") and is_healthy("prefect"), 300)
         yield stack.enter_context(
