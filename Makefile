@@ -28,7 +28,7 @@ test-containers: .venv/.cluster-test
 # The ends of the version ranges in pyproject.toml, each in an environment of its own.
 QUICK := tests/solver tests/release/test_format_1.py \
 	tests/flows/test_prefect.py::test_the_flow_from_python_marks_a_failed_batch_failed \
-	$(foreach name,damage mesh report study,tests/pipeline/test_$(name).py)
+	$(foreach name,damage datasets report statistics study,tests/pipeline/test_$(name).py)
 test-lowest: VERSIONS := --python 3.11 --resolution lowest-direct
 test-newest: VERSIONS := --python 3.13 --resolution highest
 test-lowest test-newest: test-%: .venv/.cluster-test
@@ -48,6 +48,8 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/kernel.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/schemes.py
+	$(BIN)/python benchmarks/bracket.py
+	$(BIN)/python benchmarks/reduction.py
 
 validate: .venv/.mesh
 	$(BIN)/python benchmarks/reference_energies.py

@@ -26,9 +26,11 @@ KINDS = {"many seeds": (64, 40), "one seed": (1, 2000)}
 EXACT = {
     "expectation": "exact_expectation",
     "weak_error": "exact_weak_error",
-    "wasserstein_upper": "exact_same_noise_distance",
+    "same_noise_distance": "exact_same_noise_distance",
+    "wasserstein_lower": "exact_wasserstein",
+    "wasserstein_upper": "exact_wasserstein",
 }
-MISTAKES = ("the cell taken for the equation", "cells not paired", "the bound taken for W_2")
+MISTAKES = ("the cell taken for the equation", "cells not paired", "the same noise taken for W_2")
 
 
 class Silent(Listener):
@@ -68,13 +70,12 @@ def scores(kind, repeat):
     )
     both = analysed(study)[1].sel(observable="energy", p=2).isel(modes=0)
     cell = both.isel(tau=0)
-    pairs = EXACT | {"wasserstein_lower": "exact_wasserstein"}
-    found = {name: (cell[name] - cell[exact]) / cell[f"{name}_se"] for name, exact in pairs.items()}
+    found = {name: (cell[name] - cell[exact]) / cell[f"{name}_se"] for name, exact in EXACT.items()}
     unpaired = np.hypot(*both.expectation_se.values)
     mistakes = (
         (cell.expectation - cell.exact_limit) / cell.expectation_se,
         (cell.weak_error - cell.exact_weak_error) / unpaired,
-        (cell.wasserstein_upper - cell.exact_wasserstein) / cell.wasserstein_upper_se,
+        (cell.same_noise_distance - cell.exact_wasserstein) / cell.same_noise_distance_se,
     )
     return {name: float(z) for name, z in (*found.items(), *zip(MISTAKES, mistakes, strict=True))}
 
@@ -94,15 +95,10 @@ def main():
     with workers() as pool:
         for kind in KINDS:
             for name, z in collect(kind, repeats, pool.map).items():
-                if name in MISTAKES:
-                    continue
                 if name in EXACT:
-                    share, what = np.mean(np.abs(z) <= 1.96), "covers the exact value"
+                    share = np.mean(np.abs(z) <= 1.96)
                     passed &= 0.90 <= share <= 0.99
-                else:
-                    share, what = np.mean(~(z <= 2)), "exceeds W_2 by two standard errors"
-                    passed &= share <= 0.05
-                print(f"{kind:11}{name:18} {what} in {share:.1%} of {repeats} repeats")
+                    print(f"{kind:11}{name:20} covers the exact value in {share:.1%} of {repeats}")
     sys.exit(0 if passed else 1)
 
 

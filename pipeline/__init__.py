@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from .ergodic import estimate
     from .errors import DamagedStoreError, RunError
     from .report.page import write_report
-    from .store.paths import on_grid, open_paths
+    from .store.fields import on_grid
+    from .store.paths import open_paths
     from .study import Study, load_study
     from .sweep import run
 
@@ -19,7 +20,7 @@ _HOMES = {
     "Study": "study",
     "estimate": "ergodic",
     "load_study": "study",
-    "on_grid": "store.paths",
+    "on_grid": "store.fields",
     "open_estimates": "analysis.estimates",
     "open_paths": "store.paths",
     "run": "sweep",

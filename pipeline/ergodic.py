@@ -16,7 +16,7 @@ from .limit.design import IMPLICIT
 from .limit.goal import Estimate, Goal
 from .limit.search import Search
 from .listener import Listener
-from .planning.cautions import has_finite_trace
+from .planning.cautions import has_finite_norm
 from .planning.ensemble import Ensemble
 from .store.extension import Extension, begin
 from .store.formats import find_manifest
@@ -61,7 +61,7 @@ class LimitRequest:
         if math.isinf(extension.relaxation_time):
             raise InputError(f"equation: {NO_MEASURE}")
         with blame("noise.spectrum: the limit needs it for every k, up to about 10^11"):
-            has_finite_trace(extension.model)
+            has_finite_norm(extension.model, "energy")
         return extension, []
 
     def _search(self, accepted: Accepted) -> Search:

@@ -43,7 +43,7 @@ def status(store: Store, *, verify: bool = False) -> dict[str, Any]:
                 "done": max(finished - len(failed), 0),
                 "missing": e.seeds - max(finished, len(failed)),
                 "failed": len(failed),
-                "fraction": float(reached.clip(0).mean() / e.records),
+                "fraction": float((reached + e.intervals - e.records).clip(0).mean() / e.intervals),
             }
         )
     main = [cell for cell in cells if cell["role"] in ("main", "settled")]

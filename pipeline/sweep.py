@@ -123,6 +123,7 @@ def analyze(
     listener: Listener,
     burn_in: Time | None = None,
     p: Sequence[float] | None = None,
+    norm: str | None = None,
 ) -> Outcome:
     """Estimate again without simulating. The result is kept, unless the store cannot be written."""
     from .analysis import estimates
@@ -131,7 +132,7 @@ def analyze(
     progress = Progress.read(location, read_manifest(location))
     try:
         with compute.executor(listener) as executor:
-            result = estimates.compute(progress, executor, burn_in=burn_in, p=p)
+            result = estimates.compute(progress, executor, None, burn_in, p, norm)
     except DamagedStoreError as error:
         raise DamagedStoreError(f"{error}; `ergowave run` repairs the store") from None
     with contextlib.suppress(InputError, OSError), claim(location, listener):

@@ -71,6 +71,9 @@ class Method(Protocol):
     def spare_normals(self, seeds: Seeds) -> Floats:
         """(seed, mode, 2) standard normals that a seed names, apart from its Brownian path."""
 
+    def drive(self, coefficients: Floats, increments: Floats) -> Floats:
+        """Eight paths' coefficients after steps on (step, mode, seed) increments of W."""
+
     def advance(
         self,
         states: Floats,

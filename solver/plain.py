@@ -147,6 +147,14 @@ class Plain:
         return np.stack(parts, axis=-1)
 
     @np.errstate(all="ignore")
+    def drive(self, coefficients: Floats, increments: Floats) -> Floats:
+        states = np.zeros((len(coefficients), self.cell.layout.size))
+        states[:, self.cell.layout.path] = coefficients
+        for number, dw in enumerate(increments, start=1):
+            self._step(states, dw.T, number)
+        return states[:, self.cell.layout.path]
+
+    @np.errstate(all="ignore")
     def advance(
         self,
         states: Floats,

@@ -8,7 +8,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import ROOT
+from helpers import ROOT, study
 
 from ergowave import solver
 from ergowave.pipeline import Study, load_study, run
@@ -17,14 +17,14 @@ EXAMPLES = ROOT / "examples"
 
 
 def shrunk(path):
-    study = load_study(path)
+    whole = load_study(path)
     sweep = {
-        "modes": study.sweep.modes[:2],
-        "tau": study.sweep.tau[:2],
-        "seeds": min(len(study.sweep.seeds), 2),
+        "modes": whole.sweep.modes[:2],
+        "tau": whole.sweep.tau[:2],
+        "seeds": min(len(whole.sweep.seeds), 2),
     }
-    time = {**dict(study.time), "end": 4, "burn_in": 2}
-    return Study(**{**dict(study), "sweep": sweep, "time": time})
+    time = {**dict(whole.time), "end": 4, "burn_in": 2}
+    return Study(**{**dict(whole), "sweep": sweep, "time": time})
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
@@ -36,12 +36,15 @@ def test_example_studies(path, tmp_path):
 
 
 def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):
-    run(shrunk(EXAMPLES / "sawtooth.toml"), tmp_path / "s")
+    sweep = {"modes": 4, "tau": ["1/8", "1/16", "1/32", "1/64"], "seeds": 32}
+    run(study(sweep=sweep, time={"end": 30}), tmp_path / "s")
     monkeypatch.setattr(
         sys, "argv", ["post_analysis.py", str(tmp_path / "s"), str(tmp_path / "a.pdf")]
     )
     runpy.run_path(str(EXAMPLES / "post_analysis.py"))
-    assert capsys.readouterr().out.count("±") == 2
+    found = np.array(re.findall(r"(\S+) ± (\S+)", capsys.readouterr().out), float)
+    assert found.shape == (7, 2)  # four means, an order and two bounds
+    assert (found > 0).all()
     assert (tmp_path / "a.pdf").stat().st_size > 1000
 
 

@@ -51,6 +51,7 @@ def parser() -> ArgumentParser:
     analyze = command(commands.analyze, "estimate again, without simulating", "store")
     analyze.add_argument("--burn-in", metavar="T", help="default: the study's")
     analyze.add_argument("--p", nargs="+", metavar="P", help="orders of the distances, 1 to 32")
+    analyze.add_argument("--norm", help="of the distances: energy, weak or l2")
     report = command(
         commands.report, "write one HTML page, with PDF, CSV and LaTeX beside it", "store"
     )

@@ -96,7 +96,9 @@ def analyze(arguments: Namespace, terminal: "Terminal") -> int:
     if arguments.workers is None and not (arguments.scheduler or arguments.cluster):
         arguments.workers = 1
     compute = _compute(arguments)
-    outcome = analyze(arguments.store, compute, terminal, arguments.burn_in, arguments.p)
+    outcome = analyze(
+        arguments.store, compute, terminal, arguments.burn_in, arguments.p, arguments.norm
+    )
     print_sweep(outcome, terminal)
     outcome.raise_for_failures()
     return 0

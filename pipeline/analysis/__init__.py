@@ -1,5 +1,6 @@
 """From stored paths to estimates with error bars. docs/methods.md explains the statistics.
 
-Workers reduce the paths to sums that are small and add up (`summaries`). The driver turns those
-into means and errors (`sample`), bounds (`transport`) and orders (`orders`), and judges them.
+Paths are reduced to sums that are small and add up (`tally`). Those become means and errors
+(`sample`, `estimators`), bounds (`bracket`) and orders (`orders`). The same steps serve a run,
+whose workers read tiles (`summaries`), and `pipeline.statistics`, which reads xarray (`lazy`).
 """

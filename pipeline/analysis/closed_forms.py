@@ -55,10 +55,10 @@ def _entries(law: Gaussian) -> float:
     return law.basis.point_count(finer) * law.modes
 
 
-def same_noise_distance(a: LinearScheme, b: LinearScheme) -> float:
+def same_noise_distance(a: LinearScheme, b: LinearScheme, norm: str) -> float:
     """NaN if the two steps take too long to meet again."""
     terms = sum((a.tau / b.tau).as_integer_ratio()) * len(a.eigenvalues)
-    return a.same_noise_distance(b) if terms <= _MOST_TERMS else math.nan
+    return a.same_noise_distance(b, norm) if terms <= _MOST_TERMS else math.nan
 
 
 class ClosedForms:
@@ -119,7 +119,7 @@ class ClosedForms:
 
     def put_exact_values(self, results: Results) -> None:
         """For a linear equation, beside the measured ones."""
-        last = self.selection.reference
+        last, norm = self.selection.reference, self.selection.scope.norm
         reference = self.scheme(last)
         if not reference.is_stable:
             return
@@ -127,10 +127,10 @@ class ClosedForms:
         for place, e in self.selection.places():
             if (scheme := self.scheme(e)).is_stable:
                 own = quadratic_means(self.stand_in.law(e.modes, e.tau), self.trees)
-                distance = same_noise_distance(scheme, reference)
+                distance = same_noise_distance(scheme, reference, norm)
                 results.put("exact_expectation", own, 0 * own, **place)
                 results.put("exact_weak_error", own - base, 0 * own, **place)
-                results.put("exact_wasserstein", scheme.wasserstein(reference), 0, **place)
+                results.put("exact_wasserstein", scheme.wasserstein(reference, norm), 0, **place)
                 results.put("exact_same_noise_distance", distance, 0 * distance, **place)
         for i, limit in enumerate(self.limits):
             error = np.nan if limit.mean.obstacle else math.hypot(limit.mean.error, limit.doubt / 2)

@@ -13,12 +13,14 @@ from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
 from ..store.tiles import Tiles
 from . import orders, summaries, transport
-from .convergence import DISTANCE, norm_bounds
-from .reduction import Samples, reduce_all
+from .bracket import DISTANCE, norm_bounds
+from .estimators import root
+from .reduction import reduce_all
 from .results import Results
-from .sample import Sample, jackknife, root
+from .sample import Sample, jackknife
 from .scope import Scope
 from .selection import Selection
+from .tally import Samples
 
 _MOST_STATES = 512
 
@@ -50,7 +52,8 @@ def _rate(selection: Selection, times: Floats, replicas: Floats) -> orders.Fit:
 
 
 def contraction(selection: Selection, executor: Executor, results: Results) -> None:
-    manifest, scope, jobs = selection.progress.manifest, replace(selection.scope, p=(2.0,)), {}
+    manifest, jobs = selection.progress.manifest, {}
+    scope = replace(selection.scope, p=(2.0,), norm="energy")
     places = {e: place for place, e in selection.places()}
     for e in places:
         pair = [manifest.cell(e.modes, e.tau, "twin"), e]
@@ -71,7 +74,7 @@ def ergodicity(selection: Selection, executor: Executor, results: Results) -> No
     main, whole = selection.reference, selection.scope
     late = selection.progress.manifest.find(main.modes, main.tau, "late")
     scope = replace(
-        whole, burn_in=0, horizon=whole.horizon - (late.delay if late else whole.horizon)
+        whole, burn_in=0, horizon=whole.horizon - late.delay if late else 0, norm="energy"
     )
     samples = (
         late and scope.horizon > 0 and _against(selection, late, main, scope, "value", executor)
@@ -109,7 +112,8 @@ def quadrature(selection: Selection, executor: Executor, results: Results) -> No
         horizon = min(fine.records, selection.scope.horizon)
         scope = replace(selection.scope, burn_in=horizon // 2, horizon=horizon, p=(2.0,))
         if samples := _against(selection, fine, main, scope, "average", executor):
-            distance, error = root(samples["settled"][DISTANCE], np.array([2.0]))
+            squares = samples["settled"][DISTANCE]
+            distance, error = root(squares.mean, squares.error, 2)
             results.put("quadrature_distance", distance[0], error[0], modes=i)
             results.put(
                 "quadrature_shift", *jackknife(samples["difference"].replicas()[:, -1]), modes=i

@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -9,18 +10,18 @@ from ergowave.solver.arrays import Floats
 
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
-from . import orders, summaries, transport
+from . import orders, summaries
+from .bracket import DISTANCE, Bracket, Coupled
 from .closed_forms import ClosedForms
+from .estimators import root
 from .expectations import TimeAverages
-from .reduction import Samples, reduce_all
+from .reduction import Reduction, reduce_all
 from .resolution import Resolution
-from .results import Results
-from .sample import jackknife, root
+from .results import BRACKET, Results
+from .sample import jackknife
 from .selection import Selection
 
 Pair = tuple[Ensemble, Ensemble]
-DISTANCE, NORM, OTHER_NORM, TAIL = range(4)
-"""The parts of `summaries.distances`."""
 
 
 def ladders(selection: Selection) -> list[list[Ensemble]]:
@@ -36,31 +37,6 @@ def pairs(selection: Selection) -> list[Pair]:
     )
 
 
-def norm_bounds(powers: Floats, p: Floats) -> list[tuple[Floats, Floats]]:
-    """Lower bounds on W_p from replicas of (..., part, p) powers, by Minkowski's inequality.
-
-    The norm is 1-Lipschitz, and so is the norm of the modes that one side lacks.
-    """
-    norms = np.moveaxis(powers ** (1 / p), -2, 0)
-    gap, error = jackknife(norms[NORM] - norms[OTHER_NORM])
-    return [(np.abs(gap), error), jackknife(norms[TAIL])]
-
-
-def _bracket(samples: Samples, results: Results, place: dict[str, int]) -> None:
-    settled = samples["settled"]
-    p = np.array(settled.scope.p)
-    results.put("wasserstein_upper", *root(settled[DISTANCE], p), **place)
-    (x, counts), (y, _) = samples["x"].folds(), samples["y"].folds()
-    general = norm_bounds(settled.replicas(), p)
-    for i, power in enumerate(p):
-        bounds = transport.moment_bounds(x, y, counts.ravel(), power)
-        # At p = 2 Gelbrich's bound contains the others, and choosing would only add noise.
-        bounds += [(value[i], error[i]) for value, error in general if power != 2 or not bounds]
-        value, error = transport.best(bounds)
-        upper = results["wasserstein_upper"][0, i, place["modes"], place["tau"]]
-        results.put("wasserstein_lower", np.minimum(value, upper), error, p=i, **place)
-
-
 def compare(
     selection: Selection,
     averages: TimeAverages,
@@ -72,21 +48,27 @@ def compare(
     reference, p = selection.reference, np.array(selection.scope.p)
     jobs = {}
     for a, b in pairs(selection):
-        arguments = selection.eigenvalues[: b.modes], selection.stationary and b == reference
+        bounded = selection.stationary and (b == reference or a.tau != b.tau)
+        arguments = selection.eigenvalues[: b.modes], bounded
         if a != b and (job := selection.reduction(summaries.distances, [a, b], *arguments)):
             jobs[a, b] = job
-    strong, settled = {}, {}
+    strong, upper = {}, {}
     for (a, b), samples in reduce_all(jobs, executor):
-        strong[a, b] = samples["picked"].replicas()[:, :, DISTANCE] ** (1 / p)
-        settled[a, b] = samples["settled"].replicas()[:, DISTANCE] ** (1 / p)
+        picked = samples["picked"]
+        strong[a, b] = picked.replicas()[:, :, DISTANCE] ** (1 / p)
         if b == reference:
-            value, error = jackknife(strong[a, b])
+            value, error = root(picked.mean[:, DISTANCE], picked.error[:, DISTANCE], p)
             results.put("sampled_strong_error", value.T, error.T, **places[a])
-            if selection.stationary:
-                _bracket(samples, results, places[a])
+        if not selection.stationary:
+            continue
+        bracket = Bracket(samples, _coupled(selection, (a, b), jobs[a, b], executor))
+        upper[a, b] = bracket.replicas
+        if b == reference:
+            results.put("same_noise_distance", *bracket.same_noise, **places[a])
+            results.put("wasserstein_upper", *bracket.upper, **places[a])
+            results.put("wasserstein_lower", *bracket.lower, **places[a])
     if len(selection.usable(reference)):
-        zeros = ["wasserstein_lower", "wasserstein_upper"] if selection.stationary else []
-        for name in ("sampled_strong_error", *zeros):
+        for name in ("sampled_strong_error", *(BRACKET if selection.stationary else ())):
             results.put(name, 0, 0, **places[reference])
     if not selection.random:  # all replicas of a path without noise are the same
         strong = {pair: replicas[[0, 0, 0]] for pair, replicas in strong.items()}
@@ -94,11 +76,9 @@ def compare(
     for refine, way in enumerate(ladders(selection)):
         steps, resolution = list(pairwise(way)), Resolution(selection, theory, refine, way)
         last = [strong[pair][:, -1] if pair in strong else None for pair in steps]
-        _distance_orders("strong_order", resolution, last, results)
+        _distance_orders("strong", resolution, last, results)
         if selection.stationary and selection.random:
-            _distance_orders(
-                "wasserstein_order", resolution, list(map(settled.get, steps)), results
-            )
+            _distance_orders("wasserstein", resolution, list(map(upper.get, steps)), results)
             _weak_orders(resolution, averages, results)
     if (coarsest := (selection.cells[-1][0], reference)) in strong:
         times = np.array(results.coordinates["sampled_snapshot"])
@@ -108,8 +88,35 @@ def compare(
             results.put_fit("strong_growth", fit, p=i)
 
 
+def _coupled(
+    selection: Selection, pair: Pair, job: Reduction, executor: Executor
+) -> Coupled | None:
+    """The pairs of states that rotated noise gives, if the store has them."""
+    if (rotated := selection.rotated(*pair)) is None:
+        return None
+    held = job.positions < rotated.seeds
+    tiles = selection.progress.tiles(rotated), selection.progress.tiles(pair[1])
+    share = summaries.Share(job.positions[held], job.ranks[held])
+    eigenvalues = selection.eigenvalues[: pair[1].modes]
+    task = partial(summaries.rotated_pairs, *tiles, eigenvalues, job.scope, share)
+    return next(executor.map([task]))
+
+
+def _put_steps(
+    kind: str, way: Resolution, table: Floats, fit: orders.Fit, results: Results, **item: int
+) -> None:
+    """The order, the differences that it rests on, and its curve. Each is at its coarser cell."""
+    results.put_fit(f"{kind}_order", fit, refine=way.refine, **item)
+    if table.shape[1] != len(way.h) - 1:
+        return
+    curves = {f"{kind}_step": jackknife(table), f"{kind}_step_fit": fit.curve(way.h, table[0])}
+    cells: Any = {"modes": slice(-1), "tau": -1} if way.refine else {"modes": -1, "tau": slice(-1)}
+    for name, (value, error) in curves.items():
+        results.put(name, value, error, refine=way.refine, **item, **cells)
+
+
 def _distance_orders(
-    name: str, resolution: Resolution, steps: list[Floats | None], results: Results
+    kind: str, resolution: Resolution, steps: list[Floats | None], results: Results
 ) -> None:
     """`steps` holds (replica, p) distances between successive levels."""
     h, refine = resolution.h, resolution.refine
@@ -118,11 +125,11 @@ def _distance_orders(
         table = orders.table([None if step is None else step[:, i] for step in steps])
         order = orders.ladder(h, table, power, resolution.of_distance)
         left = orders.remainder(h, table, power)
-        if not resolution.selection.has_finite_trace:
-            why = "Tr Q is infinite, so the solution does not live in this norm"
+        if not resolution.selection.has_finite_norm:
+            why = "the noise is so rough that the solution does not live in this norm"
             order = left = orders.Fit(reason=why, cause="no-norm")
-        results.put_fit(name, order, refine=refine, p=i)
-        if name == "wasserstein_order":
+        _put_steps(kind, resolution, table, order, results, p=i)
+        if kind == "wasserstein":
             results.put_fit("reference_distance", left, refine=refine, p=i)
 
 
@@ -134,4 +141,4 @@ def _weak_orders(resolution: Resolution, averages: TimeAverages, results: Result
         order = orders.ladder(resolution.h, table, 1, partial(resolution.of_weak_error, i))
         if obstacle := results.explanation("expectation", observable=i):
             order = orders.Fit(cause=obstacle[0], reason=obstacle[1])
-        results.put_fit("weak_order", order, refine=resolution.refine, observable=i)
+        _put_steps("weak", resolution, table, order, results, observable=i)

@@ -1,16 +1,18 @@
-"""The estimates that are as long as the paths, as lazy xarray reductions over the store."""
+"""The estimates that are as long as the paths, which stay lazy."""
 
 import numpy as np
 import xarray as xr
 
 from ..store.paths import paths_of
 from ..store.progress import Progress
+from .lazy.distances import strong_error
+from .lazy.means import lln_error
 from .results import EXTRA_COORDINATES
 
 
 def with_curves(progress: Progress, estimates: xr.Dataset) -> xr.Dataset:
-    """Add `strong_error` and `lln_error`."""
-    paths = paths_of(progress.location, progress.manifest).drop_vars("wave_number")
+    """Add `strong_error` and `lln_error`, on the seeds and times that the analysis used."""
+    paths = paths_of(progress.location, progress.manifest)
     horizon, (sweep, _) = estimates.attrs["horizon"], progress.manifest.study.extent
     paths = paths.sel(time=slice(horizon), snapshot=slice(horizon))
     records = paths.sizes["time"] - 1
@@ -19,41 +21,13 @@ def with_curves(progress: Progress, estimates: xr.Dataset) -> xr.Dataset:
         for modes in sweep.modes
     ]
     usable = estimates.seeds_used.values[..., None] > 0
-    used = xr.DataArray(np.array(finished) & usable, dims=("modes", "tau", "seed"))
-    centre = estimates[["expectation", "expectation_se"]].drop_vars(EXTRA_COORDINATES)
+    used = xr.DataArray(np.array(finished) & usable, {"seed": paths.seed}, ("modes", "tau", "seed"))
 
-    def mean(values: xr.DataArray, chosen: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-        """Over the chosen seeds, with its standard error. A NaN among them is not skipped."""
-        count = chosen.sum("seed")
-        first, second = (
-            (values**power).where(chosen, 0).sum("seed", skipna=False) / count.where(count > 0)
-            for power in (1, 2)
-        )
-        return first, ((second - first**2).clip(0) / (count - 1).where(count > 1)) ** 0.5
-
-    def positive(values: xr.DataArray) -> xr.DataArray:
-        return values.where(values != 0, np.inf)  # as a divisor: an exact 0 has no error
-
-    last = {"modes": -1, "tau": -1}
-    gap = paths[["u", "v"]] - paths[["u", "v"]].isel(last, drop=True)
-    distance = (paths.eigenvalue * gap.u**2 + gap.v**2).sum("mode", skipna=False) ** 0.5
-    moment, error = mean(distance**estimates.p, used & used.isel(last, drop=True))
-    strong = moment ** (1 / estimates.p)
-    strong_se = error * strong / (estimates.p * positive(moment))
-
-    deviation = paths.average - centre.expectation
-    square, error = mean(deviation**2, used)
-    shift = 2 * mean(deviation, used)[0] * centre.expectation_se
-    lln_se = (error**2 + shift**2) ** 0.5 / (2 * positive(square) ** 0.5)
-
-    by_snapshot, by_time = ("p", "modes", "tau", "snapshot"), ("observable", "modes", "tau", "time")
-    return (
-        estimates.chunk()
-        .assign_coords({name: estimates[name].variable for name in EXTRA_COORDINATES})
-        .assign(
-            strong_error=strong.transpose(*by_snapshot),
-            strong_error_se=strong_se.transpose(*by_snapshot),
-            lln_error=(square**0.5).transpose(*by_time),
-            lln_error_se=lln_se.transpose(*by_time),
-        )
-    )
+    last, (p, norm) = {"modes": -1, "tau": -1}, (estimates.p.values, estimates.attrs["norm"])
+    strong = strong_error(paths, paths.isel(last), p, norm, where=used & used.isel(last))
+    limit = xr.Dataset({"value": estimates.expectation, "se": estimates.expectation_se})
+    lln = lln_error(paths.average, 2, limit.drop_vars(EXTRA_COORDINATES), where=used)
+    lln = lln.transpose("observable", ...)
+    curves = {"strong_error": strong.value, "strong_error_se": strong.se}
+    curves |= {"lln_error": lln.value, "lln_error_se": lln.se}
+    return estimates.assign({name: curve.reset_coords(drop=True) for name, curve in curves.items()})

@@ -12,6 +12,7 @@ from ergowave.solver import values
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError, blame
 from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.norms import norm_named
 from ergowave.solver.theory.continuum import FIRST_KNOWN_ON_A_MESH, useful_modes
 from ergowave.solver.theory.linearization import NO_MEASURE
 from ergowave.solver.theory.stand_in import StandIn
@@ -33,10 +34,11 @@ from .curves import with_curves
 from .expectations import TimeAverages, expectations
 from .extrapolation import extrapolate
 from .histories import histories
-from .results import EXTRA_COORDINATES, VARIABLES, Results
+from .results import ALWAYS, EXTRA_COORDINATES, VARIABLES, Results
 from .selection import Selection, select
+from .summaries import MOMENTS
 
-_METHOD = 3
+_METHOD = 4
 """Raise it when an estimate changes, so that stored ones are worked out again."""
 
 
@@ -46,6 +48,7 @@ def compute(
     study: Study | None = None,
     burn_in: Time | None = None,
     p: Sequence[float] | None = None,
+    norm: str | None = None,
 ) -> xr.Dataset:
     """All estimates but the two that are lazy. Give `study` if it has Python functions."""
     manifest = progress.manifest
@@ -53,9 +56,10 @@ def compute(
         start = None if burn_in is None else values.moment(burn_in)
     with blame("p"):
         powers = manifest.study.analysis.p if p is None else values.powers(p)
+    norm = manifest.study.analysis.norm if norm is None else norm_named(norm)
     study = study or manifest.study
     model = study.model(stored_domain(progress.location, manifest), manifest.control)
-    selection = select(progress, model, start, powers)
+    selection = select(progress, model, start, powers, norm)
     with np.errstate(all="ignore"):
         results = _measure(selection, executor)
         estimates = results.dataset()
@@ -100,6 +104,7 @@ def _measure(selection: Selection, executor: Executor) -> Results:
             "modes": [row[0].modes for row in selection.cells],
             "tau": [float(e.tau) for e in selection.cells[0]],
             "p": list(scope.p),
+            "moment": list(MOMENTS),
             "refine": ["tau", "modes"],
             "sampled_time": scope.times(),
             "sampled_snapshot": scope.times(scope.stride),
@@ -132,9 +137,9 @@ def _measure(selection: Selection, executor: Executor) -> Results:
         results.lacks(rates, "the study has no [contraction] section")
     if selection.stationary and not selection.random:
         results.explain("all", "no-noise", "there is no noise")
-        for name in ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper"):
+        for name in ALWAYS:
             results[name][1] = np.nan
-        for name in ("lln_order", "holder_exponent"):
+        for name in ("lln_order", "lln_moment_order", "holder_exponent"):
             results[name][...] = np.nan
     return results
 
@@ -146,6 +151,8 @@ def _attributes(selection: Selection, results: Results) -> dict[str, object]:
     return {
         "burn_in": float(scope.burn_in * time.record_every),
         "horizon": float(scope.horizon * time.record_every),
+        "norm": scope.norm,
+        "block_edges": (scope.block_edges() * float(time.record_every)).tolist(),
         "complete": int(selection.progress.is_complete()),
         "failed_paths": sum(map(len, selection.failures.values())),
         "degrees_of_freedom": int(results.degrees.min()),
@@ -199,17 +206,21 @@ def current(progress: Progress, executor: Executor) -> xr.Dataset:
 
 
 def open_estimates(
-    store: Store, *, burn_in: Time | None = None, p: Sequence[float] | None = None
+    store: Store,
+    *,
+    burn_in: Time | None = None,
+    p: Sequence[float] | None = None,
+    norm: str | None = None,
 ) -> xr.Dataset:
     """The estimates of a sweep, each with its standard error in `<name>_se`.
 
-    Those of the last analysis are used if the paths have not changed since and no other `burn_in`
-    or `p` is asked for. Otherwise they are worked out again, and the store is left as it is.
+    Those of the last analysis are used if the paths have not changed since and no other `burn_in`,
+    `p` or `norm` is asked for. Otherwise they are worked out again, and the store is left as it is.
     `attrs["warnings"]` holds the run's judgement of itself, and `attrs["reasons"]` says why a value
     is missing.
     """
     location = Location.of(store)
     progress = Progress.read(location, read_manifest(location))
-    if burn_in is None and p is None:
+    if burn_in is None and p is None and norm is None:
         return with_curves(progress, current(progress, Executor()))
-    return with_curves(progress, compute(progress, Executor(), burn_in=burn_in, p=p))
+    return with_curves(progress, compute(progress, Executor(), None, burn_in, p, norm))

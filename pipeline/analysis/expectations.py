@@ -1,7 +1,6 @@
 """Stationary means and their differences, with error bars that say what they can and no more."""
 
 import contextlib
-import math
 from fractions import Fraction
 from functools import cache, partial
 
@@ -18,13 +17,13 @@ from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
 from . import summaries
 from .closed_forms import ClosedForms, means
+from .estimators import implied_bias
 from .reduction import Reduction, reduce_all
 from .results import Results
-from .sample import Sample, t_quantile
+from .sample import Sample
 from .selection import Selection
 
 ENERGY = 0
-_FALSE_ALARM = 1e-3
 
 
 class TimeAverages:
@@ -125,19 +124,14 @@ def _burn_in_bias(
     selection: Selection, e: Ensemble, sample: Sample, theory: ClosedForms | None
 ) -> Floats:
     """What the stand-in remembers of the start, or what a clear drift implies if that is more."""
-    scope, tiles = selection.scope, selection.progress.tiles(e)
+    tiles = selection.progress.tiles(e)
     remembered = np.zeros(e.observables)
     if theory:
         seed = int(selection.usable(e)[0])
         start = [tiles.window(field, slice(seed, seed + 1), slice(0, 1)) for field in FIELDS]
         remembered = theory.remembered(e, np.concatenate(start, axis=2).ravel())
-    drift, error = sample.drift
     tests = e.observables * len(selection.cells) * len(selection.cells[0])
-    limits = [t_quantile(degrees, 1 - _FALSE_ALARM / 2 / tests) for degrees in sample.degrees]
-    clear = (np.abs(drift) > limits * error + 1e-9 * np.abs(sample.mean)) & (e.trace > 0)
-    # The second half keeps this share of the first half's bias.
-    kept = min(math.exp(-scope.length / scope.relaxation_time), 0.8)
-    implied = np.where(clear, -drift * (1 + kept) / (2 * (1 - kept)), 0)
+    implied = implied_bias(sample, tests) if e.trace else np.zeros(e.observables)
     return np.where(np.abs(implied) > np.abs(remembered), implied, remembered)
 
 

@@ -2,19 +2,17 @@
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
-
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
-from . import orders, resolution, summaries
+from . import averaging, orders, resolution, summaries
 from .closed_forms import ClosedForms
 from .expectations import TimeAverages, varying
-from .orders import TOO_SHORT, Bend
-from .reduction import Samples, reduce_all
+from .orders import Bend
+from .reduction import reduce_all
 from .results import Results
 from .sample import Sample, jackknife
-from .scope import MEMORIES
 from .selection import Selection
+from .tally import Samples
 
 
 def histories(
@@ -25,7 +23,11 @@ def histories(
     results: Results,
 ) -> None:
     places = {e: place for place, e in selection.places()}
-    jobs = {e: job for e in places if (job := selection.reduction(summaries.histories, [e]))}
+    jobs = {}
+    for e, place in places.items():
+        centre = results["expectation"][0, :, place["modes"], place["tau"]]
+        if job := selection.reduction(summaries.histories, [e], centre):
+            jobs[e] = job
     for e, samples in reduce_all(jobs, executor):
         value, error = jackknife(samples["value"].replicas())
         # That no seed differs from the others at some time is no proof that none could.
@@ -33,11 +35,11 @@ def histories(
         results.put("ensemble_mean", value.T, error.T, **places[e])
         if plain := averages.plain(e) if selection.stationary else None:
             _in_equilibrium(e, plain, samples, results, places[e])
-            errors = _averaging_errors(plain, samples["running"])
-            value, error = jackknife(errors)
-            results.put("sampled_lln_error", value.T, error.T, **places[e])
+            results.put(
+                "sampled_lln_error", *averaging.errors(samples, results, 2, places[e]), **places[e]
+            )
             if e == selection.reference:
-                _averaging_orders(plain, errors, results)
+                averaging.in_reference(plain, samples, results)
                 _increments(
                     samples["diagnostic"], resolution.of_increments(selection, theory), results
                 )
@@ -66,37 +68,6 @@ def _in_equilibrium(
         results.put(
             "energy_balance", dissipation.mean / e.trace, dissipation.error / e.trace, **place
         )
-
-
-def _averaging_errors(plain: Sample, running: Sample) -> Floats:
-    """Replicas of the root mean square of `average` less the expectation, by picked time."""
-    first, second = running.replicas().swapaxes(0, 1)
-    centre = plain.mean if plain.scope.along_time else plain.replicas()[:, None]
-    square = second - 2 * centre * first + centre**2
-    return np.sqrt(np.where(square < 1e-14 * second, 0, square))
-
-
-def _averaging_orders(plain: Sample, errors: Floats, results: Results) -> None:
-    scope = plain.scope
-    times = scope.times()
-    late = times >= max(4 * scope.relaxation_time, times[-1] / 100)
-    for i in range(errors.shape[2]):
-        if not errors[0, :, i].any():
-            fit = orders.Fit(reason="the observable is constant")
-        elif obstacle := results.explanation("expectation", observable=i):
-            fit = orders.Fit(cause=obstacle[0], reason=obstacle[1])
-        elif scope.along_time:
-            deviations = plain[i].influence[plain.counts.any(axis=1), :-1]
-            bin_length = plain.counts.max() * scope.interval
-            fit = orders.averaging_order(deviations, bin_length, 8 * scope.relaxation_time)
-        elif times[-1] < 12 * scope.relaxation_time:
-            fit = orders.Fit(reason=f"it needs end = {12 * scope.relaxation_time:.3g} or later")
-        else:
-            fit = orders.slope(np.log(times[late]), errors[:, late, i])
-            if not fit.reason and times[-1] < (needed := MEMORIES * scope.relaxation_time):
-                text = f"the start still bends the slope; it settles from end = {needed:.3g}"
-                fit = orders.Fit(fit.value, fit.error, text, TOO_SHORT)
-        results.put_fit("lln_order", fit, observable=i)
 
 
 def _increments(diagnostics: Sample, bend: Bend, results: Results) -> None:

@@ -6,10 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ergowave.solver.coupling import RELAXATIONS
 from ergowave.solver.theory.cubature import Obstacle
 
 from ..planning.cautions import Caution, about_results
-from .results import at_largest, cause, reason
+from ..planning.rotations import LEAST_SAMPLES
+from .results import BRACKET, at_largest, cause, reason
 from .sample import t_quantile
 from .scope import MANY_SEEDS, MEMORIES
 from .selection import Selection
@@ -17,13 +19,14 @@ from .selection import Selection
 _SMALL = 0.25
 _FALSE_ALARM = 1e-3
 _NOTICEABLE = 0.45  # of an error bar that the bias has already widened
+_WIDE = 1.2
 _NEGLIGIBLE = 1e-5  # of the mean
 
 
 def warnings(selection: Selection, estimates: xr.Dataset) -> list[Caution]:
     checks = [_quadrature, _integrals, _contraction]
     if selection.stationary:
-        checks = [_seeds, _slow, _burn_in, _balance, _observables, _hidden_order, *checks]
+        checks = [_seeds, _slow, _burn_in, _balance, _observables, _hidden_order, _wide, *checks]
     cells = [e for _, e in selection.places()]
     return [
         *selection.remarks,
@@ -138,6 +141,43 @@ def _hidden_order(selection: Selection, estimates: xr.Dataset) -> Iterator[Cauti
             f"{selection.hidden_damping:.3g} times the friction in the reference cell, so errors "
             f"fall faster in N than the equation's do. Use τ < {wanted:.2g}, or another scheme.",
         )
+
+
+def _wide(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+    """Beyond p = 2 the lower bound is always a weak one, so the smaller p speak for all."""
+    data = estimates[[f"{name}{part}" for name in BRACKET for part in ("", "_se")]]
+    data = data.isel(p=max(int((data.p <= 2).sum()) - 1, 0))
+    lower, upper = data.wasserstein_lower, data.wasserstein_upper
+    is_clear = upper - _WIDE * lower > 2 * np.hypot(
+        data.wasserstein_lower_se, data.wasserstein_upper_se
+    )
+    if not is_clear.any():
+        return
+    cell = at_largest(data, (1 - lower / upper).where(is_clear))
+    yield Caution(
+        "wide-bracket",
+        f"The Wasserstein bracket is wide: at {_cell(cell)}, W_{float(cell.p):g} lies between "
+        f"{float(cell.wasserstein_lower):.3g} and {float(cell.wasserstein_upper):.3g}. Both bounds "
+        f"hold, and the order is that of the upper one. {_why_wide(selection, cell)}",
+    )
+
+
+def _why_wide(selection: Selection, cell: xr.Dataset) -> str:
+    scope, reference = selection.scope, selection.reference
+    e = next(e for _, e in selection.places() if (e.modes, float(e.tau)) == (cell.modes, cell.tau))
+    if scope.horizon * scope.interval < (window := RELAXATIONS * scope.relaxation_time):
+        return f"To narrow it, the paths need end = {math.ceil(window)} or more."
+    if e.tau != reference.tau and not selection.rotated(e, reference):
+        if scope.seeds < LEAST_SAMPLES:
+            return f"To narrow it, use {LEAST_SAMPLES} seeds or more."
+        return "Running the study again adds the paths on rotated noise that narrow it."
+    if float(cell.wasserstein_upper) < _SMALL * float(cell.same_noise_distance):
+        return "The two laws are much nearer than their paths, and may be the same."
+    if float(cell.p) > 2:
+        return "For p above 2, the lower bound is a weak one."
+    if selection.model.equation.is_linear:
+        return "More seeds or a later burn-in may narrow it."
+    return "The equation is far from linear, or its paths do not contract."
 
 
 def _quadrature(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:

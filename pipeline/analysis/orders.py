@@ -4,7 +4,7 @@ A fit's error has two parts: sampling, and how much the slope still drifts along
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ TOO_COARSE, TOO_SHORT, UNAVAILABLE = "too-coarse", "too-short", "unavailable"
 _MOST_POINTS = 4
 _SLOWEST_ORDER = 0.5
 _UNSETTLED = 0.15
+_FLATTEST = 0.02
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,28 @@ class Fit:
     """Why there is no value, or why to doubt it."""
     cause: str = UNAVAILABLE
     """The reason as one word, for programs."""
+    levels: range = range(0)
+    """Of an order: the differences that were fitted, and the power in which they add up."""
+    power: float = 1
+
+    def curve(self, h: Floats, differences: Floats) -> tuple[Floats, Floats]:
+        """The fitted differences, NaN for the others, and what the order's error makes of them."""
+        values, errors = np.full((2, len(differences)), np.nan)
+        if self.levels:
+            used = np.array(self.levels)
+            exponent = self.power * max(self.value, _FLATTEST)
+            shape = h[used] ** self.value * (1 - (h[used + 1] / h[used]) ** exponent) ** (
+                1 / self.power
+            )
+            height = np.exp(np.log(np.abs(differences[used]) / shape).mean())
+            values[used] = np.sign(differences[used]) * height * shape
+            errors[used] = (
+                height * shape * self.error * np.abs(np.log(h[used]) - np.log(h[used]).mean())
+            )
+        return values, errors
+
+    def doubted(self, reason: str, cause: str) -> "Fit":
+        return replace(self, reason=reason, cause=cause)
 
 
 class Bend(NamedTuple):
@@ -100,7 +123,7 @@ def holder_exponent(increments: Floats, bend: Bend) -> Fit:
     fit = _with_drift(exponents, max(float(moved[0]), bend.drift))
     if bend.too_coarse:
         why = "the sweep is too coarse: its smallest step does not follow the waves"
-        return Fit(fit.value, fit.error, why, TOO_COARSE)
+        return fit.doubted(why, TOO_COARSE)
     return fit
 
 
@@ -108,7 +131,7 @@ def order_of(h: Floats, sizes: Floats, power: float) -> Floats:
     """The a in sizes[i]^power = C (h[i]^(power a) - h[i+1]^(power a)), whatever the ladder."""
     order, step = np.zeros(len(sizes)), 8.0
     while (step := step / 2) > 1e-12:  # by bisection
-        share = 1 - (h[1:] / h[:-1]) ** (power * np.maximum(order, 0.02)[:, None])
+        share = 1 - (h[1:] / h[:-1]) ** (power * np.maximum(order, _FLATTEST)[:, None])
         fitted = _slope(np.log(h[:-1]), np.log(sizes) - np.log(share) / power)
         order = order + step * np.sign(fitted - order)
     return order
@@ -167,15 +190,16 @@ def ladder(
     overall, finest, drift = _slopes(h[start : stop + 1], differences[:, start:stop], power)
     known = bend(start, stop)
     fit = _with_drift(overall, max(drift, known.drift))
+    fit = replace(fit, levels=range(start, stop), power=power)
     if known.too_coarse or known.drift > _UNSETTLED:
         why = "the sweep is too coarse: it does not resolve the dynamics, and the slope will change"
-        return Fit(fit.value, fit.error, why, TOO_COARSE)
+        return fit.doubted(why, TOO_COARSE)
     if stop - start == 2:
         why = "the sweep is too short to show whether the slope has settled"
-        return Fit(fit.value, fit.error, why, TOO_SHORT)
+        return fit.doubted(why, TOO_SHORT)
     if drift > _UNSETTLED:
         why = f"the sweep is too coarse: the last slope is {finest[0]:.2f}"
-        return Fit(fit.value, fit.error, why, TOO_COARSE)
+        return fit.doubted(why, TOO_COARSE)
     return fit
 
 

@@ -11,32 +11,31 @@ from ergowave.solver.arrays import Integers
 
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
-from .sample import Sample
 from .scope import Scope
-from .summaries import Share, Tallies
+from .summaries import Share
+from .tally import Samples, Tally
 
 Key = TypeVar("Key", bound=Hashable)
-Samples = dict[str, Sample]
 _BYTES_PER_TASK = 128 << 20
 
 
 @dataclass(frozen=True)
 class Reduction:
-    """`function(scope, share)` over the stored seeds at `positions`, which fall into `groups`."""
+    """`function(scope, share)` over the stored seeds at `positions`, which have these `ranks`."""
 
-    function: Callable[[Scope, Share], Tallies]
+    function: Callable[[Scope, Share], Tally]
     scope: Scope
     positions: Integers
-    groups: Integers
+    ranks: Integers
     heaviest: Ensemble
 
-    def tasks(self) -> Iterator[Callable[[], Tallies]]:
+    def tasks(self) -> Iterator[Callable[[], Tally]]:
         e = self.heaviest
         blocks = max(
             1, int(_BYTES_PER_TASK / (e.block * (self.scope.horizon + 1) * e.record_bytes))
         )
         cuts = np.flatnonzero(np.diff(self.positions // (blocks * e.block))) + 1
-        for share in map(Share, np.split(self.positions, cuts), np.split(self.groups, cuts)):
+        for share in map(Share, np.split(self.positions, cuts), np.split(self.ranks, cuts)):
             yield partial(self.function, self.scope, share)
 
 
@@ -49,6 +48,5 @@ def reduce_all(
     for key, shares in tasks.items():
         total = next(results)
         for _ in shares[1:]:
-            for name, (sums, counts) in next(results).items():
-                total[name] = total[name][0] + sums, total[name][1] + counts
-        yield key, {name: Sample(*tally, reductions[key].scope) for name, tally in total.items()}
+            total += next(results)
+        yield key, total.samples()

@@ -12,8 +12,8 @@ import numpy as np
 
 from ergowave.solver.arrays import Floats
 from ergowave.solver.formulas.trees import evaluate
+from ergowave.solver.norms import scales
 from ergowave.solver.observables import quadratic_sums
-from ergowave.solver.theory.linear import trace
 
 from ..planning.ensemble import Ensemble
 from . import orders
@@ -57,16 +57,13 @@ class Resolution:
         sizes = [modes * growth**level for level in range(3)]
         eigenvalues, variances = stand_in.spectrum.first(sizes[-1])
         c = stand_in.linearization(modes).covariance(eigenvalues, variances)
-        weak = []
+        squares = np.einsum("ki,kii->k", scales(self.selection.scope.norm, eigenvalues) ** 2, c)
+        distances, weak = [math.sqrt(squares[slice(*ends)].sum()) for ends in pairwise(sizes)], []
         for low, high in pairwise(sizes):
             moments = (c[low:high, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
             sums = quadratic_sums(eigenvalues[low:high], *moments)
             weak.append([evaluate(t, sums) if is_quadratic(t) else np.nan for t in theory.trees])
-        return (
-            1 / eigenvalues[np.array(sizes) - 1],
-            np.array(weak)[:, ENERGY] ** 0.5,
-            np.array(weak),
-        )
+        return 1 / eigenvalues[np.array(sizes) - 1], np.array(distances), np.array(weak)
 
     def of_distance(self, start: int, stop: int) -> Bend:
         """For a slope that was fitted from level `start` to level `stop`."""
@@ -105,12 +102,12 @@ def _differences(theory: ClosedForms, cells: list[tuple[int, Fraction]]) -> tupl
     """Between successive cells: distances on the same noise, and (level, observable) means."""
     schemes = [theory.stand_in.scheme(*cell) for cell in cells]
     values = np.array([quadratic_means(theory.stand_in.law(*c), theory.trees) for c in cells])
-    distances = []
+    distances, norm = [], theory.selection.scope.norm
     for a, b in pairwise(schemes):
         if a.tau == b.tau:
-            distances.append(math.sqrt(trace(b.covariance)[len(a.eigenvalues) :].sum()))
+            distances.append(math.sqrt(b.mean_squares(norm)[len(a.eigenvalues) :].sum()))
         else:
-            distances.append(same_noise_distance(a, b))
+            distances.append(same_noise_distance(a, b, norm))
     weak = -np.diff(values, axis=0)
     return np.array(distances), np.where(np.abs(weak) < 1e-9 * np.abs(values[-1]), 0, weak)
 

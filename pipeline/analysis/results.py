@@ -14,7 +14,8 @@ VARIABLES = {
     "expectation": (f"observable {_CELL}", "mean over all steps after the burn-in"),
     "weak_error": (f"observable {_CELL}", "expectation, less that of the reference cell"),
     "wasserstein_lower": (f"p {_CELL}", "lower bound on W_p to the reference cell's measure"),
-    "wasserstein_upper": (f"p {_CELL}", "same-noise distance to the reference, in equilibrium"),
+    "wasserstein_upper": (f"p {_CELL}", "upper bound on W_p to the reference cell's measure"),
+    "same_noise_distance": (f"p {_CELL}", "L^p distance to the reference path, in equilibrium"),
     "asymptotic_variance": (f"observable {_CELL}", "t times the variance of a time average"),
     "autocorrelation_time": (f"observable {_CELL}", "asymptotic variance over variance"),
     "effective_sample_size": (f"observable {_CELL}", "independent samples of equal worth"),
@@ -36,10 +37,20 @@ VARIABLES = {
     "equilibrium_upper": ("p elapsed_snapshot", "upper bound on W_p to equilibrium"),
     "equilibrium_rate": ("p", "rate at which the upper bound falls"),
     "weak_order": ("refine observable", "order of the weak error in τ, or in 1/λ_N"),
-    "wasserstein_order": ("refine p", "order of the same-noise distance in equilibrium"),
+    "wasserstein_order": ("refine p", "order of the upper bound on W_p"),
     "strong_order": ("refine p", "order of the strong error at the last time"),
+    "weak_step": (f"refine observable {_CELL}", "expectation, less that of the next finer cell"),
+    "wasserstein_step": (f"refine p {_CELL}", "upper bound on W_p to the next finer cell"),
+    "strong_step": (f"refine p {_CELL}", "last strong error against the next finer cell"),
+    "weak_step_fit": (f"refine observable {_CELL}", "weak_step, as weak_order fits it"),
+    "wasserstein_step_fit": (f"refine p {_CELL}", "wasserstein_step, as its order fits it"),
+    "strong_step_fit": (f"refine p {_CELL}", "strong_step, as strong_order fits it"),
     "strong_growth": ("p", "power of t with which the strong error of the largest τ grows"),
     "lln_order": ("observable", "power of t with which a time average's error falls"),
+    "lln_moment_error": ("moment observable sampled_time", "L^moment error, in the reference cell"),
+    "lln_moment_order": ("moment observable", "power of t with which that falls"),
+    "lln_skewness": ("observable", "of time averages after the burn-in; 0 in the normal limit"),
+    "lln_kurtosis": ("observable", "their excess kurtosis; 0 in the normal limit"),
     "holder_exponent": ("", "Hölder exponent of paths in mean square"),
     "reference_weak_error": ("refine observable", "what the reference cell still lacks"),
     "reference_distance": ("refine p", "estimated upper bound on its distance to the limit"),
@@ -47,13 +58,14 @@ VARIABLES = {
     "exact_expectation": (f"observable {_CELL}", "closed form, if the equation is linear"),
     "exact_weak_error": (f"observable {_CELL}", "closed form, if the equation is linear"),
     "exact_wasserstein": (_CELL, "W_2 to the reference cell, if it is linear"),
-    "exact_same_noise_distance": (_CELL, "wasserstein_upper at p = 2, if it is linear"),
+    "exact_same_noise_distance": (_CELL, "same_noise_distance at p = 2, if it is linear"),
     "exact_limit": ("observable", "μ(φ) of the equation, if it is linear"),
 }
 EXTRA_COORDINATES = ("seeds_used", "largest_eigenvalue", "student_degrees")
-_AT_FIXED_TIMES = ("ensemble_mean", "sampled_", "strong_", "lln_error")
+_AT_FIXED_TIMES = ("ensemble_mean", "sampled_", "strong_", "lln_error", "lln_moment")
 _FROM_THE_SECOND_START = ("contraction", "relaxation", "equilibrium")
-ALWAYS = ("expectation", "weak_error", "wasserstein_lower", "wasserstein_upper")
+BRACKET = ("wasserstein_lower", "wasserstein_upper", "same_noise_distance")
+ALWAYS = ("expectation", "weak_error", *BRACKET)
 
 
 class Results:
@@ -121,7 +133,9 @@ def reason_key(name: str, *labels: Any) -> str:
 
 
 def _explanation(estimates: xr.Dataset, name: str, labels: tuple[Any, ...]) -> tuple[str, str]:
-    entries = list(zip(estimates.attrs["reason_codes"], estimates.attrs["reasons"], strict=True))
+    # netCDF gives a list of one text back as that text.
+    codes, lines = (np.atleast_1d(estimates.attrs[key]) for key in ("reason_codes", "reasons"))
+    entries = list(zip(codes.tolist(), lines.tolist(), strict=True))
     for key in (reason_key(name, *labels), name, "all"):
         for code, line in entries:
             if line.startswith(f"{key}: "):

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ergowave.solver.arrays import Flags, Floats
+from ergowave.solver.arrays import Flags, Floats, Integers
 from ergowave.solver.theory.cubature import contributors
 
 from .autocorrelation import long_run_variance
@@ -159,9 +159,7 @@ class Sample:
 
     def replicas(self) -> Floats:
         """The mean, then the mean without each fold. Any function of these can be jackknifed."""
-        sums, counts = self.folds()
-        without = (sums.sum(axis=0) - sums) / (counts.sum() - counts)
-        return np.concatenate([self.mean[None], without])
+        return replicas_of(*self.folds())
 
     def controlled(self, control: "Sample", means: Floats, *, exact: bool = False) -> "Sample":
         """Less a multiple of a control, whose mean has the independent estimates `means`.
@@ -216,14 +214,15 @@ def variance_of_total(influence: Floats) -> Floats:
     return np.array((influence**2).sum(axis=0) * (groups / (groups - 1) if groups > 1 else np.nan))
 
 
+def replicas_of(sums: Floats, counts: Floats | Integers) -> Floats:
+    """The mean, then the mean without each fold, from the folds' sums and counts."""
+    counts = counts.reshape(-1, *[1] * (sums.ndim - 1))
+    total, count = sums.sum(axis=0), counts.sum()
+    return np.concatenate([(total / count)[None], (total - sums) / (count - counts)])
+
+
 def jackknife(replicas: Floats) -> tuple[Floats, Floats]:
     """The value and standard error of a function that was applied to `Sample.replicas`."""
     folds = len(replicas) - 1
     spread = ((replicas[1:] - replicas[0]) ** 2).sum(axis=0)
     return replicas[0], np.sqrt(spread * ((folds - 1) / folds if folds > 1 else np.nan))
-
-
-def root(sample: Sample, p: Floats) -> tuple[Floats, Floats]:
-    """The pth root of a mean of pth powers, and its error."""
-    value = sample.mean ** (1 / p)
-    return value, np.where(value == 0, 0.0, sample.error * value ** (1 - p) / p)

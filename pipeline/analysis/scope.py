@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
+from ergowave.solver.norms import DEFAULT_NORM
 from ergowave.solver.times import rational
 
 MANY_SEEDS = 16
@@ -31,6 +32,7 @@ class Scope:
     seeds: int
     relaxation_time: float
     p: tuple[float, ...] = (2.0,)
+    norm: str = DEFAULT_NORM
 
     @property
     def groups(self) -> int:
@@ -65,6 +67,16 @@ class Scope:
             short = min(self.relaxation_time / (8 * self.interval * every), (last - first) / 200)
             width = max(width, int(short))
         return np.append(np.arange(first, last, width), last)
+
+    def block_edges(self, every: int = 1) -> Integers:
+        """As `edges`, of the `blocks`."""
+        first, last = self.burn_in // every, self.horizon // every
+        return np.unique(np.linspace(first, last, self.blocks + 1).astype(np.int64))
+
+    def folds_of(self, ranks: Integers, snapshots: Integers) -> Integers:
+        """The independent piece, a group by a block, that each of these states lies in."""
+        edges = self.block_edges(self.stride)
+        return ranks % self.groups * (len(edges) - 1) + np.searchsorted(edges, snapshots) - 1
 
     def picks(self, every: int = 1) -> Integers:
         """About a hundred entries, for curves on both linear and logarithmic axes."""

@@ -17,13 +17,13 @@ from ergowave.solver.theory.linearization import overall_linearization
 from ergowave.solver.times import show
 
 from ..errors import DamagedStoreError, RunError
-from ..planning.cautions import Caution, has_finite_trace
+from ..planning.cautions import Caution, has_finite_norm
 from ..planning.ensemble import Ensemble
 from ..store.progress import Progress
 from ..study.fingerprints import is_of_format_1
 from .reduction import Reduction
 from .scope import Scope
-from .summaries import Tallies
+from .tally import Tally
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class Selection:
         return self.reference.trace > 0
 
     @cached_property
-    def has_finite_trace(self) -> bool:
+    def has_finite_norm(self) -> bool:
         """True unless the contrary can be shown."""
         with contextlib.suppress(InputError):
-            return has_finite_trace(self.model)
+            return has_finite_norm(self.model, self.scope.norm)
         return True
 
     @cached_property
@@ -81,9 +81,21 @@ class Selection:
         among = self.seeds[self.seeds < len(reached)]
         return self.seeds[:0] if self.failures[ensemble.name] else among[reached[among]]
 
+    def rotated(self, e: Ensemble, partner: Ensemble) -> Ensemble | None:
+        """The latest complete windows that bring one cell near another's step."""
+        found = {
+            other.windows.end: other
+            for other in self.progress.manifest.ensembles.values()
+            if other.windows
+            and (other.modes, other.tau, other.windows.partner) == (e.modes, e.tau, partner.tau)
+            and other.windows.end <= self.scope.horizon * e.steps * e.tau
+            and self.progress.has_all_of(other)
+        }
+        return found[max(found)] if found else None
+
     def reduction(
         self,
-        function: Callable[..., Tallies],
+        function: Callable[..., Tally],
         ensembles: Sequence[Ensemble],
         *arguments: Any,
         scope: Scope | None = None,
@@ -100,11 +112,11 @@ class Selection:
         else:
             ranks, scope = np.arange(len(positions)), replace(scope, seeds=len(positions))
         task = partial(function, *map(self.progress.tiles, ensembles), *arguments)
-        return Reduction(task, scope, positions, ranks % scope.groups, ensembles[-1])
+        return Reduction(task, scope, positions, ranks, ensembles[-1])
 
 
 def select(
-    progress: Progress, model: Model, burn_in: Fraction | None, p: tuple[float, ...]
+    progress: Progress, model: Model, burn_in: Fraction | None, p: tuple[float, ...], norm: str
 ) -> Selection:
     manifest = progress.manifest
     if lost := next(progress.lost_receipts(), None):
@@ -153,5 +165,5 @@ def select(
     linearization = manifest.linearization or overall_linearization(model)
     relaxation = linearization.relaxation_time(model.domain.first_eigenvalue)
     interval = float(time.record_every)
-    scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p)
+    scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p, norm)
     return Selection(progress, model, linearization, scope, cells, seeds, failures, remarks)

@@ -1,43 +1,52 @@
 """Lower bounds on the Wasserstein distance between two laws, from samples of each.
 
 Optimal transport between the samples themselves would mostly measure their sampling noise. Each
-bound here is instead the mean of a test function that is valid whatever its parameters. Those are
-chosen on the other folds of the data, so the mean is not biased upwards.
+bound here is instead the mean of some h(x, y) = φ(x) + ψ(y) that never exceeds |x - y|^p, whatever
+its parameters. Those are chosen on the other folds of the data, so the mean is not biased upwards.
 """
+
+from typing import Protocol
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
+from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.theory.linear import determinant, fidelity, trace
 
-from .sample import variance_of_total
+from .sample import jackknife, replicas_of
 
 Bound = tuple[float, float]
 """A value and its standard error."""
 
-_MEAN, _SECOND, _RADIUS = slice(0, 2), [2, 3, 3, 4], 5
+MEAN, _SECOND = slice(0, 2), [2, 3, 3, 4]
+_BANDS = 32
+_REACHES = np.outer([1, -1], 2.0 ** np.arange(0, 6, 0.5)).ravel()
+
+
+class Dual(Protocol):
+    replicas: Floats
+    """Of the mean of h, which bounds W_p^p from below."""
+
+    def __call__(self, x: Floats, y: Floats, folds: Integers) -> Floats:
+        """h for pairs of (mode, 2) states, with the parameters of the fold that each lies in."""
 
 
 def features(states: Floats) -> Floats:
-    """From (..., mode, 2) states: each mode's two coordinates, their products, and its length."""
+    """From (..., mode, 2) states: each mode's two coordinates, and their products."""
     a, b = states[..., 0], states[..., 1]
-    return np.stack([a, b, a * a, a * b, b * b, np.sqrt(a * a + b * b)], axis=-1)
+    return np.stack([a, b, a * a, a * b, b * b], axis=-1)
 
 
-def _held_out(values: Floats, counts: Floats) -> Bound:
-    mean = np.average(values, weights=counts)
-    return float(mean), float(np.sqrt(variance_of_total(counts * (values - mean) / counts.sum())))
-
-
-def _own_and_others(sums: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    counts = counts.reshape(-1, *[1] * (sums.ndim - 1))
-    return sums / counts, (sums.sum(axis=0) - sums) / (counts.sum() - counts)
+def band_lengths(states: Floats) -> Floats:
+    """The lengths of the first modes one by one, and then of ever wider bands of them."""
+    edges = np.geomspace(1, states.shape[-2] + 1, _BANDS + 1).round().astype(int)
+    squares = np.einsum("...i,...i->...", states, states)
+    return np.asarray(np.sqrt(np.add.reduceat(squares, np.unique(edges)[:-1] - 1, axis=-1)))
 
 
 def _scatter(moments: Floats, centre: Floats) -> Floats:
     """E (z - centre)(z - centre)' for each mode."""
     second = moments[..., _SECOND].reshape(*moments.shape[:-1], 2, 2)
-    cross = moments[..., _MEAN, None] * centre[..., None, :]
+    cross = moments[..., MEAN, None] * centre[..., None, :]
     return np.asarray(
         second - cross - cross.swapaxes(-1, -2) + centre[..., None] * centre[..., None, :]
     )
@@ -50,41 +59,93 @@ def _gaussian_map(source: Floats, target: Floats) -> Floats:
     return np.asarray((target + ratio * adjugate) / fidelity(source, target)[..., None, None])
 
 
-def gelbrich(x: Floats, y: Floats, counts: Floats) -> Bound:
-    """A bound on W_2², from (fold, mode, feature) sums. It is exact for independent Gaussian modes.
+class Gelbrich:
+    """For p = 2, from (fold, mode, feature) sums. It is exact for independent Gaussian modes.
 
-    For any positive A, |x - y|² ≥ x'(I - A)x + y'(I - A⁻¹)y, under every coupling.
+    For any positive A, |x - y|² ≥ x'(I - A)x + y'(I - A⁻¹)y.
     """
-    (x, x_rest), (y, y_rest) = _own_and_others(x, counts), _own_and_others(y, counts)
-    x_mean, y_mean = x_rest[..., _MEAN], y_rest[..., _MEAN]
-    a, b = _scatter(x_rest, x_mean), _scatter(y_rest, y_mean)
-    # Work at unit scale, with a ridge for modes that one side lacks.
-    scale = (x_rest + y_rest)[..., [2, 4]].sum(axis=-1)[..., None, None]
-    a, b = (m / np.where(scale > 0, scale, 1) + 1e-12 * np.eye(2) for m in (a, b))
-    shift = x_mean - y_mean
-    terms = (shift * (2 * (x[..., _MEAN] - y[..., _MEAN]) - shift)).sum(axis=-1)
-    terms += trace((np.eye(2) - _gaussian_map(a, b)) @ _scatter(x, x_mean))
-    terms += trace((np.eye(2) - _gaussian_map(b, a)) @ _scatter(y, y_mean))
-    return _held_out(terms.sum(axis=1), counts)
+
+    def __init__(self, x: Floats, y: Floats, counts: Floats) -> None:
+        x_rest, y_rest = replicas_of(x, counts)[1:], replicas_of(y, counts)[1:]
+        self._means = x_rest[..., MEAN], y_rest[..., MEAN]
+        a, b = map(_scatter, (x_rest, y_rest), self._means)
+        # Work at unit scale, with a ridge for modes that one side lacks.
+        scale = (x_rest + y_rest)[..., [2, 4]].sum(axis=-1)[..., None, None]
+        a, b = (m / np.where(scale > 0, scale, 1) + 1e-12 * np.eye(2) for m in (a, b))
+        self._forms = np.eye(2) - _gaussian_map(a, b), np.eye(2) - _gaussian_map(b, a)
+        divisor = np.maximum(counts, 1)[:, None, None]
+        own = self._mean(x / divisor, y / divisor, np.arange(len(counts)))
+        self.replicas = replicas_of(counts * own, counts)
+
+    def __call__(self, x: Floats, y: Floats, folds: Integers) -> Floats:
+        return self._mean(features(x), features(y), folds)
+
+    def _mean(self, x: Floats, y: Floats, folds: Integers) -> Floats:
+        shift = (self._means[0] - self._means[1])[folds]
+        terms = (shift * (2 * (x[..., MEAN] - y[..., MEAN]) - shift)).sum(axis=-1)
+        for moments, mean, form in zip((x, y), self._means, self._forms, strict=True):
+            terms += trace(form[folds] @ _scatter(moments, mean[folds]))
+        return np.asarray(terms.sum(axis=1))
+
+    @property
+    def bound(self) -> Bound:
+        """On W_2 itself."""
+        square, error = map(float, jackknife(self.replicas))
+        value = max(square, 0) ** 0.5
+        return value, error / (value + (value**2 + error) ** 0.5) if error else 0.0
+
+
+class Radial:
+    """For p = 1: the distance of a state's `band_lengths` r from a point, which is 1-Lipschitz.
+
+    The point lies on the line through the two laws' mean r. Infinitely far out the function is
+    linear, and its mean comes from (fold, law, band) `sums` of r over all states. What a nearer
+    point adds comes from some `kept` pairs, (pair, law, band).
+    """
+
+    def __init__(self, sums: Floats, counts: Floats, kept: Floats, folds: Integers) -> None:
+        rest = replicas_of(sums, counts)[1:]
+        self._centre, self._direction = rest.mean(axis=1), _unit(rest[:, 0] - rest[:, 1])
+        self._reaches = _REACHES * np.sqrt(kept.var(axis=0).sum() / 2)
+        gains = np.zeros((len(counts), 1 + len(_REACHES)))
+        np.add.at(gains, folds, self._terms(kept, folds)[1])
+        self._choice = np.argmax(gains.sum(axis=0) - gains, axis=1)
+        linear = ((sums[:, 0] - sums[:, 1]) * self._direction).sum(axis=1)
+        self.replicas = replicas_of(linear, counts) + replicas_of(
+            gains[np.arange(len(counts)), self._choice], np.bincount(folds, minlength=len(counts))
+        )
+
+    def __call__(self, x: Floats, y: Floats, folds: Integers) -> Floats:
+        linear, gains = self._terms(band_lengths(np.stack([x, y], axis=1)), folds)
+        return np.asarray(linear + gains[np.arange(len(folds)), self._choice[folds]])
+
+    def _terms(self, pairs: Floats, folds: Integers) -> tuple[Floats, Floats]:
+        """The linear function's h, and (pair, point) what each point adds; the first adds 0."""
+        centred, reach = pairs - self._centre[folds, None], self._reaches
+        along = (centred * self._direction[folds, None]).sum(axis=2, keepdims=True)
+        across = np.maximum((centred**2).sum(axis=2, keepdims=True) - along**2, 0)
+        excess = np.sign(reach) * np.sqrt(across + (along + reach) ** 2) - along
+        return (along[:, 0] - along[:, 1])[:, 0], np.pad(
+            excess[:, 0] - excess[:, 1], [(0, 0), (1, 0)]
+        )
+
+    @property
+    def bound(self) -> Bound:
+        value, error = jackknife(self.replicas)
+        return float(value), float(error)
+
+
+def _unit(rows: Floats) -> Floats:
+    length = np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.asarray(rows / np.where(length > 0, length, 1))
 
 
 def lipschitz(differences: Floats, counts: Floats) -> Bound:
     """A bound on W_1, from (fold, ...) sums of g(x) - g(y) for a 1-Lipschitz vector function g."""
-    own, rest = _own_and_others(differences.reshape(len(counts), -1), counts)
-    length = np.linalg.norm(rest, axis=1)
-    return _held_out((own * rest).sum(axis=1) / np.where(length > 0, length, 1), counts)
-
-
-def moment_bounds(x: Floats, y: Floats, counts: Floats, p: float) -> list[Bound]:
-    """The bounds on W_p that the modes' moments give; W_p grows with p."""
-    x, y, counts = (array[counts > 0] for array in (x, y, counts))
-    if len(counts) < 2:
-        return []
-    if p < 2:
-        return [lipschitz((x - y)[..., part], counts) for part in (_RADIUS, _MEAN)]
-    square, error = gelbrich(x, y, counts)
-    value = max(square, 0) ** 0.5
-    return [(value, error / (value + (value**2 + error) ** 0.5) if error else 0.0)]
+    sums = differences.reshape(len(counts), -1)
+    along = (sums * _unit(replicas_of(sums, counts)[1:])).sum(axis=1)
+    value, error = jackknife(replicas_of(along, counts))
+    return float(value), float(error)
 
 
 def best(bounds: list[Bound]) -> Bound:

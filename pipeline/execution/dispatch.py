@@ -37,11 +37,13 @@ def dispatch(
     listener: Listener,
     deadline: float = float("inf"),
     meanwhile: Callable[[], None] = lambda: None,
+    beside: tuple[float, float] = (0.0, 0.0),
 ) -> list[tuple[Batch, str]]:
     """Run the chains, longest first. Returns the batches that were given up, with the cause.
 
     A batch whose worker keeps dying may only have had bad neighbours. So it waits until the rest is
-    done, and gets its last tries alone.
+    done, and gets its last tries alone. Progress counts the seconds of work `beside` this, before
+    and after.
     """
     ready = [
         _Pending(-sum(batch.seconds for batch in chain), number, list(chain))
@@ -50,7 +52,9 @@ def dispatch(
     heapq.heapify(ready)
     suspects: list[_Pending] = []
     flying: dict[Future[None], _Pending] = {}
-    given_up, done, total = [], 0.0, -sum(pending.urgency for pending in ready)
+    given_up, done = [], beside[0]
+    last = done - sum(pending.urgency for pending in ready)
+    total = last + beside[1]
     listener.progress(done, total)
     try:
         while (ready or suspects or flying) and time.monotonic() < deadline:
@@ -74,7 +78,7 @@ def dispatch(
                     suspects.append(pending)
                 elif pending.chain:
                     heapq.heappush(ready, pending)
-                listener.progress(min(done, total) if ready or suspects or flying else total, total)
+                listener.progress(min(done, last) if ready or suspects or flying else last, total)
         wait(flying, _GRACE_SECONDS)  # past the deadline, they stop by themselves
     finally:
         for future in flying:

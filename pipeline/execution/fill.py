@@ -12,7 +12,7 @@ from ergowave.solver.times import show
 
 from ..errors import OutOfTimeError
 from ..listener import Listener
-from ..planning.batches import Batch, Tile, plan
+from ..planning.batches import Batch, Chain, Tile, plan
 from ..planning.ensemble import Ensemble
 from ..planning.forecast import worker_bytes
 from ..store.formats import save_manifest
@@ -22,6 +22,7 @@ from ..store.progress import Damage, Progress, verify
 from .acceptance import Accepted
 from .dispatch import FailedPathsError, dispatch
 from .executor import Executor
+from .rotated import run_rotated
 from .worker import Job, code_version, run_batch
 
 SHARED_FOLDER_LAG = 150.0
@@ -51,6 +52,7 @@ def job_for(accepted: Accepted, location: Location) -> Job:
         code_version(),
         extension.study.model_copy(update={"sweep": None}),
         manifest.control,
+        extension.linearization,
         manifest.mesh_modes[-1] if manifest.mesh_modes else None,
         manifest.fingerprints,
         manifest.probe_modes,
@@ -90,22 +92,41 @@ def fill(
         e = manifest.ensembles[batch.ensemble]
         seeds = {t.block: manifest.seeds[t.block * e.block :][: e.block] for t in batch.tiles}
         task = partial(_simulate, job, e, batch.tiles, seeds, stop_time)
+        if e.windows:
+            task = partial(run_rotated, job, e, manifest.cell(e.modes, e.tau), batch.tiles, seeds)
         return executor.submit(task, label(manifest, batch))
 
-    given_up = []
-    if chains:
-        given_up = dispatch(chains, start, executor, listener, deadline, meanwhile)
-        failed = {batch for batch, _ in given_up}
-        done = [batch for chain in chains if failed.isdisjoint(chain) for batch in chain]
+    def carry_out(stage: list[Chain], beside: tuple[float, float]) -> Progress:
+        lost = dispatch(stage, start, executor, listener, deadline, meanwhile, beside)
+        failed = {batch for batch, _ in lost}
+        done = [batch for chain in stage if failed.isdisjoint(chain) for batch in chain]
         in_time = time.monotonic() < deadline
-        progress, unseen = _seen(job.location, manifest, done if in_time else [], listener)
-        given_up += [(batch, _UNSEEN) for batch in unseen]
+        seen, unseen = _seen(job.location, manifest, done if in_time else [], listener)
+        given_up.extend([*lost, *((batch, _UNSEEN) for batch in unseen)])
+        return seen
+
+    # Rotated windows start from the states of the main paths, so they come after those.
+    given_up: list[tuple[Batch, str]] = []
+    paths = [chain for chain in chains if not goals[chain[0].ensemble].windows]
+    rotated = [chain for chain in chains if goals[chain[0].ensemble].windows]
+    if paths:
+        progress = carry_out(paths, (0.0, _seconds(rotated)))
+    if rotated := [chain for chain in rotated if _has_its_start(progress, chain)]:
+        progress = carry_out(rotated, (_seconds(paths), 0.0))
     crashes = [f"{label(manifest, batch)}: {cause}" for batch, cause in given_up]
     manifest = replace(manifest, complete=progress.is_complete(), crashes=crashes)
     save_manifest(location, manifest)
     failures = crashes + [text for e in wanted for text in progress.failures(e)]
-    seconds = sum(batch.seconds for chain in chains for batch in chain)
-    return Simulated(replace(progress, manifest=manifest), seconds, failures)
+    return Simulated(replace(progress, manifest=manifest), _seconds(paths + rotated), failures)
+
+
+def _seconds(chains: list[Chain]) -> float:
+    return sum(batch.seconds for chain in chains for batch in chain)
+
+
+def _has_its_start(progress: Progress, rotated: Chain) -> bool:
+    e = progress.manifest.ensembles[rotated[0].ensemble]
+    return progress.has_all_of(progress.manifest.cell(e.modes, e.tau))
 
 
 def _seen(
@@ -139,5 +160,5 @@ def label(manifest: Manifest, batch: Batch) -> str:
     seeds = f"seed {ends[0]}" if ends[0] == ends[1] else f"seeds {ends[0]}-{ends[1]}"
     start, stop = max(first.span * e.span - 1, 0), last.span * e.span + last.records - 1
     times = "-".join(show(record * e.steps * e.tau) for record in (start, stop))
-    whole = (start, stop) == (0, e.records)
+    whole = e.windows or (start, stop) == (0, e.records)
     return f"{e.label} {seeds}" if whole else f"{e.label} {seeds} t={times}"

@@ -33,7 +33,7 @@ def refuse_other_functions(stored: Manifest, extension: Extension) -> None:
     lacks_second = any(isinstance(s, StoredFunction) for s in extension.study.sources.values())
     for e in stored.ensembles.values():
         written = np.argwhere(progress.receipts[e.name][..., SEEDS] > 0)
-        if not len(written) or (lacks_second and e.role in ("twin", "late")):
+        if not len(written) or e.windows or (lacks_second and e.role in ("twin", "late")):
             continue
         affordable = _SECONDS / len(stored.ensembles) / (0.02 + 2 * e.cost(1, 1))
         count = min(max(int(affordable), 2), _MOST_TILES, len(written))

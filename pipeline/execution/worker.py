@@ -51,6 +51,7 @@ class Job:
     version: str
     study: Study
     control: Linearization | None
+    linearization: Linearization
     mesh_modes: int | None
     fingerprints: dict[str, StoredFunction]
     """Of the Python functions, as the driver found them."""
@@ -102,7 +103,7 @@ def _unseen(location: Location, here: str) -> UnfitWorkerError:
 
 
 @lru_cache(maxsize=2)
-def _model(job: Job) -> Model:
+def model_of(job: Job) -> Model:
     domain = load_mesh(job.location, job.mesh_modes) if job.mesh_modes else job.study.domain()
     setting = job.study.setting(domain)
     for key, stored in job.fingerprints.items():
@@ -117,7 +118,7 @@ def _model(job: Job) -> Model:
 
 @lru_cache(maxsize=16)
 def _given_start(job: Job, ensemble: Ensemble) -> Floats:
-    return given_start(ensemble, job.study, _model(job))
+    return given_start(ensemble, job.study, model_of(job))
 
 
 def run_batch(
@@ -143,8 +144,8 @@ class _Writer:
         self.stop_time = stop_time
         self._check_time()
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
-        self.integrator = integrator_for(ensemble, _model(job))
-        self._check_claim = _every(1.0, lambda: check_worker(job, patience=2))
+        self.integrator = integrator_for(ensemble, model_of(job))
+        self._check_claim = at_most_every(1.0, lambda: check_worker(job, patience=2))
 
     def _check_time(self) -> None:
         if time.time() > self.stop_time:
@@ -216,7 +217,7 @@ def _join(pieces: list[dict[str, Floats]], axis: int) -> dict[str, Floats]:
     return {name: np.concatenate([piece[name] for piece in pieces], axis) for name in pieces[0]}
 
 
-def _every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
+def at_most_every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
     """`action`, but not more often than this."""
     last = time.monotonic()
 

@@ -109,7 +109,7 @@ class Remainders:
                     partial(time_averages, tiles),
                     self.scope,
                     positions,
-                    positions % _GROUPS,
+                    positions,
                     tiles.ensemble,
                 )
         self._samples = dict(reduce_all(reductions, executor))

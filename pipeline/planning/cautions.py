@@ -7,9 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ergowave.solver.arrays import Floats
 from ergowave.solver.errors import InputError
 from ergowave.solver.inputs.description import doubts
 from ergowave.solver.model import Linearization, Model, field_function
+from ergowave.solver.norms import scales
 from ergowave.solver.theory.linearization import is_confined
 from ergowave.solver.theory.spectrum import Spectrum
 from ergowave.solver.times import show
@@ -48,12 +50,12 @@ def about_results(
                 "measure. Long-time results describe only the paths that have not yet escaped.",
             )
     with contextlib.suppress(InputError):
-        if cells and not has_finite_trace(model):
+        if cells and not has_finite_norm(model, "energy"):
             yield Caution(
                 "no-norm",
-                "Tr Q is infinite, so the solution does not live in H¹ × L². The energy, the "
-                "strong error and the Wasserstein distance grow without bound with N, and have no "
-                "order. Use observables of u, such as integral(u^2), or smoother noise.",
+                "Tr Q is infinite, so the solution does not live in H¹ × L². The energy, and "
+                "distances in that norm, grow without bound with N and have no order. Use "
+                'observables of u, such as integral(u^2), and norm = "l2" under [analysis].',
             )
     with contextlib.suppress(InputError):
         yield from _resonance(model, linearization, cells)
@@ -98,8 +100,13 @@ def _has_mean_wave(study: Study, model: Model) -> bool:
     )
 
 
-def has_finite_trace(model: Model) -> bool:
-    return math.isfinite(Spectrum(model.domain, model.noise, 1).beyond(0))
+def has_finite_norm(model: Model, norm: str) -> bool:
+    """Whether the solution lives in that norm, once N = ∞."""
+
+    def weight(eigenvalues: Floats) -> Floats:
+        return np.asarray(scales(norm, eigenvalues)[..., 0] ** 2 / eigenvalues)
+
+    return math.isfinite(Spectrum(model.domain, model.noise, 1).beyond(0, weight))
 
 
 def _resonance(

@@ -16,13 +16,16 @@ from ergowave.solver.times import show
 
 from ..study import Study
 
-Role = Literal["main", "twin", "late", "fine", "settled", "distant", "displaced", "probe"]
+Role = Literal[
+    "main", "twin", "late", "fine", "rotated", "settled", "distant", "displaced", "probe"
+]
 """How the paths start, and what they are for:
 
 main       the study's initial data
 twin       the second start of [contraction]
 late       the second start, begun when the main paths have settled, on their noise from then on
 fine       as main, briefly, on twice the quadrature: measures the quadrature's error
+rotated    main's stored states, taken over a window on rotated noise: bounds W_p from above
 settled    a draw from the control path's stationary law, for `estimate`
 distant    that draw, enlarged and pushed far off: measures what is left of the start
 displaced  that draw, pushed far off in the first mode only; in stores of format 1
@@ -30,6 +33,19 @@ probe      as settled, on twice the quadrature
 """
 
 _SETTLING, _FINE_LENGTH = 6, 8  # in relaxation times
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Those of a rotated ensemble. Each is one record, and they go back in time from `end`."""
+
+    partner: Fraction
+    """The step of the cell that the paths are to end near."""
+    end: Fraction
+    spacing: Fraction
+
+    def end_of(self, record: int) -> Fraction:
+        return self.end - record * self.spacing
 
 
 @dataclass(frozen=True)
@@ -56,16 +72,19 @@ class Ensemble:
     block: int = LANES
     span: int = 1
     scheme: str | None = None  # if not the study's
+    windows: Windows | None = None
 
     @property
     def name(self) -> str:
-        parts = [f"N{self.modes}", f"tau{self.tau.numerator}_{self.tau.denominator}"]
+        parts = [f"N{self.modes}", f"tau{_in_names(self.tau)}"]
         if self.role != "main":
             parts.append(self.role)
         if self.refinement > 1:
             parts.append(f"x{self.refinement}")
         if self.scheme:
             parts.append(self.scheme)
+        if self.windows:
+            parts += [f"tau{_in_names(self.windows.partner)}", f"t{_in_names(self.windows.end)}"]
         return "-".join(parts)
 
     def model(self, study_model: Model) -> Model:
@@ -77,11 +96,18 @@ class Ensemble:
     def label(self) -> str:
         """In ASCII, which is all that the Prefect UI's timeline can draw."""
         cell = f"N={self.modes} tau={show(self.tau)}"
+        if self.windows:
+            return f"{cell} (rotated to tau={show(self.windows.partner)})"
         return cell if self.role == "main" else f"{cell} ({self.role})"
 
     @property
     def noise_delay(self) -> Fraction:
         return self.delay * self.steps * self.tau
+
+    @property
+    def intervals(self) -> int:
+        """How many times a path takes `steps` steps. Otherwise record 0 is the start."""
+        return self.records + 1 if self.windows else self.records
 
     @property
     def layout(self) -> Layout:
@@ -91,6 +117,8 @@ class Ensemble:
     def widths(self) -> dict[str, int]:
         """The arrays of results, and the length of their last axis."""
         snapshots = {"u": self.modes, "v": self.modes}
+        if self.windows:
+            return snapshots
         return snapshots | record_widths(self.observables, self.controlled, self.steps)
 
     def every(self, array: str) -> int:
@@ -117,6 +145,10 @@ class Ensemble:
 
     def cost(self, seeds: int, records: int) -> float:
         return math.ceil(seeds / LANES) * LANES * records * self.seconds
+
+
+def _in_names(time: Fraction) -> str:
+    return f"{time.numerator}_{time.denominator}"
 
 
 def ensemble_of(

@@ -43,12 +43,12 @@ def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Intege
                 disk, files = disk + 4096, files + len(e.widths) + 2
     return Forecast(
         paths=sum(e.seeds for e in wanted if e.role == "main"),
-        steps=sum(e.seeds * e.records * e.steps for e in wanted),
+        steps=sum(e.seeds * e.intervals * e.steps for e in wanted),
         core_seconds=sum(batch.seconds for chain in chains for batch in chain),
         longest_path_seconds=max(e.cost(1, e.records) for e in wanted),
         worker_bytes=worker_bytes(model, wanted),
         disk_bytes=float(disk),
-        files=files + 22 * len(wanted),
+        files=files + sum(13 if e.windows else 22 for e in wanted),
     )
 
 

@@ -30,10 +30,12 @@ def tiled(ensemble: Ensemble, block: int | None = None) -> Ensemble:
         span = longer(span)
     # Cheap paths share a block; dear ones stay apart, so that many workers can take part.
     while not block and seeds < ensemble.seeds and fits(2 * seeds, span):
-        cheap = ensemble.cost(2 * seeds, ensemble.records) <= _BLOCK_SECONDS
+        cheap = ensemble.cost(2 * seeds, ensemble.intervals) <= _BLOCK_SECONDS
         if not (cheap or ensemble.seeds > _MANY_BLOCKS * seeds):
             break
         seeds *= 2
+    if ensemble.windows:  # their number never grows
+        return replace(ensemble, block=seeds, span=min(span, ensemble.intervals))
     # Leave a short study room to grow without scattering into tiny files.
     while seeds * span * ensemble.record_bytes < _SMALL_TILE_BYTES and fits(seeds, longer(span)):
         span = longer(span)

@@ -8,8 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from ergowave.solver.errors import InputError
+from ergowave.solver.times import rational, show
+
 from ..analysis.results import student_factor
 
+REFERENCE = {"modes": -1, "tau": -1}
 SIZE = (4.6, 3.4)
 # Okabe and Ito's palette, which survives colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
@@ -23,17 +27,20 @@ def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:
         from matplotlib import pyplot
 
         ax = pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
-    ax.set_prop_cycle(color=COLOURS)
     ax.set_xlabel(x)
     ax.set_ylabel(y)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.locator_params(nbins=6)
-    ax.set(**{f"{name}scale": "log" for name in log})
-    for name in log:
-        axis = getattr(ax, f"{name}axis")
-        axis.set_major_locator(_Decades(numticks=7))
-        axis.set_major_formatter(FuncFormatter(_power_of_ten))
-        axis.set_minor_locator(NullLocator())
+    is_blank = not ax.has_data()  # otherwise its colours and ticks go on
+    if is_blank:
+        ax.set_prop_cycle(color=COLOURS)
+        ax.spines[["top", "right"]].set_visible(False)
+    for name, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        if name in log and (is_blank or axis.get_scale() != "log"):
+            ax.set(**{f"{name}scale": "log"})
+            axis.set_major_locator(_Decades(numticks=7))
+            axis.set_major_formatter(FuncFormatter(_power_of_ten))
+            axis.set_minor_locator(NullLocator())
+        elif is_blank and axis.get_scale() == "linear":
+            ax.locator_params(name, nbins=6)  # type: ignore[arg-type]
     return ax
 
 
@@ -56,6 +63,13 @@ def _power_of_ten(value: float, _: Any) -> str:
 def literal(text: str) -> str:
     """Users' text is not mathematics."""
     return text.replace("$", r"\$")
+
+
+def named(label: str | None, curve: str, *, alone: bool = False) -> str:
+    """A curve's entry in the legend, given the `label` of its run."""
+    if label is None:
+        return curve
+    return str(label) if alone else f"{label}: {curve}"
 
 
 def _visible(ax: Axes, x: Any, data: xr.Dataset, name: str) -> tuple[Any, Any, Any]:
@@ -107,8 +121,26 @@ def guide(ax: Axes, x: Any, y: Any, slope: float, label: str) -> None:
         ax.plot(ends, height * ends**slope, "--", color=GREY, linewidth=1, label=label)
 
 
+def take(estimates: xr.Dataset, *names: str) -> xr.Dataset:
+    """With their errors. The first name has to be there; the others are taken if they are."""
+    if names[0] not in estimates:
+        raise InputError(f"these estimates have no {names[0]}; attrs['reasons'] says why")
+    return estimates[[key for name in names if name in estimates for key in (name, f"{name}_se")]]
+
+
+def step(tau: float) -> str:
+    return show(rational(float(tau)))
+
+
 def finish(ax: Axes) -> Axes:
-    if labels := ax.get_legend_handles_labels()[1]:
-        many_and_short = len(labels) > 3 and max(map(len, labels)) < 12
-        ax.legend(frameon=False, fontsize="small", ncols=2 if many_and_short else 1)
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        many_and_short = len(entries) > 3 and max(map(len, entries)) < 12
+        ax.legend(
+            entries.values(),
+            entries.keys(),
+            frameon=False,
+            fontsize="small",
+            ncols=2 if many_and_short else 1,
+        )
     return ax

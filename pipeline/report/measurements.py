@@ -92,6 +92,27 @@ def limits(estimates: xr.Dataset) -> Table:
     return replace(table, columns=[*table.columns, "degrees of freedom"], rows=rows)
 
 
+def time_averages(estimates: xr.Dataset) -> Table:
+    columns: dict[str, str | Column] = {
+        f"power of t in L^{m}": ("lln_moment_order", {"moment": m}) for m in estimates.moment.values
+    }
+    columns |= {"skewness": "lln_skewness", "excess kurtosis": "lln_kurtosis"}
+    table = _table(
+        estimates, "time-averages", "Time averages in the reference cell", ["observable"], columns
+    )
+
+    def shape(name: str) -> str:
+        found = [
+            measurement(estimates, key, observable=name) for key in ("lln_skewness", "lln_kurtosis")
+        ]
+        if not all(math.isfinite(each.value) for each in found):
+            return "not measured"
+        return "not yet" if any(abs(each.value) > 3 * each.error for each in found) else "agrees"
+
+    rows = [[*row, shape(str(row[0]))] for row in table.rows]
+    return replace(table, columns=[*table.columns, "normal limit"], rows=rows)
+
+
 def details(estimates: xr.Dataset) -> list[Table]:
     cell, last = ["modes", "tau"], {"sampled_snapshot": estimates.attrs["horizon"]}
     left: dict[str, str | Column] = {
@@ -103,6 +124,7 @@ def details(estimates: xr.Dataset) -> list[Table]:
     distances: dict[str, str | Column] = {
         "Wasserstein, lower": "wasserstein_lower",
         "Wasserstein, upper": "wasserstein_upper",
+        "on the same noise": "same_noise_distance",
         "last strong error": ("sampled_strong_error", last),
     }
     checks = {"energy balance": "energy_balance", "drift after burn-in": "burn_in_drift"}

@@ -12,6 +12,7 @@ import jinja2
 import xarray as xr
 
 from ergowave.solver.errors import InputError
+from ergowave.solver.norms import NORMS
 from ergowave.solver.theory.linearization import overall_linearization
 
 from ..analysis.estimates import current
@@ -42,8 +43,9 @@ class Report:
         location, manifest = progress.location, progress.manifest
         dimension = stored_domain(location, manifest).dimension
         found = [
-            verdicts(estimates, manifest, dimension),
             measurements.summary(estimates),
+            measurements.time_averages(estimates),
+            verdicts(estimates, manifest, dimension),
             measurements.limits(estimates),
             measurements.assumptions(manifest),
             *measurements.details(estimates),
@@ -68,7 +70,9 @@ class Report:
             ),
             estimates=self.estimates,
             warnings=[REACTION, *cautions] if manifest.has_reaction else cautions,
-            tables=self.tables,
+            headlines=list(measurements.headlines(self.estimates)),
+            norm=NORMS[attributes["norm"]],
+            tables={table.key: table for table in self.tables},
             figures=[(p, base64.b64encode(p.svg).decode()) for p in self.panels],
             study={
                 section: {key: _as_text(value) for key, value in keys.items()}

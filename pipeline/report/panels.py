@@ -1,7 +1,8 @@
 """Which figures a report has, with their captions."""
 
 import io
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
@@ -15,8 +16,9 @@ from matplotlib.text import Text
 
 from ergowave.solver.observables import BUILT_IN
 
-from . import figures
+from . import histories, ladders, samples
 from .drawing import SIZE
+from .verdicts import measurement
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -29,10 +31,12 @@ STYLE: dict[Any, Any] = {
     "figure.subplot.top": 0.96,
 }
 _OWN_OBSERVABLES = 3
+_WAYS = {"tau": "as τ falls, at the largest N", "modes": "as N grows, at the smallest τ"}
 
 
 @dataclass(frozen=True)
 class Panel:
+    section: str
     key: str
     caption: str
     figure: Figure
@@ -52,66 +56,111 @@ class Panel:
         return output.getvalue()
 
 
-def _candidates(
-    paths: xr.Dataset, estimates: xr.Dataset
-) -> Iterator[tuple[str, str, Callable[..., Axes]]]:
+Candidate = tuple[str, str, Callable[..., Axes]]
+"""A key, a caption, and a function that draws on `ax`."""
+
+
+def _by_section(paths: xr.Dataset, estimates: xr.Dataset) -> dict[str, Iterable[Candidate]]:
+    p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
+    own = [name for name in estimates.observable.values.tolist() if name not in BUILT_IN]
+    ways = {refine: text for refine, text in _WAYS.items() if estimates.sizes[refine] > 1}
+
     def of(figure: Callable[..., Axes], *arguments: Any) -> Callable[..., Axes]:
         return partial(figure, estimates, *arguments)
 
-    p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
-    own = [name for name in estimates.observable.values.tolist() if name not in BUILT_IN]
-    ways = {"tau": "as τ falls, at the largest N", "modes": "as N grows, at the smallest τ"}
-    ways = {refine: text for refine, text in ways.items() if estimates.sizes[refine] > 1}
-    for refine, way in ways.items():
-        yield (
-            f"wasserstein-{refine}",
-            f"The Wasserstein bracket {way}.",
-            of(figures.wasserstein, refine, p),
-        )
-    for number, name in enumerate(["energy", *own[:_OWN_OBSERVABLES]]):
+    def fitted(kind: str, refine: str, name: str = "energy") -> Callable[..., Axes] | None:
+        """The figure of an order, if there is one."""
+        order = measurement(estimates, f"{kind}_order", refine=refine, p=p, observable=name)
+        return of(ladders.order, kind, refine, p, name) if math.isfinite(order.value) else None
+
+    def wasserstein() -> Iterator[Candidate]:
         for refine, way in ways.items():
-            key = f"weak-error-{refine}-{number}" if number else f"weak-error-{refine}"
-            yield key, f"The weak error of {name} {way}.", of(figures.weak_error, refine, name)
-    for refine, way in ways.items():
-        yield f"strong-error-{refine}", f"The strong error {way}.", of(figures.strong_error, refine)
-    if "tau" in ways:
-        yield "strong-growth", "The strong error against time.", of(figures.strong_growth)
-    for variable, key, caption, draw in (
-        ("contraction", "contraction", "Two starts on the same noise.", of(figures.contraction)),
-        ("relaxation", "relaxation", "The mean energy forgets its start.", of(figures.relaxation)),
+            yield f"wasserstein-{refine}", f"The bracket {way}.", of(ladders.wasserstein, refine, p)
+            if draw := fitted("wasserstein", refine):
+                yield f"wasserstein-order-{refine}", f"The fit of its order {way}.", draw
+
+    def weak() -> Iterator[Candidate]:
+        for number, name in enumerate(["energy", *own[:_OWN_OBSERVABLES]]):
+            for refine, way in ways.items():
+                key = f"weak-error-{refine}-{number}" if number else f"weak-error-{refine}"
+                draw = fitted("weak", refine, name) or of(ladders.weak_error, refine, name)
+                yield key, f"The weak error of {name} {way}.", draw
+
+    def if_measured(*candidates: tuple[str, str, str, Callable[..., Axes]]) -> Iterator[Candidate]:
+        return (candidate[1:] for candidate in candidates if candidate[0] in estimates)
+
+    def others() -> Iterator[Candidate]:
+        for refine, way in ways.items():
+            draw = fitted("strong", refine) or of(ladders.strong_error, refine)
+            yield f"strong-error-{refine}", f"The strong error {way}.", draw
+        if "tau" in ways:
+            yield "strong-growth", "The strong error against time.", of(histories.strong_growth)
+        yield from if_measured(
+            (
+                "contraction",
+                "contraction",
+                "Two starts on the same noise.",
+                of(histories.contraction),
+            ),
+            (
+                "relaxation",
+                "relaxation",
+                "The mean energy forgets its start.",
+                of(histories.relaxation),
+            ),
+            (
+                "equilibrium_upper",
+                "equilibrium",
+                "The law forgets its start.",
+                of(histories.equilibrium, p),
+            ),
+            ("ensemble_mean", "moments", "Moments against time.", of(histories.moments)),
+            (
+                "mean_square_increment",
+                "increments",
+                "Hölder continuity in time.",
+                of(histories.increments),
+            ),
+        )
+        yield "densities", "Marginal densities after the burn-in.", from_paths(samples.densities)
+        yield "field", "The displacement.", from_paths(samples.field)
+
+    def from_paths(figure: Callable[..., Axes]) -> Callable[..., Axes]:
+        return partial(figure, paths, estimates)
+
+    averages = if_measured(
+        ("sampled_lln_error", "lln-error", "The error of a time average.", of(histories.lln_error)),
         (
-            "equilibrium_upper",
-            "equilibrium",
-            "The law forgets its start.",
-            of(figures.equilibrium, p),
+            "expectation",
+            "running-averages",
+            "Time averages of single paths.",
+            from_paths(samples.running_averages),
         ),
-        ("ensemble_mean", "moments", "Moments against time.", of(figures.moments)),
         (
-            "mean_square_increment",
-            "increments",
-            "Hölder continuity in time.",
-            of(figures.increments),
+            "lln_moment_error",
+            "lln-moments",
+            "Its L^m norms times √t; dashes are the normal limit.",
+            of(histories.lln_moments),
         ),
-        ("sampled_lln_error", "lln-error", "The law of large numbers.", of(figures.lln_error)),
-    ):
-        if variable in estimates:
-            yield key, caption, draw
-    for figure, caption in (
-        (figures.running_averages, "Time averages of single paths."),
-        (figures.densities, "Marginal densities after the burn-in."),
-        (figures.field, "The displacement."),
-    ):
-        yield figure.__name__.replace("_", "-"), caption, partial(figure, paths, estimates)
+        (
+            "lln_skewness",
+            "normal-limit",
+            "Time averages against a normal law.",
+            from_paths(samples.normal_limit),
+        ),
+    )
+    return {"wasserstein": wasserstein(), "weak": weak(), "lln": averages, "other": others()}
 
 
 def panels(paths: xr.Dataset, estimates: xr.Dataset) -> list[Panel]:
     """The figures that have something to show."""
     found, estimates = [], estimates.assign_attrs(sparse_records="")  # the page says it once
     with matplotlib.rc_context(STYLE):
-        for key, caption, draw in _candidates(paths, estimates):
-            figure = Figure(SIZE)
-            if draw(ax=figure.add_subplot()).has_data():
-                if len(figure.axes) > 1:  # room for a colour bar's label
-                    figure.subplots_adjust(right=0.9)
-                found.append(Panel(key, caption, figure))
+        for section, candidates in _by_section(paths, estimates).items():
+            for key, caption, draw in candidates:
+                figure = Figure(SIZE)
+                if draw(ax=figure.add_subplot()).has_data():
+                    if len(figure.axes) > 1:  # room for a colour bar's label
+                        figure.subplots_adjust(right=0.9)
+                    found.append(Panel(section, key, caption, figure))
     return found

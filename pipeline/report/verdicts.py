@@ -87,6 +87,11 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
             -1,
             True,
         )
+    for moment in estimates.moment.values.tolist()[1:]:
+        what, labels = f"power of t in L^{moment}, energy", {"moment": moment} | energy
+        yield Claim(
+            "law of large numbers", what, "lln_moment_order", labels, "≤ −1/2", 0.5, -1, True
+        )
 
 
 def coverage(result: str, manifest: Manifest, dimension: int) -> tuple[bool, str]:

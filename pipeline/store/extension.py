@@ -15,6 +15,7 @@ from ergowave.solver.theory.linearization import NO_MEASURE, overall_linearizati
 
 from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble, sweep_ensembles
+from ..planning.rotations import rotated_ensembles
 from ..planning.tiling import tiled
 from ..study.compare import differences, portable, union
 from ..study.schema import Study
@@ -127,7 +128,10 @@ def for_sweep(
         raise InputError(f"solver.control_variate: {NO_MEASURE}; turn the control off")
     old = extension.manifest.ensembles.values()
     extension = extension.with_ensembles(
-        sweep_ensembles(extension.study, model, len(seeds), relaxation, old),
+        [
+            *sweep_ensembles(extension.study, model, len(seeds), relaxation, old),
+            *rotated_ensembles(extension.study, model, len(seeds), relaxation),
+        ],
         partial(tiled, block=block),
     )
     needed = 1 + int(np.flatnonzero(np.isin(seeds, np.asarray(sweep.seeds)))[-1])
@@ -137,7 +141,7 @@ def for_sweep(
         for e in sweep_ensembles(study, model, needed, relaxation, old)
         if e.name in held
     ]
-    return extension, wanted
+    return extension, wanted + [e for e in held.values() if e.windows]
 
 
 def _new_manifest(study: Study, domain: Domain) -> Manifest:

@@ -16,7 +16,7 @@ from ergowave.solver.model import Linearization
 from ergowave.solver.theory.assumptions import Assumption
 
 from ..errors import DamagedStoreError
-from ..planning.ensemble import Ensemble
+from ..planning.ensemble import Ensemble, Windows
 from .arrays import group_metadata, read_attributes, to_json
 from .location import CLAIM, Location
 from .manifest import LIMIT_STORE, MESH, Manifest
@@ -44,6 +44,7 @@ _ENSEMBLE_KEYS = (
     *("trace", "seconds", "refinement", "delay", "block", "span", "scheme"),
 )
 _ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
+_WINDOW_KEYS = ("partner", "end", "spacing")
 _LINEARIZATION_KEYS = ("damping", "stiffness")
 
 
@@ -53,7 +54,8 @@ def _from_format_1(old: Attributes) -> Attributes:
     damping = new.pop("control_damping")
     new["control"] = None if damping is None else {"damping": damping, "stiffness": 0.0}
     new["linearization"] = None
-    new["ensembles"] = {name: e | {"scheme": None} for name, e in old["ensembles"].items()}
+    added = {"scheme": None, "windows": None}
+    new["ensembles"] = {name: e | added for name, e in old["ensembles"].items()}
     return new
 
 
@@ -65,13 +67,21 @@ def _pick(record: object, keys: tuple[str, ...]) -> Attributes:
     return {key: getattr(record, key) for key in keys}
 
 
+def _encode_ensemble(e: Ensemble) -> Attributes:
+    windows = e.windows and {key: str(getattr(e.windows, key)) for key in _WINDOW_KEYS}
+    return _pick(e, _ENSEMBLE_KEYS) | {"tau": str(e.tau), "windows": windows}
+
+
+def _decode_ensemble(e: Attributes) -> Ensemble:
+    windows = e["windows"] and Windows(*(Fraction(e["windows"][key]) for key in _WINDOW_KEYS))
+    fields: Attributes = e | {"tau": Fraction(e["tau"]), "windows": windows}
+    return Ensemble(**fields)
+
+
 def _encode(manifest: Manifest) -> Attributes:
     attributes = _pick(manifest, _PLAIN_KEYS)
     attributes["study"] = manifest.sections
-    attributes["ensembles"] = {
-        name: _pick(e, _ENSEMBLE_KEYS) | {"tau": str(e.tau)}
-        for name, e in manifest.ensembles.items()
-    }
+    attributes["ensembles"] = {name: _encode_ensemble(e) for name, e in manifest.ensembles.items()}
     attributes["assumptions"] = [_pick(item, _ASSUMPTION_KEYS) for item in manifest.assumptions]
     for key, linear in (("control", manifest.control), ("linearization", manifest.linearization)):
         attributes[key] = _pick(linear, _LINEARIZATION_KEYS) if linear else None
@@ -84,10 +94,7 @@ def _decode(attributes: Attributes, stored_format: int) -> Manifest:
 
     return Manifest(
         sections=attributes["study"],
-        ensembles={
-            name: Ensemble(**e | {"tau": Fraction(e["tau"])})
-            for name, e in attributes["ensembles"].items()
-        },
+        ensembles={name: _decode_ensemble(e) for name, e in attributes["ensembles"].items()},
         assumptions=[Assumption(**item) for item in attributes["assumptions"]],
         control=linear("control"),
         linearization=linear("linearization"),

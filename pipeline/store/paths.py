@@ -1,28 +1,25 @@
-"""The stored paths as one lazy dataset, and the fields that they stand for."""
+"""The stored paths as one lazy dataset."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from numpy.typing import ArrayLike
 
 from ergowave.solver.arrays import Floats
-from ergowave.solver.domains import Domain
-from ergowave.solver.domains.base import tensor_points
 from ergowave.solver.errors import InputError
-from ergowave.solver.formulas.trees import AXES
+from ergowave.solver.theory.linearization import overall_linearization
 from ergowave.solver.times import time_stamps
 
 from ..planning.ensemble import Role
 from ..planning.tiling import window_shape
+from .fields import description
 from .formats import read_manifest
 from .location import Location, Store
 from .manifest import Manifest
 from .skeleton import stored_domain
 from .tiles import Tiles
 
-_GRID_POINTS = {1: 257, 2: 129, 3: 33}
 _STARTS: dict[str, Role] = {"initial": "main", "contraction": "twin"}
 
 
@@ -90,50 +87,26 @@ def paths_of(location: Location, manifest: Manifest, role: Role = "main") -> xr.
             meta=np.zeros((0,) * 5),
         )
         variables[name] = ("modes", "tau", "seed", *axes), lazy
-    basis = stored_domain(location, manifest).basis(largest.modes)
+    domain = stored_domain(location, manifest)
+    basis = domain.basis(largest.modes)
+    linear = manifest.linearization or overall_linearization(manifest.study.model(domain))
+    # Attributes of coordinates stay with whatever is derived from the paths.
+    time_scales = {
+        "relaxation_time": linear.relaxation_time(domain.first_eigenvalue),
+        "wave_period": linear.period(domain.first_eigenvalue),
+    }
+    snapshots = time_stamps(time.records // time.stride, time.stride * time.record_every)
     coordinates = {
         "modes": list(sweep.modes),
         "tau": [float(tau) for tau in sweep.tau],
         "seed": manifest.seeds[: largest.seeds],
-        "time": time_stamps(time.records, time.record_every),
-        "snapshot": time_stamps(time.records // time.stride, time.stride * time.record_every),
-        "mode": np.arange(1, largest.modes + 1),
+        "time": ("time", time_stamps(time.records, time.record_every), time_scales),
+        "snapshot": ("snapshot", snapshots, time_scales),
+        "mode": ("mode", np.arange(1, largest.modes + 1), description(manifest, domain)),
         "observable": manifest.study.observable_names,
         "eigenvalue": ("mode", basis.eigenvalues),
+        "largest_eigenvalue": ("modes", basis.eigenvalues[np.array(sweep.modes) - 1]),
         "wave_number": (("mode", "axis"), basis.wave_numbers),
     }
     attributes = {"store": str(location), "complete": int(manifest.complete)}
     return xr.Dataset(variables, coordinates, attributes)
-
-
-def on_grid(paths: xr.Dataset, *, store: Store | None = None, **axes: ArrayLike) -> xr.Dataset:
-    """The fields u(x) and v(x) for any selection from `open_paths`, NaN outside the domain.
-
-    Give the coordinates as `x=`, `y=` and `z=`; an axis that is left out is covered evenly. The
-    domain is that of the store which `paths` came from, or of `store`.
-    """
-    domain = domain_behind(paths, store)
-    names = AXES[: domain.dimension]
-    if unknown := sorted(axes.keys() - names):
-        raise InputError(f"the domain has the axes {', '.join(names)}, and no {unknown[0]}")
-    even = domain.axes(_GRID_POINTS[domain.dimension])
-    coordinates = {
-        name: np.atleast_1d(np.asarray(axes.get(name, default), dtype=float))
-        for name, default in zip(names, even, strict=True)
-    }
-    pair = paths[["u", "v"]] if "mode" in paths.dims else paths[["u", "v"]].expand_dims("mode")
-    points, modes = tensor_points(list(coordinates.values())), pair["mode"].values
-    inside = domain.contains(points)
-    values = np.full((len(points), len(modes)), np.nan)
-    values[inside] = domain.basis(int(modes.max())).at(points[inside])[:, modes - 1]
-    shape = [*map(len, coordinates.values()), -1]
-    functions = xr.DataArray(values.reshape(shape), coordinates | {"mode": modes})
-    fields = xr.Dataset({name: xr.dot(pair[name], functions, dim="mode") for name in ("u", "v")})
-    return fields.squeeze([name for name in axes if np.ndim(axes[name]) == 0])
-
-
-def domain_behind(paths: xr.Dataset, store: Store | None = None) -> Domain:
-    if store is None and "store" not in paths.attrs:
-        raise InputError("these paths have lost their attributes; name their store with store=")
-    location = Location.of(store or paths.attrs["store"])
-    return stored_domain(location, read_manifest(location))

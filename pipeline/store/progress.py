@@ -57,6 +57,9 @@ class Progress:
     def is_complete(self) -> bool:
         return len(self._complete) == len(self.manifest.ensembles)
 
+    def has_all_of(self, ensemble: Ensemble) -> bool:
+        return ensemble.name in self._complete
+
     def holds(self, ensemble: str, tile: Tile) -> bool:
         receipt = self.receipts[ensemble][tile.block, tile.span]
         return bool(receipt[SEEDS] >= tile.seeds and receipt[RECORDS] >= tile.records)

@@ -4,7 +4,7 @@ Ergowave itself goes by the manifest. Metadata and coordinates are there for oth
 derived from it, so a kill between two of them loses nothing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from ergowave.solver.domains import Domain, Mesh
 from ergowave.solver.domains.simplices import Simplices
 from ergowave.solver.times import show, time_stamps
 
+from ..planning.ensemble import Ensemble
 from .arrays import digest, group_metadata, load_group, save_group, to_json, whole_array
 from .location import Location
 from .manifest import MESH, Manifest
@@ -27,22 +28,30 @@ _MESH_AXES = {
 }
 
 
+def _coordinates(e: Ensemble, manifest: Manifest, domain: Domain) -> dict[str, Any]:
+    shared = {
+        "seed": manifest.seeds[: e.seeds],
+        "mode": np.arange(1, e.modes + 1),
+        "eigenvalue": domain.basis(e.modes).eigenvalues,
+    }
+    if e.windows:
+        ends = [float(e.windows.end_of(record)) for record in range(e.intervals)]
+        return shared | {"snapshot": np.array(ends)}
+    interval, lags = e.steps * e.tau, range(e.widths["diagnostic"] - 1)
+    return shared | {
+        "time": time_stamps(e.records, interval),
+        "snapshot": time_stamps(e.records // e.stride, e.stride * interval),
+        "observable": np.array(manifest.study.observable_names),
+        "item": np.array(["dissipation", *(f"increment_{1 << lag}" for lag in lags)]),
+    }
+
+
 def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
     encoded: dict[Any, dict[str, bytes]] = {}
     for e in manifest.ensembles.values():
-        interval, lags = e.steps * e.tau, range(e.widths["diagnostic"] - 1)
-        coordinates = {
-            "seed": manifest.seeds[: e.seeds],
-            "time": time_stamps(e.records, interval),
-            "snapshot": time_stamps(e.records // e.stride, e.stride * interval),
-            "mode": np.arange(1, e.modes + 1),
-            "eigenvalue": domain.basis(e.modes).eigenvalues,
-            "observable": np.array(manifest.study.observable_names),
-            "item": np.array(["dissipation", *(f"increment_{1 << lag}" for lag in lags)]),
-        }
         files = {f"{name}/zarr.json": to_json(meta) for name, meta in tile_metadata(e).items()}
-        for name, values in coordinates.items():
-            if (key := (name, len(values))) not in encoded:
+        for name, values in _coordinates(e, manifest, domain).items():
+            if (key := (name, len(values), values[-1])) not in encoded:
                 encoded[key] = whole_array(name, ["mode" if name == "eigenvalue" else name], values)
             files |= encoded[key]
         files["zarr.json"] = group_metadata(
@@ -76,17 +85,25 @@ def mesh_digest(mesh: Mesh) -> int:
     return digest(np.concatenate([array.ravel() for array in _geometry(mesh).values()]))
 
 
+def mesh_arrays(mesh: Mesh) -> dict[str, Any]:
+    return _geometry(mesh) | {"eigenvalues": mesh.eigenvalues, "eigenvectors": mesh.eigenvectors}
+
+
+def mesh_from(arrays: Mapping[str, Any], remarks: Iterable[str] = ()) -> Mesh:
+    parts = dict(arrays)
+    eigenpairs = parts.pop("eigenvalues"), parts.pop("eigenvectors")
+    return Mesh(Simplices(**parts), *eigenpairs, tuple(remarks))
+
+
 def save_mesh(location: Location, mesh: Mesh) -> None:
-    arrays = _geometry(mesh) | {"eigenvalues": mesh.eigenvalues, "eigenvectors": mesh.eigenvectors}
-    variables = {name: (_MESH_AXES[name], values) for name, values in arrays.items()}
+    variables = {name: (_MESH_AXES[name], values) for name, values in mesh_arrays(mesh).items()}
     save_group(location, f"{MESH}{len(mesh.eigenvalues)}", variables, {"remarks": mesh.remarks})
 
 
 def load_mesh(location: Location, modes: int) -> Mesh:
     variables, attributes = load_group(location, f"{MESH}{modes}")
     arrays = {name: values for name, (_, values) in variables.items()}
-    eigenpairs = arrays.pop("eigenvalues"), arrays.pop("eigenvectors")
-    return Mesh(Simplices(**arrays), *eigenpairs, tuple(attributes.get("remarks", ())))
+    return mesh_from(arrays, attributes.get("remarks", ()))
 
 
 def stored_domain(location: Location, manifest: Manifest) -> Domain:

@@ -161,7 +161,7 @@ class Tiles:
         return self.location.once_visible(checked)
 
     def write(self, block: int, span: int, results: dict[str, Floats], states: Floats) -> None:
-        seeds, records = results["value"].shape[:2]
+        seeds, records = results.get("value", results["u"]).shape[:2]
         reached = np.full((seeds, 1), span * self.ensemble.span + records - 1)
         parts = results | {"checkpoint": np.hstack([reached, states])[:, None]}
         together(partial(self._overwrite, name, block, span, parts[name]) for name in parts)

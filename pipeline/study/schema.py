@@ -23,6 +23,7 @@ from ergowave.solver.inputs.checks import check_sizes, check_sources
 from ergowave.solver.inputs.settling import settled
 from ergowave.solver.inputs.sources import Setting, Sources
 from ergowave.solver.model import Linearization, Model
+from ergowave.solver.norms import DEFAULT_NORM, norm_named
 from ergowave.solver.observables import BUILT_IN, EPSILON, named_observables
 from ergowave.solver.schemes import DEFAULT_SCHEME, scheme_named
 from ergowave.solver.times import DEFAULT_RECORD_EVERY, show, steps_in, time_step
@@ -204,6 +205,7 @@ class ContractionSection(InitialSection):
 
 class AnalysisSection(Section):
     p: Annotated[tuple[float, ...], _list("p", values.powers), Plain] = (1.0, 2.0)
+    norm: Annotated[str, _read(norm_named)] = DEFAULT_NORM
 
 
 class Study(Section):

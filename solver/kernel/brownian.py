@@ -15,6 +15,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..arrays import Floats
+from ..state import Seeds
 from .random import DRAWS, draw
 from .simd.jit import compiled, entry, struct
 from .simd.memory import Indices, Rows, Struct, Table
@@ -138,3 +139,26 @@ def seek(path: Brownian, whole: int, rest: int) -> None:
 def spare_normals(path: Brownian, node: int) -> None:
     """Leave in `path.increment` standard normals that are independent of the path."""
     draw(path.increment, path.groups, path.seeds, SPARE_NODE + node, 0)
+
+
+@entry
+def _tabulate(path: Brownian, whole: int, rest: int, steps: int, table: Rows) -> None:
+    seek(path, whole, rest)
+    for n in range(steps):
+        next_increment(path)
+        for k in range(path.modes):
+            table[n * path.modes + k] = path.increment[k]
+
+
+class Increments:
+    """The noise as arrays, for code outside the time loop."""
+
+    def __init__(self, amplitude: Floats, tau: Fraction) -> None:
+        self.modes, self.tau, self._path = len(amplitude), tau, brownian(amplitude, tau)
+
+    def __call__(self, seeds: Seeds, start: Fraction, steps: int) -> Floats:
+        """(step, mode, seed) increments of W from time `start` on, for eight seeds."""
+        self._path.seeds.array.view(np.uint64)[0] = seeds
+        table, (whole, rest) = Rows(steps * self.modes), divmod(start, 1)
+        _tabulate(self._path, whole, int(rest * self.tau.denominator), steps, table)
+        return table.array.reshape(steps, self.modes, -1)

@@ -60,5 +60,10 @@ def step_seconds(model: Model, modes: int, tau: Fraction) -> float:
     return operations * _SECONDS_PER_OPERATION / LANES
 
 
+def noise_seconds(modes: int, tau: Fraction) -> float:
+    """The same for drawing the noise alone, and taking its projections."""
+    return modes * (_NORMAL * normals_per_step(tau) + _UPDATE / 2) * _SECONDS_PER_OPERATION / LANES
+
+
 def kernel_bytes(model: Model, modes: int) -> float:
     return 64.0 * 50 * modes + sum(size for _, (_, _, size) in _grids(model, modes))

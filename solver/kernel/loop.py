@@ -121,3 +121,14 @@ def advance(
             snapshot = snapshots + (record // stride - first // stride) * size
             for k in range(size):
                 snapshot[k] = loop.state[k]
+
+
+@entry
+def drive(loop: Loop, steps: int, increments: Rows) -> None:
+    """Steps on the given noise, with nothing observed."""
+    s = loop.system
+    s.unsolved[0] = spread(0.0)
+    for k in range(s.modes):
+        s.force[k] = spread(0.0)
+    for n in range(steps):
+        call(loop.step, s, increments + n * s.modes, loop.dissipation)

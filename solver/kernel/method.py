@@ -12,7 +12,7 @@ from ..state import FAILED_STEP, Seeds
 from .brownian import brownian, spare_normals
 from .cost import rough_modes, step_seconds
 from .implicit import implicit_solve
-from .loop import Loop, advance
+from .loop import Loop, advance, drive
 from .native import pointwise
 from .observe import observer, values_of
 from .python_calls import raise_from_callbacks
@@ -110,6 +110,14 @@ class Kernel:
                 spare_normals(noise, part)
                 normals[rows, :, part] = noise.increment.array[:modes, :used].T
         return normals
+
+    def drive(self, coefficients: Floats, increments: Floats) -> Floats:
+        steps, modes, _ = increments.shape
+        path, table = self.loop.state.array[self.cell.layout.path], Rows(steps * modes)
+        path[:], table.array[:] = coefficients.T, increments.reshape(-1, LANES)
+        drive(self.loop, steps, table)
+        raise_from_callbacks()
+        return path.T.copy()
 
     def advance(
         self,

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
+from ..norms import DEFAULT_NORM, scales
 from ..stepping import Scheme
 
 
@@ -45,7 +46,7 @@ class LinearScheme:
 
     @cached_property
     def _scale(self) -> Floats:
-        return np.stack([np.sqrt(self.eigenvalues), np.ones(len(self.eigenvalues))], axis=1)
+        return scales("energy", self.eigenvalues)
 
     @cached_property
     def _map(self) -> tuple[Floats, Floats]:
@@ -64,6 +65,10 @@ class LinearScheme:
         """Per mode, the entries of A and then of b."""
         matrix, response = self._map
         return np.hstack([matrix.reshape(-1, 4), response])
+
+    def responses(self, steps: int) -> Floats:
+        """(mode, 2, step): how the state after the last step answers each ΔW."""
+        return np.ascontiguousarray(_orbit(*self._step, steps)[::-1].transpose(1, 2, 0))
 
     @property
     def is_stable(self) -> bool:
@@ -120,28 +125,41 @@ class LinearScheme:
         fields = root[:, :, 0] * normals[:, :, :1] + root[:, :, 1] * normals[:, :, 1:]
         return fields.transpose(0, 2, 1).reshape(len(normals), -1)
 
-    def _distance(self, other: "LinearScheme", overlap: Floats) -> float:
-        total = trace(self.covariance).sum() + trace(other.covariance).sum()
+    def _in_norm(self, covariance: Floats, norm: str) -> Floats:
+        """Of the first modes, in the coordinates where that norm is the Euclidean one."""
+        factors = (scales(norm, self.eigenvalues) / self._scale)[: len(covariance)]
+        return np.asarray(covariance * factors[:, :, None] * factors[:, None])
+
+    def mean_squares(self, norm: str) -> Floats:
+        """What each mode adds to the square of the norm."""
+        return trace(self._in_norm(self.covariance, norm))
+
+    def _distance(self, other: "LinearScheme", overlap: Floats, norm: str) -> float:
+        total = self.mean_squares(norm).sum() + other.mean_squares(norm).sum()
         square = total - 2 * overlap.sum()
         return float(np.sqrt(square)) if square > 1e-14 * total else 0.0
 
-    def wasserstein(self, other: "LinearScheme") -> float:
+    def wasserstein(self, other: "LinearScheme", norm: str = DEFAULT_NORM) -> float:
         """W_2 between the two stationary laws."""
         modes = min(len(self.eigenvalues), len(other.eigenvalues))
-        return self._distance(other, fidelity(self.covariance[:modes], other.covariance[:modes]))
+        laws = (self._in_norm(side.covariance[:modes], norm) for side in (self, other))
+        return self._distance(other, fidelity(*laws), norm)
 
-    def same_noise_distance(self, other: "LinearScheme") -> float:
+    def same_noise_distance(self, other: "LinearScheme", norm: str = DEFAULT_NORM) -> float:
         """The stationary root mean square distance between two paths with the same noise."""
-        return self._distance(other, trace(self._cross_covariance(other)))
+        overlap = trace(self._in_norm(self._cross_covariance(other), norm))
+        return self._distance(other, overlap, norm)
 
 
 def _orbit(matrix: Floats, start: Floats, count: int) -> Floats:
     """start, A start, A² start, ..., by doubling."""
     orbit = start[None]
     while len(orbit) < count:
-        orbit = np.concatenate([orbit, np.einsum("kij,nkj->nki", matrix, orbit)])
+        early = orbit[: count - len(orbit)]
+        later = matrix[:, :, 0] * early[:, :, :1] + matrix[:, :, 1] * early[:, :, 1:]
+        orbit = np.concatenate([orbit, later])
         matrix = matrix @ matrix
-    return orbit[:count]
+    return orbit
 
 
 def trace(matrices: Floats) -> Floats:

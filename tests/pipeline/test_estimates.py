@@ -45,7 +45,11 @@ def test_open_estimates_keeps_its_contract(linear):
     assert {name: linear[name].dims for name in expected} == expected
     for name in [name for name in linear if not name.endswith("_se")]:
         assert linear[f"{name}_se"].dims == linear[name].dims
-    assert all(linear[name].chunks for name in expected)
+    assert {name.removesuffix("_se") for name in linear if linear[name].chunks} == {
+        "strong_error",
+        "lln_error",
+    }
+    assert linear.weak_error.sel(observable="energy", modes=4, tau=1 / 16).item() < 0
 
 
 def test_estimates_are_what_their_definitions_say(store, linear):
@@ -60,7 +64,7 @@ def test_estimates_are_what_their_definitions_say(store, linear):
         "weak_error": paired.mean("seed"),
         "weak_error_se": paired.std("seed", ddof=1) / 96**0.5,
         "strong_error": (distance**linear.p).mean("seed") ** (1 / linear.p),
-        "wasserstein_upper": (distance**linear.p)
+        "same_noise_distance": (distance**linear.p)
         .sel(snapshot=slice(21, None))
         .mean(["seed", "snapshot"])
         ** (1 / linear.p),
@@ -77,12 +81,9 @@ def test_estimates_are_what_their_definitions_say(store, linear):
             rtol=1e-7,
             atol=1e-11,
         )
-    np.testing.assert_allclose(
-        linear.strong_error_se.sel(p=2),
-        linear.sampled_strong_error_se.sel(p=2),
-        rtol=0.1,
-        atol=1e-12,
-    )
+        np.testing.assert_allclose(
+            linear[f"{name}_se"], linear[f"sampled_{name}_se"], rtol=1e-6, atol=1e-7
+        )
 
 
 def test_linear_estimates_match_the_closed_forms(linear):
@@ -93,7 +94,8 @@ def test_linear_estimates_match_the_closed_forms(linear):
     assert float(energy.exact_limit) == pytest.approx(17.3171717394, abs=1e-9)
     exact = {"expectation": "exact_expectation", "weak_error": "exact_weak_error"}
     exact |= {
-        "wasserstein_upper": "exact_same_noise_distance",
+        "same_noise_distance": "exact_same_noise_distance",
+        "wasserstein_upper": "exact_wasserstein",
         "wasserstein_lower": "exact_wasserstein",
     }
     for name, truth in exact.items():
@@ -113,16 +115,8 @@ def test_the_bracket_is_tight_and_rises_with_p(linear):
         (linear.wasserstein_lower - 4 * linear.wasserstein_lower_se <= exact).sel(p=[1, 1.5]).all()
     )
     assert (linear.wasserstein_upper.sel(p=4) >= exact).all()
-    assert (upper < 1.7 * lower).all()
+    assert (upper < 1.3 * lower).all()
     assert (np.diff(upper, axis=0) > 0).all()
-
-
-def test_the_bracket_of_the_standard_problem(tmp_path):
-    sweep = {"modes": 32, "tau": [f"2^-{k}" for k in range(4, 9)], "seeds": 128}
-    ladder = run(study(sweep=sweep, time={"end": 40, "snapshot_every": 4}), tmp_path).sel(
-        p=2, modes=32
-    )
-    assert ((ladder.wasserstein_upper / ladder.wasserstein_lower)[:-1] <= 1.6).all()
 
 
 def test_rates_and_exponents_of_the_linear_equation(linear):
@@ -137,6 +131,21 @@ def test_rates_and_exponents_of_the_linear_equation(linear):
     assert not within(cell, "holder_exponent", 0.6, 2)
     assert within(cell.sel(observable="energy"), "lln_order", -0.5, 3)
     assert not within(cell.sel(observable="energy"), "lln_order", -1, 3)
+    assert within(cell.sel(observable="energy"), "lln_moment_order", -0.5, 3)
+
+
+def test_time_averages_are_normal_only_where_they_should_be(tmp_path):
+    own = {"wave": "u[1]", "square": "u[1]^2"}
+    sweep, time = {"modes": 1, "tau": "1/8", "seeds": 2000}, {"end": 30, "burn_in": 20}
+    cell = run(study(equation=LINEAR, sweep=sweep, time=time, observables=own), tmp_path).squeeze()
+    wave, square = cell.sel(observable="wave"), cell.sel(observable="square")
+    assert within(wave, "lln_skewness", 0)
+    assert within(wave, "lln_kurtosis", 0)
+    assert not within(square, "lln_skewness", 0)
+    for each, is_normal in ((wave, True), (square, False)):
+        last = each.isel(sampled_time=-1)
+        normal = float(last.sampled_lln_error) * np.array([1, 3 ** (1 / 4), 15 ** (1 / 6)])
+        assert within(last, "lln_moment_error", normal, 2) == is_normal
 
 
 def test_estimates_do_not_depend_on_tiles_or_tasks(tmp_path, monkeypatch):

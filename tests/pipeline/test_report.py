@@ -34,7 +34,12 @@ def test_the_page_is_self_contained_and_has_every_figure(folder):
     page = (folder / "page.html").read_text()
     assert not re.findall(r'(?:src|href)="(?!data:)', page)
     drawn = re.findall(r'<figure id="([^"]+)"', page)
-    assert len(drawn) == 18
+    assert len(drawn) == 22
+    assert drawn[:2] == ["wasserstein-tau", "wasserstein-order-tau"]
+    assert (
+        drawn.index("weak-error-tau") < drawn.index("lln-error") < drawn.index("strong-error-tau")
+    )
+    assert page.index('id="summary"') < page.index("<figure") < page.index('id="verdicts"')
     for key in drawn:
         assert (folder / f"page/{key}.pdf").read_bytes().startswith(b"%PDF")
 
@@ -63,13 +68,31 @@ def test_users_text_stays_text(folder):
 
 
 @pytest.mark.parametrize("name", figures.__all__)
-def test_each_figure_is_a_function_that_returns_axes(folder, name):
-    needs_paths = name in ("densities", "field", "running_averages")
-    ax = getattr(figures, name)(
-        *[open_paths(folder / "s")] * needs_paths, open_estimates(folder / "s")
-    )
+def test_each_figure_draws_two_runs_on_one_axes(folder, name):
+    needs_paths = name in ("densities", "field", "normal_limit", "running_averages")
+    arguments = *[open_paths(folder / "s")] * needs_paths, open_estimates(folder / "s")
+    ax = getattr(figures, name)(*arguments, label="first")
     assert isinstance(ax, Axes)
-    assert ax.has_data()
+    first = len(ax.lines)
+    assert getattr(figures, name)(*arguments, ax=ax, label="second") is ax
+    assert len(ax.lines) == 2 * first > 0
+    assert [line.get_color() for line in ax.lines[:first]] != [
+        line.get_color() for line in ax.lines[first:]
+    ]
+    legend = " ".join(text.get_text() for text in ax.get_legend().get_texts())
+    assert ("first" in legend, "second" in legend) == (True, True)
+    ax.figure.canvas.draw()
+    pyplot.close(ax.figure)
+
+
+def test_the_figure_of_an_order_shows_the_tables_order(folder):
+    estimates = open_estimates(folder / "s")
+    _, ax = pyplot.subplots(subplot_kw={"xscale": "log", "yscale": "log"})
+    figures.order(estimates, "strong", ax=ax)
+    x, y = np.log(ax.lines[-1].get_xydata()[:2].T)
+    assert np.diff(y) / np.diff(x) == pytest.approx(
+        float(estimates.strong_order.sel(refine="tau", p=2))
+    )
     pyplot.close(ax.figure)
 
 

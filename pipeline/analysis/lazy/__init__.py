@@ -1,0 +1,1 @@
+"""The estimators as lazy functions of xarray objects. `pipeline.statistics` is their door."""

@@ -1,0 +1,130 @@
+"""Stationary means, their differences, and the error of one path's running average."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ergowave.solver import values
+from ergowave.solver.arrays import Floats, Integers
+from ergowave.solver.errors import blame
+from ergowave.solver.times import Time
+
+from ..estimators import averaging_error, deviation_powers, implied_bias
+from ..scope import Scope
+from ..tally import Samples, Tally
+from .blocks import elementwise, first_caution, over_seeds, reduced
+from .inputs import after, foreseen_caution, paired, scope_of, series, time_of
+
+_FIELDS = ("value", "se", "degrees", "caution")
+_LEAST_DEGREES = 10
+
+
+def expectation(data: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
+    """The stationary mean of `data`, over all seeds and the times after `burn_in`.
+
+    Beside `value` and `se`, the result has the `degrees` of freedom for Student's law, and a
+    `caution` that is empty if all is well. A clear drift widens `se`. It is NaN for a mean that
+    rests on a handful of events, and for one short path.
+    """
+    data = after(series(data), burn_in)
+    return _stationary([data], foreseen_caution(data, scope_of(data)))
+
+
+def weak_error(data: xr.DataArray, reference: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
+    """The mean of `data` less that of `reference`, paired by seed. Otherwise as `expectation`."""
+    data, reference = series(data), series(reference)
+    is_itself = _is_the_cell(data, reference)
+    data, reference = (after(side, burn_in) for side in paired(data, reference))
+    result = _stationary([data, reference], foreseen_caution(data, scope_of(data)))
+    is_itself = is_itself & (result.value == 0)
+    return result.assign(
+        se=result.se.where(~is_itself, 0), caution=result.caution.where(~is_itself, "")
+    )
+
+
+def _is_the_cell(data: xr.DataArray, reference: xr.DataArray) -> Any:
+    """Where the data are the reference itself. Elsewhere, no difference so far proves nothing."""
+    labels = [
+        name for name in data.dims[2:] if name in reference.coords and not reference[name].ndim
+    ]
+    found = xr.DataArray(bool(labels))
+    for name in labels:
+        found = found & (data[name] == reference[name].values)
+    return found.reset_coords(drop=True)
+
+
+def _stationary(sides: list[xr.DataArray], foreseen: str) -> xr.Dataset:
+    scope = scope_of(sides[0])
+    places = sides[0].size // (scope.seeds * scope.horizon)
+    tally, finish = partial(_tally, scope), partial(_mean, places, foreseen)
+    return reduced(sides, tally, finish, _FIELDS, items=scope.groups * len(scope.edges()))
+
+
+def _tally(
+    scope: Scope, ranks: Integers, entries: Integers, data: Floats, reference: Floats | None = None
+) -> Tally:
+    tally = Tally(scope)
+    tally.add_binned(
+        "data", ranks, data if reference is None else data - reference, entries, scope.edges()
+    )
+    return tally
+
+
+def _mean(tests: int, foreseen: str, samples: Samples) -> dict[str, Floats]:
+    sample = samples["data"]
+    value = sample.mean * np.nan if foreseen == "no-measure" else sample.mean
+    bias, degrees = implied_bias(sample, tests), sample.degrees
+    is_rare = sample.is_sparse & (sample.counts.sum() > 1)
+    caution = first_caution(
+        foreseen,
+        not_finite=~np.isfinite(sample.mean),
+        no_measure=np.isnan(value),
+        rare=is_rare,
+        burn_in=(bias != 0) | (foreseen == "burn-in"),
+        few_seeds=~(degrees >= _LEAST_DEGREES),
+    )
+    error = np.where(is_rare | ~np.isfinite(value), np.nan, np.hypot(sample.error, bias))
+    return {"value": value, "se": error, "degrees": degrees, "caution": caution}
+
+
+def lln_error(
+    data: xr.DataArray,
+    moment: float = 2,
+    limit: xr.Dataset | xr.DataArray | float | None = None,
+    *,
+    averaged: bool | None = None,
+    where: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """The L^`moment` distance, over seeds, of the running average of `data` from its `limit`.
+
+    The limit is a number, an array, or a result of `expectation`, whose error then counts. By
+    default it is the mean over the second half of the time. The running average leaves out time 0.
+    If the data are `averaged` already, which is assumed of those named "average", they are taken
+    as they are. `where` chooses seeds, and may differ along other dimensions.
+    """
+    from dask.graph_manipulation import bind
+
+    with blame("moment"):
+        moment = values.number(1, 32)(moment)
+    data = series(data)
+    time, averaged = time_of(data), data.name == "average" if averaged is None else averaged
+    if limit is None:
+        samples = (data * data[time]).diff(time) / data[time].diff(time) if averaged else data
+        samples = samples.assign_coords({time: data[time].sel({time: samples[time]})})
+        middle = float(data[time][(data.sizes[time] - 1) // 2])
+        limit = _stationary([after(series(samples), round(middle, 9))], "")
+        # Read everything a second time, instead of holding it until the limit is known.
+        data = data.copy(data=bind(data.data, limit.value.data))
+    centre, centre_error = (limit.value, limit.se) if isinstance(limit, xr.Dataset) else (limit, 0)
+    if not averaged:
+        counted = data[time] > 0
+        sums = data.where(counted, 0).cumsum(time, skipna=False).assign_coords(data.coords)
+        data = (sums / counted.cumsum().clip(1)).where(counted, data)
+
+    powers, slopes = elementwise(deviation_powers, data, centre, moment)
+    mean, error = over_seeds(powers, where)
+    slope, _ = over_seeds(slopes, where)
+    value, se = elementwise(averaging_error, mean, error, slope, centre_error, moment)
+    return xr.Dataset({"value": value, "se": se}).transpose(..., time)

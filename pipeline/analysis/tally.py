@@ -1,0 +1,57 @@
+"""Sums by group of seeds and bin of time. Those of any two parts of the paths add up."""
+
+import numpy as np
+
+from ergowave.solver.arrays import Floats, Integers
+
+from .sample import Sample
+from .scope import Scope
+
+Samples = dict[str, Sample]
+
+
+class Tally:
+    """Its size depends on neither the number of seeds nor the length of the paths.
+
+    A seed's rank is its place among the seeds of the analysis, and decides its group.
+    """
+
+    def __init__(self, scope: Scope) -> None:
+        self.scope = scope
+        self.totals: dict[str, tuple[Floats, Floats]] = {}
+
+    def __add__(self, other: "Tally") -> "Tally":
+        both = Tally(self.scope)
+        both.totals = self.totals | other.totals
+        for name in self.totals.keys() & other.totals.keys():
+            (a, a_counts), (b, b_counts) = self.totals[name], other.totals[name]
+            both.totals[name] = a + b, a_counts + b_counts
+        return both
+
+    def samples(self) -> Samples:
+        return {name: Sample(*totals, self.scope) for name, totals in self.totals.items()}
+
+    def slot(self, name: str, bins: int, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+        """The (group, bin, ...) sums and the (group, bin) counts, to add to."""
+        if name not in self.totals:
+            size = self.scope.groups, bins
+            self.totals[name] = np.zeros(size + shape), np.zeros(size)
+        return self.totals[name]
+
+    def add(self, name: str, ranks: Integers, values: Floats, counts: Integers | int = 1) -> None:
+        """(seed, bin, ...) sums over `counts` observations each."""
+        sums, total = self.slot(name, values.shape[1], values.shape[2:])
+        np.add.at(sums, ranks % self.scope.groups, values)
+        np.add.at(total, ranks % self.scope.groups, counts)
+
+    def add_binned(
+        self, name: str, ranks: Integers, values: Floats, entries: Integers, edges: Integers
+    ) -> None:
+        """(seed, entry, ...) values, of which those after the burn-in count."""
+        sums, total = self.slot(name, len(edges) - 1, values.shape[2:])
+        bins = np.searchsorted(edges, entries) - 1
+        used, starts, counts = np.unique(bins[bins >= 0], return_index=True, return_counts=True)
+        if len(used):
+            place = np.ix_(ranks % self.scope.groups, used)
+            np.add.at(sums, place, np.add.reduceat(values[:, -counts.sum() :], starts, axis=1))
+            np.add.at(total, place, counts)

@@ -1,0 +1,53 @@
+"""Which windows a sweep runs again on rotated noise, to close the Wasserstein bracket."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+from ergowave.solver.coupling import RELAXATIONS
+from ergowave.solver.kernel.cost import noise_seconds
+from ergowave.solver.kernel.simd.vector import LANES
+from ergowave.solver.model import Model
+
+from ..study import Study
+from .ensemble import Ensemble, Windows, ensemble_of
+
+LEAST_SAMPLES = 4
+_SAMPLES, _MOST_WINDOWS = 32, 8
+_SHARE = 1 / 8  # of a cell's paths, by length
+_SHORTEST = 2  # relaxation times; a shorter window gains nothing
+
+
+def rotated_ensembles(
+    study: Study, model: Model, seeds: int, relaxation_time: float
+) -> Iterator[Ensemble]:
+    """Each cell towards the finest step; at the largest N, also towards the next step."""
+    sweep, time = study.extent
+    if time.end < _SHORTEST * relaxation_time:
+        return
+    interval = time.stride * time.record_every  # a window starts and ends at a snapshot
+    window = min(interval * math.ceil(RELAXATIONS * relaxation_time / interval), time.end)
+    affordable = _SHARE * time.end / window  # windows to a seed
+    count = min(max(int(affordable), 1), _MOST_WINDOWS)
+    samples = min(seeds * affordable, max(_SAMPLES, seeds / 16))
+    seeds = min(seeds, LANES * max(1, int(samples / count / LANES)))
+    if seeds * count < LEAST_SAMPLES:
+        return
+    spacing = interval * (time.end / (2 * count) // interval)
+
+    pairs = [(n, tau, sweep.tau[-1]) for n in sweep.modes for tau in sweep.tau[:-1]]
+    pairs += [(sweep.modes[-1], *steps) for steps in pairwise(sweep.tau[:-1])]
+    for modes, tau, partner in pairs:
+        sizes = {"seeds": seeds, "records": count - 1, "stride": 1}
+        e = ensemble_of(model, "rotated", modes, tau, record_every=window, scheme=None, **sizes)
+        rotated = min(float(window), RELAXATIONS * relaxation_time)
+        projections = sum(rotated / step * noise_seconds(modes, step) for step in (tau, partner))
+        if e.trace:
+            yield replace(
+                e,
+                observables=0,
+                controlled=False,
+                seconds=e.seconds + projections,
+                windows=Windows(partner, time.end, spacing),
+            )

@@ -1,0 +1,112 @@
+"""From coefficients to fields in space. Paths carry their domain with them, in an attribute."""
+
+import base64
+import io
+import json
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ergowave.solver.domains import Domain, Mesh
+from ergowave.solver.domains.base import tensor_points
+from ergowave.solver.domains.specification import domain_from, specification
+from ergowave.solver.errors import InputError
+from ergowave.solver.formulas.trees import AXES
+
+from .formats import read_manifest
+from .location import Location, Store
+from .manifest import Manifest
+from .skeleton import mesh_arrays, mesh_from, stored_domain
+
+Coefficients = TypeVar("Coefficients", xr.Dataset, xr.DataArray)
+
+LARGEST_CARRIED_MESH = 16 << 20
+"""Bytes, with its eigenvectors. The paths of a larger one need their store."""
+
+_GRID_POINTS = {1: 257, 2: 129, 3: 33}
+
+
+def description(manifest: Manifest, domain: Domain) -> dict[str, str]:
+    """The attributes of the coordinate `mode`. They are text, which any file format can hold."""
+    if not isinstance(domain, Mesh):
+        return {"domain": json.dumps(manifest.study.equation.domain)}
+    arrays, packed = mesh_arrays(domain), io.BytesIO()
+    if sum(array.nbytes for array in arrays.values()) > LARGEST_CARRIED_MESH:
+        return {}
+    for name, array in arrays.items():
+        np.save(packed, name)
+        np.save(packed, array)
+    return {"mesh": base64.b64encode(packed.getvalue()).decode()}
+
+
+def _described(attributes: dict[str, str]) -> Domain | None:
+    if "mesh" in attributes:
+        content, arrays = base64.b64decode(attributes["mesh"]), {}
+        packed = io.BytesIO(content)
+        while packed.tell() < len(content):
+            name = str(np.load(packed))
+            arrays[name] = np.load(packed)
+        return mesh_from(arrays)
+    if "domain" in attributes and "mesh" not in (
+        given := specification(json.loads(attributes["domain"]))
+    ):
+        return domain_from(given)
+    return None
+
+
+def domain_behind(paths: xr.Dataset | xr.DataArray, store: Store | None = None) -> Domain:
+    if store is None:
+        try:
+            if domain := _described(paths["mode"].attrs):
+                return domain
+        except (EOFError, KeyError, TypeError, ValueError):
+            raise InputError(
+                "the domain of these paths is damaged; name their store with store="
+            ) from None
+    if store is None and "store" not in paths.attrs:
+        raise InputError("these paths do not carry their domain; name their store with store=")
+    location = Location.of(store or paths.attrs["store"])
+    return stored_domain(location, read_manifest(location))
+
+
+def on_grid(paths: Coefficients, *, store: Store | None = None, **axes: ArrayLike) -> Coefficients:
+    """The fields u(x) and v(x) for any selection from `open_paths`, NaN outside the domain.
+
+    One array of coefficients gives one field. Give the coordinates as `x=`, `y=` and `z=`; an axis
+    that is left out is covered evenly. The domain is the one that the paths carry, also through a
+    file, or that of `store`.
+    """
+    if not isinstance(paths, xr.Dataset | xr.DataArray) or "mode" not in paths.coords:
+        raise InputError("expected coefficients by `mode`, such as open_paths(store) or its u")
+    domain = domain_behind(paths, store)
+    names = AXES[: domain.dimension]
+    if unknown := sorted(axes.keys() - names):
+        raise InputError(f"the domain has the axes {', '.join(names)}, and no {unknown[0]}")
+    even = domain.axes(_GRID_POINTS[domain.dimension])
+    coordinates: dict[str, Any] = {
+        name: np.atleast_1d(np.asarray(axes.get(name, default), dtype=float))
+        for name, default in zip(names, even, strict=True)
+    }
+    points, modes = tensor_points(list(coordinates.values())), np.atleast_1d(paths["mode"])
+    inside = domain.contains(points)
+    values = np.full((len(points), len(modes)), np.nan)
+    values[inside] = domain.basis(int(modes.max())).at(points[inside])[:, modes - 1]
+    shape = [*map(len, coordinates.values()), -1]
+    functions = xr.DataArray(values.reshape(shape), coordinates | {"mode": modes})
+
+    def field(coefficients: xr.DataArray) -> xr.DataArray:
+        if "mode" not in coefficients.dims:
+            coefficients = coefficients.expand_dims("mode")
+        found: xr.DataArray = xr.dot(coefficients, functions, dim="mode")
+        return found.rename(coefficients.name).squeeze(
+            [name for name in axes if np.ndim(axes[name]) == 0]
+        )
+
+    if isinstance(paths, xr.DataArray):
+        return field(paths)
+    held = [name for name in "uv" if name in paths] or [
+        str(name) for name in paths if "mode" in paths[name].dims
+    ]
+    return xr.Dataset({name: field(paths[name]) for name in held})
