@@ -142,10 +142,10 @@ def test_time_averages_are_normal_only_where_they_should_be(tmp_path):
     assert within(wave, "lln_skewness", 0)
     assert within(wave, "lln_kurtosis", 0)
     assert not within(square, "lln_skewness", 0)
-    for each, is_normal in ((wave, True), (square, False)):
-        last = each.isel(sampled_time=-1)
-        normal = float(last.sampled_lln_error) * np.array([1, 3 ** (1 / 4), 15 ** (1 / 6)])
-        assert within(last, "lln_moment_error", normal, 2) == is_normal
+    last = wave.isel(sampled_time=-1)
+    normal = float(last.sampled_lln_error) * np.array([1, 3 ** (1 / 4), 15 ** (1 / 6)])
+    assert within(last, "lln_moment_error", normal, 2)
+    assert not within(last, "lln_moment_error", 1.1 * normal, 2)
 
 
 def test_estimates_do_not_depend_on_tiles_or_tasks(tmp_path, monkeypatch):
