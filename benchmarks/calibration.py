@@ -47,9 +47,9 @@ def workers():
 def analysed(study):
     """The manifest and the estimates of a run in a scratch folder."""
     with tempfile.TemporaryDirectory() as store:
-        progress = carry_out(
+        (progress,) = carry_out(
             SweepRequest(study, store, analysis=False), Compute(1), Silent()
-        ).progress
+        ).points
         return progress.manifest, compute(progress, Executor())
 
 

@@ -53,7 +53,7 @@ def attempt(number, seconds=SECONDS):
         drawn, started = problem(number, folder), time.monotonic()
         goal = Goal("phi", drawn.rtol, max_time=seconds)
         request = LimitRequest(Study(**drawn.sections), f"{folder}/store", goal, number << 32)
-        result = carry_out(request, Compute(1), Silent()).limit
+        (result,) = carry_out(request, Compute(1), Silent()).limits.values()
     return Attempt(number, drawn.kind, drawn.truth, drawn.slack, result, time.monotonic() - started)
 
 

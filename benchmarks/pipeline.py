@@ -21,7 +21,7 @@ import psutil
 from ergowave.pipeline import Study
 from ergowave.pipeline.planning.batches import plan
 from ergowave.pipeline.planning.forecast import forecast
-from ergowave.pipeline.store.extension import for_sweep
+from ergowave.pipeline.store.continuation import for_sweep
 from ergowave.pipeline.store.location import Location
 from ergowave.solver import Equation, Noise
 from ergowave.solver.integrator import Integrator
@@ -187,8 +187,8 @@ def planning():
         equation={"damping": "sawtooth"}, sweep=sweep, time={"end": 40, "snapshot_every": 4}
     )
     began = time.perf_counter()
-    extension, wanted = for_sweep(Location.of("nowhere"), study)
-    chains, cost = plan(wanted, {}, workers=100), forecast(extension.model, wanted, {})
+    (point,) = for_sweep(Location.of("nowhere"), study)
+    chains, cost = plan(point.wanted, {}, workers=100), forecast(point.model, point.wanted, {})
     print(
         f"{cost.paths} paths: planned in {time.perf_counter() - began:.2f} s, "
         f"{sum(map(len, chains))} batches, {cost.files} files"

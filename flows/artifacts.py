@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 from prefect import artifacts
 
 from ergowave.pipeline.launch import Outcome
+from ergowave.pipeline.study.points import Point, abridged
 from ergowave.pipeline.table import Table
 
 if TYPE_CHECKING:
     from ergowave.pipeline.report.page import Report
 
-_TABLES = ("verdicts", "summary", "limits")
+_TABLES = ("verdicts", "summary", "orders", "limits")
+_MOST_ROWS = 500
 
 
 def inert(text: str) -> str:
@@ -27,18 +29,18 @@ def publish_table(table: Table) -> None:
 def publish(outcome: Outcome) -> None:
     if outcome.report:
         _publish_report(outcome.report)
-    if outcome.limit:
-        from ergowave.pipeline.report.measurements import error_budget
+    if limits := outcome.limits:
+        from ergowave.pipeline.report.measurements import error_budget, limit_curve
 
-        publish_table(error_budget(outcome.limit))
+        publish_table(error_budget(limits[Point()]) if Point() in limits else limit_curve(limits))
 
 
 def _publish_report(report: "Report") -> None:
     for table in report.tables:
-        if table.key in _TABLES:
+        if table.key in _TABLES and len(table.rows) <= _MOST_ROWS:
             publish_table(table)
     if warnings := report.estimates.attrs["warnings"]:
-        listed = "\n".join(f"- {inert(text)}" for text in warnings)
+        listed = "\n".join(f"- {inert(text)}" for text in abridged(warnings))
         artifacts.create_markdown_artifact(listed, "ergowave-warnings", "Warnings")
     for panel in report.panels:
         # An image artifact would print its whole data: URL under the picture.

@@ -15,6 +15,7 @@ from ergowave.pipeline.ergodic import LimitRequest
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.execution.dask import DaskExecutor
 from ergowave.pipeline.launch import Outcome, Request, Work, carry_out
+from ergowave.pipeline.limit.curve import records_of
 from ergowave.pipeline.limit.goal import Goal
 from ergowave.pipeline.listener import Listener
 from ergowave.pipeline.store.location import Location
@@ -28,7 +29,7 @@ from .states import ESTIMATE_FLOW, RUN_FLOW
 from .watched import perform_watched
 
 
-class _Flow(Flow[..., dict[str, Any]]):
+class _Flow(Flow[..., Any]):
     """With no server configured, a call starts its own, and stops it."""
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -38,7 +39,7 @@ class _Flow(Flow[..., dict[str, Any]]):
             return super().__call__(*arguments, **keywords)
 
 
-def _flow(name: str) -> Callable[[Callable[..., dict[str, Any]]], _Flow]:
+def _flow(name: str) -> Callable[[Callable[..., Any]], _Flow]:
     # Validation would refuse a Study, which Python callers may pass; the pipeline checks the rest.
     return lambda body: _Flow(body, name=name, persist_result=False, validate_parameters=False)
 
@@ -68,7 +69,9 @@ def run_study(
         The paths of the store and of the report.
     """
     request = SweepRequest(study_of(study), store, batch_size, analysis)
-    return _carry_out(request, Compute(workers, scheduler, cluster, dashboard=True))
+    return cast(
+        dict[str, Any], _carry_out(request, Compute(workers, scheduler, cluster, dashboard=True))
+    )
 
 
 @_flow(ESTIMATE_FLOW)
@@ -82,7 +85,7 @@ def estimate_limit(
     workers: int | None = None,
     scheduler: str | None = None,
     cluster: str | None = None,
-) -> dict[str, Any]:
+) -> Any:
     """Estimate an observable's mean under the equation's invariant measure, to a tolerance.
 
     Args:
@@ -97,13 +100,13 @@ def estimate_limit(
         cluster: The path of a file that describes a Dask cluster to start.
 
     Returns:
-        The fields of `ergowave estimate --json`.
+        What `ergowave estimate --json` prints: a record, or a list of them for a swept study.
     """
     request = LimitRequest(study_of(study), store, Goal(observable, rtol, atol, max_time))
     return _carry_out(request, Compute(workers, scheduler, cluster, dashboard=True))
 
 
-def _carry_out(request: Request, compute: Compute) -> dict[str, Any]:
+def _carry_out(request: Request, compute: Compute) -> Any:
     log = FlowLog(Listener())
 
     def on_dask(work: Work, compute: Compute, _: Listener) -> Outcome:
@@ -113,17 +116,17 @@ def _carry_out(request: Request, compute: Compute) -> dict[str, Any]:
     return _conclude(lambda: carry_out(request, compute, log, on_dask), log)
 
 
-def _conclude(work: Callable[[], Outcome], log: FlowLog) -> dict[str, Any]:
+def _conclude(work: Callable[[], Outcome], log: FlowLog) -> Any:
     """Do the work, and give the flow run its artifacts, its final state and its result."""
     try:
         outcome = work()
     except CancelledInUIError as error:
         # A flow that returns a state ends in it; one that raised would be marked Failed.
-        return cast(dict[str, Any], Cancelled(message=str(error)))
+        return Cancelled(message=str(error))
     log.tell(publish, outcome)
     outcome.raise_for_failures()
-    if outcome.limit:
-        return asdict(outcome.limit)
+    if outcome.limits:
+        return records_of(outcome.limits)
     report = str(outcome.report_file) if outcome.report_file else None
     return {"store": str(outcome.location), "report": report}
 
@@ -134,7 +137,7 @@ class _Prepared:
     def __init__(self, work: Work, dask: DaskExecutor, listener: Listener) -> None:
         self.work, self.dask, self.listener = work, dask, listener
 
-    def __call__(self) -> dict[str, Any]:
+    def __call__(self) -> Any:
         log = FlowLog(self.listener)
         return _conclude(lambda: perform_watched(self.work, self.dask, log), log)
 
@@ -160,8 +163,8 @@ def run_as_flow(
 
     @_flow(flow.name)
     @functools.wraps(flow.fn)
-    def ready(*arguments: Any, **keywords: Any) -> dict[str, Any]:
+    def ready(*arguments: Any, **keywords: Any) -> Any:
         return prepared()
 
-    name = work.accepted.extension.study.name.replace("{", "{{").replace("}", "}}")
+    name = work.accepted.points[0].study.name.replace("{", "{{").replace("}", "}}")
     ready.with_options(flow_run_name=name)(**parameters | options)

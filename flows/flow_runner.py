@@ -27,8 +27,9 @@ class FlowRunner(contextlib.ExitStack):
             self.server = self.enter_context(embedded(ui=self.ui))
         with compute.dask(listener) as dask:
             # The server takes the longest to start. Meanwhile, the rest gets ready.
-            for _ in range(compute.local_workers):
-                dask.submit(partial(_warm_up, work.accepted.extension.study.solver.scheme))
+            scheme = work.accepted.points[0].model.scheme
+            for _ in range(compute.local_workers if scheme.is_built_in else 0):
+                dask.submit(partial(_warm_up, scheme.name))
             from . import definitions
 
             if isinstance(work.request, SweepRequest) and work.request.analysis:

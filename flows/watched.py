@@ -124,7 +124,7 @@ class WatchedExecutor(Executor):
 
 def perform_watched(work: Work, dask: DaskExecutor, log: FlowLog) -> Outcome:
     """Inside a flow run."""
-    extension = work.accepted.extension
+    extension = work.accepted.points[0]
     log.tell(_introduce, log.flow_run, extension.study.name, str(extension.location), dask)
     executor = WatchedExecutor(dask, log)
     with executor.open(), contextlib.suppress(RunError):  # its tasks' states are awaited even so

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .analysis.estimates import open_estimates
+    from .analysis.stored import open_estimates
     from .ergodic import estimate
     from .errors import DamagedStoreError, RunError
     from .report.page import write_report
@@ -21,7 +21,7 @@ _HOMES = {
     "estimate": "ergodic",
     "load_study": "study",
     "on_grid": "store.fields",
-    "open_estimates": "analysis.estimates",
+    "open_estimates": "analysis.stored",
     "open_paths": "store.paths",
     "run": "sweep",
     "write_report": "report.page",

@@ -1,32 +1,39 @@
 """The door to `estimate`: a study and a goal in, the ergodic limit out."""
 
 import math
+import time
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError, blame, suggestion
 from ergowave.solver.theory.linearization import NO_MEASURE
 
+from .errors import NoEstimateError
 from .execution.acceptance import Accepted
 from .execution.clusters import Compute
 from .execution.executor import Executor
 from .launch import Outcome, carry_out
-from .limit.design import IMPLICIT
-from .limit.goal import Estimate, Goal
+from .limit.curve import curve_of
+from .limit.design import EXPLICIT, IMPLICIT
+from .limit.goal import Cause, Estimate, Goal
 from .limit.search import Search
 from .listener import Listener
 from .planning.cautions import has_finite_norm
-from .planning.ensemble import Ensemble
-from .store.extension import Extension, begin
-from .store.formats import find_manifest
-from .store.location import Location, Store
+from .store.continuation import begin, is_asked
+from .store.extension import Extension, commit
+from .store.formats import find_catalog
+from .store.location import Location, Store, explaining_disk_errors
 from .store.manifest import LIMIT_STORE
 from .study import Study, study_of
-from .study.schema import InitialSection
+from .study.lists import label_of, schemes
+from .study.points import Point, points_of
+from .study.sections import InitialSection
+from .study.union import values_of
 
 if TYPE_CHECKING:
     import distributed
+    import xarray as xr
 
 _ABOUT_A_MESH = (
     "The error counts the mesh only as far as its eigenfunctions are smooth: not a re-entrant "
@@ -54,32 +61,85 @@ class LimitRequest:
             raise InputError(f"unknown observable {self.goal.observable!r}; {hint}")
         return names[asked]
 
-    def extend(self) -> tuple[Extension, list[Ensemble]]:
+    def extend(self) -> list[Extension]:
         self._observable()
-        find_manifest(Location.of(self.store))  # refuses a folder that is not a store
-        extension = begin(self.location, _without_sweep(self.study))
-        if math.isinf(extension.relaxation_time):
-            raise InputError(f"equation: {NO_MEASURE}")
-        with blame("noise.spectrum: the limit needs it for every k, up to about 10^11"):
-            has_finite_norm(extension.model, "energy")
-        return extension, []
+        find_catalog(Location.of(self.store))  # refuses a folder that is not a store
+        points = begin(self.location, _without_sweep(self.study))
+        for point in self._asked(points).values():
+            if math.isinf(point.relaxation_time) and not self.study.grid:
+                raise InputError(f"equation: {NO_MEASURE}")
+            with blame("noise.spectrum: the limit needs it for every k, up to about 10^11"):
+                has_finite_norm(point.model, "energy")
+        return points
 
-    def _search(self, accepted: Accepted) -> Search:
-        goal = replace(self.goal, observable=self._observable())
-        return Search(accepted.extension, goal, accepted.token, self.first_seed)
+    def _asked(self, points: list[Extension]) -> dict[Point, Extension]:
+        """The store's point for each of the study's. Several schemes may share one."""
+        study, keys = _without_sweep(self.study), list(self.study.grid)
+        own = {
+            tuple(point.manifest.point.labels[key] for key in keys): point
+            for point in points
+            if is_asked(point, study)
+        }
+        used = {label_of(each): _in_search(each) for each in values_of(self.study, "scheme")}
+        return {
+            point: own[tuple(used[x] if key == "scheme" else x for key, x in point.items)]
+            for point in points_of(self.study.grid)
+        }
+
+    def _search(self, point: Extension, token: str, max_time: float | None = None) -> Search:
+        goal = replace(self.goal, observable=self._observable(), max_time=max_time)
+        return Search(point, goal, token, self.first_seed)
 
     def needs_workers(self, accepted: Accepted) -> bool:
-        return self._search(accepted).needs_paths
+        asked = self._asked(accepted.points).values()
+        return any(self._search(point, accepted.token).needs_paths for point in asked)
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
-        if isinstance(accepted.extension.domain, Mesh):
+        started, token = time.monotonic(), accepted.token
+        if isinstance(accepted.points[0].domain, Mesh):
             listener.warn(_ABOUT_A_MESH)
-        return Outcome(self.location, limit=self._search(accepted).run(executor, listener))
+        if any(map(callable, values_of(self.study, "scheme"))):
+            listener.note(f"The limit is the equation's, so the search uses {IMPLICIT} for yours.")
+        first = self._search(accepted.points[0], token).with_eigenpairs()
+        points = [point.with_mesh_of(first) for point in accepted.points]
+        with explaining_disk_errors(self.location):
+            commit(points)
+        asked, found = self._asked(points), {}
+        distinct = {point.manifest.point: point for point in asked.values()}
+        for number, (key, point) in enumerate(distinct.items()):
+            share = self.goal.max_time
+            if share is not None:  # of the time that is left
+                share = max(started + share - time.monotonic(), 0) / (len(distinct) - number)
+            search = self._search(point, token, share)
+            if not self.study.grid:
+                found[key] = search.run(executor, listener)
+            else:
+                listener.note(f"At {key}:")
+                found[key] = _on_a_curve(search, executor, listener)
+        limits = {key: found[point.manifest.point] for key, point in asked.items()}
+        failures = [f"{key}: {x.reason}" for key, x in limits.items() if x.cause == Cause.FAILED]
+        return Outcome(self.location, failures=failures, limits=limits)
+
+
+def _on_a_curve(search: Search, executor: Executor, listener: Listener) -> Estimate:
+    """A point that has no answer leaves a gap, and the others go on."""
+    if math.isinf(search.extension.relaxation_time):
+        return search.without_answer(Cause.NO_MEASURE, NO_MEASURE)
+    try:
+        return search.run(executor, listener)
+    except (InputError, NoEstimateError) as error:
+        return search.without_answer(Cause.FAILED, str(error))
+
+
+def _in_search(scheme: Any) -> str:
+    """Backward Euler's bias is what the search is there to avoid, and a user's is unknown."""
+    return EXPLICIT if scheme == EXPLICIT else IMPLICIT
 
 
 def _without_sweep(study: Study) -> Study:
-    """The start plays no part, and backward Euler's bias is what the search is there to avoid."""
-    scheme = IMPLICIT if study.solver.scheme == "backward-euler" else study.solver.scheme
+    """The start plays no part either."""
+    listed = schemes(list(set(map(_in_search, values_of(study, "scheme")))))
+    scheme = listed if "scheme" in study.grid else listed[0]
     solver = study.solver.model_copy(update={"scheme": scheme, "control_variate": True})
     unused = {"sweep": None, "time": None, "contraction": None, "initial": InitialSection()}
     return study.model_copy(update={"solver": solver, **unused})
@@ -95,13 +155,13 @@ def estimate(
     max_time: float | None = None,
     workers: int = 1,
     client: "distributed.Client | None" = None,
-) -> Estimate:
+) -> "Estimate | xr.Dataset":
     """The mean of an observable under the equation's invariant measure, to a tolerance.
 
     It stops once the error is within `rtol` (by default 1%) or `atol`, or after `max_time` seconds.
-    Work in the store is reused. `workers` and `client` are as in `run`.
+    Work in the store is reused. `workers` and `client` are as in `run`. A study with lists gives a
+    Dataset, with the same fields along their dimensions.
     """
     request = LimitRequest(study_of(study), store, Goal(observable, rtol, atol, max_time))
-    limit = carry_out(request, Compute(workers, client=client), Listener()).limit
-    assert limit is not None
-    return limit
+    limits = carry_out(request, Compute(workers, client=client), Listener()).limits
+    return curve_of(limits) if request.study.grid else limits[Point()]

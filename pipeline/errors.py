@@ -25,5 +25,9 @@ class UnreadyWorkerError(UnfitWorkerError):
     """The cause may pass: an outage, or a shared folder that lags."""
 
 
+class NoEstimateError(RunError):
+    """The equation or the observable defeats the search. Other points may be fine."""
+
+
 class OutOfTimeError(RunError):
     """Work stopped at the deadline that it was given."""

@@ -14,14 +14,13 @@ from .execution.acceptance import Accepted, accept
 from .execution.clusters import Compute
 from .execution.executor import Executor
 from .listener import Listener
-from .planning.ensemble import Ensemble
 from .store.extension import Extension
 from .store.location import Location
 from .store.progress import Progress
+from .study.points import Point
 
 if TYPE_CHECKING:
-    import xarray as xr
-
+    from .analysis.combination import ByPoint
     from .limit.goal import Estimate
     from .report.page import Report
 
@@ -30,16 +29,16 @@ _NAMED_FAILURES = 20
 
 @dataclass(frozen=True)
 class Outcome:
-    """A sweep leaves its `progress` and, if it was analysed, more. A search leaves its `limit`."""
+    """A sweep leaves its `points` and, if it was analysed, more. A search leaves its `limits`."""
 
     location: Location
-    progress: Progress | None = None
+    points: list[Progress] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
-    estimates: "xr.Dataset | None" = None
+    estimates: "ByPoint | None" = None
     report: "Report | None" = None
     report_file: Path | None = None
     report_error: RunError | None = None
-    limit: "Estimate | None" = None
+    limits: "dict[Point, Estimate]" = field(default_factory=dict)
 
     def raise_for_failures(self) -> None:
         """Call it after showing the results, which are good whatever else has failed."""
@@ -57,8 +56,8 @@ class Request(Protocol):
     def location(self) -> Location:
         """The store to claim."""
 
-    def extend(self) -> tuple[Extension, list[Ensemble]]:
-        """What the store is to become, and the paths to compute. It writes nothing."""
+    def extend(self) -> list[Extension]:
+        """What each point is to become, and the paths to compute. It writes nothing."""
 
     def needs_workers(self, accepted: Accepted) -> bool: ...
 

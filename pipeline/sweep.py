@@ -17,17 +17,20 @@ from .execution.executor import Executor
 from .execution.fill import fill
 from .launch import Outcome, carry_out
 from .listener import Listener
-from .planning.ensemble import Ensemble
 from .store.claim import claim
-from .store.extension import Extension, for_sweep
-from .store.formats import read_manifest
+from .store.continuation import for_sweep
+from .store.extension import Extension
+from .store.formats import read_catalog
 from .store.location import Location, Store, explaining_disk_errors
-from .store.progress import Progress
+from .store.progress import Progress, read_points
 from .study import Study, study_of
+from .study.points import abridged
 
 if TYPE_CHECKING:
     import distributed
     import xarray as xr
+
+    from .analysis.combination import ByPoint
 
 
 @dataclass(frozen=True)
@@ -46,23 +49,23 @@ class SweepRequest:
     def location(self) -> Location:
         return Location.of(self.store, patient=True)
 
-    def extend(self) -> tuple[Extension, list[Ensemble]]:
+    def extend(self) -> list[Extension]:
         return for_sweep(self.location, self.study, self.batch_size)
 
     def needs_workers(self, accepted: Accepted) -> bool:
         return True
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
-        extension, location = accepted.extension, accepted.extension.location
-        interim = Interim(location, extension.manifest, executor, listener)
+        location, manifests = self.location, [point.manifest for point in accepted.points]
+        interim = Interim(location, manifests, executor, listener)
         with explaining_disk_errors(location):
             done = fill(accepted, executor, listener, batch_size=self.batch_size, meanwhile=interim)
             if not done.seconds:
                 listener.note("The store already holds all of this study.")
-            outcome = Outcome(location, done.progress, done.failures)
-            if not self.analysis or not done.progress.holds_paths():
+            outcome = Outcome(location, done.points, done.failures)
+            if not self.analysis or not any(progress.holds_paths() for progress in done.points):
                 return outcome
-            analysis = partial(_analysed, done.progress, executor, extension.study)
+            analysis = partial(_analysed, accepted, done.points, executor)
             outcome = replace(outcome, estimates=executor.stage("analysis", analysis))
         if not self.report:
             return outcome
@@ -72,20 +75,19 @@ class SweepRequest:
             return replace(outcome, report_error=error)
 
 
-def _analysed(progress: Progress, executor: Executor, study: Study) -> "xr.Dataset":
-    from .analysis import estimates
+def _analysed(accepted: Accepted, points: list[Progress], executor: Executor) -> "ByPoint":
+    from .analysis.stored import refreshed
 
-    result = estimates.compute(progress, executor, study)
-    estimates.save(progress.location, result)
-    return result
+    return refreshed(
+        points, executor, {each.manifest.point: each.study for each in accepted.points}
+    )
 
 
 def _with_report(outcome: Outcome) -> Outcome:
     from .report.page import Report, default_path
 
-    assert outcome.progress is not None
     assert outcome.estimates is not None
-    report, path = Report.of(outcome.progress, outcome.estimates), default_path(outcome.location)
+    report, path = Report.of(outcome.points, outcome.estimates), default_path(outcome.location)
     report.write(path)
     return replace(outcome, report=report, report_file=path)
 
@@ -108,13 +110,14 @@ def run(
     listener = Listener()
     outcome = carry_out(request, Compute(workers, client=client), listener)
     outcome.raise_for_failures()
-    if outcome.progress is None or outcome.estimates is None:
+    if outcome.estimates is None:
         return None
-    from .analysis.curves import with_curves
+    from .analysis.stored import as_dataset
 
-    for text in outcome.estimates.attrs["warnings"]:
+    estimates = as_dataset(outcome.points, outcome.estimates)
+    for text in abridged(estimates.attrs["warnings"]):
         listener.warn(text)
-    return with_curves(outcome.progress, outcome.estimates)
+    return estimates
 
 
 def analyze(
@@ -126,15 +129,16 @@ def analyze(
     norm: str | None = None,
 ) -> Outcome:
     """Estimate again without simulating. The result is kept, unless the store cannot be written."""
-    from .analysis import estimates
+    from .analysis.stored import computed, save
 
     location = Location.of(store)
-    progress = Progress.read(location, read_manifest(location))
+    points = read_points(location, read_catalog(location))
     try:
         with compute.executor(listener) as executor:
-            result = estimates.compute(progress, executor, None, burn_in, p, norm)
+            estimates = computed(points, executor, {}, burn_in=burn_in, p=p, norm=norm)
     except DamagedStoreError as error:
         raise DamagedStoreError(f"{error}; `ergowave run` repairs the store") from None
     with contextlib.suppress(InputError, OSError), claim(location, listener):
-        estimates.save(location, result)
-    return Outcome(location, progress, progress.all_failures(), result)
+        save(points, estimates)
+    failures = [text for progress in points for text in progress.all_failures()]
+    return Outcome(location, points, failures, estimates)

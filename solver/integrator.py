@@ -1,4 +1,4 @@
-"""Starts and advances any number of seeds in one cell (N, τ), by either method."""
+"""Starts and advances any number of seeds in one cell (N, τ), by any method."""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from .arrays import Floats
+from .kernel.assisted import Assisted
 from .kernel.method import Kernel
 from .method import Discretization, Method, Results
 from .model import Model
@@ -25,12 +26,16 @@ class Integrator:
         stride: int = 1,
         *,
         alone: bool = False,
-        method: type[Method] = Kernel,
+        accumulates: bool = True,
+        method: type[Method] | None = None,
     ) -> None:
         self.control = control_scheme(model, modes, tau) if model.control else None
         control_map = self.control.step_table() if self.control else None
-        self.cell = Discretization(model, modes, tau, steps, stride, control_map, alone)
-        self.method = method(self.cell)
+        self.cell = Discretization(
+            model, modes, tau, steps, stride, control_map, alone, accumulates
+        )
+        fastest = Kernel if model.scheme.is_built_in else Assisted
+        self.method = (method or fastest)(self.cell)
 
     def control_draw(self, seeds: Seeds) -> Floats:
         """(seed, 2N) coefficients from the control path's stationary law."""

@@ -40,6 +40,8 @@ class Discretization:
     """Per mode, A and then b in the control's step (u, v) -> A (u, v) + b ΔW."""
     alone: bool
     """Whether seeds come one at a time. A method may then be faster, within its tolerance."""
+    accumulates: bool = True
+    """Whether an average is over all steps so far, or only over those of its record."""
 
     @cached_property
     def basis(self) -> Basis:

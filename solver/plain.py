@@ -1,20 +1,22 @@
 """The method in plain NumPy: what the kernel computes, without its tricks. Tests compare them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from itertools import count, pairwise
 from typing import Any
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Flags, Floats
 from .domains import Basis
 from .errors import SimulationError
 from .formulas.function import Function
 from .formulas.trees import AXES, evaluate
-from .method import Discretization, Results
+from .method import Discretization
 from .model import Model
+from .numpy_loop import NumPyLoop
 from .observables import Observables, integration_oversampling, linear_weights, quadratic_sums
-from .state import FAILED_STEP, FAILURE, OVERFLOWED, UNSOLVED, Seeds, has_failed
+from .state import Seeds
 
 DEPTH = 20
 SPARE_NODE = 2 ** (DEPTH + 1)
@@ -129,98 +131,37 @@ class PlainSystem:
         raise SimulationError("the implicit step did not converge")
 
 
-class Plain:
+class Plain(NumPyLoop):
     """The `Method` in NumPy. Any scheme will do: it needs only the `step`."""
 
     def __init__(self, discretization: Discretization) -> None:
-        self.cell, model = discretization, discretization.model
+        super().__init__(discretization)
+        model = discretization.model
         self.system = PlainSystem(model, discretization.modes)
         finer = integration_oversampling(model.oversampling, model.domain.dimension)
         self.rule = discretization.basis.quadrature(finer)
 
-    def observe(self, coefficients: Floats) -> Floats:
-        u, v = np.split(coefficients, 2, axis=1)
+    def values(self, u: Floats, v: Floats) -> Floats:
         return observe(self.cell.model.observables, self.cell.basis, self.rule, u, v)
 
     def spare_normals(self, seeds: Seeds) -> Floats:
         parts = [normals(seeds, self.cell.modes, 0, SPARE_NODE + part) for part in range(2)]
         return np.stack(parts, axis=-1)
 
-    @np.errstate(all="ignore")
-    def drive(self, coefficients: Floats, increments: Floats) -> Floats:
-        states = np.zeros((len(coefficients), self.cell.layout.size))
-        states[:, self.cell.layout.path] = coefficients
-        for number, dw in enumerate(increments, start=1):
-            self._step(states, dw.T, number)
-        return states[:, self.cell.layout.path]
-
-    @np.errstate(all="ignore")
-    def advance(
-        self,
-        states: Floats,
-        seeds: Seeds,
-        records: range,
-        delay: Fraction,
-        now_and_then: Callable[[], None],
-    ) -> Results:
+    def noise(self, seeds: Seeds, start: Fraction) -> Iterator[Floats]:
         cell = self.cell
-        widths = cell.widths | {"u": cell.modes, "v": cell.modes}
-        entries = {name: [np.zeros((len(seeds), 0, width))] for name, width in widths.items()}
-        for record in records:
-            row = self._interval(states, seeds, record, delay)
-            if (record + 1) % cell.stride == 0:
-                row["u"], row["v"] = np.split(states[:, cell.layout.path].copy(), 2, axis=1)
-            for name, values in row.items():
-                entries[name].append(values[:, None])
-            now_and_then()
-        return {name: np.concatenate(pieces, axis=1) for name, pieces in entries.items()}
+        path = (brownian_motion(seeds, cell.modes, start + n * cell.tau) for n in count())
+        return (np.sqrt(cell.variances) * (after - before) for before, after in pairwise(path))
 
-    def _interval(self, states: Floats, seeds: Seeds, record: int, delay: Fraction) -> Results:
-        """From one record to the next."""
-        cell, layout, first = self.cell, self.cell.layout, record * self.cell.steps
-        path, control = states[:, layout.path], states[:, layout.control]
-        times = [n * cell.tau + delay for n in range(first, first + cell.steps + 1)]
-        beta = [brownian_motion(seeds, cell.modes, time) for time in times]
-        start, observed = path.copy(), []
-        increments: list[Floats] = []
-        lost = np.zeros(len(seeds))
-        for n, dw in enumerate(np.sqrt(cell.variances) * np.diff(beta, axis=0), start=1):
-            lost += self._energy(path + np.hstack([0 * dw, dw]))
-            self._step(states, dw, first + n)
-            lost -= self._energy(path)
-            observed.append(self.observe(path))
-            if cell.control_map is not None:
-                u, v = np.split(control, 2, axis=1)
-                a, b, c, d, to_u, to_v = cell.control_map.T
-                control[:] = np.hstack([a * u + b * v + to_u * dw, c * u + d * v + to_v * dw])
-                observed[-1] = np.hstack([observed[-1], self.observe(control)])
-            if n == 2 ** len(increments) and len(increments) < cell.lags:
-                increments.append(self._energy(path - start))
-        averages = states[:, layout.averages]
-        averages += (np.mean(observed, axis=0) - averages) / (record + 1)
-        row = dict(
-            zip(("average", "control"), np.split(averages.copy(), layout.paths, 1), strict=False)
-        )
-        row["value"] = observed[-1][:, : layout.observables]
-        row["diagnostic"] = np.stack([lost / float(cell.steps * cell.tau), *increments], axis=1)
-        return row
-
-    def _step(self, states: Floats, dw: Floats, number: int) -> None:
+    def step(
+        self, u: Floats, v: Floats, dw: Floats, *, first: bool
+    ) -> tuple[Floats, Floats, Flags]:
         """One seed at a time, so that a path that fails takes no other with it."""
-        cell, scheme = self.cell, self.cell.model.scheme
-        for i in np.flatnonzero(~has_failed(states)):
-            u, v = states[i, cell.layout.path].reshape(2, 1, -1)
+        scheme, tau = self.cell.model.scheme, float(self.cell.tau)
+        after, unsolved = np.full((2, *u.shape), np.nan), np.zeros(len(u), dtype=bool)
+        for i in range(len(u)):
             try:
-                after = np.hstack(scheme.step(self.system, u, v, dw[i, None], float(cell.tau)))
-                failure = None if np.isfinite(self._energy(after)).all() else OVERFLOWED
+                after[:, i, None] = scheme.step(self.system, u[[i]], v[[i]], dw[[i]], tau)
             except SimulationError:
-                failure = UNSOLVED
-            if failure is None:
-                states[i, cell.layout.path] = after
-            else:
-                states[i, cell.layout.path] = np.nan
-                states[i, FAILED_STEP], states[i, FAILURE] = number, failure
-
-    def _energy(self, coefficients: Floats) -> Floats:
-        u, v = np.split(coefficients, 2, axis=1)
-        return np.asarray(u**2 @ self.cell.basis.eigenvalues + (v**2).sum(axis=1))
+                unsolved[i] = True
+        return after[0], after[1], unsolved

@@ -18,13 +18,13 @@ from .formulas.function import Source
 from .inputs.checks import check_sizes
 from .inputs.description import doubts
 from .inputs.settling import settled
-from .inputs.sources import Setting, Sources
+from .inputs.sources import SCHEME, Setting, Sources
 from .integrator import Integrator
 from .kernel.cost import kernel_bytes
 from .machine import memory_limit
 from .model import Model
 from .observables import named_observables
-from .schemes import DEFAULT_SCHEME, scheme_named
+from .schemes import DEFAULT_SCHEME, scheme_from
 from .state import failures
 from .times import DEFAULT_RECORD_EVERY, Time, time_stamps, time_step
 
@@ -59,7 +59,7 @@ def simulate(
     u: Source | ArrayLike = "0",
     v: Source | ArrayLike = "0",
     record_every: Time = DEFAULT_RECORD_EVERY,
-    scheme: str = DEFAULT_SCHEME.name,
+    scheme: str | Callable[..., Any] = DEFAULT_SCHEME.name,
     tolerance: float = Model.tolerance,
     oversampling: float = Model.oversampling,
     observables: Mapping[str, Source] = {},
@@ -85,17 +85,19 @@ def simulate(
     own = _read("observables", named_observables, observables)
     sources = _sources(equation, noise, own)
     sources |= {"initial.u": _read("u", values.field, u), "initial.v": _read("v", values.field, v)}
+    if callable(scheme):
+        sources[SCHEME] = scheme
     sources = settled(sources, Setting(domain, equation.eta), [modes])
     model = Model(
         Equation(domain, equation.eta, sources["equation.damping"], sources["equation.reaction"]),
         replace(noise, spectrum=sources.get("noise.spectrum")),
-        _read("scheme", scheme_named, scheme),
+        _read("scheme", scheme_from, sources.get(SCHEME, scheme)),
         _read("tolerance", values.tolerance, tolerance),
         oversampling,
         {name: sources[f"observables.{name}"] for name in own},
     )
     _refuse_what_cannot_fit(model, modes, len(names), records)
-    for _, text in doubts(model):
+    for _, text in doubts(model, modes):
         _log.warning(text)
 
     integrator = Integrator(model, modes, step, steps, alone=len(names) == 1)

@@ -22,7 +22,7 @@ MAX_OVERSAMPLING = 4096
 MAX_SEEDS = 10_000_000
 MAX_STEPS = 10**11
 MAX_RECORDS = 10**7
-T = TypeVar("T", int, float, Fraction)
+T = TypeVar("T", int, float, Fraction, str)
 
 
 def number(low: float, high: float) -> Callable[[Any], float]:

@@ -36,7 +36,7 @@ def test_example_studies(path, tmp_path):
 
 
 def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):
-    sweep = {"modes": 4, "tau": ["1/8", "1/16", "1/32", "1/64"], "seeds": 32}
+    sweep = {"modes": 4, "tau": ["1/64", "1/128", "1/256", "1/512"], "seeds": 32}
     run(study(sweep=sweep, time={"end": 30}), tmp_path / "s")
     monkeypatch.setattr(
         sys, "argv", ["post_analysis.py", str(tmp_path / "s"), str(tmp_path / "a.pdf")]

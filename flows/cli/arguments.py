@@ -29,6 +29,10 @@ def parser() -> ArgumentParser:
         meaning = {"study": "a study file", "store": "a folder or an s3:// URL"}
         if subject:
             new.add_argument(subject, metavar=subject.upper(), help=meaning[subject])
+        if subject == "study":
+            new.add_argument(
+                "--schemes", metavar="FILE.py", help="run this file, and offer its steps by name"
+            )
         if function in (commands.run, commands.estimate):
             new.add_argument("--store", metavar="URL", required=True, help=meaning["store"])
         return new
@@ -56,6 +60,15 @@ def parser() -> ArgumentParser:
         commands.report, "write one HTML page, with PDF, CSV and LaTeX beside it", "store"
     )
     report.add_argument("--output", "-o", metavar="FILE", help="default: beside the store")
+    drop = command(commands.drop, "remove cells or parameter values from a store", "store")
+    drop.add_argument(
+        "cells",
+        nargs="+",
+        metavar="KEY=VALUE",
+        help="such as tau=1/4, modes=64 or eta=1,2; a cell goes if it matches every key",
+    )
+    drop.add_argument("--dry-run", action="store_true", help="only say what would be removed")
+    drop.add_argument("--yes", "-y", action="store_true", help="do not ask")
     estimate = command(commands.estimate, "an observable's ergodic limit, to a tolerance", "study")
     estimate.add_argument("--observable", metavar="NAME", help="default: energy")
     estimate.add_argument("--rtol", type=float, metavar="R", help="relative; default 0.01")

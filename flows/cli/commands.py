@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from ergowave.pipeline.execution.clusters import Compute
+    from ergowave.pipeline.study import Study
 
     from .terminal import Terminal
 
@@ -26,15 +27,15 @@ def init(arguments: Namespace, terminal: "Terminal") -> int:
 
 def check(arguments: Namespace, terminal: "Terminal") -> int:
     from ergowave.pipeline.check import check
-    from ergowave.pipeline.study import load_study
+    from ergowave.pipeline.study.points import abridged
 
     from .printing import print_check
     from .terminal import print_json
 
-    found = check(load_study(arguments.study))
+    found = check(_study(arguments))
     if not arguments.json:
         print(*found["understood"], f"{arguments.study} is valid.\n", sep="\n")
-    for text in found["warnings"]:
+    for text in abridged(found["warnings"]):
         terminal.warn(text)
     if arguments.json:
         print_json(found)
@@ -45,7 +46,6 @@ def check(arguments: Namespace, terminal: "Terminal") -> int:
 
 def run(arguments: Namespace, terminal: "Terminal") -> int:
     from ergowave.pipeline.launch import carry_out, run_plainly
-    from ergowave.pipeline.study import load_study
     from ergowave.pipeline.sweep import SweepRequest
     from ergowave.solver.errors import InputError
 
@@ -54,7 +54,7 @@ def run(arguments: Namespace, terminal: "Terminal") -> int:
 
     if arguments.ui and arguments.no_prefect:
         raise InputError("--ui shows Prefect's pages, so it cannot go with --no-prefect")
-    study, compute = load_study(arguments.study), _compute(arguments)
+    study, compute = _study(arguments), _compute(arguments)
     request = SweepRequest(study, arguments.store, arguments.batch_size, not arguments.no_analysis)
     with FlowRunner(arguments.study, ui=arguments.ui) as as_flow:
         runner = run_plainly if arguments.no_prefect else as_flow
@@ -72,19 +72,18 @@ def estimate(arguments: Namespace, terminal: "Terminal") -> int:
     from ergowave.pipeline.ergodic import LimitRequest
     from ergowave.pipeline.launch import carry_out, run_plainly
     from ergowave.pipeline.limit.goal import Goal
-    from ergowave.pipeline.study import load_study
 
     from ..flow_runner import FlowRunner
-    from .printing import print_limit
+    from .printing import print_limits
 
     observable = Goal.observable if arguments.observable is None else arguments.observable
     goal = Goal(observable, arguments.rtol, arguments.atol, arguments.max_time)
-    request = LimitRequest(load_study(arguments.study), arguments.store, goal)
+    request = LimitRequest(_study(arguments), arguments.store, goal)
     with FlowRunner(arguments.study) as as_flow:
         runner = run_plainly if arguments.no_prefect else as_flow
-        limit = carry_out(request, _compute(arguments), terminal, runner).limit
-    assert limit is not None
-    print_limit(limit, terminal, as_json=arguments.json)
+        outcome = carry_out(request, _compute(arguments), terminal, runner)
+    print_limits(outcome.limits, terminal, as_json=arguments.json)
+    outcome.raise_for_failures()
     return 0
 
 
@@ -118,6 +117,29 @@ def status(arguments: Namespace, terminal: "Terminal") -> int:
     return 1 if found["failures"] or found["damaged"] else 0
 
 
+def drop(arguments: Namespace, terminal: "Terminal") -> int:
+    from ergowave.pipeline.drop import drop, preview
+    from ergowave.solver.errors import InputError
+
+    def confirm(lines: list[str]) -> bool:
+        print(*lines, sep="\n", flush=True)
+        if arguments.yes:
+            return True
+        if not os.isatty(0):
+            raise InputError("nothing was removed, as there is no terminal to ask on; add --yes")
+        with contextlib.suppress(EOFError):
+            return input("Remove them? [y/N] ").strip().lower() in ("y", "yes")
+        return False
+
+    if arguments.dry_run:
+        print(*preview(arguments.store, arguments.cells), sep="\n")
+    elif drop(arguments.store, arguments.cells, confirm, terminal):
+        print("Removed. `ergowave analyze` and `ergowave report` now go by what is left.")
+    else:
+        print("Nothing was removed.")
+    return 0
+
+
 def report(arguments: Namespace, terminal: "Terminal") -> int:
     from ergowave.pipeline.report.page import default_path, write_report
     from ergowave.pipeline.store.location import Location
@@ -148,6 +170,14 @@ def ui(arguments: Namespace, terminal: "Terminal") -> int:
         except KeyboardInterrupt:
             return 0
     raise RunError(f"the Prefect server stopped; see {server.log}")
+
+
+def _study(arguments: Namespace) -> "Study":
+    from ergowave.pipeline.study import load_study
+    from ergowave.pipeline.study.own_schemes import read_schemes
+
+    schemes = read_schemes(arguments.schemes) if arguments.schemes else None
+    return load_study(arguments.study, schemes=schemes)
 
 
 def _compute(arguments: Namespace) -> "Compute":

@@ -1,10 +1,10 @@
 """What each command prints of its results."""
 
 import textwrap
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ergowave.pipeline.study.points import Point, abridged, located, shown
 from ergowave.pipeline.table import Entry, Table
 from ergowave.pipeline.units import duration, size
 
@@ -12,7 +12,7 @@ from .terminal import Terminal, print_json, print_table
 
 if TYPE_CHECKING:
     from ergowave.pipeline.launch import Outcome
-    from ergowave.pipeline.limit.goal import Estimate
+    from ergowave.pipeline.limit.curve import Limits
 
 
 def print_check(found: dict[str, Any]) -> None:
@@ -42,14 +42,21 @@ def print_status(found: dict[str, Any]) -> None:
         state += ", and in use"
     print(f"{found['store']}: {state}")
     print("{done} paths done, {missing} missing, {failed} failed".format(**found))
+    if swept := list(found["points"][0]["parameters"]) if found["points"] else []:
+        finished = sum(not (point["missing"] or point["failed"]) for point in found["points"])
+        print(f"{finished} of {len(found['points'])} points done, along {', '.join(swept)}")
     keys = ["modes", "tau", "role", "done", "missing", "failed"]
     rows: list[list[Entry]] = [
-        [*(str(cell[key]) for key in keys), f"{cell['fraction']:.0%}"]
+        [
+            *map(shown, cell["parameters"].values()),
+            *(str(cell[key]) for key in keys),
+            f"{cell['fraction']:.0%}",
+        ]
         for cell in found["cells"]
         if cell["missing"] or cell["failed"]
     ]
     if rows:
-        print_table(Table("status", "", ["N", "τ", *keys[2:], "of steps"], rows))
+        print_table(Table("status", "", [*swept, "N", "τ", *keys[2:], "of steps"], rows))
     for kind, key in (("failed", "failures"), ("damaged", "damaged")):
         for text in found[key]:
             print(f"{kind}: {text}")
@@ -60,28 +67,42 @@ def print_status(found: dict[str, Any]) -> None:
 
 
 def print_sweep(outcome: "Outcome", terminal: Terminal) -> None:
-    if outcome.estimates is not None:
-        from ergowave.pipeline.report import measurements
+    if (by_point := outcome.estimates) is not None:
+        from ergowave.pipeline.analysis.combination import cautions
+        from ergowave.pipeline.report import measurements, stacks
 
-        for text in outcome.estimates.attrs["warnings"]:
+        found = cautions([progress.manifest.point for progress in outcome.points], by_point)
+        for text in abridged([caution.text for caution in found]):
             terminal.warn(text)
-        print_table(measurements.summary(outcome.estimates))
-        for line in measurements.headlines(outcome.estimates):
-            print(line)
+        print_table(stacks.summary(by_point))
+        if Point() in by_point:
+            for line in measurements.headlines(by_point[Point()]):
+                print(line)
+        elif orders := stacks.orders(by_point):
+            print_table(orders)
     if path := outcome.report_file:
         print(
             f"Report: {path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path}"
         )
 
 
-def print_limit(limit: "Estimate", terminal: Terminal, *, as_json: bool) -> None:
-    if not limit.converged:
-        terminal.warn(f"The tolerance was not reached: {limit.reason}.")
-    if as_json:
-        print_json(asdict(limit))
-        return
-    from ergowave.pipeline.report.measurements import error_budget
+def print_limits(limits: "Limits", terminal: Terminal, *, as_json: bool) -> None:
+    from ergowave.pipeline.limit.curve import records_of
 
+    shortfalls = {
+        point: [] if limit.converged else [f"The tolerance was not reached: {limit.reason}."]
+        for point, limit in limits.items()
+    }
+    for text in abridged(located(shortfalls)):
+        terminal.warn(text)
+    if as_json:
+        print_json(records_of(limits))
+        return
+    from ergowave.pipeline.report.measurements import error_budget, limit_curve
+
+    if (limit := limits.get(Point())) is None:
+        print_table(limit_curve(limits))
+        return
     print_table(error_budget(limit))
     if limit.steps:
         print(

@@ -52,7 +52,7 @@ class Terminal(Listener):
                 )
                 self._bar.add_task("", total=total)
                 self._bar.start()
-            self._bar.update(self._bar.task_ids[0], completed=done, description=left)
+            self._bar.update(self._bar.task_ids[0], completed=done, total=total, description=left)
         elif done and now - self._logged > _LOG_SECONDS and done < total:
             self._logged = now
             self.note(f"Simulating: {done / total:.0%}, {left}")

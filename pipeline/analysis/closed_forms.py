@@ -1,5 +1,6 @@
 """What the Gaussian stand-in says of a sweep's cells, and of their limit."""
 
+import contextlib
 import math
 from dataclasses import replace
 from functools import cached_property
@@ -7,9 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ergowave.solver.arrays import Floats
+from ergowave.solver.domains import Mesh
+from ergowave.solver.errors import InputError
+from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.formulas.trees import Tree, linear_terms, operations
 from ergowave.solver.observables import integration_oversampling
-from ergowave.solver.theory.continuum import LimitMean
+from ergowave.solver.theory.continuum import FIRST_KNOWN_ON_A_MESH, LimitMean, useful_modes
 from ergowave.solver.theory.cubature import Mean, Obstacle
 from ergowave.solver.theory.gaussian import Gaussian
 from ergowave.solver.theory.linear import LinearScheme, trace
@@ -20,6 +24,7 @@ from ..planning.ensemble import Ensemble
 from .results import Results
 from .selection import Selection
 
+UNPROBED = "unprobed-scheme"
 _SAMPLES, _DRAWN = 128, 16
 _MOST_TERMS = 5_000_000
 _MOST_ENTRIES = 3e8  # of the eigenfunctions on an integral's grid
@@ -135,3 +140,39 @@ class ClosedForms:
         for i, limit in enumerate(self.limits):
             error = np.nan if limit.mean.obstacle else math.hypot(limit.mean.error, limit.doubt / 2)
             results.put("exact_limit", limit.mean.value, error, observable=i)
+
+
+def closed_forms(selection: Selection, results: Results) -> ClosedForms | None:
+    """None without an invariant measure or noise, or if the spectrum or the step is unknown."""
+    if not (selection.stationary and selection.random):
+        return None
+    model = selection.model
+    if isinstance(mesh := model.domain, Mesh):
+        with contextlib.suppress(InputError):
+            mesh = mesh.with_modes(min(useful_modes(mesh), FIRST_KNOWN_ON_A_MESH))
+        model = replace(model, equation=replace(model.equation, domain=mesh))
+    named = any(isinstance(f.body, StoredFunction) for f in (model.equation.f, model.equation.g))
+    stand_in = StandIn(model, selection.linearization, fixed=named)
+    try:
+        stand_in.spectrum.beyond(0)
+    except InputError:
+        return None
+    if why := _against_probing(selection, stand_in):
+        results.explain("exact_expectation", UNPROBED, why)
+        return None
+    return ClosedForms(selection, stand_in)
+
+
+def _against_probing(selection: Selection, stand_in: StandIn) -> str | None:
+    """Why the law of a user's scheme cannot be read off a step from each unit vector."""
+    scheme, reference = selection.model.scheme, selection.reference
+    if scheme.is_built_in:
+        return None
+    finest = stand_in.scheme(reference.modes, reference.tau)
+    try:
+        is_stable = finest.is_stable
+    except InputError:
+        return f"the store only names the scheme {scheme.name}; running the study again passes it"
+    if not all(stand_in.scheme(e.modes, e.tau).is_that_map() for _, e in selection.places()):
+        return f"the scheme {scheme.name} is not linear, mode by mode, on a linear equation"
+    return None if is_stable else f"the scheme {scheme.name} is not stable in the reference cell"

@@ -23,6 +23,7 @@ from .selection import Selection
 from .tally import Samples
 
 _MOST_STATES = 512
+_AFTER_A_DROP = "its paths went with the cells that were dropped; run the study again"
 
 
 def _against(
@@ -81,6 +82,8 @@ def ergodicity(selection: Selection, executor: Executor, results: Results) -> No
     )
     if not samples:
         why = f"the main paths have to settle first; it needs end > {8 * whole.relaxation_time:.3g}"
+        if not late and whole.horizon * whole.interval > 8 * whole.relaxation_time:
+            why = _AFTER_A_DROP
         results.lacks(["relaxation_rate", "equilibrium_rate"], why)
         return
     times, snapshots = scope.times(), scope.times(scope.stride)
@@ -108,7 +111,9 @@ def ergodicity(selection: Selection, executor: Executor, results: Results) -> No
 
 def quadrature(selection: Selection, executor: Executor, results: Results) -> None:
     for i, main in enumerate(row[-1] for row in selection.cells):
-        fine = selection.progress.manifest.cell(main.modes, main.tau, "fine")
+        if (fine := selection.progress.manifest.find(main.modes, main.tau, "fine")) is None:
+            results.lacks(["quadrature_distance", "quadrature_shift"], _AFTER_A_DROP)
+            continue
         horizon = min(fine.records, selection.scope.horizon)
         scope = replace(selection.scope, burn_in=horizon // 2, horizon=horizon, p=(2.0,))
         if samples := _against(selection, fine, main, scope, "average", executor):

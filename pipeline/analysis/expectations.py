@@ -124,14 +124,14 @@ def _burn_in_bias(
     selection: Selection, e: Ensemble, sample: Sample, theory: ClosedForms | None
 ) -> Floats:
     """What the stand-in remembers of the start, or what a clear drift implies if that is more."""
-    tiles = selection.progress.tiles(e)
-    remembered = np.zeros(e.observables)
+    tiles, count = selection.progress.tiles(e), len(selection.model.observables.names)
+    remembered = np.zeros(count)
     if theory:
         seed = int(selection.usable(e)[0])
         start = [tiles.window(field, slice(seed, seed + 1), slice(0, 1)) for field in FIELDS]
         remembered = theory.remembered(e, np.concatenate(start, axis=2).ravel())
-    tests = e.observables * len(selection.cells) * len(selection.cells[0])
-    implied = implied_bias(sample, tests) if e.trace else np.zeros(e.observables)
+    tests = count * len(selection.cells) * len(selection.cells[0])
+    implied = implied_bias(sample, tests) if e.trace else np.zeros(count)
     return np.where(np.abs(implied) > np.abs(remembered), implied, remembered)
 
 

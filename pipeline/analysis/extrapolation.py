@@ -30,7 +30,7 @@ def extrapolate(
     ladders: list[list[Ensemble]],
     results: Results,
 ) -> None:
-    count, linear = selection.reference.observables, selection.model.equation.is_linear
+    count, linear = len(selection.model.observables.names), selection.model.equation.is_linear
     if theory and theory.stand_in.lacking_field:
         text = "the noise is too rough for the nonlinear term, so there is no limit as N grows"
         results.explain("limit", "no-limit", text)

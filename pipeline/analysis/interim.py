@@ -17,20 +17,21 @@ from ..planning.ensemble import Ensemble
 from ..store.location import Location
 from ..store.manifest import Manifest
 from ..store.progress import Progress
+from ..study.points import shown, spread_over
 from ..table import Entry, Measured, Table
 
 FIRST_SECONDS = 60.0
 _LONGEST_PAUSE = 1800.0
-_MOST_SEEDS, _OWN_OBSERVABLES = 256, 3
+_MOST_SEEDS, _OWN_OBSERVABLES, _MOST_ROWS = 256, 3, 60
 
 
 class Interim:
     """Call it often. It asks a worker for a table at growing intervals, and never waits."""
 
     def __init__(
-        self, location: Location, manifest: Manifest, executor: Executor, listener: Listener
+        self, location: Location, manifests: list[Manifest], executor: Executor, listener: Listener
     ) -> None:
-        self.task, self.executor = partial(so_far, location, manifest), executor
+        self.task, self.executor = partial(so_far, location, manifests), executor
         self.listener, self._pause = listener, FIRST_SECONDS
         self._due = time.monotonic() + self._pause
         self._asked: Future[Table | None] | None = None
@@ -45,21 +46,27 @@ class Interim:
             self._asked, self._due = None, time.monotonic() + self._pause
 
 
-def so_far(location: Location, manifest: Manifest) -> Table | None:
-    """A row for each cell that has begun, if any has."""
-    progress, names = Progress.read(location, manifest), manifest.study.observable_names
-    shown = [0, *range(len(BUILT_IN), len(names))[:_OWN_OBSERVABLES]]
-    rows: list[list[Entry]] = []
-    for e in manifest.ensembles.values():
-        if e.role == "main" and (reached := progress.reached(e)).max() > 0:
-            last = int(reached.max())
-            seeds = np.flatnonzero(reached == last)
-            seeds = seeds[seeds < seeds[0] + _MOST_SEEDS]
-            means = _late_means(progress, e, seeds, last)
-            done, end = f"{reached.clip(0).mean() / e.records:.0%}", show(last * e.steps * e.tau)
-            about = [str(e.modes), show(e.tau), done, str(len(progress.failures(e))), end]
-            rows.append([*about, str(len(seeds)), *(means[i] for i in shown)])
-    columns = ["N", "τ", "done", "failed", "t", "seeds", *(f"mean {names[i]}" for i in shown)]
+def so_far(location: Location, manifests: list[Manifest]) -> Table | None:
+    """A row for each cell that has begun, if any has; or for a selection of very many."""
+    names, rows = manifests[0].study.observable_names, []
+    chosen = [0, *range(len(BUILT_IN), len(names))[:_OWN_OBSERVABLES]]
+    begun = [
+        (progress, e)
+        for progress in (Progress.read(location, manifest) for manifest in manifests)
+        for e in progress.manifest.ensembles.values()
+        if e.role == "main" and progress.reached(e).max() > 0
+    ]
+    for progress, e in spread_over(begun, _MOST_ROWS):
+        last = int((reached := progress.reached(e)).max())
+        seeds = np.flatnonzero(reached == last)
+        seeds = seeds[seeds < seeds[0] + _MOST_SEEDS]
+        means = _late_means(progress, e, seeds, last)
+        done, end = f"{reached.clip(0).mean() / e.records:.0%}", show(last * e.steps * e.tau)
+        row: list[Entry] = list(map(shown, progress.manifest.point.labels.values()))
+        row += [str(e.modes), show(e.tau), done, str(len(progress.failures(e))), end]
+        rows.append([*row, str(len(seeds)), *(means[i] for i in chosen)])
+    columns = [*manifests[0].point.labels, "N", "τ", "done", "failed", "t", "seeds"]
+    columns += [f"mean {names[i]}" for i in chosen]
     title = "So far: means from t/2 to t, ± one standard error, with no check of the burn-in"
     return Table("interim", title, columns, rows) if rows else None
 

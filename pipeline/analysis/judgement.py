@@ -11,6 +11,7 @@ from ergowave.solver.theory.cubature import Obstacle
 
 from ..planning.cautions import Caution, about_results
 from ..planning.rotations import LEAST_SAMPLES
+from .closed_forms import UNPROBED
 from .results import BRACKET, at_largest, cause, reason
 from .sample import t_quantile
 from .scope import MANY_SEEDS, MEMORIES
@@ -28,11 +29,21 @@ def warnings(selection: Selection, estimates: xr.Dataset) -> list[Caution]:
     if selection.stationary:
         checks = [_seeds, _slow, _burn_in, _balance, _observables, _hidden_order, _wide, *checks]
     cells = [e for _, e in selection.places()]
+    if cause(estimates, "exact_expectation") == UNPROBED:
+        checks.append(_unprobed)
     return [
         *selection.remarks,
         *about_results(selection.model, selection.linearization, cells),
         *(caution for check in checks for caution in check(selection, estimates)),
     ]
+
+
+def _unprobed(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+    yield Caution(
+        UNPROBED,
+        f"The closed forms are left out, as {reason(estimates, 'exact_expectation')}. So the "
+        "burn-in is judged by the drift alone, and `limit` rests on extrapolation alone.",
+    )
 
 
 def _cell(cell: xr.Dataset) -> str:
@@ -121,7 +132,7 @@ def _observables(selection: Selection, estimates: xr.Dataset) -> Iterator[Cautio
     known = np.isfinite(estimates.expectation)
     lost = (known.sel(observable="energy", drop=True) & ~known).any(["modes", "tau"])
     for name in estimates.observable.values.tolist():
-        if lost.sel(observable=name):
+        if lost.sel(observable=name) and selection.has_every_observable:
             text = f"The observable {name} is not finite at some step, so it has no expectation."
             yield Caution("not-finite", text)
         elif (code := cause(estimates, "expectation", name)) in (

@@ -70,6 +70,10 @@ class Selection:
             excess * self.reference.tau * self.eigenvalues[-1] / self.linearization.damping
         )
 
+    @property
+    def has_every_observable(self) -> bool:
+        return all(self.progress.has_every_observable(e) for _, e in self.places())
+
     def places(self) -> Iterator[tuple[dict[str, int], Ensemble]]:
         for i, row in enumerate(self.cells):
             for j, e in enumerate(row):
@@ -147,6 +151,9 @@ def select(
             f"The store is unfinished. This analysis uses {each} of {len(sweep.seeds)} seeds per "
             f"cell, up to t = {show(horizon * time.record_every)} of {show(time.end)}."
         )
+        remarks.append(Caution("unfinished", text))
+    if not all(progress.has_every_observable(e) for row in cells for e in row):
+        text = "An observable that was added later is not yet filled in. Run the study again."
         remarks.append(Caution("unfinished", text))
     asked = next((t for t in (burn_in, time.burn_in) if t is not None), None)
     first = horizon // 2 if asked is None else math.ceil(asked / time.record_every)

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import shutil
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ergowave.solver.domains import Mesh
@@ -13,14 +13,14 @@ from ergowave.solver.theory.linearization import NO_MEASURE
 
 from ..listener import Listener
 from ..planning.cautions import REACTION, about_pictures, about_results
-from ..planning.ensemble import Ensemble
-from ..planning.forecast import Forecast, forecast, refuse_past_the_limit
-from ..planning.understanding import understood
+from ..planning.forecast import Forecast, forecast, refuse_past_the_limit, total
+from ..planning.understanding import across, understood
 from ..store.claim import claim
 from ..store.extension import Extension
-from ..store.formats import damage_to_root, find_manifest
+from ..store.formats import damage_to_root, find_catalog
 from ..store.location import Location, explaining_disk_errors
 from ..store.progress import Progress
+from ..study.points import abridged, idle_keys, located
 from ..units import duration, size
 from .replay import refuse_other_functions
 
@@ -29,9 +29,8 @@ _SLOW_RECORD = 60.0
 
 @dataclass(frozen=True)
 class Accepted:
-    extension: Extension
-    wanted: list[Ensemble]
-    """Empty if the work decides as it goes."""
+    points: list[Extension]
+    """Nothing is wanted of them yet if the work decides as it goes."""
     token: str
     """Stands for the claim."""
 
@@ -39,55 +38,53 @@ class Accepted:
 @contextlib.contextmanager
 def accept(
     location: Location,
-    extend: Callable[[], tuple[Extension, list[Ensemble]]],
+    extend: Callable[[], list[Extension]],
     listener: Listener,
     local_workers: int,
 ) -> Iterator[Accepted]:
     """`extend` says what the store is to become, or raises InputError."""
-    before = find_manifest(location)
-    extension, wanted = extend()
-    if before and before.fingerprints:
-        refuse_other_functions(before, extension)
-    cost = cost_of(extension, wanted, resuming=before is not None) if wanted else None
-    if cost:
-        refuse_what_cannot_fit(extension, cost, local_workers)
+    before, points = find_catalog(location), extend()
+    if before:
+        refuse_other_functions(before, points)
+    if cost := cost_of(points, resuming=before is not None):
+        refuse_what_cannot_fit(location, cost, local_workers)
     with contextlib.ExitStack() as stack:
         with explaining_disk_errors(location):
             token = stack.enter_context(claim(location, listener))
-        if find_manifest(location) != before:  # another run has just finished
-            extension, wanted = extend()
-        for line in understood(extension.study, extension.model, extension.linearization):
+        if find_catalog(location) != before:  # another run has just finished
+            points = extend()
+        for line in understood_of(points):
             listener.note(line)
         for text in damage_to_root(location, before) if before else ():
             listener.warn(f"{text}; writing it again.")
-        for assumption in extension.manifest.assumptions:
-            if wanted and assumption.verdict != "holds":
-                listener.warn(assumption.warning)
-        for text in warnings_for(extension, wanted):
+        for text in abridged(_assumptions_in_doubt(points)) + abridged(warnings_for(points)):
             listener.warn(text)
         if cost and cost.core_seconds:
             listener.note(
                 f"To compute: about {duration(cost.core_seconds)} of one core, and "
                 f"{size(cost.disk_bytes)} in {location}"
             )
-        yield Accepted(extension, wanted, token)
+        yield Accepted(points, token)
 
 
-def cost_of(extension: Extension, wanted: list[Ensemble], *, resuming: bool) -> Forecast:
-    """If `resuming`, only what the store still lacks counts."""
-    refuse_past_the_limit(extension.manifest.ensembles.values())
-    receipts = Progress.read(extension.location, extension.manifest).receipts if resuming else {}
-    return forecast(extension.model, wanted, receipts)
+def cost_of(points: Sequence[Extension], *, resuming: bool) -> Forecast | None:
+    """None if nothing is wanted. If `resuming`, only what the store still lacks counts."""
+    refuse_past_the_limit([e for point in points for e in point.manifest.ensembles.values()])
+    parts = []
+    for point in (point for point in points if point.wanted):
+        receipts = Progress.read(point.location, point.manifest).receipts if resuming else {}
+        parts.append(forecast(point.model, point.wanted, receipts))
+    return total(parts) if parts else None
 
 
-def refuse_what_cannot_fit(extension: Extension, cost: Forecast, local_workers: int) -> None:
+def refuse_what_cannot_fit(location: Location, cost: Forecast, local_workers: int) -> None:
     memory = memory_limit()
     if local_workers * cost.worker_bytes > memory:
         raise InputError(
             f"{local_workers} worker(s) need about {size(cost.worker_bytes)} each, and this "
             f"machine allows {size(memory)}; lower --workers, sweep.modes or solver.oversampling"
         )
-    if folder := extension.location.folder:
+    if folder := location.folder:
         free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
         if cost.disk_bytes > free:
             raise InputError(
@@ -96,9 +93,34 @@ def refuse_what_cannot_fit(extension: Extension, cost: Forecast, local_workers: 
             )
 
 
-def warnings_for(extension: Extension, wanted: list[Ensemble]) -> list[str]:
+def understood_of(points: Sequence[Extension]) -> list[str]:
+    return across({p.manifest.point: understood(p.study, p.model, p.linearization) for p in points})
+
+
+def _assumptions_in_doubt(points: Sequence[Extension]) -> list[str]:
+    return located(
+        {
+            point.manifest.point: [
+                assumption.warning
+                for assumption in point.manifest.assumptions
+                if point.wanted and assumption.verdict != "holds"
+            ]
+            for point in points
+        }
+    )
+
+
+def warnings_for(points: Sequence[Extension]) -> list[str]:
     """What a user should hear before the run, apart from the assumptions."""
-    found, domain, model = [], extension.domain, extension.model
+    found = located({point.manifest.point: _warnings_at(point) for point in points})
+    studies = {point.manifest.point: point.manifest.sections for point in points}
+    for key in idle_keys(studies) if points[0].study.sweep else ():
+        found.insert(0, f"No formula uses the parameter {key}, so all its values give one result.")
+    return found
+
+
+def _warnings_at(extension: Extension) -> list[str]:
+    found, domain, model, wanted = [], extension.domain, extension.model, extension.wanted
     if not model.equation.g.is_zero:
         found.append(REACTION)
     if math.isinf(extension.relaxation_time):

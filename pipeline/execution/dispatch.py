@@ -7,12 +7,14 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 from ..errors import OutageError, RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
 from ..listener import Listener
-from ..planning.batches import Batch, Chain
+from ..planning.batches import Batch, Bundle
 from .executor import Executor
 
+Task = TypeVar("Task", Batch, Bundle)
 _LOSSES_IN_COMPANY, _LOSSES = 2, 4
 _ERRORS = 2
 _GRACE_SECONDS = 3.0
@@ -23,22 +25,22 @@ class FailedPathsError(RunError):
 
 
 @dataclass(order=True)
-class _Pending:
+class _Pending(Generic[Task]):
     urgency: float  # minus the seconds left in the chain
     number: int
-    chain: Chain = field(compare=False)
+    chain: list[Task] = field(compare=False)
     setbacks: Counter[str] = field(compare=False, default_factory=Counter)
 
 
 def dispatch(
-    chains: list[Chain],
-    start: Callable[[Batch], Future[None]],
+    chains: list[list[Task]],
+    start: Callable[[Task], Future[None]],
     executor: Executor,
     listener: Listener,
     deadline: float = float("inf"),
     meanwhile: Callable[[], None] = lambda: None,
     beside: tuple[float, float] = (0.0, 0.0),
-) -> list[tuple[Batch, str]]:
+) -> list[tuple[Task, str]]:
     """Run the chains, longest first. Returns the batches that were given up, with the cause.
 
     A batch whose worker keeps dying may only have had bad neighbours. So it waits until the rest is
@@ -50,8 +52,8 @@ def dispatch(
         for number, chain in enumerate(chains)
     ]
     heapq.heapify(ready)
-    suspects: list[_Pending] = []
-    flying: dict[Future[None], _Pending] = {}
+    suspects: list[_Pending[Task]] = []
+    flying: dict[Future[None], _Pending[Task]] = {}
     given_up, done = [], beside[0]
     last = done - sum(pending.urgency for pending in ready)
     total = last + beside[1]

@@ -1,63 +1,59 @@
 """Bringing a store up to what is wanted of it: verify, plan, dispatch."""
 
-import contextlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from functools import partial
 
-from ergowave.solver.arrays import Integers
-from ergowave.solver.times import show
-
-from ..errors import OutOfTimeError
 from ..listener import Listener
-from ..planning.batches import Batch, Chain, Tile, plan
+from ..planning.batches import Batch, Bundle, Chain, bundled, plan, plan_additions
 from ..planning.ensemble import Ensemble
-from ..planning.forecast import worker_bytes
-from ..store.formats import save_manifest
-from ..store.location import Location
-from ..store.manifest import Manifest
+from ..store.extension import commit, save_points
+from ..store.formats import find_catalog
 from ..store.progress import Damage, Progress, verify
 from .acceptance import Accepted
-from .dispatch import FailedPathsError, dispatch
+from .dispatch import dispatch
 from .executor import Executor
-from .rotated import run_rotated
-from .worker import Job, code_version, run_batch
+from .tasks import job_for, label, task_for
 
 SHARED_FOLDER_LAG = 150.0
 """NFS remembers a folder's contents for up to 60 s, unless it is mounted otherwise."""
 
 _UNSEEN = "a worker finished it, but the store does not show it; is the folder really shared?"
+_STAGES = {"rotated": 1, "replayed": 1, "averaged": 2}
+"""These roles start from what others have stored. All the rest come first."""
+
+_CHECKS_PER_WORKER = 8
 
 
 @dataclass(frozen=True)
 class Simulated:
-    progress: Progress
+    points: list[Progress]
     seconds: float
     """Of one core, as predicted. 0 if there was nothing to do."""
     failures: list[str]
 
 
-def find_damage(progress: Progress, executor: Executor) -> list[Damage]:
-    tasks = (partial(verify, *task) for task in progress.verification_tasks())
-    return [*progress.lost_receipts(), *(item for found in executor.map(tasks) for item in found)]
+def find_damage(points: Sequence[Progress], executor: Executor) -> list[list[Damage]]:
+    """For each point."""
+    found = [list(progress.lost_receipts()) for progress in points]
+    checks = [
+        (number, partial(verify, *task))
+        for number, progress in enumerate(points)
+        for task in progress.verification_tasks()
+    ]
+    count = min(len(checks), _CHECKS_PER_WORKER * executor.room)
+    for share in executor.map(partial(_checked, checks[first::count]) for first in range(count)):
+        for number, damage in share:
+            found[number] += damage
+    return [sorted(damage) for damage in found]
 
 
-def job_for(accepted: Accepted, location: Location) -> Job:
-    extension, manifest = accepted.extension, accepted.extension.manifest
-    return Job(
-        location,
-        accepted.token,
-        code_version(),
-        extension.study.model_copy(update={"sweep": None}),
-        manifest.control,
-        extension.linearization,
-        manifest.mesh_modes[-1] if manifest.mesh_modes else None,
-        manifest.fingerprints,
-        manifest.probe_modes,
-        worker_bytes(extension.model, accepted.wanted),
-    )
+def _checked(
+    checks: Sequence[tuple[int, Callable[[], list[Damage]]]],
+) -> list[tuple[int, list[Damage]]]:
+    return [(number, check()) for number, check in checks]
 
 
 def fill(
@@ -70,95 +66,131 @@ def fill(
     deadline: float = float("inf"),
     meanwhile: Callable[[], None] = lambda: None,
 ) -> Simulated:
-    """Compute what the store lacks of the accepted ensembles. `meanwhile` is called often."""
-    extension, wanted = accepted.extension, accepted.wanted
-    location, manifest = extension.location, extension.manifest
-    extension.commit()
-    is_shared = location.folder is not None and not executor.shares_memory
-    job = job_for(accepted, replace(location, lag=SHARED_FOLDER_LAG if is_shared else 0.0))
-    executor.admit(job)
-    progress = Progress.read(location, manifest)
-    damage = find_damage(progress, executor) if repair else []
-    for *_, text in damage:
-        listener.warn(f"{text}; computing it again.")
-    goals = {e.name: e for e in wanted} | {name: manifest.ensembles[name] for name, *_ in damage}
-    chains = plan(
-        goals.values(), progress.receipts, {d[:3] for d in damage}, executor.capacity, batch_size
-    )
-
-    stop_time = time.time() + deadline - time.monotonic()
-
-    def start(batch: Batch) -> Future[None]:
-        e = manifest.ensembles[batch.ensemble]
-        seeds = {t.block: manifest.seeds[t.block * e.block :][: e.block] for t in batch.tiles}
-        task = partial(_simulate, job, e, batch.tiles, seeds, stop_time)
-        if e.windows:
-            task = partial(run_rotated, job, e, manifest.cell(e.modes, e.tau), batch.tiles, seeds)
-        return executor.submit(task, label(manifest, batch))
-
-    def carry_out(stage: list[Chain], beside: tuple[float, float]) -> Progress:
-        lost = dispatch(stage, start, executor, listener, deadline, meanwhile, beside)
-        failed = {batch for batch, _ in lost}
-        done = [batch for chain in stage if failed.isdisjoint(chain) for batch in chain]
-        in_time = time.monotonic() < deadline
-        seen, unseen = _seen(job.location, manifest, done if in_time else [], listener)
-        given_up.extend([*lost, *((batch, _UNSEEN) for batch in unseen)])
-        return seen
-
-    # Rotated windows start from the states of the main paths, so they come after those.
-    given_up: list[tuple[Batch, str]] = []
-    paths = [chain for chain in chains if not goals[chain[0].ensemble].windows]
-    rotated = [chain for chain in chains if goals[chain[0].ensemble].windows]
-    if paths:
-        progress = carry_out(paths, (0.0, _seconds(rotated)))
-    if rotated := [chain for chain in rotated if _has_its_start(progress, chain)]:
-        progress = carry_out(rotated, (_seconds(paths), 0.0))
-    crashes = [f"{label(manifest, batch)}: {cause}" for batch, cause in given_up]
-    manifest = replace(manifest, complete=progress.is_complete(), crashes=crashes)
-    save_manifest(location, manifest)
-    failures = crashes + [text for e in wanted for text in progress.failures(e)]
-    return Simulated(replace(progress, manifest=manifest), _seconds(paths + rotated), failures)
+    """Compute what the store lacks of all points, in one queue. `meanwhile` is called often."""
+    commit(accepted.points)
+    filling = _Filling(accepted, executor, listener, batch_size, deadline, meanwhile)
+    if repair:
+        filling.look_for_damage()
+    filling.compute()
+    return filling.conclude()
 
 
-def _seconds(chains: list[Chain]) -> float:
+class _Filling:
+    def __init__(
+        self,
+        accepted: Accepted,
+        executor: Executor,
+        listener: Listener,
+        batch_size: int | None,
+        deadline: float,
+        meanwhile: Callable[[], None],
+    ) -> None:
+        self.points, self.executor, self.listener = accepted.points, executor, listener
+        self.batch_size, self.deadline, self.meanwhile = batch_size, deadline, meanwhile
+        is_shared = self.points[0].location.folder is not None and not executor.shares_memory
+        self.lag = SHARED_FOLDER_LAG if is_shared else 0.0
+        self.jobs = [job_for(point, accepted.token, self.lag) for point in self.points]
+        executor.admit(max(self.jobs, key=lambda job: job.worker_bytes))
+        self.manifests = [point.manifest for point in self.points]
+        self.progress = [Progress.read(point.location, point.manifest) for point in self.points]
+        self.goals = [{e.name: e for e in point.wanted} for point in self.points]
+        self.damaged: list[set[tuple[str, int, int]]] = [set() for _ in self.points]
+        self.given_up: list[tuple[Batch, str]] = []
+        self.seconds = 0.0
+
+    def look_for_damage(self) -> None:
+        for number, damage in enumerate(find_damage(self.progress, self.executor)):
+            for name, block, span, text in damage:
+                self.listener.warn(f"{text}; computing it again.")
+                self.damaged[number].add((name, block, span))
+                manifest = self.manifests[number]
+                for e in (manifest.ensembles[name], *manifest.additions_to(name)):
+                    self.goals[number][e.name] = e
+
+    def compute(self) -> None:
+        stages = range(1 + max(_STAGES.values()))
+        ahead = [_seconds(self._chains(stage, foreseen=True)) for stage in stages[1:]]
+        for stage in stages:
+            if chains := self._chains(stage):
+                self._carry_out(chains, sum(ahead[stage:]))
+        if self.seconds:
+            self.listener.progress(self.seconds, self.seconds)
+
+    def _chains(self, stage: int, *, foreseen: bool = False) -> list[Chain]:
+        """If they are only `foreseen`, the earlier stages are taken to have gone well."""
+        chains, workers = [], self.executor.capacity / len(self.points)
+        for number, progress in enumerate(self.progress):
+            goals = [e for e in self.goals[number].values() if _STAGES.get(e.role, 0) == stage]
+            additions = [e for e in goals if e.addition and not foreseen]
+            paths = [
+                e for e in goals if e not in additions and (foreseen or _can_start(progress, e))
+            ]
+            held = progress.receipts, self.damaged[number], workers
+            for chain in plan(paths, *held, self.batch_size) + plan_additions(additions, *held):
+                chains.append([replace(batch, point=number) for batch in chain])
+        return chains
+
+    def _carry_out(self, chains: list[Chain], later: float) -> None:
+        lost = self._dispatch(bundled(chains, self.executor.capacity), later)
+        # One batch may have taken the rest of its bundle with it.
+        if suspects := [b for bundle, _ in lost if bundle.batches[1:] for b in bundle.batches]:
+            lost = [(bundle, cause) for bundle, cause in lost if not bundle.batches[1:]]
+            lost += self._dispatch([[Bundle((batch,))] for batch in suspects], later)
+        self.given_up += [(bundle.batches[0], cause) for bundle, cause in lost]
+        failed = {bundle.batches[0] for bundle, _ in lost}
+        done = [batch for chain in chains if failed.isdisjoint(chain) for batch in chain]
+        changed = {chain[0].point for chain in chains}
+        unseen = self._wait_for(done if time.monotonic() < self.deadline else [], changed)
+        self.given_up += [(batch, _UNSEEN) for batch in unseen]
+
+    def _dispatch(self, chains: list[list[Bundle]], later: float) -> list[tuple[Bundle, str]]:
+        stop_time = time.time() + self.deadline - time.monotonic()
+
+        def start(bundle: Bundle) -> Future[None]:
+            return self.executor.submit(*task_for(bundle, self.jobs, self.manifests, stop_time))
+
+        beside, self.seconds = (self.seconds, later), self.seconds + _seconds(chains)
+        watchers = self.executor, self.listener
+        return dispatch(chains, start, *watchers, self.deadline, self.meanwhile, beside)
+
+    def _wait_for(self, done: list[Batch], changed: set[int]) -> list[Batch]:
+        """Read these points until they show the finished batches. Returns those never shown."""
+        started, told = time.monotonic(), False
+        while True:
+            for number in changed:
+                location = self.jobs[number].location
+                self.progress[number] = Progress.read(location, self.manifests[number])
+            done = [
+                batch
+                for batch in done
+                if not all(self.progress[batch.point].holds(batch.ensemble, t) for t in batch.tiles)
+            ]
+            if not done or time.monotonic() - started >= self.lag:
+                return done
+            if not told:
+                self.listener.note("Waiting for the shared folder to show what the workers wrote.")
+            told, changed = True, {batch.point for batch in done}
+            time.sleep(1)
+
+    def conclude(self) -> Simulated:
+        points, progresses, failures = [], [], []
+        for number, (point, progress) in enumerate(zip(self.points, self.progress, strict=True)):
+            crashes = [
+                f"{label(point.manifest, batch)}: {cause}"
+                for batch, cause in self.given_up
+                if batch.point == number
+            ]
+            manifest = replace(point.manifest, complete=progress.is_complete(), crashes=crashes)
+            points.append(replace(point, manifest=manifest))
+            progresses.append(replace(progress, manifest=manifest))
+            failures += progresses[-1].failures_of(point.wanted)
+        save_points(points, find_catalog(points[0].location))
+        return Simulated(progresses, self.seconds, failures)
+
+
+def _seconds(chains: Sequence[Sequence[Batch | Bundle]]) -> float:
     return sum(batch.seconds for chain in chains for batch in chain)
 
 
-def _has_its_start(progress: Progress, rotated: Chain) -> bool:
-    e = progress.manifest.ensembles[rotated[0].ensemble]
-    return progress.has_all_of(progress.manifest.cell(e.modes, e.tau))
-
-
-def _seen(
-    location: Location, manifest: Manifest, done: list[Batch], listener: Listener
-) -> tuple[Progress, list[Batch]]:
-    """The store, once it shows the batches that were finished; and any that it never shows."""
-    started, told = time.monotonic(), False
-    while True:
-        progress = Progress.read(location, manifest)
-        unseen = [b for b in done if not all(progress.holds(b.ensemble, t) for t in b.tiles)]
-        if not unseen or time.monotonic() - started >= location.lag:
-            return progress, unseen
-        if not told:
-            listener.note("Waiting for the shared folder to show what the workers wrote.")
-        told = True
-        time.sleep(1)
-
-
-def _simulate(
-    job: Job, e: Ensemble, tiles: tuple[Tile, ...], seeds: dict[int, Integers], stop_time: float
-) -> None:
-    with contextlib.suppress(OutOfTimeError):  # the receipts will tell
-        if failed := run_batch(job, e, tiles, seeds, stop_time):
-            raise FailedPathsError(f"{failed} path(s) of {e.label} ended early")
-
-
-def label(manifest: Manifest, batch: Batch) -> str:
-    """Such as "N=32 tau=1/64 seeds 0-63"."""
-    e, first, last = manifest.ensembles[batch.ensemble], batch.tiles[0], batch.tiles[-1]
-    ends = manifest.seeds[[first.block * e.block, last.block * e.block + last.seeds - 1]]
-    seeds = f"seed {ends[0]}" if ends[0] == ends[1] else f"seeds {ends[0]}-{ends[1]}"
-    start, stop = max(first.span * e.span - 1, 0), last.span * e.span + last.records - 1
-    times = "-".join(show(record * e.steps * e.tau) for record in (start, stop))
-    whole = e.windows or (start, stop) == (0, e.records)
-    return f"{e.label} {seeds}" if whole else f"{e.label} {seeds} t={times}"
+def _can_start(progress: Progress, e: Ensemble) -> bool:
+    return not e.windows or progress.has_all_of(progress.manifest.cell(e.modes, e.tau))

@@ -5,6 +5,7 @@ A fingerprint covers only some arguments, and a store of format 1 may not match 
 
 import contextlib
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ergowave.solver.times import show
 from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble
 from ..store.extension import Extension
-from ..store.manifest import Manifest
+from ..store.manifest import Catalog, Manifest
 from ..store.progress import Progress
 from ..store.tiles import RECORDS, SEEDS, Tiles
 from ..study.fingerprints import is_of_format_1
@@ -26,16 +27,26 @@ _SECONDS = 5.0  # for a whole store; each ensemble's first and last tile are che
 _MOST_TILES = 32
 
 
-def refuse_other_functions(stored: Manifest, extension: Extension) -> None:
-    """`stored` is the manifest that the store has now."""
+def refuse_other_functions(stored: Catalog, points: list[Extension]) -> None:
+    """`stored` is the catalog that the store has now."""
+    manifests = {manifest.group: manifest for manifest in stored.manifests}
+    for point in points:
+        manifest = manifests.get(point.manifest.group)
+        is_at_hand = not isinstance(point.study.solver.scheme, StoredFunction)
+        if manifest and manifest.fingerprints and is_at_hand:
+            _refuse_at_point(manifest, point, _SECONDS / len(manifests))
+
+
+def _refuse_at_point(stored: Manifest, extension: Extension, seconds: float) -> None:
     progress = Progress.read(extension.location, stored)
     # A study may leave out a second start that the store has.
     lacks_second = any(isinstance(s, StoredFunction) for s in extension.study.sources.values())
     for e in stored.ensembles.values():
         written = np.argwhere(progress.receipts[e.name][..., SEEDS] > 0)
-        if not len(written) or e.windows or (lacks_second and e.role in ("twin", "late")):
+        has_paths = len(written) and not (e.windows or e.addition)
+        if not has_paths or (lacks_second and e.role in ("twin", "late")):
             continue
-        affordable = _SECONDS / len(stored.ensembles) / (0.02 + 2 * e.cost(1, 1))
+        affordable = seconds / len(stored.ensembles) / (0.02 + 2 * e.cost(1, 1))
         count = min(max(int(affordable), 2), _MOST_TILES, len(written))
         replay = _Replay(extension, progress.tiles(e))
         for block, span in written[np.linspace(0, len(written) - 1, count).astype(int)].tolist():
@@ -53,7 +64,8 @@ def _refusal(stored: Manifest, extension: Extension, e: Ensemble, record: int) -
         )
     return InputError(
         f"the paths in {extension.location} are not those of this study's Python functions "
-        f"({', '.join(stored.fingerprints)}): computed again, {e.label} differs at "
+        f"({', '.join(stored.fingerprints)}): computed again, {stored.point.before(e.label)} "
+        "differs at "
         f"t = {show(record * e.steps * e.tau)}. {cause} name a new store"
     )
 
@@ -61,7 +73,8 @@ def _refusal(stored: Manifest, extension: Extension, e: Ensemble, record: int) -
 class _Replay:
     def __init__(self, extension: Extension, tiles: Tiles) -> None:
         self.extension, self.tiles, self.e = extension, tiles, tiles.ensemble
-        self.integrator = integrator_for(self.e, extension.model)
+        count = max(each.ensemble.columns.stop for each in (tiles, *tiles.additions))
+        self.integrator = integrator_for(replace(self.e, observables=count), extension.model)
         self.tolerance = max(1e-7, 1e3 * extension.model.tolerance)
 
     def differing_records(self, block: int, span: int) -> Iterator[int]:
@@ -69,8 +82,9 @@ class _Replay:
         e, receipt = self.e, self.tiles.receipt(block, span)
         rows = np.unique([0, receipt[SEEDS] - 1])
         seeds = self.extension.manifest.seeds[block * e.block + rows]
-        stored = self.tiles.read("value", block, span, receipt)[rows]
         first, last = span * e.span, span * e.span + int(receipt[RECORDS]) - 1
+        held = slice(block * e.block, block * e.block + int(receipt[SEEDS]))
+        stored = self.tiles.window("value", held, slice(first, last + 1))[rows]
         known: dict[int, Floats] = {}
         if span:
             states = self.tiles.checkpoint(block, span - 1, receipt[SEEDS])[1]
@@ -98,7 +112,7 @@ class _Replay:
     def _next_values(self, path: Floats, seeds: Integers, record: int) -> tuple[Floats, Floats]:
         """At the next record; and how far they move with the state, in case that is chaotic."""
         nudged = path + self.tolerance / 10 * np.abs(path).max() * np.sin(np.arange(path.shape[1]))
-        states = np.zeros((2 * len(seeds), self.e.layout.size))
+        states = np.zeros((2 * len(seeds), self.integrator.cell.layout.size))
         states[:, self.e.layout.path] = np.vstack([path, nudged])
         found = self.integrator.advance(
             states, np.tile(seeds, 2), record, record + 1, self.e.noise_delay

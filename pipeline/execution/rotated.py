@@ -11,14 +11,14 @@ from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.coupling import RotatedChain
 from ergowave.solver.errors import InputError
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.theory.control import linear_scheme
+from ergowave.solver.theory.control import linear_scheme, usable
 from ergowave.solver.theory.linear import LinearScheme
 from ergowave.solver.theory.stand_in import StandIn
 
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..store.tiles import RECORDS, SEEDS, Tiles
-from .worker import Job, at_most_every, check_worker, model_of
+from .worker import Job, check_worker, model_of, vigil
 
 
 @lru_cache(maxsize=2)
@@ -40,9 +40,13 @@ def run_rotated(
     model, window = model_of(job), e.steps * e.tau
     relaxation_time = job.linearization.relaxation_time(model.domain.first_eigenvalue)
     integrator = Integrator(model, e.modes, e.tau, e.steps)
-    chain = RotatedChain(integrator, e.windows.partner, window, _linearised(job), relaxation_time)
+
+    def linearised(modes: int, tau: Fraction) -> LinearScheme:
+        return usable(_linearised(job)(modes, tau))
+
+    chain = RotatedChain(integrator, e.windows.partner, window, linearised, relaxation_time)
     source, target = Tiles(job.location, main, complete=True), Tiles(job.location, e)
-    still_wanted = at_most_every(1.0, lambda: check_worker(job, patience=2))
+    still_wanted = vigil(job)
 
     def state_at(end: Fraction, tile: Tile) -> Floats:
         rows = slice(tile.block * e.block, tile.block * e.block + tile.seeds)

@@ -15,7 +15,15 @@ _ENLARGEMENT = 2.0  # of every mode
 
 def integrator_for(ensemble: Ensemble, study_model: Model) -> Integrator:
     e = ensemble
-    return Integrator(e.model(study_model), e.modes, e.tau, e.steps, e.stride, alone=e.seeds == 1)
+    return Integrator(
+        e.model(study_model),
+        e.modes,
+        e.tau,
+        e.steps,
+        e.stride,
+        alone=e.seeds == 1,
+        accumulates=not e.addition,
+    )
 
 
 def is_drawn(ensemble: Ensemble) -> bool:

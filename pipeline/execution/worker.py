@@ -14,6 +14,7 @@ import numpy as np
 from ergowave import solver
 from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.integrator import Integrator
 from ergowave.solver.model import Linearization, Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 from ergowave.solver.state import has_failed
@@ -44,7 +45,7 @@ def code_version() -> str:
 
 @dataclass(frozen=True)
 class Job:
-    """What all batches of a run share. It is small: the study comes without its sweep."""
+    """What all batches of a point share. It is small: the study comes without its sweep."""
 
     location: Location
     token: str
@@ -60,7 +61,7 @@ class Job:
     """The memory that a batch is predicted to take."""
 
     def __hash__(self) -> int:
-        return hash((self.token, self.mesh_modes))
+        return hash((self.token, self.location.group, self.mesh_modes))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Job) and hash(self) == hash(other)
@@ -74,7 +75,7 @@ def check_worker(job: Job, patience: float = 5.0) -> None:
             f"{here} has Ergowave {code_version()} and the driver {job.version}; "
             "install the same version on both"
         )
-    location, deadline = job.location, time.monotonic() + patience
+    location, deadline = job.location.root, time.monotonic() + patience
     try:
         while holder(location).get("token") != job.token:  # a shared folder shows a new file late
             if time.monotonic() >= deadline:
@@ -121,6 +122,25 @@ def _given_start(job: Job, ensemble: Ensemble) -> Floats:
     return given_start(ensemble, job.study, model_of(job))
 
 
+def start_of(job: Job, ensemble: Ensemble, integrator: Integrator, seeds: Integers) -> Floats:
+    if is_drawn(ensemble):
+        return drawn_start(ensemble, integrator, seeds)
+    return _given_start(job, ensemble)
+
+
+def vigil(job: Job, stop_time: float = math.inf) -> Callable[[], None]:
+    """A function to call often. It raises past `stop_time`, or once the run is gone."""
+    check_claim = _at_most_every(1.0, lambda: check_worker(job, patience=2))
+
+    def still_wanted() -> None:
+        if time.time() > stop_time:
+            raise OutOfTimeError()
+        check_claim()
+
+    still_wanted()
+    return still_wanted
+
+
 def run_batch(
     job: Job,
     ensemble: Ensemble,
@@ -141,19 +161,9 @@ def run_batch(
 
 class _Writer:
     def __init__(self, job: Job, ensemble: Ensemble, stop_time: float) -> None:
-        self.stop_time = stop_time
-        self._check_time()
+        self.still_wanted = vigil(job, stop_time)
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
         self.integrator = integrator_for(ensemble, model_of(job))
-        self._check_claim = at_most_every(1.0, lambda: check_worker(job, patience=2))
-
-    def _check_time(self) -> None:
-        if time.time() > self.stop_time:
-            raise OutOfTimeError()
-
-    def still_wanted(self) -> None:
-        self._check_time()
-        self._check_claim()
 
     def fill(self, tile: Tile, seeds: Integers) -> int:
         e, place = self.ensemble, (tile.block, tile.span)
@@ -175,9 +185,9 @@ class _Writer:
             records = max(records, results["value"].shape[1])
             reached = first + results["value"].shape[1] - 1
             catch_up = self._advance(states, seeds[held:], reached, first + records - 1)
-            parts.append((states, _join([results, catch_up], axis=1)))
+            parts.append((states, join([results, catch_up], axis=1)))
         states = np.concatenate([states for states, _ in parts])
-        slices = [_join([results for _, results in parts], axis=0)]
+        slices = [join([results for _, results in parts], axis=0)]
 
         length = max(1, int(_SLICE_SECONDS / e.cost(tile.seeds, 1)))
         due = time.monotonic() + CHECKPOINT_SECONDS
@@ -186,7 +196,7 @@ class _Writer:
             slices.append(self._advance(states, seeds, first + records - 1, first + goal - 1))
             records = goal
             if records == tile.records or time.monotonic() > due:
-                slices = [_join(slices, axis=1)]
+                slices = [join(slices, axis=1)]
                 check_worker(self.job, patience=2)
                 self.tiles.write(*place, slices[0], states)
                 due = time.monotonic() + CHECKPOINT_SECONDS
@@ -197,27 +207,23 @@ class _Writer:
         """The states with which seeds[skip:] enter the tile, and the record of time 0 if in it."""
         e = self.ensemble
         if tile.span == 0:
-            return self.integrator.start(seeds[skip:], self._start(seeds[skip:]))
+            start = start_of(self.job, e, self.integrator, seeds[skip:])
+            return self.integrator.start(seeds[skip:], start)
         reached = tile.span * e.span - 1
         _, states = self.tiles.checkpoint(tile.block, tile.span - 1, len(seeds), reached)
         nothing = {a: np.zeros((len(seeds) - skip, 0, width)) for a, width in e.widths.items()}
         return states[skip:].copy(), nothing
-
-    def _start(self, seeds: Integers) -> Floats:
-        if is_drawn(self.ensemble):
-            return drawn_start(self.ensemble, self.integrator, seeds)
-        return _given_start(self.job, self.ensemble)
 
     def _advance(self, states: Floats, seeds: Integers, first: int, last: int) -> dict[str, Floats]:
         delay = self.ensemble.noise_delay
         return self.integrator.advance(states, seeds, first, last, delay, self.still_wanted)
 
 
-def _join(pieces: list[dict[str, Floats]], axis: int) -> dict[str, Floats]:
+def join(pieces: list[dict[str, Floats]], axis: int) -> dict[str, Floats]:
     return {name: np.concatenate([piece[name] for piece in pieces], axis) for name in pieces[0]}
 
 
-def at_most_every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
+def _at_most_every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
     """`action`, but not more often than this."""
     last = time.monotonic()
 

@@ -19,6 +19,8 @@ class Cause(StrEnum):
     EIGENPAIRS = "eigenpairs"
     ZERO = "zero"
     NO_LIMIT = "no-limit"
+    NO_MEASURE = "no-measure"
+    FAILED = "failed"
     INFINITE = Obstacle.INFINITE.value
     HEAVY_TAIL = Obstacle.HEAVY_TAIL.value
     RARE = Obstacle.RARE.value

@@ -11,7 +11,7 @@ from ergowave.solver.theory.continuum import LimitMean
 from ergowave.solver.theory.means import SAMPLES
 from ergowave.solver.theory.stand_in import StandIn
 
-from ..errors import OutOfTimeError, RunError
+from ..errors import NoEstimateError, OutOfTimeError, RunError
 from ..execution.acceptance import Accepted, cost_of, refuse_what_cannot_fit
 from ..execution.executor import Executor
 from ..execution.fill import Simulated, fill
@@ -101,11 +101,11 @@ class Rounds:
                 break
             failures += 1
             design = self._remedy(design, done, failures, listener)
-        if not _holds(done.progress, design.ensembles(self.extension.model)):
+        if not _holds(done.points[0], design.ensembles(self.extension.model)):
             return OUT_OF_TIME
-        design = with_stored_seeds(design, done.progress)
+        design = with_stored_seeds(design, done.points[0])
         try:
-            budget = self._budget(design, done.progress, executor, deadline)
+            budget = self._budget(design, done.points[0], executor, deadline)
         except OutOfTimeError:
             return OUT_OF_TIME
         return Round(last.number + 1 if last else 1, design, budget)
@@ -118,10 +118,10 @@ class Rounds:
             if seconds > _HOPELESS * _workers(executor) * max(deadline - time.monotonic(), 0):
                 detail = f"a round would take about {duration(seconds)} of one core"
                 return Stop(Cause.TIME, f"{OUT_OF_TIME.reason}: {detail}")
-            accepted = self._extended(design)
-            cost = cost_of(accepted.extension, accepted.wanted, resuming=True)
+            cost = cost_of([self._extended(design)], resuming=True)
+            assert cost is not None
             local_workers = executor.capacity if executor.shares_memory else 0
-            refuse_what_cannot_fit(accepted.extension, cost, local_workers)
+            refuse_what_cannot_fit(self.extension.location, cost, local_workers)
         except InputError as error:
             return Stop(Cause.LIMIT, str(error))
         return None
@@ -165,10 +165,10 @@ class Rounds:
         return self._slowness * seconds
 
     def _remedy(self, design: Design, done: Simulated, count: int, listener: Listener) -> Design:
-        if crashes := done.progress.manifest.crashes:
+        if crashes := done.points[0].manifest.crashes:
             raise RunError(f"{crashes[0]}. What was finished is kept")
         if (other := after_failure(design, count, self.stand_in)) is None:
-            raise RunError(
+            raise NoEstimateError(
                 f"{done.failures[0]}; an estimate without that path would be biased. Smaller steps "
                 "and the other scheme did not help: check that f and g keep the solution bounded"
             )
@@ -176,19 +176,16 @@ class Rounds:
         listener.note(f"{done.failures[0]}. Trying {finest.scheme} with τ = {finest.tau}.")
         return other
 
-    def _extended(self, design: Design) -> Accepted:
+    def _extended(self, design: Design) -> Extension:
         ensembles = design.ensembles(self.extension.model).values()
         most = max(e.seeds for e in ensembles)
         extension = self.extension.with_seeds(range(self.first_seed, self.first_seed + most))
-        extension = extension.with_ensembles(ensembles, _roomy)
-        held = extension.manifest.ensembles
-        wanted = [replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles]
-        return Accepted(extension, wanted, self.token)
+        return extension.with_ensembles(ensembles, _roomy).wanting(ensembles)
 
     def _simulate(
         self, design: Design, executor: Executor, listener: Listener, deadline: float
     ) -> Simulated:
-        accepted, seconds = self._extended(design), self._seconds(design)
+        accepted, seconds = Accepted([self._extended(design)], self.token), self._seconds(design)
         if seconds > 30:
             listener.note(f"The next round takes about {duration(seconds)} of one core.")
         started = time.monotonic()
@@ -196,7 +193,7 @@ class Rounds:
             done = fill(accepted, executor, listener, repair=not self._verified, deadline=deadline)
         if done.seconds:
             self._slowness = (time.monotonic() - started) * executor.capacity / done.seconds
-        self.extension = replace(accepted.extension, manifest=done.progress.manifest)
+        self.extension = replace(accepted.points[0], manifest=done.points[0].manifest)
         self._verified = True
         return done
 
@@ -209,7 +206,7 @@ class Rounds:
             remainders = Remainders(design, model, self.observable, progress, executor)
             if not all(np.isfinite(remainders.plain(name).mean) for name in design.cells):
                 name = self.goal.observable
-                raise RunError(f"{name} is not finite at some step, so it has no mean")
+                raise NoEstimateError(f"{name} is not finite at some step, so it has no mean")
             while True:
                 started = time.monotonic()
                 budget = assess(remainders, self.means, self._limit(), samples)
@@ -235,7 +232,10 @@ def _workers(executor: Executor) -> int:
 
 
 def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:
-    return all(progress.reached(e)[: e.seeds].min() >= e.records for e in ensembles.values())
+    return all(
+        progress.reached(e)[: e.seeds].min() >= e.records and progress.has_every_observable(e)
+        for e in ensembles.values()
+    )
 
 
 def _roomy(ensemble: Ensemble) -> Ensemble:

@@ -13,10 +13,10 @@ from ergowave.solver.theory.means import infinite_leaves
 from ergowave.solver.theory.stand_in import StandIn
 from ergowave.solver.times import show
 
-from ..errors import RunError
+from ..errors import NoEstimateError
 from ..execution.executor import Executor
 from ..listener import Listener
-from ..store.extension import Extension
+from ..store.extension import Extension, commit
 from ..store.location import explaining_disk_errors
 from .gaussian import GaussianLimit, refine
 from .goal import OUT_OF_TIME, PARTS, Cause, Estimate, Goal, Stop, stop_at
@@ -46,7 +46,7 @@ class Search:
             stand_in, found, stop = self._gaussian_limit(stand_in, self.goal, deadline)
             if found.limit.mean.obstacle == Obstacle.UNDEFINED:
                 name = self.goal.observable
-                raise RunError(f"{name} is not finite in some states, so it has no mean")
+                raise NoEstimateError(f"{name} is not finite in some states, so it has no mean")
             return self._without_paths(found.value, found.parts, stop, found)
 
         if field := stand_in.lacking_field:
@@ -72,13 +72,18 @@ class Search:
             return self._unknown(found.value, "sampling", replace(stop, reason=reason))
         return self._from_paths(last, stop)
 
+    def with_eigenpairs(self, count: int = FIRST_KNOWN_ON_A_MESH) -> Extension:
+        """A mesh gets that many, as far as they are of use."""
+        if not isinstance(mesh := self.extension.domain, Mesh):
+            return self.extension
+        return self.extension.with_modes(max(min(count, useful_modes(mesh)), named_mode(self.tree)))
+
     def _stand_in(self, eigenpairs: int) -> StandIn:
-        """A mesh first gets that many eigenpairs, as far as they are of use."""
-        if isinstance(mesh := self.extension.domain, Mesh):
-            wanted = max(min(eigenpairs, useful_modes(mesh)), named_mode(self.tree))
-            self.extension = self.extension.with_modes(wanted)
-        with explaining_disk_errors(self.extension.location):
-            self.extension.commit()
+        if isinstance(self.extension.domain, Mesh):
+            self.extension = self.extension.with_stored_mesh()
+            self.extension = self.with_eigenpairs(eigenpairs)
+            with explaining_disk_errors(self.extension.location):
+                commit([self.extension])
         return StandIn(self.extension.model, self.extension.linearization)
 
     def _gaussian_limit(
@@ -95,6 +100,9 @@ class Search:
             if time.monotonic() > deadline:
                 return stand_in, found, OUT_OF_TIME
             stand_in = self._stand_in(2 * found.known)
+
+    def without_answer(self, cause: Cause, reason: str) -> Estimate:
+        return self._unknown(math.nan, "sampling", Stop(cause, reason))
 
     def _unknown(self, value: float, part: str, stop: Stop) -> Estimate:
         return self._without_paths(value, dict.fromkeys(PARTS, 0.0) | {part: math.inf}, stop)

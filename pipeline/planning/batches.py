@@ -2,7 +2,8 @@
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import takewhile
+from typing import NamedTuple, TypeVar
 
 from ergowave.solver.arrays import Integers
 
@@ -12,7 +13,7 @@ TILE_OVERHEAD = 0.03
 """Seconds to write a tile."""
 
 _SHORTEST, _LONGEST = 2.0, 30.0
-_BATCHES_PER_WORKER = 16
+_BATCHES_PER_WORKER, _FEW_BATCHES = 16, 64
 
 
 class Tile(NamedTuple):
@@ -32,12 +33,15 @@ class Batch:
 
     ensemble: str
     tiles: tuple[Tile, ...]
+    point: int = 0
+    """Its place among the store's points."""
 
     @property
     def seconds(self) -> float:
         return sum(tile.seconds for tile in self.tiles)
 
 
+Work = TypeVar("Work", Tile, Batch)
 Chain = list[Batch]
 """Batches that follow one another in time. Different chains share no tile and no path."""
 
@@ -46,7 +50,7 @@ def plan(
     wanted: Iterable[Ensemble],
     receipts: Mapping[str, Integers],
     damaged: Collection[tuple[str, int, int]] = (),
-    workers: int = 1,
+    workers: float = 1,
     batch_size: int | None = None,
 ) -> list[Chain]:
     """The chains that complete `wanted` and repair `damaged`, the longest first.
@@ -55,6 +59,41 @@ def plan(
     tail. With `batch_size`, a batch has that many seeds instead, as far as the tiles allow.
     """
     paths = [(e, list(_missing(e, receipts.get(e.name), damaged))) for e in wanted]
+    return _chains(paths, workers, batch_size)
+
+
+def plan_additions(
+    additions: Iterable[Ensemble],
+    receipts: Mapping[str, Integers],
+    damaged: Collection[tuple[str, int, int]] = (),
+    workers: float = 1,
+) -> list[Chain]:
+    """The chains that bring these as far as the ensembles that they follow have come."""
+    runs = []
+    for e in additions:
+        blocks = [list(_behind(e, receipts, block, damaged)) for block in range(e.grid[0])]
+        if e.role == "replayed":  # no tile needs another
+            blocks = [[tile] for tiles in blocks for tile in tiles]
+        runs.append((e, [tiles for tiles in blocks if tiles]))
+    return _chains(runs, workers, None)
+
+
+def _behind(
+    e: Ensemble,
+    receipts: Mapping[str, Integers],
+    block: int,
+    damaged: Collection[tuple[str, int, int]],
+) -> Iterator[Tile]:
+    own, ahead = (receipts[name][block, :, :2].tolist() for name in (e.name, e.follows))
+    for span, (seeds, records) in enumerate(takewhile(lambda receipt: receipt[0] > 0, ahead)):
+        if own[span] != ahead[span] or (e.name, block, span) in damaged:
+            yield Tile(block, span, seeds, records, True, e.cost(seeds, records) + TILE_OVERHEAD)
+
+
+def _chains(
+    paths: list[tuple[Ensemble, list[list[Tile]]]], workers: float, batch_size: int | None
+) -> list[Chain]:
+    """From each ensemble's runs of tiles, which depend on no other run."""
     total = sum(tile.seconds for _, blocks in paths for tiles in blocks for tile in tiles)
     target = min(max(total / (_BATCHES_PER_WORKER * workers), _SHORTEST), _LONGEST)
     chains: list[Chain] = []
@@ -70,6 +109,29 @@ def plan(
         limit = _LONGEST if batch_size else target
         chains += [[Batch(e.name, piece)] for piece in _pack(short, limit, most)]
     return sorted(chains, key=lambda chain: -sum(batch.seconds for batch in chain))
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """Batches that go to a worker as one task. Most are alone."""
+
+    batches: tuple[Batch, ...]
+
+    @property
+    def seconds(self) -> float:
+        return sum(batch.seconds for batch in self.batches)
+
+
+def bundled(chains: list[Chain], workers: int) -> list[list[Bundle]]:
+    """Where there are a great many short batches, neighbours share the cost of a task."""
+    short = [c[0] for c in chains if len(c) == 1 and c[0].seconds < _SHORTEST / 2]
+    if len(short) <= _BATCHES_PER_WORKER * workers + _FEW_BATCHES:
+        return [[Bundle((batch,)) for batch in chain] for chain in chains]
+    target = min(sum(batch.seconds for batch in short) / (_BATCHES_PER_WORKER * workers), _SHORTEST)
+    packs = _pack(([batch] for batch in short), target, len(short))
+    taken = set(short)
+    rest = [[Bundle((batch,)) for batch in chain] for chain in chains if chain[0] not in taken]
+    return rest + [[Bundle(pack)] for pack in packs]
 
 
 def _missing(
@@ -97,12 +159,12 @@ def _missing(
             yield tiles[::-1]
 
 
-def _pack(runs: Iterable[list[Tile]], seconds: float, most: int) -> list[tuple[Tile, ...]]:
-    """Join consecutive runs of tiles, up to `seconds` and `most` runs at a time."""
-    packs: list[list[Tile]] = []
+def _pack(runs: Iterable[list[Work]], seconds: float, most: int) -> list[tuple[Work, ...]]:
+    """Join consecutive runs, up to `seconds` and `most` runs at a time."""
+    packs: list[list[Work]] = []
     total, count = 0.0, 0
     for run in runs:
-        cost = sum(tile.seconds for tile in run)
+        cost = sum(each.seconds for each in run)
         if not packs or total + cost > seconds or count == most:
             packs.append([])
             total, count = 0.0, 0

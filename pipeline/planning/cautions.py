@@ -39,9 +39,9 @@ def about_results(
     model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
 ) -> Iterator[Caution]:
     """Those that belong with the results too. A Python function that is not at hand gives none."""
-    yield from map(Caution._make, doubts(model))
     settles = math.isfinite(linearization.relaxation_time(model.domain.first_eigenvalue))
     cells = [e for e in ensembles if e.role == "main"]
+    yield from map(Caution._make, doubts(model, min((e.modes for e in cells), default=8)))
     with contextlib.suppress(InputError):
         if settles and model.noise.amplitude and not is_confined(model):
             yield Caution(
@@ -113,7 +113,7 @@ def _resonance(
     model: Model, linearization: Linearization, cells: list[Ensemble]
 ) -> Iterator[Caution]:
     """The exponential scheme's kicks find a mode in the same phase every time, if τω = mπ."""
-    if model.scheme.implicitness or not cells:
+    if model.scheme.may_solve or not cells:
         return
     eigenvalues = model.domain.basis(max(e.modes for e in cells)).eigenvalues
     driven = model.noise.variances(eigenvalues) > 0

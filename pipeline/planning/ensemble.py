@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import islice
 from typing import Any, Literal
 
 from ergowave.solver.kernel.cost import step_seconds
 from ergowave.solver.kernel.simd.vector import LANES
 from ergowave.solver.method import record_widths
 from ergowave.solver.model import Model
+from ergowave.solver.observables import BUILT_IN
 from ergowave.solver.schemes import scheme_named
 from ergowave.solver.state import Layout
 from ergowave.solver.times import show
@@ -17,8 +19,9 @@ from ergowave.solver.times import show
 from ..study import Study
 
 Role = Literal[
-    "main", "twin", "late", "fine", "rotated", "settled", "distant", "displaced", "probe"
-]
+    "main", "twin", "late", "fine", "rotated", "settled", "distant", "displaced", "probe",
+    "replayed", "averaged",
+]  # fmt: skip
 """How the paths start, and what they are for:
 
 main       the study's initial data
@@ -30,9 +33,16 @@ settled    a draw from the control path's stationary law, for `estimate`
 distant    that draw, enlarged and pushed far off: measures what is left of the start
 displaced  that draw, pushed far off in the first mode only; in stores of format 1
 probe      as settled, on twice the quadrature
+replayed   another ensemble's paths again, each tile from its checkpoint, for later observables
+averaged   no paths: the running averages of those observables
 """
 
 _SETTLING, _FINE_LENGTH = 6, 8  # in relaxation times
+_AVERAGING_SECONDS = 1e-7
+_ADDED_ARRAYS = {
+    "replayed": ("value", "record_average", "record_control"),
+    "averaged": ("average", "control"),
+}
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,18 @@ class Windows:
 
     def end_of(self, record: int) -> Fraction:
         return self.end - record * self.spacing
+
+
+@dataclass(frozen=True)
+class Addition:
+    """What a replayed or an averaged ensemble adds to its `source`."""
+
+    source: str
+    first: int
+    """The place of its first observable among the study's."""
+
+    def name(self, role: Role) -> str:
+        return f"{self.source}-{role}{self.first}"
 
 
 @dataclass(frozen=True)
@@ -63,7 +85,7 @@ class Ensemble:
     records: int
     steps: int  # per record
     stride: int  # records per snapshot
-    observables: int
+    observables: int  # in its own arrays
     controlled: bool
     trace: float  # Tr Q_N
     seconds: float  # predicted, for one record of one path
@@ -73,9 +95,12 @@ class Ensemble:
     span: int = 1
     scheme: str | None = None  # if not the study's
     windows: Windows | None = None
+    addition: Addition | None = None
 
     @property
     def name(self) -> str:
+        if self.addition:
+            return self.addition.name(self.role)
         parts = [f"N{self.modes}", f"tau{_in_names(self.tau)}"]
         if self.role != "main":
             parts.append(self.role)
@@ -89,8 +114,30 @@ class Ensemble:
 
     def model(self, study_model: Model) -> Model:
         """The study's model, as these paths run it."""
-        refined = study_model.refined(self.refinement)
-        return replace(refined, scheme=scheme_named(self.scheme)) if self.scheme else refined
+        model, own = study_model.refined(self.refinement), max(self.columns.stop - len(BUILT_IN), 0)
+        if own < len(model.extra_observables):
+            first = dict(islice(model.extra_observables.items(), own))
+            model = replace(model, extra_observables=first)
+        return replace(model, scheme=scheme_named(self.scheme)) if self.scheme else model
+
+    @property
+    def columns(self) -> slice:
+        """Which of the study's observables it holds."""
+        first = self.addition.first if self.addition else 0
+        return slice(first, first + self.observables)
+
+    @property
+    def follows(self) -> str:
+        """Of an addition: the ensemble whose tiles it is made from."""
+        assert self.addition is not None
+        return self.addition.source if self.role == "replayed" else self.addition.name("replayed")
+
+    def additions(self, first: int, stop: int) -> list["Ensemble"]:
+        """The two that give these paths the study's observables from `first` to `stop` - 1."""
+        replayed = replace(
+            self, role="replayed", observables=stop - first, addition=Addition(self.name, first)
+        )
+        return [replayed, replace(replayed, role="averaged", seconds=_AVERAGING_SECONDS)]
 
     @property
     def label(self) -> str:
@@ -111,7 +158,7 @@ class Ensemble:
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.modes, self.observables, self.controlled)
+        return Layout(0 if self.addition else self.modes, self.observables, self.controlled)
 
     @property
     def widths(self) -> dict[str, int]:
@@ -119,6 +166,9 @@ class Ensemble:
         snapshots = {"u": self.modes, "v": self.modes}
         if self.windows:
             return snapshots
+        if self.addition:
+            arrays = _ADDED_ARRAYS[self.role]
+            return dict.fromkeys(arrays if self.controlled else arrays[:-1], self.observables)
         return snapshots | record_widths(self.observables, self.controlled, self.steps)
 
     def every(self, array: str) -> int:
@@ -180,7 +230,7 @@ def ensemble_of(
         observables=len(model.observables.names),
         controlled=model.control is not None,
         trace=float(model.noise.variances(model.domain.basis(modes).eigenvalues).sum()),
-        seconds=steps * step_seconds(own, modes, tau),
+        seconds=steps * step_seconds(own, modes, tau, seeds),
         refinement=refinement,
         delay=delay,
         scheme=None if scheme == model.scheme.name else scheme,

@@ -1,8 +1,8 @@
 """What a run will cost."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import astuple, dataclass, replace
 
 from ergowave.solver.arrays import Integers
 from ergowave.solver.errors import InputError
@@ -38,12 +38,12 @@ def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Intege
         for tile in batch.tiles:
             seeds, records = receipts[e.name][tile[:2]][:2] if receipts else (0, 0)
             disk += (tile.seeds * tile.records - seeds * records) * e.record_bytes
-            disk += (tile.seeds - seeds) * 16 * e.modes
+            disk += (tile.seeds - seeds) * 16 * e.layout.modes
             if not seeds:  # a new tile: a chunk of each array, a checkpoint and a receipt
                 disk, files = disk + 4096, files + len(e.widths) + 2
     return Forecast(
         paths=sum(e.seeds for e in wanted if e.role == "main"),
-        steps=sum(e.seeds * e.intervals * e.steps for e in wanted),
+        steps=sum(e.seeds * e.intervals * e.steps for e in wanted if e.role != "averaged"),
         core_seconds=sum(batch.seconds for chain in chains for batch in chain),
         longest_path_seconds=max(e.cost(1, e.records) for e in wanted),
         worker_bytes=worker_bytes(model, wanted),
@@ -52,7 +52,19 @@ def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Intege
     )
 
 
+def total(parts: Sequence[Forecast]) -> Forecast:
+    """Of several points."""
+    sums = Forecast(*map(sum, zip(*map(astuple, parts), strict=True)))
+    return replace(
+        sums,
+        longest_path_seconds=max(part.longest_path_seconds for part in parts),
+        worker_bytes=max(part.worker_bytes for part in parts),
+    )
+
+
 def worker_bytes(model: Model, wanted: list[Ensemble]) -> float:
+    if not wanted:
+        return _PROCESS_BYTES
     largest = {e.refinement: e for e in sorted(wanted, key=lambda e: e.modes)}.values()
     kernel = max(kernel_bytes(e.model(model), e.modes) for e in largest)
     tile = max(e.block * (e.span * e.record_bytes + 16 * e.modes) for e in wanted)
@@ -66,5 +78,6 @@ def refuse_past_the_limit(ensembles: Collection[Ensemble]) -> None:
         seconds = sum(e.cost(e.seeds, e.records) for e in ensembles)
         raise InputError(
             f"sweep: the study needs {size(disk)} of disk and {duration(seconds)} on one core, "
-            f"past the limit of {MAX_TILES} tiles in a store; lower seeds, modes or time.end"
+            f"past the limit of {MAX_TILES} tiles in a store; lower seeds, modes, time.end or the "
+            "number of points"
         )

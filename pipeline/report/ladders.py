@@ -10,7 +10,7 @@ from matplotlib.ticker import FixedLocator
 from ergowave.solver.errors import InputError
 
 from ..analysis.results import reason, student_factor
-from .drawing import REFERENCE, axes, finish, literal, named, points, step, take
+from .drawing import GREY, REFERENCE, axes, finish, literal, named, points, step, take
 
 _MOST_TICKS = 9
 _IN_NORM = {"energy": "", "weak": " in L² × H⁻¹", "l2": " of u in L²"}
@@ -61,11 +61,13 @@ def wasserstein(
     title = f"$W_{{{p:g}}}${_norm(estimates)} to the reference cell"
     ax, x, data = _ladder(estimates, names, refine, ax, title)
     data = data.sel(p=p)
-    points(ax, x, data, "wasserstein_upper", named(label, "upper bound"))
+    points(ax, x, data, "wasserstein_upper", named(label, "upper bound", alone=True))
     style: dict[str, Any] = {"marker": "s", "markersize": 6, "fillstyle": "none", "linestyle": "--"}
     if label is not None:  # one colour to a run
         style |= _last_colour(ax)
-    points(ax, x, data, "wasserstein_lower", named(label, "lower bound"), **style)
+        key: dict[str, Any] = style | {"color": GREY}
+        ax.plot([], [], label="lower bounds", **key)
+    points(ax, x, data, "wasserstein_lower", "lower bound" if label is None else "", **style)
     if (
         label is None
         and "same_noise_distance" in data
@@ -104,7 +106,13 @@ def strong_error(
     ax, x, data = _ladder(estimates, ["sampled_strong_error"], refine, ax, title)
     for p in data.p.values:
         last = data.sel(p=p).isel(sampled_snapshot=-1)
-        points(ax, x, last, "sampled_strong_error", named(label, f"p = {p:g}"))
+        points(
+            ax,
+            x,
+            last,
+            "sampled_strong_error",
+            named(label, f"p = {p:g}", alone=data.sizes["p"] == 1),
+        )
     return finish(ax)
 
 

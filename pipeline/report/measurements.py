@@ -12,6 +12,7 @@ from ergowave.solver.times import rational, show
 
 from ..analysis.results import reason
 from ..store.manifest import Manifest
+from ..study.points import Point, shown
 from ..table import Entry, Measured, Table
 from .verdicts import measurement
 
@@ -148,18 +149,23 @@ def details(estimates: xr.Dataset) -> list[Table]:
     return [table for table in tables if not isinstance(table.rows[0][-1], str)]
 
 
+def order_kinds(estimates: xr.Dataset) -> Iterator[tuple[str, str, str, Any]]:
+    """The headline orders: what is refined, its symbol, the kind of error, and its last label."""
+    for refine, symbol in (("tau", "τ"), ("modes", "1/λ_N")):
+        for kind in ("Wasserstein", "weak", "strong"):
+            yield refine, symbol, kind, "energy" if kind == "weak" else float(estimates.p[-1])
+
+
 def headlines(estimates: xr.Dataset) -> Iterator[str]:
     """The fitted orders and the limit, where there are any."""
     labels = {"observable": "energy", "p": float(estimates.p[-1])}
-    for refine, symbol in (("tau", "τ"), ("modes", "1/λ_N")):
-        known = []
-        for kind in ("Wasserstein", "weak", "strong"):
-            name, item = f"{kind.lower()}_order", labels["observable" if kind == "weak" else "p"]
-            if math.isfinite((fit := measurement(estimates, name, refine=refine, **labels)).value):
-                doubted = reason(estimates, name, refine, item)
-                known.append(f"{kind} {fit} (unsettled)" if doubted else f"{kind} {fit}")
-        if known:
-            yield f"Orders in {symbol}: {', '.join(known)}"
+    known: dict[str, list[str]] = {}
+    for refine, symbol, kind, item in order_kinds(estimates):
+        name = f"{kind.lower()}_order"
+        if math.isfinite((fit := measurement(estimates, name, refine=refine, **labels)).value):
+            doubt = " (unsettled)" if reason(estimates, name, refine, item) else ""
+            known.setdefault(symbol, []).append(f"{kind} {fit}{doubt}")
+    yield from (f"Orders in {symbol}: {', '.join(texts)}" for symbol, texts in known.items())
     if math.isfinite((limit := measurement(estimates, "limit", **labels)).value):
         yield f"Mean energy of the equation itself, extrapolated: {limit}"
 
@@ -173,6 +179,16 @@ def error_budget(estimate: "Estimate") -> Table:
     return Table(
         "estimate", f"μ({estimate.observable}) = {result}  (95%)", ["source", "error"], rows
     )
+
+
+def limit_curve(limits: Mapping[Point, "Estimate"]) -> Table:
+    rows: list[list[Entry]] = [
+        [*map(shown, point.labels.values()), Measured(x.value, x.error), x.cause or "converged"]
+        for point, x in limits.items()
+    ]
+    (point, first), *_ = limits.items()
+    title = f"μ({first.observable}), with its 95% error"
+    return Table("estimate", title, [*point.labels, "value", "outcome"], rows)
 
 
 def assumptions(manifest: Manifest) -> Table:

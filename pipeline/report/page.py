@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
 from pathlib import Path
@@ -15,72 +16,91 @@ from ergowave.solver.errors import InputError
 from ergowave.solver.norms import NORMS
 from ergowave.solver.theory.linearization import overall_linearization
 
-from ..analysis.estimates import current
+from ..analysis.combination import ByPoint, combined
+from ..analysis.stored import current
 from ..errors import RunError
-from ..execution.executor import Executor
 from ..planning.cautions import REACTION
-from ..planning.understanding import understood
-from ..store.formats import read_manifest
+from ..planning.understanding import across, understood
+from ..store.formats import read_catalog
 from ..store.location import Location, Store
 from ..store.paths import paths_of
-from ..store.progress import Progress
+from ..store.progress import Progress, read_points
 from ..store.skeleton import stored_domain
+from ..study.points import Point, abridged
 from ..table import Measured, Table
-from . import measurements
+from . import measurements, stacks
+from .drawing import COLOURS
 from .panels import Panel, panels
 from .verdicts import verdicts
 
 
 @dataclass(frozen=True)
 class Report:
-    progress: Progress
+    points: Sequence[Progress]
+    by_point: ByPoint
     estimates: xr.Dataset
+    """Of all points together."""
     tables: list[Table]
     panels: list[Panel]
 
     @classmethod
-    def of(cls, progress: Progress, estimates: xr.Dataset) -> "Report":
-        location, manifest = progress.location, progress.manifest
-        dimension = stored_domain(location, manifest).dimension
-        found = [
-            measurements.summary(estimates),
-            measurements.time_averages(estimates),
-            verdicts(estimates, manifest, dimension),
-            measurements.limits(estimates),
-            measurements.assumptions(manifest),
-            *measurements.details(estimates),
-        ]
-        return cls(progress, estimates, found, panels(paths_of(location, manifest), estimates))
+    def of(cls, points: Sequence[Progress], by_point: ByPoint) -> "Report":
+        location, manifests = points[0].location, {p.manifest.point: p.manifest for p in points}
+        dimension = stored_domain(location, points[0].manifest).dimension
+        by_key: dict[str, dict[Point, Table]] = {}
+        for point, own in by_point.items():
+            for table in (
+                measurements.time_averages(own),
+                verdicts(own, manifests[point], dimension),
+                measurements.limits(own),
+                measurements.assumptions(manifests[point]),
+                *measurements.details(own),
+            ):
+                by_key.setdefault(table.key, {})[point] = table
+        tables = [stacks.summary(by_point), *map(stacks.stacked, by_key.values())]
+        if Point() not in by_point and (orders := stacks.orders(by_point)):
+            tables.insert(1, orders)
+        estimates = combined(list(manifests), by_point)
+        paths = paths_of(location, list(manifests.values()))
+        return cls(points, by_point, estimates, tables, panels(paths, estimates))
 
     def html(self) -> str:
-        manifest = self.progress.manifest
+        catalog, attributes = read_catalog(self.points[0].location), self.estimates.attrs
         text = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.tests["measured"] = lambda entry: isinstance(entry, Measured)
-        sections = {
-            key: value for key, value in manifest.sections.items() if isinstance(value, dict)
-        }
-        attributes, study = self.estimates.attrs, manifest.study
         cautions = list(filter(None, [*attributes["warnings"], attributes["sparse_records"]]))
-        model = study.model(stored_domain(self.progress.location, manifest))
+        if any(manifest.has_reaction for manifest in catalog.manifests):
+            cautions.insert(0, REACTION)
+        is_swept = bool(catalog.study.grid)
+        versions = [used for manifest in catalog.manifests for used in manifest.versions]
         return environment.from_string(text).render(
-            name=study.name,
-            understood=understood(
-                study, model, manifest.linearization or overall_linearization(model)
-            ),
+            name=catalog.study.name,
+            understood=self._understood(),
             estimates=self.estimates,
-            warnings=[REACTION, *cautions] if manifest.has_reaction else cautions,
-            headlines=list(measurements.headlines(self.estimates)),
+            points=len(self.points) if is_swept else 0,
+            most_curves=len(COLOURS),
+            warnings=abridged(cautions),
+            all_warnings=cautions,
+            headlines=[] if is_swept else list(measurements.headlines(self.estimates)),
             norm=NORMS[attributes["norm"]],
             tables={table.key: table for table in self.tables},
             figures=[(p, base64.b64encode(p.svg).decode()) for p in self.panels],
             study={
                 section: {key: _as_text(value) for key, value in keys.items()}
-                for section, keys in sections.items()
-                if keys
+                for section, keys in catalog.sections.items()
+                if keys and isinstance(keys, dict)
             },
-            versions=manifest.versions,
+            versions=list({str(used): used for used in versions}.values()),
         )
+
+    def _understood(self) -> list[str]:
+        domain, found = stored_domain(self.points[0].location, self.points[0].manifest), {}
+        for manifest in (progress.manifest for progress in self.points):
+            model = manifest.study.model(domain)
+            linearization = manifest.linearization or overall_linearization(model)
+            found[manifest.point] = understood(manifest.study, model, linearization)
+        return across(found)
 
     def write(self, output: Path) -> None:
         """The other files go into a folder named like the page."""
@@ -106,9 +126,11 @@ class Report:
 
 
 def _as_text(value: object) -> str:
-    if isinstance(value, dict) and "fingerprint" in value:
-        value = {"python": value["python"]}
-    return json.dumps(value, ensure_ascii=False)[:2000]
+    def named(item: object) -> object:
+        return {"python": item["python"]} if isinstance(item, dict) and "python" in item else item
+
+    shown = list(map(named, value)) if isinstance(value, list) else named(value)
+    return json.dumps(shown, ensure_ascii=False)[:2000]
 
 
 def default_path(location: Location) -> Path:
@@ -125,5 +147,5 @@ def write_report(store: Store, output: str | os.PathLike[str]) -> None:
     if Path(output).is_dir():
         raise InputError(f"{output} is a folder; name the HTML file to write")
     location = Location.of(store)
-    progress = Progress.read(location, read_manifest(location))
-    Report.of(progress, current(progress, Executor())).write(Path(output))
+    points = read_points(location, read_catalog(location))
+    Report.of(points, current(points)).write(Path(output))

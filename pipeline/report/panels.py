@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import matplotlib
@@ -18,6 +19,7 @@ from ergowave.solver.observables import BUILT_IN
 
 from . import histories, ladders, samples
 from .drawing import SIZE
+from .overlays import expectation, open_keys, overlaid
 from .verdicts import measurement
 
 STYLE: dict[Any, Any] = {
@@ -152,11 +154,49 @@ def _by_section(paths: xr.Dataset, estimates: xr.Dataset) -> dict[str, Iterable[
     return {"wasserstein": wasserstein(), "weak": weak(), "lln": averages, "other": others()}
 
 
+def _of_points(estimates: xr.Dataset) -> dict[str, Iterable[Candidate]]:
+    p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
+    names = estimates.observable.values.tolist()
+    own, keys = names[len(BUILT_IN) :], open_keys(estimates)
+    ways = {refine: text for refine, text in _WAYS.items() if estimates.sizes[refine] > 1}
+
+    def of(figure: Callable[..., Axes], *arguments: Any) -> Callable[..., Axes]:
+        return partial(overlaid(figure), estimates.sel(p=[p]), *arguments)
+
+    def curves(observables: list[str]) -> Iterator[Candidate]:
+        for name, key in product(observables, keys):
+            draw = partial(expectation, estimates, key, name)
+            yield (
+                f"expectation-{keys.index(key)}-{names.index(name)}",
+                f"Mean {name} against {key}.",
+                draw,
+            )
+
+    def ladder(key: str, what: str, figure: Callable[..., Axes], *rest: Any) -> Iterator[Candidate]:
+        for refine, way in ways.items():
+            yield f"{key}-{refine}", f"{what} {way}.", of(figure, refine, *rest)
+
+    averages, others = [], []
+    if "sampled_lln_error" in estimates:
+        averages = [("lln-error", "The error of a time average.", of(histories.lln_error))]
+    if "sampled_strong_error" in estimates:
+        others = list(ladder("strong-error", "The strong error", ladders.strong_error))
+    return {
+        "parameters": curves(["energy", *own]),
+        "wasserstein": ladder("wasserstein", "The bracket", ladders.wasserstein, p),
+        "weak": ladder("weak-error", "The weak error of the energy", ladders.weak_error),
+        "lln": averages,
+        "other": others,
+        "built-in": curves(names[1 : len(BUILT_IN)]),
+    }
+
+
 def panels(paths: xr.Dataset, estimates: xr.Dataset) -> list[Panel]:
     """The figures that have something to show."""
     found, estimates = [], estimates.assign_attrs(sparse_records="")  # the page says it once
+    sections = _of_points(estimates) if open_keys(estimates) else _by_section(paths, estimates)
     with matplotlib.rc_context(STYLE):
-        for section, candidates in _by_section(paths, estimates).items():
+        for section, candidates in sections.items():
             for key, caption, draw in candidates:
                 figure = Figure(SIZE)
                 if draw(ax=figure.add_subplot()).has_data():

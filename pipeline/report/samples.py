@@ -7,6 +7,8 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
+from ergowave.solver.errors import InputError
+
 from ..analysis.results import student_factor
 from ..analysis.scope import MANY_SEEDS
 from ..store.fields import domain_behind, on_grid
@@ -126,6 +128,8 @@ def field(
                     curve.x, curve, linewidth=1.3, label=named(label, f"seed {int(curve.seed)}")
                 )
         return finish(ax)
+    if ax is not None and ax.images:
+        raise InputError("one picture would hide another; select one point, and give it new axes")
     grid: dict[str, Any] = dict(zip("xy", domain.axes(161), strict=False))
     if domain.dimension == 3:  # off the middle, where half of all modes vanish
         grid["z"] = np.dot([0.6, 0.4], domain.bounds[:, 2])

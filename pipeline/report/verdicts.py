@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ergowave.solver.observables import BUILT_IN
-from ergowave.solver.schemes import scheme_named
+from ergowave.solver.schemes import scheme_from
 from ergowave.solver.theory.assumptions import NEEDS
 from ergowave.solver.theory.cubature import Obstacle
 
@@ -96,7 +96,7 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
 
 def coverage(result: str, manifest: Manifest, dimension: int) -> tuple[bool, str]:
     """Whether the paper has this result for such a study, and any reservation."""
-    if not scheme_named(manifest.study.solver.scheme).proven:
+    if not scheme_from(manifest.study.solver.scheme).proven:
         return False, "proven for backward Euler only"
     if manifest.has_reaction:
         return False, "not proven with a reaction term"

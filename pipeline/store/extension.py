@@ -1,41 +1,40 @@
-"""What a store becomes when a study is run on it. Nothing here writes until `commit`."""
+"""What a point of a store becomes when a study is run on it. Nothing here writes until `commit`."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.errors import InputError, blame
+from ergowave.solver.errors import blame
 from ergowave.solver.model import Linearization, Model
-from ergowave.solver.theory.assumptions import assess
-from ergowave.solver.theory.linearization import NO_MEASURE, overall_linearization
 
 from ..errors import DamagedStoreError
-from ..planning.ensemble import Ensemble, sweep_ensembles
-from ..planning.rotations import rotated_ensembles
-from ..planning.tiling import tiled
-from ..study.compare import differences, portable, union
+from ..planning.ensemble import Ensemble
 from ..study.schema import Study
 from .arrays import digest
-from .formats import find_manifest, save_manifest
+from .formats import find_catalog, read_catalog, save_catalog
 from .location import Location, together
-from .manifest import Manifest, package_versions, runs_of
+from .manifest import Catalog, Manifest, runs_of
 from .skeleton import load_mesh, mesh_digest, outdated, save_mesh
 
 
 @dataclass(frozen=True)
 class Extension:
-    """A store's next manifest, with the domain and the settled study behind it."""
+    """A point's next manifest, with the domain and the settled study behind it."""
 
     location: Location
     manifest: Manifest
     study: Study
     domain: Domain
+    whole: dict[str, Any]
+    """The sections of the store's catalog."""
+    wanted: list[Ensemble] = field(default_factory=list)
+    """What this run is to compute of it."""
 
-    @property
+    @cached_property
     def model(self) -> Model:
         return self.study.model(self.domain, self.manifest.control)
 
@@ -67,124 +66,88 @@ class Extension:
         runs = runs_of(np.concatenate([old, asked[~np.isin(asked, old)]]))
         return replace(self, manifest=replace(self.manifest, seed_runs=runs))
 
-    def with_ensembles(
-        self, wanted: Iterable[Ensemble], layout: Callable[[Ensemble], Ensemble]
-    ) -> "Extension":
-        """`layout` chooses the tiles of those that are new."""
-        ensembles = dict(self.manifest.ensembles)
-        for new in wanted:
-            old = ensembles.get(new.name) or layout(new)
-            seeds, records = max(old.seeds, new.seeds), max(old.records, new.records)
-            ensembles[new.name] = replace(old, seeds=seeds, records=records)
-        complete = self.manifest.complete and ensembles == self.manifest.ensembles
+    def with_stored_mesh(self) -> "Extension":
+        """With the eigenpairs that the work on other points has added since."""
+        stored = read_catalog(self.location).first
+        if stored.mesh_modes == self.manifest.mesh_modes:
+            return self
+        mesh = load_mesh(self.location, stored.mesh_modes[-1])
+        return replace(self, manifest=_with_mesh(self.manifest, stored), domain=mesh)
+
+    def with_mesh_of(self, other: "Extension") -> "Extension":
+        """All points of a store share a mesh's eigenpairs."""
+        if not isinstance(other.domain, Mesh):
+            return self
         return replace(
-            self, manifest=replace(self.manifest, ensembles=ensembles, complete=complete)
+            self, manifest=_with_mesh(self.manifest, other.manifest), domain=other.domain
         )
 
-    def commit(self) -> None:
-        """Needs the claim. Whichever write a kill comes after, the next commit finishes the job."""
-        location, manifest = self.location, self.manifest
-        if isinstance(self.domain, Mesh):
-            try:
-                load_mesh(location, manifest.mesh_modes[-1])
-            except DamagedStoreError:
-                save_mesh(location, self.domain)
-        save_manifest(location, manifest)
-        together(partial(location.put, *file) for file in outdated(location, manifest, self.domain))
+    def with_ensembles(
+        self, ensembles: Iterable[Ensemble], layout: Callable[[Ensemble], Ensemble]
+    ) -> "Extension":
+        """`layout` chooses the tiles of those that are new. The others get any new observables."""
+        held, observables = dict(self.manifest.ensembles), len(self.study.observable_names)
+        for new in ensembles:
+            old = held.get(new.name) or layout(new)
+            seeds, records = max(old.seeds, new.seeds), max(old.records, new.records)
+            family = [old, *self.manifest.additions_to(old.name)]
+            if not old.windows and (count := family[-1].columns.stop) < observables:
+                family += old.additions(count, observables)
+            for e in family:
+                held[e.name] = replace(e, seeds=seeds, records=records)
+        complete = self.manifest.complete and held == self.manifest.ensembles
+        return replace(self, manifest=replace(self.manifest, ensembles=held, complete=complete))
 
-
-def begin(location: Location, study: Study) -> Extension:
-    """The store as it is, or a new one. Refuses a study that does not continue the stored one."""
-    domain = study.domain()
-    typed, study = study, study.settled(domain)
-    if stored := find_manifest(location):
-        _refuse_differences(location, stored, study, domain, typed)
-        study = union(stored.study, study)
-        if isinstance(domain, Mesh):
-            domain = replace(_stored_mesh(location, stored, domain), remarks=domain.remarks)
-    manifest = stored or _new_manifest(study, domain)
-    versions = list(manifest.versions)
-    if package_versions() not in versions:
-        versions.append(package_versions())
-    sections = portable(study, domain, manifest.probe_modes)
-    manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
-    if manifest.linearization is None:
-        manifest = replace(manifest, linearization=overall_linearization(study.model(domain)))
-    if study.solver.control_variate and manifest.control is None:
-        manifest = replace(manifest, control=manifest.linearization)
-    return Extension(location, manifest, study, domain)
-
-
-def for_sweep(
-    location: Location, study: Study, block: int | None = None
-) -> tuple[Extension, list[Ensemble]]:
-    """The extension that holds a sweep, and the part of it that this study asks for."""
-    sweep, _ = study.extent
-    extension = begin(location, study)
-    whole, _ = extension.study.extent
-    extension = extension.with_modes(whole.modes[-1]).with_seeds(sweep.seeds)
-    model, seeds, relaxation = extension.model, extension.manifest.seeds, extension.relaxation_time
-    if study.solver.control_variate and math.isinf(relaxation):
-        raise InputError(f"solver.control_variate: {NO_MEASURE}; turn the control off")
-    old = extension.manifest.ensembles.values()
-    extension = extension.with_ensembles(
-        [
-            *sweep_ensembles(extension.study, model, len(seeds), relaxation, old),
-            *rotated_ensembles(extension.study, model, len(seeds), relaxation),
-        ],
-        partial(tiled, block=block),
-    )
-    needed = 1 + int(np.flatnonzero(np.isin(seeds, np.asarray(sweep.seeds)))[-1])
-    held = extension.manifest.ensembles
-    wanted = [
-        replace(held[e.name], seeds=e.seeds, records=e.records)
-        for e in sweep_ensembles(study, model, needed, relaxation, old)
-        if e.name in held
-    ]
-    return extension, wanted + [e for e in held.values() if e.windows]
-
-
-def _new_manifest(study: Study, domain: Domain) -> Manifest:
-    model = study.model(domain)
-    return Manifest(
-        sections={},
-        seed_runs=[[0, 0]],
-        ensembles={},
-        assumptions=assess(model),
-        has_reaction=not model.equation.g.is_zero,
-        probe_modes=study.sweep.modes[0] if study.sweep else 8,
-    )
-
-
-def _refuse_differences(
-    location: Location, stored: Manifest, study: Study, domain: Domain, typed: Study
-) -> None:
-    if not stored.mesh_modes:
-        domains = stored.study.domain(), domain
-    elif isinstance(domain, Mesh) and mesh_digest(domain) == stored.mesh_digests[0]:
-        domains = domain, domain
-    else:
-        advice = "undo the change, or name a new store"
-        if stored.stored_format == 1:
-            advice = (
-                "name a new store. If the file has not changed, the store has it as release 0.1.0 "
-                "read it, with slits closed and edges straight: join = true, curved = false"
-            )
-        raise InputError(f"equation.domain is another mesh in {location}; {advice}")
-    if found := differences(stored.study, study, domains, stored.probe_modes, typed):
-        raise InputError(
-            f"{location} holds a different study: {'; '.join(found)}. Only modes, tau, seeds and "
-            "end can grow; undo the change, or name a new store"
+    def wanting(
+        self, ensembles: Iterable[Ensemble], others: Iterable[Ensemble] = ()
+    ) -> "Extension":
+        """So much of these `ensembles`; and the additions to them, and to the `others`."""
+        held = self.manifest.ensembles
+        wanted = [replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles]
+        names = dict.fromkeys(e.name for e in (*wanted, *others))
+        return replace(
+            self, wanted=wanted + [e for n in names for e in self.manifest.additions_to(n)]
         )
 
 
-def _stored_mesh(location: Location, manifest: Manifest, geometry: Mesh) -> Mesh:
-    try:
-        return load_mesh(location, manifest.mesh_modes[-1])
-    except DamagedStoreError as damage:
-        mesh = reduce(Mesh.with_modes, manifest.mesh_modes, geometry)
-        if digest(mesh.eigenvectors) != manifest.mesh_digests[1]:
-            raise DamagedStoreError(
-                f"{damage}, and this machine finds other eigenvectors; restore it from a copy"
-            ) from None
-        return mesh
+def _with_mesh(manifest: Manifest, other: Manifest) -> Manifest:
+    if manifest.mesh_modes == other.mesh_modes:
+        return manifest
+    return replace(manifest, mesh_modes=other.mesh_modes, mesh_digests=other.mesh_digests)
+
+
+def commit(points: Sequence[Extension]) -> None:
+    """Needs the claim. Whichever write a kill comes after, the next commit finishes the job.
+
+    The first commit of a run has to have all the store's points.
+    """
+    first, stored = points[0], find_catalog(points[0].location)
+    if stored:
+        remove_discarded(first.location, stored)
+    if isinstance(first.domain, Mesh):
+        try:
+            load_mesh(first.location, first.manifest.mesh_modes[-1])
+        except DamagedStoreError:
+            save_mesh(first.location, first.domain)
+    save_points(points, stored)
+    together(
+        partial(point.location.put, *file)
+        for point in points
+        for file in outdated(point.location, point.manifest, point.domain)
+    )
+
+
+def save_points(points: Sequence[Extension], stored: Catalog | None) -> None:
+    """Put their manifests into the catalog, beside those of any other points."""
+    first, given = points[0], {point.manifest.group: point.manifest for point in points}
+    manifests = list(given.values())
+    if stored and any(old.group not in given for old in stored.manifests):
+        manifests = [_with_mesh(given.get(m.group, m), first.manifest) for m in stored.manifests]
+    save_catalog(first.location, Catalog(first.whole, manifests))
+
+
+def remove_discarded(location: Location, catalog: Catalog) -> None:
+    """Receipts go first, so that what a kill leaves never claims to hold more than it does."""
+    for group in catalog.discarded:
+        location.root.remove(f"{group}/receipt")
+        location.root.remove(group)

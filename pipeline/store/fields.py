@@ -15,7 +15,7 @@ from ergowave.solver.domains.specification import domain_from, specification
 from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.trees import AXES
 
-from .formats import read_manifest
+from .formats import read_catalog
 from .location import Location, Store
 from .manifest import Manifest
 from .skeleton import mesh_arrays, mesh_from, stored_domain
@@ -68,7 +68,7 @@ def domain_behind(paths: xr.Dataset | xr.DataArray, store: Store | None = None) 
     if store is None and "store" not in paths.attrs:
         raise InputError("these paths do not carry their domain; name their store with store=")
     location = Location.of(store or paths.attrs["store"])
-    return stored_domain(location, read_manifest(location))
+    return stored_domain(location, read_catalog(location).first)
 
 
 def on_grid(paths: Coefficients, *, store: Store | None = None, **axes: ArrayLike) -> Coefficients:

@@ -16,10 +16,11 @@ from ergowave.solver.model import Linearization
 from ergowave.solver.theory.assumptions import Assumption
 
 from ..errors import DamagedStoreError
-from ..planning.ensemble import Ensemble, Windows
+from ..planning.ensemble import Addition, Ensemble, Windows
+from ..study.points import Point
 from .arrays import group_metadata, read_attributes, to_json
 from .location import CLAIM, Location
-from .manifest import LIMIT_STORE, MESH, Manifest
+from .manifest import LIMIT_STORE, MESH, Catalog, Manifest
 
 FORMAT_VERSION = 2
 
@@ -38,6 +39,7 @@ _PLAIN_KEYS = (
     "complete",
     "crashes",
     "versions",
+    "group",
 )
 _ENSEMBLE_KEYS = (
     *("role", "modes", "seeds", "records", "steps", "stride", "observables", "controlled"),
@@ -45,18 +47,19 @@ _ENSEMBLE_KEYS = (
 )
 _ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
 _WINDOW_KEYS = ("partner", "end", "spacing")
+_ADDITION_KEYS = ("source", "first")
 _LINEARIZATION_KEYS = ("damping", "stiffness")
 
 
 def _from_format_1(old: Attributes) -> Attributes:
-    """Its control has no stiffness, its time scales are not recorded, and it has one scheme."""
-    new = dict(old)
+    """It has one point, whose control has no stiffness and whose time scales are not recorded."""
+    new = old | {"point": {}, "group": ""}
     damping = new.pop("control_damping")
     new["control"] = None if damping is None else {"damping": damping, "stiffness": 0.0}
     new["linearization"] = None
-    added = {"scheme": None, "windows": None}
+    added = {"scheme": None, "windows": None, "addition": None}
     new["ensembles"] = {name: e | added for name, e in old["ensembles"].items()}
-    return new
+    return {"study": old["study"], "points": [new], "discarded": []}
 
 
 MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {1: _from_format_1}
@@ -69,18 +72,20 @@ def _pick(record: object, keys: tuple[str, ...]) -> Attributes:
 
 def _encode_ensemble(e: Ensemble) -> Attributes:
     windows = e.windows and {key: str(getattr(e.windows, key)) for key in _WINDOW_KEYS}
-    return _pick(e, _ENSEMBLE_KEYS) | {"tau": str(e.tau), "windows": windows}
+    addition = e.addition and _pick(e.addition, _ADDITION_KEYS)
+    return _pick(e, _ENSEMBLE_KEYS) | {"tau": str(e.tau), "windows": windows, "addition": addition}
 
 
 def _decode_ensemble(e: Attributes) -> Ensemble:
     windows = e["windows"] and Windows(*(Fraction(e["windows"][key]) for key in _WINDOW_KEYS))
-    fields: Attributes = e | {"tau": Fraction(e["tau"]), "windows": windows}
+    addition = e["addition"] and Addition(**e["addition"])
+    fields: Attributes = e | {"tau": Fraction(e["tau"]), "windows": windows, "addition": addition}
     return Ensemble(**fields)
 
 
 def _encode(manifest: Manifest) -> Attributes:
     attributes = _pick(manifest, _PLAIN_KEYS)
-    attributes["study"] = manifest.sections
+    attributes["point"], attributes["study"] = manifest.point.labels, manifest.sections
     attributes["ensembles"] = {name: _encode_ensemble(e) for name, e in manifest.ensembles.items()}
     attributes["assumptions"] = [_pick(item, _ASSUMPTION_KEYS) for item in manifest.assumptions]
     for key, linear in (("control", manifest.control), ("linearization", manifest.linearization)):
@@ -98,14 +103,16 @@ def _decode(attributes: Attributes, stored_format: int) -> Manifest:
         assumptions=[Assumption(**item) for item in attributes["assumptions"]],
         control=linear("control"),
         linearization=linear("linearization"),
+        point=Point(tuple(attributes["point"].items())),
         stored_format=stored_format,
         **{key: attributes[key] for key in _PLAIN_KEYS},
     )
 
 
-def save_manifest(location: Location, manifest: Manifest) -> None:
+def save_catalog(location: Location, catalog: Catalog) -> None:
     """Needs the claim. The root comes first, so its copy is never ahead of it."""
-    attributes = _encode(manifest)
+    location, points = location.root, list(map(_encode, catalog.manifests))
+    attributes = {"study": catalog.sections, "points": points, "discarded": catalog.discarded}
     header = {"ergowave_format": FORMAT_VERSION, "checksum": zlib.crc32(to_json(attributes))}
     content = group_metadata(header | attributes)
     for key in ("zarr.json", f"{ROOT_COPY}/zarr.json"):
@@ -113,7 +120,7 @@ def save_manifest(location: Location, manifest: Manifest) -> None:
             location.put(key, content)
 
 
-def _manifest_in(location: Location, group: str) -> Manifest | None:
+def _catalog_in(location: Location, group: str) -> Catalog | None:
     """None if the group has none. Raises ValueError if it is damaged."""
     attributes = read_attributes(location, group)
     if attributes is None or "ergowave_format" not in attributes:
@@ -129,27 +136,29 @@ def _manifest_in(location: Location, group: str) -> Manifest | None:
         raise ValueError("the checksum does not match")
     for old in range(version, FORMAT_VERSION):
         attributes = MIGRATIONS[old](attributes)
-    return _decode(attributes, version)
+    manifests = [_decode(point, version) for point in attributes["points"]]
+    return Catalog(attributes["study"], manifests, attributes["discarded"])
 
 
-def _whole_manifest_in(location: Location, group: str) -> Manifest | None:
+def _whole_catalog_in(location: Location, group: str) -> Catalog | None:
     try:
-        return _manifest_in(location, group)
+        return _catalog_in(location, group)
     except InputError:
         raise
     except ValueError:
         return None
 
 
-def find_manifest(location: Location) -> Manifest | None:
+def find_catalog(location: Location) -> Catalog | None:
     """From the root, or else from its copy. None where a new store may be made.
 
     Anything else that is not a store is refused.
     """
+    location = location.root
     try:
         for group in ("", ROOT_COPY):
-            if manifest := _whole_manifest_in(location, group):
-                return manifest
+            if catalog := _whole_catalog_in(location, group):
+                return catalog
         others = {name for name in location.children() - _HARMLESS if not name.startswith(MESH)}
     except NotADirectoryError:
         raise InputError(f"{location} is a file, not a store; name a folder") from None
@@ -169,19 +178,19 @@ def find_manifest(location: Location) -> Manifest | None:
     return None
 
 
-def damage_to_root(location: Location, manifest: Manifest) -> list[str]:
-    """Of a store whose `manifest` was found. The next run mends it."""
-    if _whole_manifest_in(location, "") is None:
+def damage_to_root(location: Location, catalog: Catalog) -> list[str]:
+    """Of a store whose `catalog` was found. The next run mends it."""
+    if _whole_catalog_in(location, "") is None:
         return ["zarr.json was edited or is damaged, so its copy was used"]
-    has_copy = manifest.complete and manifest.stored_format != 1
-    if has_copy and _whole_manifest_in(location, ROOT_COPY) is None:
+    has_copy = all(each.complete and each.stored_format != 1 for each in catalog.manifests)
+    if has_copy and _whole_catalog_in(location, ROOT_COPY) is None:
         return [f"{ROOT_COPY}/zarr.json is missing or damaged"]
     return []
 
 
-def read_manifest(location: Location) -> Manifest:
-    if manifest := find_manifest(location):
-        return manifest
+def read_catalog(location: Location) -> Catalog:
+    if catalog := find_catalog(location):
+        return catalog
     if LIMIT_STORE in location.children():
         raise InputError(f"{location} holds only the work of `ergowave estimate`, and no sweep")
     raise InputError(f"there is no store at {location}; `ergowave run` makes one")

@@ -60,6 +60,8 @@ class Location:
     """Whether to wait out an outage of S3."""
     lag: float = field(default=0.0, compare=False)
     """For how many seconds a folder may hide what another machine has written."""
+    group: str = ""
+    """Keys are taken to lie in this group, which holds one point of a swept study."""
 
     @classmethod
     def of(cls, store: Store, *, patient: bool = False) -> "Location":
@@ -80,8 +82,19 @@ class Location:
     def __truediv__(self, child: str) -> "Location":
         return replace(self, url=f"{self.url}/{child}")
 
+    def within(self, group: str) -> "Location":
+        return self if group == self.group else replace(self, group=group)
+
+    @property
+    def root(self) -> "Location":
+        return self.within("")
+
+    def from_root(self, key: str) -> str:
+        return "/".join(filter(None, [self.group, key]))
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return Location, (self.url, self.patient, self.lag)  # a worker has its own credentials
+        """Without the bucket: a worker has its own credentials."""
+        return Location, (self.url, self.patient, self.lag, self.group)
 
     @cached_property
     def folder(self) -> Path | None:
@@ -92,6 +105,7 @@ class Location:
         return Bucket(self.url, patient=self.patient)
 
     def get(self, key: str) -> bytes | None:
+        key = self.from_root(key)
         try:
             return (self.folder / key).read_bytes() if self.folder else self.bucket.get(key)
         except (FileNotFoundError, NotADirectoryError):
@@ -102,18 +116,21 @@ class Location:
             return None
 
     def put(self, key: str, content: bytes) -> None:
+        key = self.from_root(key)
         if self.folder:
             _write_durably(self.folder, key, content)
         else:
             self.bucket.put(key, content)
 
     def remove(self, group: str) -> None:
+        group = self.from_root(group)
         if self.folder:
             shutil.rmtree(self.folder / group, ignore_errors=True)
         else:
             self.bucket.remove(group)
 
     def children(self, group: str = "") -> set[str]:
+        group = self.from_root(group)
         try:
             if self.folder:
                 return {path.name for path in (self.folder / group).iterdir()}

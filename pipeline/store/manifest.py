@@ -1,5 +1,7 @@
 """What a store is meant to hold. `formats` keeps it in the root's attributes."""
 
+import re
+import zlib
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cache, cached_property
@@ -15,6 +17,7 @@ from ergowave.solver.theory.assumptions import Assumption
 
 from ..planning.ensemble import Ensemble, Role
 from ..study.file import study_from_mapping
+from ..study.points import Point
 from ..study.schema import Study
 
 LIMIT_STORE = "estimate"
@@ -28,8 +31,10 @@ MESH = "mesh-eigenpairs-"
 
 @dataclass(frozen=True)
 class Manifest:
+    """Of one point."""
+
     sections: dict[str, Any]
-    """The study, widened to everything that was ever asked of this store."""
+    """The point's study, widened to everything that was ever asked of this store."""
     seed_runs: list[list[int]]
     """The seeds in stored order, which is their order of arrival, as [first, stop) runs."""
     ensembles: dict[str, Ensemble]
@@ -49,6 +54,9 @@ class Manifest:
     """All tiles have been written, so a missing receipt is damage."""
     crashes: list[str] = field(default_factory=list)
     versions: list[dict[str, str]] = field(default_factory=list)
+    point: Point = field(default_factory=Point)
+    group: str = ""
+    """Where its ensembles are: at the root, if the store began with this point and no list."""
     stored_format: int | None = field(default=None, compare=False)
     """Of the store that this was read from, if it was."""
 
@@ -74,6 +82,46 @@ class Manifest:
     @cached_property
     def _by_cell(self) -> dict[tuple[Role, int, Fraction], Ensemble]:
         return {(e.role, e.modes, e.tau): e for e in self.ensembles.values()}
+
+    def additions_to(self, name: str) -> list[Ensemble]:
+        """In the order of their observables."""
+        return self._by_source.get(name, [])
+
+    @cached_property
+    def _by_source(self) -> dict[str, list[Ensemble]]:
+        found: dict[str, list[Ensemble]] = {}
+        for e in self.ensembles.values():
+            if e.addition:
+                found.setdefault(e.addition.source, []).append(e)
+        return found
+
+
+@dataclass(frozen=True)
+class Catalog:
+    """Of a whole store."""
+
+    sections: dict[str, Any]
+    """The study with its parameters, and with every value that was ever asked for in its lists."""
+    manifests: list[Manifest]
+    """One for each point of those lists, in their order."""
+    discarded: list[str] = field(default_factory=list)
+    """Groups that were dropped, and that a kill may have left behind."""
+
+    @cached_property
+    def study(self) -> Study:
+        return study_from_mapping(self.sections)
+
+    @property
+    def first(self) -> Manifest:
+        """For what all points share: the domain, the seeds, the cells and the times."""
+        return self.manifests[0]
+
+
+def group_for(point: Point) -> str:
+    """Such as "a=0.5,scheme=midpoint". It has a checksum if it had to be cut or changed."""
+    name = ",".join(f"{key}={str(label).removesuffix('.0')}" for key, label in point.items)
+    plain = re.sub("[^a-z0-9=,._+-]", "_", name)[:100]
+    return name if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"
 
 
 @cache

@@ -1,7 +1,7 @@
 """What a store holds, going by its receipts."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +14,7 @@ from ..errors import DamagedStoreError
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from .location import Location
-from .manifest import Manifest
+from .manifest import Catalog, Manifest
 from .tiles import FAILED, RECORDS, SEEDS, Tiles
 
 Damage = tuple[str, int, int, str]
@@ -25,19 +25,21 @@ _BYTES_PER_TASK = 256 << 20
 
 @dataclass(frozen=True)
 class Progress:
+    """Of one point."""
+
     location: Location
     manifest: Manifest
     receipts: dict[str, Integers]
 
     @classmethod
     def read(cls, location: Location, manifest: Manifest) -> "Progress":
+        location = location.within(manifest.group)
         receipts = {name: Tiles(location, e).receipts() for name, e in manifest.ensembles.items()}
         return cls(location, manifest, receipts)
 
     def tiles(self, ensemble: Ensemble) -> Tiles:
         """A worker that then misses a tile of a complete ensemble says so, and reads no NaN."""
-        name = ensemble.name
-        return Tiles(self.location, self.manifest.ensembles[name], name in self._complete)
+        return tiles_of(self.location, self.manifest, ensemble.name, self._complete)
 
     @cached_property
     def _complete(self) -> set[str]:
@@ -60,6 +62,12 @@ class Progress:
     def has_all_of(self, ensemble: Ensemble) -> bool:
         return ensemble.name in self._complete
 
+    def has_every_observable(self, ensemble: Ensemble) -> bool:
+        """Whether those that came later have been filled in, as far as the paths go."""
+        counts = self.receipts[ensemble.name][..., :FAILED]
+        additions = self.manifest.additions_to(ensemble.name)
+        return all((self.receipts[e.name][..., :FAILED] >= counts).all() for e in additions)
+
     def holds(self, ensemble: str, tile: Tile) -> bool:
         receipt = self.receipts[ensemble][tile.block, tile.span]
         return bool(receipt[SEEDS] >= tile.seeds and receipt[RECORDS] >= tile.records)
@@ -70,7 +78,11 @@ class Progress:
         return any(self.reached(e).max() >= e.stride for e in main)
 
     def all_failures(self) -> list[str]:
-        paths = (text for e in self.manifest.ensembles.values() for text in self.failures(e))
+        return self.failures_of(self.manifest.ensembles.values())
+
+    def failures_of(self, ensembles: Iterable[Ensemble]) -> list[str]:
+        """With the point's name, and after the batches that were given up."""
+        paths = (self.manifest.point.before(text) for e in ensembles for text in self.failures(e))
         return [*self.manifest.crashes, *paths]
 
     def failures(self, ensemble: Ensemble) -> list[str]:
@@ -103,6 +115,17 @@ class Progress:
         for receipts in self.receipts.values():
             content.update(receipts.tobytes())
         return content.hexdigest()[:32]
+
+
+def read_points(location: Location, catalog: Catalog) -> list[Progress]:
+    return [Progress.read(location, manifest) for manifest in catalog.manifests]
+
+
+def tiles_of(location: Location, manifest: Manifest, name: str, complete: Container[str]) -> Tiles:
+    """An ensemble's, with its additions. `complete` names the ensembles that are."""
+    location = location.within(manifest.group)
+    later = tuple(Tiles(location, e, e.name in complete) for e in manifest.additions_to(name))
+    return Tiles(location, manifest.ensembles[name], name in complete, later)
 
 
 def verify(tiles: Tiles, places: list[list[int]]) -> list[Damage]:

@@ -29,39 +29,45 @@ _MESH_AXES = {
 
 
 def _coordinates(e: Ensemble, manifest: Manifest, domain: Domain) -> dict[str, Any]:
+    interval, seeds = e.steps * e.tau, manifest.seeds[: e.seeds]
+    names = np.array(manifest.study.observable_names[e.columns])
+    if e.addition:
+        return {"seed": seeds, "time": time_stamps(e.records, interval), "observable": names}
     shared = {
-        "seed": manifest.seeds[: e.seeds],
+        "seed": seeds,
         "mode": np.arange(1, e.modes + 1),
         "eigenvalue": domain.basis(e.modes).eigenvalues,
     }
     if e.windows:
         ends = [float(e.windows.end_of(record)) for record in range(e.intervals)]
         return shared | {"snapshot": np.array(ends)}
-    interval, lags = e.steps * e.tau, range(e.widths["diagnostic"] - 1)
+    lags = range(e.widths["diagnostic"] - 1)
     return shared | {
         "time": time_stamps(e.records, interval),
         "snapshot": time_stamps(e.records // e.stride, e.stride * interval),
-        "observable": np.array(manifest.study.observable_names),
+        "observable": names,
         "item": np.array(["dissipation", *(f"increment_{1 << lag}" for lag in lags)]),
     }
 
 
 def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
     encoded: dict[Any, dict[str, bytes]] = {}
+    if manifest.group:
+        yield "zarr.json", group_metadata({"point": manifest.point.labels})
     for e in manifest.ensembles.values():
         files = {f"{name}/zarr.json": to_json(meta) for name, meta in tile_metadata(e).items()}
         for name, values in _coordinates(e, manifest, domain).items():
             if (key := (name, len(values), values[-1])) not in encoded:
                 encoded[key] = whole_array(name, ["mode" if name == "eigenvalue" else name], values)
             files |= encoded[key]
-        files["zarr.json"] = group_metadata(
-            {"modes": e.modes, "tau": show(e.tau), "role": e.role, "coordinates": "eigenvalue"}
-        )
+        about = {"modes": e.modes, "tau": show(e.tau), "role": e.role}
+        beside = {} if e.addition else {"coordinates": "eigenvalue"}
+        files["zarr.json"] = group_metadata(about | beside)
         yield from ((f"{e.name}/{key}", content) for key, content in files.items())
 
 
 def outdated(location: Location, manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
-    """The files of the skeleton that the store lacks or has otherwise."""
+    """The files of the skeleton that the point at `location` lacks or has otherwise."""
     for key, content in skeleton(manifest, domain):
         found = location.get(key)
         # Eigenvalues may differ in the last bit between machines.
@@ -97,11 +103,13 @@ def mesh_from(arrays: Mapping[str, Any], remarks: Iterable[str] = ()) -> Mesh:
 
 def save_mesh(location: Location, mesh: Mesh) -> None:
     variables = {name: (_MESH_AXES[name], values) for name, values in mesh_arrays(mesh).items()}
-    save_group(location, f"{MESH}{len(mesh.eigenvalues)}", variables, {"remarks": mesh.remarks})
+    save_group(
+        location.root, f"{MESH}{len(mesh.eigenvalues)}", variables, {"remarks": mesh.remarks}
+    )
 
 
 def load_mesh(location: Location, modes: int) -> Mesh:
-    variables, attributes = load_group(location, f"{MESH}{modes}")
+    variables, attributes = load_group(location.root, f"{MESH}{modes}")
     arrays = {name: values for name, (_, values) in variables.items()}
     return mesh_from(arrays, attributes.get("remarks", ()))
 

@@ -55,9 +55,11 @@ class Tiles:
     ensemble: Ensemble
     complete: bool = False
     """Whether every tile is known to have been written."""
+    additions: tuple["Tiles", ...] = ()
+    """Those of the observables that came later. `window` shows them beside its own."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tiles, (self.location, self.ensemble, self.complete)
+        return Tiles, (self.location, self.ensemble, self.complete, self.additions)
 
     @cached_property
     def _metadata(self) -> dict[str, dict[str, Any]]:
@@ -73,7 +75,7 @@ class Tiles:
         return chunk_key(f"{e.name}/{array}", block, span, 0)
 
     def damage(self, array: str, block: int, span: int) -> DamagedStoreError:
-        key = self._key(array, block, span)
+        key = self.location.from_root(self._key(array, block, span))
         return DamagedStoreError(f"chunk {key} ({self.ensemble.label}) is missing or damaged")
 
     def _slices(self, array: str, block: int, span: int, seeds: int, records: int) -> Any:
@@ -161,7 +163,7 @@ class Tiles:
         return self.location.once_visible(checked)
 
     def write(self, block: int, span: int, results: dict[str, Floats], states: Floats) -> None:
-        seeds, records = results.get("value", results["u"]).shape[:2]
+        seeds, records = results[list(self.ensemble.widths)[-1]].shape[:2]
         reached = np.full((seeds, 1), span * self.ensemble.span + records - 1)
         parts = results | {"checkpoint": np.hstack([reached, states])[:, None]}
         together(partial(self._overwrite, name, block, span, parts[name]) for name in parts)
@@ -180,6 +182,11 @@ class Tiles:
 
     def window(self, array: str, seeds: slice, entries: slice) -> Floats:
         """Any rectangle of an array, with NaN for what has not been computed."""
+        later = [tiles for tiles in self.additions if array in tiles.ensemble.widths]
+        parts = [tiles._own_window(array, seeds, entries) for tiles in (self, *later)]
+        return np.concatenate(parts, axis=2) if later else parts[0]
+
+    def _own_window(self, array: str, seeds: slice, entries: slice) -> Floats:
         e, every = self.ensemble, self.ensemble.every(array)
         shape = seeds.stop - seeds.start, entries.stop - entries.start, e.widths[array]
         result = np.full(shape, np.nan)

@@ -1,5 +1,6 @@
 """When one study continues another."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from fractions import Fraction
 from pathlib import Path
@@ -8,29 +9,62 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.domains import Domain
-from ergowave.solver.errors import InputError
-from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.formulas.function import StoredFunction, name_of
 from ergowave.solver.formulas.python import PythonFunction
-from ergowave.solver.inputs.sources import Setting
+from ergowave.solver.formulas.trees import simplified
+from ergowave.solver.inputs.sources import SCHEME, Setting
 from ergowave.solver.times import show
 
-from .file import study_from_mapping
 from .fingerprints import fingerprint, is_of_format_1, matches
+from .points import Point
 from .schema import Study
 
+Sections = dict[str, Any]
 
-def portable(study: Study, domain: Domain, probe_modes: int) -> dict[str, Any]:
-    """A settled study as JSON, without code or local paths.
 
-    Python observables are fingerprinted on states of `probe_modes` modes.
+def portable(study: Study, domain: Domain, probe_modes: int) -> Sections:
+    """The settled study of a point as JSON, without code or local paths.
+
+    Python observables and schemes are fingerprinted on states of `probe_modes` modes.
     """
-    sections, setting = study.model_dump(exclude_none=True), study.setting(domain)
+    sections, setting = _dumped(study), study.setting(domain)
     for key, source in study.sources.items():
         if isinstance(source, PythonFunction):
             source = fingerprint(key, setting.function(key, source), setting, probe_modes)
         if isinstance(source, StoredFunction):
             section, name = key.split(".", 1)
             sections[section][name] = asdict(source)
+    return sections
+
+
+def portable_whole(study: Study, points: Mapping[Point, Sections]) -> Sections:
+    """The same of a study with its lists, given that of each point."""
+
+    def shared(key: str, source: Any, among: Iterable[Sections]) -> Any:
+        if not callable(source):
+            return source
+        section, name = key.split(".", 1)
+        first, *others = (sections[section][name] for sections in among)
+        is_same = all(other == first for other in others)
+        return first if is_same else asdict(StoredFunction(name_of(source), ""))
+
+    sections = _dumped(study)
+    for key, source in study.sources.items():
+        if callable(source):
+            section, name = key.split(".", 1)
+            sections[section][name] = shared(key, source, points.values())
+    if isinstance(study.solver.scheme, tuple):
+        sections["solver"]["scheme"] = [
+            shared(SCHEME, scheme, (s for p, s in points.items() if p.labels["scheme"] == label))
+            for scheme, label in zip(study.solver.scheme, study.grid["scheme"], strict=True)
+        ]
+    return sections
+
+
+def _dumped(study: Study) -> Sections:
+    sections = study.model_dump(exclude_none=True)
+    if not study.parameters:
+        del sections["parameters"]
     if mesh := study.equation.mesh_file:
         sections["equation"]["domain"]["mesh"] = Path(mesh).name
     return sections
@@ -56,10 +90,8 @@ def differences(
 
     found = []
     for key in {**old, **new}:
-        is_optional = key.startswith("contraction") and not (
-            stored.contraction and given.contraction
-        )
-        if key != "observables" and not is_optional and not is_same(key):
+        is_added = key.startswith(("contraction", "observables")) and key not in old
+        if key != "observables" and not is_added and not is_same(key):
             was, now = _shown(old.get(key)), _shown(new.get(key))
             now = "another function of that name" if now == was else now
             found.append(f"{key} is {was} in the store, but {now} in this study")
@@ -68,7 +100,8 @@ def differences(
 
 def _meaning(key: str, source: Any, setting: Setting) -> Any:
     if not isinstance(source, tuple):
-        return setting.function(key, source).body
+        body = setting.function(key, source).body
+        return body if callable(body) else simplified(body)
     return tuple(np.trim_zeros(source, "b")) or 0.0
 
 
@@ -81,29 +114,3 @@ def _shown(value: Any) -> str:
         case StoredFunction(python=name) | PythonFunction(name=name):
             return f"the Python function {name!r}"
     return f"{value!r:.200}"
-
-
-def union(stored: Study, given: Study) -> Study:
-    """`given`, widened to all that `stored` has, with the observables in their stored order."""
-    observables = {name: given.observables[name] for name in stored.observables}
-    sections = {**dict(given), "observables": observables}
-    if stored.sweep and stored.time:
-        sweep, time = given.extent
-        both = stored.sweep.seeds, sweep.seeds
-        counts = all(isinstance(seeds, range) for seeds in both)
-        sections["sweep"] = {
-            "modes": {*stored.sweep.modes, *sweep.modes},
-            "tau": {*stored.sweep.tau, *sweep.tau},
-            "seeds": max(map(len, both)) if counts else {*both[0], *both[1]},
-        }
-        sections["time"] = {**dict(time), "end": max(stored.time.end, time.end)}
-    if stored.contraction:
-        second = given.contraction or stored.contraction
-        sections["contraction"] = {
-            **dict(second),
-            "seeds": max(second.seeds, stored.contraction.seeds),
-        }
-    try:
-        return study_from_mapping(sections)
-    except InputError as error:
-        raise InputError(f"together with what the store holds, {error}") from None

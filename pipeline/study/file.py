@@ -8,18 +8,24 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.errors import InputError, blame
+from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.inputs.sources import SCHEME
 
+from .own_schemes import Steps, with_own_schemes
 from .schema import Study, described
 from .text import parse_toml, read_text
 
 
-def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read and validate a study file. Raises InputError, a ValueError, naming the key at fault."""
+def load_study(path: str | os.PathLike[str], *, schemes: Steps | None = None) -> Study:
+    """Read and validate a study file. Raises InputError, a ValueError, naming the key at fault.
+
+    `schemes` offers your own steps to `solver.scheme`, by name.
+    """
     path = Path(path)
     text = read_text(path)
     try:
-        return study_from_text(text, path.stem, path.parent)
+        return study_from_text(text, path.stem, path.parent, schemes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -35,12 +41,14 @@ def study_of(given: Any) -> Study:
     return study_from_text(given) if isinstance(given, str) and "\n" in given else load_study(given)
 
 
-def study_from_text(text: str, name: str = "study", folder: Path = Path()) -> Study:
+def study_from_text(
+    text: str, name: str = "study", folder: Path = Path(), schemes: Steps | None = None
+) -> Study:
     """A mesh file is looked for in `folder`."""
     sections = parse_toml(text)
     if not sections:
         raise InputError("the study is empty; `ergowave init` writes one to start from")
-    study = study_from_mapping(sections)
+    study = study_from_mapping(with_own_schemes(sections, schemes) if schemes else sections)
     if "name" not in study.model_fields_set:
         study = study.model_copy(update={"name": name})
     if mesh := study.equation.mesh_file:
@@ -49,7 +57,18 @@ def study_from_text(text: str, name: str = "study", folder: Path = Path()) -> St
         }
         equation = study.equation.model_copy(update={"domain": domain})
         study = study.model_copy(update={"equation": equation})
-    return study.settled(study.domain())
+    refuse_named_functions(study)
+    study.settled(study.domain())
+    return study
+
+
+def refuse_named_functions(study: Study) -> None:
+    """Of a study that is to be run. One that was copied from a store may only name them."""
+    listed = study.solver.scheme if isinstance(study.solver.scheme, tuple) else ()
+    for key, source in [*study.sources.items(), *((SCHEME, scheme) for scheme in listed)]:
+        if isinstance(source, StoredFunction):
+            with blame(key):
+                source()
 
 
 def study_from_mapping(sections: Mapping[str, Any]) -> Study:

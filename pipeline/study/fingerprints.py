@@ -13,7 +13,8 @@ from ergowave.solver.arrays import Floats
 from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.function import Function, StoredFunction
 from ergowave.solver.formulas.probes import probe_states, scattered
-from ergowave.solver.inputs.sources import Setting, section_of
+from ergowave.solver.inputs.sources import SCHEME, Setting, section_of
+from ergowave.solver.inputs.steps import probed_step
 
 _BANDS = 32
 
@@ -24,7 +25,7 @@ def is_of_format_1(stored: StoredFunction) -> bool:
 
 
 def fingerprint(key: str, function: Function, setting: Setting, modes: int) -> StoredFunction:
-    """An observable is tried on states of so many `modes`."""
+    """An observable or a scheme is tried on states of so many `modes`."""
     sums = _sums(key, function, setting, modes)
     return StoredFunction(function.label, " ".join(f"{x:.12g}" for x in sums.ravel()))
 
@@ -53,6 +54,9 @@ def _sums(key: str, function: Function, setting: Setting, modes: int) -> Floats:
     if section_of(key) == "observables":
         assert callable(function.body)
         bands = [np.array([function.body(*state)]) for state in probe_states(modes)]
+    elif key == SCHEME:
+        assert callable(function.body)
+        bands = list(probed_step(function.body, modes))
     elif section_of(key) == "noise":
         bands = _octaves(function, *setting.probes(key))
     else:

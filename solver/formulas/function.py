@@ -31,6 +31,11 @@ def callable_of(source: Callable[..., Any]) -> PythonFunction | StoredFunction:
     return source if isinstance(source, StoredFunction) else PythonFunction.of(source)
 
 
+def name_of(source: Callable[..., Any]) -> str:
+    body = callable_of(source)
+    return body.python if isinstance(body, StoredFunction) else body.name
+
+
 @dataclass(frozen=True)
 class Function:
     """A real function of the named variables, applied elementwise."""
@@ -45,8 +50,7 @@ class Function:
     ) -> "Function":
         if not callable(source):
             return cls(variables, parse(str(source), variables, None, definitions), str(source))
-        body = callable_of(source)
-        return cls(variables, body, body.python if isinstance(body, StoredFunction) else body.name)
+        return cls(variables, callable_of(source), name_of(source))
 
     @property
     def is_zero(self) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .grammar import MAX_DEPTH, read_syntax, shown, too_deep
+from .tokens import tokens
 from .trees import AXES, FIELDS, NUMPY, Tree, evaluate, leaves, substitute
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
@@ -45,16 +46,30 @@ def parse(
     variables: Collection[str],
     dimension: int | None = None,
     definitions: Mapping[str, Tree] = {},
+    numbers: Mapping[str, float] = {},
 ) -> Tree:
     """The tree of a formula in `variables`, and in names that `definitions` gives a meaning.
+
+    The names in `numbers` are read just as if those had been typed.
 
     With a `dimension` it is an observable, and may also hold u(x), v[k] and integral(...). These
     become ("at", field, *point), ("mode", field, k) and ("integral", integrand).
     """
-    scope = _Scope(variables, definitions, dimension)
+    scope = _Scope(variables, definitions, dimension, {**CONSTANTS, **numbers})
     in_integrals = scope.of_integrand().values if dimension else ()
     tree = scope.tree(read_syntax(text, scope.values, FUNCTIONS, in_integrals), MAX_DEPTH)
     return substitute(tree, definitions)
+
+
+def named_in(text: str, parameters: Mapping[str, float]) -> dict[str, float]:
+    """The parameters that a formula uses, by the words that it has for them."""
+    by_word = {word_of(name): number for name, number in parameters.items()}
+    return {t.text: by_word[t.text] for t in tokens(text, by_word) if t.text in by_word}
+
+
+def word_of(name: str) -> str:
+    """A name as formulas read it: Gamma is gamma, and θ is theta."""
+    return tokens(name, ())[0].text
 
 
 @dataclass(frozen=True)
@@ -62,6 +77,7 @@ class _Scope:
     variables: Collection[str]
     definitions: Mapping[str, Tree]
     dimension: int | None
+    constants: Mapping[str, float]
 
     def of_integrand(self) -> "_Scope":
         return replace(self, variables=FIELDS + AXES[: self.dimension], dimension=None)
@@ -74,7 +90,7 @@ class _Scope:
 
     @property
     def values(self) -> set[str]:
-        return {*self.variables, *self.defined, *CONSTANTS}
+        return {*self.variables, *self.defined, *self.constants}
 
     def tree(self, node: ast.expr, room: int) -> Tree:
         if room == 0:
@@ -125,8 +141,8 @@ class _Scope:
     def symbol(self, name: str) -> Tree:
         if name in self.variables or name in self.defined:
             return name
-        if name in CONSTANTS:
-            return CONSTANTS[name]
+        if name in self.constants:
+            return self.constants[name]
         if self.dimension and name in FIELDS:
             point = ", ".join(["0.5"] * self.dimension)
             raise InputError(
@@ -137,7 +153,7 @@ class _Scope:
         raise InputError(f"unknown symbol {name!r}; {self.symbol_hint(name)}")
 
     def symbol_hint(self, name: str) -> str:
-        known = sorted({*self.variables, *self.defined})
+        known = sorted(self.values - CONSTANTS.keys())
         if self.dimension and name in self.of_integrand().values:
             return "a coordinate has a meaning only inside integral(...)"
         if name in _POLAR and "y" in known:

@@ -7,8 +7,9 @@ import site
 import sys
 import sysconfig
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -37,7 +38,16 @@ class PythonFunction:
             return function
         # What Numba has compiled has its globals frozen, and checks no index.
         code = getattr(function, "py_func", function)
-        return cls(code, getattr(function, "__name__", "a Python function"))
+        return cls(code, _name(function))
+
+    def with_parameters(self, parameters: Mapping[str, float], given: int) -> "PythonFunction":
+        """Arguments after the first `given` ones get the parameters of their names."""
+        try:
+            names = list(inspect.signature(self.code).parameters)[given:]
+        except (TypeError, ValueError):
+            return self
+        bound = {name: parameters[name] for name in names if name in parameters}
+        return PythonFunction(partial(self.code, **bound), self.name) if bound else self
 
     def __call__(self, u: Floats, v: Floats) -> float:
         """As an observable."""
@@ -108,6 +118,13 @@ class PythonFunction:
         except Exception:  # they hold something that cannot travel; workers compare fingerprints
             pickled = cloudpickle.dumps(self.code)
         return _unpickled, (pickled, self.name, self.least_modes, self.token)
+
+
+def _name(function: Callable[..., Any]) -> str:
+    if isinstance(function, partial) and not hasattr(function, "__name__"):
+        fixed = [*map(str, function.args), *(f"{k}={x}" for k, x in function.keywords.items())]
+        return " ".join(f"{_name(function.func)}({', '.join(fixed)})".split())[:60]
+    return str(getattr(function, "__name__", "a Python function"))
 
 
 def _real(result: Any) -> Floats:

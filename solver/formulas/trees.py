@@ -104,6 +104,20 @@ def substitute(tree: Tree, definitions: Mapping[str, Tree]) -> Tree:
     return definitions.get(tree, tree) if isinstance(tree, str) else tree
 
 
+def simplified(tree: Tree) -> Tree:
+    """With operations on numbers carried out, and without factors of 1. The values are the same."""
+    if not isinstance(tree, tuple) or tree[0] not in (*NUMPY, "integral"):
+        return tree
+    tree = (tree[0], *map(simplified, tree[1:]))
+    match tree:
+        case ("*", 1.0, other) | ("*" | "/" | "^", other, 1.0):
+            return other  # type: ignore[no-any-return]
+    if any(leaves(tree)):
+        return tree
+    with np.errstate(all="ignore"):
+        return float(evaluate(tree, {}))
+
+
 def operations(tree: Tree) -> set[str]:
     """The operations and kinds of leaf in `tree`, those inside integrals too."""
     if not isinstance(tree, tuple):

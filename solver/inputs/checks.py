@@ -13,7 +13,8 @@ from ..formulas.printing import formula
 from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
 from ..formulas.trees import AXES, FIELDS, Tree, leaves
-from .sources import Setting, Sources, section_of
+from .sources import SCHEME, Setting, Sources, section_of
+from .steps import check_step
 
 _REACH = 20.0
 """f and g have to be finite from -_REACH to _REACH. Beyond that, a path that overflows says so."""
@@ -36,7 +37,9 @@ def check_sources(sources: Sources, setting: Setting, modes: Sequence[int]) -> N
             function = setting.function(key, source)
             if isinstance(function.body, StoredFunction):
                 function.body()
-            if section_of(key) == "observables":
+            if key == SCHEME:
+                check_step(PythonFunction.of(source), min(modes, default=8))
+            elif section_of(key) == "observables":
                 _check_observable(function, setting.domain, modes)
             elif section_of(key) == "noise":
                 _check_spectrum(Noise(spectrum=source), setting.domain, modes)

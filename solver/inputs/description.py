@@ -9,6 +9,7 @@ from ..formulas.printing import formula
 from ..formulas.trees import Tree, leaves
 from ..model import Model, Start, field_function
 from ..observables import parse_observable, reads_state
+from .steps import inconsistency
 
 _SIZES = {1: "length", 2: "area", 3: "volume"}
 _LONGEST = 200
@@ -41,6 +42,8 @@ def describe(model: Model, start: Mapping[str, Start] = {}) -> list[str]:
         f"Equation: du = v dt, dv = ({drift}) dt + dW, with {', '.join(given)}",
         f"Noise: variance q_k = {noise.amplitude**2:.6g} {shape} in mode k",
     ]
+    if not model.scheme.is_built_in:
+        lines.append(f"Scheme: the Python function {model.scheme.name}")
     if fields := [f"{name} = {_start(source, model)}" for name, source in start.items()]:
         lines.append(f"Start: {', '.join(fields)}")
     for name, source in model.extra_observables.items():
@@ -58,8 +61,14 @@ def _start(source: Start, model: Model) -> str:
     return _shown(field_function(source, model.domain))
 
 
-def doubts(model: Model) -> Iterator[tuple[str, str]]:
-    """Warnings, each with a code."""
+def doubts(model: Model, modes: int) -> Iterator[tuple[str, str]]:
+    """Warnings, each with a code. A user's scheme is tried with so many `modes`."""
+    if not model.scheme.is_built_in and (term := inconsistency(model.scheme, modes)):
+        text = (
+            f"The scheme {model.scheme.name} does not seem to approximate the equation: a very "
+            f"short step gets {term} wrong."
+        )
+        yield "inconsistent-scheme", text
     if isinstance(model.domain, Mesh):
         yield from (("mesh", remark) for remark in model.domain.remarks)
     for key, function in (("damping", model.equation.f), ("reaction", model.equation.g)):

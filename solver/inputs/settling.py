@@ -16,7 +16,7 @@ from ..formulas.python import PythonFunction
 from ..formulas.tracing import trace
 from ..formulas.trees import FIELDS, Tree, evaluate, leaves
 from .checks import check_sources
-from .sources import Setting, Sources, section_of
+from .sources import SCHEME, Setting, Sources, section_of
 
 _MOST_NEEDED = 4096
 
@@ -34,8 +34,30 @@ def settled(sources: Sources, setting: Setting, modes: Sequence[int]) -> Sources
             with blame(key), np.errstate(all="ignore"):
                 if section_of(key) == "observables" and not modes:
                     python = _for_any_size(python)
-                found[key] = _as_formula(key, python, setting, modes) or python
+                traced = None if key == SCHEME else _as_formula(key, python, setting, modes)
+                found[key] = traced or python
     return found
+
+
+class Settler:
+    """`settled` for the points of a study, which looks only once at what they share."""
+
+    def __init__(self, modes: Sequence[int]) -> None:
+        self.modes = modes
+        self._seen: dict[tuple[str, Function], Any] = {}
+
+    def __call__(self, sources: Sources, setting: Setting) -> Sources:
+        found = dict(sources)
+        for key, source in sources.items():
+            if isinstance(source, tuple):
+                continue
+            with blame(key):
+                meaning = key, setting.function(key, source)
+            if meaning not in self._seen:
+                self._seen[meaning] = settled({key: source}, setting, self.modes)[key]
+            if callable(source):
+                found[key] = self._seen[meaning]
+        return found
 
 
 def _as_formula(

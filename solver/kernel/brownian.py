@@ -19,6 +19,7 @@ from ..state import Seeds
 from .random import DRAWS, draw
 from .simd.jit import compiled, entry, struct
 from .simd.memory import Indices, Rows, Struct, Table
+from .simd.vector import LANES
 
 DEPTH = 20
 SPARE_NODE = 1 << (DEPTH + 1)
@@ -136,9 +137,26 @@ def seek(path: Brownian, whole: int, rest: int) -> None:
 
 
 @entry
-def spare_normals(path: Brownian, node: int) -> None:
+def _spare_normals(path: Brownian, node: int) -> None:
     """Leave in `path.increment` standard normals that are independent of the path."""
     draw(path.increment, path.groups, path.seeds, SPARE_NODE + node, 0)
+
+
+def spare_normals_of(path: Brownian, seeds: Seeds) -> Floats:
+    """(seed, mode, 2), as `Method.spare_normals` gives them."""
+    normals = np.empty((len(seeds), path.modes, 2))
+    for first in range(0, len(seeds), LANES):
+        load_seeds(path, group := seeds[first : first + LANES])
+        for part in range(2):
+            _spare_normals(path, part)
+            drawn = path.increment.array[: path.modes, : len(group)]
+            normals[first : first + LANES, :, part] = drawn.T
+    return normals
+
+
+def load_seeds(path: Brownian, seeds: Seeds) -> None:
+    """Up to eight. Spare lanes repeat them."""
+    path.seeds.array.view(np.uint64)[0] = np.resize(np.array(seeds, dtype=np.uint64), LANES)
 
 
 @entry
@@ -158,7 +176,7 @@ class Increments:
 
     def __call__(self, seeds: Seeds, start: Fraction, steps: int) -> Floats:
         """(step, mode, seed) increments of W from time `start` on, for eight seeds."""
-        self._path.seeds.array.view(np.uint64)[0] = seeds
+        load_seeds(self._path, seeds)
         table, (whole, rest) = Rows(steps * self.modes), divmod(start, 1)
         _tabulate(self._path, whole, int(rest * self.tau.denominator), steps, table)
         return table.array.reshape(steps, self.modes, -1)

@@ -15,6 +15,13 @@ from .transforms.choice import Cost, transform_cost
 
 _SECONDS_PER_OPERATION = 1.7e-10
 _POINTWISE, _NORMAL, _UPDATE, _OVERHEAD = 30, 80, 60, 900
+_NUMPY_UPDATE, _NUMPY_SECONDS = 500, 6e-5  # a user's step: for each mode, and for each call
+_NUMPY_ENTRIES = 1 << 13
+
+
+def seeds_at_once(modes: int) -> int:
+    """How many a user's step is given."""
+    return max(LANES, min(1 << (_NUMPY_ENTRIES // modes).bit_length() >> 1, 512))
 
 
 def normals_per_step(tau: Fraction) -> float:
@@ -31,7 +38,7 @@ def rough_modes(model: Model, modes: int) -> int:
     those that measured fastest; in three dimensions none did.
     """
     equation = model.equation
-    if not model.scheme.implicitness or equation.f.is_zero or not equation.g.is_zero:
+    if not model.scheme.may_solve or equation.f.is_zero or not equation.g.is_zero:
         return 0
     if model.domain.dimension == 1:
         return 32 if modes > 64 else 16 if modes >= 48 else 0
@@ -44,7 +51,7 @@ def _grids(model: Model, modes: int) -> list[tuple[float, Cost]]:
     grids = []
     if equation.has_force:
         functions = len([f for f in (equation.f, equation.g) if not f.is_zero])
-        rounds = (3.2 if rough_modes(model, modes) else 4.0) if model.scheme.implicitness else 2.0
+        rounds = (3.2 if rough_modes(model, modes) else 4.0) if model.scheme.may_solve else 2.0
         grids.append((functions * rounds, transform_cost(basis, model.oversampling)))
     if model.observables.needs("integral"):
         finer = integration_oversampling(model.oversampling, model.domain.dimension)
@@ -52,11 +59,14 @@ def _grids(model: Model, modes: int) -> list[tuple[float, Cost]]:
     return grids
 
 
-def step_seconds(model: Model, modes: int, tau: Fraction) -> float:
-    """The time that one path takes for one step, when all lanes are in use."""
+def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) -> float:
+    """The time that one of so many paths takes for one step, when all lanes are in use."""
     operations = _OVERHEAD + modes * (_NORMAL * normals_per_step(tau) + _UPDATE)
     for rounds, (points, transform, _) in _grids(model, modes):
         operations += rounds * (transform + _POINTWISE * points)
+    if not model.scheme.is_built_in:
+        groups = math.ceil(min(seeds, seeds_at_once(modes)) / LANES)
+        operations += modes * _NUMPY_UPDATE + _NUMPY_SECONDS / _SECONDS_PER_OPERATION / groups
     return operations * _SECONDS_PER_OPERATION / LANES
 
 

@@ -31,6 +31,12 @@ def implicit_solve(s: System, dw: Rows) -> None:
         s.rhs[k] = rhs = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + s.implicitness * dw[k]
         s.w[k] = w = (rhs - s.h * s.force[k]) * s.inverse[k]
         size += w * w
+    iterate(s, size)
+
+
+@inlined
+def iterate(s: System, size: Vector) -> None:
+    """Solve for `s.rhs`, from the guess in `s.w`, whose square is `size`."""
     if not (s.damped or s.reacts):
         return
     going = finite(size)

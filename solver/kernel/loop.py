@@ -19,6 +19,7 @@ class Loop(Struct):
     steps: int  # per record
     lags: int  # increments over 1, 2, 4, ... steps are recorded
     paths: int
+    accumulates: int
     system: System
     noise: Brownian
     observer: Observer
@@ -92,8 +93,9 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
         row[j] = o.values[j]
     for j in range(averaged):
         mean = loop.sums[j] / float(loop.steps)
-        averages[j] = averages[j] + (mean - averages[j]) / (record + 1.0) if record else mean
-        row[o.count + j] = averages[j]
+        if record and loop.accumulates:
+            mean = averages[j] + (mean - averages[j]) / (record + 1.0)
+        row[o.count + j] = averages[j] = mean
 
 
 @entry

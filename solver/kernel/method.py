@@ -9,12 +9,12 @@ import numpy as np
 from ..arrays import Floats
 from ..method import Discretization, Results
 from ..state import FAILED_STEP, Seeds
-from .brownian import brownian, spare_normals
+from .brownian import brownian, load_seeds, spare_normals_of
 from .cost import rough_modes, step_seconds
 from .implicit import implicit_solve
 from .loop import Loop, advance, drive
 from .native import pointwise
-from .observe import observer, values_of
+from .observe import Observer, observer, values_of
 from .python_calls import raise_from_callbacks
 from .simd.jit import pointer_to
 from .simd.memory import Native, Rows, Table
@@ -26,12 +26,10 @@ _SECONDS_PER_CALL = 0.1
 _UNUSED: Any = Native()
 
 
-def _system(cell: Discretization, state: Rows) -> System:
+def system_for(cell: Discretization, state: Rows) -> System:
     """The system whose u and v are the first rows of `state`."""
     model, basis, tau = cell.model, cell.basis, float(cell.tau)
     equation, scheme = model.equation, model.scheme
-    h = scheme.implicitness * tau
-    diagonal = 1 + h * equation.eta + h**2 * basis.eigenvalues
     transform, rough = _UNUSED, 0
     if equation.has_force:
         transform = lone_transform_for(basis, model.oversampling) if cell.alone else None
@@ -43,12 +41,9 @@ def _system(cell: Discretization, state: Rows) -> System:
         modes=cell.modes,
         tau=tau,
         implicitness=scheme.implicitness,
-        h=h,
         eta=equation.eta,
         tolerance=model.tolerance,
         eigenvalues=Table(basis.eigenvalues),
-        diagonal=Table(diagonal),
-        inverse=Table(1 / diagonal),
         coefficients=Table(scheme.coefficients(basis.eigenvalues, equation.eta, tau)),
         solver=pointer_to(implicit_solve) if scheme.implicitness else _UNUSED,
         transform=transform,
@@ -62,23 +57,35 @@ def _system(cell: Discretization, state: Rows) -> System:
         v=state + cell.modes,
         unsolved=Rows(1),
         **scratch,
+        **solve_fields(cell, scheme.implicitness * tau),
     )
+
+
+def solve_fields(cell: Discretization, h: float) -> dict[str, Any]:
+    """Those of a `System` that depend on the length of its implicit step."""
+    diagonal = 1 + h * cell.model.equation.eta + h**2 * cell.basis.eigenvalues
+    return {"h": h, "diagonal": Table(diagonal), "inverse": Table(1 / diagonal)}
+
+
+def observer_for(cell: Discretization) -> Observer:
+    model = cell.model
+    return observer(model.observables, cell.basis, model.domain.dimension, model.oversampling)
 
 
 class Kernel:
     def __init__(self, discretization: Discretization) -> None:
         self.cell = cell = discretization
         model, layout, state = cell.model, cell.layout, Rows(cell.layout.size)
+        assert model.scheme.compiled_step is not None
         self.loop = Loop(
             step=pointer_to(model.scheme.compiled_step),
             steps=cell.steps,
             lags=cell.lags,
             paths=layout.paths,
-            system=_system(cell, state),
+            accumulates=cell.accumulates,
+            system=system_for(cell, state),
             noise=brownian(np.sqrt(cell.variances), cell.tau),
-            observer=observer(
-                model.observables, cell.basis, model.domain.dimension, model.oversampling
-            ),
+            observer=observer_for(cell),
             control_map=Table(() if cell.control_map is None else cell.control_map),
             state=state,
             control=state + layout.control.start,
@@ -92,24 +99,17 @@ class Kernel:
         self._records_per_call = max(1, int(_SECONDS_PER_CALL / record_seconds))
 
     def _groups(self, seeds: Seeds) -> Iterator[tuple[slice, int]]:
-        """Load the seeds into the lanes, group by group. Spare lanes repeat the group's seeds."""
+        """Load the seeds into the lanes, group by group."""
         company = 1 if self.cell.alone else LANES
         for first in range(0, len(seeds), company):
-            group = np.array(seeds[first : first + company], dtype=np.uint64)
-            self.loop.noise.seeds.array.view(np.uint64)[0] = np.resize(group, LANES)
+            load_seeds(self.loop.noise, group := seeds[first : first + company])
             yield slice(first, first + len(group)), len(group)
 
     def observe(self, coefficients: Floats) -> Floats:
         return values_of(self.loop.observer, coefficients)
 
     def spare_normals(self, seeds: Seeds) -> Floats:
-        noise, modes = self.loop.noise, self.cell.modes
-        normals = np.empty((len(seeds), modes, 2))
-        for rows, used in self._groups(seeds):
-            for part in range(2):
-                spare_normals(noise, part)
-                normals[rows, :, part] = noise.increment.array[:modes, :used].T
-        return normals
+        return spare_normals_of(self.loop.noise, seeds)
 
     def drive(self, coefficients: Floats, increments: Floats) -> Floats:
         steps, modes, _ = increments.shape

@@ -1,12 +1,19 @@
 """Time-stepping schemes. Each file has its step in NumPy, and for the kernel."""
 
+from typing import Any
+
 from ..arrays import scalar
 from ..errors import InputError, suggestion
-from ..stepping import Scheme
+from ..stepping import Scheme, own_scheme
 from . import backward_euler, exponential, midpoint
 
 SCHEMES = (backward_euler.SCHEME, midpoint.SCHEME, exponential.SCHEME)
 DEFAULT_SCHEME = backward_euler.SCHEME
+
+
+def scheme_from(given: Any) -> Scheme:
+    """A name, or a user's step."""
+    return own_scheme(given) if callable(given) else scheme_named(given)
 
 
 def scheme_named(name: str) -> Scheme:
@@ -14,5 +21,8 @@ def scheme_named(name: str) -> Scheme:
     known = {scheme.name: scheme for scheme in SCHEMES}
     plain = "-".join(name.lower().replace("_", " ").split())
     if plain not in known:
-        raise InputError(f"unknown scheme {name!r}; {suggestion(plain, known)}")
+        raise InputError(
+            f"unknown scheme {name!r}; {suggestion(plain, known)} (your own come from --schemes "
+            "FILE.py, or as Python functions)"
+        )
     return known[plain]

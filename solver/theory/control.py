@@ -1,8 +1,10 @@
 """The control variate: a linear equation on the same noise, whose stationary law is known."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 from ..model import Linearization, Model
+from ..schemes import midpoint
 from .gaussian import Gaussian
 from .linear import LinearScheme
 
@@ -21,7 +23,19 @@ def linear_scheme(
 
 def control_scheme(model: Model, modes: int, tau: Fraction) -> LinearScheme:
     assert model.control is not None
-    return linear_scheme(model, modes, tau, model.control)
+    return usable(linear_scheme(model, modes, tau, model.control))
+
+
+def usable(chain: LinearScheme) -> LinearScheme:
+    """For a control or a rotation, which any stable linear chain can serve without a bias.
+
+    Midpoint takes the place of a user's step that gives none.
+    """
+    if chain.scheme.is_built_in:
+        return chain
+    chain.step_table()  # raises if the function is not at hand
+    is_sound = chain.is_that_map() and chain.is_stable
+    return chain if is_sound else replace(chain, scheme=midpoint.SCHEME)
 
 
 def law_of(model: Model, scheme: LinearScheme) -> Gaussian:

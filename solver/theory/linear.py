@@ -7,25 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import InputError
+from ..formulas.probes import probe_states
 from ..norms import DEFAULT_NORM, scales
-from ..stepping import Scheme
+from ..stepping import Diagonal, Scheme
 
-
-@dataclass
-class _Diagonal:
-    """A Galerkin system whose force is `slope` v + `pull` u."""
-
-    eigenvalues: Floats
-    eta: float
-    slope: float
-    pull: float
-
-    def force(self, u: Floats, v: Floats) -> Floats:
-        return self.slope * v + self.pull * u
-
-    def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
-        diagonal = 1 + h * (self.eta + self.slope) + h**2 * (self.eigenvalues + self.pull)
-        return (rhs - h * self.pull * u) / diagonal
+_ONE = 1 - 1e-15  # a step that loses no energy is not stable, however it rounds
 
 
 @dataclass(frozen=True)
@@ -48,13 +35,32 @@ class LinearScheme:
     def _scale(self) -> Floats:
         return scales("energy", self.eigenvalues)
 
+    def _after_a_step(self, u: Floats, v: Floats, dw: Floats) -> Floats:
+        """(mode, 2, sample), from (sample, mode) arrays."""
+        system = Diagonal(self.eigenvalues + self.stiffness, self.eta, *self.force)
+        after = self.scheme.step(system, u.copy(), v.copy(), dw.copy(), float(self.tau))
+        return np.transpose(after, (2, 0, 1))
+
     @cached_property
     def _map(self) -> tuple[Floats, Floats]:
         """A and b in (u, v) -> A (u, v) + b ΔW, by taking a step from each unit vector."""
-        system = _Diagonal(self.eigenvalues + self.stiffness, self.eta, *self.force)
-        u, v, dw = np.multiply.outer(np.eye(3), np.ones(len(self.eigenvalues)))
-        images = np.transpose(self.scheme.step(system, u, v, dw, float(self.tau)), (2, 0, 1))
+        images = self._after_a_step(*np.multiply.outer(np.eye(3), np.ones(len(self.eigenvalues))))
         return images[:, :, :2], images[:, :, 2]
+
+    @np.errstate(all="ignore")
+    def is_that_map(self) -> bool:
+        """Whether the step really is linear here, mode by mode. A tamed one is not."""
+        if self.scheme.is_built_in:
+            return True
+        states = probe_states(len(self.eigenvalues))[::3]
+        states = states * np.geomspace(1e-4, 1e6, len(states))[:, None, None]
+        u, v, dw = states[:, 0] / self._scale[:, 0], states[:, 1], states[:, 0, ::-1]
+        try:
+            found, table = self._after_a_step(u, v, dw), np.dstack(self._map)
+        except InputError:
+            return False
+        given = np.transpose([u, v, dw], (2, 0, 1))
+        return bool((np.abs(found - table @ given) <= 1e-9 * np.abs(table) @ np.abs(given)).all())
 
     @cached_property
     def _step(self) -> tuple[Floats, Floats]:
@@ -72,7 +78,8 @@ class LinearScheme:
 
     @property
     def is_stable(self) -> bool:
-        return bool(np.abs(np.linalg.eigvals(self._step[0])).max() < 1)
+        matrix = self._step[0]
+        return bool(np.isfinite(matrix).all() and np.abs(np.linalg.eigvals(matrix)).max() < _ONE)
 
     @cached_property
     def covariance(self) -> Floats:

@@ -10,8 +10,8 @@ import xarray as xr
 from helpers import ROOT, files, study, write_mesh
 
 from ergowave.pipeline import load_study, open_estimates, open_paths, run, write_report
-from ergowave.pipeline.execution import fill
-from ergowave.pipeline.store import extension
+from ergowave.pipeline.execution import tasks
+from ergowave.pipeline.store import continuation
 from ergowave.pipeline.store.location import Location
 
 LINEAR = {"damping": "0"}
@@ -43,11 +43,11 @@ def test_the_standard_problem_is_bracketed_to_two_percent(tmp_path):
 
 
 def test_the_windows_are_planned_to_add_little_work(tmp_path):
-    _, wanted = extension.for_sweep(
+    (point,) = continuation.for_sweep(
         Location.of(tmp_path), load_study(ROOT / "examples/sawtooth.toml")
     )
     main, rotated = (
-        sum(e.cost(e.seeds, e.intervals) for e in wanted if e.role == role)
+        sum(e.cost(e.seeds, e.intervals) for e in point.wanted if e.role == role)
         for role in ("main", "rotated")
     )
     assert 0 < rotated < 0.3 * main
@@ -136,11 +136,11 @@ def assert_same_windows(store, fresh):
 
 def test_a_store_without_windows_gains_them_when_it_is_run_again(tmp_path, monkeypatch, fresh):
     with monkeypatch.context() as patch:
-        patch.setattr(extension, "rotated_ensembles", lambda *_: [])
+        patch.setattr(continuation, "rotated_ensembles", lambda *_: [])
         before = run(study(**SMALL), tmp_path)
     np.testing.assert_array_equal(before.wasserstein_upper, before.same_noise_distance)
     assert any("Running the study again" in text for text in before.warnings)
-    monkeypatch.setattr(fill, "run_batch", None)
+    monkeypatch.setattr(tasks, "run_batch", None)
     run(study(**SMALL), tmp_path)
     assert rotated_files(tmp_path) == rotated_files(fresh) != {}
     assert_same_windows(tmp_path, fresh)

@@ -13,7 +13,7 @@ from ergowave.pipeline import Study, figures, run
 from ergowave.pipeline.analysis.results import cause, student_factor
 from ergowave.pipeline.check import check
 from ergowave.pipeline.report.verdicts import Claim, Verdict, judge, verdicts
-from ergowave.pipeline.store.formats import read_manifest
+from ergowave.pipeline.store.formats import read_catalog
 from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.table import Measured
 from ergowave.solver import InputError
@@ -176,7 +176,7 @@ def test_a_python_observable_is_only_given_the_sweeps_modes(tmp_path):
 
 
 def verdicts_of(store, estimates):
-    table = verdicts(estimates, read_manifest(Location.of(store)), 1)
+    table = verdicts(estimates, read_catalog(Location.of(store)).first, 1)
     return {(row["result"], row["quantity"]): row["verdict"] for row in table.texts()}
 
 

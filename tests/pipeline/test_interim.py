@@ -4,7 +4,7 @@ from helpers import HERE, study, study_file
 
 from ergowave.pipeline import open_estimates, run
 from ergowave.pipeline.analysis import interim
-from ergowave.pipeline.store.formats import read_manifest
+from ergowave.pipeline.store.formats import read_catalog
 from ergowave.pipeline.store.location import Location
 
 
@@ -12,7 +12,7 @@ def test_it_agrees_with_the_analysis_of_the_same_paths(tmp_path):
     run(study(time={"end": 40}, observables={"first": "u[1]^2"}), tmp_path)
     final = open_estimates(tmp_path).sel(modes=4, tau=0.125)
     next(tmp_path.glob("N2-tau1_4/receipt/c.*")).unlink()
-    table = interim.so_far(Location.of(tmp_path), read_manifest(Location.of(tmp_path)))
+    table = interim.so_far(Location.of(tmp_path), read_catalog(Location.of(tmp_path)).manifests)
     assert (len(table.rows), table.rows[-1][:6]) == (3, ["4", "1/8", "100%", "0", "40", "12"])
     for name, found in zip(("energy", "first"), table.rows[-1][6:], strict=True):
         assert found.value == pytest.approx(float(final.expectation.sel(observable=name)))

@@ -76,9 +76,10 @@ def test_each_figure_draws_two_runs_on_one_axes(folder, name):
     first = len(ax.lines)
     assert getattr(figures, name)(*arguments, ax=ax, label="second") is ax
     assert len(ax.lines) == 2 * first > 0
-    assert [line.get_color() for line in ax.lines[:first]] != [
-        line.get_color() for line in ax.lines[first:]
-    ]
+    colours = [line.get_color() for line in ax.lines]
+    if name == "densities":
+        colours = [patch.get_edgecolor() for patch in ax.patches]
+    assert colours[: len(colours) // 2] != colours[len(colours) // 2 :]
     legend = " ".join(text.get_text() for text in ax.get_legend().get_texts())
     assert ("first" in legend, "second" in legend) == (True, True)
     ax.figure.canvas.draw()

@@ -8,6 +8,7 @@ from helpers import HERE, study_file
 from ergowave.pipeline import Study, load_study
 from ergowave.pipeline.study import schema
 from ergowave.pipeline.study.compare import differences
+from ergowave.pipeline.study.sections import MAY_CHANGE, SolverSection
 from ergowave.pipeline.study.file import study_from_text, template
 
 CLEAN = """# Étude, with ½ a degree sign: °
@@ -193,9 +194,9 @@ def test_a_study_is_frozen_and_exact():
 
 
 def test_a_new_key_must_match_on_extension_unless_it_is_marked():
-    class Solver(schema.SolverSection):
+    class Solver(SolverSection):
         stages: int = 1
-        colour: Annotated[str, schema.MAY_CHANGE] = "red"
+        colour: Annotated[str, MAY_CHANGE] = "red"
 
     class Later(schema.Study):
         solver: Solver = Solver()

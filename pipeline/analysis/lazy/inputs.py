@@ -85,14 +85,20 @@ def after(data: Data, burn_in: Time) -> Data:
     return data.isel({time: slice(int(np.searchsorted(data[time], start, "right")), None)})
 
 
+def time_scales(data: xr.DataArray | xr.Dataset, name: str) -> list[float]:
+    """One for each point. `open_paths` notes it on the times or, if it varies, as a coordinate."""
+    found = data.coords[name] if name in data.coords else data[time_of(data)].attrs.get(name, [])
+    return list(map(float, np.ravel(found)))
+
+
 def scope_of(data: xr.DataArray | xr.Dataset, **rest: Any) -> Scope:
     """Of data after the burn-in, whose entries count from 1.
 
-    `open_paths` notes the relaxation time on its times. Without it, the data's own memory decides.
+    Without a relaxation time from `open_paths`, the data's own memory decides.
     """
     times = data[time_of(data)]
     interval = float(np.diff(times).mean()) if times.size > 1 else 1.0
-    relaxation = float(times.attrs.get("relaxation_time", interval))
+    relaxation = max(time_scales(data, "relaxation_time"), default=interval)
     return Scope(0, times.size, 1, interval, data.sizes["seed"], relaxation, **rest)
 
 
@@ -100,12 +106,15 @@ def foreseen_caution(data: xr.DataArray | xr.Dataset, scope: Scope) -> str:
     """The one that can be told without reading the data, if any. It is also logged."""
     times, relaxation = data[time_of(data)], scope.relaxation_time
     if math.isinf(relaxation):
-        warn("The equation has no invariant measure, so there is nothing stationary to estimate.")
+        text = "The equation has no invariant measure, so there is nothing stationary to estimate."
+        if min(time_scales(data, "relaxation_time")) < math.inf:
+            text = "At some points the equation has no invariant measure; select the others."
+        warn(text)
         return "no-measure"
     # The start's share in the mean, against a standard error; both relative to the spread.
     weight = math.sqrt(scope.seeds * min(relaxation / scope.length, 1))
     needed = relaxation * math.log(max(weight / _NOTICEABLE, 1))
-    if "relaxation_time" in times.attrs and float(times[0]) < needed:
+    if time_scales(data, "relaxation_time") and float(times[0]) < needed:
         warn(f"The start may still shift this estimate. Use burn_in = {needed:.2g} or more.")
         return "burn-in"
     if scope.seeds < MANY_SEEDS and not scope.along_time:

@@ -118,6 +118,10 @@ def lln_error(
         # Read everything a second time, instead of holding it until the limit is known.
         data = data.copy(data=bind(data.data, limit.value.data))
     centre, centre_error = (limit.value, limit.se) if isinstance(limit, xr.Dataset) else (limit, 0)
+    centre, centre_error = (
+        part.reset_coords(drop=True) if isinstance(part, xr.DataArray) else part
+        for part in (centre, centre_error)
+    )
     if not averaged:
         counted = data[time] > 0
         sums = data.where(counted, 0).cumsum(time, skipna=False).assign_coords(data.coords)

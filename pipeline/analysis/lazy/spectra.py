@@ -17,7 +17,7 @@ from ..sample import jackknife
 from ..scope import Scope
 from ..tally import Samples, Tally
 from .blocks import first_caution, reduced
-from .inputs import after, foreseen_caution, scope_of, series, time_of, warn
+from .inputs import after, foreseen_caution, scope_of, series, time_of, time_scales, warn
 
 _FIELDS = ("value", "se", "caution")
 _GROUPS, _PIECE, _LAGS, _SHORTEST = 32, 4096, 1024, 8
@@ -59,7 +59,8 @@ def _evenly_spaced(data: xr.DataArray, burn_in: Time) -> tuple[xr.DataArray, Sco
     scope, times = scope_of(data), data[time_of(data)]
     if times.size < _SHORTEST or not np.allclose(np.diff(times), scope.interval, 1e-6, 0):
         raise InputError(f"the data need {_SHORTEST} or more evenly spaced times after the burn-in")
-    foreseen, period = foreseen_caution(data, scope), times.attrs.get("wave_period", np.inf)
+    foreseen = foreseen_caution(data, scope)
+    period = min(time_scales(data, "wave_period"), default=np.inf)
     if scope.interval > period / LEAST_SAMPLES_PER_PERIOD and foreseen != "no-measure":
         key = "record_every" if times.name == "time" else "snapshot_every"
         warn(

@@ -72,7 +72,7 @@ _ELEMENTS = {rows: (real, REAL), table: (types.float64, DOUBLE), indices: (types
 _KINDS: dict[type, Any] = {int: types.int64, float: types.float64}
 _KINDS |= {Rows: rows, Table: table, Indices: indices, Native: native, Buffer: BufferType("any")}
 _FIELDS: dict[Any, dict[str, Any]] = {}
-Rows._numba_type_ = rows  # type: ignore[attr-defined]
+Rows._numba_type_, Indices._numba_type_, Native._numba_type_ = rows, indices, native
 
 
 def struct(cls: S) -> S:

@@ -1,7 +1,7 @@
 """The memory that compiled code works on. Each object is passed to it as one address."""
 
 from copy import copy
-from typing import TYPE_CHECKING, Any, ClassVar, dataclass_transform
+from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ _ALIGNMENT = 8 * LANES
 
 class Buffer:
     address: int
+    _numba_type_: ClassVar[Any]
 
 
 class Rows(Buffer):
@@ -79,8 +80,6 @@ class Struct(Buffer):
     transform does.
     """
 
-    _numba_type_: ClassVar[Any]
-
     def __init__(self, **fields: Any) -> None:
         kinds = type(self).__annotations__
         self.__dict__.update(fields)
@@ -91,6 +90,10 @@ class Struct(Buffer):
             else:
                 self._words[slot] = getattr(fields[name], "address", fields[name])
         self.address = self._words.ctypes.data
+
+    def replace(self, **changes: Any) -> Self:
+        fields = {name: getattr(self, name) for name in type(self).__annotations__}
+        return type(self)(**fields | changes)
 
 
 class Pointer:

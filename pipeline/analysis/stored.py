@@ -1,0 +1,144 @@
+"""The estimates of a whole store, and those that an analysis leaves in it."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import xarray as xr
+
+from ergowave.solver.times import Time
+
+from ..errors import DamagedStoreError
+from ..execution.executor import Executor
+from ..store.arrays import load_group, save_group
+from ..store.formats import read_catalog
+from ..store.location import Location, Store
+from ..store.manifest import ANALYSIS_GROUP, package_versions
+from ..store.progress import Progress, read_points
+from ..study import Study
+from ..study.points import Point
+from ..variables import EXTRA_COORDINATES, VARIABLES
+from .combination import ByPoint, combined
+from .curves import with_curves
+from .estimates import compute
+
+_METHOD = 4
+"""Raise it when an estimate changes, so that stored ones are worked out again."""
+
+
+def _with_paths(points: Sequence[Progress]) -> list[Progress]:
+    """If there are none, the analysis of the first says so."""
+    return [progress for progress in points if progress.holds_paths()] or [points[0]]
+
+
+def computed(
+    points: Sequence[Progress], executor: Executor, studies: Mapping[Point, Study], **options: Any
+) -> ByPoint:
+    """Many points go to a worker each; a few are spread over all of them in turn."""
+    points = _with_paths(points) if points else []
+    keys = [progress.manifest.point for progress in points]
+    tasks = [
+        partial(_compute, progress, studies.get(key), options)
+        for progress, key in zip(points, keys, strict=True)
+    ]
+    if executor.capacity > 1 and len(points) >= 2 * executor.capacity:
+        return dict(zip(keys, executor.map(tasks), strict=True))
+    return {key: task(executor) for key, task in zip(keys, tasks, strict=True)}
+
+
+def _compute(
+    progress: Progress,
+    study: Study | None,
+    options: dict[str, Any],
+    executor: Executor | None = None,
+) -> xr.Dataset:
+    estimates = compute(progress, executor or Executor(), study, **options)
+    return estimates.assign_attrs(fingerprint=_fingerprint(progress))
+
+
+def current(points: Sequence[Progress]) -> ByPoint:
+    """The stored estimates, or new ones where the paths have changed. It writes nothing."""
+    found = {}
+    for progress in _with_paths(points):
+        estimates = _saved(progress)
+        found[progress.manifest.point] = (
+            _compute(progress, None, {}) if estimates is None else estimates
+        )
+    return found
+
+
+def refreshed(
+    points: Sequence[Progress], executor: Executor, studies: Mapping[Point, Study]
+) -> ByPoint:
+    """Those that the study asks for. Only what is outdated is worked out. Needs the claim."""
+    points = _with_paths(points)
+    found = {progress.manifest.point: _saved(progress, by_run=True) for progress in points}
+    outdated = [progress for progress in points if found[progress.manifest.point] is None]
+    new = computed(outdated, executor, studies)
+    save(outdated, new, by_run=True)
+    return {point: new[point] if old is None else old for point, old in found.items()}
+
+
+def _fingerprint(progress: Progress) -> str:
+    """Changes with the paths, with the study's analysis settings, and with the release."""
+    study = progress.manifest.study
+    release = package_versions()["ergowave"], _METHOD
+    basis = progress.fingerprint(), study.time, study.analysis, release
+    return hashlib.sha256(repr(basis).encode()).hexdigest()[:32]
+
+
+def save(points: Sequence[Progress], by_point: ByPoint, *, by_run: bool = False) -> None:
+    """Needs the claim. `by_run` vouches for the study's own settings and functions."""
+    for progress in points:
+        if (estimates := by_point.get(progress.manifest.point)) is None:
+            continue
+        variables = {
+            str(name): (list(map(str, v.dims)), v.values) for name, v in estimates.variables.items()
+        }
+        beside = {"coordinates": " ".join(EXTRA_COORDINATES), "by_run": by_run}
+        save_group(progress.location, ANALYSIS_GROUP, variables, estimates.attrs | beside)
+
+
+def _saved(progress: Progress, *, by_run: bool = False) -> xr.Dataset | None:
+    """The stored estimates, if they are whole and are those of the paths as they are now."""
+    try:
+        variables, attributes = load_group(progress.location, ANALYSIS_GROUP)
+    except DamagedStoreError:
+        return None
+    if attributes["fingerprint"] != _fingerprint(progress):
+        return None
+    if not attributes.pop("by_run") and by_run:
+        return None
+    coordinate = attributes.pop("coordinates").split()
+    estimates = xr.Dataset(variables, attrs=attributes).set_coords(coordinate)
+    for name in VARIABLES.keys() & estimates.keys():
+        estimates[name].attrs["long_name"] = VARIABLES[name][1]
+    return estimates
+
+
+def open_estimates(
+    store: Store,
+    *,
+    burn_in: Time | None = None,
+    p: Sequence[float] | None = None,
+    norm: str | None = None,
+) -> xr.Dataset:
+    """The estimates of a sweep, each with its standard error in `<name>_se`.
+
+    Each list of the study is a dimension, and each of its points has its own reference cell.
+
+    Those of the last analysis are used if the paths have not changed since and no other `burn_in`,
+    `p` or `norm` is asked for. Otherwise they are worked out again, and the store is left as it is.
+    `attrs["warnings"]` holds the run's judgement of itself, and `attrs["reasons"]` says why a value
+    is missing.
+    """
+    location = Location.of(store)
+    points = read_points(location, read_catalog(location))
+    if burn_in is None and p is None and norm is None:
+        return as_dataset(points, current(points))
+    return as_dataset(points, computed(points, Executor(), {}, burn_in=burn_in, p=p, norm=norm))
+
+
+def as_dataset(points: Sequence[Progress], by_point: ByPoint) -> xr.Dataset:
+    return with_curves(points, combined([progress.manifest.point for progress in points], by_point))

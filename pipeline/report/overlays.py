@@ -1,0 +1,89 @@
+"""Figures of a swept study: its points on one pair of axes, and against a swept key."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from ergowave.solver.errors import InputError, suggestion
+
+from ..analysis.results import student_factor, swept_keys
+from ..study.points import Point, points_of, shown, spread_over
+from .drawing import COLOURS, REFERENCE, axes, finish, literal, take
+
+P = ParamSpec("P")
+_SYMBOLS = {"eta": "η"}
+
+
+def open_keys(estimates: xr.Dataset) -> list[str]:
+    """The swept keys of which no single value has been selected."""
+    return [key for key in swept_keys(estimates) if key in estimates.dims]
+
+
+def drawn_points(estimates: xr.Dataset, keys: list[str]) -> list[Point]:
+    """As many as there are colours, evenly from the first to the last."""
+    points = points_of({key: estimates[key].values.tolist() for key in keys})
+    return spread_over(points, len(COLOURS))
+
+
+def _legend(label: str | None, point: Point) -> str:
+    words = [
+        literal(shown(value)) if key == "scheme" else f"{_SYMBOLS.get(key, key)} = {shown(value)}"
+        for key, value in point.items
+    ]
+    return ", ".join(filter(None, [label, *words]))
+
+
+def overlaid(figure: Callable[P, Axes]) -> Callable[P, Axes]:
+    """The same figure, drawn for each point if the estimates have several."""
+
+    @wraps(figure)
+    def drawn(*arguments: P.args, **keywords: P.kwargs) -> Axes:
+        given = inspect.signature(figure).bind(*arguments, **keywords).arguments
+        if not (keys := open_keys(given["estimates"])):
+            return figure(*arguments, **keywords)
+        ax: Axes | None = given.get("ax")
+        for point in drawn_points(given["estimates"], keys):
+            own: Any = {k: given[k].sel(point.labels) for k in ("paths", "estimates") if k in given}
+            ax = figure(**given | own | {"ax": ax, "label": _legend(given.get("label"), point)})  # type: ignore[call-arg]
+        assert ax is not None
+        return ax
+
+    return drawn
+
+
+def expectation(
+    estimates: xr.Dataset,
+    along: str | None = None,
+    observable: str = "energy",
+    ax: Axes | None = None,
+    *,
+    label: str | None = None,
+) -> Axes:
+    """The reference cell's expectation against a swept key: by default, the first."""
+    if not (keys := open_keys(estimates)):
+        raise InputError("these estimates have no swept key to draw along; give the study a list")
+    if (along := along or keys[0]) not in keys:
+        raise InputError(f"the estimates do not sweep {along!r}; {suggestion(along, keys)}")
+    data = take(estimates, "expectation", "exact_expectation").isel(REFERENCE)
+    data, x = data.sel(observable=observable), estimates[along].values
+    is_named = along == "scheme"
+    is_wide = not is_named and x.min() > 0 and x.max() > 30 * x.min()
+    ax = axes(ax, _SYMBOLS.get(along, along), f"mean {literal(observable)}", "x" if is_wide else "")
+    if is_named:
+        ax.set_xticks(x := np.arange(len(x)), list(map(literal, data.scheme.values.tolist())))
+        ax.margins(x=0.15)
+    style: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 0 if is_named else 1.2}
+    for point in drawn_points(estimates, [key for key in keys if key != along]):
+        curve = data.sel(point.labels)
+        factors = [student_factor(curve.isel({along: i}), "expectation") for i in range(len(x))]
+        if np.isfinite(y := curve.expectation.values).any():
+            bars = np.nan_to_num(factors * curve.expectation_se.values)
+            ax.errorbar(x, y, bars, label=_legend(label, point), elinewidth=1.2, capsize=2, **style)
+        if "exact_expectation" in curve and np.isfinite(exact := curve.exact_expectation).any():
+            ax.plot(x, exact, "x", color="black", markersize=6, label="exact")
+    return finish(ax)

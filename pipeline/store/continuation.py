@@ -1,0 +1,199 @@
+"""From a study and a store to an extension of each point, or to a refusal. It writes nothing."""
+
+import math
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from ergowave.solver.domains import Domain, Mesh
+from ergowave.solver.errors import InputError
+from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.kernel.cost import seeds_at_once
+from ergowave.solver.theory.assumptions import assess
+from ergowave.solver.theory.linearization import NO_MEASURE, overall_linearization
+
+from ..errors import DamagedStoreError
+from ..planning.ensemble import Ensemble, sweep_ensembles
+from ..planning.rotations import rotated_ensembles
+from ..planning.tiling import tiled
+from ..study.compare import differences, portable, portable_whole
+from ..study.file import refuse_named_functions
+from ..study.lists import label_of
+from ..study.points import Point, points_of
+from ..study.schema import Study
+from ..study.union import joined, values_of, widened
+from .arrays import digest
+from .extension import Extension
+from .formats import find_catalog
+from .location import Location
+from .manifest import Catalog, Manifest, group_for, package_versions
+from .skeleton import load_mesh, mesh_digest
+
+
+def begin(location: Location, study: Study) -> list[Extension]:
+    """The store's points as they are, and any new ones. Refuses a study that does not go on."""
+    refuse_named_functions(study)
+    domain, stored = study.domain(), find_catalog(location)
+    whole = joined(stored.study, study) if stored else study
+    studies, manifests = whole.settled(domain), {}
+    if stored:
+        domains = _stored_geometry(location, stored.first, domain), domain
+        manifests = _continued(location, stored, whole, studies, domains)
+        whole = widened(stored.study, whole)
+        studies = {point: widened(stored.study, each) for point, each in studies.items()}
+        if isinstance(domain, Mesh):
+            domain = replace(_stored_mesh(location, stored.first, domain), remarks=domain.remarks)
+    for point, each in studies.items():
+        manifest = manifests.get(point) or _new_manifest(point, each, domain, stored)
+        manifests[point] = _for_this_run(replace(manifest, point=point), each, domain)
+    sections = portable_whole(whole, {point: manifests[point].sections for point in studies})
+    return [
+        Extension(location.within(manifests[point].group), manifests[point], each, domain, sections)
+        for point, each in studies.items()
+    ]
+
+
+def is_asked(extension: Extension, study: Study) -> bool:
+    """Whether the point is one of this study's own, and not only the store's."""
+    return all(
+        label in map(label_of, values_of(study, key)) or not values_of(study, key)
+        for key, label in extension.manifest.point.items
+    )
+
+
+def for_sweep(location: Location, study: Study, block: int | None = None) -> list[Extension]:
+    """The points that hold a sweep, each with what this study wants of it."""
+    sweep, _ = study.extent
+    points = begin(location, study)
+    first = points[0].with_modes(points[0].study.all_modes[-1]).with_seeds(sweep.seeds)
+    needed = 1 + int(np.flatnonzero(np.isin(first.manifest.seeds, np.asarray(sweep.seeds)))[-1])
+    extended = []
+    for point in points:
+        manifest = replace(point.manifest, seed_runs=first.manifest.seed_runs)
+        point = _with_sweep(replace(point, manifest=manifest).with_mesh_of(first), block)
+        held = list(point.manifest.ensembles.values())
+        if is_asked(point, study):
+            asked = sweep_ensembles(study, point.model, needed, point.relaxation_time, held)
+            own = [e for e in asked if e.name in point.manifest.ensembles]
+            point = point.wanting(own + [e for e in held if e.windows], held)
+        elif not isinstance(point.study.solver.scheme, StoredFunction):
+            point = point.wanting([], held)
+        extended.append(point)
+    return extended
+
+
+def _with_sweep(point: Extension, block: int | None) -> Extension:
+    study, model, relaxation = point.study, point.model, point.relaxation_time
+    if study.solver.control_variate and math.isinf(relaxation):
+        where = point.manifest.point
+        raise InputError(
+            f"solver.control_variate: {f'at {where}, ' if where else ''}{NO_MEASURE}; turn the "
+            "control off"
+        )
+
+    def layout(e: Ensemble) -> Ensemble:
+        if block or model.scheme.is_built_in:
+            return tiled(e, block)
+        return tiled(e, min(seeds_at_once(e.modes), 1 << (e.seeds - 1).bit_length()))
+
+    seeds, old = len(point.manifest.seeds), point.manifest.ensembles.values()
+    ensembles = {e.name: e for e in old if not e.addition}
+    for e in sweep_ensembles(study, model, seeds, relaxation, old):
+        ensembles[e.name] = e
+    for e in rotated_ensembles(study, model, seeds, relaxation):
+        ensembles[e.name] = e
+    return point.with_ensembles(ensembles.values(), layout)
+
+
+def _new_manifest(point: Point, study: Study, domain: Domain, stored: Catalog | None) -> Manifest:
+    model = study.model(domain)
+    manifest = Manifest(
+        sections={},
+        seed_runs=[[0, 0]],
+        ensembles={},
+        assumptions=assess(model),
+        has_reaction=not model.equation.g.is_zero,
+        probe_modes=study.sweep.modes[0] if study.sweep else 8,
+        group=group_for(point),
+    )
+    if not stored:
+        return manifest
+    shared = ("seed_runs", "probe_modes", "mesh_modes", "mesh_digests")
+    return replace(manifest, **{key: getattr(stored.first, key) for key in shared})
+
+
+def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
+    versions = list(manifest.versions)
+    if package_versions() not in versions:
+        versions.append(package_versions())
+    sections = portable(study, domain, manifest.probe_modes)
+    manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
+    if manifest.linearization is None:
+        manifest = replace(manifest, linearization=overall_linearization(study.model(domain)))
+    if study.solver.control_variate and manifest.control is None:
+        manifest = replace(manifest, control=manifest.linearization)
+    return manifest
+
+
+def _continued(
+    location: Location,
+    stored: Catalog,
+    whole: Study,
+    studies: dict[Point, Study],
+    domains: tuple[Domain, Domain],
+) -> dict[Point, Manifest]:
+    """The stored manifests by their points, which may gain keys that were not lists before."""
+    gained = {
+        key: list(map(label_of, values_of(stored.study, key))) or labels
+        for key, labels in whole.grid.items()
+        if key not in stored.first.point.labels
+    }
+    keys = list(whole.grid)
+
+    def placed(manifest: Manifest, rest: Point) -> Point:
+        labels = manifest.point.labels | rest.labels
+        return Point(tuple((key, labels[key]) for key in keys))
+
+    def found(manifest: Manifest, rest: Point) -> list[str]:
+        point = placed(manifest, rest)
+        typed = whole.at(point, domains[1])
+        return differences(manifest.study, studies[point], domains, manifest.probe_modes, typed)
+
+    # A parameter that the store had no name for has the value that gives the stored formulas.
+    candidates = points_of(gained)
+    rest = next((each for each in candidates if not found(stored.first, each)), candidates[0])
+    for manifest in stored.manifests:
+        if differing := found(manifest, rest):
+            raise InputError(
+                f"{location} holds a different study: {'; '.join(differing)}. Only modes, tau, "
+                "seeds, end, the observables and lists of values can grow; undo the change, sweep "
+                "it with a list, or name a new store"
+            )
+    return {placed(manifest, rest): manifest for manifest in stored.manifests}
+
+
+def _stored_geometry(location: Location, stored: Manifest, domain: Domain) -> Domain:
+    if not stored.mesh_modes:
+        return stored.study.domain()
+    if isinstance(domain, Mesh) and mesh_digest(domain) == stored.mesh_digests[0]:
+        return domain
+    advice = "undo the change, or name a new store"
+    if stored.stored_format == 1:
+        advice = (
+            "name a new store. If the file has not changed, the store has it as release 0.1.0 "
+            "read it, with slits closed and edges straight: join = true, curved = false"
+        )
+    raise InputError(f"equation.domain is another mesh in {location}; {advice}")
+
+
+def _stored_mesh(location: Location, manifest: Manifest, geometry: Mesh) -> Mesh:
+    try:
+        return load_mesh(location, manifest.mesh_modes[-1])
+    except DamagedStoreError as damage:
+        mesh = reduce(Mesh.with_modes, manifest.mesh_modes, geometry)
+        if digest(mesh.eigenvectors) != manifest.mesh_digests[1]:
+            raise DamagedStoreError(
+                f"{damage}, and this machine finds other eigenvectors; restore it from a copy"
+            ) from None
+        return mesh

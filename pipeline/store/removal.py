@@ -1,0 +1,89 @@
+"""What a store becomes without some of its cells or points. Nothing here writes until `remove`."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+from ergowave.solver.errors import InputError
+
+from ..planning.ensemble import Ensemble
+from ..study.lists import NUMBERS
+from .extension import remove_discarded
+from .formats import save_catalog
+from .location import Location
+from .manifest import ANALYSIS_GROUP, Catalog, Manifest
+
+Choice = Mapping[str, set[Any]]
+"""Values of `modes`, `tau` or swept keys. A cell is chosen if it has one of them for every key."""
+
+
+def choices_in(catalog: Catalog) -> dict[str, list[Any]]:
+    sweep, _ = catalog.study.extent
+    return {**catalog.study.grid, "modes": list(sweep.modes), "tau": list(sweep.tau)}
+
+
+@dataclass(frozen=True)
+class Removal:
+    after: Catalog
+    ensembles: list[tuple[Manifest, Ensemble]]
+    """All that goes."""
+    leaves_gaps: bool
+    """Whether the cells stay in the grid, empty, because no whole value of a key goes."""
+
+
+def removal(catalog: Catalog, choice: Choice) -> Removal:
+    known = choices_in(catalog)
+    choice = {key: chosen for key, chosen in choice.items() if chosen != set(known[key])}
+    if not choice:
+        raise InputError("that is all that the store holds; to be rid of it, delete the store")
+    gaps, going, manifests, discarded = len(choice) > 1, [], [], []
+    for manifest in catalog.manifests:
+        labels = manifest.point.labels
+        chosen = [e for e in manifest.ensembles.values() if _is_chosen(labels, e, choice, gaps)]
+        going += [(manifest, e) for e in chosen]
+        groups = ["/".join(filter(None, [manifest.group, e.name])) for e in chosen]
+        if not chosen:
+            manifests.append(manifest)
+        elif gaps:
+            manifests.append(replace(manifest, complete=False, crashes=[]))
+        elif choice.keys() <= labels.keys():
+            groups = [manifest.group] if manifest.group else [*groups, ANALYSIS_GROUP]
+        else:
+            kept = {name: e for name, e in manifest.ensembles.items() if e not in chosen}
+            sections = _without(manifest.sections, choice, known)
+            manifests.append(replace(manifest, sections=sections, ensembles=kept, crashes=[]))
+        discarded += groups
+    sections = catalog.sections if gaps else _without(catalog.sections, choice, known)
+    return Removal(Catalog(sections, manifests, discarded), going, gaps)
+
+
+def _is_chosen(labels: Mapping[str, Any], e: Ensemble, choice: Choice, gaps: bool) -> bool:
+    """Windows that were rotated towards a step go with it."""
+    steps: set[Fraction] = {e.tau, e.windows.partner} if e.windows and not gaps else {e.tau}
+    own: dict[str, set[Any]] = {key: {label} for key, label in labels.items()} | {
+        "modes": {e.modes},
+        "tau": steps,
+    }
+    return all(own[key] & chosen for key, chosen in choice.items())
+
+
+def _without(
+    sections: dict[str, Any], choice: Choice, known: Mapping[str, list[Any]]
+) -> dict[str, Any]:
+    ((key, chosen),) = choice.items()
+    homes = {name: home for name, (home, _) in NUMBERS.items()}
+    homes |= {"modes": "sweep", "tau": "sweep", "scheme": "solver"}
+    sections = copy.deepcopy(sections)
+    section = sections[homes.get(key, "parameters")]
+    listed = zip(section[key], known[key], strict=True)
+    section[key] = [written for written, value in listed if value not in chosen]
+    return sections
+
+
+def remove(location: Location, catalog: Catalog) -> None:
+    """Needs the claim. One write decides it; the next run or drop clears up after a kill."""
+    save_catalog(location, catalog)
+    remove_discarded(location, catalog)
+    save_catalog(location, replace(catalog, discarded=[]))

@@ -1,0 +1,107 @@
+"""Readers for the keys that can be swept."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ergowave.solver import values
+from ergowave.solver.arrays import scalar
+from ergowave.solver.errors import InputError, blame
+from ergowave.solver.formulas.function import callable_of, name_of
+from ergowave.solver.formulas.parsing import CONSTANTS, FUNCTIONS, parse, word_of
+from ergowave.solver.formulas.tokens import tokens
+from ergowave.solver.observables import BUILT_IN
+from ergowave.solver.schemes import SCHEMES, scheme_named
+
+from ..variables import NAMES_IN_USE
+from . import hints
+from .points import Label
+
+MAX_CELLS = 1000
+"""Over all points."""
+
+NUMBERS = {
+    "eta": ("equation", values.eta),
+    "amplitude": ("noise", values.amplitude),
+    "decay": ("noise", values.decay),
+}
+"""The section and the reader of each number that may be a list, or a formula in the parameters."""
+
+_MOST_PARAMETERS = 32
+_WORDS = {*CONSTANTS, *FUNCTIONS, *BUILT_IN, "integral", "lam", *"uvxyztk"}
+_parameter = values.number(-1e150, 1e150)
+
+
+def _numbers(key: str, read: Callable[[Any], float], value: Any) -> float | tuple[float, ...]:
+    value = hints.with_commas(key, value)
+    if not values.is_list(value):
+        return read(value)
+    listed = values.items(value, MAX_CELLS)
+    return values.distinct(lambda item: read(item) + 0.0)(listed)  # -0.0 is 0.0
+
+
+def number(key: str) -> Callable[[Any], float | tuple[float, ...] | str]:
+    """Text that is no plain number is kept, until the parameters are known."""
+
+    def read(value: Any) -> float | tuple[float, ...] | str:
+        if isinstance(text := scalar(hints.with_commas(key, value)), str):
+            try:
+                parse(text, ())
+            except InputError:
+                return text
+        return _numbers(key, NUMBERS[key][1], value)
+
+    return read
+
+
+def parameters(given: Any) -> dict[str, float | tuple[float, ...]]:
+    if not isinstance(given, Mapping) or len(given) > _MOST_PARAMETERS:
+        raise InputError(f"expected at most {_MOST_PARAMETERS} lines like a = 2 or a = [0.5, 1, 2]")
+    found: dict[str, float | tuple[float, ...]] = {}
+    for name, value in sorted((str(name).strip(), value) for name, value in given.items()):
+        _check_name(name)
+        if word_of(name) in map(word_of, found):
+            raise InputError(f"{name!r} is given twice; formulas ignore letter case")
+        with blame(name):
+            found[name] = _numbers(name, _parameter, value)
+    return found
+
+
+def _check_name(name: str) -> None:
+    is_word = re.fullmatch(r"[A-Za-z]\w{0,23}|[Α-ω]", name, re.ASCII)
+    if not is_word or [token.kind for token in tokens(name, ())] != ["name"]:
+        raise InputError(
+            f"{name[:40]!r} cannot name a parameter; use a letter, and up to 23 more letters, "
+            "digits or underscores"
+        )
+    if (word := word_of(name)) in NUMBERS or word == "scheme":
+        section = NUMBERS[word][0] if word in NUMBERS else "solver"
+        raise InputError(f"{name!r} is a key of [{section}]; give its value or its list there")
+    if word in NAMES_IN_USE:
+        raise InputError(
+            f"{name!r} is a dimension or a variable of the results; choose another name"
+        )
+    if word in _WORDS:
+        raise InputError(f"{name!r} has a meaning in formulas already; choose another name")
+
+
+def _scheme(value: Any) -> Any:
+    if callable(value) or isinstance(value, Mapping):
+        return callable_of(values.source(value))
+    return scheme_named(value).name
+
+
+def schemes(value: Any) -> Any:
+    """A name or a user's step; or a list of them, with the built-in ones first."""
+    if callable(value) or not values.is_list(value):
+        return _scheme(value)
+    found = [_scheme(item) for item in values.items(value, MAX_CELLS)]
+    order = {scheme.name: place for place, scheme in enumerate(SCHEMES)}
+    names = values.unrepeated(lambda name: name, list(map(label_of, found)))
+    ranks = [(order.get(str(name), len(order)), name) for name in names]
+    return tuple(found[ranks.index(rank)] for rank in sorted(ranks))
+
+
+def label_of(value: Any) -> Label:
+    """A value of a list, as its dimension shows it."""
+    return name_of(value) if callable(value) else value

@@ -1,0 +1,222 @@
+"""One class for each section of a study file."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from ergowave.solver import Equation, Noise, values
+from ergowave.solver.domains.specification import specification
+from ergowave.solver.errors import InputError, suggestion
+from ergowave.solver.model import Model
+from ergowave.solver.norms import DEFAULT_NORM, norm_named
+from ergowave.solver.observables import EPSILON
+from ergowave.solver.schemes import DEFAULT_SCHEME
+from ergowave.solver.times import DEFAULT_RECORD_EVERY, show, steps_in, time_step
+
+from . import hints, lists
+
+LARGEST_STORED_SEED = 10**18
+
+
+def read_by(reader: Callable[[Any], Any], *, optional: bool = False) -> PlainValidator:
+    return PlainValidator(lambda value: None if optional and value is None else reader(value))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Fraction):
+        return show(value)
+    if isinstance(value, range):
+        return len(value)
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _list(key: str, reader: Callable[[Any], Any]) -> PlainValidator:
+    return PlainValidator(lambda value: reader(hints.with_commas(key, value)))
+
+
+def _formula(value: Any) -> Any:
+    if values.is_list(value) and not callable(value):
+        raise InputError(
+            "a formula cannot be a list; to sweep it, name a number in it, as in a*v^3, and "
+            "write a = [1, 2] under [parameters]"
+        )
+    return values.source(value)
+
+
+def _seeds(value: Any) -> Sequence[int]:
+    found = values.seeds(value, LARGEST_STORED_SEED)
+    if isinstance(found, range) or max(found) == len(found) - 1:
+        return range(len(found))
+    return tuple(sorted(found))
+
+
+def _end(value: Any, info: ValidationInfo) -> Fraction:
+    intervals = [info.data.get(key) for key in ("snapshot_every", "record_every")]
+    return values.end(value, next(filter(None, intervals), DEFAULT_RECORD_EVERY))
+
+
+MAY_CHANGE = object()
+"""Marks a key or section that does not shape stored paths. All others must match on extension."""
+
+Plain = PlainSerializer(_plain)
+Formula = Annotated[Any, read_by(_formula), Plain]
+Duration = Annotated[Fraction, read_by(values.duration), Plain]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if isinstance(given, cls):
+            return given
+        if not isinstance(given, Mapping):
+            raise InputError("expected a section in square brackets, with keys under it")
+        keys = list(map(values.key, given))
+        known = dict(zip(keys, given.values(), strict=True))
+        for key, times in Counter(keys).items():
+            if times > 1:
+                raise InputError(f"the key {key!r} is given twice, in different spellings")
+            if key not in cls.model_fields:
+                raise InputError(f"unknown key {key!r}; {_key_hint(key, known[key], cls)}")
+        return known
+
+    def effective(self) -> dict[str, Any]:
+        """The values in force, in one form for all spellings."""
+        return dict(self)
+
+    def fixed_settings(self) -> dict[str, Any]:
+        """All that has to stay as it is in a store, by dotted key."""
+        settings: dict[str, Any] = {}
+        for key, value in self.effective().items():
+            if value is None or MAY_CHANGE in type(self).model_fields[key].metadata:
+                continue
+            if isinstance(value, Section):
+                settings |= {f"{key}.{name}": item for name, item in value.fixed_settings().items()}
+            else:
+                settings[key] = value
+        return settings
+
+
+class EquationSection(Section):
+    domain: Annotated[Any, _list("domain", specification), Plain] = Equation.domain
+    eta: Annotated[Any, read_by(lists.number("eta")), Plain] = Equation.eta
+    damping: Formula = Equation.damping
+    reaction: Formula = Equation.reaction
+
+    @property
+    def mesh_file(self) -> str | None:
+        return self.domain.get("mesh") if isinstance(self.domain, dict) else None
+
+    def effective(self) -> dict[str, Any]:
+        """A mesh is told by its geometry, and not by its file's name."""
+        return dict(self) | {"domain": "a mesh" if self.mesh_file else self.domain}
+
+
+class NoiseSection(Section):
+    amplitude: Annotated[Any, read_by(lists.number("amplitude")), Plain] = Noise.amplitude
+    decay: Annotated[Any, read_by(lists.number("decay"), optional=True), Plain] = None
+    spectrum: Annotated[Any, read_by(values.source, optional=True), Plain] = None
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if self.decay is not None and self.spectrum is not None:
+            raise InputError("decay and spectrum are alternatives; remove one of them")
+        return self
+
+    def effective(self) -> dict[str, Any]:
+        if self.decay is None and self.spectrum is None:
+            return dict(self) | {"decay": Noise.decay}
+        return dict(self)
+
+
+class InitialSection(Section):
+    u: Annotated[Any, _list("u", values.field), Plain] = "0"
+    v: Annotated[Any, _list("v", values.field), Plain] = "0"
+
+
+class SweepSection(Section):
+    modes: Annotated[tuple[int, ...], _list("modes", values.distinct(values.modes)), Plain]
+    tau: Annotated[
+        tuple[Fraction, ...], _list("tau", values.distinct(time_step, falling=True)), Plain
+    ]
+    seeds: Annotated[Sequence[int], _list("seeds", _seeds), Plain]
+
+
+class TimeSection(Section):
+    record_every: Duration = DEFAULT_RECORD_EVERY
+    snapshot_every: Annotated[Fraction | None, read_by(values.duration, optional=True), Plain] = (
+        None
+    )
+    end: Annotated[Fraction, PlainValidator(_end), Plain, MAY_CHANGE]
+    burn_in: Annotated[
+        Fraction | None, read_by(values.moment, optional=True), Plain, MAY_CHANGE
+    ] = None
+
+    @property
+    def records(self) -> int:
+        return values.records(self.end, self.record_every)
+
+    @property
+    def stride(self) -> int:
+        """Records per snapshot."""
+        every = self.snapshot_every or self.record_every
+        return steps_in(every, self.record_every, "snapshot_every", "record_every")
+
+    def effective(self) -> dict[str, Any]:
+        return dict(self) | {"snapshot_every": self.stride * self.record_every}
+
+    @model_validator(mode="after")
+    def _nested(self) -> Self:
+        if self.snapshot_every:
+            steps_in(self.end, self.stride * self.record_every, "end", "snapshot_every")
+        values.records(self.end, self.record_every)
+        if self.burn_in is not None and self.burn_in >= self.end:
+            raise InputError(f"burn_in = {show(self.burn_in)} must be below end = {show(self.end)}")
+        return self
+
+
+class SolverSection(Section):
+    scheme: Annotated[Any, read_by(lists.schemes), Plain] = DEFAULT_SCHEME.name
+    tolerance: Annotated[float, read_by(values.tolerance)] = Model.tolerance
+    oversampling: Annotated[float, read_by(values.oversampling)] = Model.oversampling
+    control_variate: Annotated[bool, read_by(values.switch)] = False
+    lyapunov_epsilon: Annotated[float, read_by(values.number(0, 2))] = EPSILON
+
+
+class ContractionSection(InitialSection):
+    seeds: Annotated[int, read_by(values.whole(1, values.MAX_SEEDS)), MAY_CHANGE] = 16
+
+
+class AnalysisSection(Section):
+    p: Annotated[tuple[float, ...], _list("p", values.powers), Plain] = (1.0, 2.0)
+    norm: Annotated[str, read_by(norm_named)] = DEFAULT_NORM
+
+
+HOMES = {
+    key: section.__name__.removesuffix("Section").lower()
+    for section in reversed(Section.__subclasses__())
+    for key in section.model_fields
+}
+"""The section of each key. Where two have it, the first."""
+
+
+def _key_hint(key: str, value: Any, section: type[Section]) -> str:
+    if key in HOMES:
+        return f"it belongs under [{HOMES[key]}]"
+    if meant := hints.OTHER_KEYS.get(key):
+        return f"write {hints.line(meant, value)} under [{HOMES[meant]}]"
+    return suggestion(key, section.model_fields)

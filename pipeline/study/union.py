@@ -1,0 +1,72 @@
+"""What a stored study and a new one hold together."""
+
+from typing import Any
+
+from ergowave.solver.errors import InputError
+from ergowave.solver.formulas.function import StoredFunction
+
+from .file import study_from_mapping
+from .lists import NUMBERS, label_of
+from .schema import Study
+
+
+def values_of(study: Study, key: str) -> list[Any]:
+    """Those that a sweepable key has; none if it is absent, or a formula."""
+    value = study.sweepable.get(key)
+    if value is None or (key in NUMBERS and isinstance(value, str)):
+        return []
+    return list(value) if isinstance(value, tuple) else [value]
+
+
+def joined(stored: Study, given: Study) -> Study:
+    """`given`, with the lists, the observables and the second start that `stored` has too."""
+    parameters = stored.parameters | given.parameters
+    sections = {name: dict(getattr(given, name)) for name in ("equation", "noise", "solver")}
+    for key in {**stored.grid, **given.grid}:
+        both = {label_of(x): x for study in (stored, given) for x in values_of(study, key)}
+        if key in parameters:
+            parameters[key] = list(both.values())
+        elif key == "scheme":
+            sections["solver"][key] = list(both.values())
+        elif values_of(given, key):
+            sections[NUMBERS[key][0]][key] = list(both.values())
+        else:
+            raise InputError(f"the store sweeps {key}, so this study has to give it numbers too")
+    for name, source in stored.observables.items():
+        if isinstance(source, StoredFunction) and name not in given.observables:
+            raise InputError(
+                f"observables.{name} is the Python function {source.python!r} in the store; pass "
+                "it again"
+            )
+    kept = {
+        "parameters": parameters,
+        "observables": stored.observables | given.observables,
+        "contraction": given.contraction or stored.contraction,
+    }
+    return _together(dict(given) | sections | kept)
+
+
+def widened(stored: Study, given: Study) -> Study:
+    """`given`, with all the cells, seeds and time that `stored` has."""
+    sections = dict(given)
+    if stored.sweep and stored.time:
+        sweep, time = given.extent
+        both = stored.sweep.seeds, sweep.seeds
+        counts = all(isinstance(seeds, range) for seeds in both)
+        sections["sweep"] = {
+            "modes": {*stored.sweep.modes, *sweep.modes},
+            "tau": {*stored.sweep.tau, *sweep.tau},
+            "seeds": max(map(len, both)) if counts else {*both[0], *both[1]},
+        }
+        sections["time"] = {**dict(time), "end": max(stored.time.end, time.end)}
+    if stored.contraction and given.contraction:
+        seeds = max(given.contraction.seeds, stored.contraction.seeds)
+        sections["contraction"] = dict(given.contraction) | {"seeds": seeds}
+    return _together(sections)
+
+
+def _together(sections: dict[str, Any]) -> Study:
+    try:
+        return study_from_mapping(sections)
+    except InputError as error:
+        raise InputError(f"together with what the store holds, {error}") from None

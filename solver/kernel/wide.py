@@ -1,0 +1,80 @@
+"""The kernel's parts, applied to many groups of eight seeds in one call.
+
+In a wide array, row k * groups + g holds mode k of group g. NumPy sees it as (seed, mode).
+"""
+
+from .brownian import Brownian, next_increment, seek
+from .implicit import iterate
+from .observe import Observer, observe
+from .simd.jit import call, entry, spread, struct
+from .simd.memory import Indices, Native, Rows, Struct
+from .simd.vector import finite, where
+from .system import System, force_at
+
+
+@struct
+class Wide(Struct):
+    groups: int
+    u: Rows
+    v: Rows
+    result: Rows
+    last_force: Rows  # from which the next solve starts
+    unsolved: Rows  # a row for each group
+    values: Rows  # a row for each observable and group
+
+
+@entry
+def force_all(s: System, w: Wide) -> None:
+    """For a system with h = 0."""
+    for g in range(w.groups):
+        for k in range(s.modes):
+            s.u[k], s.v[k] = w.u[k * w.groups + g], w.v[k * w.groups + g]
+        force_at(s, s.v, s.force)
+        for k in range(s.modes):
+            w.result[k * w.groups + g] = s.force[k]
+
+
+@entry
+def solve_all(s: System, w: Wide) -> None:
+    """`w.v` holds the right sides."""
+    for g in range(w.groups):
+        size, s.unsolved[0] = spread(0.0), w.unsolved[g]
+        for k in range(s.modes):
+            row = k * w.groups + g
+            s.u[k], s.rhs[k] = w.u[row], w.v[row]
+            s.w[k] = s.v[k] = guess = (w.v[row] - s.h * w.last_force[row]) * s.inverse[k]
+            size += guess * guess
+        iterate(s, size)
+        for k in range(s.modes):
+            force = (s.rhs[k] - s.diagonal[k] * s.w[k]) * (1 / s.h)
+            w.result[k * w.groups + g] = s.w[k]
+            w.last_force[k * w.groups + g] = where(finite(force), force, 0.0)
+        w.unsolved[g] = s.unsolved[0]
+
+
+@entry
+def observe_all(o: Observer, w: Wide, state: Rows) -> None:
+    for g in range(w.groups):
+        for k in range(o.modes):
+            state[k], state[o.modes + k] = w.u[k * w.groups + g], w.v[k * w.groups + g]
+        observe(o, state)
+        for j in range(o.count):
+            w.values[j * w.groups + g] = o.values[j]
+
+
+@entry
+def start_noise(path: Brownian, whole: int, rest: int) -> None:
+    seek(path, whole, rest)
+
+
+def next_of_group(path: Brownian, column: Rows, groups: int) -> None:
+    next_increment(path)
+    for k in range(path.modes):
+        column[k * groups] = path.increment[k]
+
+
+@entry
+def next_of_all(each: Native, paths: Indices, w: Wide) -> None:
+    """`each` points to `next_of_group`, and `paths` holds the address of each group's Brownian."""
+    for g in range(w.groups):
+        call(each, paths[g], w.result + g, w.groups)
