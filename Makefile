@@ -48,6 +48,7 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/kernel.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/schemes.py
+	$(BIN)/python benchmarks/sweeps.py
 	$(BIN)/python benchmarks/bracket.py
 	$(BIN)/python benchmarks/reduction.py
 

@@ -13,7 +13,7 @@ from .domains import Domain
 from .errors import InputError, blame
 from .formulas.function import Source, callable_of
 from .formulas.parsing import parse
-from .formulas.trees import FIELDS, NUMPY, Tree, leaves
+from .formulas.trees import FIELDS, NUMPY, Tree, leaves, substitute
 
 SUMS = ("uu0", "uu1", "uu2", "vv0", "vv1", "uv0", "uv1")
 """The sums that the kernel forms at every step: "uv1" is Σ λ_k^1 u_k v_k, and so on."""
@@ -24,9 +24,10 @@ BUILT_IN = {
     "potential": "uu1",
     "norm": "sqrt(uu1 + vv0)",
     "h2": "uu2 + vv1",
-    "lyapunov1": "uu1 + vv0 + {epsilon} * (uv0 + {eta} / 2 * uu0)",
-    "lyapunov2": "uu2 + vv1 + {epsilon} * (uv1 + {eta} / 2 * uu1)",
+    "lyapunov1": "uu1 + vv0 + epsilon * (uv0 + eta / 2 * uu0)",
+    "lyapunov2": "uu2 + vv1 + epsilon * (uv1 + eta / 2 * uu1)",
 }
+_BUILT_IN_TREES = {name: parse(text, (*SUMS, "eta", "epsilon")) for name, text in BUILT_IN.items()}
 EPSILON = 0.1
 MAX_OBSERVABLES = 100
 
@@ -45,10 +46,8 @@ class Observables:
     def of(
         cls, extra: Mapping[str, Source], domain: Domain, eta: float, epsilon: float = EPSILON
     ) -> "Observables":
-        built_in = {
-            name: parse(text.format(eta=eta, epsilon=epsilon), SUMS)
-            for name, text in BUILT_IN.items()
-        }
+        numbers = {"eta": eta, "epsilon": epsilon}
+        built_in = {name: substitute(tree, numbers) for name, tree in _BUILT_IN_TREES.items()}
 
         def expand(tree: Tree) -> Tree:
             if isinstance(tree, tuple) and tree[0] in NUMPY:

@@ -3,11 +3,15 @@
 import contextlib
 import math
 from collections.abc import Collection, Iterator
+from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ergowave.solver.arrays import Floats
+from ergowave.solver.domains import Domain
+from ergowave.solver.equation import Noise
 from ergowave.solver.errors import InputError
 from ergowave.solver.inputs.description import doubts
 from ergowave.solver.model import Linearization, Model, field_function
@@ -102,11 +106,16 @@ def _has_mean_wave(study: Study, model: Model) -> bool:
 
 def has_finite_norm(model: Model, norm: str) -> bool:
     """Whether the solution lives in that norm, once N = ∞."""
+    noise = model.noise
+    return not noise.amplitude or _is_finite(model.domain, replace(noise, amplitude=1.0), norm)
 
+
+@lru_cache(maxsize=4)
+def _is_finite(domain: Domain, noise: Noise, norm: str) -> bool:
     def weight(eigenvalues: Floats) -> Floats:
         return np.asarray(scales(norm, eigenvalues)[..., 0] ** 2 / eigenvalues)
 
-    return math.isfinite(Spectrum(model.domain, model.noise, 1).beyond(0, weight))
+    return math.isfinite(Spectrum(domain, noise, 1).beyond(0, weight))
 
 
 def _resonance(

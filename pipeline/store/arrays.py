@@ -7,7 +7,6 @@ library, and none of its ways to write can pass by the flush to disk.
 import json
 import zlib
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Any
 
 import google_crc32c
@@ -16,7 +15,7 @@ from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 
 from ..errors import DamagedStoreError
-from .location import Location, together
+from .location import Location
 
 Variables = Mapping[str, tuple[Sequence[str], NDArray[Any]]]
 _FILLS = {"float64": "NaN", "int64": 0, "string": ""}
@@ -134,7 +133,7 @@ def save_group(
     for name, (dimensions, values) in variables.items():
         files |= whole_array(name, dimensions, values)
     location.remove(group)
-    together(partial(location.put, f"{group}/{key}", content) for key, content in files.items())
+    location.put_all((f"{group}/{key}", content) for key, content in files.items())
     seal = {"files": list(files), "checksum": _checksum(files, attributes)}
     location.put(f"{group}/zarr.json", group_metadata({**attributes, "seal": seal}))
 

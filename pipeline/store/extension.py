@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from ..planning.ensemble import Ensemble
 from ..study.schema import Study
 from .arrays import digest
 from .formats import find_catalog, read_catalog, save_catalog
-from .location import Location, together
+from .location import Location
 from .manifest import Catalog, Manifest, runs_of
 from .skeleton import load_mesh, mesh_digest, outdated, save_mesh
 
@@ -130,11 +130,8 @@ def commit(points: Sequence[Extension]) -> None:
         except DamagedStoreError:
             save_mesh(first.location, first.domain)
     save_points(points, stored)
-    together(
-        partial(point.location.put, *file)
-        for point in points
-        for file in outdated(point.location, point.manifest, point.domain)
-    )
+    for point in points:
+        point.location.put_all(outdated(point.location, point.manifest, point.domain))
 
 
 def save_points(points: Sequence[Extension], stored: Catalog | None) -> None:

@@ -6,10 +6,11 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,26 +26,35 @@ Store = str | os.PathLike[str]
 CLAIM = "claim"
 """The group that exists while a driver works on the store. It also holds unfinished writes."""
 
-_WRITERS = 8
+_WRITERS, _OPEN_FILES = 8, 48
 
 
-def _write_durably(root: Path, key: str, content: bytes) -> None:
-    """The content is on disk before it gets its name, so a power cut cannot leave half a file."""
-    target, scratch = root / key, root / CLAIM / f"{uuid.uuid4().hex}.partial"
+def _write_durably(root: Path, files: Mapping[str, bytes]) -> None:
+    """Each is on disk before it gets its name, so a power cut cannot leave half a file."""
+    scratch = {key: root / CLAIM / f"{uuid.uuid4().hex}.partial" for key in files}
     try:
-        with scratch.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch.replace(target)
-        if key == "zarr.json":  # all else is found through the manifest, so its name must last too
-            folder = os.open(root, os.O_RDONLY)
-            with contextlib.suppress(OSError):  # some file systems cannot flush a folder
-                os.fsync(folder)
-            os.close(folder)
-    finally:
-        scratch.unlink(missing_ok=True)
+        with contextlib.ExitStack() as stack:
+            opened = [stack.enter_context(path.open("wb")) for path in scratch.values()]
+            for file, content in zip(opened, files.values(), strict=True):
+                file.write(content)
+                file.flush()
+                if hasattr(os, "posix_fadvise"):  # starts the writing, so the flushes overlap
+                    os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            for file in opened:
+                os.fsync(file.fileno())
+        for folder in dict.fromkeys((root / key).parent for key in files):
+            folder.mkdir(parents=True, exist_ok=True)
+        for key, path in scratch.items():
+            path.replace(root / key)
+    except BaseException:
+        for path in scratch.values():
+            path.unlink(missing_ok=True)
+        raise
+    if "zarr.json" in files:  # all else is found through the catalog, so its name must last too
+        descriptor = os.open(root, os.O_RDONLY)
+        with contextlib.suppress(OSError):  # some file systems cannot flush a folder
+            os.fsync(descriptor)
+        os.close(descriptor)
 
 
 def together(transfers: Iterable[Callable[[], T]]) -> list[T]:
@@ -116,11 +126,19 @@ class Location:
             return None
 
     def put(self, key: str, content: bytes) -> None:
-        key = self.from_root(key)
         if self.folder:
-            _write_durably(self.folder, key, content)
+            _write_durably(self.folder, {self.from_root(key): content})
         else:
-            self.bucket.put(key, content)
+            self.bucket.put(self.from_root(key), content)
+
+    def put_all(self, files: Iterable[tuple[str, bytes]]) -> None:
+        """In any order, and faster than one by one."""
+        if not self.folder:
+            together(partial(self.put, *file) for file in files)
+            return
+        rest = ((self.from_root(key), content) for key, content in files)
+        while some := dict(islice(rest, _OPEN_FILES)):
+            _write_durably(self.folder, some)
 
     def remove(self, group: str) -> None:
         group = self.from_root(group)

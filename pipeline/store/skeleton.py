@@ -5,6 +5,8 @@ derived from it, so a kill between two of them loses nothing.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -51,25 +53,35 @@ def _coordinates(e: Ensemble, manifest: Manifest, domain: Domain) -> dict[str, A
 
 
 def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
-    encoded: dict[Any, dict[str, bytes]] = {}
     if manifest.group:
         yield "zarr.json", group_metadata({"point": manifest.point.labels})
     for e in manifest.ensembles.values():
-        files = {f"{name}/zarr.json": to_json(meta) for name, meta in tile_metadata(e).items()}
+        files = dict(_metadata(replace(e, trace=0.0, seconds=0.0)))
         for name, values in _coordinates(e, manifest, domain).items():
-            if (key := (name, len(values), values[-1])) not in encoded:
-                encoded[key] = whole_array(name, ["mode" if name == "eigenvalue" else name], values)
-            files |= encoded[key]
-        about = {"modes": e.modes, "tau": show(e.tau), "role": e.role}
-        beside = {} if e.addition else {"coordinates": "eigenvalue"}
-        files["zarr.json"] = group_metadata(about | beside)
+            files |= _coordinate(name, values.dtype, values.tobytes())
         yield from ((f"{e.name}/{key}", content) for key, content in files.items())
+
+
+@lru_cache(maxsize=256)
+def _metadata(e: Ensemble) -> dict[str, bytes]:
+    """The same at every point."""
+    files = {f"{name}/zarr.json": to_json(meta) for name, meta in tile_metadata(e).items()}
+    about = {"modes": e.modes, "tau": show(e.tau), "role": e.role}
+    beside = {} if e.addition else {"coordinates": "eigenvalue"}
+    return files | {"zarr.json": group_metadata(about | beside)}
+
+
+@lru_cache(maxsize=16)
+def _coordinate(name: str, kind: np.dtype[Any], content: bytes) -> dict[str, bytes]:
+    dimension = "mode" if name == "eigenvalue" else name
+    return whole_array(name, [dimension], np.frombuffer(content, kind))
 
 
 def outdated(location: Location, manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
     """The files of the skeleton that the point at `location` lacks or has otherwise."""
+    is_new = not location.children()
     for key, content in skeleton(manifest, domain):
-        found = location.get(key)
+        found = None if is_new else location.get(key)
         # Eigenvalues may differ in the last bit between machines.
         if found != content and not ("/eigenvalue/c" in key and _nearly(found, content)):
             yield key, content

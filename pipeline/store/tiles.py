@@ -166,19 +166,23 @@ class Tiles:
         seeds, records = results[list(self.ensemble.widths)[-1]].shape[:2]
         reached = np.full((seeds, 1), span * self.ensemble.span + records - 1)
         parts = results | {"checkpoint": np.hstack([reached, states])[:, None]}
-        together(partial(self._overwrite, name, block, span, parts[name]) for name in parts)
+        self.location.put_all(
+            self._file(array, block, span, self._padded(array, values))
+            for array, values in parts.items()
+            if values.size
+        )
         digests = [digest(results[array]) for array in self.ensemble.widths]
         failed = np.count_nonzero(has_failed(states))
-        self._put("receipt", block, span, np.array([seeds, records, failed, *digests]))
+        receipt = np.array([seeds, records, failed, *digests])
+        self.location.put(*self._file("receipt", block, span, receipt))
 
-    def _overwrite(self, array: str, block: int, span: int, values: Floats) -> None:
-        if values.size:
-            chunk = np.full(self._chunk_shape(array), np.nan)
-            chunk[: values.shape[0], : values.shape[1]] = values
-            self._put(array, block, span, chunk)
+    def _padded(self, array: str, values: Floats) -> Floats:
+        chunk = np.full(self._chunk_shape(array), np.nan)
+        chunk[: values.shape[0], : values.shape[1]] = values
+        return chunk
 
-    def _put(self, array: str, block: int, span: int, chunk: Any) -> None:
-        self.location.put(self._key(array, block, span), encode(self._metadata[array], chunk))
+    def _file(self, array: str, block: int, span: int, chunk: Any) -> tuple[str, bytes]:
+        return self._key(array, block, span), encode(self._metadata[array], chunk)
 
     def window(self, array: str, seeds: slice, entries: slice) -> Floats:
         """Any rectangle of an array, with NaN for what has not been computed."""

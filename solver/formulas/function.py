@@ -1,7 +1,7 @@
 """A user's function, given as a formula or as Python."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -64,6 +64,14 @@ class Function:
         terms = linear_terms(self.body)
         slope = terms.pop(self.variables[0], 0.0)
         return None if terms else slope
+
+    def as_multiple(self) -> tuple[float, "Function"]:
+        """A positive factor and a shape, which the points of a sweep over its strength share."""
+        terms = {} if callable(self.body) else linear_terms(self.body)
+        if len(terms) != 1:
+            return 1.0, self
+        ((term, factor),) = terms.items()
+        return abs(factor), replace(self, body=term if factor > 0 else ("*", -1.0, term))
 
     @np.errstate(all="ignore")
     def __call__(self, *arguments: Floats, strict: bool = False) -> Floats:

@@ -9,7 +9,7 @@ import sysconfig
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cache, partial
 from types import ModuleType
 from typing import Any
 
@@ -140,11 +140,15 @@ def _unpickled(pickled: bytes, *fields: Any) -> PythonFunction:
     return PythonFunction(cloudpickle.loads(pickled), *fields)
 
 
+@cache
+def _installed() -> tuple[str, ...]:
+    return (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
+
+
 def _is_users(module: Any) -> bool:
-    installed = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
     file = vars(module).get("__file__") if inspect.ismodule(module) else None
     is_source = isinstance(file, str) and file.endswith(".py")
-    return is_source and not str(file).startswith(installed)
+    return is_source and not str(file).startswith(_installed())
 
 
 @contextlib.contextmanager

@@ -105,8 +105,8 @@ def substitute(tree: Tree, definitions: Mapping[str, Tree]) -> Tree:
 
 
 def simplified(tree: Tree) -> Tree:
-    """With operations on numbers carried out, and without factors of 1. The values are the same."""
-    if not isinstance(tree, tuple) or tree[0] not in (*NUMPY, "integral"):
+    """With operations on numbers carried out, and without factors of 1. Leaves stay as they are."""
+    if not isinstance(tree, tuple) or tree[0] not in NUMPY:
         return tree
     tree = (tree[0], *map(simplified, tree[1:]))
     match tree:

@@ -52,7 +52,8 @@ class Settler:
             if isinstance(source, tuple):
                 continue
             with blame(key):
-                meaning = key, setting.function(key, source)
+                function = setting.function(key, source)
+            meaning = key, function.as_multiple()[1] if section_of(key) == "equation" else function
             if meaning not in self._seen:
                 self._seen[meaning] = settled({key: source}, setting, self.modes)[key]
             if callable(source):

@@ -1,8 +1,4 @@
-"""Users' formulas, as machine code that the kernel can point to.
-
-Each is called as `f(inputs, outputs, count)`. Input i is the rows from i * count to (i + 1) *
-count, and likewise the outputs.
-"""
+"""Users' formulas, as machine code that the kernel can point to."""
 
 from functools import lru_cache, partial
 from typing import Any
@@ -14,22 +10,42 @@ from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
 
 from ..formulas.function import Function
-from ..formulas.trees import Tree, evaluate
+from ..formulas.trees import Tree, evaluate, simplified
 from . import python_calls
 from .simd.elementary import VECTOR
-from .simd.memory import Native, Pointer
-from .simd.vector import REAL, WORD, Vector
+from .simd.formula import Formula
+from .simd.memory import Native, Pointer, Table
+from .simd.vector import DOUBLE, REAL, WORD, Vector
+
+
+def of_formulas(trees: tuple[Tree, ...], inputs: tuple[Tree, ...]) -> Formula:
+    """Output j is `trees[j]`, whose leaves are among `inputs`."""
+    numbers: list[float] = []
+
+    def lifted(tree: Tree, parent: str = "") -> Tree:
+        """Exponents and divisors stay in the code, where they can become products."""
+        if isinstance(tree, float) and parent in ("+", "-", "*"):
+            numbers.append(tree)
+            return ("number", len(numbers) - 1)
+        if isinstance(tree, tuple) and tree[0] in VECTOR:
+            return (tree[0], *(lifted(branch, tree[0]) for branch in tree[1:]))
+        return tree
+
+    shapes = tuple(lifted(simplified(tree)) for tree in trees)
+    return Formula(code=_compiled(shapes, inputs, len(numbers)), numbers=Table(numbers))
 
 
 @lru_cache(maxsize=256)
-def of_formulas(trees: tuple[Tree, ...], inputs: tuple[Tree, ...]) -> Native:
-    """Output j is `trees[j]`, whose leaves are among `inputs`. This takes milliseconds."""
+def _compiled(trees: tuple[Tree, ...], inputs: tuple[Tree, ...], numbers: int) -> Native:
+    """This takes milliseconds."""
     module = ir.Module()
-    kind = ir.FunctionType(ir.VoidType(), [REAL.as_pointer(), REAL.as_pointer(), WORD])
+    kinds = [REAL.as_pointer(), REAL.as_pointer(), WORD, DOUBLE.as_pointer()]
+    kind = ir.FunctionType(ir.VoidType(), kinds)
     function = ir.Function(module, kind, "formulas")
     builder = ir.IRBuilder(function.append_basic_block())
     source, target = (Pointer(builder, argument, REAL) for argument in function.args[:2])
-    count = function.args[2]
+    count, table = function.args[2], Pointer(builder, function.args[3], DOUBLE)
+    values: dict[Tree, Vector] = {("number", i): table[i] for i in range(numbers)}
     constant = partial(Vector(builder, None).like, kind=REAL)
 
     def on_vectors(name: str, *arguments: Any) -> Any:
@@ -40,7 +56,7 @@ def of_formulas(trees: tuple[Tree, ...], inputs: tuple[Tree, ...]) -> Native:
     operations = {name: partial(on_vectors, name) for name in VECTOR}
     with cgutils.for_range(builder, count) as loop:
         source, target = source + loop.index, target + loop.index
-        values = {leaf: source[builder.mul(count, WORD(i))] for i, leaf in enumerate(inputs)}
+        values |= {leaf: source[builder.mul(count, WORD(i))] for i, leaf in enumerate(inputs)}
         for j, tree in enumerate(trees):
             target[builder.mul(count, WORD(j))] = constant(evaluate(tree, values, operations))
     builder.ret_void()
@@ -63,8 +79,8 @@ def _assemble(module: Any, name: str) -> Native:
         return Native(engine.get_function_address(name), engine)
 
 
-def pointwise(function: Function) -> Native:
+def pointwise(function: Function) -> Formula:
     """A function of one variable, applied to every row."""
     if callable(function.body):
-        return python_calls.pointwise(function)
+        return Formula(code=python_calls.pointwise(function), numbers=Table())
     return of_formulas((function.body,), function.variables)

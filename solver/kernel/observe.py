@@ -9,8 +9,9 @@ from ..domains import Basis
 from ..formulas.trees import AXES, FIELDS, leaves
 from ..observables import SUMS, Observables, integration_oversampling, linear_weights
 from . import native, python_calls
+from .simd.formula import Formula, apply
 from .simd.jit import call, compiled, entry, spread, struct
-from .simd.memory import Indices, Native, Rows, Struct, Table
+from .simd.memory import Indices, Rows, Struct, Table
 from .simd.vector import LANES
 from .transforms.choice import transform_for
 from .transforms.transform import Transform, synthesize
@@ -26,7 +27,7 @@ class Observer(Struct):
     count: int
     eigenvalues: Table
     features: Rows
-    formulas: Native
+    formulas: Formula
     values: Rows
 
     forms: int
@@ -37,7 +38,7 @@ class Observer(Struct):
     grid: Transform
     needs_field: Indices
     on_grid: Rows  # u, v and the coordinates
-    integrands: Native
+    integrands: Formula
     integrand_values: Rows
 
     functions: int
@@ -55,10 +56,12 @@ def observer(
     used = {leaf for integrand in integrands for leaf in leaves(integrand)}
     functions = [python_calls.of_state(leaf[1], modes) for leaf in python]
 
-    grid: Any = 0  # a null pointer, unless there are integrals
+    grid: Any = 0  # null pointers, unless there are integrals
+    on_points: Any = 0
     points = np.zeros((0, dimension))
     if integrals:
         grid, points = transform_for(basis, integration_oversampling(oversampling, dimension))
+        on_points = native.of_formulas(integrands, FIELDS + AXES[:dimension])
     on_grid = Rows((2 + dimension) * len(points))
     on_grid.array[2 * len(points) :] = points.T.reshape(-1, 1)
     return Observer(
@@ -75,7 +78,7 @@ def observer(
         grid=grid,
         needs_field=Indices([field in used for field in FIELDS]),
         on_grid=on_grid,
-        integrands=native.of_formulas(integrands, FIELDS + AXES[:dimension]) if grid else Native(),
+        integrands=on_points,
         integrand_values=Rows(len(integrals) * len(points)),
         functions=len(functions),
         function_addresses=Indices([function.address for function in functions], functions),
@@ -112,13 +115,13 @@ def observe(o: Observer, state: Rows) -> None:
         for i in range(2):
             if o.needs_field[i]:
                 synthesize(o.grid, state + i * o.modes, o.on_grid + i * points)
-        call(o.integrands, o.on_grid, o.integrand_values, points)
+        apply(o.integrands, o.on_grid, o.integrand_values, points)
         for i in range(o.integrals):
             values = o.integrand_values + i * points
             _weighted_sum(o.grid.weights, values, points, rest + (o.forms + i))
     for i in range(o.functions):
         call(o.function_addresses[i], state, rest + (o.forms + o.integrals + i), o.modes)
-    call(o.formulas, o.features, o.values, 1)
+    apply(o.formulas, o.features, o.values, 1)
 
 
 @entry

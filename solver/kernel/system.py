@@ -1,5 +1,6 @@
 """The Galerkin system of eight seeds, and the room that its steps work in."""
 
+from .simd.formula import Formula
 from .simd.jit import compiled, spread, struct
 from .simd.memory import Native, Rows, Struct, Table
 from .transforms.transform import Transform, project
@@ -24,9 +25,9 @@ class System(Struct):
     rough_modes: int  # if not 0, the first round of a solve projects only these
     rough: Transform
     damped: int
-    damping: Native
+    damping: Formula
     reacts: int
-    reaction: Native
+    reaction: Formula
     u: Rows
     v: Rows
     unsolved: Rows  # one row: 1 where a solve has failed

@@ -5,7 +5,8 @@ then rests on a counterexample or on steady growth, and "holds" on bounds that h
 """
 
 from dataclasses import dataclass
-from typing import Literal
+from functools import lru_cache
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -71,8 +72,8 @@ def assess(model: Model) -> list[Assumption]:
 
 
 def _bounded(values: Floats) -> tuple[Verdict, float]:
-    """Whether (decade, sample) values stay bounded as the decades go on, and the bound so far."""
-    peaks = np.maximum.accumulate(np.nan_to_num(values, nan=np.inf, posinf=np.inf).max(axis=1))
+    """Whether each decade's largest value stays bounded as they go on, and the bound so far."""
+    peaks = np.maximum.accumulate(np.nan_to_num(values, nan=np.inf, posinf=np.inf))
     steps = np.diff(peaks)
     # A bound that is near 0 can grow by a large share of itself, and still converge.
     growing = (steps[-2:] > 0.15 * np.abs(peaks[-3:-1]) + 1e-4).all()
@@ -111,11 +112,31 @@ def jumps(f: Function) -> bool:
     return bool(sizes[-1] > 0.25 * sizes[0])
 
 
+class _Peaks(NamedTuple):
+    """The largest values, decade by decade. Each is proportional to f."""
+
+    growth: Floats
+    descent: Floats
+    slope: Floats
+    slope_growth: Floats
+
+
+@lru_cache(maxsize=8)
+def _probed(f: Function) -> tuple[_Peaks, tuple[float, bool] | None]:
+    peaks = []
+    for power in range(6):
+        v = np.linspace(-(10.0**power), 10.0**power, 80_001)
+        slope = (f(v + _STEP) - f(v - _STEP)) / ((v + _STEP) - (v - _STEP))
+        size = 1 + np.abs(v)
+        found = np.abs(f(v)) / size, -slope, np.abs(slope), np.abs(slope) / size
+        peaks.append([values.max() for values in found])
+    return _Peaks(*np.transpose(peaks)), _corner(f)
+
+
 def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
-    side = np.array([np.linspace(0, 10.0**power, 40_001) for power in range(6)])
-    v = np.hstack([-side, side])
-    slope = (f(v + _STEP) - f(v - _STEP)) / ((v + _STEP) - (v - _STEP))
-    corner = _corner(f)
+    multiple, shape = f.as_multiple()
+    of_shape, corner = _probed(shape)
+    peaks = _Peaks(*(multiple * each for each in of_shape))
 
     def finding(values: Floats, name: str, unbounded: str) -> Finding:
         verdict, bound = _bounded(values)
@@ -123,8 +144,8 @@ def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
             return verdict, f"{name} = {bound:.4g}, {_PROBED}", {name: bound}
         return verdict, unbounded + ("" if verdict == "fails" else ", slowly, at |v| = 1e5"), {}
 
-    linear, why, constants = finding(np.abs(f(v)) / (1 + np.abs(v)), "a1", "|f(v)/v| keeps growing")
-    monotone, steepest = _bounded(-slope)
+    linear, why, constants = finding(peaks.growth, "a1", "|f(v)/v| keeps growing")
+    monotone, steepest = _bounded(peaks.descent)
     if monotone == "holds":
         constants["a2"] = 0.0 - round(steepest, 9)
     growth: Finding
@@ -143,8 +164,8 @@ def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
     else:
         growth = "undecided", "the bounds on f or f' still drift at |v| = 1e5", constants
 
-    lipschitz = finding(np.abs(slope), "sup|f'|", "|f'(v)| keeps growing")
-    tame = finding(np.abs(slope) / (1 + np.abs(v)), "C", "|f'(v)/v| keeps growing")
+    lipschitz = finding(peaks.slope, "sup|f'|", "|f'(v)| keeps growing")
+    tame = finding(peaks.slope_growth, "C", "|f'(v)/v| keeps growing")
     if corner and corner[1]:
         lipschitz = tame = "fails", f"f' is unbounded near v = {corner[0]:g}", {}
     return growth, lipschitz, tame

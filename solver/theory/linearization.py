@@ -9,6 +9,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -111,7 +112,10 @@ class Linearizer:
             return equation.eta + self._slope(equation.f, leading, rest, z)
 
         if variances.any() or rest_v:
-            damping = _largest_fixed_point(friction, _DAMPINGS[::8])
+            # The search comes down from far above, where a glance shows that it is still far.
+            far = takewhile(lambda x: abs(friction(x, z=_Z[::16])) < x / 64, _DAMPINGS[::32])
+            highest = min(far, default=math.inf)
+            damping = _largest_fixed_point(friction, _DAMPINGS[::8][_DAMPINGS[::8] <= highest])
             damping = damping or _largest_fixed_point(friction, _DAMPINGS)
             # At a huge amplitude, an f that oscillates can fool one grid, but not two.
             if damping and abs(friction(damping, z=_Z + 0.0191) - damping) > damping / 4:

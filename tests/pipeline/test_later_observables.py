@@ -70,9 +70,9 @@ def test_such_a_store_goes_on_growing(tmp_path):
     for stage in [*stages, whole]:
         run(stage, tmp_path / "s", analysis=False)
     assert_same_bits(tmp_path / "s", tmp_path / "fresh")
-    with pytest.raises(InputError, match="observables.largest .* pass it again"):
+    with pytest.raises(InputError, match=r"observables.largest .* pass it again"):
         run(study(), tmp_path / "s")
-    with pytest.raises(InputError, match="observables.middle is"):
+    with pytest.raises(InputError, match=r"observables.middle is"):
         run(whole.replace(observables={"middle": "u(0.4)"}), tmp_path / "s")
 
 

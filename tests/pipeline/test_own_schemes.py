@@ -65,7 +65,7 @@ def test_the_store_notices_another_function_and_opens_without_any(tmp_path):
         return theta_method(system, u, v + (0 if hasattr(system, "slope") else 1e-3), dw, tau)
 
     for other in (partial(theta_method, weight=0.99), other_for_nonlinear_f, "backward-euler"):
-        with pytest.raises(InputError, match="solver.scheme"):
+        with pytest.raises(InputError, match=r"solver.scheme"):
             run(study(**LINEAR, solver={"scheme": other}), tmp_path)
     assert files(tmp_path) == before
     assert open_estimates(tmp_path).exact_expectation.equals(first.exact_expectation)

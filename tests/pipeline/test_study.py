@@ -8,8 +8,8 @@ from helpers import HERE, study_file
 from ergowave.pipeline import Study, load_study
 from ergowave.pipeline.study import schema
 from ergowave.pipeline.study.compare import differences
-from ergowave.pipeline.study.sections import MAY_CHANGE, SolverSection
 from ergowave.pipeline.study.file import study_from_text, template
+from ergowave.pipeline.study.sections import MAY_CHANGE, SolverSection
 
 CLEAN = """# Étude, with ½ a degree sign: °
 [equation]

@@ -111,7 +111,7 @@ def test_a_formula_that_gains_a_parameter_keeps_its_paths(tmp_path, labels):
 )
 def test_another_study_is_refused_with_the_store_untouched(store, changes):
     before = files(store)
-    with pytest.raises(InputError, match="in the store|the store sweeps eta"):
+    with pytest.raises(InputError, match=r"in the store|the store sweeps eta"):
         run(study(**SWEPT).replace(**changes), store)
     assert files(store) == before
 
@@ -156,7 +156,7 @@ def test_many_small_points_share_tasks_and_a_bad_one_spoils_no_other(tmp_path, l
         sweep={"modes": 2, "tau": "1/4", "seeds": 2},
         time={"end": 1},
     )
-    with pytest.raises(RunError, match="rest is in the store:\n  amplitude=50 .*out of order$"):
+    with pytest.raises(RunError, match=r"rest is in the store:\n  amplitude=50 .*out of order$"):
         run(many, tmp_path, analysis=False)
     assert len(labels) < 40
     v = open_paths(tmp_path).v.isel(snapshot=-1).squeeze().load()
@@ -292,5 +292,5 @@ def test_a_study_is_copied_with_changes():
     )
     with pytest.raises(InputError, match="unknown key 'sede'"):
         first.replace(sede=3)
-    with pytest.raises(InputError, match="sweep.tau"):
+    with pytest.raises(InputError, match=r"sweep.tau"):
         first.replace(tau=0.3)

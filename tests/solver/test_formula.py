@@ -20,8 +20,10 @@ from ergowave.solver.times import rational, show
 def compiled(text, values):
     rows, function = Rows(-(-len(values) // 8)), native.pointwise(Function.of(text, ("v",)))
     rows.array[:] = np.resize(values, rows.array.shape)
-    kind = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64)
-    kind(function.address)(rows.address, rows.address, len(rows.array))
+    kind = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_int64, ctypes.c_void_p)
+    kind(function.code.address)(
+        rows.address, rows.address, len(rows.array), function.numbers.address
+    )
     return rows.array.ravel()[: len(values)]
 
 

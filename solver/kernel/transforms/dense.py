@@ -10,8 +10,9 @@ import numpy as np
 from numba.core import cgutils
 
 from ...arrays import Floats
-from ..simd.jit import call, pointer_to, spread, struct, unrolled
-from ..simd.memory import Native, Rows, Struct, Table
+from ..simd.formula import Formula, apply
+from ..simd.jit import pointer_to, spread, struct, unrolled
+from ..simd.memory import Rows, Struct, Table
 from ..simd.vector import REAL, WORD
 from .transform import Transform
 
@@ -78,11 +79,11 @@ def _synthesize(t: Dense, coefficients: Rows, values: Rows) -> None:
         _evaluate_panel(t.matrix + point * t.modes, coefficients, t.modes, values + point)
 
 
-def _project(t: Dense, function: Native, coefficients: Rows, result: Rows) -> None:
+def _project(t: Dense, function: Formula, coefficients: Rows, result: Rows) -> None:
     for k in range(t.modes):
         result[k] = spread(0.0)
     for point in range(0, t.points, PANEL):
         panel = t.matrix + point * t.modes
         _evaluate_panel(panel, coefficients, t.modes, t.values)
-        call(function, t.values, t.values, PANEL)
+        apply(function, t.values, t.values, PANEL)
         _accumulate_panel(panel, t.values, t.weights + point, t.modes, result)

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from ..simd.jit import call, compiled, pointer_to, real, spread, struct, unrolled
+from ..simd.formula import Formula, apply
+from ..simd.jit import compiled, pointer_to, real, spread, struct, unrolled
 from ..simd.memory import Native, Rows, Struct, Table
 from ..simd.vector import LANES, Vector
 from .transform import Transform
@@ -78,7 +79,7 @@ def _multiply(matrix: Rows, down: int, across: int, size: int, source: Rows, tar
         target[i] = total
 
 
-def _project(t: Lone, function: Native, coefficients: Rows, result: Rows) -> None:
+def _project(t: Lone, function: Formula, coefficients: Rows, result: Rows) -> None:
     m, stretches = t.size, (t.modes + t.size - 1) // t.size
     for j in range(m + 1):
         t.series[j] = spread(0.0)
@@ -88,7 +89,7 @@ def _project(t: Lone, function: Native, coefficients: Rows, result: Rows) -> Non
             t.series[j] += t.folding[q + 1] * term
             t.series[m - j] += t.folding[q] * term
     _multiply(t.matrix, m, 1, m, t.series + 1, t.values)
-    call(function, t.values, t.values, m)
+    apply(function, t.values, t.values, m)
     _multiply(t.matrix, 1, m, m, t.values, t.series + 1)
     t.series[0] = spread(0.0)
     for q in range(stretches):

@@ -21,8 +21,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ...domains.box import LEAVES, fast_size
-from ..simd.jit import call, compiled, inlined, spread, struct, unrolled
-from ..simd.memory import Native, Rows, Struct, Table
+from ..simd.formula import Formula, apply
+from ..simd.jit import compiled, inlined, spread, struct, unrolled
+from ..simd.memory import Rows, Struct, Table
 from ..simd.vector import WORD, Vector
 
 
@@ -221,13 +222,13 @@ def to_series(axis: Axis, values: Rows, series: Rows) -> None:
 
 
 @compiled
-def there_and_back(axis: Axis, function: Native, series: Rows, work: Rows, result: Rows) -> None:
+def there_and_back(axis: Axis, function: Formula, series: Rows, work: Rows, result: Rows) -> None:
     """`to_points`, a function, and `to_series`, a leaf at a time while it is in the cache."""
     for block in range(axis.blocks):
         _load(axis, series, work)
         for leaf in range(axis.leaves):
             rows, number = work + leaf * axis.leaf, block * axis.leaves + leaf
             _descend(axis, rows, number)
-            call(function, rows, rows, axis.leaf)
+            apply(function, rows, rows, axis.leaf)
             _ascend(axis, rows, number)
         _add_share(axis, work, block, result)

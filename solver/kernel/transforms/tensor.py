@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats, Integers
-from ..simd.jit import call, compiled, pointer_to, spread, struct
-from ..simd.memory import Indices, Native, Rows, Struct, Table
+from ..simd.formula import Formula, apply
+from ..simd.jit import compiled, pointer_to, spread, struct
+from ..simd.memory import Indices, Rows, Struct, Table
 from .sine import Axis, axis, there_and_back, to_points, to_series
 from .transform import Transform
 
@@ -94,14 +95,14 @@ def _synthesize(t: Tensor, coefficients: Rows, values: Rows) -> None:
     _forwards(t.last, _leading_axes(t, coefficients), values)
 
 
-def _project(t: Tensor, function: Native, coefficients: Rows, result: Rows) -> None:
+def _project(t: Tensor, function: Formula, coefficients: Rows, result: Rows) -> None:
     if t.axes == 1:
         there_and_back(t.last, function, coefficients, t.line, result)
         return
     series = _leading_axes(t, coefficients)
     for line in range(t.last.lines):
         to_points(t.last, series + line, t.line)
-        call(function, t.line, t.line, t.last.cells)
+        apply(function, t.line, t.line, t.last.cells)
         to_series(t.last, t.line, series + line)
     if t.axes == 3:
         _backwards(t.middle, series, t.after_first)

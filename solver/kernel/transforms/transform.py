@@ -4,6 +4,7 @@
 when it is needed, and once instead of into every caller.
 """
 
+from ..simd.formula import Formula
 from ..simd.jit import call, inlined, struct
 from ..simd.memory import Buffer, Native, Rows, Struct, Table
 
@@ -18,7 +19,7 @@ class Transform(Struct):
 
 
 @inlined
-def project(t: Transform, function: Native, coefficients: Rows, result: Rows) -> None:
+def project(t: Transform, function: Formula, coefficients: Rows, result: Rows) -> None:
     """Π_N of a function of the field."""
     call(t.projector, t.plan, function, coefficients, result)
 
