@@ -48,6 +48,21 @@ def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "a.pdf").stat().st_size > 1000
 
 
+def test_the_script_with_a_scheme_of_its_own(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["schemes.py", str(tmp_path / "s"), str(tmp_path / "a.pdf")])
+    runpy.run_path(str(EXAMPLES / "schemes.py"), run_name="__main__")
+    orders = re.findall(r"(\S+) +strong order (\S+) ± (\S+)", capsys.readouterr().out)
+    assert [name for name, *_ in orders] == [
+        "backward-euler",
+        "midpoint",
+        "exponential",
+        "trigonometric",
+    ]
+    # At a fixed N, additive noise allows order 1 and no more.
+    assert abs(float(orders[-1][1]) - 1) < 3 * float(orders[-1][2]) < 0.3
+    assert (tmp_path / "a.pdf").stat().st_size > 1000
+
+
 def test_the_solvers_docstring():
     assert doctest.testmod(solver) == (0, 2)
 
@@ -55,7 +70,7 @@ def test_the_solvers_docstring():
 def test_the_python_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scope = {}
-    for page in ("docs/python.md", "README.md"):
+    for page in ("docs/python.md", "docs/sweeps.md", "README.md"):
         for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
             exec(code, scope)
     assert np.isfinite(scope["estimates"].expectation).all()
