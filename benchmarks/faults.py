@@ -2,8 +2,8 @@
 
 python benchmarks/faults.py [--kills 50] [--seed 0]
 
-Each trial runs a study and then its extension. One of the two runs is hit, in one of its phases,
-and then started again. The stores have to agree in every byte of every file.
+A study is run, then extended, and then given a list and a new observable. One of those runs is hit,
+in one of its phases, and started again. The stores have to agree in every byte of every file.
 """
 
 import argparse
@@ -25,6 +25,7 @@ STUDY = """
 name = "faults"
 [equation]
 damping = "sawtooth"
+eta = {eta}
 [noise]
 amplitude = 4
 [sweep]
@@ -34,11 +35,12 @@ seeds = {seeds}
 [time]
 end = {end}
 record_every = 0.25
+[observables]
+{observable}
 """
-STAGES = (
-    {"modes": [8, 32], "tau": ["1/256"], "seeds": 13, "end": 80},
-    {"modes": [8, 16, 32], "tau": ["1/20", "1/256"], "seeds": 21, "end": 160},
-)
+FIRST = {"modes": [8, 32], "tau": ["1/256"], "seeds": 13, "end": 80, "eta": 1, "observable": ""}
+LARGER = FIRST | {"modes": [8, 16, 32], "tau": ["1/20", "1/256"], "seeds": 21, "end": 160}
+STAGES = FIRST, LARGER, LARGER | {"eta": [1, 2], "observable": 'middle = "u(0.5)^2"'}
 PHASES = ("start", "layout", "simulation", "analysis")
 
 
@@ -93,10 +95,10 @@ def watch(driver, store):
     while driver.poll() is None:
         if newest("zarr.json") < began:
             yield "start"
-        elif b'"complete": true' in (store / "zarr.json").read_bytes():
+        elif b'"complete": false' not in (store / "zarr.json").read_bytes():
             yield "analysis"
         else:
-            yield "layout" if newest("*/value/c.*") < began else "simulation"
+            yield "layout" if newest("**/value/c.*") < began else "simulation"
         time.sleep(0.01)
 
 

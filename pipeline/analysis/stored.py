@@ -7,6 +7,7 @@ from typing import Any
 
 import xarray as xr
 
+from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.times import Time
 
 from ..errors import DamagedStoreError
@@ -76,7 +77,9 @@ def refreshed(
     found = {progress.manifest.point: _saved(progress, by_run=True) for progress in points}
     outdated = [progress for progress in points if found[progress.manifest.point] is None]
     new = computed(outdated, executor, studies)
-    save(outdated, new, by_run=True)
+    for progress in outdated:
+        scheme = studies[progress.manifest.point].solver.scheme
+        save([progress], new, by_run=not isinstance(scheme, StoredFunction))
     return {point: new[point] if old is None else old for point, old in found.items()}
 
 

@@ -2,14 +2,14 @@
 
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from functools import partial
 
 from ..listener import Listener
 from ..planning.batches import Batch, Bundle, Chain, bundled, plan, plan_additions
 from ..planning.ensemble import Ensemble
-from ..store.extension import commit, save_points
+from ..store.extension import commit, save_points, write_skeleton
 from ..store.formats import find_catalog
 from ..store.progress import Damage, Progress, verify
 from .acceptance import Accepted
@@ -25,6 +25,7 @@ _STAGES = {"rotated": 1, "replayed": 1, "averaged": 2}
 """These roles start from what others have stored. All the rest come first."""
 
 _CHECKS_PER_WORKER = 8
+_SKELETON_SECONDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -68,10 +69,15 @@ def fill(
 ) -> Simulated:
     """Compute what the store lacks of all points, in one queue. `meanwhile` is called often."""
     commit(accepted.points)
-    filling = _Filling(accepted, executor, listener, batch_size, deadline, meanwhile)
-    if repair:
-        filling.look_for_damage()
-    filling.compute()
+    skeleton = Executor().submit(partial(write_skeleton, accepted.points))
+    try:
+        filling = _Filling(accepted, executor, listener, batch_size, deadline, meanwhile)
+        if repair:
+            filling.look_for_damage()
+        filling.compute()
+    finally:
+        wait([skeleton], _SKELETON_SECONDS)  # so that it does not outlive the claim
+    skeleton.result()
     return filling.conclude()
 
 

@@ -13,7 +13,7 @@ TILE_OVERHEAD = 0.03
 """Seconds to write a tile."""
 
 _SHORTEST, _LONGEST = 2.0, 30.0
-_BATCHES_PER_WORKER, _FEW_BATCHES = 16, 64
+_BATCHES_PER_WORKER, _BUNDLES_PER_WORKER, _FEW_BATCHES = 16, 4, 64
 
 
 class Tile(NamedTuple):
@@ -125,10 +125,10 @@ class Bundle:
 def bundled(chains: list[Chain], workers: int) -> list[list[Bundle]]:
     """Where there are a great many short batches, neighbours share the cost of a task."""
     short = [c[0] for c in chains if len(c) == 1 and c[0].seconds < _SHORTEST / 2]
-    if len(short) <= _BATCHES_PER_WORKER * workers + _FEW_BATCHES:
+    if len(short) <= _FEW_BATCHES + _BATCHES_PER_WORKER * workers:
         return [[Bundle((batch,)) for batch in chain] for chain in chains]
-    target = min(sum(batch.seconds for batch in short) / (_BATCHES_PER_WORKER * workers), _SHORTEST)
-    packs = _pack(([batch] for batch in short), target, len(short))
+    target = min(sum(batch.seconds for batch in short) / (_BUNDLES_PER_WORKER * workers), _LONGEST)
+    packs = _pack(([batch] for batch in short), 1.05 * target, len(short))
     taken = set(short)
     rest = [[Bundle((batch,)) for batch in chain] for chain in chains if chain[0] not in taken]
     return rest + [[Bundle(pack)] for pack in packs]

@@ -130,6 +130,10 @@ def commit(points: Sequence[Extension]) -> None:
         except DamagedStoreError:
             save_mesh(first.location, first.domain)
     save_points(points, stored)
+
+
+def write_skeleton(points: Sequence[Extension]) -> None:
+    """After `commit`. Only other readers need it, so the workers do not have to wait."""
     for point in points:
         point.location.put_all(outdated(point.location, point.manifest, point.domain))
 

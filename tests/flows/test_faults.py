@@ -24,6 +24,7 @@ def folder(tmp_path_factory):
     [
         (HERE, 1, "layout", 0, "driver"),
         (FLAGS, 1, "simulation", 0.1, "driver"),
+        (HERE, 2, "simulation", 0.3, "driver"),
         (FLAGS, 0, "simulation", 0, "worker"),
     ],
 )

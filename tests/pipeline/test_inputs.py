@@ -93,7 +93,7 @@ def test_simulate_keeps_the_order_of_its_seeds():
         ({"end": 1e9}, "records; the limit"),
         ({"end": "2*pi"}, "write end = 6 or end = 7"),
         ({"eta": 1j}, "expected a number"),
-        ({"amplitude": [1, 2]}, "expected a number"),
+        ({"amplitude": [[1, 2]]}, "expected a number"),
         ({"oversampling": np.inf}, "not a finite number"),
         ({"domain": []}, "one, two or three"),
         ({"domain": None}, "expected a number"),

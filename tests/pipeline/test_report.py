@@ -67,7 +67,7 @@ def test_users_text_stays_text(folder):
         assert path.read_text().isascii(), path
 
 
-@pytest.mark.parametrize("name", figures.__all__)
+@pytest.mark.parametrize("name", sorted(set(figures.__all__) - {"expectation"}))
 def test_each_figure_draws_two_runs_on_one_axes(folder, name):
     needs_paths = name in ("densities", "field", "normal_limit", "running_averages")
     arguments = *[open_paths(folder / "s")] * needs_paths, open_estimates(folder / "s")

@@ -3,6 +3,7 @@
 import json
 import shutil
 import tempfile
+from itertools import takewhile
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 from ergowave.pipeline import on_grid, open_estimates, open_paths, run
 from ergowave.pipeline.execution import worker
 from ergowave.pipeline.planning import tiling
+from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.store.tiles import Tiles
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.integrator import Integrator
@@ -148,16 +150,17 @@ def test_a_writer_that_stops_between_two_chunks_loses_nothing(
     store, finished, tmp_path, monkeypatch, array
 ):
     """None stops it after the checkpoint, just before the receipt."""
-    larger, overwrite = study(sweep={"seeds": 14}, time={"end": 10}), Tiles._overwrite
+    larger, put_all = study(sweep={"seeds": 14}, time={"end": 10}), Location.put_all
 
-    def dying(self, name, *rest):
-        if name != array:
-            overwrite(self, name, *rest)
-        if name in (array, "checkpoint"):
-            raise Killed
+    def dying(self, files):
+        files = list(files)
+        if not any("/checkpoint/c." in key for key, _ in files):
+            return put_all(self, files)
+        put_all(self, takewhile(lambda file: f"/{array}/" not in file[0], files))
+        raise Killed
 
     with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="Killed"):  # noqa: PT012
-        patch.setattr(Tiles, "_overwrite", dying)
+        patch.setattr(Location, "put_all", dying)
         run(larger, store)
     old = open_paths(store).isel(seed=slice(12)).sel(time=slice(6), snapshot=slice(6))
     assert old.equals(open_paths(finished))
@@ -203,7 +206,6 @@ def test_a_long_path_resumes_from_its_last_checkpoint(tmp_path, monkeypatch, ste
         ({"time": {"snapshot_every": 1}}, "time.snapshot_every"),
         ({"solver": {"scheme": "midpoint"}}, "solver.scheme"),
         ({"solver": {"oversampling": 4}}, "solver.oversampling"),
-        ({"observables": {"new": "u[1]"}}, "observables.new is not given in the store"),
     ],
 )
 def test_a_different_study_is_refused_with_the_store_untouched(

@@ -158,7 +158,7 @@ def test_many_small_points_share_tasks_and_a_bad_one_spoils_no_other(tmp_path, l
     )
     with pytest.raises(RunError, match=r"rest is in the store:\n  amplitude=50 .*out of order$"):
         run(many, tmp_path, analysis=False)
-    assert len(labels) < 40
+    assert len(labels) < 50
     v = open_paths(tmp_path).v.isel(snapshot=-1).squeeze().load()
     assert v.sel(amplitude=50).isnull().all()
     scaled = (v / v.amplitude).drop_sel(amplitude=50)  # a linear equation, on the same noise

@@ -103,7 +103,7 @@ class Killed(BaseException):
     pass
 
 
-@pytest.mark.parametrize("writes", [1, 2, 30, 60])
+@pytest.mark.parametrize("writes", [1, 2, 4, 7])
 def test_a_kill_around_the_migration_loses_nothing(tmp_path, monkeypatch, writes):
     """The first write is the claim, and the second is the root in the new format."""
     before = open_paths(store := unpacked("ball", tmp_path)).load()
@@ -137,8 +137,10 @@ def test_every_field_has_a_place_in_the_format(tmp_path):
     for migrate in formats.MIGRATIONS.values():
         old = migrate(old)
     expected = {field.name for field in fields(Manifest)} - {"sections", "stored_format"}
-    for attributes in (new, old):
-        assert set(attributes) == expected | {"study", "ergowave_format", "checksum"}
+    for root in (new, old):
+        (attributes,) = root["points"]
+        assert set(root) >= {"study", "points", "discarded"}
+        assert set(attributes) - {"ergowave_format", "checksum"} == expected | {"study"}
         for ensemble in attributes["ensembles"].values():
             assert set(ensemble) == {field.name for field in fields(Ensemble)}
     assert list(formats.MIGRATIONS) == list(range(1, formats.FORMAT_VERSION))

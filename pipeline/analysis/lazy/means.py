@@ -100,23 +100,21 @@ def lln_error(
     """The L^`moment` distance, over seeds, of the running average of `data` from its `limit`.
 
     The limit is a number, an array, or a result of `expectation`, whose error then counts. By
-    default it is the mean over the second half of the time. The running average leaves out time 0.
+    default it is the mean over the second half of the time, and `data` is held until that is known;
+    for data too large for that, give a computed one. The running average leaves out time 0.
     If the data are `averaged` already, which is assumed of those named "average", they are taken
     as they are. `where` chooses seeds, and may differ along other dimensions.
     """
-    from dask.graph_manipulation import bind
-
     with blame("moment"):
         moment = values.number(1, 32)(moment)
     data = series(data)
     time, averaged = time_of(data), data.name == "average" if averaged is None else averaged
     if limit is None:
+        data = data.copy(data=data.data.map_blocks(np.copy))  # a view would hold its whole chunk
         samples = (data * data[time]).diff(time) / data[time].diff(time) if averaged else data
         samples = samples.assign_coords({time: data[time].sel({time: samples[time]})})
         middle = float(data[time][(data.sizes[time] - 1) // 2])
         limit = _stationary([after(series(samples), round(middle, 9))], "")
-        # Read everything a second time, instead of holding it until the limit is known.
-        data = data.copy(data=bind(data.data, limit.value.data))
     centre, centre_error = (limit.value, limit.se) if isinstance(limit, xr.Dataset) else (limit, 0)
     centre, centre_error = (
         part.reset_coords(drop=True) if isinstance(part, xr.DataArray) else part
