@@ -3,7 +3,7 @@
 python benchmarks/sweeps.py [--points 200] [--workers 2]
 
 The cost of the points is the time of the whole command, less that of the same command with one
-point. It is set against the time that the kernel alone takes for the same paths, on as many cores.
+point. It is set against the time that the kernel alone takes for the same paths, on one core.
 """
 
 import argparse
@@ -70,7 +70,7 @@ def many_points(count, workers):
             kernel = kernel_seconds(many)
             for flags in (["--no-prefect", "--workers", "1"], ["--workers", str(workers)]):
                 extra = command_seconds(many, flags) - command_seconds(one, flags)
-                ratio = extra * int(flags[-1]) / (kernel * (count - 1) / count)
+                ratio = extra / (kernel * (count - 1) / count)
                 each = f"{count} points of {1e3 * kernel / count:.0f} ms"
                 print(f"{each}, {' '.join(flags)}: {ratio:.2f} times the kernel", flush=True)
 

@@ -28,8 +28,8 @@ if __name__ == "__main__":
     study = Study(
         equation={"damping": "tanh(v)/2"},
         noise={"amplitude": 4},
-        sweep={"modes": 16, "tau": [f"2^-{k}" for k in range(5, 12)], "seeds": 64},
-        time={"end": 2},
+        sweep={"modes": 16, "tau": [f"2^-{k}" for k in range(5, 11)], "seeds": 32},
+        time={"end": 16, "burn_in": 10},
         solver={"scheme": ["backward-euler", "midpoint", "exponential", trigonometric]},
     )
     estimates = run(study, store).sel(p=[2])

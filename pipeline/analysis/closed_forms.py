@@ -24,7 +24,7 @@ from ..planning.ensemble import Ensemble
 from .results import Results
 from .selection import Selection
 
-UNPROBED = "unprobed-scheme"
+UNPROBED, UNSTABLE = "unprobed-scheme", "unstable"
 _SAMPLES, _DRAWN = 128, 16
 _MOST_TERMS = 5_000_000
 _MOST_ENTRIES = 3e8  # of the eigenfunctions on an integral's grid
@@ -134,7 +134,8 @@ class ClosedForms:
                 own = quadratic_means(self.stand_in.law(e.modes, e.tau), self.trees)
                 distance = same_noise_distance(scheme, reference, norm)
                 results.put("exact_expectation", own, 0 * own, **place)
-                results.put("exact_weak_error", own - base, 0 * own, **place)
+                weak = np.where(np.abs(own - base) < 1e-11 * np.abs(base), 0, own - base)
+                results.put("exact_weak_error", weak, 0 * own, **place)
                 results.put("exact_wasserstein", scheme.wasserstein(reference, norm), 0, **place)
                 results.put("exact_same_noise_distance", distance, 0 * distance, **place)
         for i, limit in enumerate(self.limits):
@@ -160,6 +161,10 @@ def closed_forms(selection: Selection, results: Results) -> ClosedForms | None:
     if why := _against_probing(selection, stand_in):
         results.explain("exact_expectation", UNPROBED, why)
         return None
+    if not model.scheme.is_built_in or model.equation.is_linear:
+        cells = [e for _, e in selection.places() if not stand_in.scheme(e.modes, e.tau).is_stable]
+        if cells:
+            results.explain("stability", UNSTABLE, ", ".join(e.label for e in cells))
     return ClosedForms(selection, stand_in)
 
 

@@ -11,7 +11,7 @@ from ergowave.solver.theory.cubature import Obstacle
 
 from ..planning.cautions import Caution, about_results
 from ..planning.rotations import LEAST_SAMPLES
-from .closed_forms import UNPROBED
+from .closed_forms import UNPROBED, UNSTABLE
 from .results import BRACKET, at_largest, cause, reason
 from .sample import t_quantile
 from .scope import MANY_SEEDS, MEMORIES
@@ -31,6 +31,8 @@ def warnings(selection: Selection, estimates: xr.Dataset) -> list[Caution]:
     cells = [e for _, e in selection.places()]
     if cause(estimates, "exact_expectation") == UNPROBED:
         checks.append(_unprobed)
+    if cause(estimates, "stability") == UNSTABLE:  # which explains what the others would find
+        checks = [_unstable]
     return [
         *selection.remarks,
         *about_results(selection.model, selection.linearization, cells),
@@ -43,6 +45,15 @@ def _unprobed(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
         UNPROBED,
         f"The closed forms are left out, as {reason(estimates, 'exact_expectation')}. So the "
         "burn-in is judged by the drift alone, and `limit` rests on extrapolation alone.",
+    )
+
+
+def _unstable(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+    yield Caution(
+        UNSTABLE,
+        f"The scheme is not stable at {reason(estimates, 'stability')}: some mode grows at every "
+        "step, so those cells have no equilibrium. Remove them with `ergowave drop`; until then, "
+        "the other self-checks are left out.",
     )
 
 

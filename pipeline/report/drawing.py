@@ -132,15 +132,10 @@ def step(tau: float) -> str:
     return show(rational(float(tau)))
 
 
-def finish(ax: Axes) -> Axes:
+def finish(ax: Axes, **placement: Any) -> Axes:
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
         many_and_short = len(entries) > 3 and max(map(len, entries)) < 12
-        ax.legend(
-            entries.values(),
-            entries.keys(),
-            frameon=False,
-            fontsize="small",
-            ncols=2 if many_and_short else 1,
-        )
+        placement = {"ncols": 2 if many_and_short else 1} | placement
+        ax.legend(entries.values(), entries.keys(), frameon=False, fontsize="small", **placement)
     return ax

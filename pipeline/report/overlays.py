@@ -16,6 +16,7 @@ from ..study.points import Point, points_of, shown, spread_over
 from .drawing import COLOURS, REFERENCE, axes, finish, literal, take
 
 P = ParamSpec("P")
+_SHORT_LEGEND = 5
 _SYMBOLS = {"eta": "η"}
 
 
@@ -38,6 +39,19 @@ def _legend(label: str | None, point: Point) -> str:
     return ", ".join(filter(None, [label, *words]))
 
 
+def _with_room_for_legend(ax: Axes) -> Axes:
+    """A long one goes above the curves, in two columns."""
+    legend = ax.get_legend()
+    if legend and (count := len(legend.get_texts())) > _SHORT_LEGEND:
+        ax.autoscale(axis="y")
+        top = ax.transScale.inverted().transform(
+            ax.transLimits.inverted().transform((0, 1 + 0.05 * min(count, 12)))
+        )
+        ax.set_ylim(top=top[1])
+        finish(ax, loc="upper center", ncols=2)
+    return ax
+
+
 def overlaid(figure: Callable[P, Axes]) -> Callable[P, Axes]:
     """The same figure, drawn for each point if the estimates have several."""
 
@@ -51,7 +65,7 @@ def overlaid(figure: Callable[P, Axes]) -> Callable[P, Axes]:
             own: Any = {k: given[k].sel(point.labels) for k in ("paths", "estimates") if k in given}
             ax = figure(**given | own | {"ax": ax, "label": _legend(given.get("label"), point)})  # type: ignore[call-arg]
         assert ax is not None
-        return ax
+        return _with_room_for_legend(ax)
 
     return drawn
 

@@ -30,12 +30,12 @@ def stacked(tables: Mapping[Point, Table]) -> Table:
 
 
 def summary(by_point: ByPoint) -> Table:
-    """Of very many cells, only each point's reference cell."""
+    """Of very many cells, or of one to a point, only each point's reference cell."""
     tables = {point: measurements.summary(estimates) for point, estimates in by_point.items()}
     if Point() in tables:
         return tables[Point()]
     title = "Against each point's reference cell (its last row), ± one standard error"
-    if sum(len(table.rows) for table in tables.values()) > _MOST_SUMMARY_ROWS:
+    if not len(tables) < sum(len(table.rows) for table in tables.values()) <= _MOST_SUMMARY_ROWS:
         title = "Each point's reference cell, ± one standard error"
         tables = {point: _reference_row(table) for point, table in tables.items()}
     return replace(stacked(tables), title=title)

@@ -120,7 +120,7 @@ class Catalog:
 def group_for(point: Point) -> str:
     """Such as "a=0.5,scheme=midpoint". It has a checksum if it had to be cut or changed."""
     name = ",".join(f"{key}={str(label).removesuffix('.0')}" for key, label in point.items)
-    plain = re.sub("[^a-z0-9=,._+-]", "_", name)[:100]
+    plain = re.sub("[^a-z0-9=,._+-]", "_", name.lower())[:100]
     return name if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"
 
 

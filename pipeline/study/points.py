@@ -15,7 +15,7 @@ Item = TypeVar("Item")
 Grid = Mapping[str, Sequence[Label]]
 """The values of each swept key. The keys are in the order of the datasets' dimensions."""
 
-_NAMED_POINTS, _LOCATED_LINES = 3, 8
+_NAMED_POINTS = 3
 
 
 def shown(label: Label) -> str:
@@ -94,12 +94,15 @@ def spread_over(items: Sequence[Item], most: int) -> list[Item]:
 
 
 def abridged(lines: Sequence[str]) -> list[str]:
-    """Of `located` sentences: all that hold everywhere, and the first few of the others."""
-    local = [line for line in lines if re.match(r"At \w+=", line)]
-    if len(left_out := set(local[_LOCATED_LINES:])) < 2:
-        return list(lines)
-    more = f"There are {len(left_out)} more warnings about single points."
-    return [*(line for line in lines if line not in left_out), more]
+    """Of `located` sentences that begin alike, the first stands for the rest."""
+    kinds: dict[str, list[str]] = {}
+    for line in lines:
+        local = re.match(r"At \w+=.*?: (.{,30})", line)
+        kinds.setdefault(local[1] if local else line, []).append(line)
+    return [
+        f"{first} (And {len(others)} more like it, at other points.)" if others else first
+        for first, *others in kinds.values()
+    ]
 
 
 def idle_keys(found: Mapping[Point, object]) -> list[str]:

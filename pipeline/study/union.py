@@ -4,6 +4,7 @@ from typing import Any
 
 from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.inputs.sources import SCHEME
 
 from .file import study_from_mapping
 from .lists import NUMBERS, label_of
@@ -32,11 +33,12 @@ def joined(stored: Study, given: Study) -> Study:
             sections[NUMBERS[key][0]][key] = list(both.values())
         else:
             raise InputError(f"the store sweeps {key}, so this study has to give it numbers too")
-    for name, source in stored.observables.items():
-        if isinstance(source, StoredFunction) and name not in given.observables:
+    for key, source in stored.sources.items():
+        # A second start that one fingerprint describes can stay as it is, without its function.
+        is_named = isinstance(source, StoredFunction) and key not in given.sources
+        if is_named and key != SCHEME and (key.startswith("observables") or not source.fingerprint):
             raise InputError(
-                f"observables.{name} is the Python function {source.python!r} in the store; pass "
-                "it again"
+                f"{key} is the Python function {source.python!r} in the store; pass it again"
             )
     kept = {
         "parameters": parameters,

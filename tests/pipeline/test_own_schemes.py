@@ -57,6 +57,19 @@ def test_a_step_that_is_not_linear_has_no_closed_form_and_says_so(tmp_path):
     assert (abs(plain.energy_balance - 1) < 3.5 * plain.energy_balance_se).all()
 
 
+def test_a_step_past_the_stability_limit_is_named(tmp_path):
+    def symplectic(system, u, v, dw, tau):
+        v = v + dw - tau * (system.eigenvalues * u + system.eta * v + system.force(u, v))
+        return u + tau * v, v
+
+    # It needs τω < 2, and ω is 2π or 4π.
+    estimates = run(study(**LINEAR, solver={"scheme": symplectic}), tmp_path)
+    (warning,) = estimates.attrs["warnings"]
+    assert warning.startswith("The scheme is not stable at N=4 tau=1/4:")
+    known = estimates.exact_expectation.sel(observable="energy").notnull()
+    assert known.values.tolist() == [[True, True], [False, True]]
+
+
 def test_the_store_notices_another_function_and_opens_without_any(tmp_path):
     first = run(study(**LINEAR, solver={"scheme": theta_method}), tmp_path)
     before = files(tmp_path)

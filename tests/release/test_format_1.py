@@ -99,6 +99,21 @@ def test_an_estimate_goes_on_and_keeps_its_paths(tmp_path, cli):
     assert cli("status", store, "--verify")[0] == 0
 
 
+def test_it_takes_a_list_and_an_observable_and_a_drop(tmp_path, cli):
+    before = open_paths(store := unpacked("box", tmp_path)).load()
+    first = load_study(FIXTURES / "format-1.toml")
+    eta = first.equation.eta
+    whole = first.replace(eta=[eta, 2 * eta], observables={"later": "v[1]^2"})
+    run(whole, store, analysis=False)
+    run(whole, tmp_path / "fresh", analysis=False)
+    after = open_paths(store).load()
+    np.testing.assert_array_equal(after.value.sel(eta=eta)[..., :-1], before.value)
+    np.testing.assert_allclose(after.average, open_paths(tmp_path / "fresh").average, 1e-7, 1e-9)
+    other = unpacked("box", tmp_path / "other")
+    assert cli("drop", other, f"tau={float(before.tau[0])}", "--yes")[0] == 0
+    assert open_paths(other).equals(before.isel(tau=slice(1, None)))
+
+
 class Killed(BaseException):
     pass
 
