@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..domains import Basis
-from ..formulas.trees import AXES, FIELDS, leaves
+from ..formulas.trees import AXES, FIELDS, Tree, leaves
 from ..observables import SUMS, Observables, integration_oversampling, linear_weights
 from . import native, python_calls
 from .simd.formula import Formula, apply
@@ -51,7 +51,7 @@ def observer(
     modes = len(basis.eigenvalues)
     forms, integrals = observables.needs("at", "mode"), observables.needs("integral")
     python = observables.needs("python")
-    features = (*SUMS, *forms, *integrals, *python)
+    features: tuple[Tree, ...] = (*SUMS, *forms, *integrals, *python)
     integrands = tuple(integral[1] for integral in integrals)
     used = {leaf for integrand in integrands for leaf in leaves(integrand)}
     functions = [python_calls.of_state(leaf[1], modes) for leaf in python]
