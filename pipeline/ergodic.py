@@ -90,9 +90,11 @@ class LimitRequest:
         goal = replace(self.goal, observable=self._observable(), max_time=max_time)
         return Search(point, goal, token, self.first_seed)
 
-    def needs_workers(self, accepted: Accepted) -> bool:
+    def without_workers(self, accepted: Accepted, listener: Listener) -> Outcome | None:
         asked = self._asked(accepted.points).values()
-        return any(self._search(point, accepted.token).needs_paths for point in asked)
+        if any(self._search(point, accepted.token).needs_paths for point in asked):
+            return None
+        return self.perform(accepted, Executor(), listener)
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
         started, token = time.monotonic(), accepted.token

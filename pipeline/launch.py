@@ -59,7 +59,8 @@ class Request(Protocol):
     def extend(self) -> list[Extension]:
         """What each point is to become, and the paths to compute. It writes nothing."""
 
-    def needs_workers(self, accepted: Accepted) -> bool: ...
+    def without_workers(self, accepted: Accepted, listener: Listener) -> Outcome | None:
+        """The outcome, if it is not worth a cluster or a flow run."""
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome: ...
 
@@ -105,7 +106,5 @@ def carry_out(
 ) -> Outcome:
     """Raises InputError before anything starts, or RunError if the work cannot go on."""
     with accept(request.location, request.extend, listener, compute.local_workers) as accepted:
-        work = Work(request, accepted)
-        if not request.needs_workers(accepted):
-            return work.perform(Executor(), listener)
-        return runner(work, compute, listener)
+        outcome = request.without_workers(accepted, listener)
+        return outcome or runner(Work(request, accepted), compute, listener)

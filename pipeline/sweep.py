@@ -14,9 +14,10 @@ from .errors import DamagedStoreError, RunError
 from .execution.acceptance import Accepted
 from .execution.clusters import Compute
 from .execution.executor import Executor
-from .execution.fill import fill
+from .execution.fill import already_filled, fill
 from .launch import Outcome, carry_out
 from .listener import Listener
+from .report.files import default_path, is_current
 from .store.claim import claim
 from .store.continuation import for_sweep
 from .store.extension import Extension
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 
     from .analysis.combination import ByPoint
 
+_NOTHING_TO_DO = "The store already holds all of this study."
+
 
 @dataclass(frozen=True)
 class SweepRequest:
@@ -40,6 +43,8 @@ class SweepRequest:
     batch_size: int | None = None
     analysis: bool = True
     report: bool = True
+    may_rest: bool = False
+    """Whether to start nothing, if there is nothing to do."""
 
     def __post_init__(self) -> None:
         if (seeds := self.batch_size) is not None and seeds < 1:
@@ -52,8 +57,23 @@ class SweepRequest:
     def extend(self) -> list[Extension]:
         return for_sweep(self.location, self.study, self.batch_size)
 
-    def needs_workers(self, accepted: Accepted) -> bool:
-        return True
+    def without_workers(self, accepted: Accepted, listener: Listener) -> Outcome | None:
+        """If the store is whole and holds all that is asked, its estimates included."""
+        if not (self.may_rest and (points := already_filled(accepted))):
+            return None
+        outcome = Outcome(self.location, points)
+        if self.analysis:
+            from .analysis.stored import of_last_run
+
+            if (estimates := of_last_run(points)) is None:
+                return None
+            outcome = replace(outcome, estimates=estimates)
+        listener.note(_NOTHING_TO_DO)
+        if outcome.estimates is None or not self.report:
+            return outcome
+        if is_current(path := default_path(self.location), self.location, outcome.estimates):
+            return replace(outcome, report_file=path)
+        return _with_report(outcome, Executor())
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
         location, manifests = self.location, [point.manifest for point in accepted.points]
@@ -61,18 +81,13 @@ class SweepRequest:
         with explaining_disk_errors(location):
             done = fill(accepted, executor, listener, batch_size=self.batch_size, meanwhile=interim)
             if not done.seconds:
-                listener.note("The store already holds all of this study.")
+                listener.note(_NOTHING_TO_DO)
             outcome = Outcome(location, done.points, done.failures)
             if not self.analysis or not any(progress.holds_paths() for progress in done.points):
                 return outcome
             analysis = partial(_analysed, accepted, done.points, executor)
             outcome = replace(outcome, estimates=executor.stage("analysis", analysis))
-        if not self.report:
-            return outcome
-        try:
-            return executor.stage("report", partial(_with_report, outcome))
-        except RunError as error:
-            return replace(outcome, report_error=error)
+        return _with_report(outcome, executor) if self.report else outcome
 
 
 def _analysed(accepted: Accepted, points: list[Progress], executor: Executor) -> "ByPoint":
@@ -83,8 +98,15 @@ def _analysed(accepted: Accepted, points: list[Progress], executor: Executor) ->
     )
 
 
-def _with_report(outcome: Outcome) -> Outcome:
-    from .report.page import Report, default_path
+def _with_report(outcome: Outcome, executor: Executor) -> Outcome:
+    try:
+        return executor.stage("report", partial(_reported, outcome))
+    except RunError as error:
+        return replace(outcome, report_error=error)
+
+
+def _reported(outcome: Outcome) -> Outcome:
+    from .report.page import Report
 
     assert outcome.estimates is not None
     report, path = Report.of(outcome.points, outcome.estimates), default_path(outcome.location)
@@ -106,7 +128,9 @@ def run(
     It runs in this process, on that many local `workers`, or on a Dask `client`. Raises InputError
     before anything starts, or RunError after all that could be done is stored.
     """
-    request = SweepRequest(study_of(study), store, batch_size, analysis, report=False)
+    request = SweepRequest(
+        study_of(study), store, batch_size, analysis, report=False, may_rest=True
+    )
     listener = Listener()
     outcome = carry_out(request, Compute(workers, client=client), listener)
     outcome.raise_for_failures()

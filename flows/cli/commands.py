@@ -55,7 +55,13 @@ def run(arguments: Namespace, terminal: "Terminal") -> int:
     if arguments.ui and arguments.no_prefect:
         raise InputError("--ui shows Prefect's pages, so it cannot go with --no-prefect")
     study, compute = _study(arguments), _compute(arguments)
-    request = SweepRequest(study, arguments.store, arguments.batch_size, not arguments.no_analysis)
+    request = SweepRequest(
+        study,
+        arguments.store,
+        arguments.batch_size,
+        not arguments.no_analysis,
+        may_rest=not arguments.ui,
+    )
     with FlowRunner(arguments.study, ui=arguments.ui) as as_flow:
         runner = run_plainly if arguments.no_prefect else as_flow
         outcome = carry_out(request, compute, terminal, runner)
@@ -141,7 +147,8 @@ def drop(arguments: Namespace, terminal: "Terminal") -> int:
 
 
 def report(arguments: Namespace, terminal: "Terminal") -> int:
-    from ergowave.pipeline.report.page import default_path, write_report
+    from ergowave.pipeline.report.files import default_path
+    from ergowave.pipeline.report.page import write_report
     from ergowave.pipeline.store.location import Location
 
     output = arguments.output or default_path(Location.of(arguments.store))

@@ -25,7 +25,8 @@ class Terminal(Listener):
             stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True
         )
         self._bar: progress.Progress | None = None
-        self._started = self._logged = 0.0
+        self._logged = 0.0
+        self._first: tuple[float, float] | None = None
         self._warned: set[str] = set()
 
     def note(self, text: str) -> None:
@@ -42,8 +43,10 @@ class Terminal(Listener):
     def progress(self, done: float, total: float) -> None:
         now = time.monotonic()
         if done == 0:
-            self._started = self._logged = now
-        left = f"{duration((now - self._started) * (total - done) / done)} left" if done else ""
+            self._first, self._logged = None, now
+        elif self._first is None:
+            self._first = now, done
+        left = self._time_left(now, done, total)
         if self.console.is_terminal:
             if self._bar is None:
                 columns = progress.BarColumn(), progress.TaskProgressColumn(), "{task.description}"
@@ -55,9 +58,16 @@ class Terminal(Listener):
             self._bar.update(self._bar.task_ids[0], completed=done, total=total, description=left)
         elif done and now - self._logged > _LOG_SECONDS and done < total:
             self._logged = now
-            self.note(f"Simulating: {done / total:.0%}, {left}")
+            self.note(f"Simulating: {done / total:.0%}, {left}".removesuffix(", "))
         if done == total:
             self.close()
+
+    def _time_left(self, now: float, done: float, total: float) -> str:
+        """By the pace since the first batch ended, which has compiled the kernel if need be."""
+        since, before = self._first or (now, done)
+        if done < 2 * before or not done:  # other workers' first batches end at about that time
+            return ""
+        return f"{duration((now - since) * (total - done) / (done - before))} left"
 
     def close(self) -> None:
         if self._bar:

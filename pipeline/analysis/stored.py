@@ -69,6 +69,16 @@ def current(points: Sequence[Progress]) -> ByPoint:
     return found
 
 
+def of_last_run(points: Sequence[Progress]) -> ByPoint | None:
+    """What `refreshed` would give, if it would have nothing to work out."""
+    found = {}
+    for progress in _with_paths(points):
+        if (estimates := _saved(progress, by_run=True)) is None:
+            return None
+        found[progress.manifest.point] = estimates
+    return found
+
+
 def refreshed(
     points: Sequence[Progress], executor: Executor, studies: Mapping[Point, Study]
 ) -> ByPoint:

@@ -10,7 +10,9 @@ from ..listener import Listener
 from ..planning.batches import Batch, Bundle, Chain, bundled, plan, plan_additions
 from ..planning.ensemble import Ensemble
 from ..store.extension import commit, save_points, write_skeleton
-from ..store.formats import find_catalog
+from ..store.formats import FORMAT_VERSION, damage_to_root, find_catalog
+from ..store.location import explaining_disk_errors
+from ..store.manifest import Catalog
 from ..store.progress import Damage, Progress, verify
 from .acceptance import Accepted
 from .dispatch import dispatch
@@ -25,6 +27,7 @@ _STAGES = {"rotated": 1, "replayed": 1, "averaged": 2}
 """These roles start from what others have stored. All the rest come first."""
 
 _CHECKS_PER_WORKER = 8
+_CHECKED_ALONE = 2e9  # bytes; beyond that, workers are worth starting
 _SKELETON_SECONDS = 2.0
 
 
@@ -55,6 +58,28 @@ def _checked(
     checks: Sequence[tuple[int, Callable[[], list[Damage]]]],
 ) -> list[tuple[int, list[Damage]]]:
     return [(number, check()) for number, check in checks]
+
+
+def already_filled(accepted: Accepted) -> list[Progress] | None:
+    """The points, if `fill` would change nothing. Every chunk is checked, so the store is small."""
+    points, location = accepted.points, accepted.points[0].location.root
+    stored = find_catalog(location)
+    if stored != Catalog(points[0].whole, [point.manifest for point in points]):
+        return None
+    ensembles = [e for point in points for e in point.manifest.ensembles.values()]
+    size = sum(e.seeds * e.records * e.record_bytes for e in ensembles)
+    if size > _CHECKED_ALONE or not all(point.manifest.complete for point in points):
+        return None
+    assert stored is not None
+    if stored.first.stored_format != FORMAT_VERSION or damage_to_root(location, stored):
+        return None
+    progress = [Progress.read(point.location, point.manifest) for point in points]
+    if any(find_damage(progress, Executor())) or any(each.all_failures() for each in progress):
+        return None
+    with explaining_disk_errors(location):  # these mend a mesh, and what other readers need
+        commit(points)
+        write_skeleton(points)
+    return progress
 
 
 def fill(

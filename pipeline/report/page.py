@@ -30,6 +30,7 @@ from ..study.points import Point, abridged
 from ..table import Measured, Table
 from . import measurements, stacks
 from .drawing import COLOURS
+from .files import folder_beside, stamp
 from .panels import Panel, panels
 from .verdicts import verdicts
 
@@ -104,16 +105,16 @@ class Report:
 
     def write(self, output: Path) -> None:
         """The other files go into a folder named like the page."""
-        folder = (
-            output.with_suffix("") if output.suffix else output.with_name(f"{output.name}-files")
-        )
+        folder = folder_beside(output)
         # A glyph that the font lacks is no reason to trouble the user.
         with warnings.catch_warnings(action="ignore"):
-            files = {output: self.html().encode()}
-            files |= {folder / f"{panel.key}.pdf": panel.render("pdf") for panel in self.panels}
+            page = self.html()
+            files = {folder / f"{panel.key}.pdf": panel.render("pdf") for panel in self.panels}
         for table in self.tables:
             files[folder / f"{table.key}.csv"] = table.csv().encode("utf-8-sig")
             files[folder / f"{table.key}.tex"] = table.latex().encode()
+        page += stamp(self.points[0].location, self.by_point, [path.name for path in files])
+        files[output] = page.encode()  # last, since it vouches for the others
         try:
             folder.mkdir(parents=True, exist_ok=True)
             for path, content in files.items():
@@ -131,12 +132,6 @@ def _as_text(value: object) -> str:
 
     shown = list(map(named, value)) if isinstance(value, list) else named(value)
     return json.dumps(shown, ensure_ascii=False)[:2000]
-
-
-def default_path(location: Location) -> Path:
-    """Beside a folder; for S3, in the working directory."""
-    name = location.url.rsplit("/", 1)[-1].removesuffix(".zarr") + "-report.html"
-    return location.folder.parent / name if location.folder else Path(name)
 
 
 def write_report(store: Store, output: str | os.PathLike[str]) -> None:

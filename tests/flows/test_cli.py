@@ -5,7 +5,9 @@ import sys
 import pytest
 from helpers import HERE, study_file
 
+from ergowave.flows.flow_runner import FlowRunner
 from ergowave.pipeline import open_estimates
+from ergowave.pipeline.execution.executor import Executor
 
 
 def test_a_newcomers_first_commands(tmp_path, cli, monkeypatch):
@@ -107,3 +109,26 @@ def test_help_imports_nothing_heavy():
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "argparse" in loaded
     assert not {"numpy", "prefect", "rich", "pydantic"} & set(loaded)
+
+
+def test_with_nothing_to_do_nothing_is_started_and_nothing_goes_unchecked(
+    tmp_path, cli, monkeypatch
+):
+    command = "run", study_file(tmp_path), "--store", (store := tmp_path / "s")
+    first, page = cli(*command, *HERE)[1], tmp_path / "s-report.html"
+    started, written = [], page.stat().st_mtime_ns
+
+    def plainly(self, work, compute, listener):
+        started.append(work)
+        return work.perform(Executor(), listener)
+
+    monkeypatch.setattr(FlowRunner, "__call__", plainly)
+    assert (cli(*command)[:2], started, page.stat().st_mtime_ns) == ((0, first), [], written)
+    (tmp_path / "s-report/summary.csv").unlink()
+    (store / "N2-tau1_4/u/zarr.json").unlink()
+    assert (cli(*command)[0], started, cli("status", store, "--verify")[0]) == (0, [], 0)
+    assert (tmp_path / "s-report/summary.csv").exists()
+    (store / "N2-tau1_4/v/c.0.0.0").write_bytes(b"?")
+    assert ("computing it again" in cli(*command)[2], len(started)) == (True, 1)
+    cli("analyze", store, "--burn-in", 4)
+    assert (cli(*command)[1], len(started)) == (first, 2)

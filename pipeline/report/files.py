@@ -1,0 +1,44 @@
+"""Where a report's files go, and whether those that are there are still right."""
+
+import hashlib
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..store.location import Location
+
+if TYPE_CHECKING:
+    from ..analysis.combination import ByPoint
+
+_STAMP = re.compile(rb"<!-- made from (\w+), with ([\w. -]*) -->\n$")
+
+
+def default_path(location: Location) -> Path:
+    """Beside a folder; for S3, in the working directory."""
+    name = location.url.rsplit("/", 1)[-1].removesuffix(".zarr") + "-report.html"
+    return location.folder.parent / name if location.folder else Path(name)
+
+
+def folder_beside(page: Path) -> Path:
+    return page.with_suffix("") if page.suffix else page.with_name(f"{page.name}-files")
+
+
+def _digest(location: Location, by_point: "ByPoint") -> str:
+    settings = [(sorted(each.attrs.items()), each.p.values.tolist()) for each in by_point.values()]
+    content = (location.root.get("zarr.json") or b"") + repr(settings).encode()
+    return hashlib.sha256(content).hexdigest()[:32]
+
+
+def stamp(location: Location, by_point: "ByPoint", beside: list[str]) -> str:
+    """The page's last line."""
+    return f"\n<!-- made from {_digest(location, by_point)}, with {' '.join(beside)} -->\n"
+
+
+def is_current(page: Path, location: Location, by_point: "ByPoint") -> bool:
+    try:
+        found = _STAMP.search(page.read_bytes()[-(1 << 16) :]) if page.is_file() else None
+    except OSError:
+        return False
+    if not found or found[1].decode() != _digest(location, by_point):
+        return False
+    return all((folder_beside(page) / name).is_file() for name in found[2].decode().split())
