@@ -46,6 +46,7 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python benchmarks/stiff.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/schemes.py
 	$(BIN)/python benchmarks/sweeps.py

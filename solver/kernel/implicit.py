@@ -1,16 +1,21 @@
-"""The implicit solve: a fixed-point iteration, with Newton's method behind it."""
+"""The implicit solve: a fixed-point iteration, with Newton's method behind it.
+
+Where the iteration is slow, its updates are scaled by Barzilai and Borwein's lengths. These come
+from the last two updates, and need no derivative of f. Each lane decides for itself.
+"""
 
 from .newton import newton
-from .simd.jit import call, inlined, spread
+from .simd.jit import call, compiled, inlined, spread
 from .simd.memory import Rows
 from .simd.vector import Vector, anywhere, finite, where
 from .system import System, force_at
 from .transforms.transform import project
 
-# Sizes below are squared. With updates shrinking by a ratio r, the error left is about r / (1 - r)
-# times the last update. The ratio can still be rising, so it counts fourfold.
+# Sizes and ratios below are squared. With plain updates shrinking by a ratio r, the error left is
+# about r / (1 - r) times the last update. The ratio can still be rising, so it counts fourfold.
 _CAUTION = 16.0
-_SLOWEST_RATIO = 0.5**2
+_SLOWEST_RATIO, _BRISK_RATIO, _WILD_RATIO = 0.5**2, 0.12**2, 30.0**2
+_BRISK_LENGTH = 0.9
 _ROUNDS = 60
 
 
@@ -26,12 +31,26 @@ def implicit_solve(s: System, dw: Rows) -> None:
     It starts from the last step's force. Lanes that have no solution are marked in `s.unsolved`,
     and get NaN.
     """
-    size = spread(0.0)
+    size, length = spread(0.0), s.length[0]
     for k in range(s.modes):
         s.rhs[k] = rhs = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + s.implicitness * dw[k]
-        s.w[k] = w = (rhs - s.h * s.force[k]) * s.inverse[k]
+        s.w[k] = w = _towards(s.w[k], (rhs - s.h * s.force[k]) * s.inverse[k], length)
         size += w * w
     iterate(s, size)
+
+
+@inlined
+def _towards(old: Vector, new: Vector, length: Vector) -> Vector:
+    return where(length < 1.0, old + length * (new - old), new)
+
+
+@compiled
+def _weighted(s: System, a: Rows, b: Rows) -> Vector:
+    """The inner product in which the iteration is symmetric."""
+    total = spread(0.0)
+    for k in range(s.modes):
+        total += s.diagonal[k] * a[k] * b[k]
+    return total
 
 
 @inlined
@@ -39,31 +58,49 @@ def iterate(s: System, size: Vector) -> None:
     """Solve for `s.rhs`, from the guess in `s.w`, whose square is `size`."""
     if not (s.damped or s.reacts):
         return
-    going = finite(size)
-    stiff = going & ~going
+    going, length = finite(size), s.length[0]
+    slow, stiff = length < 1.0, going & ~going
     if s.rough_modes:
         project(s.rough, s.damping, s.w, s.force)
         for k in range(s.rough_modes):
-            s.w[k] = (s.rhs[k] - s.h * s.force[k]) * s.inverse[k]
-    previous = spread(0.0)
+            s.w[k] = _towards(s.w[k], (s.rhs[k] - s.h * s.force[k]) * s.inverse[k], length)
+    fresh, stale = s.direction, s.search
+    previous, longest, first = spread(0.0), spread(1.0), spread(0.0)
     for attempt in range(_ROUNDS):
         force_at(s, s.w, s.force)
-        update, size = spread(0.0), spread(0.0)
+        fresh, stale, update, size = stale, fresh, spread(0.0), spread(0.0)
         for k in range(s.modes):
             w = (s.rhs[k] - s.h * s.force[k]) * s.inverse[k]
-            update += (w - s.w[k]) * (w - s.w[k])
+            fresh[k] = change = w - s.w[k]
+            update += change * change
             size += w * w
             s.w[k] = where(going, w, s.w[k])
-        ratio = update / previous
-        contracts = ratio <= _SLOWEST_RATIO
-        error = where(contracts, _CAUTION * ratio * update, 1e8 * update)
-        going &= ~(finite(size) & (error <= s.tolerance * s.tolerance * size))
+        allowed, ratio = s.tolerance * s.tolerance * size, update / previous
+        error = where(ratio <= _SLOWEST_RATIO, _CAUTION * ratio * update, 1e8 * update)
+        going &= slow | ~(finite(size) & (error <= allowed))
         if attempt:
-            stiff |= going & ~contracts
-            going &= contracts
+            slow |= going & ~(ratio <= _BRISK_RATIO)
+        if anywhere(slow & going):
+            scaled, error = slow & going, _weighted(s, fresh, fresh)
+            if attempt:
+                overlap, before = _weighted(s, fresh, stale), _weighted(s, stale, stale)
+                secant = length * (before - overlap) / (before - 2.0 * overlap + error)
+                convex = finite(secant) & (secant > 0.0)
+                length = where(scaled & convex, secant, length)
+                first = where(scaled & convex & ~(first > 0.0), secant, first)
+                stiff |= scaled & ~(convex & (ratio <= _WILD_RATIO))
+                longest = where(length > longest, length, longest)
+            for k in range(s.modes):
+                s.w[k] = where(scaled, s.w[k] + (length - 1.0) * fresh[k], s.w[k])
+            # For an f that only rises, the update bounds the error. A long one shows that f falls.
+            error *= where(longest > 1.0, _CAUTION * longest * longest, 1.0)
+            solved = scaled & finite(size) & (error <= allowed)
+            stiff &= ~solved
+            going &= ~(solved | stiff)
         if not anywhere(going):
             break
         previous = update
+    s.length[0] = where((first > 0.0) & (first < _BRISK_LENGTH), first, 1.0)
     if anywhere(stiff | going):
         newton(s, stiff | going)
 

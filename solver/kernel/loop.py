@@ -8,7 +8,7 @@ from .observe import Observer, observe
 from .simd.jit import call, compiled, entry, spread, struct
 from .simd.memory import Native, Rows, Struct, Table
 from .simd.vector import Vector, anywhere, finite, where
-from .system import System
+from .system import System, forget
 
 
 @struct
@@ -67,8 +67,8 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
     s, o = loop.system, loop.observer
     averaged = loop.paths * o.count
     averages, diagnostics = loop.averages, row + (o.count + averaged)
+    forget(s)
     for k in range(s.modes):
-        s.force[k] = spread(0.0)  # so a path that resumes here has the same bits
         loop.anchor[k], loop.anchor[s.modes + k] = s.u[k], s.v[k]
     for j in range(averaged):
         loop.sums[j] = spread(0.0)
@@ -130,7 +130,6 @@ def drive(loop: Loop, steps: int, increments: Rows) -> None:
     """Steps on the given noise, with nothing observed."""
     s = loop.system
     s.unsolved[0] = spread(0.0)
-    for k in range(s.modes):
-        s.force[k] = spread(0.0)
+    forget(s)
     for n in range(steps):
         call(loop.step, s, increments + n * s.modes, loop.dissipation)

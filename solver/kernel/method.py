@@ -56,6 +56,7 @@ def system_for(cell: Discretization, state: Rows) -> System:
         u=state,
         v=state + cell.modes,
         unsolved=Rows(1),
+        length=Rows(1),
         **scratch,
         **solve_fields(cell, scheme.implicitness * tau),
     )

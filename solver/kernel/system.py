@@ -31,6 +31,7 @@ class System(Struct):
     u: Rows
     v: Rows
     unsolved: Rows  # one row: 1 where a solve has failed
+    length: Rows  # one row: that of the next solve's first updates
 
     rhs: Rows
     w: Rows
@@ -49,6 +50,14 @@ class System(Struct):
 _FIELDS = list(System.__annotations__)
 SCRATCH = _FIELDS[_FIELDS.index("rhs") :]
 """The fields that are only room to work in, with a row for each mode."""
+
+
+@compiled
+def forget(s: System) -> None:
+    """The next solve starts without the last, so a path that resumes here has the same bits."""
+    s.length[0] = spread(1.0)
+    for k in range(s.modes):
+        s.force[k] = spread(0.0)
 
 
 @compiled

@@ -38,7 +38,7 @@ def force_all(s: System, w: Wide) -> None:
 def solve_all(s: System, w: Wide) -> None:
     """`w.v` holds the right sides."""
     for g in range(w.groups):
-        size, s.unsolved[0] = spread(0.0), w.unsolved[g]
+        size, s.unsolved[0], s.length[0] = spread(0.0), w.unsolved[g], spread(1.0)
         for k in range(s.modes):
             row = k * w.groups + g
             s.u[k], s.rhs[k] = w.u[row], w.v[row]

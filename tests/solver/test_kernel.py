@@ -1,5 +1,6 @@
 """The compiled path against the plain method in NumPy."""
 
+import itertools
 import math
 import os
 import subprocess
@@ -284,3 +285,40 @@ def test_the_kernel_is_right_on_a_generic_cpu():
     target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}
     result = subprocess.run(command, env=os.environ | target, capture_output=True, text=True)
     assert result.returncode == 0, result.stdout
+
+
+@pytest.mark.parametrize("scheme", ["backward-euler", "midpoint"])
+@pytest.mark.parametrize(
+    ("terms", "amplitude", "tau"),
+    [
+        ({"damping": "v^3"}, 4, "1/64"),
+        ({"damping": "v^3"}, 200, "1/4"),
+        ({"damping": "abs(v)*v"}, 20, "1/16"),
+        ({"damping": "sinh(v)"}, 20, "1/16"),
+        ({"damping": "40*tanh(9*v)"}, 4, "1/16"),
+        ({"damping": "v^3 - 15*v"}, 4, "1/16"),
+        ({"damping": "-15*tanh(v)"}, 4, "1/16"),
+        ({"reaction": "u^3 - 20*u"}, 20, "1/8"),
+    ],
+)
+def test_a_stiff_solve_meets_its_tolerance_and_ignores_its_neighbours(
+    scheme, terms, amplitude, tau
+):
+    """The step in question has the memory of those before it."""
+    tau, modes = Fraction(tau), 64
+
+    def after(tolerance, start, increments):
+        model = model_of(Equation(**terms), Noise(), scheme, tolerance=tolerance)
+        return Integrator(model, modes, tau, 1).method.drive(start, increments)
+
+    noise = np.random.default_rng(0).standard_normal((40, modes, 8))
+    noise *= amplitude * float(tau) ** 0.5 / np.arange(1, modes + 1)[:, None] ** 2
+    rest = np.zeros((8, 2 * modes))
+    for tolerance, steps in itertools.product((1e-5, 1e-9), range(4, 41, 4)):
+        before, found = (after(tolerance, rest, noise[:n]) for n in (steps - 1, steps))
+        exact = after(1e-14, before, noise[steps - 1 : steps])
+        # The solve's own unknown is the velocity that moves u.
+        error, size = (np.linalg.norm((exact - x)[:, :modes], axis=1) for x in (found, before))
+        assert (error <= tolerance * size).all()
+    quiet = after(1e-9, rest, noise * (np.arange(8) == 3))
+    assert np.array_equal(quiet[3], found[3])
