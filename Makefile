@@ -46,7 +46,7 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/kernel.py
-	$(BIN)/python benchmarks/stiff.py
+	$(BIN)/python benchmarks/steps.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/schemes.py
 	$(BIN)/python benchmarks/sweeps.py

@@ -4,16 +4,17 @@ import math
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import count
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..arrays import Flags, Floats, Integers
 from ..errors import blame
+from ..formulas.function import Function
 from ..formulas.trees import Tree
 from ..values import side
-from .base import Basis, Domain, tensor_points
+from .base import Basis, Domain, projection_oversampling, tensor_points
 
 
 @dataclass(frozen=True)
@@ -130,53 +131,95 @@ class Bessels(Basis):
         return np.asarray(scale * jv(orders, zeros * r) * r ** (1 - self.dimension / 2))[:, which]
 
     def _angular(self, polar: Floats, azimuth: Floats) -> Floats:
+        orders, by_order = np.unique(self.wave_numbers[:, -1], return_inverse=True)
+        return np.asarray(around(orders, azimuth)[:, by_order] * self._polar(polar))
+
+    def _polar(self, polar: Floats) -> Floats:
+        """(angle, mode): each harmonic without its cosine or sine of the azimuth."""
         from scipy.special import sph_legendre_p_all
 
-        harmonics, which = np.unique(self.wave_numbers[:, 1:], axis=0, return_inverse=True)
-        m = harmonics[:, -1]
-        orders, by_order = np.unique(m, return_inverse=True)
-        phase = np.outer(azimuth, np.abs(orders))
-        waves = np.where(orders < 0, np.sin(phase), np.cos(phase))
-        around = (waves * np.where(orders, math.sqrt(2), 1))[:, by_order]
+        m = self.wave_numbers[:, -1]
+        scale = np.where(m, math.sqrt(2), 1)
         if self.dimension == 2:
-            return np.asarray(around / math.sqrt(2 * math.pi))[:, which]
+            return np.broadcast_to(scale / math.sqrt(2 * math.pi), (len(polar), len(m)))
         angles, by_angle = np.unique(polar, return_inverse=True)
-        degree = int(harmonics[:, 0].max())
-        legendre = sph_legendre_p_all(degree, degree, angles)[0][harmonics[:, 0], np.abs(m)]
-        legendre = legendre.T[by_angle]
-        return np.asarray(around * legendre * (-1.0) ** m)[:, which]
+        degree = int(self.degrees.max())
+        legendre = sph_legendre_p_all(degree, degree, angles)[0][self.degrees, np.abs(m)]
+        return np.asarray((legendre.T * scale * (-1.0) ** m)[by_angle])
 
-    def _rules(self, oversampling: float) -> tuple[Floats, Floats, Floats, Floats]:
-        """Radii and their weights, then (polar, azimuth) directions and theirs.
+    def rule(self, oversampling: float) -> "Rule":
+        """The angular rule is exact for products of two modes.
 
-        The angular rule is exact for products of two modes. The radial one is Gauss's, which
-        converges to rounding a dozen nodes after it resolves the fastest of those products.
+        The radial one is Gauss's, which converges to rounding a dozen nodes after it resolves the
+        fastest of those products.
         """
-        gauss = np.polynomial.legendre.leggauss
-        r, radial = gauss(math.ceil(max(oversampling / math.pi, 0.6) * self.zeros[-1]) + 12)
+        r, radial = _gauss(math.ceil(max(oversampling / math.pi, 0.6) * self.zeros[-1]) + 12)
         r = (r + 1) / 2
         degree = math.ceil(oversampling * max(int(self.degrees.max()), 3))
-        heights, polar = gauss(degree + 1) if self.dimension == 3 else (np.zeros(1), np.ones(1))
-        azimuths = np.linspace(0, 2 * np.pi, 2 * degree + 2, endpoint=False)
-        return (
-            r,
-            radial / 2 * r ** (self.dimension - 1) * self.radius**self.dimension,
-            tensor_points([np.arccos(heights), azimuths]),
-            np.repeat(polar, len(azimuths)) * 2 * np.pi / len(azimuths),
-        )
+        heights, polar = _gauss(degree + 1) if self.dimension == 3 else (np.zeros(1), np.ones(1))
+        radial = radial / 2 * r ** (self.dimension - 1) * self.radius**self.dimension
+        return Rule(r, radial, np.arccos(heights), polar, 2 * degree + 2)
+
+    def factors(self, rule: "Rule") -> tuple[Floats, Floats]:
+        """(radius, mode) and (polar angle, mode). Times `around`, they are the eigenfunctions."""
+        return self._radial(rule.radii), self._polar(rule.polar)
+
+    def points(self, rule: "Rule", azimuths: Floats) -> Floats:
+        """By radius, then by polar angle, then by azimuth."""
+        polar, azimuth = tensor_points([rule.polar, azimuths]).T
+        unit = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
+        directions = np.stack(unit[: self.dimension], axis=1)
+        return np.multiply.outer(self.radius * rule.radii, directions).reshape(-1, self.dimension)
 
     def point_count(self, oversampling: float) -> int:
-        r, _, directions, _ = self._rules(oversampling)
-        return len(r) * len(directions)
+        rule = self.rule(oversampling)
+        return rule.ring_weights.size * rule.azimuth_count
 
     def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:
-        r, radial, directions, angular = self._rules(oversampling)
-        polar, azimuth = directions.T
-        unit = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
-        points = np.multiply.outer(self.radius * r, np.stack(unit[: self.dimension], axis=1))
-        return points.reshape(-1, self.dimension), np.outer(radial, angular).ravel()
+        rule = self.rule(oversampling)
+        return self.points(rule, rule.azimuths), np.repeat(rule.ring_weights, rule.azimuth_count)
 
     def tabulate(self, oversampling: float) -> tuple[Floats, Floats, Floats]:
-        r, _, directions, _ = self._rules(oversampling)
-        matrix = self._radial(r)[:, None] * self._angular(*directions.T)
+        rule = self.rule(oversampling)
+        angular = self._angular(*tensor_points([rule.polar, rule.azimuths]).T)
+        matrix = self._radial(rule.radii)[:, None] * angular
         return matrix.reshape(-1, len(self.zeros)), *self.quadrature(oversampling)
+
+    def coefficients(self, function: Function) -> Floats:
+        """One axis at a time, so that no matrix has a row for each point."""
+        oversampling = projection_oversampling(len(self.zeros))
+        rule, (points, weights) = self.rule(oversampling), self.quadrature(oversampling)
+        values = (weights * function.finite(*points.T)).reshape(*rule.ring_weights.shape, -1)
+        orders, by_order = np.unique(self.wave_numbers[:, -1], return_inverse=True)
+        radial, polar = self.factors(rule)
+        rings = values @ around(orders, rule.azimuths)
+        on_spheres = [(ring[:, by_order] * polar).sum(axis=0) for ring in rings]
+        return np.asarray((radial * on_spheres).sum(axis=0))
+
+
+class Rule(NamedTuple):
+    """A quadrature on rings. A disk has one polar angle, π/2."""
+
+    radii: Floats  # as parts of the domain's
+    radial_weights: Floats
+    polar: Floats
+    polar_weights: Floats
+    azimuth_count: int  # even
+
+    @property
+    def azimuths(self) -> Floats:
+        return np.linspace(0, 2 * np.pi, self.azimuth_count, endpoint=False)
+
+    @property
+    def ring_weights(self) -> Floats:
+        """(radius, polar angle): that of each point on the ring."""
+        return np.outer(self.radial_weights, self.polar_weights * 2 * np.pi / self.azimuth_count)
+
+
+def around(orders: Integers, azimuths: Floats) -> Floats:
+    """(azimuth, order): cos mφ or, for m < 0, sin |m|φ."""
+    phase = np.outer(azimuths, np.abs(orders))
+    return np.where(orders < 0, np.sin(phase), np.cos(phase))
+
+
+_gauss = lru_cache(maxsize=32)(np.polynomial.legendre.leggauss)

@@ -38,8 +38,12 @@ class Basis(ABC):
 
     def coefficients(self, function: Function) -> Floats:
         """The projection of a function of x, y, z, on a finer rule than the steps use."""
-        matrix, points, weights = self.tabulate(12 if len(self.eigenvalues) <= 16 else 4)
+        matrix, points, weights = self.tabulate(projection_oversampling(len(self.eigenvalues)))
         return np.asarray((weights * function.finite(*points.T)) @ matrix)
+
+
+def projection_oversampling(modes: int) -> float:
+    return 12 if modes <= 16 else 4
 
 
 class Domain(ABC):

@@ -14,10 +14,10 @@ import scipy.fft
 from helpers import model_of
 
 from ergowave.solver import Ball, Disk, Equation, Noise, SimulationError, simulate
-from ergowave.solver.domains import Box
+from ergowave.solver.domains import Basis, Box
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.method import Kernel
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.model import Linearization, Model, field_function
 from ergowave.solver.plain import Plain, PlainSystem, brownian_motion
 from ergowave.solver.schemes import backward_euler
 from ergowave.solver.state import failures
@@ -322,3 +322,35 @@ def test_a_stiff_solve_meets_its_tolerance_and_ignores_its_neighbours(
         assert (error <= tolerance * size).all()
     quiet = after(1e-9, rest, noise * (np.arange(8) == 3))
     assert np.array_equal(quiet[3], found[3])
+
+
+@pytest.mark.parametrize(
+    ("domain", "modes", "oversampling"),
+    [
+        (Disk(2), 40, 1),
+        (Disk(), 45, 2),
+        (Disk(), 101, 2.3),
+        (Disk(), 400, 2),
+        (Ball(), 40, 1.5),
+        (Ball(0.5), 77, 2),
+    ],
+    ids=str,
+)
+def test_rings_give_the_sums_of_the_whole_matrix(domain, modes, oversampling):
+    """The number of azimuths is a multiple of four in some of these, and not in others."""
+    basis, extra = domain.basis(modes), {"skew": "integral(exp(x)*y*abs(v) + u^3)"}
+    equation = Equation(domain, damping="abs(v) + v^2", reaction="sin(3*u)")
+    model = model_of(
+        equation, Noise(), "exponential", oversampling=oversampling, extra_observables=extra
+    )
+    start = np.random.default_rng(0).standard_normal((8, 2 * modes)) / modes**0.5
+    kernel, plain = (
+        Integrator(model, modes, Fraction(1, 64), 1, method=m).method for m in (Kernel, Plain)
+    )
+    noise = np.zeros((1, modes, 8))
+    np.testing.assert_allclose(kernel.drive(start, noise), plain.drive(start, noise), atol=1e-12)
+    np.testing.assert_allclose(kernel.observe(start), plain.observe(start), rtol=1e-10, atol=1e-13)
+    field = field_function("exp(x)*(1 + y)", domain)
+    np.testing.assert_allclose(
+        basis.coefficients(field), Basis.coefficients(basis, field), atol=1e-12
+    )

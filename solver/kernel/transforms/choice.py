@@ -1,15 +1,19 @@
 """Which transform a basis gets, and what it costs."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 from ...arrays import Floats
 from ...domains import Basis
+from ...domains.ball import Bessels
 from ...domains.box import Sines
 from .dense import dense_transform
 from .lone import lone_transform
+from .rings import quarter_points, ring_transform
 from .tensor import sine_transform
 from .transform import Transform
+
+_LEAST_ON_RINGS = 40
 
 
 class Cost(NamedTuple):
@@ -20,10 +24,17 @@ class Cost(NamedTuple):
     bytes: float
 
 
+def _has_rings(basis: Basis) -> TypeGuard[Bessels]:
+    """With few modes, a ring is mostly padding and the dense matrix is faster."""
+    return isinstance(basis, Bessels) and len(basis.eigenvalues) >= _LEAST_ON_RINGS
+
+
 def transform_for(basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
     """The compiled form of `basis.tabulate`, and its points."""
     if isinstance(basis, Sines):
         return sine_transform(basis.lengths, basis.wave_numbers, basis.cells(oversampling))
+    if _has_rings(basis):
+        return ring_transform(basis, oversampling)
     return dense_transform(*basis.tabulate(oversampling))
 
 
@@ -40,5 +51,11 @@ def transform_cost(basis: Basis, oversampling: float) -> Cost:
         cells = basis.cells(oversampling)
         operations = points * 5 * math.log2(cells[-1]) * (1 + len(cells)) / 2
         return Cost(points, operations, 200.0 * points)
+    if _has_rings(basis):
+        rule, orders = basis.rule(oversampling), 2 * int(basis.degrees.max()) + 1
+        points = 4 * quarter_points(rule) * rule.ring_weights.size
+        harmonics = orders if basis.dimension == 2 else orders**2 / 4
+        stages = len(rule.radii) * len(basis.eigenvalues) + rule.ring_weights.size * harmonics
+        return Cost(points, points * (orders / 2 + 8) + 6 * stages, 400.0 * points)
     entries = points * len(basis.eigenvalues)
     return Cost(points, 2.0 * entries, 32.0 * entries)

@@ -52,7 +52,7 @@ def dense_transform(matrix: Floats, points: Floats, weights: Floats) -> tuple[Tr
 
 
 @unrolled()
-def _evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> None:
+def evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> None:
     builder = values.builder
     sums = [cgutils.alloca_once_value(builder, REAL(None)) for _ in range(PANEL)]
     with cgutils.for_range(builder, modes) as loop:
@@ -64,7 +64,7 @@ def _evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> N
 
 
 @unrolled()
-def _accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coefficients: Any) -> None:
+def accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coefficients: Any) -> None:
     builder = values.builder
     weighted = [values[point] * weights[point] for point in range(PANEL)]
     with cgutils.for_range(builder, modes) as loop:
@@ -76,7 +76,7 @@ def _accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coeffic
 
 def _synthesize(t: Dense, coefficients: Rows, values: Rows) -> None:
     for point in range(0, t.points, PANEL):
-        _evaluate_panel(t.matrix + point * t.modes, coefficients, t.modes, values + point)
+        evaluate_panel(t.matrix + point * t.modes, coefficients, t.modes, values + point)
 
 
 def _project(t: Dense, function: Formula, coefficients: Rows, result: Rows) -> None:
@@ -84,6 +84,6 @@ def _project(t: Dense, function: Formula, coefficients: Rows, result: Rows) -> N
         result[k] = spread(0.0)
     for point in range(0, t.points, PANEL):
         panel = t.matrix + point * t.modes
-        _evaluate_panel(panel, coefficients, t.modes, t.values)
+        evaluate_panel(panel, coefficients, t.modes, t.values)
         apply(function, t.values, t.values, PANEL)
-        _accumulate_panel(panel, t.values, t.weights + point, t.modes, result)
+        accumulate_panel(panel, t.values, t.weights + point, t.modes, result)

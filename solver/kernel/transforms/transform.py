@@ -1,7 +1,7 @@
 """From coefficients to the points of a quadrature and back: all that the kernel asks of a basis.
 
-`tensor`, `lone` and `dense` meet it. They are reached through pointers, so each is compiled only
-when it is needed, and once instead of into every caller.
+`tensor`, `lone`, `rings` and `dense` meet it. They are reached through pointers, so each is
+compiled only when it is needed, and once instead of into every caller.
 """
 
 from ..simd.formula import Formula
