@@ -169,7 +169,8 @@ class Bessels(Basis):
         polar, azimuth = tensor_points([rule.polar, azimuths]).T
         unit = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
         directions = np.stack(unit[: self.dimension], axis=1)
-        return np.multiply.outer(self.radius * rule.radii, directions).reshape(-1, self.dimension)
+        points = np.multiply.outer(self.radius * rule.radii, directions)
+        return np.asarray(points).reshape(-1, self.dimension)
 
     def point_count(self, oversampling: float) -> int:
         rule = self.rule(oversampling)

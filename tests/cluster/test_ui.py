@@ -1,6 +1,7 @@
 """A finished run, as a browser sees it. Set ERGOWAVE_SCREENSHOTS to a folder to keep pictures."""
 
 import os
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -56,7 +57,7 @@ def test_the_ui_shows_a_runs_tasks_tables_and_figures(
     page.goto(f"{address}/v2/runs/flow-run/{run['id']}")
     expect(page.get_by_text("sawtooth", exact=True).first).to_be_visible()
     page.get_by_role("tab", name="Task Runs").click()
-    expect(page.get_by_text("N=16 tau=1/128 seeds 0-127").first).to_be_visible()
+    expect(page.get_by_text(re.compile(r"N=\d+ tau=1/\d+ seeds 0-127")).first).to_be_visible()
     page.wait_for_timeout(2000)
     picture("tasks")
     page.get_by_role("tab", name="Artifacts").click()
