@@ -61,17 +61,21 @@ def check_step(python: PythonFunction, modes: int) -> None:
 
 
 def _remembers(python: PythonFunction, modes: int) -> bool:
-    """Whether a copy that has first seen another equation then steps differently."""
+    """Whether a step changes once the function has seen another equation.
+
+    Copies share any table that lies in an installed module, so they get slightly different steps.
+    """
     try:
         used, fresh = (own_scheme(pickle.loads(pickle.dumps(python))) for _ in range(2))
     except Exception:  # it cannot be copied
-        return False
-    system, arguments = _system(modes), _arguments(modes)
+        used = fresh = own_scheme(python)
+    system, arguments, tau = _system(modes), _arguments(modes), _TAU * (1 + 1e-14)
+    _after(used, _system(modes, eta=1.3), arguments, tau)
     expected = _after(fresh, system, arguments)
     if not agree(expected, _after(fresh, system, arguments)):
         return False  # that has a message of its own
-    _after(used, _system(modes, eta=1.3), arguments)
-    return not agree(_after(used, system, arguments), expected)
+    gap = np.abs(_after(used, system, arguments, tau) - expected)
+    return bool((gap > 1e-6 * np.abs(expected).max(axis=1, keepdims=True)).any())
 
 
 def inconsistency(scheme: Scheme, modes: int) -> str | None:

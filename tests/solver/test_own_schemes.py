@@ -1,5 +1,6 @@
 """A user's step, on the compiled noise, projection and solve."""
 
+import os
 from fractions import Fraction
 
 import numpy as np
@@ -107,6 +108,11 @@ def keeps_a_table(system, u, v, dw, tau):
     return u + tau * v, factor * v + dw
 
 
+def keeps_it_where_copies_share_it(system, u, v, dw, tau):
+    factor = float(os.environ.setdefault(f"ERGOWAVE_TEST_{tau!r}", str(1 - tau * system.eta)))
+    return u + tau * v, factor * v + dw
+
+
 def tamed_over_all_seeds(system, u, v, dw, tau):
     force = system.force(u, v)
     return u + tau * v, v + dw - tau * force / (1 + tau * np.linalg.norm(force))
@@ -121,6 +127,7 @@ def scales_the_eigenvalues(system, u, v, dw, tau):
     ("step", "message"),
     [
         (keeps_a_table, "keeps something from an earlier call"),
+        (keeps_it_where_copies_share_it, "keeps something from an earlier call"),
         (tamed_over_all_seeds, "mixes the seeds"),
         (scales_the_eigenvalues, "read-only"),
         (lambda s, u, v, dw, tau: (u, v + np.random.default_rng().normal()), "each time"),
