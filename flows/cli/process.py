@@ -71,6 +71,16 @@ def _exit_within(seconds: float, status: int) -> None:
     timer.start()
 
 
+def _leave_if_busy(status: int) -> None:
+    """An orderly exit would take LLVM apart under a task that is still loading or running code."""
+    executor = sys.modules.get("ergowave.pipeline.execution.executor")
+    if executor and executor.is_busy():
+        for stream in (sys.stdout, sys.stderr):
+            with contextlib.suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(status)
+
+
 def main() -> NoReturn:
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
@@ -94,6 +104,7 @@ def main() -> NoReturn:
             file=sys.stderr,
         )
         status = 128 + (stop.args[0] if stop.args else signal.SIGINT)
+        _leave_if_busy(status)
     gc.freeze()  # the last collection takes most of a second, for nothing
     _exit_within(_EXIT_SECONDS, status)
     sys.exit(status)

@@ -11,6 +11,12 @@ from .worker import Job
 
 T = TypeVar("T")
 _ATTEMPTS = 5
+_THREAD = "ergowave-task"
+
+
+def is_busy() -> bool:
+    """Whether a task is still running in this process."""
+    return any(thread.name == _THREAD for thread in threading.enumerate())
 
 
 class Executor:
@@ -43,7 +49,7 @@ class Executor:
         """
         future: Future[T] = Future()
         self._tasks.put((future, task))
-        threading.Thread(target=self._run_next, daemon=True).start()
+        threading.Thread(target=self._run_next, name=_THREAD, daemon=True).start()
         return future
 
     def _run_next(self) -> None:

@@ -60,6 +60,7 @@ def check_step(python: PythonFunction, modes: int) -> None:
         )
 
 
+@np.errstate(all="ignore")
 def _remembers(python: PythonFunction, modes: int) -> bool:
     """Whether a step changes once the function has seen another equation.
 
