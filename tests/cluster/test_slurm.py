@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import tempfile
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -22,6 +23,8 @@ from helpers import (
     wait_for,
 )
 from reference_values import STANDARD_ENERGY
+
+from ergowave.pipeline import run
 
 pytestmark = pytest.mark.cluster
 
@@ -99,7 +102,13 @@ def submissions(tmp_path, monkeypatch):
 def test_the_shipped_file_on_a_slow_queue_whose_jobs_expire(
     slurm, submissions, lagging, long_study, tmp_path
 ):
-    (path, local), store = long_study, tmp_path / "shared/s.zarr"
+    # More seeds, or a fast machine would be done before the first job's workers expire.
+    sections = tomllib.loads(long_study[0].read_text())
+    sections["sweep"]["seeds"] *= 4
+    path, store = study_file(tmp_path, **sections), tmp_path / "shared/s.zarr"
+    run(
+        path, local := shutil.copytree(long_study[1], tmp_path / "local"), workers=2, analysis=False
+    )
     brief = cluster_file(tmp_path, **{'"55m"': '"25s"', '"2m"': '"2s"'})
     # The home folder is shared too.
     places = {"PREFECT_HOME": str(tmp_path / "shared/home"), "TMPDIR": str(tmp_path)}
