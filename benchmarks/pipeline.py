@@ -1,6 +1,6 @@
 """The whole pipeline, as ratios measured in one run.
 
-python benchmarks/pipeline.py [efficiency] [start] [scaling] [planning] [feeding]
+python benchmarks/pipeline.py [efficiency] [scaling] [planning] [feeding]
 """
 
 import contextlib
@@ -14,9 +14,9 @@ from concurrent.futures import ProcessPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
-import httpx
 import numpy as np
 import psutil
+from timing import in_scratch
 
 from ergowave.pipeline import Study
 from ergowave.pipeline.planning.batches import plan
@@ -28,11 +28,6 @@ from ergowave.solver.integrator import Integrator
 from ergowave.solver.model import Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 
-HERE = ["--no-prefect", "--workers", "1"]
-LIBRARIES = (
-    "numpy, scipy.special, numba, xarray, zarr, dask.array, pydantic, "
-    "matplotlib.figure, jinja2, rich"
-)
 SWEEP = {"modes": [4, 16, 64, 256], "tau": ["1/16", "1/64", "1/256", "1/1024"], "seeds": 128}
 
 
@@ -107,47 +102,6 @@ def efficiency():
         f"A sweep took {seconds:.0f} s, report included, "
         f"and two bare kernels {kernels:.0f} s: {kernels / seconds:.1%}"
     )
-
-
-def bare_server():
-    environment = os.environ | {"PREFECT_HOME": "bare", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
-    command = [sys.executable, "-m", "prefect", "server", "start", "--port", "4271"]
-    start = time.perf_counter()
-    with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as server:
-        while server.poll() is None:
-            with contextlib.suppress(httpx.HTTPError):
-                httpx.get("http://127.0.0.1:4271/api/health", verify=False).raise_for_status()
-                seconds = time.perf_counter() - start
-                server.kill()
-                return seconds
-            time.sleep(0.1)
-    raise RuntimeError("the Prefect server did not start")
-
-
-def start():
-    tiny = study_file({"modes": 4, "tau": 0.25, "seeds": 8}, {"end": 4})
-    contenders = {
-        "imports": lambda: measure(sys.executable, "-c", f"import {LIBRARIES}")[0],
-        "alone": lambda: run(tiny, *HERE)[1],
-        "server": bare_server,
-        "default": lambda: run(tiny)[1],
-    }
-    tries = [[once() for once in contenders.values()] for _ in range(4)]
-    imports, alone, server, default = np.min(tries, axis=0)
-    print(f"A tiny study in one process: {alone:.2f} s, {alone / imports:.2f} times its imports")
-    print(f"By default: {default:.1f} s, {default - server:.1f} s more than a bare Prefect server")
-    began = time.perf_counter()
-    subprocess.run(
-        [sys.executable, "-m", "ergowave.flows", "--help"], capture_output=True, check=True
-    )
-    print(f"--help: {time.perf_counter() - began:.2f} s")
-    fresh = study_file(
-        {"modes": 4, "tau": 0.25, "seeds": 8}, {"end": 4}, f"{time.time() % 1}*tanh(v)"
-    )
-    print(f"With a new formula: {run(fresh, *HERE)[1]:.2f} s")
-    os.environ["XDG_CACHE_HOME"] = str(Path("empty").absolute())
-    print(f"With no cache at all, as once per machine: {run(fresh, *HERE)[1]:.1f} s")
-    del os.environ["XDG_CACHE_HOME"]
 
 
 def scaling():
@@ -237,7 +191,6 @@ def feeding():
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        os.environ |= {"PREFECT_HOME": f"{scratch}/prefect", "DO_NOT_TRACK": "1"}
-        for name in sys.argv[1:] or ["planning", "start", "scaling", "feeding", "efficiency"]:
+    with in_scratch():
+        for name in sys.argv[1:] or ["planning", "scaling", "feeding", "efficiency"]:
             globals()[name]()

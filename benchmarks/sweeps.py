@@ -7,18 +7,12 @@ point. It is set against the time that the kernel alone takes for the same paths
 """
 
 import argparse
-import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from timing import HERE, fresh_run_seconds, in_scratch, kernel_seconds
 
-from ergowave.pipeline import load_study
-from ergowave.pipeline.execution.starts import integrator_for
-from ergowave.pipeline.store.continuation import for_sweep
-from ergowave.pipeline.store.location import Location
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.schemes import backward_euler
 
@@ -41,38 +35,21 @@ SIZES = [
 ]
 
 
-def command_seconds(path, flags):
-    with tempfile.TemporaryDirectory() as store:
-        command = sys.executable, "-m", "ergowave.flows", "run", path, "--store", store, *flags
-        started = time.monotonic()
-        subprocess.run([*command, "--no-analysis"], check=True, capture_output=True)
-        return time.monotonic() - started
-
-
-def kernel_seconds(path):
-    seconds = 0.0
-    for point in for_sweep(Location.of(path.parent / "nowhere"), load_study(path)):
-        for e in point.wanted:
-            integrator, seeds = integrator_for(e, point.model), range(e.seeds)
-            states, _ = integrator.start(seeds, np.zeros(2 * e.modes))
-            started = time.process_time()
-            integrator.advance(states, seeds, 0, e.records)
-            seconds += time.process_time() - started
-    return seconds
-
-
 def many_points(count, workers):
-    with tempfile.TemporaryDirectory() as folder:
-        one, many = Path(folder, "one.toml"), Path(folder, "many.toml")
-        for size in SIZES:
-            one.write_text(STUDY.format(etas=[1], **size))
-            many.write_text(STUDY.format(etas=np.linspace(0.5, 2, count).tolist(), **size))
-            kernel = kernel_seconds(many)
-            for flags in (["--no-prefect", "--workers", "1"], ["--workers", str(workers)]):
-                extra = command_seconds(many, flags) - command_seconds(one, flags)
-                ratio = extra / (kernel * (count - 1) / count)
-                each = f"{count} points of {1e3 * kernel / count:.0f} ms"
-                print(f"{each}, {' '.join(flags)}: {ratio:.2f} times the kernel", flush=True)
+    one, many = Path("one.toml"), Path("many.toml")
+    for size in SIZES:
+        one.write_text(STUDY.format(etas=[1], **size))
+        many.write_text(STUDY.format(etas=np.linspace(0.5, 2, count).tolist(), **size))
+        kernel = kernel_seconds(many)
+        for flags in (HERE, ["--workers", str(workers)]):
+            tries = [
+                [fresh_run_seconds(study, "--no-analysis", *flags) for study in (one, many)]
+                for _ in range(2)
+            ]
+            start_up, whole = np.min(tries, axis=0)
+            ratio = (whole - start_up) / (kernel * (count - 1) / count)
+            each = f"{count} points of {1e3 * kernel / count:.0f} ms"
+            print(f"{each}, {' '.join(flags)}: {ratio:.2f} times the kernel", flush=True)
 
 
 def own_scheme():
@@ -93,7 +70,8 @@ def main():
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     own_scheme()
-    many_points(arguments.points, arguments.workers)
+    with in_scratch():
+        many_points(arguments.points, arguments.workers)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from prefect.states import Cancelled
 
 from ergowave.pipeline.ergodic import LimitRequest
 from ergowave.pipeline.execution.clusters import Compute
-from ergowave.pipeline.execution.dask import DaskExecutor
+from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.launch import Outcome, Request, Work, carry_out
 from ergowave.pipeline.limit.curve import records_of
 from ergowave.pipeline.limit.goal import Goal
@@ -109,11 +109,11 @@ def estimate_limit(
 def _carry_out(request: Request, compute: Compute) -> Any:
     log = FlowLog(Listener())
 
-    def on_dask(work: Work, compute: Compute, _: Listener) -> Outcome:
-        with compute.dask(log) as dask:
-            return perform_watched(work, dask, log)
+    def watched(work: Work, compute: Compute, _: Listener) -> Outcome:
+        with compute.for_a_flow(log, brief=work.is_brief) as executor:
+            return perform_watched(work, executor, log)
 
-    return _conclude(lambda: carry_out(request, compute, log, on_dask), log)
+    return _conclude(lambda: carry_out(request, compute, log, watched), log)
 
 
 def _conclude(work: Callable[[], Outcome], log: FlowLog) -> Any:
@@ -134,22 +134,22 @@ def _conclude(work: Callable[[], Outcome], log: FlowLog) -> Any:
 class _Prepared:
     """Work with its workers. Prefect pickles a flow into every task, and this stays behind."""
 
-    def __init__(self, work: Work, dask: DaskExecutor, listener: Listener) -> None:
-        self.work, self.dask, self.listener = work, dask, listener
+    def __init__(self, work: Work, executor: Executor, listener: Listener) -> None:
+        self.work, self.executor, self.listener = work, executor, listener
 
     def __call__(self) -> Any:
         log = FlowLog(self.listener)
-        return _conclude(lambda: perform_watched(self.work, self.dask, log), log)
+        return _conclude(lambda: perform_watched(self.work, self.executor, log), log)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return object, ()
 
 
 def run_as_flow(
-    work: Work, dask: DaskExecutor, listener: Listener, compute: Compute, study_file: Path
+    work: Work, executor: Executor, listener: Listener, compute: Compute, study_file: Path
 ) -> None:
     """Record work that is ready to go as a run of the flow that would have done the same."""
-    request, prepared = work.request, _Prepared(work, dask, listener)
+    request, prepared = work.request, _Prepared(work, executor, listener)
     assert isinstance(request, SweepRequest | LimitRequest)
     parameters: dict[str, Any] = {
         "study": str(study_file),

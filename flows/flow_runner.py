@@ -25,24 +25,26 @@ class FlowRunner(contextlib.ExitStack):
     def __call__(self, work: Work, compute: Compute, listener: Listener) -> Outcome:
         if not configured_url():
             self.server = self.enter_context(embedded(ui=self.ui))
-        with compute.dask(listener) as dask:
+        # Those who ask for the UI get the Dask dashboard too.
+        brief = work.is_brief and not self.ui
+        with compute.for_a_flow(listener, brief=brief) as executor:
             # The server takes the longest to start. Meanwhile, the rest gets ready.
             scheme = work.accepted.points[0].model.scheme
             for _ in range(compute.local_workers if scheme.is_built_in else 0):
-                dask.submit(partial(_warm_up, scheme.name))
+                executor.submit(partial(warm_up if brief else _warm_up_worker, scheme.name))
             from . import definitions
 
-            if isinstance(work.request, SweepRequest) and work.request.analysis:
-                import ergowave.pipeline.report.page  # noqa: F401
+            if isinstance(work.request, SweepRequest):
+                work.request.load_libraries()
             if not self.server:
                 _greet_configured_server()
             try:
                 with self._connected(listener):
-                    definitions.run_as_flow(work, dask, listener, compute, self.study_file)
+                    definitions.run_as_flow(work, executor, listener, compute, self.study_file)
             except Exception as error:
                 if not work.is_done:
                     listener.warn(f"Prefect failed ({error}). The run goes on without it.")
-            return work.outcome() if work.is_done else work.perform(dask, listener)
+            return work.outcome() if work.is_done else work.perform(executor, listener)
 
     def _connected(self, listener: Listener) -> contextlib.ExitStack:
         from prefect.logging.handlers import APILogWorker
@@ -58,7 +60,7 @@ class FlowRunner(contextlib.ExitStack):
         return stack
 
 
-def _warm_up(scheme: str) -> None:
+def _warm_up_worker(scheme: str) -> None:
     from . import watched  # noqa: F401
 
     warm_up(scheme)

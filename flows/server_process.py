@@ -4,6 +4,7 @@ Its standard input is a pipe from the driver, so it ends with the driver, howeve
 """
 
 import fcntl
+import gc
 import os
 import socket
 import sys
@@ -18,6 +19,7 @@ def _follow_driver() -> None:
 
 def main() -> None:
     threading.Thread(target=_follow_driver, daemon=True).start()
+    gc.disable()  # starting makes a great many objects, and little garbage
     import asyncio
 
     import uvicorn
@@ -30,6 +32,8 @@ def main() -> None:
             fcntl.flock(lock, fcntl.LOCK_EX)
             await provide_database_interface().create_db()
             app = create_app(final=True)
+        gc.freeze()
+        gc.enable()
         server = uvicorn.Server(uvicorn.Config(app, log_level="error", timeout_keep_alive=60))
         await server.serve([socket.socket(fileno=int(sys.argv[1]))])
 

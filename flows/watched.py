@@ -8,25 +8,25 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from functools import partial
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 from uuid import UUID
 
-import distributed
 from prefect import artifacts, get_client, task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 from prefect.states import Crashed
 from prefect.task_runners import ThreadPoolTaskRunner
-from prefect_dask.task_runners import DaskTaskRunner
 
 from ergowave.pipeline.errors import RunError, UnfitWorkerError, WorkerLostError
-from ergowave.pipeline.execution.dask import DaskExecutor
 from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.execution.worker import Job
 from ergowave.pipeline.launch import Outcome, Work
 
 from . import states
 from .flow_log import FlowLog
+
+if TYPE_CHECKING:
+    from ergowave.pipeline.execution.dask import DaskExecutor
 
 T = TypeVar("T")
 _MOST_THREADS = 4096
@@ -42,16 +42,18 @@ class WatchedExecutor(Executor):
     """On a local cluster, tasks run on the workers through prefect-dask.
 
     Other workers may have no route to the server, and should not be sent its credentials. There a
-    task runs in a thread of the driver, and waits for its batch on the cluster.
+    task runs in a thread of the driver, and waits for its batch on the cluster, as it does for a
+    batch in another thread.
     """
 
-    def __init__(self, dask: DaskExecutor, log: FlowLog) -> None:
-        self.dask, self.log, self.shares_memory = dask, log, dask.shares_memory
-        has_url = get_current_settings().api.url is not None
-        self._direct = dask.shares_memory and has_url and not _has_default_client()
+    def __init__(self, inner: Executor, log: FlowLog) -> None:
+        self.inner, self.log, self.shares_memory = inner, log, inner.shares_memory
+        self._direct = _for_prefect_dask(inner)
         self._runner: Any = ThreadPoolTaskRunner(_MOST_THREADS)
         if self._direct:
-            self._runner = DaskTaskRunner(address=dask.client.scheduler_info()["address"])
+            from prefect_dask.task_runners import DaskTaskRunner
+
+            self._runner = DaskTaskRunner(address=self._direct.client.scheduler_info()["address"])
         self._task_runs: dict[Future[Any], UUID] = {}
         self._ended = 0
 
@@ -68,25 +70,25 @@ class WatchedExecutor(Executor):
 
     @property
     def capacity(self) -> int:
-        return self.dask.capacity
+        return self.inner.capacity
 
     def admit(self, job: Job) -> None:
-        self.dask.admit(job)
+        self.inner.admit(job)
 
     def exclude(self, error: UnfitWorkerError) -> None:
-        self.dask.exclude(error)
+        self.inner.exclude(error)
 
     def watch(self) -> None:
-        self.dask.watch()
+        self.inner.watch()
 
     def submit(self, task: Callable[[], T], label: str | None = None) -> Future[T]:
         if label is None or self.log.server_lost:
-            return self.dask.submit(task, label)
+            return self.inner.submit(task, label)
         if self._direct:
             run = self._runner.submit(simulate, {"label": label, "work": task})
-            future = self.dask.follow(run.wrapped_future, lambda _: run.result())
+            future = self._direct.follow(run.wrapped_future, lambda _: run.result())
         else:
-            future = self.dask.submit(task, label)
+            future = self.inner.submit(task, label)
             run = self._runner.submit(simulate, {"label": label, "work": partial(_outcome, future)})
         self._task_runs[future] = run.task_run_id
         return future
@@ -122,34 +124,40 @@ class WatchedExecutor(Executor):
         return done
 
 
-def perform_watched(work: Work, dask: DaskExecutor, log: FlowLog) -> Outcome:
+def perform_watched(work: Work, inner: Executor, log: FlowLog) -> Outcome:
     """Inside a flow run."""
     extension = work.accepted.points[0]
-    log.tell(_introduce, log.flow_run, extension.study.name, str(extension.location), dask)
-    executor = WatchedExecutor(dask, log)
+    log.tell(_introduce, log.flow_run, extension.study.name, str(extension.location), inner)
+    executor = WatchedExecutor(inner, log)
     with executor.open(), contextlib.suppress(RunError):  # its tasks' states are awaited even so
         work.perform(executor, log)
     return work.outcome()
 
 
-def _introduce(flow_run: UUID, name: str, store: str, dask: DaskExecutor) -> None:
+def _introduce(flow_run: UUID, name: str, store: str, executor: Executor) -> None:
     states.sign(flow_run, store)
     with get_client(sync_client=True) as client:
         client.set_flow_run_name(flow_run, name)
     states.bury_dead_runs(flow_run, store)
-    if link := dask.client.dashboard_link:
+    if link := executor.dashboard:
         artifacts.create_link_artifact(
             link, "Dask dashboard", "ergowave-dashboard", "While the run lasts"
         )
 
 
-def _has_default_client() -> bool:
-    """prefect-dask would send tasks to such a client of the caller's, whatever it is told."""
+def _for_prefect_dask(executor: Executor) -> "DaskExecutor | None":
+    """The executor, if it is a local cluster that prefect-dask can send tasks to."""
+    if type(executor) is Executor or not (
+        executor.shares_memory and get_current_settings().api.url
+    ):
+        return None
+    import distributed
+
     try:
-        distributed.default_client()
+        distributed.default_client()  # it would use the caller's, whatever it is told
     except ValueError:
-        return False
-    return True
+        return cast("DaskExecutor", executor)
+    return None
 
 
 def _outcome(future: Future[T]) -> T:

@@ -50,18 +50,17 @@ def drop(
             return True
         if not confirm(_described(location, plan)):
             return False
-        points = [Progress.read(location, manifest) for manifest in plan.after.manifests]
-        manifests = [
-            each.manifest if plan.leaves_gaps else _with_completeness(each) for each in points
-        ]
+        manifests = plan.after.manifests
+        if not plan.leaves_gaps:
+            manifests = [_with_completeness(location, manifest) for manifest in manifests]
         remove(location, replace(plan.after, manifests=manifests))
     return True
 
 
-def _with_completeness(progress: Progress) -> Manifest:
+def _with_completeness(location: Location, manifest: Manifest) -> Manifest:
     """What was missing may have gone with the rest."""
-    manifest = progress.manifest
-    return replace(manifest, complete=manifest.complete or progress.is_complete())
+    complete = manifest.complete or Progress.read(location, manifest).is_complete()
+    return replace(manifest, complete=complete)
 
 
 class _AbsentError(InputError):

@@ -13,7 +13,7 @@ from .errors import NoEstimateError
 from .execution.acceptance import Accepted
 from .execution.clusters import Compute
 from .execution.executor import Executor
-from .launch import Outcome, carry_out
+from .launch import BRIEF_SECONDS, Outcome, calls_python, carry_out
 from .limit.curve import curve_of
 from .limit.design import EXPLICIT, IMPLICIT
 from .limit.goal import Cause, Estimate, Goal
@@ -95,6 +95,9 @@ class LimitRequest:
         if any(self._search(point, accepted.token).needs_paths for point in asked):
             return None
         return self.perform(accepted, Executor(), listener)
+
+    def is_brief(self, accepted: Accepted) -> bool:
+        return (self.goal.max_time or math.inf) <= BRIEF_SECONDS / 2 and not calls_python(accepted)
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
         started, token = time.monotonic(), accepted.token

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from .limit.goal import Estimate
     from .report.page import Report
 
+BRIEF_SECONDS = 20.0
+"""Of one core. More work than this goes to processes, whose death a run outlasts."""
+
 _NAMED_FAILURES = 20
 
 
@@ -62,7 +65,15 @@ class Request(Protocol):
     def without_workers(self, accepted: Accepted, listener: Listener) -> Outcome | None:
         """The outcome, if it is not worth a cluster or a flow run."""
 
+    def is_brief(self, accepted: Accepted) -> bool:
+        """Whether threads would have done it by the time that worker processes had started."""
+
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome: ...
+
+
+def calls_python(accepted: Accepted) -> bool:
+    """Threads would take turns at a user's Python functions."""
+    return any(point.manifest.fingerprints for point in accepted.points)
 
 
 class Work:
@@ -71,6 +82,10 @@ class Work:
     def __init__(self, request: Request, accepted: Accepted) -> None:
         self.request, self.accepted = request, accepted
         self._result: Outcome | Exception | None = None
+
+    @property
+    def is_brief(self) -> bool:
+        return self.request.is_brief(self.accepted)
 
     @property
     def is_done(self) -> bool:
@@ -97,7 +112,7 @@ Runner = Callable[[Work, Compute, Listener], Outcome]
 
 
 def run_plainly(work: Work, compute: Compute, listener: Listener) -> Outcome:
-    with compute.executor(listener) as executor:
+    with compute.executor(listener, brief=work.is_brief) as executor:
         return work.perform(executor, listener)
 
 

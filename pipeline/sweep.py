@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING
 
 from ergowave.solver.errors import InputError
@@ -15,7 +16,7 @@ from .execution.acceptance import Accepted
 from .execution.clusters import Compute
 from .execution.executor import Executor
 from .execution.fill import already_filled, fill
-from .launch import Outcome, carry_out
+from .launch import BRIEF_SECONDS, Outcome, calls_python, carry_out
 from .listener import Listener
 from .report.files import default_path, is_current
 from .store.claim import claim
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from .analysis.combination import ByPoint
 
 _NOTHING_TO_DO = "The store already holds all of this study."
+_SECONDS_PER_ANALYSIS, _BYTES_PER_SECOND = 0.4, 3e8
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,22 @@ class SweepRequest:
         if is_current(path := default_path(self.location), self.location, outcome.estimates):
             return replace(outcome, report_file=path)
         return _with_report(outcome, Executor())
+
+    def is_brief(self, accepted: Accepted) -> bool:
+        seconds = accepted.cost.core_seconds if accepted.cost else 0.0
+        seconds += sum(point.manifest.path_bytes for point in accepted.points) / _BYTES_PER_SECOND
+        if self.analysis:
+            seconds += _SECONDS_PER_ANALYSIS * len(accepted.points)
+        return seconds <= BRIEF_SECONDS and not calls_python(accepted)
+
+    def load_libraries(self) -> None:
+        """Those of the later stages, which take seconds. For a driver that has to wait anyway."""
+        if self.analysis:
+            import_module("scipy.stats")
+            import_module(".analysis.stored", __package__)
+        if self.analysis and self.report:
+            for name in ("dask.array", "matplotlib.backends.backend_pdf", ".report.page"):
+                import_module(name, __package__)
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
         location, manifests = self.location, [point.manifest for point in accepted.points]

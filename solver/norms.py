@@ -25,7 +25,9 @@ def scales(norm: str, eigenvalues: Floats) -> Floats:
 def euclidean(u: Floats, v: Floats, scale: Floats) -> Floats:
     """(..., mode, 2) states from (..., mode) coefficients, with zeros for the modes they lack."""
     modes = u.shape[-1]
-    states = np.zeros((*u.shape[:-1], len(scale), 2))
-    states[..., :modes, 0] = u * scale[:modes, 0]
-    states[..., :modes, 1] = v * scale[:modes, 1]
-    return states
+    # In memory the two fields lie apart, so that each is one run of numbers.
+    states = np.empty((2, *u.shape[:-1], len(scale)))
+    states[..., modes:] = 0
+    for part, field, factors in zip(states, (u, v), scale.T, strict=True):
+        np.multiply(field, factors[:modes].copy(), out=part[..., :modes])
+    return np.moveaxis(states, 0, -1)

@@ -85,6 +85,7 @@ def main() -> NoReturn:
     for name, value in _QUIET.items():
         os.environ.setdefault(name, value)
     gc.set_threshold(100_000)  # imports make a great many objects, and little garbage
+    sys.setswitchinterval(5e-4)  # a thread that comes back from the kernel should not have to wait
     logging.lastResort, logging.raiseExceptions = logging.NullHandler(), False
     for noisy in ("asyncio", "tornado.application", "tornado.general"):
         logging.getLogger(noisy).disabled = True

@@ -15,10 +15,10 @@ from . import transport
 from .estimators import lengths_to, root
 from .sample import jackknife, replicas_of, t_quantile
 from .scope import Scope
-from .tally import Samples, Tally
+from .tally import Samples, Tally, bins_of
 from .transport import Bound
 
-DISTANCE, NORM, OTHER_NORM, TAIL = range(4)
+DISTANCE, NORM, OTHER_NORM, TAIL = PARTS = range(4)
 """The parts of `powers`."""
 
 _KEPT = 4096
@@ -32,10 +32,15 @@ def powers(x: Floats, y: Floats, modes: int, p: Floats) -> Floats:
 def add_moments(tally: Tally, ranks: Integers, snapshots: Integers, x: Floats, y: Floats) -> None:
     """What the lower bounds are made from."""
     scope, blocks = tally.scope, tally.scope.block_edges(tally.scope.stride)
-    settled = snapshots > blocks[0]
+    settled = slice(np.searchsorted(snapshots, blocks[0], side="right"), None)
     snapshots, x, y = snapshots[settled], x[:, settled], y[:, settled]
-    tally.add_binned("x", ranks, transport.features(x), snapshots, blocks)
-    tally.add_binned("y", ranks, transport.features(y), snapshots, blocks)
+    used, starts, sizes = bins_of(snapshots, blocks)
+    every_size = np.bincount(used, sizes, len(blocks) - 1).astype(np.int64)
+    for name, states in (("x", x), ("y", y)):
+        moments = np.zeros((len(ranks), len(blocks) - 1, states.shape[2], transport.FEATURES))
+        for block, start, size in zip(used, starts, sizes, strict=True):
+            moments[:, block] = transport.feature_sums(states[:, start : start + size])
+        tally.add(name, ranks, moments, every_size)
     if min(scope.p) < 2:
         lengths = np.stack([transport.band_lengths(x), transport.band_lengths(y)], axis=2)
         tally.add_binned("lengths", ranks, lengths, snapshots, blocks)

@@ -13,7 +13,7 @@ _FALSE_ALARM = 1e-3
 
 def lengths_to(states: Floats, p: Floats | float) -> Floats:
     """|x|^p for (..., mode, 2) states. Several p make a last axis."""
-    squares = np.einsum("...ki,...ki->...", states, states)
+    squares = sum(np.vecdot(part, part) for part in np.moveaxis(states, -1, 0))
     return np.asarray(np.power.outer(squares, np.divide(p, 2)))
 
 

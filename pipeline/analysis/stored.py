@@ -58,39 +58,45 @@ def _compute(
     return estimates.assign_attrs(fingerprint=_fingerprint(progress))
 
 
+def _kept(
+    points: Sequence[Progress], *, by_run: bool
+) -> tuple[dict[Point, xr.Dataset], list[Progress]]:
+    """The stored estimates that still hold, and the points that have none."""
+    found, outdated = {}, []
+    for progress in _with_paths(points):
+        if (estimates := _saved(progress, by_run=by_run)) is None:
+            outdated.append(progress)
+        else:
+            found[progress.manifest.point] = estimates
+    return found, outdated
+
+
+def _in_order(points: Sequence[Progress], found: ByPoint) -> ByPoint:
+    return {key: found[key] for key in (each.manifest.point for each in points) if key in found}
+
+
 def current(points: Sequence[Progress]) -> ByPoint:
     """The stored estimates, or new ones where the paths have changed. It writes nothing."""
-    found = {}
-    for progress in _with_paths(points):
-        estimates = _saved(progress)
-        found[progress.manifest.point] = (
-            _compute(progress, None, {}) if estimates is None else estimates
-        )
-    return found
+    found, outdated = _kept(points, by_run=False)
+    return _in_order(points, {**found, **computed(outdated, Executor(), {})})
 
 
 def of_last_run(points: Sequence[Progress]) -> ByPoint | None:
     """What `refreshed` would give, if it would have nothing to work out."""
-    found = {}
-    for progress in _with_paths(points):
-        if (estimates := _saved(progress, by_run=True)) is None:
-            return None
-        found[progress.manifest.point] = estimates
-    return found
+    found, outdated = _kept(points, by_run=True)
+    return None if outdated else found
 
 
 def refreshed(
     points: Sequence[Progress], executor: Executor, studies: Mapping[Point, Study]
 ) -> ByPoint:
     """Those that the study asks for. Only what is outdated is worked out. Needs the claim."""
-    points = _with_paths(points)
-    found = {progress.manifest.point: _saved(progress, by_run=True) for progress in points}
-    outdated = [progress for progress in points if found[progress.manifest.point] is None]
+    found, outdated = _kept(points, by_run=True)
     new = computed(outdated, executor, studies)
     for progress in outdated:
         scheme = studies[progress.manifest.point].solver.scheme
         save([progress], new, by_run=not isinstance(scheme, StoredFunction))
-    return {point: new[point] if old is None else old for point, old in found.items()}
+    return _in_order(points, {**found, **new})
 
 
 def _fingerprint(progress: Progress) -> str:

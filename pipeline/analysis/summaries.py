@@ -20,6 +20,7 @@ MOMENTS = (2, 4, 6)
 
 _VARIANCE_SAMPLES = 1 << 14
 _SHIFTED_MODES = 16
+_CACHED_ENTRIES = 1 << 17  # states times modes
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,8 @@ def histories(tiles: Tiles, centre: Floats, scope: Scope, share: Share) -> Tally
     return tally
 
 
-def _states(tiles: Tiles, seeds: slice, run: slice, scale: Floats) -> Floats:
-    return euclidean(tiles.window("u", seeds, run), tiles.window("v", seeds, run), scale)
+def _fields(tiles: Tiles, seeds: slice, run: slice) -> tuple[Floats, Floats]:
+    return tiles.window("u", seeds, run), tiles.window("v", seeds, run)
 
 
 @np.errstate(all="ignore")
@@ -116,20 +117,24 @@ def distances(
     shifted = slice(_SHIFTED_MODES if delay else 0)
     size, length = window_shape([tiles.ensemble, other.ensemble], "u")
     for seeds, rows, ranks in share.pieces(size):
-        picked, shifts = [], []
-        for run in _runs(0, scope.horizon // scope.stride, max(1, length // 4)):
+        picked = np.zeros((len(rows), len(picks), len(bracket.PARTS), len(scope.p)))
+        shifts = np.zeros((len(rows), len(picks), len(scale[shifted]), 2))
+        for run in _runs(0, scope.horizon // scope.stride, length):
             entries = np.arange(run.start, run.stop)
-            x = _states(tiles, seeds, run, scale)[rows]
-            y = _states(other, seeds, slice(run.start + delay, run.stop + delay), scale)[rows]
-            powers = bracket.powers(x, y, tiles.ensemble.modes, np.array(scope.p))
-            chosen = np.isin(entries, picks)
-            picked.append(powers[:, chosen])
-            shifts.append(x[:, chosen, shifted] - y[:, chosen, shifted])
-            tally.add_binned("settled", ranks, powers, entries, edges)
-            if bounded:
-                bracket.add_moments(tally, ranks, entries, x, y)
-        tally.add("picked", ranks, np.concatenate(picked, axis=1)[:, None])
-        tally.add("shift", ranks, np.concatenate(shifts, axis=1)[:, None])
+            chosen, places = np.isin(entries, picks), np.isin(picks, entries)
+            own = _fields(tiles, seeds, run)
+            others = _fields(other, seeds, slice(run.start + delay, run.stop + delay))
+            count = max(1, _CACHED_ENTRIES // (len(entries) * len(scale)))
+            for part in _runs(0, len(rows) - 1, count):
+                x, y = (euclidean(u[rows[part]], v[rows[part]], scale) for u, v in (own, others))
+                powers = bracket.powers(x, y, tiles.ensemble.modes, np.array(scope.p))
+                picked[part, places] = powers[:, chosen]
+                shifts[part, places] = x[:, chosen, shifted] - y[:, chosen, shifted]
+                tally.add_binned("settled", ranks[part], powers, entries, edges)
+                if bounded:
+                    bracket.add_moments(tally, ranks[part], entries, x, y)
+        tally.add("picked", ranks, picked[:, None])
+        tally.add("shift", ranks, shifts[:, None])
     return tally
 
 
@@ -145,8 +150,10 @@ def rotated_pairs(
         snapshot = int(e.windows.end_of(record) / interval)
         if scope.burn_in < snapshot * scope.stride <= scope.horizon:
             for seeds, rows, ranks in share.pieces(window_shape([partner], "u")[0]):
-                x = _states(rotated, seeds, slice(record, record + 1), scale)[rows, 0]
-                y = _states(other, seeds, slice(snapshot, snapshot + 1), scale)[rows, 0]
+                x, y = (
+                    euclidean(*_fields(tiles, seeds, slice(entry, entry + 1)), scale)[rows, 0]
+                    for tiles, entry in ((rotated, record), (other, snapshot))
+                )
                 pieces.append((x, y, scope.folds_of(ranks, np.array(snapshot))))
     return bracket.Coupled(*map(np.concatenate, zip(*pieces, strict=True))) if pieces else None
 

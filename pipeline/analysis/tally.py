@@ -1,5 +1,8 @@
 """Sums by group of seeds and bin of time. Those of any two parts of the paths add up."""
 
+from collections.abc import Iterator
+from itertools import pairwise
+
 import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
@@ -41,17 +44,31 @@ class Tally:
     def add(self, name: str, ranks: Integers, values: Floats, counts: Integers | int = 1) -> None:
         """(seed, bin, ...) sums over `counts` observations each."""
         sums, total = self.slot(name, values.shape[1], values.shape[2:])
-        np.add.at(sums, ranks % self.scope.groups, values)
-        np.add.at(total, ranks % self.scope.groups, counts)
+        for rows, groups in self._layers(ranks):
+            sums[groups] += values[rows]
+            total[groups] += counts
+
+    def _layers(self, ranks: Integers) -> Iterator[tuple[slice, Integers]]:
+        """Runs of the rising ranks in which no group comes twice, and their groups."""
+        layers, groups = np.divmod(ranks, self.scope.groups)
+        for start, stop in pairwise([0, *(np.flatnonzero(np.diff(layers)) + 1), len(ranks)]):
+            yield slice(start, stop), groups[start:stop]
 
     def add_binned(
         self, name: str, ranks: Integers, values: Floats, entries: Integers, edges: Integers
     ) -> None:
         """(seed, entry, ...) values, of which those after the burn-in count."""
         sums, total = self.slot(name, len(edges) - 1, values.shape[2:])
-        bins = np.searchsorted(edges, entries) - 1
-        used, starts, counts = np.unique(bins[bins >= 0], return_index=True, return_counts=True)
+        used, starts, counts = bins_of(entries, edges)
         if len(used):
-            place = np.ix_(ranks % self.scope.groups, used)
-            np.add.at(sums, place, np.add.reduceat(values[:, -counts.sum() :], starts, axis=1))
-            np.add.at(total, place, counts)
+            binned = np.add.reduceat(values, starts, axis=1)
+            for rows, groups in self._layers(ranks):
+                sums[np.ix_(groups, used)] += binned[rows]
+                total[np.ix_(groups, used)] += counts
+
+
+def bins_of(entries: Integers, edges: Integers) -> tuple[Integers, Integers, Integers]:
+    """The bins that rising entries fall into, where each begins among them, and how many it has."""
+    bins = np.searchsorted(edges, entries) - 1
+    used, starts, counts = np.unique(bins, return_index=True, return_counts=True)
+    return used[used >= 0], starts[used >= 0], counts[used >= 0]

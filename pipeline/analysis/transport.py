@@ -5,6 +5,7 @@ bound here is instead the mean of some h(x, y) = φ(x) + ψ(y) that never exceed
 its parameters. Those are chosen on the other folds of the data, so the mean is not biased upwards.
 """
 
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +18,7 @@ from .sample import jackknife, replicas_of
 Bound = tuple[float, float]
 """A value and its standard error."""
 
+FEATURES = 5
 MEAN, _SECOND = slice(0, 2), [2, 3, 3, 4]
 _BANDS = 32
 _REACHES = np.outer([1, -1], 2.0 ** np.arange(0, 6, 0.5)).ravel()
@@ -30,17 +32,26 @@ class Dual(Protocol):
         """h for pairs of (mode, 2) states, with the parameters of the fold that each lies in."""
 
 
-def features(states: Floats) -> Floats:
-    """From (..., mode, 2) states: each mode's two coordinates, and their products."""
+def feature_sums(states: Floats) -> Floats:
+    """From (sample, time, mode, 2) states: each mode's two coordinates and their products, summed
+    over time."""
     a, b = states[..., 0], states[..., 1]
-    return np.stack([a, b, a * a, a * b, b * b], axis=-1)
+    products = [np.einsum("stk,stk->sk", *pair) for pair in ((a, a), (a, b), (b, b))]
+    return np.stack([a.sum(axis=1), b.sum(axis=1), *products], axis=-1)
 
 
 def band_lengths(states: Floats) -> Floats:
     """The lengths of the first modes one by one, and then of ever wider bands of them."""
-    edges = np.geomspace(1, states.shape[-2] + 1, _BANDS + 1).round().astype(int)
-    squares = np.einsum("...i,...i->...", states, states)
-    return np.asarray(np.sqrt(np.add.reduceat(squares, np.unique(edges)[:-1] - 1, axis=-1)))
+    squares = states[..., 0] ** 2 + states[..., 1] ** 2
+    return np.asarray(np.sqrt(squares @ _bands(states.shape[-2])))
+
+
+@lru_cache(maxsize=4)
+def _bands(modes: int) -> Floats:
+    """(mode, band): 1 where the mode is in the band."""
+    edges = np.unique(np.geomspace(1, modes + 1, _BANDS + 1).round())
+    band = np.searchsorted(edges, np.arange(1, modes + 1), side="right") - 1
+    return np.asarray(np.eye(len(edges) - 1)[band])
 
 
 def _scatter(moments: Floats, centre: Floats) -> Floats:
@@ -78,7 +89,7 @@ class Gelbrich:
         self.replicas = replicas_of(counts * own, counts)
 
     def __call__(self, x: Floats, y: Floats, folds: Integers) -> Floats:
-        return self._mean(features(x), features(y), folds)
+        return self._mean(feature_sums(x[:, None]), feature_sums(y[:, None]), folds)
 
     def _mean(self, x: Floats, y: Floats, folds: Integers) -> Floats:
         shift = (self._means[0] - self._means[1])[folds]

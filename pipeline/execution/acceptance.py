@@ -22,7 +22,7 @@ from ..store.location import Location, explaining_disk_errors
 from ..store.progress import Progress
 from ..study.points import abridged, idle_keys, located
 from ..units import duration, size
-from .replay import refuse_other_functions
+from .spot_checks import refuse_other_functions
 
 _SLOW_RECORD = 60.0
 
@@ -33,6 +33,7 @@ class Accepted:
     """Nothing is wanted of them yet if the work decides as it goes."""
     token: str
     """Stands for the claim."""
+    cost: Forecast | None = None
 
 
 @contextlib.contextmanager
@@ -64,7 +65,7 @@ def accept(
                 f"To compute: about {duration(cost.core_seconds)} of one core, and "
                 f"{size(cost.disk_bytes)} in {location}"
             )
-        yield Accepted(points, token)
+        yield Accepted(points, token, cost)
 
 
 def cost_of(points: Sequence[Extension], *, resuming: bool) -> Forecast | None:

@@ -5,6 +5,7 @@ running averages are then made from those, by the kernel's own recurrence.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -16,8 +17,9 @@ from ergowave.solver.state import FAILED_STEP
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..store.tiles import Tiles
+from .outbox import Outbox
 from .starts import integrator_for
-from .worker import Job, check_worker, join, model_of, start_of, vigil
+from .worker import Job, begin_paths, check_worker, join, model_of, vigil
 
 _SAME_PATH = 1e-7  # relative, in the energy
 
@@ -29,6 +31,7 @@ def run_addition(
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
     stop_time: float,
+    outbox: Outbox,
 ) -> None:
     check_worker(job)
     source, target = Tiles(job.location, followed), Tiles(job.location, e)
@@ -38,10 +41,11 @@ def run_addition(
         if replay:
             results = replay.observables(tile, seeds[tile.block][: tile.seeds])
         else:
+            outbox.wait()  # for the checkpoint before
             results = _running_averages(tile, source, target)
             states[:, e.layout.averages] = np.hstack([array[:, -1] for array in results.values()])
         check_worker(job, patience=2)
-        target.write(tile.block, tile.span, results, states)
+        outbox.send(partial(target.write, tile.block, tile.span, results, states))
 
 
 class _Replay:
@@ -82,8 +86,7 @@ class _Replay:
         """The states with which the paths enter the tile, and the record of time 0 if in it."""
         source, layout = self.source, self.integrator.cell.layout
         if tile.span == 0:
-            start = start_of(self.job, source.ensemble, self.integrator, seeds)
-            states, results = self.integrator.start(seeds, start)
+            states, results = begin_paths(self.job, source.ensemble, self.integrator, seeds)
             return states, [results]
         reached = tile.span * self.e.span - 1
         _, stored = source.checkpoint(tile.block, tile.span - 1, tile.seeds, reached)

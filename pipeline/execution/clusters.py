@@ -6,6 +6,7 @@ import os
 import signal
 import tempfile
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from pathlib import Path
@@ -69,13 +70,17 @@ class Compute:
         return self.workers or int(CPU_COUNT)
 
     @contextlib.contextmanager
-    def executor(self, listener: Listener) -> Iterator[Executor]:
-        """As `dask`, but a single local worker is this process."""
-        if self.local_workers == 1:
-            yield Executor()
+    def executor(self, listener: Listener, *, brief: bool = False) -> Iterator[Executor]:
+        """As `dask`, but in this process for a single local worker, or for `brief` local work."""
+        if self.local_workers == 1 or (brief and self.local_workers):
+            yield Executor(self.local_workers)
         else:
             with self.dask(listener) as executor:
                 yield executor
+
+    def for_a_flow(self, listener: Listener, *, brief: bool) -> AbstractContextManager[Executor]:
+        """Even a single worker gets a process, unless the work is brief."""
+        return self.executor(listener, brief=True) if brief else self.dask(listener)
 
     @contextlib.contextmanager
     def dask(self, listener: Listener) -> Iterator["DaskExecutor"]:

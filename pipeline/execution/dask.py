@@ -70,6 +70,10 @@ class DaskExecutor(Executor):
     def capacity(self) -> int:
         return max(1, sum(self._workers().values()))
 
+    @property
+    def dashboard(self) -> str | None:
+        return self.client.dashboard_link or None
+
     def submit(self, task: Callable[[], T], label: str | None = None) -> Future[T]:
         places: dict[str, Any] = {}
         if self._unfit and (fit := list(self._workers())):

@@ -7,14 +7,12 @@ from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
 
 from ..errors import OutageError, RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
 from ..listener import Listener
-from ..planning.batches import Batch, Bundle
+from ..planning.batches import Bundle
 from .executor import Executor
 
-Task = TypeVar("Task", Batch, Bundle)
 _LOSSES_IN_COMPANY, _LOSSES = 2, 4
 _ERRORS = 2
 _GRACE_SECONDS = 3.0
@@ -25,22 +23,22 @@ class FailedPathsError(RunError):
 
 
 @dataclass(order=True)
-class _Pending(Generic[Task]):
+class _Pending:
     urgency: float  # minus the seconds left in the chain
     number: int
-    chain: list[Task] = field(compare=False)
+    chain: list[Bundle] = field(compare=False)
     setbacks: Counter[str] = field(compare=False, default_factory=Counter)
 
 
 def dispatch(
-    chains: list[list[Task]],
-    start: Callable[[Task], Future[None]],
+    chains: list[list[Bundle]],
+    start: Callable[[Bundle], Future[None]],
     executor: Executor,
     listener: Listener,
     deadline: float = float("inf"),
     meanwhile: Callable[[], None] = lambda: None,
     beside: tuple[float, float] = (0.0, 0.0),
-) -> list[tuple[Task, str]]:
+) -> list[tuple[Bundle, str]]:
     """Run the chains, longest first. Returns the batches that were given up, with the cause.
 
     A batch whose worker keeps dying may only have had bad neighbours. So it waits until the rest is
@@ -52,8 +50,8 @@ def dispatch(
         for number, chain in enumerate(chains)
     ]
     heapq.heapify(ready)
-    suspects: list[_Pending[Task]] = []
-    flying: dict[Future[None], _Pending[Task]] = {}
+    suspects: list[_Pending] = []
+    flying: dict[Future[None], _Pending] = {}
     given_up, done = [], beside[0]
     last = done - sum(pending.urgency for pending in ready)
     total = last + beside[1]

@@ -20,22 +20,27 @@ def is_busy() -> bool:
 
 
 class Executor:
-    """Runs tasks one after another, in a thread of this process.
+    """Runs tasks in their order, on so many threads of this process.
 
-    The main thread only waits, so Ctrl-C gets through while the kernel runs.
+    The kernel holds no lock of Python's. The main thread only waits, so Ctrl-C gets through.
     """
 
     shares_memory = True
     """Whether the workers live in this machine's memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, threads: int = 1) -> None:
         self._tasks: queue.SimpleQueue[tuple[Future[Any], Callable[[], Any]]] = queue.SimpleQueue()
-        self._running = threading.Lock()
+        self._threads, self._running = threads, threading.Semaphore(threads)
 
     @property
     def capacity(self) -> int:
         """How many tasks can run at once, now."""
-        return 1
+        return self._threads
+
+    @property
+    def dashboard(self) -> str | None:
+        """The address of a page that shows the workers."""
+        return None
 
     @property
     def room(self) -> int:

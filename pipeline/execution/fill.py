@@ -66,8 +66,7 @@ def already_filled(accepted: Accepted) -> list[Progress] | None:
     stored = find_catalog(location)
     if stored != Catalog(points[0].whole, [point.manifest for point in points]):
         return None
-    ensembles = [e for point in points for e in point.manifest.ensembles.values()]
-    size = sum(e.seeds * e.records * e.record_bytes for e in ensembles)
+    size = sum(point.manifest.path_bytes for point in points)
     if size > _CHECKED_ALONE or not all(point.manifest.complete for point in points):
         return None
     assert stored is not None

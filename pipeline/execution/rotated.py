@@ -18,6 +18,7 @@ from ergowave.solver.theory.stand_in import StandIn
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..store.tiles import RECORDS, SEEDS, Tiles
+from .outbox import Outbox
 from .worker import Job, check_worker, model_of, vigil
 
 
@@ -32,7 +33,12 @@ def _linearised(job: Job) -> Callable[[int, Fraction], LinearScheme]:
 
 
 def run_rotated(
-    job: Job, e: Ensemble, main: Ensemble, tiles: Sequence[Tile], seeds: Mapping[int, Integers]
+    job: Job,
+    e: Ensemble,
+    main: Ensemble,
+    tiles: Sequence[Tile],
+    seeds: Mapping[int, Integers],
+    outbox: Outbox,
 ) -> None:
     """`main` has to be complete. A path that fails is NaN, and the analysis does without."""
     check_worker(job)
@@ -62,4 +68,5 @@ def run_rotated(
         ends = (e.windows.end_of(tile.span * e.span + i) for i in range(tile.records))
         u, v = np.split(np.stack([state_at(end, tile) for end in ends], axis=1), 2, axis=2)
         check_worker(job, patience=2)
-        target.write(tile.block, tile.span, {"u": u, "v": v}, np.zeros((tile.seeds, e.layout.size)))
+        states = np.zeros((tile.seeds, e.layout.size))
+        outbox.send(partial(target.write, tile.block, tile.span, {"u": u, "v": v}, states))

@@ -1,5 +1,7 @@
 """Where the paths of each role start."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
@@ -26,8 +28,13 @@ def integrator_for(ensemble: Ensemble, study_model: Model) -> Integrator:
     )
 
 
-def is_drawn(ensemble: Ensemble) -> bool:
-    return ensemble.role in ("settled", "distant", "displaced", "probe")
+def start_of(
+    ensemble: Ensemble, integrator: Integrator, seeds: Integers, given: Callable[[], Floats]
+) -> Floats:
+    """(seed, 2N) coefficients at time 0. `given` is `given_start`, which a caller may cache."""
+    if ensemble.role in ("settled", "distant", "displaced", "probe"):
+        return _drawn_start(ensemble, integrator, seeds)
+    return np.tile(given(), (len(seeds), 1))
 
 
 def given_start(ensemble: Ensemble, study: Study, study_model: Model) -> Floats:
@@ -36,7 +43,7 @@ def given_start(ensemble: Ensemble, study: Study, study_model: Model) -> Floats:
     return study_model.initial_state(ensemble.modes, start.u, start.v)
 
 
-def drawn_start(ensemble: Ensemble, integrator: Integrator, seeds: Integers) -> Floats:
+def _drawn_start(ensemble: Ensemble, integrator: Integrator, seeds: Integers) -> Floats:
     draw, law = integrator.control_draw(seeds), integrator.control
     assert law is not None
     if ensemble.role == "distant":

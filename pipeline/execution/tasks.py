@@ -14,10 +14,11 @@ from ..store.extension import Extension
 from ..store.manifest import Manifest
 from .additions import run_addition
 from .dispatch import FailedPathsError
+from .outbox import Outbox
 from .rotated import run_rotated
 from .worker import Job, code_version, run_batch
 
-Part = Callable[[], int | None]
+Part = Callable[[Outbox], int | None]
 """Computes a batch, and returns how many of its paths have failed."""
 
 
@@ -62,8 +63,8 @@ def _part(batch: Batch, job: Job, manifest: Manifest, stop_time: float) -> Part:
 
 
 def _work(name: str, parts: list[Part]) -> None:
-    with contextlib.suppress(OutOfTimeError):  # the receipts will tell
-        if failed := sum(part() or 0 for part in parts):
+    with contextlib.suppress(OutOfTimeError), Outbox() as outbox:  # the receipts will tell
+        if failed := sum(part(outbox) or 0 for part in parts):
             raise FailedPathsError(f"{failed} path(s) of {name} ended early")
 
 

@@ -6,7 +6,7 @@ import socket
 import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from ergowave import solver
 from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.integrator import Integrator
+from ergowave.solver.method import Results
 from ergowave.solver.model import Linearization, Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 from ergowave.solver.state import has_failed
@@ -29,7 +30,8 @@ from ..store.skeleton import load_mesh
 from ..store.tiles import FAILED, Tiles
 from ..study import Study
 from ..study.fingerprints import matches
-from .starts import drawn_start, given_start, integrator_for, is_drawn
+from .outbox import Outbox
+from .starts import given_start, integrator_for, start_of
 
 CHECKPOINT_SECONDS = 20.0
 _SLICE_SECONDS = 1.0
@@ -122,10 +124,11 @@ def _given_start(job: Job, ensemble: Ensemble) -> Floats:
     return given_start(ensemble, job.study, model_of(job))
 
 
-def start_of(job: Job, ensemble: Ensemble, integrator: Integrator, seeds: Integers) -> Floats:
-    if is_drawn(ensemble):
-        return drawn_start(ensemble, integrator, seeds)
-    return _given_start(job, ensemble)
+def begin_paths(
+    job: Job, e: Ensemble, integrator: Integrator, seeds: Integers
+) -> tuple[Floats, Results]:
+    """The states at time 0, and the record of that time."""
+    return integrator.start(seeds, start_of(e, integrator, seeds, partial(_given_start, job, e)))
 
 
 def vigil(job: Job, stop_time: float = math.inf) -> Callable[[], None]:
@@ -146,7 +149,8 @@ def run_batch(
     ensemble: Ensemble,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
-    stop_time: float = math.inf,
+    stop_time: float,
+    outbox: Outbox,
 ) -> int:
     """Compute tiles, given the seeds of each block. Returns how many paths have failed.
 
@@ -154,16 +158,18 @@ def run_batch(
     once this machine's clock passes `stop_time`.
     """
     check_worker(job)
-    writer = _Writer(job, ensemble, stop_time)
+    writer = _Writer(job, ensemble, stop_time, outbox)
     failed = {tile.block: writer.fill(tile, seeds[tile.block][: tile.seeds]) for tile in tiles}
     return sum(failed.values())
 
 
 class _Writer:
-    def __init__(self, job: Job, ensemble: Ensemble, stop_time: float) -> None:
-        self.still_wanted = vigil(job, stop_time)
+    def __init__(self, job: Job, ensemble: Ensemble, stop_time: float, outbox: Outbox) -> None:
+        self.still_wanted, self.outbox = vigil(job, stop_time), outbox
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
         self.integrator = integrator_for(ensemble, model_of(job))
+        self.sent: dict[tuple[int, int], Floats] = {}
+        """The last checkpoint, by block and span. The store may not have it yet."""
 
     def fill(self, tile: Tile, seeds: Integers) -> int:
         e, place = self.ensemble, (tile.block, tile.span)
@@ -184,8 +190,10 @@ class _Writer:
             states, results = self._open(tile, seeds, held)
             records = max(records, results["value"].shape[1])
             reached = first + results["value"].shape[1] - 1
-            catch_up = self._advance(states, seeds[held:], reached, first + records - 1)
-            parts.append((states, join([results, catch_up], axis=1)))
+            if reached < first + records - 1:
+                catch_up = self._advance(states, seeds[held:], reached, first + records - 1)
+                results = join([results, catch_up], axis=1)
+            parts.append((states, results))
         states = np.concatenate([states for states, _ in parts])
         slices = [join([results for _, results in parts], axis=0)]
 
@@ -198,28 +206,29 @@ class _Writer:
             if records == tile.records or time.monotonic() > due:
                 slices = [join(slices, axis=1)]
                 check_worker(self.job, patience=2)
-                self.tiles.write(*place, slices[0], states)
+                self.sent = {place: states.copy()}
+                self.outbox.send(partial(self.tiles.write, *place, slices[0], self.sent[place]))
                 due = time.monotonic() + CHECKPOINT_SECONDS
             if records == tile.records:
                 return int(np.count_nonzero(has_failed(states)))
 
-    def _open(self, tile: Tile, seeds: Integers, skip: int) -> tuple[Floats, dict[str, Floats]]:
+    def _open(self, tile: Tile, seeds: Integers, skip: int) -> tuple[Floats, Results]:
         """The states with which seeds[skip:] enter the tile, and the record of time 0 if in it."""
         e = self.ensemble
         if tile.span == 0:
-            start = start_of(self.job, e, self.integrator, seeds[skip:])
-            return self.integrator.start(seeds[skip:], start)
-        reached = tile.span * e.span - 1
-        _, states = self.tiles.checkpoint(tile.block, tile.span - 1, len(seeds), reached)
+            return begin_paths(self.job, e, self.integrator, seeds[skip:])
+        before = tile.block, tile.span - 1
+        if (states := self.sent.get(before)) is None:
+            _, states = self.tiles.checkpoint(*before, len(seeds), tile.span * e.span - 1)
         nothing = {a: np.zeros((len(seeds) - skip, 0, width)) for a, width in e.widths.items()}
-        return states[skip:].copy(), nothing
+        return states[skip : len(seeds)].copy(), nothing
 
-    def _advance(self, states: Floats, seeds: Integers, first: int, last: int) -> dict[str, Floats]:
+    def _advance(self, states: Floats, seeds: Integers, first: int, last: int) -> Results:
         delay = self.ensemble.noise_delay
         return self.integrator.advance(states, seeds, first, last, delay, self.still_wanted)
 
 
-def join(pieces: list[dict[str, Floats]], axis: int) -> dict[str, Floats]:
+def join(pieces: list[Results], axis: int) -> Results:
     return {name: np.concatenate([piece[name] for piece in pieces], axis) for name in pieces[0]}
 
 

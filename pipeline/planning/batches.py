@@ -9,7 +9,7 @@ from ergowave.solver.arrays import Integers
 
 from .ensemble import Ensemble
 
-TILE_OVERHEAD = 0.03
+TILE_OVERHEAD = 0.01
 """Seconds to write a tile."""
 
 _SHORTEST, _LONGEST = 2.0, 30.0
@@ -128,6 +128,7 @@ def bundled(chains: list[Chain], workers: int) -> list[list[Bundle]]:
     if len(short) <= _FEW_BATCHES + _BATCHES_PER_WORKER * workers:
         return [[Bundle((batch,)) for batch in chain] for chain in chains]
     target = min(sum(batch.seconds for batch in short) / (_BUNDLES_PER_WORKER * workers), _LONGEST)
+    short.sort(key=lambda batch: batch.point)  # a point's batches share their set-up
     packs = _pack(([batch] for batch in short), 1.05 * target, len(short))
     taken = set(short)
     rest = [[Bundle((batch,)) for batch in chain] for chain in chains if chain[0] not in taken]

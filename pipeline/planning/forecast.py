@@ -68,7 +68,7 @@ def worker_bytes(model: Model, wanted: list[Ensemble]) -> float:
     largest = {e.refinement: e for e in sorted(wanted, key=lambda e: e.modes)}.values()
     kernel = max(kernel_bytes(e.model(model), e.modes) for e in largest)
     tile = max(e.block * (e.span * e.record_bytes + 16 * e.modes) for e in wanted)
-    return _PROCESS_BYTES + kernel + 6 * tile
+    return _PROCESS_BYTES + kernel + 8 * tile
 
 
 def refuse_past_the_limit(ensembles: Collection[Ensemble]) -> None:

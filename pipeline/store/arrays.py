@@ -5,7 +5,6 @@ library, and none of its ways to write can pass by the flush to disk.
 """
 
 import json
-import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,6 +12,7 @@ import google_crc32c
 import numpy as np
 from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
+from zlib_ng import zlib_ng
 
 from ..errors import DamagedStoreError
 from .location import Location
@@ -20,7 +20,8 @@ from .location import Location
 Variables = Mapping[str, tuple[Sequence[str], NDArray[Any]]]
 _FILLS = {"float64": "NaN", "int64": 0, "string": ""}
 _TYPES = {"float64": "<f8", "int64": "<i8"}
-_ZSTD = Zstd(level=1)
+_ZSTD = Zstd(level=-10)
+"""From level 1 on, it would save 4% on random numbers, and read them 15 times slower."""
 
 
 def to_json(document: Any) -> bytes:
@@ -77,37 +78,36 @@ def _is_compressed(metadata: Mapping[str, Any]) -> bool:
     return any(codec["name"] == "zstd" for codec in metadata["codecs"])
 
 
-def _crc(content: bytes) -> bytes:
+def _crc(content: bytes | NDArray[np.uint8]) -> bytes:
     return int(google_crc32c.value(content)).to_bytes(4, "little")
 
 
 def encode(metadata: Mapping[str, Any], chunk: NDArray[Any]) -> bytes:
     if metadata["data_type"] == "string":
-        content = bytes(VLenUTF8().encode(chunk.astype(object).ravel()))
+        raw = VLenUTF8().encode(chunk.astype(object).ravel())
     else:
-        content = chunk.astype(_TYPES[metadata["data_type"]], copy=False).tobytes()
-    if _is_compressed(metadata):
-        content = bytes(_ZSTD.encode(content))
+        raw = np.ascontiguousarray(chunk, _TYPES[metadata["data_type"]]).ravel().data
+    content = bytes(_ZSTD.encode(raw) if _is_compressed(metadata) else raw)
     return content + _crc(content)
 
 
 def decode(metadata: Mapping[str, Any], content: bytes | None) -> NDArray[Any]:
-    """A whole chunk. Raises ValueError if it is missing or damaged."""
-    if not content or _crc(body := content[:-4]) != content[-4:]:
+    """A whole chunk, read-only. Raises ValueError if it is missing or damaged."""
+    if not content or _crc(body := np.frombuffer(content, np.uint8)[:-4]) != content[-4:]:
         raise ValueError("the checksum does not match")
     try:
         body = _ZSTD.decode(body) if _is_compressed(metadata) else body
     except RuntimeError as error:
         raise ValueError(error) from None
     if metadata["data_type"] == "string":
-        values = np.array(VLenUTF8().decode(body).tolist())
+        values = np.array(VLenUTF8().decode(bytes(body)).tolist())
     else:
-        values = np.frombuffer(body, _TYPES[metadata["data_type"]]).copy()
+        values = np.frombuffer(body, _TYPES[metadata["data_type"]])
     return values.reshape(metadata["chunk_grid"]["configuration"]["chunk_shape"])
 
 
 def digest(array: NDArray[Any]) -> int:
-    return zlib.crc32(np.ascontiguousarray(array).data.cast("B") if array.size else b"")
+    return zlib_ng.crc32(np.ascontiguousarray(array).data.cast("B") if array.size else b"")
 
 
 def whole_array(name: str, dimensions: Sequence[str], values: NDArray[Any]) -> dict[str, bytes]:
@@ -122,7 +122,7 @@ def whole_array(name: str, dimensions: Sequence[str], values: NDArray[Any]) -> d
 
 def _checksum(files: Mapping[str, bytes], attributes: Mapping[str, Any]) -> int:
     # The trailers are left out: a CRC over a message and its own CRC would say little.
-    return zlib.crc32(b"".join(files[key][:-4] for key in sorted(files)) + to_json(attributes))
+    return zlib_ng.crc32(b"".join(files[key][:-4] for key in sorted(files)) + to_json(attributes))
 
 
 def save_group(
@@ -151,7 +151,7 @@ def load_group(location: Location, group: str) -> tuple[Variables, dict[str, Any
             if file == "zarr.json":
                 metadata = json.loads(files[key])
                 chunk = files[chunk_key(name, *[0] * len(metadata["shape"]))]
-                variables[name] = metadata["dimension_names"], decode(metadata, chunk)
+                variables[name] = metadata["dimension_names"], decode(metadata, chunk).copy()
     except (KeyError, TypeError, ValueError):
         raise DamagedStoreError(f"{location}/{group} is missing or damaged") from None
     return variables, attributes

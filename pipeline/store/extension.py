@@ -134,8 +134,9 @@ def commit(points: Sequence[Extension]) -> None:
 
 def write_skeleton(points: Sequence[Extension]) -> None:
     """After `commit`. Only other readers need it, so the workers do not have to wait."""
+    known: dict[bytes, str] = {}
     for point in points:
-        point.location.put_all(outdated(point.location, point.manifest, point.domain))
+        point.location.put_copies(outdated(point.location, point.manifest, point.domain), known)
 
 
 def save_points(points: Sequence[Extension], stored: Catalog | None) -> None:

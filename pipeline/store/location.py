@@ -140,6 +140,32 @@ class Location:
         while some := dict(islice(rest, _OPEN_FILES)):
             _write_durably(self.folder, some)
 
+    def put_copies(self, files: Iterable[tuple[str, bytes]], known: dict[bytes, str]) -> None:
+        """As `put_all`, for small files that recur. `known` keeps a path for each content.
+
+        A new file becomes a hard link to its like, which takes no flush and no inode.
+        """
+        written = []
+        for key, content in files:
+            if not self._link(key, known.get(content)):
+                written.append((key, content))
+        self.put_all(written)
+        known |= {content: f"{self.url}/{self.from_root(key)}" for key, content in written}
+
+    def _link(self, key: str, source: str | None) -> bool:
+        if not (self.folder and source):
+            return False
+        target = f"{self.url}/{self.from_root(key)}"
+        try:
+            try:
+                os.link(source, target)
+            except FileNotFoundError:
+                Path(target).parent.mkdir(parents=True, exist_ok=True)
+                os.link(source, target)
+        except OSError:  # the name is taken, or the file system has no links
+            return False
+        return True
+
     def remove(self, group: str) -> None:
         group = self.from_root(group)
         if self.folder:

@@ -73,6 +73,10 @@ class Manifest:
     def seeds(self) -> Integers:
         return np.concatenate([np.arange(first, stop) for first, stop in self.seed_runs])
 
+    @property
+    def path_bytes(self) -> float:
+        return sum(e.seeds * e.records * e.record_bytes for e in self.ensembles.values())
+
     def cell(self, modes: int, tau: Fraction, role: Role = "main") -> Ensemble:
         return self._by_cell[role, modes, tau]
 

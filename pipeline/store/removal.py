@@ -9,7 +9,7 @@ from typing import Any
 from ergowave.solver.errors import InputError
 
 from ..planning.ensemble import Ensemble
-from ..study.lists import NUMBERS
+from ..study.sections import HOMES
 from .extension import remove_discarded
 from .formats import save_catalog
 from .location import Location
@@ -73,10 +73,8 @@ def _without(
     sections: dict[str, Any], choice: Choice, known: Mapping[str, list[Any]]
 ) -> dict[str, Any]:
     ((key, chosen),) = choice.items()
-    homes = {name: home for name, (home, _) in NUMBERS.items()}
-    homes |= {"modes": "sweep", "tau": "sweep", "scheme": "solver"}
     sections = copy.deepcopy(sections)
-    section = sections[homes.get(key, "parameters")]
+    section = sections["parameters" if key in (sections.get("parameters") or ()) else HOMES[key]]
     listed = zip(section[key], known[key], strict=True)
     section[key] = [written for written, value in listed if value not in chosen]
     return sections

@@ -136,7 +136,7 @@ class Tiles:
         return table
 
     def read(self, array: str, block: int, span: int, receipt: Integers) -> Floats:
-        """What the receipt vouches for."""
+        """What the receipt vouches for, read-only."""
         entries = self._slices(array, block, span, *receipt[:FAILED])[1]
         shape = receipt[SEEDS], entries.stop - entries.start, self.ensemble.widths[array]
 
@@ -158,7 +158,7 @@ class Tiles:
             last = rows[0, _REACHED] if reached is None else reached
             if not (rows[:, _REACHED] == last).all():
                 raise self.damage("checkpoint", block, span)
-            return int(last), rows[:, _STATE]
+            return int(last), rows[:, _STATE].copy()
 
         return self.location.once_visible(checked)
 
@@ -177,7 +177,9 @@ class Tiles:
         self.location.put(*self._file("receipt", block, span, receipt))
 
     def _padded(self, array: str, values: Floats) -> Floats:
-        chunk = np.full(self._chunk_shape(array), np.nan)
+        if list(values.shape) == (shape := self._chunk_shape(array)):
+            return values
+        chunk = np.full(shape, np.nan)
         chunk[: values.shape[0], : values.shape[1]] = values
         return chunk
 

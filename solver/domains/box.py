@@ -22,6 +22,7 @@ _LEAST_WAVES = {1: 16, 2: 8, 3: 4}
 _LEAST_PANELS = {1: 4096, 2: 96, 3: 16}
 
 
+@lru_cache(maxsize=256)
 def fast_size(cells: float) -> int:
     """The least number of cells, at least `cells`, that the fast sine transform supports."""
     return min(leaf << max(0, math.ceil(math.log2(cells / leaf))) for leaf in LEAVES)
@@ -63,10 +64,14 @@ class Box(Domain):
         return np.asarray(np.minimum(points, np.array(self.lengths) - points).min(axis=1))
 
     def basis(self, modes: int) -> "Sines":
-        return Sines(self.lengths, _lowest_wave_numbers(self.lengths, modes))
+        return _basis(self.lengths, modes)
 
 
 @lru_cache(maxsize=64)
+def _basis(lengths: tuple[float, ...], modes: int) -> "Sines":
+    return Sines(lengths, _lowest_wave_numbers(lengths, modes))
+
+
 def _lowest_wave_numbers(lengths: tuple[float, ...], modes: int) -> Integers:
     """Eigenvalues are compared as whole numbers, so that rounding cannot break a tie."""
     inverse_squares = [1 / Fraction(repr(float(length))) ** 2 for length in lengths]
@@ -90,6 +95,7 @@ class Sines(Basis):
         self.lengths, self.wave_numbers = lengths, wave_numbers
         self.frequencies = np.pi * wave_numbers / np.array(lengths)
         self.eigenvalues = np.maximum.accumulate((self.frequencies**2).sum(axis=1))
+        self.eigenvalues.flags.writeable = False  # all users of a box share them
 
     def at(self, points: Floats) -> Floats:
         values = np.ones((len(points), len(self.eigenvalues)))

@@ -8,14 +8,13 @@ not on how the friction is split between η and f.
 import contextlib
 import math
 from collections.abc import Callable
-from functools import cached_property
-from itertools import takewhile
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from ..domains import Mesh
+from ..domains import Domain, Mesh
 from ..equation import Equation
 from ..errors import InputError
 from ..formulas.function import Function
@@ -28,7 +27,7 @@ NO_MEASURE = (
 )
 
 _PROFILED_MODES, _OVERALL_MODES = 64, 1024
-_LEVELS = 32
+_LEVELS, _OVERALL_LEVELS = 32, 8
 _Z = np.linspace(-8, 8, 321)
 _DAMPINGS = np.exp2(np.arange(50.0, -50, -0.25))
 _SOFTEST = 0.9
@@ -60,22 +59,28 @@ class Step(NamedTuple):
 CONTINUOUS = Step(0.0, 0.0)
 
 
+@lru_cache(maxsize=4)
+def _pooled(domain: Domain, variances: tuple[float, ...], levels: int) -> tuple[Floats, Floats]:
+    """Points of like variance are pooled: the mean of e_k² in each pool, and its volume."""
+    matrix, _, weights = domain.basis(len(variances)).tabulate(2)
+    squares = weights[:, None] * matrix**2
+    order = np.argsort(matrix**2 @ variances, kind="stable")
+    pools = np.array_split(order, min(levels, len(order)))
+    volumes = np.array([weights[pool].sum() for pool in pools])
+    return np.array([squares[pool].sum(axis=0) for pool in pools]) / volumes[:, None], volumes
+
+
 class Linearizer:
     """Matches the first N modes, for any N. One grid serves them all, so it is smooth in N."""
 
-    def __init__(self, equation: Equation, spectrum: Spectrum) -> None:
-        self.equation, self.spectrum = equation, spectrum
+    def __init__(self, equation: Equation, spectrum: Spectrum, levels: int = _LEVELS) -> None:
+        self.equation, self.spectrum, self.levels = equation, spectrum, levels
         self.profiled = min(spectrum.known, _PROFILED_MODES)
 
     @cached_property
     def _profile(self) -> tuple[Floats, Floats]:
-        """Points of like variance are pooled: the mean of e_k² in each pool, and its volume."""
-        matrix, _, weights = self.spectrum.domain.basis(self.profiled).tabulate(2)
-        squares = weights[:, None] * matrix**2
-        order = np.argsort(matrix**2 @ self.spectrum.first(self.profiled)[1], kind="stable")
-        pools = np.array_split(order, min(_LEVELS, len(order)))
-        volumes = np.array([weights[pool].sum() for pool in pools])
-        return np.array([squares[pool].sum(axis=0) for pool in pools]) / volumes[:, None], volumes
+        variances = self.spectrum.first(self.profiled)[1]
+        return _pooled(self.spectrum.domain, tuple(variances.tolist()), self.levels)
 
     def _slope(self, function: Function, variances: Floats, rest: float, z: Floats = _Z) -> float:
         """E x function(x) / E x², on the field with these modes and `rest` more spread evenly."""
@@ -113,8 +118,12 @@ class Linearizer:
 
         if variances.any() or rest_v:
             # The search comes down from far above, where a glance shows that it is still far.
-            far = takewhile(lambda x: abs(friction(x, z=_Z[::16])) < x / 64, _DAMPINGS[::32])
-            highest = min(far, default=math.inf)
+            highest = math.inf
+            for ratio, grid in ((64, _DAMPINGS[::32]), (4, _DAMPINGS[::8])):
+                for x in grid[grid < highest]:
+                    if not abs(friction(x, z=_Z[::16])) < x / ratio:
+                        break
+                    highest = x
             damping = _largest_fixed_point(friction, _DAMPINGS[::8][_DAMPINGS[::8] <= highest])
             damping = damping or _largest_fixed_point(friction, _DAMPINGS)
             # At a huge amplitude, an f that oscillates can fool one grid, but not two.
@@ -150,7 +159,7 @@ def overall_linearization(model: Model) -> Linearization:
         with contextlib.suppress(InputError):
             domain = model.domain
             domain = domain.with_modes(known) if isinstance(domain, Mesh) else domain
-            found = Linearizer(equation, Spectrum(domain, noise, known)).at(modes)
+            found = Linearizer(equation, Spectrum(domain, noise, known), _OVERALL_LEVELS).at(modes)
             # Rounded, so that machines and spellings of one equation agree.
             return Linearization(*(float(f"{x:.4g}") for x in (found.damping, found.stiffness)))
     return Linearization(equation.eta)  # f or g is a Python function that a store only names
@@ -172,6 +181,7 @@ def _largest_fixed_point(
     """The largest x at which function(x) - x falls through 0, which makes it a stable one."""
     from scipy.optimize import brentq
 
+    @cache
     def excess(x: float) -> float:
         return math.asinh(min(max(function(x) - x, -1e300), 1e300))
 

@@ -6,7 +6,7 @@ from ergowave.pipeline.errors import WorkerLostError
 from ergowave.pipeline.execution.dispatch import dispatch
 from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.listener import Listener
-from ergowave.pipeline.planning.batches import Batch, Tile
+from ergowave.pipeline.planning.batches import Batch, Bundle, Tile
 
 
 class Rounds(Executor):
@@ -17,8 +17,8 @@ class Rounds(Executor):
     def __init__(self):
         self.started, self.rounds = {}, []
 
-    def start(self, batch):
-        self.started[future := Future()] = batch
+    def start(self, bundle):
+        self.started[future := Future()] = bundle.batches[0]
         return future
 
     def finished(self, futures):
@@ -30,7 +30,8 @@ class Rounds(Executor):
 
 
 def chain(name, length=1, seconds=1.0):
-    return [Batch(name, (Tile(0, span, 8, 1, False, seconds),)) for span in range(length)]
+    batches = [Batch(name, (Tile(0, span, 8, 1, False, seconds),)) for span in range(length)]
+    return [Bundle((batch,)) for batch in batches]
 
 
 def test_tasks_in_flight_are_bounded_and_chains_keep_their_order():
@@ -47,7 +48,8 @@ def test_tasks_in_flight_are_bounded_and_chains_keep_their_order():
 def test_only_the_batch_that_kills_workers_is_given_up():
     workers = Rounds()
     chains = [chain("lethal", 2), *(chain(str(i), 2) for i in range(9))]
-    ((batch, cause),) = dispatch(chains, workers.start, workers, Listener())
+    ((bundle, cause),) = dispatch(chains, workers.start, workers, Listener())
+    (batch,) = bundle.batches
     assert (batch.ensemble, cause) == ("lethal", "died, 4 times")
     clean = [batches for batches in workers.rounds if batch not in batches]
     assert sum(map(len, clean)) == 18

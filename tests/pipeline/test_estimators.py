@@ -20,7 +20,7 @@ def rng():
 
 
 def folded(states, folds):
-    return transport.features(states).reshape(folds, -1, *states.shape[1:-1], 5).sum(axis=1)
+    return transport.feature_sums(states.reshape(folds, -1, *states.shape[1:]))
 
 
 def gelbrich(x, y, folds):

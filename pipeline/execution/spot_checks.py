@@ -6,6 +6,7 @@ A fingerprint covers only some arguments, and a store of format 1 may not match 
 import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..store.manifest import Catalog, Manifest
 from ..store.progress import Progress
 from ..store.tiles import RECORDS, SEEDS, Tiles
 from ..study.fingerprints import is_of_format_1
-from .starts import drawn_start, given_start, integrator_for, is_drawn
+from .starts import given_start, integrator_for, start_of
 
 _SECONDS = 5.0  # for a whole store; each ensemble's first and last tile are checked regardless
 _MOST_TILES = 32
@@ -48,10 +49,10 @@ def _refuse_at_point(stored: Manifest, extension: Extension, seconds: float) -> 
             continue
         affordable = seconds / len(stored.ensembles) / (0.02 + 2 * e.cost(1, 1))
         count = min(max(int(affordable), 2), _MOST_TILES, len(written))
-        replay = _Replay(extension, progress.tiles(e))
+        check = _SpotCheck(extension, progress.tiles(e))
         for block, span in written[np.linspace(0, len(written) - 1, count).astype(int)].tolist():
             with contextlib.suppress(DamagedStoreError):  # the run will compute it again anyway
-                for record in replay.differing_records(block, span):
+                for record in check.differing_records(block, span):
                     raise _refusal(stored, extension, e, record)
 
 
@@ -70,7 +71,7 @@ def _refusal(stored: Manifest, extension: Extension, e: Ensemble, record: int) -
     )
 
 
-class _Replay:
+class _SpotCheck:
     def __init__(self, extension: Extension, tiles: Tiles) -> None:
         self.extension, self.tiles, self.e = extension, tiles, tiles.ensemble
         count = max(each.ensemble.columns.stop for each in (tiles, *tiles.additions))
@@ -90,7 +91,8 @@ class _Replay:
             states = self.tiles.checkpoint(block, span - 1, receipt[SEEDS])[1]
             known[first - 1] = states[rows, e.layout.path]
         else:
-            known[0] = self._start(seeds)
+            study, model = self.extension.study, self.extension.model
+            known[0] = start_of(e, self.integrator, seeds, partial(given_start, e, study, model))
             if self._differ(self.integrator.method.observe(known[0]), stored[:, 0]):
                 yield 0
         if (snapshot := (last - 1) // e.stride * e.stride) >= max(first, 1):
@@ -102,12 +104,6 @@ class _Replay:
                 values, doubt = self._next_values(path, seeds, record)
                 if self._differ(values, stored[:, record + 1 - first], doubt):
                     yield record + 1
-
-    def _start(self, seeds: Integers) -> Floats:
-        if is_drawn(self.e):
-            return drawn_start(self.e, self.integrator, seeds)
-        start = given_start(self.e, self.extension.study, self.extension.model)
-        return np.tile(start, (len(seeds), 1))
 
     def _next_values(self, path: Floats, seeds: Integers, record: int) -> tuple[Floats, Floats]:
         """At the next record; and how far they move with the state, in case that is chaotic."""
