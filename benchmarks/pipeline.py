@@ -178,9 +178,9 @@ def feeding():
         return seconds
 
     modes = {
-        "local, with Prefect": [],
+        "local, with Prefect": ["--workers", "2"],
         "on a cluster, with Prefect": ["--cluster", "cluster.toml"],
-        "with --no-prefect": ["--no-prefect"],
+        "with --no-prefect": ["--no-prefect", "--workers", "2"],
     }
     for label, flags in modes.items():
         cost = (driver_seconds(410, flags) - driver_seconds(10, flags)) / 400

@@ -1,9 +1,12 @@
-"""What a step costs with a stiff damping or on a round domain, over a plainer one.
+"""What a step costs with a stiff damping, one seed or a round domain, over a plainer one.
+
+Beside each measured ratio stands the one that the forecast expects.
 
 python benchmarks/steps.py
 """
 
 import time
+from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -11,8 +14,8 @@ import numpy as np
 
 from ergowave.pipeline import Study
 from ergowave.solver.integrator import Integrator
-
-SEEDS = range(8)
+from ergowave.solver.kernel.cost import step_seconds
+from ergowave.solver.theory.linearization import overall_linearization
 
 
 class Job(NamedTuple):
@@ -21,6 +24,7 @@ class Job(NamedTuple):
     tau: Fraction = Fraction(1, 64)
     modes: int = 64
     domain: object = (1,)
+    seeds: int = 8
 
 
 ROWS = {
@@ -31,6 +35,8 @@ ROWS = {
         Job(lambda v: 0.5 * np.tanh(v)),
         Job("0.5*tanh(v)"),
     ),
+    "one seed over one of eight, N = 256": (Job(modes=256, seeds=1), Job(modes=256)),
+    "the same at N = 1024": (Job(modes=1024, seeds=1), Job(modes=1024)),
     "the disk over the square, N = 1024": (
         Job(modes=1024, domain="disk"),
         Job(modes=1024, domain=(1, 1)),
@@ -43,27 +49,31 @@ ROWS = {
 
 
 def timer(job):
-    """A function that times the same stretch of paths, once they have left the state of rest."""
+    """The forecast, and a function that times a stretch of one path that is no longer at rest."""
     equation = {"damping": job.damping, "domain": job.domain}
     study = Study(equation=equation, noise={"amplitude": job.amplitude})
     (settled,) = study.settled(domain := study.domain()).values()
-    integrator = Integrator(settled.model(domain), job.modes, job.tau, 64)
-    states, _ = integrator.start(SEEDS, np.zeros(2 * job.modes))
-    integrator.advance(states, SEEDS, 0, 4)
+    model, seeds = settled.model(domain), range(job.seeds)
+    model = replace(model, nearest=overall_linearization(model))
+    integrator = Integrator(model, job.modes, job.tau, 64, alone=job.seeds == 1)
+    states, _ = integrator.start(seeds, np.zeros(2 * job.modes))
+    integrator.advance(states, seeds, 0, 4)
+    records = 64 if domain.dimension == 1 else 2
 
     def seconds():
         started = time.process_time()
-        integrator.advance(states.copy(), SEEDS, 4, 68 if domain.dimension == 1 else 6)
-        return time.process_time() - started
+        integrator.advance(states.copy(), seeds, 4, 4 + records)
+        return (time.process_time() - started) / (64 * records * job.seeds)
 
-    return seconds
+    return step_seconds(model, job.modes, job.tau, job.seeds) * 8 / job.seeds, seconds
 
 
 def main():
     for name, jobs in ROWS.items():
-        timers = [timer(job) for job in jobs]
+        forecasts, timers = zip(*map(timer, jobs), strict=True)
         first, second = np.min([[seconds() for seconds in timers] for _ in range(6)], axis=0)
-        print(f"{name:44} {first / second:.2f}")
+        expected = forecasts[0] / forecasts[1]
+        print(f"{name:44} {first / second:5.2f}  (forecast {expected:.2f})", flush=True)
 
 
 if __name__ == "__main__":

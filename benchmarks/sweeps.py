@@ -1,6 +1,6 @@
 """What do many small points cost, and a scheme in NumPy?
 
-python benchmarks/sweeps.py [--points 200] [--workers 2]
+python benchmarks/sweeps.py [--points 200]
 
 The cost of the points is the time of the whole command, less that of the same command with one
 point. It is set against the time that the kernel alone takes for the same paths, on one core.
@@ -35,13 +35,13 @@ SIZES = [
 ]
 
 
-def many_points(count, workers):
+def many_points(count):
     one, many = Path("one.toml"), Path("many.toml")
     for size in SIZES:
         one.write_text(STUDY.format(etas=[1], **size))
         many.write_text(STUDY.format(etas=np.linspace(0.5, 2, count).tolist(), **size))
         kernel = kernel_seconds(many)
-        for flags in (HERE, ["--workers", str(workers)]):
+        for flags in (HERE, []):
             tries = [
                 [fresh_run_seconds(study, "--no-analysis", *flags) for study in (one, many)]
                 for _ in range(2)
@@ -49,7 +49,10 @@ def many_points(count, workers):
             start_up, whole = np.min(tries, axis=0)
             ratio = (whole - start_up) / (kernel * (count - 1) / count)
             each = f"{count} points of {1e3 * kernel / count:.0f} ms"
-            print(f"{each}, {' '.join(flags)}: {ratio:.2f} times the kernel", flush=True)
+            print(
+                f"{each}, {' '.join(flags) or 'by default'}: {ratio:.2f} times the kernel",
+                flush=True,
+            )
 
 
 def own_scheme():
@@ -67,11 +70,10 @@ def own_scheme():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=200)
-    parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     own_scheme()
     with in_scratch():
-        many_points(arguments.points, arguments.workers)
+        many_points(arguments.points)
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ class FlowRunner(contextlib.ExitStack):
         if not configured_url():
             self.server = self.enter_context(embedded(ui=self.ui))
         # Those who ask for the UI get the Dask dashboard too.
-        brief = work.is_brief and not self.ui
+        brief = compute.uses_threads(brief=work.is_brief and not self.ui)
         with compute.for_a_flow(listener, brief=brief) as executor:
             # The server takes the longest to start. Meanwhile, the rest gets ready.
             scheme = work.accepted.points[0].model.scheme

@@ -69,6 +69,8 @@ class Model:
     epsilon: float = EPSILON
     control: Linearization | None = None
     """If given, this linear equation runs beside the path, on the same noise."""
+    nearest: Linearization | None = None
+    """The linear equation that is nearest to this one, if known. It only tells what steps cost."""
 
     @cached_property
     def domain(self) -> Domain:

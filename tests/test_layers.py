@@ -12,8 +12,8 @@ LAYERS = {
     "solver": "arrays errors machine norms formulas times values domains equation observables "
     "state stepping model inputs method numpy_loop plain kernel schemes theory integrator "
     "coupling simulation __init__",
-    "solver.kernel": "simd transforms random brownian python_calls native system newton implicit "
-    "observe loop cost method wide assisted __init__",
+    "solver.kernel": "simd random lanes transforms brownian python_calls native system newton "
+    "implicit observe loop cost method wide assisted __init__",
     "pipeline": "errors table listener units variables study planning store execution analysis "
     "limit report launch sweep ergodic check status drop statistics figures __init__",
     "flows": "server_process home embedded_server states artifacts flow_log watched definitions "

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
     from .dask import DaskExecutor
 
+Workers = AbstractContextManager[Executor]
+
 QUEUE_TIMEOUT = 3600.0
 _LOCAL_CONFIG = {
     # A crash comes back to the driver, which can tell the guilty batch from its neighbours.
@@ -69,18 +71,20 @@ class Compute:
 
         return self.workers or int(CPU_COUNT)
 
-    @contextlib.contextmanager
-    def executor(self, listener: Listener, *, brief: bool = False) -> Iterator[Executor]:
-        """As `dask`, but in this process for a single local worker, or for `brief` local work."""
-        if self.local_workers == 1 or (brief and self.local_workers):
-            yield Executor(self.local_workers)
-        else:
-            with self.dask(listener) as executor:
-                yield executor
+    def uses_threads(self, *, brief: bool) -> bool:
+        """For `brief` local work, unless the user has asked for worker processes."""
+        return brief and self.workers is None and self.local_workers > 0
 
-    def for_a_flow(self, listener: Listener, *, brief: bool) -> AbstractContextManager[Executor]:
-        """Even a single worker gets a process, unless the work is brief."""
-        return self.executor(listener, brief=True) if brief else self.dask(listener)
+    def executor(self, listener: Listener, *, brief: bool = False) -> Workers:
+        """As `for_a_flow`, but a single local worker is this process."""
+        if self.local_workers == 1:
+            return contextlib.nullcontext(Executor())
+        return self.for_a_flow(listener, brief=brief)
+
+    def for_a_flow(self, listener: Listener, *, brief: bool) -> Workers:
+        if self.uses_threads(brief=brief):
+            return contextlib.nullcontext(Executor(self.local_workers))
+        return self.dask(listener)
 
     @contextlib.contextmanager
     def dask(self, listener: Listener) -> Iterator["DaskExecutor"]:

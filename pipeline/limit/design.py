@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ergowave.solver.domains import Box
 from ergowave.solver.formulas.trees import Tree
 from ergowave.solver.model import Model
 from ergowave.solver.schemes import scheme_named
@@ -126,7 +127,7 @@ def _frequency(stand_in: StandIn, mode: int) -> float:
 
 def _half_of_the_noise(stand_in: StandIn) -> int:
     """How many modes carry half of what f and g feel, as far as a first round can afford."""
-    most = stand_in.domain.max_modes // 16
+    most = 1024 if isinstance(stand_in.domain, Box) else 64
     eigenvalues, variances = stand_in.spectrum.first(most)
     counts = [1]
     for name in stand_in.felt_fields:

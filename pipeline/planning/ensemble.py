@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from itertools import islice
 from typing import Any, Literal
@@ -88,7 +88,7 @@ class Ensemble:
     observables: int  # in its own arrays
     controlled: bool
     trace: float  # Tr Q_N
-    seconds: float  # predicted, for one record of one path
+    seconds: float = field(compare=False)  # predicted, for one record and one of eight lanes
     refinement: int = 1  # of the study's oversampling
     delay: int = 0  # of the noise, in records
     block: int = LANES

@@ -36,7 +36,8 @@ class Extension:
 
     @cached_property
     def model(self) -> Model:
-        return self.study.model(self.domain, self.manifest.control)
+        model = self.study.model(self.domain, self.manifest.control)
+        return replace(model, nearest=self.manifest.linearization)
 
     @property
     def linearization(self) -> Linearization:
@@ -94,7 +95,8 @@ class Extension:
             if not old.windows and (count := family[-1].columns.stop) < observables:
                 family += old.additions(count, observables)
             for e in family:
-                held[e.name] = replace(e, seeds=seeds, records=records)
+                seconds = e.seconds if e.role == "averaged" else new.seconds
+                held[e.name] = replace(e, seeds=seeds, records=records, seconds=seconds)
         complete = self.manifest.complete and held == self.manifest.ensembles
         return replace(self, manifest=replace(self.manifest, ensembles=held, complete=complete))
 

@@ -3,12 +3,14 @@
 import base64
 import io
 import json
+import math
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.domains import Domain, Mesh
 from ergowave.solver.domains.base import tensor_points
 from ergowave.solver.domains.specification import domain_from, specification
@@ -26,6 +28,7 @@ LARGEST_CARRIED_MESH = 16 << 20
 """Bytes, with its eigenvectors. The paths of a larger one need their store."""
 
 _GRID_POINTS = {1: 257, 2: 129, 3: 33}
+_TABLE_ENTRIES = 1 << 23
 
 
 def description(manifest: Manifest, domain: Domain) -> dict[str, str]:
@@ -71,6 +74,28 @@ def domain_behind(paths: xr.Dataset | xr.DataArray, store: Store | None = None) 
     return stored_domain(location, read_catalog(location).first)
 
 
+def _eigenfunctions(domain: Domain, axes: list[Floats], modes: Integers) -> Any:
+    """On the grid, by axis and then by mode. A large table is made lazily, a few rows at a time."""
+    basis, shape = domain.basis(int(modes.max())), (*map(len, axes[1:]), len(modes))
+
+    def rows(first_axis: Floats) -> Floats:
+        points = tensor_points([first_axis, *axes[1:]])
+        inside, values = domain.contains(points), np.full((len(points), len(modes)), np.nan)
+        if inside.any():
+            values[inside] = basis.at(points[inside])[:, modes - 1]
+        return values.reshape(-1, *shape)
+
+    if (count := max(1, _TABLE_ENTRIES // math.prod(shape))) >= len(axes[0]):
+        return rows(axes[0])
+    import dask.array
+    from dask.delayed import delayed
+
+    pieces = np.split(axes[0], range(count, len(axes[0]), count))
+    return dask.array.concatenate(
+        [dask.array.from_delayed(delayed(rows)(x), (len(x), *shape), float) for x in pieces]
+    )
+
+
 def on_grid(paths: Coefficients, *, store: Store | None = None, **axes: ArrayLike) -> Coefficients:
     """The fields u(x) and v(x) for any selection from `open_paths`, NaN outside the domain.
 
@@ -89,17 +114,15 @@ def on_grid(paths: Coefficients, *, store: Store | None = None, **axes: ArrayLik
         name: np.atleast_1d(np.asarray(axes.get(name, default), dtype=float))
         for name, default in zip(names, even, strict=True)
     }
-    points, modes = tensor_points(list(coordinates.values())), np.atleast_1d(paths["mode"])
-    inside = domain.contains(points)
-    values = np.full((len(points), len(modes)), np.nan)
-    values[inside] = domain.basis(int(modes.max())).at(points[inside])[:, modes - 1]
-    shape = [*map(len, coordinates.values()), -1]
-    functions = xr.DataArray(values.reshape(shape), coordinates | {"mode": modes})
+    modes = np.atleast_1d(paths["mode"])
+    values = _eigenfunctions(domain, list(coordinates.values()), modes)
+    functions = xr.DataArray(values, coordinates | {"mode": modes})
 
     def field(coefficients: xr.DataArray) -> xr.DataArray:
         if "mode" not in coefficients.dims:
             coefficients = coefficients.expand_dims("mode")
         found: xr.DataArray = xr.dot(coefficients, functions, dim="mode")
+        found = found if coefficients.chunks else found.compute()
         return found.rename(coefficients.name).squeeze(
             [name for name in axes if np.ndim(axes[name]) == 0]
         )

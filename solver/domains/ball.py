@@ -21,6 +21,7 @@ from .base import Basis, Domain, projection_oversampling, tensor_points
 class _Round(Domain):
     radius: float = 1.0
     ndim: ClassVar[int]
+    max_modes = 4096
 
     def __post_init__(self) -> None:
         with blame("radius"):

@@ -1,7 +1,6 @@
 """The `Method` for a user's scheme: its step in NumPy, and all that it calls compiled."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from fractions import Fraction
 from functools import lru_cache
 
@@ -16,6 +15,7 @@ from ..stepping import read_only
 from . import wide
 from .brownian import brownian, load_seeds, spare_normals_of
 from .cost import seeds_at_once
+from .lanes import Lanes
 from .method import observer_for, solve_fields, system_for
 from .python_calls import raise_from_callbacks
 from .simd.jit import pointer_to
@@ -49,13 +49,17 @@ class CompiledSystem:
     def __init__(self, cell: Discretization) -> None:
         self.eigenvalues, self.eta = read_only(cell.basis.eigenvalues), cell.model.equation.eta
         self._cell, self._state = cell, Rows(2 * cell.modes)
-        self._system, self._observer = system_for(cell, self._state), observer_for(cell)
+        self._lanes = lanes = Lanes(cell.modes)
+        self._system, self._observer = (
+            system_for(cell, lanes, self._state),
+            observer_for(cell, lanes),
+        )
         self._with_length = lru_cache(16)(self._new_length)
         self._room_for = lru_cache(4)(self._new_room)
         self._stepping = self._room_for(0)
 
     def _new_length(self, h: float) -> System:
-        return self._system.replace(**solve_fields(self._cell, h))
+        return self._system.replace(**solve_fields(self._cell, self._lanes, h))
 
     def _new_room(self, seeds: int) -> _Room:
         return _Room(seeds, self._cell.modes, self._cell.layout.observables)
@@ -102,8 +106,7 @@ class CompiledSystem:
 
 class Assisted(NumPyLoop):
     def __init__(self, discretization: Discretization) -> None:
-        # NumPy's calls are shared among seeds, so a lone seed gains nothing from its own route.
-        super().__init__(replace(discretization, alone=False))
+        super().__init__(discretization)
         self.system, self._tau = CompiledSystem(self.cell), float(self.cell.tau)
         self._amplitudes = np.sqrt(self.cell.variances)
 

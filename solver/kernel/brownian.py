@@ -16,6 +16,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..state import Seeds
+from .lanes import Lanes
 from .random import DRAWS, draw
 from .simd.jit import compiled, entry, struct
 from .simd.memory import Indices, Rows, Struct, Table
@@ -35,8 +36,9 @@ class Brownian(Struct):
     groups: int
     numerator: int  # of the time step
     denominator: int
-    seeds: Rows
-    amplitude: Table
+    streams: Rows  # see `draw`
+    stride: int
+    amplitude: Rows
     deviations: Table  # of a midpoint, by level
     slots: Rows  # values of the path, measured from the start of the current interval
     held: Indices  # which node each slot holds; for _END, which interval
@@ -44,15 +46,18 @@ class Brownian(Struct):
     increment: Rows
 
 
-def brownian(amplitude: Floats, tau: Fraction) -> Brownian:
-    groups = -(-len(amplitude) // DRAWS)
+def brownian(amplitude: Floats, tau: Fraction, lanes: Lanes | None = None) -> Brownian:
+    lanes, streams = lanes or Lanes(len(amplitude)), Rows(2)
+    streams.array.view(np.uint64)[1] = np.arange(LANES) // lanes.seeds
+    groups = -(-lanes.rows // DRAWS)
     return Brownian(
-        modes=len(amplitude),
+        modes=lanes.rows,
         groups=groups,
         numerator=tau.numerator,
         denominator=tau.denominator,
-        seeds=Rows(1),
-        amplitude=Table(amplitude),
+        streams=streams,
+        stride=LANES // lanes.seeds,
+        amplitude=lanes.table(amplitude),
         deviations=Table(0.5 ** (1 + np.arange(DEPTH) / 2)),
         slots=Rows(_SLOTS * groups * DRAWS),
         held=Indices([-1] * _SLOTS),
@@ -72,7 +77,7 @@ def _bridge(
 ) -> None:
     """Fill a slot with the line from `left` to `right` at `place`, plus the node's normals."""
     target, first, last = _slot(path, slot), _slot(path, left), _slot(path, right)
-    draw(target, path.groups, path.seeds, node, path.clock[0])
+    draw(target, path.groups, path.streams, path.stride, node, path.clock[0])
     for k in range(path.modes):
         target[k] = first[k] + place * (last[k] - first[k]) + deviation * target[k]
     path.held[slot] = node
@@ -129,7 +134,7 @@ def next_increment(path: Brownian) -> None:
 
 @compiled
 def seek(path: Brownian, whole: int, rest: int) -> None:
-    """Go to the time whole + rest / denominator, for the seeds now in `path.seeds`."""
+    """Go to the time whole + rest / denominator, for the seeds now in `path.streams`."""
     path.clock[0], path.clock[1], path.held[_END] = whole, rest, -1
     now, previous = _now(path), _slot(path, _PREVIOUS)
     for k in range(path.modes):
@@ -139,7 +144,7 @@ def seek(path: Brownian, whole: int, rest: int) -> None:
 @entry
 def _spare_normals(path: Brownian, node: int) -> None:
     """Leave in `path.increment` standard normals that are independent of the path."""
-    draw(path.increment, path.groups, path.seeds, SPARE_NODE + node, 0)
+    draw(path.increment, path.groups, path.streams, path.stride, SPARE_NODE + node, 0)
 
 
 def spare_normals_of(path: Brownian, seeds: Seeds) -> Floats:
@@ -156,7 +161,7 @@ def spare_normals_of(path: Brownian, seeds: Seeds) -> Floats:
 
 def load_seeds(path: Brownian, seeds: Seeds) -> None:
     """Up to eight. Spare lanes repeat them."""
-    path.seeds.array.view(np.uint64)[0] = np.resize(np.array(seeds, dtype=np.uint64), LANES)
+    path.streams.array.view(np.uint64)[0] = np.resize(np.array(seeds, dtype=np.uint64), LANES)
 
 
 @entry

@@ -1,7 +1,7 @@
 """A model of the kernel's time and memory.
 
 It counts operations instead of timing them, so that a plan is the same on every machine. The
-constants fit one 2.6 GHz core with AVX-512 and a damping that is not stiff.
+constants fit one server core with AVX-512.
 """
 
 import math
@@ -11,10 +11,12 @@ from ..model import Model
 from ..observables import integration_oversampling
 from .brownian import DEPTH
 from .simd.vector import LANES
-from .transforms.choice import Cost, transform_cost
+from .transforms.choice import Cost, has_lone_transform, transform_cost
 
-_SECONDS_PER_OPERATION = 1.7e-10
+_SECONDS_PER_OPERATION = 1.9e-10
 _POINTWISE, _NORMAL, _UPDATE, _OVERHEAD = 30, 80, 60, 900
+_LONE_OVERHEAD = 4000
+_STIFFEST = 20.0  # beyond this, Newton's method takes about as long whatever the slope
 _NUMPY_UPDATE, _NUMPY_SECONDS = 500, 6e-5  # a user's step: for each mode, and for each call
 _NUMPY_ENTRIES = 1 << 13
 
@@ -45,29 +47,54 @@ def rough_modes(model: Model, modes: int) -> int:
     return modes // 8 if model.domain.dimension == 2 and modes >= 256 else 0
 
 
-def _grids(model: Model, modes: int) -> list[tuple[float, Cost]]:
-    """Each quadrature in use: projections per step, and the cost of one."""
-    equation, basis = model.equation, model.domain.basis(modes)
-    grids = []
-    if equation.has_force:
-        functions = len([f for f in (equation.f, equation.g) if not f.is_zero])
-        rounds = (3.2 if rough_modes(model, modes) else 4.0) if model.scheme.may_solve else 2.0
-        grids.append((functions * rounds, transform_cost(basis, model.oversampling)))
+def _oversamplings(model: Model) -> dict[str, float]:
+    """Of each quadrature in use."""
+    found = {}
+    if model.equation.has_force:
+        found["force"] = model.oversampling
     if model.observables.needs("integral"):
-        finer = integration_oversampling(model.oversampling, model.domain.dimension)
-        grids.append((2.0 if model.control else 1.0, transform_cost(basis, finer)))
-    return grids
+        found["integrals"] = integration_oversampling(model.oversampling, model.domain.dimension)
+    return found
+
+
+def can_take_all_lanes(model: Model, modes: int) -> bool:
+    """Whether a single path can have its modes in the lanes."""
+    if model.observables.needs("python") or not model.scheme.is_built_in:
+        return False
+    basis = model.domain.basis(modes)
+    return all(has_lone_transform(basis, each) for each in _oversamplings(model).values())
+
+
+def _projections(model: Model, modes: int, tau: Fraction) -> float:
+    """Of f and g, per step. A solve's rounds grow like the root of h times the mean slope."""
+    equation, scheme = model.equation, model.scheme
+    functions = len([f for f in (equation.f, equation.g) if not f.is_zero])
+    if not scheme.may_solve:
+        return 2.0 * functions
+    steepness, h = 1e-3, (scheme.implicitness or 1.0) * float(tau)
+    if nearest := model.nearest:
+        steepness = h * abs(nearest.damping - equation.eta) + h**2 * abs(nearest.stiffness)
+    least = 2.7 if rough_modes(model, modes) else 3.5
+    return functions * (least + 16 * math.sqrt(min(steepness, _STIFFEST)))
 
 
 def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) -> float:
-    """The time that one of so many paths takes for one step, when all lanes are in use."""
-    operations = _OVERHEAD + modes * (_NORMAL * normals_per_step(tau) + _UPDATE)
-    for rounds, (points, transform, _) in _grids(model, modes):
-        operations += rounds * (transform + _POINTWISE * points)
+    """An eighth of the time that a step takes for a group of seeds, out of so many."""
+    operations = modes * (_NORMAL * normals_per_step(tau) + _UPDATE)
+    for use, cost in _grids(model, modes).items():
+        rounds = _projections(model, modes, tau) if use == "force" else 2 if model.control else 1
+        operations += rounds * (cost.operations + _POINTWISE * cost.points)
     if not model.scheme.is_built_in:
         groups = math.ceil(min(seeds, seeds_at_once(modes)) / LANES)
         operations += modes * _NUMPY_UPDATE + _NUMPY_SECONDS / _SECONDS_PER_OPERATION / groups
-    return operations * _SECONDS_PER_OPERATION / LANES
+    if seeds == 1 and can_take_all_lanes(model, modes):
+        operations = operations / LANES + _LONE_OVERHEAD
+    return (_OVERHEAD + operations) * _SECONDS_PER_OPERATION / LANES
+
+
+def _grids(model: Model, modes: int) -> dict[str, Cost]:
+    basis = model.domain.basis(modes)
+    return {use: transform_cost(basis, each) for use, each in _oversamplings(model).items()}
 
 
 def noise_seconds(modes: int, tau: Fraction) -> float:
@@ -76,4 +103,4 @@ def noise_seconds(modes: int, tau: Fraction) -> float:
 
 
 def kernel_bytes(model: Model, modes: int) -> float:
-    return 64.0 * 50 * modes + sum(size for _, (_, _, size) in _grids(model, modes))
+    return 64.0 * 50 * modes + sum(cost.bytes for cost in _grids(model, modes).values())

@@ -4,6 +4,7 @@ Where the iteration is slow, its updates are scaled by Barzilai and Borwein's le
 from the last two updates, and need no derivative of f. Each lane decides for itself.
 """
 
+from .lanes import total
 from .newton import newton
 from .simd.jit import call, compiled, inlined, spread
 from .simd.memory import Rows
@@ -36,7 +37,7 @@ def implicit_solve(s: System, dw: Rows) -> None:
         s.rhs[k] = rhs = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + s.implicitness * dw[k]
         s.w[k] = w = _towards(s.w[k], (rhs - s.h * s.force[k]) * s.inverse[k], length)
         size += w * w
-    iterate(s, size)
+    iterate(s, total(s.share_a_path, size))
 
 
 @inlined
@@ -47,10 +48,10 @@ def _towards(old: Vector, new: Vector, length: Vector) -> Vector:
 @compiled
 def _weighted(s: System, a: Rows, b: Rows) -> Vector:
     """The inner product in which the iteration is symmetric."""
-    total = spread(0.0)
+    product = spread(0.0)
     for k in range(s.modes):
-        total += s.diagonal[k] * a[k] * b[k]
-    return total
+        product += s.diagonal[k] * a[k] * b[k]
+    return total(s.share_a_path, product)
 
 
 @inlined
@@ -75,6 +76,7 @@ def iterate(s: System, size: Vector) -> None:
             update += change * change
             size += w * w
             s.w[k] = where(going, w, s.w[k])
+        update, size = total(s.share_a_path, update), total(s.share_a_path, size)
         allowed, ratio = s.tolerance * s.tolerance * size, update / previous
         error = where(ratio <= _SLOWEST_RATIO, _CAUTION * ratio * update, 1e8 * update)
         going &= slow | ~(finite(size) & (error <= allowed))

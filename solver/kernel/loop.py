@@ -4,9 +4,10 @@ import math
 
 from ..state import OVERFLOWED, UNSOLVED
 from .brownian import Brownian, next_increment, seek
+from .lanes import total
 from .observe import Observer, observe
 from .simd.jit import call, compiled, entry, spread, struct
-from .simd.memory import Native, Rows, Struct, Table
+from .simd.memory import Native, Rows, Struct
 from .simd.vector import Vector, anywhere, finite, where
 from .system import System, forget
 
@@ -23,7 +24,7 @@ class Loop(Struct):
     system: System
     noise: Brownian
     observer: Observer
-    control_map: Table  # per mode: a 2 x 2 matrix and the response to the noise
+    control_map: Rows  # per mode: a 2 x 2 matrix and the response to the noise
     state: Rows
     control: Rows
     averages: Rows
@@ -45,11 +46,11 @@ def _control_step(loop: Loop) -> None:
 
 @compiled
 def _squared_distance(s: System, other: Rows) -> Vector:
-    total = spread(0.0)
+    squares = spread(0.0)
     for k in range(s.modes):
         du, dv = s.u[k] - other[k], s.v[k] - other[s.modes + k]
-        total += s.eigenvalues[k] * du * du + dv * dv
-    return total
+        squares += s.eigenvalues[k] * du * du + dv * dv
+    return total(s.share_a_path, squares)
 
 
 @compiled
@@ -88,7 +89,7 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
         if lag < loop.lags and n == 1 << lag:
             lag += 1
             diagnostics[lag] = _squared_distance(s, loop.anchor)
-    diagnostics[0] = loop.dissipation[0] / float(loop.steps)
+    diagnostics[0] = total(s.share_a_path, loop.dissipation[0]) / float(loop.steps)
     for j in range(o.count):
         row[j] = o.values[j]
     for j in range(averaged):

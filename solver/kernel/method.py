@@ -1,7 +1,9 @@
 """The compiled `Method`: loads seeds into the lanes, eight at a time, and runs the loop."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,113 +12,124 @@ from ..arrays import Floats
 from ..method import Discretization, Results
 from ..state import FAILED_STEP, Seeds
 from .brownian import brownian, load_seeds, spare_normals_of
-from .cost import rough_modes, step_seconds
+from .cost import can_take_all_lanes, rough_modes, step_seconds
 from .implicit import implicit_solve
+from .lanes import Lanes, ModesInLanes
 from .loop import Loop, advance, drive
 from .native import pointwise
 from .observe import Observer, observer, values_of
 from .python_calls import raise_from_callbacks
 from .simd.jit import pointer_to
-from .simd.memory import Native, Rows, Table
+from .simd.memory import Native, Rows
 from .simd.vector import LANES
 from .system import SCRATCH, System
-from .transforms.choice import lone_transform_for, transform_for
+from .transforms.choice import transform_in
 
 _SECONDS_PER_CALL = 0.1
 _UNUSED: Any = Native()
 
 
-def system_for(cell: Discretization, state: Rows) -> System:
+def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
     """The system whose u and v are the first rows of `state`."""
     model, basis, tau = cell.model, cell.basis, float(cell.tau)
     equation, scheme = model.equation, model.scheme
-    transform, rough = _UNUSED, 0
+    transform, rough, rough_rows = _UNUSED, _UNUSED, 0
     if equation.has_force:
-        transform = lone_transform_for(basis, model.oversampling) if cell.alone else None
-        if transform is None:
-            transform, _ = transform_for(basis, model.oversampling)
-            rough = rough_modes(model, cell.modes)
-    scratch: dict[str, Any] = {name: Rows(cell.modes) for name in SCRATCH}
+        transform, _ = transform_in(lanes, basis, model.oversampling)
+    if (few := rough_modes(model, cell.modes)) and (few >= 32 or not lanes.share_a_path):
+        rough, _ = transform_in(type(lanes)(few), model.domain.basis(few), 2)
+        rough_rows = type(lanes)(few).rows
+    scratch: dict[str, Any] = {name: Rows(lanes.rows) for name in SCRATCH}
     return System(
-        modes=cell.modes,
+        modes=lanes.rows,
+        share_a_path=lanes.share_a_path,
         tau=tau,
         implicitness=scheme.implicitness,
         eta=equation.eta,
         tolerance=model.tolerance,
-        eigenvalues=Table(basis.eigenvalues),
-        coefficients=Table(scheme.coefficients(basis.eigenvalues, equation.eta, tau)),
+        eigenvalues=lanes.table(basis.eigenvalues),
+        coefficients=lanes.table(scheme.coefficients(basis.eigenvalues, equation.eta, tau)),
         solver=pointer_to(implicit_solve) if scheme.implicitness else _UNUSED,
         transform=transform,
-        rough_modes=rough,
-        rough=transform_for(model.domain.basis(rough), 2)[0] if rough else _UNUSED,
+        rough_modes=rough_rows,
+        rough=rough,
         damped=not equation.f.is_zero,
         damping=_UNUSED if equation.f.is_zero else pointwise(equation.f),
         reacts=not equation.g.is_zero,
         reaction=_UNUSED if equation.g.is_zero else pointwise(equation.g),
         u=state,
-        v=state + cell.modes,
+        v=state + lanes.rows,
         unsolved=Rows(1),
         length=Rows(1),
         **scratch,
-        **solve_fields(cell, scheme.implicitness * tau),
+        **solve_fields(cell, lanes, scheme.implicitness * tau),
     )
 
 
-def solve_fields(cell: Discretization, h: float) -> dict[str, Any]:
+def solve_fields(cell: Discretization, lanes: Lanes, h: float) -> dict[str, Any]:
     """Those of a `System` that depend on the length of its implicit step."""
     diagonal = 1 + h * cell.model.equation.eta + h**2 * cell.basis.eigenvalues
-    return {"h": h, "diagonal": Table(diagonal), "inverse": Table(1 / diagonal)}
+    return {"h": h, "diagonal": lanes.table(diagonal), "inverse": lanes.table(1 / diagonal)}
 
 
-def observer_for(cell: Discretization) -> Observer:
+def observer_for(cell: Discretization, lanes: Lanes) -> Observer:
     model = cell.model
-    return observer(model.observables, cell.basis, model.domain.dimension, model.oversampling)
+    return observer(
+        model.observables, cell.basis, model.domain.dimension, model.oversampling, lanes
+    )
+
+
+def _loop_for(cell: Discretization, lanes: Lanes) -> Loop:
+    layout, step = replace(cell.layout, modes=lanes.rows), cell.model.scheme.compiled_step
+    assert step is not None
+    state = Rows(layout.size)
+    return Loop(
+        step=pointer_to(step),
+        steps=cell.steps,
+        lags=cell.lags,
+        paths=layout.paths,
+        accumulates=cell.accumulates,
+        system=system_for(cell, lanes, state),
+        noise=brownian(np.sqrt(cell.variances), cell.tau, lanes),
+        observer=observer_for(cell, lanes),
+        control_map=lanes.table(() if cell.control_map is None else cell.control_map),
+        state=state,
+        control=state + layout.control.start,
+        averages=state + layout.averages.start,
+        failure=state + (layout.size + FAILED_STEP),
+        dissipation=Rows(1),
+        sums=Rows(layout.paths * layout.observables),
+        anchor=Rows(2 * lanes.rows),
+    )
 
 
 class Kernel:
     def __init__(self, discretization: Discretization) -> None:
         self.cell = cell = discretization
-        model, layout, state = cell.model, cell.layout, Rows(cell.layout.size)
-        assert model.scheme.compiled_step is not None
-        self.loop = Loop(
-            step=pointer_to(model.scheme.compiled_step),
-            steps=cell.steps,
-            lags=cell.lags,
-            paths=layout.paths,
-            accumulates=cell.accumulates,
-            system=system_for(cell, state),
-            noise=brownian(np.sqrt(cell.variances), cell.tau),
-            observer=observer_for(cell),
-            control_map=Table(() if cell.control_map is None else cell.control_map),
-            state=state,
-            control=state + layout.control.start,
-            averages=state + layout.averages.start,
-            failure=state + (layout.size + FAILED_STEP),
-            dissipation=Rows(1),
-            sums=Rows(layout.paths * layout.observables),
-            anchor=Rows(2 * cell.modes),
-        )
-        record_seconds = LANES * cell.steps * step_seconds(model, cell.modes, cell.tau)
+        is_spread = cell.alone and can_take_all_lanes(cell.model, cell.modes)
+        self.lanes = (ModesInLanes if is_spread else Lanes)(cell.modes)
+        self.loop = _loop_for(cell, self.lanes)
+        record_seconds = LANES * cell.steps * step_seconds(cell.model, cell.modes, cell.tau)
         self._records_per_call = max(1, int(_SECONDS_PER_CALL / record_seconds))
 
-    def _groups(self, seeds: Seeds) -> Iterator[tuple[slice, int]]:
-        """Load the seeds into the lanes, group by group."""
-        company = 1 if self.cell.alone else LANES
-        for first in range(0, len(seeds), company):
-            load_seeds(self.loop.noise, group := seeds[first : first + company])
-            yield slice(first, first + len(group)), len(group)
+    @cached_property
+    def _by_seed(self) -> Loop:
+        """For all that is not `advance`."""
+        return (
+            _loop_for(self.cell, Lanes(self.cell.modes)) if self.lanes.share_a_path else self.loop
+        )
 
     def observe(self, coefficients: Floats) -> Floats:
-        return values_of(self.loop.observer, coefficients)
+        return values_of(self._by_seed.observer, coefficients)
 
     def spare_normals(self, seeds: Seeds) -> Floats:
-        return spare_normals_of(self.loop.noise, seeds)
+        return spare_normals_of(self._by_seed.noise, seeds)
 
     def drive(self, coefficients: Floats, increments: Floats) -> Floats:
         steps, modes, _ = increments.shape
-        path, table = self.loop.state.array[self.cell.layout.path], Rows(steps * modes)
+        path, table = self._by_seed.state.array[self.cell.layout.path], Rows(steps * modes)
         path[:], table.array[:] = coefficients.T, increments.reshape(-1, LANES)
-        drive(self.loop, steps, table)
+        drive(self._by_seed, steps, table)
         raise_from_callbacks()
         return path.T.copy()
 
@@ -128,14 +141,16 @@ class Kernel:
         delay: Fraction,
         now_and_then: Callable[[], None],
     ) -> Results:
-        cell, loop, first = self.cell, self.loop, records.start
-        size, width = 2 * cell.modes, sum(cell.widths.values())
+        cell, loop, lanes, first = self.cell, self.loop, self.lanes, records.start
+        size, width = 2 * lanes.rows, sum(cell.widths.values())
         snapshots = records.stop // cell.stride - first // cell.stride
         rows, shots = Rows(len(records) * width), Rows(snapshots * size)
         table = np.empty((len(seeds), len(records), width))
-        fields = np.empty((len(seeds), snapshots, size))
-        for group, used in self._groups(seeds):
-            loop.state.array[:] = np.resize(states[group], loop.state.array.T.shape).T
+        fields = np.empty((len(seeds), snapshots, 2 * cell.modes))
+        for start in range(0, len(seeds), lanes.seeds):
+            group = slice(start, start + lanes.seeds)
+            load_seeds(loop.noise, seeds[group])
+            self._load(states[group])
             for record in records[:: self._records_per_call]:
                 whole, rest = divmod(record * cell.steps * cell.tau + delay, 1)
                 advance(
@@ -150,9 +165,20 @@ class Kernel:
                 )
                 raise_from_callbacks()
                 now_and_then()
-            states[group] = loop.state.array.T[:used]
+            used = len(seeds[group])
+            states[group] = self._states()[:used]
             table[group] = rows.array.T[:used].reshape(used, len(records), width)
-            fields[group] = shots.array.T[:used].reshape(used, snapshots, size)
+            fields[group] = lanes.unpack(shots.array)[:used].reshape(fields[group].shape)
         columns = np.split(table, np.cumsum(list(cell.widths.values()))[:-1], axis=2)
         results = dict(zip(cell.widths, columns, strict=True))
         return results | {"u": fields[:, :, : cell.modes], "v": fields[:, :, cell.modes :]}
+
+    def _load(self, states: Floats) -> None:
+        fields, numbers = np.split(states, [self.cell.layout.averages.start], axis=1)
+        numbers = np.resize(numbers, (LANES, numbers.shape[1]))
+        self.loop.state.array[:] = np.vstack([self.lanes.pack(fields), numbers.T])
+
+    def _states(self) -> Floats:
+        numbers = self.loop.averages.array
+        fields = self.lanes.unpack(self.loop.state.array[: -len(numbers)])
+        return np.hstack([fields, numbers.T[: len(fields)]])

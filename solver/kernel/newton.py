@@ -8,9 +8,10 @@ difference quotients: no derivative of f is needed.
 
 import math
 
+from .lanes import total
 from .simd.jit import compiled, spread
 from .simd.memory import Rows
-from .simd.vector import Vector, anywhere, finite, sqrt, where
+from .simd.vector import LANES, Vector, anywhere, finite, sqrt, where
 from .system import System, force_at
 
 _STEPS = 300
@@ -21,10 +22,10 @@ _ROUNDING = 1e-15
 
 @compiled
 def _dot(s: System, a: Rows, b: Rows) -> Vector:
-    total = spread(0.0)
+    product = spread(0.0)
     for k in range(s.modes):
-        total += a[k] * b[k]
-    return total
+        product += a[k] * b[k]
+    return total(s.share_a_path, product)
 
 
 @compiled
@@ -58,7 +59,7 @@ def _find_direction(s: System, going: Vector) -> None:
     left = _dot(s, s.remainder, s.search)
     enough = _INEXACTNESS**2 * left
     going &= left > 0.0
-    for attempt in range(2 * s.modes + 20):
+    for attempt in range(2 * s.modes * (LANES if s.share_a_path else 1) + 20):
         if not anywhere(going):
             break
         probe = 1e-8 * sqrt(size / _dot(s, s.search, s.search))
@@ -77,6 +78,7 @@ def _find_direction(s: System, going: Vector) -> None:
             )
             s.remainder[k] -= length * s.image[k]
             remaining += s.remainder[k] * s.remainder[k] * s.inverse[k]
+        remaining = total(s.share_a_path, remaining)
         turn, left = remaining / left, remaining
         for k in range(s.modes):
             s.search[k] = s.remainder[k] * s.inverse[k] + turn * s.search[k]

@@ -9,11 +9,12 @@ from ..domains import Basis
 from ..formulas.trees import AXES, FIELDS, Tree, leaves
 from ..observables import SUMS, Observables, integration_oversampling, linear_weights
 from . import native, python_calls
+from .lanes import Lanes, total
 from .simd.formula import Formula, apply
 from .simd.jit import call, compiled, entry, spread, struct
 from .simd.memory import Indices, Rows, Struct, Table
-from .simd.vector import LANES
-from .transforms.choice import transform_for
+from .simd.vector import LANES, Vector
+from .transforms.choice import transform_in
 from .transforms.transform import Transform, synthesize
 
 _SUMS = len(SUMS)
@@ -23,15 +24,16 @@ _SUMS = len(SUMS)
 class Observer(Struct):
     """`features` holds the leaves of the formulas: sums, linear forms, integrals, then Python."""
 
-    modes: int
+    modes: int  # rows to a field; see `lanes`
+    share_a_path: int
     count: int
-    eigenvalues: Table
+    eigenvalues: Rows
     features: Rows
     formulas: Formula
     values: Rows
 
     forms: int
-    form_weights: Table
+    form_weights: Rows
     form_fields: Indices
 
     integrals: int
@@ -46,9 +48,14 @@ class Observer(Struct):
 
 
 def observer(
-    observables: Observables, basis: Basis, dimension: int, oversampling: float
+    observables: Observables,
+    basis: Basis,
+    dimension: int,
+    oversampling: float,
+    lanes: Lanes | None = None,
 ) -> Observer:
     modes = len(basis.eigenvalues)
+    lanes = lanes or Lanes(modes)
     forms, integrals = observables.needs("at", "mode"), observables.needs("integral")
     python = observables.needs("python")
     features: tuple[Tree, ...] = (*SUMS, *forms, *integrals, *python)
@@ -58,21 +65,26 @@ def observer(
 
     grid: Any = 0  # null pointers, unless there are integrals
     on_points: Any = 0
-    points = np.zeros((0, dimension))
+    points = np.zeros((0, LANES, dimension))
     if integrals:
-        grid, points = transform_for(basis, integration_oversampling(oversampling, dimension))
+        finer = integration_oversampling(oversampling, dimension)
+        grid, points = transform_in(lanes, basis, finer)
         on_points = native.of_formulas(integrands, FIELDS + AXES[:dimension])
     on_grid = Rows((2 + dimension) * len(points))
-    on_grid.array[2 * len(points) :] = points.T.reshape(-1, 1)
+    on_grid.array[2 * len(points) :].reshape(dimension, len(points), LANES)[:] = points.transpose(
+        2, 0, 1
+    )
+    weights = np.reshape([linear_weights(form, modes, basis.at) for form in forms], (1, -1))
     return Observer(
-        modes=modes,
+        modes=lanes.rows,
+        share_a_path=lanes.share_a_path,
         count=len(observables.names),
-        eigenvalues=Table(basis.eigenvalues),
+        eigenvalues=lanes.table(basis.eigenvalues),
         features=Rows(len(features)),
         formulas=native.of_formulas(observables.trees, features),
         values=Rows(len(observables.names)),
         forms=len(forms),
-        form_weights=Table([linear_weights(form, modes, basis.at) for form in forms]),
+        form_weights=Rows.of(lanes.pack(weights)),
         form_fields=Indices([FIELDS.index(form[1]) for form in forms]),
         integrals=len(integrals),
         grid=grid,
@@ -86,11 +98,11 @@ def observer(
 
 
 @compiled
-def _weighted_sum(weights: Table, rows: Rows, count: int, result: Rows) -> None:
-    total = spread(0.0)
+def _weighted_sum(o: Observer, weights: Rows | Table, rows: Rows, count: int) -> Vector:
+    products = spread(0.0)
     for k in range(count):
-        total += weights[k] * rows[k]
-    result[0] = total
+        products += weights[k] * rows[k]
+    return total(o.share_a_path, products)
 
 
 @compiled
@@ -103,13 +115,13 @@ def observe(o: Observer, state: Rows) -> None:
         uu0, uu1, uu2 = uu0 + u * u, uu1 + scaled_u * u, uu2 + scaled_u * scaled_u
         vv0, vv1 = vv0 + v * v, vv1 + scaled_v * v
         uv0, uv1 = uv0 + u * v, uv1 + scaled_u * v
-    for i, total in enumerate((uu0, uu1, uu2, vv0, vv1, uv0, uv1)):
-        o.features[i] = total
+    for i, sums in enumerate((uu0, uu1, uu2, vv0, vv1, uv0, uv1)):
+        o.features[i] = total(o.share_a_path, sums)
 
     rest = o.features + _SUMS
     for i in range(o.forms):
         field = state + o.form_fields[i] * o.modes
-        _weighted_sum(o.form_weights + i * o.modes, field, o.modes, rest + i)
+        rest[i] = _weighted_sum(o, o.form_weights + i * o.modes, field, o.modes)
     if o.integrals:
         points = o.grid.points
         for i in range(2):
@@ -118,7 +130,7 @@ def observe(o: Observer, state: Rows) -> None:
         apply(o.integrands, o.on_grid, o.integrand_values, points)
         for i in range(o.integrals):
             values = o.integrand_values + i * points
-            _weighted_sum(o.grid.weights, values, points, rest + (o.forms + i))
+            rest[o.forms + i] = _weighted_sum(o, o.grid.weights, values, points)
     for i in range(o.functions):
         call(o.function_addresses[i], state, rest + (o.forms + o.integrals + i), o.modes)
     apply(o.formulas, o.features, o.values, 1)

@@ -37,10 +37,12 @@ def _uniform(word: Vector, width: int) -> Vector:
 
 
 @unrolled()
-def _random_words(target: Any, seeds: Any, group: Any, node: Any, interval: Any) -> None:
+def _random_words(
+    target: Any, seeds: Any, first: Any, later: Any, node: Any, interval: Any
+) -> None:
     key = bits(seeds)
-    group, node, interval = (Vector.splat(key.builder, word) for word in (group, node, interval))
-    words = philox([group, node, interval, interval >> 32], [key, key >> 32])
+    later, node, interval = (Vector.splat(key.builder, word) for word in (later, node, interval))
+    words = philox([bits(first) + later, node, interval, interval >> 32], [key, key >> 32])
     for row, word in enumerate(words):
         target[row] = from_bits(word)
 
@@ -64,15 +66,18 @@ def _rotate(pair: Any) -> None:
 
 
 @compiled
-def draw(target: Rows, groups: int, seeds: Rows, node: int, interval: int) -> None:
-    """Fill DRAWS rows per group. The bits of `seeds[0]` are the key.
+def draw(target: Rows, groups: int, streams: Rows, stride: int, node: int, interval: int) -> None:
+    """Fill DRAWS rows per group of modes.
+
+    The bits of `streams[0]` are each lane's seed, and those of `streams[1]` the number of its first
+    group. Its next group is `stride` further on.
 
     Each stage is one long chain of dependent operations. In short loops of their own, the CPU
     overlaps several of them.
     """
-    key = seeds[0]
+    key, first = streams[0], streams[1]
     for group in range(groups):
-        _random_words(target + group * DRAWS, key, group, node, interval)
+        _random_words(target + group * DRAWS, key, first, group * stride, node, interval)
     for row in range(0, groups * DRAWS, 2):
         _radius_squared(target + row)
     for row in range(0, groups * DRAWS, 2):

@@ -2,7 +2,7 @@
 
 from .simd.formula import Formula
 from .simd.jit import compiled, spread, struct
-from .simd.memory import Native, Rows, Struct, Table
+from .simd.memory import Native, Rows, Struct
 from .transforms.transform import Transform, project
 
 
@@ -10,16 +10,17 @@ from .transforms.transform import Transform, project
 class System(Struct):
     """An implicit step solves `diagonal * w + h * force(w) = rhs` for a velocity w."""
 
-    modes: int
+    modes: int  # rows to a field; see `lanes`
+    share_a_path: int
     tau: float
     implicitness: float
     h: float  # implicitness times tau
     eta: float
     tolerance: float
-    eigenvalues: Table
-    diagonal: Table  # 1 + h eta + h² λ
-    inverse: Table
-    coefficients: Table  # whatever else the scheme asks for
+    eigenvalues: Rows
+    diagonal: Rows  # 1 + h eta + h² λ
+    inverse: Rows
+    coefficients: Rows  # whatever else the scheme asks for
     solver: Native  # `implicit.implicit_solve`, which all schemes share
     transform: Transform
     rough_modes: int  # if not 0, the first round of a solve projects only these

@@ -86,7 +86,7 @@ def test_simulate_keeps_the_order_of_its_seeds():
         ({"modes": 2.5}, "not a whole number"),
         ({"modes": np.True_}, "expected a number"),
         ({"modes": 10**5000}, "outside the limits"),
-        ({"modes": 2000, "domain": "disk"}, "limit on this domain is 1024"),
+        ({"modes": 5000, "domain": "disk"}, "limit on this domain is 4096"),
         ({"tau": np.nan}, "not a finite number"),
         ({"tau": 10**400}, "must lie between"),
         ({"tau": "2^-20", "end": 1e6}, "steps per path"),

@@ -224,6 +224,7 @@ def _define_vectors() -> None:
             _define(operation, typer, _unrolling(operation), *patterns)
     unrolled(real)(vector.where)
     unrolled(real)(vector.sqrt)
+    unrolled(real)(vector.sum_of_lanes)
     unrolled(mask)(vector.finite)
     unrolled(types.boolean)(vector.anywhere)
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ...arrays import Floats
 from .vector import DOUBLE, LANES, WORD, Vector
 
 _ALIGNMENT = 8 * LANES
@@ -21,9 +22,17 @@ class Rows(Buffer):
 
     def __init__(self, count: int) -> None:
         spare = np.zeros((count + 1) * LANES)
-        start = -spare.ctypes.data % _ALIGNMENT // 8
+        address = spare.ctypes.data
+        start = -address % _ALIGNMENT // 8
         self.array = spare[start : start + count * LANES].reshape(count, LANES)
-        self.address = spare.ctypes.data + 8 * start
+        self.address = address + 8 * start
+
+    @classmethod
+    def of(cls, values: Floats) -> "Rows":
+        """A copy of (..., lane) numbers."""
+        rows = cls(values.size // LANES)
+        rows.array.reshape(values.shape)[:] = values
+        return rows
 
     def __add__(self, rows: int) -> "Rows":
         rest = copy(self)
@@ -60,6 +69,7 @@ class Indices(Buffer):
 
         def __getitem__(self, index: int) -> int: ...
         def __setitem__(self, index: int, value: int) -> None: ...
+        def __add__(self, count: int) -> "Indices": ...
 
 
 class Native(Buffer):

@@ -4,7 +4,7 @@ Python code that runs on vectors is thereby unrolled into straight machine code.
 vectors to fit whatever registers the CPU has.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -118,6 +118,19 @@ def sqrt(x: Vector) -> Vector:
 
 def finite(x: Vector) -> Vector:
     return abs(x) < float("inf")
+
+
+def shuffle(a: Vector, b: Vector, picks: Iterable[int]) -> Vector:
+    """Lanes 0 to 7 are those of a, and 8 to 15 those of b."""
+    order = ir.VectorType(ir.IntType(32), LANES)(list(picks))
+    return a.new(a.builder.shuffle_vector(a.value, b.value, order))
+
+
+def sum_of_lanes(x: Vector) -> Vector:
+    """The same number in every lane."""
+    for distance in (4, 2, 1):
+        x = x + shuffle(x, x, (lane ^ distance for lane in range(LANES)))
+    return x
 
 
 def anywhere(mask: Vector) -> Any:

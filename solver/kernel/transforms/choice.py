@@ -7,6 +7,8 @@ from ...arrays import Floats
 from ...domains import Basis
 from ...domains.ball import Bessels
 from ...domains.box import Sines
+from ..lanes import Lanes, ModesInLanes
+from ..simd.vector import LANES
 from .dense import dense_transform
 from .lone import lone_transform
 from .rings import quarter_points, ring_transform
@@ -38,11 +40,20 @@ def transform_for(basis: Basis, oversampling: float) -> tuple[Transform, Floats]
     return dense_transform(*basis.tabulate(oversampling))
 
 
-def lone_transform_for(basis: Basis, oversampling: float) -> Transform | None:
-    """A faster transform for a single path, if there is one."""
-    if isinstance(basis, Sines) and len(basis.lengths) == 1:
-        return lone_transform(basis.lengths[0], len(basis.eigenvalues), *basis.cells(oversampling))
-    return None
+def transform_in(lanes: Lanes, basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
+    """For either use of the lanes. The points are (row, lane, axis), with one lane if all agree."""
+    if isinstance(lanes, ModesInLanes):
+        assert isinstance(basis, Sines)
+        return lone_transform(lanes, basis.lengths[0], *basis.cells(oversampling))
+    transform, points = transform_for(basis, oversampling)
+    return transform, points[:, None]
+
+
+def has_lone_transform(basis: Basis, oversampling: float) -> bool:
+    """Whether a single path can be transformed with its modes in the lanes."""
+    if not isinstance(basis, Sines) or len(basis.lengths) > 1:
+        return False
+    return basis.cells(oversampling)[0] % LANES == 0
 
 
 def transform_cost(basis: Basis, oversampling: float) -> Cost:

@@ -1,98 +1,146 @@
-"""The projection for a single path on an interval, with the grid in the lanes instead of seeds.
+"""The transform for a single path on an interval, with its modes and its grid in the lanes.
 
-All lanes hold the same coefficients. On the M = 8m midpoints cos(mθ) takes eight values cos φ, and
-each lane gets the m points of one. There, with U_q = sin((q + 1)φ) / sin φ,
+The first three splits of `sine` cut the M = 8m midpoints into eight blocks, and each lane gets one.
+On a block, cos(mθ) has one value cos φ. There, with U_q = sin((q + 1)φ) / sin φ,
 
     sin((qm + j)θ) = U_q sin(jθ) + U_(q-1) sin((m - j)θ),
 
-so the series folds into one of m terms, which a small dense matrix evaluates.
+so the series folds into one of m terms. The lanes then go on as `sine` does.
 """
 
+import math
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 
+from ...arrays import Floats
+from ..lanes import ModesInLanes
 from ..simd.formula import Formula, apply
 from ..simd.jit import compiled, pointer_to, real, spread, struct, unrolled
-from ..simd.memory import Native, Rows, Struct, Table
-from ..simd.vector import LANES, Vector
+from ..simd.memory import Indices, Pointer, Rows, Struct, Table
+from ..simd.vector import DOUBLE, LANES, Vector, shuffle
+from .sine import ascend, descend, leaf_for, tables
 from .transform import Transform
-
-MOST_CELLS = 256
-"""Beyond this the dense matrix costs more than the idle lanes do."""
 
 
 @struct
 class Lone(Struct):
-    modes: int
     size: int  # m
+    rows: int  # of the coefficients
+    folded: int  # how many of them go into each term of the series
+    sources: Indices  # (term, folded, 2): where such a coefficient is, and its row of `factors`
+    targets: Indices  # (row, lane, 3): a mode's two terms, and the row of its first factor
+    factors: Rows  # 0, then U_q from q = -1
     weight: float
-    folding: Rows  # U_q, from q = -1
-    matrix: Rows
     series: Rows  # terms 0 to m
-    values: Rows
+
+    leaf: int  # these are as in `sine.Axis`
+    leaves: int
+    levels: int
+    blocks: int
+    twiddles: Rows
+    constants: Rows
+    constants_per_leaf: int
 
 
-def lone_transform(length: float, modes: int, cells: int) -> Transform | None:
-    """It only projects."""
-    size, rest = divmod(cells, LANES)
-    if rest or cells > MOST_CELLS:
-        return None
-    angles = (np.arange(cells) + 0.5) * np.pi / cells
-    angles = angles[np.argsort(-np.cos(size * angles).round(6), stable=True)].reshape(LANES, size).T
-    phase, waves = size * angles[0], np.arange(1, size + 1)
-    folding, matrix = Rows(LANES + 1), Rows(size * size)
-    folding.array[:] = np.sin(np.outer(np.arange(LANES + 1), phase)) / np.sin(phase)
-    sines = np.sqrt(2 / length) * np.sin(angles[:, None] * waves[:, None])
-    matrix.array[:] = sines.reshape(-1, LANES)
+def lone_transform(lanes: ModesInLanes, length: float, cells: int) -> tuple[Transform, Floats]:
+    """The transform, and its (row, lane, 1) points."""
+    size = cells // LANES
+    leaves = size // (leaf := leaf_for(size))
+    twiddles, constants, angles = tables(cells, leaf, math.sqrt(2 / length))
+    angles, levels = angles.reshape(LANES, size).T, leaves.bit_length() - 1
+    by_level = [twiddles[LANES << level : 2 * LANES << level] for level in range(levels)]
+    heap = np.hstack([np.zeros((LANES, 1)), *(level.reshape(LANES, -1) for level in by_level)])
+    phases = size * angles[0]
+    factors = np.sin(np.outer([0, *range(LANES + 1)], phases)) / np.sin(phases)
+    sources, targets = _folding(lanes, size)
     plan = Lone(
-        modes=modes,
         size=size,
+        rows=lanes.rows,
+        folded=sources.shape[1],
+        sources=Indices(sources),
+        targets=Indices(targets),
+        factors=Rows.of(factors),
         weight=length / cells,
-        folding=folding,
-        matrix=matrix,
         series=Rows(size + 1),
-        values=Rows(size),
+        leaf=leaf,
+        leaves=leaves,
+        levels=levels,
+        blocks=1,
+        twiddles=Rows.of(heap.T),
+        constants=Rows.of(constants.reshape(LANES, -1).T),
+        constants_per_leaf=len(constants) * leaf // cells,
     )
-    projector = pointer_to(_project)
-    return Transform(
-        points=0, weights=Table(), plan=plan, projector=projector, synthesizer=Native()
+    transform = Transform(
+        points=size,
+        weights=Table(np.full(size, plan.weight)),
+        plan=plan,
+        projector=pointer_to(_project),
+        synthesizer=pointer_to(_synthesize),
     )
+    return transform, angles[..., None] * length / math.pi
+
+
+def _folding(lanes: ModesInLanes, size: int) -> tuple[Any, Any]:
+    """The tables `sources` and `targets`. What is not in use points to a factor or a term of 0."""
+    q, j = np.divmod(np.arange(lanes.modes), size)
+    j, stretches = j + 1, int(q[-1]) + 1
+    sources = np.zeros((size + 1, 2, stretches, 2), dtype=np.int64)
+    sources[j, 0, q] = np.transpose([lanes.places, q + 2])
+    sources[size - j, 1, q] = np.transpose([lanes.places, q + 1])
+    targets = np.zeros((lanes.rows * LANES, 3), dtype=np.int64)
+    targets[lanes.places] = np.transpose([j, size - j, q + 1])
+    return sources[1:].reshape(size, 2 * stretches, 2), targets
 
 
 @unrolled(real)
-def _sum_of_lanes(x: Any) -> Vector:
-    for distance in (4, 2, 1):
-        order = ir.VectorType(ir.IntType(32), LANES)([lane ^ distance for lane in range(LANES)])
-        x = x + x.new(x.builder.shuffle_vector(x.value, x.value, order))
-    result: Vector = x
-    return result
+def _number(rows: Any, place: Any) -> Vector:
+    """One of the rows' numbers, in every lane."""
+    return Pointer(rows.builder, rows.value, DOUBLE)[place]
 
 
 @compiled
-def _multiply(matrix: Rows, down: int, across: int, size: int, source: Rows, target: Rows) -> None:
-    for i in range(size):
-        total = spread(0.0)
-        for j in range(size):
-            total += matrix[i * down + j * across] * source[j]
-        target[i] = total
+def _fold(t: Lone, coefficients: Rows, series: Rows) -> None:
+    for j in range(t.size):
+        sources, first, second = t.sources + 2 * j * t.folded, spread(0.0), spread(0.0)
+        for i in range(0, 2 * t.folded, 4):
+            first += t.factors[sources[i + 1]] * _number(coefficients, sources[i])
+            second += t.factors[sources[i + 3]] * _number(coefficients, sources[i + 2])
+        series[j] = first + second
+
+
+@unrolled(real)
+def _unfolded(targets: Any, factors: Any, series: Any) -> Vector:
+    """A row of coefficients. Each is a sum over all lanes, and the eight sums share shuffles."""
+    sums = []
+    for lane in range(LANES):
+        own, mirrored, row = (
+            targets.builder.load((targets + 3 * lane + i).value) for i in range(3)
+        )
+        sums.append((factors + row)[1] * series[own] + factors[row] * series[mirrored])
+    for distance in (1, 2, 4):
+        straight = [lane + (LANES if lane & distance else 0) for lane in range(LANES)]
+        crossed = [pick ^ distance for pick in straight]
+        sums = [
+            shuffle(a, b, straight) + shuffle(a, b, crossed)
+            for a, b in zip(sums[::2], sums[1::2], strict=True)
+        ]
+    result: Vector = sums[0]
+    return result
+
+
+def _synthesize(t: Lone, coefficients: Rows, values: Rows) -> None:
+    _fold(t, coefficients, values)
+    for leaf in range(t.leaves):
+        descend(t, values + leaf * t.leaf, leaf)
 
 
 def _project(t: Lone, function: Formula, coefficients: Rows, result: Rows) -> None:
-    m, stretches = t.size, (t.modes + t.size - 1) // t.size
-    for j in range(m + 1):
-        t.series[j] = spread(0.0)
-    for q in range(stretches):
-        for j in range(1, min(m, t.modes - q * m) + 1):
-            term = coefficients[q * m + j - 1]
-            t.series[j] += t.folding[q + 1] * term
-            t.series[m - j] += t.folding[q] * term
-    _multiply(t.matrix, m, 1, m, t.series + 1, t.values)
-    apply(function, t.values, t.values, m)
-    _multiply(t.matrix, 1, m, m, t.values, t.series + 1)
-    t.series[0] = spread(0.0)
-    for q in range(stretches):
-        own, mirrored = t.weight * t.folding[q + 1], t.weight * t.folding[q]
-        for j in range(1, min(m, t.modes - q * m) + 1):
-            result[q * m + j - 1] = _sum_of_lanes(own * t.series[j] + mirrored * t.series[m - j])
+    _fold(t, coefficients, t.series + 1)
+    for leaf in range(t.leaves):
+        rows = t.series + (1 + leaf * t.leaf)
+        descend(t, rows, leaf)
+        apply(function, rows, rows, t.leaf)
+        ascend(t, rows, leaf)
+    for row in range(t.rows):
+        result[row] = t.weight * _unfolded(t.targets + 3 * LANES * row, t.factors, t.series)

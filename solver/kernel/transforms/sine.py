@@ -26,6 +26,9 @@ from ..simd.jit import compiled, inlined, spread, struct, unrolled
 from ..simd.memory import Rows, Struct, Table
 from ..simd.vector import WORD, Vector
 
+LEAF_SIZES = (4, 5, 6, 7, 9, *LEAVES)
+"""The smallest are for an eighth of a grid."""
+
 
 @struct
 class Axis(Struct):
@@ -47,8 +50,8 @@ def axis(length: float, waves: int, cells: int, lines: int) -> tuple[Axis, Float
     block = cells
     while block % 2 == 0 and block // 2 >= waves and fast_size(block // 2) == block // 2:
         block //= 2
-    leaf = max(size for size in LEAVES if block % size == 0 and (block // size).bit_count() == 1)
-    twiddles, constants, angles = _tables(cells, leaf, math.sqrt(2 / length))
+    leaf = leaf_for(block)
+    twiddles, constants, angles = tables(cells, leaf, math.sqrt(2 / length))
     plan = Axis(
         waves=waves,
         cells=cells,
@@ -65,9 +68,16 @@ def axis(length: float, waves: int, cells: int, lines: int) -> tuple[Axis, Float
     return plan, angles * length / math.pi
 
 
+def leaf_for(block: int) -> int:
+    return max(n for n in LEAF_SIZES if block % n == 0 and (block // n).bit_count() == 1)
+
+
 @lru_cache(maxsize=16)
-def _tables(cells: int, leaf: int, scale: float) -> tuple[Floats, Floats, Floats]:
-    """A block of n points is named by the phase φ for which cos(nθ) = cos φ on it."""
+def tables(cells: int, leaf: int, scale: float) -> tuple[Floats, Floats, Floats]:
+    """The twiddles of the splits, the constants of the leaves, and the angles θ of the points.
+
+    A block of n points is named by the phase φ for which cos(nθ) = cos φ on it.
+    """
     constants: list[float] = []
     angles: list[float] = []
 
@@ -118,7 +128,7 @@ def _leaf_code(transform: Any) -> Any:
         builder = rows.builder
         done = builder.append_basic_block()
         switch = builder.switch(leaf, done)
-        for size in LEAVES:
+        for size in LEAF_SIZES:
             builder.position_at_end(builder.append_basic_block())
             switch.add_case(WORD(size), builder.block)
             results = transform([rows[j] for j in range(size)], (constants[i] for i in count()))
@@ -178,8 +188,11 @@ def _add_share(axis: Axis, values: Rows, block: int, series: Rows) -> None:
 
 
 @compiled
-def _descend(axis: Axis, rows: Rows, number: int) -> None:
-    """Make the splits that begin at a leaf of the line, whose rows these are, and evaluate it."""
+def descend(axis: Any, rows: Rows, number: int) -> None:
+    """Make the splits that begin at a leaf of the line, whose rows these are, and evaluate it.
+
+    `axis` is an `Axis`, or a `lone.Lone`, whose twiddles and constants differ between lanes.
+    """
     node, level = axis.blocks * axis.leaves + number, axis.levels
     while level:
         if number & ((1 << level) - 1) == 0:
@@ -189,7 +202,7 @@ def _descend(axis: Axis, rows: Rows, number: int) -> None:
 
 
 @compiled
-def _ascend(axis: Axis, rows: Rows, number: int) -> None:
+def ascend(axis: Any, rows: Rows, number: int) -> None:
     """Transpose a leaf, and make the merges that it completes."""
     _transposed_leaf(rows, axis.constants + number * axis.constants_per_leaf, axis.leaf)
     node, half = axis.blocks * axis.leaves + number, axis.leaf
@@ -208,7 +221,7 @@ def to_points(axis: Axis, series: Rows, values: Rows) -> None:
         rows = values + number * axis.leaf
         if number & (axis.leaves - 1) == 0:
             _load(axis, series, rows)
-        _descend(axis, rows, number)
+        descend(axis, rows, number)
 
 
 @inlined
@@ -217,7 +230,7 @@ def to_series(axis: Axis, values: Rows, series: Rows) -> None:
     for block in range(axis.blocks):
         first = block * axis.leaves
         for number in range(first, first + axis.leaves):
-            _ascend(axis, values + number * axis.leaf, number)
+            ascend(axis, values + number * axis.leaf, number)
         _add_share(axis, values + first * axis.leaf, block, series)
 
 
@@ -228,7 +241,7 @@ def there_and_back(axis: Axis, function: Formula, series: Rows, work: Rows, resu
         _load(axis, series, work)
         for leaf in range(axis.leaves):
             rows, number = work + leaf * axis.leaf, block * axis.leaves + leaf
-            _descend(axis, rows, number)
+            descend(axis, rows, number)
             apply(function, rows, rows, axis.leaf)
-            _ascend(axis, rows, number)
+            ascend(axis, rows, number)
         _add_share(axis, work, block, result)
