@@ -1,13 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PARALLEL := --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-cluster test-containers test-lowest test-newest lint bench validate
+.PHONY: demo test test-slow test-cluster test-containers test-lowest test-newest lint bench validate
 
 # Each set of extras is installed once, and again when the requirements change. Installing also
 # compiles the kernel, which is needed once per machine.
 .venv/.%: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(if $(filter core,$*),,[$*])"
+	$(BIN)/python -m compileall -q solver pipeline flows
 	$(BIN)/python -c "from ergowave.pipeline.execution.worker import warm_up; warm_up()"
 	touch $@
 
@@ -15,7 +17,10 @@ demo: .venv/.core
 	$(BIN)/ergowave run examples/sawtooth.toml --store results/sawtooth.zarr
 
 test: .venv/.dev
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest $(PARALLEL) -m 'not (slow or cluster or containers)'
+
+test-slow: .venv/.dev
+	$(BIN)/pytest $(PARALLEL) -m slow
 
 test-cluster: .venv/.cluster-test
 	sh tests/cluster/install.sh
@@ -37,7 +42,7 @@ test-lowest test-newest: test-%: .venv/.cluster-test
 		--extra mesh --extra s3 --extra slurm --extra kubernetes
 	$(BIN)/uv pip install --quiet --python .venv/$* --constraint .venv/$*/pins.txt \
 		--editable ".[cluster-test]"
-	.venv/$*/bin/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadfile $(QUICK)
+	.venv/$*/bin/pytest $(PARALLEL) $(QUICK)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -46,7 +51,9 @@ lint: .venv/.dev
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/kernel.py
+	$(BIN)/python benchmarks/kernel.py --without-avx512 --rows 1 4
 	$(BIN)/python benchmarks/steps.py
+	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/schemes.py
 	$(BIN)/python benchmarks/sweeps.py

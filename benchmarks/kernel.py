@@ -1,11 +1,12 @@
 """The kernel beside its peers, on one core, in one run.
 
-python benchmarks/kernel.py [--rows 0 1 ...] [--alone]
+python benchmarks/kernel.py [--rows 0 1 ...] [--alone] [--without-avx512]
 """
 
 import argparse
 import os
 import sys
+import tempfile
 import time
 import warnings
 from fractions import Fraction
@@ -13,6 +14,7 @@ from fractions import Fraction
 import numba
 import numpy as np
 import peers
+import xmds_peer
 from peers import Job
 
 from ergowave.solver import Disk, Equation, Noise, simulate
@@ -23,16 +25,20 @@ from ergowave.solver.plain import brownian_motion
 from ergowave.solver.schemes import DEFAULT_SCHEME
 
 ROWS = [
-    (Job(16), 4),
-    (Job(64), 5),
-    (Job(100), 4),
-    (Job(256), 5),
-    (Job(1024), 5),
-    (Job(64, damping="0.5*tanh(v)"), 3),
-    (Job(64, seeds=1), 2),
-    (Job(1024, seeds=16, dimension=2), 3),
-    (Job(1024, seeds=16, dimension=3), 3),
+    *map(Job, (16, 64, 100, 256, 1024)),
+    Job(64, damping=xmds_peer.DAMPING),
+    Job(64, seeds=1),
+    Job(1024, seeds=1),
+    Job(1024, seeds=16, dimension=2),
+    Job(1024, seeds=16, dimension=3),
 ]
+AVX2 = {
+    "NUMBA_CPU_NAME": "haswell",
+    "NUMBA_CPU_FEATURES": "+avx2,+fma",
+    "XLA_FLAGS": "--xla_cpu_max_isa=AVX2",
+    "NPY_DISABLE_CPU_FEATURES": "X86_V4 AVX512_ICL AVX512_SPR",
+    "OPENBLAS_CORETYPE": "Haswell",
+}
 REPEATS = 5
 
 
@@ -91,7 +97,7 @@ def projections(given, modes, times):
     return lambda: project_often(system, times), 8 * times
 
 
-def compare(job, target, alone):
+def compare(job, alone, folder):
     steps = 64 * int(np.clip(2**21 // (job.modes * job.seeds * 64 * job.dimension**2), 1, 64))
     runs = {"Ergowave": (product(job, 4 * steps), 4 * steps * job.seeds)}
     runs["projection"] = projections(equation(job), job.modes, 4 * steps)
@@ -100,13 +106,15 @@ def compare(job, target, alone):
         for name, peer, transform in peers.peers(job):
             length = max(steps // (1 if name.startswith("JAX") else 8), 16)
             runs[name] = peer(job, transform, length), length * job.seeds
+        if job.damping == xmds_peer.DAMPING and xmds_peer.is_installed():
+            runs["XMDS2"] = xmds_peer.peer(job, folder)
     costs = fastest(runs)
     ours, projection = costs.pop("Ergowave"), costs.pop("projection")
     line = f"{job.dimension}-D, N = {job.modes}, {job.seeds} seeds, {job.damping}: "
     line += f"{ours:.3g} µs, {ours / projection:.1f} projections"
     if costs:
         best = min(costs, key=costs.get)
-        line += f"; {costs[best] / ours:.1f}x {best} (target {target}x)\n    "
+        line += f"; {costs[best] / ours:.1f}x {best}\n    "
         line += ", ".join(f"{name} {cost:.3g}" for name, cost in costs.items())
     print(line, flush=True)
 
@@ -128,18 +136,25 @@ def other_costs():
 
 
 def main():
-    if len(cores := os.sched_getaffinity(0)) > 1:  # libraries size their thread pools on import
-        os.sched_setaffinity(0, {min(cores)})
-        os.execv(sys.executable, [sys.executable, *sys.argv])
-    warnings.filterwarnings("ignore", "`ImplicitEuler` is not marked")  # the noise is additive
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, nargs="+", default=range(len(ROWS)))
     parser.add_argument("--alone", action="store_true", help="leave the peers out")
+    parser.add_argument("--without-avx512", action="store_true", help="limit all to AVX2")
     arguments = parser.parse_args()
-    print("Microseconds per step of one path")
-    for row in arguments.rows:
-        compare(*ROWS[row], arguments.alone)
-    other_costs()
+    # Libraries size their thread pools, and choose their instructions, on import.
+    environment = os.environ | (AVX2 if arguments.without_avx512 else {})
+    if len(cores := os.sched_getaffinity(0)) > 1 or environment != os.environ:
+        os.sched_setaffinity(0, {min(cores)})
+        os.execve(sys.executable, [sys.executable, *sys.argv], environment)
+    warnings.filterwarnings("ignore", "`ImplicitEuler` is not marked")  # the noise is additive
+    print("Microseconds per step of one path" + (", with AVX2" if arguments.without_avx512 else ""))
+    if not xmds_peer.is_installed():
+        print("XMDS2 is left out; Debian's packages xmds2 and g++ would add it")
+    with tempfile.TemporaryDirectory() as folder:
+        for row in arguments.rows:
+            compare(ROWS[row], arguments.alone, folder)
+    if not arguments.without_avx512:
+        other_costs()
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from prefect import Flow
 from prefect.context import FlowRunContext
+from prefect.logging.handlers import APILogWorker
 from prefect.states import Cancelled
 
 from ergowave.pipeline.ergodic import LimitRequest
@@ -36,6 +37,8 @@ class _Flow(Flow[..., Any]):
         with contextlib.ExitStack() as stack:
             if not (configured_url() or FlowRunContext.get()):
                 stack.enter_context(stack.enter_context(embedded()).connected())
+            if not FlowRunContext.get():  # while the server is sure to be there
+                stack.callback(APILogWorker.drain_all, timeout=2)
             return super().__call__(*arguments, **keywords)
 
 

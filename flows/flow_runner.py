@@ -47,13 +47,11 @@ class FlowRunner(contextlib.ExitStack):
             return work.outcome() if work.is_done else work.perform(executor, listener)
 
     def _connected(self, listener: Listener) -> contextlib.ExitStack:
-        from prefect.logging.handlers import APILogWorker
         from prefect.settings import get_current_settings
 
         stack = contextlib.ExitStack()
         if self.server:
             stack.enter_context(self.server.connected())
-        stack.callback(APILogWorker.drain_all, timeout=2)
         if self.ui:
             address = self.server.address if self.server else get_current_settings().ui_url
             listener.note(f"Prefect UI: {address}")

@@ -1,4 +1,6 @@
+import gc
 import os
+from unittest import mock
 
 import pytest
 from hypothesis import settings
@@ -10,6 +12,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """The libraries' millions of objects would be walked again at every full collection."""
+    gc.freeze()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _private_settings(tmp_path_factory):
     """No test sees, or changes, the user's Prefect profile or server."""
@@ -17,6 +24,13 @@ def _private_settings(tmp_path_factory):
         del os.environ[name]
     os.environ["PREFECT_HOME"] = str(tmp_path_factory.mktemp("prefect"))
     os.environ |= {"DO_NOT_TRACK": "1", "MPLBACKEND": "agg"}
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _no_waiting_for_the_disk():
+    """Flushing matters only if the power fails. Commands that a test starts still flush."""
+    with mock.patch("os.fsync", lambda descriptor: None):
+        yield
 
 
 @pytest.fixture

@@ -155,7 +155,9 @@ def rotated_pairs(
                     for tiles, entry in ((rotated, record), (other, snapshot))
                 )
                 pieces.append((x, y, scope.folds_of(ranks, np.array(snapshot))))
-    return bracket.Coupled(*map(np.concatenate, zip(*pieces, strict=True))) if pieces else None
+    # In the order that they would have after a trip from a worker: sums depend on it.
+    parts = (np.ascontiguousarray(np.concatenate(part)) for part in zip(*pieces, strict=True))
+    return bracket.Coupled(*parts) if pieces else None
 
 
 @np.errstate(all="ignore")

@@ -21,7 +21,8 @@ Variables = Mapping[str, tuple[Sequence[str], NDArray[Any]]]
 _FILLS = {"float64": "NaN", "int64": 0, "string": ""}
 _TYPES = {"float64": "<f8", "int64": "<i8"}
 _ZSTD = Zstd(level=-10)
-"""From level 1 on, it would save 4% on random numbers, and read them 15 times slower."""
+"""From level 1 on, it would save 4% on random numbers, and read them 15 times slower. Readers
+ignore the level in the metadata, which stays as format 1 has it."""
 
 
 def to_json(document: Any) -> bytes:
@@ -55,7 +56,7 @@ def array_metadata(
     if kind == "string":
         codecs = [{"name": "vlen-utf8", "configuration": {}}]
     if padded:
-        codecs.append({"name": "zstd", "configuration": {"level": _ZSTD.level, "checksum": False}})
+        codecs.append({"name": "zstd", "configuration": {"level": 1, "checksum": False}})
     return {
         "zarr_format": 3,
         "node_type": "array",

@@ -51,9 +51,10 @@ class PythonFunction:
 
     def __call__(self, u: Floats, v: Floats) -> float:
         """As an observable."""
-        padding = (0, max(self.least_modes - len(u), 0))
+        padded = np.zeros((2, max(self.least_modes, len(u))))
+        padded[0, : len(u)], padded[1, : len(v)] = u, v
         try:
-            return self._number(np.pad(u, padding), np.pad(v, padding))
+            return self._number(*padded)
         except Exception as error:
             message = (
                 f"{self.name}(u, v) has to turn {len(u)} coefficients of each into a number, "

@@ -27,7 +27,7 @@ NO_MEASURE = (
 )
 
 _PROFILED_MODES, _OVERALL_MODES = 64, 1024
-_LEVELS, _OVERALL_LEVELS = 32, 8
+_LEVELS = 32
 _Z = np.linspace(-8, 8, 321)
 _DAMPINGS = np.exp2(np.arange(50.0, -50, -0.25))
 _SOFTEST = 0.9
@@ -60,12 +60,12 @@ CONTINUOUS = Step(0.0, 0.0)
 
 
 @lru_cache(maxsize=4)
-def _pooled(domain: Domain, variances: tuple[float, ...], levels: int) -> tuple[Floats, Floats]:
+def _pooled(domain: Domain, variances: tuple[float, ...]) -> tuple[Floats, Floats]:
     """Points of like variance are pooled: the mean of e_k² in each pool, and its volume."""
     matrix, _, weights = domain.basis(len(variances)).tabulate(2)
     squares = weights[:, None] * matrix**2
     order = np.argsort(matrix**2 @ variances, kind="stable")
-    pools = np.array_split(order, min(levels, len(order)))
+    pools = np.array_split(order, min(_LEVELS, len(order)))
     volumes = np.array([weights[pool].sum() for pool in pools])
     return np.array([squares[pool].sum(axis=0) for pool in pools]) / volumes[:, None], volumes
 
@@ -73,14 +73,14 @@ def _pooled(domain: Domain, variances: tuple[float, ...], levels: int) -> tuple[
 class Linearizer:
     """Matches the first N modes, for any N. One grid serves them all, so it is smooth in N."""
 
-    def __init__(self, equation: Equation, spectrum: Spectrum, levels: int = _LEVELS) -> None:
-        self.equation, self.spectrum, self.levels = equation, spectrum, levels
+    def __init__(self, equation: Equation, spectrum: Spectrum) -> None:
+        self.equation, self.spectrum = equation, spectrum
         self.profiled = min(spectrum.known, _PROFILED_MODES)
 
     @cached_property
     def _profile(self) -> tuple[Floats, Floats]:
         variances = self.spectrum.first(self.profiled)[1]
-        return _pooled(self.spectrum.domain, tuple(variances.tolist()), self.levels)
+        return _pooled(self.spectrum.domain, tuple(variances.tolist()))
 
     def _slope(self, function: Function, variances: Floats, rest: float, z: Floats = _Z) -> float:
         """E x function(x) / E x², on the field with these modes and `rest` more spread evenly."""
@@ -159,7 +159,7 @@ def overall_linearization(model: Model) -> Linearization:
         with contextlib.suppress(InputError):
             domain = model.domain
             domain = domain.with_modes(known) if isinstance(domain, Mesh) else domain
-            found = Linearizer(equation, Spectrum(domain, noise, known), _OVERALL_LEVELS).at(modes)
+            found = Linearizer(equation, Spectrum(domain, noise, known)).at(modes)
             # Rounded, so that machines and spellings of one equation agree.
             return Linearization(*(float(f"{x:.4g}") for x in (found.damping, found.stiffness)))
     return Linearization(equation.eta)  # f or g is a Python function that a store only names

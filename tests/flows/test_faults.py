@@ -10,6 +10,8 @@ import psutil
 import pytest
 from helpers import COMMAND, ENDLESS, HERE, finish, receipts, start, study_file, wait_for
 
+pytestmark = pytest.mark.slow
+
 FLAGS = ["--workers", "2", "--no-prefect"]
 
 

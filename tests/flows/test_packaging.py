@@ -13,6 +13,8 @@ import pytest
 from helpers import HERE, ROOT, call
 from packaging.requirements import Requirement
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_an_installed_copy_runs(tmp_path, source):

@@ -9,10 +9,13 @@ import sys
 from pathlib import Path
 
 import psutil
+import pytest
 from faults import all_gone, held_open
 from helpers import assert_same_bits, finish, receipts, start, study_file, wait_for
 
 from ergowave.pipeline import run
+
+pytestmark = pytest.mark.slow
 
 LONG = {
     "sweep": {"modes": [16, 32], "tau": ["2^-7", "2^-8"], "seeds": 64},

@@ -196,6 +196,7 @@ def test_a_seed_that_blows_up_is_named_and_taints_no_other(tmp_path, cli):
     assert "would bias the rest" in estimates.attrs["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_batch_that_always_kills_its_worker_does_not_stop_the_others(tmp_path):
     def lethal(u, v, driver=os.getpid()):  # noqa: B008
         if len(u) == 3 and os.getpid() != driver:

@@ -173,6 +173,7 @@ def test_the_time_limit_holds_in_the_first_round(tmp_path, monkeypatch, hopeless
 
 
 @pytest.mark.parametrize("scheme", ["midpoint", "exponential"])
+@pytest.mark.slow
 def test_one_mode_converges_to_the_fokker_planck_value(tmp_path, scheme):
     def energy(scheme):
         one = study(

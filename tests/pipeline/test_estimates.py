@@ -157,6 +157,7 @@ def test_estimates_do_not_depend_on_tiles_or_tasks(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("kind", calibration.KINDS)
+@pytest.mark.slow
 def test_error_bars_are_calibrated(kind):
     """A small version of benchmarks/calibration.py: scores have mean 0 and variance 1."""
     repeats = 40

@@ -38,6 +38,7 @@ def trace(modes):
     return (np.arange(1.0, modes + 1) ** -4).sum()
 
 
+@pytest.mark.slow
 def test_a_small_draw_of_random_sweeps_is_covered():
     """Of benchmarks/sweep_coverage.py. A sweep's intervals share noise, so it counts once."""
     tallies = [sweep_coverage.attempt(number) for number in range(900, 908, 2)]

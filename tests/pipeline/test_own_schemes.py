@@ -94,6 +94,7 @@ def test_the_store_notices_another_function_and_opens_without_any(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_step_reads_parameters_and_runs_on_workers(tmp_path):
     given = study(parameters={"weight": [0.5, 1]}, solver={"scheme": theta_method})
     run(given.replace(end=2, seeds=5), tmp_path / "own", analysis=False)

@@ -112,6 +112,7 @@ def local(v):
 """
 
 
+@pytest.mark.slow
 def test_workers_run_the_function_as_it_is_in_the_driver(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(MODULE)
     (tmp_path / "settings.py").write_text("import numpy as np\ntable = np.ones(2)")

@@ -57,6 +57,7 @@ def everything(paths):
     ]
 
 
+@pytest.mark.slow
 def test_all_are_lazy_and_independent_of_chunks_and_scheduler(paths):
     from distributed import Client
 

@@ -82,6 +82,7 @@ def test_xarray_opens_the_store_by_itself(finished):
 
 
 @pytest.mark.parametrize("options", [{"batch_size": 1}, {"batch_size": 5}, {"workers": 2}], ids=str)
+@pytest.mark.slow
 def test_batch_size_and_worker_count_do_not_change_results(finished, tmp_path, options):
     estimates = run(study(), tmp_path, **options)
     assert_same_bits(tmp_path, finished)

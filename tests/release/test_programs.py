@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from helpers import call
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("part", ["solver", "pipeline", "commands", "flows"])
 def test_the_program_for_the_first_release_passes(tmp_path, part):

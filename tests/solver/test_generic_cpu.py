@@ -4,7 +4,10 @@ import os
 import sys
 from pathlib import Path
 
+import pytest
 from helpers import call
+
+pytestmark = pytest.mark.slow
 
 CHOSEN = (
     "any_number_of_modes or every_scheme or same_bits or whole_matrix and Ball or "
