@@ -29,6 +29,13 @@ from ergowave.solver.model import Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 
 SWEEP = {"modes": [4, 16, 64, 256], "tau": ["1/16", "1/64", "1/256", "1/1024"], "seeds": 128}
+UNBUNDLED = """
+import runpy
+from ergowave.pipeline.planning import batches
+batches._FEW_BATCHES = 10**6
+runpy.run_module("ergowave.flows", run_name="__main__")
+"""
+"""The command line, with a task for every batch, however short. So it is in a large run."""
 
 
 def study_file(sweep, time, damping="sawtooth"):
@@ -170,7 +177,7 @@ def feeding():
             *flags,
         ]
         process = psutil.Popen(
-            [sys.executable, "-m", "ergowave.flows", *command], stderr=subprocess.DEVNULL
+            [sys.executable, "-c", UNBUNDLED, *command], stderr=subprocess.DEVNULL
         )
         os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
         seconds = sum(process.cpu_times()[:2])
