@@ -39,6 +39,9 @@ def check(study: Study) -> dict[str, Any]:
             _weakest(points, place) for place in range(len(points[0].manifest.assumptions))
         ],
         "covered_by_paper": all(map(_is_covered, points)),
+        "beyond_paper": list(
+            dict.fromkeys(each for point in points for each in point.manifest.regime.beyond_paper)
+        ),
         "warnings": warnings,
         "forecast": cost and asdict(cost),
         "points": [
@@ -53,7 +56,7 @@ def check(study: Study) -> dict[str, Any]:
 
 
 def _is_covered(point: Extension) -> bool:
-    return point.model.scheme.proven and not point.manifest.has_reaction
+    return point.model.scheme.proven and not point.manifest.regime.beyond_paper
 
 
 def _weakest(points: list[Extension], place: int) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError, blame, suggestion
-from ergowave.solver.theory.linearization import NO_MEASURE
 
 from .errors import NoEstimateError
 from .execution.acceptance import Accepted
@@ -66,8 +65,8 @@ class LimitRequest:
         find_catalog(Location.of(self.store))  # refuses a folder that is not a store
         points = begin(self.location, _without_sweep(self.study))
         for point in self._asked(points).values():
-            if math.isinf(point.relaxation_time) and not self.study.grid:
-                raise InputError(f"equation: {NO_MEASURE}")
+            if (why := self._search(point, "").why_no_mean) and not self.study.grid:
+                raise InputError(f"equation: {why}; `ergowave run` gives results at finite times")
             with blame("noise.spectrum: the limit needs it for every k, up to about 10^11"):
                 has_finite_norm(point.model, "energy")
         return points
@@ -128,8 +127,8 @@ class LimitRequest:
 
 def _on_a_curve(search: Search, executor: Executor, listener: Listener) -> Estimate:
     """A point that has no answer leaves a gap, and the others go on."""
-    if math.isinf(search.extension.relaxation_time):
-        return search.without_answer(Cause.NO_MEASURE, NO_MEASURE)
+    if why := search.why_no_mean:
+        return search.without_answer(Cause.NO_MEASURE, why)
     try:
         return search.run(executor, listener)
     except (InputError, NoEstimateError) as error:

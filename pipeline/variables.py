@@ -55,8 +55,8 @@ VARIABLES = {
 EXTRA_COORDINATES = ("seeds_used", "largest_eigenvalue", "student_degrees")
 
 _OTHERS = (
-    "seed time snapshot mode axis eigenvalue wave_number relaxation_time wave_period value average "
-    "strong_error lln_error se degrees caution lower upper frequency "
+    "seed time snapshot mode axis eigenvalue wave_number relaxation_time wave_period drifts "
+    "value average strong_error lln_error se degrees caution lower upper frequency "
     "error part parts converged reason cause scheme_used burn_in end steps rounds"
 )
 NAMES_IN_USE = {

@@ -1,6 +1,7 @@
 """The equation, and the noise that drives it."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,87 +9,125 @@ import numpy as np
 
 from . import values
 from .arrays import Floats
+from .domains import Domain
+from .domains.boundaries import DIRICHLET, boundary_from
+from .domains.specification import domain_from
 from .errors import InputError, blame
 from .formulas.function import Function, Source
+from .terms import DAMPING, FORCING, REACTION
 
-DAMPINGS = {"sawtooth": "eta * sawtooth(v)"}
-
-
-def damping_function(source: Source, eta: float) -> Function:
-    if isinstance(source, str):
-        source = DAMPINGS.get(source.strip().lower(), source)
-    return Function.of(source, ("v",), {"eta": eta})
-
-
-def reaction_function(source: Source, eta: float) -> Function:
-    return Function.of(source, ("u",), {"eta": eta})
+NUMBERS = {
+    "mass": values.mass,
+    "speed": values.speed,
+    "eta": values.eta,
+    "viscosity": values.viscosity,
+}
+"""Those of an equation, with their readers. Formulas may use them by name."""
 
 
-def _read_fields(record: object, **readers: Any) -> None:
+def _read_fields(record: object, readers: Mapping[str, Any]) -> None:
     for name, read in readers.items():
         with blame(name):
             object.__setattr__(record, name, read(getattr(record, name)))
 
 
+def region_of(domain: Any, boundary: Any) -> Domain:
+    with blame("equation.domain"):
+        found = domain_from(domain)
+    with blame("equation.boundary"):
+        return found.with_boundary(boundary)
+
+
 @dataclass(frozen=True)
 class Equation:
-    """du = v dt, dv = (Δu - eta v - f(v) - g(u)) dt + dW, with u = 0 on the boundary.
+    """du = v dt, mass dv = (speed² Δu - eta v + viscosity Δv - f - g + h) dt + noise.
 
     `domain` is a list of side lengths, a `Disk`, a `Ball`, a mesh file, or whatever else a study
-    takes. `damping` is f: "sawtooth", a formula in v or a Python function. `reaction` is g: a
-    formula in u or a Python function.
+    takes. `boundary` is "dirichlet", "neumann" or "periodic"; on a box, also one for each axis.
+
+    `damping` is f, a function of v and u, or "sawtooth". `reaction` is g, a function of u.
+    `forcing` is h. Each is a formula or a Python function, and may also read x, y, z and t.
     """
 
     domain: Any = (1.0,)
     eta: float = 1.0
     damping: Source = "0"
     reaction: Source = "0"
+    _: KW_ONLY
+    forcing: Source = "0"
+    mass: float = 1.0
+    speed: float = 1.0
+    viscosity: float = 0.0
+    boundary: Any = DIRICHLET
 
     def __post_init__(self) -> None:
-        _read_fields(self, eta=values.eta, damping=values.source, reaction=values.source)
+        sources = dict.fromkeys(["damping", "reaction", "forcing"], values.source)
+        _read_fields(self, {**NUMBERS, **sources, "boundary": boundary_from})
+
+    @cached_property
+    def region(self) -> Domain:
+        """The domain, with its boundary."""
+        return region_of(self.domain, self.boundary)
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in NUMBERS}
 
     @cached_property
     def f(self) -> Function:
-        return damping_function(self.damping, self.eta)
+        return DAMPING.function(self.damping, self.region, self.numbers)
 
     @cached_property
     def g(self) -> Function:
-        return reaction_function(self.reaction, self.eta)
+        return REACTION.function(self.reaction, self.region, self.numbers)
 
-    @property
-    def is_linear(self) -> bool:
-        return self.f.slope is not None and self.g.slope is not None
+    @cached_property
+    def h(self) -> Function:
+        return FORCING.function(self.forcing, self.region, self.numbers)
 
-    @property
-    def has_force(self) -> bool:
-        """Whether there is an f or a g to project."""
-        return not (self.f.is_zero and self.g.is_zero)
+    def springs(self, eigenvalues: Floats) -> Floats:
+        """With `frictions`: mode k obeys dv = -(springs[k] u + frictions[k] v) dt + ..."""
+        return self.speed**2 * eigenvalues / self.mass
+
+    def frictions(self, eigenvalues: Floats) -> Floats | float:
+        """One number, unless there is viscosity."""
+        return (self.eta + self.viscosity * eigenvalues if self.viscosity else self.eta) / self.mass
 
 
 @dataclass(frozen=True)
 class Noise:
-    """W = Σ sqrt(q_k) β_k e_k, with q_k = amplitude² (λ_k / λ_1)^(-decay).
+    """multiplier dW, with W = Σ sqrt(q_k) β_k e_k and q_k = amplitude² (λ_k / λ_1)^(-decay).
 
-    A `spectrum`, a formula or Python function of k and lam, takes the place of the power.
+    A `spectrum`, a formula or Python function of k and lam, takes the place of the power. The
+    `multiplier` may read u, x, y, z and t, and the product is Itô's. If λ_1 = 0, the power law
+    takes the first positive eigenvalue for it.
     """
 
     amplitude: float = 1.0
     decay: float = 2.0
     spectrum: Source | None = None
+    _: KW_ONLY
+    multiplier: Source = "1"
 
     def __post_init__(self) -> None:
-        _read_fields(self, amplitude=values.amplitude, decay=values.decay)
+        readers = {"amplitude": values.amplitude, "decay": values.decay}
+        _read_fields(self, {**readers, "multiplier": values.source})
         if self.spectrum is not None:
-            _read_fields(self, spectrum=values.source)
+            _read_fields(self, {"spectrum": values.source})
 
     def variances(self, eigenvalues: Floats, k: Floats | None = None) -> Floats:
         """q_k, for k = 1, 2, ... unless `k` is given."""
-        if self.spectrum is None:
-            return np.asarray(self.amplitude**2 * (eigenvalues / eigenvalues[0]) ** -self.decay)
-        k = np.arange(1.0, len(eigenvalues) + 1) if k is None else k
-        shape = Function.of(self.spectrum, ("k", "lam")).finite(k, eigenvalues)
-        if (shape < 0).any():
-            raise InputError(
-                f"it is negative at k = {k[np.argmax(shape < 0)]:g}; q_k is a variance"
-            )
-        return self.amplitude**2 * shape
+        if self.spectrum is not None:
+            return self.amplitude**2 * variances_from(self.spectrum, eigenvalues, k)
+        first = eigenvalues[0] or eigenvalues[:2].max() or 1.0
+        ratios = np.where(eigenvalues > 0, eigenvalues / first, 1.0)
+        return np.asarray(self.amplitude**2 * ratios**-self.decay)
+
+
+def variances_from(source: Source, eigenvalues: Floats, k: Floats | None = None) -> Floats:
+    """The values of a formula or a Python function of k and lam."""
+    k = np.arange(1.0, len(eigenvalues) + 1) if k is None else k
+    found = Function.of(source, ("k", "lam")).finite(k, eigenvalues)
+    if (found < 0).any():
+        raise InputError(f"it is negative at k = {k[np.argmax(found < 0)]:g}; it is a variance")
+    return found

@@ -1,16 +1,18 @@
 """Starts and advances any number of seeds in one cell (N, τ), by any method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
 
 from .arrays import Floats
+from .equation import variances_from
+from .formulas.function import Source
 from .kernel.assisted import Assisted
 from .kernel.method import Kernel
 from .method import Discretization, Method, Results
 from .model import Model
-from .state import Seeds
+from .state import Seeds, Spare
 from .theory.control import control_scheme
 
 
@@ -40,7 +42,15 @@ class Integrator:
     def control_draw(self, seeds: Seeds) -> Floats:
         """(seed, 2N) coefficients from the control path's stationary law."""
         assert self.control is not None
-        return self.control.sample(self.method.spare_normals(seeds))
+        return self.control.sample(self.method.spare_normals(seeds, Spare.CONTROL))
+
+    def scatter(self, seeds: Seeds, variances: Sequence[Source], purpose: Spare) -> Floats:
+        """(seed, 2N) Gaussian coefficients, whose `variances` in u and in v depend on k and lam."""
+        table = np.array([variances_from(each, self.cell.basis.eigenvalues) for each in variances])
+        if not table.any():
+            return np.zeros((len(seeds), table.size))
+        normals = self.method.spare_normals(seeds, purpose).swapaxes(1, 2)
+        return np.asarray(np.sqrt(table) * normals).reshape(len(seeds), -1)
 
     def start(self, seeds: Seeds, initial: Floats) -> tuple[Floats, Results]:
         """The states at time 0, from coefficients of u then v, and the results for that time."""

@@ -6,10 +6,12 @@ from fractions import Fraction
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from .arrays import Floats
 from .domains import Basis
 from .model import Model
-from .state import Layout, Seeds
+from .state import Layout, Seeds, Spare
 
 Results = dict[str, Floats]
 """Named arrays: `u` and `v` (seed, snapshot, mode); `value`, `average` and, with a control,
@@ -49,7 +51,21 @@ class Discretization:
 
     @cached_property
     def variances(self) -> Floats:
-        return self.model.noise.variances(self.basis.eigenvalues)
+        return self.model.variances(self.basis.eigenvalues)
+
+    @cached_property
+    def springs(self) -> Floats:
+        return self.model.equation.springs(self.basis.eigenvalues)
+
+    @cached_property
+    def frictions(self) -> Floats | float:
+        return self.model.equation.frictions(self.basis.eigenvalues)
+
+    @cached_property
+    def load_shapes(self) -> Floats:
+        """(load, mode): the coefficients of the shapes in `model.forces.loads`."""
+        shapes = [self.basis.coefficients(shape) for shape, _ in self.model.forces.loads]
+        return np.reshape(shapes, (-1, self.modes))
 
     @cached_property
     def layout(self) -> Layout:
@@ -70,11 +86,11 @@ class Method(Protocol):
     def observe(self, coefficients: Floats) -> Floats:
         """The observables of (sample, 2N) coefficients."""
 
-    def spare_normals(self, seeds: Seeds) -> Floats:
+    def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
         """(seed, mode, 2) standard normals that a seed names, apart from its Brownian path."""
 
     def drive(self, coefficients: Floats, increments: Floats) -> Floats:
-        """Eight paths' coefficients after steps on (step, mode, seed) increments of W."""
+        """Eight paths' coefficients after steps on (step, mode, seed) increments, from time 0."""
 
     def advance(
         self,

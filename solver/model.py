@@ -1,7 +1,6 @@
 """Everything that shapes a path, apart from N, the time step, the start and the seed."""
 
-import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,12 +8,14 @@ import numpy as np
 
 from .arrays import Floats
 from .domains import Domain
-from .domains.specification import domain_from
 from .equation import Equation, Noise
+from .forces import Forces
 from .formulas.function import Function, Source
 from .formulas.trees import AXES
+from .linear_equation import Linearization
 from .observables import EPSILON, Observables
 from .stepping import Scheme
+from .terms import MULTIPLIER, TERMS, Term
 
 Start = Source | tuple[float, ...]
 """A field at time 0: a function of the coordinates, or the coefficients of modes 1, 2, ..."""
@@ -22,40 +23,6 @@ Start = Source | tuple[float, ...]
 
 def field_function(source: Source, domain: Domain) -> Function:
     return Function.of(source, AXES[: domain.dimension], domain.coordinates)
-
-
-@dataclass(frozen=True)
-class Linearization:
-    """The linear equation dv = (Δu - stiffness u - damping v) dt + dW."""
-
-    damping: float
-    stiffness: float = 0.0
-
-    def relaxation_time(self, first_eigenvalue: float) -> float:
-        """In this time the slowest amplitude falls by a factor e. Infinite if it does not fall."""
-        spring, half = first_eigenvalue + self.stiffness, self.damping / 2
-        if half <= 0 or spring <= 0:
-            return math.inf
-        return (half + math.sqrt(half**2 - spring)) / spring if half**2 > spring else 1 / half
-
-    def period(self, first_eigenvalue: float) -> float:
-        """Of the slowest wave. Infinite if that mode does not oscillate."""
-        square = first_eigenvalue + self.stiffness - self.damping**2 / 4
-        return 2 * math.pi / math.sqrt(square) if square > 0 else math.inf
-
-    def variance(self, field: str, eigenvalues: Floats) -> Floats:
-        """Of each coefficient of u or v in equilibrium, per unit of q_k."""
-        spring = eigenvalues + self.stiffness if field == "u" else np.ones_like(eigenvalues)
-        return 1 / (2 * self.damping * spring)
-
-    def weight(self, field: str, power: int = 0) -> Callable[[Floats], Floats]:
-        """λ^power times `variance`, as a function of λ."""
-        return lambda eigenvalues: eigenvalues**power * self.variance(field, eigenvalues)
-
-    def covariance(self, eigenvalues: Floats, variances: Floats) -> Floats:
-        """(mode, 2, 2), of the coefficients of u and v in equilibrium."""
-        diagonal = np.stack([variances * self.variance(field, eigenvalues) for field in "uv"], 1)
-        return np.asarray(diagonal[:, :, None] * np.eye(2))
 
 
 @dataclass(frozen=True)
@@ -72,9 +39,39 @@ class Model:
     nearest: Linearization | None = None
     """The linear equation that is nearest to this one, if known. It only tells what steps cost."""
 
-    @cached_property
+    @property
     def domain(self) -> Domain:
-        return domain_from(self.equation.domain)
+        return self.equation.region
+
+    @cached_property
+    def multiplier(self) -> Function:
+        return MULTIPLIER.function(self.noise.multiplier, self.domain, self.equation.numbers)
+
+    @property
+    def gain(self) -> float | None:
+        """The multiplier, if it is a number."""
+        return self.multiplier.body if isinstance(self.multiplier.body, float) else None
+
+    @property
+    def terms(self) -> dict[Term, Function]:
+        equation = self.equation
+        functions = equation.f, equation.g, equation.h, self.multiplier
+        return dict(zip(TERMS.values(), functions, strict=True))
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether every mode is a centred Gaussian process of its own, with closed forms."""
+        equation = self.equation
+        return None not in (equation.f.slope, equation.g.slope, self.gain) and equation.h.is_zero
+
+    @cached_property
+    def forces(self) -> Forces:
+        return Forces.of(self.equation, self.multiplier)
+
+    def variances(self, eigenvalues: Floats) -> Floats:
+        """Of the increments that a method draws: q_k over mass², with a constant multiplier."""
+        factor = (1.0 if self.gain is None else self.gain) / self.equation.mass
+        return factor**2 * self.noise.variances(eigenvalues)
 
     def initial_state(self, modes: int, u: Start, v: Start) -> Floats:
         """The coefficients of the field u, followed by those of v."""
@@ -95,4 +92,6 @@ class Model:
 
     @cached_property
     def observables(self) -> Observables:
-        return Observables.of(self.extra_observables, self.domain, self.equation.eta, self.epsilon)
+        return Observables.of(
+            self.extra_observables, self.domain, self.equation.numbers, self.epsilon
+        )

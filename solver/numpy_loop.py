@@ -22,12 +22,16 @@ class NumPyLoop(ABC):
         """The increments of W over the steps from `start` on."""
 
     @abstractmethod
-    def step(
-        self, u: Floats, v: Floats, dw: Floats, *, first: bool
-    ) -> tuple[Floats, Floats, Flags]:
-        """The new u and v, and where a solve has failed. It may overwrite its arguments.
+    def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
+        """Π_N (σ ΔW), for a multiplier σ that is no number."""
 
-        The `first` step of a record must not depend on earlier ones.
+    @abstractmethod
+    def step(
+        self, u: Floats, v: Floats, dw: Floats, time: float, *, first: bool
+    ) -> tuple[Floats, Floats, Flags]:
+        """From `time`: the new u and v, and where a solve has failed.
+
+        It may overwrite its arguments. A record's `first` step must not depend on earlier ones.
         """
 
     @abstractmethod
@@ -42,7 +46,8 @@ class NumPyLoop(ABC):
         states = np.zeros((len(coefficients), self.cell.layout.size))
         u, v = _fields(coefficients)
         for number, dw in enumerate(increments, start=1):
-            u, v, _ = self._step(states, u, v, dw.T.copy(order="F"), number, first=number == 1)
+            kick = self._kick(u, dw.T.copy(order="F"), number)
+            u, v, _ = self._step(states, u, v, kick, number, first=number == 1)
         return np.hstack([u, v])
 
     @np.errstate(all="ignore")
@@ -73,21 +78,23 @@ class NumPyLoop(ABC):
         start, control = _fields(states[:, layout.path]), _fields(states[:, layout.control])
         u, v = _fields(states[:, layout.path])
         sums = np.zeros((layout.paths, len(states), layout.observables))
-        lost = self._energy(u, v)  # and what the noise brings, less what is left
+        norm = cell.model.domain.lifted(cell.basis.eigenvalues)
+        lost = _energy(cell.springs, u, v)  # and what the noise brings, less what is left
         increments: list[Floats] = []
         for n in range(1, cell.steps + 1):
-            dw = next(noise)
-            lost += 2 * _dot(dw, v) + _dot(dw, dw)
+            dw, number = next(noise), record * cell.steps + n
+            kick = self._kick(u, dw, number)
+            lost += 2 * _dot(kick, v) + _dot(dw, dw)
             if cell.control_map is not None:
                 a, b, c, d, to_u, to_v = cell.control_map.T
                 x, y = control
                 control = a * x + b * y + to_u * dw, c * x + d * y + to_v * dw
                 sums[1] += self.values(*control)
-            u, v, values = self._step(states, u, v, dw, record * cell.steps + n, first=n == 1)
+            u, v, values = self._step(states, u, v, kick, number, first=n == 1)
             sums[0] += values
             if n == 2 ** len(increments) and len(increments) < cell.lags:
-                increments.append(self._energy(u - start[0], v - start[1]))
-        lost -= self._energy(u, v)
+                increments.append(_energy(norm, u - start[0], v - start[1]))
+        lost -= _energy(cell.springs, u, v)
         states[:, layout.path], states[:, layout.control] = np.hstack([u, v]), np.hstack(control)
         averages, means = states[:, layout.averages], np.hstack(list(sums)) / cell.steps
         is_added = record > 0 and cell.accumulates
@@ -98,14 +105,20 @@ class NumPyLoop(ABC):
         row["diagnostic"] = np.stack([lost / float(cell.steps * cell.tau), *increments], axis=1)
         return row
 
+    def _kick(self, u: Floats, dw: Floats, number: int) -> Floats:
+        """The multiplier is that of the step's start, so the noise is Itô's under any scheme."""
+        if self.cell.model.forces.noise is None:
+            return dw
+        return self.multiplied(u, dw, (number - 1) * float(self.cell.tau))
+
     def _step(
         self, states: Floats, u: Floats, v: Floats, dw: Floats, number: int, *, first: bool
     ) -> tuple[Floats, Floats, Floats]:
         """The new u, v and observables. A path that fails is marked in `states`, and is NaN."""
         failed = has_failed(states)
         if failed.any():  # so the scheme never sees what is not a number
-            u, v = (np.where(failed[:, None], 0.0, field) for field in (u, v))
-        u, v, unsolved = self.step(u, v, dw, first=first)
+            u, v, dw = (np.where(failed[:, None], 0.0, field) for field in (u, v, dw))
+        u, v, unsolved = self.step(u, v, dw, (number - 1) * float(self.cell.tau), first=first)
         values = self.values(u, v)
         if (lost := failed | ~np.isfinite(values[:, 0])).any():
             new = lost & ~failed
@@ -114,8 +127,9 @@ class NumPyLoop(ABC):
             u, v, values = (np.where(lost[:, None], np.nan, x) for x in (u, v, values))
         return u, v, values
 
-    def _energy(self, u: Floats, v: Floats) -> Floats:
-        return _dot(self.cell.basis.eigenvalues * u, u) + _dot(v, v)
+
+def _energy(weights: Floats, u: Floats, v: Floats) -> Floats:
+    return _dot(weights * u, u) + _dot(v, v)
 
 
 def _fields(coefficients: Floats) -> tuple[Floats, Floats]:

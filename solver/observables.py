@@ -10,24 +10,27 @@ import numpy as np
 from . import values
 from .arrays import Floats
 from .domains import Domain
+from .equation import NUMBERS
 from .errors import InputError, blame
 from .formulas.function import Source, callable_of
 from .formulas.parsing import parse
-from .formulas.trees import FIELDS, NUMPY, Tree, leaves, substitute
+from .formulas.trees import FIELDS, NUMPY, Tree, leaves, simplified, substitute
 
 SUMS = ("uu0", "uu1", "uu2", "vv0", "vv1", "uv0", "uv1")
 """The sums that the kernel forms at every step: "uv1" is Σ λ_k^1 u_k v_k, and so on."""
 
 BUILT_IN = {
-    "energy": "uu1 + vv0",
-    "kinetic": "vv0",
-    "potential": "uu1",
-    "norm": "sqrt(uu1 + vv0)",
+    "energy": "speed^2 * uu1 + mass * vv0",
+    "kinetic": "mass * vv0",
+    "potential": "speed^2 * uu1",
+    "norm": "sqrt(speed^2 * uu1 + mass * vv0)",
     "h2": "uu2 + vv1",
-    "lyapunov1": "uu1 + vv0 + epsilon * (uv0 + eta / 2 * uu0)",
+    "lyapunov1": "speed^2 * uu1 + mass * vv0 + epsilon * (uv0 + eta / 2 * uu0)",
     "lyapunov2": "uu2 + vv1 + epsilon * (uv1 + eta / 2 * uu1)",
 }
-_BUILT_IN_TREES = {name: parse(text, (*SUMS, "eta", "epsilon")) for name, text in BUILT_IN.items()}
+_BUILT_IN_TREES = {
+    name: parse(text, (*SUMS, *NUMBERS, "epsilon")) for name, text in BUILT_IN.items()
+}
 EPSILON = 0.1
 MAX_OBSERVABLES = 100
 
@@ -44,17 +47,23 @@ class Observables:
 
     @classmethod
     def of(
-        cls, extra: Mapping[str, Source], domain: Domain, eta: float, epsilon: float = EPSILON
+        cls,
+        extra: Mapping[str, Source],
+        domain: Domain,
+        numbers: Mapping[str, float],
+        epsilon: float = EPSILON,
     ) -> "Observables":
-        numbers = {"eta": eta, "epsilon": epsilon}
-        built_in = {name: substitute(tree, numbers) for name, tree in _BUILT_IN_TREES.items()}
+        known = {**numbers, "epsilon": epsilon}
+        built_in = {
+            name: simplified(substitute(tree, known)) for name, tree in _BUILT_IN_TREES.items()
+        }
 
         def expand(tree: Tree) -> Tree:
             if isinstance(tree, tuple) and tree[0] in NUMPY:
                 return (tree[0], *map(expand, tree[1:]))
             return built_in[tree] if isinstance(tree, str) else tree
 
-        own = [expand(parse_observable(source, domain, eta)) for source in extra.values()]
+        own = [expand(parse_observable(source, domain, numbers)) for source in extra.values()]
         return cls((*built_in, *extra), (*built_in.values(), *own))
 
     def needs(self, *kinds: str) -> list[tuple[Any, ...]]:
@@ -63,10 +72,10 @@ class Observables:
         return [leaf for leaf in found if isinstance(leaf, tuple) and leaf[0] in kinds]
 
 
-def parse_observable(source: Source, domain: Domain, eta: float) -> Tree:
+def parse_observable(source: Source, domain: Domain, numbers: Mapping[str, float]) -> Tree:
     if callable(source):
         return ("python", callable_of(source))
-    return parse(str(source), BUILT_IN, domain.dimension, domain.coordinates | {"eta": eta})
+    return parse(str(source), BUILT_IN, domain.dimension, {**domain.coordinates, **numbers})
 
 
 def named_observables(given: Any) -> dict[str, Source]:

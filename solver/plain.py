@@ -10,13 +10,13 @@ import numpy as np
 from .arrays import Flags, Floats
 from .domains import Basis
 from .errors import SimulationError
-from .formulas.function import Function
 from .formulas.trees import AXES, evaluate
 from .method import Discretization
 from .model import Model
 from .numpy_loop import NumPyLoop
 from .observables import Observables, integration_oversampling, linear_weights, quadratic_sums
-from .state import Seeds
+from .state import Seeds, Spare
+from .terms import separated
 
 DEPTH = 20
 SPARE_NODE = 2 ** (DEPTH + 1)
@@ -90,32 +90,48 @@ class PlainSystem:
     """The Galerkin system with dense matrices, solved by Newton's method to rounding."""
 
     def __init__(self, model: Model, modes: int) -> None:
-        self.model, self.eta = model, model.equation.eta
-        self.basis = model.domain.basis(modes)
-        self.eigenvalues = self.basis.eigenvalues
-        self.synthesis, _, weights = self.basis.tabulate(model.oversampling)
+        self.model, self.basis = model, model.domain.basis(modes)
+        self.eigenvalues = model.equation.springs(self.basis.eigenvalues)
+        self.eta = model.equation.frictions(self.basis.eigenvalues)
+        self.synthesis, points, weights = self.basis.tabulate(model.oversampling)
         self.analysis = weights[:, None] * self.synthesis
+        self.coordinates = dict(zip(AXES, points.T, strict=False))
+        loads, self.other_forcing = separated(model.equation.h, model.domain)
+        self.loads = [(self.basis.coefficients(shape), factor) for shape, factor in loads]
+        self.start = self.middle = 0.0
+        """The times of the present step."""
+
+    def _pointwise(self, u: Floats, v: Floats, time: float) -> Floats:
+        """From values on the grid."""
+        equation, known = self.model.equation, {"u": u, "v": v, "t": time} | self.coordinates
+        total = equation.f.at(known) + equation.g.at(known) - self.other_forcing.at(known)
+        return np.broadcast_to(total / equation.mass, v.shape)
+
+    def _force(self, u: Floats, v: Floats, time: float) -> Floats:
+        load = sum(shape * evaluate(factor, {"t": time}) for shape, factor in self.loads)
+        values = self._pointwise(u @ self.synthesis.T, v @ self.synthesis.T, time)
+        return np.asarray(values @ self.analysis - load / self.model.equation.mass)
 
     def force(self, u: Floats, v: Floats) -> Floats:
-        f, g = self.model.equation.f, self.model.equation.g
-        return np.asarray((f(v @ self.synthesis.T) + g(u @ self.synthesis.T)) @ self.analysis)
+        return self._force(u, v, self.middle)
 
-    def _jacobian(self, function: Function, field: Floats) -> Floats:
-        x = field @ self.synthesis.T
-        step = 1e-6 * (1 + np.abs(x))
-        slope = (function(x + step) - function(x - step)) / (2 * step)
+    def _jacobian(self, u: Floats, w: Floats, h: float) -> Floats:
+        """Of the force at (u + h w, w), by w."""
+        u, w, time = u @ self.synthesis.T, w @ self.synthesis.T, self.start + h
+        step = 1e-6 * (1 + np.abs(w))
+        above, below = (self._pointwise(u + h * x, x, time) for x in (w + step, w - step))
+        slope = (above - below) / (2 * step)
         return np.asarray(self.analysis.T * slope[:, None] @ self.synthesis)
 
     def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
-        f, g = self.model.equation.f, self.model.equation.g
         diagonal = 1 + h * self.eta + h**2 * self.eigenvalues
 
         def residual(w: Floats) -> Floats:
-            return np.asarray(diagonal * w + h * self.force(u + h * w, w) - rhs)
+            return np.asarray(diagonal * w + h * self._force(u + h * w, w, self.start + h) - rhs)
 
         w = np.zeros_like(rhs)
         for _ in range(500):
-            slopes = self._jacobian(f, w) + h * self._jacobian(g, u + h * w)
+            slopes = self._jacobian(u, w, h)
             step = np.linalg.solve(np.diag(diagonal) + h * slopes, -residual(w)[..., None])[..., 0]
             if (np.linalg.norm(step, axis=1) <= 1e-12 * np.linalg.norm(w, axis=1)).all():
                 return np.asarray(w + step)
@@ -144,9 +160,15 @@ class Plain(NumPyLoop):
     def values(self, u: Floats, v: Floats) -> Floats:
         return observe(self.cell.model.observables, self.cell.basis, self.rule, u, v)
 
-    def spare_normals(self, seeds: Seeds) -> Floats:
-        parts = [normals(seeds, self.cell.modes, 0, SPARE_NODE + part) for part in range(2)]
-        return np.stack(parts, axis=-1)
+    def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
+        nodes = SPARE_NODE + purpose, SPARE_NODE + purpose + 1
+        return np.stack([normals(seeds, self.cell.modes, 0, node) for node in nodes], axis=-1)
+
+    def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
+        system = self.system
+        known = {"u": u @ system.synthesis.T, "t": time} | system.coordinates
+        product = self.cell.model.multiplier.at(known) * (dw @ system.synthesis.T)
+        return np.asarray(product @ system.analysis)
 
     def noise(self, seeds: Seeds, start: Fraction) -> Iterator[Floats]:
         cell = self.cell
@@ -154,10 +176,11 @@ class Plain(NumPyLoop):
         return (np.sqrt(cell.variances) * (after - before) for before, after in pairwise(path))
 
     def step(
-        self, u: Floats, v: Floats, dw: Floats, *, first: bool
+        self, u: Floats, v: Floats, dw: Floats, time: float, *, first: bool
     ) -> tuple[Floats, Floats, Flags]:
         """One seed at a time, so that a path that fails takes no other with it."""
         scheme, tau = self.cell.model.scheme, float(self.cell.tau)
+        self.system.start, self.system.middle = time, time + tau / 2
         after, unsolved = np.full((2, *u.shape), np.nan), np.zeros(len(u), dtype=bool)
         for i in range(len(u)):
             try:

@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from . import values
 from .arrays import Floats
 from .domains import Mesh
-from .domains.specification import domain_from
-from .equation import Equation, Noise
+from .equation import Equation, Noise, region_of
 from .errors import InputError, SimulationError, blame
 from .formulas.function import Source
 from .inputs.checks import check_sizes
@@ -25,10 +24,12 @@ from .machine import memory_limit
 from .model import Model
 from .observables import named_observables
 from .schemes import DEFAULT_SCHEME, scheme_from
-from .state import failures
+from .state import Spare, failures
+from .terms import MULTIPLIER
 from .times import DEFAULT_RECORD_EVERY, Time, time_stamps, time_step
 
 T = TypeVar("T")
+_TERMS = ("damping", "reaction", "forcing")
 _log = logging.getLogger("ergowave")
 
 
@@ -63,6 +64,8 @@ def simulate(
     tolerance: float = Model.tolerance,
     oversampling: float = Model.oversampling,
     observables: Mapping[str, Source] = {},
+    u_variance: Source = "0",
+    v_variance: Source = "0",
 ) -> Paths:
     """Simulate from the initial fields `u` and `v`. The arguments are those of a study file.
 
@@ -77,7 +80,7 @@ def simulate(
     last = _read("end", lambda given: values.end(given, interval), end)
     steps, records = values.steps_per_record(last, interval, step), values.records(last, interval)
     oversampling = _read("oversampling", values.oversampling, oversampling)
-    domain = _read("equation.domain", domain_from, equation.domain)
+    domain = region_of(equation.domain, equation.boundary)
     check_sizes(domain, [modes], oversampling)
     if isinstance(domain, Mesh):
         domain = _read("equation.domain", domain.with_modes, modes)
@@ -85,12 +88,15 @@ def simulate(
     own = _read("observables", named_observables, observables)
     sources = _sources(equation, noise, own)
     sources |= {"initial.u": _read("u", values.field, u), "initial.v": _read("v", values.field, v)}
+    for name, source in (("u_variance", u_variance), ("v_variance", v_variance)):
+        sources[f"initial.{name}"] = _read(name, values.source, source)
     if callable(scheme):
         sources[SCHEME] = scheme
-    sources = settled(sources, Setting(domain, equation.eta), [modes])
+    sources = settled(sources, Setting(domain, equation.numbers), [modes])
+    terms = {name: sources[f"equation.{name}"] for name in _TERMS}
     model = Model(
-        Equation(domain, equation.eta, sources["equation.damping"], sources["equation.reaction"]),
-        replace(noise, spectrum=sources.get("noise.spectrum")),
+        replace(equation, domain=domain, **terms),
+        replace(noise, spectrum=sources.get("noise.spectrum"), multiplier=sources[MULTIPLIER.key]),
         _read("scheme", scheme_from, sources.get(SCHEME, scheme)),
         _read("tolerance", values.tolerance, tolerance),
         oversampling,
@@ -102,7 +108,10 @@ def simulate(
 
     integrator = Integrator(model, modes, step, steps, alone=len(names) == 1)
     start = model.initial_state(modes, sources["initial.u"], sources["initial.v"])
-    states, first = integrator.start(names, start)
+    variances = sources["initial.u_variance"], sources["initial.v_variance"]
+    states, first = integrator.start(
+        names, start + integrator.scatter(names, variances, Spare.START)
+    )
     later = integrator.advance(states, names, 0, records)
     if failed := failures(states, names, step):
         raise SimulationError("; ".join(map(str, failed[:5])))
@@ -121,7 +130,8 @@ def _read(name: str, reader: Callable[[Any], T], given: Any) -> T:
 
 
 def _sources(equation: Equation, noise: Noise, observables: Mapping[str, Source]) -> Sources:
-    sources = {"equation.damping": equation.damping, "equation.reaction": equation.reaction}
+    sources = {f"equation.{name}": getattr(equation, name) for name in _TERMS}
+    sources[MULTIPLIER.key] = noise.multiplier
     if noise.spectrum is not None:
         sources["noise.spectrum"] = noise.spectrum
     return sources | {f"observables.{name}": source for name, source in observables.items()}

@@ -5,6 +5,7 @@ Stores keep these rows as checkpoints, so the layout is part of their format.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from fractions import Fraction
 
 import numpy as np
@@ -18,6 +19,14 @@ FAILED_STEP, FAILURE = -2, -1
 """The last two columns: the step at which the path ended early, or 0; and why it did."""
 
 OVERFLOWED, UNSOLVED = 1.0, 2.0
+
+
+class Spare(IntEnum):
+    """What a seed's spare normals are for. Each takes two nodes of the noise, from this one on."""
+
+    CONTROL = 0
+    START = 2
+    SECOND_START = 4
 
 
 @dataclass(frozen=True)

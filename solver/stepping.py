@@ -16,16 +16,20 @@ STEP_ARGUMENTS = ("system", "u", "v", "dw", "tau")
 
 
 class Galerkin(Protocol):
-    """The system as a step in NumPy sees it. States are (seed, mode) arrays."""
+    """dv = -(eigenvalues u + eta v + force(u, v)) dt + dw, as a step in NumPy sees it.
+
+    States are (seed, mode) arrays. Mass and wave speed are already in these numbers, and with
+    viscosity `eta` has one for each mode.
+    """
 
     eigenvalues: Floats
-    eta: float
+    eta: Floats | float
 
     def force(self, u: Floats, v: Floats) -> Floats:
-        """Π_N (f(v) + g(u))."""
+        """Π_N (f + g - h) / mass, at the time of the step's middle."""
 
     def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
-        """The w with (1 + h eta + h² λ) w + h force(u + h w, w) = rhs."""
+        """The w with (1 + h eta + h² λ) w + h force(u + h w, w) = rhs, at h into the step."""
 
 
 @dataclass
@@ -33,7 +37,7 @@ class Diagonal:
     """A Galerkin system whose force is `slope` v + `pull` u. Steps are probed on it."""
 
     eigenvalues: Floats
-    eta: float
+    eta: Floats | float
     slope: float
     pull: float
 
@@ -54,7 +58,7 @@ def read_only(array: Floats) -> Floats:
     return view
 
 
-def _nothing(eigenvalues: Floats, eta: float, tau: float) -> Floats:
+def _nothing(eigenvalues: Floats, eta: Floats | float, tau: float) -> Floats:
     return np.zeros(0)
 
 
@@ -71,9 +75,9 @@ class Scheme:
     """For the kernel: (system, ΔW, dissipation), in place. A user's scheme has none.
 
     It adds to `dissipation` the energy that the step loses, beside what adding ΔW to v gains, over
-    τ. In equilibrium the mean of that is Tr Q_N for any f, which is each run's check on itself.
+    τ. In equilibrium the mean of that is E|ΔW|²/τ for any f, which is each run's check on itself.
     """
-    coefficients: Callable[[Floats, float, float], Floats] = _nothing
+    coefficients: Callable[[Floats, Floats | float, float], Floats] = _nothing
     """(eigenvalues, eta, τ) to a table that the compiled step wants."""
     proven: bool = False
     """Whether the paper's theorems are about this scheme."""

@@ -167,7 +167,9 @@ def field(value: Any) -> Any:
         return source(value)
     given = items(value, MAX_MODES)
     if not given or any(map(is_list, given)):
-        raise InputError("coefficients come as one list, from mode 1 on; all seeds start alike")
+        raise InputError(
+            "coefficients come as one list, from mode 1 on; for a random start, add u_variance"
+        )
     given = list(map(number(-1e150, 1e150), given))
     if hasattr(value, "dims") and set(value.dims) & set("xyz"):
         raise InputError("an array holds coefficients by mode, not values at points")
@@ -189,7 +191,9 @@ def key(name: Any) -> str:
     return re.sub(r"[-\s]+", "_", str(name).strip().lower())
 
 
-eta = number(0, 1e12)
+eta = viscosity = number(0, 1e12)
+mass = number(1e-12, 1e12)
+speed = number(1e-6, 1e6)
 amplitude = number(0, 1e50)
 decay = number(0, 1000)
 side = number(1e-6, 1e6)

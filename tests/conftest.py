@@ -29,7 +29,7 @@ def _private_settings(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def _no_waiting_for_the_disk():
     """Flushing matters only if the power fails. Commands that a test starts still flush."""
-    with mock.patch("os.fsync", lambda descriptor: None):
+    with mock.patch("os.fsync", return_value=None):
         yield
 
 

@@ -9,10 +9,10 @@ from helpers import ROOT
 
 LAYERS = {
     "": "solver pipeline flows",
-    "solver": "arrays errors machine norms formulas times values domains equation observables "
-    "state stepping model inputs method numpy_loop plain kernel schemes theory integrator "
-    "coupling simulation __init__",
-    "solver.kernel": "simd random lanes transforms brownian python_calls native system newton "
+    "solver": "arrays errors machine norms formulas times values domains terms equation "
+    "linear_equation forces observables state stepping model inputs method numpy_loop plain "
+    "kernel schemes theory integrator coupling simulation __init__",
+    "solver.kernel": "simd random lanes transforms brownian python_calls native grid system newton "
     "implicit observe loop cost method wide assisted __init__",
     "pipeline": "errors table listener units variables study planning store execution analysis "
     "limit report launch sweep ergodic check status drop statistics figures __init__",

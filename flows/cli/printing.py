@@ -21,9 +21,8 @@ def print_check(found: dict[str, Any]) -> None:
         for text in (item["reason"], f"needed for: {', '.join(item['needed_for'])}"):
             print(textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="      "))
     if not found["covered_by_paper"]:
-        print(
-            "The paper's theorems are for backward Euler with no reaction; they do not cover this."
-        )
+        beyond = "; ".join(found["beyond_paper"]) or "a scheme other than backward Euler"
+        print(f"The paper's theorems do not cover {beyond}.")
     if cost := found["forecast"]:
         print(
             f"\n{cost['paths']} paths, {cost['steps']:.3g} steps\n"

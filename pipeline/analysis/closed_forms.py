@@ -105,10 +105,14 @@ class ClosedForms:
     @cached_property
     def heavy_tailed(self) -> list[bool]:
         modes = self.selection.reference.modes
-        return [self.stand_in.has_heavy_tail(tree, modes) for tree in self.trees]
+        names, known = self.selection.model.observables.names, self.selection.regime.heavy_tailed
+        return [
+            name in known or self.stand_in.has_heavy_tail(tree, modes)
+            for name, tree in zip(names, self.trees, strict=True)
+        ]
 
     def remembered(self, e: Ensemble, start: Floats) -> Floats:
-        """By how much the (2N) coefficients at time 0 still shift each mean after the burn-in."""
+        """By how much (seed, 2N) starts still shift each mean after the burn-in."""
         scheme, scope = self.scheme(e), self.selection.scope
         if not scheme.is_stable:
             return np.zeros(len(self.trees))
@@ -152,7 +156,7 @@ def closed_forms(selection: Selection, results: Results) -> ClosedForms | None:
         with contextlib.suppress(InputError):
             mesh = mesh.with_modes(min(useful_modes(mesh), FIRST_KNOWN_ON_A_MESH))
         model = replace(model, equation=replace(model.equation, domain=mesh))
-    named = any(isinstance(f.body, StoredFunction) for f in (model.equation.f, model.equation.g))
+    named = any(isinstance(f.body, StoredFunction) for f in model.terms.values())
     stand_in = StandIn(model, selection.linearization, fixed=named)
     try:
         stand_in.spectrum.beyond(0)
@@ -161,7 +165,7 @@ def closed_forms(selection: Selection, results: Results) -> ClosedForms | None:
     if why := _against_probing(selection, stand_in):
         results.explain("exact_expectation", UNPROBED, why)
         return None
-    if not model.scheme.is_built_in or model.equation.is_linear:
+    if not model.scheme.is_built_in or model.is_diagonal:
         cells = [e for _, e in selection.places() if not stand_in.scheme(e.modes, e.tau).is_stable]
         if cells:
             results.explain("stability", UNSTABLE, ", ".join(e.label for e in cells))

@@ -48,7 +48,7 @@ def compare(
     reference, p = selection.reference, np.array(selection.scope.p)
     jobs = {}
     for a, b in pairs(selection):
-        bounded = selection.stationary and (b == reference or a.tau != b.tau)
+        bounded = selection.has_law and (b == reference or a.tau != b.tau)
         arguments = selection.eigenvalues[: b.modes], bounded
         if a != b and (job := selection.reduction(summaries.distances, [a, b], *arguments)):
             jobs[a, b] = job
@@ -59,7 +59,7 @@ def compare(
         if b == reference:
             value, error = root(picked.mean[:, DISTANCE], picked.error[:, DISTANCE], p)
             results.put("sampled_strong_error", value.T, error.T, **places[a])
-        if not selection.stationary:
+        if not selection.has_law:
             continue
         bracket = Bracket(samples, _coupled(selection, (a, b), jobs[a, b], executor))
         upper[a, b] = bracket.replicas
@@ -68,17 +68,20 @@ def compare(
             results.put("wasserstein_upper", *bracket.upper, **places[a])
             results.put("wasserstein_lower", *bracket.lower, **places[a])
     if len(selection.usable(reference)):
-        for name in ("sampled_strong_error", *(BRACKET if selection.stationary else ())):
+        for name in ("sampled_strong_error", *(BRACKET if selection.has_law else ())):
             results.put(name, 0, 0, **places[reference])
-    if not selection.random:  # all replicas of a path without noise are the same
+    if not (
+        selection.random or selection.has_random_start
+    ):  # all replicas of a path without noise are the same
         strong = {pair: replicas[[0, 0, 0]] for pair, replicas in strong.items()}
 
     for refine, way in enumerate(ladders(selection)):
         steps, resolution = list(pairwise(way)), Resolution(selection, theory, refine, way)
         last = [strong[pair][:, -1] if pair in strong else None for pair in steps]
         _distance_orders("strong", resolution, last, results)
-        if selection.stationary and selection.random:
+        if selection.has_law and selection.random:
             _distance_orders("wasserstein", resolution, list(map(upper.get, steps)), results)
+        if selection.stationary and selection.random:
             _weak_orders(resolution, averages, results)
     if (coarsest := (selection.cells[-1][0], reference)) in strong:
         times = np.array(results.coordinates["sampled_snapshot"])

@@ -8,7 +8,7 @@ import xarray as xr
 from ergowave.solver import values
 from ergowave.solver.errors import blame
 from ergowave.solver.norms import norm_named
-from ergowave.solver.theory.linearization import NO_MEASURE
+from ergowave.solver.theory.regime import DRIFTS, FREE_STATE
 from ergowave.solver.times import Time
 
 from ..execution.executor import Executor
@@ -16,14 +16,22 @@ from ..planning.cautions import about_pictures
 from ..store.progress import Progress
 from ..store.skeleton import stored_domain
 from ..study import Study
+from ..variables import VARIABLES
 from . import companions, convergence, judgement
 from .closed_forms import closed_forms
 from .expectations import TimeAverages, expectations
 from .extrapolation import extrapolate
 from .histories import histories
-from .results import ALWAYS, Results
+from .results import ALWAYS, BRACKET, Results
 from .selection import Selection, select
 from .summaries import MOMENTS
+
+_AT_FINITE_TIMES = ("ensemble_mean", "quadrature_shift", "integral_bias")
+_OF_THE_WHOLE_LAW = (
+    *BRACKET,
+    *("wasserstein_order", "exact_wasserstein", "exact_same_noise_distance"),
+    *("equilibrium_lower", "equilibrium_upper", "equilibrium_rate"),
+)
 
 
 def compute(
@@ -84,15 +92,17 @@ def _measure(selection: Selection, executor: Executor) -> Results:
     if selection.stationary:
         expectations(selection, averages, theory, results)
     else:
-        results.explain("all", "no-measure", NO_MEASURE)
+        results.explain("all", "no-measure", selection.regime.no_measure)
     histories(selection, averages, theory, executor, results)
     convergence.compare(selection, averages, theory, executor, results)
     if selection.stationary and selection.random:
         extrapolate(selection, averages, theory, convergence.ladders(selection), results)
-    if selection.model.equation.has_force:
+    if selection.model.forces.need_quadrature:
         companions.quadrature(selection, executor, results)
-    if theory and selection.model.equation.is_linear:
+    if theory and selection.model.is_diagonal:
         theory.put_exact_values(results)
+    elif theory and (why := selection.regime.no_closed_forms):
+        results.lacks(["exact_expectation", "exact_limit"], why)
     if manifest.study.contraction:
         companions.contraction(selection, executor, results)
         if selection.stationary:
@@ -106,7 +116,19 @@ def _measure(selection: Selection, executor: Executor) -> Results:
             results[name][1] = np.nan
         for name in ("lln_order", "lln_moment_order", "holder_exponent"):
             results[name][...] = np.nan
+    if selection.stationary and selection.regime.is_free:
+        _leave_out_what_drifts(selection, results)
     return results
+
+
+def _leave_out_what_drifts(selection: Selection, results: Results) -> None:
+    names = results.coordinates["observable"]
+    for name in [name for name in results.arrays if name not in _AT_FINITE_TIMES]:
+        if "observable" in VARIABLES[name][0]:
+            for i in map(names.index, selection.regime.drifting):
+                results.withdraw(name, "drifts", DRIFTS, observable=i)
+    for name in _OF_THE_WHOLE_LAW:
+        results.withdraw(name, "free-mode", FREE_STATE)
 
 
 def _attributes(selection: Selection, results: Results) -> dict[str, object]:

@@ -24,6 +24,7 @@ from .sample import Sample
 from .selection import Selection
 
 ENERGY = 0
+_MOST_STARTS = 64
 
 
 class TimeAverages:
@@ -58,7 +59,7 @@ class TimeAverages:
             return samples["average"]
         known = self._control_means(a.modes, a.tau)
         known = known - self._control_means(less.modes, less.tau) if less else known
-        exact = self.selection.model.equation.is_linear
+        exact = self.selection.model.is_diagonal
         return samples["average"].controlled(samples["control"], known, exact=exact)
 
 
@@ -83,7 +84,10 @@ def expectations(
 ) -> None:
     """Each error is the sampling error, widened by what the start and the quadrature may add."""
     trees, reference = selection.model.observables.trees, selection.reference
-    heavy = np.array(theory.heavy_tailed if theory else [False] * len(trees))
+    names = selection.model.observables.names
+    heavy = np.array(
+        theory.heavy_tailed if theory else np.isin(names, selection.regime.heavy_tailed)
+    )
     jumping = np.array([bool(JUMPING & operations(tree)) for tree in trees])
     degrees = np.full(len(trees), np.nan)
     shifts, barless = {}, {}
@@ -127,9 +131,11 @@ def _burn_in_bias(
     tiles, count = selection.progress.tiles(e), len(selection.model.observables.names)
     remembered = np.zeros(count)
     if theory:
-        seed = int(selection.usable(e)[0])
-        start = [tiles.window(field, slice(seed, seed + 1), slice(0, 1)) for field in FIELDS]
-        remembered = theory.remembered(e, np.concatenate(start, axis=2).ravel())
+        seeds = selection.usable(e)
+        seeds = seeds[seeds < seeds[0] + (_MOST_STARTS if selection.has_random_start else 1)]
+        rows = slice(int(seeds[0]), int(seeds[-1]) + 1)
+        starts = np.concatenate([tiles.window(field, rows, slice(0, 1)) for field in FIELDS], 2)
+        remembered = theory.remembered(e, starts[seeds - seeds[0], 0])
     tests = count * len(selection.cells) * len(selection.cells[0])
     implied = implied_bias(sample, tests) if e.trace else np.zeros(count)
     return np.where(np.abs(implied) > np.abs(remembered), implied, remembered)

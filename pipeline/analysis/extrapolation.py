@@ -30,10 +30,15 @@ def extrapolate(
     ladders: list[list[Ensemble]],
     results: Results,
 ) -> None:
-    count, linear = len(selection.model.observables.names), selection.model.equation.is_linear
+    count, linear = len(selection.model.observables.names), selection.model.is_diagonal
     if theory and theory.stand_in.lacking_field:
         text = "the noise is too rough for the nonlinear term, so there is no limit as N grows"
         results.explain("limit", "no-limit", text)
+        results["limit"]
+        return
+    if selection.reference.modes < (needed := 2 * selection.regime.least_modes) and needed > 2:
+        text = f"a term varies too fast in space for these modes; it takes N = {needed} or more"
+        results.explain("limit", orders.TOO_COARSE, text)
         results["limit"]
         return
     steps = [[averages.of(*pair) for pair in pairwise(way)] for way in ladders]

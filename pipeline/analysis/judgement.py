@@ -9,7 +9,7 @@ import xarray as xr
 from ergowave.solver.coupling import RELAXATIONS
 from ergowave.solver.theory.cubature import Obstacle
 
-from ..planning.cautions import Caution, about_results
+from ..planning.cautions import Caution, about_results, free_mode
 from ..planning.rotations import LEAST_SAMPLES
 from .closed_forms import UNPROBED, UNSTABLE
 from .results import BRACKET, at_largest, cause, reason
@@ -35,6 +35,7 @@ def warnings(selection: Selection, estimates: xr.Dataset) -> list[Caution]:
         checks = [_unstable]
     return [
         *selection.remarks,
+        *([free_mode(selection.regime)] if selection.stationary and not selection.has_law else []),
         *about_results(selection.model, selection.linearization, cells),
         *(caution for check in checks for caution in check(selection, estimates)),
     ]
@@ -64,10 +65,11 @@ def _cell(cell: xr.Dataset) -> str:
 def _seeds(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     scope, degrees = selection.scope, float(estimates.student_degrees.sel(observable="energy"))
     if not selection.random:
+        seeds = "differ only in their start" if selection.has_random_start else "give one path"
         yield Caution(
             "no-noise",
-            "There is no noise, so all seeds give one path. `expectation` is its time average "
-            "after the burn-in, and has no error bar.",
+            f"There is no noise, so all seeds {seeds}. `expectation` is the time average after "
+            "the burn-in, and has no error bar.",
         )
     elif degrees < 1:
         needed = max(MEMORIES * scope.relaxation_time, 2 * scope.length)
@@ -113,7 +115,9 @@ def _burn_in(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     scope = selection.scope
     wanted = scope.burn_in * scope.interval + 4 * scope.relaxation_time
     advice = f"Use burn_in = {math.ceil(wanted)} or more, and raise end with it."
-    fastest = float(cell.tau) ** 2 * float(cell.largest_eigenvalue)
+    fastest = float(cell.tau) ** 2 * selection.model.equation.springs(
+        cell.largest_eigenvalue.values
+    )
     if selection.model.scheme.implicitness == 0.5 and fastest > 4:
         advice += " Under midpoint, modes with τ²λ > 4 forget slowly: a smaller step helps too."
     yield Caution(
@@ -143,6 +147,8 @@ def _observables(selection: Selection, estimates: xr.Dataset) -> Iterator[Cautio
     known = np.isfinite(estimates.expectation)
     lost = (known.sel(observable="energy", drop=True) & ~known).any(["modes", "tau"])
     for name in estimates.observable.values.tolist():
+        if name in selection.regime.drifting:
+            continue
         if lost.sel(observable=name) and selection.has_every_observable:
             text = f"The observable {name} is not finite at some step, so it has no expectation."
             yield Caution("not-finite", text)
@@ -156,7 +162,7 @@ def _observables(selection: Selection, estimates: xr.Dataset) -> Iterator[Cautio
 
 def _hidden_order(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     if len(selection.cells) > 1 and selection.hidden_damping > 1:
-        wanted = selection.linearization.damping / selection.eigenvalues[-1]
+        wanted = float(selection.reference.tau) / selection.hidden_damping
         yield Caution(
             "hidden-order",
             f"Backward Euler's own damping hides the spatial order: τ λ_N is "
@@ -197,7 +203,7 @@ def _why_wide(selection: Selection, cell: xr.Dataset) -> str:
         return "The two laws are much nearer than their paths, and may be the same."
     if float(cell.p) > 2:
         return "For p above 2, the lower bound is a weak one."
-    if selection.model.equation.is_linear:
+    if selection.model.is_diagonal:
         return "More seeds or a later burn-in may narrow it."
     return "The equation is far from linear, or its paths do not contract."
 
@@ -240,7 +246,7 @@ def _integrals(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]
 
 
 def _contraction(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
-    if "contraction" in estimates and selection.stationary:
+    if "contraction" in estimates and selection.has_law:
         cell = estimates.isel(modes=-1, tau=-1)
         expected = math.exp(-float(cell.sampled_snapshot[-1]) / selection.scope.relaxation_time)
         if cell.contraction[-1] > cell.contraction[0] * max(expected**0.25, 1e-3):

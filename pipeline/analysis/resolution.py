@@ -70,7 +70,8 @@ class Resolution:
         if not self.theory:
             # With no law to go by, the steps have to follow the fastest wave.
             step = float(self.way[-1 if self.refine else start].tau)
-            return Bend(0.0, step**2 * self.selection.eigenvalues[-1] > 1)
+            spring = self.selection.model.equation.springs(self.selection.eigenvalues[-1])
+            return Bend(0.0, bool(step**2 * spring > 1))
         power = 2 if self.refine else 1
         return self._bend(self.distances, self.ahead[1], start, stop, power, proven=True)
 

@@ -54,6 +54,16 @@ class Results:
         """Say why a variable, a part of it, or "all" is missing or doubtful."""
         self.reasons[self._key(name, place)] = cause, text
 
+    def withdraw(self, name: str, cause: str, text: str, **place: int) -> None:
+        """Take back a variable or a part of it, with all that was said of it."""
+        if name in self.arrays:
+            self.put(name, np.nan, np.nan, **place)
+        label = [str(self.coordinates[dim][index]) for dim, index in place.items()]
+        for key in [key for key in self.reasons if key.startswith(f"{name}[")]:
+            if not label or key.endswith((f"[{label[0]}]", f", {label[0]}]")):
+                self.reasons[key] = cause, text
+        self.explain(name, cause, text, **place)
+
     def explanation(self, name: str, **place: int) -> tuple[str, str] | None:
         return self.reasons.get(self._key(name, place))
 

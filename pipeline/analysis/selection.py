@@ -12,8 +12,10 @@ import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.errors import InputError
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.linear_equation import Linearization
+from ergowave.solver.model import Model
 from ergowave.solver.theory.linearization import overall_linearization
+from ergowave.solver.theory.regime import Regime
 from ergowave.solver.times import show
 
 from ..errors import DamagedStoreError, RunError
@@ -48,8 +50,21 @@ class Selection:
         return math.isfinite(self.scope.relaxation_time)
 
     @property
+    def regime(self) -> Regime:
+        return self.progress.manifest.regime
+
+    @property
+    def has_law(self) -> bool:
+        """Whether the whole state has a stationary law."""
+        return self.stationary and not self.regime.is_free
+
+    @property
     def random(self) -> bool:
         return self.reference.trace > 0
+
+    @property
+    def has_random_start(self) -> bool:
+        return self.progress.manifest.study.initial.is_random
 
     @cached_property
     def has_finite_norm(self) -> bool:
@@ -60,15 +75,15 @@ class Selection:
 
     @cached_property
     def eigenvalues(self) -> Floats:
-        return self.model.domain.basis(self.reference.modes).eigenvalues
+        """Lifted, as norms use them."""
+        return self.model.domain.lifted(self.model.domain.basis(self.reference.modes).eigenvalues)
 
     @property
     def hidden_damping(self) -> float:
         """The damping that the scheme adds to the reference cell's last mode, over the friction."""
         excess = max(2 * self.model.scheme.implicitness - 1, 0)
-        return float(
-            excess * self.reference.tau * self.eigenvalues[-1] / self.linearization.damping
-        )
+        spring = self.model.equation.springs(last := self.eigenvalues[-1])
+        return float(excess * self.reference.tau * spring / self.linearization.frictions(last))
 
     @property
     def has_every_observable(self) -> bool:
@@ -170,7 +185,7 @@ def select(
         )
         remarks.append(Caution("failed-paths", text))
     linearization = manifest.linearization or overall_linearization(model)
-    relaxation = linearization.relaxation_time(model.domain.first_eigenvalue)
+    relaxation = linearization.relaxation_time(model.domain)
     interval = float(time.record_every)
     scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p, norm)
     return Selection(progress, model, linearization, scope, cells, seeds, failures, remarks)

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError
 from ergowave.solver.machine import memory_limit
-from ergowave.solver.theory.linearization import NO_MEASURE
 
 from ..listener import Listener
-from ..planning.cautions import REACTION, about_pictures, about_results
+from ..planning.cautions import about_pictures, about_results, free_mode
 from ..planning.forecast import Forecast, forecast, refuse_past_the_limit, total
 from ..planning.understanding import across, understood
 from ..store.claim import claim
@@ -122,10 +121,12 @@ def warnings_for(points: Sequence[Extension]) -> list[str]:
 
 def _warnings_at(extension: Extension) -> list[str]:
     found, domain, model, wanted = [], extension.domain, extension.model, extension.wanted
-    if not model.equation.g.is_zero:
-        found.append(REACTION)
+    if coverage := (regime := extension.manifest.regime).coverage:
+        found.append(coverage)
     if math.isinf(extension.relaxation_time):
-        found.append(f"Only paths and strong errors can be given: {NO_MEASURE}.")
+        found.append(f"Only results at finite times can be given: {regime.no_measure}.")
+    elif regime.is_free and wanted:
+        found.append(free_mode(regime).text)
     found += [text for _, text in about_results(model, extension.linearization, wanted)]
     if sparse := about_pictures(extension.study, model, extension.linearization):
         found.append(sparse)

@@ -44,7 +44,7 @@ def run_rotated(
     check_worker(job)
     assert e.windows is not None
     model, window = model_of(job), e.steps * e.tau
-    relaxation_time = job.linearization.relaxation_time(model.domain.first_eigenvalue)
+    relaxation_time = job.linearization.relaxation_time(model.domain)
     integrator = Integrator(model, e.modes, e.tau, e.steps)
 
     def linearised(modes: int, tau: Fraction) -> LinearScheme:

@@ -1,12 +1,15 @@
 """Where the paths of each role start."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ergowave.solver.arrays import Floats, Integers
+from ergowave.solver.formulas.function import Source
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.model import Model
+from ergowave.solver.state import Spare
 
 from ..planning.ensemble import Ensemble
 from ..study import Study
@@ -28,19 +31,32 @@ def integrator_for(ensemble: Ensemble, study_model: Model) -> Integrator:
     )
 
 
+class GivenStart(NamedTuple):
+    mean: Floats
+    variances: tuple[Source, Source]
+    purpose: Spare
+
+
 def start_of(
-    ensemble: Ensemble, integrator: Integrator, seeds: Integers, given: Callable[[], Floats]
+    ensemble: Ensemble, integrator: Integrator, seeds: Integers, given: Callable[[], GivenStart]
 ) -> Floats:
     """(seed, 2N) coefficients at time 0. `given` is `given_start`, which a caller may cache."""
     if ensemble.role in ("settled", "distant", "displaced", "probe"):
         return _drawn_start(ensemble, integrator, seeds)
-    return np.tile(given(), (len(seeds), 1))
+    mean, variances, purpose = given()
+    return mean + integrator.scatter(seeds, variances, purpose)
 
 
-def given_start(ensemble: Ensemble, study: Study, study_model: Model) -> Floats:
-    start = study.contraction if ensemble.role in ("twin", "late") else study.initial
+def given_start(ensemble: Ensemble, study: Study, study_model: Model) -> GivenStart:
+    """The random parts of the two starts are independent."""
+    is_second = ensemble.role in ("twin", "late")
+    start = study.contraction if is_second else study.initial
     assert start is not None
-    return study_model.initial_state(ensemble.modes, start.u, start.v)
+    return GivenStart(
+        study_model.initial_state(ensemble.modes, start.u, start.v),
+        (start.u_variance, start.v_variance),
+        Spare.SECOND_START if is_second else Spare.START,
+    )
 
 
 def _drawn_start(ensemble: Ensemble, integrator: Integrator, seeds: Integers) -> Floats:

@@ -15,8 +15,9 @@ from ergowave import solver
 from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.integrator import Integrator
+from ergowave.solver.linear_equation import Linearization
 from ergowave.solver.method import Results
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.model import Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 from ergowave.solver.state import has_failed
 
@@ -31,7 +32,7 @@ from ..store.tiles import FAILED, Tiles
 from ..study import Study
 from ..study.fingerprints import matches
 from .outbox import Outbox
-from .starts import given_start, integrator_for, start_of
+from .starts import GivenStart, given_start, integrator_for, start_of
 
 CHECKPOINT_SECONDS = 20.0
 _SLICE_SECONDS = 1.0
@@ -120,7 +121,7 @@ def model_of(job: Job) -> Model:
 
 
 @lru_cache(maxsize=16)
-def _given_start(job: Job, ensemble: Ensemble) -> Floats:
+def _given_start(job: Job, ensemble: Ensemble) -> GivenStart:
     return given_start(ensemble, job.study, model_of(job))
 
 

@@ -70,6 +70,7 @@ def _truncation(
     fields = stand_in.felt_fields if means.usable else ["u", "v"]
     weights = [here.weight(field) for field in fields]
     weights = [weight for weight in weights if math.isfinite(spectrum.beyond(0, weight))]
+    weights = weights or [here.weight("u")]
     ratio = 1.5 * max(tail_ratio(spectrum, modes // 4, modes, weight) for weight in weights)
     if math.isinf(ratio):
         return Bias(fixed=math.inf)
@@ -86,8 +87,10 @@ def _truncation(
             fixed = tail
     # And the tail changes the friction and the stiffness that the other modes feel.
     share = max(spectrum.beyond(modes, w) / (spectrum.beyond(0, w) or 1.0) for w in weights)
-    spring = stand_in.domain.first_eigenvalue + here.stiffness
-    shift = abs(there.damping / here.damping - 1) + abs(there.stiffness - here.stiffness) / spring
+    slowest = spectrum.first(2)[0]
+    slowest = slowest[here.springs(slowest) > 0][0]
+    shift = abs(float(there.frictions(slowest) / here.frictions(slowest)) - 1)
+    shift += float(abs(there.springs(slowest) / here.springs(slowest) - 1))
     feedback = share * shift * abs(limit.mean.value)
     multiples = (max(series, ratio), last), (max(series / 16, ratio), before)
     return Bias(multiples, fixed + feedback + limit.doubt)

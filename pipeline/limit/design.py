@@ -12,6 +12,7 @@ from ergowave.solver.domains import Box
 from ergowave.solver.formulas.trees import Tree
 from ergowave.solver.model import Model
 from ergowave.solver.schemes import scheme_named
+from ergowave.solver.terms import sections
 from ergowave.solver.theory.assumptions import jumps
 from ergowave.solver.theory.continuum import named_mode
 from ergowave.solver.theory.stand_in import StandIn
@@ -122,7 +123,8 @@ def _power_of_two(most: float) -> Fraction:
 
 def _frequency(stand_in: StandIn, mode: int) -> float:
     eigenvalue = stand_in.spectrum.first(mode)[0][-1]
-    return math.sqrt(eigenvalue + max(stand_in.overall.stiffness, 0))
+    linear = replace(stand_in.overall, stiffness=max(stand_in.overall.stiffness, 0))
+    return math.sqrt(linear.springs(stand_in.domain.lifted(eigenvalue)))
 
 
 def _half_of_the_noise(stand_in: StandIn) -> int:
@@ -140,19 +142,27 @@ def _steepest(stand_in: StandIn) -> float:
     """The largest f' that a path is likely to meet."""
     variance = stand_in.continuous(_LEAST_MODES).sums["vv0"] / stand_in.domain.volume
     v = np.linspace(-7, 7, 57) * math.sqrt(2 * variance)
-    slopes = np.diff(stand_in.model.equation.f(v)) / (v[1] - v[0] or 1.0)
-    return float(np.nan_to_num(slopes, posinf=0).max())
+    equation = stand_in.model.equation
+    slopes = np.diff([f(v) for f in sections(equation.f, "v", stand_in.domain)]) / (
+        v[1] - v[0] or 1.0
+    )
+    return float(np.nan_to_num(slopes, posinf=0).max()) / equation.mass
 
 
 def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
     """Its coarsest cells have, and follow in time, each mode that is named or has much noise."""
     model, linear = stand_in.model, stand_in.overall
-    relaxation = linear.relaxation_time(stand_in.domain.first_eigenvalue)
+    relaxation = linear.relaxation_time(stand_in.domain)
     length = Fraction(2) ** round(math.log2(relaxation))
     # An implicit step has no solution where f jumps across its equation.
-    scheme = EXPLICIT if jumps(model.equation.f) else model.scheme.name
-    leading = max(named_mode(tree), _half_of_the_noise(stand_in))
-    friction = linear.damping / (4 if "v" in stand_in.felt_fields else 8)
+    scheme = model.scheme.name
+    if any(map(jumps, sections(model.equation.f, "v", stand_in.domain))):
+        scheme = EXPLICIT
+    leading = max(
+        named_mode(tree), _half_of_the_noise(stand_in), 2 * progress.manifest.regime.least_modes - 1
+    )
+    friction = float(linear.frictions(np.array(stand_in.domain.first_eigenvalue)))
+    friction /= 4 if "v" in stand_in.felt_fields else 8
     rates = [_frequency(stand_in, leading) / 2, friction, 1 / float(length), 1 / 512]
     if scheme == EXPLICIT:
         rates.append(_steepest(stand_in) / 2)

@@ -10,6 +10,7 @@ from ergowave.solver.observables import reads_state
 from ergowave.solver.theory.continuum import FIRST_KNOWN_ON_A_MESH, named_mode, useful_modes
 from ergowave.solver.theory.cubature import Obstacle
 from ergowave.solver.theory.means import infinite_leaves
+from ergowave.solver.theory.regime import DRIFTS
 from ergowave.solver.theory.stand_in import StandIn
 from ergowave.solver.times import show
 
@@ -36,7 +37,16 @@ class Search:
 
     @property
     def needs_paths(self) -> bool:
-        return not self.extension.model.equation.is_linear and reads_state(self.tree)
+        return not self.extension.model.is_diagonal and reads_state(self.tree)
+
+    @property
+    def why_no_mean(self) -> str:
+        """Nothing, if the observable has a stationary law."""
+        regime = self.extension.manifest.regime
+        if math.isinf(self.extension.relaxation_time):
+            return regime.no_measure
+        name = self.goal.observable
+        return f"{name} drifts: {DRIFTS}" if name in regime.drifting else ""
 
     def run(self, executor: Executor, listener: Listener) -> Estimate:
         allowed = math.inf if self.goal.max_time is None else self.goal.max_time
@@ -52,7 +62,7 @@ class Search:
         if field := stand_in.lacking_field:
             reason = (
                 f"the equation has no limit as N grows: this noise is so rough that {field} has no "
-                f"point values for {'f' if field == 'v' else 'g'} to act on. Use smoother noise, "
+                "point values for a nonlinear term to act on. Use smoother noise, "
                 "or `ergowave run` for a fixed N"
             )
             return self._unknown(math.nan, "truncation", Stop(Cause.NO_LIMIT, reason))
@@ -60,7 +70,8 @@ class Search:
         stand_in, found, stop = self._gaussian_limit(stand_in, self.goal.share(1 / 4), early)
         if infinite_leaves(stand_in.continuum.law(found.known), self.tree):
             return self._without_paths(found.value, found.parts, stop, found)
-        if stand_in.has_heavy_tail(self.tree, max(found.known // 4, 1)):
+        is_heavy = self.goal.observable in self.extension.manifest.regime.heavy_tailed
+        if is_heavy or stand_in.has_heavy_tail(self.tree, max(found.known // 4, 1)):
             return self._unknown(math.nan, "sampling", stop_at(Obstacle.HEAVY_TAIL))
         rounds = Rounds(self.extension, self.token, self.goal, found, stand_in, self.first_seed)
         last, stop = rounds.run(executor, listener, deadline)

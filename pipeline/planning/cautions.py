@@ -14,19 +14,16 @@ from ergowave.solver.domains import Domain
 from ergowave.solver.equation import Noise
 from ergowave.solver.errors import InputError
 from ergowave.solver.inputs.description import doubts
-from ergowave.solver.model import Linearization, Model, field_function
+from ergowave.solver.linear_equation import Linearization
+from ergowave.solver.model import Model, field_function
 from ergowave.solver.norms import scales
-from ergowave.solver.theory.linearization import is_confined
+from ergowave.solver.theory.form import is_confined
+from ergowave.solver.theory.regime import Regime
 from ergowave.solver.theory.spectrum import Spectrum
 from ergowave.solver.times import show
 
 from ..study import Study
 from .ensemble import Ensemble
-
-REACTION = (
-    "The paper's theorems do not cover a reaction term. Paths with the same noise may then fail to "
-    "contract, which leaves the Wasserstein upper bound valid but loose."
-)
 
 LEAST_SAMPLES_PER_PERIOD = 4
 _NAMED_MODES = 5
@@ -43,11 +40,17 @@ def about_results(
     model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
 ) -> Iterator[Caution]:
     """Those that belong with the results too. A Python function that is not at hand gives none."""
-    settles = math.isfinite(linearization.relaxation_time(model.domain.first_eigenvalue))
+    settles = math.isfinite(linearization.relaxation_time(model.domain))
     cells = [e for e in ensembles if e.role == "main"]
     yield from map(Caution._make, doubts(model, min((e.modes for e in cells), default=8)))
     with contextlib.suppress(InputError):
-        if settles and model.noise.amplitude and not is_confined(model):
+        if settles and linearization.feedback >= 1:
+            yield Caution(
+                "escape",
+                "Far out, the multiplier outgrows the friction, so means may be infinite. "
+                "Long-time results describe only the paths that have not yet escaped.",
+            )
+        elif settles and model.noise.amplitude and not is_confined(model):
             yield Caution(
                 "escape",
                 "Far out, the friction fails or g drives a path away, so there is no invariant "
@@ -65,11 +68,19 @@ def about_results(
         yield from _resonance(model, linearization, cells)
 
 
+def free_mode(regime: Regime) -> Caution:
+    return Caution(
+        "free-mode",
+        "Nothing holds the constant mode of u, so it wanders off. The Wasserstein distances, and "
+        f"the stationary means of {', '.join(regime.drifting)}, do not exist and are left out.",
+    )
+
+
 def sparse_records(study: Study, model: Model, linearization: Linearization) -> str | None:
     """Why, if the records or snapshots that curves are drawn from cannot show the slowest wave."""
     if not study.time:
         return None
-    period = linearization.period(model.domain.first_eigenvalue)
+    period = linearization.period(model.domain)
     intervals = {"record_every": study.time.record_every}
     if study.contraction:
         intervals["snapshot_every"] = study.time.stride * study.time.record_every
@@ -98,24 +109,32 @@ def about_pictures(study: Study, model: Model, linearization: Linearization) -> 
 def _has_mean_wave(study: Study, model: Model) -> bool:
     """From rest, the phases are random, and no mean oscillates."""
     starts = (study.initial.u, study.initial.v)
-    return bool(study.contraction) or not all(
-        not any(s) if isinstance(s, tuple) else field_function(s, model.domain).is_zero
-        for s in starts
+    return (
+        bool(study.contraction)
+        or not model.equation.h.is_zero
+        or not all(
+            not any(s) if isinstance(s, tuple) else field_function(s, model.domain).is_zero
+            for s in starts
+        )
     )
 
 
 def has_finite_norm(model: Model, norm: str) -> bool:
     """Whether the solution lives in that norm, once N = ∞."""
-    noise = model.noise
-    return not noise.amplitude or _is_finite(model.domain, replace(noise, amplitude=1.0), norm)
+    noise, is_viscous = replace(model.noise, amplitude=1.0), model.equation.viscosity > 0
+    return not model.noise.amplitude or _is_finite(model.domain, noise, norm, is_viscous)
 
 
 @lru_cache(maxsize=4)
-def _is_finite(domain: Domain, noise: Noise, norm: str) -> bool:
-    def weight(eigenvalues: Floats) -> Floats:
-        return np.asarray(scales(norm, eigenvalues)[..., 0] ** 2 / eigenvalues)
+def _is_finite(domain: Domain, noise: Noise, norm: str, is_viscous: bool) -> bool:
+    linear = Linearization(1.0, viscosity=float(is_viscous))
 
-    return math.isfinite(Spectrum(domain, noise, 1).beyond(0, weight))
+    def weight(eigenvalues: Floats) -> Floats:
+        return np.asarray(
+            scales(norm, eigenvalues)[..., 0] ** 2 * linear.variance("u", eigenvalues)
+        )
+
+    return math.isfinite(Spectrum(domain, noise, 1).beyond(1, weight))
 
 
 def _resonance(
@@ -126,9 +145,11 @@ def _resonance(
         return
     eigenvalues = model.domain.basis(max(e.modes for e in cells)).eigenvalues
     driven = model.noise.variances(eigenvalues) > 0
+    frequencies = np.sqrt(model.equation.springs(eigenvalues))
+    friction = float(np.min(linearization.frictions(eigenvalues)))
     for e in sorted(cells, key=lambda e: (e.tau, -e.modes)):
-        phases = float(e.tau) * np.sqrt(eigenvalues[: e.modes])
-        memory = max(3 * linearization.damping * float(e.tau), 1 / (e.records * e.steps))
+        phases = float(e.tau) * frequencies[: e.modes]
+        memory = max(3 * friction * float(e.tau), 1 / (e.records * e.steps))
         near = (phases > np.pi / 2) & (np.abs(np.sin(phases)) < memory) & driven[: e.modes]
         if near.any():
             modes = ", ".join(map(str, 1 + np.flatnonzero(near)[:_NAMED_MODES]))
@@ -136,7 +157,7 @@ def _resonance(
                 "resonance",
                 f"The exponential scheme resonates at τ = {show(e.tau)}: τ√λ_k is near a multiple "
                 f"of π for k = {modes}, so the noise reaches only one of u and v in such a mode, "
-                f"and its statistics are wrong. Use τ < {3 / eigenvalues[-1] ** 0.5:.2g}, or "
+                f"and its statistics are wrong. Use τ < {3 / frequencies[-1]:.2g}, or "
                 "midpoint.",
             )
             return

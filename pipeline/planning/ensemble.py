@@ -87,7 +87,7 @@ class Ensemble:
     stride: int  # records per snapshot
     observables: int  # in its own arrays
     controlled: bool
-    trace: float  # Tr Q_N
+    trace: float  # Tr Q_N, over mass²
     seconds: float = field(compare=False)  # predicted, for one record and one of eight lanes
     refinement: int = 1  # of the study's oversampling
     delay: int = 0  # of the noise, in records
@@ -229,7 +229,7 @@ def ensemble_of(
         stride,
         observables=len(model.observables.names),
         controlled=model.control is not None,
-        trace=float(model.noise.variances(model.domain.basis(modes).eigenvalues).sum()),
+        trace=float(model.variances(model.domain.basis(modes).eigenvalues).sum()),
         seconds=steps * step_seconds(own, modes, tau, seeds),
         refinement=refinement,
         delay=delay,
@@ -263,7 +263,7 @@ def sweep_ensembles(
             yield make("main", modes, tau, seeds, time.records)
             if study.contraction:
                 yield make("twin", modes, tau, study.contraction.seeds, time.records)
-        if model.equation.has_force:
+        if model.forces.need_quadrature:
             yield make("fine", modes, sweep.tau[-1], LANES, records_for(_FINE_LENGTH), refinement=2)
     delay = next((e.delay for e in held if e.role == "late"), records_for(_SETTLING))
     if study.contraction and delay < time.records:

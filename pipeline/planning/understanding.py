@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 
 from ergowave.solver.inputs.description import describe
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.linear_equation import Linearization
+from ergowave.solver.model import Model
 
 from ..study import Study
 from ..study.points import Point, by_place, grid_of, shown, spread_over
@@ -15,7 +16,7 @@ _VARIANTS, _LABELS = 3, 8
 def understood(study: Study, model: Model, linearization: Linearization) -> list[str]:
     if not study.time:
         return describe(model)
-    lines = describe(model, {"u": study.initial.u, "v": study.initial.v})
+    lines = describe(model, dict(study.initial))
     too_sparse = sparse_records(study, model, linearization)
     if too_sparse and not about_pictures(study, model, linearization):  # or it is a warning
         lines.append(f"Records: {too_sparse}")

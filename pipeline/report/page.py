@@ -19,14 +19,13 @@ from ergowave.solver.theory.linearization import overall_linearization
 from ..analysis.combination import ByPoint, combined
 from ..analysis.stored import current
 from ..errors import RunError
-from ..planning.cautions import REACTION
 from ..planning.understanding import across, understood
 from ..store.formats import read_catalog
 from ..store.location import Location, Store
 from ..store.paths import paths_of
 from ..store.progress import Progress, read_points
 from ..store.skeleton import stored_domain
-from ..study.points import Point, abridged
+from ..study.points import Point, abridged, located
 from ..table import Measured, Table
 from . import measurements, stacks
 from .drawing import COLOURS
@@ -71,8 +70,8 @@ class Report:
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.tests["measured"] = lambda entry: isinstance(entry, Measured)
         cautions = list(filter(None, [*attributes["warnings"], attributes["sparse_records"]]))
-        if any(manifest.has_reaction for manifest in catalog.manifests):
-            cautions.insert(0, REACTION)
+        beyond = {m.point: list(filter(None, [m.regime.coverage])) for m in catalog.manifests}
+        cautions = located(beyond) + cautions
         is_swept = bool(catalog.study.grid)
         versions = [used for manifest in catalog.manifests for used in manifest.versions]
         return environment.from_string(text).render(

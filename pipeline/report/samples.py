@@ -90,7 +90,11 @@ def densities(
         _MOST_STATES // states.sizes["seed"],
     )
     states = states.isel(snapshot=slice(-count, None)).load()
-    samples = {"v": states.v.values, "√λ u": states.u.values * float(states.eigenvalue) ** 0.5}
+    samples = {"v": states.v.values}
+    if states.eigenvalue > 0:
+        samples["√λ u"] = states.u.values * float(states.eigenvalue) ** 0.5
+    elif "drifts" not in paths.coords:
+        samples["u"] = states.u.values
     for text, values in samples.items():
         values = values[np.isfinite(values)]
         if len(values) < 20 or not np.ptp(values) > 1e-9 * np.abs(values).max():

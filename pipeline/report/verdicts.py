@@ -98,8 +98,8 @@ def coverage(result: str, manifest: Manifest, dimension: int) -> tuple[bool, str
     """Whether the paper has this result for such a study, and any reservation."""
     if not scheme_from(manifest.study.solver.scheme).proven:
         return False, "proven for backward Euler only"
-    if manifest.has_reaction:
-        return False, "not proven with a reaction term"
+    if beyond := manifest.regime.beyond_paper:
+        return False, f"not proven with {beyond[0]}"
     if dimension > 1 and result in _ONE_DIMENSIONAL:
         return False, "proven in one dimension only"
     doubts = [

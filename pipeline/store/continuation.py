@@ -11,7 +11,8 @@ from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.kernel.cost import seeds_at_once
 from ergowave.solver.theory.assumptions import assess
-from ergowave.solver.theory.linearization import NO_MEASURE, overall_linearization
+from ergowave.solver.theory.linearization import overall_linearization
+from ergowave.solver.theory.regime import NO_MEASURE, Regime, regime_of
 
 from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble, sweep_ensembles
@@ -85,7 +86,8 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
 
 def _with_sweep(point: Extension, block: int | None) -> Extension:
     study, model, relaxation = point.study, point.model, point.relaxation_time
-    if study.solver.control_variate and math.isinf(relaxation):
+    regime = point.manifest.regime
+    if study.solver.control_variate and math.isinf(relaxation) and regime.no_measure == NO_MEASURE:
         where = point.manifest.point
         raise InputError(
             f"solver.control_variate: {f'at {where}, ' if where else ''}{NO_MEASURE}; turn the "
@@ -101,7 +103,7 @@ def _with_sweep(point: Extension, block: int | None) -> Extension:
     ensembles = {e.name: e for e in old if not e.addition}
     for e in sweep_ensembles(study, model, seeds, relaxation, old):
         ensembles[e.name] = e
-    for e in rotated_ensembles(study, model, seeds, relaxation):
+    for e in () if regime.is_free else rotated_ensembles(study, model, seeds, relaxation):
         ensembles[e.name] = e
     return point.with_ensembles(ensembles.values(), layout)
 
@@ -113,7 +115,7 @@ def _new_manifest(point: Point, study: Study, domain: Domain, stored: Catalog | 
         seed_runs=[[0, 0]],
         ensembles={},
         assumptions=assess(model),
-        has_reaction=not model.equation.g.is_zero,
+        regime=Regime(),
         probe_modes=study.sweep.modes[0] if study.sweep else 8,
         group=group_for(point),
     )
@@ -129,10 +131,12 @@ def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
         versions.append(package_versions())
     sections = portable(study, domain, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
-    if manifest.linearization is None:
-        manifest = replace(manifest, linearization=overall_linearization(study.model(domain)))
-    if study.solver.control_variate and manifest.control is None:
-        manifest = replace(manifest, control=manifest.linearization)
+    model = study.model(domain)
+    linear = manifest.linearization or overall_linearization(model)
+    regime = regime_of(model, linear, manifest.probe_modes)
+    manifest = replace(manifest, linearization=linear, regime=regime)
+    if study.solver.control_variate and math.isfinite(linear.relaxation_time(domain)):
+        manifest = replace(manifest, control=manifest.control or linear)
     return manifest
 
 

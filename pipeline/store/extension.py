@@ -9,7 +9,8 @@ import numpy as np
 
 from ergowave.solver.domains import Domain, Mesh
 from ergowave.solver.errors import blame
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.linear_equation import Linearization
+from ergowave.solver.model import Model
 
 from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble
@@ -47,7 +48,7 @@ class Extension:
     @cached_property
     def relaxation_time(self) -> float:
         """Infinite if there is no invariant measure."""
-        return self.linearization.relaxation_time(self.domain.first_eigenvalue)
+        return self.linearization.relaxation_time(self.domain)
 
     def with_modes(self, modes: int) -> "Extension":
         if not isinstance(self.domain, Mesh) or modes <= len(self.domain.eigenvalues):

@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from ergowave.solver.arrays import Floats, Integers
 from ergowave.solver.domains import Domain, Mesh
 from ergowave.solver.domains.base import tensor_points
-from ergowave.solver.domains.specification import domain_from, specification
+from ergowave.solver.domains.boundaries import boundary_from
+from ergowave.solver.domains.specification import specification
+from ergowave.solver.equation import region_of
 from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.trees import AXES
 
@@ -34,7 +36,9 @@ _TABLE_ENTRIES = 1 << 23
 def description(manifest: Manifest, domain: Domain) -> dict[str, str]:
     """The attributes of the coordinate `mode`. They are text, which any file format can hold."""
     if not isinstance(domain, Mesh):
-        return {"domain": json.dumps(manifest.study.equation.domain)}
+        return {
+            key: json.dumps(getattr(manifest.study.equation, key)) for key in ("domain", "boundary")
+        }
     arrays, packed = mesh_arrays(domain), io.BytesIO()
     if sum(array.nbytes for array in arrays.values()) > LARGEST_CARRIED_MESH:
         return {}
@@ -55,7 +59,9 @@ def _described(attributes: dict[str, str]) -> Domain | None:
     if "domain" in attributes and "mesh" not in (
         given := specification(json.loads(attributes["domain"]))
     ):
-        return domain_from(given)
+        return region_of(
+            given, boundary_from(json.loads(attributes.get("boundary", '"dirichlet"')))
+        )
     return None
 
 

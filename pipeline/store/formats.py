@@ -12,8 +12,9 @@ from fractions import Fraction
 from typing import Any
 
 from ergowave.solver.errors import InputError
-from ergowave.solver.model import Linearization
+from ergowave.solver.linear_equation import Linearization
 from ergowave.solver.theory.assumptions import Assumption
+from ergowave.solver.theory.regime import Regime
 
 from ..errors import DamagedStoreError
 from ..planning.ensemble import Addition, Ensemble, Windows
@@ -32,7 +33,6 @@ _CELL = re.compile(r"N\d+-tau\d+_\d+")
 _HARMLESS = {CLAIM, LIMIT_STORE, ".DS_Store", "lost+found"}
 _PLAIN_KEYS = (
     "seed_runs",
-    "has_reaction",
     "probe_modes",
     "mesh_modes",
     "mesh_digests",
@@ -48,7 +48,20 @@ _ENSEMBLE_KEYS = (
 _ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
 _WINDOW_KEYS = ("partner", "end", "spacing")
 _ADDITION_KEYS = ("source", "first")
-_LINEARIZATION_KEYS = ("damping", "stiffness")
+_LINEARIZATION_KEYS = (
+    "damping",
+    "stiffness",
+    "mass",
+    "speed",
+    "viscosity",
+    "gain",
+    "pace",
+    "feedback",
+)
+_REGIME_KEYS = (
+    *("beyond_paper", "no_measure", "no_closed_forms", "is_free", "drifting", "heavy_tailed"),
+    "least_modes",
+)
 
 
 def _from_format_1(old: Attributes) -> Attributes:
@@ -57,6 +70,7 @@ def _from_format_1(old: Attributes) -> Attributes:
     damping = new.pop("control_damping")
     new["control"] = None if damping is None else {"damping": damping, "stiffness": 0.0}
     new["linearization"] = None
+    new["regime"] = {"beyond_paper": ["a reaction term"] if new.pop("has_reaction") else []}
     added = {"scheme": None, "windows": None, "addition": None}
     new["ensembles"] = {name: e | added for name, e in old["ensembles"].items()}
     return {"study": old["study"], "points": [new], "discarded": []}
@@ -88,6 +102,7 @@ def _encode(manifest: Manifest) -> Attributes:
     attributes["point"], attributes["study"] = manifest.point.labels, manifest.sections
     attributes["ensembles"] = {name: _encode_ensemble(e) for name, e in manifest.ensembles.items()}
     attributes["assumptions"] = [_pick(item, _ASSUMPTION_KEYS) for item in manifest.assumptions]
+    attributes["regime"] = _pick(manifest.regime, _REGIME_KEYS)
     for key, linear in (("control", manifest.control), ("linearization", manifest.linearization)):
         attributes[key] = _pick(linear, _LINEARIZATION_KEYS) if linear else None
     return attributes
@@ -101,6 +116,7 @@ def _decode(attributes: Attributes, stored_format: int) -> Manifest:
         sections=attributes["study"],
         ensembles={name: _decode_ensemble(e) for name, e in attributes["ensembles"].items()},
         assumptions=[Assumption(**item) for item in attributes["assumptions"]],
+        regime=Regime(**attributes["regime"]),
         control=linear("control"),
         linearization=linear("linearization"),
         point=Point(tuple(attributes["point"].items())),

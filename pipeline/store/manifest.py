@@ -12,8 +12,9 @@ import numpy as np
 
 from ergowave.solver.arrays import Integers
 from ergowave.solver.formulas.function import StoredFunction
-from ergowave.solver.model import Linearization
+from ergowave.solver.linear_equation import Linearization
 from ergowave.solver.theory.assumptions import Assumption
+from ergowave.solver.theory.regime import Regime
 
 from ..planning.ensemble import Ensemble, Role
 from ..study.file import study_from_mapping
@@ -39,7 +40,7 @@ class Manifest:
     """The seeds in stored order, which is their order of arrival, as [first, stop) runs."""
     ensembles: dict[str, Ensemble]
     assumptions: list[Assumption]
-    has_reaction: bool
+    regime: Regime
     probe_modes: int
     """The size of the states on which Python observables are fingerprinted."""
     control: Linearization | None = None

@@ -105,6 +105,8 @@ def paths_of(location: Location, manifests: Sequence[Manifest], role: Role = "ma
     basis, time_scales = domain.basis(largest.modes), _time_scales(manifests, domain)
     # Attributes of coordinates stay with whatever is derived from the paths.
     noted = {} if grid else {name: values[0] for name, values in time_scales.items()}
+    if free := [each.regime for each in manifests if each.regime.is_free]:
+        noted["free_mode"] = 1
     snapshots = time_stamps(time.records // time.stride, time.stride * time.record_every)
     coordinates: dict[str, Any] = grid | {
         "modes": list(sweep.modes),
@@ -114,12 +116,22 @@ def paths_of(location: Location, manifests: Sequence[Manifest], role: Role = "ma
         "snapshot": ("snapshot", snapshots, noted),
         "mode": ("mode", np.arange(1, largest.modes + 1), description(manifest, domain)),
         "observable": names,
-        "eigenvalue": ("mode", basis.eigenvalues),
-        "largest_eigenvalue": ("modes", basis.eigenvalues[np.array(sweep.modes) - 1]),
+        "eigenvalue": (
+            "mode",
+            basis.eigenvalues,
+            {"first_positive": domain.first_positive_eigenvalue},
+        ),
+        "largest_eigenvalue": (
+            "modes",
+            domain.lifted(basis.eigenvalues[np.array(sweep.modes) - 1]),
+        ),
         "wave_number": (("mode", "axis"), basis.wave_numbers),
     }
     for name, values in time_scales.items() if grid else ():
         coordinates[name] = list(grid), np.reshape(values, cells.shape[:-2])
+    if free:
+        drifting = [name in each.regime.drifting for each in manifests for name in names]
+        coordinates["drifts"] = (*grid, "observable"), np.reshape(drifting, (*cells.shape[:-2], -1))
     complete = all(each.complete for each in manifests)
     return xr.Dataset(variables, coordinates, {"store": str(location), "complete": int(complete)})
 
@@ -127,6 +139,6 @@ def paths_of(location: Location, manifests: Sequence[Manifest], role: Role = "ma
 def _time_scales(manifests: Sequence[Manifest], domain: Domain) -> dict[str, list[float]]:
     linear = [m.linearization or overall_linearization(m.study.model(domain)) for m in manifests]
     return {
-        "relaxation_time": [each.relaxation_time(domain.first_eigenvalue) for each in linear],
-        "wave_period": [each.period(domain.first_eigenvalue) for each in linear],
+        "relaxation_time": [each.relaxation_time(domain) for each in linear],
+        "wave_period": [each.period(domain) for each in linear],
     }

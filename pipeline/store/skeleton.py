@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.domains import Domain, Mesh
+from ergowave.solver.domains.boundaries import DIRICHLET, NEUMANN
 from ergowave.solver.domains.simplices import Simplices
 from ergowave.solver.times import show, time_stamps
 
@@ -110,7 +111,8 @@ def mesh_arrays(mesh: Mesh) -> dict[str, Any]:
 def mesh_from(arrays: Mapping[str, Any], remarks: Iterable[str] = ()) -> Mesh:
     parts = dict(arrays)
     eigenpairs = parts.pop("eigenvalues"), parts.pop("eigenvectors")
-    return Mesh(Simplices(**parts), *eigenpairs, tuple(remarks))
+    boundary = NEUMANN if eigenpairs[0][0] == 0 else DIRICHLET
+    return Mesh(Simplices(**parts), *eigenpairs, tuple(remarks), boundary)
 
 
 def save_mesh(location: Location, mesh: Mesh) -> None:

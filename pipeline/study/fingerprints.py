@@ -13,7 +13,7 @@ from ergowave.solver.arrays import Floats
 from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.function import Function, StoredFunction
 from ergowave.solver.formulas.probes import probe_states, scattered
-from ergowave.solver.inputs.sources import SCHEME, Setting, section_of
+from ergowave.solver.inputs.sources import SCHEME, Setting, kind_of
 from ergowave.solver.inputs.steps import probed_step
 
 _BANDS = 32
@@ -35,7 +35,7 @@ def matches(
 ) -> bool:
     if isinstance(function.body, StoredFunction):
         return function.body == stored
-    if not callable(function.body) and (is_of_format_1(stored) or section_of(key) == "observables"):
+    if not callable(function.body) and (is_of_format_1(stored) or kind_of(key) == "observable"):
         return False
     try:
         if is_of_format_1(stored):
@@ -51,19 +51,19 @@ def matches(
 
 @np.errstate(all="ignore")
 def _sums(key: str, function: Function, setting: Setting, modes: int) -> Floats:
-    if section_of(key) == "observables":
+    if kind_of(key) == "observable":
         assert callable(function.body)
         bands = [np.array([function.body(*state)]) for state in probe_states(modes)]
     elif key == SCHEME:
         assert callable(function.body)
         bands = list(probed_step(function.body, modes))
-    elif section_of(key) == "noise":
-        bands = _octaves(function, *setting.probes(key))
+    elif kind_of(key) == "spectrum":
+        bands = _octaves(function, *setting.probes(function))
     else:
-        bands = np.array_split(function(*setting.probes(key)), _BANDS)
+        bands = np.array_split(function(*setting.probes(function)), _BANDS)
     sums = np.full((len(bands), 2), np.nan)
     for row, band in zip(sums, bands, strict=True):
-        if len(band) or section_of(key) != "noise":
+        if len(band) or kind_of(key) != "spectrum":
             values = np.where(np.abs(band) < 1e300, band, 0)
             row[:] = values @ (1 + scattered(len(band)).ravel()), np.abs(values).sum()
     return sums
@@ -83,11 +83,11 @@ def _octaves(spectrum: Function, k: Floats, eigenvalues: Floats) -> list[Floats]
 @np.errstate(all="ignore")
 def _digest_of_format_1(key: str, function: Function, modes: int) -> str:
     assert callable(function.body)
-    if section_of(key) == "observables":
+    if kind_of(key) == "observable":
         states = np.sin(np.arange(1.0, 1 + 8 * modes)).reshape(4, 2, modes)
         values = np.array([function.body(u, v) for u, v in states])
     else:
         spread = np.sin(np.arange(1.0, 1 + 200 * len(function.variables))).reshape(-1, 200)
         points = spread * np.geomspace(0.1, 20, 200)
-        values = function(*(points if section_of(key) == "equation" else np.abs(points)))
+        values = function(*(points if kind_of(key) == "term" else np.abs(points)))
     return hashlib.sha256(" ".join(f"{value:.8e}" for value in values).encode()).hexdigest()[:16]

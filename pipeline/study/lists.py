@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ergowave.solver import values
+from ergowave.solver import equation, values
 from ergowave.solver.arrays import scalar
 from ergowave.solver.errors import InputError, blame
 from ergowave.solver.formulas.function import callable_of, name_of
@@ -21,7 +21,7 @@ MAX_CELLS = 1000
 """Over all points."""
 
 NUMBERS = {
-    "eta": ("equation", values.eta),
+    **{key: ("equation", read) for key, read in equation.NUMBERS.items()},
     "amplitude": ("noise", values.amplitude),
     "decay": ("noise", values.decay),
 }

@@ -9,14 +9,16 @@ from pydantic import Field, ValidationError, model_validator
 
 from ergowave.solver import Equation, Noise, values
 from ergowave.solver.domains import Domain
-from ergowave.solver.domains.specification import domain_from
+from ergowave.solver.equation import NUMBERS as EQUATION_NUMBERS
+from ergowave.solver.equation import region_of
 from ergowave.solver.errors import InputError, blame
 from ergowave.solver.formulas.function import StoredFunction, callable_of
 from ergowave.solver.formulas.parsing import parse, word_of
 from ergowave.solver.inputs.checks import check_sizes
 from ergowave.solver.inputs.settling import Settler
 from ergowave.solver.inputs.sources import SCHEME, Setting, Sources
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.linear_equation import Linearization
+from ergowave.solver.model import Model
 from ergowave.solver.observables import BUILT_IN, named_observables
 from ergowave.solver.schemes import scheme_from
 
@@ -40,10 +42,10 @@ from .sections import (
 )
 
 _FUNCTIONS = {
-    "equation": ("damping", "reaction"),
-    "noise": ("spectrum",),
-    "initial": ("u", "v"),
-    "contraction": ("u", "v"),
+    "equation": ("damping", "reaction", "forcing"),
+    "noise": ("spectrum", "multiplier"),
+    "initial": tuple(InitialSection.model_fields),
+    "contraction": tuple(InitialSection.model_fields),
 }
 """The keys that hold a formula or a Python function, beside the observables and the scheme."""
 
@@ -124,8 +126,7 @@ class Study(Section):
 
     def domain(self) -> Domain:
         """A mesh is read from its file, and comes without eigenpairs."""
-        with blame("equation.domain"):
-            return domain_from(self.equation.domain)
+        return region_of(self.equation.domain, self.equation.boundary)
 
     @property
     def sweepable(self) -> dict[str, Any]:
@@ -157,7 +158,7 @@ class Study(Section):
                     value = read(parse(value, (), numbers=numbers))
             if key in point.labels or getattr(getattr(self, section), key) is not None:
                 changes[f"{section}.{key}"] = value
-            if key == "eta":
+            if section == "equation":
                 numbers[key] = value
         study = self._with(changes).model_copy(update={"parameters": {}})
         setting, sources = study.setting(domain), study.sources
@@ -199,7 +200,7 @@ class Study(Section):
 
     def setting(self, domain: Domain) -> Setting:
         """Of the study of a point."""
-        return Setting(domain, self.equation.eta)
+        return Setting(domain, {key: getattr(self.equation, key) for key in EQUATION_NUMBERS})
 
     @property
     def all_modes(self) -> tuple[int, ...]:
@@ -230,12 +231,11 @@ class Study(Section):
 
     def model(self, domain: Domain, control: Linearization | None = None) -> Model:
         """Of the study of a point."""
-        equation, noise, solver = self.equation, self.noise, self.solver
+        equation: dict[str, Any] = dict(self.equation) | {"domain": domain}
+        noise, solver = dict(self.noise), self.solver
         return Model(
-            Equation(domain, equation.eta, equation.damping, equation.reaction),
-            Noise(
-                noise.amplitude, Noise.decay if noise.decay is None else noise.decay, noise.spectrum
-            ),
+            Equation(**equation),
+            Noise(**{key: value for key, value in noise.items() if value is not None}),
             scheme_from(solver.scheme),
             solver.tolerance,
             solver.oversampling,

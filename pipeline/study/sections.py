@@ -15,8 +15,10 @@ from pydantic import (
 )
 
 from ergowave.solver import Equation, Noise, values
+from ergowave.solver.domains.boundaries import boundary_from, plain_form
 from ergowave.solver.domains.specification import specification
 from ergowave.solver.errors import InputError, suggestion
+from ergowave.solver.formulas.function import Function
 from ergowave.solver.model import Model
 from ergowave.solver.norms import DEFAULT_NORM, norm_named
 from ergowave.solver.observables import EPSILON
@@ -116,6 +118,11 @@ class EquationSection(Section):
     eta: Annotated[Any, read_by(lists.number("eta")), Plain] = Equation.eta
     damping: Formula = Equation.damping
     reaction: Formula = Equation.reaction
+    forcing: Formula = Equation.forcing
+    mass: Annotated[Any, read_by(lists.number("mass")), Plain] = Equation.mass
+    speed: Annotated[Any, read_by(lists.number("speed")), Plain] = Equation.speed
+    viscosity: Annotated[Any, read_by(lists.number("viscosity")), Plain] = Equation.viscosity
+    boundary: Annotated[Any, read_by(boundary_from), Plain] = Equation.boundary
 
     @property
     def mesh_file(self) -> str | None:
@@ -123,13 +130,15 @@ class EquationSection(Section):
 
     def effective(self) -> dict[str, Any]:
         """A mesh is told by its geometry, and not by its file's name."""
-        return dict(self) | {"domain": "a mesh" if self.mesh_file else self.domain}
+        domain = "a mesh" if self.mesh_file else self.domain
+        return dict(self) | {"domain": domain, "boundary": plain_form(self.boundary)}
 
 
 class NoiseSection(Section):
     amplitude: Annotated[Any, read_by(lists.number("amplitude")), Plain] = Noise.amplitude
     decay: Annotated[Any, read_by(lists.number("decay"), optional=True), Plain] = None
     spectrum: Annotated[Any, read_by(values.source, optional=True), Plain] = None
+    multiplier: Formula = Noise.multiplier
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -146,6 +155,13 @@ class NoiseSection(Section):
 class InitialSection(Section):
     u: Annotated[Any, _list("u", values.field), Plain] = "0"
     v: Annotated[Any, _list("v", values.field), Plain] = "0"
+    u_variance: Formula = "0"
+    v_variance: Formula = "0"
+
+    @property
+    def is_random(self) -> bool:
+        variances = self.u_variance, self.v_variance
+        return not all(Function.of(each, ("k", "lam")).is_zero for each in variances)
 
 
 class SweepSection(Section):

@@ -1,10 +1,10 @@
 """The disk and the ball: Bessel functions times harmonics."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import count
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -15,11 +15,13 @@ from ..formulas.function import Function
 from ..formulas.trees import Tree
 from ..values import side
 from .base import Basis, Domain, projection_oversampling, tensor_points
+from .boundaries import DIRICHLET, Boundary, without_axes
 
 
 @dataclass(frozen=True)
 class _Round(Domain):
     radius: float = 1.0
+    boundary: Boundary = field(default=DIRICHLET, init=False, repr=False)
     ndim: ClassVar[int]
     max_modes = 4096
 
@@ -53,8 +55,14 @@ class _Round(Domain):
     def depth(self, points: Floats) -> Floats:
         return np.asarray(np.maximum(self.radius - np.linalg.norm(points, axis=1), 0))
 
+    def with_boundary(self, boundary: Boundary) -> "_Round":
+        """The constructor does not take it, as users give it to the `Equation`."""
+        other = type(self)(self.radius)
+        object.__setattr__(other, "boundary", without_axes(boundary))
+        return self if other == self else other
+
     def basis(self, modes: int) -> "Bessels":
-        return Bessels(self.radius, *_lowest_modes(self.ndim, modes))
+        return Bessels(self.radius, *_lowest_modes(self.ndim, modes, self.has_constant_mode))
 
 
 class Disk(_Round):
@@ -70,28 +78,34 @@ class Ball(_Round):
 
 
 @lru_cache(maxsize=32)
-def _lowest_modes(dimension: int, modes: int) -> tuple[Floats, Integers]:
+def _lowest_modes(dimension: int, modes: int, is_free: bool) -> tuple[Floats, Integers]:
+    """If the boundary is free, the zeros are those of the slope, and the constant has n = 0."""
     for doubling in count():
-        found = _modes_below(dimension, 6 * 1.5**doubling)
+        found = _modes_below(dimension, 6 * 1.5**doubling, is_free)
         if len(found) >= modes:
             break
     zeros, wave_numbers = zip(*sorted(found)[:modes], strict=True)
     return np.array(zeros), np.array(wave_numbers)
 
 
-def _modes_below(dimension: int, limit: float) -> list[tuple[float, tuple[int, ...]]]:
+def _modes_below(
+    dimension: int, limit: float, is_free: bool
+) -> list[tuple[float, tuple[int, ...]]]:
     from scipy.optimize import brentq
     from scipy.special import jv
 
-    found = []
+    def on_boundary(x: Any, degree: int) -> Any:
+        order = degree + dimension / 2 - 1
+        return degree * jv(order, x) - x * jv(order + 1, x) if is_free else jv(order, x)
+
+    found = [(0.0, (0,) * dimension)] if is_free else []
     grid = np.arange(1.0, limit)  # zeros lie more than 3 apart
     for degree in range(len(grid)):
-        order = degree + dimension / 2 - 1
         angular: list[tuple[int, ...]] = [(m,) for m in {-degree, degree}]
         if dimension == 3:
             angular = [(degree, m) for m in range(-degree, degree + 1)]
-        for n, x in enumerate(grid[:-1][np.diff(jv(order, grid) < 0)], start=1):
-            zero = brentq(lambda x, order: jv(order, x), x, x + 1, args=(order,), xtol=1e-15)
+        for n, x in enumerate(grid[:-1][np.diff(on_boundary(grid, degree) < 0)], start=1):
+            zero = brentq(on_boundary, x, x + 1, args=(degree,), xtol=1e-15)
             found += [(zero, (n, *numbers)) for numbers in angular]
     return found
 
@@ -128,7 +142,12 @@ class Bessels(Basis):
         zeros, first, which = np.unique(self.zeros, return_index=True, return_inverse=True)
         orders = self.degrees[first] + self.dimension / 2 - 1
         r = np.maximum(r, 1e-100)[:, None]
-        scale = math.sqrt(2 / self.radius**self.dimension) / np.abs(jv(orders + 1, zeros))
+        if zeros[0] > 0:
+            sizes = np.abs(jv(orders + 1, zeros))
+        else:  # by Lommel's integral. A tiny frequency gives the constant, to rounding
+            zeros = np.maximum(zeros, 1e-9)
+            sizes = np.sqrt(jv(orders, zeros) ** 2 - jv(orders - 1, zeros) * jv(orders + 1, zeros))
+        scale = math.sqrt(2 / self.radius**self.dimension) / sizes
         return np.asarray(scale * jv(orders, zeros * r) * r ** (1 - self.dimension / 2))[:, which]
 
     def _angular(self, polar: Floats, azimuth: Floats) -> Floats:

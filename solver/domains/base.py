@@ -8,10 +8,11 @@ import numpy as np
 from ..arrays import Flags, Floats, Integers
 from ..formulas.function import Function
 from ..formulas.trees import Tree
+from .boundaries import DIRICHLET, Boundary
 
 
 class Basis(ABC):
-    """The first N eigenfunctions of the Dirichlet Laplacian, orthonormal in L².
+    """The first N eigenfunctions of the Laplacian, orthonormal in L².
 
     They come by rising eigenvalue, ties in lexicographic order of their wave numbers, so that mode
     k is the same function for every N.
@@ -47,8 +48,9 @@ def projection_oversampling(modes: int) -> float:
 
 
 class Domain(ABC):
-    """A bounded region in one to three dimensions."""
+    """A bounded region in one to three dimensions, with a condition on its boundary."""
 
+    boundary: Boundary
     max_modes = 1024
     max_oversampling = 32
 
@@ -79,6 +81,17 @@ class Domain(ABC):
     def depth(self, points: Floats) -> Floats:
         """How far each point inside is from the boundary."""
 
+    def reflections(self, points: Floats) -> Floats:
+        """The factor with which the nearest boundary mirrors a wave."""
+        return np.full(len(points), -1.0 if self.boundary == DIRICHLET else 1.0)
+
+    def distances(self, points: Floats) -> Floats:
+        """Between each two of them."""
+        return np.asarray(np.linalg.norm(points[:, None] - points, axis=2))
+
+    @abstractmethod
+    def with_boundary(self, boundary: Boundary) -> "Domain": ...
+
     @abstractmethod
     def basis(self, modes: int) -> Basis: ...
 
@@ -86,9 +99,24 @@ class Domain(ABC):
     def dimension(self) -> int:
         return int(self.bounds.shape[1])
 
-    @cached_property
+    @property
+    def has_constant_mode(self) -> bool:
+        """If so, it is mode 1, and its eigenvalue is 0."""
+        return DIRICHLET not in np.atleast_1d(self.boundary)
+
+    @property
     def first_eigenvalue(self) -> float:
-        return float(self.basis(1).eigenvalues[0])
+        return 0.0 if self.has_constant_mode else self.first_positive_eigenvalue
+
+    @cached_property
+    def first_positive_eigenvalue(self) -> float:
+        return float(self.basis(2 if self.has_constant_mode else 1).eigenvalues[-1])
+
+    def lifted(self, eigenvalues: Floats) -> Floats:
+        """As norms use them: the constant mode counts like the first wave."""
+        if not self.has_constant_mode:
+            return eigenvalues
+        return np.where(eigenvalues > 0, eigenvalues, self.first_positive_eigenvalue)
 
     def axes(self, size: int) -> list[Floats]:
         """For each axis, `size` even coordinates across `bounds`."""

@@ -1,4 +1,4 @@
-"""Intervals, rectangles and boxes: products of sines."""
+"""Intervals, rectangles and boxes: products of sines and cosines."""
 
 import heapq
 import math
@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..formulas.function import Function
 from ..values import MAX_MODES, MAX_OVERSAMPLING, side
 from .base import Basis, Domain, tensor_points
+from .boundaries import DIRICHLET, NEUMANN, PERIODIC, Boundary, plain_form
 
 LEAVES = (8, 10, 12, 14, 16, 18, 20, 24, 28, 32)
 """A grid has a power of two times one of these. Stored paths go on with the same grid."""
@@ -20,6 +21,7 @@ LEAVES = (8, 10, 12, 14, 16, 18, 20, 24, 28, 32)
 # By dimension. With very few modes, a grid sized for them alone would not resolve f(v).
 _LEAST_WAVES = {1: 16, 2: 8, 3: 4}
 _LEAST_PANELS = {1: 4096, 2: 96, 3: 16}
+_REFLECTIONS = {DIRICHLET: -1.0, NEUMANN: 1.0, PERIODIC: 0.0}
 
 
 @lru_cache(maxsize=256)
@@ -30,9 +32,14 @@ def fast_size(cells: float) -> int:
 
 @dataclass(frozen=True)
 class Box(Domain):
-    """The product of the intervals (0, length)."""
+    """The product of the intervals (0, length).
+
+    Along a periodic axis, a wave number m counts whole waves: a sine for m < 0, or else a cosine.
+    Along the others it counts half waves.
+    """
 
     lengths: tuple[float, ...]
+    boundary: Boundary = DIRICHLET
     max_modes = MAX_MODES
     max_oversampling = MAX_OVERSAMPLING
 
@@ -60,55 +67,118 @@ class Box(Domain):
     def contains(self, points: Floats) -> Flags:
         return np.asarray(((points >= 0) & (points <= self.lengths)).all(axis=1))
 
-    def depth(self, points: Floats) -> Floats:
-        return np.asarray(np.minimum(points, np.array(self.lengths) - points).min(axis=1))
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        """Of boundary, for each axis."""
+        boundary = self.boundary
+        return boundary if isinstance(boundary, tuple) else (boundary,) * len(self.lengths)
 
-    def basis(self, modes: int) -> "Sines":
-        return _basis(self.lengths, modes)
+    def _depths(self, points: Floats) -> Floats:
+        """(point, axis). No point is near the end of a periodic axis."""
+        lengths = np.array(self.lengths)
+        depths = np.minimum(points, lengths - points)
+        return np.asarray(np.where(np.equal(self.kinds, PERIODIC), lengths.max(), depths))
+
+    def depth(self, points: Floats) -> Floats:
+        return np.asarray(self._depths(points).min(axis=1))
+
+    def reflections(self, points: Floats) -> Floats:
+        factors = np.array([_REFLECTIONS[kind] for kind in self.kinds])
+        return np.asarray(factors[self._depths(points).argmin(axis=1)])
+
+    def distances(self, points: Floats) -> Floats:
+        gaps = np.abs(points[:, None] - points)
+        around = np.minimum(gaps, np.array(self.lengths) - gaps)
+        shortest = np.where(np.equal(self.kinds, PERIODIC), around, gaps)
+        return np.asarray(np.linalg.norm(shortest, axis=2))
+
+    def with_boundary(self, boundary: Boundary) -> "Box":
+        if isinstance(boundary, tuple) and len(boundary) != len(self.lengths):
+            raise InputError(
+                f"a list has one entry for each axis, and this domain has {len(self.lengths)}"
+            )
+        return (
+            self
+            if plain_form(boundary) == self.boundary
+            else Box(self.lengths, plain_form(boundary))
+        )
+
+    def basis(self, modes: int) -> "Waves":
+        return _basis(self.lengths, self.kinds, modes)
 
 
 @lru_cache(maxsize=64)
-def _basis(lengths: tuple[float, ...], modes: int) -> "Sines":
-    return Sines(lengths, _lowest_wave_numbers(lengths, modes))
+def _basis(lengths: tuple[float, ...], kinds: tuple[str, ...], modes: int) -> "Waves":
+    return Waves(lengths, kinds, _lowest_wave_numbers(lengths, kinds, modes))
 
 
-def _lowest_wave_numbers(lengths: tuple[float, ...], modes: int) -> Integers:
+def _wave_number(kind: str, place: int) -> int:
+    """Of an axis's waves by rising frequency, from place 0."""
+    if kind == PERIODIC:
+        return -(place + 1) // 2 if place % 2 else place // 2
+    return place + 1 if kind == DIRICHLET else place
+
+
+def _lowest_wave_numbers(
+    lengths: tuple[float, ...], kinds: tuple[str, ...], modes: int
+) -> Integers:
     """Eigenvalues are compared as whole numbers, so that rounding cannot break a tie."""
-    inverse_squares = [1 / Fraction(repr(float(length))) ** 2 for length in lengths]
-    scale = math.lcm(*(fraction.denominator for fraction in inverse_squares))
-    weights = [int(fraction * scale) for fraction in inverse_squares]
-    frontier = [(sum(weights), (1,) * len(lengths))]
+    squares = [
+        (4 if kind == PERIODIC else 1) / Fraction(repr(float(length))) ** 2
+        for length, kind in zip(lengths, kinds, strict=True)
+    ]
+    scale = math.lcm(*(fraction.denominator for fraction in squares))
+    weights = [int(fraction * scale) for fraction in squares]
+
+    def entry(places: tuple[int, ...]) -> tuple[int, tuple[int, ...], tuple[int, ...]]:
+        waves = tuple(map(_wave_number, kinds, places))
+        return sum(w * k * k for w, k in zip(weights, waves, strict=True)), waves, places
+
+    frontier = [entry((0,) * len(lengths))]
     found: list[tuple[int, ...]] = []
     while len(found) < modes:
-        size, waves = heapq.heappop(frontier)
+        _, waves, places = heapq.heappop(frontier)
         found.append(waves)
-        for axis, k in enumerate(waves):
-            raised = (*waves[:axis], k + 1, *waves[axis + 1 :])
-            heapq.heappush(frontier, (size + weights[axis] * (2 * k + 1), raised))
-            if k > 1:  # so each tuple is reached from one parent
+        for axis, place in enumerate(places):
+            heapq.heappush(frontier, entry((*places[:axis], place + 1, *places[axis + 1 :])))
+            if place:  # so each tuple is reached from one parent
                 break
     return np.array(found)
 
 
-class Sines(Basis):
-    def __init__(self, lengths: tuple[float, ...], wave_numbers: Integers) -> None:
-        self.lengths, self.wave_numbers = lengths, wave_numbers
-        self.frequencies = np.pi * wave_numbers / np.array(lengths)
+class Waves(Basis):
+    def __init__(
+        self, lengths: tuple[float, ...], kinds: tuple[str, ...], wave_numbers: Integers
+    ) -> None:
+        self.lengths, self.kinds, self.wave_numbers = lengths, kinds, wave_numbers
+        self._half_waves = np.abs(wave_numbers) * np.where(np.equal(kinds, PERIODIC), 2, 1)
+        self._is_sine = np.equal(kinds, DIRICHLET) | (wave_numbers < 0)
+        self.frequencies = np.pi * self._half_waves / np.array(lengths)
         self.eigenvalues = np.maximum.accumulate((self.frequencies**2).sum(axis=1))
         self.eigenvalues.flags.writeable = False  # all users of a box share them
 
+    def _distinct(self, axis: int) -> tuple[Integers, Integers]:
+        """A mode for each of the axis's waves, and each mode's place among those."""
+        return np.unique(self.wave_numbers[:, axis], return_index=True, return_inverse=True)[1:]
+
     def at(self, points: Floats) -> Floats:
         values = np.ones((len(points), len(self.eigenvalues)))
-        for x, frequencies, length in zip(points.T, self.frequencies.T, self.lengths, strict=True):
-            distinct, which = np.unique(frequencies, return_inverse=True)
-            values *= (math.sqrt(2 / length) * np.sin(np.outer(x, distinct)))[:, which]
+        for axis, length in enumerate(self.lengths):
+            chosen, which = self._distinct(axis)
+            frequencies, is_sine = self.frequencies[chosen, axis], self._is_sine[chosen, axis]
+            waves = np.outer(points[:, axis], frequencies)
+            np.sin(waves, out=waves, where=is_sine)
+            np.cos(waves, out=waves, where=~is_sine)
+            values *= (np.sqrt(np.where(frequencies, 2, 1) / length) * waves)[:, which]
         return values
 
     def cells(self, oversampling: float) -> list[int]:
-        least = _LEAST_WAVES[len(self.lengths)]
-        largest = self.wave_numbers.max(axis=0)
-        # With as many cells as waves, the midpoint rule doubles the last wave's norm.
-        return [fast_size(max(oversampling * max(k, least), k + 1)) for k in largest]
+        least, found = _LEAST_WAVES[len(self.lengths)], []
+        for kind, k in zip(self.kinds, np.abs(self.wave_numbers).max(axis=0), strict=True):
+            halves = 2 if kind == PERIODIC else 1
+            # With as many cells as waves, the midpoint rule doubles the last wave's norm.
+            found.append(halves * fast_size(max(oversampling * max(k, least / halves), k + 1)))
+        return found
 
     def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:
         sizes = zip(self.cells(oversampling), self.lengths, strict=True)
@@ -122,17 +192,20 @@ class Sines(Basis):
         """By a composite Gauss rule. Its sums are Fourier transforms, one per Gauss node."""
         nodes, weights = np.polynomial.legendre.leggauss(8)
         nodes, weights = (nodes + 1) / 2, weights / 2
-        largest = self.wave_numbers.max(axis=0)
-        panels = np.maximum(largest, _LEAST_PANELS[len(self.lengths)])
+        panels = np.maximum(self._half_waves.max(axis=0), _LEAST_PANELS[len(self.lengths)])
         axes = [
             np.add.outer(np.arange(count), nodes).ravel() * length / count
             for count, length in zip(panels, self.lengths, strict=True)
         ]
-        values = function.finite(*np.meshgrid(*axes, indexing="ij", sparse=True))
-        for count, waves, length in zip(panels, largest, self.lengths, strict=True):
+        values, places = function.finite(*np.meshgrid(*axes, indexing="ij", sparse=True)), []
+        for axis, (count, length) in enumerate(zip(panels, self.lengths, strict=True)):
+            chosen, which = self._distinct(axis)
+            half_waves = self._half_waves[chosen, axis]
             by_panel = values.reshape(count, len(nodes), *values.shape[1:])
-            sums = np.fft.rfft(by_panel, 2 * count, axis=0)[1 : waves + 1]
-            shifts = np.exp(-1j * np.pi / count * np.outer(np.arange(1, waves + 1), nodes))
-            values = -np.einsum("kj,kj...->...k", shifts * weights, sums).imag
-            values *= math.sqrt(2 * length) / count
-        return np.asarray(values[tuple(self.wave_numbers.T - 1)])
+            sums = np.fft.rfft(by_panel, 2 * count, axis=0)[half_waves]
+            shifts = np.exp(-1j * np.pi / count * np.outer(half_waves, nodes))
+            integrals = np.einsum("kj,kj...->...k", shifts * weights, sums)
+            values = np.where(self._is_sine[chosen, axis], -integrals.imag, integrals.real)
+            values *= np.sqrt(np.where(half_waves, 2, 1) * length) / count
+            places.append(which)
+        return np.asarray(values[tuple(places)])

@@ -11,6 +11,7 @@ from ..arrays import Flags, Floats
 from ..errors import InputError
 from ..formulas.trees import AXES
 from .base import Basis, Domain
+from .boundaries import DIRICHLET, Boundary, without_axes
 from .simplices import Simplices
 
 _MARGIN = 1e-9
@@ -31,6 +32,7 @@ class Mesh(Domain):
     eigenvectors: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (node, mode)
     remarks: tuple[str, ...] = ()
     """What was made of its file, where the user may have meant otherwise."""
+    boundary: Boundary = DIRICHLET
 
     @property
     def in_words(self) -> str:
@@ -105,23 +107,48 @@ class Mesh(Domain):
     def depth(self, points: Floats) -> Floats:
         return np.asarray(self._boundary_tree.query(points)[0])
 
+    def with_boundary(self, boundary: Boundary) -> "Mesh":
+        if without_axes(boundary) == self.boundary:
+            return self
+        if boundary != DIRICHLET and self._pieces() > 1:
+            raise InputError(
+                "each separate piece of this mesh would have a constant mode of its own; join the "
+                "pieces, or run them one by one"
+            )
+        return Mesh(self.geometry, remarks=self.remarks, boundary=boundary)
+
+    def _pieces(self) -> int:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        elements, size = self.geometry.elements, len(self.geometry.vertices)
+        ends = np.repeat(elements[:, 0], elements.shape[1]), elements.ravel()
+        _, pieces = connected_components(coo_array((np.ones(elements.size), ends), (size, size)))
+        return len(np.unique(pieces[elements]))
+
     def with_modes(self, modes: int) -> "Mesh":
         """This mesh with at least `modes` eigenpairs. Those that it has stay as they are."""
         known = len(self.eigenvalues)
         if modes <= known:
             return self
         space = self.quadratic_space
+        if self.has_constant_mode and not known:
+            constant = np.full((space.N, 1), space.dx.sum() ** -0.5)
+            return replace(self, eigenvalues=np.zeros(1), eigenvectors=constant).with_modes(modes)
         from scipy.sparse.linalg import LinearOperator, eigsh, splu
         from skfem.models.poisson import laplace, mass
 
-        inner = space.complement_dofs(space.get_dofs())
+        inner, shift = space.complement_dofs(space.get_dofs()), 0.0
+        if self.has_constant_mode:  # which makes the stiffness singular
+            inner, shift = np.arange(space.N), -1 / np.ptp(self.bounds, axis=0).max() ** 2
         if modes > len(inner) // 2:
             raise InputError(
                 f"the mesh has {len(inner)} inner nodes, too few for {modes} modes; refine it"
             )
         stiffness, gram = (form.assemble(space)[inner][:, inner] for form in (laplace, mass))
         old = self.eigenvectors[inner] if known else np.zeros((len(inner), 0))
-        solve = splu(stiffness.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve
+        shifted = stiffness - shift * gram if shift else stiffness
+        solve = splu(shifted.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve
 
         def without_old(x: Floats) -> Floats:
             return np.asarray(x - old @ (old.T @ (gram @ x)))
@@ -131,7 +158,7 @@ class Mesh(Domain):
         start = without_old(probe)
         # A few more than needed, as Lanczos finds the last copies of a repeated eigenvalue late.
         wanted = min(modes + 8, len(inner) - 1) - known
-        values, vectors = eigsh(stiffness, wanted, gram, sigma=0, OPinv=inverse, v0=start)
+        values, vectors = eigsh(stiffness, wanted, gram, sigma=shift, OPinv=inverse, v0=start)
         keep = np.argsort(values)[: modes - known]
         eigenvectors = np.zeros((space.N, modes))
         eigenvectors[inner] = np.hstack([old, vectors[:, keep] * np.sign(probe @ vectors[:, keep])])

@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from .parsing import parse
 from .python import PythonFunction
-from .trees import Tree, evaluate, linear_terms
+from .trees import NUMPY, Tree, evaluate, leaves, linear_terms, substitute
 
 Source = str | float | Callable[..., Any]
 
@@ -57,9 +57,42 @@ class Function:
         return isinstance(self.body, float) and self.body == 0
 
     @cached_property
+    def reads(self) -> frozenset[str]:
+        """The variables that its value may depend on."""
+        return frozenset(self.variables if callable(self.body) else map(str, leaves(self.body)))
+
+    def at(self, values: Mapping[str, Any], *, strict: bool = False) -> Floats:
+        """With its arguments by name, among any others."""
+        return self(*(np.asarray(values[name]) for name in self.variables), strict=strict)
+
+    def of_only(self, variables: tuple[str, ...], fixed: Mapping[str, float] = {}) -> "Function":
+        """As a function of these variables. Any others that it reads are `fixed`."""
+        numbers = {name: float(x) for name, x in fixed.items() if name not in variables}
+        if not callable(self.body):
+            return replace(self, variables=variables, body=substitute(self.body, numbers))
+        if variables == self.variables:
+            return self
+
+        def in_python(*arguments: Floats) -> Floats:
+            return self.at(dict(zip(variables, arguments, strict=True)) | numbers, strict=True)
+
+        return Function(variables, PythonFunction(in_python, self.label), self.label)
+
+    def joined(self, operation: str, other: "Function") -> "Function":
+        """By an operation of `trees`, with another function of the same variables."""
+        label = f"{self.label} {operation} {other.label}"
+        if not (callable(self.body) or callable(other.body)):
+            return Function(self.variables, (operation, self.body, other.body), label)
+
+        def in_python(*arguments: Floats) -> Any:
+            return NUMPY[operation](self(*arguments, strict=True), other(*arguments, strict=True))
+
+        return Function(self.variables, PythonFunction(in_python, label), label)
+
+    @cached_property
     def slope(self) -> float | None:
-        """The a of a formula that is a times its one variable; otherwise None."""
-        if callable(self.body):
+        """The a of a formula that is a times its first variable; otherwise None."""
+        if callable(self.body) or not self.variables:
             return None
         terms = linear_terms(self.body)
         slope = terms.pop(self.variables[0], 0.0)

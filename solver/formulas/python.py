@@ -40,6 +40,18 @@ class PythonFunction:
         code = getattr(function, "py_func", function)
         return cls(code, _name(function))
 
+    def required_arguments(self) -> list[str]:
+        """The names of those without a default, where they can be told."""
+        try:
+            found = inspect.signature(self.code).parameters.values()
+        except (TypeError, ValueError):
+            return []
+        return [
+            "_" if each.kind is each.POSITIONAL_ONLY else each.name  # the x of np.sin is no place
+            for each in found
+            if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
+        ]
+
     def with_parameters(self, parameters: Mapping[str, float], given: int) -> "PythonFunction":
         """Arguments after the first `given` ones get the parameters of their names."""
         try:

@@ -13,7 +13,8 @@ from ..formulas.printing import formula
 from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
 from ..formulas.trees import AXES, FIELDS, Tree, leaves
-from .sources import SCHEME, Setting, Sources, section_of
+from ..terms import inner_points
+from .sources import Setting, Sources, kind_of
 from .steps import check_step
 
 _REACH = 20.0
@@ -37,23 +38,32 @@ def check_sources(sources: Sources, setting: Setting, modes: Sequence[int]) -> N
             function = setting.function(key, source)
             if isinstance(function.body, StoredFunction):
                 function.body()
-            if key == SCHEME:
-                check_step(PythonFunction.of(source), min(modes, default=8))
-            elif section_of(key) == "observables":
-                _check_observable(function, setting.domain, modes)
-            elif section_of(key) == "noise":
-                _check_spectrum(Noise(spectrum=source), setting.domain, modes)
-            elif not function.is_zero:
-                _check_pointwise(key, function, setting)
+            match kind_of(key):
+                case "scheme":
+                    check_step(PythonFunction.of(source), min(modes, default=8))
+                case "observable":
+                    _check_observable(function, setting.domain, modes)
+                case "spectrum" if not function.is_zero:
+                    _check_spectrum(Noise(spectrum=source), setting.domain, modes)
+                case "term" | "field" if not function.is_zero:
+                    _check_pointwise(function, setting)
 
 
-def _check_pointwise(key: str, function: Function, setting: Setting) -> None:
-    if section_of(key) == "equation":
-        _check_force(function)
-    else:
-        _check_bounded(function, setting.domain)
+def _check_pointwise(function: Function, setting: Setting) -> None:
+    """Along each field, the time and space in turn, with the others held at nothing special."""
+    domain = setting.domain
+    axes = AXES[: domain.dimension]
+    fixed = {"u": 0.37, "v": 0.61, "t": 0.83} | dict(
+        zip(axes, inner_points(domain, 1)[0], strict=True)
+    )
+    for field in function.reads & set(FIELDS):
+        _check_force(function.of_only((field,), fixed))
+    if "t" in function.reads:
+        _check_bounded(function.of_only(("t",), fixed), Box((_REACH,)))
+    if function.reads & set(axes):
+        _check_bounded(function.of_only(axes, fixed), domain)
     if isinstance(python := function.body, PythonFunction):
-        arguments = [probes[:: 1 + len(probes) // 64] for probes in setting.probes(key)]
+        arguments = [probes[:: 1 + len(probes) // 64] for probes in setting.probes(function)]
         together = function(*arguments)
         _check_repeatable(function, together, function(*arguments))
         with np.errstate(all="ignore"):

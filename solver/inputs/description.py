@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 from ..domains import Mesh
+from ..domains.boundaries import in_words
 from ..formulas.function import Function
 from ..formulas.printing import formula
-from ..formulas.trees import Tree, leaves
+from ..formulas.trees import FIELDS, Tree, leaves
 from ..model import Model, Start, field_function
 from ..observables import parse_observable, reads_state
+from ..terms import FORCING, MULTIPLIER, Term
 from .steps import inconsistency
 
 _SIZES = {1: "length", 2: "area", 3: "volume"}
@@ -26,39 +29,67 @@ def _short(tree: Tree) -> str:
     return text if len(text) <= _LONGEST else text[:_LONGEST] + "…"
 
 
+def _named(term: Term, function: Function) -> str:
+    arguments = f"({', '.join(function.variables)})" if function.variables else ""
+    return term.symbol + ("" if isinstance(function.body, float) else arguments)
+
+
+def _equation(model: Model) -> str:
+    equation, terms = model.equation, model.terms
+    mass, speed = ("" if equation.mass == 1 else "m "), ("" if equation.speed == 1 else "c²")
+    drift, noise = f"{speed}Δu − ηv" + (" + νΔv" if equation.viscosity else ""), "dW"
+    numbers = {"m": equation.mass} if mass else {}
+    numbers |= {"c": equation.speed} if speed else {}
+    numbers |= {"η": equation.eta} | ({"ν": equation.viscosity} if equation.viscosity else {})
+    given = [f"{name} = {number:g}" for name, number in numbers.items()]
+    for term, function in terms.items():
+        if function.body != (1.0 if term is MULTIPLIER else 0.0):
+            given.append(f"{(name := _named(term, function))} = {_shown(function)}")
+            if term is MULTIPLIER:
+                noise = f"{name} dW" + (" (Itô)" if "u" in function.reads else "")
+            else:
+                drift += f" {'+' if term is FORCING else '−'} {name}"
+    return f"du = v dt, {mass}dv = ({drift}) dt + {noise}, with {', '.join(given)}"
+
+
 def describe(model: Model, start: Mapping[str, Start] = {}) -> list[str]:
-    """Formulas are written out as they were read. `start` holds u and v at time 0."""
+    """Formulas are written out as they were read. `start` holds the keys of a start."""
     domain, equation, noise = model.domain, model.equation, model.noise
-    terms = {"f(v)": equation.f, "g(u)": equation.g}
-    terms = {name: function for name, function in terms.items() if not function.is_zero}
-    drift = " − ".join(["Δu", "ηv", *terms])
-    given = [f"η = {equation.eta:g}", *(f"{name} = {_shown(f)}" for name, f in terms.items())]
+    first = f"λ₁ = {domain.first_positive_eigenvalue:.5g}"
     shape = f"(λ_k/λ₁)^−{noise.decay:g}"
+    if domain.has_constant_mode:
+        first = f"λ₁ = 0, λ₂ = {domain.first_positive_eigenvalue:.5g}"
+        shape = f"max(λ_k/λ₂, 1)^−{noise.decay:g}"
     if noise.spectrum is not None:
         shape = f"({_shown(Function.of(noise.spectrum, ('k', 'lam')))})"
     lines = [
-        f"Domain: {domain.in_words}; {_SIZES[domain.dimension]} {domain.volume:.4g}, "
-        f"λ₁ = {domain.first_eigenvalue:.5g}; u = 0 on its boundary",
-        f"Equation: du = v dt, dv = ({drift}) dt + dW, with {', '.join(given)}",
+        f"Domain: {domain.in_words}; {_SIZES[domain.dimension]} {domain.volume:.4g}, {first}; "
+        f"{in_words(domain.boundary)}",
+        f"Equation: {_equation(model)}",
         f"Noise: variance q_k = {noise.amplitude**2:.6g} {shape} in mode k",
     ]
     if not model.scheme.is_built_in:
         lines.append(f"Scheme: the Python function {model.scheme.name}")
-    if fields := [f"{name} = {_start(source, model)}" for name, source in start.items()]:
-        lines.append(f"Start: {', '.join(fields)}")
+    if start:
+        lines.append(f"Start: {', '.join(_start(field, start, model) for field in FIELDS)}")
     for name, source in model.extra_observables.items():
         if callable(source):
             text = _shown(Function.of(source, ("u", "v")))
         else:
-            text = _short(parse_observable(source, domain, equation.eta))
+            text = _short(parse_observable(source, domain, equation.numbers))
         lines.append(f"Observable: {name} = {text}")
     return lines
 
 
-def _start(source: Start, model: Model) -> str:
-    if isinstance(source, tuple):
-        return f"the given coefficients of modes 1 to {len(source)}"
-    return _shown(field_function(source, model.domain))
+def _start(field: str, start: Mapping[str, Any], model: Model) -> str:
+    if isinstance(source := start[field], tuple):
+        text = f"{field} = the given coefficients of modes 1 to {len(source)}"
+    else:
+        text = f"{field} = {_shown(field_function(source, model.domain))}"
+    variance = Function.of(start.get(f"{field}_variance", "0"), ("k", "lam"))
+    if not variance.is_zero:
+        text += f" plus Gaussian coefficients of variance {_shown(variance)}"
+    return text
 
 
 def doubts(model: Model, modes: int) -> Iterator[tuple[str, str]]:
@@ -79,8 +110,14 @@ def doubts(model: Model, modes: int) -> Iterator[tuple[str, str]]:
                 f'{variable}, write {key} = "{formula(("*", function.body, variable))}".'
             )
             yield "constant-force", text
+    if (read := model.equation.f.reads) and "v" not in read:
+        text = (
+            f"damping = {_shown(model.equation.f)} does not depend on v, so it is a force and no "
+            "friction. For a friction, multiply it by v."
+        )
+        yield "constant-force", text
     for name, source in model.extra_observables.items():
-        tree = parse_observable(source, model.domain, model.equation.eta)
+        tree = parse_observable(source, model.domain, model.equation.numbers)
         has_e = isinstance(source, str) and re.search(r"(?<![\w.])E\b(?! *(\^|\*\*))", source)
         advice = " E is read as Euler's number; for the energy, write `energy`." if has_e else ""
         if not reads_state(tree):

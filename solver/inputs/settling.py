@@ -16,7 +16,7 @@ from ..formulas.python import PythonFunction
 from ..formulas.tracing import trace
 from ..formulas.trees import FIELDS, Tree, evaluate, leaves
 from .checks import check_sources
-from .sources import SCHEME, Setting, Sources, section_of
+from .sources import SCHEME, Setting, Sources, kind_of
 
 _MOST_NEEDED = 4096
 
@@ -32,7 +32,7 @@ def settled(sources: Sources, setting: Setting, modes: Sequence[int]) -> Sources
         if callable(source) and not isinstance(source, StoredFunction):
             python = PythonFunction.of(source)
             with blame(key), np.errstate(all="ignore"):
-                if section_of(key) == "observables" and not modes:
+                if kind_of(key) == "observable" and not modes:
                     python = _for_any_size(python)
                 traced = None if key == SCHEME else _as_formula(key, python, setting, modes)
                 found[key] = traced or python
@@ -53,7 +53,7 @@ class Settler:
                 continue
             with blame(key):
                 function = setting.function(key, source)
-            meaning = key, function.as_multiple()[1] if section_of(key) == "equation" else function
+            meaning = key, function.as_multiple()[1] if kind_of(key) == "term" else function
             if meaning not in self._seen:
                 self._seen[meaning] = settled({key: source}, setting, self.modes)[key]
             if callable(source):
@@ -64,7 +64,7 @@ class Settler:
 def _as_formula(
     key: str, python: PythonFunction, setting: Setting, modes: Sequence[int]
 ) -> str | None:
-    function, of_state = setting.function(key, python), section_of(key) == "observables"
+    function, of_state = setting.function(key, python), kind_of(key) == "observable"
     if (tree := trace(python.code, function.variables, of_state=of_state)) is None:
         return None
     with contextlib.suppress(InputError):  # too long for a formula, or it raises at some probe
@@ -73,8 +73,8 @@ def _as_formula(
             states = probe_states(max(modes, default=python.least_modes))
             same = agree(_of_states(traced, states), np.array([python(*x) for x in states]))
         else:
-            probes = setting.probes(key)
-            same = agree(traced(*probes), function(*probes))
+            probes = setting.probes(function)
+            same = agree(traced.of_only(function.variables)(*probes), function(*probes))
         if same:
             return text
     return None

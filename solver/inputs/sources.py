@@ -2,22 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from ..arrays import Floats
 from ..domains import Domain, Mesh
-from ..equation import damping_function, reaction_function
 from ..formulas.function import Function, StoredFunction, callable_of
 from ..formulas.parsing import named_in, parse
 from ..formulas.printing import formula
 from ..formulas.probes import probe_numbers, scattered
 from ..formulas.python import PythonFunction
-from ..formulas.trees import FIELDS, Tree
+from ..formulas.trees import AXES, FIELDS
 from ..model import field_function
 from ..observables import BUILT_IN, parse_observable
 from ..stepping import STEP_ARGUMENTS
+from ..terms import TERMS
 
 Sources = dict[str, Any]
 """Such as {"equation.damping": "v^3", "observables.first": lambda u, v: u[0]}."""
@@ -28,8 +28,18 @@ SCHEME = "solver.scheme"
 _PROBED_MODES, _TRUE_EIGENVALUES, _PROBED_POINTS = 1 << 16, 256, 4096
 
 
-def section_of(key: str) -> str:
-    return key.partition(".")[0]
+Kind = Literal["term", "spectrum", "field", "observable", "scheme"]
+
+
+def kind_of(key: str) -> Kind:
+    """A spectrum is any function of k and lam, and a field is one of the coordinates."""
+    if key in TERMS:
+        return "term"
+    if key.startswith("observables."):
+        return "observable"
+    if key == SCHEME:
+        return "scheme"
+    return "spectrum" if key.endswith(("spectrum", "variance")) else "field"
 
 
 @dataclass(frozen=True)
@@ -37,50 +47,59 @@ class Setting:
     """What gives a source its meaning."""
 
     domain: Domain
-    eta: float
+    numbers: Mapping[str, float]
+    """Those of the equation."""
 
     def function(self, key: str, source: Any) -> Function:
         """An observable's variables are the arrays of coefficients."""
-        if key == "equation.damping":
-            return damping_function(source, self.eta)
-        if key == "equation.reaction":
-            return reaction_function(source, self.eta)
-        if key == "noise.spectrum":
-            return Function.of(source, ("k", "lam"))
-        if key == SCHEME:
-            return Function.of(source, STEP_ARGUMENTS)
-        if section_of(key) != "observables":
-            return field_function(source, self.domain)
+        match kind_of(key):
+            case "term":
+                return TERMS[key].function(source, self.domain, self.numbers)
+            case "spectrum":
+                return Function.of(source, ("k", "lam"))
+            case "scheme":
+                return Function.of(source, STEP_ARGUMENTS)
+            case "field":
+                return field_function(source, self.domain)
         if callable(source):
             return Function.of(callable_of(source), FIELDS)
-        return Function(FIELDS, parse_observable(source, self.domain, self.eta), str(source))
+        return Function(FIELDS, parse_observable(source, self.domain, self.numbers), str(source))
 
     def with_parameters(self, key: str, source: Any, parameters: Mapping[str, float]) -> Any:
         """The source with their numbers in place of their names."""
         if isinstance(source, tuple | StoredFunction):
             return source
-        variables = self.function(key, lambda: None).variables
+        if term := TERMS.get(key):
+            variables, given = term.allowed(self.domain), len(term.fields[:1])
+        else:
+            variables = self.function(key, lambda: None).variables
+            given = len(variables)
         if callable(source):
-            return PythonFunction.of(source).with_parameters(parameters, len(variables))
+            return PythonFunction.of(source).with_parameters(parameters, given)
         if not (numbers := named_in(source, parameters)):
             return source
-        section, coordinates, eta = section_of(key), self.domain.coordinates, {"eta": self.eta}
-        if section == "observables":
-            return formula(
-                parse(source, BUILT_IN, self.domain.dimension, coordinates | eta, numbers)
-            )
-        definitions: Mapping[str, Tree] = {"equation": eta, "noise": {}}.get(section, coordinates)
-        return formula(parse(source, variables, None, definitions, numbers))
+        kind, dimension = kind_of(key), self.domain.dimension
+        definitions = {**self.domain.coordinates, **({} if kind == "field" else self.numbers)}
+        if kind == "observable":
+            return formula(parse(source, BUILT_IN, dimension, definitions, numbers))
+        return formula(
+            parse(source, variables, None, {} if kind == "spectrum" else definitions, numbers)
+        )
 
-    def probes(self, key: str) -> tuple[Floats, ...]:
-        """Arguments over the whole range that this key's function is given. They never change."""
-        if section_of(key) == "equation":
+    def probes(self, function: Function) -> tuple[Floats, ...]:
+        """Arguments over the whole range that the function is given. They never change."""
+        if function.variables in (("u",), ("v",)):
             return (probe_numbers(),)
-        if section_of(key) == "noise":
+        if function.variables == ("k", "lam"):
             return np.arange(1.0, _PROBED_MODES + 1), self._eigenvalues()
         low, high = self.domain.bounds
         points = low + (high - low) * scattered(_PROBED_POINTS, self.domain.dimension)
-        return tuple(points[self.domain.contains(points)].T)
+        points = points[self.domain.contains(points)]
+        known, numbers = dict(zip(AXES, points.T, strict=False)), probe_numbers()
+        for name, stride in (("u", 1009), ("v", 2003), ("t", 3001)):
+            known[name] = numbers[stride * np.arange(len(points)) % len(numbers)]
+        known["t"] = np.abs(known["t"])
+        return tuple(known[name] for name in function.variables)
 
     def _eigenvalues(self) -> Floats:
         """The first ones are the domain's own, where they do not depend on an eigensolver."""

@@ -10,7 +10,7 @@ from ..arrays import Flags, Floats
 from ..errors import InputError
 from ..method import Discretization, Results
 from ..numpy_loop import NumPyLoop
-from ..state import Seeds
+from ..state import Seeds, Spare
 from ..stepping import read_only
 from . import wide
 from .brownian import brownian, load_seeds, spare_normals_of
@@ -47,7 +47,10 @@ class CompiledSystem:
     """The `system` that the user's step is given."""
 
     def __init__(self, cell: Discretization) -> None:
-        self.eigenvalues, self.eta = read_only(cell.basis.eigenvalues), cell.model.equation.eta
+        self.eigenvalues, self.eta = read_only(cell.springs), cell.frictions
+        if isinstance(self.eta, np.ndarray):
+            self.eta = read_only(self.eta)
+        self._time = 0.0  # at which the present step starts
         self._cell, self._state = cell, Rows(2 * cell.modes)
         self._lanes = lanes = Lanes(cell.modes)
         self._system, self._observer = (
@@ -76,7 +79,7 @@ class CompiledSystem:
 
     def force(self, u: Floats, v: Floats) -> Floats:
         room, shape = self._load(u, v)
-        wide.force_all(self._system, room.wide)
+        wide.force_all(self._system, room.wide, self._time + self._system.tau / 2)
         raise_from_callbacks()
         return room.result.copy(order="F").reshape(shape)
 
@@ -86,9 +89,15 @@ class CompiledSystem:
             return room.v.copy(order="F").reshape(shape)
         if room is not self._stepping:  # its rows are other seeds each time
             room.last_force[:] = 0
-        wide.solve_all(self._with_length(float(h)), room.wide)
+        wide.solve_all(self._with_length(float(h)), room.wide, self._time + float(h))
         raise_from_callbacks()
         return room.result.copy(order="F").reshape(shape)
+
+    def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
+        room, _ = self._load(u, dw)
+        wide.multiply_all(self._system, room.wide, time)
+        raise_from_callbacks()
+        return room.result.copy(order="F")
 
     def values(self, u: Floats, v: Floats) -> Floats:
         room, _ = self._load(u, v)
@@ -96,7 +105,8 @@ class CompiledSystem:
         raise_from_callbacks()
         return room.values.copy(order="F")
 
-    def begin_step(self, seeds: int, *, afresh: bool) -> _Room:
+    def begin_step(self, seeds: int, time: float, *, afresh: bool) -> _Room:
+        self._time = time
         if afresh:
             self._stepping = self._room_for(seeds)
             self._stepping.last_force[:] = 0
@@ -113,8 +123,11 @@ class Assisted(NumPyLoop):
     def values(self, u: Floats, v: Floats) -> Floats:
         return self.system.values(u, v)
 
-    def spare_normals(self, seeds: Seeds) -> Floats:
-        return spare_normals_of(brownian(self._amplitudes, self.cell.tau), seeds)
+    def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
+        return spare_normals_of(brownian(self._amplitudes, self.cell.tau), seeds, purpose)
+
+    def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
+        return self.system.multiplied(u, dw, time)
 
     def noise(self, seeds: Seeds, start: Fraction) -> Iterator[Floats]:
         tau, room, paths = self.cell.tau, _Room(len(seeds), self.cell.modes, 0), []
@@ -129,9 +142,9 @@ class Assisted(NumPyLoop):
             yield room.result.copy(order="F")
 
     def step(
-        self, u: Floats, v: Floats, dw: Floats, *, first: bool
+        self, u: Floats, v: Floats, dw: Floats, time: float, *, first: bool
     ) -> tuple[Floats, Floats, Flags]:
-        room = self.system.begin_step(len(u), afresh=first)
+        room = self.system.begin_step(len(u), time, afresh=first)
         u, v = self.cell.model.scheme.step(self.system, u, v, dw, self._tau)
         return u, v, room.unsolved[:, 0] > 0
 

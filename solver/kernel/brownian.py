@@ -15,7 +15,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..arrays import Floats
-from ..state import Seeds
+from ..state import Seeds, Spare
 from .lanes import Lanes
 from .random import DRAWS, draw
 from .simd.jit import compiled, entry, struct
@@ -147,13 +147,13 @@ def _spare_normals(path: Brownian, node: int) -> None:
     draw(path.increment, path.groups, path.streams, path.stride, SPARE_NODE + node, 0)
 
 
-def spare_normals_of(path: Brownian, seeds: Seeds) -> Floats:
+def spare_normals_of(path: Brownian, seeds: Seeds, purpose: Spare) -> Floats:
     """(seed, mode, 2), as `Method.spare_normals` gives them."""
     normals = np.empty((len(seeds), path.modes, 2))
     for first in range(0, len(seeds), LANES):
         load_seeds(path, group := seeds[first : first + LANES])
         for part in range(2):
-            _spare_normals(path, part)
+            _spare_normals(path, int(purpose) + part)
             drawn = path.increment.array[: path.modes, : len(group)]
             normals[first : first + LANES, :, part] = drawn.T
     return normals

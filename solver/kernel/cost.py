@@ -7,6 +7,8 @@ constants fit one server core with AVX-512.
 import math
 from fractions import Fraction
 
+from ..formulas.function import Function
+from ..formulas.trees import FIELDS
 from ..model import Model
 from ..observables import integration_oversampling
 from .brownian import DEPTH
@@ -39,8 +41,9 @@ def rough_modes(model: Model, modes: int) -> int:
     That round only has to get close, and the implicit step damps high modes strongly. The sizes are
     those that measured fastest; in three dimensions none did.
     """
-    equation = model.equation
-    if not model.scheme.may_solve or equation.f.is_zero or not equation.g.is_zero:
+    forces = model.forces
+    is_f_alone = forces.of_v and not (forces.of_u or forces.on_grid or forces.loads)
+    if not (model.scheme.may_solve and is_f_alone and model.equation.mass == 1):
         return 0
     if model.domain.dimension == 1:
         return 32 if modes > 64 else 16 if modes >= 48 else 0
@@ -50,7 +53,7 @@ def rough_modes(model: Model, modes: int) -> int:
 def _oversamplings(model: Model) -> dict[str, float]:
     """Of each quadrature in use."""
     found = {}
-    if model.equation.has_force:
+    if model.forces.need_quadrature:
         found["force"] = model.oversampling
     if model.observables.needs("integral"):
         found["integrals"] = integration_oversampling(model.oversampling, model.domain.dimension)
@@ -66,16 +69,23 @@ def can_take_all_lanes(model: Model, modes: int) -> bool:
 
 
 def _projections(model: Model, modes: int, tau: Fraction) -> float:
-    """Of f and g, per step. A solve's rounds grow like the root of h times the mean slope."""
-    equation, scheme = model.equation, model.scheme
-    functions = len([f for f in (equation.f, equation.g) if not f.is_zero])
-    if not scheme.may_solve:
-        return 2.0 * functions
-    steepness, h = 1e-3, (scheme.implicitness or 1.0) * float(tau)
-    if nearest := model.nearest:
-        steepness = h * abs(nearest.damping - equation.eta) + h**2 * abs(nearest.stiffness)
-    least = 2.7 if rough_modes(model, modes) else 3.5
-    return functions * (least + 16 * math.sqrt(min(steepness, _STIFFEST)))
+    """Per step. A solve's rounds grow like the root of h times the force's mean slope."""
+    equation, forces, scheme = model.equation, model.forces, model.scheme
+    rounds = 2.0
+    if scheme.may_solve:
+        steepness, h = 1e-3, (scheme.implicitness or 1.0) * float(tau)
+        if nearest := model.nearest:
+            slope = abs(nearest.damping - equation.eta) + h * abs(nearest.stiffness)
+            steepness = h * slope / equation.mass
+        least = 2.7 if rough_modes(model, modes) else 3.5
+        rounds = least + 16 * math.sqrt(min(steepness, _STIFFEST))
+    in_a_round = [forces.of_v, forces.of_u, forces.on_grid]
+    return rounds * sum(map(_passes, in_a_round)) + _passes(forces.noise)
+
+
+def _passes(function: Function | None) -> float:
+    """In projections, which take one field to the grid and the values back."""
+    return 0.0 if function is None else (1 + len(function.reads & set(FIELDS))) / 2
 
 
 def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) -> float:
@@ -103,4 +113,7 @@ def noise_seconds(modes: int, tau: Fraction) -> float:
 
 
 def kernel_bytes(model: Model, modes: int) -> float:
-    return 64.0 * 50 * modes + sum(cost.bytes for cost in _grids(model, modes).values())
+    grids = _grids(model, modes)
+    whole_grids = len([each for each in (model.forces.on_grid, model.forces.noise) if each])
+    points = whole_grids * grids["force"].points if whole_grids else 0
+    return 64.0 * (56 * modes + 14 * points) + sum(cost.bytes for cost in grids.values())

@@ -34,7 +34,7 @@ def implicit_solve(s: System, dw: Rows) -> None:
     """
     size, length = spread(0.0), s.length[0]
     for k in range(s.modes):
-        s.rhs[k] = rhs = s.v[k] - s.h * s.eigenvalues[k] * s.u[k] + s.implicitness * dw[k]
+        s.rhs[k] = rhs = s.v[k] - s.h * s.springs[k] * s.u[k] + s.implicitness * dw[k]
         s.w[k] = w = _towards(s.w[k], (rhs - s.h * s.force[k]) * s.inverse[k], length)
         size += w * w
     iterate(s, total(s.share_a_path, size))
@@ -57,7 +57,10 @@ def _weighted(s: System, a: Rows, b: Rows) -> Vector:
 @inlined
 def iterate(s: System, size: Vector) -> None:
     """Solve for `s.rhs`, from the guess in `s.w`, whose square is `size`."""
-    if not (s.damped or s.reacts):
+    if not (s.damped or s.reacts or s.has_grid):
+        if s.loads:
+            for k in range(s.modes):
+                s.w[k] = (s.rhs[k] + s.h * s.inverse_mass * s.load[k]) * s.inverse[k]
         return
     going, length = finite(size), s.length[0]
     slow, stiff = length < 1.0, going & ~going
@@ -109,6 +112,6 @@ def iterate(s: System, size: Vector) -> None:
 
 @inlined
 def friction(s: System, k: int) -> Vector:
-    """eta w + force in mode k, as the solved equation implies them. Also sets the force."""
+    """All that acts on mode k but its spring, by the solved equation. Also sets the force."""
     s.force[k] = force = (s.rhs[k] - s.diagonal[k] * s.w[k]) * (1 / s.h)
-    return s.eta * s.w[k] + force
+    return s.frictions[k] * s.w[k] + force

@@ -9,7 +9,7 @@ from .observe import Observer, observe
 from .simd.jit import call, compiled, entry, spread, struct
 from .simd.memory import Native, Rows, Struct
 from .simd.vector import Vector, anywhere, finite, where
-from .system import System, forget
+from .system import System, forget, multiply, set_time
 
 
 @struct
@@ -24,6 +24,7 @@ class Loop(Struct):
     system: System
     noise: Brownian
     observer: Observer
+    norm_weights: Rows  # of u², in the increments
     control_map: Rows  # per mode: a 2 x 2 matrix and the response to the noise
     state: Rows
     control: Rows
@@ -32,6 +33,23 @@ class Loop(Struct):
     dissipation: Rows
     sums: Rows
     anchor: Rows
+
+
+@compiled
+def _step(loop: Loop, dw: Rows, number: int) -> None:
+    """The multiplier is that of the step's start, so the noise is Itô's under any scheme."""
+    s = loop.system
+    start = (number - 1) * s.tau
+    if s.has_multiplier:
+        multiply(s, dw, start)
+        added = spread(0.0)  # to the noise's input, so that the balance stays that of W
+        for k in range(s.modes):
+            added += s.kick[k] * s.kick[k] - dw[k] * dw[k]
+        loop.dissipation[0] -= added * (1 / s.tau)
+        dw = s.kick
+    if s.loads or s.has_grid:
+        set_time(s, start + (s.h if s.h else s.tau / 2))
+    call(loop.step, s, dw, loop.dissipation)
 
 
 @compiled
@@ -45,11 +63,11 @@ def _control_step(loop: Loop) -> None:
 
 
 @compiled
-def _squared_distance(s: System, other: Rows) -> Vector:
-    squares = spread(0.0)
+def _squared_distance(loop: Loop, other: Rows) -> Vector:
+    s, squares = loop.system, spread(0.0)
     for k in range(s.modes):
         du, dv = s.u[k] - other[k], s.v[k] - other[s.modes + k]
-        squares += s.eigenvalues[k] * du * du + dv * dv
+        squares += loop.norm_weights[k] * du * du + dv * dv
     return total(s.share_a_path, squares)
 
 
@@ -76,7 +94,7 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
     loop.dissipation[0], lag = spread(0.0), 0
     for n in range(1, loop.steps + 1):
         next_increment(loop.noise)
-        call(loop.step, s, loop.noise.increment, loop.dissipation)
+        _step(loop, loop.noise.increment, record * loop.steps + n)
         if loop.paths == 2:
             _control_step(loop)
         for path in range(loop.paths - 1, -1, -1):
@@ -88,7 +106,7 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
             _mark_failures(s, lost, record * loop.steps + n, loop.failure)
         if lag < loop.lags and n == 1 << lag:
             lag += 1
-            diagnostics[lag] = _squared_distance(s, loop.anchor)
+            diagnostics[lag] = _squared_distance(loop, loop.anchor)
     diagnostics[0] = total(s.share_a_path, loop.dissipation[0]) / float(loop.steps)
     for j in range(o.count):
         row[j] = o.values[j]
@@ -133,4 +151,4 @@ def drive(loop: Loop, steps: int, increments: Rows) -> None:
     s.unsolved[0] = spread(0.0)
     forget(s)
     for n in range(steps):
-        call(loop.step, s, increments + n * s.modes, loop.dissipation)
+        _step(loop, increments + n * s.modes, n + 1)

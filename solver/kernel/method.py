@@ -10,13 +10,14 @@ import numpy as np
 
 from ..arrays import Floats
 from ..method import Discretization, Results
-from ..state import FAILED_STEP, Seeds
+from ..state import FAILED_STEP, Seeds, Spare
 from .brownian import brownian, load_seeds, spare_normals_of
 from .cost import can_take_all_lanes, rough_modes, step_seconds
+from .grid import grid
 from .implicit import implicit_solve
 from .lanes import Lanes, ModesInLanes
 from .loop import Loop, advance, drive
-from .native import pointwise
+from .native import of_formulas, pointwise
 from .observe import Observer, observer, values_of
 from .python_calls import raise_from_callbacks
 from .simd.jit import pointer_to
@@ -32,31 +33,42 @@ _UNUSED: Any = Native()
 def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
     """The system whose u and v are the first rows of `state`."""
     model, basis, tau = cell.model, cell.basis, float(cell.tau)
-    equation, scheme = model.equation, model.scheme
-    transform, rough, rough_rows = _UNUSED, _UNUSED, 0
-    if equation.has_force:
-        transform, _ = transform_in(lanes, basis, model.oversampling)
+    forces, scheme = model.forces, model.scheme
+    transform, points, rough, rough_rows = _UNUSED, _UNUSED, _UNUSED, 0
+    if forces.need_quadrature:
+        transform, points = transform_in(lanes, basis, model.oversampling)
     if (few := rough_modes(model, cell.modes)) and (few >= 32 or not lanes.share_a_path):
         rough, _ = transform_in(type(lanes)(few), model.domain.basis(few), 2)
         rough_rows = type(lanes)(few).rows
+    factors = tuple(factor for _, factor in forces.loads)
     scratch: dict[str, Any] = {name: Rows(lanes.rows) for name in SCRATCH}
     return System(
         modes=lanes.rows,
         share_a_path=lanes.share_a_path,
         tau=tau,
         implicitness=scheme.implicitness,
-        eta=equation.eta,
         tolerance=model.tolerance,
-        eigenvalues=lanes.table(basis.eigenvalues),
-        coefficients=lanes.table(scheme.coefficients(basis.eigenvalues, equation.eta, tau)),
+        springs=lanes.table(cell.springs),
+        frictions=lanes.table(np.broadcast_to(cell.frictions, cell.modes)),
+        coefficients=lanes.table(scheme.coefficients(cell.springs, cell.frictions, tau)),
         solver=pointer_to(implicit_solve) if scheme.implicitness else _UNUSED,
         transform=transform,
         rough_modes=rough_rows,
         rough=rough,
-        damped=not equation.f.is_zero,
-        damping=_UNUSED if equation.f.is_zero else pointwise(equation.f),
-        reacts=not equation.g.is_zero,
-        reaction=_UNUSED if equation.g.is_zero else pointwise(equation.g),
+        damped=forces.of_v is not None,
+        damping=pointwise(forces.of_v) if forces.of_v else _UNUSED,
+        reacts=forces.of_u is not None,
+        reaction=pointwise(forces.of_u) if forces.of_u else _UNUSED,
+        has_grid=forces.on_grid is not None,
+        grid=grid(forces.on_grid, transform, points) if forces.on_grid else _UNUSED,
+        loads=len(factors),
+        load_shapes=Rows.of(lanes.pack(cell.load_shapes.reshape(1, -1))),
+        load_formulas=of_formulas(factors, ("t",)) if factors else _UNUSED,
+        load_factors=Rows(len(factors)),
+        has_multiplier=forces.noise is not None,
+        multiplier=grid(forces.noise, transform, points) if forces.noise else _UNUSED,
+        inverse_mass=1 / model.equation.mass,
+        time=Rows(1),
         u=state,
         v=state + lanes.rows,
         unsolved=Rows(1),
@@ -68,7 +80,7 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
 
 def solve_fields(cell: Discretization, lanes: Lanes, h: float) -> dict[str, Any]:
     """Those of a `System` that depend on the length of its implicit step."""
-    diagonal = 1 + h * cell.model.equation.eta + h**2 * cell.basis.eigenvalues
+    diagonal = 1 + h * cell.frictions + h**2 * cell.springs
     return {"h": h, "diagonal": lanes.table(diagonal), "inverse": lanes.table(1 / diagonal)}
 
 
@@ -92,6 +104,7 @@ def _loop_for(cell: Discretization, lanes: Lanes) -> Loop:
         system=system_for(cell, lanes, state),
         noise=brownian(np.sqrt(cell.variances), cell.tau, lanes),
         observer=observer_for(cell, lanes),
+        norm_weights=lanes.table(cell.model.domain.lifted(cell.basis.eigenvalues)),
         control_map=lanes.table(() if cell.control_map is None else cell.control_map),
         state=state,
         control=state + layout.control.start,
@@ -122,8 +135,8 @@ class Kernel:
     def observe(self, coefficients: Floats) -> Floats:
         return values_of(self._by_seed.observer, coefficients)
 
-    def spare_normals(self, seeds: Seeds) -> Floats:
-        return spare_normals_of(self._by_seed.noise, seeds)
+    def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
+        return spare_normals_of(self._by_seed.noise, seeds, purpose)
 
     def drive(self, coefficients: Floats, increments: Floats) -> Floats:
         steps, modes, _ = increments.shape

@@ -80,7 +80,7 @@ def _assemble(module: Any, name: str) -> Native:
 
 
 def pointwise(function: Function) -> Formula:
-    """A function of one variable, applied to every row."""
+    """Applied to every row of its inputs."""
     if callable(function.body):
         return Formula(code=python_calls.pointwise(function), numbers=Table())
     return of_formulas((function.body,), function.variables)

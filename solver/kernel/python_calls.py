@@ -26,17 +26,20 @@ _raised = threading.local()
 
 @lru_cache(maxsize=64)
 def pointwise(function: Function) -> Native:
-    """A function of one variable, applied to every row."""
+    """Applied to every row. Only a function of one variable is offered to Numba."""
     if isinstance(function.body, StoredFunction):
         function.body()
     assert isinstance(function.body, PythonFunction)
+    arity = len(function.variables)
 
     def in_python(inputs: int, outputs: int, count: int) -> None:
-        values = _array(inputs, count).copy()
+        values = _array(inputs, arity * count).reshape(arity, -1).copy()
         _array(outputs, count)[:] = np.nan
-        _array(outputs, count)[:] = function(values, strict=True)
+        _array(outputs, count)[:] = function(*values, strict=True)
 
     callback, probes = _callback(in_python), probe_numbers()[::8]
+    if arity > 1:
+        return _pointer(callback)
     scalar = _compiled(function.body, [(x,) for x in probes], function(probes))
     if scalar is None:
         return _pointer(callback)

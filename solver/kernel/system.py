@@ -1,6 +1,7 @@
 """The Galerkin system of eight seeds, and the room that its steps work in."""
 
-from .simd.formula import Formula
+from .grid import Grid, project_on
+from .simd.formula import Formula, apply
 from .simd.jit import compiled, spread, struct
 from .simd.memory import Native, Rows, Struct
 from .transforms.transform import Transform, project
@@ -15,10 +16,10 @@ class System(Struct):
     tau: float
     implicitness: float
     h: float  # implicitness times tau
-    eta: float
     tolerance: float
-    eigenvalues: Rows
-    diagonal: Rows  # 1 + h eta + h² λ
+    springs: Rows  # as those of an `Equation`
+    frictions: Rows
+    diagonal: Rows  # 1 + h friction + h² spring
     inverse: Rows
     coefficients: Rows  # whatever else the scheme asks for
     solver: Native  # `implicit.implicit_solve`, which all schemes share
@@ -29,12 +30,24 @@ class System(Struct):
     damping: Formula
     reacts: int
     reaction: Formula
+    has_grid: int  # these are the parts of `Forces`
+    grid: Grid
+    loads: int
+    load_shapes: Rows
+    load_formulas: Formula
+    load_factors: Rows
+    has_multiplier: int
+    multiplier: Grid
+    inverse_mass: float
+    time: Rows  # one row: at which the force is taken
     u: Rows
     v: Rows
     unsolved: Rows  # one row: 1 where a solve has failed
     length: Rows  # one row: that of the next solve's first updates
 
     rhs: Rows
+    load: Rows
+    kick: Rows
     w: Rows
     force: Rows
     fresh: Rows
@@ -62,16 +75,47 @@ def forget(s: System) -> None:
 
 
 @compiled
+def set_time(s: System, time: float) -> None:
+    s.time[0] = spread(time)
+    if s.loads:
+        apply(s.load_formulas, s.time, s.load_factors, 1)
+        for k in range(s.modes):
+            load = spread(0.0)
+            for i in range(s.loads):
+                load += s.load_factors[i] * s.load_shapes[i * s.modes + k]
+            s.load[k] = load
+
+
+@compiled
+def multiply(s: System, dw: Rows, time: float) -> None:
+    """Leave Π_N (σ ΔW) in `s.kick`, with the multiplier σ at `s.u` and that time."""
+    s.time[0] = spread(time)
+    project_on(s.multiplier, s.u, dw, s.time, s.kick)
+
+
+@compiled
+def _add_pushed(s: System, result: Rows) -> None:
+    for k in range(s.modes):
+        result[k] += s.pushed[k]
+
+
+@compiled
 def force_at(s: System, w: Rows, result: Rows) -> None:
-    """Π_N f(w) + Π_N g(u + h w)."""
+    """Π_N (f + g - h) / mass, at the state (u + h w, w)."""
     if s.damped:
         project(s.transform, s.damping, w, result)
     else:
         for k in range(s.modes):
             result[k] = spread(0.0)
-    if s.reacts:
+    if s.reacts or s.has_grid:
         for k in range(s.modes):
             s.shifted[k] = s.u[k] + s.h * w[k]
+    if s.reacts:
         project(s.transform, s.reaction, s.shifted, s.pushed)
+        _add_pushed(s, result)
+    if s.has_grid:
+        project_on(s.grid, s.shifted, w, s.time, s.pushed)
+        _add_pushed(s, result)
+    if s.loads or s.inverse_mass != 1:
         for k in range(s.modes):
-            result[k] += s.pushed[k]
+            result[k] = (result[k] - s.load[k]) * s.inverse_mass

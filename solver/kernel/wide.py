@@ -9,7 +9,7 @@ from .observe import Observer, observe
 from .simd.jit import call, entry, spread, struct
 from .simd.memory import Indices, Native, Rows, Struct
 from .simd.vector import finite, where
-from .system import System, force_at
+from .system import System, force_at, multiply, set_time
 
 
 @struct
@@ -24,8 +24,20 @@ class Wide(Struct):
 
 
 @entry
-def force_all(s: System, w: Wide) -> None:
+def multiply_all(s: System, w: Wide, time: float) -> None:
+    """`w.v` holds ΔW."""
+    for g in range(w.groups):
+        for k in range(s.modes):
+            s.u[k], s.v[k] = w.u[k * w.groups + g], w.v[k * w.groups + g]
+        multiply(s, s.v, time)
+        for k in range(s.modes):
+            w.result[k * w.groups + g] = s.kick[k]
+
+
+@entry
+def force_all(s: System, w: Wide, time: float) -> None:
     """For a system with h = 0."""
+    set_time(s, time)
     for g in range(w.groups):
         for k in range(s.modes):
             s.u[k], s.v[k] = w.u[k * w.groups + g], w.v[k * w.groups + g]
@@ -35,8 +47,9 @@ def force_all(s: System, w: Wide) -> None:
 
 
 @entry
-def solve_all(s: System, w: Wide) -> None:
+def solve_all(s: System, w: Wide, time: float) -> None:
     """`w.v` holds the right sides."""
+    set_time(s, time)
     for g in range(w.groups):
         size, s.unsolved[0], s.length[0] = spread(0.0), w.unsolved[g], spread(1.0)
         for k in range(s.modes):

@@ -23,8 +23,8 @@ def compiled_step(s: System, dw: Rows, dissipation: Rows) -> None:
         drag, v = friction(s, k), s.w[k]
         s.u[k] = u = s.u[k] + s.tau * v
         s.v[k] = v
-        drift = s.eigenvalues[k] * u + drag
-        lost += 2.0 * v * drag + s.tau * (s.eigenvalues[k] * v * v + drift * drift)
+        drift = s.springs[k] * u + drag
+        lost += 2.0 * v * drag + s.tau * (s.springs[k] * v * v + drift * drift)
     dissipation[0] += lost
 
 

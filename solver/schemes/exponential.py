@@ -15,11 +15,11 @@ from ..kernel.system import System, force_at
 from ..stepping import Galerkin, Scheme
 
 
-def half_flow(eigenvalues: Floats, eta: float, tau: float) -> Floats:
+def half_flow(eigenvalues: Floats, eta: Floats | float, tau: float) -> Floats:
     """exp(τ/2 [[0, 1], [-λ, -eta]]), in one form for under-, critical and over-damping."""
     t, a = tau / 2, eta / 2
     root = np.sqrt((a**2 - eigenvalues).astype(complex))
-    slow = np.exp(-eigenvalues / (a + root) * t)
+    slow = np.exp(-eigenvalues / np.where(eigenvalues, a + root, 1) * t)
     gap = np.where(root == 0, 1e-300, -2 * root * t)
     cosine = (slow * (1 + np.exp(gap)) / 2).real
     sine = (slow * t * np.expm1(gap) / gap).real
@@ -44,7 +44,7 @@ def _drift(s: System) -> Vector:
         flow, u, v = s.coefficients + 4 * k, s.u[k], s.v[k]
         s.u[k] = new_u = flow[0] * u + flow[1] * v
         s.v[k] = new_v = flow[2] * u + flow[3] * v
-        lost += s.eigenvalues[k] * (u * u - new_u * new_u) + (v * v - new_v * new_v)
+        lost += s.springs[k] * (u * u - new_u * new_u) + (v * v - new_v * new_v)
     return lost
 
 

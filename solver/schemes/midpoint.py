@@ -23,7 +23,7 @@ def compiled_step(s: System, dw: Rows, dissipation: Rows) -> None:
     lost = spread(0.0)
     for k in range(s.modes):
         drag, w = friction(s, k), s.w[k]
-        drift = s.eigenvalues[k] * (s.u[k] + s.h * w) + drag
+        drift = s.springs[k] * (s.u[k] + s.h * w) + drag
         lost += 2.0 * w * drag + drift * dw[k]
         s.u[k] += s.tau * w
         s.v[k] = 2.0 * w - s.v[k]

@@ -63,12 +63,19 @@ Finding = tuple[Verdict, str, dict[str, float]]
 
 def assess(model: Model) -> list[Assumption]:
     with np.errstate(all="ignore"):
-        growth, lipschitz, slope = _damping(model.equation.f, model.equation.eta)
+        if others := " and ".join(sorted(model.equation.f.reads - {"v"})):
+            growth = lipschitz = slope = _fails(f"f depends on {others}, and not on v alone")
+        else:
+            growth, lipschitz, slope = _damping(model.equation.f, model.equation.eta)
         findings = (growth, _noise(model.domain, model.noise), lipschitz, slope)
     return [
         Assumption(n, statement, *finding, [name for name in NEEDS if n in NEEDS[name]])
         for n, (statement, finding) in enumerate(zip(_STATEMENTS, findings, strict=True), start=1)
     ]
+
+
+def _fails(reason: str) -> Finding:
+    return "fails", reason, {}
 
 
 def _bounded(values: Floats) -> tuple[Verdict, float]:

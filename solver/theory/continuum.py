@@ -7,7 +7,7 @@ from ..domains import Box, Domain, Mesh
 from ..equation import Noise
 from ..formulas.python import PythonFunction
 from ..formulas.trees import Tree, leaves, operations
-from ..model import Linearization
+from ..linear_equation import Linearization
 from .cubature import Mean
 from .gaussian import Gaussian
 from .means import SAMPLES, fields_read, mean_of

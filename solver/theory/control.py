@@ -3,7 +3,8 @@
 from dataclasses import replace
 from fractions import Fraction
 
-from ..model import Linearization, Model
+from ..linear_equation import Linearization
+from ..model import Model
 from ..schemes import midpoint
 from .gaussian import Gaussian
 from .linear import LinearScheme
@@ -16,9 +17,15 @@ def linear_scheme(
 ) -> LinearScheme:
     """The model's scheme on that linear equation."""
     eigenvalues = model.domain.basis(modes).eigenvalues
-    variances = model.noise.variances(eigenvalues)
-    damping, stiffness = linearization.damping, linearization.stiffness
-    return LinearScheme(model.scheme, eigenvalues, variances, damping, tau, stiffness)
+    return LinearScheme(
+        model.scheme,
+        model.domain.lifted(eigenvalues),
+        model.variances(eigenvalues),
+        linearization.frictions(eigenvalues),
+        tau,
+        linearization.springs(eigenvalues),
+        gain=linearization.gain if model.gain is None else 1.0,
+    )
 
 
 def control_scheme(model: Model, modes: int, tau: Fraction) -> LinearScheme:

@@ -17,19 +17,27 @@ _ONE = 1 - 1e-15  # a step that loses no energy is not stable, however it rounds
 
 @dataclass(frozen=True)
 class LinearScheme:
-    """A scheme on dv = ((Δ - stiffness) u - eta v - force) dt + dW, and its stationary law.
+    """A scheme on dv = -(springs u + eta v + force) dt + gain dW, and its stationary law.
 
-    Covariances are of (sqrt(λ) u, v), in which the H¹ norm is the Euclidean one.
+    Covariances are of (sqrt(λ) u, v), in which the H¹ norm is the Euclidean one. The u of a mode
+    without a spring is left out, and counts as 0.
     """
 
     scheme: Scheme
     eigenvalues: Floats
+    """Lifted, as norms use them."""
     variances: Floats
-    eta: float
+    eta: Floats | float
     tau: Fraction
-    stiffness: float = 0.0
+    springs: Floats | None = None
+    """By default, the eigenvalues."""
     force: tuple[float, float] = (0.0, 0.0)
     """The slopes of f and g, which an explicit scheme treats otherwise than `eta` and Δ."""
+    gain: float = 1.0
+
+    @property
+    def _springs(self) -> Floats:
+        return self.eigenvalues if self.springs is None else self.springs
 
     @cached_property
     def _scale(self) -> Floats:
@@ -37,14 +45,20 @@ class LinearScheme:
 
     def _after_a_step(self, u: Floats, v: Floats, dw: Floats) -> Floats:
         """(mode, 2, sample), from (sample, mode) arrays."""
-        system = Diagonal(self.eigenvalues + self.stiffness, self.eta, *self.force)
-        after = self.scheme.step(system, u.copy(), v.copy(), dw.copy(), float(self.tau))
+        system = Diagonal(self._springs, self.eta, *self.force)
+        after = self.scheme.step(system, u.copy(), v.copy(), self.gain * dw, float(self.tau))
         return np.transpose(after, (2, 0, 1))
 
     @cached_property
+    def _images(self) -> Floats:
+        """Of the unit vectors of u, v and ΔW."""
+        return self._after_a_step(*np.multiply.outer(np.eye(3), np.ones(len(self.eigenvalues))))
+
+    @cached_property
     def _map(self) -> tuple[Floats, Floats]:
-        """A and b in (u, v) -> A (u, v) + b ΔW, by taking a step from each unit vector."""
-        images = self._after_a_step(*np.multiply.outer(np.eye(3), np.ones(len(self.eigenvalues))))
+        """A and b in (u, v) -> A (u, v) + b ΔW."""
+        images = self._images.copy()
+        images[self._springs + self.force[1] == 0, 0] = 0
         return images[:, :, :2], images[:, :, 2]
 
     @np.errstate(all="ignore")
@@ -56,7 +70,7 @@ class LinearScheme:
         states = states * np.geomspace(1e-4, 1e6, len(states))[:, None, None]
         u, v, dw = states[:, 0] / self._scale[:, 0], states[:, 1], states[:, 0, ::-1]
         try:
-            found, table = self._after_a_step(u, v, dw), np.dstack(self._map)
+            found, table = self._after_a_step(u, v, dw), self._images
         except InputError:
             return False
         given = np.transpose([u, v, dw], (2, 0, 1))
@@ -89,13 +103,14 @@ class LinearScheme:
         """A covariance of (sqrt(λ) u, v), as one of (u, v)."""
         return np.asarray(covariance / self._scale[:, :, None] / self._scale[:, None])
 
-    def remembered(self, start: Floats, first: int, last: int) -> Floats:
-        """What a start of 2N coefficients adds to the second moments of steps first + 1 to last.
+    def remembered(self, starts: Floats, first: int, last: int) -> Floats:
+        """What (sample, 2N) starts add to the second moments of steps first + 1 to last.
 
         The excess D over the stationary covariance goes to A D A' at each step.
         """
-        state = start.reshape(2, -1).T * self._scale
-        excess = (state[:, :, None] * state[:, None] - self.covariance).reshape(-1, 4, 1)
+        states = starts.reshape(-1, 2, len(self.eigenvalues)).swapaxes(1, 2) * self._scale
+        moments = np.mean(states[..., None] * states[..., None, :], axis=0)
+        excess = (moments - self.covariance).reshape(-1, 4, 1)
         step = np.einsum("kia,kjb->kijab", self._step[0], self._step[0]).reshape(-1, 4, 4)
         ends = np.linalg.matrix_power(step, first + 1) - np.linalg.matrix_power(step, last + 1)
         return np.linalg.solve(np.eye(4) - step, ends @ excess).reshape(-1, 2, 2) / (last - first)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..domains import Basis, Domain, Mesh
+from ..domains.boundaries import DIRICHLET
 from ..equation import Noise
 
 LISTED = 1 << 16
@@ -30,6 +31,7 @@ class Weyl:
     dimension: int
     bulk: float
     boundary: float = 0.0
+    """Negative where the boundary is free."""
 
     @classmethod
     def of(cls, domain: Domain, eigenvalues: Floats | None = None, skew: float = 0) -> "Weyl":
@@ -39,19 +41,21 @@ class Weyl:
         """
         d = domain.dimension
         bulk = _UNIT_BALL[d] * domain.volume / (2 * math.pi) ** d
-        if eigenvalues is None:
+        if eigenvalues is None or not eigenvalues[-1]:
             return cls(d, bulk)
-        frequencies, below = np.sqrt(eigenvalues), np.arange(len(eigenvalues)) + 0.5
-        missing = (bulk * frequencies**d - below) / frequencies ** (d - 1)
-        upper = missing[len(missing) // 2 :]
-        return cls(d, bulk, max(float(upper.mean() - skew * upper.std()), 0.0))
+        upper = np.arange(len(eigenvalues) // 2, len(eigenvalues))
+        frequencies = np.sqrt(eigenvalues[upper])
+        missing = (bulk * frequencies**d - (upper + 0.5)) / frequencies ** (d - 1)
+        boundary = float(missing.mean() - skew * missing.std())
+        return cls(d, bulk, max(boundary, 0.0) if domain.boundary == DIRICHLET else boundary)
 
     def eigenvalues(self, k: Floats) -> Floats:
+        """All are positive, also where the first true one is 0."""
         d, bulk, boundary = self.dimension, self.bulk, self.boundary
-        w = (k / bulk) ** (1 / d) + boundary / bulk
+        w, least = (k / bulk) ** (1 / d) + max(boundary, 0) / bulk, 1e-3 * bulk ** (-1 / d)
         for _ in range(8):  # Newton's method, from above the root of a convex function
             excess = w ** (d - 1) * (bulk * w - boundary) - (k - 0.5)
-            w = w - excess / (w ** (d - 2) * (d * bulk * w - (d - 1) * boundary))
+            w = np.maximum(w - excess / (w ** (d - 2) * (d * bulk * w - (d - 1) * boundary)), least)
         return np.asarray(w**2)
 
     def bulk_density(self, eigenvalues: Floats) -> Floats:
@@ -97,7 +101,7 @@ class Spectrum:
 
     def variances_at(self, eigenvalues: Floats, k: Floats) -> Floats:
         # A power law is relative to the first eigenvalue that it is given.
-        first = self.basis.eigenvalues[0]
+        first = self.basis.eigenvalues[0] or self.domain.first_positive_eigenvalue
         flat = self.noise.variances(np.append(first, eigenvalues), np.append(1.0, k))
         return flat[1:].reshape(k.shape)
 

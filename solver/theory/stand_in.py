@@ -5,22 +5,25 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
 
-from ..formulas.trees import Tree
-from ..model import Linearization, Model
+import numpy as np
+
+from ..formulas.trees import FIELDS, Tree
+from ..linear_equation import Linearization
+from ..model import Model
 from ..stepping import Scheme
+from ..terms import MULTIPLIER
+from . import form
 from .continuum import FIRST_KNOWN, Continuum, most_known
 from .control import law_of, linear_scheme
 from .gaussian import Gaussian
 from .linear import LinearScheme
-from .linearization import CONTINUOUS, Linearizer, Step
+from .linearization import CONTINUOUS, FAR, Linearizer, Step
 from .means import tail_index
 from .spectrum import Spectrum
 
-_FAR = 10.0  # times the usual amplitude: where a heavy tail is decided
-
 
 class StandIn:
-    """For a linear equation these laws are the model's own.
+    """For a diagonal equation these laws are the model's own.
 
     `overall` serves where the equation cannot be linearized again: for an N whose modes have no
     noise, or for all N if f or g is a Python function that is not at hand.
@@ -32,7 +35,7 @@ class StandIn:
         self.spectrum = Spectrum(
             self.domain, model.noise, min(FIRST_KNOWN, most_known(self.domain))
         )
-        self._linearizer = Linearizer(model.equation, self.spectrum)
+        self._linearizer = Linearizer(model, self.spectrum)
         self._found: dict[tuple[int | None, Step], Linearization] = {}
 
     def use(self, model: Model) -> None:
@@ -41,24 +44,24 @@ class StandIn:
 
     def linearization(self, modes: int | None, step: Step = CONTINUOUS) -> Linearization:
         """With None, for N = ∞."""
-        if self.fixed or (modes is None and self.lacking_field):
+        if self.fixed or self.model.is_diagonal or (modes is None and self.lacking_field):
             return self.overall
         if (modes, step) not in self._found:
-            found = self._linearizer.at(modes, step)
-            settles = math.isfinite(found.relaxation_time(self.domain.first_eigenvalue))
+            found = self._linearizer.at(self._linearizer.field(modes, step), self.overall.gain)
+            settles = math.isfinite(found.relaxation_time(self.domain))
             self._found[modes, step] = found if settles else self.overall
         return self._found[modes, step]
 
     @property
     def felt_fields(self) -> list[str]:
-        """The fields that a nonlinear term reads."""
-        terms = {"u": self.model.equation.g, "v": self.model.equation.f}
-        return [field for field, function in terms.items() if function.slope is None]
+        """The fields that the stand-in's own terms get wrong. Any other force displaces u."""
+        terms = [f for term, f in self.model.terms.items() if f.slope is None or term is MULTIPLIER]
+        return [field for field in FIELDS if any(field in f.reads for f in terms)] or ["u"]
 
     @cached_property
     def lacking_field(self) -> str | None:
         """A field that a nonlinear term reads, and that has no point values once N = ∞."""
-        for field in self.felt_fields:
+        for field in form.nonlinear_fields(self.model):
             if math.isinf(self.spectrum.beyond(0, self.overall.weight(field))):
                 return field
         return None
@@ -70,8 +73,12 @@ class StandIn:
             implicitness = model.scheme.implicitness
             step = Step(float(tau), implicitness) if implicitness else CONTINUOUS
             return linear_scheme(model, modes, tau, self.linearization(modes, step))
-        free = linear_scheme(model, modes, tau, Linearization(equation.eta))
-        return replace(free, force=(equation.f.slope, equation.g.slope))
+        free = linear_scheme(
+            model, modes, tau, replace(self.overall, damping=equation.eta, stiffness=0.0)
+        )
+        return replace(
+            free, force=(equation.f.slope / equation.mass, equation.g.slope / equation.mass)
+        )
 
     def law(self, modes: int, tau: Fraction) -> Gaussian:
         return law_of(self.model, self.scheme(modes, tau))
@@ -90,9 +97,11 @@ class StandIn:
     def has_heavy_tail(self, tree: Tree, modes: int) -> bool:
         """Whether it has no variance, under the weaker of the friction nearby and that far out."""
         near = far = self.linearization(modes)
-        if not self.fixed:
-            far = self._linearizer.at(modes, amplified=_FAR)
-        damping = max(min(near.damping, far.damping), near.damping / _FAR)
+        if not (self.fixed or self.model.is_diagonal):
+            far = self._linearizer.far_out(modes, near)
+        here, there = (
+            each.frictions(np.array(self.domain.first_eigenvalue)) for each in (near, far)
+        )
         law = self.continuous(modes)
-        widest = replace(law, covariance=law.covariance * near.damping / damping)
+        widest = replace(law, covariance=law.covariance / np.clip(there / here, 1 / FAR, 1))
         return tail_index(widest, tree) >= 0.495

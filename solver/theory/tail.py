@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..model import Linearization
+from ..linear_equation import Linearization
 from .spectrum import LISTED, Spectrum
 
 _BINS_PER_E_FOLD = 256
@@ -75,25 +75,26 @@ class Tail:
 
     def covariance(self, field: str, points: Floats) -> Floats:
         """Between a few points. The nearest boundary acts as a mirror."""
-        apart = np.linalg.norm(points[:, None] - points, axis=2)
-        depths = self.spectrum.domain.depth(points)
-        mirrored = np.sqrt(apart**2 + 4 * np.outer(depths, depths))
-        return self._in_free_space(field, apart) - self._in_free_space(field, mirrored)
+        domain = self.spectrum.domain
+        apart, depths = domain.distances(points), domain.depth(points)
+        mirrored = self._in_free_space(field, np.sqrt(apart**2 + 4 * np.outer(depths, depths)))
+        factors = domain.reflections(points)
+        return self._in_free_space(field, apart) + (factors[:, None] + factors) / 2 * mirrored
 
     @cached_property
     def _by_depth(self) -> dict[str, Floats]:
-        """A table of depths, with each field's variance there."""
+        """A table of depths, with each field's covariance with its mirror image there."""
         deepest = np.ptp(self.spectrum.domain.bounds, axis=0).min() / 2
         table = {"depth": np.append(0, deepest * np.geomspace(1e-4, 1, 160))}
         for field in "uv":
-            free = self._in_free_space(field, 2 * table["depth"])
-            table[field] = np.maximum(free[0] - free, 0)
+            table[field] = self._in_free_space(field, 2 * table["depth"])
         return table
 
     def variance(self, field: str, points: Floats) -> Floats:
         """The diagonal of `covariance`, for many points."""
-        depths, table = self.spectrum.domain.depth(points), self._by_depth
-        return np.asarray(np.interp(depths, table["depth"], table[field]))
+        domain, table = self.spectrum.domain, self._by_depth
+        mirrored = np.interp(domain.depth(points), table["depth"], table[field])
+        return np.asarray(np.maximum(table[field][0] + domain.reflections(points) * mirrored, 0))
 
     def roughness(self, field: str) -> float:
         """The share of the tail that Weyl's law may get wrong, as q_k has steps or gaps there."""

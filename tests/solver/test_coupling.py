@@ -12,7 +12,7 @@ from ergowave.solver import Equation, Noise, coupling
 from ergowave.solver.coupling import RotatedChain, Rotation
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.brownian import Increments
-from ergowave.solver.model import Linearization
+from ergowave.solver.linear_equation import Linearization
 from ergowave.solver.plain import Plain, brownian_motion
 from ergowave.solver.schemes import SCHEMES
 from ergowave.solver.theory.control import linear_scheme

@@ -11,7 +11,8 @@ from kernel_helpers import SEEDS, by_both_methods, worst_step
 
 from ergowave.solver import Ball, Disk, Equation, Noise, SimulationError, simulate
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.linear_equation import Linearization
+from ergowave.solver.model import Model
 from ergowave.solver.plain import Plain
 from ergowave.solver.schemes import backward_euler
 from ergowave.solver.state import failures

@@ -8,7 +8,8 @@ import pytest
 
 from ergowave.solver import Equation, InputError, Noise, SimulationError, simulate
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Linearization, Model
+from ergowave.solver.linear_equation import Linearization
+from ergowave.solver.model import Model
 from ergowave.solver.schemes import SCHEMES, backward_euler, scheme_from
 from ergowave.solver.state import failures
 

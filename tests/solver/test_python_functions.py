@@ -26,7 +26,7 @@ def paths(damping, **options):
 
 
 def settle(function, key="equation.damping"):
-    return settled({key: function}, Setting(Box((1.0,)), 1.0), [4])[key]
+    return settled({key: function}, Setting(Box((1.0,)), {"eta": 1.0}), [4])[key]
 
 
 def by_branches(v):

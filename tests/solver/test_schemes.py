@@ -8,7 +8,7 @@ from scipy.linalg import expm
 
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Linearization
+from ergowave.solver.linear_equation import Linearization
 from ergowave.solver.plain import PlainSystem, brownian_motion
 from ergowave.solver.schemes import SCHEMES, scheme_named
 from ergowave.solver.schemes.exponential import half_flow

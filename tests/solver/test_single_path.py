@@ -9,7 +9,7 @@ from kernel_helpers import worst_step
 
 from ergowave.solver import Disk, Equation, Noise, SimulationError, simulate
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Linearization
+from ergowave.solver.linear_equation import Linearization
 
 
 def alone_and_in_company(model, modes, tau=Fraction(1, 10)):

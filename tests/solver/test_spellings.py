@@ -160,7 +160,7 @@ def test_round_domains_have_polar_coordinates():
 
 def test_observables_know_eta_and_the_fields_in_an_integral():
     def read(text):
-        return parse_observable(text, Disk(), 0.25)
+        return parse_observable(text, Disk(), {"eta": 0.25})
 
     assert read("eta kinetic + 2u(0, 0)v[2]") == read("0.25*kinetic + 2*u(0, 0)*v[2]")
     assert read("integral(eta r u(x, y)^2)") == read("integral(0.25*hypot(x, y)*u^2)")

@@ -13,11 +13,12 @@ from scipy.integrate import quad
 from ergowave.solver import Ball, Disk, Equation, Noise, simulate
 from ergowave.solver.domains import Box, Mesh
 from ergowave.solver.domains.simplices import Simplices
-from ergowave.solver.model import Linearization
+from ergowave.solver.linear_equation import Linearization
 from ergowave.solver.theory.assumptions import jumps
 from ergowave.solver.theory.continuum import Continuum
 from ergowave.solver.theory.cubature import Integrand, Obstacle, cubature
-from ergowave.solver.theory.linearization import Step, is_confined, overall_linearization
+from ergowave.solver.theory.form import is_confined
+from ergowave.solver.theory.linearization import Step, overall_linearization
 from ergowave.solver.theory.spectrum import Spectrum
 
 K = np.arange(1.0, 10**6)

@@ -17,7 +17,16 @@ from ..estimators import lengths_to, root
 from ..scope import Scope
 from ..tally import Samples, Tally
 from .blocks import elementwise, first_caution, over_seeds, reduced
-from .inputs import after, foreseen_caution, paired, scope_of, time_of, with_dimension
+from .inputs import (
+    after,
+    foreseen_caution,
+    has_free_mode,
+    paired,
+    scope_of,
+    time_of,
+    warn,
+    with_dimension,
+)
 
 _FIELDS = ("lower", "lower_se", "upper", "upper_se", "caution")
 _SLAB = 1 << 15  # coefficients at a time
@@ -80,13 +89,20 @@ def wasserstein(
             for name in "uv"
         ],
         partial(_tally, scope, scale),
-        partial(_bounds, foreseen_caution(paths, scope)),
+        partial(_bounds, _foreseen(paths, scope)),
         _FIELDS,
         along=("p", np.array(scope.p)),
         items=1 << 30,  # so one cell at a time
         whole=["mode"],
     )
     return (result if powers.ndim else result.isel(p=0)).assign_attrs(kind="distance")
+
+
+def _foreseen(paths: xr.Dataset, scope: Scope) -> str:
+    if has_free_mode(paths) and 1 in paths["mode"]:
+        warn("The constant mode of u has no stationary law; select the modes from 2 on.")
+        return "no-measure"
+    return foreseen_caution(paths, scope)
 
 
 def _tally(
@@ -138,12 +154,16 @@ def _states(
     sides = paired(first, second, same_noise=same_noise)
     spectra = (side.eigenvalue.reset_coords(drop=True) for side in sides)
     own, other = xr.align(*spectra, join="outer")
-    if (abs(own / other - 1) > 1e-8).any():
+    if (abs(own - other) > 1e-8 * other).any():
         raise InputError(
             "the two sets of paths have other eigenvalues, so their coefficients cannot be "
             "compared; they need the same domain"
         )
     eigenvalues = own.fillna(other).sortby("mode")
+    least = sides[0].eigenvalue.attrs.get(
+        "first_positive", eigenvalues.where(eigenvalues > 0).min()
+    )
+    eigenvalues = eigenvalues.where(eigenvalues > 0, least)
     filled = [
         side.drop_vars("eigenvalue").reindex(
             mode=eigenvalues.mode.values, fill_value=0.0, copy=False

@@ -91,6 +91,22 @@ def time_scales(data: xr.DataArray | xr.Dataset, name: str) -> list[float]:
     return list(map(float, np.ravel(found)))
 
 
+def has_free_mode(data: xr.DataArray | xr.Dataset) -> bool:
+    return bool(data[time_of(data)].attrs.get("free_mode"))
+
+
+def without_drifting(data: xr.DataArray) -> xr.DataArray:
+    """NaN for the observables, and the coefficient of u, that have no stationary law."""
+    if "drifts" in data.coords:
+        return data.where(~data.drifts.astype(bool))
+    if not has_free_mode(data) or data.name == "v":
+        return data
+    if data.name == "u" and "mode" in data.coords:
+        return data.where(data["mode"] != 1)
+    warn("The constant mode of u wanders off. If these data depend on it, they have no mean.")
+    return data
+
+
 def scope_of(data: xr.DataArray | xr.Dataset, **rest: Any) -> Scope:
     """Of data after the burn-in, whose entries count from 1.
 

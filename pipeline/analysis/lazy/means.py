@@ -15,7 +15,7 @@ from ..estimators import averaging_error, deviation_powers, implied_bias
 from ..scope import Scope
 from ..tally import Samples, Tally
 from .blocks import elementwise, first_caution, over_seeds, reduced
-from .inputs import after, foreseen_caution, paired, scope_of, series, time_of
+from .inputs import after, foreseen_caution, paired, scope_of, series, time_of, without_drifting
 
 _FIELDS = ("value", "se", "degrees", "caution")
 _LEAST_DEGREES = 10
@@ -28,13 +28,13 @@ def expectation(data: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
     `caution` that is empty if all is well. A clear drift widens `se`. It is NaN for a mean that
     rests on a handful of events, and for one short path.
     """
-    data = after(series(data), burn_in)
+    data = after(without_drifting(series(data)), burn_in)
     return _stationary([data], foreseen_caution(data, scope_of(data)))
 
 
 def weak_error(data: xr.DataArray, reference: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
     """The mean of `data` less that of `reference`, paired by seed. Otherwise as `expectation`."""
-    data, reference = series(data), series(reference)
+    data, reference = without_drifting(series(data)), series(reference)
     is_itself = _is_the_cell(data, reference)
     data, reference = (after(side, burn_in) for side in paired(data, reference))
     result = _stationary([data, reference], foreseen_caution(data, scope_of(data)))
@@ -107,7 +107,7 @@ def lln_error(
     """
     with blame("moment"):
         moment = values.number(1, 32)(moment)
-    data = series(data)
+    data = without_drifting(series(data))
     time, averaged = time_of(data), data.name == "average" if averaged is None else averaged
     if limit is None:
         data = data.copy(data=data.data.map_blocks(np.copy))  # a view would hold its whole chunk

@@ -17,7 +17,16 @@ from ..sample import jackknife
 from ..scope import Scope
 from ..tally import Samples, Tally
 from .blocks import first_caution, reduced
-from .inputs import after, foreseen_caution, scope_of, series, time_of, time_scales, warn
+from .inputs import (
+    after,
+    foreseen_caution,
+    scope_of,
+    series,
+    time_of,
+    time_scales,
+    warn,
+    without_drifting,
+)
 
 _FIELDS = ("value", "se", "caution")
 _GROUPS, _PIECE, _LAGS, _SHORTEST = 32, 4096, 1024, 8
@@ -55,7 +64,7 @@ def power_spectrum(
 
 
 def _evenly_spaced(data: xr.DataArray, burn_in: Time) -> tuple[xr.DataArray, Scope, str]:
-    data = after(series(data), burn_in)
+    data = after(without_drifting(series(data)), burn_in)
     scope, times = scope_of(data), data[time_of(data)]
     if times.size < _SHORTEST or not np.allclose(np.diff(times), scope.interval, 1e-6, 0):
         raise InputError(f"the data need {_SHORTEST} or more evenly spaced times after the burn-in")

@@ -6,13 +6,14 @@ from typing import NamedTuple, TypeGuard
 from ...arrays import Floats
 from ...domains import Basis
 from ...domains.ball import Bessels
-from ...domains.box import Sines
+from ...domains.boundaries import DIRICHLET
+from ...domains.box import Waves
 from ..lanes import Lanes, ModesInLanes
 from ..simd.vector import LANES
 from .dense import dense_transform
 from .lone import lone_transform
 from .rings import quarter_points, ring_transform
-from .tensor import sine_transform
+from .tensor import box_transform
 from .transform import Transform
 
 _LEAST_ON_RINGS = 40
@@ -33,8 +34,8 @@ def _has_rings(basis: Basis) -> TypeGuard[Bessels]:
 
 def transform_for(basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
     """The compiled form of `basis.tabulate`, and its points."""
-    if isinstance(basis, Sines):
-        return sine_transform(basis.lengths, basis.wave_numbers, basis.cells(oversampling))
+    if isinstance(basis, Waves):
+        return box_transform(basis, oversampling)
     if _has_rings(basis):
         return ring_transform(basis, oversampling)
     return dense_transform(*basis.tabulate(oversampling))
@@ -43,7 +44,7 @@ def transform_for(basis: Basis, oversampling: float) -> tuple[Transform, Floats]
 def transform_in(lanes: Lanes, basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
     """For either use of the lanes. The points are (row, lane, axis), with one lane if all agree."""
     if isinstance(lanes, ModesInLanes):
-        assert isinstance(basis, Sines)
+        assert isinstance(basis, Waves)
         return lone_transform(lanes, basis.lengths[0], *basis.cells(oversampling))
     transform, points = transform_for(basis, oversampling)
     return transform, points[:, None]
@@ -51,14 +52,14 @@ def transform_in(lanes: Lanes, basis: Basis, oversampling: float) -> tuple[Trans
 
 def has_lone_transform(basis: Basis, oversampling: float) -> bool:
     """Whether a single path can be transformed with its modes in the lanes."""
-    if not isinstance(basis, Sines) or len(basis.lengths) > 1:
+    if not isinstance(basis, Waves) or basis.kinds != (DIRICHLET,):
         return False
     return basis.cells(oversampling)[0] % LANES == 0
 
 
 def transform_cost(basis: Basis, oversampling: float) -> Cost:
     points = basis.point_count(oversampling)
-    if isinstance(basis, Sines):
+    if isinstance(basis, Waves):
         cells = basis.cells(oversampling)
         operations = points * 5 * math.log2(cells[-1]) * (1 + len(cells)) / 2
         return Cost(points, operations, 200.0 * points)

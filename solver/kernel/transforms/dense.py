@@ -47,6 +47,7 @@ def dense_transform(matrix: Floats, points: Floats, weights: Floats) -> tuple[Tr
         plan=plan,
         projector=pointer_to(_project),
         synthesizer=pointer_to(_synthesize),
+        analyzer=pointer_to(_analyze),
     )
     return transform, np.pad(points, [(0, extra), (0, 0)], "edge")
 
@@ -77,6 +78,14 @@ def accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coeffici
 def _synthesize(t: Dense, coefficients: Rows, values: Rows) -> None:
     for point in range(0, t.points, PANEL):
         evaluate_panel(t.matrix + point * t.modes, coefficients, t.modes, values + point)
+
+
+def _analyze(t: Dense, values: Rows, result: Rows) -> None:
+    for k in range(t.modes):
+        result[k] = spread(0.0)
+    for point in range(0, t.points, PANEL):
+        panel = t.matrix + point * t.modes
+        accumulate_panel(panel, values + point, t.weights + point, t.modes, result)
 
 
 def _project(t: Dense, function: Formula, coefficients: Rows, result: Rows) -> None:

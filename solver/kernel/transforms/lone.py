@@ -77,6 +77,7 @@ def lone_transform(lanes: ModesInLanes, length: float, cells: int) -> tuple[Tran
         plan=plan,
         projector=pointer_to(_project),
         synthesizer=pointer_to(_synthesize),
+        analyzer=pointer_to(_analyze),
     )
     return transform, angles[..., None] * length / math.pi
 
@@ -129,6 +130,20 @@ def _unfolded(targets: Any, factors: Any, series: Any) -> Vector:
     return result
 
 
+@compiled
+def _unfold(t: Lone, result: Rows) -> None:
+    for row in range(t.rows):
+        result[row] = t.weight * _unfolded(t.targets + 3 * LANES * row, t.factors, t.series)
+
+
+def _analyze(t: Lone, values: Rows, result: Rows) -> None:
+    for j in range(t.size):
+        t.series[1 + j] = values[j]
+    for leaf in range(t.leaves):
+        ascend(t, t.series + (1 + leaf * t.leaf), leaf)
+    _unfold(t, result)
+
+
 def _synthesize(t: Lone, coefficients: Rows, values: Rows) -> None:
     _fold(t, coefficients, values)
     for leaf in range(t.leaves):
@@ -142,5 +157,4 @@ def _project(t: Lone, function: Formula, coefficients: Rows, result: Rows) -> No
         descend(t, rows, leaf)
         apply(function, rows, rows, t.leaf)
         ascend(t, rows, leaf)
-    for row in range(t.rows):
-        result[row] = t.weight * _unfolded(t.targets + 3 * LANES * row, t.factors, t.series)
+    _unfold(t, result)

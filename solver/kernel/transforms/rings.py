@@ -93,6 +93,7 @@ def ring_transform(basis: Bessels, oversampling: float) -> tuple[Transform, Floa
         plan=plan,
         projector=pointer_to(_project),
         synthesizer=pointer_to(_synthesize),
+        analyzer=pointer_to(_analyze),
     )
     return transform, basis.points(rule, images.ravel())
 
@@ -132,12 +133,12 @@ def _evaluate(t: Rings, panel: int, values: Rows) -> None:
 
 
 @compiled
-def _accumulate(t: Rings, panel: int, weights: Table) -> None:
-    _combine(t.values)
+def _accumulate(t: Rings, panel: int, values: Rows, weights: Table) -> None:
+    _combine(values)
     for kind in range(_KINDS):
         first, count = t.kinds[kind], t.kinds[kind + 1] - t.kinds[kind]
         waves = t.waves + (panel * t.polar.outputs + first) * PANEL
-        accumulate_panel(waves, t.values + kind * PANEL, weights, count, t.polar.back + first)
+        accumulate_panel(waves, values + kind * PANEL, weights, count, t.polar.back + first)
 
 
 def _synthesize(t: Rings, coefficients: Rows, values: Rows) -> None:
@@ -150,9 +151,28 @@ def _synthesize(t: Rings, coefficients: Rows, values: Rows) -> None:
                 _evaluate(t, panel, values + (ring * t.panels + panel) * _BLOCK)
 
 
+@compiled
+def _clear(rows: Rows, count: int) -> None:
+    for j in range(count):
+        rows[j] = spread(0.0)
+
+
+def _analyze(t: Rings, values: Rows, result: Rows) -> None:
+    _clear(result, t.radial.inputs)
+    for radius in range(t.radial.levels):
+        _clear(t.radial.back, t.radial.outputs)
+        for angle in range(t.polar.levels):
+            _clear(t.polar.back, t.polar.outputs)
+            ring = radius * t.polar.levels + angle
+            for panel in range(t.panels):
+                first = (ring * t.panels + panel) * _BLOCK
+                _accumulate(t, panel, values + first, t.weights + first)
+            _backwards(t.polar, angle, t.radial.back)
+        _backwards(t.radial, radius, result)
+
+
 def _project(t: Rings, function: Formula, coefficients: Rows, result: Rows) -> None:
-    for k in range(t.radial.inputs):
-        result[k] = spread(0.0)
+    _clear(result, t.radial.inputs)
     for radius in range(t.radial.levels):
         _forwards(t.radial, radius, coefficients)
         for angle in range(t.polar.levels):
@@ -161,6 +181,6 @@ def _project(t: Rings, function: Formula, coefficients: Rows, result: Rows) -> N
             for panel in range(t.panels):
                 _evaluate(t, panel, t.values)
                 apply(function, t.values, t.values, _BLOCK)
-                _accumulate(t, panel, t.weights + (ring * t.panels + panel) * _BLOCK)
+                _accumulate(t, panel, t.values, t.weights + (ring * t.panels + panel) * _BLOCK)
             _backwards(t.polar, angle, t.radial.back)
         _backwards(t.radial, radius, result)

@@ -5,15 +5,17 @@ the last axis finds the others at their points. No more than a line of the full 
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ...arrays import Floats
+from ...domains.boundaries import DIRICHLET
+from ...domains.box import Waves
 from ..simd.formula import Formula, apply
-from ..simd.jit import compiled, pointer_to, spread, struct
+from ..simd.jit import call, compiled, pointer_to, spread, struct
 from ..simd.memory import Indices, Rows, Struct, Table
-from .sine import Axis, axis, there_and_back, to_points, to_series
+from .lines import Line, line, places_of
+from .sine import there_and_back
 from .transform import Transform
 
 
@@ -21,9 +23,10 @@ from .transform import Transform
 class Tensor(Struct):
     modes: int
     axes: int
-    first: Axis
-    middle: Axis
-    last: Axis
+    is_sine_series: int  # on an interval, so that the coefficients are already the series
+    first: Line
+    middle: Line
+    last: Line
     places: Indices  # of the modes in `waves`
     size: int
     waves: Rows
@@ -32,24 +35,24 @@ class Tensor(Struct):
     line: Rows
 
 
-def sine_transform(
-    lengths: Sequence[float], wave_numbers: Integers, cells: Sequence[int]
-) -> tuple[Transform, Floats]:
+def box_transform(basis: Waves, oversampling: float) -> tuple[Transform, Floats]:
     """The transform, and its points in the order in which it visits them."""
-    waves = [int(largest) for largest in wave_numbers.max(axis=0)]
+    lengths, cells = basis.lengths, basis.cells(oversampling)
+    places, waves = zip(*map(places_of, basis.kinds, basis.wave_numbers.T), strict=True)
     lines = [math.prod(cells[:i]) * math.prod(waves[i + 1 :]) for i in range(len(waves))]
-    axes, nodes = zip(*map(axis, lengths, waves, cells, lines), strict=True)
+    axes, nodes = zip(*map(line, basis.kinds, lengths, waves, cells, lines), strict=True)
     points = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(axes))
     before_last = Rows(lines[-1] * waves[-1])
     plan = Tensor(
-        modes=len(wave_numbers),
+        modes=len(basis.eigenvalues),
         axes=len(axes),
+        is_sine_series=basis.kinds == (DIRICHLET,),
         first=axes[0],
         middle=axes[len(axes) // 2],
         last=axes[-1],
-        places=Indices(np.ravel_multi_index(tuple(wave_numbers.T - 1), waves)),
+        places=Indices(np.ravel_multi_index(places, waves)),
         size=math.prod(waves),
-        waves=Rows(math.prod(waves)),
+        waves=before_last if len(axes) == 1 else Rows(math.prod(waves)),
         after_first=Rows(lines[0] * cells[0]) if len(axes) == 3 else before_last,
         before_last=before_last,
         line=Rows(cells[-1]),
@@ -60,52 +63,65 @@ def sine_transform(
         plan=plan,
         projector=pointer_to(_project),
         synthesizer=pointer_to(_synthesize),
+        analyzer=pointer_to(_analyze),
     )
     return transform, points
 
 
 @compiled
-def _forwards(a: Axis, series: Rows, values: Rows) -> None:
-    for line in range(a.lines):
-        to_points(a, series + line, values + line * a.cells)
+def _forwards(a: Line, series: Rows, values: Rows) -> None:
+    for i in range(a.count):
+        call(a.forwards, a, series + i, values + i * a.cells)
 
 
 @compiled
-def _backwards(a: Axis, values: Rows, series: Rows) -> None:
-    for line in range(a.lines):
-        to_series(a, values + line * a.cells, series + line)
+def _backwards(a: Line, values: Rows, series: Rows) -> None:
+    for i in range(a.count):
+        call(a.backwards, a, values + i * a.cells, series + i)
 
 
 @compiled
-def _leading_axes(t: Tensor, coefficients: Rows) -> Rows:
+def _to_last_axis(t: Tensor, coefficients: Rows) -> Rows:
     """The series along the last axis."""
-    if t.axes == 1:
+    if t.is_sine_series:
         return coefficients
     for k in range(t.size):
         t.waves[k] = spread(0.0)
     for k in range(t.modes):
         t.waves[t.places[k]] = coefficients[k]
-    _forwards(t.first, t.waves, t.after_first)
-    if t.axes == 3:
+    if t.axes > 1:
+        _forwards(t.first, t.waves, t.after_first)
+    if t.axes > 2:
         _forwards(t.middle, t.after_first, t.before_last)
     return t.before_last
 
 
+@compiled
+def _from_last_axis(t: Tensor, result: Rows) -> None:
+    if t.axes > 2:
+        _backwards(t.middle, t.before_last, t.after_first)
+    if t.axes > 1:
+        _backwards(t.first, t.after_first, t.waves)
+    for k in range(t.modes):
+        result[k] = t.waves[t.places[k]]
+
+
 def _synthesize(t: Tensor, coefficients: Rows, values: Rows) -> None:
-    _forwards(t.last, _leading_axes(t, coefficients), values)
+    _forwards(t.last, _to_last_axis(t, coefficients), values)
+
+
+def _analyze(t: Tensor, values: Rows, result: Rows) -> None:
+    _backwards(t.last, values, t.before_last)
+    _from_last_axis(t, result)
 
 
 def _project(t: Tensor, function: Formula, coefficients: Rows, result: Rows) -> None:
-    if t.axes == 1:
-        there_and_back(t.last, function, coefficients, t.line, result)
+    if t.is_sine_series:
+        there_and_back(t.last.sine, function, coefficients, t.line, result)
         return
-    series = _leading_axes(t, coefficients)
-    for line in range(t.last.lines):
-        to_points(t.last, series + line, t.line)
-        apply(function, t.line, t.line, t.last.cells)
-        to_series(t.last, t.line, series + line)
-    if t.axes == 3:
-        _backwards(t.middle, series, t.after_first)
-    _backwards(t.first, t.after_first, t.waves)
-    for k in range(t.modes):
-        result[k] = t.waves[t.places[k]]
+    series, last = _to_last_axis(t, coefficients), t.last
+    for i in range(last.count):
+        call(last.forwards, last, series + i, t.line)
+        apply(function, t.line, t.line, last.cells)
+        call(last.backwards, last, t.line, series + i)
+    _from_last_axis(t, result)

@@ -16,6 +16,7 @@ class Transform(Struct):
     plan: Buffer
     projector: Native
     synthesizer: Native
+    analyzer: Native
 
 
 @inlined
@@ -28,3 +29,9 @@ def project(t: Transform, function: Formula, coefficients: Rows, result: Rows) -
 def synthesize(t: Transform, coefficients: Rows, values: Rows) -> None:
     """The field at every point."""
     call(t.synthesizer, t.plan, coefficients, values)
+
+
+@inlined
+def analyze(t: Transform, values: Rows, coefficients: Rows) -> None:
+    """Π_N of the values at every point, which it overwrites."""
+    call(t.analyzer, t.plan, values, coefficients)
