@@ -66,4 +66,5 @@ validate: .venv/.mesh
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/estimate_coverage.py
 	$(BIN)/python benchmarks/sweep_coverage.py
+	$(BIN)/python benchmarks/sweep_coverage.py --wider
 	$(BIN)/python benchmarks/faults.py

@@ -1,6 +1,6 @@
 """Does the error that `estimate` states cover the truth, on random studies with exact answers?
 
-python benchmarks/estimate_coverage.py [--studies 360] [--first NUMBER] [--verbose]
+python benchmarks/estimate_coverage.py [--studies 360] [--wider 180] [--first NUMBER] [--verbose]
 """
 
 import argparse
@@ -9,10 +9,12 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from calibration import Silent, workers
 from random_studies import problem
+from wider_studies import wider_problem
 
 from ergowave.pipeline import Study
 from ergowave.pipeline.ergodic import LimitRequest
@@ -21,6 +23,10 @@ from ergowave.pipeline.launch import carry_out
 from ergowave.pipeline.limit.goal import Estimate, Goal
 
 SECONDS = 10
+FAMILIES = (
+    *("linear", "power identity", "Gibbs"),
+    *("wider linear", "coupled", "wider power identity", "wider Gibbs"),
+)
 
 
 @dataclass(frozen=True)
@@ -48,9 +54,9 @@ class Attempt:
         )
 
 
-def attempt(number, seconds=SECONDS):
+def attempt(number, seconds=SECONDS, draw=problem):
     with tempfile.TemporaryDirectory() as folder:
-        drawn, started = problem(number, folder), time.monotonic()
+        drawn, started = draw(number, folder), time.monotonic()
         goal = Goal("phi", drawn.rtol, max_time=seconds)
         request = LimitRequest(Study(**drawn.sections), f"{folder}/store", goal, number << 32)
         (result,) = carry_out(request, Compute(1), Silent()).limits.values()
@@ -63,7 +69,7 @@ def summarize(name, attempts):
     misses = np.array([a.miss for a in attempts if math.isfinite(a.result.error)])
     converged = np.mean([a.result.converged and a.seconds < 1.1 * SECONDS for a in finite])
     print(
-        f"{name:15} {len(attempts):4} studies, {len(finite)} with a finite mean: {converged:.1%} "
+        f"{name:20} {len(attempts):4} studies, {len(finite)} with a finite mean: {converged:.1%} "
         f"converge, in {np.median([a.seconds for a in attempts]):.1f} s at the median and "
         f"{max(a.seconds for a in attempts):.1f} s at most; {np.mean(misses <= 1):.1%} of "
         f"{len(misses)} finite errors cover, and the worst miss is {misses.max():.2f} of its error"
@@ -74,16 +80,20 @@ def summarize(name, attempts):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=360)
+    parser.add_argument("--wider", type=int, default=180, help="more, beyond the paper's equation")
     parser.add_argument("--first", type=int, default=600_000, help="the number of the first study")
     parser.add_argument("--verbose", action="store_true", help="show every study")
     arguments, attempts = parser.parse_args(), []
     with workers() as pool:
-        for found in pool.map(attempt, range(arguments.first, arguments.first + arguments.studies)):
-            attempts.append(found)
-            if arguments.verbose or found.miss > 1:
-                print(found, flush=True)
-    for family in ("linear", "power identity", "Gibbs"):
-        summarize(family, [a for a in attempts if a.kind.startswith(family)])
+        for draw, count in ((problem, arguments.studies), (wider_problem, arguments.wider)):
+            numbers = range(arguments.first, arguments.first + count)
+            for found in pool.map(partial(attempt, draw=draw), numbers):
+                attempts.append(found)
+                if arguments.verbose or found.miss > 1:
+                    print(found, flush=True)
+    for family in FAMILIES:
+        if members := [a for a in attempts if a.kind.startswith(family)]:
+            summarize(family, members)
     sys.exit(0 if summarize("all", attempts) else 1)
 
 

@@ -38,11 +38,11 @@ class Problem:
     """The error of `truth` itself."""
 
 
-def _between(rng, low, high):
+def between(rng, low, high):
     return round(float(rng.uniform(low, high)), 3)
 
 
-def _scale(rng, low, high):
+def scale(rng, low, high):
     return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
 
 
@@ -59,10 +59,10 @@ def draw_domain(rng, folder, shapes=DOMAINS):
     """Its name, its key in a study, and its exact modes."""
     shape = str(rng.choice(shapes))
     if shape in ("disk", "ball"):
-        radius = _between(rng, 0.6, 1.5)
+        radius = between(rng, 0.6, 1.5)
         return shape, {"shape": shape, "radius": radius}, Round(2 + (shape == "ball"), radius)
     dimension = {"interval": 1, "rectangle": 2, "mesh": 2, "box": 3}[shape]
-    lengths = tuple(_between(rng, 0.7, 3 if dimension == 1 else 1.6) for _ in range(dimension))
+    lengths = tuple(between(rng, 0.7, 3 if dimension == 1 else 1.6) for _ in range(dimension))
     key = _write_mesh(Path(folder) / "mesh.vtu", lengths) if shape == "mesh" else list(lengths)
     return shape, key, Box(lengths)
 
@@ -73,9 +73,10 @@ class RandomNoise:
     def __init__(self, rng, modes, least=0.1, smoother=0.0):
         self.modes, self.shape = modes, str(rng.choice(["plain", "rough", "band", "gap"]))
         excess = (least, 0.5) if self.shape == "rough" else (0.5, 2)
-        self.decay = round(modes.dimension / 2 + smoother + _between(rng, *excess), 3)
-        self.amplitude, lam = _scale(rng, 0.5, 4), modes.eigenvalues
-        self.smooth = self.amplitude**2 * (lam / lam[0]) ** -self.decay
+        self.decay = round(modes.dimension / 2 + smoother + between(rng, *excess), 3)
+        self.amplitude, lam = scale(rng, 0.5, 4), modes.eigenvalues
+        self.first = float(lam[lam > 0][0])
+        self.smooth = self.amplitude**2 * np.maximum(lam / self.first, 1) ** -self.decay
         self.change = np.zeros(len(lam))
         self.section = {"amplitude": self.amplitude, "decay": self.decay}
         if self.shape in ("band", "gap"):
@@ -84,8 +85,8 @@ class RandomNoise:
             starts = first, first + int(rng.integers(4, 10))
             edges = [i + int(np.argmax(np.diff(lam[i : i + 4]))) for i in starts]
             low, high = (float(lam[i] + lam[i + 1]) / 2 for i in edges)
-            inside, power = (lam > low) & (lam < high), f"(lam/{float(lam[0])!r})^-{self.decay}"
-            test, height = f"(lam > {low:.6f})*(lam < {high:.6f})", _scale(rng, 0.01, 0.3)
+            inside, power = (lam > low) & (lam < high), f"max(lam/{self.first!r}, 1)^-{self.decay}"
+            test, height = f"(lam > {low:.6f})*(lam < {high:.6f})", scale(rng, 0.01, 0.3)
             if self.shape == "band":
                 spectrum, self.change = (
                     f"{power} + {height}*{test}",
@@ -129,8 +130,8 @@ def _draw_window(rng, modes):
 
 def draw_linear_equation(rng, modes):
     """Its keys, its whole damping and its stiffness."""
-    eta = 0.0 if rng.random() < 0.15 else _scale(rng, 0.02, 50)
-    slope = _scale(rng, 0.1, 3) if not eta else round(eta * float(rng.choice([0, 0, -0.6, 0.5])), 6)
+    eta = 0.0 if rng.random() < 0.15 else scale(rng, 0.02, 50)
+    slope = scale(rng, 0.1, 3) if not eta else round(eta * float(rng.choice([0, 0, -0.6, 0.5])), 6)
     stiffness = round(float(rng.choice([0, 0, -0.5, 2]) * modes.eigenvalues[0]), 3)
     keys = {"eta": eta, "damping": f"{slope}*v", "reaction": f"{stiffness}*u"}
     return keys, eta + slope, stiffness
@@ -139,19 +140,49 @@ def draw_linear_equation(rng, modes):
 def linear_problem(rng, folder):
     shape, domain, modes = draw_domain(rng, folder)
     equation, damping, stiffness = draw_linear_equation(rng, modes)
+    law = DiagonalLaw(modes.eigenvalues, damping, stiffness)
+    return gaussian_problem(rng, "linear", shape, equation | {"domain": domain}, modes, law)
+
+
+@dataclass(frozen=True)
+class DiagonalLaw:
+    """Of mass dv = (speed² Δu - stiffness u - damping v + viscosity Δv) dt + dW."""
+
+    eigenvalues: np.ndarray
+    damping: float
+    stiffness: float
+    mass: float = 1.0
+    speed: float = 1.0
+    viscosity: float = 0.0
+
+    @property
+    def is_free(self):
+        return self.stiffness == 0 and self.eigenvalues[0] == 0
+
+    def variances(self):
+        """Per unit of q_k. That of a free constant u counts as 0."""
+        friction = self.damping + self.viscosity * self.eigenvalues
+        springs = self.speed**2 * self.eigenvalues + self.stiffness
+        of_u = 1 / (2 * friction * np.where(springs, springs, np.inf))
+        return {"u": of_u, "v": 1 / (2 * friction * self.mass)}
+
+
+def gaussian_problem(rng, family, shape, equation, modes, law):
     noise, kind, lam = RandomNoise(rng, modes), str(rng.choice(LINEAR_KINDS)), modes.eigenvalues
-    per_q = {"v": 1 / (2 * damping) + 0 * lam, "u": 1 / (2 * damping * (lam + stiffness))}
-    field, point, rtol = str(rng.choice(["u", "v"])), draw_point(rng, modes), 0.01
-    gain = int(field == "u")
+    per_q, fields = law.variances(), ["v"] if law.is_free else ["u", "v"]
+    field, point, rtol = str(rng.choice(fields)), draw_point(rng, modes), 0.01
+    viscous = int(law.viscosity > 0)
+    gain = int(field == "u") + viscous
     variance, slack = noise.total(per_q[field] * modes.pair(point, point), gain)
-    energies = per_q["v"] + lam * per_q["u"]
+    kinetic, potential = law.mass * per_q["v"], law.speed**2 * lam * per_q["u"]
+    energies = kinetic + potential
 
     if kind == "energy":
         choices = {
-            "energy": (energies, 0),
-            "kinetic": (per_q["v"], 0),
-            "potential": (lam * per_q["u"], 0),
-            "h2": (lam * energies, -1),
+            "energy": (energies, viscous),
+            "kinetic": (kinetic, viscous),
+            "potential": (potential, viscous),
+            "h2": (lam * per_q["v"] + lam**2 * per_q["u"], viscous - 1),
         }
         phi = str(rng.choice(list(choices)))
         truth, slack = noise.total(choices[phi][0] * modes.counts, choices[phi][1])
@@ -178,8 +209,8 @@ def linear_problem(rng, folder):
         phi, truth = f"exp({rate}*{at(field, point)})", math.exp(rate**2 * variance / 2)
         slack *= truth * rate**2 / 2
     else:
-        parts = noise.variances * np.array([per_q["v"], lam * per_q["u"]])
-        energy, slack = noise.total(energies * modes.counts)
+        parts = noise.variances * np.array([kinetic, potential])
+        energy, slack = noise.total(energies * modes.counts, viscous)
         # Up to a tail index of 1.1, unless that would take the mean out of all proportion.
         rate = float(f"{rng.uniform(-1, 1.1) / max(2 * parts.max(), energy / 4):.4g}")
         phi, truth = f"exp({rate}*energy)", math.inf
@@ -188,19 +219,15 @@ def linear_problem(rng, folder):
             truth = math.exp(rate * energy + rest.sum())
             slack = truth * (abs(rate) * slack + 1e-6)
 
-    sections = {
-        "equation": equation | {"domain": domain},
-        "noise": noise.section,
-        "observables": {"phi": phi},
-    }
-    return Problem(f"linear {kind}, {shape}, {noise.shape}", sections, rtol, truth, slack)
+    sections = {"equation": equation, "noise": noise.section, "observables": {"phi": phi}}
+    return Problem(f"{family} {kind}, {shape}, {noise.shape}", sections, rtol, truth, slack)
 
 
 def draw_power_identity(rng, noise):
     """The keys of a nonlinear equation, and an observable whose mean is Tr Q / 2."""
-    eta = 0.0 if rng.random() < 0.25 else _scale(rng, 0.02, 50)
-    damping = str(rng.choice(DAMPINGS)).format(c=_scale(rng, 0.2, 2))
-    reaction = str(rng.choice(["0", "0", *REACTIONS])).format(c=_scale(rng, 0.5, 5))
+    eta = 0.0 if rng.random() < 0.25 else scale(rng, 0.02, 50)
+    damping = str(rng.choice(DAMPINGS)).format(c=scale(rng, 0.2, 2))
+    reaction = str(rng.choice(["0", "0", *REACTIONS])).format(c=scale(rng, 0.5, 5))
     trace, slack = noise.total(noise.modes.counts)
     equation = {"eta": eta, "damping": damping, "reaction": reaction}
     return equation, f"{eta}*kinetic + integral(v*({damping}))", trace / 2, slack
@@ -218,27 +245,30 @@ def power_problem(rng, folder):
     return Problem(f"power identity, {shape}, {noise.shape}", sections, 0.03, truth, slack)
 
 
+def draw_gibbs_question(rng, law):
+    """Its kind, its observable, the mean of that, and a tolerance."""
+    x, y = (round(law.length * rng.uniform(0.15, 0.85), 3) for _ in range(2))
+    kind, deviation = str(rng.choice(LINEAR_KINDS[1:])), math.sqrt(law.mean(np.square, x))
+    if kind == "point":
+        return kind, f"u({x})^2", deviation**2, 0.03
+    if kind == "covariance":
+        return kind, f"u({x})*u({y})", law.covariance(x, y), 0.03
+    if kind == "window":
+        window, low, high = _draw_window(rng, Box((law.length,)))
+        return kind, f"integral({window}*u^2)", law.integral(np.square, low, high), 0.03
+    if kind == "probability":
+        level = round(deviation * rng.uniform(0.3, 2.2), 3)
+        return kind, f"u({x}) > {level}", law.above(level, x), 0.05
+    rate = round(rng.uniform(0.3, 1.2) / deviation, 3)
+    return kind, f"exp({rate}*u({x}))", law.mean(lambda u: np.exp(rate * u), x), 0.03
+
+
 def gibbs_problem(rng, folder):
-    length, eta, temperature = _between(rng, 1, 4), _scale(rng, 0.1, 50), _scale(rng, 0.3, 2)
-    reaction, strength = str(rng.choice(list(REACTIONS))), _scale(rng, 0.5, 4)
+    length, eta, temperature = between(rng, 1, 4), scale(rng, 0.1, 50), scale(rng, 0.3, 2)
+    reaction, strength = str(rng.choice(list(REACTIONS))), scale(rng, 0.5, 4)
     reach = 4 * math.sqrt(temperature * length) + 1
     law = Gibbs(lambda u: REACTIONS[reaction](strength, u), temperature, length, reach)
-    x, y = (round(length * rng.uniform(0.15, 0.85), 3) for _ in range(2))
-    kind, rtol = str(rng.choice(LINEAR_KINDS[1:])), 0.03
-    deviation = math.sqrt(law.mean(np.square, x))
-    if kind == "point":
-        phi, truth = f"u({x})^2", deviation**2
-    elif kind == "covariance":
-        phi, truth = f"u({x})*u({y})", law.covariance(x, y)
-    elif kind == "window":
-        window, low, high = _draw_window(rng, Box((length,)))
-        phi, truth = f"integral({window}*u^2)", law.integral(np.square, low, high)
-    elif kind == "probability":
-        level = round(deviation * rng.uniform(0.3, 2.2), 3)
-        phi, truth, rtol = f"u({x}) > {level}", law.above(level, x), 0.05
-    else:
-        rate = round(rng.uniform(0.3, 1.2) / deviation, 3)
-        phi, truth = f"exp({rate}*u({x}))", law.mean(lambda u: np.exp(rate * u), x)
+    kind, phi, truth, rtol = draw_gibbs_question(rng, law)
     share = float(rng.choice([0, 0, 1]))  # of the friction that is written as f
     sections = {
         "equation": {

@@ -1,6 +1,6 @@
 """Do the intervals of `run` cover the truth, on random sweeps with exact answers?
 
-python benchmarks/sweep_coverage.py [--sweeps 160] [--first NUMBER] [--verbose]
+python benchmarks/sweep_coverage.py [--sweeps 160] [--wider] [--first NUMBER] [--verbose]
 
 The truth in a cell comes from SciPy's Lyapunov solver. The truth of an order is the exact slope
 over the two levels that would come after the sweep: in N, that of the equation in continuous time.
@@ -10,13 +10,16 @@ import argparse
 import math
 import sys
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
+from itertools import product
 
 import numpy as np
 from calibration import analysed, workers
 from exact_answers import Box
 from random_studies import (
+    DiagonalLaw,
     RandomNoise,
     at,
     draw_domain,
@@ -26,6 +29,7 @@ from random_studies import (
 )
 from scipy.linalg import expm, solve_discrete_lyapunov
 from scipy.special import ndtr
+from wider_studies import draw_coupled_equation, draw_diagonal_equation, draw_region
 
 from ergowave.pipeline import Study
 from ergowave.pipeline.analysis.results import cause, student_factor
@@ -39,22 +43,22 @@ TARGETS = ("expectation", "weak_error", "limit", "settled orders")
 
 @dataclass(frozen=True)
 class Linear:
-    """dv = (-(λ + stiffness) u - (eta + slope) v) dt + dW, mode by mode."""
+    """Mode by mode. The `law` has `slope` as a part of its damping."""
 
     scheme: str
-    eta: float
-    slope: float
-    stiffness: float
+    law: DiagonalLaw
+    slope: float = 0.0
 
     def step(self, lam, tau):
         """A and b in (u, v) -> A (u, v) + b ΔW."""
-        kick = np.array([0.0, 1.0])
+        law = self.law
+        kick = np.array([0.0, 1 / law.mass])
+        whole = [law.speed**2 * lam + law.stiffness, law.damping + law.viscosity * lam]
+        drift = np.array([[0, 1], [0, 0]]) - np.outer(kick, whole)
         if self.scheme == "exponential":
-            flow = expm(tau / 2 * np.array([[0, 1], [-lam, -self.eta]]))
-            heun = 1 - tau * self.slope / 2
-            middle = [[1, 0], [-tau * self.stiffness * heun, 1 - tau * self.slope * heun]]
-            return flow @ middle @ flow, flow @ kick * (1 - tau * self.slope / 2)
-        drift = np.array([[0, 1], [-lam - self.stiffness, -self.eta - self.slope]])
+            force = np.outer(kick, [law.stiffness, self.slope])
+            flow, heun = expm(tau / 2 * (drift + force)), 1 - tau * force[1, 1] / 2
+            return flow @ (np.eye(2) - tau * heun * force) @ flow, flow @ kick * heun
         share = 1.0 if self.scheme == "backward-euler" else 0.5
         inverse = np.linalg.inv(np.eye(2) - share * tau * drift)
         return inverse @ (np.eye(2) + (1 - share) * tau * drift), inverse @ kick
@@ -62,7 +66,7 @@ class Linear:
     def variances(self, lam, tau):
         """Of u and of v, per unit of q."""
         if tau == 0:
-            return np.array([1 / (lam + self.stiffness), 1]) / (2 * (self.eta + self.slope))
+            return np.ravel(list(replace(self.law, eigenvalues=lam).variances().values()))
         a, b = self.step(lam, tau)
         return np.diag(solve_discrete_lyapunov(a, tau * np.outer(b, b)))
 
@@ -72,7 +76,9 @@ class Linear:
         both = np.block([[a, np.zeros((2, 2))], [np.zeros((2, 2)), fine @ fine]])
         noise = np.array([np.append(b, fine @ push), np.append(b, push)])
         c = solve_discrete_lyapunov(both, tau / 2 * noise.T @ noise)
-        return np.array([lam, 1]) @ np.diag(c[:2, :2] + c[2:, 2:] - 2 * c[:2, 2:])
+        return np.array([lam or self.law.eigenvalues[1], 1]) @ np.diag(
+            c[:2, :2] + c[2:, 2:] - 2 * c[:2, 2:]
+        )
 
 
 @dataclass
@@ -96,9 +102,11 @@ class Tally:
             self.withheld += 1
 
 
-def _draw_sweep(rng, number, modes, damping, stiffness):
+def _draw_sweep(rng, number, law):
     """Steps from coarse to fine, even or not; short runs and long; few seeds and many."""
-    spring = modes.eigenvalues[0] + stiffness
+    lowest = law.eigenvalues[0]
+    spring = (law.speed**2 * lowest + law.stiffness) / law.mass
+    damping = (law.damping + law.viscosity * lowest) / law.mass
     relaxation = max(2 / damping, damping / spring)
     record = Fraction(2) ** round(math.log2(relaxation / 2))
     coarsest = max(int(record * max(spring**0.5, damping / 4) * rng.choice([1, 2, 8, 32])), 1)
@@ -133,22 +141,51 @@ def linear_sweep(rng, number):
     assumed = scheme == "backward-euler" and rng.random() < 0.7
     if assumed:  # as in the paper, if the noise has no band or gap
         equation, stiffness = {"eta": damping}, 0.0
-    linear = Linear(scheme, equation["eta"], damping - equation["eta"], stiffness)
+    law = DiagonalLaw(modes.eigenvalues, damping, stiffness)
+    linear = Linear(scheme, law, damping - equation["eta"])
     noise = RandomNoise(rng, modes, smoother=0.95 if assumed else 0)
+    given = {"equation": equation | {"domain": domain}}
+    return _diagonal_sweep(rng, number, given, linear, noise) or linear_sweep(rng, number)
+
+
+def _draw_start(rng):
+    variances = {"u_variance": "1/(1 + lam)^2", "v_variance": f"{rng.uniform(0, 4):.2f}/k^3"}
+    return variances if rng.random() < 0.5 else {}
+
+
+def wider_sweep(rng, number):
+    """With any boundary, mass, wave speed and viscosity, and perhaps a random start."""
+    _, region, modes = draw_region(rng, None, SHAPES)
+    equation, law = draw_diagonal_equation(rng, modes)
+    if law.is_free:
+        return wider_sweep(rng, number)
+    linear = Linear(str(rng.choice(["backward-euler", "midpoint", "exponential"])), law)
+    given = {"equation": equation | region, "initial": _draw_start(rng)}
+    noise = RandomNoise(rng, modes)
+    return _diagonal_sweep(rng, number, given, linear, noise) or wider_sweep(rng, number)
+
+
+def _diagonal_sweep(rng, number, given, linear, noise):
+    """None if the sweep that is drawn would not be stable."""
+    modes, law, scheme = noise.modes, linear.law, linear.scheme
     point, lam = draw_point(rng, modes), modes.eigenvalues
-    at_point, per_u = modes.pair(point, point), 1 / (2 * damping * (lam + stiffness))
-    variance, slack = noise.total(at_point * per_u, 1)
+    at_point, (per_u, per_v) = modes.pair(point, point), law.variances().values()
+    viscous = int(law.viscosity > 0)
+    variance, slack = noise.total(at_point * per_u, 1 + viscous)
     level = float(f"{rng.uniform(0.5, 3) * variance**0.5:.4g}")
-    sections = _draw_sweep(rng, number, modes, damping, stiffness) | {
-        "equation": equation | {"domain": domain},
-        "noise": noise.section,
-        "solver": {"scheme": scheme, "control_variate": bool(rng.random() < 0.3)},
-        "observables": {"point": f"{at('u', point)}^2", "event": f"{at('u', point)} > {level}"},
-    }
+    sections = (
+        _draw_sweep(rng, number, law)
+        | given
+        | {
+            "noise": noise.section,
+            "solver": {"scheme": scheme, "control_variate": bool(rng.random() < 0.3)},
+            "observables": {"point": f"{at('u', point)}^2", "event": f"{at('u', point)} > {level}"},
+        }
+    )
     if scheme == "exponential":  # explicit in f and g, so it has to be stable
-        rate = max(abs(linear.slope), abs(stiffness) ** 0.5, lam[31] ** 0.5 / 3)
-        if sections["sweep"]["tau"][0] * rate > 1:
-            return linear_sweep(rng, number)
+        waves = max(abs(law.stiffness), law.speed**2 * lam[31] / 9) / law.mass
+        if sections["sweep"]["tau"][0] * max(abs(linear.slope), waves**0.5) > 1:
+            return None
     estimates, tally = _analyse(sections)
 
     def means(count, tau):
@@ -156,21 +193,17 @@ def linear_sweep(rng, number):
             [linear.variances(x, tau) for x in lam[:count]]
         )
         square = uu @ at_point[:count]
-        energy = lam[:count] @ uu + vv.sum()
-        return {"energy": energy, "point": square, "event": ndtr(-level / square**0.5)}
+        return {
+            "energy": law.speed**2 * lam[:count] @ uu + law.mass * vv.sum(),
+            "point": square,
+            "event": ndtr(-level / square**0.5),
+            "norm squared": lam[:count] @ uu + vv.sum(),
+        }
 
-    top, finest = int(estimates.modes[-1]), float(estimates.tau[-1])
-    reference = means(top, finest)
-    for count in estimates.modes.values:
-        for tau in estimates.tau.values:
-            for name, truth in means(count, tau).items():
-                cell = estimates.sel(observable=name, modes=count, tau=tau)
-                tally.check("expectation", cell, "expectation", truth)
-                if (count, tau) != (top, finest):
-                    tally.check("weak_error", cell, "weak_error", truth - reference[name])
+    _check_cells(tally, estimates, means)
     limits = {
-        "energy": noise.total(1 / (2 * damping) + lam * per_u),
-        "h2": noise.total(lam / (2 * damping) + lam**2 * per_u, -1),
+        "energy": noise.total(law.mass * per_v + law.speed**2 * lam * per_u, viscous),
+        "h2": noise.total(lam * per_v + lam**2 * per_u, viscous - 1),
         "point": (variance, slack),
         "event": (ndtr(-level / variance**0.5), 0.0),
     }
@@ -178,6 +211,18 @@ def linear_sweep(rng, number):
         tally.check("limit", estimates.sel(observable=name), "limit", truth, error)
     _check_orders(tally, estimates, linear, noise, means)
     return tally
+
+
+def _check_cells(tally, estimates, means):
+    top, finest = int(estimates.modes[-1]), float(estimates.tau[-1])
+    reference = means(top, finest)
+    for count, tau in product(estimates.modes.values, estimates.tau.values):
+        for name, truth in means(count, tau).items():
+            if name in estimates.observable:
+                cell = estimates.sel(observable=name, modes=count, tau=tau)
+                tally.check("expectation", cell, "expectation", truth)
+                if (count, tau) != (top, finest):
+                    tally.check("weak_error", cell, "weak_error", truth - reference[name])
 
 
 def _check_orders(tally, estimates, linear, noise, means):
@@ -195,7 +240,7 @@ def _check_orders(tally, estimates, linear, noise, means):
                 data = estimates.sel(refine=refine, observable=name)
                 order = math.log(first / second, ratios[refine])
                 tally.check("settled orders", data, "weak_order", order)
-        squares = np.abs(np.diff([level["energy"] for level in levels]))
+        squares = np.abs(np.diff([level["norm squared"] for level in levels]))
         if refine == "tau":
             squares = [
                 noise.variances[:top] @ [linear.distance(x, tau) for x in lam[:top]]
@@ -214,7 +259,9 @@ def nonlinear_sweep(rng, number):
     equation, phi, truth, slack = draw_power_identity(rng, noise)
     while "sign" in equation["damping"] or equation["eta"] > 10:
         equation, phi, truth, slack = draw_power_identity(rng, noise)
-    sections = _draw_sweep(rng, number, modes, equation["eta"] + 0.4, 0) | {
+    sections = _draw_sweep(
+        rng, number, DiagonalLaw(modes.eigenvalues, equation["eta"] + 0.4, 0)
+    ) | {
         "equation": equation | {"domain": list(modes.lengths)},
         "noise": noise.section,
         "solver": {
@@ -228,10 +275,49 @@ def nonlinear_sweep(rng, number):
     return tally
 
 
-def attempt(number):
-    """Of every four sweeps, one is nonlinear."""
-    sweep = nonlinear_sweep if number % 4 == 3 else linear_sweep
-    return sweep(np.random.default_rng([number, 1]), number)
+def coupled_sweep(rng, number):
+    """A linear equation with forcing, a friction that depends on x, and multiplicative noise."""
+    _, region, modes = draw_region(rng, None, ["interval"])
+    equation, noise, exact = draw_coupled_equation(rng, modes)
+    scheme, point = str(rng.choice(["backward-euler", "midpoint"])), draw_point(rng, modes)
+    stiffness = float(equation["reaction"].removesuffix("*u"))
+    numbers = [equation[key] for key in ("mass", "speed")]
+    sections = _draw_sweep(
+        rng, number, DiagonalLaw(modes.eigenvalues, equation["eta"], stiffness, *numbers)
+    )
+    sections["sweep"]["modes"] = [[3, 7, 15], [2, 4, 8, 16], [3, 5, 8, 12]][rng.integers(3)]
+    sections |= {
+        "equation": equation | region,
+        "noise": noise,
+        "initial": _draw_start(rng),
+        # The truth has exact integrals, and a control would show those of a coarser grid.
+        "solver": {
+            "scheme": scheme,
+            "control_variate": bool(rng.random() < 0.4),
+            "oversampling": 16,
+        },
+        "observables": {"point": f"{at('u', point)}^2"},
+    }
+    estimates, tally = _analyse(sections)
+
+    def means(count, tau):
+        law, e = exact(count), modes.at(point, count)
+        moments = law.stationary(tau, 1.0 if scheme == "backward-euler" else 0.5)
+        return {"energy": np.vdot(law.energy, moments), "point": e @ moments[:count, :count] @ e}
+
+    _check_cells(tally, estimates, means)
+    nearer, near = (means(count, 0)["point"] for count in (25, 13))
+    tally.check("limit", estimates.sel(observable="point"), "limit", nearer, abs(nearer - near))
+    return tally
+
+
+def attempt(number, wider=False):
+    """Of every four sweeps, one is nonlinear; of the wider ones, two are coupled."""
+    if wider:
+        sweep = coupled_sweep if number % 2 else wider_sweep
+    else:
+        sweep = nonlinear_sweep if number % 4 == 3 else linear_sweep
+    return sweep(np.random.default_rng([number, 1 + 2 * wider]), number)
 
 
 def shares(tallies):
@@ -246,12 +332,15 @@ def shares(tallies):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sweeps", type=int, default=160)
+    parser.add_argument("--wider", action="store_true", help="go beyond the paper's equation")
     parser.add_argument("--first", type=int, default=600_000, help="the number of the first sweep")
     parser.add_argument("--verbose", action="store_true", help="show sweeps with many misses")
     arguments, tallies = parser.parse_args(), []
     numbers = range(arguments.first, arguments.first + arguments.sweeps)
     with workers() as pool:
-        for number, tally in zip(numbers, pool.map(attempt, numbers), strict=True):
+        for number, tally in zip(
+            numbers, pool.map(partial(attempt, wider=arguments.wider), numbers), strict=True
+        ):
             tallies.append(tally)
             poor = {
                 t: f"{share:.0%} of {n}" for t, (share, n) in shares([tally]).items() if share < 0.7

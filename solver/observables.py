@@ -31,6 +31,11 @@ BUILT_IN = {
 _BUILT_IN_TREES = {
     name: parse(text, (*SUMS, *NUMBERS, "epsilon")) for name, text in BUILT_IN.items()
 }
+_PARSEVAL = {
+    parse(integrand, FIELDS): name
+    for integrand, name in {"u^2": "uu0", "v^2": "vv0", "u*v": "uv0", "v*u": "uv0"}.items()
+}
+"""Integrals that are sums over the modes, and so need no grid and have closed forms."""
 EPSILON = 0.1
 MAX_OBSERVABLES = 100
 
@@ -61,6 +66,8 @@ class Observables:
         def expand(tree: Tree) -> Tree:
             if isinstance(tree, tuple) and tree[0] in NUMPY:
                 return (tree[0], *map(expand, tree[1:]))
+            if isinstance(tree, tuple) and tree[0] == "integral":
+                return _PARSEVAL.get(tree[1], tree)
             return built_in[tree] if isinstance(tree, str) else tree
 
         own = [expand(parse_observable(source, domain, numbers)) for source in extra.values()]

@@ -133,6 +133,8 @@ def _half_of_the_noise(stand_in: StandIn) -> int:
     eigenvalues, variances = stand_in.spectrum.first(most)
     counts = [1]
     for name in stand_in.felt_fields:
+        if math.isinf(stand_in.spectrum.beyond(0, stand_in.overall.weight(name))):
+            continue  # only a linear term can read it
         trace = np.cumsum(variances * stand_in.overall.variance(name, eigenvalues))
         counts.append(1 + int(np.searchsorted(trace, trace[-1] / 2)))
     return max(counts)

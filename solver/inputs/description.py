@@ -30,8 +30,7 @@ def _short(tree: Tree) -> str:
 
 
 def _named(term: Term, function: Function) -> str:
-    arguments = f"({', '.join(function.variables)})" if function.variables else ""
-    return term.symbol + ("" if isinstance(function.body, float) else arguments)
+    return term.symbol + (f"({', '.join(function.variables)})" if function.variables else "")
 
 
 def _equation(model: Model) -> str:

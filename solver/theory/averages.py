@@ -16,7 +16,7 @@ from ..terms import inner_points
 from .spectrum import Spectrum
 
 NORMALS = np.linspace(-8, 8, 321)
-_LEVELS, _POINTS = 32, 512
+_LEVELS, _POINTS, _POINTS_FOR_A_MEAN = 32, 512, 96
 
 
 class Spread(NamedTuple):
@@ -38,6 +38,13 @@ def _pooled(domain: Domain, variances: tuple[float, ...]) -> tuple[Floats, Float
     pools = np.array_split(order, min(_LEVELS, len(order)))
     volumes = np.array([weights[pool].sum() for pool in pools])
     return np.array([squares[pool].sum(axis=0) for pool in pools]) / volumes[:, None], volumes
+
+
+@lru_cache(maxsize=8)
+def _scattered_normals(shape: tuple[int, ...]) -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(scattered(math.prod(shape), 2)[:, 1]).reshape(shape))
 
 
 class Averages:
@@ -71,20 +78,16 @@ class Averages:
 
     @np.errstate(all="ignore")
     def _at_points(
-        self, function: Function, field: str, spreads: Spreads, z: Floats
+        self, function: Function, field: str, spreads: Spreads, z: Floats, count: int = _POINTS
     ) -> tuple[Floats, Floats]:
         """(point, z) values of the field, and of the function's mean over the other field."""
-        from scipy.special import ndtri
-
-        own, other = (
-            self._deviations(spreads[name], self.shapes**2)[:, None]
-            for name in (field, "uv".replace(field, ""))
-        )
-        x = own * z
-        known = dict(zip(AXES, self.points.T[..., None], strict=False)) | {field: x, "t": 0.0}
-        if (name := "uv".replace(field, "")) not in function.reads:
+        name, squares = "uv".replace(field, ""), self.shapes[:count] ** 2
+        x = self._deviations(spreads[field], squares)[:, None] * z
+        known = dict(zip(AXES, self.points[:count].T[..., None], strict=False))
+        known |= {field: x, "t": 0.0}
+        if name not in function.reads:
             return x, np.broadcast_to(function.at(known | {name: 0.0}), x.shape)
-        other = other * ndtri(scattered(x.size, 2)[:, 1]).reshape(x.shape)
+        other = self._deviations(spreads[name], squares)[:, None] * _scattered_normals(x.shape)
         return x, (function.at(known | {name: other}) + function.at(known | {name: -other})) / 2
 
     @np.errstate(all="ignore")
@@ -99,7 +102,8 @@ class Averages:
             x = np.outer(self._deviations(spreads[field], squares), z)
             values = function(x)
         else:
-            x, values = self._at_points(function, field, spreads, z := z[:: 1 + len(z) // 48])
+            z = z[:: 1 + len(z) // 48]
+            x, values = self._at_points(function, field, spreads, z, _POINTS_FOR_A_MEAN)
             volumes = np.ones(len(x))
         density = np.exp(-(z**2) / 2)
         slope = volumes @ (x * values) @ density / (volumes @ x**2 @ density)

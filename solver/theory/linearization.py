@@ -29,7 +29,7 @@ FAR = 10.0
 
 _PROFILED_MODES, _OVERALL_MODES, _COUPLED_MODES = 64, 1024, 24
 _DAMPINGS = np.exp2(np.arange(50.0, -50, -0.25))
-_GAINS = np.exp2(np.arange(40.0, -30, -2))
+_GAINS = np.exp2(np.arange(30.0, -25, -5))
 _SOFTEST = 0.9
 """A double well would take nearly all of λ_1 away, and with it any use as a time scale."""
 _WIDEST_PHASE = 3.0
@@ -163,7 +163,7 @@ class Linearizer:
         if not domain.has_constant_mode:
             grid = unit * (np.append(2.0 ** np.arange(40, -8, -2), 0) - _SOFTEST)
             return _largest_fixed_point(pull, grid, otherwise=float(grid[-1]))
-        grid = unit * 2.0 ** np.arange(40, -60, -1)
+        grid = unit * 2.0 ** np.arange(40, -60, -1 if self._is_free else -4)
         if self._is_free:
             variances = [field(replace(linear, stiffness=x))["u"].leading[0] for x in grid]
             grid = grid[np.less(variances, _WIDEST_PHASE**2 * domain.volume)]
@@ -186,7 +186,7 @@ class Linearizer:
             squares, _ = self.averages.squares(self.model.multiplier, field(linear))
             return float(np.nan_to_num(np.average(squares, weights=density) ** 0.5, nan=math.inf))
 
-        if gain := _largest_fixed_point(gain_at, _GAINS):
+        if gain := _largest_fixed_point(gain_at, _GAINS, rtol=1e-4):
             return self.at(field, gain)
         dies_out = gain_at(_GAINS[-1]) <= _GAINS[-1]
         return replace(self.at(field, 1.0), gain=0.0 if dies_out else 1.0, pace=0.0)
@@ -241,7 +241,7 @@ def overall_linearization(model: Model) -> Linearization:
 
 
 def _largest_fixed_point(
-    function: Callable[[float], float], falling: Floats, otherwise: float = 0.0
+    function: Callable[[float], float], falling: Floats, otherwise: float = 0.0, rtol: float = 1e-15
 ) -> float:
     """The largest x at which function(x) - x falls through 0, which makes it a stable one."""
     from scipy.optimize import brentq
@@ -255,5 +255,5 @@ def _largest_fixed_point(
         if excess(x) <= 0:
             above = x
         elif above is not None:
-            return float(brentq(excess, x, above, xtol=1e-12 * (above - x)))
+            return float(brentq(excess, x, above, xtol=1e-12 * (above - x), rtol=rtol))
     return otherwise

@@ -84,7 +84,7 @@ def test_what_people_type(clean, typed):
         ({"equation": {"domain": [1, 1, 1, 1]}}, "equation.domain: give one, two or three"),
         ({"equation": {"domain": [0]}}, "equation.domain: 0 is outside the limits"),
         ({"equation": {"damping": "sawtoth"}}, "did you mean 'sawtooth'?"),
-        ({"equation": {"damping": "u*v"}}, "equation.damping: unknown symbol 'u'"),
+        ({"equation": {"reaction": "u*v"}}, "equation.reaction: unknown symbol 'v'"),
         (
             {"equation": {"damping": "sqrt(v)"}},
             "equation.damping: sqrt(v) is not finite at v = -20",

@@ -12,7 +12,6 @@ from ergowave.pipeline import Study, estimate, run
 from ergowave.solver import Equation, Noise, simulate
 
 UNIT, SCHEMES = Box((1.0,)), ["backward-euler", "midpoint", "exponential"]
-BOUNDARIES = ["periodic", "neumann", "dirichlet"]
 
 
 def falling(modes):
@@ -25,13 +24,15 @@ def late_mean(paths, name="energy"):
     return (4 * average[:, -1] - average[:, average.shape[1] // 4]) / 3
 
 
-@pytest.mark.parametrize(("scheme", "implicitness"), zip(SCHEMES, [1, 0.5, 0.5], strict=True))
+@pytest.mark.parametrize(("scheme", "implicitness"), [*zip(SCHEMES, [1, 0.5, 0.5], strict=True)])
 def test_the_energy_under_the_multiplier_1_plus_2u(scheme, implicitness):
     exact, additive = (Coupled(UNIT, falling(8), slope=slope) for slope in (2, 0))
     assert np.vdot(exact.energy, exact.stationary()) == pytest.approx(2.1468817, abs=1e-7)
     noise = Noise(1, 1, multiplier="1 + 2u")
     paths = simulate(Equation(), noise, modes=8, tau="1/64", end=200, seeds=512, scheme=scheme)
-    right, wrong = (np.vdot(x.energy, x.stationary(1 / 64, implicitness)) for x in (exact, additive))
+    right, wrong = (
+        np.vdot(x.energy, x.stationary(1 / 64, implicitness)) for x in (exact, additive)
+    )
     assert standard_errors(late_mean(paths), right) < 3.5
     assert standard_errors(late_mean(paths), wrong) > 10
 
@@ -76,37 +77,51 @@ def test_the_hyperbolic_anderson_model_on_a_ring():
     assert standard_errors(squares[:, 2], 1 + 2**2 / 4) > 5  # as with additive noise
 
 
-def white_noise_on_length_4(reaction, boundary):
-    return Study(
-        equation={"domain": [4], "reaction": reaction, "boundary": boundary},
-        noise={"decay": 0},
-        observables={"square": "integral(u^2)/4"},
-    )
-
-
 @pytest.mark.parametrize(
-    ("boundary", "value"), zip(BOUNDARIES, [0.25932868, 0.31266779, 0.18766779], strict=True)
+    ("boundary", "value"),
+    [("periodic", 0.25932868), ("neumann", 0.31266779), ("dirichlet", 0.18766779)],
 )
 def test_the_mean_square_of_a_klein_gordon_field(boundary, value, tmp_path):
     """It is T/L Σ 1/(1 + λ_k), with T = 1/2."""
     half_waves = 2 / np.tanh(4)
     sums = {"periodic": 2 / np.tanh(2), "neumann": half_waves + 0.5, "dirichlet": half_waves - 0.5}
     assert sums[boundary] / 8 == pytest.approx(value, abs=1e-8)
-    found = estimate(white_noise_on_length_4("u", boundary), tmp_path, "square", rtol=1e-4)
-    assert abs(found.value - value) <= found.error <= 1e-4 * value
+    study = Study(
+        equation={"domain": [4], "reaction": "u", "boundary": boundary},
+        noise={"decay": 0},
+        observables={"square": "integral(u^2)/4"},
+    )
+    found = estimate(study, tmp_path, "square", rtol=1e-5)
+    assert abs(found.value - value) <= found.error + 1e-8 <= 1e-5 * value
+    measured = mean_squares("u", boundary)
+    assert standard_errors(measured, value) < 3.5 < standard_errors(measured, 1.05 * value)
+
+
+def mean_squares(reaction, boundary):
+    """By seed, on the length 4 with white noise. The modes beyond N add T/L Σ 1/λ_k."""
+    paths = simulate(
+        Equation([4], reaction=reaction, boundary=boundary),
+        Noise(1, 0),
+        **{"modes": 65, "tau": "1/32", "end": 160, "seeds": 128, "scheme": "midpoint"},
+        observables={"square": "integral(u^2)/4"},
+    )
+    return late_mean(paths, "square") + (1 / Box((4,), (boundary,)).eigenvalues[65:]).sum() / 8
 
 
 @pytest.mark.parametrize(
-    ("boundary", "value"), zip(BOUNDARIES, [0.66305503, 0.65713494, 0.33638746], strict=True)
+    ("boundary", "value"),
+    [("periodic", 0.66305503), ("neumann", 0.65713494), ("dirichlet", 0.33638746)],
 )
-def test_the_mean_square_in_a_double_well(boundary, value, tmp_path):
+def test_the_mean_square_in_a_double_well(boundary, value):
     law = Gibbs(lambda u: u**4 / 4 - u**2 / 2, 0.5, 4, reach=4, boundary=boundary)
     assert law.integral(np.square, 0, 4) / 4 == pytest.approx(value, rel=1e-5)
-    found = estimate(white_noise_on_length_4("u^3 - u", boundary), tmp_path, "square", rtol=0.02)
-    assert abs(found.value - value) <= found.error <= 0.02 * found.value
+    measured = mean_squares("u^3 - u", boundary)
+    assert standard_errors(measured, value) < 3.5 < standard_errors(measured, 1.05 * value)
 
 
-@pytest.mark.parametrize("forcing", ["cos(3t)", "cos(3t + 0*x^t)", lambda t: np.vectorize(np.cos)(3 * t)])
+@pytest.mark.parametrize(
+    "forcing", ["cos(3t)", "cos(3t + 0*x^t)", lambda t: np.vectorize(np.cos)(3 * t)]
+)
 @pytest.mark.parametrize("scheme", SCHEMES[1:])
 def test_the_answer_to_a_periodic_force(scheme, forcing):
     """z'' + w² z = -1 with w² = 9 - 3i, and z = 0 at both ends."""

@@ -140,7 +140,7 @@ def lookup(v):
         ({"observables": {"a": lambda u, v: u[7]}}, IndexError, "turn 4 coefficients"),
         ({"observables": {"a": lambda u, v: u[int(v[0] / 99)]}}, IndexError, "turn 4 coefficients"),
         ({"observables": {"a": lambda u, v: u}}, TypeError, "4 numbers, not one"),
-        ({"damping": lambda u, v: v}, TypeError, "missing 1 required"),
+        ({"observables": {"a": lambda u, v, w: w}}, TypeError, "missing 1 required"),
         ({"damping": lambda v: None}, TypeError, "None, not a real number"),
     ],
 )

@@ -69,7 +69,7 @@ def test_the_trace_on_a_disk_is_rayleighs_sum():
         ("u(0.5) > 2", {}, special.ndtr(-2 / (special.zeta(6) * 63 / 64 / math.pi**2) ** 0.5)),
         ("exp(0.95*energy)", {}, np.prod(1 / (1 - 0.95 / K**4))),
         ("exp(-30*energy)", {}, np.prod(1 / (1 + 30 / K**4))),
-        ("exp(-9*integral(u^2))", {}, np.prod((1 + 9 / math.pi**2 / K**6) ** -0.5)),
+        ("exp(-integral((3*u)^2))", {}, np.prod((1 + 9 / math.pi**2 / K**6) ** -0.5)),
         ("kinetic > 8", {"noise": Noise(spectrum="(k > 700)*(k <= 709)")}, stats.chi2.sf(16, 9)),
         ("u[1]^2*energy", {}, (special.zeta(4) + 1) / (2 * math.pi**2)),
         (lambda u, v: v @ v, {}, special.zeta(4) / 2),
@@ -107,7 +107,7 @@ def test_a_point_value_in_two_dimensions(kind):
         ("exp(energy)", Noise(), math.inf, Obstacle.INFINITE),
         ("-cosh(20*u[1]*v[1])", Noise(), -math.inf, Obstacle.INFINITE),
         ("norm", Noise(decay=0.4), math.inf, Obstacle.INFINITE),
-        ("integral(v^2)", Noise(decay=0), math.inf, Obstacle.INFINITE),
+        ("integral(x*v^2)", Noise(decay=0), math.inf, Obstacle.INFINITE),
         ("cos(v(0.5))", Noise(decay=0), math.nan, Obstacle.INFINITE),
         ("1/u(0.5)^2", Noise(), math.nan, Obstacle.HEAVY_TAIL),
         ("u(0.5) > 100", Noise(), math.nan, Obstacle.RARE),
@@ -167,7 +167,7 @@ def test_the_linearization_does_not_depend_on_how_the_friction_is_written():
     ],
 )
 def test_the_whole_friction_decides_whether_there_is_an_equilibrium(keys, settles, confined):
-    assert math.isfinite(linearized(**keys).relaxation_time(math.pi**2)) == settles
+    assert math.isfinite(linearized(**keys).relaxation_time(Box((1,)))) == settles
     equation = Equation(**{key: value for key, value in keys.items() if key != "amplitude"})
     assert is_confined(model_of(equation, Noise())) == confined
 
@@ -179,7 +179,9 @@ def test_the_variance_that_an_implicit_step_shows_to_f(scheme, share):
     for name, field in (("u", paths.u), ("v", paths.v)):
         squares = ((share * field[:, 201:] + (1 - share) * field[:, 200:-1]) ** 2).mean(axis=1)
         error = squares.std(axis=0, ddof=1) / 128**0.5
-        felt, plain = (Step(tau, share).felt(name, paths.eigenvalues, 2) for tau in (0.25, 0))
+        felt, plain = (
+            Step(tau, share).felt(name, paths.eigenvalues, Linearization(2)) for tau in (0.25, 0)
+        )
         assert (abs(squares.mean(axis=0) - felt) < 4 * error).all()
         assert (abs(squares.mean(axis=0) - plain) > 4 * error).all()
 

@@ -131,7 +131,9 @@ def test_modes_are_orthonormal_eigenfunctions(domain, boundary):
     matrix, points, weights = basis.tabulate(2)
     np.testing.assert_allclose(matrix.T * weights @ matrix, np.eye(20), atol=1e-10)
     points, shifts = points[:: len(points) // 7], 1e-4 * np.eye(region.dimension)
-    laplacian = sum(basis.at(points + s) + basis.at(points - s) - 2 * basis.at(points) for s in shifts)
+    laplacian = sum(
+        basis.at(points + s) + basis.at(points - s) - 2 * basis.at(points) for s in shifts
+    )
     np.testing.assert_allclose(laplacian / 1e-8, -basis.eigenvalues * basis.at(points), atol=2e-3)
     np.testing.assert_array_equal(region.basis(7).wave_numbers, basis.wave_numbers[:7])
     matrix, points, weights = basis.tabulate(30 if region.dimension == 1 else 8)
