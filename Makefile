@@ -9,7 +9,7 @@ PARALLEL := --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
 .venv/.%: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(if $(filter core,$*),,[$*])"
-	$(BIN)/python -m compileall -q solver pipeline flows
+	$(BIN)/python -m compileall -q api solver pipeline flows
 	$(BIN)/python -c "from ergowave.pipeline.execution.worker import warm_up; warm_up()"
 	touch $@
 

@@ -181,6 +181,13 @@ class Gibbs:
         return weights @ means * (high - low) / 2
 
 
+def _squares(matrices):
+    """The sum of kron(B, B) over these B."""
+    return np.einsum("kia,kjb->ijab", matrices, matrices, optimize=True).reshape(
+        matrices[0].size, -1
+    )
+
+
 class Coupled:
     """A linear equation on an interval whose friction and multiplier couple its first N modes:
 
@@ -221,8 +228,7 @@ class Coupled:
     def generator(self):
         """Of the flattened second moments."""
         one = np.eye(len(self.drift))
-        fed = sum(np.kron(b, b) for b in self.noise)
-        return np.kron(self.drift, one) + np.kron(one, self.drift) + fed
+        return np.kron(self.drift, one) + np.kron(one, self.drift) + _squares(self.noise)
 
     def moments_at(self, time, start):
         state = np.append(start, 1)
@@ -231,12 +237,12 @@ class Coupled:
 
     def stationary(self, tau=0.0, implicitness=0.5):
         """Second moments: of the equation, or of the θ-method with the multiplier of Itô."""
-        change = self.generator
-        if tau:
+        if not tau:
+            change = self.generator
+        else:
             one = np.eye(len(self.drift))
             inverse = np.linalg.inv(one - implicitness * tau * self.drift)
             step = inverse @ (one + (1 - implicitness) * tau * self.drift)
-            fed = sum(np.kron(b, b) for b in inverse @ self.noise)
-            change = np.kron(step, step) + tau * fed - np.kron(one, one)
+            change = np.kron(step, step) + tau * _squares(inverse @ self.noise) - np.kron(one, one)
         rest = np.linalg.solve(change[:-1, :-1], -change[:-1, -1])
         return np.append(rest, 1).reshape(self.drift.shape)

@@ -1,4 +1,4 @@
-"""What a step costs with a stiff damping, one seed or a round domain, over a plainer one.
+"""What a step costs with a stiff damping, one seed, another domain or another term.
 
 Beside each measured ratio stands the one that the forecast expects.
 
@@ -25,6 +25,8 @@ class Job(NamedTuple):
     modes: int = 64
     domain: object = (1,)
     seeds: int = 8
+    boundary: str = "dirichlet"
+    multiplier: str = "1"
 
 
 ROWS = {
@@ -45,13 +47,28 @@ ROWS = {
         Job(modes=256, domain="ball"),
         Job(modes=256, domain=(1, 1, 1)),
     ),
+    **{
+        f"{name}, N = {modes}": (Job(modes=modes, **change), Job(modes=modes))
+        for name, change in {
+            "periodic over Dirichlet": {"boundary": "periodic"},
+            "Neumann over Dirichlet": {"boundary": "neumann"},
+            "the multiplier cos(u) over additive noise": {"multiplier": "cos(u)"},
+        }.items()
+        for modes in (64, 1024)
+    },
+    "the periodic square over the fixed one, N = 1024": (
+        Job(modes=1024, domain=(1, 1), boundary="periodic"),
+        Job(modes=1024, domain=(1, 1)),
+    ),
 }
 
 
 def timer(job):
     """The forecast, and a function that times a stretch of one path that is no longer at rest."""
-    equation = {"damping": job.damping, "domain": job.domain}
-    study = Study(equation=equation, noise={"amplitude": job.amplitude})
+    equation = {"damping": job.damping, "domain": job.domain, "boundary": job.boundary}
+    study = Study(
+        equation=equation, noise={"amplitude": job.amplitude, "multiplier": job.multiplier}
+    )
     (settled,) = study.settled(domain := study.domain()).values()
     model, seeds = settled.model(domain), range(job.seeds)
     model = replace(model, nearest=overall_linearization(model))
@@ -73,7 +90,7 @@ def main():
         forecasts, timers = zip(*map(timer, jobs), strict=True)
         first, second = np.min([[seconds() for seconds in timers] for _ in range(6)], axis=0)
         expected = forecasts[0] / forecasts[1]
-        print(f"{name:44} {first / second:5.2f}  (forecast {expected:.2f})", flush=True)
+        print(f"{name:52} {first / second:5.2f}  (forecast {expected:.2f})", flush=True)
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ from random_studies import (
     draw_point,
     draw_power_identity,
 )
-from scipy.linalg import expm, solve_discrete_lyapunov
+from scipy.linalg import expm, solve_discrete_lyapunov, sqrtm
 from scipy.special import ndtr
 from wider_studies import draw_coupled_equation, draw_diagonal_equation, draw_region
 
@@ -70,15 +70,27 @@ class Linear:
         a, b = self.step(lam, tau)
         return np.diag(solve_discrete_lyapunov(a, tau * np.outer(b, b)))
 
+    def wasserstein(self, lam, tau):
+        """The square of W_2 between the laws with steps τ and τ/2, per unit of q."""
+        scale, laws = np.diag([self._weight(lam) ** 0.5, 1]), []
+        for h in (tau, tau / 2):
+            a, b = self.step(lam, h)
+            laws.append(scale @ solve_discrete_lyapunov(a, h * np.outer(b, b)) @ scale)
+        root, other = (sqrtm(law).real for law in laws)
+        left, _, right = np.linalg.svd(other @ root)
+        return ((root - other @ left @ right) ** 2).sum()
+
+    def _weight(self, lam):
+        """Of u² in the energy norm."""
+        return lam or self.law.eigenvalues[1]
+
     def distance(self, lam, tau):
         """The mean square distance between the paths with steps τ and τ/2, per unit of q."""
         (a, b), (fine, push) = self.step(lam, tau), self.step(lam, tau / 2)
         both = np.block([[a, np.zeros((2, 2))], [np.zeros((2, 2)), fine @ fine]])
         noise = np.array([np.append(b, fine @ push), np.append(b, push)])
         c = solve_discrete_lyapunov(both, tau / 2 * noise.T @ noise)
-        return np.array([lam or self.law.eigenvalues[1], 1]) @ np.diag(
-            c[:2, :2] + c[2:, 2:] - 2 * c[:2, 2:]
-        )
+        return np.array([self._weight(lam), 1]) @ np.diag(c[:2, :2] + c[2:, 2:] - 2 * c[:2, 2:])
 
 
 @dataclass
@@ -240,14 +252,18 @@ def _check_orders(tally, estimates, linear, noise, means):
                 data = estimates.sel(refine=refine, observable=name)
                 order = math.log(first / second, ratios[refine])
                 tally.check("settled orders", data, "weak_order", order)
-        squares = np.abs(np.diff([level["norm squared"] for level in levels]))
-        if refine == "tau":
-            squares = [
-                noise.variances[:top] @ [linear.distance(x, tau) for x in lam[:top]]
-                for tau in (finest, finest / 2)
-            ]
-        for name in ("wasserstein_order", "strong_order"):
-            if not cause(estimates, name, refine, 2.0):
+        distances = {"strong_order": linear.distance, "wasserstein_order": linear.wasserstein}
+        for name, distance in distances.items():
+            squares = np.abs(np.diff([level["norm squared"] for level in levels]))
+            if refine == "tau":
+                squares = [
+                    noise.variances[:top] @ [distance(x, tau) for x in lam[:top]]
+                    for tau in (finest, finest / 2)
+                ]
+            # Midpoint has one law at all steps, so W_2 is 0 there, and has no order.
+            if squares[0] > 1e-20 * levels[0]["norm squared"] and not cause(
+                estimates, name, refine, 2.0
+            ):
                 order = math.log(squares[0] / squares[1], ratios[refine]) / 2
                 tally.check("settled orders", estimates.sel(refine=refine, p=2), name, order)
 

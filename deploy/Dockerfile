@@ -1,9 +1,10 @@
-# From the top of the repository:  docker build --file deploy/Dockerfile --tag ergowave:0.1.0 .
+# From the top of the repository:  docker build --file deploy/Dockerfile --tag ergowave:0.2.0 .
 ARG BASE=python:3.11-slim
 FROM $BASE
 
 WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
+COPY api api
 COPY solver solver
 COPY pipeline pipeline
 COPY flows flows

@@ -30,35 +30,42 @@ def exact_correlation(x, length, temperature):
     return (there @ overlaps * back).sum(axis=1) / np.exp(-length * levels).sum()
 
 
+def correlation(u, x, length):
+    """The mean of u(y) u(y + x) over y, for each seed and time."""
+    waves = np.cos(np.sqrt(u.eigenvalue) * x)
+    return (xr.dot(u**2, waves, dim="mode") / length).assign_coords(x=x).compute()
+
+
+def kink_density(values):
+    return np.log(values[..., NEAR] / values[..., FAR]) / (2 * (FAR - NEAR))
+
+
 def main(store="phi4-ring.zarr", figure="kinks.pdf", study=None):
     study = study or load_study(Path(__file__).with_name("phi4-ring.toml"))
     run(study, store, analysis=False)
     (length,), burn_in = study.equation.domain, study.time.burn_in
-    u = open_paths(store).u.isel(modes=-1, tau=-1)
-
-    # The mean of u(y) u(y + x) over y, for each seed and time.
-    x = xr.DataArray(np.arange(0, 16.0), dims="x")
-    products = xr.dot(u**2, np.cos(np.sqrt(u.eigenvalue) * x), dim="mode") / length
-    products = products.assign_coords(x=x).compute()
+    u, x = open_paths(store).u.isel(tau=-1), xr.DataArray(np.arange(0, 17.0), dims="x")
+    products = correlation(u, x, length)
     measured = statistics.expectation(products, burn_in).compute()
     exact = exact_correlation(x.values, length, study.parameters["temperature"])
 
     # The error of a function of two means is that of its linear part.
-    density = np.log(measured.value[NEAR] / measured.value[FAR]) / (2 * (FAR - NEAR))
     relative = products / measured.value
     linear = (relative.sel(x=NEAR) - relative.sel(x=FAR)) / (2 * (FAR - NEAR))
-    error = statistics.expectation(linear, burn_in).se
-    expected = np.log(exact[NEAR] / exact[FAR]) / (2 * (FAR - NEAR))
-    print(f"Kinks per unit length: {float(density):.4f} ± {float(error):.4f}")
-    print(f"By the transfer operator: {expected:.4f}")
+    errors = statistics.expectation(linear, burn_in).se.values
+    print(f"Kinks per unit length, by the transfer operator: {kink_density(exact):.4f}")
+    for modes, error in zip(u.modes.values, errors, strict=True):
+        density = kink_density(measured.value.sel(modes=modes).values)
+        print(f"With N = {modes}: {density:.4f} ± {error:.4f}")
 
+    u, measured = u.isel(modes=-1), measured.isel(modes=-1)
     _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-    history = on_grid(u.isel(seed=0).sel(snapshot=slice(200)))
+    history = on_grid(u.isel(seed=0).sel(snapshot=slice(600)))
     history.plot(ax=left, x="x", y="snapshot", rasterized=True, cbar_kwargs={"label": "u"})
     left.set(title="one path", ylabel="time t")
     right.plot(x, exact, color="grey", label="transfer operator")
     right.errorbar(x, measured.value, 2 * measured.se, fmt="o", markersize=3, label="measured")
-    right.set(xlabel="x", ylabel="E u(0) u(x)", yscale="log")
+    right.set(xlabel="x", ylabel="E u(0) u(x)")
     right.legend()
     plt.savefig(figure)
 

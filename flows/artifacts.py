@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from prefect import artifacts
 
 from ergowave.pipeline.launch import Outcome
+from ergowave.pipeline.limit.goal import error_budget
 from ergowave.pipeline.study.points import Point, abridged
 from ergowave.pipeline.table import Table
 
@@ -30,7 +31,7 @@ def publish(outcome: Outcome) -> None:
     if outcome.report:
         _publish_report(outcome.report)
     if limits := outcome.limits:
-        from ergowave.pipeline.report.measurements import error_budget, limit_curve
+        from ergowave.pipeline.report.measurements import limit_curve
 
         publish_table(error_budget(limits[Point()]) if Point() in limits else limit_curve(limits))
 

@@ -4,7 +4,6 @@ import contextlib
 import functools
 from collections.abc import Callable
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any, cast
 
 from prefect import Flow
@@ -12,20 +11,23 @@ from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogWorker
 from prefect.states import Cancelled
 
+from ergowave.pipeline.display import WithBar
 from ergowave.pipeline.ergodic import LimitRequest
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.launch import Outcome, Request, Work, carry_out
 from ergowave.pipeline.limit.curve import records_of
-from ergowave.pipeline.limit.goal import Goal
+from ergowave.pipeline.limit.goal import Goal, seconds_of
 from ergowave.pipeline.listener import Listener
 from ergowave.pipeline.store.location import Location
-from ergowave.pipeline.study import study_of
+from ergowave.pipeline.study import Study, study_of
+from ergowave.pipeline.study.own_schemes import read_schemes
 from ergowave.pipeline.sweep import SweepRequest
 
 from .artifacts import publish
 from .embedded_server import configured_url, embedded
 from .flow_log import CancelledInUIError, FlowLog
+from .quiet import quiet_libraries
 from .states import ESTIMATE_FLOW, RUN_FLOW
 from .watched import perform_watched
 
@@ -35,6 +37,8 @@ class _Flow(Flow[..., Any]):
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         with contextlib.ExitStack() as stack:
+            if not FlowRunContext.get():
+                stack.enter_context(quiet_libraries())
             if not (configured_url() or FlowRunContext.get()):
                 stack.enter_context(stack.enter_context(embedded()).connected())
             if not FlowRunContext.get():  # while the server is sure to be there
@@ -56,6 +60,8 @@ def run_study(
     cluster: str | None = None,
     batch_size: int | None = None,
     analysis: bool = True,
+    schemes: str | None = None,
+    worker_timeout: float | str | None = None,
 ) -> dict[str, Any]:
     """Simulate what the store lacks of a study, analyse it, and write the report.
 
@@ -67,14 +73,20 @@ def run_study(
         cluster: The path of a file that describes a Dask cluster to start.
         batch_size: Seeds per batch; by default chosen from the predicted cost.
         analysis: Whether to analyse and report after simulating.
+        schemes: The path of a Python file with your own steps, which the study names.
+        worker_timeout: How long to wait while there is no worker, such as 90 or "20m".
 
     Returns:
         The paths of the store and of the report.
+
+    Examples:
+        >>> from ergowave.flows import run_study
+        >>> run_study("study.toml", "results.zarr")
+        {'store': '...results.zarr', 'report': '...results-report.html'}
     """
-    request = SweepRequest(study_of(study), store, batch_size, analysis)
-    return cast(
-        dict[str, Any], _carry_out(request, Compute(workers, scheduler, cluster, dashboard=True))
-    )
+    request = SweepRequest(_study(study, schemes), store, batch_size, analysis)
+    compute = _compute(workers, scheduler, cluster, worker_timeout)
+    return cast(dict[str, Any], _carry_out(request, compute))
 
 
 @_flow(ESTIMATE_FLOW)
@@ -84,10 +96,12 @@ def estimate_limit(
     observable: str = Goal.observable,
     rtol: float | None = None,
     atol: float | None = None,
-    max_time: float | None = None,
+    max_time: float | str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     cluster: str | None = None,
+    schemes: str | None = None,
+    worker_timeout: float | str | None = None,
 ) -> Any:
     """Estimate an observable's mean under the equation's invariant measure, to a tolerance.
 
@@ -97,26 +111,52 @@ def estimate_limit(
         observable: A built-in observable, or one of the study's.
         rtol: The relative tolerance; 0.01 if neither tolerance is given.
         atol: The absolute tolerance.
-        max_time: Seconds after which to stop and report what was reached.
+        max_time: When to stop and report what was reached, such as 90 or "20m".
         workers: Local worker processes; by default one per core.
         scheduler: The address of an existing Dask scheduler.
         cluster: The path of a file that describes a Dask cluster to start.
+        schemes: The path of a Python file with your own steps, which the study names.
+        worker_timeout: How long to wait while there is no worker, such as 90 or "20m".
 
     Returns:
         What `ergowave estimate --json` prints: a record, or a list of them for a swept study.
+
+    Examples:
+        >>> from ergowave.flows import estimate_limit
+        >>> estimate_limit("study.toml", "results.zarr", rtol=0.02, max_time="10s")["converged"]
+        True
     """
-    request = LimitRequest(study_of(study), store, Goal(observable, rtol, atol, max_time))
-    return _carry_out(request, Compute(workers, scheduler, cluster, dashboard=True))
+    goal = Goal(observable, rtol, atol, seconds_of(max_time, "max_time"))
+    request = LimitRequest(_study(study, schemes), store, goal)
+    return _carry_out(request, _compute(workers, scheduler, cluster, worker_timeout))
+
+
+def _study(study: Any, schemes: str | None) -> Study:
+    return study_of(study, read_schemes(schemes) if schemes else None)
+
+
+def _compute(
+    workers: int | None, scheduler: str | None, cluster: str | None, timeout: float | str | None
+) -> Compute:
+    return Compute(
+        workers, scheduler, cluster, seconds_of(timeout, "worker_timeout"), dashboard=True
+    )
 
 
 def _carry_out(request: Request, compute: Compute) -> Any:
-    log = FlowLog(Listener())
-
     def watched(work: Work, compute: Compute, _: Listener) -> Outcome:
         with compute.for_a_flow(log, brief=work.is_brief) as executor:
             return perform_watched(work, executor, log)
 
-    return _conclude(lambda: carry_out(request, compute, log, watched), log)
+    def with_warnings() -> Outcome:
+        outcome = carry_out(request, compute, log, watched)
+        for text in outcome.warnings:
+            log.warn(text)
+        return outcome
+
+    with contextlib.closing(WithBar()) as listener:
+        log = FlowLog(listener)
+        return _conclude(with_warnings, log)
 
 
 def _conclude(work: Callable[[], Outcome], log: FlowLog) -> Any:
@@ -149,16 +189,14 @@ class _Prepared:
 
 
 def run_as_flow(
-    work: Work, executor: Executor, listener: Listener, compute: Compute, study_file: Path
+    work: Work, executor: Executor, listener: Listener, compute: Compute, files: dict[str, str]
 ) -> None:
     """Record work that is ready to go as a run of the flow that would have done the same."""
     request, prepared = work.request, _Prepared(work, executor, listener)
     assert isinstance(request, SweepRequest | LimitRequest)
-    parameters: dict[str, Any] = {
-        "study": str(study_file),
-        "store": str(Location.of(request.store)),
-    }
-    parameters |= {key: getattr(compute, key) for key in ("workers", "scheduler", "cluster")}
+    parameters: dict[str, Any] = files | {"store": str(Location.of(request.store))}
+    for key in ("workers", "scheduler", "cluster", "worker_timeout"):
+        parameters[key] = getattr(compute, key)
     if isinstance(request, SweepRequest):
         flow, options = run_study, {"batch_size": request.batch_size, "analysis": request.analysis}
     else:

@@ -17,9 +17,11 @@ from .embedded_server import Embedded, configured_url, embedded
 class FlowRunner(contextlib.ExitStack):
     """A `Runner`. Any server that it starts lives until its `with` block ends."""
 
-    def __init__(self, study_file: str, *, ui: bool = False) -> None:
+    def __init__(self, study: str, schemes: str | None, *, ui: bool = False) -> None:
         super().__init__()
-        self.study_file, self.ui = Path(study_file).absolute(), ui
+        files = {"study": study, "schemes": schemes}
+        self.files = {key: str(Path(file).absolute()) for key, file in files.items() if file}
+        self.ui = ui
         self.server: Embedded | None = None
 
     def __call__(self, work: Work, compute: Compute, listener: Listener) -> Outcome:
@@ -40,7 +42,7 @@ class FlowRunner(contextlib.ExitStack):
                 _greet_configured_server()
             try:
                 with self._connected(listener):
-                    definitions.run_as_flow(work, executor, listener, compute, self.study_file)
+                    definitions.run_as_flow(work, executor, listener, compute, self.files)
             except Exception as error:
                 if not work.is_done:
                     listener.warn(f"Prefect failed ({error}). The run goes on without it.")

@@ -4,10 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from . import figures as figures
+    from . import statistics as statistics
     from .analysis.stored import open_estimates
     from .ergodic import estimate
     from .errors import DamagedStoreError, RunError
     from .report.page import write_report
+    from .report.summary import summary
     from .store.fields import on_grid
     from .store.paths import open_paths
     from .study import Study, load_study
@@ -24,8 +27,10 @@ _HOMES = {
     "open_estimates": "analysis.stored",
     "open_paths": "store.paths",
     "run": "sweep",
+    "summary": "report.summary",
     "write_report": "report.page",
 }
+_MODULES = ("figures", "statistics")
 
 __all__ = [
     "DamagedStoreError",
@@ -37,15 +42,18 @@ __all__ = [
     "open_estimates",
     "open_paths",
     "run",
+    "summary",
     "write_report",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f".{name}", __name__)
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return [*__all__, *_MODULES]

@@ -1,5 +1,6 @@
 """The door to `estimate`: a study and a goal in, the ergodic limit out."""
 
+import contextlib
 import math
 import time
 from dataclasses import dataclass, replace
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from ergowave.solver.domains import Mesh
 from ergowave.solver.errors import InputError, blame, suggestion
 
+from .display import WithBar
 from .errors import NoEstimateError
 from .execution.acceptance import Accepted
 from .execution.clusters import Compute
@@ -15,7 +17,7 @@ from .execution.executor import Executor
 from .launch import BRIEF_SECONDS, Outcome, calls_python, carry_out
 from .limit.curve import curve_of
 from .limit.design import EXPLICIT, IMPLICIT
-from .limit.goal import Cause, Estimate, Goal
+from .limit.goal import Cause, Estimate, Goal, seconds_of
 from .limit.search import Search
 from .listener import Listener
 from .planning.cautions import has_finite_norm
@@ -156,16 +158,39 @@ def estimate(
     *,
     rtol: float | None = None,
     atol: float | None = None,
-    max_time: float | None = None,
+    max_time: float | str | None = None,
     workers: int = 1,
     client: "distributed.Client | None" = None,
 ) -> "Estimate | xr.Dataset":
-    """The mean of an observable under the equation's invariant measure, to a tolerance.
+    """Find the mean of an observable under the equation's invariant measure, to a tolerance.
 
-    It stops once the error is within `rtol` (by default 1%) or `atol`, or after `max_time` seconds.
-    Work in the store is reused. `workers` and `client` are as in `run`. A study with lists gives a
-    Dataset, with the same fields along their dimensions.
+    It chooses the modes, the time step, the burn-in and the seeds itself, so the study needs no
+    sweep. Work in the store is used again.
+
+    Args:
+        study: A `Study`, the path of a study file, or its text.
+        store: A folder or an s3:// URL. It may be that of `run`.
+        observable: A built-in one, or one of the study's.
+        rtol: The relative tolerance; 0.01 if neither tolerance is given.
+        atol: The absolute one. Either suffices.
+        max_time: When to stop and give what was reached, such as 90 or "20m".
+        workers: As in `run`.
+        client: As in `run`.
+
+    Returns:
+        An `Estimate`. For a study with lists, a Dataset with the same fields along those.
+
+    Raises:
+        InputError: Also if the observable has no stationary law.
+
+    Examples:
+        >>> ergowave.estimate("study.toml", "results.zarr", "energy", rtol=0.01)
+        <Estimate of energy: 18... ± 0... (95%)>
     """
-    request = LimitRequest(study_of(study), store, Goal(observable, rtol, atol, max_time))
-    limits = carry_out(request, Compute(workers, client=client), Listener()).limits
-    return curve_of(limits) if request.study.grid else limits[Point()]
+    goal = Goal(observable, rtol, atol, seconds_of(max_time, "max_time"))
+    request = LimitRequest(study_of(study), store, goal)
+    with contextlib.closing(WithBar()) as listener:
+        outcome = carry_out(request, Compute(workers, client=client), listener)
+    for text in outcome.warnings:
+        listener.warn(text)
+    return curve_of(outcome.limits) if request.study.grid else outcome.limits[Point()]

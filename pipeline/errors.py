@@ -2,11 +2,31 @@
 
 
 class RunError(RuntimeError):
-    """Work failed. What was computed before it is in the store."""
+    """Some work failed. All that could be computed is in the store.
+
+    Examples:
+        >>> study = ergowave.Study(
+        ...     equation={"damping": "v^3"},
+        ...     initial={"v": "100"},
+        ...     sweep={"modes": 2, "tau": 1, "seeds": 1},
+        ...     time={"end": 9},
+        ...     solver={"scheme": "exponential"},
+        ... )
+        >>> ergowave.run(study, "unstable.zarr", analysis=False)
+        Traceback (most recent call last):
+        ergowave.pipeline.errors.RunError: some work failed; all the rest is in the store:...
+    """
 
 
 class DamagedStoreError(RunError):
-    """Stored data does not match its checksum."""
+    """Stored data does not match its checksum. Running the study again repairs it.
+
+    Examples:
+        >>> try:
+        ...     paths = ergowave.open_paths("results.zarr").load()
+        ... except ergowave.DamagedStoreError:
+        ...     ergowave.run("study.toml", "results.zarr")
+    """
 
 
 class OutageError(RunError):

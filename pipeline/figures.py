@@ -1,34 +1,32 @@
-"""The report's figures. Each draws on `ax`, or on new axes, and returns them.
+"""The report's figures, one function each. It draws on new axes or on yours, and returns them."""
 
-`estimates` comes from `open_estimates` and `paths` from `open_paths`. Bars and bands are 95%
-intervals. With `refine="tau"` a figure shows the largest N, and with `"modes"` the smallest τ.
-To compare runs, draw them on one `ax` and give each a `label`. The points of a swept study are
-drawn together, up to seven of them; select those that you want first.
-"""
+from .report import histories, ladders, overlays, samples
+from .report.manual import documented
+from .report.overlays import overlaid
 
-from .report import histories, ladders, samples
-from .report.overlays import expectation, overlaid
-
-contraction = overlaid(histories.contraction)
-equilibrium = overlaid(histories.equilibrium)
-increments = overlaid(histories.increments)
-lln_error = overlaid(histories.lln_error)
-lln_moments = overlaid(histories.lln_moments)
-moments = overlaid(histories.moments)
-relaxation = overlaid(histories.relaxation)
-strong_growth = overlaid(histories.strong_growth)
-order = overlaid(ladders.order)
-strong_error = overlaid(ladders.strong_error)
-wasserstein = overlaid(ladders.wasserstein)
-weak_error = overlaid(ladders.weak_error)
-densities = overlaid(samples.densities)
-field = overlaid(samples.field)
-normal_limit = overlaid(samples.normal_limit)
-running_averages = overlaid(samples.running_averages)
+expectation = documented(overlays.expectation, "swept.zarr")
+contraction = documented(overlaid(histories.contraction))
+ensemble_mean = documented(overlaid(histories.ensemble_mean))
+equilibrium = documented(overlaid(histories.equilibrium))
+increments = documented(overlaid(histories.increments))
+lln_error = documented(overlaid(histories.lln_error))
+lln_moments = documented(overlaid(histories.lln_moments))
+moments = documented(overlaid(histories.moments))
+relaxation = documented(overlaid(histories.relaxation))
+strong_growth = documented(overlaid(histories.strong_growth))
+order = documented(overlaid(ladders.order))
+strong_error = documented(overlaid(ladders.strong_error))
+wasserstein = documented(overlaid(ladders.wasserstein))
+weak_error = documented(overlaid(ladders.weak_error))
+densities = documented(overlaid(samples.densities))
+field = documented(overlaid(samples.field))
+normal_limit = documented(overlaid(samples.normal_limit))
+running_averages = documented(overlaid(samples.running_averages))
 
 __all__ = [
     "contraction",
     "densities",
+    "ensemble_mean",
     "equilibrium",
     "expectation",
     "field",

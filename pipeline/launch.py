@@ -17,7 +17,7 @@ from .listener import Listener
 from .store.extension import Extension
 from .store.location import Location
 from .store.progress import Progress
-from .study.points import Point
+from .study.points import Point, abridged, located
 
 if TYPE_CHECKING:
     from .analysis.combination import ByPoint
@@ -42,6 +42,20 @@ class Outcome:
     report_file: Path | None = None
     report_error: RunError | None = None
     limits: "dict[Point, Estimate]" = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the results say against themselves, abridged."""
+        if self.estimates is not None:
+            from .analysis.combination import cautions
+
+            found = cautions([progress.manifest.point for progress in self.points], self.estimates)
+            return abridged([caution.text for caution in found])
+        shortfalls = {
+            point: [] if limit.converged else [f"The tolerance was not reached: {limit.reason}."]
+            for point, limit in self.limits.items()
+        }
+        return abridged(located(shortfalls))
 
     def raise_for_failures(self) -> None:
         """Call it after showing the results, which are good whatever else has failed."""

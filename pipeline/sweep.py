@@ -11,6 +11,7 @@ from ergowave.solver.errors import InputError
 from ergowave.solver.times import Time
 
 from .analysis.interim import Interim
+from .display import WithBar
 from .errors import DamagedStoreError, RunError
 from .execution.acceptance import Accepted
 from .execution.clusters import Compute
@@ -26,7 +27,6 @@ from .store.formats import read_catalog
 from .store.location import Location, Store, explaining_disk_errors
 from .store.progress import Progress, read_points
 from .study import Study, study_of
-from .study.points import abridged
 
 if TYPE_CHECKING:
     import distributed
@@ -141,25 +141,45 @@ def run(
     batch_size: int | None = None,
     analysis: bool = True,
 ) -> "xr.Dataset | None":
-    """Simulate what the store lacks of a study, analyse it, and return `open_estimates(store)`.
+    """Simulate what the store lacks of a study, and analyse it.
 
-    It runs in this process, on that many local `workers`, or on a Dask `client`. Raises InputError
-    before anything starts, or RunError after all that could be done is stored.
+    It may be stopped at any time: the same call goes on. It shows a progress bar in a terminal or
+    a notebook, sends warnings to the logger "ergowave", and writes no report.
+
+    Args:
+        study: A `Study`, the path of a study file, or its text.
+        store: A folder or an s3:// URL. It is made if need be.
+        workers: With more than 1, so many local processes do the work. A script then needs
+            `if __name__ == "__main__":`.
+        client: A Dask client to do the work instead.
+        batch_size: Seeds per batch; by default chosen from the predicted cost.
+        analysis: If false, it only simulates.
+
+    Returns:
+        The estimates, as `open_estimates` gives them; None without the analysis.
+
+    Raises:
+        InputError: Before anything starts.
+        RunError: After all that could be done is stored.
+
+    Examples:
+        >>> study = ergowave.Study(sweep={"modes": 4, "tau": "1/16", "seeds": 32}, time={"end": 30})
+        >>> ergowave.run(study, "small.zarr").expectation.dims
+        ('observable', 'modes', 'tau')
     """
     request = SweepRequest(
         study_of(study), store, batch_size, analysis, report=False, may_rest=True
     )
-    listener = Listener()
-    outcome = carry_out(request, Compute(workers, client=client), listener)
+    with contextlib.closing(WithBar()) as listener:
+        outcome = carry_out(request, Compute(workers, client=client), listener)
     outcome.raise_for_failures()
     if outcome.estimates is None:
         return None
     from .analysis.stored import as_dataset
 
-    estimates = as_dataset(outcome.points, outcome.estimates)
-    for text in abridged(estimates.attrs["warnings"]):
+    for text in outcome.warnings:
         listener.warn(text)
-    return estimates
+    return as_dataset(outcome.points, outcome.estimates)
 
 
 def analyze(

@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from html import escape
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -62,6 +63,16 @@ class Table:
 
     def texts(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, map(str, row), strict=True)) for row in self.rows]
+
+    def html(self) -> str:
+        """For a notebook."""
+
+        def line(tag: str, entries: Sequence[Entry]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{escape(str(x))}</{tag}>' for x in entries)}</tr>"
+
+        head, body = line("th", self.columns), "".join(line("td", row) for row in self.rows)
+        caption = f"<caption>{escape(self.title)}</caption>"
+        return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
 
     def csv(self) -> str:
         """Measurements in full precision, with their standard errors in columns of their own."""

@@ -40,13 +40,27 @@ def region_of(domain: Any, boundary: Any) -> Domain:
 
 @dataclass(frozen=True)
 class Equation:
-    """du = v dt, mass dv = (speed² Δu - eta v + viscosity Δv - f - g + h) dt + noise.
+    """The wave equation, apart from its noise.
 
-    `domain` is a list of side lengths, a `Disk`, a `Ball`, a mesh file, or whatever else a study
-    takes. `boundary` is "dirichlet", "neumann" or "periodic"; on a box, also one for each axis.
+    It is du = v dt, mass dv = (speed² Δu - eta v + viscosity Δv - f - g + h) dt + noise. Each of
+    f, g and h is a formula or a Python function, and may also read x, y, z and t.
 
-    `damping` is f, a function of v and u, or "sawtooth". `reaction` is g, a function of u.
-    `forcing` is h. Each is a formula or a Python function, and may also read x, y, z and t.
+    Args:
+        domain: The side lengths of a box, a `Disk`, a `Ball`, or the path of a mesh file.
+        eta: The linear friction.
+        damping: f, a function of v and perhaps u; or "sawtooth".
+        reaction: g, a function of u.
+        forcing: h.
+        mass: The factor of dv.
+        speed: That of the waves, at a mass of 1.
+        viscosity: The strong damping.
+        boundary: "dirichlet" for u = 0, "neumann" for a zero normal derivative, or on a box
+            "periodic". A box also takes a list, with one for each axis.
+
+    Examples:
+        >>> ring = ergowave.Equation([6.0], eta=0.5, reaction="sin(u)", boundary="periodic")
+        >>> ergowave.simulate(ring, ergowave.Noise(), modes=3, tau=1, end=1).eigenvalues.round(2)
+        array([0. , 1.1, 1.1])
     """
 
     domain: Any = (1.0,)
@@ -96,11 +110,21 @@ class Equation:
 
 @dataclass(frozen=True)
 class Noise:
-    """multiplier dW, with W = Σ sqrt(q_k) β_k e_k and q_k = amplitude² (λ_k / λ_1)^(-decay).
+    """The noise, multiplier dW.
 
-    A `spectrum`, a formula or Python function of k and lam, takes the place of the power. The
-    `multiplier` may read u, x, y, z and t, and the product is Itô's. If λ_1 = 0, the power law
-    takes the first positive eigenvalue for it.
+    W is the sum of sqrt(q_k) β_k e_k, where the β_k are independent Brownian motions and the e_k
+    are the Laplacian's eigenfunctions. By default q_k = amplitude² (λ_k / λ_1)^(-decay). If λ_1
+    is 0, the first positive eigenvalue takes its place, and q_1 = amplitude².
+
+    Args:
+        amplitude: Its strength.
+        decay: Its smoothness in space. 0 is white noise.
+        spectrum: In place of the power: a formula or a Python function of k and lam.
+        multiplier: A formula or a Python function of u, x, y, z and t. The product is Itô's.
+
+    Examples:
+        >>> ergowave.Noise(amplitude=2, decay=1).variances(np.array([1.0, 4.0]))
+        array([4., 1.])
     """
 
     amplitude: float = 1.0

@@ -1,16 +1,30 @@
 """The errors that the solver raises on purpose."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Something that the user gave cannot be used. The message names the cause and the fix."""
+    """Something that was given cannot be used. The message names the cause and the fix.
+
+    Examples:
+        >>> ergowave.Study(equation={"dampng": "v^3"})
+        Traceback (most recent call last):
+        ergowave.solver.errors.InputError: equation: unknown key 'dampng'; did you mean 'damping'?
+    """
 
 
 class SimulationError(ArithmeticError):
-    """A path overflowed, or an implicit step had no solution. The message names seed and time."""
+    """A path overflowed, or an implicit step had no solution. The message names seed and time.
+
+    Examples:
+        >>> from ergowave import Equation, Noise, simulate
+        >>> stiff = Equation(damping="v^3")
+        >>> simulate(stiff, Noise(), modes=2, tau=1, end=9, v="100", scheme="exponential")
+        Traceback (most recent call last):
+        ergowave.solver.errors.SimulationError: seed 0: the path overflowed at t = ...
+    """
 
 
 class FunctionError(InputError):
@@ -49,3 +63,8 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close := get_close_matches(word, choices, n=1):
         return f"did you mean {close[0]!r}?"
     return f"choose from {', '.join(choices)}" if choices else "only numbers are allowed here"
+
+
+def listed(words: Sequence[str], conjunction: str = "and") -> str:
+    """As in "a, b and c"."""
+    return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

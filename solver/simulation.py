@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from html import escape
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,12 +34,25 @@ _TERMS = ("damping", "reaction", "forcing")
 _log = logging.getLogger("ergowave")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Paths:
-    """Recorded paths. `u` and `v` are (seed, time, mode) coefficients in the eigenbasis.
+    """What `simulate` returns.
 
-    `value[name]` is an observable as a (seed, time) array, and `average[name]` its mean over every
-    step so far.
+    Attributes:
+        time: The times of the records, from 0.
+        eigenvalues: Of -Δ, one for each mode.
+        u: The coefficients of u in the eigenbasis, as a (seed, time, mode) array.
+        v: Those of the velocity.
+        value: Each observable by name, as a (seed, time) array.
+        average: The same, averaged over every step so far.
+
+    Examples:
+        >>> from ergowave import Equation, Noise, simulate
+        >>> paths = simulate(Equation(), Noise(), modes=4, tau=0.5, end=2)
+        >>> paths.time
+        array([0., 1., 2.])
+        >>> paths.value["energy"].shape
+        (1, 3)
     """
 
     time: Floats
@@ -47,6 +61,20 @@ class Paths:
     v: Floats
     value: Mapping[str, Floats]
     average: Mapping[str, Floats]
+
+    def __repr__(self) -> str:
+        seeds, times, modes = self.u.shape
+        return f"<Paths: {seeds} seed(s), {times} times up to {self.time[-1]:g}, {modes} mode(s)>"
+
+    def _repr_html_(self) -> str:
+        rows = [
+            f"<tr><td>{escape(name)}</td><td>{self.value[name][:, -1].mean():.4g}</td>"
+            f"<td>{self.average[name][:, -1].mean():.4g}</td></tr>"
+            for name in self.value
+        ]
+        head = "<tr><th>mean over seeds</th><th>last value</th><th>time average</th></tr>"
+        caption = f"<caption>{escape(repr(self)[1:-1])}</caption>"
+        return f"<table>{caption}<thead>{head}</thead><tbody>{''.join(rows)}</tbody></table>"
 
 
 def simulate(
@@ -67,10 +95,41 @@ def simulate(
     u_variance: Source = "0",
     v_variance: Source = "0",
 ) -> Paths:
-    """Simulate from the initial fields `u` and `v`. The arguments are those of a study file.
+    """Compute paths in memory, for one number of modes and one time step.
 
-    A seed gets the same noise here as in any study. Raises InputError for what a study would
-    refuse, and SimulationError if a path fails.
+    A seed gets the same noise here as in any study. A time is a number, or a text such as "1/64".
+
+    Args:
+        equation: The equation, with its domain.
+        noise: The noise that drives it.
+        modes: N, the number of eigenfunctions of the Laplacian.
+        tau: The time step. Powers of two are the fastest.
+        end: The last time.
+        seeds: How many paths, or a list of their seeds.
+        u: The displacement at time 0: a formula or a function of x, y and z, or the
+            coefficients of modes 1, 2, ...
+        v: The velocity at time 0, likewise.
+        record_every: The time between records. It is a multiple of `tau`, and divides `end`.
+        scheme: "backward-euler", "midpoint", "exponential", or your own step.
+        tolerance: The relative error of each implicit solve.
+        oversampling: Quadrature cells for each of the shortest half waves.
+        observables: Your own, by name: formulas such as "u(0.5)^2", or functions of the two
+            arrays of coefficients.
+        u_variance: For a random start: the variance of a Gaussian that is added to each
+            coefficient of u, as a formula in k and lam.
+        v_variance: The same for v.
+
+    Returns:
+        The coefficients and the observables at each record.
+
+    Raises:
+        InputError: If an argument cannot be used.
+        SimulationError: If a path overflows, or a step has no solution.
+
+    Examples:
+        >>> from ergowave import Equation, Noise, simulate
+        >>> simulate(Equation(damping="v^3"), Noise(2), modes=16, tau="1/64", end=10, seeds=8)
+        <Paths: 8 seed(s), 11 times up to 10, 16 mode(s)>
     """
     if not (isinstance(equation, Equation) and isinstance(noise, Noise)):
         raise InputError("the first two arguments are an Equation(...) and a Noise(...)")

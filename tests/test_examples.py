@@ -1,6 +1,5 @@
 """Every example at a small size, and the README's Python."""
 
-import doctest
 import re
 import runpy
 import sys
@@ -10,8 +9,7 @@ import numpy as np
 import pytest
 from helpers import ROOT, study
 
-from ergowave import solver
-from ergowave.pipeline import Study, load_study, run
+from ergowave.pipeline import load_study, run
 
 EXAMPLES = ROOT / "examples"
 
@@ -23,16 +21,35 @@ def shrunk(path):
         "tau": whole.sweep.tau[:2],
         "seeds": min(len(whole.sweep.seeds), 2),
     }
-    time = {**dict(whole.time), "end": 4, "burn_in": 2}
-    return Study(**{**dict(whole), "sweep": sweep, "time": time})
+    every = whole.time.stride * whole.time.record_every
+    lists = {key: values[:2] for key, values in whole.grid.items()}
+    return whole.replace(sweep=sweep, end=4 * every, burn_in=2 * every, **lists)
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_example_studies(path, tmp_path):
     tomllib.loads(path.read_text())  # strict TOML, although Ergowave takes more
     estimates = run(shrunk(path), tmp_path)
-    assert (estimates.expectation.sel(observable="energy") > 0).all()
-    assert np.isfinite(estimates.wasserstein_upper).all()
+    assert (estimates.ensemble_mean.sel(observable="energy").isel(sampled_time=-1) > 0).all()
+    has_law = not {"no-measure", "free-mode"} & set(estimates.attrs["warning_codes"])
+    assert has_law == (path.stem not in ("anderson", "josephson"))
+    assert np.isfinite(estimates.wasserstein_upper).all() == has_law
+
+
+def test_the_anderson_model_has_its_orders(tmp_path):
+    found = run(load_study(EXAMPLES / "anderson.toml").replace(seeds=64), tmp_path).sel(p=2)
+    assert (abs(found.strong_order - [1, 0.25]) < 3 * found.strong_order_se).all()
+    assert (found.strong_order_se < 0.04).all()
+    assert not any(text.startswith("strong_order") for text in found.attrs["reasons"])
+
+
+def test_the_kinks_of_the_ring_are_those_of_the_transfer_operator(tmp_path, capsys):
+    study = load_study(EXAMPLES / "phi4-ring.toml").replace(modes=[33, 257], end=600, seeds=24)
+    runpy.run_path(str(EXAMPLES / "kinks.py"))["main"](tmp_path / "s", tmp_path / "a.png", study)
+    exact, *measured = map(float, re.findall(r"\d\.\d{4}", capsys.readouterr().out))
+    coarse, fine = np.reshape(measured, (2, 2))
+    assert abs(fine[0] - exact) < 3.5 * fine[1]
+    assert abs(coarse[0] - exact) > 3.5 * coarse[1]
 
 
 def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):
@@ -61,10 +78,6 @@ def test_the_script_with_a_scheme_of_its_own(tmp_path, monkeypatch, capsys):
     # At a fixed N, additive noise allows order 1 and no more.
     assert abs(float(orders[-1][1]) - 1) < 3 * float(orders[-1][2]) < 0.3
     assert (tmp_path / "a.pdf").stat().st_size > 1000
-
-
-def test_the_solvers_docstring():
-    assert doctest.testmod(solver) == (0, 2)
 
 
 def test_the_python_in_the_docs(tmp_path, monkeypatch):

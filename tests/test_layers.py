@@ -14,10 +14,10 @@ LAYERS = {
     "kernel schemes theory integrator coupling simulation __init__",
     "solver.kernel": "simd random lanes transforms brownian python_calls native grid system newton "
     "implicit observe loop cost method wide assisted __init__",
-    "pipeline": "errors table listener units variables study planning store execution analysis "
-    "limit report launch sweep ergodic check status drop statistics figures __init__",
-    "flows": "server_process home embedded_server states artifacts flow_log watched definitions "
-    "flow_runner cli __init__ __main__",
+    "pipeline": "errors table listener units display variables study planning store execution "
+    "analysis limit report launch sweep ergodic check status drop statistics figures __init__",
+    "flows": "quiet server_process home embedded_server states artifacts flow_log watched "
+    "definitions flow_runner cli __init__ __main__",
 }
 """Lowest first. Each part may import only those before it."""
 

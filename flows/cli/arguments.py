@@ -1,16 +1,11 @@
 """The commands and their flags."""
 
-import contextlib
-import re
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 
-from . import commands
+from ergowave.pipeline.units import seconds_in
 
-_SPAN = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?) *([a-z]+) *")
-_NAMES = {0.001: "ms", 1: "s sec second seconds", 60: "m min minute minutes"}
-_NAMES |= {3600: "h hr hour hours", 86400: "d day days"}
-_UNITS = {name: seconds for seconds, names in _NAMES.items() for name in names.split()}
+from . import commands
 
 
 def parser() -> ArgumentParser:
@@ -103,12 +98,7 @@ def parser() -> ArgumentParser:
 
 
 def _seconds(text: str) -> float:
-    """From 90, 500ms, 20 min or 1h30m."""
-    plain = text.strip().lower()
-    with contextlib.suppress(ValueError):
-        if (seconds := float(plain)) >= 0:
-            return seconds
-    parts = _SPAN.findall(plain)
-    if not parts or _SPAN.sub("", plain) or any(unit not in _UNITS for _, unit in parts):
-        raise ArgumentTypeError(f"{text!r} is not a time; write 90, 500ms, 20m, 8h or 1h30m")
-    return sum(float(number) * _UNITS[unit] for number, unit in parts)
+    try:
+        return seconds_in(text)
+    except ValueError as error:
+        raise ArgumentTypeError(str(error)) from None

@@ -62,7 +62,7 @@ def run(arguments: Namespace, terminal: "Terminal") -> int:
         not arguments.no_analysis,
         may_rest=not arguments.ui,
     )
-    with FlowRunner(arguments.study, ui=arguments.ui) as as_flow:
+    with FlowRunner(arguments.study, arguments.schemes, ui=arguments.ui) as as_flow:
         runner = run_plainly if arguments.no_prefect else as_flow
         outcome = carry_out(request, compute, terminal, runner)
         print_sweep(outcome, terminal)
@@ -85,10 +85,10 @@ def estimate(arguments: Namespace, terminal: "Terminal") -> int:
     observable = Goal.observable if arguments.observable is None else arguments.observable
     goal = Goal(observable, arguments.rtol, arguments.atol, arguments.max_time)
     request = LimitRequest(_study(arguments), arguments.store, goal)
-    with FlowRunner(arguments.study) as as_flow:
+    with FlowRunner(arguments.study, arguments.schemes) as as_flow:
         runner = run_plainly if arguments.no_prefect else as_flow
         outcome = carry_out(request, _compute(arguments), terminal, runner)
-    print_limits(outcome.limits, terminal, as_json=arguments.json)
+    print_limits(outcome, terminal, as_json=arguments.json)
     outcome.raise_for_failures()
     return 0
 

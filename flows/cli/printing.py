@@ -4,15 +4,16 @@ import textwrap
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ergowave.pipeline.study.points import Point, abridged, located, shown
+from ergowave.pipeline.display import print_table, standard_output
+from ergowave.pipeline.study.points import Point, shown
 from ergowave.pipeline.table import Entry, Table
 from ergowave.pipeline.units import duration, size
+from ergowave.solver.errors import listed
 
-from .terminal import Terminal, print_json, print_table
+from .terminal import Terminal, print_json
 
 if TYPE_CHECKING:
     from ergowave.pipeline.launch import Outcome
-    from ergowave.pipeline.limit.curve import Limits
 
 
 def print_check(found: dict[str, Any]) -> None:
@@ -21,7 +22,7 @@ def print_check(found: dict[str, Any]) -> None:
         for text in (item["reason"], f"needed for: {', '.join(item['needed_for'])}"):
             print(textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="      "))
     if not found["covered_by_paper"]:
-        beyond = "; ".join(found["beyond_paper"]) or "a scheme other than backward Euler"
+        beyond = listed(found["beyond_paper"], "or") or "a scheme other than backward Euler"
         print(f"The paper's theorems do not cover {beyond}.")
     if cost := found["forecast"]:
         print(
@@ -66,38 +67,29 @@ def print_status(found: dict[str, Any]) -> None:
 
 
 def print_sweep(outcome: "Outcome", terminal: Terminal) -> None:
+    for text in outcome.warnings:
+        terminal.warn(text)
     if (by_point := outcome.estimates) is not None:
-        from ergowave.pipeline.analysis.combination import cautions
-        from ergowave.pipeline.report import measurements, stacks
+        from ergowave.pipeline.report.summary import Summary
 
-        found = cautions([progress.manifest.point for progress in outcome.points], by_point)
-        for text in abridged([caution.text for caution in found]):
-            terminal.warn(text)
-        print_table(stacks.summary(by_point))
-        if Point() in by_point:
-            for line in measurements.headlines(by_point[Point()]):
-                print(line)
-        elif orders := stacks.orders(by_point):
-            print_table(orders)
+        Summary.of(by_point).show(standard_output())
     if path := outcome.report_file:
         print(
             f"Report: {path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path}"
         )
 
 
-def print_limits(limits: "Limits", terminal: Terminal, *, as_json: bool) -> None:
+def print_limits(outcome: "Outcome", terminal: Terminal, *, as_json: bool) -> None:
     from ergowave.pipeline.limit.curve import records_of
 
-    shortfalls = {
-        point: [] if limit.converged else [f"The tolerance was not reached: {limit.reason}."]
-        for point, limit in limits.items()
-    }
-    for text in abridged(located(shortfalls)):
+    limits = outcome.limits
+    for text in outcome.warnings:
         terminal.warn(text)
     if as_json:
         print_json(records_of(limits))
         return
-    from ergowave.pipeline.report.measurements import error_budget, limit_curve
+    from ergowave.pipeline.limit.goal import error_budget
+    from ergowave.pipeline.report.measurements import limit_curve
 
     if (limit := limits.get(Point())) is None:
         print_table(limit_curve(limits))

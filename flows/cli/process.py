@@ -15,16 +15,11 @@ import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
+from ergowave import __version__
+
+from .. import quiet
 from .arguments import parser
 from .streams import outlast_the_reader
-
-_QUIET = {
-    "DO_NOT_TRACK": "1",
-    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
-    "PREFECT_INTERNAL_LOGGING_LEVEL": "CRITICAL",
-    "PREFECT_CLIENT_MAX_RETRIES": "2",
-}
-"""Batch jobs inherit the environment, so it must hold nothing that would silence their logs."""
 
 _EXIT_SECONDS = 3
 
@@ -37,9 +32,7 @@ def execute(argv: Sequence[str]) -> int:
     """Carry out a command, and return its exit status."""
     arguments = parser().parse_args(argv)
     if arguments.version:
-        from importlib.metadata import version
-
-        print("ergowave", version("ergowave"))
+        print("ergowave", __version__)
         return 0
     if arguments.command is None:
         parser().print_help(sys.stderr)
@@ -82,7 +75,7 @@ def _leave_if_busy(status: int) -> None:
 
 
 def main() -> NoReturn:
-    for name, value in _QUIET.items():
+    for name, value in quiet.ENVIRONMENT.items():
         os.environ.setdefault(name, value)
     gc.set_threshold(100_000)  # imports make a great many objects, and little garbage
     sys.setswitchinterval(5e-4)  # a thread that comes back from the kernel should not have to wait

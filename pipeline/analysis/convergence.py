@@ -70,9 +70,7 @@ def compare(
     if len(selection.usable(reference)):
         for name in ("sampled_strong_error", *(BRACKET if selection.has_law else ())):
             results.put(name, 0, 0, **places[reference])
-    if not (
-        selection.random or selection.has_random_start
-    ):  # all replicas of a path without noise are the same
+    if not (selection.random or selection.has_random_start):  # all replicas are the same
         strong = {pair: replicas[[0, 0, 0]] for pair, replicas in strong.items()}
 
     for refine, way in enumerate(ladders(selection)):

@@ -9,7 +9,7 @@ import xarray as xr
 from ergowave.solver.coupling import RELAXATIONS
 from ergowave.solver.theory.cubature import Obstacle
 
-from ..planning.cautions import Caution, about_results, free_mode
+from ..planning.cautions import Caution, about_results, about_the_long_run
 from ..planning.rotations import LEAST_SAMPLES
 from .closed_forms import UNPROBED, UNSTABLE
 from .results import BRACKET, at_largest, cause, reason
@@ -35,8 +35,8 @@ def warnings(selection: Selection, estimates: xr.Dataset) -> list[Caution]:
         checks = [_unstable]
     return [
         *selection.remarks,
-        *([free_mode(selection.regime)] if selection.stationary and not selection.has_law else []),
-        *about_results(selection.model, selection.linearization, cells),
+        *about_the_long_run(selection.regime, selection.scope.relaxation_time),
+        *about_results(selection.model, selection.linearization, cells, selection.scope.norm),
         *(caution for check in checks for caution in check(selection, estimates)),
     ]
 
@@ -213,7 +213,7 @@ def _quadrature(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution
         return
     distance = estimates.quadrature_distance
     reported = estimates.sampled_strong_error.isel(p=-1, sampled_snapshot=-1)
-    if selection.stationary:
+    if selection.has_law:
         reported = estimates.wasserstein_upper.isel(p=-1)
     coarse = distance > _SMALL * reported.where(reported > 0).min("tau")
     shift = abs(estimates.quadrature_shift) - 3 * estimates.quadrature_shift_se

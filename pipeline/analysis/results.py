@@ -13,6 +13,7 @@ from .sample import t_quantile
 
 _AT_FIXED_TIMES = ("ensemble_mean", "sampled_", "strong_", "lln_error", "lln_moment")
 _FROM_THE_SECOND_START = ("contraction", "relaxation", "equilibrium")
+_NEED_NO_EQUILIBRIUM = ("ensemble_mean", "strong_", "sampled_strong", "contraction")
 BRACKET = ("wasserstein_lower", "wasserstein_upper", "same_noise_distance")
 ALWAYS = ("expectation", "weak_error", *BRACKET)
 
@@ -110,7 +111,8 @@ def _explanation(estimates: xr.Dataset, name: str, labels: tuple[Any, ...]) -> t
     codes, lines = (np.atleast_1d(estimates.attrs[key]) for key in ("reason_codes", "reasons"))
     entries = list(zip(codes.tolist(), lines.tolist(), strict=True))
     point = point_of(estimates)
-    for key in (reason_key(name, *labels), name, "all"):
+    keys = [reason_key(name, *labels), name]
+    for key in keys if name.startswith(_NEED_NO_EQUILIBRIUM) else [*keys, "all"]:
         key = f"{key} at {point}" if point else key
         for code, line in entries:
             if line.startswith(f"{key}: "):

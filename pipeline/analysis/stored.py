@@ -143,14 +143,26 @@ def open_estimates(
     p: Sequence[float] | None = None,
     norm: str | None = None,
 ) -> xr.Dataset:
-    """The estimates of a sweep, each with its standard error in `<name>_se`.
+    """Open the estimates of a sweep.
 
-    Each list of the study is a dimension, and each of its points has its own reference cell.
+    Those of the last analysis are used, unless the paths have changed or you give an option. They
+    are then worked out again, and the store is left as it is.
 
-    Those of the last analysis are used if the paths have not changed since and no other `burn_in`,
-    `p` or `norm` is asked for. Otherwise they are worked out again, and the store is left as it is.
-    `attrs["warnings"]` holds the run's judgement of itself, and `attrs["reasons"]` says why a value
-    is missing.
+    Args:
+        store: A folder or an s3:// URL.
+        burn_in: The time to leave out at the start of each path.
+        p: The orders of the Wasserstein and strong errors.
+        norm: Of those errors: "energy", "weak" or "l2".
+
+    Returns:
+        A dataset in which each variable has its standard error in `<name>_se`. Each list of the
+        study is a dimension. `attrs["warnings"]` holds the run's judgement of itself, and
+        `attrs["reasons"]` says why a value is missing.
+
+    Examples:
+        >>> estimates = ergowave.open_estimates("results.zarr")
+        >>> estimates.weak_error.sel(observable="energy").dims
+        ('modes', 'tau')
     """
     location = Location.of(store)
     points = read_points(location, read_catalog(location))

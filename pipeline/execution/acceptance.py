@@ -1,7 +1,6 @@
 """From a study to a claimed store. What has to be refused is, before the store is touched."""
 
 import contextlib
-import math
 import shutil
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,13 +10,14 @@ from ergowave.solver.errors import InputError
 from ergowave.solver.machine import memory_limit
 
 from ..listener import Listener
-from ..planning.cautions import about_pictures, about_results, free_mode
+from ..planning.cautions import about_pictures, about_results, about_the_long_run, about_the_paper
 from ..planning.forecast import Forecast, forecast, refuse_past_the_limit, total
 from ..planning.understanding import across, understood
 from ..store.claim import claim
 from ..store.extension import Extension
 from ..store.formats import damage_to_root, find_catalog
 from ..store.location import Location, explaining_disk_errors
+from ..store.manifest import Manifest
 from ..store.progress import Progress
 from ..study.points import abridged, idle_keys, located
 from ..units import duration, size
@@ -57,7 +57,9 @@ def accept(
             listener.note(line)
         for text in damage_to_root(location, before) if before else ():
             listener.warn(f"{text}; writing it again.")
-        for text in abridged(_assumptions_in_doubt(points)) + abridged(warnings_for(points)):
+        for text in abridged(notes_on([point.manifest for point in points])) if cost else ():
+            listener.note(f"Note: {text}")
+        for text in abridged(warnings_for(points)):
             listener.warn(text)
         if cost and cost.core_seconds:
             listener.note(
@@ -97,17 +99,8 @@ def understood_of(points: Sequence[Extension]) -> list[str]:
     return across({p.manifest.point: understood(p.study, p.model, p.linearization) for p in points})
 
 
-def _assumptions_in_doubt(points: Sequence[Extension]) -> list[str]:
-    return located(
-        {
-            point.manifest.point: [
-                assumption.warning
-                for assumption in point.manifest.assumptions
-                if point.wanted and assumption.verdict != "holds"
-            ]
-            for point in points
-        }
-    )
+def notes_on(manifests: Sequence[Manifest]) -> list[str]:
+    return located({m.point: about_the_paper(m.assumptions, m.regime) for m in manifests})
 
 
 def warnings_for(points: Sequence[Extension]) -> list[str]:
@@ -120,14 +113,12 @@ def warnings_for(points: Sequence[Extension]) -> list[str]:
 
 
 def _warnings_at(extension: Extension) -> list[str]:
-    found, domain, model, wanted = [], extension.domain, extension.model, extension.wanted
-    if coverage := (regime := extension.manifest.regime).coverage:
-        found.append(coverage)
-    if math.isinf(extension.relaxation_time):
-        found.append(f"Only results at finite times can be given: {regime.no_measure}.")
-    elif regime.is_free and wanted:
-        found.append(free_mode(regime).text)
-    found += [text for _, text in about_results(model, extension.linearization, wanted)]
+    domain, model, wanted = extension.domain, extension.model, extension.wanted
+    cautions = [
+        *about_the_long_run(extension.manifest.regime, extension.relaxation_time),
+        *about_results(model, extension.linearization, wanted, extension.study.analysis.norm),
+    ]
+    found = [caution.text for caution in cautions]
     if sparse := about_pictures(extension.study, model, extension.linearization):
         found.append(sparse)
     modes = max((e.modes for e in wanted), default=0)

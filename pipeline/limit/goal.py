@@ -3,9 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from html import escape
 
 from ergowave.solver.errors import InputError
 from ergowave.solver.theory.cubature import Obstacle
+
+from ..table import Entry, Measured, Table
+from ..units import seconds_in
 
 DEFAULT_RTOL = 0.01
 PARTS = ("sampling", "time_step", "truncation", "quadrature", "burn_in")
@@ -40,16 +44,37 @@ def stop_at(obstacle: Obstacle) -> Stop:
     return Stop(Cause(obstacle.value), obstacle.reason)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Estimate:
-    """μ(φ) lies within `error` of `value`, with 95% confidence. `parts` add up to `error`."""
+    """What `estimate` returns: the mean lies within `error` of `value`, with 95% confidence.
+
+    Attributes:
+        observable: Its name.
+        value: Its mean under the equation's invariant measure.
+        error: A bound on the biases and the sampling error together.
+        parts: The shares of `error`, by their source.
+        converged: Whether `error` is within the tolerance.
+        reason: If not, why the search stopped.
+        scheme: That of the paths.
+        modes: The largest N.
+        tau: The smallest time step.
+        burn_in: The time that was left out at the start of each path.
+        end: The length of each path.
+        steps: Over all paths that the result rests on; 0 if it needed none.
+        rounds: Of refinement.
+        cause: The reason as one word, for programs.
+
+    Examples:
+        >>> limit = ergowave.estimate(ergowave.Study(), "linear.zarr")
+        >>> round(limit.value, 4), limit.converged, limit.steps
+        (1.0823, True, 0)
+    """
 
     observable: str
     value: float
     error: float
     parts: dict[str, float]
     converged: bool
-    """Whether `error` is within the tolerance. If not, `reason` says why the search stopped."""
     reason: str
     scheme: str
     modes: int
@@ -57,10 +82,33 @@ class Estimate:
     burn_in: float
     end: float
     steps: int
-    """Over all paths that the value and its error rest on; 0 if it needed none."""
     rounds: int
     cause: str = ""
-    """The reason as one word, for programs: a value of `Cause`."""
+
+    def __repr__(self) -> str:
+        doubt = "" if self.converged else f"; not converged: {self.reason}"
+        return f"<Estimate of {self.observable}: {Measured(self.value, self.error)} (95%){doubt}>"
+
+    def _repr_html_(self) -> str:
+        doubt = "" if self.converged else f"<p>Not converged: {escape(self.reason)}.</p>"
+        return error_budget(self).html() + doubt
+
+
+def error_budget(estimate: Estimate) -> Table:
+    rows: list[list[Entry]] = [
+        [source.replace("_", " ").replace("burn in", "burn-in"), f"{size:.2g}"]
+        for source, size in estimate.parts.items()
+    ]
+    title = f"μ({estimate.observable}) = {Measured(estimate.value, estimate.error)}  (95%)"
+    return Table("estimate", title, ["source", "error"], rows)
+
+
+def seconds_of(span: float | str | None, name: str) -> float | None:
+    """An option that is a span of time, if it is given."""
+    try:
+        return None if span is None else seconds_in(span)
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 @dataclass(frozen=True)

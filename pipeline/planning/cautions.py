@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,11 +12,12 @@ import numpy as np
 from ergowave.solver.arrays import Floats
 from ergowave.solver.domains import Domain
 from ergowave.solver.equation import Noise
-from ergowave.solver.errors import InputError
+from ergowave.solver.errors import InputError, listed
 from ergowave.solver.inputs.description import doubts
 from ergowave.solver.linear_equation import Linearization
 from ergowave.solver.model import Model, field_function
 from ergowave.solver.norms import scales
+from ergowave.solver.theory.assumptions import Assumption
 from ergowave.solver.theory.form import is_confined
 from ergowave.solver.theory.regime import Regime
 from ergowave.solver.theory.spectrum import Spectrum
@@ -36,8 +37,15 @@ class Caution(NamedTuple):
     text: str
 
 
+def about_the_paper(assumptions: Iterable[Assumption], regime: Regime) -> list[str]:
+    """Where its theorems stop. These are notes: there is nothing for a user to mend."""
+    if regime.beyond_paper:
+        return [f"The paper's theorems do not cover {listed(regime.beyond_paper, 'or')}."]
+    return [assumption.note for assumption in assumptions if assumption.verdict != "holds"]
+
+
 def about_results(
-    model: Model, linearization: Linearization, ensembles: Collection[Ensemble]
+    model: Model, linearization: Linearization, ensembles: Collection[Ensemble], norm: str
 ) -> Iterator[Caution]:
     """Those that belong with the results too. A Python function that is not at hand gives none."""
     settles = math.isfinite(linearization.relaxation_time(model.domain))
@@ -58,22 +66,28 @@ def about_results(
             )
     with contextlib.suppress(InputError):
         if cells and not has_finite_norm(model, "energy"):
-            yield Caution(
-                "no-norm",
-                "Tr Q is infinite, so the solution does not live in H¹ × L². The energy, and "
-                "distances in that norm, grow without bound with N and have no order. Use "
-                'observables of u, such as integral(u^2), and norm = "l2" under [analysis].',
+            text = (
+                "Tr Q is infinite, so the energy grows without bound with N. Observables of u, "
+                "such as integral(u^2), may still have a limit."
             )
+            if norm == "energy":
+                text += ' Distances in H¹ × L² have no order: write norm = "l2" under [analysis].'
+            yield Caution("no-norm", text)
     with contextlib.suppress(InputError):
         yield from _resonance(model, linearization, cells)
 
 
-def free_mode(regime: Regime) -> Caution:
-    return Caution(
-        "free-mode",
-        "Nothing holds the constant mode of u, so it wanders off. The Wasserstein distances, and "
-        f"the stationary means of {', '.join(regime.drifting)}, do not exist and are left out.",
-    )
+def about_the_long_run(regime: Regime, relaxation_time: float) -> Iterator[Caution]:
+    """What has no stationary law, and is left out."""
+    if math.isinf(relaxation_time):
+        text = f"Only results at finite times can be given: {regime.no_measure}."
+        yield Caution("no-measure", text)
+    elif regime.is_free:
+        yield Caution(
+            "free-mode",
+            "Nothing holds the constant mode of u, and it wanders off. So there are no Wasserstein "
+            f"distances, and no stationary mean of {listed(regime.drifting, 'or')}.",
+        )
 
 
 def sparse_records(study: Study, model: Model, linearization: Linearization) -> str | None:

@@ -105,6 +105,20 @@ def equilibrium(
     return finish(ax)
 
 
+def ensemble_mean(
+    estimates: xr.Dataset,
+    observable: str = "energy",
+    ax: Axes | None = None,
+    *,
+    label: str | None = None,
+) -> Axes:
+    """The mean of an observable over the seeds, against time, in the reference cell."""
+    data = _against_time(estimates, "ensemble_mean").isel(REFERENCE).sel(observable=observable)
+    ax = axes(ax, "time t", f"mean {literal(observable)}")
+    band(ax, data.sampled_time, data, "ensemble_mean", label or "")
+    return finish(ax)
+
+
 def moments(estimates: xr.Dataset, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """Second moments in H¹ and H², and the Lyapunov functionals, in the reference cell."""
     data, ax = (

@@ -126,10 +126,7 @@ def order(
     *,
     label: str | None = None,
 ) -> Axes:
-    """What an order is fitted to: each cell against the next finer one. With the fit's interval.
-
-    It is the order `of` the "wasserstein" distance, or of the "weak" or the "strong" error.
-    """
+    """What an order is fitted to: each cell against the next finer one. With the fit's interval."""
     titles = {
         "wasserstein": f"$W_{{{p:g}}}${_norm(estimates)} to the next cell, at most",
         "weak": f"mean {literal(observable)}: change to the next cell",

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from ergowave.solver.observables import BUILT_IN
 from ergowave.solver.times import rational, show
 
-from ..analysis.results import reason
 from ..store.manifest import Manifest
 from ..study.points import Point, shown
 from ..table import Entry, Measured, Table
@@ -19,6 +19,7 @@ from .verdicts import measurement
 if TYPE_CHECKING:
     from ..limit.goal import Estimate
 
+_OWN_OBSERVABLES = 3
 _HEADINGS = {"modes": "N", "tau": "τ"}
 Column = tuple[str, dict[str, Any]]
 """A variable, and the labels that the rows do not set."""
@@ -50,6 +51,32 @@ def _table(
     return Table(key, title, [_HEADINGS.get(dim, dim) for dim in dimensions] + list(present), rows)
 
 
+def own_observables(estimates: xr.Dataset) -> list[str]:
+    """The first few of the user's."""
+    names = estimates.observable.values.tolist()
+    return [name for name in names if name not in BUILT_IN][:_OWN_OBSERVABLES]
+
+
+def is_stationary(estimates: xr.Dataset) -> bool:
+    return bool(estimates.expectation.notnull().any())
+
+
+def means(estimates: xr.Dataset) -> Table:
+    """Of the energy and the user's observables in the reference cell: stationary, or the last."""
+    cell, last = (
+        [[estimates[dim].values[-1].item() for dim in _HEADINGS]],
+        estimates.attrs["horizon"],
+    )
+    columns: dict[str, str | Column] = {}
+    for name in ("energy", *own_observables(estimates)):
+        if is_stationary(estimates):
+            columns[f"mean {name}"] = "expectation", {"observable": name}
+        else:
+            labels = {"observable": name, "sampled_time": last}
+            columns[f"mean {name} at t = {last:g}"] = "ensemble_mean", labels
+    return _table(estimates, "summary", "", list(_HEADINGS), columns, map(tuple, cell))
+
+
 def summary(estimates: xr.Dataset) -> Table:
     """The three kinds of estimate, along the two ladders that end in the reference cell."""
     modes, taus = estimates.modes.values.tolist(), estimates.tau.values.tolist()
@@ -67,7 +94,9 @@ def summary(estimates: xr.Dataset) -> Table:
         columns.popitem()
         columns["LLN, effective samples"] = "effective_sample_size", energy
     title = "Against the reference cell (last row), ± one standard error"
-    if estimates.expectation.isnull().all():
+    if estimates.wasserstein_upper.isnull().all():
+        columns = {title: c for title, c in columns.items() if not title.startswith("Wasserstein")}
+    if not is_stationary(estimates):
         columns = {
             f"mean energy at t = {last:g}": ("ensemble_mean", energy | {"sampled_time": last}),
             "strong error": ("sampled_strong_error", {"p": p, "sampled_snapshot": last}),
@@ -120,8 +149,8 @@ def details(estimates: xr.Dataset) -> list[Table]:
         "from τ": ("reference_distance", {"refine": "tau"}),
         "from N": ("reference_distance", {"refine": "modes"}),
     }
-    means = {"expectation": "expectation", "exact": "exact_expectation"}
-    means |= {"weak error": "weak_error", "exact weak error": "exact_weak_error"}
+    values = {"expectation": "expectation", "exact": "exact_expectation"}
+    values |= {"weak error": "weak_error", "exact weak error": "exact_weak_error"}
     distances: dict[str, str | Column] = {
         "Wasserstein, lower": "wasserstein_lower",
         "Wasserstein, upper": "wasserstein_upper",
@@ -142,7 +171,7 @@ def details(estimates: xr.Dataset) -> list[Table]:
             ["p"],
             left,
         ),
-        _table(estimates, "expectations", "Expectations", ["observable", *cell], means),
+        _table(estimates, "expectations", "Expectations", ["observable", *cell], values),
         _table(estimates, "distances", "Distances to the reference cell", ["p", *cell], distances),
         _table(estimates, "checks", "Checks by cell", cell, checks),
     ]
@@ -154,31 +183,6 @@ def order_kinds(estimates: xr.Dataset) -> Iterator[tuple[str, str, str, Any]]:
     for refine, symbol in (("tau", "τ"), ("modes", "1/λ_N")):
         for kind in ("Wasserstein", "weak", "strong"):
             yield refine, symbol, kind, "energy" if kind == "weak" else float(estimates.p[-1])
-
-
-def headlines(estimates: xr.Dataset) -> Iterator[str]:
-    """The fitted orders and the limit, where there are any."""
-    labels = {"observable": "energy", "p": float(estimates.p[-1])}
-    known: dict[str, list[str]] = {}
-    for refine, symbol, kind, item in order_kinds(estimates):
-        name = f"{kind.lower()}_order"
-        if math.isfinite((fit := measurement(estimates, name, refine=refine, **labels)).value):
-            doubt = " (unsettled)" if reason(estimates, name, refine, item) else ""
-            known.setdefault(symbol, []).append(f"{kind} {fit}{doubt}")
-    yield from (f"Orders in {symbol}: {', '.join(texts)}" for symbol, texts in known.items())
-    if math.isfinite((limit := measurement(estimates, "limit", **labels)).value):
-        yield f"Mean energy of the equation itself, extrapolated: {limit}"
-
-
-def error_budget(estimate: "Estimate") -> Table:
-    rows: list[list[Entry]] = [
-        [source.replace("_", " ").replace("burn in", "burn-in"), f"{size:.2g}"]
-        for source, size in estimate.parts.items()
-    ]
-    result = Measured(estimate.value, estimate.error)
-    return Table(
-        "estimate", f"μ({estimate.observable}) = {result}  (95%)", ["source", "error"], rows
-    )
 
 
 def limit_curve(limits: Mapping[Point, "Estimate"]) -> Table:

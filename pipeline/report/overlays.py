@@ -78,7 +78,7 @@ def expectation(
     *,
     label: str | None = None,
 ) -> Axes:
-    """The reference cell's expectation against a swept key: by default, the first."""
+    """The reference cell's expectation against a swept key."""
     if not (keys := open_keys(estimates)):
         raise InputError("these estimates have no swept key to draw along; give the study a list")
     if (along := along or keys[0]) not in keys:

@@ -19,15 +19,16 @@ from ergowave.solver.theory.linearization import overall_linearization
 from ..analysis.combination import ByPoint, combined
 from ..analysis.stored import current
 from ..errors import RunError
+from ..execution.acceptance import notes_on
 from ..planning.understanding import across, understood
 from ..store.formats import read_catalog
 from ..store.location import Location, Store
 from ..store.paths import paths_of
 from ..store.progress import Progress, read_points
 from ..store.skeleton import stored_domain
-from ..study.points import Point, abridged, located
+from ..study.points import Point, abridged
 from ..table import Measured, Table
-from . import measurements, stacks
+from . import findings, measurements, stacks
 from .drawing import COLOURS
 from .files import folder_beside, stamp
 from .panels import Panel, panels
@@ -70,8 +71,6 @@ class Report:
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.tests["measured"] = lambda entry: isinstance(entry, Measured)
         cautions = list(filter(None, [*attributes["warnings"], attributes["sparse_records"]]))
-        beyond = {m.point: list(filter(None, [m.regime.coverage])) for m in catalog.manifests}
-        cautions = located(beyond) + cautions
         is_swept = bool(catalog.study.grid)
         versions = [used for manifest in catalog.manifests for used in manifest.versions]
         return environment.from_string(text).render(
@@ -82,7 +81,10 @@ class Report:
             most_curves=len(COLOURS),
             warnings=abridged(cautions),
             all_warnings=cautions,
-            headlines=[] if is_swept else list(measurements.headlines(self.estimates)),
+            notes=abridged(notes_on(catalog.manifests)),
+            is_stationary=measurements.is_stationary(self.estimates),
+            legend=findings.legend(self.tables[0]),
+            findings=[] if is_swept else findings.findings(self.estimates),
             norm=NORMS[attributes["norm"]],
             tables={table.key: table for table in self.tables},
             figures=[(p, base64.b64encode(p.svg).decode()) for p in self.panels],
@@ -134,9 +136,18 @@ def _as_text(value: object) -> str:
 
 
 def write_report(store: Store, output: str | os.PathLike[str]) -> None:
-    """Write the report on a store to the HTML file `output`.
+    """Write the report on a store, as one HTML page that needs no other file.
 
-    The figures as PDF and the tables as CSV and LaTeX go into a folder of the same name.
+    A folder of the same name gets the figures as PDF, and the tables as CSV and LaTeX.
+
+    Args:
+        store: A folder or an s3:// URL.
+        output: The path of the page.
+
+    Examples:
+        >>> ergowave.write_report("results.zarr", "page.html")
+        >>> Path("page/summary.tex").exists()
+        True
     """
     if Path(output).is_dir():
         raise InputError(f"{output} is a folder; name the HTML file to write")

@@ -18,7 +18,8 @@ from matplotlib.text import Text
 from ergowave.solver.observables import BUILT_IN
 
 from . import histories, ladders, samples
-from .drawing import SIZE
+from .drawing import REFERENCE, SIZE
+from .measurements import is_stationary, own_observables
 from .overlays import expectation, open_keys, overlaid
 from .verdicts import measurement
 
@@ -32,7 +33,6 @@ STYLE: dict[Any, Any] = {
     "figure.subplot.bottom": 0.14,
     "figure.subplot.top": 0.96,
 }
-_OWN_OBSERVABLES = 3
 _WAYS = {"tau": "as τ falls, at the largest N", "modes": "as N grows, at the smallest τ"}
 
 
@@ -62,141 +62,130 @@ Candidate = tuple[str, str, Callable[..., Axes]]
 """A key, a caption, and a function that draws on `ax`."""
 
 
-def _by_section(paths: xr.Dataset, estimates: xr.Dataset) -> dict[str, Iterable[Candidate]]:
-    p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
-    own = [name for name in estimates.observable.values.tolist() if name not in BUILT_IN]
-    ways = {refine: text for refine, text in _WAYS.items() if estimates.sizes[refine] > 1}
+class _Choice:
+    """The figures that these estimates allow, by section. Swept points are drawn together."""
 
-    def of(figure: Callable[..., Axes], *arguments: Any) -> Callable[..., Axes]:
-        return partial(figure, estimates, *arguments)
+    def __init__(self, paths: xr.Dataset, estimates: xr.Dataset) -> None:
+        self.paths, self.estimates, self.keys = paths, estimates, open_keys(estimates)
+        self.p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
+        self.leading = ["energy", *own_observables(estimates)]
+        self.ways = {refine: text for refine, text in _WAYS.items() if estimates.sizes[refine] > 1}
 
-    def fitted(kind: str, refine: str, name: str = "energy") -> Callable[..., Axes] | None:
-        """The figure of an order, if there is one."""
-        order = measurement(estimates, f"{kind}_order", refine=refine, p=p, observable=name)
-        return of(ladders.order, kind, refine, p, name) if math.isfinite(order.value) else None
+    def sections(self) -> dict[str, Iterable[Candidate]]:
+        names = self.estimates.observable.values.tolist()
+        return {
+            "parameters": self.curves(["energy", *names[len(BUILT_IN) :]]),
+            "finite": self.means_in_time(),
+            "wasserstein": self.wasserstein(),
+            "weak": self.weak(),
+            "strong": self.strong(),
+            "lln": self.time_averages() if is_stationary(self.estimates) else (),
+            "other": () if self.keys else self.others(),
+            "built-in": self.curves(names[1 : len(BUILT_IN)]),
+        }
 
-    def wasserstein() -> Iterator[Candidate]:
-        for refine, way in ways.items():
-            yield f"wasserstein-{refine}", f"The bracket {way}.", of(ladders.wasserstein, refine, p)
-            if draw := fitted("wasserstein", refine):
-                yield f"wasserstein-order-{refine}", f"The fit of its order {way}.", draw
+    def of(self, figure: Callable[..., Axes], *arguments: Any) -> Callable[..., Axes]:
+        if self.keys:
+            return partial(overlaid(figure), self.estimates.sel(p=[self.p]), *arguments)
+        return partial(figure, self.estimates, *arguments)
 
-    def weak() -> Iterator[Candidate]:
-        for number, name in enumerate(["energy", *own[:_OWN_OBSERVABLES]]):
-            for refine, way in ways.items():
+    def from_paths(self, figure: Callable[..., Axes]) -> Callable[..., Axes]:
+        return partial(figure, self.paths, self.estimates)
+
+    def fitted(self, kind: str, refine: str, name: str = "energy") -> Callable[..., Axes] | None:
+        """The figure of an order, if there is one point and it has one."""
+        labels = {"refine": refine, "p": self.p, "observable": name}
+        if self.keys or not math.isfinite(
+            measurement(self.estimates, f"{kind}_order", **labels)[0]
+        ):
+            return None
+        return self.of(ladders.order, kind, refine, self.p, name)
+
+    def curves(self, observables: list[str]) -> Iterator[Candidate]:
+        names = self.estimates.observable.values.tolist()
+        for name, key in product(observables, self.keys):
+            place = f"{self.keys.index(key)}-{names.index(name)}"
+            draw = partial(expectation, self.estimates, key, name)
+            yield f"expectation-{place}", f"Mean {name} against {key}.", draw
+
+    def means_in_time(self) -> Iterator[Candidate]:
+        """Of what has no stationary mean, at some point."""
+        if "ensemble_mean" not in self.estimates:
+            return
+        for number, name in enumerate(self.leading):
+            if self.estimates.expectation.sel(observable=name).isel(REFERENCE).isnull().any():
+                draw = self.of(histories.ensemble_mean, name)
+                yield f"mean-{number}", f"The mean of {name} over the seeds.", draw
+
+    def wasserstein(self) -> Iterator[Candidate]:
+        for refine, way in self.ways.items():
+            draw = self.of(ladders.wasserstein, refine, self.p)
+            yield f"wasserstein-{refine}", f"The bracket {way}.", draw
+            if fit := self.fitted("wasserstein", refine):
+                yield f"wasserstein-order-{refine}", f"The fit of its order {way}.", fit
+
+    def weak(self) -> Iterator[Candidate]:
+        for number, name in enumerate(self.leading[:1] if self.keys else self.leading):
+            for refine, way in self.ways.items():
                 key = f"weak-error-{refine}-{number}" if number else f"weak-error-{refine}"
-                draw = fitted("weak", refine, name) or of(ladders.weak_error, refine, name)
+                draw = self.fitted("weak", refine, name) or self.of(
+                    ladders.weak_error, refine, name
+                )
                 yield key, f"The weak error of {name} {way}.", draw
 
-    def if_measured(*candidates: tuple[str, str, str, Callable[..., Axes]]) -> Iterator[Candidate]:
-        return (candidate[1:] for candidate in candidates if candidate[0] in estimates)
-
-    def others() -> Iterator[Candidate]:
-        for refine, way in ways.items():
-            draw = fitted("strong", refine) or of(ladders.strong_error, refine)
+    def strong(self) -> Iterator[Candidate]:
+        if "sampled_strong_error" not in self.estimates:
+            return
+        for refine, way in self.ways.items():
+            draw = self.fitted("strong", refine) or self.of(ladders.strong_error, refine)
             yield f"strong-error-{refine}", f"The strong error {way}.", draw
-        if "tau" in ways:
-            yield "strong-growth", "The strong error against time.", of(histories.strong_growth)
-        yield from if_measured(
-            (
-                "contraction",
-                "contraction",
-                "Two starts on the same noise.",
-                of(histories.contraction),
-            ),
-            (
-                "relaxation",
-                "relaxation",
-                "The mean energy forgets its start.",
-                of(histories.relaxation),
-            ),
-            (
-                "equilibrium_upper",
-                "equilibrium",
-                "The law forgets its start.",
-                of(histories.equilibrium, p),
-            ),
-            ("ensemble_mean", "moments", "Moments against time.", of(histories.moments)),
-            (
-                "mean_square_increment",
-                "increments",
-                "Hölder continuity in time.",
-                of(histories.increments),
-            ),
-        )
-        yield "densities", "Marginal densities after the burn-in.", from_paths(samples.densities)
-        yield "field", "The displacement.", from_paths(samples.field)
-
-    def from_paths(figure: Callable[..., Axes]) -> Callable[..., Axes]:
-        return partial(figure, paths, estimates)
-
-    averages = if_measured(
-        ("sampled_lln_error", "lln-error", "The error of a time average.", of(histories.lln_error)),
-        (
-            "expectation",
-            "running-averages",
-            "Time averages of single paths.",
-            from_paths(samples.running_averages),
-        ),
-        (
-            "lln_moment_error",
-            "lln-moments",
-            "Its L^m norms times √t; dashes are the normal limit.",
-            of(histories.lln_moments),
-        ),
-        (
-            "lln_skewness",
-            "normal-limit",
-            "Time averages against a normal law.",
-            from_paths(samples.normal_limit),
-        ),
-    )
-    return {"wasserstein": wasserstein(), "weak": weak(), "lln": averages, "other": others()}
-
-
-def _of_points(estimates: xr.Dataset) -> dict[str, Iterable[Candidate]]:
-    p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
-    names = estimates.observable.values.tolist()
-    own, keys = names[len(BUILT_IN) :], open_keys(estimates)
-    ways = {refine: text for refine, text in _WAYS.items() if estimates.sizes[refine] > 1}
-
-    def of(figure: Callable[..., Axes], *arguments: Any) -> Callable[..., Axes]:
-        return partial(overlaid(figure), estimates.sel(p=[p]), *arguments)
-
-    def curves(observables: list[str]) -> Iterator[Candidate]:
-        for name, key in product(observables, keys):
-            draw = partial(expectation, estimates, key, name)
+        if "tau" in self.ways and not self.keys:
             yield (
-                f"expectation-{keys.index(key)}-{names.index(name)}",
-                f"Mean {name} against {key}.",
-                draw,
+                "strong-growth",
+                "The strong error against time.",
+                self.of(histories.strong_growth),
             )
 
-    def ladder(key: str, what: str, figure: Callable[..., Axes], *rest: Any) -> Iterator[Candidate]:
-        for refine, way in ways.items():
-            yield f"{key}-{refine}", f"{what} {way}.", of(figure, refine, *rest)
+    def time_averages(self) -> Iterator[Candidate]:
+        if "sampled_lln_error" in self.estimates:
+            yield "lln-error", "The error of a time average.", self.of(histories.lln_error)
+        if self.keys:
+            return
+        draw = self.from_paths(samples.running_averages)
+        yield "running-averages", "Time averages of single paths.", draw
+        if "lln_moment_error" in self.estimates:
+            caption = "Its L^m norms times √t; dashes are the normal limit."
+            yield "lln-moments", caption, self.of(histories.lln_moments)
+        if "lln_skewness" in self.estimates:
+            draw = self.from_paths(samples.normal_limit)
+            yield "normal-limit", "Time averages against a normal law.", draw
 
-    averages, others = [], []
-    if "sampled_lln_error" in estimates:
-        averages = [("lln-error", "The error of a time average.", of(histories.lln_error))]
-    if "sampled_strong_error" in estimates:
-        others = list(ladder("strong-error", "The strong error", ladders.strong_error))
-    return {
-        "parameters": curves(["energy", *own]),
-        "wasserstein": ladder("wasserstein", "The bracket", ladders.wasserstein, p),
-        "weak": ladder("weak-error", "The weak error of the energy", ladders.weak_error),
-        "lln": averages,
-        "other": others,
-        "built-in": curves(names[1 : len(BUILT_IN)]),
-    }
+    def others(self) -> Iterator[Candidate]:
+        if "contraction" in self.estimates:
+            yield "contraction", "Two starts on the same noise.", self.of(histories.contraction)
+        if "relaxation" in self.estimates:
+            yield "relaxation", "The mean energy forgets its start.", self.of(histories.relaxation)
+        if "equilibrium_upper" in self.estimates:
+            yield (
+                "equilibrium",
+                "The law forgets its start.",
+                self.of(histories.equilibrium, self.p),
+            )
+        if "ensemble_mean" in self.estimates:
+            yield "moments", "Moments against time.", self.of(histories.moments)
+        if "mean_square_increment" in self.estimates:
+            yield "increments", "Hölder continuity in time.", self.of(histories.increments)
+        if is_stationary(self.estimates):
+            draw = self.from_paths(samples.densities)
+            yield "densities", "Marginal densities after the burn-in.", draw
+        yield "field", "The displacement.", self.from_paths(samples.field)
 
 
 def panels(paths: xr.Dataset, estimates: xr.Dataset) -> list[Panel]:
     """The figures that have something to show."""
     found, estimates = [], estimates.assign_attrs(sparse_records="")  # the page says it once
-    sections = _of_points(estimates) if open_keys(estimates) else _by_section(paths, estimates)
     with matplotlib.rc_context(STYLE):
-        for section, candidates in sections.items():
+        for section, candidates in _Choice(paths, estimates).sections().items():
             for key, caption, draw in candidates:
                 figure = Figure(SIZE)
                 if draw(ax=figure.add_subplot()).has_data():

@@ -37,22 +37,12 @@ def summary(by_point: ByPoint) -> Table:
     title = "Against each point's reference cell (its last row), ± one standard error"
     if not len(tables) < sum(len(table.rows) for table in tables.values()) <= _MOST_SUMMARY_ROWS:
         title = "Each point's reference cell, ± one standard error"
-        tables = {point: _reference_row(table) for point, table in tables.items()}
+        tables = {point: measurements.means(estimates) for point, estimates in by_point.items()}
     return replace(stacked(tables), title=title)
 
 
-def _reference_row(table: Table) -> Table:
-    """Without the distances, which are 0 there."""
-    kept = {
-        column: entry
-        for column, entry in zip(table.columns, table.rows[-1], strict=True)
-        if not column.startswith(("weak", "Wasserstein", "strong"))
-    }
-    return replace(table, columns=list(kept), rows=[list(kept.values())])
-
-
 def orders(by_point: ByPoint) -> Table | None:
-    """What `measurements.headlines` says of one point."""
+    """What `findings` says of the limit and the orders, for each point."""
     tables = {}
     for point, estimates in by_point.items():
         labels = {"observable": "energy", "p": float(estimates.p[-1])}

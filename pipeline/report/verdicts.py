@@ -165,7 +165,12 @@ def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table
         measured = measurement(estimates, claim.variable, **claim.labels)
         place = claim.variable, *claim.labels.values()
         verdict = judge(claim, measured, cause(estimates, *place), about(claim))
-        add(claim, measured, verdict, reason(estimates, *place))
+        if cause(estimates, *place) not in (
+            "no-measure",
+            "free-mode",
+            "drifts",
+        ):  # a warning says it
+            add(claim, measured, verdict, reason(estimates, *place))
     columns = ["result", "quantity", "proven", "measured", "95% interval", "verdict", "notes"]
     return Table("verdicts", "The paper's results", columns, rows)
 

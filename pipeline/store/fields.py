@@ -103,11 +103,21 @@ def _eigenfunctions(domain: Domain, axes: list[Floats], modes: Integers) -> Any:
 
 
 def on_grid(paths: Coefficients, *, store: Store | None = None, **axes: ArrayLike) -> Coefficients:
-    """The fields u(x) and v(x) for any selection from `open_paths`, NaN outside the domain.
+    """Turn coefficients into fields in space.
 
-    One array of coefficients gives one field. Give the coordinates as `x=`, `y=` and `z=`; an axis
-    that is left out is covered evenly. The domain is the one that the paths carry, also through a
-    file, or that of `store`.
+    Args:
+        paths: A selection from `open_paths`, or one of its arrays. It carries its domain, also
+            through a netCDF file.
+        store: Where to find the domain, if it is a mesh too large to be carried.
+        **axes: The coordinates, as `x=`, `y=` and `z=`. An axis that is left out is covered evenly.
+
+    Returns:
+        u and v, or the one field, with the axes in place of `mode`. Outside the domain it is NaN.
+
+    Examples:
+        >>> u = ergowave.open_paths("results.zarr").u.isel(modes=-1, tau=-1, seed=0)
+        >>> ergowave.on_grid(u, x=[0.25, 0.5]).dims
+        ('snapshot', 'x')
     """
     if not isinstance(paths, xr.Dataset | xr.DataArray) or "mode" not in paths.coords:
         raise InputError("expected coefficients by `mode`, such as open_paths(store) or its u")

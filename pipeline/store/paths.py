@@ -59,11 +59,21 @@ class _Sweep:
 
 
 def open_paths(store: Store, *, start: str = "initial") -> xr.Dataset:
-    """The paths of a sweep, lazily. Each list of the study is a dimension.
+    """Open the paths of a sweep. Nothing is read until it is needed.
 
-    `u` and `v` are coefficients in the eigenbasis, 0 above N. `value` holds the observables, and
-    `average` their mean over every step so far. What has not been computed is NaN, and reading a
-    damaged chunk raises DamagedStoreError. `start="contraction"` gives the second start's paths.
+    Args:
+        store: A folder or an s3:// URL.
+        start: "contraction" gives the paths from the second start.
+
+    Returns:
+        A dataset. `u` and `v` are coefficients in the eigenbasis, and are 0 above N. `value` holds
+        the observables, and `average` their mean over every step so far. Each list of the study
+        is a dimension. What has not been computed is NaN, and reading a damaged chunk raises
+        `DamagedStoreError`.
+
+    Examples:
+        >>> ergowave.open_paths("results.zarr").u.dims
+        ('modes', 'tau', 'seed', 'snapshot', 'mode')
     """
     location = Location.of(store)
     catalog = read_catalog(location)

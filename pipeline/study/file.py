@@ -18,9 +18,21 @@ from .text import parse_toml, read_text
 
 
 def load_study(path: str | os.PathLike[str], *, schemes: Steps | None = None) -> Study:
-    """Read and validate a study file. Raises InputError, a ValueError, naming the key at fault.
+    """Read and check a study file. It is never run as Python.
 
-    `schemes` offers your own steps to `solver.scheme`, by name.
+    Args:
+        path: Of the file.
+        schemes: Your own steps, by the names that `solver.scheme` gives them.
+
+    Returns:
+        The study.
+
+    Raises:
+        InputError: Naming the key at fault.
+
+    Examples:
+        >>> ergowave.load_study("study.toml").equation.damping
+        'sawtooth'
     """
     path = Path(path)
     text = read_text(path)
@@ -30,15 +42,17 @@ def load_study(path: str | os.PathLike[str], *, schemes: Steps | None = None) ->
         raise InputError(f"{path}: {error}") from None
 
 
-def study_of(given: Any) -> Study:
+def study_of(given: Any, schemes: Steps | None = None) -> Study:
     """From a Study, its sections, the text of a study file, or the file's path."""
     if isinstance(given, Study):
         return given
     if isinstance(given, dict):
-        return study_from_mapping(given)
+        return study_from_mapping(with_own_schemes(given, schemes) if schemes else given)
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"expected a Study or a study file, not {type(given).__name__}")
-    return study_from_text(given) if isinstance(given, str) and "\n" in given else load_study(given)
+    if isinstance(given, str) and "\n" in given:
+        return study_from_text(given, schemes=schemes)
+    return load_study(given, schemes=schemes)
 
 
 def study_from_text(

@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Mapping
+from inspect import Parameter, Signature
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -12,7 +13,7 @@ from ergowave.solver.domains import Domain
 from ergowave.solver.equation import NUMBERS as EQUATION_NUMBERS
 from ergowave.solver.equation import region_of
 from ergowave.solver.errors import InputError, blame
-from ergowave.solver.formulas.function import StoredFunction, callable_of
+from ergowave.solver.formulas.function import StoredFunction, callable_of, name_of
 from ergowave.solver.formulas.parsing import parse, word_of
 from ergowave.solver.inputs.checks import check_sizes
 from ergowave.solver.inputs.settling import Settler
@@ -49,14 +50,53 @@ _FUNCTIONS = {
 }
 """The keys that hold a formula or a Python function, beside the observables and the scheme."""
 
+_SHOWN_VALUES = 8
 _ALTERNATIVES = {"decay": "spectrum", "spectrum": "decay"}
 
 
-class Study(Section):
-    """A validated, frozen study. Its sections and keys are those of the study file.
+class _PlainHelp(type(Section)):  # type: ignore[misc]
+    """So that `help(Study)` shows what is public, and not all that pydantic adds."""
 
-    Build one from dictionaries, `Study(equation={...}, sweep={...}, time={...})`, or read one with
-    `load_study`. A Python function may stand wherever the file has a formula or a scheme.
+    def __dir__(cls) -> list[str]:
+        return ["replace"]
+
+    @property
+    def __signature__(cls) -> Signature:
+        return Signature(
+            [Parameter(name, Parameter.KEYWORD_ONLY, default=...) for name in cls.model_fields]
+        )
+
+    @__signature__.setter
+    def __signature__(cls, pydantics: object) -> None:
+        pass
+
+
+class Study(Section, metaclass=_PlainHelp):
+    """What to compute: an equation, and the numbers of modes, time steps and seeds to try.
+
+    Each argument is a section of the study file, as a dictionary of its keys; all may be left
+    out. A Python function may stand wherever the file has a formula or a scheme. A study is
+    checked at once, and cannot be changed: `replace` makes a copy.
+
+    Args:
+        name: For the report and the Prefect run.
+        parameters: Named numbers for the formulas. A list is swept.
+        equation: domain, boundary, eta, damping, reaction, forcing, mass, speed and viscosity.
+        noise: amplitude, decay or spectrum, and multiplier.
+        initial: u and v, and for a random start u_variance and v_variance.
+        sweep: modes, tau and seeds. `run` needs it.
+        time: end, burn_in, record_every and snapshot_every. `run` needs it.
+        solver: scheme, tolerance, oversampling, control_variate and lyapunov_epsilon.
+        observables: Your own formulas or functions, by name.
+        contraction: A second start, with the keys of `initial`, and its number of seeds.
+        analysis: p and norm, of the distances.
+
+    Raises:
+        InputError: Naming the key at fault.
+
+    Examples:
+        >>> ergowave.Study(equation={"damping": "v^3"}, noise={"amplitude": [1, 2]})
+        Study(equation={'damping': 'v^3'}, noise={'amplitude': [1.0, 2.0]})
     """
 
     name: Annotated[str, read_by(lambda name: " ".join(str(name).split())[:100]), MAY_CHANGE] = (
@@ -105,11 +145,18 @@ class Study(Section):
     __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
 
     def replace(self, /, **changes: Any) -> "Study":
-        """A copy with changes, validated like any study.
+        """Make a copy with changes, which is checked like any study.
 
-        A section's keys are merged into it: `study.replace(sweep={"seeds": 64})`. A key or a
-        parameter may also be named alone: `study.replace(eta=[1, 2], seeds=64)`. None removes a
-        section, an observable or a parameter, and gives a key its default.
+        Args:
+            **changes: Sections, whose keys are merged in; or single keys and parameters. None
+                removes a section, an observable or a parameter, and gives a key its default.
+
+        Returns:
+            The new study.
+
+        Examples:
+            >>> ergowave.Study(noise={"amplitude": 4}).replace(eta=2, noise={"decay": 3})
+            Study(equation={'eta': 2.0}, noise={'amplitude': 4.0, 'decay': 3.0})
         """
         sections = {name: _as_keys(section) for name, section in self}
         for name, change in changes.items():
@@ -123,6 +170,14 @@ class Study(Section):
         return Study(**{name: section for name, section in sections.items() if section is not None})
 
     __replace__ = replace
+
+    def __repr__(self) -> str:
+        """With the keys that differ from their defaults."""
+        given = self.model_dump(exclude_defaults=True, warnings=False)
+        sections = [f"{name}={_shortened(keys)}" for name, keys in given.items()]
+        return f"Study({', '.join(sections)})"
+
+    __str__ = __repr__
 
     def domain(self) -> Domain:
         """A mesh is read from its file, and comes without eigenpairs."""
@@ -255,6 +310,18 @@ def described(error: ValidationError) -> InputError:
         key = ".".join(map(str, fault["loc"]))
         lines.append(f"{key}: {cause}" if key else str(cause))
     return InputError("\n".join(lines))
+
+
+def _shortened(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key!r}: {_shortened(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        shown = [
+            *map(_shortened, value[:_SHOWN_VALUES]),
+            *(["..."] if value[_SHOWN_VALUES:] else []),
+        ]
+        return f"[{', '.join(shown)}]"
+    return name_of(value) if callable(value) else repr(value)
 
 
 def _as_keys(section: Any) -> Any:

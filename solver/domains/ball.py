@@ -66,13 +66,35 @@ class _Round(Domain):
 
 
 class Disk(_Round):
-    """Centred on the origin. Wave numbers (n, m): the nth zero of J_|m|; sin for m < 0, or cos."""
+    """A disk about the origin, as the domain of an equation.
+
+    Formulas may use r and theta. A mode's wave numbers (n, m) name the nth zero of J_|m|, with a
+    sine for m < 0 and otherwise a cosine.
+
+    Args:
+        radius: Its radius.
+
+    Examples:
+        >>> ergowave.Equation(ergowave.Disk(2), damping="r*v").domain
+        Disk(radius=2.0)
+    """
 
     ndim = 2
 
 
 class Ball(_Round):
-    """Centred on the origin. Wave numbers (n, l, m): the nth zero of j_l, and the real Y_lm."""
+    """A ball about the origin, as the domain of an equation.
+
+    Formulas may use r, theta and phi. A mode's wave numbers (n, l, m) name the nth zero of j_l,
+    and the real spherical harmonic Y_lm.
+
+    Args:
+        radius: Its radius.
+
+    Examples:
+        >>> ergowave.Equation(ergowave.Ball(), boundary="neumann").domain
+        Ball(radius=1.0)
+    """
 
     ndim = 3
 

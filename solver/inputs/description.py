@@ -61,6 +61,8 @@ def describe(model: Model, start: Mapping[str, Start] = {}) -> list[str]:
         shape = f"max(λ_k/λ₂, 1)^−{noise.decay:g}"
     if noise.spectrum is not None:
         shape = f"({_shown(Function.of(noise.spectrum, ('k', 'lam')))})"
+    elif not noise.decay:
+        shape = "(white noise)"
     lines = [
         f"Domain: {domain.in_words}; {_SIZES[domain.dimension]} {domain.volume:.4g}, {first}; "
         f"{in_words(domain.boundary)}",

@@ -13,7 +13,7 @@ import numpy as np
 from ..arrays import Floats
 from ..domains import Domain
 from ..equation import Noise
-from ..errors import InputError
+from ..errors import InputError, listed
 from ..formulas.function import Function
 from ..model import Model
 from .spectrum import Weyl
@@ -36,6 +36,12 @@ _STATEMENTS = (
     "|F(a) - F(b)|_H⁻¹ ≤ L |a - b|, which means that f is globally Lipschitz",
     "|f'(v)| ≤ C (1 + |v|)",
 )
+_IN_WORDS = (
+    "f is smooth, and weaker than the linear friction",
+    "the noise is smooth in space",
+    "f has a bounded slope",
+    "the slope of f grows at most linearly",
+)
 _PROBED = "probed on |v| ≤ 1e5"
 _STEP = 1e-5
 
@@ -50,11 +56,13 @@ class Assumption:
     needed_for: list[str]
 
     @property
-    def warning(self) -> str:
-        state = "fails" if self.verdict == "fails" else "could not be decided"
+    def note(self) -> str:
+        """For one that does not hold."""
+        state = "is not met" if self.verdict == "fails" else "could not be decided"
         return (
-            f"The paper's assumption {self.number} {state} ({self.reason}), so its proofs do not "
-            f"vouch for: {', '.join(self.needed_for)}."
+            f"The paper's assumption {self.number}, that {_IN_WORDS[self.number - 1]}, {state}: "
+            f"{self.reason}. So its proofs do not vouch for {listed(self.needed_for, 'or')}. They "
+            "are measured all the same."
         )
 
 

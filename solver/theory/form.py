@@ -70,8 +70,10 @@ def beyond_paper(model: Model) -> Iterator[str]:
         yield "a multiplier of the noise" if is_additive(model) else "multiplicative noise"
     if model.domain.boundary != DIRICHLET:
         yield "a boundary other than u = 0"
-    if (equation.mass, equation.speed) != (1, 1):
-        yield "a mass or a wave speed other than 1"
+    if equation.mass != 1:
+        yield "a mass other than 1"
+    if equation.speed != 1:
+        yield "a wave speed other than 1"
     if equation.viscosity:
         yield "viscosity"
 

@@ -47,6 +47,10 @@ class Gaussian:
             for name, value in known.items()
         }
 
+    @property
+    def is_random(self) -> bool:
+        return self.sums["uu0"] + self.sums["vv0"] > 0
+
     def has_point_values(self, field: str) -> bool:
         return bool(np.isfinite(self.sums[f"{field}{field}0"]))
 

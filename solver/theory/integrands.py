@@ -168,7 +168,7 @@ class _States:
         self.rest_of_forms = root(law.form_covariance(self.forms) - seen)
         # The normals for the rest come after those of the first few modes.
         self.split, self.extra = min(2 * len(self.modes), 8), 3 + len(self.forms)
-        self.dimension = 2 * len(self.modes) + self.extra if law.sums["uu0"] > 0 else 0
+        self.dimension = 2 * len(self.modes) + self.extra if law.is_random else 0
 
     def _rest_of(self, name: str) -> tuple[float, float]:
         """The mean and the standard deviation of a sum over the modes that are not drawn."""

@@ -42,7 +42,7 @@ def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -
     if isinstance(term, str):
         return Mean.of(law.sums[term])
     integrand = integrand_of(law, term, samples, drawn, seed)
-    if integrand.dimension and law.sums["uu0"] > 0:
+    if integrand.dimension and law.is_random:
         return cubature(integrand, seed)
     origin = np.zeros((1, integrand.dimension))
     values = np.array([integrand.function(replicate)(origin)[0] for replicate in range(REPLICATES)])

@@ -40,17 +40,6 @@ class Regime:
     least_modes: int = 1
     """Fewer miss the shape of some term."""
 
-    @property
-    def coverage(self) -> str:
-        """Where the paper's theorems stop, or nothing."""
-        if not self.beyond_paper:
-            return ""
-        return (
-            f"The paper's theorems do not cover {'; '.join(self.beyond_paper)}. Paths with the "
-            "same noise may then fail to contract, which leaves the Wasserstein upper bound valid "
-            "but loose."
-        )
-
 
 def regime_of(model: Model, linearization: Linearization, modes: int) -> Regime:
     """Python observables are tried on states of so many `modes`."""
@@ -71,12 +60,11 @@ def regime_of(model: Model, linearization: Linearization, modes: int) -> Regime:
 def _why_no_measure(model: Model, linearization: Linearization) -> str:
     if not form.is_autonomous(model):
         return "the equation depends on t, so it has no stationary law"
+    if linearization.frictions(np.array(model.domain.first_eigenvalue)) <= 0:
+        return NO_MEASURE
     if not form.may_settle(model):
         return "there is no invariant measure, as nothing holds the constant mode of u"
-    if (
-        form.is_additive(model)
-        or linearization.frictions(np.array(model.domain.first_eigenvalue)) <= 0
-    ):
+    if form.is_additive(model):
         return NO_MEASURE
     if linearization.gain == 0:
         return "the multiplier vanishes at rest, and the paths die out"

@@ -117,5 +117,5 @@ def test_the_compose_stack_fits_its_schema_and_is_closed_by_default():
 def test_the_dockerfile_copies_files_that_exist():
     lines = [line.split() for line in (DEPLOY / "Dockerfile").read_text().splitlines()]
     sources = [source for words in lines if words[:1] == ["COPY"] for source in words[1:-1]]
-    assert {"solver", "pipeline", "flows"} < set(sources)
+    assert {"api", "solver", "pipeline", "flows"} < set(sources)
     assert [source for source in sources if not (ROOT / source).exists()] == []

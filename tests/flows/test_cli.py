@@ -50,16 +50,20 @@ def test_the_forecast_of_disk_and_files_is_close(tmp_path, cli):
     assert cost["files"] == pytest.approx(len(sizes), rel=0.2)
 
 
-def test_a_failed_assumption_warns_and_does_not_block(tmp_path, cli):
-    path = study_file(tmp_path, equation={"damping": "v^3", "reaction": "sin(u)"})
-    status, out, err = cli("check", path)
-    assert (status, "Assumption 1 fails" in out, "do not cover a reaction" in err) == (
-        0,
-        True,
-        True,
-    )
+@pytest.mark.parametrize(
+    ("equation", "said"),
+    [
+        ({"damping": "v^3"}, "Note: The paper's assumption 1, that f is smooth"),
+        ({"damping": "v^3", "reaction": "sin(u)", "mass": 2}, "cover a reaction term or a mass"),
+    ],
+)
+def test_where_the_paper_stops_is_a_note_and_does_not_block(tmp_path, cli, equation, said):
+    path = study_file(tmp_path, equation=equation, initial={"u": "0"})
+    status, out, _ = cli("check", path)
+    assert (status, "Assumption 1 fails" in out) == (0, True)
+    assert ("do not cover a reaction" in out) == ("reaction" in equation)
     status, _, err = cli("run", path, "--store", tmp_path / "s", "--no-analysis", *HERE)
-    assert (status, "assumption 1 fails" in err) == (0, True)
+    assert (status, said in err, "warning" in err) == (0, True, False)
 
 
 @pytest.mark.parametrize(

@@ -40,10 +40,22 @@ def strong_error(
     *,
     where: xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """The L^p distance, over seeds, between paths on the same noise, at each snapshot.
+    """The distance between paths on the same noise, in L^p over the seeds, at each snapshot.
 
-    `norm` is "energy" (H¹ × L²), "weak" (L² × H⁻¹) or "l2" (u alone). Several `p` make a
-    dimension. `where` chooses seeds, and may differ along other dimensions.
+    Args:
+        paths: A selection of `open_paths`.
+        reference: Another, from any store on the same domain.
+        p: The order, or several, which make a dimension.
+        norm: "energy" (H¹ × L²), "weak" (L² × H⁻¹) or "l2" (u alone).
+        where: The seeds to use, as a mask that may differ along other dimensions.
+
+    Returns:
+        `value` and `se`.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> ergowave.statistics.strong_error(paths, paths.isel(tau=-1), norm="l2").value.dims
+        ('tau', 'snapshot')
     """
     powers = _powers(p)
     (paths, reference), scale = _states(paths, reference, norm, same_noise=True)
@@ -72,11 +84,26 @@ def wasserstein(
     norm: str = DEFAULT_NORM,
     burn_in: Time = 0,
 ) -> xr.Dataset:
-    """Bounds on W_p between the stationary laws of two sets of paths.
+    """Bounds on the Wasserstein distance W_p between the stationary laws of two sets of paths.
 
-    The result has `lower`, `upper`, `lower_se`, `upper_se` and a `caution`. The upper bound is the
-    distance between the paths, seed by seed. Between two steps of one store, `open_estimates` has
-    a tighter one, from paths on rotated noise.
+    The upper bound is the distance between the paths, seed by seed. Between two steps of one
+    store, `open_estimates` has a tighter one, from paths on rotated noise.
+
+    Args:
+        paths: A selection of `open_paths`.
+        reference: Another, from any store on the same domain.
+        p: The order, or several, which make a dimension.
+        norm: "energy" (H¹ × L²), "weak" (L² × H⁻¹) or "l2" (u alone).
+        burn_in: The time to leave out at the start of each path.
+
+    Returns:
+        `lower`, `upper`, `lower_se`, `upper_se` and a `caution`.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> bounds = ergowave.statistics.wasserstein(paths, paths.isel(tau=-1), burn_in=12)
+        >>> bool(0 < bounds.lower[0] < bounds.upper[0])
+        True
     """
     powers = _powers(p)
     sides, scale = _states(paths, reference, norm, same_noise=False)

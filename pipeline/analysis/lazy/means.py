@@ -22,18 +22,45 @@ _LEAST_DEGREES = 10
 
 
 def expectation(data: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
-    """The stationary mean of `data`, over all seeds and the times after `burn_in`.
+    """The stationary mean, over all seeds and the times after the burn-in.
 
-    Beside `value` and `se`, the result has the `degrees` of freedom for Student's law, and a
-    `caution` that is empty if all is well. A clear drift widens `se`. It is NaN for a mean that
-    rests on a handful of events, and for one short path.
+    Args:
+        data: Any quantity with the dimensions `seed`, and `time` or `snapshot`.
+        burn_in: The time to leave out at the start of each path.
+
+    Returns:
+        `value` and `se`, the `degrees` of freedom for Student's law, and a `caution` that is empty
+        if all is well. A clear drift widens `se`. It is NaN for a mean that rests on a handful of
+        events, and for one short path.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> peak = abs(ergowave.on_grid(paths.u)).max("x")
+        >>> ergowave.statistics.expectation(peak, burn_in=12).value.dims
+        ('tau',)
     """
     data = after(without_drifting(series(data)), burn_in)
     return _stationary([data], foreseen_caution(data, scope_of(data)))
 
 
 def weak_error(data: xr.DataArray, reference: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
-    """The mean of `data` less that of `reference`, paired by seed. Otherwise as `expectation`."""
+    """The difference of two stationary means, paired by seed.
+
+    Args:
+        data: Any quantity with the dimensions `seed`, and `time` or `snapshot`.
+        reference: The same quantity, whose mean is subtracted.
+        burn_in: The time to leave out at the start of each path.
+
+    Returns:
+        As `expectation` does.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> square = paths.v.sel(mode=1) ** 2
+        >>> error = ergowave.statistics.weak_error(square, square.isel(tau=-1), burn_in=12)
+        >>> bool(error.value[0] < 0)  # backward Euler takes energy out
+        True
+    """
     data, reference = without_drifting(series(data)), series(reference)
     is_itself = _is_the_cell(data, reference)
     data, reference = (after(side, burn_in) for side in paired(data, reference))
@@ -97,13 +124,26 @@ def lln_error(
     averaged: bool | None = None,
     where: xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """The L^`moment` distance, over seeds, of the running average of `data` from its `limit`.
+    """How far the running time average of one path is from its limit, against time.
 
-    The limit is a number, an array, or a result of `expectation`, whose error then counts. By
-    default it is the mean over the second half of the time, and `data` is held until that is known;
-    for data too large for that, give a computed one. The running average leaves out time 0.
-    If the data are `averaged` already, which is assumed of those named "average", they are taken
-    as they are. `where` chooses seeds, and may differ along other dimensions.
+    Args:
+        data: Any quantity with the dimensions `seed`, and `time` or `snapshot`.
+        moment: The error is measured in L^moment over the seeds.
+        limit: A number, an array, or a result of `expectation`, whose error then counts. By
+            default it is the mean over the second half of the time, and `data` is held until that
+            is known. For data too large for that, give a computed one.
+        averaged: Whether the data are running averages already, which is assumed of those named
+            "average". Otherwise they are averaged, leaving out time 0.
+        where: The seeds to use, as a mask that may differ along other dimensions.
+
+    Returns:
+        `value` and `se`.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> error = ergowave.statistics.lln_error(paths.average.sel(observable="energy"))
+        >>> error.value.dims
+        ('tau', 'time')
     """
     with blame("moment"):
         moment = values.number(1, 32)(moment)

@@ -20,14 +20,26 @@ _TIME_POINTS = 24
 
 
 def order(result: xr.Dataset, along: str) -> xr.Dataset:
-    """The a for which a result converges like h^a. Of a bracket, it takes the upper bound.
+    """The a for which a result converges like h^a.
 
-    h is 1/N along "modes", 1/λ_N along "largest_eigenvalue", and otherwise the coordinate itself.
     The fit is to the differences between successive levels, so a finite reference does not bend it.
-    Along "time" or "snapshot", it is the power of t over the last nine tenths.
 
-    `se` includes how far the slope still drifts. `caution` says in words why there is no value, or
-    why to doubt it. Levels are taken as independent, so give a `weak_error`, not an `expectation`.
+    Args:
+        result: Of another function here. Of a bracket, it takes the upper bound. Levels are taken
+            as independent, so give a `weak_error`, not an `expectation`.
+        along: h is 1/N along "modes", 1/λ_N along "largest_eigenvalue", and otherwise the
+            coordinate itself. Along "time" or "snapshot", the result is the power of t over the
+            last nine tenths.
+
+    Returns:
+        `value`; `se`, which includes how far the slope still drifts; and a `caution`, which says
+        in words why there is no value, or why to doubt it.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> error = ergowave.statistics.strong_error(paths, paths.isel(tau=-1)).isel(snapshot=-1)
+        >>> bool(0.3 < ergowave.statistics.order(error, along="tau").value < 1.2)
+        True
     """
     names = [("value", "se"), ("upper", "upper_se")]
     names = [pair for pair in names if isinstance(result, xr.Dataset) and set(pair) <= set(result)]

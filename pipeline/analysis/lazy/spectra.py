@@ -35,7 +35,24 @@ _GROUPS, _PIECE, _LAGS, _SHORTEST = 32, 4096, 1024, 8
 def autocorrelation(
     data: xr.DataArray, burn_in: Time = 0, *, max_lag: Time | None = None, normalized: bool = False
 ) -> xr.Dataset:
-    """C(t) = Cov(x(s), x(s + t)) against `lag`; over C(0) if it is to be `normalized`."""
+    """The covariance of a quantity with itself a time later: C(t) = Cov(x(s), x(s + t)).
+
+    Args:
+        data: Any quantity with the dimensions `seed`, and `time` or `snapshot`.
+        burn_in: The time to leave out at the start of each path.
+        max_lag: The largest t.
+        normalized: Whether to divide by C(0).
+
+    Returns:
+        `value`, `se` and a `caution`, against `lag`.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> energy = paths.value.sel(observable="energy").isel(tau=-1)
+        >>> found = ergowave.statistics.autocorrelation(energy, burn_in=12, normalized=True)
+        >>> round(float(found.value.sel(lag=0)), 6)
+        1.0
+    """
     data, scope, foreseen = _evenly_spaced(data, burn_in)
     lags = _entries("max_lag", max_lag, scope, min(scope.horizon // scope.blocks // 2, _LAGS))
     lags = min(lags, scope.horizon - 1)
@@ -48,11 +65,25 @@ def autocorrelation(
 def power_spectrum(
     data: xr.DataArray, burn_in: Time = 0, *, segment: Time | None = None
 ) -> xr.Dataset:
-    """S(ω) = ∫ C(t) exp(-iωt) dt against the angular `frequency` ω ≥ 0, by Welch's method.
+    """S(ω) = ∫ C(t) exp(-iωt) dt, by Welch's method.
 
-    Segments of the length `segment` overlap by half, under a Hann window. What they blur is
-    estimated from segments of half that length, and counts in `se`. Waves that are too fast for the
-    records fold back into the spectrum.
+    Segments overlap by half, under a Hann window. What they blur is estimated from segments of
+    half their length, and counts in `se`. Waves that are too fast for the records fold back into
+    the spectrum.
+
+    Args:
+        data: Any quantity with the dimensions `seed`, and `time` or `snapshot`.
+        burn_in: The time to leave out at the start of each path.
+        segment: The length of a segment, in time.
+
+    Returns:
+        `value`, `se` and a `caution`, against the angular `frequency` ω ≥ 0.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> energy = paths.value.sel(observable="energy").isel(tau=-1)
+        >>> ergowave.statistics.power_spectrum(energy, burn_in=12).value.dims
+        ('frequency',)
     """
     data, scope, foreseen = _evenly_spaced(data, burn_in)
     longest = scope.horizon // max(scope.blocks // 2, 1)

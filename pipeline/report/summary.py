@@ -1,0 +1,102 @@
+"""What `ergowave run` prints at its end, for the command line and for Python alike."""
+
+import io
+import textwrap
+from dataclasses import dataclass, replace
+from html import escape
+
+import numpy as np
+import xarray as xr
+from rich.console import Console
+from rich.text import Text
+
+from ergowave.solver.errors import InputError
+
+from ..analysis.combination import ByPoint
+from ..display import print_table
+from ..study.points import Point, abridged, points_of
+from ..table import Table
+from . import stacks
+from .findings import findings, legend
+from .overlays import open_keys
+
+_WIDTH = 100
+
+
+@dataclass(frozen=True, repr=False)
+class Summary:
+    table: Table
+    orders: Table | None
+    findings: list[str]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, by_point: ByPoint) -> "Summary":
+        if Point() in by_point:
+            return cls(stacks.summary(by_point), None, findings(by_point[Point()]), [])
+        return cls(stacks.summary(by_point), stacks.orders(by_point), [], [])
+
+    def show(self, console: Console) -> None:
+        def say(text: str, mark: str = "") -> None:
+            console.print(Text(_wrapped(text, mark, min(console.width, _WIDTH))), soft_wrap=True)
+
+        print_table(self.table, console)
+        for text in legend(self.table):
+            say(text)
+        if self.orders:
+            say("")
+            print_table(self.orders, console)
+        for title, lines in self._lists.items():
+            console.print(f"\n{title}:")
+            for line in lines:
+                say(line, "- ")
+
+    @property
+    def _lists(self) -> dict[str, list[str]]:
+        found = {"What was found": self.findings, "Warnings": self.warnings}
+        return {title: lines for title, lines in found.items() if lines}
+
+    def __repr__(self) -> str:
+        text = io.StringIO()
+        self.show(Console(file=text, width=120, color_system=None, force_jupyter=False))
+        return text.getvalue().rstrip()
+
+    def _repr_html_(self) -> str:
+        parts = [self.table.html(), *(f"<p>{escape(text)}</p>" for text in legend(self.table))]
+        if self.orders:
+            parts.append(self.orders.html())
+        for title, lines in self._lists.items():
+            items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+            parts.append(f"<p><b>{title}</b></p><ul>{items}</ul>")
+        return "".join(parts)
+
+
+def _wrapped(text: str, mark: str, width: int) -> str:
+    """A number stays on one line with its name and its error."""
+    joined = text.replace(" ± ", "\0±\0").replace(" = ", "\0=\0")
+    lines = textwrap.fill(joined, width, initial_indent=mark, subsequent_indent=" " * len(mark))
+    return lines.replace("\0", " ")
+
+
+def summary(estimates: xr.Dataset) -> Summary:
+    """The main results of a run as a table and in words, as `ergowave run` prints them.
+
+    Args:
+        estimates: From `run` or `open_estimates`. Of a swept study, you may select points first.
+
+    Returns:
+        An object that prints as text, and shows as tables in a notebook. The wording may change.
+
+    Examples:
+        >>> print(ergowave.summary(ergowave.open_estimates("results.zarr")))
+        Against the reference cell (last row), ± one standard error
+        ...
+        What was found:
+        - In equilibrium, the mean of energy is ...
+    """
+    needed = {"observable", "modes", "tau", "p"}
+    if not (isinstance(estimates, xr.Dataset) and needed <= set(estimates.dims)):
+        raise InputError("expected the dataset of open_estimates, with only swept keys selected")
+    grid = {key: estimates[key].values.tolist() for key in open_keys(estimates)}
+    found = Summary.of({point: estimates.sel(point.labels) for point in points_of(grid)})
+    return replace(found, warnings=abridged(np.atleast_1d(estimates.attrs["warnings"]).tolist()))
