@@ -1,6 +1,6 @@
-"""What users wait for beside the kernel: the demo, a repeat of it, storing and analysis.
+"""What users wait for beside the kernel: a brief study, a repeat of it, storing and analysis.
 
-python benchmarks/commands.py [demo] [snapshots] [start]
+python benchmarks/commands.py [brief] [snapshots] [start]
 """
 
 import os
@@ -22,7 +22,7 @@ from timing import (
 
 from ergowave.pipeline import Study, open_estimates
 
-DEMO = Path(__file__).resolve().parents[1] / "examples/sawtooth.toml"
+BRIEF = Path(__file__).resolve().with_name("brief.toml")
 TINY = '[equation]\ndamping = "{}"\n[sweep]\nmodes = 4\ntau = 0.25\nseeds = 8\n[time]\nend = 4\n'
 
 
@@ -31,21 +31,21 @@ def best_of(count, contenders):
     return np.min([[once() for once in contenders] for _ in range(count)], axis=0)
 
 
-def demo():
-    command_seconds("run", DEMO, "--store", "full")
+def brief():
+    command_seconds("run", BRIEF, "--store", "full")
     imports, kernel, alone, plain, server, default, again = best_of(
         3,
         [
             import_seconds,
-            lambda: kernel_seconds(DEMO),
-            lambda: fresh_run_seconds(DEMO, *HERE),
-            lambda: fresh_run_seconds(DEMO, "--no-prefect"),
+            lambda: kernel_seconds(BRIEF),
+            lambda: fresh_run_seconds(BRIEF, *HERE),
+            lambda: fresh_run_seconds(BRIEF, "--no-prefect"),
             bare_server_seconds,
-            lambda: fresh_run_seconds(DEMO),
-            lambda: command_seconds("run", DEMO, "--store", "full"),
+            lambda: fresh_run_seconds(BRIEF),
+            lambda: command_seconds("run", BRIEF, "--store", "full"),
         ],
     )
-    print(f"The demo's imports take {imports:.1f} s, and its kernel {kernel:.1f} s on one core")
+    print(f"Its imports take {imports:.1f} s, and its kernel {kernel:.1f} s on one core")
     for label, seconds in (("--no-prefect", plain), (" ".join(HERE), alone)):
         ratio = (seconds - imports) / kernel
         print(f"{label}: {seconds:.1f} s; after imports, {ratio:.2f} times the kernel")
@@ -89,5 +89,5 @@ def start():
 
 if __name__ == "__main__":
     with in_scratch():
-        for name in sys.argv[1:] or ["demo", "snapshots", "start"]:
+        for name in sys.argv[1:] or ["brief", "snapshots", "start"]:
             globals()[name]()

@@ -7,9 +7,10 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import ROOT, study
+from helpers import HERE, ROOT, study
+from reference_values import STANDARD_ENERGY, STANDARD_ERROR
 
-from ergowave.pipeline import load_study, run
+from ergowave.pipeline import load_study, open_estimates, run
 
 EXAMPLES = ROOT / "examples"
 
@@ -87,3 +88,17 @@ def test_the_python_in_the_docs(tmp_path, monkeypatch):
         for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
             exec(code, scope)
     assert np.isfinite(scope["estimates"].expectation).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path", [ROOT / "pipeline/study/template.toml", EXAMPLES / "sawtooth.toml"]
+)
+def test_the_first_run_is_sharp_and_settled_and_has_no_warning(path, tmp_path, cli):
+    status, out, err = cli("run", path, "--store", tmp_path / "s", *HERE)
+    assert (status, "warning" in err, "unsettled" in out) == (0, False, False)
+    energy = open_estimates(tmp_path / "s").sel(observable="energy")
+    assert energy.limit_se < 1e-3 * energy.limit
+    assert np.isfinite([*energy.weak_order, energy.lln_order]).all()
+    if path.stem == "sawtooth":
+        assert abs(energy.limit - STANDARD_ENERGY) < 3 * np.hypot(energy.limit_se, STANDARD_ERROR)

@@ -59,7 +59,9 @@ class TimeAverages:
             return samples["average"]
         known = self._control_means(a.modes, a.tau)
         known = known - self._control_means(less.modes, less.tau) if less else known
-        exact = self.selection.model.is_diagonal
+        # The control's own mean may be less sharp than a small difference is without it.
+        is_blurred = known.var(axis=0, ddof=1) / len(known) > samples["average"].path_variance
+        known, exact = np.where(is_blurred, np.nan, known), self.selection.model.is_diagonal
         return samples["average"].controlled(samples["control"], known, exact=exact)
 
 

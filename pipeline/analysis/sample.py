@@ -158,8 +158,18 @@ class Sample:
         return sums.reshape(-1, *sums.shape[2:]), counts.reshape(-1, *counts.shape[2:])
 
     def replicas(self) -> Floats:
-        """The mean, then the mean without each fold. Any function of these can be jackknifed."""
-        return replicas_of(*self.folds())
+        """The mean, then the mean without each fold. Any function of these can be jackknifed.
+
+        An error that all folds share adds replicas of its own.
+        """
+        replicas = replicas_of(*self.folds())
+        if self.offsets is None or (folds := len(replicas) - 1) < 2:
+            return replicas
+        count = len(self.offsets)
+        own = (replicas[1:] - replicas[0]) * math.sqrt(1 - 1 / folds)
+        shared = self.offsets / math.sqrt(count * (count - 1))
+        deviations = np.concatenate([own, shared]) / math.sqrt(1 - 1 / (folds + count))
+        return np.concatenate([replicas[:1], replicas[0] + deviations])
 
     def controlled(self, control: "Sample", means: Floats, *, exact: bool = False) -> "Sample":
         """Less a multiple of a control, whose mean has the independent estimates `means`.

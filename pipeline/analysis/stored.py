@@ -24,7 +24,7 @@ from .combination import ByPoint, combined
 from .curves import with_curves
 from .estimates import compute
 
-_METHOD = 4
+_METHOD = 5
 """Raise it when an estimate changes, so that stored ones are worked out again."""
 
 

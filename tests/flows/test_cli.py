@@ -19,8 +19,8 @@ def test_a_newcomers_first_commands(tmp_path, cli, monkeypatch):
 
     status, out, _ = cli("check", "study.toml", "--json")
     found = json.loads(out)
-    assert [a["verdict"] for a in found["assumptions"]] == ["holds", "holds", "fails", "holds"]
-    assert (status, found["forecast"]["paths"]) == (0, 2560)
+    assert [a["verdict"] for a in found["assumptions"]] == ["holds"] * 4
+    assert (status, found["forecast"]["paths"]) == (0, 768)
     assert [path.name for path in tmp_path.iterdir()] == ["study.toml"]
 
     status, out, err = cli("run", study_file(tmp_path), "--store", "out.zarr", *HERE)

@@ -54,12 +54,12 @@ def test_an_installed_copy_runs(tmp_path, source):
         (work / name).write_text("raise SystemExit('the wrong module')")
     options = {"cwd": work, "env": os.environ | {"PYTHONPATH": str(work)}}
     assert str(site) in call(
-        python, "-c", "import ergowave.solver as s; print(s.__file__)", **options
+        python, "-c", "import ergowave; print(ergowave.__file__, ergowave.run)", **options
     )
     call(environment / "bin/ergowave", "init", **options)
     study = (work / "study.toml").read_text()
     (work / "study.toml").write_text(
-        study.replace("[4, 8, 16, 32]", "4").replace(', "1/32", "1/64", "1/128", "1/256"', "")
+        study.replace("[2, 4, 8, 12]", "4").replace(', "1/512", "1/1024", "1/2048"', "")
     )
     assert "LLN" in call(
         environment / "bin/ergowave", "run", "study.toml", "--store", "s.zarr", *HERE, **options

@@ -44,7 +44,7 @@ def test_the_standard_problem_is_bracketed_to_two_percent(tmp_path):
 
 def test_the_windows_are_planned_to_add_little_work(tmp_path):
     (point,) = continuation.for_sweep(
-        Location.of(tmp_path), load_study(ROOT / "examples/sawtooth.toml")
+        Location.of(tmp_path), load_study(ROOT / "benchmarks/brief.toml")
     )
     main, rotated = (
         sum(e.cost(e.seeds, e.intervals) for e in point.wanted if e.role == role)

@@ -1,4 +1,5 @@
 import codecs
+import re
 from fractions import Fraction
 from typing import Annotated
 
@@ -181,9 +182,10 @@ def test_a_formula_cannot_run_code(tmp_path, cli):
     assert not (tmp_path / "ran").exists()
 
 
-def test_the_template_is_the_standard_problem():
-    study = study_from_text(template())
-    assert (len(study.sweep.modes), len(study.sweep.tau), len(study.sweep.seeds)) == (4, 5, 128)
+def test_each_line_that_the_template_offers_is_valid():
+    offered = re.sub(r"^# (\[|\w+ = )", r"\1", template(), flags=re.MULTILINE)
+    study = study_from_text(offered)
+    assert (study.equation.boundary, study.contraction.seeds) == ("periodic", 16)
 
 
 def test_a_study_is_frozen_and_exact():
