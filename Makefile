@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PARALLEL := --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-slow test-cluster test-containers test-lowest test-newest lint bench validate
+.PHONY: demo test test-slow test-cluster test-containers test-lowest test-newest lint docs pictures bench validate
 
 # Each set of extras is installed once, and again when the requirements change. Installing also
 # compiles the kernel, which is needed once per machine.
@@ -48,6 +48,13 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/.docs
+	rm -rf build/docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" sphinx-build --quiet --fail-on-warning docs build/docs
+
+pictures: .venv/.docs
+	$(BIN)/python docs/draw_pictures.py
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/kernel.py

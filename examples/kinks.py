@@ -14,7 +14,7 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import eigh_tridiagonal
 
-from ergowave.pipeline import load_study, on_grid, open_paths, run, statistics
+from ergowave import load_study, on_grid, open_paths, run, statistics
 
 NEAR, FAR = 2, 6
 

@@ -10,7 +10,7 @@ import tempfile
 
 from matplotlib import pyplot
 
-from ergowave.pipeline import Study, on_grid, open_estimates, open_paths, run, statistics
+from ergowave import Study, on_grid, open_estimates, open_paths, run, statistics
 
 store, output, *other = sys.argv[1:]
 paths = open_paths(store).isel(modes=-1)

@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 
-from ergowave.pipeline import Study, figures, open_estimates, run
+from ergowave import Study, figures, open_estimates, run
 
 
 def trigonometric(system, u, v, dw, tau):

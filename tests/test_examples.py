@@ -84,7 +84,7 @@ def test_the_script_with_a_scheme_of_its_own(tmp_path, monkeypatch, capsys):
 def test_the_python_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scope = {}
-    for page in ("docs/python.md", "docs/sweeps.md", "README.md"):
+    for page in ("docs/python.md", "docs/own-scheme.md", "README.md"):
         for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
             exec(code, scope)
     assert np.isfinite(scope["estimates"].expectation).all()

@@ -17,6 +17,7 @@ from .transforms.choice import Cost, has_lone_transform, transform_cost
 
 _SECONDS_PER_OPERATION = 1.9e-10
 _POINTWISE, _NORMAL, _UPDATE, _OVERHEAD = 30, 80, 60, 900
+_CALLBACK_SECONDS = 6e-5  # to evaluate a Python function of several variables on the grid
 _LONE_OVERHEAD = 4000
 _STIFFEST = 20.0  # beyond this, Newton's method takes about as long whatever the slope
 _NUMPY_UPDATE, _NUMPY_SECONDS = 500, 6e-5  # a user's step: for each mode, and for each call
@@ -94,6 +95,9 @@ def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) ->
     for use, cost in _grids(model, modes).items():
         rounds = _projections(model, modes, tau) if use == "force" else 2 if model.control else 1
         operations += rounds * (cost.operations + _POINTWISE * cost.points)
+    for function, calls in ((model.forces.on_grid, 5), (model.forces.noise, 1)):
+        if function and callable(function.body):
+            operations += calls * _CALLBACK_SECONDS / _SECONDS_PER_OPERATION
     if not model.scheme.is_built_in:
         groups = math.ceil(min(seeds, seeds_at_once(modes)) / LANES)
         operations += modes * _NUMPY_UPDATE + _NUMPY_SECONDS / _SECONDS_PER_OPERATION / groups

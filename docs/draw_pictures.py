@@ -1,0 +1,77 @@
+"""Runs the examples into results/, and draws the pictures of the gallery and the README.
+
+python docs/draw_pictures.py [NAME ...]
+"""
+
+import runpy
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+import ergowave
+from ergowave import figures, open_paths, statistics
+
+ROOT = Path(__file__).resolve().parents[1]
+EXAMPLES, RESULTS, IMAGES = ROOT / "examples", ROOT / "results", ROOT / "docs/images"
+
+
+def sawtooth(paths, estimates):
+    _, axes = plt.subplots(1, 3, figsize=(11, 3.2), layout="constrained")
+    figures.wasserstein(estimates, ax=axes[0])
+    figures.order(estimates, of="weak", ax=axes[1])
+    return figures.lln_error(estimates, ax=axes[2])
+
+
+def small_mass(paths, estimates):
+    late = paths.isel(modes=0, tau=0, snapshot=[-1])
+    error = statistics.strong_error(late, late.isel(mass=0), norm="l2").isel(mass=slice(1, None))
+    error = error.squeeze().compute()
+    _, (left, right) = plt.subplots(1, 2, figsize=(9.2, 3.4), layout="constrained")
+    figures.expectation(estimates, observable="square", ax=left)
+    right.errorbar(error.mass, error.value, 2 * error.se, marker="o", markersize=3.5, capsize=2)
+    right.set(xscale="log", yscale="log", xlabel="mass", ylabel="L² distance to the lightest path")
+    right.spines[["top", "right"]].set_visible(False)
+    return right
+
+
+def anderson(paths, estimates):
+    _, axes = plt.subplots(1, 2, figsize=(9.2, 3.4), layout="constrained")
+    figures.order(estimates, "strong", "modes", ax=axes[0])
+    return figures.order(estimates, "strong", "tau", ax=axes[1])
+
+
+OF_STUDIES = {
+    "sawtooth": sawtooth,
+    "rough-noise": lambda paths, estimates: figures.order(estimates),
+    "spatial-order": lambda paths, estimates: figures.order(estimates, refine="modes"),
+    "long-path": figures.running_averages,
+    "parameters": lambda paths, estimates: figures.expectation(estimates, along="eta"),
+    "sine-gordon": lambda paths, estimates: figures.contraction(estimates),
+    "rectangle": figures.field,
+    "drum": figures.field,
+    "cube": figures.field,
+    "anderson": anderson,
+    "josephson": lambda paths, estimates: figures.expectation(estimates, observable="voltage"),
+    "small-mass": small_mass,
+}
+OF_SCRIPTS = {"kinks": "phi4-ring", "schemes": "schemes", "post_analysis": "sawtooth"}
+"""With the store of each."""
+
+
+def draw(name):
+    store, picture = RESULTS / f"{OF_SCRIPTS.get(name, name)}.zarr", IMAGES / f"{name}.png"
+    if name in OF_SCRIPTS:
+        sys.argv[1:] = [str(store), str(picture)]
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+    else:
+        estimates = ergowave.run(EXAMPLES / f"{name}.toml", store)
+        print(ergowave.summary(estimates))
+        OF_STUDIES[name](open_paths(store), estimates).figure.savefig(picture)
+
+
+if __name__ == "__main__":
+    plt.rcParams["savefig.dpi"] = 110
+    for each in sys.argv[1:] or [*OF_STUDIES, *OF_SCRIPTS]:
+        print(f"\n{each}", flush=True)
+        draw(each)
