@@ -62,8 +62,12 @@ class _PlainHelp(type(Section)):  # type: ignore[misc]
 
     @property
     def __signature__(cls) -> Signature:
+        defaults = {"name": "study", "sweep": None, "time": None, "contraction": None}
         return Signature(
-            [Parameter(name, Parameter.KEYWORD_ONLY, default=...) for name in cls.model_fields]
+            [
+                Parameter(name, Parameter.KEYWORD_ONLY, default=defaults.get(name, {}))
+                for name in cls.model_fields
+            ]
         )
 
     @__signature__.setter

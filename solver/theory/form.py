@@ -34,7 +34,7 @@ def is_linear(model: Model) -> bool:
 
 def nonlinear_fields(model: Model) -> list[str]:
     """Those that a term needs point values of."""
-    read: set[str] = set()
+    read = set(model.multiplier.reads)  # which the noise multiplies
     for function in model.terms.values():
         if callable(function.body) or _degree(function.body) > 1:
             read |= function.reads

@@ -27,7 +27,7 @@ def test_a_flow_prints_its_warnings_and_no_librarys_log(tmp_path, workers):
     )
     lines = (done.stdout + done.stderr).splitlines()
     assert done.returncode == 0
-    assert any("The burn-in is too short" in line for line in lines)
+    assert any("hides the spatial order" in line for line in lines)
     assert [line for line in lines if "WARNING | ergowave" not in line] == []
 
 

@@ -229,3 +229,13 @@ def test_check_and_the_report_say_where_the_theorems_stop(tmp_path, cli):
     page = (tmp_path / "s-report.html").read_text()
     assert "do not cover forcing or multiplicative noise" in page
     assert ('id="mean-0"' in page, 'id="running-averages"' in page) == (True, False)
+
+
+def test_white_noise_cannot_multiply_a_field_that_has_no_point_values(tmp_path):
+    study = Study(
+        equation={"domain": [1, 1]},
+        noise={"decay": 0, "multiplier": "1 + u/9"},
+        observables={"first": "u[1]^2"},
+    )
+    found = estimate(study, tmp_path, "first", max_time=5)
+    assert (found.cause, found.error) == ("no-limit", np.inf)

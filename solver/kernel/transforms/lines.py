@@ -24,6 +24,7 @@ class Line(Struct):
     count: int
     cells: int
     sine: Axis
+    odd: Axis  # for the sines of a ring, which may be one fewer than its cosines
     cosecants: Table
     work: Rows
     forwards: Native  # (line, series, values)
@@ -39,11 +40,14 @@ def places_of(kind: str, wave_numbers: Integers) -> tuple[Integers, int]:
     return np.where(wave_numbers < 0, half - 1 - wave_numbers, wave_numbers), 2 * half
 
 
-def line(kind: str, length: float, terms: int, cells: int, count: int) -> tuple[Line, Floats]:
+def line(
+    kind: str, length: float, wave_numbers: Integers, cells: int, count: int
+) -> tuple[Line, Floats]:
     """The transform, and its points."""
-    halves = 2 if kind == PERIODIC else 1
+    halves, (_, terms) = 2 if kind == PERIODIC else 1, places_of(kind, wave_numbers)
     stride = count if kind == DIRICHLET else 1
     sine, points = axis(length / halves, terms // halves, cells // halves, stride)
+    odd, _ = axis(length / halves, max(-int(wave_numbers.min()), 1), cells // halves, 1)
     forwards, backwards = {
         DIRICHLET: (_sines_forwards, _sines_backwards),
         NEUMANN: (_cosines_forwards, _cosines_backwards),
@@ -53,6 +57,7 @@ def line(kind: str, length: float, terms: int, cells: int, count: int) -> tuple[
         count=count,
         cells=cells,
         sine=sine,
+        odd=odd,
         cosecants=Table(1 / np.sin(points * math.pi * halves / length)),
         work=Rows(terms),
         forwards=pointer_to(forwards),
@@ -116,9 +121,9 @@ def _cosines_backwards(a: Line, values: Rows, series: Rows) -> None:
 def _ring_forwards(a: Line, series: Rows, values: Rows) -> None:
     terms, other_half = a.sine.waves, values + a.sine.cells
     _cosines_to_points(a, series, 1 / _ROOT_2, values)
-    for k in range(terms):
+    for k in range(a.odd.waves):
         a.work[k] = series[(terms + k) * a.count] * (1 / _ROOT_2)
-    _to_points(a.sine, a.work, other_half)
+    _to_points(a.odd, a.work, other_half)
     for j in range(a.sine.cells):
         even, odd = values[j] * a.cosecants[j], other_half[j]
         values[j], other_half[j] = even + odd, even - odd
@@ -130,6 +135,6 @@ def _ring_backwards(a: Line, values: Rows, series: Rows) -> None:
         first, second = values[j], other_half[j]
         values[j], other_half[j] = (first + second) * a.cosecants[j], first - second
     _cosines_to_series(a, values, 1 / _ROOT_2, series)
-    _to_series(a.sine, other_half, a.work)
-    for k in range(terms):
+    _to_series(a.odd, other_half, a.work)
+    for k in range(a.odd.waves):
         series[(terms + k) * a.count] = a.work[k] * (1 / _ROOT_2)

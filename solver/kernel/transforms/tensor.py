@@ -40,7 +40,9 @@ def box_transform(basis: Waves, oversampling: float) -> tuple[Transform, Floats]
     lengths, cells = basis.lengths, basis.cells(oversampling)
     places, waves = zip(*map(places_of, basis.kinds, basis.wave_numbers.T), strict=True)
     lines = [math.prod(cells[:i]) * math.prod(waves[i + 1 :]) for i in range(len(waves))]
-    axes, nodes = zip(*map(line, basis.kinds, lengths, waves, cells, lines), strict=True)
+    axes, nodes = zip(
+        *map(line, basis.kinds, lengths, basis.wave_numbers.T, cells, lines), strict=True
+    )
     points = np.stack(np.meshgrid(*nodes, indexing="ij"), axis=-1).reshape(-1, len(axes))
     before_last = Rows(lines[-1] * waves[-1])
     plan = Tensor(
