@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PARALLEL := --quiet --numprocesses auto --maxprocesses 4 --dist loadfile
+PARALLEL := --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-slow test-cluster test-containers test-lowest test-newest lint docs pictures bench validate
 
@@ -20,7 +20,7 @@ test: .venv/.dev
 	$(BIN)/pytest $(PARALLEL) -m 'not (slow or cluster or containers)'
 
 test-slow: .venv/.dev
-	$(BIN)/pytest $(PARALLEL) -m slow
+	$(BIN)/pytest $(PARALLEL) --dist loadfile -m slow
 
 test-cluster: .venv/.cluster-test
 	sh tests/cluster/install.sh

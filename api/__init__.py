@@ -8,7 +8,7 @@ Examples:
     >>> import ergowave
     >>> study = ergowave.Study(noise={"amplitude": 2})
     >>> ergowave.estimate(study, "kinetic.zarr", "kinetic")
-    <Estimate of kinetic: 2.16465 ... (95%)>
+    <Estimate of kinetic: 2.164646... (95%)>
 """
 
 from importlib import import_module

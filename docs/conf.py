@@ -17,7 +17,6 @@ nb_execution_in_temp = nb_execution_raise_on_error = nb_execution_show_tb = True
 nb_execution_timeout = 600
 
 autodoc_typehints = "none"
-autodoc_preserve_defaults = True
 napoleon_use_ivar = True
 python_maximum_signature_line_length = 90
 

@@ -50,7 +50,7 @@ class Equation:
         eta: The linear friction.
         damping: f, a function of v and perhaps u; or "sawtooth".
         reaction: g, a function of u.
-        forcing: h.
+        forcing: The outer force h.
         mass: The factor of dv.
         speed: That of the waves, at a mass of 1.
         viscosity: The strong damping.

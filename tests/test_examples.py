@@ -28,6 +28,7 @@ def shrunk(path):
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_example_studies(path, tmp_path):
     tomllib.loads(path.read_text())  # strict TOML, although Ergowave takes more
     estimates = run(shrunk(path), tmp_path)
@@ -44,6 +45,7 @@ def test_the_anderson_model_has_its_orders(tmp_path):
     assert not any(text.startswith("strong_order") for text in found.attrs["reasons"])
 
 
+@pytest.mark.slow
 def test_the_kinks_of_the_ring_are_those_of_the_transfer_operator(tmp_path, capsys):
     study = load_study(EXAMPLES / "phi4-ring.toml").replace(modes=[33, 257], end=600, seeds=24)
     runpy.run_path(str(EXAMPLES / "kinks.py"))["main"](tmp_path / "s", tmp_path / "a.png", study)
@@ -66,6 +68,7 @@ def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):
     assert (tmp_path / "a.pdf").stat().st_size > 1000
 
 
+@pytest.mark.slow
 def test_the_script_with_a_scheme_of_its_own(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", ["schemes.py", str(tmp_path / "s"), str(tmp_path / "a.pdf")])
     runpy.run_path(str(EXAMPLES / "schemes.py"), run_name="__main__")
@@ -97,6 +100,7 @@ def test_the_python_in_the_docs(tmp_path, monkeypatch):
 def test_the_first_run_is_sharp_and_settled_and_has_no_warning(path, tmp_path, cli):
     status, out, err = cli("run", path, "--store", tmp_path / "s", *HERE)
     assert (status, "warning" in err, "unsettled" in out) == (0, False, False)
+    assert not re.search("too coarse|unsettled", (tmp_path / "s-report/verdicts.csv").read_text())
     energy = open_estimates(tmp_path / "s").sel(observable="energy")
     assert energy.limit_se < 1e-3 * energy.limit
     assert np.isfinite([*energy.weak_order, energy.lln_order]).all()

@@ -78,8 +78,8 @@ class _Choice:
             "finite": self.means_in_time(),
             "wasserstein": self.wasserstein(),
             "weak": self.weak(),
-            "strong": self.strong(),
             "lln": self.time_averages() if is_stationary(self.estimates) else (),
+            "strong": self.strong(),
             "other": () if self.keys else self.others(),
             "built-in": self.curves(names[1 : len(BUILT_IN)]),
         }

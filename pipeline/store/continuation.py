@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 
 from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.errors import InputError
+from ergowave.solver.errors import InputError, blame
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.kernel.cost import seeds_at_once
 from ergowave.solver.theory.assumptions import assess
@@ -45,6 +45,8 @@ def begin(location: Location, study: Study) -> list[Extension]:
         studies = {point: widened(stored.study, each) for point, each in studies.items()}
         if isinstance(domain, Mesh):
             domain = replace(_stored_mesh(location, stored.first, domain), remarks=domain.remarks)
+    with blame("equation.domain"):
+        _ = domain.first_positive_eigenvalue  # which a mesh may be too coarse to have
     for point, each in studies.items():
         manifest = manifests.get(point) or _new_manifest(point, each, domain, stored)
         manifests[point] = _for_this_run(replace(manifest, point=point), each, domain)

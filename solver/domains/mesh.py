@@ -143,7 +143,7 @@ class Mesh(Domain):
             inner, shift = np.arange(space.N), -1 / np.ptp(self.bounds, axis=0).max() ** 2
         if modes > len(inner) // 2:
             raise InputError(
-                f"the mesh has {len(inner)} inner nodes, too few for {modes} modes; refine it"
+                f"the mesh has {len(inner)} inner nodes, too few for {modes} mode(s); refine it"
             )
         stiffness, gram = (form.assemble(space)[inner][:, inner] for form in (laplace, mass))
         old = self.eigenvectors[inner] if known else np.zeros((len(inner), 0))

@@ -115,6 +115,7 @@ def test_help_imports_nothing_heavy():
     assert not {"numpy", "prefect", "rich", "pydantic"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_with_nothing_to_do_nothing_is_started_and_nothing_goes_unchecked(
     tmp_path, cli, monkeypatch
 ):

@@ -59,7 +59,7 @@ def test_an_installed_copy_runs(tmp_path, source):
     call(environment / "bin/ergowave", "init", **options)
     study = (work / "study.toml").read_text()
     (work / "study.toml").write_text(
-        study.replace("[2, 4, 8, 12]", "4").replace(', "1/512", "1/1024", "1/2048"', "")
+        study.replace("[3, 5, 7, 10]", "4").replace(', "1/512", "1/1024", "1/2048"', "")
     )
     assert "LLN" in call(
         environment / "bin/ergowave", "run", "study.toml", "--store", "s.zarr", *HERE, **options

@@ -146,6 +146,7 @@ def test_a_store_without_windows_gains_them_when_it_is_run_again(tmp_path, monke
     assert_same_windows(tmp_path, fresh)
 
 
+@pytest.mark.slow
 def test_the_order_of_extension_does_not_matter(tmp_path, cli, fresh):
     run(
         study(sweep={"modes": 2, "tau": ["1/4", "1/8"], "seeds": 5}, time=SETTLED | {"end": 20}),

@@ -103,6 +103,7 @@ class Killed(BaseException):
 
 
 @pytest.mark.parametrize("words", [["eta=1"], ["modes=2"], ["modes=2", "eta=1", "tau=1/4"]])
+@pytest.mark.slow
 def test_a_kill_after_any_write_leaves_a_sound_store(original, tmp_path, cli, monkeypatch, words):
     """A removal that is hit has deleted every other file."""
     put, remove, whole = Location.put, Location.remove, open_paths(original).load()

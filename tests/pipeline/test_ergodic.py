@@ -11,6 +11,7 @@ from exact_answers import Gibbs
 from helpers import HERE, files, receipts, study, study_file, wait_for
 from reference_values import ONE_MODE_ENERGY, STANDARD_ENERGY, STANDARD_ERROR
 from scipy.special import ndtr
+from wider_studies import wider_problem
 
 from ergowave.pipeline import Study, estimate, run
 from ergowave.pipeline.limit import design, refinement, rounds
@@ -230,6 +231,7 @@ def test_paths_that_stay_in_different_wells_do_not_fool_it(tmp_path, monkeypatch
     assert abs(result.value + 3.7) < result.error
 
 
+@pytest.mark.slow
 def test_a_mean_of_zero_asks_for_an_absolute_tolerance(tmp_path):
     odd = STANDARD.model_copy(update={"observables": {"odd": "tanh(u[1]*u[2])"}})
     assert "give atol" in estimate(odd, tmp_path, "odd", rtol=0.01).reason
@@ -256,3 +258,11 @@ def test_bad_requests_are_refused(tmp_path, given, options, cause):
     with pytest.raises(InputError, match=cause):
         estimate(given, tmp_path / "s", **options)
     assert not (tmp_path / "s").exists()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", range(6))
+def test_the_stated_error_covers_wider_studies_too(number):
+    found = estimate_coverage.attempt(number, seconds=None, draw=wider_problem)
+    assert (found.result.converged, found.miss <= 1) == (True, True), str(found)
+    assert replace(found, truth=1.11 * found.truth).miss > 1

@@ -33,6 +33,7 @@ def results_in(store):
 
 
 @pytest.mark.parametrize("scheme", ["backward-euler", midpoint.step])
+@pytest.mark.slow
 def test_it_equals_a_fresh_run_and_leaves_the_rest_alone(tmp_path, monkeypatch, scheme):
     first = study(**RICH).replace(scheme=scheme)
     whole = first.replace(observables=NEW)
@@ -53,6 +54,7 @@ def test_it_equals_a_fresh_run_and_leaves_the_rest_alone(tmp_path, monkeypatch, 
     )
 
 
+@pytest.mark.slow
 def test_such_a_store_goes_on_growing(tmp_path):
     def largest(u, v):
         return np.abs(v).max()

@@ -135,7 +135,7 @@ def test_a_coarse_mesh_gets_a_warning(tmp_path, cli):
             [("triangle", [[0, 1, 2], [1, 2, 3]])],
             "a curved surface in space",
         ),
-        ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 2]])], "too few for 2 modes"),
+        ([[0, 0, 0], [1, 0, 0], [0, 1, 0]], [("triangle", [[0, 1, 2]])], "0 inner nodes, too few"),
         (
             [[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 2, 0]],
             [("triangle", [[0, 1, 2], [0, 1, 3], [0, 1, 4]])],

@@ -66,6 +66,7 @@ def test_a_change_that_the_fingerprint_misses_is_found_in_the_paths(tmp_path):
         run(make(2), tmp_path)
 
 
+@pytest.mark.slow
 def test_the_paths_of_an_estimate_are_checked_too(tmp_path):
     def make(weight):
         own = {"a": lambda u, v: v[:8].sum() + weight * v[8:].sum()}
@@ -142,6 +143,7 @@ def test_workers_run_the_function_as_it_is_in_the_driver(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("through", [lambda x: x, opaque], ids=["traced", "opaque"])
 @pytest.mark.parametrize(("damping", "mode"), [("0", 2), ("0", 21), ("min(v, 1e6)", 2)])
+@pytest.mark.slow
 def test_the_limit_of_an_observable_that_reads_a_later_mode(tmp_path, through, damping, mode):
     given = Study(
         equation={"damping": damping},

@@ -126,6 +126,7 @@ def test_a_point_that_no_study_has_named_is_a_gap(tmp_path):
     assert any(text.startswith(gap) for text in estimates.attrs["warnings"])
 
 
+@pytest.mark.slow
 def test_numbers_and_python_functions_read_parameters(tmp_path):
     def damping(v, gain):
         return gain * np.interp(v, [-9, 9], [-9, 9])
@@ -180,6 +181,7 @@ def test_the_statistics_and_figures_keep_the_points(store, tmp_path):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_the_commands_know_the_points(tmp_path, cli):
     swept = SWEPT | {"equation": {"eta": [0, 2], "damping": "a*tanh(v)"}}
     path, store = study_file(tmp_path, **swept), tmp_path / "s.zarr"

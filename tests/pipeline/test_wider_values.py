@@ -147,7 +147,7 @@ def test_mass_speed_and_viscosity(tmp_path):
     study = Study(
         equation={"mass": 0.01, "speed": 2, "viscosity": 0.1},
         noise={"decay": 1},
-        sweep={"modes": 8, "tau": "1/512", "seeds": 64},
+        sweep={"modes": 8, "tau": "1/512", "seeds": 128},
         time={"end": 20, "burn_in": 2},
         solver={"scheme": "midpoint"},
         observables={"uu": "integral(u^2)", "vv": "integral(v^2)"},

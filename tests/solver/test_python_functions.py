@@ -144,6 +144,7 @@ def lookup(v):
         ({"damping": lambda v: None}, TypeError, "None, not a real number"),
     ],
 )
+@pytest.mark.slow
 def test_what_a_function_raises_comes_out(options, kind, message):
     with pytest.raises(InputError, match=message) as raised:
         paths(**{"damping": "0", "v": [3000]} | options)

@@ -99,6 +99,7 @@ def test_backward_euler_covariances_match_the_formula():
     np.testing.assert_allclose(linear.covariance, np.transpose(expected, (2, 0, 1)), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_sawtooth_energy():
     def energies(equation):
         return settled_mean(
