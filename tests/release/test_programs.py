@@ -13,3 +13,8 @@ pytestmark = pytest.mark.slow
 def test_the_program_for_the_first_release_passes(tmp_path, part):
     program = Path(__file__).with_name("program_a9889a1.py")
     assert call(sys.executable, program, part, cwd=tmp_path, timeout=600).endswith("passed\n")
+
+
+def test_the_program_for_the_second_release_passes(tmp_path):
+    program = Path(__file__).with_name("program_0_2_0.py")
+    assert call(sys.executable, program, cwd=tmp_path, timeout=600).endswith("passed\n")

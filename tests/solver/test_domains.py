@@ -118,7 +118,7 @@ def test_more_eigenpairs_leave_the_first_ones_as_they_are():
     np.testing.assert_allclose(more.eigenvalues, fresh.eigenvalues, rtol=1e-10)
     matrix, _, weights = more.basis(9).tabulate(2)
     np.testing.assert_allclose(matrix.T * weights @ matrix, np.eye(9), atol=1e-11)
-    with pytest.raises(InputError, match="too few for 1000 modes"):
+    with pytest.raises(InputError, match="too few for 1000 mode"):
         few.with_modes(1000)
 
 
