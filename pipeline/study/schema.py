@@ -3,7 +3,6 @@
 import contextlib
 import math
 from collections.abc import Mapping
-from inspect import Parameter, Signature
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -13,7 +12,7 @@ from ergowave.solver.domains import Domain
 from ergowave.solver.equation import NUMBERS as EQUATION_NUMBERS
 from ergowave.solver.equation import region_of
 from ergowave.solver.errors import InputError, blame
-from ergowave.solver.formulas.function import StoredFunction, callable_of, name_of
+from ergowave.solver.formulas.function import StoredFunction, callable_of
 from ergowave.solver.formulas.parsing import parse, word_of
 from ergowave.solver.inputs.checks import check_sizes
 from ergowave.solver.inputs.settling import Settler
@@ -41,6 +40,7 @@ from .sections import (
     TimeSection,
     read_by,
 )
+from .showing import PlainHelp, shortened
 
 _FUNCTIONS = {
     "equation": ("damping", "reaction", "forcing"),
@@ -50,32 +50,10 @@ _FUNCTIONS = {
 }
 """The keys that hold a formula or a Python function, beside the observables and the scheme."""
 
-_SHOWN_VALUES = 8
 _ALTERNATIVES = {"decay": "spectrum", "spectrum": "decay"}
 
 
-class _PlainHelp(type(Section)):  # type: ignore[misc]
-    """So that `help(Study)` shows what is public, and not all that pydantic adds."""
-
-    def __dir__(cls) -> list[str]:
-        return ["replace"]
-
-    @property
-    def __signature__(cls) -> Signature:
-        defaults = {"name": "study", "sweep": None, "time": None, "contraction": None}
-        return Signature(
-            [
-                Parameter(name, Parameter.KEYWORD_ONLY, default=defaults.get(name, {}))
-                for name in cls.model_fields
-            ]
-        )
-
-    @__signature__.setter
-    def __signature__(cls, pydantics: object) -> None:
-        pass
-
-
-class Study(Section, metaclass=_PlainHelp):
+class Study(Section, metaclass=PlainHelp):
     """What to compute: an equation, and the numbers of modes, time steps and seeds to try.
 
     Each argument is a section of the study file, as a dictionary of its keys; all may be left
@@ -178,7 +156,7 @@ class Study(Section, metaclass=_PlainHelp):
     def __repr__(self) -> str:
         """With the keys that differ from their defaults."""
         given = self.model_dump(exclude_defaults=True, warnings=False)
-        sections = [f"{name}={_shortened(keys)}" for name, keys in given.items()]
+        sections = [f"{name}={shortened(keys)}" for name, keys in given.items()]
         return f"Study({', '.join(sections)})"
 
     __str__ = __repr__
@@ -314,18 +292,6 @@ def described(error: ValidationError) -> InputError:
         key = ".".join(map(str, fault["loc"]))
         lines.append(f"{key}: {cause}" if key else str(cause))
     return InputError("\n".join(lines))
-
-
-def _shortened(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key!r}: {_shortened(item)}" for key, item in value.items()) + "}"
-    if isinstance(value, list):
-        shown = [
-            *map(_shortened, value[:_SHOWN_VALUES]),
-            *(["..."] if value[_SHOWN_VALUES:] else []),
-        ]
-        return f"[{', '.join(shown)}]"
-    return name_of(value) if callable(value) else repr(value)
 
 
 def _as_keys(section: Any) -> Any:
