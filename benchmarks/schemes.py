@@ -2,7 +2,7 @@
 
 python benchmarks/schemes.py [figure.svg]
 
-The job is the mean energy of the standard problem, with N = 32. For each scheme and step, one long
+The job is the mean energy of the sawtooth example, with N = 32. For each scheme and step, one long
 run measures the bias, the variance per unit of time, and the cost. A budget then buys the error
 sqrt(bias² + variance / length) at whichever step is best, after paying for a burn-in.
 """

@@ -1,4 +1,4 @@
-"""Sweeps beside the standard problem: each gets the right number, or says why it has none."""
+"""Sweeps beside the paper's example: each gets the right number, or says why it has none."""
 
 import math
 
