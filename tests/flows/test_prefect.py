@@ -1,6 +1,7 @@
 """With a real Prefect server, which each run starts for itself."""
 
 import os
+import re
 import select
 import socket
 import sqlite3
@@ -21,16 +22,9 @@ LONG = {
     "sweep": {"modes": [16, 32], "tau": ["2^-7", "2^-8"], "seeds": 64},
     "time": {"end": 120, "snapshot_every": 20},
 }
-OWN_LINES = (
-    "Domain",
-    "Equation",
-    "Noise",
-    "Start",
-    "Records",
-    "So far",
-    "warning",
-    "To compute",
-    "Simul",
+OWN_LINE = re.compile(
+    "Domain|Equation|Noise|Start|Records|Note|warning|To compute|Simulating"
+    r"|So far|N +τ|─|\d+ +1/\d+ "  # the interim table, on a slow machine
 )
 
 
@@ -68,7 +62,7 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
         status, out, err = finish(start("run", path, "--store", store, "--workers", 2, env=proxied))
         assert select.select([proxy], [], [], 0)[0] == []  # nobody has called
     assert (status, "Wasserstein" in out) == (0, True)
-    assert all(line.startswith(OWN_LINES) for line in err.splitlines())
+    assert all(map(OWN_LINE.match, err.splitlines())), err
     states = ask("SELECT state_name FROM flow_run WHERE name = 'night {1}' ORDER BY created")
     assert states == [("Crashed",), ("Completed",)]
     assert "Running" not in tasks_of("night {1}").values()
@@ -91,7 +85,7 @@ def test_a_run_outlives_its_prefect_server(tmp_path):
     status, _, err = finish(driver)
     assert status == 0, err
     assert "goes on without it" in err
-    assert all(line.startswith(OWN_LINES) for line in err.splitlines())
+    assert all(map(OWN_LINE.match, err.splitlines())), err
     wait_for(lambda: all_gone(family))
     run(path, tmp_path / "alone", analysis=False)
     assert_same_bits(store, tmp_path / "alone")
