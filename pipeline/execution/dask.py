@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import importlib.metadata
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import CancelledError, Future
 from dataclasses import replace
 from functools import partial
@@ -22,6 +22,7 @@ from .worker import Job, check_worker
 T = TypeVar("T")
 WORKER_TIMEOUT = 60.0
 _REEXAMINE_SECONDS = 15.0
+_NOBODY = "tcp://127.0.0.1:0"  # no worker has this address
 
 
 def _checked(job: Job | None, task: Callable[[], T]) -> T:
@@ -49,6 +50,9 @@ class DaskExecutor(Executor):
         self._unfit: dict[str, UnfitWorkerError] = {}
         self._known: dict[str, dict[str, Any]] = {}
         self._counted = self._examined = -float("inf")
+        self._bound: dict[distributed.Future[Any], set[str]] = {}
+        """Tasks that only certain workers may run."""
+        self._recalled: set[Any] = set()
         self._said: set[str] = set()
 
     def _workers(self) -> dict[str, int]:
@@ -75,12 +79,23 @@ class DaskExecutor(Executor):
         return self.client.dashboard_link or None
 
     def submit(self, task: Callable[[], T], label: str | None = None) -> Future[T]:
-        places: dict[str, Any] = {}
-        if self._unfit and (fit := list(self._workers())):
-            places = {"workers": fit, "allow_other_workers": True}
+        fit = set(self._workers())
+        # Only a strict choice holds: an unfit worker is idle, and would steal from the others.
+        choice = list(fit or {_NOBODY}) if self._unfit.keys() & self._known else None
         name = "simulate" if label else "analyse"
         key = f"{name}-{time.monotonic_ns():x}{id(task):x}"
-        return self.follow(self.client.submit(_checked, self._job, task, key=key, **places))
+        remote = self.client.submit(_checked, self._job, task, key=key, workers=choice)
+        if choice:
+            self._bound[remote] = fit
+        return self.follow(remote)
+
+    def _recall_stranded(self, workers: Collection[str]) -> None:
+        """Give back the tasks whose chosen workers have all gone, once there are others."""
+        self._bound = {remote: fit for remote, fit in self._bound.items() if not remote.done()}
+        for remote, chosen in self._bound.items():
+            if workers and chosen.isdisjoint(workers):
+                self._recalled.add(remote.key)
+                self.client.cancel(remote)
 
     def follow(self, remote: Any, unwrap: Callable[[Any], Any] = lambda x: x) -> Future[Any]:
         """A plain future for a Dask one, which is let go at once so that it is never run again."""
@@ -95,7 +110,10 @@ class DaskExecutor(Executor):
             except (distributed.KilledWorker, TimeoutError):
                 future.set_exception(WorkerLostError("its worker died"))
             except CancelledError:
-                future.set_exception(WorkerLostError("the scheduler dropped it"))
+                if remote.key in self._recalled:
+                    future.set_exception(UnreadyWorkerError("its workers have gone"))
+                else:
+                    future.set_exception(WorkerLostError("the scheduler dropped it"))
             except BaseException as error:
                 future.set_exception(error)
             remote.release()
@@ -166,6 +184,7 @@ class DaskExecutor(Executor):
             self._examine()
         roster, workers = self._roster, self._workers()
         roster.update(workers, time.monotonic())
+        self._recall_stranded(workers)
         self._check_memory()
         if roster.is_hopeless(time.monotonic()):
             raise RunError(self._why_none_works())

@@ -7,6 +7,7 @@ import contextlib
 import json
 import os
 import secrets
+import signal
 import sys
 import time
 from pathlib import Path
@@ -125,8 +126,9 @@ def worker(namespace, scheduler, daemon, tmp_path):
             *options,
         ]
         with log.open("w") as output:
-            daemon(*command, env=os.environ | environment, stderr=output)
+            process = daemon(*command, env=os.environ | environment, stderr=output)
         wait_for(lambda: "Registered to" in log.read_text())
+        return process
 
     return join
 
@@ -198,6 +200,23 @@ def test_a_worker_that_lacked_s3_is_taken_back(s3, bucket, relay, scheduler, wor
     status, _, err = finish(driver)
     assert status == 0, err
     assert json.loads(finish(start("status", "s3://results/s", "--json"))[1])["complete"]
+
+
+def test_a_late_unfit_worker_costs_no_batch(scheduler, worker, long_study, tmp_path):
+    """Not even while it is the only one left."""
+    (path, local), store = long_study, tmp_path / "s"
+    first = worker()
+    flags = "--store", store, "--scheduler", scheduler, "--no-prefect", "--no-analysis"
+    driver = start("run", path, *flags)
+    wait_for(lambda: list(store.glob("*/receipt/c.*")) or driver.poll() is not None)
+    worker(PYTHONPATH=other_version(tmp_path))
+    assert any("has Ergowave 0.0.1" in line for line in driver.stderr)
+    os.killpg(first.pid, signal.SIGKILL)
+    time.sleep(3)
+    worker()
+    status, _, err = finish(driver, 600)
+    assert status == 0, err
+    assert_same_bits(store, local)
 
 
 def test_workers_that_keep_dying_are_reported(scheduler, worker, tmp_path):
