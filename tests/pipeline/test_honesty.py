@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-import sweep_coverage
+import random_sweeps
 import xarray as xr
 from helpers import study
 from matplotlib.figure import Figure
@@ -43,7 +43,7 @@ def trace(modes):
 @pytest.mark.parametrize("wider", [False, True])
 def test_a_small_draw_of_random_sweeps_is_covered(wider):
     """Of benchmarks/sweep_coverage.py. A sweep's intervals share noise, so it counts once."""
-    tallies = [sweep_coverage.attempt(n, wider) for n in range(900, 908, 3 if wider else 2)]
+    tallies = [random_sweeps.attempt(n, wider) for n in range(900, 908, 3 if wider else 2)]
     shares = [np.mean(np.concatenate(list(t.covered.values()))) for t in tallies if t.covered]
     assert np.mean(shares) > 0.95 - 3 * (0.95 * 0.05 / len(shares)) ** 0.5
     assert not any(tally.falls_short for tally in tallies if tally.assumed)
