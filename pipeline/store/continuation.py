@@ -12,7 +12,7 @@ from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.kernel.cost import seeds_at_once
 from ergowave.solver.theory.assumptions import assess
 from ergowave.solver.theory.linearization import overall_linearization
-from ergowave.solver.theory.regime import NO_MEASURE, Regime, regime_of
+from ergowave.solver.theory.regime import Regime, regime_of
 
 from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble, sweep_ensembles
@@ -88,13 +88,6 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
 
 def _with_sweep(point: Extension, block: int | None) -> Extension:
     study, model, relaxation = point.study, point.model, point.relaxation_time
-    regime = point.manifest.regime
-    if study.solver.control_variate and math.isinf(relaxation) and regime.no_measure == NO_MEASURE:
-        where = point.manifest.point
-        raise InputError(
-            f"solver.control_variate: {f'at {where}, ' if where else ''}{NO_MEASURE}; turn the "
-            "control off"
-        )
 
     def layout(e: Ensemble) -> Ensemble:
         if block or model.scheme.is_built_in:
@@ -105,8 +98,8 @@ def _with_sweep(point: Extension, block: int | None) -> Extension:
     ensembles = {e.name: e for e in old if not e.addition}
     for e in sweep_ensembles(study, model, seeds, relaxation, old):
         ensembles[e.name] = e
-    for e in () if regime.is_free else rotated_ensembles(study, model, seeds, relaxation):
-        ensembles[e.name] = e
+    if not point.manifest.regime.is_free:
+        ensembles |= {e.name: e for e in rotated_ensembles(study, model, seeds, relaxation)}
     return point.with_ensembles(ensembles.values(), layout)
 
 

@@ -204,6 +204,15 @@ def test_the_commands_know_the_points(tmp_path, cli):
     assert run(path, store).attrs["burn_in"] == 3
 
 
+def test_the_control_serves_only_the_points_that_have_an_equilibrium(tmp_path):
+    sections = {"sweep": {"modes": 2, "tau": "1/8"}, "equation": {"eta": [0, 1], "damping": "0"}}
+    plain = run(study(**sections), tmp_path / "plain")
+    controlled = run(study(**sections, solver={"control_variate": True}), tmp_path / "controlled")
+    xr.testing.assert_equal(controlled.ensemble_mean, plain.ensemble_mean)
+    assert controlled.expectation.sel(eta=0).isnull().all()
+    assert (controlled.expectation != plain.expectation).sel(eta=1).all()
+
+
 def test_estimate_gives_a_curve(tmp_path, cli):
     sections = {"equation": {"eta": [0, 1, 4], "damping": "0"}, "noise": {"amplitude": [1, 2]}}
     path = study_file(tmp_path, **sections)
