@@ -10,7 +10,7 @@ from ergowave.solver.errors import listed
 from ..analysis.results import reason
 from ..table import Table
 from .drawing import step
-from .measurements import is_stationary, order_kinds, own_observables
+from .measurements import is_stationary, leading_p, order_kinds, own_observables
 from .verdicts import measurement
 
 _COLUMNS = {
@@ -71,7 +71,7 @@ def _means(estimates: xr.Dataset) -> Iterator[str]:
 
 
 def _orders(estimates: xr.Dataset) -> Iterator[str]:
-    labels = {"observable": "energy", "p": float(estimates.p[-1])}
+    labels = {"observable": "energy", "p": leading_p(estimates)}
     known: dict[str, list[str]] = {}
     for refine, _, kind, item in order_kinds(estimates):
         name = f"{kind.lower()}_order"

@@ -57,6 +57,11 @@ def own_observables(estimates: xr.Dataset) -> list[str]:
     return [name for name in names if name not in BUILT_IN][:_OWN_OBSERVABLES]
 
 
+def leading_p(estimates: xr.Dataset) -> float:
+    """That of the distances in the summary and the figures."""
+    return 2.0 if 2 in estimates.p else float(estimates.p[-1])
+
+
 def is_stationary(estimates: xr.Dataset) -> bool:
     return bool(estimates.expectation.notnull().any())
 
@@ -81,7 +86,7 @@ def summary(estimates: xr.Dataset) -> Table:
     """The three kinds of estimate, along the two ladders that end in the reference cell."""
     modes, taus = estimates.modes.values.tolist(), estimates.tau.values.tolist()
     places = [(n, taus[-1]) for n in modes[:-1]] + [(modes[-1], tau) for tau in taus]
-    p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
+    p = leading_p(estimates)
     energy, last = {"observable": "energy"}, estimates.attrs["horizon"]
     columns: dict[str, str | Column] = {
         "energy": ("expectation", energy),
@@ -182,7 +187,7 @@ def order_kinds(estimates: xr.Dataset) -> Iterator[tuple[str, str, str, Any]]:
     """The headline orders: what is refined, its symbol, the kind of error, and its last label."""
     for refine, symbol in (("tau", "τ"), ("modes", "1/λ_N")):
         for kind in ("Wasserstein", "weak", "strong"):
-            yield refine, symbol, kind, "energy" if kind == "weak" else float(estimates.p[-1])
+            yield refine, symbol, kind, "energy" if kind == "weak" else leading_p(estimates)
 
 
 def limit_curve(limits: Mapping[Point, "Estimate"]) -> Table:

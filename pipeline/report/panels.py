@@ -19,7 +19,7 @@ from ergowave.solver.observables import BUILT_IN
 
 from . import histories, ladders, samples
 from .drawing import REFERENCE, SIZE
-from .measurements import is_stationary, own_observables
+from .measurements import is_stationary, leading_p, own_observables
 from .overlays import expectation, open_keys, overlaid
 from .verdicts import measurement
 
@@ -67,7 +67,7 @@ class _Choice:
 
     def __init__(self, paths: xr.Dataset, estimates: xr.Dataset) -> None:
         self.paths, self.estimates, self.keys = paths, estimates, open_keys(estimates)
-        self.p = 2.0 if 2 in estimates.p else float(estimates.p[-1])
+        self.p = leading_p(estimates)
         self.leading = ["energy", *own_observables(estimates)]
         self.ways = {refine: text for refine, text in _WAYS.items() if estimates.sizes[refine] > 1}
 

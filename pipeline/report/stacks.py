@@ -45,7 +45,7 @@ def orders(by_point: ByPoint) -> Table | None:
     """What `findings` says of the limit and the orders, for each point."""
     tables = {}
     for point, estimates in by_point.items():
-        labels = {"observable": "energy", "p": float(estimates.p[-1])}
+        labels = {"observable": "energy", "p": measurements.leading_p(estimates)}
         row: dict[str, Entry] = {
             "mean energy, extrapolated": measurement(estimates, "limit", **labels)
         }

@@ -21,6 +21,7 @@ from ..table import Entry, Measured, Table
 
 _ONE_DIMENSIONAL = ("strong error", "Wasserstein error", "weak error", "law of large numbers")
 _REFINES = {"tau": "τ", "modes": "1/λ_N"}
+_SAID_IN_A_WARNING = ("no-measure", "free-mode", "drifts")
 _BEYOND_DOUBT = 0.9999
 """A report has a score of rows, and several lie right on their bound."""
 
@@ -164,12 +165,8 @@ def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table
     for claim in _claims(estimates):
         measured = measurement(estimates, claim.variable, **claim.labels)
         place = claim.variable, *claim.labels.values()
-        verdict = judge(claim, measured, cause(estimates, *place), about(claim))
-        if cause(estimates, *place) not in (
-            "no-measure",
-            "free-mode",
-            "drifts",
-        ):  # a warning says it
+        if (doubt := cause(estimates, *place)) not in _SAID_IN_A_WARNING:
+            verdict = judge(claim, measured, doubt, about(claim))
             add(claim, measured, verdict, reason(estimates, *place))
     columns = ["result", "quantity", "proven", "measured", "95% interval", "verdict", "notes"]
     return Table("verdicts", "The paper's results", columns, rows)
