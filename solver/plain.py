@@ -10,7 +10,7 @@ import numpy as np
 from .arrays import Flags, Floats
 from .domains import Basis
 from .errors import SimulationError
-from .formulas.trees import AXES, evaluate
+from .formulas.trees import by_axis, evaluate
 from .method import Discretization
 from .model import Model
 from .numpy_loop import NumPyLoop
@@ -78,7 +78,7 @@ def observe(
     if integrals := observables.needs("integral"):
         points, weights = rule
         matrix = basis.at(points)
-        on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | dict(zip(AXES, points.T, strict=False))
+        on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | by_axis(points.T)
         for leaf in integrals:
             known[leaf] = (evaluate(leaf[1], on_grid) * weights).sum(axis=-1)
     for leaf in observables.needs("python"):
@@ -95,7 +95,7 @@ class PlainSystem:
         self.eta = model.equation.frictions(self.basis.eigenvalues)
         self.synthesis, points, weights = self.basis.tabulate(model.oversampling)
         self.analysis = weights[:, None] * self.synthesis
-        self.coordinates = dict(zip(AXES, points.T, strict=False))
+        self.coordinates = by_axis(points.T)
         loads, self.other_forcing = separated(model.equation.h, model.domain)
         self.loads = [(self.basis.coefficients(shape), factor) for shape, factor in loads]
         self.start = self.middle = 0.0

@@ -12,7 +12,7 @@ from .errors import InputError
 from .formulas.function import Function, Source
 from .formulas.probes import scattered
 from .formulas.python import PythonFunction
-from .formulas.trees import AXES, Tree, leaves, linear_terms
+from .formulas.trees import AXES, Tree, by_axis, leaves, linear_terms
 
 DAMPINGS = {"sawtooth": "eta * sawtooth(v)"}
 
@@ -82,7 +82,7 @@ def sections(function: Function, field: str, domain: Domain, count: int = 8) -> 
         return
     others = 4 * scattered(count, 2)[::-1] - 2
     for point, (other, time) in zip(inner_points(domain, count), others, strict=False):
-        fixed = {"u": other, "v": other, "t": time + 2} | dict(zip(AXES, point, strict=False))
+        fixed = {"u": other, "v": other, "t": time + 2} | by_axis(point)
         yield function.of_only((field,), fixed)
 
 

@@ -8,7 +8,10 @@ from ergowave.solver.arrays import Floats
 
 from .sample import Sample, t_quantile
 
-_FALSE_ALARM = 1e-3
+FALSE_ALARM = 1e-3
+"""The chance that a check of a sound run warns."""
+NOTICEABLE = 0.45
+"""The bias, in standard errors, from which a warning is due."""
 
 
 def lengths_to(states: Floats, p: Floats | float) -> Floats:
@@ -41,7 +44,7 @@ def averaging_error(
 def implied_bias(sample: Sample, tests: int) -> Floats:
     """What the start still adds to a mean, if its drift is clear among so many `tests`; else 0."""
     drift, error = sample.drift
-    limits = np.vectorize(t_quantile)(sample.degrees, 1 - _FALSE_ALARM / 2 / tests)
+    limits = np.vectorize(t_quantile)(sample.degrees, 1 - FALSE_ALARM / 2 / tests)
     clear = np.abs(drift) > limits * error + 1e-9 * np.abs(sample.mean)
     # The second half keeps this share of the first half's bias.
     kept = min(math.exp(-sample.scope.length / sample.scope.relaxation_time), 0.8)

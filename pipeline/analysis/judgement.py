@@ -12,14 +12,13 @@ from ergowave.solver.theory.cubature import Obstacle
 from ..planning.cautions import Caution, about_results, about_the_long_run
 from ..planning.rotations import LEAST_SAMPLES
 from .closed_forms import UNPROBED, UNSTABLE
+from .estimators import FALSE_ALARM, NOTICEABLE
 from .results import BRACKET, at_largest, cause, reason
 from .sample import t_quantile
 from .scope import MANY_SEEDS, MEMORIES
 from .selection import Selection
 
 _SMALL = 0.25
-_FALSE_ALARM = 1e-3
-_NOTICEABLE = 0.45  # of an error bar that the bias has already widened
 _WIDE = 1.2
 _NEGLIGIBLE = 1e-5  # of the mean
 
@@ -105,7 +104,7 @@ def _burn_in(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
         return
     bias, error = abs(estimates.burn_in_bias), estimates.expectation_se
     size = abs(estimates.expectation)
-    excess = (bias / np.fmax(_NOTICEABLE * error.fillna(size / 50), _NEGLIGIBLE * size)).fillna(0)
+    excess = (bias / np.fmax(NOTICEABLE * error.fillna(size / 50), _NEGLIGIBLE * size)).fillna(0)
     if not (excess > 1).any():
         return
     # The energy speaks for all, if it is affected.
@@ -133,7 +132,7 @@ def _balance(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
         return
     scores = (abs(estimates.energy_balance - 1) - 1e-7) / estimates.energy_balance_se
     degrees = float(estimates.student_degrees.sel(observable="energy"))
-    if (scores > t_quantile(degrees, 1 - _FALSE_ALARM / 2 / scores.size)).any():
+    if (scores > t_quantile(degrees, 1 - FALSE_ALARM / 2 / scores.size)).any():
         cell = at_largest(estimates, scores)
         yield Caution(
             "balance",
@@ -235,7 +234,7 @@ def _integrals(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]
     errors = finest.ensemble_mean_se.isel(sampled_time=-1, drop=True)
     if selection.stationary:
         errors = finest.expectation_se
-    coarse = (bias > 3 * estimates.integral_bias_se) & (bias > _NOTICEABLE * errors.fillna(0))
+    coarse = (bias > 3 * estimates.integral_bias_se) & (bias > NOTICEABLE * errors.fillna(0))
     for name in estimates.observable.values[coarse.any("modes").values]:
         worst = float(bias.where(coarse).sel(observable=name).max())
         yield Caution(

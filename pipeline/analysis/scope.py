@@ -13,7 +13,8 @@ MANY_SEEDS = 16
 MEMORIES = 50
 """An error bar along a path needs this many autocorrelation times."""
 
-_GROUPS, _BINS, _FEW_BINS = 128, 2048, 16
+MOST_GROUPS = 128
+_BINS, _FEW_BINS = 2048, 16
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Scope:
 
     @property
     def groups(self) -> int:
-        return min(self.seeds, _GROUPS)
+        return min(self.seeds, MOST_GROUPS)
 
     @property
     def length(self) -> float:

@@ -21,7 +21,7 @@ from ergowave.solver.theory.stand_in import StandIn
 
 from ..analysis.reduction import Reduction, reduce_all
 from ..analysis.sample import Sample
-from ..analysis.scope import Scope
+from ..analysis.scope import MOST_GROUPS, Scope
 from ..analysis.summaries import time_averages
 from ..errors import OutOfTimeError
 from ..execution.executor import Executor
@@ -39,7 +39,6 @@ PAIRS = (
     ("finer grid", "4 tau"),
     ("distant", "finest"),
 )
-_GROUPS = 128
 _MOST_STATES = 1024
 
 
@@ -99,7 +98,7 @@ class Remainders:
         self.ensembles = design.ensembles(model)
         interval, relaxation = float(design.record_length), float(design.relaxation_time)
         burn_in = design.burn_in * design.cuts
-        self.scope = Scope(burn_in, design.records, 1, interval, _GROUPS, relaxation)
+        self.scope = Scope(burn_in, design.records, 1, interval, MOST_GROUPS, relaxation)
         reductions = {}
         for names in (*((name,) for name in self.ensembles), *PAIRS):
             positions = np.arange(self._seeds(names))

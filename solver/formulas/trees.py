@@ -1,7 +1,7 @@
 """A formula as a tree of listed operations, and what can be read off one."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -77,6 +77,11 @@ NUMPY: Operations = {
     "where": np.where,
 }
 JUMPING = {"<", "<=", "==", "atan2", "ceil", "floor", "mod", "sign", "where"}
+
+
+def by_axis(coordinates: Iterable[Any]) -> dict[str, Any]:
+    """As the values of x, y and z, or of as many as there are."""
+    return dict(zip(AXES, coordinates, strict=False))
 
 
 def evaluate(tree: Tree, values: Mapping[Any, Any], operations: Operations = NUMPY) -> Any:

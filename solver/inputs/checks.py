@@ -12,7 +12,7 @@ from ..formulas.function import Function, StoredFunction
 from ..formulas.printing import formula
 from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
-from ..formulas.trees import AXES, FIELDS, Tree, leaves
+from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves
 from ..terms import inner_points
 from .sources import Setting, Sources, kind_of
 from .steps import check_step
@@ -53,9 +53,7 @@ def _check_pointwise(function: Function, setting: Setting) -> None:
     """Along each field, the time and space in turn, with the others held at nothing special."""
     domain = setting.domain
     axes = AXES[: domain.dimension]
-    fixed = {"u": 0.37, "v": 0.61, "t": 0.83} | dict(
-        zip(axes, inner_points(domain, 1)[0], strict=True)
-    )
+    fixed = {"u": 0.37, "v": 0.61, "t": 0.83} | by_axis(inner_points(domain, 1)[0])
     for field in function.reads & set(FIELDS):
         _check_force(function.of_only((field,), fixed))
     if "t" in function.reads:

@@ -13,7 +13,7 @@ from ..formulas.parsing import named_in, parse
 from ..formulas.printing import formula
 from ..formulas.probes import probe_numbers, scattered
 from ..formulas.python import PythonFunction
-from ..formulas.trees import AXES, FIELDS
+from ..formulas.trees import FIELDS, by_axis
 from ..model import field_function
 from ..observables import BUILT_IN, parse_observable
 from ..stepping import STEP_ARGUMENTS
@@ -95,7 +95,7 @@ class Setting:
         low, high = self.domain.bounds
         points = low + (high - low) * scattered(_PROBED_POINTS, self.domain.dimension)
         points = points[self.domain.contains(points)]
-        known, numbers = dict(zip(AXES, points.T, strict=False)), probe_numbers()
+        known, numbers = by_axis(points.T), probe_numbers()
         for name, stride in (("u", 1009), ("v", 2003), ("t", 3001)):
             known[name] = numbers[stride * np.arange(len(points)) % len(numbers)]
         known["t"] = np.abs(known["t"])

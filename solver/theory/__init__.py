@@ -2,5 +2,5 @@
 
 `linearization` finds the linear equation that is nearest to a nonlinear one. Its stationary law is
 Gaussian, and known under every scheme (`linear`) and for every N (`spectrum`, `tail`). `means` and
-`limit` turn such a law into the mean of any observable.
+`continuum` turn such a law into the mean of any observable.
 """

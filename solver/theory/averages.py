@@ -11,7 +11,7 @@ from ..arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
 from ..formulas.probes import scattered
-from ..formulas.trees import AXES
+from ..formulas.trees import by_axis
 from ..terms import inner_points
 from .spectrum import Spectrum
 
@@ -83,7 +83,7 @@ class Averages:
         """(point, z) values of the field, and of the function's mean over the other field."""
         name, squares = "uv".replace(field, ""), self.shapes[:count] ** 2
         x = self._deviations(spreads[field], squares)[:, None] * z
-        known = dict(zip(AXES, self.points[:count].T[..., None], strict=False))
+        known = by_axis(self.points[:count].T[..., None])
         known |= {field: x, "t": 0.0}
         if name not in function.reads:
             return x, np.broadcast_to(function.at(known | {name: 0.0}), x.shape)

@@ -64,12 +64,20 @@ class Continuum:
     def __init__(self, domain: Domain, noise: Noise, linearization: Linearization) -> None:
         self.domain, self.noise, self.linearization = domain, noise, linearization
         self._laws: dict[tuple[int, int], Gaussian] = {}
+        self._largest: dict[tuple[int, float], Gaussian] = {}
 
     def law(self, known: int, octaves: int = 36) -> Gaussian:
         if (known, octaves) not in self._laws:
             spectrum = Spectrum(self.domain, self.noise, known, octaves)
             self._laws[known, octaves] = Gaussian.with_tail(Tail(spectrum, self.linearization))
         return self._laws[known, octaves]
+
+    def _with_largest_tail(self, known: int, roughness: float) -> Gaussian:
+        if (known, roughness) not in self._largest:
+            spectrum = Spectrum(self.domain, self.noise, known, skew=_SKEW)
+            tail = Tail(spectrum, self.linearization, 1 + roughness + BINNING_ERROR)
+            self._largest[known, roughness] = replace(self.law(known), tail=tail)
+        return self._largest[known, roughness]
 
     def known_for(self, tree: Tree) -> int:
         """The number of eigenpairs to start from."""
@@ -111,10 +119,7 @@ class Continuum:
         # Those three can agree by chance, so the tail is also made as large as it may be.
         roughness = max(map(law.tail.roughness, fields), default=0.0)
         if not in_python:
-            largest = Tail(
-                replace(spectrum, skew=_SKEW), self.linearization, 1 + roughness + BINNING_ERROR
-            )
-            doubt += clear_change(best, mean(replace(law, tail=largest)))
+            doubt += clear_change(best, mean(self._with_largest_tail(known, roughness)))
         if isinstance(self.domain, Mesh):
             eigenvalues = law.basis.eigenvalues / (1 + self.domain.eigenvalue_errors()[:known])
             finer = self.linearization.covariance(eigenvalues, self.noise.variances(eigenvalues))

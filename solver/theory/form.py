@@ -8,7 +8,7 @@ import numpy as np
 from ..domains import Box
 from ..domains.boundaries import DIRICHLET
 from ..formulas.function import Function
-from ..formulas.trees import AXES, FIELDS, Tree, leaves, linear_terms
+from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves, linear_terms
 from ..model import Model
 from ..terms import DAMPING, FORCING, inner_points, sections
 
@@ -124,7 +124,7 @@ def _spatial_mean(function: Function, field: str, model: Model) -> np.ndarray:
     """Far out in one field, and at rest in the other."""
     points = inner_points(model.domain, 256 if function.reads & set(AXES) else 1)
     known = {"u": 0.0, "v": 0.0, "t": 0.0, field: _FAR[..., None]}
-    values = function.at(known | dict(zip(AXES, points.T, strict=False)))
+    values = function.at(known | by_axis(points.T))
     return np.asarray(np.broadcast_to(values, (*_FAR.shape, len(points))).mean(axis=-1))
 
 
@@ -166,7 +166,7 @@ def modes_in_shapes(model: Model) -> int:
     modes = domain.basis(most).at(points) * domain.volume**0.5
     for term, function in shaped.items():
         known = {"u": 0.73, "v": 0.61 if term is DAMPING else 0.0, "t": 0.83}
-        shape = function.at(known | dict(zip(AXES, points.T, strict=False)))
+        shape = function.at(known | by_axis(points.T))
         shape = shape if term is FORCING else shape * modes[:, 0]
         held = np.cumsum((shape @ modes / len(points)) ** 2)
         counts.append(1 + int(np.searchsorted(held, 0.8 * np.mean(shape**2))))

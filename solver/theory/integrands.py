@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..domains import Domain
-from ..formulas.trees import AXES, FIELDS, Tree, evaluate, leaves
+from ..formulas.trees import AXES, FIELDS, Tree, by_axis, evaluate, leaves
 from ..kernel.observe import observer, values_of
 from ..observables import SUMS, Observables, integration_oversampling, quadratic_sums
 from .cubature import REPLICATES, Integrand, Sampled, uniforms
@@ -64,7 +64,7 @@ def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integr
     window, rest = _split_off_window(integrand)
 
     def windowed(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
-        weights = weights * _evaluated(window, dict(zip(AXES, points.T, strict=False)), len(points))
+        weights = weights * _evaluated(window, by_axis(points.T), len(points))
         return points[weights != 0], weights[weights != 0]
 
     # A small window gets as many points as a large one.
@@ -99,7 +99,7 @@ def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integr
         totals = []
         for piece in np.array_split(z, min(len(z), 1 + len(z) * len(points) // _ENTRIES)):
             values = {field: piece @ factors[:, i].T for i, field in enumerate(fields)}
-            values |= zip(AXES, points.T, strict=False)
+            values |= by_axis(points.T)
             totals.append(_evaluated(rest, values, (len(piece), len(points))) @ weights)
         return np.concatenate(totals)
 
@@ -215,7 +215,7 @@ class _States:
         if grid:
             points, weights, matrix, noise = grid
             fields = {name: {"u": u, "v": v}[name] @ matrix.T + noise[name] for name in noise}
-            fields |= zip(AXES, points.T, strict=False)
+            fields |= by_axis(points.T)
             for leaf in self.integrals:
                 known[leaf] = _evaluated(leaf[1], fields, (len(z), len(points))) @ weights
         return _evaluated(self.term, known, len(z))

@@ -17,7 +17,7 @@ import numpy as np
 from ..arrays import Floats
 from ..domains import Mesh
 from ..errors import InputError
-from ..formulas.trees import AXES
+from ..formulas.trees import AXES, by_axis
 from ..linear_equation import Linearization
 from ..model import Model
 from . import form
@@ -72,9 +72,7 @@ class Linearizer:
         averages = self.averages
         if self.equation.h.is_zero:
             return np.zeros(0)
-        known = {"t": np.zeros(len(averages.points))} | dict(
-            zip(AXES, averages.points.T, strict=False)
-        )
+        known = {"t": np.zeros(len(averages.points))} | by_axis(averages.points.T)
         means = np.mean(self.equation.h.at(known) * averages.shapes.T, axis=1)
         return np.asarray(self.spectrum.domain.volume * means)
 

@@ -53,7 +53,8 @@ class Weyl:
         """All are positive, also where the first true one is 0."""
         d, bulk, boundary = self.dimension, self.bulk, self.boundary
         w, least = (k / bulk) ** (1 / d) + max(boundary, 0) / bulk, 1e-3 * bulk ** (-1 / d)
-        for _ in range(8):  # Newton's method, from above the root of a convex function
+        # Newton's method, from above the root of a convex function. On an interval that is linear.
+        for _ in range(8 if d > 1 else 1):
             excess = w ** (d - 1) * (bulk * w - boundary) - (k - 0.5)
             w = np.maximum(w - excess / (w ** (d - 2) * (d * bulk * w - (d - 1) * boundary)), least)
         return np.asarray(w**2)

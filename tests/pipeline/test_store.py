@@ -165,8 +165,8 @@ def test_a_writer_that_stops_between_two_chunks_loses_nothing(
         run(larger, store)
     old = open_paths(store).isel(seed=slice(12)).sel(time=slice(6), snapshot=slice(6))
     assert old.equals(open_paths(finished))
-    run(larger, store)
-    run(larger, tmp_path / "fresh")
+    run(larger, store, analysis=False)
+    run(larger, tmp_path / "fresh", analysis=False)
     assert_same_bits(store, tmp_path / "fresh")
 
 

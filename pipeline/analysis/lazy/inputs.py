@@ -11,10 +11,10 @@ from ergowave.solver import values
 from ergowave.solver.errors import InputError, blame
 from ergowave.solver.times import Time
 
+from ..estimators import NOTICEABLE
 from ..scope import MANY_SEEDS, Scope
 
 Data = TypeVar("Data", xr.DataArray, xr.Dataset)
-_NOTICEABLE = 0.45  # of a standard error
 
 
 def warn(text: str) -> None:
@@ -129,7 +129,7 @@ def foreseen_caution(data: xr.DataArray | xr.Dataset, scope: Scope) -> str:
         return "no-measure"
     # The start's share in the mean, against a standard error; both relative to the spread.
     weight = math.sqrt(scope.seeds * min(relaxation / scope.length, 1))
-    needed = relaxation * math.log(max(weight / _NOTICEABLE, 1))
+    needed = relaxation * math.log(max(weight / NOTICEABLE, 1))
     if time_scales(data, "relaxation_time") and float(times[0]) < needed:
         warn(f"The start may still shift this estimate. Use burn_in = {needed:.2g} or more.")
         return "burn-in"

@@ -77,7 +77,7 @@ def find_seams(file: MeshFile, join: bool | None) -> Seams:
     if join is None and (slit := np.flatnonzero(is_slit)).size:
         remarks.append(
             f"The mesh has a slit: nodes are doubled at {len(slit)} places, such as "
-            f"{place(points[nodes[first_at[slit[0]]]])}. It was kept, with u = 0 on both sides. To "
+            f"{place(points[nodes[first_at[slit[0]]]])}. It was kept, as a boundary. To "
             "close it, write join = true beside `mesh`; join = false silences this."
         )
     if (apart := len(np.unique(_components(vertex_of[edges], len(kept))))) > 1 and join is None:
