@@ -17,7 +17,6 @@ from ergowave.pipeline.report.verdicts import Claim, Verdict, judge, verdicts
 from ergowave.pipeline.store.formats import read_catalog
 from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.table import Measured
-from ergowave.solver import InputError
 
 MIDPOINT = {"scheme": "midpoint"}
 CONTROLLED = MIDPOINT | {"control_variate": True}
@@ -81,10 +80,10 @@ def test_cubic_friction_alone_has_an_invariant_measure(tmp_path):
     assert np.isfinite(estimates.wasserstein_upper).all()
 
 
-def test_a_control_needs_an_invariant_measure(tmp_path):
-    with pytest.raises(InputError, match="control_variate: there is no invariant measure"):
-        sweep(tmp_path / "s", 2, "1/4", 2, 4, equation={"damping": "-v"}, solver=CONTROLLED)
-    assert not (tmp_path / "s").exists()
+def test_a_control_makes_up_no_mean_where_there_is_no_measure(tmp_path):
+    estimates = sweep(tmp_path, 2, "1/4", 2, 4, equation={"damping": "-v"}, solver=CONTROLLED)
+    assert estimates.expectation.isnull().all()
+    assert estimates.ensemble_mean.notnull().all()
 
 
 @pytest.mark.parametrize("damping", ["0.25*v", "0.25*v + 0.001*tanh(v)"])

@@ -208,7 +208,7 @@ def test_the_control_serves_only_the_points_that_have_an_equilibrium(tmp_path):
     sections = {"sweep": {"modes": 2, "tau": "1/8"}, "equation": {"eta": [0, 1], "damping": "0"}}
     plain = run(study(**sections), tmp_path / "plain")
     controlled = run(study(**sections, solver={"control_variate": True}), tmp_path / "controlled")
-    xr.testing.assert_equal(controlled.ensemble_mean, plain.ensemble_mean)
+    np.testing.assert_array_equal(controlled.ensemble_mean, plain.ensemble_mean)
     assert controlled.expectation.sel(eta=0).isnull().all()
     assert (controlled.expectation != plain.expectation).sel(eta=1).all()
 
