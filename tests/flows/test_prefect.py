@@ -7,13 +7,16 @@ import socket
 import sqlite3
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 from faults import all_gone, held_open
 from helpers import assert_same_bits, finish, receipts, start, study_file, wait_for
 
+from ergowave.flows.embedded_server import embedded
 from ergowave.pipeline import run
 
 pytestmark = pytest.mark.slow
@@ -123,3 +126,16 @@ def test_the_flow_from_python_marks_a_failed_batch_failed(tmp_path):
         "Failed",
         "Completed",
     )
+
+
+def test_the_server_waits_while_another_run_writes_to_the_history():
+    with embedded() as server:
+        login = tuple(server.password.split(":"))
+        with httpx.Client(base_url=f"{server.address}/api", auth=login, timeout=180) as client:
+            flow = client.post("/flows/", json={"name": "patient"}).json()["id"]
+            other = sqlite3.connect(server.log.with_name("prefect.db"), check_same_thread=False)
+            other.execute("BEGIN IMMEDIATE")
+            threading.Timer(1, other.close).start()
+            request = {"flow_id": flow, "name": "waited", "state": {"type": "PENDING"}}
+            assert client.post("/flow_runs/", json=request).status_code == httpx.codes.CREATED
+    assert ask("SELECT state_name FROM flow_run WHERE name = 'waited'") == [("Pending",)]
