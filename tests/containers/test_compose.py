@@ -56,9 +56,10 @@ def api(image, tmp_path):
 
     with contextlib.ExitStack() as stack:
         stack.callback(compose, "down", "--volumes")
-        stack.callback(
-            call, "podman", "pod", "rm", "--force", "--ignore", "--time=2", f"pod_{PROJECT}"
-        )
+        stack.callback(call, "podman", "pod", "rm", "--force", "--ignore", f"pod_{PROJECT}")
+        # Unchecked: podman reports a failure if a container ends just as it is to be killed.
+        stop = ["podman", "pod", "stop", "--time=2", f"pod_{PROJECT}"]
+        stack.callback(subprocess.run, stop, capture_output=True)
         compose("up", "--detach", "--no-build", "--scale", "worker=2")
         wait_for(lambda: is_healthy("database") and is_healthy("prefect"), 300)
         yield stack.enter_context(
