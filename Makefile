@@ -10,7 +10,7 @@ PARALLEL := --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(if $(filter core,$*),,[$*])"
 	$(BIN)/python -m compileall -q api solver pipeline flows
-	$(BIN)/python -c "from ergowave.pipeline.execution.worker import warm_up; warm_up()"
+	$(BIN)/python -c "from ergowave.pipeline.worker.paths_batch import warm_up; warm_up()"
 	touch $@
 
 demo: .venv/.core
@@ -33,7 +33,8 @@ test-containers: .venv/.cluster-test
 # The ends of the version ranges in pyproject.toml, each in an environment of its own.
 QUICK := tests/solver tests/release/test_format_1.py \
 	tests/flows/test_prefect.py::test_the_flow_from_python_marks_a_failed_batch_failed \
-	$(foreach name,damage datasets report statistics study,tests/pipeline/test_$(name).py)
+	tests/pipeline/report tests/pipeline/statistics tests/pipeline/study/test_study.py \
+	tests/pipeline/store/test_damage.py tests/pipeline/store/test_datasets.py
 test-lowest: VERSIONS := --python 3.11 --resolution lowest-direct
 test-newest: VERSIONS := --python 3.13 --resolution highest
 test-lowest test-newest: test-%: .venv/.cluster-test

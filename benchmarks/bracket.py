@@ -10,10 +10,10 @@ from collections import Counter
 from calibration import Silent
 
 from ergowave.pipeline import Study, open_estimates
-from ergowave.pipeline.execution.acceptance import accept
+from ergowave.pipeline.commands.run import SweepRequest
 from ergowave.pipeline.execution.executor import Executor
-from ergowave.pipeline.execution.fill import fill
-from ergowave.pipeline.sweep import SweepRequest
+from ergowave.pipeline.filling.acceptance import accept
+from ergowave.pipeline.filling.fill import fill
 
 EQUATIONS = {
     "f = 0": {},

@@ -14,13 +14,13 @@ from multiprocessing import get_context
 import numpy as np
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.analysis.estimates import compute
+from ergowave.pipeline.analysis.one_point import compute
+from ergowave.pipeline.commands.launch import carry_out
+from ergowave.pipeline.commands.run import SweepRequest
+from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.execution.executor import Executor
-from ergowave.pipeline.execution.worker import warm_up
-from ergowave.pipeline.launch import carry_out
-from ergowave.pipeline.listener import Listener
-from ergowave.pipeline.sweep import SweepRequest
+from ergowave.pipeline.worker.paths_batch import warm_up
 
 KINDS = {"many seeds": (64, 40), "one seed": (1, 2000)}
 EXACT = {

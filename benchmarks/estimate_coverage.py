@@ -17,9 +17,9 @@ from random_studies import problem
 from wider_studies import wider_problem
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.ergodic import LimitRequest
+from ergowave.pipeline.commands.estimate import LimitRequest
+from ergowave.pipeline.commands.launch import carry_out
 from ergowave.pipeline.execution.clusters import Compute
-from ergowave.pipeline.launch import carry_out
 from ergowave.pipeline.limit.goal import Estimate, Goal
 
 SECONDS = 10

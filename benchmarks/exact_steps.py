@@ -8,7 +8,7 @@ from scipy.linalg import expm, solve_discrete_lyapunov, sqrtm
 
 
 @dataclass(frozen=True)
-class LinearScheme:
+class LinearChain:
     """Mode by mode. The `law` has `slope` as a part of its damping."""
 
     scheme: str

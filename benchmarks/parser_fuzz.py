@@ -20,7 +20,7 @@ from ergowave.solver import InputError
 from ergowave.solver.formulas.parsing import parse
 from ergowave.solver.formulas.printing import formula
 from ergowave.solver.formulas.trees import evaluate
-from ergowave.solver.times import rational
+from ergowave.solver.readers.times import rational
 
 _VOCABULARY = r"""
 x y u v k lam e E pi π 2 0.5 1e3 1_0 0x1 . , ; : ( ( ) ) [ ] { } | | || & ! ~ + - * / ^ ** .^

@@ -25,7 +25,7 @@ from ergowave.pipeline.store.continuation import for_sweep
 from ergowave.pipeline.store.location import Location
 from ergowave.solver import Equation, Noise
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Model
+from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 
 SWEEP = {"modes": [4, 16, 64, 256], "tau": ["1/16", "1/64", "1/256", "1/1024"], "seeds": 128}

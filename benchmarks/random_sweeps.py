@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from calibration import analysed
 from exact_answers import Box
-from exact_steps import LinearScheme
+from exact_steps import LinearChain
 from random_studies import (
     DiagonalLaw,
     RandomNoise,
@@ -96,7 +96,7 @@ def linear_sweep(rng, number):
     if assumed:  # as in the paper, if the noise has no band or gap
         equation, stiffness = {"eta": damping}, 0.0
     law = DiagonalLaw(modes.eigenvalues, damping, stiffness)
-    linear = LinearScheme(scheme, law, damping - equation["eta"])
+    linear = LinearChain(scheme, law, damping - equation["eta"])
     noise = RandomNoise(rng, modes, smoother=0.95 if assumed else 0)
     given = {"equation": equation | {"domain": domain}}
     return _diagonal_sweep(rng, number, given, linear, noise) or linear_sweep(rng, number)
@@ -113,7 +113,7 @@ def wider_sweep(rng, number):
     equation, law = draw_diagonal_equation(rng, modes)
     if law.is_free:
         return wider_sweep(rng, number)
-    linear = LinearScheme(str(rng.choice(["backward-euler", "midpoint", "exponential"])), law)
+    linear = LinearChain(str(rng.choice(["backward-euler", "midpoint", "exponential"])), law)
     given = {"equation": equation | region, "initial": _draw_start(rng)}
     noise = RandomNoise(rng, modes)
     return _diagonal_sweep(rng, number, given, linear, noise) or wider_sweep(rng, number)

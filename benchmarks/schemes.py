@@ -16,12 +16,12 @@ from matplotlib import pyplot
 
 from ergowave.pipeline.report.drawing import COLOURS, axes
 from ergowave.solver import Equation, Noise
+from ergowave.solver.gaussian.chain import trace
+from ergowave.solver.gaussian.control import control_scheme
+from ergowave.solver.gaussian.fit import overall_linearization
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.model import Model
+from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import scheme_named
-from ergowave.solver.theory.control import control_scheme
-from ergowave.solver.theory.linear import trace
-from ergowave.solver.theory.linearization import overall_linearization
 
 EQUATION, NOISE, MODES = Equation(damping="sawtooth"), Noise(4), 32
 SEEDS, INTERVAL, RECORDS = range(128), 16, 33

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ergowave.pipeline import Study
+from ergowave.solver.gaussian.fit import overall_linearization
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.cost import step_seconds
-from ergowave.solver.theory.linearization import overall_linearization
 
 
 class Job(NamedTuple):

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 from prefect import artifacts
 
-from ergowave.pipeline.launch import Outcome
+from ergowave.pipeline.commands.launch import Outcome
+from ergowave.pipeline.display.table import Table
 from ergowave.pipeline.limit.goal import error_budget
 from ergowave.pipeline.study.points import Point, abridged
-from ergowave.pipeline.table import Table
 
 if TYPE_CHECKING:
     from ergowave.pipeline.report.page import Report

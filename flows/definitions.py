@@ -11,24 +11,24 @@ from prefect.context import FlowRunContext
 from prefect.logging.handlers import APILogWorker
 from prefect.states import Cancelled
 
-from ergowave.pipeline.display import WithBar
-from ergowave.pipeline.ergodic import LimitRequest
+from ergowave.pipeline.commands.estimate import LimitRequest
+from ergowave.pipeline.commands.launch import Outcome, Request, Work, carry_out
+from ergowave.pipeline.commands.run import SweepRequest
+from ergowave.pipeline.display.listener import Listener
+from ergowave.pipeline.display.progress_bar import WithBar
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.execution.executor import Executor
-from ergowave.pipeline.launch import Outcome, Request, Work, carry_out
-from ergowave.pipeline.limit.curve import records_of
+from ergowave.pipeline.limit.across_points import records_of
 from ergowave.pipeline.limit.goal import Goal, seconds_of
-from ergowave.pipeline.listener import Listener
 from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.study import Study, study_of
 from ergowave.pipeline.study.own_schemes import read_schemes
-from ergowave.pipeline.sweep import SweepRequest
 
 from .artifacts import publish
 from .embedded_server import configured_url, embedded
 from .flow_log import CancelledInUIError, FlowLog
 from .quiet import quiet_libraries
-from .states import ESTIMATE_FLOW, RUN_FLOW
+from .run_states import ESTIMATE_FLOW, RUN_FLOW
 from .watched import perform_watched
 
 

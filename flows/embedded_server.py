@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ergowave.pipeline.errors import RunError
-from ergowave.solver.errors import InputError
+from ergowave.pipeline.run_errors import RunError
+from ergowave.solver.basics.errors import InputError
 
 from .home import prefect_home, server_home
 

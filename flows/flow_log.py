@@ -10,9 +10,9 @@ from uuid import UUID
 from prefect import artifacts, get_client, get_run_logger
 from prefect.context import FlowRunContext
 
-from ergowave.pipeline.errors import RunError
-from ergowave.pipeline.listener import Listener
-from ergowave.pipeline.table import Table
+from ergowave.pipeline.display.listener import Listener
+from ergowave.pipeline.display.table import Table
+from ergowave.pipeline.run_errors import RunError
 
 from .artifacts import publish_table
 

@@ -4,12 +4,12 @@ import contextlib
 from functools import partial
 from pathlib import Path
 
-from ergowave.pipeline.errors import RunError
+from ergowave.pipeline.commands.launch import Outcome, Work
+from ergowave.pipeline.commands.run import SweepRequest
+from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.execution.clusters import Compute
-from ergowave.pipeline.execution.worker import warm_up
-from ergowave.pipeline.launch import Outcome, Work
-from ergowave.pipeline.listener import Listener
-from ergowave.pipeline.sweep import SweepRequest
+from ergowave.pipeline.run_errors import RunError
+from ergowave.pipeline.worker.paths_batch import warm_up
 
 from .embedded_server import Embedded, configured_url, embedded
 

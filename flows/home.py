@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from ergowave.pipeline.errors import RunError
+from ergowave.pipeline.run_errors import RunError
 
 _NETWORKED = re.compile(
     "nfs|cifs|smb|lustre|gpfs|beegfs|ceph|afs|panfs|weka|gfs|ocfs|9p|virtio|fuse"

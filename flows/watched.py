@@ -17,12 +17,12 @@ from prefect.settings import get_current_settings
 from prefect.states import Crashed
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from ergowave.pipeline.errors import RunError, UnfitWorkerError, WorkerLostError
+from ergowave.pipeline.commands.launch import Outcome, Work
 from ergowave.pipeline.execution.executor import Executor
-from ergowave.pipeline.execution.worker import Job
-from ergowave.pipeline.launch import Outcome, Work
+from ergowave.pipeline.run_errors import RunError, UnfitWorkerError, WorkerLostError
+from ergowave.pipeline.worker.paths_batch import Job
 
-from . import states
+from . import run_states
 from .flow_log import FlowLog
 
 if TYPE_CHECKING:
@@ -62,11 +62,11 @@ class WatchedExecutor(Executor):
         with self._runner, self.log.in_touch():
             try:
                 yield
-                self.log.tell(states.await_records, self.log.flow_run, self._ended)
+                self.log.tell(run_states.await_records, self.log.flow_run, self._ended)
             finally:
                 for future in self._task_runs:
                     future.cancel()
-                self.log.tell(states.cancel_tasks, self.log.flow_run)
+                self.log.tell(run_states.cancel_tasks, self.log.flow_run)
 
     @property
     def capacity(self) -> int:
@@ -135,10 +135,10 @@ def perform_watched(work: Work, inner: Executor, log: FlowLog) -> Outcome:
 
 
 def _introduce(flow_run: UUID, name: str, store: str, executor: Executor) -> None:
-    states.sign(flow_run, store)
+    run_states.sign(flow_run, store)
     with get_client(sync_client=True) as client:
         client.set_flow_run_name(flow_run, name)
-    states.bury_dead_runs(flow_run, store)
+    run_states.bury_dead_runs(flow_run, store)
     if link := executor.dashboard:
         artifacts.create_link_artifact(
             link, "Dask dashboard", "ergowave-dashboard", "While the run lasts"

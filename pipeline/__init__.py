@@ -7,26 +7,26 @@ if TYPE_CHECKING:
     from . import figures as figures
     from . import statistics as statistics
     from .analysis.stored import open_estimates
-    from .ergodic import estimate
-    from .errors import DamagedStoreError, RunError
+    from .commands.estimate import estimate
+    from .commands.run import run
     from .report.page import write_report
     from .report.summary import summary
+    from .run_errors import DamagedStoreError, RunError
     from .store.fields import on_grid
     from .store.paths import open_paths
     from .study import Study, load_study
-    from .sweep import run
 
 # Imported on first use: a worker has no need of xarray or Matplotlib.
 _HOMES = {
-    "DamagedStoreError": "errors",
-    "RunError": "errors",
+    "DamagedStoreError": "run_errors",
+    "RunError": "run_errors",
     "Study": "study",
-    "estimate": "ergodic",
+    "estimate": "commands.estimate",
     "load_study": "study",
     "on_grid": "store.fields",
     "open_estimates": "analysis.stored",
     "open_paths": "store.paths",
-    "run": "sweep",
+    "run": "commands.run",
     "summary": "report.summary",
     "write_report": "report.page",
 }

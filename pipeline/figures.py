@@ -1,27 +1,27 @@
 """The report's figures, one function each. It draws on new axes or on yours, and returns them."""
 
-from .report import histories, ladders, overlays, samples
+from .report import ladder_figures, overlays, path_figures, time_figures
 from .report.manual import documented
 from .report.overlays import overlaid
 
 expectation = documented(overlays.expectation, "swept.zarr")
-contraction = documented(overlaid(histories.contraction))
-ensemble_mean = documented(overlaid(histories.ensemble_mean))
-equilibrium = documented(overlaid(histories.equilibrium))
-increments = documented(overlaid(histories.increments))
-lln_error = documented(overlaid(histories.lln_error))
-lln_moments = documented(overlaid(histories.lln_moments))
-moments = documented(overlaid(histories.moments))
-relaxation = documented(overlaid(histories.relaxation))
-strong_growth = documented(overlaid(histories.strong_growth))
-order = documented(overlaid(ladders.order))
-strong_error = documented(overlaid(ladders.strong_error))
-wasserstein = documented(overlaid(ladders.wasserstein))
-weak_error = documented(overlaid(ladders.weak_error))
-densities = documented(overlaid(samples.densities))
-field = documented(overlaid(samples.field))
-normal_limit = documented(overlaid(samples.normal_limit))
-running_averages = documented(overlaid(samples.running_averages))
+contraction = documented(overlaid(time_figures.contraction))
+ensemble_mean = documented(overlaid(time_figures.ensemble_mean))
+equilibrium = documented(overlaid(time_figures.equilibrium))
+increments = documented(overlaid(time_figures.increments))
+lln_error = documented(overlaid(time_figures.lln_error))
+lln_moments = documented(overlaid(time_figures.lln_moments))
+moments = documented(overlaid(time_figures.moments))
+relaxation = documented(overlaid(time_figures.relaxation))
+strong_growth = documented(overlaid(time_figures.strong_growth))
+order = documented(overlaid(ladder_figures.order))
+strong_error = documented(overlaid(ladder_figures.strong_error))
+wasserstein = documented(overlaid(ladder_figures.wasserstein))
+weak_error = documented(overlaid(ladder_figures.weak_error))
+densities = documented(overlaid(path_figures.densities))
+field = documented(overlaid(path_figures.field))
+normal_limit = documented(overlaid(path_figures.normal_limit))
+running_averages = documented(overlaid(path_figures.running_averages))
 
 __all__ = [
     "contraction",

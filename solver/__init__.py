@@ -1,8 +1,8 @@
 """The mathematics: arrays in, arrays out. `simulate` is the way in."""
 
+from .basics.errors import InputError, SimulationError
 from .domains import Ball, Disk
-from .equation import Equation, Noise
-from .errors import InputError, SimulationError
+from .problem.equation import Equation, Noise
 from .simulation import Paths, simulate
 
 __all__ = [

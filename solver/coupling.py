@@ -12,12 +12,12 @@ from fractions import Fraction
 
 import numpy as np
 
-from .arrays import Floats
+from .basics.arrays import Floats
+from .gaussian.chain import LinearChain
 from .integrator import Integrator
 from .kernel.brownian import Increments
 from .kernel.simd.vector import LANES
-from .state import Seeds
-from .theory.linear import LinearScheme
+from .methods.state import Seeds
 
 RELAXATIONS = 5
 """The length of a window. By its end, the two starts no longer matter."""
@@ -42,7 +42,7 @@ class Rotation:
     """(mode, 4, 4): from (A ξ, B ξ) to the multiples of those rows that U ξ - ξ consists of."""
 
     @classmethod
-    def between(cls, fine: LinearScheme, coarse: LinearScheme, length: Fraction) -> "Rotation":
+    def between(cls, fine: LinearChain, coarse: LinearChain, length: Fraction) -> "Rotation":
         a, b = (scheme.responses(int(length / scheme.tau)) for scheme in (fine, coarse))
         rows = np.concatenate([_means_over(a, coarse.tau / fine.tau), b], axis=1)
         gram = float(coarse.tau) * rows @ rows.mT
@@ -84,7 +84,7 @@ class RotatedChain:
         integrator: Integrator,
         partner: Fraction,
         window: Fraction,
-        linearised: Callable[[int, Fraction], LinearScheme],
+        linearised: Callable[[int, Fraction], LinearChain],
         relaxation_time: float,
     ) -> None:
         self.cell, self.method, self.window = integrator.cell, integrator.method, window

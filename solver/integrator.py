@@ -5,15 +5,15 @@ from fractions import Fraction
 
 import numpy as np
 
-from .arrays import Floats
-from .equation import variances_from
+from .basics.arrays import Floats
 from .formulas.function import Source
+from .gaussian.control import control_scheme
 from .kernel.assisted import Assisted
 from .kernel.method import Kernel
-from .method import Discretization, Method, Results
-from .model import Model
-from .state import Seeds, Spare
-from .theory.control import control_scheme
+from .methods.interface import Discretization, Method, Results
+from .methods.state import Seeds, Spare
+from .problem.equation import variances_from
+from .problem.model import Model
 
 
 class Integrator:

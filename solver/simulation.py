@@ -9,25 +9,25 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import values
-from .arrays import Floats
+from .basics.arrays import Floats
+from .basics.errors import InputError, SimulationError, blame
+from .basics.machine import memory_limit
 from .domains import Mesh
-from .equation import Equation, Noise, region_of
-from .errors import InputError, SimulationError, blame
 from .formulas.function import Source
-from .inputs.checks import check_sizes
 from .inputs.description import doubts
 from .inputs.settling import settled
 from .inputs.sources import SCHEME, Setting, Sources
+from .inputs.validation import check_sizes
 from .integrator import Integrator
 from .kernel.cost import kernel_bytes
-from .machine import memory_limit
-from .model import Model
-from .observables import named_observables
+from .methods.state import Spare, failures
+from .problem.equation import Equation, Noise, region_of
+from .problem.model import Model
+from .problem.observables import named_observables
+from .problem.terms import MULTIPLIER
+from .readers import values
+from .readers.times import DEFAULT_RECORD_EVERY, Time, time_stamps, time_step
 from .schemes import DEFAULT_SCHEME, scheme_from
-from .state import Spare, failures
-from .terms import MULTIPLIER
-from .times import DEFAULT_RECORD_EVERY, Time, time_stamps, time_step
 
 T = TypeVar("T")
 _TERMS = ("damping", "reaction", "forcing")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ergowave.pipeline import Study, open_paths
-from ergowave.solver.model import Model
+from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import scheme_named
 
 ROOT = Path(__file__).parents[1]

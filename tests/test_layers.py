@@ -9,14 +9,13 @@ from helpers import ROOT
 
 LAYERS = {
     "": "solver pipeline flows",
-    "solver": "arrays errors machine norms formulas times values domains terms equation "
-    "linear_equation forces observables state stepping model inputs method numpy_loop plain "
-    "kernel schemes theory integrator coupling simulation __init__",
+    "solver": "basics formulas readers domains problem inputs methods kernel schemes gaussian "
+    "facts integrator coupling simulation __init__",
     "solver.kernel": "simd random lanes transforms brownian python_calls native grid system newton "
     "implicit observe loop cost method wide assisted __init__",
-    "pipeline": "errors table listener units display variables study planning store execution "
-    "analysis limit report launch sweep ergodic check status drop statistics figures __init__",
-    "flows": "quiet server_process home embedded_server states artifacts flow_log watched "
+    "pipeline": "run_errors display estimators study planning store worker execution filling "
+    "statistics analysis limit report commands figures __init__",
+    "flows": "quiet server_process home embedded_server run_states artifacts flow_log watched "
     "definitions flow_runner cli __init__ __main__",
 }
 """Lowest first. Each part may import only those before it."""
@@ -26,6 +25,7 @@ FOREIGN = {
     "solver.formulas": {"numba", "llvmlite"},
     "solver.domains": {"numba", "llvmlite"},
     "pipeline": {"prefect", "prefect_dask"},
+    "pipeline.estimators": {"zarr", "dask", "distributed", "xarray"},
     "pipeline.planning": {"zarr", "dask", "distributed", "psutil", "os", "shutil", "time"},
 }
 """Libraries that a folder must do without."""

@@ -3,9 +3,9 @@
 from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 
-from ergowave.pipeline.units import seconds_in
+from ergowave.pipeline.display.units import seconds_in
 
-from . import commands
+from . import handlers
 
 
 def parser() -> ArgumentParser:
@@ -20,7 +20,7 @@ def parser() -> ArgumentParser:
     def command(function: Callable[..., int], text: str, subject: str = "") -> ArgumentParser:
         name = function.__name__
         new = subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
-        new.set_defaults(function=function, no_prefect=function is commands.analyze)
+        new.set_defaults(function=function, no_prefect=function is handlers.analyze)
         meaning = {"study": "a study file", "store": "a folder or an s3:// URL"}
         if subject:
             new.add_argument(subject, metavar=subject.upper(), help=meaning[subject])
@@ -28,34 +28,34 @@ def parser() -> ArgumentParser:
             new.add_argument(
                 "--schemes", metavar="FILE.py", help="run this file, and offer its steps by name"
             )
-        if function in (commands.run, commands.estimate):
+        if function in (handlers.run, handlers.estimate):
             new.add_argument("--store", metavar="URL", required=True, help=meaning["store"])
         return new
 
-    init = command(commands.init, "write a commented study to start from")
+    init = command(handlers.init, "write a commented study to start from")
     init.add_argument(
         "file", metavar="FILE", nargs="?", default="study.toml", help="default: study.toml"
     )
     check = command(
-        commands.check, "validate a study; judge the assumptions; predict the cost", "study"
+        handlers.check, "validate a study; judge the assumptions; predict the cost", "study"
     )
     run = command(
-        commands.run, "simulate what the store lacks, analyse, and write the report", "study"
+        handlers.run, "simulate what the store lacks, analyse, and write the report", "study"
     )
     run.add_argument("--batch-size", type=int, metavar="SEEDS", help="default: by predicted cost")
     run.add_argument("--ui", action="store_true", help="serve the Prefect UI during the run")
     run.add_argument("--no-analysis", action="store_true", help="only simulate")
-    status = command(commands.status, "show done, missing and failed work", "store")
+    status = command(handlers.status, "show done, missing and failed work", "store")
     status.add_argument("--verify", action="store_true", help="read every checksum")
-    analyze = command(commands.analyze, "estimate again, without simulating", "store")
+    analyze = command(handlers.analyze, "estimate again, without simulating", "store")
     analyze.add_argument("--burn-in", metavar="T", help="default: the study's")
     analyze.add_argument("--p", nargs="+", metavar="P", help="orders of the distances, 1 to 32")
     analyze.add_argument("--norm", help="of the distances: energy, weak or l2")
     report = command(
-        commands.report, "write one HTML page, with PDF, CSV and LaTeX beside it", "store"
+        handlers.report, "write one HTML page, with PDF, CSV and LaTeX beside it", "store"
     )
     report.add_argument("--output", "-o", metavar="FILE", help="default: beside the store")
-    drop = command(commands.drop, "remove cells or parameter values from a store", "store")
+    drop = command(handlers.drop, "remove cells or parameter values from a store", "store")
     drop.add_argument(
         "cells",
         nargs="+",
@@ -64,12 +64,12 @@ def parser() -> ArgumentParser:
     )
     drop.add_argument("--dry-run", action="store_true", help="only say what would be removed")
     drop.add_argument("--yes", "-y", action="store_true", help="do not ask")
-    estimate = command(commands.estimate, "an observable's ergodic limit, to a tolerance", "study")
+    estimate = command(handlers.estimate, "an observable's ergodic limit, to a tolerance", "study")
     estimate.add_argument("--observable", metavar="NAME", help="default: energy")
     estimate.add_argument("--rtol", type=float, metavar="R", help="relative; default 0.01")
     estimate.add_argument("--atol", type=float, metavar="A", help="absolute; either one suffices")
     estimate.add_argument("--max-time", type=_seconds, metavar="TIME", help="such as 90, 20m or 8h")
-    ui = command(commands.ui, "the Prefect UI over past and present local runs")
+    ui = command(handlers.ui, "the Prefect UI over past and present local runs")
     ui.add_argument("--port", type=int, help="default: 4200, or any that is free")
 
     for each in (check, status, estimate):

@@ -37,8 +37,8 @@ def execute(argv: Sequence[str]) -> int:
     if arguments.command is None:
         parser().print_help(sys.stderr)
         return 2
-    from ergowave.pipeline.errors import RunError
-    from ergowave.solver.errors import InputError
+    from ergowave.pipeline.run_errors import RunError
+    from ergowave.solver.basics.errors import InputError
 
     from .terminal import Terminal
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from rich.text import Text
 
-from ergowave.pipeline.display import WithBar, print_table
-from ergowave.pipeline.table import Table
+from ergowave.pipeline.display.progress_bar import WithBar, print_table
+from ergowave.pipeline.display.table import Table
 
 _LOG_SECONDS = 30
 

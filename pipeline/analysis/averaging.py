@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
+from ergowave.solver.basics.arrays import Floats
 
-from . import orders
-from .estimators import averaging_error
-from .orders import TOO_SHORT, Fit
+from ..estimators import orders
+from ..estimators.errors_of_means import averaging_error
+from ..estimators.orders import TOO_SHORT, Fit
+from ..estimators.sample import Sample, jackknife
+from ..estimators.scope import MANY_SEEDS, MEMORIES
+from ..estimators.tally import Samples
 from .results import Results
-from .sample import Sample, jackknife
-from .scope import MANY_SEEDS, MEMORIES
-from .summaries import MOMENTS
-from .tally import Samples
+from .tile_sums import MOMENTS
 
 _REFERENCE = {"modes": -1, "tau": -1}
 

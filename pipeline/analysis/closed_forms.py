@@ -7,18 +7,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
+from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.domains import Mesh
-from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.formulas.trees import Tree, linear_terms, operations
-from ergowave.solver.observables import integration_oversampling
-from ergowave.solver.theory.continuum import FIRST_KNOWN_ON_A_MESH, LimitMean, useful_modes
-from ergowave.solver.theory.cubature import Mean, Obstacle
-from ergowave.solver.theory.gaussian import Gaussian
-from ergowave.solver.theory.linear import LinearScheme, trace
-from ergowave.solver.theory.means import mean_of
-from ergowave.solver.theory.stand_in import StandIn
+from ergowave.solver.gaussian.chain import LinearChain, trace
+from ergowave.solver.gaussian.continuum import FIRST_KNOWN_ON_A_MESH, LimitMean, useful_modes
+from ergowave.solver.gaussian.cubature import Mean, Obstacle
+from ergowave.solver.gaussian.law import Gaussian
+from ergowave.solver.gaussian.means import mean_of
+from ergowave.solver.gaussian.stand_in import StandIn
+from ergowave.solver.problem.observables import integration_oversampling
 
 from ..planning.ensemble import Ensemble
 from .results import Results
@@ -60,7 +60,7 @@ def _entries(law: Gaussian) -> float:
     return law.basis.point_count(finer) * law.modes
 
 
-def same_noise_distance(a: LinearScheme, b: LinearScheme, norm: str) -> float:
+def same_noise_distance(a: LinearChain, b: LinearChain, norm: str) -> float:
     """NaN if the two steps take too long to meet again."""
     terms = sum((a.tau / b.tau).as_integer_ratio()) * len(a.eigenvalues)
     return a.same_noise_distance(b, norm) if terms <= _MOST_TERMS else math.nan
@@ -72,7 +72,7 @@ class ClosedForms:
         self.trees = selection.model.observables.trees
         self._means: dict[str, Floats] = {}
 
-    def scheme(self, e: Ensemble) -> LinearScheme:
+    def scheme(self, e: Ensemble) -> LinearChain:
         return self.stand_in.scheme(e.modes, e.tau)
 
     def in_cell(self, e: Ensemble) -> Floats:

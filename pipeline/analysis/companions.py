@@ -5,22 +5,23 @@ from functools import partial
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
-from ergowave.solver.model import Model
-from ergowave.solver.theory.quadrature import RULES, integral_gaps
+from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.gaussian.integral_gaps import RULES, integral_gaps
+from ergowave.solver.problem.model import Model
 
+from ..estimators import orders, transport
+from ..estimators.bracket import DISTANCE, norm_bounds
+from ..estimators.errors_of_means import root
+from ..estimators.sample import Sample, jackknife
+from ..estimators.scope import Scope
+from ..estimators.tally import Samples
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
 from ..store.tiles import Tiles
-from . import orders, summaries, transport
-from .bracket import DISTANCE, norm_bounds
-from .estimators import root
+from . import tile_sums
 from .reduction import reduce_all
 from .results import Results
-from .sample import Sample, jackknife
-from .scope import Scope
 from .selection import Selection
-from .tally import Samples
 
 _MOST_STATES = 512
 _AFTER_A_DROP = "its paths went with the cells that were dropped; run the study again"
@@ -35,9 +36,9 @@ def _against(
     executor: Executor,
 ) -> Samples | None:
     eigenvalues = selection.eigenvalues[: e.modes]
-    jobs = [selection.reduction(summaries.distances, [e, main], eigenvalues, False, scope=scope)]
+    jobs = [selection.reduction(tile_sums.distances, [e, main], eigenvalues, False, scope=scope)]
     if array:
-        jobs.append(selection.reduction(summaries.differences, [e, main], array, scope=scope))
+        jobs.append(selection.reduction(tile_sums.differences, [e, main], array, scope=scope))
     found = reduce_all({i: job for i, job in enumerate(jobs) if job}, executor)
     return {name: sample for _, samples in found for name, sample in samples.items()} or None
 
@@ -59,7 +60,7 @@ def contraction(selection: Selection, executor: Executor, results: Results) -> N
     for e in places:
         pair = [manifest.cell(e.modes, e.tau, "twin"), e]
         eigenvalues = selection.eigenvalues[: e.modes]
-        if job := selection.reduction(summaries.distances, pair, eigenvalues, False, scope=scope):
+        if job := selection.reduction(tile_sums.distances, pair, eigenvalues, False, scope=scope):
             jobs[e] = job
     for e, samples in reduce_all(jobs, executor):
         distance = np.sqrt(samples["picked"].replicas()[:, :, DISTANCE, 0])

@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
+from ergowave.solver.basics.arrays import Floats
 
+from ..estimators import orders
+from ..estimators.bracket import DISTANCE, Bracket, Coupled
+from ..estimators.errors_of_means import root
+from ..estimators.sample import jackknife
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
-from . import orders, summaries
-from .bracket import DISTANCE, Bracket, Coupled
+from . import tile_sums
 from .closed_forms import ClosedForms
-from .estimators import root
 from .expectations import TimeAverages
 from .reduction import Reduction, reduce_all
 from .resolution import Resolution
 from .results import BRACKET, Results
-from .sample import jackknife
 from .selection import Selection
 
 Pair = tuple[Ensemble, Ensemble]
@@ -50,7 +51,7 @@ def compare(
     for a, b in pairs(selection):
         bounded = selection.has_law and (b == reference or a.tau != b.tau)
         arguments = selection.eigenvalues[: b.modes], bounded
-        if a != b and (job := selection.reduction(summaries.distances, [a, b], *arguments)):
+        if a != b and (job := selection.reduction(tile_sums.distances, [a, b], *arguments)):
             jobs[a, b] = job
     strong, upper = {}, {}
     for (a, b), samples in reduce_all(jobs, executor):
@@ -97,9 +98,9 @@ def _coupled(
         return None
     held = job.positions < rotated.seeds
     tiles = selection.progress.tiles(rotated), selection.progress.tiles(pair[1])
-    share = summaries.Share(job.positions[held], job.ranks[held])
+    share = tile_sums.Share(job.positions[held], job.ranks[held])
     eigenvalues = selection.eigenvalues[: pair[1].modes]
-    task = partial(summaries.rotated_pairs, *tiles, eigenvalues, job.scope, share)
+    task = partial(tile_sums.rotated_pairs, *tiles, eigenvalues, job.scope, share)
     return next(executor.map([task]))
 
 

@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
+from ..statistics.distances import strong_error
+from ..statistics.stationary import lln_error
 from ..store.paths import paths_of
 from ..store.progress import Progress
-from .lazy.distances import strong_error
-from .lazy.means import lln_error
 
 
 def with_curves(points: Sequence[Progress], estimates: xr.Dataset) -> xr.Dataset:

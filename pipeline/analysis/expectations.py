@@ -6,21 +6,21 @@ from functools import cache, partial
 
 import numpy as np
 
-from ergowave.solver.arrays import Flags, Floats
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.arrays import Flags, Floats
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.trees import FIELDS, JUMPING, operations
-from ergowave.solver.observables import reads_state
-from ergowave.solver.theory.control import CONTROL_SAMPLES, control_scheme, law_of
-from ergowave.solver.theory.cubature import REPLICATES, Obstacle
+from ergowave.solver.gaussian.control import CONTROL_SAMPLES, control_scheme, law_of
+from ergowave.solver.gaussian.cubature import REPLICATES, Obstacle
+from ergowave.solver.problem.observables import reads_state
 
+from ..estimators.errors_of_means import implied_bias
+from ..estimators.sample import Sample
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
-from . import summaries
+from . import tile_sums
 from .closed_forms import ClosedForms, means
-from .estimators import implied_bias
 from .reduction import Reduction, reduce_all
 from .results import Results
-from .sample import Sample
 from .selection import Selection
 
 ENERGY = 0
@@ -39,7 +39,7 @@ class TimeAverages:
         needed: dict[tuple[str, bytes], Reduction] = {}
         self._keys = {}
         for a, b in [*cells, *pairs, *((b, a) for a, b in pairs)]:
-            if job := selection.reduction(summaries.time_averages, [a], paired_with=b):
+            if job := selection.reduction(tile_sums.time_averages, [a], paired_with=b):
                 self._keys[a, b] = a.name, job.positions.tobytes()
                 needed[self._keys[a, b]] = job
         self._samples = dict(reduce_all(needed, executor))

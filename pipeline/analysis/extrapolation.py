@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
-from ergowave.solver.theory.cubature import Mean, Obstacle
+from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.gaussian.cubature import Mean, Obstacle
 
+from ..estimators import orders
 from ..planning.ensemble import Ensemble
-from . import orders
 from .closed_forms import ClosedForms
 from .expectations import TimeAverages
 from .resolution import spacing

@@ -2,17 +2,18 @@
 
 import numpy as np
 
+from ..estimators import orders
+from ..estimators.orders import Bend
+from ..estimators.sample import Sample, jackknife
+from ..estimators.tally import Samples
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
-from . import averaging, orders, resolution, summaries
+from . import averaging, resolution, tile_sums
 from .closed_forms import ClosedForms
 from .expectations import TimeAverages, varying
-from .orders import Bend
 from .reduction import reduce_all
 from .results import Results
-from .sample import Sample, jackknife
 from .selection import Selection
-from .tally import Samples
 
 
 def histories(
@@ -26,7 +27,7 @@ def histories(
     jobs = {}
     for e, place in places.items():
         centre = results["expectation"][0, :, place["modes"], place["tau"]]
-        if job := selection.reduction(summaries.histories, [e], centre):
+        if job := selection.reduction(tile_sums.histories, [e], centre):
             jobs[e] = job
     for e, samples in reduce_all(jobs, executor):
         value, error = jackknife(samples["value"].replicas())

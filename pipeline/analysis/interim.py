@@ -7,18 +7,18 @@ from functools import partial
 
 import numpy as np
 
-from ergowave.solver.arrays import Integers
-from ergowave.solver.observables import BUILT_IN
-from ergowave.solver.times import show
+from ergowave.solver.basics.arrays import Integers
+from ergowave.solver.problem.observables import BUILT_IN
+from ergowave.solver.readers.times import show
 
+from ..display.listener import Listener
+from ..display.table import Entry, Measured, Table
 from ..execution.executor import Executor
-from ..listener import Listener
 from ..planning.ensemble import Ensemble
 from ..store.location import Location
 from ..store.manifest import Manifest
 from ..store.progress import Progress
 from ..study.points import shown, spread_over
-from ..table import Entry, Measured, Table
 
 FIRST_SECONDS = 60.0
 _LONGEST_PAUSE = 1800.0

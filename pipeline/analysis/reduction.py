@@ -7,13 +7,13 @@ from typing import TypeVar
 
 import numpy as np
 
-from ergowave.solver.arrays import Integers
+from ergowave.solver.basics.arrays import Integers
 
+from ..estimators.scope import Scope
+from ..estimators.tally import Samples, Tally
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
-from .scope import Scope
-from .summaries import Share
-from .tally import Samples, Tally
+from .tile_sums import Share
 
 Key = TypeVar("Key", bound=Hashable)
 _BYTES_PER_TASK = 128 << 20

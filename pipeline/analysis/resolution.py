@@ -10,16 +10,16 @@ from itertools import pairwise
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
+from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.formulas.trees import evaluate
-from ergowave.solver.norms import scales
-from ergowave.solver.observables import quadratic_sums
+from ergowave.solver.problem.norms import scales
+from ergowave.solver.problem.observables import quadratic_sums
 
+from ..estimators import orders
+from ..estimators.orders import Bend
 from ..planning.ensemble import Ensemble
-from . import orders
 from .closed_forms import ClosedForms, is_quadratic, quadratic_means, same_noise_distance
 from .expectations import ENERGY
-from .orders import Bend
 from .selection import Selection
 
 _PROVEN = 0.45  # 1/2, and a little room

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..estimators.orders import UNAVAILABLE, Fit
+from ..estimators.sample import t_quantile
 from ..study.points import Point
-from ..variables import VARIABLES
-from .orders import UNAVAILABLE, Fit
-from .sample import t_quantile
+from ..study.reserved import VARIABLES
 
 _AT_FIXED_TIMES = ("ensemble_mean", "sampled_", "strong_", "lln_error", "lln_moment")
 _FROM_THE_SECOND_START = ("contraction", "relaxation", "equilibrium")

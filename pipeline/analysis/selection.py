@@ -10,29 +10,29 @@ from typing import Any
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats, Integers
-from ergowave.solver.errors import InputError
-from ergowave.solver.linear_equation import Linearization
-from ergowave.solver.model import Model
-from ergowave.solver.theory.linearization import overall_linearization
-from ergowave.solver.theory.regime import Regime
-from ergowave.solver.times import show
+from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.basics.errors import InputError
+from ergowave.solver.facts.record import Regime
+from ergowave.solver.gaussian.fit import overall_linearization
+from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.problem.model import Model
+from ergowave.solver.readers.times import show
 
-from ..errors import DamagedStoreError, RunError
+from ..estimators.scope import Scope
+from ..estimators.tally import Tally
 from ..planning.cautions import Caution, has_finite_norm
 from ..planning.ensemble import Ensemble
+from ..run_errors import DamagedStoreError, RunError
 from ..store.progress import Progress
 from ..study.fingerprints import is_of_format_1
 from .reduction import Reduction
-from .scope import Scope
-from .tally import Tally
 
 
 @dataclass(frozen=True)
 class Selection:
     progress: Progress
     model: Model
-    linearization: Linearization
+    linearization: LinearEquation
     scope: Scope
     cells: list[list[Ensemble]]
     """By N, then by τ; the last is the reference."""

@@ -8,21 +8,21 @@ from typing import Any
 import xarray as xr
 
 from ergowave.solver.formulas.function import StoredFunction
-from ergowave.solver.times import Time
+from ergowave.solver.readers.times import Time
 
-from ..errors import DamagedStoreError
 from ..execution.executor import Executor
-from ..store.arrays import load_group, save_group
+from ..run_errors import DamagedStoreError
+from ..store.chunks import load_group, save_group
 from ..store.formats import read_catalog
 from ..store.location import Location, Store
 from ..store.manifest import ANALYSIS_GROUP, package_versions
 from ..store.progress import Progress, read_points
 from ..study import Study
 from ..study.points import Point
-from ..variables import EXTRA_COORDINATES, VARIABLES
+from ..study.reserved import EXTRA_COORDINATES, VARIABLES
 from .combination import ByPoint, combined
 from .curves import with_curves
-from .estimates import compute
+from .one_point import compute
 
 _METHOD = 5
 """Raise it when an estimate changes, so that stored ones are worked out again."""

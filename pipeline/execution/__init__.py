@@ -1,1 +1,1 @@
-"""Where tasks run: in this process, or on a Dask cluster."""
+"""Executors and clusters: where tasks run, whatever they compute."""

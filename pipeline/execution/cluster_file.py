@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ergowave.solver.errors import InputError, blame, suggestion
+from ergowave.solver.basics.errors import InputError, blame, suggestion
 
-from ..errors import RunError
-from ..listener import Listener
+from ..display.listener import Listener
+from ..run_errors import RunError
 from ..study.text import parse_toml, read_text
 from . import kubernetes
 from .job_queue import JobQueue

@@ -12,10 +12,10 @@ from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 
-from ..errors import RunError
-from ..listener import Listener
+from ..display.listener import Listener
+from ..run_errors import RunError
 from .cluster_file import read_cluster_file, started
 from .executor import Executor
 

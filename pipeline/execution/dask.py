@@ -12,12 +12,12 @@ from typing import Any, TypeVar
 
 import distributed
 
-from ..errors import RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
-from ..listener import Listener
-from ..units import size
+from ..display.listener import Listener
+from ..display.units import size
+from ..run_errors import RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
+from ..worker.paths_batch import Job, check_worker
 from .executor import Executor
 from .roster import Roster
-from .worker import Job, check_worker
 
 T = TypeVar("T")
 WORKER_TIMEOUT = 60.0

@@ -8,9 +8,15 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 
-from ..errors import OutageError, RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
-from ..listener import Listener
+from ..display.listener import Listener
 from ..planning.batches import Bundle
+from ..run_errors import (
+    OutageError,
+    RunError,
+    UnfitWorkerError,
+    UnreadyWorkerError,
+    WorkerLostError,
+)
 from .executor import Executor
 
 _LOSSES_IN_COMPANY, _LOSSES = 2, 4

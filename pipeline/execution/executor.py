@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, TypeVar
 
-from ..errors import UnfitWorkerError, UnreadyWorkerError, WorkerLostError
-from .worker import Job
+from ..run_errors import UnfitWorkerError, UnreadyWorkerError, WorkerLostError
+from ..worker.paths_batch import Job
 
 T = TypeVar("T")
 _ATTEMPTS = 5

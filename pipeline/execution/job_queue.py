@@ -13,10 +13,10 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 
-from ..errors import RunError
-from ..listener import Listener
+from ..display.listener import Listener
+from ..run_errors import RunError
 
 _TICK_SECONDS = 1.0
 _RESTART_SECONDS = 15.0  # for a job's workers to come back, before it counts as ended

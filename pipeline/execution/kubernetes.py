@@ -4,7 +4,7 @@ import secrets
 from pathlib import Path
 from typing import Any
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 
 IDLE_SECONDS = 600
 """After this long with nothing to do, as when its driver was killed, the operator removes it."""

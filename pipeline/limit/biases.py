@@ -3,10 +3,10 @@
 import math
 from collections.abc import Callable
 
-from ergowave.solver.theory.continuum import LimitMean, clear_change, tail_ratio
-from ergowave.solver.theory.cubature import Mean, Obstacle
+from ergowave.solver.gaussian.continuum import LimitMean, clear_change, tail_ratio
+from ergowave.solver.gaussian.cubature import Mean, Obstacle
 
-from ..analysis.sample import t_quantile
+from ..estimators.sample import t_quantile
 from .budget import Bias, Budget, Term
 from .design import LEAST_SEEDS
 from .remainders import GaussianMeans, Remainders

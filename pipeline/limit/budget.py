@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ergowave.solver.theory.cubature import Mean, Obstacle
+from ergowave.solver.gaussian.cubature import Mean, Obstacle
 
-from ..analysis.sample import Sample, t_quantile
+from ..estimators.sample import Sample, t_quantile
 
 _MOST_DEGREES = 30
 _CONFIDENCE = 0.99

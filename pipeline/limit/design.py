@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ergowave.solver.domains import Box
+from ergowave.solver.facts.assumptions import jumps
 from ergowave.solver.formulas.trees import Tree
-from ergowave.solver.model import Model
+from ergowave.solver.gaussian.continuum import named_mode
+from ergowave.solver.gaussian.stand_in import StandIn
+from ergowave.solver.problem.model import Model
+from ergowave.solver.problem.terms import sections
 from ergowave.solver.schemes import scheme_named
-from ergowave.solver.terms import sections
-from ergowave.solver.theory.assumptions import jumps
-from ergowave.solver.theory.continuum import named_mode
-from ergowave.solver.theory.stand_in import StandIn
 
 from ..planning.ensemble import Ensemble, Role, ensemble_of
 from ..store.progress import Progress

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from html import escape
 
-from ergowave.solver.errors import InputError
-from ergowave.solver.theory.cubature import Obstacle
+from ergowave.solver.basics.errors import InputError
+from ergowave.solver.gaussian.cubature import Obstacle
 
-from ..table import Entry, Measured, Table
-from ..units import seconds_in
+from ..display.table import Entry, Measured, Table
+from ..display.units import seconds_in
 
 DEFAULT_RTOL = 0.01
 PARTS = ("sampling", "time_step", "truncation", "quadrature", "burn_in")

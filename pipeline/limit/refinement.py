@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
-from ergowave.solver.theory.stand_in import StandIn
-from ergowave.solver.times import SMALLEST_STEP
-from ergowave.solver.values import MAX_SEEDS
+from ergowave.solver.gaussian.stand_in import StandIn
+from ergowave.solver.readers.times import SMALLEST_STEP
+from ergowave.solver.readers.values import MAX_SEEDS
 
 from .budget import Budget
 from .design import EXPLICIT, IMPLICIT, LEAST_SEEDS, Design

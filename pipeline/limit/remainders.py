@@ -8,24 +8,24 @@ from functools import partial
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
+from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.formulas.trees import Tree, operations
-from ergowave.solver.model import Model
+from ergowave.solver.gaussian.control import control_scheme, law_of
+from ergowave.solver.gaussian.cubature import Mean
+from ergowave.solver.gaussian.integral_gaps import RULES, integral_gaps
+from ergowave.solver.gaussian.law import Gaussian
+from ergowave.solver.gaussian.means import mean_of
+from ergowave.solver.gaussian.stand_in import StandIn
+from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import scheme_named
-from ergowave.solver.theory.control import control_scheme, law_of
-from ergowave.solver.theory.cubature import Mean
-from ergowave.solver.theory.gaussian import Gaussian
-from ergowave.solver.theory.means import mean_of
-from ergowave.solver.theory.quadrature import RULES, integral_gaps
-from ergowave.solver.theory.stand_in import StandIn
 
 from ..analysis.reduction import Reduction, reduce_all
-from ..analysis.sample import Sample
-from ..analysis.scope import MOST_GROUPS, Scope
-from ..analysis.summaries import time_averages
-from ..errors import OutOfTimeError
+from ..analysis.tile_sums import time_averages
+from ..estimators.sample import Sample
+from ..estimators.scope import MOST_GROUPS, Scope
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
+from ..run_errors import OutOfTimeError
 from ..store.progress import Progress
 from ..store.tiles import Tiles
 from .budget import Term

@@ -6,29 +6,29 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ergowave.solver.errors import InputError
-from ergowave.solver.theory.continuum import LimitMean
-from ergowave.solver.theory.means import SAMPLES
-from ergowave.solver.theory.stand_in import StandIn
+from ergowave.solver.basics.errors import InputError
+from ergowave.solver.gaussian.continuum import LimitMean
+from ergowave.solver.gaussian.means import SAMPLES
+from ergowave.solver.gaussian.stand_in import StandIn
 
-from ..errors import NoEstimateError, OutOfTimeError, RunError
-from ..execution.acceptance import Accepted, cost_of, refuse_what_cannot_fit
+from ..display.listener import Listener
+from ..display.units import duration
 from ..execution.executor import Executor
-from ..execution.fill import Simulated, fill
-from ..listener import Listener
+from ..filling.acceptance import Accepted, cost_of, refuse_what_cannot_fit
+from ..filling.fill import Simulated, fill
 from ..planning.ensemble import Ensemble
 from ..planning.tiling import tiled
+from ..run_errors import NoEstimateError, OutOfTimeError, RunError
 from ..store.extension import Extension
 from ..store.location import explaining_disk_errors
 from ..store.progress import Progress
-from ..units import duration
 from .biases import assess, without_gaussian
 from .budget import Budget
 from .design import Design, first_design, resumed, with_stored_seeds
-from .gaussian import GaussianLimit
 from .goal import NEAR_ZERO, OUT_OF_TIME, Cause, Goal, Stop
 from .refinement import after_failure, halfway, improved
 from .remainders import GaussianMeans, Remainders
+from .without_paths import GaussianLimit
 
 _EXPECTED_SEEDS, _EXPECTED_RECORDS = 256, 64
 _GRACE_SECONDS = 1.0  # to make something of a round that has only just ended in time

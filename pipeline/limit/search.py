@@ -4,24 +4,24 @@ import math
 import time
 from dataclasses import dataclass, replace
 
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.domains import Mesh
-from ergowave.solver.errors import InputError
-from ergowave.solver.observables import reads_state
-from ergowave.solver.theory.continuum import FIRST_KNOWN_ON_A_MESH, named_mode, useful_modes
-from ergowave.solver.theory.cubature import Obstacle
-from ergowave.solver.theory.means import infinite_leaves
-from ergowave.solver.theory.regime import DRIFTS
-from ergowave.solver.theory.stand_in import StandIn
-from ergowave.solver.times import show
+from ergowave.solver.facts.record import DRIFTS
+from ergowave.solver.gaussian.continuum import FIRST_KNOWN_ON_A_MESH, named_mode, useful_modes
+from ergowave.solver.gaussian.cubature import Obstacle
+from ergowave.solver.gaussian.means import infinite_leaves
+from ergowave.solver.gaussian.stand_in import StandIn
+from ergowave.solver.problem.observables import reads_state
+from ergowave.solver.readers.times import show
 
-from ..errors import NoEstimateError
+from ..display.listener import Listener
 from ..execution.executor import Executor
-from ..listener import Listener
+from ..run_errors import NoEstimateError
 from ..store.extension import Extension, commit
 from ..store.location import explaining_disk_errors
-from .gaussian import GaussianLimit, refine
 from .goal import OUT_OF_TIME, PARTS, Cause, Estimate, Goal, Stop, stop_at
 from .rounds import Round, Rounds
+from .without_paths import GaussianLimit, refine
 
 
 @dataclass

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import takewhile
 from typing import NamedTuple, TypeVar
 
-from ergowave.solver.arrays import Integers
+from ergowave.solver.basics.arrays import Integers
 
 from .ensemble import Ensemble
 

@@ -9,19 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
+from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.basics.errors import InputError, listed
 from ergowave.solver.domains import Domain
-from ergowave.solver.equation import Noise
-from ergowave.solver.errors import InputError, listed
+from ergowave.solver.facts.assumptions import Assumption
+from ergowave.solver.facts.record import Regime
+from ergowave.solver.gaussian.spectrum import Spectrum
 from ergowave.solver.inputs.description import doubts
-from ergowave.solver.linear_equation import Linearization
-from ergowave.solver.model import Model, field_function
-from ergowave.solver.norms import scales
-from ergowave.solver.theory.assumptions import Assumption
-from ergowave.solver.theory.form import is_confined
-from ergowave.solver.theory.regime import Regime
-from ergowave.solver.theory.spectrum import Spectrum
-from ergowave.solver.times import show
+from ergowave.solver.problem.equation import Noise
+from ergowave.solver.problem.form import is_confined
+from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.problem.model import Model, field_function
+from ergowave.solver.problem.norms import scales
+from ergowave.solver.readers.times import show
 
 from ..study import Study
 from .ensemble import Ensemble
@@ -45,7 +45,7 @@ def about_the_paper(assumptions: Iterable[Assumption], regime: Regime) -> list[s
 
 
 def about_results(
-    model: Model, linearization: Linearization, ensembles: Collection[Ensemble], norm: str
+    model: Model, linearization: LinearEquation, ensembles: Collection[Ensemble], norm: str
 ) -> Iterator[Caution]:
     """Those that belong with the results too. A Python function that is not at hand gives none."""
     settles = math.isfinite(linearization.relaxation_time(model.domain))
@@ -90,7 +90,7 @@ def about_the_long_run(regime: Regime, relaxation_time: float) -> Iterator[Cauti
         )
 
 
-def sparse_records(study: Study, model: Model, linearization: Linearization) -> str | None:
+def sparse_records(study: Study, model: Model, linearization: LinearEquation) -> str | None:
     """Why, if the records or snapshots that curves are drawn from cannot show the slowest wave."""
     if not study.time:
         return None
@@ -110,7 +110,7 @@ def sparse_records(study: Study, model: Model, linearization: Linearization) -> 
     return None
 
 
-def about_pictures(study: Study, model: Model, linearization: Linearization) -> str:
+def about_pictures(study: Study, model: Model, linearization: LinearEquation) -> str:
     """A warning for wherever curves against time are drawn, or nothing."""
     if not (_has_mean_wave(study, model) and (why := sparse_records(study, model, linearization))):
         return ""
@@ -141,7 +141,7 @@ def has_finite_norm(model: Model, norm: str) -> bool:
 
 @lru_cache(maxsize=4)
 def _is_finite(domain: Domain, noise: Noise, norm: str, is_viscous: bool) -> bool:
-    linear = Linearization(1.0, viscosity=float(is_viscous))
+    linear = LinearEquation(1.0, viscosity=float(is_viscous))
 
     def weight(eigenvalues: Floats) -> Floats:
         return np.asarray(
@@ -152,7 +152,7 @@ def _is_finite(domain: Domain, noise: Noise, norm: str, is_viscous: bool) -> boo
 
 
 def _resonance(
-    model: Model, linearization: Linearization, cells: list[Ensemble]
+    model: Model, linearization: LinearEquation, cells: list[Ensemble]
 ) -> Iterator[Caution]:
     """The exponential scheme's kicks find a mode in the same phase every time, if τω = mπ."""
     if model.scheme.may_solve or not cells:

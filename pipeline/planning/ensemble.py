@@ -9,12 +9,12 @@ from typing import Any, Literal
 
 from ergowave.solver.kernel.cost import step_seconds
 from ergowave.solver.kernel.simd.vector import LANES
-from ergowave.solver.method import record_widths
-from ergowave.solver.model import Model
-from ergowave.solver.observables import BUILT_IN
+from ergowave.solver.methods.interface import record_widths
+from ergowave.solver.methods.state import Layout
+from ergowave.solver.problem.model import Model
+from ergowave.solver.problem.observables import BUILT_IN
+from ergowave.solver.readers.times import show
 from ergowave.solver.schemes import scheme_named
-from ergowave.solver.state import Layout
-from ergowave.solver.times import show
 
 from ..study import Study
 

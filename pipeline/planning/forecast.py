@@ -4,12 +4,12 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import astuple, dataclass, replace
 
-from ergowave.solver.arrays import Integers
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.arrays import Integers
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.kernel.cost import kernel_bytes
-from ergowave.solver.model import Model
+from ergowave.solver.problem.model import Model
 
-from ..units import duration, size
+from ..display.units import duration, size
 from .batches import plan
 from .ensemble import Ensemble
 

@@ -8,12 +8,12 @@ from itertools import pairwise
 from ergowave.solver.coupling import RELAXATIONS
 from ergowave.solver.kernel.cost import noise_seconds
 from ergowave.solver.kernel.simd.vector import LANES
-from ergowave.solver.model import Model
+from ergowave.solver.problem.model import Model
 
+from ..estimators.bracket import LEAST_SAMPLES
 from ..study import Study
 from .ensemble import Ensemble, Windows, ensemble_of
 
-LEAST_SAMPLES = 4
 _SAMPLES, _MOST_WINDOWS = 32, 8
 _SHARE = 1 / 8  # of a cell's paths, by length
 _SHORTEST = 2  # relaxation times; a shorter window gains nothing

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from ergowave.solver.inputs.description import describe
-from ergowave.solver.linear_equation import Linearization
-from ergowave.solver.model import Model
+from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.problem.model import Model
 
 from ..study import Study
 from ..study.points import Point, by_place, grid_of, shown, spread_over
@@ -13,7 +13,7 @@ from .cautions import about_pictures, sparse_records
 _VARIANTS, _LABELS = 3, 8
 
 
-def understood(study: Study, model: Model, linearization: Linearization) -> list[str]:
+def understood(study: Study, model: Model, linearization: LinearEquation) -> list[str]:
     if not study.time:
         return describe(model)
     lines = describe(model, dict(study.initial))

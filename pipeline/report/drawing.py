@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from ergowave.solver.errors import InputError
-from ergowave.solver.times import rational, show
+from ergowave.solver.basics.errors import InputError
+from ergowave.solver.readers.times import rational, show
 
 from ..analysis.results import student_factor
 

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from ergowave.solver.errors import listed
+from ergowave.solver.basics.errors import listed
 
 from ..analysis.results import reason
-from ..table import Table
+from ..display.table import Table
 from .drawing import step
 from .measurements import is_stationary, leading_p, order_kinds, own_observables
 from .verdicts import measurement

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
-from ergowave.solver.observables import BUILT_IN
-from ergowave.solver.times import rational, show
+from ergowave.solver.problem.observables import BUILT_IN
+from ergowave.solver.readers.times import rational, show
 
+from ..display.table import Entry, Measured, Table
 from ..store.manifest import Manifest
 from ..study.points import Point, shown
-from ..table import Entry, Measured, Table
 from .verdicts import measurement
 
 if TYPE_CHECKING:

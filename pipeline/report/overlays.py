@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from ergowave.solver.errors import InputError, suggestion
+from ergowave.solver.basics.errors import InputError, suggestion
 
 from ..analysis.results import student_factor, swept_keys
 from ..study.points import Point, points_of, shown, spread_over

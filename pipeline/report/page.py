@@ -12,26 +12,26 @@ from pathlib import Path
 import jinja2
 import xarray as xr
 
-from ergowave.solver.errors import InputError
-from ergowave.solver.norms import NORMS
-from ergowave.solver.theory.linearization import overall_linearization
+from ergowave.solver.basics.errors import InputError
+from ergowave.solver.gaussian.fit import overall_linearization
+from ergowave.solver.problem.norms import NORMS
 
 from ..analysis.combination import ByPoint, combined
 from ..analysis.stored import current
-from ..errors import RunError
-from ..execution.acceptance import notes_on
+from ..display.table import Measured, Table
+from ..filling.acceptance import notes_on
 from ..planning.understanding import across, understood
+from ..run_errors import RunError
 from ..store.formats import read_catalog
 from ..store.location import Location, Store
 from ..store.paths import paths_of
 from ..store.progress import Progress, read_points
 from ..store.skeleton import stored_domain
 from ..study.points import Point, abridged
-from ..table import Measured, Table
 from . import findings, measurements, stacks
 from .drawing import COLOURS
-from .files import folder_beside, stamp
 from .panels import Panel, panels
+from .placement import folder_beside, stamp
 from .verdicts import verdicts
 
 

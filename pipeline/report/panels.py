@@ -15,9 +15,9 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import Normal
 from matplotlib.text import Text
 
-from ergowave.solver.observables import BUILT_IN
+from ergowave.solver.problem.observables import BUILT_IN
 
-from . import histories, ladders, samples
+from . import ladder_figures, path_figures, time_figures
 from .drawing import REFERENCE, SIZE
 from .measurements import is_stationary, leading_p, own_observables
 from .overlays import expectation, open_keys, overlaid
@@ -99,7 +99,7 @@ class _Choice:
             measurement(self.estimates, f"{kind}_order", **labels)[0]
         ):
             return None
-        return self.of(ladders.order, kind, refine, self.p, name)
+        return self.of(ladder_figures.order, kind, refine, self.p, name)
 
     def curves(self, observables: list[str]) -> Iterator[Candidate]:
         names = self.estimates.observable.values.tolist()
@@ -114,12 +114,12 @@ class _Choice:
             return
         for number, name in enumerate(self.leading):
             if self.estimates.expectation.sel(observable=name).isel(REFERENCE).isnull().any():
-                draw = self.of(histories.ensemble_mean, name)
+                draw = self.of(time_figures.ensemble_mean, name)
                 yield f"mean-{number}", f"The mean of {name} over the seeds.", draw
 
     def wasserstein(self) -> Iterator[Candidate]:
         for refine, way in self.ways.items():
-            draw = self.of(ladders.wasserstein, refine, self.p)
+            draw = self.of(ladder_figures.wasserstein, refine, self.p)
             yield f"wasserstein-{refine}", f"The bracket {way}.", draw
             if fit := self.fitted("wasserstein", refine):
                 yield f"wasserstein-order-{refine}", f"The fit of its order {way}.", fit
@@ -129,7 +129,7 @@ class _Choice:
             for refine, way in self.ways.items():
                 key = f"weak-error-{refine}-{number}" if number else f"weak-error-{refine}"
                 draw = self.fitted("weak", refine, name) or self.of(
-                    ladders.weak_error, refine, name
+                    ladder_figures.weak_error, refine, name
                 )
                 yield key, f"The weak error of {name} {way}.", draw
 
@@ -137,48 +137,52 @@ class _Choice:
         if "sampled_strong_error" not in self.estimates:
             return
         for refine, way in self.ways.items():
-            draw = self.fitted("strong", refine) or self.of(ladders.strong_error, refine)
+            draw = self.fitted("strong", refine) or self.of(ladder_figures.strong_error, refine)
             yield f"strong-error-{refine}", f"The strong error {way}.", draw
         if "tau" in self.ways and not self.keys:
             yield (
                 "strong-growth",
                 "The strong error against time.",
-                self.of(histories.strong_growth),
+                self.of(time_figures.strong_growth),
             )
 
     def time_averages(self) -> Iterator[Candidate]:
         if "sampled_lln_error" in self.estimates:
-            yield "lln-error", "The error of a time average.", self.of(histories.lln_error)
+            yield "lln-error", "The error of a time average.", self.of(time_figures.lln_error)
         if self.keys:
             return
-        draw = self.from_paths(samples.running_averages)
+        draw = self.from_paths(path_figures.running_averages)
         yield "running-averages", "Time averages of single paths.", draw
         if "lln_moment_error" in self.estimates:
             caption = "Its L^m norms times √t; dashes are the normal limit."
-            yield "lln-moments", caption, self.of(histories.lln_moments)
+            yield "lln-moments", caption, self.of(time_figures.lln_moments)
         if "lln_skewness" in self.estimates:
-            draw = self.from_paths(samples.normal_limit)
+            draw = self.from_paths(path_figures.normal_limit)
             yield "normal-limit", "Time averages against a normal law.", draw
 
     def others(self) -> Iterator[Candidate]:
         if "contraction" in self.estimates:
-            yield "contraction", "Two starts on the same noise.", self.of(histories.contraction)
+            yield "contraction", "Two starts on the same noise.", self.of(time_figures.contraction)
         if "relaxation" in self.estimates:
-            yield "relaxation", "The mean energy forgets its start.", self.of(histories.relaxation)
+            yield (
+                "relaxation",
+                "The mean energy forgets its start.",
+                self.of(time_figures.relaxation),
+            )
         if "equilibrium_upper" in self.estimates:
             yield (
                 "equilibrium",
                 "The law forgets its start.",
-                self.of(histories.equilibrium, self.p),
+                self.of(time_figures.equilibrium, self.p),
             )
         if "ensemble_mean" in self.estimates:
-            yield "moments", "Moments against time.", self.of(histories.moments)
+            yield "moments", "Moments against time.", self.of(time_figures.moments)
         if "mean_square_increment" in self.estimates:
-            yield "increments", "Hölder continuity in time.", self.of(histories.increments)
+            yield "increments", "Hölder continuity in time.", self.of(time_figures.increments)
         if is_stationary(self.estimates):
-            draw = self.from_paths(samples.densities)
+            draw = self.from_paths(path_figures.densities)
             yield "densities", "Marginal densities after the burn-in.", draw
-        yield "field", "The displacement.", self.from_paths(samples.field)
+        yield "field", "The displacement.", self.from_paths(path_figures.field)
 
 
 def panels(paths: xr.Dataset, estimates: xr.Dataset) -> list[Panel]:

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from ..analysis.combination import ByPoint
 from ..analysis.results import reason
+from ..display.table import Entry, Measured, Table
 from ..study.points import Point, shown
-from ..table import Entry, Measured, Table
 from . import measurements
 from .verdicts import measurement
 

@@ -10,12 +10,12 @@ import xarray as xr
 from rich.console import Console
 from rich.text import Text
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 
 from ..analysis.combination import ByPoint
-from ..display import print_table
+from ..display.progress_bar import print_table
+from ..display.table import Table
 from ..study.points import Point, abridged, points_of
-from ..table import Table
 from . import stacks
 from .findings import findings, legend
 from .overlays import open_keys

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ergowave.solver.observables import BUILT_IN
+from ergowave.solver.facts.assumptions import NEEDS
+from ergowave.solver.gaussian.cubature import Obstacle
+from ergowave.solver.problem.observables import BUILT_IN
 from ergowave.solver.schemes import scheme_from
-from ergowave.solver.theory.assumptions import NEEDS
-from ergowave.solver.theory.cubature import Obstacle
 
-from ..analysis.orders import TOO_COARSE, TOO_SHORT
 from ..analysis.results import at_largest, cause, reason, student_factor
+from ..display.table import Entry, Measured, Table
+from ..estimators.orders import TOO_COARSE, TOO_SHORT
 from ..store.manifest import Manifest
-from ..table import Entry, Measured, Table
 
 _ONE_DIMENSIONAL = ("strong error", "Wasserstein error", "weak error", "law of large numbers")
 _REFINES = {"tau": "τ", "modes": "1/λ_N"}

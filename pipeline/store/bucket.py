@@ -4,9 +4,9 @@ import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 
-from ..errors import OutageError
+from ..run_errors import OutageError
 
 T = TypeVar("T")
 OUTAGE_SECONDS = 3600.0

@@ -20,13 +20,13 @@ from typing import Any
 
 import psutil
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 
-from ..errors import OutageError
-from ..listener import Listener
-from ..units import duration
-from .arrays import group_metadata, read_attributes
+from ..display.listener import Listener
+from ..display.units import duration
+from ..run_errors import OutageError
 from .bucket import OUTAGE_SECONDS
+from .chunks import group_metadata, read_attributes
 from .location import CLAIM, Location
 
 BEAT_SECONDS = 3.0

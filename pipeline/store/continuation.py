@@ -6,25 +6,25 @@ from functools import reduce
 
 import numpy as np
 
+from ergowave.solver.basics.errors import InputError, blame
 from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.errors import InputError, blame
+from ergowave.solver.facts.assumptions import assess
+from ergowave.solver.facts.record import Regime, regime_of
 from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.gaussian.fit import overall_linearization
 from ergowave.solver.kernel.cost import seeds_at_once
-from ergowave.solver.theory.assumptions import assess
-from ergowave.solver.theory.linearization import overall_linearization
-from ergowave.solver.theory.regime import Regime, regime_of
 
-from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble, sweep_ensembles
 from ..planning.rotations import rotated_ensembles
 from ..planning.tiling import tiled
+from ..run_errors import DamagedStoreError
 from ..study.compare import differences, portable, portable_whole
-from ..study.file import refuse_named_functions
 from ..study.lists import label_of
+from ..study.loading import refuse_named_functions
 from ..study.points import Point, points_of
 from ..study.schema import Study
 from ..study.union import joined, values_of, widened
-from .arrays import digest
+from .chunks import digest
 from .extension import Extension
 from .formats import find_catalog
 from .location import Location

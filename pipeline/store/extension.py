@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ergowave.solver.basics.errors import blame
 from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.errors import blame
-from ergowave.solver.linear_equation import Linearization
-from ergowave.solver.model import Model
+from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.problem.model import Model
 
-from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble
+from ..run_errors import DamagedStoreError
 from ..study.schema import Study
-from .arrays import digest
+from .chunks import digest
 from .formats import find_catalog, read_catalog, save_catalog
 from .location import Location
 from .manifest import Catalog, Manifest, runs_of
@@ -41,7 +41,7 @@ class Extension:
         return replace(model, nearest=self.manifest.linearization)
 
     @property
-    def linearization(self) -> Linearization:
+    def linearization(self) -> LinearEquation:
         assert self.manifest.linearization is not None
         return self.manifest.linearization
 

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ergowave.solver.arrays import Floats, Integers
+from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.domains import Domain, Mesh
 from ergowave.solver.domains.base import tensor_points
 from ergowave.solver.domains.boundaries import boundary_from
 from ergowave.solver.domains.specification import specification
-from ergowave.solver.equation import region_of
-from ergowave.solver.errors import InputError
 from ergowave.solver.formulas.trees import AXES
+from ergowave.solver.problem.equation import region_of
 
 from .formats import read_catalog
 from .location import Location, Store

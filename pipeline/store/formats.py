@@ -11,15 +11,15 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from ergowave.solver.errors import InputError
-from ergowave.solver.linear_equation import Linearization
-from ergowave.solver.theory.assumptions import Assumption
-from ergowave.solver.theory.regime import Regime
+from ergowave.solver.basics.errors import InputError
+from ergowave.solver.facts.assumptions import Assumption
+from ergowave.solver.facts.record import Regime
+from ergowave.solver.problem.linear_equation import LinearEquation
 
-from ..errors import DamagedStoreError
 from ..planning.ensemble import Addition, Ensemble, Windows
+from ..run_errors import DamagedStoreError
 from ..study.points import Point
-from .arrays import group_metadata, read_attributes, to_json
+from .chunks import group_metadata, read_attributes, to_json
 from .location import CLAIM, Location
 from .manifest import LIMIT_STORE, MESH, Catalog, Manifest
 
@@ -109,8 +109,8 @@ def _encode(manifest: Manifest) -> Attributes:
 
 
 def _decode(attributes: Attributes, stored_format: int) -> Manifest:
-    def linear(key: str) -> Linearization | None:
-        return Linearization(**attributes[key]) if attributes[key] else None
+    def linear(key: str) -> LinearEquation | None:
+        return LinearEquation(**attributes[key]) if attributes[key] else None
 
     return Manifest(
         sections=attributes["study"],

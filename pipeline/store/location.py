@@ -14,9 +14,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 
-from ..errors import DamagedStoreError, RunError
+from ..run_errors import DamagedStoreError, RunError
 from .bucket import Bucket
 
 T = TypeVar("T")

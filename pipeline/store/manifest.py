@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
-from ergowave.solver.arrays import Integers
+from ergowave.solver.basics.arrays import Integers
+from ergowave.solver.facts.assumptions import Assumption
+from ergowave.solver.facts.record import Regime
 from ergowave.solver.formulas.function import StoredFunction
-from ergowave.solver.linear_equation import Linearization
-from ergowave.solver.theory.assumptions import Assumption
-from ergowave.solver.theory.regime import Regime
+from ergowave.solver.problem.linear_equation import LinearEquation
 
 from ..planning.ensemble import Ensemble, Role
-from ..study.file import study_from_mapping
+from ..study.loading import study_from_mapping
 from ..study.points import Point
 from ..study.schema import Study
 
@@ -43,9 +43,9 @@ class Manifest:
     regime: Regime
     probe_modes: int
     """The size of the states on which Python observables are fingerprinted."""
-    control: Linearization | None = None
+    control: LinearEquation | None = None
     """The equation of the control path, if there is one."""
-    linearization: Linearization | None = None
+    linearization: LinearEquation | None = None
     """The linear equation that gives the time scales. Format 1 has none."""
     mesh_modes: list[int] = field(default_factory=list)
     """The numbers of eigenpairs that a mesh has had."""

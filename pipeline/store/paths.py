@@ -9,11 +9,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from ergowave.solver.arrays import Floats
+from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.domains import Domain
-from ergowave.solver.errors import InputError
-from ergowave.solver.theory.linearization import overall_linearization
-from ergowave.solver.times import time_stamps
+from ergowave.solver.gaussian.fit import overall_linearization
+from ergowave.solver.readers.times import time_stamps
 
 from ..planning.ensemble import Role
 from ..planning.tiling import window_shape

@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ergowave.solver.arrays import Integers
-from ergowave.solver.state import failures
+from ergowave.solver.basics.arrays import Integers
+from ergowave.solver.methods.state import failures
 
-from ..errors import DamagedStoreError
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
+from ..run_errors import DamagedStoreError
 from .location import Location
 from .manifest import Catalog, Manifest
 from .tiles import FAILED, RECORDS, SEEDS, Tiles

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 
 from ..planning.ensemble import Ensemble
 from ..study.sections import HOMES

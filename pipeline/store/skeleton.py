@@ -14,10 +14,10 @@ import numpy as np
 from ergowave.solver.domains import Domain, Mesh
 from ergowave.solver.domains.boundaries import DIRICHLET, NEUMANN
 from ergowave.solver.domains.simplices import Simplices
-from ergowave.solver.times import show, time_stamps
+from ergowave.solver.readers.times import show, time_stamps
 
 from ..planning.ensemble import Ensemble
-from .arrays import digest, group_metadata, load_group, save_group, to_json, whole_array
+from .chunks import digest, group_metadata, load_group, save_group, to_json, whole_array
 from .location import Location
 from .manifest import MESH, Manifest
 from .tiles import tile_metadata

@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats, Integers
-from ergowave.solver.state import has_failed
+from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.methods.state import has_failed
 
-from ..errors import DamagedStoreError
 from ..planning.ensemble import Ensemble
-from .arrays import array_metadata, chunk_key, decode, digest, encode
+from ..run_errors import DamagedStoreError
+from .chunks import array_metadata, chunk_key, decode, digest, encode
 from .location import Location, together
 
 SEEDS, RECORDS, FAILED, DIGESTS = range(4)

@@ -1,6 +1,6 @@
 """The study file: read, validated and frozen."""
 
-from .file import load_study, study_of
+from .loading import load_study, study_of
 from .schema import Study
 
 __all__ = ["Study", "load_study", "study_of"]

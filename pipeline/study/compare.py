@@ -13,7 +13,7 @@ from ergowave.solver.formulas.function import StoredFunction, name_of
 from ergowave.solver.formulas.python import PythonFunction
 from ergowave.solver.formulas.trees import simplified
 from ergowave.solver.inputs.sources import SCHEME, Setting
-from ergowave.solver.times import show
+from ergowave.solver.readers.times import show
 
 from .fingerprints import fingerprint, is_of_format_1, matches
 from .points import Point

@@ -9,12 +9,12 @@ import re
 
 import numpy as np
 
-from ergowave.solver.arrays import Floats
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import Function, StoredFunction
 from ergowave.solver.formulas.probes import probe_states, scattered
+from ergowave.solver.inputs.own_steps import probed_step
 from ergowave.solver.inputs.sources import SCHEME, Setting, kind_of
-from ergowave.solver.inputs.steps import probed_step
 
 _BANDS = 32
 

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.parsing import parse
 
 _OTHER_NAMES = {

@@ -4,18 +4,19 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from ergowave.solver import equation, values
-from ergowave.solver.arrays import scalar
-from ergowave.solver.errors import InputError, blame
+from ergowave.solver.basics.arrays import scalar
+from ergowave.solver.basics.errors import InputError, blame
 from ergowave.solver.formulas.function import callable_of, name_of
 from ergowave.solver.formulas.parsing import CONSTANTS, FUNCTIONS, parse, word_of
 from ergowave.solver.formulas.tokens import tokens
-from ergowave.solver.observables import BUILT_IN
+from ergowave.solver.problem import equation
+from ergowave.solver.problem.observables import BUILT_IN
+from ergowave.solver.readers import values
 from ergowave.solver.schemes import SCHEMES, scheme_named
 
-from ..variables import NAMES_IN_USE
 from . import hints
 from .points import Label
+from .reserved import NAMES_IN_USE
 
 MAX_CELLS = 1000
 """Over all points."""

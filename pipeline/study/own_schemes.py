@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ergowave.solver import values
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.python import PythonFunction
+from ergowave.solver.readers import values
 from ergowave.solver.schemes import SCHEMES
 
 Steps = Mapping[str, Callable[..., Any]]

@@ -7,19 +7,20 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from ergowave.solver import Equation, Noise, values
+from ergowave.solver import Equation, Noise
+from ergowave.solver.basics.errors import InputError, blame
 from ergowave.solver.domains import Domain
-from ergowave.solver.equation import NUMBERS as EQUATION_NUMBERS
-from ergowave.solver.equation import region_of
-from ergowave.solver.errors import InputError, blame
 from ergowave.solver.formulas.function import StoredFunction, callable_of
 from ergowave.solver.formulas.parsing import parse, word_of
-from ergowave.solver.inputs.checks import check_sizes
 from ergowave.solver.inputs.settling import Settler
 from ergowave.solver.inputs.sources import SCHEME, Setting, Sources
-from ergowave.solver.linear_equation import Linearization
-from ergowave.solver.model import Model
-from ergowave.solver.observables import BUILT_IN, named_observables
+from ergowave.solver.inputs.validation import check_sizes
+from ergowave.solver.problem.equation import NUMBERS as EQUATION_NUMBERS
+from ergowave.solver.problem.equation import region_of
+from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.problem.model import Model
+from ergowave.solver.problem.observables import BUILT_IN, named_observables
+from ergowave.solver.readers import values
 from ergowave.solver.schemes import scheme_from
 
 from . import lists
@@ -266,7 +267,7 @@ class Study(Section, metaclass=PlainHelp):
     def observable_names(self) -> list[str]:
         return [*BUILT_IN, *self.observables]
 
-    def model(self, domain: Domain, control: Linearization | None = None) -> Model:
+    def model(self, domain: Domain, control: LinearEquation | None = None) -> Model:
         """Of the study of a point."""
         equation: dict[str, Any] = dict(self.equation) | {"domain": domain}
         noise, solver = dict(self.noise), self.solver

@@ -14,16 +14,17 @@ from pydantic import (
     model_validator,
 )
 
-from ergowave.solver import Equation, Noise, values
+from ergowave.solver import Equation, Noise
+from ergowave.solver.basics.errors import InputError, suggestion
 from ergowave.solver.domains.boundaries import boundary_from, plain_form
 from ergowave.solver.domains.specification import specification
-from ergowave.solver.errors import InputError, suggestion
 from ergowave.solver.formulas.function import Function
-from ergowave.solver.model import Model
-from ergowave.solver.norms import DEFAULT_NORM, norm_named
-from ergowave.solver.observables import EPSILON
+from ergowave.solver.problem.model import Model
+from ergowave.solver.problem.norms import DEFAULT_NORM, norm_named
+from ergowave.solver.problem.observables import EPSILON
+from ergowave.solver.readers import values
+from ergowave.solver.readers.times import DEFAULT_RECORD_EVERY, show, steps_in, time_step
 from ergowave.solver.schemes import DEFAULT_SCHEME
-from ergowave.solver.times import DEFAULT_RECORD_EVERY, show, steps_in, time_step
 
 from . import hints, lists
 

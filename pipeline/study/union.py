@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ergowave.solver.errors import InputError
+from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.inputs.sources import SCHEME
 
-from .file import study_from_mapping
 from .lists import NUMBERS, label_of
+from .loading import study_from_mapping
 from .schema import Study
 
 

@@ -9,11 +9,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from ..arrays import Flags, Floats, Integers
-from ..errors import blame
+from ..basics.arrays import Flags, Floats, Integers
+from ..basics.errors import blame
 from ..formulas.function import Function
 from ..formulas.trees import Tree
-from ..values import side
+from ..readers.values import side
 from .base import Basis, Domain, projection_oversampling, tensor_points
 from .boundaries import DIRICHLET, Boundary, without_axes
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
+from ..basics.arrays import Flags, Floats, Integers
 from ..formulas.function import Function
 from ..formulas.trees import Tree
 from .boundaries import DIRICHLET, Boundary

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .. import values
-from ..errors import InputError, suggestion
+from ..basics.errors import InputError, suggestion
+from ..readers import values
 
 DIRICHLET, NEUMANN, PERIODIC = KINDS = "dirichlet", "neumann", "periodic"
 

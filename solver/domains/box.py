@@ -8,10 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Integers
-from ..errors import InputError
+from ..basics.arrays import Flags, Floats, Integers
+from ..basics.errors import InputError
 from ..formulas.function import Function
-from ..values import MAX_MODES, MAX_OVERSAMPLING, side
+from ..readers.values import MAX_MODES, MAX_OVERSAMPLING, side
 from .base import Basis, Domain, tensor_points
 from .boundaries import DIRICHLET, NEUMANN, PERIODIC, Boundary, plain_form
 

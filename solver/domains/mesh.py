@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..errors import InputError
+from ..basics.arrays import Flags, Floats
+from ..basics.errors import InputError
 from ..formulas.trees import AXES
 from .base import Basis, Domain
 from .boundaries import DIRICHLET, Boundary, without_axes

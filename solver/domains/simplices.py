@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..basics.arrays import Floats, Integers
 
 EDGES = {2: [(0, 1), (1, 2), (0, 2)], 3: [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]}
 """By dimension, in the order of a quadratic element's nodes."""

@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .. import values
-from ..arrays import scalar
-from ..errors import InputError, blame, suggestion
+from ..basics.arrays import scalar
+from ..basics.errors import InputError, blame, suggestion
+from ..readers import values
 from .ball import Ball, Disk
 from .base import Domain
 from .box import Box

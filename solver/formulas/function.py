@@ -7,8 +7,8 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
+from ..basics.arrays import Floats
+from ..basics.errors import InputError
 from .parsing import parse
 from .python import PythonFunction
 from .trees import NUMPY, Tree, evaluate, leaves, linear_terms, substitute

@@ -9,7 +9,7 @@ import re
 from collections.abc import Collection
 from itertools import pairwise
 
-from ..errors import InputError
+from ..basics.errors import InputError
 from .tokens import END, Token, tokens
 from .trees import AXES, FIELDS
 

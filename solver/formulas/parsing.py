@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError
+from ..basics.errors import InputError
 from .grammar import MAX_DEPTH, read_syntax, shown, too_deep
 from .tokens import tokens
 from .trees import AXES, FIELDS, NUMPY, Tree, evaluate, leaves, substitute

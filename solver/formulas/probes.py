@@ -5,7 +5,7 @@ Stores keep fingerprints, so these never change.
 
 import numpy as np
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
 
 _STEPS = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)
 

@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import FunctionError
+from ..basics.arrays import Floats
+from ..basics.errors import FunctionError
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from ..errors import InputError
+from ..basics.errors import InputError
 
 MAX_LENGTH = 2000
 

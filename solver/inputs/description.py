@@ -9,10 +9,10 @@ from ..domains.boundaries import in_words
 from ..formulas.function import Function
 from ..formulas.printing import formula
 from ..formulas.trees import FIELDS, Tree, leaves
-from ..model import Model, Start, field_function
-from ..observables import parse_observable, reads_state
-from ..terms import FORCING, MULTIPLIER, Term
-from .steps import inconsistency
+from ..problem.model import Model, Start, field_function
+from ..problem.observables import parse_observable, reads_state
+from ..problem.terms import FORCING, MULTIPLIER, Term
+from .own_steps import inconsistency
 
 _SIZES = {1: "length", 2: "area", 3: "volume"}
 _LONGEST = 200

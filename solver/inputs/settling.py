@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError, blame
+from ..basics.arrays import Floats
+from ..basics.errors import InputError, blame
 from ..formulas.function import Function, StoredFunction
 from ..formulas.printing import formula
 from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
 from ..formulas.tracing import trace
 from ..formulas.trees import FIELDS, Tree, evaluate, leaves
-from .checks import check_sources
 from .sources import SCHEME, Setting, Sources, kind_of
+from .validation import check_sources
 
 _MOST_NEEDED = 4096
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
 from ..domains import Domain, Mesh
 from ..formulas.function import Function, StoredFunction, callable_of
 from ..formulas.parsing import named_in, parse
@@ -14,10 +14,10 @@ from ..formulas.printing import formula
 from ..formulas.probes import probe_numbers, scattered
 from ..formulas.python import PythonFunction
 from ..formulas.trees import FIELDS, by_axis
-from ..model import field_function
-from ..observables import BUILT_IN, parse_observable
-from ..stepping import STEP_ARGUMENTS
-from ..terms import TERMS
+from ..problem.model import field_function
+from ..problem.observables import BUILT_IN, parse_observable
+from ..problem.stepping import STEP_ARGUMENTS
+from ..problem.terms import TERMS
 
 Sources = dict[str, Any]
 """Such as {"equation.damping": "v^3", "observables.first": lambda u, v: u[0]}."""

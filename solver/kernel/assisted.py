@@ -6,12 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..errors import InputError
-from ..method import Discretization, Results
-from ..numpy_loop import NumPyLoop
-from ..state import Seeds, Spare
-from ..stepping import read_only
+from ..basics.arrays import Flags, Floats
+from ..basics.errors import InputError
+from ..methods.interface import Discretization, Results
+from ..methods.numpy_loop import NumPyLoop
+from ..methods.state import Seeds, Spare
+from ..problem.stepping import read_only
 from . import wide
 from .brownian import brownian, load_seeds, spare_normals_of
 from .cost import seeds_at_once

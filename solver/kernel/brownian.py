@@ -14,8 +14,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..arrays import Floats
-from ..state import Seeds, Spare
+from ..basics.arrays import Floats
+from ..methods.state import Seeds, Spare
 from .lanes import Lanes
 from .random import DRAWS, draw
 from .simd.jit import compiled, entry, struct

@@ -9,8 +9,8 @@ from fractions import Fraction
 
 from ..formulas.function import Function
 from ..formulas.trees import FIELDS
-from ..model import Model
-from ..observables import integration_oversampling
+from ..problem.model import Model
+from ..problem.observables import integration_oversampling
 from .brownian import DEPTH
 from .simd.vector import LANES
 from .transforms.choice import Cost, has_lone_transform, transform_cost

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
 from ..formulas.function import Function
 from .native import pointwise
 from .simd.formula import Formula, apply

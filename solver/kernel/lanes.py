@@ -7,7 +7,7 @@ calls `total` on every sum over the modes.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Integers
+from ..basics.arrays import Floats, Integers
 from .random import DRAWS
 from .simd.jit import inlined
 from .simd.memory import Rows

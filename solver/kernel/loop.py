@@ -2,7 +2,7 @@
 
 import math
 
-from ..state import OVERFLOWED, UNSOLVED
+from ..methods.state import OVERFLOWED, UNSOLVED
 from .brownian import Brownian, next_increment, seek
 from .lanes import total
 from .observe import Observer, observe

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..method import Discretization, Results
-from ..state import FAILED_STEP, Seeds, Spare
+from ..basics.arrays import Floats
+from ..methods.interface import Discretization, Results
+from ..methods.state import FAILED_STEP, Seeds, Spare
 from .brownian import brownian, load_seeds, spare_normals_of
 from .cost import can_take_all_lanes, rough_modes, step_seconds
 from .grid import grid

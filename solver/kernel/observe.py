@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
 from ..domains import Basis
 from ..formulas.trees import AXES, FIELDS, Tree, leaves
-from ..observables import SUMS, Observables, integration_oversampling, linear_weights
+from ..problem.observables import SUMS, Observables, integration_oversampling, linear_weights
 from . import native, python_calls
 from .lanes import Lanes, total
 from .simd.formula import Formula, apply

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..arrays import scalar
-from ..errors import InputError, suggestion
-from ..stepping import Scheme, own_scheme
+from ..basics.arrays import scalar
+from ..basics.errors import InputError, suggestion
+from ..problem.stepping import Scheme, own_scheme
 from . import backward_euler, exponential, midpoint
 
 SCHEMES = (backward_euler.SCHEME, midpoint.SCHEME, exponential.SCHEME)

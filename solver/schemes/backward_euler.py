@@ -3,12 +3,12 @@
 Use it to test the theorems, or on very stiff damping. It damps mode k by an extra τ λ_k.
 """
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
 from ..kernel.implicit import friction, solve
 from ..kernel.simd.jit import spread
 from ..kernel.simd.memory import Rows
 from ..kernel.system import System
-from ..stepping import Galerkin, Scheme
+from ..problem.stepping import Galerkin, Scheme
 
 
 def step(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tuple[Floats, Floats]:

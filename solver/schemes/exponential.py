@@ -7,12 +7,12 @@ explicit in f, it blows up once τ sup f' passes 2.
 
 import numpy as np
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
 from ..kernel.simd.jit import compiled, spread
 from ..kernel.simd.memory import Rows
 from ..kernel.simd.vector import Vector
 from ..kernel.system import System, force_at
-from ..stepping import Galerkin, Scheme
+from ..problem.stepping import Galerkin, Scheme
 
 
 def half_flow(eigenvalues: Floats, eta: Floats | float, tau: float) -> Floats:

@@ -4,12 +4,12 @@ Use it for the equation's own statistics. For f = 0 its stationary law is exact 
 The midpoint is half a backward Euler step away, so the implicit solve is the same.
 """
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
 from ..kernel.implicit import friction, solve
 from ..kernel.simd.jit import spread
 from ..kernel.simd.memory import Rows
 from ..kernel.system import System
-from ..stepping import Galerkin, Scheme
+from ..problem.stepping import Galerkin, Scheme
 from . import backward_euler
 
 

@@ -15,9 +15,9 @@ from pathlib import Path
 import pytest
 from helpers import assert_same_bits, call, finish, listens, start, study_file, wait_for
 
-from ergowave.pipeline.listener import Listener
+from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.store import claim
-from ergowave.pipeline.store.arrays import group_metadata
+from ergowave.pipeline.store.chunks import group_metadata
 from ergowave.pipeline.store.location import Location
 
 pytestmark = pytest.mark.cluster

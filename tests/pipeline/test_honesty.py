@@ -12,11 +12,11 @@ from scipy import stats
 
 from ergowave.pipeline import Study, figures, run
 from ergowave.pipeline.analysis.results import cause, student_factor
-from ergowave.pipeline.check import check
+from ergowave.pipeline.commands.check import check
+from ergowave.pipeline.display.table import Measured
 from ergowave.pipeline.report.verdicts import Claim, Verdict, judge, verdicts
 from ergowave.pipeline.store.formats import read_catalog
 from ergowave.pipeline.store.location import Location
-from ergowave.pipeline.table import Measured
 
 MIDPOINT = {"scheme": "midpoint"}
 CONTROLLED = MIDPOINT | {"control_variate": True}

@@ -10,13 +10,13 @@ from helpers import model_of, standard_errors
 
 from ergowave.solver import Equation, Noise, coupling
 from ergowave.solver.coupling import RotatedChain, Rotation
+from ergowave.solver.gaussian.chain import fidelity
+from ergowave.solver.gaussian.control import linear_scheme
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.brownian import Increments
-from ergowave.solver.linear_equation import Linearization
-from ergowave.solver.plain import Plain, brownian_motion
+from ergowave.solver.methods.plain import Plain, brownian_motion
+from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.schemes import SCHEMES
-from ergowave.solver.theory.control import linear_scheme
-from ergowave.solver.theory.linear import fidelity
 
 F = Fraction
 NAMES = [scheme.name for scheme in SCHEMES]
@@ -24,7 +24,7 @@ STEPS = [(F(1, 4), F(1, 16)), (F(1, 3), F(1, 5)), (F(1, 64), F(1, 128)), (F(1), 
 
 
 def chain_of(model, modes, tau, partner, window, damping=1.0, **options):
-    linearised = partial(linear_scheme, model, linearization=Linearization(damping))
+    linearised = partial(linear_scheme, model, linearization=LinearEquation(damping))
     integrator = Integrator(model, modes, tau, 1, **options)
     return RotatedChain(integrator, partner, F(window), linearised, 2 / damping)
 
@@ -39,7 +39,7 @@ def summing(tau, unit, length):
 @pytest.mark.parametrize(("tau", "partner"), STEPS, ids=str)
 def test_the_rotation_is_orthogonal_and_optimal(scheme, eta, tau, partner):
     model = model_of(Equation(eta=eta), Noise(), scheme)
-    fine, coarse = (linear_scheme(model, 5, h, Linearization(eta)) for h in (partner, tau))
+    fine, coarse = (linear_scheme(model, 5, h, LinearEquation(eta)) for h in (partner, tau))
     rotation, unit = Rotation.between(fine, coarse, F(2)), partner / (tau / partner).denominator
     to_fine, to_coarse = summing(partner, unit, 2), summing(tau, unit, 2)
     a, b = rotation.fine @ to_fine, rotation.coarse[:, 2:] @ to_coarse

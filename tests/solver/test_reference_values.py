@@ -9,8 +9,8 @@ from helpers import standard_errors
 
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.domains import Box
+from ergowave.solver.gaussian.chain import LinearChain, trace
 from ergowave.solver.schemes import scheme_named
-from ergowave.solver.theory.linear import LinearScheme, trace
 
 STANDARD = Noise(amplitude=4, decay=2)
 LINE, PLANE = [[1], [2], [3], [4]], [[1, 1], [2, 1], [1, 2], [3, 1]]
@@ -39,7 +39,7 @@ NOISELESS = {
 def law(modes, steps, scheme="backward-euler"):
     eigenvalues = Box((1.0,)).basis(modes).eigenvalues
     variances = STANDARD.variances(eigenvalues)
-    return LinearScheme(scheme_named(scheme), eigenvalues, variances, 1.0, Fraction(1, steps))
+    return LinearChain(scheme_named(scheme), eigenvalues, variances, 1.0, Fraction(1, steps))
 
 
 def settled_mean(paths, name="energy"):
@@ -117,7 +117,7 @@ def test_sawtooth_energy():
 
     # The linear equation on the same noise has a known mean, and takes away most of the variance.
     linear = law(8, 16)
-    control = LinearScheme(linear.scheme, linear.eigenvalues, linear.variances, 0.9, linear.tau)
+    control = LinearChain(linear.scheme, linear.eigenvalues, linear.variances, 0.9, linear.tau)
     known = trace(control.covariance).sum()
     samples = energies(Equation(damping="sawtooth")) - energies(Equation(eta=0.9)) + known
     error = np.hypot(samples.std(ddof=1) / 16, reference_values.COARSE_ERROR)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError
+from ...basics.arrays import Floats
+from ...basics.errors import InputError
 from .cells import Cells, MeshFile
 
 _SOLID = re.compile(r"(?:[DA]?C3D|DCC3D|EMC3D|SC|CSS|COH3D)(\d+)")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ...basics.arrays import Floats, Integers
 from ..simplices import EDGES
 
 _FACES = {

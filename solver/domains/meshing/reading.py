@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import InputError, blame
+from ...basics.arrays import Floats
+from ...basics.errors import InputError, blame
 from ...formulas.trees import AXES
 from ..mesh import Mesh
 from ..simplices import Simplices
 from .cells import DIMENSIONS, Cells, MeshFile, bulges_of, cut
-from .files import read_file
+from .mesh_files import read_file
 from .seams import check_contacts, check_elements, find_seams, place
 
 MAX_ELEMENTS = 200_000

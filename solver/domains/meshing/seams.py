@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Integers
-from ...errors import InputError
+from ...basics.arrays import Flags, Floats, Integers
+from ...basics.errors import InputError
 from ..simplices import Simplices
 from .cells import MeshFile
 

@@ -22,13 +22,15 @@ from numba.core import compiler, serialize
 from numba.core.caching import NullCache
 
 _SUM_BYTES = hashlib.sha256().digest_size
+_READ_BY_THE_KERNEL = ("problem/observables.py", "methods/state.py", "domains/box.py")
+"""Compiled code holds constants from these files, so a change to one of them has to show."""
 
 
 @cache
 def _source_digest() -> str:
     solver = Path(__file__).parents[2]
-    patterns = ("kernel/**/*.py", "schemes/*.py", "observables.py", "state.py", "domains/box.py")
-    sources = sorted(path for pattern in patterns for path in solver.glob(pattern))
+    sources = sorted([*solver.glob("kernel/**/*.py"), *solver.glob("schemes/*.py")])
+    sources += [solver / name for name in _READ_BY_THE_KERNEL]
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
 
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, dataclass_transform
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Floats
+from ...basics.arrays import Floats
 from .vector import DOUBLE, LANES, WORD, Vector
 
 _ALIGNMENT = 8 * LANES

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple, TypeGuard
 
-from ...arrays import Floats
+from ...basics.arrays import Floats
 from ...domains import Basis
 from ...domains.ball import Bessels
 from ...domains.boundaries import DIRICHLET

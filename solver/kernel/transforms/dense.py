@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba.core import cgutils
 
-from ...arrays import Floats
+from ...basics.arrays import Floats
 from ..simd.formula import Formula, apply
 from ..simd.jit import pointer_to, spread, struct, unrolled
 from ..simd.memory import Rows, Struct, Table

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ...basics.arrays import Floats, Integers
 from ...domains.boundaries import DIRICHLET, NEUMANN, PERIODIC
 from ..simd.jit import compiled, pointer_to, spread, struct
 from ..simd.memory import Native, Rows, Struct, Table

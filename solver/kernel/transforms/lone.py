@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...basics.arrays import Floats
 from ..lanes import ModesInLanes
 from ..simd.formula import Formula, apply
 from ..simd.jit import compiled, pointer_to, real, spread, struct, unrolled

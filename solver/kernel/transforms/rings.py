@@ -6,7 +6,7 @@ The cosines and sines of even and odd order are four kinds, each of which only c
 
 import numpy as np
 
-from ...arrays import Floats, Integers
+from ...basics.arrays import Floats, Integers
 from ...domains.ball import Bessels, Rule, around
 from ..simd.formula import Formula, apply
 from ..simd.jit import compiled, pointer_to, spread, struct

@@ -19,7 +19,7 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...basics.arrays import Floats
 from ...domains.box import LEAVES, fast_size
 from ..simd.formula import Formula, apply
 from ..simd.jit import compiled, inlined, spread, struct, unrolled

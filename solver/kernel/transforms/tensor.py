@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats
+from ...basics.arrays import Floats
 from ...domains.boundaries import DIRICHLET
 from ...domains.box import Waves
 from ..simd.formula import Formula, apply

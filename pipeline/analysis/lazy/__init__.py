@@ -1,1 +1,0 @@
-"""The estimators as lazy functions of xarray objects. `pipeline.statistics` is their door."""

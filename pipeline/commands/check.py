@@ -1,0 +1,71 @@
+"""All that can be said of a study without running it."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from ergowave.solver.basics.errors import InputError
+
+from ..filling.acceptance import cost_of, refuse_what_cannot_fit, understood_of, warnings_for
+from ..store.continuation import begin, for_sweep
+from ..store.extension import Extension
+from ..store.location import Location
+from ..study import Study
+
+_NOWHERE = ".ergowave-check"
+_VERDICTS = ("fails", "undecided", "holds")
+
+
+def check(study: Study) -> dict[str, Any]:
+    """The assumptions, any cautions and, if the study has a sweep, its cost. Writes nothing."""
+    location = Location.of(_NOWHERE)
+    points = for_sweep(location, study) if study.sweep else begin(location, study)
+    warnings = warnings_for(points)
+    if cost := cost_of(points, resuming=False):
+        try:
+            refuse_what_cannot_fit(location, cost, local_workers=1)
+        except InputError as error:
+            warnings.append(f"It will not fit here: {error}.")
+    if slow := [
+        tau for tau in (study.sweep.tau if study.sweep else ()) if tau.denominator.bit_count() > 1
+    ]:
+        warnings.append(
+            f"{len(slow)} of the steps are not powers of two. Their noise costs more, which makes "
+            "them two to three times slower."
+        )
+    return {
+        "name": study.name,
+        "understood": understood_of(points),
+        "assumptions": [
+            _weakest(points, place) for place in range(len(points[0].manifest.assumptions))
+        ],
+        "covered_by_paper": all(map(_is_covered, points)),
+        "beyond_paper": list(
+            dict.fromkeys(each for point in points for each in point.manifest.regime.beyond_paper)
+        ),
+        "warnings": warnings,
+        "forecast": cost and asdict(cost),
+        "points": [
+            {
+                "parameters": point.manifest.point.labels,
+                "assumptions": list(map(asdict, point.manifest.assumptions)),
+                "covered_by_paper": _is_covered(point),
+            }
+            for point in points
+        ],
+    }
+
+
+def _is_covered(point: Extension) -> bool:
+    return point.model.scheme.proven and not point.manifest.regime.beyond_paper
+
+
+def _weakest(points: list[Extension], place: int) -> dict[str, Any]:
+    """An assumption at the first point where it fares worst."""
+    found = {point.manifest.point: point.manifest.assumptions[place] for point in points}
+    point, worst = min(found.items(), key=lambda item: _VERDICTS.index(item[1].verdict))
+    if any(other != worst for other in found.values()):
+        count = sum(other.verdict == worst.verdict for other in found.values())
+        worst = replace(
+            worst, reason=f"at {count} of {len(found)} points. At {point}: {worst.reason}"
+        )
+    return asdict(worst)

@@ -1,0 +1,126 @@
+"""The door to `drop`: cells or points that a user regrets leave the store."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ergowave.solver.basics.errors import InputError, blame, suggestion
+from ergowave.solver.readers import values
+from ergowave.solver.readers.times import rational, show
+
+from ..display.listener import Listener
+from ..display.units import duration, size
+from ..store.claim import claim
+from ..store.formats import read_catalog
+from ..store.location import Location, Store, explaining_disk_errors
+from ..store.manifest import Catalog, Manifest
+from ..store.progress import Progress
+from ..store.removal import Choice, Removal, choices_in, removal, remove
+from ..store.tiles import RECORDS, SEEDS
+from ..study.hints import OTHER_KEYS
+from ..study.points import shown
+
+_NAMED_CELLS = 20
+
+
+def preview(store: Store, words: Sequence[str]) -> list[str]:
+    """What `drop` would remove, as lines of text. It writes nothing."""
+    location = Location.of(store)
+    catalog = read_catalog(location)
+    return _described(location, removal(catalog, _choice(catalog, words)))
+
+
+def drop(
+    store: Store, words: Sequence[str], confirm: Callable[[list[str]], bool], listener: Listener
+) -> bool:
+    """`words` are like "tau=1/4" or "eta=1,2". It goes ahead if `confirm` agrees to the preview."""
+    location = Location.of(store)
+    read_catalog(location)  # before a claim is put into what may be no store
+    with explaining_disk_errors(location), claim(location, listener):
+        catalog = read_catalog(location)
+        if catalog.discarded:
+            listener.note("Clearing up after an earlier drop, which was cut short.")
+            remove(location, catalog)
+        try:
+            plan = removal(catalog, _choice(catalog, words))
+        except _AbsentError:
+            if not catalog.discarded:
+                raise
+            return True
+        if not confirm(_described(location, plan)):
+            return False
+        manifests = plan.after.manifests
+        if not plan.leaves_gaps:
+            manifests = [_with_completeness(location, manifest) for manifest in manifests]
+        remove(location, replace(plan.after, manifests=manifests))
+    return True
+
+
+def _with_completeness(location: Location, manifest: Manifest) -> Manifest:
+    """What was missing may have gone with the rest."""
+    complete = manifest.complete or Progress.read(location, manifest).is_complete()
+    return replace(manifest, complete=complete)
+
+
+class _AbsentError(InputError):
+    """The store has no such value."""
+
+
+def _choice(catalog: Catalog, words: Sequence[str]) -> Choice:
+    known = choices_in(catalog)
+    choice: dict[str, set[Any]] = {}
+    keys = OTHER_KEYS | {values.key(key): key for key in known}
+    for word in words:
+        name, sign, listed = word.partition("=")
+        if not (sign and listed.strip()):
+            raise InputError(f"write {word!r} as a key and a value, such as tau=1/4 or eta=1,2")
+        if (key := keys.get(values.key(name), "")) not in known:
+            raise InputError(f"the store does not sweep {name!r}; {suggestion(name, known)}")
+        texts = [listed] if listed in known[key] else listed.strip("[] ").split(",")
+        with blame(key):
+            chosen = {_value(key, text.strip(" \"'"), known[key]) for text in texts}
+        choice[key] = choice.get(key, set()) | chosen
+    return choice
+
+
+def _value(key: str, text: str, known: list[Any]) -> Any:
+    """The stored value that the text means. A number may be as it is printed."""
+    if key == "scheme":
+        found = [x for x in known if x == text] or [
+            x for x in known if values.key(x) == values.key(text)
+        ]
+    elif key in ("modes", "tau"):
+        found = [x for x in known if x == rational(text)]
+    else:
+        number = values.number(-1e150, 1e150)(text)
+        found = [x for x in known if x == number] or [x for x in known if shown(x) == shown(number)]
+    if len(found) != 1:
+        listed = ", ".join(show(x) if key == "tau" else shown(x) for x in known[:_NAMED_CELLS])
+        raise _AbsentError(f"the store has no value {text}; it has {listed}")
+    return found[0]
+
+
+def _described(location: Location, plan: Removal) -> list[str]:
+    paths: Counter[str] = Counter()
+    disk = seconds = 0.0
+    points = {manifest.group: manifest for manifest, _ in plan.ensembles}
+    held = {group: Progress.read(location, manifest) for group, manifest in points.items()}
+    for manifest, e in plan.ensembles:
+        progress = held[manifest.group]
+        receipts = progress.receipts[e.name].clip(0)
+        records = int((receipts[..., SEEDS] * receipts[..., RECORDS]).sum())
+        disk, seconds = disk + records * e.record_bytes, seconds + records * e.seconds
+        if e.role == "main":
+            paths[manifest.point.before(e.label)] = int((progress.reached(e) >= 0).sum())
+    lines = [f"  {cell}: {count} paths" for cell, count in list(paths.items())[:_NAMED_CELLS]]
+    if len(paths) > _NAMED_CELLS:
+        lines.append(f"  and {len(paths) - _NAMED_CELLS} more cells")
+    head = (
+        f"This removes {len(paths)} cell(s) from {location}, with the paths that check them: about "
+        f"{size(disk)}, which took about {duration(seconds)} of one core."
+    )
+    ending = "Take it out of the study too, or the next run computes it again."
+    if plan.leaves_gaps:
+        ending = "These cells stay in the grid, as NaN, until a study that names them is run."
+    return [head, *lines, ending]

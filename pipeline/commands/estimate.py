@@ -1,0 +1,196 @@
+"""The door to `estimate`: a study and a goal in, the ergodic limit out."""
+
+import contextlib
+import math
+import time
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from ergowave.solver.basics.errors import InputError, blame, suggestion
+from ergowave.solver.domains import Mesh
+
+from ..display.listener import Listener
+from ..display.progress_bar import WithBar
+from ..execution.clusters import Compute
+from ..execution.executor import Executor
+from ..filling.acceptance import Accepted
+from ..limit.across_points import curve_of
+from ..limit.design import EXPLICIT, IMPLICIT
+from ..limit.goal import Cause, Estimate, Goal, seconds_of
+from ..limit.search import Search
+from ..planning.cautions import has_finite_norm
+from ..run_errors import NoEstimateError
+from ..store.continuation import begin, is_asked
+from ..store.extension import Extension, commit
+from ..store.formats import find_catalog
+from ..store.location import Location, Store, explaining_disk_errors
+from ..store.manifest import LIMIT_STORE
+from ..study import Study, study_of
+from ..study.lists import label_of, schemes
+from ..study.points import Point, points_of
+from ..study.sections import InitialSection
+from ..study.union import values_of
+from .launch import BRIEF_SECONDS, Outcome, calls_python, carry_out
+
+if TYPE_CHECKING:
+    import distributed
+    import xarray as xr
+
+_ABOUT_A_MESH = (
+    "The error counts the mesh only as far as its eigenfunctions are smooth: not a re-entrant "
+    "corner, and not a curved boundary that was drawn with straight sides."
+)
+
+
+@dataclass(frozen=True)
+class LimitRequest:
+    study: Study
+    store: Store
+    goal: Goal
+    first_seed: int = 0
+    """Of the seeds that it uses, and of its quasi-random points."""
+
+    @property
+    def location(self) -> Location:
+        return Location.of(self.store, patient=True) / LIMIT_STORE
+
+    def _observable(self) -> str:
+        """As the study spells it."""
+        names = {name.lower(): name for name in self.study.observable_names}
+        if (asked := self.goal.observable.lower()) not in names:
+            hint = suggestion(asked, names)
+            raise InputError(f"unknown observable {self.goal.observable!r}; {hint}")
+        return names[asked]
+
+    def extend(self) -> list[Extension]:
+        self._observable()
+        find_catalog(Location.of(self.store))  # refuses a folder that is not a store
+        points = begin(self.location, _without_sweep(self.study))
+        for point in self._asked(points).values():
+            if (why := self._search(point, "").why_no_mean) and not self.study.grid:
+                raise InputError(f"equation: {why}; `ergowave run` gives results at finite times")
+            with blame("noise.spectrum: the limit needs it for every k, up to about 10^11"):
+                has_finite_norm(point.model, "energy")
+        return points
+
+    def _asked(self, points: list[Extension]) -> dict[Point, Extension]:
+        """The store's point for each of the study's. Several schemes may share one."""
+        study, keys = _without_sweep(self.study), list(self.study.grid)
+        own = {
+            tuple(point.manifest.point.labels[key] for key in keys): point
+            for point in points
+            if is_asked(point, study)
+        }
+        used = {label_of(each): _in_search(each) for each in values_of(self.study, "scheme")}
+        return {
+            point: own[tuple(used[x] if key == "scheme" else x for key, x in point.items)]
+            for point in points_of(self.study.grid)
+        }
+
+    def _search(self, point: Extension, token: str, max_time: float | None = None) -> Search:
+        goal = replace(self.goal, observable=self._observable(), max_time=max_time)
+        return Search(point, goal, token, self.first_seed)
+
+    def without_workers(self, accepted: Accepted, listener: Listener) -> Outcome | None:
+        asked = self._asked(accepted.points).values()
+        if any(self._search(point, accepted.token).needs_paths for point in asked):
+            return None
+        return self.perform(accepted, Executor(), listener)
+
+    def is_brief(self, accepted: Accepted) -> bool:
+        return (self.goal.max_time or math.inf) <= BRIEF_SECONDS / 2 and not calls_python(accepted)
+
+    def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
+        started, token = time.monotonic(), accepted.token
+        if isinstance(accepted.points[0].domain, Mesh):
+            listener.warn(_ABOUT_A_MESH)
+        if any(map(callable, values_of(self.study, "scheme"))):
+            listener.note(f"The limit is the equation's, so the search uses {IMPLICIT} for yours.")
+        first = self._search(accepted.points[0], token).with_eigenpairs()
+        points = [point.with_mesh_of(first) for point in accepted.points]
+        with explaining_disk_errors(self.location):
+            commit(points)
+        asked, found = self._asked(points), {}
+        distinct = {point.manifest.point: point for point in asked.values()}
+        for number, (key, point) in enumerate(distinct.items()):
+            share = self.goal.max_time
+            if share is not None:  # of the time that is left
+                share = max(started + share - time.monotonic(), 0) / (len(distinct) - number)
+            search = self._search(point, token, share)
+            if not self.study.grid:
+                found[key] = search.run(executor, listener)
+            else:
+                listener.note(f"At {key}:")
+                found[key] = _on_a_curve(search, executor, listener)
+        limits = {key: found[point.manifest.point] for key, point in asked.items()}
+        failures = [f"{key}: {x.reason}" for key, x in limits.items() if x.cause == Cause.FAILED]
+        return Outcome(self.location, failures=failures, limits=limits)
+
+
+def _on_a_curve(search: Search, executor: Executor, listener: Listener) -> Estimate:
+    """A point that has no answer leaves a gap, and the others go on."""
+    if why := search.why_no_mean:
+        return search.without_answer(Cause.NO_MEASURE, why)
+    try:
+        return search.run(executor, listener)
+    except (InputError, NoEstimateError) as error:
+        return search.without_answer(Cause.FAILED, str(error))
+
+
+def _in_search(scheme: Any) -> str:
+    """Backward Euler's bias is what the search is there to avoid, and a user's is unknown."""
+    return EXPLICIT if scheme == EXPLICIT else IMPLICIT
+
+
+def _without_sweep(study: Study) -> Study:
+    """The start plays no part either."""
+    listed = schemes(list(set(map(_in_search, values_of(study, "scheme")))))
+    scheme = listed if "scheme" in study.grid else listed[0]
+    solver = study.solver.model_copy(update={"scheme": scheme, "control_variate": True})
+    unused = {"sweep": None, "time": None, "contraction": None, "initial": InitialSection()}
+    return study.model_copy(update={"solver": solver, **unused})
+
+
+def estimate(
+    study: Study | Store,
+    store: Store,
+    observable: str = Goal.observable,
+    *,
+    rtol: float | None = None,
+    atol: float | None = None,
+    max_time: float | str | None = None,
+    workers: int = 1,
+    client: "distributed.Client | None" = None,
+) -> "Estimate | xr.Dataset":
+    """Find the mean of an observable under the equation's invariant measure, to a tolerance.
+
+    It chooses the modes, the time step, the burn-in and the seeds itself, so the study needs no
+    sweep. Work in the store is used again.
+
+    Args:
+        study: A `Study`, the path of a study file, or its text.
+        store: A folder or an s3:// URL. It may be that of `run`.
+        observable: A built-in one, or one of the study's.
+        rtol: The relative tolerance; 0.01 if neither tolerance is given.
+        atol: The absolute one. Either suffices.
+        max_time: When to stop and give what was reached, such as 90 or "20m".
+        workers: As in `run`.
+        client: As in `run`.
+
+    Returns:
+        An `Estimate`. For a study with lists, a Dataset with the same fields along those.
+
+    Raises:
+        InputError: Also if the observable has no stationary law.
+
+    Examples:
+        >>> ergowave.estimate("study.toml", "results.zarr", "energy", rtol=0.01)
+        <Estimate of energy: 18... ± 0... (95%)>
+    """
+    goal = Goal(observable, rtol, atol, seconds_of(max_time, "max_time"))
+    request = LimitRequest(study_of(study), store, goal)
+    with contextlib.closing(WithBar()) as listener:
+        outcome = carry_out(request, Compute(workers, client=client), listener)
+    for text in outcome.warnings:
+        listener.warn(text)
+    return curve_of(outcome.limits) if request.study.grid else outcome.limits[Point()]

@@ -1,0 +1,139 @@
+"""The one way from a request to its outcome, for `run` and `estimate`, with Prefect or without.
+
+A request says what it wants of a store, and how to do it. `carry_out` gets the store accepted and
+claimed, and hands the work to a runner, which finds workers for it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from ..display.listener import Listener
+from ..execution.clusters import Compute
+from ..execution.executor import Executor
+from ..filling.acceptance import Accepted, accept
+from ..run_errors import RunError
+from ..store.extension import Extension
+from ..store.location import Location
+from ..store.progress import Progress
+from ..study.points import Point, abridged, located
+
+if TYPE_CHECKING:
+    from ..analysis.combination import ByPoint
+    from ..limit.goal import Estimate
+    from ..report.page import Report
+
+BRIEF_SECONDS = 20.0
+"""Of one core. More work than this goes to processes, whose death a run outlasts."""
+
+_NAMED_FAILURES = 20
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A sweep leaves its `points` and, if it was analysed, more. A search leaves its `limits`."""
+
+    location: Location
+    points: list[Progress] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    estimates: "ByPoint | None" = None
+    report: "Report | None" = None
+    report_file: Path | None = None
+    report_error: RunError | None = None
+    limits: "dict[Point, Estimate]" = field(default_factory=dict)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the results say against themselves, abridged."""
+        if self.estimates is not None:
+            from ..analysis.combination import cautions
+
+            found = cautions([progress.manifest.point for progress in self.points], self.estimates)
+            return abridged([caution.text for caution in found])
+        shortfalls = {
+            point: [] if limit.converged else [f"The tolerance was not reached: {limit.reason}."]
+            for point, limit in self.limits.items()
+        }
+        return abridged(located(shortfalls))
+
+    def raise_for_failures(self) -> None:
+        """Call it after showing the results, which are good whatever else has failed."""
+        if self.report_error:
+            raise self.report_error
+        if self.failures:
+            lines = self.failures[:_NAMED_FAILURES]
+            if len(self.failures) > len(lines):
+                lines.append(f"and {len(self.failures) - len(lines)} more")
+            raise RunError("\n  ".join(["some work failed; all the rest is in the store:", *lines]))
+
+
+class Request(Protocol):
+    @property
+    def location(self) -> Location:
+        """The store to claim."""
+
+    def extend(self) -> list[Extension]:
+        """What each point is to become, and the paths to compute. It writes nothing."""
+
+    def without_workers(self, accepted: Accepted, listener: Listener) -> Outcome | None:
+        """The outcome, if it is not worth a cluster or a flow run."""
+
+    def is_brief(self, accepted: Accepted) -> bool:
+        """Whether threads would have done it by the time that worker processes had started."""
+
+    def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome: ...
+
+
+def calls_python(accepted: Accepted) -> bool:
+    """Threads would take turns at a user's Python functions."""
+    return any(point.manifest.fingerprints for point in accepted.points)
+
+
+class Work:
+    """An accepted request. It keeps its result, whatever then happens to those who watch it."""
+
+    def __init__(self, request: Request, accepted: Accepted) -> None:
+        self.request, self.accepted = request, accepted
+        self._result: Outcome | Exception | None = None
+
+    @property
+    def is_brief(self) -> bool:
+        return self.request.is_brief(self.accepted)
+
+    @property
+    def is_done(self) -> bool:
+        return self._result is not None
+
+    def perform(self, executor: Executor, listener: Listener) -> Outcome:
+        try:
+            self._result = self.request.perform(self.accepted, executor, listener)
+        except Exception as error:
+            if not isinstance(error.__cause__, Exception | None):
+                raise error.__cause__ from None  # Ctrl-C or SIGTERM, which pydantic had wrapped
+            self._result = error
+        return self.outcome()
+
+    def outcome(self) -> Outcome:
+        """Of work that is done. Raises what the work raised."""
+        assert self._result is not None
+        if isinstance(self._result, Exception):
+            raise self._result
+        return self._result
+
+
+Runner = Callable[[Work, Compute, Listener], Outcome]
+
+
+def run_plainly(work: Work, compute: Compute, listener: Listener) -> Outcome:
+    with compute.executor(listener, brief=work.is_brief) as executor:
+        return work.perform(executor, listener)
+
+
+def carry_out(
+    request: Request, compute: Compute, listener: Listener, runner: Runner = run_plainly
+) -> Outcome:
+    """Raises InputError before anything starts, or RunError if the work cannot go on."""
+    with accept(request.location, request.extend, listener, compute.local_workers) as accepted:
+        outcome = request.without_workers(accepted, listener)
+        return outcome or runner(Work(request, accepted), compute, listener)

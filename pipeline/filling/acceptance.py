@@ -1,0 +1,135 @@
+"""From a study to a claimed store. What has to be refused is, before the store is touched."""
+
+import contextlib
+import shutil
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from ergowave.solver.basics.errors import InputError
+from ergowave.solver.basics.machine import memory_limit
+from ergowave.solver.domains import Mesh
+
+from ..display.listener import Listener
+from ..display.units import duration, size
+from ..planning.cautions import about_pictures, about_results, about_the_long_run, about_the_paper
+from ..planning.forecast import Forecast, forecast, refuse_past_the_limit, total
+from ..planning.understanding import across, understood
+from ..store.claim import claim
+from ..store.extension import Extension
+from ..store.formats import damage_to_root, find_catalog
+from ..store.location import Location, explaining_disk_errors
+from ..store.manifest import Manifest
+from ..store.progress import Progress
+from ..study.points import abridged, idle_keys, located
+from .spot_checks import refuse_other_functions
+
+_SLOW_RECORD = 60.0
+
+
+@dataclass(frozen=True)
+class Accepted:
+    points: list[Extension]
+    """Nothing is wanted of them yet if the work decides as it goes."""
+    token: str
+    """Stands for the claim."""
+    cost: Forecast | None = None
+
+
+@contextlib.contextmanager
+def accept(
+    location: Location,
+    extend: Callable[[], list[Extension]],
+    listener: Listener,
+    local_workers: int,
+) -> Iterator[Accepted]:
+    """`extend` says what the store is to become, or raises InputError."""
+    before, points = find_catalog(location), extend()
+    if before:
+        refuse_other_functions(before, points)
+    if cost := cost_of(points, resuming=before is not None):
+        refuse_what_cannot_fit(location, cost, local_workers)
+    with contextlib.ExitStack() as stack:
+        with explaining_disk_errors(location):
+            token = stack.enter_context(claim(location, listener))
+        if find_catalog(location) != before:  # another run has just finished
+            points = extend()
+        for line in understood_of(points):
+            listener.note(line)
+        for text in damage_to_root(location, before) if before else ():
+            listener.warn(f"{text}; writing it again.")
+        for text in abridged(notes_on([point.manifest for point in points])) if cost else ():
+            listener.note(f"Note: {text}")
+        for text in abridged(warnings_for(points)):
+            listener.warn(text)
+        if cost and cost.core_seconds:
+            listener.note(
+                f"To compute: about {duration(cost.core_seconds)} of one core, and "
+                f"{size(cost.disk_bytes)} in {location}"
+            )
+        yield Accepted(points, token, cost)
+
+
+def cost_of(points: Sequence[Extension], *, resuming: bool) -> Forecast | None:
+    """None if nothing is wanted. If `resuming`, only what the store still lacks counts."""
+    refuse_past_the_limit([e for point in points for e in point.manifest.ensembles.values()])
+    parts = []
+    for point in (point for point in points if point.wanted):
+        receipts = Progress.read(point.location, point.manifest).receipts if resuming else {}
+        parts.append(forecast(point.model, point.wanted, receipts))
+    return total(parts) if parts else None
+
+
+def refuse_what_cannot_fit(location: Location, cost: Forecast, local_workers: int) -> None:
+    memory = memory_limit()
+    if local_workers * cost.worker_bytes > memory:
+        raise InputError(
+            f"{local_workers} worker(s) need about {size(cost.worker_bytes)} each, and this "
+            f"machine allows {size(memory)}; lower --workers, sweep.modes or solver.oversampling"
+        )
+    if folder := location.folder:
+        free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
+        if cost.disk_bytes > free:
+            raise InputError(
+                f"the run needs about {size(cost.disk_bytes)} of disk, and {size(free)} is free; "
+                "raise time.snapshot_every or time.record_every, or choose another store"
+            )
+
+
+def understood_of(points: Sequence[Extension]) -> list[str]:
+    return across({p.manifest.point: understood(p.study, p.model, p.linearization) for p in points})
+
+
+def notes_on(manifests: Sequence[Manifest]) -> list[str]:
+    return located({m.point: about_the_paper(m.assumptions, m.regime) for m in manifests})
+
+
+def warnings_for(points: Sequence[Extension]) -> list[str]:
+    """What a user should hear before the run, apart from the assumptions."""
+    found = located({point.manifest.point: _warnings_at(point) for point in points})
+    studies = {point.manifest.point: point.manifest.sections for point in points}
+    for key in idle_keys(studies) if points[0].study.sweep else ():
+        found.insert(0, f"No formula uses the parameter {key}, so all its values give one result.")
+    return found
+
+
+def _warnings_at(extension: Extension) -> list[str]:
+    domain, model, wanted = extension.domain, extension.model, extension.wanted
+    cautions = [
+        *about_the_long_run(extension.manifest.regime, extension.relaxation_time),
+        *about_results(model, extension.linearization, wanted, extension.study.analysis.norm),
+    ]
+    found = [caution.text for caution in cautions]
+    if sparse := about_pictures(extension.study, model, extension.linearization):
+        found.append(sparse)
+    modes = max((e.modes for e in wanted), default=0)
+    if isinstance(domain, Mesh) and (resolved := domain.resolved_modes()) < modes:
+        found.append(
+            f"The mesh is too coarse for N = {modes}: only the first {resolved} eigenvalues are "
+            "good to about 1%. Refine it."
+        )
+    if (slowest := max((e.cost(e.block, 1) for e in wanted), default=0)) > _SLOW_RECORD:
+        found.append(
+            f"One record takes about {duration(slowest)}, and checkpoints fall on records. "
+            "Lower time.record_every to lose less in a crash."
+        )
+    return found

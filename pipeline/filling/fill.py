@@ -1,0 +1,226 @@
+"""Bringing a store up to what is wanted of it: verify, plan, dispatch."""
+
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, replace
+from functools import partial
+
+from ..display.listener import Listener
+from ..execution.dispatch import dispatch
+from ..execution.executor import Executor
+from ..planning.batches import Batch, Bundle, Chain, bundled, plan, plan_additions
+from ..planning.ensemble import Ensemble
+from ..store.extension import commit, save_points, write_skeleton
+from ..store.formats import FORMAT_VERSION, damage_to_root, find_catalog
+from ..store.location import explaining_disk_errors
+from ..store.manifest import Catalog
+from ..store.progress import Damage, Progress, verify
+from .acceptance import Accepted
+from .tasks import job_for, label, task_for
+
+SHARED_FOLDER_LAG = 150.0
+"""NFS remembers a folder's contents for up to 60 s, unless it is mounted otherwise."""
+
+_UNSEEN = "a worker finished it, but the store does not show it; is the folder really shared?"
+_STAGES = {"rotated": 1, "replayed": 1, "averaged": 2}
+"""These roles start from what others have stored. All the rest come first."""
+
+_CHECKS_PER_WORKER = 8
+_CHECKED_ALONE = 2e9  # bytes; beyond that, workers are worth starting
+_SKELETON_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Simulated:
+    points: list[Progress]
+    seconds: float
+    """Of one core, as predicted. 0 if there was nothing to do."""
+    failures: list[str]
+
+
+def find_damage(points: Sequence[Progress], executor: Executor) -> list[list[Damage]]:
+    """For each point."""
+    found = [list(progress.lost_receipts()) for progress in points]
+    checks = [
+        (number, partial(verify, *task))
+        for number, progress in enumerate(points)
+        for task in progress.verification_tasks()
+    ]
+    count = min(len(checks), _CHECKS_PER_WORKER * executor.room)
+    for share in executor.map(partial(_checked, checks[first::count]) for first in range(count)):
+        for number, damage in share:
+            found[number] += damage
+    return [sorted(damage) for damage in found]
+
+
+def _checked(
+    checks: Sequence[tuple[int, Callable[[], list[Damage]]]],
+) -> list[tuple[int, list[Damage]]]:
+    return [(number, check()) for number, check in checks]
+
+
+def already_filled(accepted: Accepted) -> list[Progress] | None:
+    """The points, if `fill` would change nothing. Every chunk is checked, so the store is small."""
+    points, location = accepted.points, accepted.points[0].location.root
+    stored = find_catalog(location)
+    if stored != Catalog(points[0].whole, [point.manifest for point in points]):
+        return None
+    size = sum(point.manifest.path_bytes for point in points)
+    if size > _CHECKED_ALONE or not all(point.manifest.complete for point in points):
+        return None
+    assert stored is not None
+    if stored.first.stored_format != FORMAT_VERSION or damage_to_root(location, stored):
+        return None
+    progress = [Progress.read(point.location, point.manifest) for point in points]
+    if any(find_damage(progress, Executor())) or any(each.all_failures() for each in progress):
+        return None
+    with explaining_disk_errors(location):  # these mend a mesh, and what other readers need
+        commit(points)
+        write_skeleton(points)
+    return progress
+
+
+def fill(
+    accepted: Accepted,
+    executor: Executor,
+    listener: Listener,
+    *,
+    repair: bool = True,
+    batch_size: int | None = None,
+    deadline: float = float("inf"),
+    meanwhile: Callable[[], None] = lambda: None,
+) -> Simulated:
+    """Compute what the store lacks of all points, in one queue. `meanwhile` is called often."""
+    commit(accepted.points)
+    skeleton = Executor().submit(partial(write_skeleton, accepted.points))
+    try:
+        filling = _Filling(accepted, executor, listener, batch_size, deadline, meanwhile)
+        if repair:
+            filling.look_for_damage()
+        filling.compute()
+    finally:
+        wait([skeleton], _SKELETON_SECONDS)  # so that it does not outlive the claim
+    skeleton.result()
+    return filling.conclude()
+
+
+class _Filling:
+    def __init__(
+        self,
+        accepted: Accepted,
+        executor: Executor,
+        listener: Listener,
+        batch_size: int | None,
+        deadline: float,
+        meanwhile: Callable[[], None],
+    ) -> None:
+        self.points, self.executor, self.listener = accepted.points, executor, listener
+        self.batch_size, self.deadline, self.meanwhile = batch_size, deadline, meanwhile
+        is_shared = self.points[0].location.folder is not None and not executor.shares_memory
+        self.lag = SHARED_FOLDER_LAG if is_shared else 0.0
+        self.jobs = [job_for(point, accepted.token, self.lag) for point in self.points]
+        executor.admit(max(self.jobs, key=lambda job: job.worker_bytes))
+        self.manifests = [point.manifest for point in self.points]
+        self.progress = [Progress.read(point.location, point.manifest) for point in self.points]
+        self.goals = [{e.name: e for e in point.wanted} for point in self.points]
+        self.damaged: list[set[tuple[str, int, int]]] = [set() for _ in self.points]
+        self.given_up: list[tuple[Batch, str]] = []
+        self.seconds = 0.0
+
+    def look_for_damage(self) -> None:
+        for number, damage in enumerate(find_damage(self.progress, self.executor)):
+            for name, block, span, text in damage:
+                self.listener.warn(f"{text}; computing it again.")
+                self.damaged[number].add((name, block, span))
+                manifest = self.manifests[number]
+                for e in (manifest.ensembles[name], *manifest.additions_to(name)):
+                    self.goals[number][e.name] = e
+
+    def compute(self) -> None:
+        stages = range(1 + max(_STAGES.values()))
+        ahead = [_seconds(self._chains(stage, foreseen=True)) for stage in stages[1:]]
+        for stage in stages:
+            if chains := self._chains(stage):
+                self._carry_out(chains, sum(ahead[stage:]))
+        if self.seconds:
+            self.listener.progress(self.seconds, self.seconds)
+
+    def _chains(self, stage: int, *, foreseen: bool = False) -> list[Chain]:
+        """If they are only `foreseen`, the earlier stages are taken to have gone well."""
+        chains, workers = [], self.executor.capacity / len(self.points)
+        for number, progress in enumerate(self.progress):
+            goals = [e for e in self.goals[number].values() if _STAGES.get(e.role, 0) == stage]
+            additions = [e for e in goals if e.addition and not foreseen]
+            paths = [
+                e for e in goals if e not in additions and (foreseen or _can_start(progress, e))
+            ]
+            held = progress.receipts, self.damaged[number], workers
+            for chain in plan(paths, *held, self.batch_size) + plan_additions(additions, *held):
+                chains.append([replace(batch, point=number) for batch in chain])
+        return chains
+
+    def _carry_out(self, chains: list[Chain], later: float) -> None:
+        lost = self._dispatch(bundled(chains, self.executor.capacity), later)
+        # One batch may have taken the rest of its bundle with it.
+        if suspects := [b for bundle, _ in lost if bundle.batches[1:] for b in bundle.batches]:
+            lost = [(bundle, cause) for bundle, cause in lost if not bundle.batches[1:]]
+            lost += self._dispatch([[Bundle((batch,))] for batch in suspects], later)
+        self.given_up += [(bundle.batches[0], cause) for bundle, cause in lost]
+        failed = {bundle.batches[0] for bundle, _ in lost}
+        done = [batch for chain in chains if failed.isdisjoint(chain) for batch in chain]
+        changed = {chain[0].point for chain in chains}
+        unseen = self._wait_for(done if time.monotonic() < self.deadline else [], changed)
+        self.given_up += [(batch, _UNSEEN) for batch in unseen]
+
+    def _dispatch(self, chains: list[list[Bundle]], later: float) -> list[tuple[Bundle, str]]:
+        stop_time = time.time() + self.deadline - time.monotonic()
+
+        def start(bundle: Bundle) -> Future[None]:
+            return self.executor.submit(*task_for(bundle, self.jobs, self.manifests, stop_time))
+
+        beside, self.seconds = (self.seconds, later), self.seconds + _seconds(chains)
+        watchers = self.executor, self.listener
+        return dispatch(chains, start, *watchers, self.deadline, self.meanwhile, beside)
+
+    def _wait_for(self, done: list[Batch], changed: set[int]) -> list[Batch]:
+        """Read these points until they show the finished batches. Returns those never shown."""
+        started, told = time.monotonic(), False
+        while True:
+            for number in changed:
+                location = self.jobs[number].location
+                self.progress[number] = Progress.read(location, self.manifests[number])
+            done = [
+                batch
+                for batch in done
+                if not all(self.progress[batch.point].holds(batch.ensemble, t) for t in batch.tiles)
+            ]
+            if not done or time.monotonic() - started >= self.lag:
+                return done
+            if not told:
+                self.listener.note("Waiting for the shared folder to show what the workers wrote.")
+            told, changed = True, {batch.point for batch in done}
+            time.sleep(1)
+
+    def conclude(self) -> Simulated:
+        points, progresses, failures = [], [], []
+        for number, (point, progress) in enumerate(zip(self.points, self.progress, strict=True)):
+            crashes = [
+                f"{label(point.manifest, batch)}: {cause}"
+                for batch, cause in self.given_up
+                if batch.point == number
+            ]
+            manifest = replace(point.manifest, complete=progress.is_complete(), crashes=crashes)
+            points.append(replace(point, manifest=manifest))
+            progresses.append(replace(progress, manifest=manifest))
+            failures += progresses[-1].failures_of(point.wanted)
+        save_points(points, find_catalog(points[0].location))
+        return Simulated(progresses, self.seconds, failures)
+
+
+def _seconds(chains: Sequence[Sequence[Batch | Bundle]]) -> float:
+    return sum(batch.seconds for chain in chains for batch in chain)
+
+
+def _can_start(progress: Progress, e: Ensemble) -> bool:
+    return not e.windows or progress.has_all_of(progress.manifest.cell(e.modes, e.tau))

@@ -1,0 +1,124 @@
+"""A little of a store computed again, to see that its Python functions are those at hand.
+
+A fingerprint covers only some arguments, and a store of format 1 may not match its own.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.basics.errors import InputError
+from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.readers.times import show
+
+from ..planning.ensemble import Ensemble
+from ..run_errors import DamagedStoreError
+from ..store.extension import Extension
+from ..store.manifest import Catalog, Manifest
+from ..store.progress import Progress
+from ..store.tiles import RECORDS, SEEDS, Tiles
+from ..study.fingerprints import is_of_format_1
+from ..worker.starts import given_start, integrator_for, start_of
+
+_SECONDS = 5.0  # for a whole store; each ensemble's first and last tile are checked regardless
+_MOST_TILES = 32
+
+
+def refuse_other_functions(stored: Catalog, points: list[Extension]) -> None:
+    """`stored` is the catalog that the store has now."""
+    manifests = {manifest.group: manifest for manifest in stored.manifests}
+    for point in points:
+        manifest = manifests.get(point.manifest.group)
+        is_at_hand = not isinstance(point.study.solver.scheme, StoredFunction)
+        if manifest and manifest.fingerprints and is_at_hand:
+            _refuse_at_point(manifest, point, _SECONDS / len(manifests))
+
+
+def _refuse_at_point(stored: Manifest, extension: Extension, seconds: float) -> None:
+    progress = Progress.read(extension.location, stored)
+    # A study may leave out a second start that the store has.
+    lacks_second = any(isinstance(s, StoredFunction) for s in extension.study.sources.values())
+    for e in stored.ensembles.values():
+        written = np.argwhere(progress.receipts[e.name][..., SEEDS] > 0)
+        has_paths = len(written) and not (e.windows or e.addition)
+        if not has_paths or (lacks_second and e.role in ("twin", "late")):
+            continue
+        affordable = seconds / len(stored.ensembles) / (0.02 + 2 * e.cost(1, 1))
+        count = min(max(int(affordable), 2), _MOST_TILES, len(written))
+        check = _SpotCheck(extension, progress.tiles(e))
+        for block, span in written[np.linspace(0, len(written) - 1, count).astype(int)].tolist():
+            with contextlib.suppress(DamagedStoreError):  # the run will compute it again anyway
+                for record in check.differing_records(block, span):
+                    raise _refusal(stored, extension, e, record)
+
+
+def _refusal(stored: Manifest, extension: Extension, e: Ensemble, record: int) -> InputError:
+    cause = "One of them has changed where its fingerprint does not look; undo that, or"
+    if any(map(is_of_format_1, stored.fingerprints.values())):
+        cause = (
+            "Release 0.1.0 went on using a function as it first was, when a value that it reads "
+            "changed later in the same process. Do not trust this store's results;"
+        )
+    return InputError(
+        f"the paths in {extension.location} are not those of this study's Python functions "
+        f"({', '.join(stored.fingerprints)}): computed again, {stored.point.before(e.label)} "
+        "differs at "
+        f"t = {show(record * e.steps * e.tau)}. {cause} name a new store"
+    )
+
+
+class _SpotCheck:
+    def __init__(self, extension: Extension, tiles: Tiles) -> None:
+        self.extension, self.tiles, self.e = extension, tiles, tiles.ensemble
+        count = max(each.ensemble.columns.stop for each in (tiles, *tiles.additions))
+        self.integrator = integrator_for(replace(self.e, observables=count), extension.model)
+        self.tolerance = max(1e-7, 1e3 * extension.model.tolerance)
+
+    def differing_records(self, block: int, span: int) -> Iterator[int]:
+        """Seeds and records may have come to a tile in later runs, so both its ends are tried."""
+        e, receipt = self.e, self.tiles.receipt(block, span)
+        rows = np.unique([0, receipt[SEEDS] - 1])
+        seeds = self.extension.manifest.seeds[block * e.block + rows]
+        first, last = span * e.span, span * e.span + int(receipt[RECORDS]) - 1
+        held = slice(block * e.block, block * e.block + int(receipt[SEEDS]))
+        stored = self.tiles.window("value", held, slice(first, last + 1))[rows]
+        known: dict[int, Floats] = {}
+        if span:
+            states = self.tiles.checkpoint(block, span - 1, receipt[SEEDS])[1]
+            known[first - 1] = states[rows, e.layout.path]
+        else:
+            study, model = self.extension.study, self.extension.model
+            known[0] = start_of(e, self.integrator, seeds, partial(given_start, e, study, model))
+            if self._differ(self.integrator.method.observe(known[0]), stored[:, 0]):
+                yield 0
+        if (snapshot := (last - 1) // e.stride * e.stride) >= max(first, 1):
+            entry = snapshot // e.stride - e.entries("u", first, last).start
+            fields = [self.tiles.read(name, block, span, receipt)[rows, entry] for name in "uv"]
+            known[snapshot] = np.hstack(fields)
+        for record, path in known.items():
+            if record < last and np.isfinite(path).all():
+                values, doubt = self._next_values(path, seeds, record)
+                if self._differ(values, stored[:, record + 1 - first], doubt):
+                    yield record + 1
+
+    def _next_values(self, path: Floats, seeds: Integers, record: int) -> tuple[Floats, Floats]:
+        """At the next record; and how far they move with the state, in case that is chaotic."""
+        nudged = path + self.tolerance / 10 * np.abs(path).max() * np.sin(np.arange(path.shape[1]))
+        states = np.zeros((2 * len(seeds), self.integrator.cell.layout.size))
+        states[:, self.e.layout.path] = np.vstack([path, nudged])
+        found = self.integrator.advance(
+            states, np.tile(seeds, 2), record, record + 1, self.e.noise_delay
+        )
+        values, moved = np.split(found["value"][:, 0], 2)
+        return values, np.abs(moved - values)
+
+    def _differ(self, values: Floats, stored: Floats, doubt: Floats | float = 0.0) -> bool:
+        """Values near 0 are judged on the scale of the energy, which comes first."""
+        with np.errstate(all="ignore"):
+            allowed = self.tolerance * (np.abs(stored) + 1e-3 * stored[:, :1]) + 10 * doubt
+            lost = np.isfinite(values[:, 0]) != np.isfinite(stored[:, 0])
+            return bool(lost.any() or (np.abs(values - stored) > allowed).any())

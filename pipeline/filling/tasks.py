@@ -1,0 +1,79 @@
+"""From a bundle of batches to the task that a worker is sent, and its name."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+
+from ergowave.solver.readers.times import show
+
+from ..execution.dispatch import FailedPathsError
+from ..planning.batches import Batch, Bundle
+from ..planning.forecast import worker_bytes
+from ..run_errors import OutOfTimeError
+from ..store.extension import Extension
+from ..store.manifest import Manifest
+from ..worker.outbox import Outbox
+from ..worker.paths_batch import Job, code_version, run_batch
+from ..worker.replay_batch import run_addition
+from ..worker.windows_batch import run_rotated
+
+Part = Callable[[Outbox], int | None]
+"""Computes a batch, and returns how many of its paths have failed."""
+
+
+def job_for(point: Extension, token: str, lag: float) -> Job:
+    manifest = point.manifest
+    return Job(
+        replace(point.location, lag=lag),
+        token,
+        code_version(),
+        point.study.model_copy(update={"sweep": None}),
+        manifest.control,
+        point.linearization,
+        manifest.mesh_modes[-1] if manifest.mesh_modes else None,
+        manifest.fingerprints,
+        manifest.probe_modes,
+        worker_bytes(point.model, point.wanted),
+    )
+
+
+def task_for(
+    bundle: Bundle, jobs: Sequence[Job], manifests: Sequence[Manifest], stop_time: float
+) -> tuple[Callable[[], None], str]:
+    """`jobs` and `manifests` have an entry for each point."""
+    batches = bundle.batches
+    parts = [_part(b, jobs[b.point], manifests[b.point], stop_time) for b in batches]
+    name = label(manifests[batches[0].point], batches[0])
+    if batches[1:]:
+        name += f" and {len(batches) - 1} more"
+    if batches[-1].point != batches[0].point:
+        name += f", to {manifests[batches[-1].point].point}"
+    return partial(_work, name, parts), name
+
+
+def _part(batch: Batch, job: Job, manifest: Manifest, stop_time: float) -> Part:
+    e, tiles = manifest.ensembles[batch.ensemble], batch.tiles
+    seeds = {t.block: manifest.seeds[t.block * e.block :][: e.block] for t in tiles}
+    if e.windows:
+        return partial(run_rotated, job, e, manifest.cell(e.modes, e.tau), tiles, seeds)
+    if e.addition:
+        return partial(run_addition, job, e, manifest.ensembles[e.follows], tiles, seeds, stop_time)
+    return partial(run_batch, job, e, tiles, seeds, stop_time)
+
+
+def _work(name: str, parts: list[Part]) -> None:
+    with contextlib.suppress(OutOfTimeError), Outbox() as outbox:  # the receipts will tell
+        if failed := sum(part(outbox) or 0 for part in parts):
+            raise FailedPathsError(f"{failed} path(s) of {name} ended early")
+
+
+def label(manifest: Manifest, batch: Batch) -> str:
+    """Such as "eta=2 N=32 tau=1/64 seeds 0-63"."""
+    e, first, last = manifest.ensembles[batch.ensemble], batch.tiles[0], batch.tiles[-1]
+    ends = manifest.seeds[[first.block * e.block, last.block * e.block + last.seeds - 1]]
+    seeds = f"seed {ends[0]}" if ends[0] == ends[1] else f"seeds {ends[0]}-{ends[1]}"
+    start, stop = max(first.span * e.span - 1, 0), last.span * e.span + last.records - 1
+    times = "-".join(show(record * e.steps * e.tau) for record in (start, stop))
+    whole = e.windows or (start, stop) == (0, e.records)
+    return manifest.point.before(f"{e.label} {seeds}" if whole else f"{e.label} {seeds} t={times}")

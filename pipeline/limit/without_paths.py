@@ -1,0 +1,94 @@
+"""The part of the answer that needs no path: the Gaussian stand-in's mean, in the limit."""
+
+import math
+import time
+from dataclasses import dataclass
+
+from ergowave.solver.domains import Mesh
+from ergowave.solver.formulas.trees import Tree, leaves
+from ergowave.solver.gaussian.continuum import Continuum, LimitMean, most_known
+from ergowave.solver.gaussian.cubature import Obstacle
+from ergowave.solver.gaussian.means import SAMPLES, fields_read, infinite_leaves
+
+from .goal import NEAR_ZERO, OUT_OF_TIME, PARTS, Cause, Goal, Stop, stop_at
+
+CUBATURE_FACTOR = 4.0
+"""Standard errors in the bar. Sixteen replicates need not be normal, and more points are cheap."""
+
+_MOST_SAMPLES, _HOPELESS_SAMPLES = 1 << 17, 1 << 13
+
+
+@dataclass(frozen=True)
+class GaussianLimit:
+    limit: LimitMean
+    known: int
+    samples: int
+    rounds: int
+
+    @property
+    def value(self) -> float:
+        return self.limit.mean.value
+
+    @property
+    def parts(self) -> dict[str, float]:
+        parts = dict.fromkeys(PARTS, 0.0)
+        if self.limit.mean.obstacle == Obstacle.INFINITE:
+            return parts | {"truncation": math.inf}
+        if self.limit.mean.obstacle:
+            return parts | {"sampling": math.inf}
+        sampling = CUBATURE_FACTOR * self.limit.mean.error + 1e-10 * abs(self.value)
+        return parts | {"sampling": sampling, "truncation": self.limit.doubt}
+
+    @property
+    def error(self) -> float:
+        return sum(self.parts.values())
+
+
+def refine(
+    continuum: Continuum, tree: Tree, goal: Goal, deadline: float, seed: int
+) -> tuple[GaussianLimit, Stop | None]:
+    """Take more points or more eigenpairs until the goal is met, or something stops that."""
+    known, samples, rounds = continuum.known_for(tree), SAMPLES, 0
+    most = most_known(continuum.domain)
+    advice = "; refine the mesh" if isinstance(continuum.domain, Mesh) else ""
+    while True:
+        started, rounds = time.monotonic(), rounds + 1
+        found = GaussianLimit(continuum.of(tree, known, samples, seed), known, samples, rounds)
+        obstacle, parts = found.limit.mean.obstacle, found.parts
+        if obstacle == Obstacle.INFINITE:
+            return found, Stop(Cause.INFINITE, _why_infinite(continuum, tree, found))
+        if obstacle == Obstacle.UNDEFINED:
+            return found, None
+        if obstacle and samples >= _HOPELESS_SAMPLES:
+            return found, stop_at(obstacle)
+        if goal.is_met(found.value, found.error):
+            return found, None
+        if not goal.atol and samples >= _HOPELESS_SAMPLES and abs(found.value) < parts["sampling"]:
+            return found, NEAR_ZERO
+        growth = 2 if found.error < 1.5 * goal.tolerance(found.value) else 4
+        if parts["sampling"] >= parts["truncation"]:
+            samples *= growth
+        elif known < most:
+            known = min(growth * known, most)
+        elif parts["truncation"] < goal.tolerance(found.value):
+            samples *= growth
+        else:
+            return found, Stop(
+                Cause.EIGENPAIRS, f"it would take more than {most} eigenpairs{advice}"
+            )
+        if samples > _MOST_SAMPLES:
+            return found, Stop(Cause.LIMIT, "it would take too many points")
+        # A round cannot be interrupted, so none is begun that would end late.
+        if time.monotonic() + growth * (time.monotonic() - started) > deadline:
+            return found, OUT_OF_TIME
+
+
+def _why_infinite(continuum: Continuum, tree: Tree, found: GaussianLimit) -> str:
+    verdict = "the mean is infinite" if math.isinf(found.value) else "the mean has no limit"
+    law = continuum.law(found.known)
+    for leaf in leaves(tree):
+        if infinite_leaves(law, leaf):
+            if fields := [f for f in fields_read(leaf) if not law.has_point_values(f)]:
+                return f"{verdict}: this noise is so rough that {fields[0]} has no point values"
+            return f"{verdict}: on this noise, its sum over the modes diverges"
+    return f"{verdict}: the observable grows as fast as the density falls, or faster"

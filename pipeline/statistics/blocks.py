@@ -1,0 +1,142 @@
+"""Reductions as Dask graphs. Each block is read once, and only small sums are kept."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ergowave.solver.basics.arrays import Floats, Integers
+
+from ..estimators.tally import Samples, Tally
+
+CAUTIONS = (
+    "",
+    "not-finite",
+    "no-measure",
+    "rare",
+    "burn-in",
+    "few-seeds",
+    "aliased",
+    "short-segment",
+)
+"""A result's `caution`. Inside the graph it is a place in this list."""
+
+_MOST_ITEMS = 1 << 22  # in one tally
+
+
+def reduced(
+    arrays: Sequence[xr.DataArray],
+    tally: Callable[..., Tally],
+    finish: Callable[[Samples], Mapping[str, Floats]],
+    fields: Sequence[str],
+    *,
+    along: tuple[str, Floats] | None = None,
+    items: int = 1,
+    whole: Sequence[str] = (),
+    entries: Integers | None = None,
+) -> xr.Dataset:
+    """Reduce over seeds and time, which are the arrays' first two dimensions.
+
+    `tally(ranks, entries, *blocks)` is given the dimensions in `whole` uncut, and last. It makes
+    about `items` numbers for each place in the other dimensions. `finish` turns the total into the
+    `fields`, which have any new dimension `along` first.
+    """
+    import dask.array
+
+    seed, time = arrays[0].dims[:2]
+    arrays = xr.broadcast(*arrays, exclude=whole) if len(arrays) > 1 else arrays
+    other = [dim for dim in arrays[0].dims if dim not in (seed, time, *whole)]
+    arrays = [
+        a.transpose(seed, time, *other, *whole).chunk(dict.fromkeys(whole, -1)) for a in arrays
+    ]
+    first, *rest = (a.data for a in xr.unify_chunks(*arrays))
+    kept, room, cuts = first.ndim - len(whole), max(_MOST_ITEMS // items, 1), {}
+    for axis in reversed(range(2, kept)):
+        if first.chunksize[axis] > room:
+            cuts[axis] = room
+        room = max(room // first.chunksize[axis], 1)
+    blocks = [array.rechunk(cuts) for array in (first, *rest)]
+
+    chunks, axes = blocks[0].chunks, tuple(range(first.ndim))
+    entries = np.arange(1, first.shape[1] + 1) if entries is None else entries
+    tallies = dask.array.blockwise(
+        partial(_boxed, tally, kept),
+        axes[:kept],
+        *(dask.array.arange(first.shape[0], chunks=(chunks[0],)), (0,)),
+        *(dask.array.from_array(entries, chunks=(chunks[1],)), (1,)),
+        *(argument for block in blocks for argument in (block, axes)),
+        adjust_chunks=dict.fromkeys(axes[:kept], 1),
+        concatenate=True,
+        meta=np.empty((0,) * kept, object),
+        token="tally",
+    )
+    total = tallies.sum(axis=(0, 1), keepdims=True, split_every=4, dtype=object)
+    name, labels = along or ("", np.zeros(1))
+    table = total.map_blocks(
+        partial(_finished, finish, fields),
+        chunks=((len(fields),), (len(labels),), *chunks[2:kept]),
+        meta=np.empty((0,) * kept),
+        token="finish",
+    )
+    coordinates = {key: c for key, c in arrays[0].coords.items() if set(c.dims) <= set(other)}
+    result = xr.Dataset({field: ((name, *other), table[i]) for i, field in enumerate(fields)})
+    result = result.assign_coords({name: labels}) if along else result.isel({name: 0})
+    if "caution" in fields:
+        result["caution"] = xr.apply_ufunc(
+            _named, result.caution, dask="parallelized", output_dtypes=[np.array(CAUTIONS).dtype]
+        )
+    return result.assign_coords(coordinates)
+
+
+def _boxed(tally: Callable[..., Tally], dimensions: int, *arguments: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return np.full((1,) * dimensions, tally(*arguments), object)
+
+
+def _finished(
+    finish: Callable[[Samples], Mapping[str, Floats]],
+    fields: Sequence[str],
+    box: Any,
+    block_info: Any = None,
+) -> Floats:
+    with np.errstate(all="ignore"):
+        found = finish(box.item().samples())
+    table = np.stack(np.broadcast_arrays(*(found[field] for field in fields)), dtype=float)
+    return table.reshape(block_info[None]["chunk-shape"])
+
+
+def _named(codes: Floats) -> Any:
+    return np.array(CAUTIONS)[np.asarray(codes, int)]
+
+
+def first_caution(otherwise: str, **conditions: Any) -> Floats:
+    """The place in CAUTIONS of the first keyword whose condition holds."""
+    codes = [CAUTIONS.index(name.replace("_", "-")) for name in conditions]
+    return np.select(list(conditions.values()), codes, CAUTIONS.index(otherwise)).astype(float)
+
+
+def elementwise(function: Callable[..., Any], *arguments: Any) -> tuple[xr.DataArray, xr.DataArray]:
+    """Apply a formula in NumPy that gives two arrays."""
+    options: dict[str, Any] = {
+        "dask": "parallelized",
+        "output_dtypes": [float] * 2,
+        "keep_attrs": "drop_conflicts",
+    }
+    first, second = xr.apply_ufunc(function, *arguments, output_core_dims=[[], []], **options)
+    return first.drop_attrs(deep=False), second.drop_attrs(deep=False)
+
+
+def over_seeds(
+    values: xr.DataArray, where: xr.DataArray | None
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """The mean over the seeds that `where` chooses, and its standard error."""
+    count = xr.DataArray(values.sizes["seed"])
+    if where is not None:
+        where = where.reindex(seed=values.seed, fill_value=False)
+        values, count = values.where(where, 0), where.sum("seed")
+    first, second = (
+        (values**power).sum("seed", skipna=False) / count.where(count > 0) for power in (1, 2)
+    )
+    return first, ((second - first**2).clip(0) / (count - 1).where(count > 1)) ** 0.5

@@ -1,0 +1,227 @@
+"""The autocovariance of a stationary series, and its Fourier transform."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.basics.errors import InputError, blame
+from ergowave.solver.readers import values
+from ergowave.solver.readers.times import Time
+
+from ..estimators.sample import jackknife
+from ..estimators.scope import Scope
+from ..estimators.tally import Samples, Tally
+from ..planning.cautions import LEAST_SAMPLES_PER_PERIOD
+from .alignment import (
+    after,
+    foreseen_caution,
+    scope_of,
+    series,
+    time_of,
+    time_scales,
+    warn,
+    without_drifting,
+)
+from .blocks import first_caution, reduced
+
+_FIELDS = ("value", "se", "caution")
+_GROUPS, _PIECE, _LAGS, _SHORTEST = 32, 4096, 1024, 8
+
+
+def autocorrelation(
+    data: xr.DataArray, burn_in: Time = 0, *, max_lag: Time | None = None, normalized: bool = False
+) -> xr.Dataset:
+    """The covariance of a quantity with itself a time later: C(t) = Cov(x(s), x(s + t)).
+
+    Args:
+        data: Any quantity with the dimensions `seed`, and `time` or `snapshot`.
+        burn_in: The time to leave out at the start of each path.
+        max_lag: The largest t.
+        normalized: Whether to divide by C(0).
+
+    Returns:
+        `value`, `se` and a `caution`, against `lag`.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> energy = paths.value.sel(observable="energy").isel(tau=-1)
+        >>> found = ergowave.statistics.autocorrelation(energy, burn_in=12, normalized=True)
+        >>> round(float(found.value.sel(lag=0)), 6)
+        1.0
+    """
+    data, scope, foreseen = _evenly_spaced(data, burn_in)
+    lags = _entries("max_lag", max_lag, scope, min(scope.horizon // scope.blocks // 2, _LAGS))
+    lags = min(lags, scope.horizon - 1)
+    piece = max(lags, min(scope.horizon // scope.blocks, _PIECE))
+    tally, finish = partial(_lagged, scope, piece, lags), partial(_covariance, normalized, foreseen)
+    along = "lag", np.linspace(0, lags * scope.interval, lags + 1)
+    return _by_pieces(data, piece, lags, tally, finish, along)
+
+
+def power_spectrum(
+    data: xr.DataArray, burn_in: Time = 0, *, segment: Time | None = None
+) -> xr.Dataset:
+    """S(ω) = ∫ C(t) exp(-iωt) dt, by Welch's method.
+
+    Segments overlap by half, under a Hann window. What they blur is estimated from segments of
+    half their length, and counts in `se`. Waves that are too fast for the records fold back into
+    the spectrum.
+
+    Args:
+        data: Any quantity with the dimensions `seed`, and `time` or `snapshot`.
+        burn_in: The time to leave out at the start of each path.
+        segment: The length of a segment, in time.
+
+    Returns:
+        `value`, `se` and a `caution`, against the angular `frequency` ω ≥ 0.
+
+    Examples:
+        >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
+        >>> energy = paths.value.sel(observable="energy").isel(tau=-1)
+        >>> ergowave.statistics.power_spectrum(energy, burn_in=12).value.dims
+        ('frequency',)
+    """
+    data, scope, foreseen = _evenly_spaced(data, burn_in)
+    longest = scope.horizon // max(scope.blocks // 2, 1)
+    hop = max(_entries("segment", segment, scope, min(longest, _PIECE)) // 4, 2) * 2
+    piece = hop * max(min(scope.horizon // scope.blocks, _PIECE) // hop, 1)
+    tally, finish = partial(_periodograms, scope, piece, hop), partial(_density, foreseen)
+    along = "frequency", np.linspace(0, np.pi / scope.interval, hop + 1)
+    return _by_pieces(data, piece, hop, tally, finish, along)
+
+
+def _evenly_spaced(data: xr.DataArray, burn_in: Time) -> tuple[xr.DataArray, Scope, str]:
+    data = after(without_drifting(series(data)), burn_in)
+    scope, times = scope_of(data), data[time_of(data)]
+    if times.size < _SHORTEST or not np.allclose(np.diff(times), scope.interval, 1e-6, 0):
+        raise InputError(f"the data need {_SHORTEST} or more evenly spaced times after the burn-in")
+    foreseen = foreseen_caution(data, scope)
+    period = min(time_scales(data, "wave_period"), default=np.inf)
+    if scope.interval > period / LEAST_SAMPLES_PER_PERIOD and foreseen != "no-measure":
+        key = "record_every" if times.name == "time" else "snapshot_every"
+        warn(
+            f"Samples {scope.interval:g} apart are too sparse to show the slowest wave, whose "
+            f"period is {period:.3g}. Run with a smaller {key}."
+        )
+        foreseen = "aliased"
+    return data, replace(scope, seeds=min(scope.seeds, _GROUPS)), foreseen
+
+
+def _entries(name: str, given: Time | None, scope: Scope, default: int) -> int:
+    with blame(name):
+        count = default if given is None else round(values.duration(given) / scope.interval)
+    if count > scope.horizon:
+        raise InputError(f"{name} is longer than the data after the burn-in, {scope.length:g}")
+    return count
+
+
+def _by_pieces(
+    data: xr.DataArray,
+    piece: int,
+    beyond: int,
+    tally: Callable[..., Tally],
+    finish: Callable[[Samples], dict[str, Floats]],
+    along: tuple[str, Floats],
+) -> xr.Dataset:
+    """Each block is a `piece` of time, and so many entries `beyond` it."""
+    import dask.array
+
+    time = time_of(data)
+    cuts = [slice(first, first + piece + beyond) for first in range(0, data.sizes[time], piece)]
+    pieces = dask.array.concatenate([data.data[:, cut].rechunk({1: -1}) for cut in cuts], axis=1)
+    entries = np.concatenate([np.arange(data.sizes[time])[cut] for cut in cuts])
+    coordinates = {name: c for name, c in data.coords.items() if time not in c.dims}
+    overlapping = xr.DataArray(pieces, coordinates, data.dims)
+    items = 4 * _GROUPS * len(along[1])
+    result = reduced(
+        [overlapping], tally, finish, _FIELDS, along=along, items=items, entries=entries
+    )
+    return result.transpose(..., along[0])
+
+
+def _add(tally: Tally, name: str, ranks: Integers, first: int, sums: Floats, count: int) -> None:
+    """(seed, ...) sums from the piece of time that begins at the entry `first`."""
+    scope = tally.scope
+    totals, counts = tally.slot(name, scope.blocks, sums.shape[1:])
+    block = min(round(first * scope.blocks / scope.horizon), scope.blocks - 1)
+    np.add.at(totals[:, block], ranks % scope.groups, sums)
+    np.add.at(counts[:, block], ranks % scope.groups, count)
+
+
+def _lagged(
+    scope: Scope, piece: int, lags: int, ranks: Integers, entries: Integers, x: Floats
+) -> Tally:
+    """By lag, over the pairs that begin in this piece: sums of x y, x, y and 1."""
+    size, tally = piece + lags, Tally(scope)
+    early, late = (
+        [np.fft.rfft(z[:, :stop], size, axis=1) for z in (x, np.ones_like(x))]
+        for stop in (piece, None)
+    )
+    products = [early[i].conj() * late[j] for i, j in ((0, 0), (0, 1), (1, 0), (1, 1))]
+    sums = np.stack([np.fft.irfft(product, size, axis=1)[:, : lags + 1] for product in products], 1)
+    _add(tally, "sums", ranks, int(entries[0]), sums, 1)
+    return tally
+
+
+def _covariance(normalized: bool, foreseen: str, samples: Samples) -> dict[str, Floats]:
+    products, early, late, count = samples["sums"].replicas().swapaxes(0, 1)
+    # Measured from its own mean, a sample lacks the variance of that mean.
+    lacking = np.nan_to_num(jackknife((early / count)[:, 0])[1]) ** 2
+    replicas = products / count - early * late / count**2 + lacking
+    value, error = jackknife(replicas / replicas[:, :1] if normalized else replicas)
+    return _result(value, error, first_caution(foreseen, not_finite=~np.isfinite(value)), foreseen)
+
+
+def _window(length: int) -> Floats:
+    """Hann's, with a mean square of 1 / length."""
+    window = np.sin(np.pi * np.arange(length) / length) ** 2
+    return np.asarray(window / np.linalg.norm(window))
+
+
+def _periodograms(
+    scope: Scope, piece: int, hop: int, ranks: Integers, entries: Integers, x: Floats
+) -> Tally:
+    """Over the segments that begin in this piece: the transform's square, and its real part."""
+    tally = Tally(scope)
+    for name, length in (("whole", 2 * hop), ("half", hop)):
+        starts = np.arange(0, min(piece, x.shape[1] - length + 1), length // 2)
+        segments = np.moveaxis(x[:, starts[:, None] + np.arange(length)], 2, -1)
+        transform = np.moveaxis(np.fft.rfft(segments * _window(length)), -1, 2)
+        sums = np.stack([(np.abs(transform) ** 2).sum(axis=1), transform.real.sum(axis=1)], axis=1)
+        _add(tally, name, ranks, int(entries[0]), sums, len(starts))
+    return tally
+
+
+def _density(foreseen: str, samples: Samples) -> dict[str, Floats]:
+    spectra = []
+    for sample in (samples["whole"], samples["half"]):
+        squares, real = sample.replicas().swapaxes(0, 1)
+        # The window's own transform is what a mean of 1 adds.
+        unit = np.fft.rfft(_window(2 * squares.shape[1] - 2)).real
+        unit = unit.reshape(-1, *[1] * (squares.ndim - 2))
+        mean = real[:, :1] / unit[0]
+        lacking = np.nan_to_num(jackknife(mean)[1]) ** 2
+        centred = squares - 2 * mean * unit * real + (mean**2 + lacking) * unit**2
+        spectra.append(jackknife(sample.scope.interval * centred))
+    (value, error), (blurred, _) = spectra
+    # The blur falls like the square of the length, so a third of the last change is left.
+    blur = np.repeat(np.abs(blurred - value[::2]) / 3, 2, axis=0)
+    blur = np.maximum(blur[1:], blur[:-1])
+    peak = value.max(axis=0)
+    caution = first_caution(
+        foreseen,
+        not_finite=~np.isfinite(peak),
+        aliased=(value[-1] > peak / 10) | (foreseen == "aliased"),
+        short_segment=(blur > np.fmax(error, peak / 50)).any(axis=0),
+    )
+    return _result(value, np.hypot(error, blur), caution, foreseen)
+
+
+def _result(value: Floats, error: Floats, caution: Floats, foreseen: str) -> dict[str, Floats]:
+    if foreseen == "no-measure":
+        value, error = value * np.nan, error * np.nan
+    return {"value": value, "se": error, "caution": caution}

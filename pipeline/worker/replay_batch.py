@@ -1,0 +1,113 @@
+"""A worker's batch of observables that came after the paths.
+
+Each tile is run again from the checkpoint before it, which gives every record's own average. The
+running averages are then made from those, by the kernel's own recurrence.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.methods.interface import Results
+from ergowave.solver.methods.state import FAILED_STEP
+
+from ..planning.batches import Tile
+from ..planning.ensemble import Ensemble
+from ..store.tiles import Tiles
+from .outbox import Outbox
+from .paths_batch import Job, begin_paths, check_worker, join, model_of, vigil
+from .starts import integrator_for
+
+_SAME_PATH = 1e-7  # relative, in the energy
+
+
+def run_addition(
+    job: Job,
+    e: Ensemble,
+    followed: Ensemble,
+    tiles: Sequence[Tile],
+    seeds: Mapping[int, Integers],
+    stop_time: float,
+    outbox: Outbox,
+) -> None:
+    check_worker(job)
+    source, target = Tiles(job.location, followed), Tiles(job.location, e)
+    replay = _Replay(job, e, source, vigil(job, stop_time)) if e.role == "replayed" else None
+    for tile in tiles:
+        states = np.zeros((tile.seeds, e.layout.size))
+        if replay:
+            results = replay.observables(tile, seeds[tile.block][: tile.seeds])
+        else:
+            outbox.wait()  # for the checkpoint before
+            results = _running_averages(tile, source, target)
+            states[:, e.layout.averages] = np.hstack([array[:, -1] for array in results.values()])
+        check_worker(job, patience=2)
+        outbox.send(partial(target.write, tile.block, tile.span, results, states))
+
+
+class _Replay:
+    def __init__(
+        self, job: Job, e: Ensemble, source: Tiles, still_wanted: Callable[[], None]
+    ) -> None:
+        self.job, self.e, self.source, self.still_wanted = job, e, source, still_wanted
+        self.integrator = integrator_for(e, model_of(job))
+
+    def observables(self, tile: Tile, seeds: Integers) -> Results:
+        e, first = self.e, tile.span * self.e.span
+        rows = slice(tile.block * e.block, tile.block * e.block + tile.seeds)
+        stored = self.source.window("value", rows, slice(first, first + tile.records))
+        found = self._run(tile, seeds, rows, [])
+        if not np.allclose(found["value"][..., 0], stored[..., 0], _SAME_PATH, 0, equal_nan=True):
+            # Another CPU rounds otherwise, and paths that do not contract then drift apart.
+            inside = range(max(first, 1), first + tile.records - 1)
+            found = self._run(tile, seeds, rows, [r for r in inside if r % e.stride == 0])
+        return {name: found[name.removeprefix("record_")][..., e.columns] for name in e.widths}
+
+    def _run(self, tile: Tile, seeds: Integers, rows: slice, snapshots: list[int]) -> Results:
+        """The path is put back onto the stored one at the records `snapshots`."""
+        e, first = self.e, tile.span * self.e.span
+        states, pieces = self._entry(tile, seeds)
+        for start, stop in pairwise([max(first - 1, 0), *snapshots, first + tile.records - 1]):
+            if start >= max(first, 1):
+                entry = slice(start // e.stride, start // e.stride + 1)
+                fields = [self.source.window(field, rows, entry)[:, 0] for field in "uv"]
+                states[:, self.integrator.cell.layout.path] = np.hstack(fields)
+            pieces.append(
+                self.integrator.advance(
+                    states, seeds, start, stop, e.noise_delay, self.still_wanted
+                )
+            )
+        return join(pieces, axis=1)
+
+    def _entry(self, tile: Tile, seeds: Integers) -> tuple[Floats, list[Results]]:
+        """The states with which the paths enter the tile, and the record of time 0 if in it."""
+        source, layout = self.source, self.integrator.cell.layout
+        if tile.span == 0:
+            states, results = begin_paths(self.job, source.ensemble, self.integrator, seeds)
+            return states, [results]
+        reached = tile.span * self.e.span - 1
+        _, stored = source.checkpoint(tile.block, tile.span - 1, tile.seeds, reached)
+        states = np.zeros((tile.seeds, layout.size))
+        for part in (layout.path, layout.control, slice(FAILED_STEP, None)):
+            states[:, part] = stored[:, part]
+        return states, []
+
+
+@np.errstate(all="ignore")
+def _running_averages(tile: Tile, replayed: Tiles, averaged: Tiles) -> Results:
+    e, place = averaged.ensemble, (tile.block, tile.span)
+    receipt, first = replayed.receipt(*place), tile.span * e.span
+    parts = [replayed.read(f"record_{array}", *place, receipt) for array in e.widths]
+    table = np.concatenate(parts, axis=2)[: tile.seeds, : tile.records]
+    running = table[:, 0]
+    if tile.span:
+        _, states = averaged.checkpoint(tile.block, tile.span - 1, tile.seeds, first - 1)
+        running = states[:, e.layout.averages]
+    for record, means in enumerate(table.swapaxes(0, 1), start=first):
+        if record > 1:
+            means[:] = running + (means - running) / record
+        running = means
+    return dict(zip(e.widths, np.split(table, len(parts), axis=2), strict=True))

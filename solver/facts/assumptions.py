@@ -1,0 +1,213 @@
+"""Whether the paper's four assumptions hold.
+
+Power-law noise is decided exactly. A damping or a spectrum is probed on a finite range: "fails"
+then rests on a counterexample or on steady growth, and "holds" on bounds that have stopped growing.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..basics.errors import InputError, listed
+from ..domains import Domain
+from ..formulas.function import Function
+from ..gaussian.spectrum import Weyl
+from ..problem.equation import Noise
+from ..problem.model import Model
+
+Verdict = Literal["holds", "fails", "undecided"]
+
+NEEDS = {
+    "moment bounds": (1, 2),
+    "Hölder continuity": (1, 2),
+    "contraction": (1, 2, 3),
+    "ergodicity": (1, 2, 3),
+    "strong error": (1, 2, 4),
+    "Wasserstein error": (1, 2, 3, 4),
+    "weak error": (1, 2, 3, 4),
+    "law of large numbers": (1, 2, 3, 4),
+}
+_STATEMENTS = (
+    "f is C¹, |f(v)| ≤ a1 (1 + |v|) with a1 < η/√2, and inf f' = a2 > -η",
+    "every q_k > 0, and Tr(ΛQ) and Σ q_k |e_k|²_∞ are finite",
+    "|F(a) - F(b)|_H⁻¹ ≤ L |a - b|, which means that f is globally Lipschitz",
+    "|f'(v)| ≤ C (1 + |v|)",
+)
+_IN_WORDS = (
+    "f is smooth, and weaker than the linear friction",
+    "the noise is smooth in space",
+    "f has a bounded slope",
+    "the slope of f grows at most linearly",
+)
+_PROBED = "probed on |v| ≤ 1e5"
+_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Assumption:
+    number: int
+    statement: str
+    verdict: Verdict
+    reason: str
+    constants: dict[str, float]
+    needed_for: list[str]
+
+    @property
+    def note(self) -> str:
+        """For one that does not hold."""
+        state = "is not met" if self.verdict == "fails" else "could not be decided"
+        return (
+            f"The paper's assumption {self.number}, that {_IN_WORDS[self.number - 1]}, {state}: "
+            f"{self.reason}. So its proofs do not vouch for {listed(self.needed_for, 'or')}. They "
+            "are measured all the same."
+        )
+
+
+Finding = tuple[Verdict, str, dict[str, float]]
+
+
+def assess(model: Model) -> list[Assumption]:
+    with np.errstate(all="ignore"):
+        if others := " and ".join(sorted(model.equation.f.reads - {"v"})):
+            growth = lipschitz = slope = _fails(f"f depends on {others}, and not on v alone")
+        else:
+            growth, lipschitz, slope = _damping(model.equation.f, model.equation.eta)
+        findings = (growth, _noise(model.domain, model.noise), lipschitz, slope)
+    return [
+        Assumption(n, statement, *finding, [name for name in NEEDS if n in NEEDS[name]])
+        for n, (statement, finding) in enumerate(zip(_STATEMENTS, findings, strict=True), start=1)
+    ]
+
+
+def _fails(reason: str) -> Finding:
+    return "fails", reason, {}
+
+
+def _bounded(values: Floats) -> tuple[Verdict, float]:
+    """Whether each decade's largest value stays bounded as they go on, and the bound so far."""
+    peaks = np.maximum.accumulate(np.nan_to_num(values, nan=np.inf, posinf=np.inf))
+    steps = np.diff(peaks)
+    # A bound that is near 0 can grow by a large share of itself, and still converge.
+    growing = (steps[-2:] > 0.15 * np.abs(peaks[-3:-1]) + 1e-4).all()
+    if not np.isfinite(peaks[-1]) or (growing and steps[-1] > 0.7 * steps[-2]):
+        return "fails", float(peaks[-1])
+    settled = steps[-1] <= 0.01 * np.abs(peaks).max() + 1e-4
+    return "holds" if settled else "undecided", float(peaks[-1])
+
+
+def _corner(f: Function) -> tuple[float, bool] | None:
+    """A point where f' jumps, and whether it is unbounded there; found by zooming in."""
+    centre, jumps = 0.0, []
+    for width in (50, 0.05, 5e-4, 5e-6):
+        v = centre + width * np.linspace(-1, 1, 100_001 if width == 50 else 1001)
+        slopes = np.diff(f(v)) / np.diff(v)
+        change = np.abs(np.diff(slopes))
+        worst = int(np.argmax(change / (1 + np.abs(slopes[1:]) + np.abs(f(v[1:-1])))))
+        centre = float(v[worst + 1])
+        jumps.append(change[worst])
+    if not jumps[-1] > max(0.2 * jumps[1], 1e-4 * (1 + abs(float(f(np.array(centre)))))):
+        return None
+    return round(centre, 4) + 0.0, bool(jumps[-1] > 4 * jumps[1])
+
+
+def jumps(f: Function) -> bool:
+    """Whether f is discontinuous somewhere, as dry friction is."""
+    v = np.linspace(-50, 50, 100_001)
+    sizes = []
+    with np.errstate(all="ignore"):
+        for _ in range(3):
+            values = f(v)
+            changes = np.nan_to_num(np.abs(np.diff(values)) / (1 + np.abs(values[1:])))
+            worst = int(np.argmax(changes))
+            sizes.append(changes[worst])
+            v = np.linspace(v[worst], v[worst + 1], 1001)
+    return bool(sizes[-1] > 0.25 * sizes[0])
+
+
+class _Peaks(NamedTuple):
+    """The largest values, decade by decade. Each is proportional to f."""
+
+    growth: Floats
+    descent: Floats
+    slope: Floats
+    slope_growth: Floats
+
+
+@lru_cache(maxsize=8)
+def _probed(f: Function) -> tuple[_Peaks, tuple[float, bool] | None]:
+    peaks = []
+    for power in range(6):
+        v = np.linspace(-(10.0**power), 10.0**power, 80_001)
+        slope = (f(v + _STEP) - f(v - _STEP)) / ((v + _STEP) - (v - _STEP))
+        size = 1 + np.abs(v)
+        found = np.abs(f(v)) / size, -slope, np.abs(slope), np.abs(slope) / size
+        peaks.append([values.max() for values in found])
+    return _Peaks(*np.transpose(peaks)), _corner(f)
+
+
+def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
+    multiple, shape = f.as_multiple()
+    of_shape, corner = _probed(shape)
+    peaks = _Peaks(*(multiple * each for each in of_shape))
+
+    def finding(values: Floats, name: str, unbounded: str) -> Finding:
+        verdict, bound = _bounded(values)
+        if verdict == "holds":
+            return verdict, f"{name} = {bound:.4g}, {_PROBED}", {name: bound}
+        return verdict, unbounded + ("" if verdict == "fails" else ", slowly, at |v| = 1e5"), {}
+
+    linear, why, constants = finding(peaks.growth, "a1", "|f(v)/v| keeps growing")
+    monotone, steepest = _bounded(peaks.descent)
+    if monotone == "holds":
+        constants["a2"] = 0.0 - round(steepest, 9)
+    growth: Finding
+    if eta == 0:
+        growth = "fails", "η = 0", constants
+    elif linear == "fails":
+        growth = "fails", why, constants
+    elif constants.get("a1", 0) >= eta / 2**0.5:
+        growth = "fails", f"a1 = {constants['a1']:.4g} ≥ η/√2 = {eta / 2**0.5:.4g}", constants
+    elif monotone == "fails" or steepest >= eta * (1 - 1e-6):
+        growth = "fails", f"f' reaches {-steepest:.4g}, not above -η = {-eta:g}", constants
+    elif corner:
+        growth = "fails", f"f' is not continuous at v = {corner[0]:g}", constants
+    elif linear == monotone == "holds":
+        growth = "holds", "a1 = {a1:.4g}, a2 = {a2:.4g}, ".format(**constants) + _PROBED, constants
+    else:
+        growth = "undecided", "the bounds on f or f' still drift at |v| = 1e5", constants
+
+    lipschitz = finding(peaks.slope, "sup|f'|", "|f'(v)| keeps growing")
+    tame = finding(peaks.slope_growth, "C", "|f'(v)/v| keeps growing")
+    if corner and corner[1]:
+        lipschitz = tame = "fails", f"f' is unbounded near v = {corner[0]:g}", {}
+    return growth, lipschitz, tame
+
+
+def _noise(domain: Domain, noise: Noise) -> Finding:
+    """With Weyl's law and |e_k|²_∞ ≲ λ^((d-1)/2), a finite Tr(ΛQ) makes the other sum finite."""
+    if noise.amplitude == 0:
+        return "fails", "there is no noise", {}
+    if noise.spectrum is None:
+        edge = 1 + domain.dimension / 2
+        constants = {"decay": noise.decay, "critical_decay": edge}
+        if noise.decay > edge:
+            return "holds", f"decay = {noise.decay:g} > 1 + d/2 = {edge:g}", constants
+        return "fails", f"decay = {noise.decay:g} ≤ 1 + d/2 = {edge:g}", constants
+
+    k = np.unique(np.concatenate([np.arange(1.0, 100), np.geomspace(100, 1e6, 41).round()]))
+    eigenvalues = Weyl.of(domain).eigenvalues(k)
+    try:
+        terms = eigenvalues * noise.variances(eigenvalues, k)
+    except InputError as error:
+        return "fails", str(error), {}
+    if not terms.all():
+        first = int(np.argmin(terms > 0))
+        if first and terms[first - 1] < 1e-30 * terms.max():
+            return "holds", "q_k falls faster than any power, until it underflows", {}
+        return "fails", f"q_k = 0 at k = {k[first]:g}", {}
+    power = float(np.polyfit(np.log(k[-11:]), np.log(terms[-11:]), 1)[0])
+    verdict: Verdict = "holds" if power < -1.2 else "fails" if power > -1.001 else "undecided"
+    return verdict, f"λ_k q_k behaves like k^{power:.3g} near k = 1e6", {"exponent": power}

@@ -1,0 +1,205 @@
+"""Closed forms for a linear equation, where each mode is a Gaussian process in two dimensions."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..basics.errors import InputError
+from ..formulas.probes import probe_states
+from ..problem.norms import DEFAULT_NORM, scales
+from ..problem.stepping import Diagonal, Scheme
+
+_ONE = 1 - 1e-15  # a step that loses no energy is not stable, however it rounds
+
+
+@dataclass(frozen=True)
+class LinearChain:
+    """A scheme on dv = -(springs u + eta v + force) dt + gain dW, and its stationary law.
+
+    Covariances are of (sqrt(λ) u, v), in which the H¹ norm is the Euclidean one. The u of a mode
+    without a spring is left out, and counts as 0.
+    """
+
+    scheme: Scheme
+    eigenvalues: Floats
+    """Lifted, as norms use them."""
+    variances: Floats
+    eta: Floats | float
+    tau: Fraction
+    springs: Floats | None = None
+    """By default, the eigenvalues."""
+    force: tuple[float, float] = (0.0, 0.0)
+    """The slopes of f and g, which an explicit scheme treats otherwise than `eta` and Δ."""
+    gain: float = 1.0
+
+    @property
+    def _springs(self) -> Floats:
+        return self.eigenvalues if self.springs is None else self.springs
+
+    @cached_property
+    def _scale(self) -> Floats:
+        return scales("energy", self.eigenvalues)
+
+    def _after_a_step(self, u: Floats, v: Floats, dw: Floats) -> Floats:
+        """(mode, 2, sample), from (sample, mode) arrays."""
+        system = Diagonal(self._springs, self.eta, *self.force)
+        after = self.scheme.step(system, u.copy(), v.copy(), self.gain * dw, float(self.tau))
+        return np.transpose(after, (2, 0, 1))
+
+    @cached_property
+    def _images(self) -> Floats:
+        """Of the unit vectors of u, v and ΔW."""
+        return self._after_a_step(*np.multiply.outer(np.eye(3), np.ones(len(self.eigenvalues))))
+
+    @cached_property
+    def _map(self) -> tuple[Floats, Floats]:
+        """A and b in (u, v) -> A (u, v) + b ΔW."""
+        images = self._images.copy()
+        images[self._springs + self.force[1] == 0, 0] = 0
+        return images[:, :, :2], images[:, :, 2]
+
+    @np.errstate(all="ignore")
+    def is_that_map(self) -> bool:
+        """Whether the step really is linear here, mode by mode. A tamed one is not."""
+        if self.scheme.is_built_in:
+            return True
+        states = probe_states(len(self.eigenvalues))[::3]
+        states = states * np.geomspace(1e-4, 1e6, len(states))[:, None, None]
+        u, v, dw = states[:, 0] / self._scale[:, 0], states[:, 1], states[:, 0, ::-1]
+        try:
+            found, table = self._after_a_step(u, v, dw), self._images
+        except InputError:
+            return False
+        given = np.transpose([u, v, dw], (2, 0, 1))
+        return bool((np.abs(found - table @ given) <= 1e-9 * np.abs(table) @ np.abs(given)).all())
+
+    @cached_property
+    def _step(self) -> tuple[Floats, Floats]:
+        matrix, response = self._map
+        return matrix * self._scale[:, :, None] / self._scale[:, None], response * self._scale
+
+    def step_table(self) -> Floats:
+        """Per mode, the entries of A and then of b."""
+        matrix, response = self._map
+        return np.hstack([matrix.reshape(-1, 4), response])
+
+    def responses(self, steps: int) -> Floats:
+        """(mode, 2, step): how the state after the last step answers each ΔW."""
+        return np.ascontiguousarray(_orbit(*self._step, steps)[::-1].transpose(1, 2, 0))
+
+    @property
+    def is_stable(self) -> bool:
+        matrix = self._step[0]
+        return bool(np.isfinite(matrix).all() and np.abs(np.linalg.eigvals(matrix)).max() < _ONE)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self._cross_covariance(self)
+
+    def in_coefficients(self, covariance: Floats) -> Floats:
+        """A covariance of (sqrt(λ) u, v), as one of (u, v)."""
+        return np.asarray(covariance / self._scale[:, :, None] / self._scale[:, None])
+
+    def remembered(self, starts: Floats, first: int, last: int) -> Floats:
+        """What (sample, 2N) starts add to the second moments of steps first + 1 to last.
+
+        The excess D over the stationary covariance goes to A D A' at each step.
+        """
+        states = starts.reshape(-1, 2, len(self.eigenvalues)).swapaxes(1, 2) * self._scale
+        moments = np.mean(states[..., None] * states[..., None, :], axis=0)
+        excess = (moments - self.covariance).reshape(-1, 4, 1)
+        step = np.einsum("kia,kjb->kijab", self._step[0], self._step[0]).reshape(-1, 4, 4)
+        ends = np.linalg.matrix_power(step, first + 1) - np.linalg.matrix_power(step, last + 1)
+        return np.linalg.solve(np.eye(4) - step, ends @ excess).reshape(-1, 2, 2) / (last - first)
+
+    def mean_square_increment(self, steps: int) -> float:
+        """E |X_(n + steps) - X_n|² in equilibrium."""
+        moved = np.eye(2) - np.linalg.matrix_power(self._step[0], steps)
+        return float(2 * trace(moved @ self.covariance).sum())
+
+    def _cross_covariance(self, other: "LinearChain") -> Floats:
+        """E X Y' on the shared modes, when both see the same noise, at a time on both grids."""
+        ratio = self.tau / other.tau
+        modes = min(len(self.eigenvalues), len(other.eigenvalues))
+        # Looking back over one common period, cut at the steps of both.
+        sides = (
+            (self, ratio.denominator, ratio.numerator),
+            (other, ratio.numerator, ratio.denominator),
+        )
+        cuts = np.union1d(*(np.arange(steps + 1) * length for _, steps, length in sides))
+        responses, periods = [], []
+        for side, steps, length in sides:
+            matrix, response = (part[:modes] for part in side._step)
+            responses.append(_orbit(matrix, response, steps)[cuts[:-1] // length])
+            periods.append(np.linalg.matrix_power(matrix, steps))
+        durations = np.diff(cuts) * float(self.tau / ratio.numerator)
+        forcing = np.einsum("n,nki,nkj->kij", durations, *responses)
+        decay = np.einsum("kia,kjb->kijab", *periods).reshape(-1, 4, 4)
+        solution = np.linalg.solve(np.eye(4) - decay, forcing.reshape(-1, 4, 1))
+        return np.asarray(self.variances[:modes, None, None] * solution.reshape(-1, 2, 2))
+
+    def sample(self, normals: Floats) -> Floats:
+        """Stationary (sample, 2N) coefficients, from (sample, N, 2) standard normals."""
+        root = matrix_root(self.covariance) / self._scale[:, :, None]
+        fields = root[:, :, 0] * normals[:, :, :1] + root[:, :, 1] * normals[:, :, 1:]
+        return fields.transpose(0, 2, 1).reshape(len(normals), -1)
+
+    def _in_norm(self, covariance: Floats, norm: str) -> Floats:
+        """Of the first modes, in the coordinates where that norm is the Euclidean one."""
+        factors = (scales(norm, self.eigenvalues) / self._scale)[: len(covariance)]
+        return np.asarray(covariance * factors[:, :, None] * factors[:, None])
+
+    def mean_squares(self, norm: str) -> Floats:
+        """What each mode adds to the square of the norm."""
+        return trace(self._in_norm(self.covariance, norm))
+
+    def _distance(self, other: "LinearChain", overlap: Floats, norm: str) -> float:
+        total = self.mean_squares(norm).sum() + other.mean_squares(norm).sum()
+        square = total - 2 * overlap.sum()
+        return float(np.sqrt(square)) if square > 1e-14 * total else 0.0
+
+    def wasserstein(self, other: "LinearChain", norm: str = DEFAULT_NORM) -> float:
+        """W_2 between the two stationary laws."""
+        modes = min(len(self.eigenvalues), len(other.eigenvalues))
+        laws = (self._in_norm(side.covariance[:modes], norm) for side in (self, other))
+        return self._distance(other, fidelity(*laws), norm)
+
+    def same_noise_distance(self, other: "LinearChain", norm: str = DEFAULT_NORM) -> float:
+        """The stationary root mean square distance between two paths with the same noise."""
+        overlap = trace(self._in_norm(self._cross_covariance(other), norm))
+        return self._distance(other, overlap, norm)
+
+
+def _orbit(matrix: Floats, start: Floats, count: int) -> Floats:
+    """start, A start, A² start, ..., by doubling."""
+    orbit = start[None]
+    while len(orbit) < count:
+        early = orbit[: count - len(orbit)]
+        later = matrix[:, :, 0] * early[:, :, :1] + matrix[:, :, 1] * early[:, :, 1:]
+        orbit = np.concatenate([orbit, later])
+        matrix = matrix @ matrix
+    return orbit
+
+
+def trace(matrices: Floats) -> Floats:
+    return matrices[..., 0, 0] + matrices[..., 1, 1]
+
+
+def determinant(m: Floats) -> Floats:
+    """Of positive semidefinite 2 x 2 matrices."""
+    return np.maximum(m[..., 0, 0] * m[..., 1, 1] - m[..., 0, 1] * m[..., 1, 0], 0)
+
+
+def matrix_root(matrices: Floats) -> Floats:
+    """The square roots of positive semidefinite 2 x 2 matrices."""
+    s = np.sqrt(determinant(matrices))[..., None, None]
+    scale = np.sqrt(trace(matrices)[..., None, None] + 2 * s)
+    return np.asarray((matrices + s * np.eye(2)) / np.where(scale > 0, scale, 1))
+
+
+def fidelity(a: Floats, b: Floats) -> Floats:
+    """tr (a^½ b a^½)^½: the largest E x·y over couplings of two centred Gaussians."""
+    return np.asarray(np.sqrt(trace(a @ b) + 2 * np.sqrt(determinant(a) * determinant(b))))

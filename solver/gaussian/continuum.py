@@ -1,0 +1,135 @@
+"""A mean under the linear equation itself: in continuous time, with all its modes."""
+
+import math
+from dataclasses import dataclass, replace
+
+from ..domains import Box, Domain, Mesh
+from ..formulas.python import PythonFunction
+from ..formulas.trees import Tree, leaves, operations
+from ..problem.equation import Noise
+from ..problem.linear_equation import LinearEquation
+from .cubature import Mean
+from .law import Gaussian
+from .means import SAMPLES, fields_read, mean_of
+from .spectrum import Spectrum, Weight
+from .tail import BINNING_ERROR, Tail
+
+FIRST_KNOWN, FIRST_KNOWN_ON_A_MESH = 256, 64
+_MOST_OCTAVES_DOUBTED = 8.0
+_SKEW = 0.5
+
+
+@dataclass(frozen=True)
+class LimitMean:
+    mean: Mean
+    doubt: float
+    """A bound on what the model of the tail gets wrong."""
+
+
+def useful_modes(mesh: Mesh) -> int:
+    """Some more than it resolves. The later ones are faded out, and they add to the doubt."""
+    most = min(mesh.max_modes, max(len(mesh.geometry.elements) // 4, 1))
+    return min(max(3 * mesh.resolvable_modes(), 16), most)
+
+
+def most_known(domain: Domain) -> int:
+    """How many eigenpairs closed forms may ask of a domain. A mesh has to have found them."""
+    if isinstance(domain, Mesh):
+        return min(useful_modes(domain), len(domain.eigenvalues))
+    return domain.max_modes if isinstance(domain, Box) else 4096
+
+
+def named_mode(tree: Tree) -> int:
+    """The largest k of any u[k] or v[k], or that a Python function needs; at least 1."""
+    named = [1]
+    for leaf in leaves(tree):
+        match leaf:
+            case ("mode", _, k) | ("python", PythonFunction(least_modes=k)):
+                named.append(k)
+    return int(max(named))
+
+
+def tail_ratio(spectrum: Spectrum, fewer: int, modes: int, weight: Weight) -> float:
+    """The trace beyond `modes`, over the trace from `fewer` to `modes`."""
+    eigenvalues, variances = (array[fewer:] for array in spectrum.first(modes))
+    beyond, between = spectrum.beyond(modes, weight), float(variances @ weight(eigenvalues))
+    if beyond == 0:
+        return 0.0
+    return beyond / between if between else math.inf
+
+
+class Continuum:
+    """Keeps the spectra, which observables share."""
+
+    def __init__(self, domain: Domain, noise: Noise, linearization: LinearEquation) -> None:
+        self.domain, self.noise, self.linearization = domain, noise, linearization
+        self._laws: dict[tuple[int, int], Gaussian] = {}
+        self._largest: dict[tuple[int, float], Gaussian] = {}
+
+    def law(self, known: int, octaves: int = 36) -> Gaussian:
+        if (known, octaves) not in self._laws:
+            spectrum = Spectrum(self.domain, self.noise, known, octaves)
+            self._laws[known, octaves] = Gaussian.with_tail(Tail(spectrum, self.linearization))
+        return self._laws[known, octaves]
+
+    def _with_largest_tail(self, known: int, roughness: float) -> Gaussian:
+        if (known, roughness) not in self._largest:
+            spectrum = Spectrum(self.domain, self.noise, known, skew=_SKEW)
+            tail = Tail(spectrum, self.linearization, 1 + roughness + BINNING_ERROR)
+            self._largest[known, roughness] = replace(self.law(known), tail=tail)
+        return self._largest[known, roughness]
+
+    def known_for(self, tree: Tree) -> int:
+        """The number of eigenpairs to start from."""
+        return min(max(FIRST_KNOWN, 16 * named_mode(tree)), most_known(self.domain))
+
+    def of(self, tree: Tree, known: int, samples: int = SAMPLES, seed: int = 0) -> LimitMean:
+        """The mean from `known` eigenpairs. Doing with a half and a quarter gives its doubt."""
+        in_python = "python" in operations(tree)
+
+        def mean(law: Gaussian) -> Mean:
+            if in_python:  # nothing is known of how it depends on the tail
+                modes = max(law.modes // 4, 1)
+                law = Gaussian(self.domain, self.domain.basis(modes), law.covariance[:modes])
+            return mean_of(law, tree, samples, max(law.modes // 16, 4), seed)
+
+        law = self.law(known)
+        if (best := mean(law)).obstacle:
+            return LimitMean(best, math.inf)
+        if named_mode(tree) > known:
+            return LimitMean(best, math.inf)
+        half, quarter = (
+            mean(self.law(min(max(known // share, 4 * named_mode(tree)), known), octaves))
+            for share, octaves in ((2, 32), (4, 28))
+        )
+        last, before = clear_change(best, half), clear_change(half, quarter)
+        assert law.tail is not None
+        spectrum, fields, factor = law.tail.spectrum, fields_read(tree), 2.0
+        for field in fields:
+            ratio = tail_ratio(spectrum, known // 2, known, self.linearization.weight(field))
+            factor = max(factor, min(ratio, _MOST_OCTAVES_DOUBTED))
+        if in_python:
+            weight = self.linearization.weight("v" if law.has_point_values("v") else "u")
+            factor = max(factor, 2 * tail_ratio(spectrum, known // 8, known // 4, weight))
+            if math.isinf(factor) or 0 < 0.95 * before <= last:
+                return LimitMean(best, math.inf)
+            factor = max(factor, 2 * last / (before - last) if before else 0.0)
+        # On a mesh, only the smallest of the three has no eigenpair that is too coarse.
+        doubt = factor * max(last, before if isinstance(self.domain, Mesh) else before / 4)
+        # Those three can agree by chance, so the tail is also made as large as it may be.
+        roughness = max(map(law.tail.roughness, fields), default=0.0)
+        if not in_python:
+            doubt += clear_change(best, mean(self._with_largest_tail(known, roughness)))
+        if isinstance(self.domain, Mesh):
+            eigenvalues = law.basis.eigenvalues / (1 + self.domain.eigenvalue_errors()[:known])
+            finer = self.linearization.covariance(eigenvalues, self.noise.variances(eigenvalues))
+            doubt += clear_change(best, mean(replace(law, covariance=finer)))
+        return LimitMean(best, doubt)
+
+
+def clear_change(a: Mean, b: Mean) -> float:
+    """The part of a difference that the cubature's own noise does not explain."""
+    if a.obstacle or b.obstacle:
+        return math.inf
+    difference = Mean(a.replicates - b.replicates)
+    return max(abs(difference.value) - 2 * difference.error, 0.0)

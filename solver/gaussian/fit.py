@@ -1,0 +1,257 @@
+"""The linear equation that stands in for any other.
+
+Its damping takes as much energy from its own Gaussian field as ηv + f would, its stiffness pulls on
+that field as g would, and its noise is as strong as the multiplier makes it there. All time scales
+come from it, so they depend on the equation and not on how the friction is split between η and f.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..basics.errors import InputError
+from ..domains import Mesh
+from ..formulas.trees import AXES, by_axis
+from ..problem import form
+from ..problem.linear_equation import LinearEquation
+from ..problem.model import Model
+from .spectrum import Spectrum
+from .term_averages import NORMALS, Averages, Spread, Spreads
+
+FAR = 10.0
+"""Times the usual amplitude: where a heavy tail is decided."""
+
+_PROFILED_MODES, _OVERALL_MODES, _COUPLED_MODES = 64, 1024, 24
+_DAMPINGS = np.exp2(np.arange(50.0, -50, -0.25))
+_GAINS = np.exp2(np.arange(30.0, -25, -5))
+_SOFTEST = 0.9
+"""A double well would take nearly all of λ_1 away, and with it any use as a time scale."""
+_WIDEST_PHASE = 3.0
+"""A constant mode with a larger deviation than this is not held by a periodic force."""
+
+
+class Step(NamedTuple):
+    """An implicit scheme applies f and g to a blend of the states before and after a step."""
+
+    tau: float
+    implicitness: float
+
+    def felt(self, field: str, eigenvalues: Floats, linear: LinearEquation) -> Floats:
+        """The variance of that blend in each mode of a linear equation, per unit of q_k."""
+        h = self.tau / 2 if self.implicitness else 0.0
+        springs, frictions = linear.springs(eigenvalues), linear.frictions(eigenvalues)
+        added = (2 * self.implicitness - 1) * 2 * h * springs  # backward Euler's own damping
+        of_v = 1 / (2 * (frictions + added) * (1 + h * frictions + h**2 * springs))
+        of_v *= (linear.gain / linear.mass) ** 2
+        if field == "v":
+            return of_v
+        return of_v * (1 + h * (frictions + added)) / np.where(springs, springs, np.inf)
+
+
+CONTINUOUS = Step(0.0, 0.0)
+Field = Callable[[LinearEquation], Spreads]
+"""The Gaussian field that a linear equation has."""
+
+
+class Linearizer:
+    """Matches the first N modes, for any N. One grid serves them all, so it is smooth in N."""
+
+    def __init__(self, model: Model, spectrum: Spectrum) -> None:
+        self.model, self.equation, self.spectrum = model, model.equation, spectrum
+        self.averages = Averages(spectrum, min(spectrum.known, _PROFILED_MODES))
+
+    @cached_property
+    def _loads(self) -> Floats:
+        """The forcing's first coefficients, roughly."""
+        averages = self.averages
+        if self.equation.h.is_zero:
+            return np.zeros(0)
+        known = {"t": np.zeros(len(averages.points))} | by_axis(averages.points.T)
+        means = np.mean(self.equation.h.at(known) * averages.shapes.T, axis=1)
+        return np.asarray(self.spectrum.domain.volume * means)
+
+    def field(self, modes: int | None, step: Step = CONTINUOUS, amplified: float = 1.0) -> Field:
+        """For N = `modes`, or ∞ if that is None. What the forcing displaces counts as spread."""
+        eigenvalues, variances = self.spectrum.first(modes or self.averages.modes)
+        loads = np.zeros(len(eigenvalues))
+        loads[: len(self._loads)] = self._loads[: len(loads)]
+        unit = LinearEquation.near(self.equation, 1.0)
+        rests = dict.fromkeys("uv", 0.0)
+        if modes is None:
+            rests = {
+                name: self.spectrum.beyond(len(eigenvalues), unit.weight(name)) for name in "uv"
+            }
+
+        def spreads(linear: LinearEquation) -> Spreads:
+            springs, last = linear.mass * linear.springs(eigenvalues), eigenvalues[-1:]
+            leading = {name: variances * step.felt(name, eigenvalues, linear) for name in "uv"}
+            leading["u"] += (loads / np.where(springs, springs, np.inf)) ** 2
+            share = float((linear.variance("v", last) / unit.variance("v", last))[0])
+            return {
+                name: Spread(amplified**2 * leading[name], amplified**2 * share * rests[name])
+                for name in "uv"
+            }
+
+        return spreads
+
+    def at(self, field: Field, gain: float) -> LinearEquation:
+        """It does not relax if no amplitude lets the friction take out what the noise puts in."""
+        linear = LinearEquation.near(self.equation, self.equation.eta, gain=gain)
+        for _ in range(3 if "u" in self.equation.f.reads else 1):
+            if (damping := self._damping(field, linear)) is None:
+                return replace(linear, damping=0.0, pace=0.0)
+            linear = replace(linear, damping=damping)
+            linear = replace(linear, stiffness=self._stiffness(field, linear))
+        return linear
+
+    def far_out(self, modes: int | None, linear: LinearEquation) -> LinearEquation:
+        """The friction and the stiffness that a much larger field than that of `linear` feels."""
+        spreads = self.field(modes, amplified=FAR)(linear)
+        return replace(linear, damping=self._friction(spreads), stiffness=self._pull(spreads))
+
+    def _friction(self, spreads: Spreads, z: Floats = NORMALS) -> float:
+        return self.equation.eta + self.averages.slope(self.equation.f, "v", spreads, z)
+
+    def _pull(self, spreads: Spreads) -> float:
+        return sum(self.averages.slope(f, "u", spreads) for f in (self.equation.f, self.equation.g))
+
+    def _damping(self, field: Field, linear: LinearEquation) -> float | None:
+        """The search is for the first mode's whole friction, which has to be positive."""
+        viscous = self.equation.viscosity * self.spectrum.domain.first_eigenvalue
+        if (slope := self.equation.f.slope) is not None:
+            return self.equation.eta + slope if self.equation.eta + slope + viscous > 0 else None
+
+        def friction(whole: float, z: Floats = NORMALS) -> float:
+            return viscous + self._friction(field(replace(linear, damping=whole - viscous)), z)
+
+        spread = field(replace(linear, damping=1.0))["v"]
+        if not (spread.leading.any() or spread.rest):
+            whole = round(friction(1.0 + viscous), 9)
+            whole = whole if whole > 0 else self.equation.eta + viscous
+            return whole - viscous if whole else None
+        # The search comes down from far above, where a glance shows that it is still far.
+        dampings, highest = _DAMPINGS[1e-9 * viscous < _DAMPINGS], math.inf
+        for ratio, grid in ((64, dampings[::32]), (4, dampings[::8])):
+            for x in grid[grid < highest]:
+                if not abs(friction(x, NORMALS[::16])) < x / ratio:
+                    break
+                highest = x
+        whole = _largest_fixed_point(friction, dampings[::8][dampings[::8] <= highest])
+        whole = whole or _largest_fixed_point(friction, dampings)
+        # At a huge amplitude, an f that oscillates can fool one grid, but not two.
+        if not whole or abs(friction(whole, NORMALS + 0.0191) - whole) > whole / 4:
+            return None
+        return whole - viscous
+
+    def _stiffness(self, field: Field, linear: LinearEquation) -> float:
+        equation, domain = self.equation, self.spectrum.domain
+        if equation.g.slope is not None and "u" not in equation.f.reads:
+            return equation.g.slope
+
+        def pull(stiffness: float) -> float:
+            return self._pull(field(replace(linear, stiffness=stiffness)))
+
+        unit = equation.speed**2 * domain.first_positive_eigenvalue
+        if not domain.has_constant_mode:
+            grid = unit * (np.append(2.0 ** np.arange(40, -8, -2), 0) - _SOFTEST)
+            return _largest_fixed_point(pull, grid, otherwise=float(grid[-1]))
+        grid = unit * 2.0 ** np.arange(40, -60, -1 if self._is_free else -4)
+        if self._is_free:
+            variances = [field(replace(linear, stiffness=x))["u"].leading[0] for x in grid]
+            grid = grid[np.less(variances, _WIDEST_PHASE**2 * domain.volume)]
+        return _largest_fixed_point(pull, grid)
+
+    @cached_property
+    def _is_free(self) -> bool:
+        return form.unseen_shift(self.model) is not None
+
+    def with_own_gain(self, field: Field) -> LinearEquation:
+        """With the gain that the multiplier has on the field which that gain makes."""
+        if self.model.gain is not None:
+            return self.at(field, self.model.gain)
+        density = self.averages.shapes**2 @ self.spectrum.first(self.averages.modes)[1] + 1e-300
+        domain = self.spectrum.domain
+
+        def gain_at(gain: float) -> float:
+            if math.isinf((linear := self.at(field, gain)).relaxation_time(domain)):
+                return math.inf
+            squares, _ = self.averages.squares(self.model.multiplier, field(linear))
+            return float(np.nan_to_num(np.average(squares, weights=density) ** 0.5, nan=math.inf))
+
+        if gain := _largest_fixed_point(gain_at, _GAINS, rtol=1e-4):
+            return self.at(field, gain)
+        dies_out = gain_at(_GAINS[-1]) <= _GAINS[-1]
+        return replace(self.at(field, 1.0), gain=0.0 if dies_out else 1.0, pace=0.0)
+
+    def with_pace(self, modes: int, linear: LinearEquation) -> LinearEquation:
+        """A mode may hide from a local damping, and a multiplier puts some energy back."""
+        averages, pace = self.averages, 1.0
+        count = min(averages.modes, _COUPLED_MODES)
+        eigenvalues, variances = self.spectrum.first(count)
+        if self.equation.f.reads & set(AXES):
+            slopes = averages.slopes_by_mode(self.equation.f, "v", self.field(modes)(linear))
+            added = (self.equation.eta + slopes[:count] - linear.damping) / linear.mass
+            pace = float(np.clip(1 + np.min(added / linear.frictions(eigenvalues)), 0, 1))
+        if form.is_additive(self.model):
+            return replace(linear, pace=pace)
+        # Under a weak friction, the variance of mode l feeds that of mode j through mode k of W.
+        huge = self.field(modes, amplified=1e6)(linear)
+        squares, sizes = averages.squares(self.model.multiplier, huge)
+        slopes = np.nan_to_num(np.sqrt(squares / sizes)).clip(0, 1e50) * self.spectrum.domain.volume
+        shapes = averages.shapes[:, :count]
+        triples = np.einsum("p,pj,pl,pk->jlk", slopes / len(slopes), *[shapes] * 3, optimize=True)
+        far = replace(self.far_out(modes, linear), gain=1.0)
+        loop = np.abs(far.variance("u", eigenvalues))[:, None] * (triples**2 @ variances)
+        feedback = round(float(np.abs(np.linalg.eigvals(np.nan_to_num(loop))).max()), 4)
+        if feedback < 1 or form.is_linear(self.model):
+            pace *= max(1 - feedback, 0)
+        return replace(linear, pace=pace, feedback=feedback)
+
+
+def overall_linearization(model: Model) -> LinearEquation:
+    """The one that gives a study its time scales and its control, whatever its N may be."""
+    equation, f, g = model.equation, model.equation.f, model.equation.g
+    if f.slope is not None and g.slope is not None and model.gain is not None:
+        found = LinearEquation.near(equation, equation.eta + f.slope, g.slope, model.gain)
+        return found if form.may_settle(model) else replace(found, pace=0.0)
+    profiled = 16 if isinstance(model.domain, Mesh) else _PROFILED_MODES
+    # A coarse mesh has few modes, and a spectrum in Python may be a short list.
+    for known, modes in ((profiled, _OVERALL_MODES), (4, 4), (1, 1)):
+        with contextlib.suppress(InputError):
+            domain = model.domain
+            domain = domain.with_modes(known) if isinstance(domain, Mesh) else domain
+            linearizer = Linearizer(model, Spectrum(domain, model.noise, known))
+            found = linearizer.with_own_gain(linearizer.field(modes))
+            if not form.may_settle(model):
+                found = replace(found, pace=0.0)
+            elif math.isfinite(found.relaxation_time(domain)):
+                found = linearizer.with_pace(modes, found)
+            # Rounded, so that machines and spellings of one equation agree.
+            names = ["damping", "stiffness", "pace"] + (["gain"] if model.gain is None else [])
+            return replace(found, **{name: float(f"{getattr(found, name):.4g}") for name in names})
+    return LinearEquation.near(equation, equation.eta)  # a Python function that a store only names
+
+
+def _largest_fixed_point(
+    function: Callable[[float], float], falling: Floats, otherwise: float = 0.0, rtol: float = 1e-15
+) -> float:
+    """The largest x at which function(x) - x falls through 0, which makes it a stable one."""
+    from scipy.optimize import brentq
+
+    @cache
+    def excess(x: float) -> float:
+        return math.asinh(min(max(function(x) - x, -1e300), 1e300))
+
+    above = None
+    for x in falling:
+        if excess(x) <= 0:
+            above = x
+        elif above is not None:
+            return float(brentq(excess, x, above, xtol=1e-12 * (above - x), rtol=rtol))
+    return otherwise

@@ -1,0 +1,233 @@
+"""A term of an observable under a Gaussian law, as a function of as few normals as will do."""
+
+import math
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..domains import Domain
+from ..formulas.trees import AXES, FIELDS, Tree, by_axis, evaluate, leaves
+from ..kernel.observe import observer, values_of
+from ..problem.observables import SUMS, Observables, integration_oversampling, quadratic_sums
+from .cubature import REPLICATES, Integrand, Sampled, uniforms
+from .law import Gaussian, root
+
+_ENTRIES = 1 << 18  # of the fields on a grid, at a time
+
+
+def random_rule(domain: Domain, count: int, seed: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Points and weights of a quadrature that has no bias, and nests with no grid."""
+    rng = np.random.default_rng([*seed, 2])
+    low, high = domain.bounds
+    # A box of random size, or a window would hold one of only two numbers of points.
+    sides = (high - low) * (1 + rng.random(domain.dimension) / 10)
+    count = min(math.ceil(count * math.prod(high - low) / domain.volume / 2), 64 * count)
+    points = low + sides * uniforms(domain.dimension, 2 * count, rng)
+    points = points[domain.contains(points)]
+    return points, np.full(len(points), domain.volume / max(len(points), 1))
+
+
+def integrand_of(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -> Integrand:
+    """Where whole states are needed, the `drawn` most energetic modes are sampled one by one."""
+    needed = list(dict.fromkeys(leaves(term)))
+    kinds = {leaf[0] if isinstance(leaf, tuple) else "sum" for leaf in needed}
+    if isinstance(term, tuple) and term[0] == "integral":
+        return _integral(law, term[1], samples, seed)
+    if kinds <= {"at", "mode"}:
+        return _of_forms(law, term, needed, samples)
+    if "python" in kinds or ("integral" in kinds and law.oversampling):
+        return _by_kernel(law, term, samples)
+    states = _States(law, term, needed, drawn, samples // 2, seed)
+    return Integrand(states.dimension, states.function, samples)
+
+
+def _evaluated(tree: Tree, values: dict[Any, Any], shape: int | tuple[int, ...]) -> Floats:
+    return np.broadcast_to(evaluate(tree, values), shape)
+
+
+def _of_forms(law: Gaussian, term: Tree, forms: list[Any], samples: int) -> Integrand:
+    """A few point values and coefficients are jointly Gaussian."""
+    factor = root(law.form_covariance(forms))
+    factor = factor[:, np.abs(factor).sum(axis=0) > 0]
+
+    def function(z: Floats) -> Floats:
+        return _evaluated(term, dict(zip(forms, factor @ z.T, strict=True)), len(z))
+
+    return Integrand(factor.shape[1], lambda _: function, 8 * samples)
+
+
+def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integrand:
+    """The mean of an integral needs only the law at each point."""
+    fields = [field for field in FIELDS if field in leaves(integrand)]
+    window, rest = _split_off_window(integrand)
+
+    def windowed(points: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        weights = weights * _evaluated(window, by_axis(points.T), len(points))
+        return points[weights != 0], weights[weights != 0]
+
+    # A small window gets as many points as a large one.
+    trial = random_rule(law.domain, 4096, (seed, REPLICATES))
+    share = max(len(windowed(*trial)[0]) / len(trial[0]), 1 / 64)
+
+    @cache
+    def tabulated(replicate: int) -> tuple[Floats, Floats, Floats]:
+        if law.oversampling:
+            finer = integration_oversampling(law.oversampling, law.domain.dimension)
+            points, weights = windowed(*law.basis.quadrature(finer))
+        else:
+            count = math.ceil(samples / share)
+            points, weights = windowed(*random_rule(law.domain, count, (seed, replicate)))
+        return points, weights, root(law.point_covariance(points, fields or ["u"]))
+
+    @cache
+    def thinned(replicate: int) -> tuple[Floats, Floats, Floats]:
+        """Where only the variance tells points apart, a few of each variance stand for all."""
+        points, weights, factors = tabulated(0 if law.oversampling else replicate)
+        count = samples // 2
+        if len(points) <= count or set(AXES) & set(leaves(rest)):
+            return points, weights, factors
+        order = np.argsort(factors[:, 0, 0])
+        mass = np.cumsum(np.abs(weights[order]))
+        marks = np.arange(count) + np.random.default_rng([seed, replicate, 6]).random()
+        chosen = order[np.searchsorted(mass, marks / count * mass[-1])]
+        return points[chosen], np.sign(weights[chosen]) * mass[-1] / count, factors[chosen]
+
+    def function(replicate: int, z: Floats) -> Floats:
+        points, weights, factors = thinned(replicate)
+        totals = []
+        for piece in np.array_split(z, min(len(z), 1 + len(z) * len(points) // _ENTRIES)):
+            values = {field: piece @ factors[:, i].T for i, field in enumerate(fields)}
+            values |= by_axis(points.T)
+            totals.append(_evaluated(rest, values, (len(piece), len(points))) @ weights)
+        return np.concatenate(totals)
+
+    count = math.isqrt(32 * samples) * max(len(fields), 1) ** 2
+    return Integrand(len(fields), lambda replicate: partial(function, replicate), count)
+
+
+def _split_off_window(integrand: Tree) -> tuple[Tree, Tree]:
+    """Two factors, of which the first reads no field."""
+    if not set(FIELDS) & set(leaves(integrand)):
+        return integrand, 1.0
+    if isinstance(integrand, tuple) and integrand[0] == "*":
+        (a, left), (b, right) = map(_split_off_window, integrand[1:])
+        rest = left if right == 1.0 else right if left == 1.0 else ("*", left, right)
+        return ("*", a, b), rest
+    return 1.0, integrand
+
+
+def _by_energy(law: Gaussian) -> Any:
+    energies = law.basis.eigenvalues * law.covariance[:, 0, 0] + law.covariance[:, 1, 1]
+    # In single precision, so that rounding does not reorder modes of equal energy.
+    order = np.argsort(-(energies / (energies.max() or 1)).astype(np.float32), kind="stable")
+    return order[energies[order] > 0]
+
+
+def _by_kernel(law: Gaussian, term: Tree, samples: int) -> Integrand:
+    """Whole states, seen as the paths' are. There is no tail in them."""
+    observables = Observables(("term",), (term,))
+    watcher = observer(observables, law.basis, law.domain.dimension, law.oversampling or 1)
+    modes = _by_energy(law)
+    factors = root(law.covariance[modes])
+
+    def function(z: Floats) -> Floats:
+        states = np.zeros((len(z), 2, law.modes))
+        states[:, 0, modes], states[:, 1, modes] = _coefficients(factors, z)
+        return values_of(watcher, states.reshape(len(z), -1))[:, 0]
+
+    return Integrand(2 * len(modes), lambda _: function, samples)
+
+
+def _coefficients(factors: Floats, z: Floats) -> tuple[Floats, Floats]:
+    """(sample, mode) coefficients of u and of v, from two normals per mode."""
+    first, second = z[:, 0::2], z[:, 1::2]
+    u, v = (factors[:, i, 0] * first + factors[:, i, 1] * second for i in range(2))
+    return u, v
+
+
+class _States:
+    """The leading modes one by one, and what all the others add to each leaf by its moments."""
+
+    def __init__(
+        self, law: Gaussian, term: Tree, needed: list[Any], drawn: int, points: int, seed: int
+    ) -> None:
+        self.law, self.term, self.points, self.seed = law, term, points, seed
+        self.modes = _by_energy(law)[:drawn]
+        self.eigenvalues, self.leading = (
+            law.basis.eigenvalues[self.modes],
+            law.covariance[self.modes],
+        )
+        self.factors = root(self.leading)
+        self.sums = {name: self._rest_of(name) for name in needed if name in SUMS}
+        self.integrals = [leaf for leaf in needed if leaf[0] == "integral"]
+        self.forms = [leaf for leaf in needed if leaf[0] in ("at", "mode")]
+        self.weights = law.weights(self.forms)[:, self.modes]
+        seen = np.einsum("aki,kij,bkj->ab", self.weights, self.leading, self.weights)
+        self.rest_of_forms = root(law.form_covariance(self.forms) - seen)
+        # The normals for the rest come after those of the first few modes.
+        self.split, self.extra = min(2 * len(self.modes), 8), 3 + len(self.forms)
+        self.dimension = 2 * len(self.modes) + self.extra if law.is_random else 0
+
+    def _rest_of(self, name: str) -> tuple[float, float]:
+        """The mean and the standard deviation of a sum over the modes that are not drawn."""
+        law, (i, j), power = self.law, map(FIELDS.index, name[:2]), int(name[2])
+        eigenvalues, c = law.basis.eigenvalues, law.covariance.copy()
+        c[self.modes] = 0
+        if law.tail:
+            eigenvalues, variances = law.tail.spectrum.listed
+            later = law.tail.linearization.covariance(eigenvalues, variances)[law.modes :]
+            c = np.concatenate([c, later])
+        variance = eigenvalues ** (2 * power) @ (c[:, i, i] * c[:, j, j] + c[:, i, j] ** 2)
+        drawn = self.eigenvalues**power @ self.leading[:, i, j]
+        return law.sums[name] - float(drawn), math.sqrt(variance)
+
+    def function(self, replicate: int) -> Sampled:
+        grid = self._grid(replicate) if self.integrals else None
+        return partial(self._values, grid)
+
+    def _grid(self, replicate: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
+        """Points, weights, the drawn modes there, and a draw of the others, point by point."""
+        points, weights = random_rule(self.law.domain, self.points, (self.seed, replicate))
+        matrix, rest = self.law.values(points)[:, self.modes], {}
+        rng = np.random.default_rng([self.seed, replicate, 3])
+        for i, field in enumerate(FIELDS):
+            if any(field in leaves(integral[1]) for integral in self.integrals):
+                total = self.law.point_covariance(points, [field])[:, 0, 0]
+                left = np.maximum(total - matrix**2 @ self.leading[:, i, i], 0)
+                rest[field] = np.sqrt(left) * rng.standard_normal(len(points))
+        return points, weights, matrix, rest
+
+    def _values(self, grid: Any, z: Floats) -> Floats:
+        if not self.dimension:
+            z = np.zeros((len(z), self.extra))
+        others = slice(self.split, self.split + self.extra)
+        u, v = _coefficients(self.factors, np.delete(z, others, axis=1))
+        rest = z[:, others].T
+        drawn = quadratic_sums(self.eigenvalues, u * u, u * v, v * v)
+        known: dict[Any, Floats] = {}
+        for name, (mean, deviation) in self.sums.items():
+            normal = rest[("uu", "uv", "vv").index(name[:2])]
+            known[name] = drawn[name] + _sum_like(mean, deviation, normal, name[0] == name[1])
+        forms = self.weights[:, :, 0] @ u.T + self.weights[:, :, 1] @ v.T
+        known |= zip(self.forms, forms + self.rest_of_forms @ rest[3:], strict=True)
+        if grid:
+            points, weights, matrix, noise = grid
+            fields = {name: {"u": u, "v": v}[name] @ matrix.T + noise[name] for name in noise}
+            fields |= by_axis(points.T)
+            for leaf in self.integrals:
+                known[leaf] = _evaluated(leaf[1], fields, (len(z), len(points))) @ weights
+        return _evaluated(self.term, known, len(z))
+
+
+def _sum_like(mean: float, deviation: float, normal: Floats, of_squares: bool) -> Floats:
+    """A variable with these moments. For squares it is Wilson and Hilferty's form of chi-square."""
+    if not of_squares:
+        return mean + deviation * normal
+    if mean <= 0:
+        return np.zeros_like(normal)
+    c = min(deviation / mean, math.sqrt(2)) / 3
+    # Far out the cube would outgrow a square, and look like a heavier tail than there is.
+    cube = np.maximum(1 - c**2 + c * np.minimum(normal, 8), 0) ** 3
+    return np.asarray(mean * cube / (1 - c**6))

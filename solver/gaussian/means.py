@@ -1,0 +1,100 @@
+"""The mean of any observable under a Gaussian law."""
+
+import math
+
+import numpy as np
+
+from ..formulas.function import StoredFunction
+from ..formulas.trees import FIELDS, Tree, evaluate, leaves, linear_terms, operations
+from .cubature import REPLICATES, Mean, Obstacle, Rays, cubature
+from .integrands import integrand_of
+from .law import Gaussian
+
+SAMPLES = 256
+_EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "^", "python"}
+
+
+@np.errstate(all="ignore")
+def mean_of(
+    law: Gaussian, tree: Tree, samples: int = SAMPLES, drawn: int | None = None, seed: int = 0
+) -> Mean:
+    """Exact for quadratic sums; the other terms get about 50 times `samples` points each.
+
+    It has no bias unless `drawn` limits the number of modes that are sampled one by one.
+    """
+    total = np.zeros(REPLICATES)
+    obstacles = []
+    for term, factor in linear_terms(tree).items():
+        mean = _term_mean(law, term, samples, drawn or law.modes, seed)
+        total = total + factor * mean.replicates
+        if mean.obstacle:
+            obstacles.append(mean.obstacle)
+    return Mean(total, obstacles[0] if obstacles else None)
+
+
+def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -> Mean:
+    if isinstance(term, float):
+        return Mean.of(term)
+    if _is_only_named(term):
+        return Mean.of(math.nan, Obstacle.UNDEFINED)
+    if infinite_leaves(law, term):
+        return Mean.of(_at_infinity(law, term), Obstacle.INFINITE)
+    if isinstance(term, str):
+        return Mean.of(law.sums[term])
+    integrand = integrand_of(law, term, samples, drawn, seed)
+    if integrand.dimension and law.is_random:
+        return cubature(integrand, seed)
+    origin = np.zeros((1, integrand.dimension))
+    values = np.array([integrand.function(replicate)(origin)[0] for replicate in range(REPLICATES)])
+    return Mean(values, None if np.isfinite(values).all() else Obstacle.UNDEFINED)
+
+
+def _is_only_named(term: Tree) -> bool:
+    """Whether it is a Python observable of which a store has kept the name."""
+    return isinstance(term, tuple) and isinstance(term[1], StoredFunction)
+
+
+def fields_read(tree: Tree) -> list[str]:
+    """The fields whose point values a tree needs."""
+    found: set[Tree] = set()
+    for leaf in leaves(tree):
+        if isinstance(leaf, tuple) and leaf[0] in ("at", "integral"):
+            found |= set(leaves(leaf[1]))
+    return [field for field in FIELDS if field in found]
+
+
+def infinite_leaves(law: Gaussian, tree: Tree) -> list[Tree]:
+    """The sums that diverge under this law, and what reads a field that has no point values."""
+    return [
+        leaf
+        for leaf in leaves(tree)
+        if (isinstance(leaf, str) and math.isinf(law.sums[leaf]))
+        or not all(map(law.has_point_values, fields_read(leaf)))
+    ]
+
+
+def _at_infinity(law: Gaussian, term: Tree) -> float:
+    """±∞ if the term grows with its infinite leaves, whatever their signs; otherwise NaN."""
+    infinite, found = infinite_leaves(law, term), set()
+    for sign in (1, -1):
+        known: dict[Tree, float] = dict.fromkeys(leaves(term), 1.0)
+        for leaf in infinite:
+            known[leaf] = 1e30 if isinstance(leaf, str) else sign * 1e30
+            if isinstance(leaf, tuple) and leaf[0] == "integral":
+                inside = dict.fromkeys(leaves(leaf[1]), 0.1) | dict.fromkeys(FIELDS, sign * 1e30)
+                known[leaf] = evaluate(leaf[1], inside)
+        value = float(evaluate(term, known))
+        found.add(math.copysign(math.inf, value) if abs(value) > 50 else math.nan)
+    return found.pop() if len(found) == 1 else math.nan
+
+
+@np.errstate(all="ignore")
+def tail_index(law: Gaussian, tree: Tree) -> float:
+    """The k with which the observable's tail falls like x^(-1/k). From 1/2 it has no variance."""
+    indices = [0.0]
+    for term in linear_terms(tree):
+        if _EXPONENTIAL & operations(term) and not _is_only_named(term):
+            integrand = integrand_of(law, term, 64, 16, 0)
+            if integrand.dimension:
+                indices.append(float(Rays(integrand).tail_indices.max()))
+    return max(indices)

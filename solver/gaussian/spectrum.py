@@ -1,0 +1,141 @@
+"""The eigenvalues and the noise's variances, all the way to k = ∞."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..domains import Basis, Domain, Mesh
+from ..domains.boundaries import DIRICHLET
+from ..problem.equation import Noise
+
+LISTED = 1 << 16
+"""Up to here every mode is summed. A narrow band of noise beyond it would be missed."""
+
+_UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
+_RUN = 120  # of neighbouring k, so that a spectrum with a short period is sampled evenly
+_SAMPLING_ERROR = 4 / LISTED  # a run is centred on a whole number, and not on its node
+_DIVERGENT_RATIO = 0.999
+
+Weight = Callable[[Floats], Floats]
+"""A function of the eigenvalue."""
+
+
+@dataclass(frozen=True)
+class Weyl:
+    """Weyl's law: bulk ω^d - boundary ω^(d-1) modes have a frequency below ω = sqrt(λ)."""
+
+    dimension: int
+    bulk: float
+    boundary: float = 0.0
+    """Negative where the boundary is free."""
+
+    @classmethod
+    def of(cls, domain: Domain, eigenvalues: Floats | None = None, skew: float = 0) -> "Weyl":
+        """The boundary's term is fitted to the upper half of `eigenvalues`, if there are any.
+
+        It is then lowered by `skew` times their scatter about the law.
+        """
+        d = domain.dimension
+        bulk = _UNIT_BALL[d] * domain.volume / (2 * math.pi) ** d
+        if eigenvalues is None or not eigenvalues[-1]:
+            return cls(d, bulk)
+        upper = np.arange(len(eigenvalues) // 2, len(eigenvalues))
+        frequencies = np.sqrt(eigenvalues[upper])
+        missing = (bulk * frequencies**d - (upper + 0.5)) / frequencies ** (d - 1)
+        boundary = float(missing.mean() - skew * missing.std())
+        return cls(d, bulk, max(boundary, 0.0) if domain.boundary == DIRICHLET else boundary)
+
+    def eigenvalues(self, k: Floats) -> Floats:
+        """All are positive, also where the first true one is 0."""
+        d, bulk, boundary = self.dimension, self.bulk, self.boundary
+        w, least = (k / bulk) ** (1 / d) + max(boundary, 0) / bulk, 1e-3 * bulk ** (-1 / d)
+        # Newton's method, from above the root of a convex function. On an interval that is linear.
+        for _ in range(8 if d > 1 else 1):
+            excess = w ** (d - 1) * (bulk * w - boundary) - (k - 0.5)
+            w = np.maximum(w - excess / (w ** (d - 2) * (d * bulk * w - (d - 1) * boundary)), least)
+        return np.asarray(w**2)
+
+    def bulk_density(self, eigenvalues: Floats) -> Floats:
+        """How many modes there would be without a boundary, for each one that there is."""
+        d = self.dimension
+        return np.asarray(1 / (1 - (d - 1) * self.boundary / (d * self.bulk * eigenvalues**0.5)))
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The first `known` eigenpairs are the domain's own. Weyl's law gives the other eigenvalues.
+
+    Beyond LISTED, q_k is sampled in each octave of k up to 2^`octaves`, and then extrapolated.
+    """
+
+    domain: Domain
+    noise: Noise
+    known: int
+    octaves: int = 36
+    skew: float = 0.0
+    """Makes the tail larger: see `Weyl.of`, and by what sampling q_k may get wrong."""
+
+    @cached_property
+    def basis(self) -> Basis:
+        return self.domain.basis(self.known)
+
+    @cached_property
+    def weyl(self) -> Weyl:
+        eigenvalues = self.basis.eigenvalues
+        if isinstance(self.domain, Mesh):  # its later ones are too large
+            eigenvalues = eigenvalues[: max(self.domain.resolved_modes(), 8)]
+        return Weyl.of(self.domain, eigenvalues, self.skew)
+
+    def first(self, modes: int) -> tuple[Floats, Floats]:
+        """The first eigenvalues, and their q_k."""
+        later = self.weyl.eigenvalues(np.arange(self.known + 1.0, modes + 1))
+        eigenvalues = np.append(self.basis.eigenvalues[:modes], later)
+        return eigenvalues, self.noise.variances(eigenvalues)
+
+    @cached_property
+    def listed(self) -> tuple[Floats, Floats]:
+        return self.first(LISTED)
+
+    def variances_at(self, eigenvalues: Floats, k: Floats) -> Floats:
+        # A power law is relative to the first eigenvalue that it is given.
+        first = self.basis.eigenvalues[0] or self.domain.first_positive_eigenvalue
+        flat = self.noise.variances(np.append(first, eigenvalues), np.append(1.0, k))
+        return flat[1:].reshape(k.shape)
+
+    @cached_property
+    def sampled(self) -> tuple[Floats, Floats]:
+        """Beyond LISTED: (octave, node) eigenvalues, and the sum of q_k that each stands for."""
+        nodes, weights = np.polynomial.legendre.leggauss(4)
+        powers = np.add.outer(np.arange(math.log2(LISTED), self.octaves), (nodes + 1) / 2)
+        centres = 2.0**powers + 0.5
+        k = np.floor(centres)[..., None] + np.arange(_RUN) - (_RUN // 2 - 1)
+        variances = self.variances_at(self.weyl.eigenvalues(k), k).mean(axis=-1)
+        variances *= 1 + self.skew * _SAMPLING_ERROR
+        return self.weyl.eigenvalues(centres), variances * 2.0**powers * weights * math.log(2) / 2
+
+    def remainder(self, weight: Weight) -> float:
+        """Σ q_k weight(λ_k) beyond the last sampled octave."""
+        eigenvalues, variances = self.sampled
+        return _continued((variances * weight(eigenvalues)).sum(axis=1))
+
+    def beyond(self, modes: int, weight: Weight = np.ones_like) -> float:
+        """Σ q_k weight(λ_k) over all k > `modes`. It may be infinite."""
+        (eigenvalues, variances), (far, sums) = self.listed, self.sampled
+        near = variances[modes:] @ weight(eigenvalues[modes:])
+        return float(near + (sums * weight(far)).sum() + self.remainder(weight))
+
+
+def _continued(terms: Floats) -> float:
+    """The rest of a series: geometric for a power law, slower if there is a logarithm in it."""
+    if terms[-1] <= 0:
+        return 0.0
+    if terms[-1] >= _DIVERGENT_RATIO * terms[-2]:
+        return math.inf
+    last = terms[-2] / (terms[-2] - terms[-1])
+    before = terms[-3] / (terms[-3] - terms[-2]) if terms[-3] > terms[-2] else last
+    slowing = max(last - before, 0.0)  # Raabe's test: 1/a for terms like n^-a
+    return float(terms[-1] * (last - 1 + slowing) / (1 - slowing)) if slowing < 0.95 else math.inf

@@ -1,0 +1,107 @@
+"""The Gaussian laws that stand in for a model's own, in each cell (N, τ) and in the limit."""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..formulas.trees import FIELDS, Tree
+from ..problem import form
+from ..problem.linear_equation import LinearEquation
+from ..problem.model import Model
+from ..problem.stepping import Scheme
+from ..problem.terms import MULTIPLIER
+from .chain import LinearChain
+from .continuum import FIRST_KNOWN, Continuum, most_known
+from .control import law_of, linear_scheme
+from .fit import CONTINUOUS, FAR, Linearizer, Step
+from .law import Gaussian
+from .means import tail_index
+from .spectrum import Spectrum
+
+
+class StandIn:
+    """For a diagonal equation these laws are the model's own.
+
+    `overall` serves where the equation cannot be linearized again: for an N whose modes have no
+    noise, or for all N if f or g is a Python function that is not at hand.
+    """
+
+    def __init__(self, model: Model, overall: LinearEquation, *, fixed: bool = False) -> None:
+        self.model, self.overall, self.fixed = model, overall, fixed
+        self.domain = model.domain
+        self.spectrum = Spectrum(
+            self.domain, model.noise, min(FIRST_KNOWN, most_known(self.domain))
+        )
+        self._linearizer = Linearizer(model, self.spectrum)
+        self._found: dict[tuple[int | None, Step], LinearEquation] = {}
+
+    def use(self, model: Model) -> None:
+        """Go on with the same model on a mesh that has gained eigenpairs."""
+        self.model, self.domain = model, model.domain
+
+    def linearization(self, modes: int | None, step: Step = CONTINUOUS) -> LinearEquation:
+        """With None, for N = ∞."""
+        if self.fixed or self.model.is_diagonal or (modes is None and self.lacking_field):
+            return self.overall
+        if (modes, step) not in self._found:
+            found = self._linearizer.at(self._linearizer.field(modes, step), self.overall.gain)
+            settles = math.isfinite(found.relaxation_time(self.domain))
+            self._found[modes, step] = found if settles else self.overall
+        return self._found[modes, step]
+
+    @property
+    def felt_fields(self) -> list[str]:
+        """The fields that the stand-in's own terms get wrong. Any other force displaces u."""
+        terms = [f for term, f in self.model.terms.items() if f.slope is None or term is MULTIPLIER]
+        return [field for field in FIELDS if any(field in f.reads for f in terms)] or ["u"]
+
+    @cached_property
+    def lacking_field(self) -> str | None:
+        """A field that a nonlinear term reads, and that has no point values once N = ∞."""
+        for field in form.nonlinear_fields(self.model):
+            if math.isinf(self.spectrum.beyond(0, self.overall.weight(field))):
+                return field
+        return None
+
+    def scheme(self, modes: int, tau: Fraction, scheme: Scheme | None = None) -> LinearChain:
+        model = replace(self.model, scheme=scheme or self.model.scheme)
+        equation = model.equation
+        if equation.f.slope is None or equation.g.slope is None:
+            implicitness = model.scheme.implicitness
+            step = Step(float(tau), implicitness) if implicitness else CONTINUOUS
+            return linear_scheme(model, modes, tau, self.linearization(modes, step))
+        free = linear_scheme(
+            model, modes, tau, replace(self.overall, damping=equation.eta, stiffness=0.0)
+        )
+        return replace(
+            free, force=(equation.f.slope / equation.mass, equation.g.slope / equation.mass)
+        )
+
+    def law(self, modes: int, tau: Fraction) -> Gaussian:
+        return law_of(self.model, self.scheme(modes, tau))
+
+    def continuous(self, modes: int, oversampling: float | None = None) -> Gaussian:
+        """The law of N modes in continuous time."""
+        basis = self.domain.basis(modes)
+        variances = self.model.noise.variances(basis.eigenvalues)
+        covariance = self.linearization(modes).covariance(basis.eigenvalues, variances)
+        return Gaussian(self.domain, basis, covariance, oversampling)
+
+    @cached_property
+    def continuum(self) -> Continuum:
+        return Continuum(self.domain, self.model.noise, self.linearization(None))
+
+    def has_heavy_tail(self, tree: Tree, modes: int) -> bool:
+        """Whether it has no variance, under the weaker of the friction nearby and that far out."""
+        near = far = self.linearization(modes)
+        if not (self.fixed or self.model.is_diagonal):
+            far = self._linearizer.far_out(modes, near)
+        here, there = (
+            each.frictions(np.array(self.domain.first_eigenvalue)) for each in (near, far)
+        )
+        law = self.continuous(modes)
+        widest = replace(law, covariance=law.covariance / np.clip(there / here, 1 / FAR, 1))
+        return tail_index(widest, tree) >= 0.495

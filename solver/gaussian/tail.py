@@ -1,0 +1,109 @@
+"""What the modes beyond the known ones add to the stationary law of a linear equation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..problem.linear_equation import LinearEquation
+from .spectrum import LISTED, Spectrum
+
+_BINS_PER_E_FOLD = 256
+BINNING_ERROR = 4 / _BINS_PER_E_FOLD**2
+_RESOLVED_PHASE = 100.0  # those bins cannot follow more radians than this
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Sums over modes are taken term by term. Point values go by the local form of Weyl's law.
+
+    That law is smooth where the modes are lumpy: at the centre of a ball, most of them vanish. So
+    for point values the known modes fade out gradually, by `taper`, as the law fades in.
+    """
+
+    spectrum: Spectrum
+    linearization: LinearEquation
+    inflation: float = 1.0
+    """Of the part that Weyl's law gives, to see how much a result rests on it."""
+
+    def sum(self, name: str) -> float:
+        """The mean of one of SUMS."""
+        if name[0] != name[1]:
+            return 0.0
+        return self.spectrum.beyond(
+            self.spectrum.known, self.linearization.weight(name[0], int(name[2]))
+        )
+
+    def taper(self, eigenvalues: Floats) -> Floats:
+        """Smoothly from 1, below a quarter of the last known frequency, to 0 at that one."""
+        ratio = np.sqrt(eigenvalues / self.spectrum.basis.eigenvalues[-1])
+        t = np.clip((1 - ratio) / 0.75, 0, 1)
+        return np.asarray(t**3 * (10 - 15 * t + 6 * t**2))
+
+    @cached_property
+    def _smooth(self) -> tuple[Floats, Floats]:
+        """Weyl's eigenvalues for all listed modes, and their q_k."""
+        k = np.arange(1.0, LISTED + 1)
+        eigenvalues = self.spectrum.weyl.eigenvalues(k)
+        return eigenvalues, self.spectrum.variances_at(eigenvalues, k)
+
+    @cached_property
+    def _waves(self) -> tuple[Floats, Floats]:
+        """Eigenvalues in narrow bins, and the noise per unit volume that the taper leaves there."""
+        spectrum = self.spectrum
+        eigenvalues, variances = map(np.append, self._smooth, spectrum.sampled)
+        density = spectrum.weyl.bulk_density(eigenvalues) / spectrum.domain.volume
+        noise = variances * density * (1 - self.taper(eigenvalues))
+        bins = (_BINS_PER_E_FOLD / 2 * np.log(eigenvalues / eigenvalues[0])).astype(int)
+        totals, moments = np.bincount(bins, noise), np.bincount(bins, noise * eigenvalues)
+        return moments[totals > 0] / totals[totals > 0], np.asarray(totals[totals > 0], dtype=float)
+
+    def _in_free_space(self, field: str, distances: Floats) -> Floats:
+        """The covariance of the field at two points, were there no boundary."""
+        from scipy.special import j0
+
+        eigenvalues, noise = self._waves
+        phase = np.multiply.outer(distances, np.sqrt(eigenvalues))
+        spherical_mean = {1: np.cos, 2: j0, 3: lambda x: np.sinc(x / np.pi)}
+        waves = spherical_mean[self.spectrum.domain.dimension](phase)
+        waves *= np.exp(-((phase / _RESOLVED_PHASE) ** 4))
+        weight = self.linearization.weight(field)
+        covariance = waves @ (noise * weight(eigenvalues))
+        rest = self.spectrum.remainder(weight) / self.spectrum.domain.volume
+        return np.asarray(self.inflation * np.where(distances == 0, covariance + rest, covariance))
+
+    def covariance(self, field: str, points: Floats) -> Floats:
+        """Between a few points. The nearest boundary acts as a mirror."""
+        domain = self.spectrum.domain
+        apart, depths = domain.distances(points), domain.depth(points)
+        mirrored = self._in_free_space(field, np.sqrt(apart**2 + 4 * np.outer(depths, depths)))
+        factors = domain.reflections(points)
+        return self._in_free_space(field, apart) + (factors[:, None] + factors) / 2 * mirrored
+
+    @cached_property
+    def _by_depth(self) -> dict[str, Floats]:
+        """A table of depths, with each field's covariance with its mirror image there."""
+        deepest = np.ptp(self.spectrum.domain.bounds, axis=0).min() / 2
+        table = {"depth": np.append(0, deepest * np.geomspace(1e-4, 1, 160))}
+        for field in "uv":
+            table[field] = self._in_free_space(field, 2 * table["depth"])
+        return table
+
+    def variance(self, field: str, points: Floats) -> Floats:
+        """The diagonal of `covariance`, for many points."""
+        domain, table = self.spectrum.domain, self._by_depth
+        mirrored = np.interp(domain.depth(points), table["depth"], table[field])
+        return np.asarray(np.maximum(table[field][0] + domain.reflections(points) * mirrored, 0))
+
+    def roughness(self, field: str) -> float:
+        """The share of the tail that Weyl's law may get wrong, as q_k has steps or gaps there."""
+        (eigenvalues, variances), known = self._smooth, self.spectrum.known
+        weights = self.linearization.variance(field, eigenvalues[1:-1])
+        # At a step, the law is off by about as many modes as share a frequency.
+        crowd = np.arange(2.0, LISTED) ** (1 - 1 / self.spectrum.domain.dimension)
+        steps = np.abs(np.diff(variances, 2)) * crowd * weights
+        smooth = 6 / np.arange(2.0, LISTED) * weights * variances[1:-1]
+        total = self.spectrum.beyond(known // 2, self.linearization.weight(field))
+        excess = np.maximum(steps - smooth, 0)[known // 2 :].sum()
+        return min(float(excess) / total, 1.0) if total else 0.0

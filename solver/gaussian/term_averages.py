@@ -1,0 +1,125 @@
+"""The means of an equation's terms on a Gaussian field with independent modes."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..domains import Domain
+from ..formulas.function import Function
+from ..formulas.probes import scattered
+from ..formulas.trees import by_axis
+from ..problem.terms import inner_points
+from .spectrum import Spectrum
+
+NORMALS = np.linspace(-8, 8, 321)
+_LEVELS, _POINTS, _POINTS_FOR_A_MEAN = 32, 512, 96
+
+
+class Spread(NamedTuple):
+    """Of one field: the variances of its first modes, and their sum over all the others."""
+
+    leading: Floats
+    rest: float = 0.0
+
+
+Spreads = Mapping[str, Spread]
+
+
+@lru_cache(maxsize=4)
+def _pooled(domain: Domain, variances: tuple[float, ...]) -> tuple[Floats, Floats]:
+    """Points of like variance are pooled: the mean of e_k² in each pool, and its volume."""
+    matrix, _, weights = domain.basis(len(variances)).tabulate(2)
+    squares = weights[:, None] * matrix**2
+    order = np.argsort(matrix**2 @ variances, kind="stable")
+    pools = np.array_split(order, min(_LEVELS, len(order)))
+    volumes = np.array([weights[pool].sum() for pool in pools])
+    return np.array([squares[pool].sum(axis=0) for pool in pools]) / volumes[:, None], volumes
+
+
+@lru_cache(maxsize=8)
+def _scattered_normals(shape: tuple[int, ...]) -> Floats:
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(scattered(math.prod(shape), 2)[:, 1]).reshape(shape))
+
+
+class Averages:
+    """So many `modes` have their own shapes. Any others are spread evenly."""
+
+    def __init__(self, spectrum: Spectrum, modes: int) -> None:
+        self.spectrum, self.domain, self.modes = spectrum, spectrum.domain, modes
+
+    @cached_property
+    def _pools(self) -> tuple[Floats, Floats]:
+        return _pooled(self.domain, tuple(self.spectrum.first(self.modes)[1].tolist()))
+
+    @cached_property
+    def points(self) -> Floats:
+        """Where a term is taken that depends on more than its own field."""
+        return inner_points(self.domain, _POINTS)
+
+    @cached_property
+    def shapes(self) -> Floats:
+        """(point, mode)."""
+        return self.domain.basis(self.modes).at(self.points)
+
+    def _deviations(self, spread: Spread, squares: Floats) -> Floats:
+        leading, rest = (
+            spread.leading[: self.modes],
+            spread.rest + spread.leading[self.modes :].sum(),
+        )
+        pointwise = squares[:, : len(leading)] @ leading + rest / self.domain.volume
+        # Without noise, a slope is the derivative at 0.
+        return np.asarray(np.sqrt(pointwise if pointwise.any() else pointwise + 1e-12))
+
+    @np.errstate(all="ignore")
+    def _at_points(
+        self, function: Function, field: str, spreads: Spreads, z: Floats, count: int = _POINTS
+    ) -> tuple[Floats, Floats]:
+        """(point, z) values of the field, and of the function's mean over the other field."""
+        name, squares = "uv".replace(field, ""), self.shapes[:count] ** 2
+        x = self._deviations(spreads[field], squares)[:, None] * z
+        known = by_axis(self.points[:count].T[..., None])
+        known |= {field: x, "t": 0.0}
+        if name not in function.reads:
+            return x, np.broadcast_to(function.at(known | {name: 0.0}), x.shape)
+        other = self._deviations(spreads[name], squares)[:, None] * _scattered_normals(x.shape)
+        return x, (function.at(known | {name: other}) + function.at(known | {name: -other})) / 2
+
+    @np.errstate(all="ignore")
+    def slope(self, function: Function, field: str, spreads: Spreads, z: Floats = NORMALS) -> float:
+        """E x function / E x², where x is that field."""
+        if field not in function.reads:
+            return 0.0
+        if function.slope is not None:
+            return function.slope
+        if function.variables == (field,):
+            squares, volumes = self._pools
+            x = np.outer(self._deviations(spreads[field], squares), z)
+            values = function(x)
+        else:
+            z = z[:: 1 + len(z) // 48]
+            x, values = self._at_points(function, field, spreads, z, _POINTS_FOR_A_MEAN)
+            volumes = np.ones(len(x))
+        density = np.exp(-(z**2) / 2)
+        slope = volumes @ (x * values) @ density / (volumes @ x**2 @ density)
+        return math.inf if np.isnan(slope) else float(slope)
+
+    @np.errstate(all="ignore")
+    def slopes_by_mode(self, function: Function, field: str, spreads: Spreads) -> Floats:
+        """As `slope`, but each point counts as much as that mode lives there."""
+        x, values = self._at_points(function, field, spreads, z := NORMALS[::8])
+        density = np.exp(-(z**2) / 2)
+        local = np.nan_to_num((x * values) @ density / (x**2 @ density))
+        return np.asarray(local @ self.shapes**2 / (self.shapes**2).sum(axis=0))
+
+    @np.errstate(all="ignore")
+    def squares(self, function: Function, spreads: Spreads) -> tuple[Floats, Floats]:
+        """At each point: E function², and E u²."""
+        u, values = self._at_points(function, "u", spreads, z := NORMALS[::8])
+        density = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
+        return values**2 @ density, u**2 @ density

@@ -1,0 +1,1 @@
+"""The interface that every method of stepping meets, and the method in plain NumPy."""

@@ -1,0 +1,106 @@
+"""The one interface behind which the compiled kernel and the NumPy method stand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..domains import Basis
+from ..problem.model import Model
+from .state import Layout, Seeds, Spare
+
+Results = dict[str, Floats]
+"""Named arrays: `u` and `v` (seed, snapshot, mode); `value`, `average` and, with a control,
+`control` (seed, record, observable); and `diagnostic` (seed, record, item), which holds the mean
+dissipation and the squared increments over 1, 2, 4, ... steps."""
+
+_MOST_LAGS = 6
+
+
+def record_widths(observables: int, controlled: bool, steps: int) -> dict[str, int]:
+    """The results that every record has, and the length of their last axis."""
+    widths = {"value": observables, "average": observables}
+    if controlled:
+        widths["control"] = observables
+    return widths | {"diagnostic": 1 + min(steps.bit_length(), _MOST_LAGS)}
+
+
+@dataclass(frozen=True, eq=False)
+class Discretization:
+    """A model in one cell (N, τ). A record takes `steps`, and a snapshot `stride` records."""
+
+    model: Model
+    modes: int
+    tau: Fraction
+    steps: int
+    stride: int
+    control_map: Floats | None
+    """Per mode, A and then b in the control's step (u, v) -> A (u, v) + b ΔW."""
+    alone: bool
+    """Whether seeds come one at a time. A method may then be faster, within its tolerance."""
+    accumulates: bool = True
+    """Whether an average is over all steps so far, or only over those of its record."""
+
+    @cached_property
+    def basis(self) -> Basis:
+        return self.model.domain.basis(self.modes)
+
+    @cached_property
+    def variances(self) -> Floats:
+        return self.model.variances(self.basis.eigenvalues)
+
+    @cached_property
+    def springs(self) -> Floats:
+        return self.model.equation.springs(self.basis.eigenvalues)
+
+    @cached_property
+    def frictions(self) -> Floats | float:
+        return self.model.equation.frictions(self.basis.eigenvalues)
+
+    @cached_property
+    def load_shapes(self) -> Floats:
+        """(load, mode): the coefficients of the shapes in `model.forces.loads`."""
+        shapes = [self.basis.coefficients(shape) for shape, _ in self.model.forces.loads]
+        return np.reshape(shapes, (-1, self.modes))
+
+    @cached_property
+    def layout(self) -> Layout:
+        return Layout(self.modes, len(self.model.observables.names), self.control_map is not None)
+
+    @cached_property
+    def widths(self) -> dict[str, int]:
+        return record_widths(self.layout.observables, self.layout.controlled, self.steps)
+
+    @property
+    def lags(self) -> int:
+        return self.widths["diagnostic"] - 1
+
+
+class Method(Protocol):
+    def __init__(self, discretization: Discretization) -> None: ...
+
+    def observe(self, coefficients: Floats) -> Floats:
+        """The observables of (sample, 2N) coefficients."""
+
+    def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
+        """(seed, mode, 2) standard normals that a seed names, apart from its Brownian path."""
+
+    def drive(self, coefficients: Floats, increments: Floats) -> Floats:
+        """Eight paths' coefficients after steps on (step, mode, seed) increments, from time 0."""
+
+    def advance(
+        self,
+        states: Floats,
+        seeds: Seeds,
+        records: range,
+        delay: Fraction,
+        now_and_then: Callable[[], None],
+    ) -> Results:
+        """Take `states`, in place, over `records`; record r goes from r to r + 1 intervals.
+
+        Time t gets the noise of time t + `delay`. `now_and_then` may raise, to stop the work.
+        """

@@ -1,0 +1,195 @@
+"""The method in plain NumPy: what the kernel computes, without its tricks. Tests compare them."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import count, pairwise
+from typing import Any
+
+import numpy as np
+
+from ..basics.arrays import Flags, Floats
+from ..basics.errors import SimulationError
+from ..domains import Basis
+from ..formulas.trees import by_axis, evaluate
+from ..problem.model import Model
+from ..problem.observables import (
+    Observables,
+    integration_oversampling,
+    linear_weights,
+    quadratic_sums,
+)
+from ..problem.terms import separated
+from .interface import Discretization
+from .numpy_loop import NumPyLoop
+from .state import Seeds, Spare
+
+DEPTH = 20
+SPARE_NODE = 2 ** (DEPTH + 1)
+
+
+def philox(counter: Sequence[Any], key: Sequence[Any]) -> list[Any]:
+    """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) on arrays of 32-bit words."""
+    a, b, c, d = (np.asarray(word, dtype=np.uint64) for word in counter)
+    k0, k1 = (np.asarray(word, dtype=np.uint64) for word in key)
+    for _ in range(10):
+        (high0, low0), (high1, low1) = divmod(a * 0xD2511F53, 2**32), divmod(c * 0xCD9E8D57, 2**32)
+        a, b, c, d = high1 ^ b ^ k0, low1, high0 ^ d ^ k1, low0
+        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
+    return [a, b, c, d]
+
+
+def normals(seeds: Seeds, modes: int, interval: int, node: int) -> Floats:
+    """The (seed, mode) standard normals of one node. Four modes share a counter."""
+    high, low = divmod(np.array(seeds, dtype=np.uint64)[:, None], 2**32)
+    groups = np.arange(-(-modes // 4))
+    words = philox([groups, node, interval % 2**32, interval >> 32], [low, high])
+    columns = []
+    for first, second in (words[:2], words[2:]):
+        radius = np.sqrt(-2 * np.log(((first << 8 | second >> 24) + 0.5) / 2**40))
+        angle = 2 * np.pi * ((second % 2**24 + 0.5) / 2**24 - 0.5)
+        columns += [radius * np.cos(angle), radius * np.sin(angle)]
+    return np.stack(columns, axis=-1).reshape(len(seeds), -1)[:, :modes]
+
+
+def brownian_motion(seeds: Seeds, modes: int, time: Fraction) -> Floats:
+    """β_k(time), as a (seed, mode) array, by Lévy's construction on each unit interval."""
+    interval, place = int(time // 1), time % 1
+    left = sum(
+        (normals(seeds, modes, i, 0) for i in range(interval)), np.zeros((len(seeds), modes))
+    )
+    right, node, width = left + normals(seeds, modes, interval, 0), 1, 1.0
+
+    def bridge(at: float) -> Floats:
+        noise = normals(seeds, modes, interval, node)
+        return np.asarray(left + at * (right - left) + np.sqrt(at * (1 - at) * width) * noise)
+
+    for _ in range(DEPTH):
+        if place == 0:
+            break
+        upper, place = divmod(2 * place, 1)
+        left, right = (bridge(0.5), right) if upper else (left, bridge(0.5))
+        node, width = 2 * node + upper, width / 2
+    return bridge(float(place))
+
+
+def observe(
+    observables: Observables, basis: Basis, rule: tuple[Floats, Floats], u: Floats, v: Floats
+) -> Floats:
+    """The (seed, observable) values, with integrals by the given points and weights."""
+    fields = {"u": u, "v": v}
+    known: dict[Any, Floats] = {**quadratic_sums(basis.eigenvalues, u * u, u * v, v * v)}
+    for leaf in observables.needs("at", "mode"):
+        known[leaf] = fields[leaf[1]] @ linear_weights(leaf, u.shape[1], basis.at)
+    if integrals := observables.needs("integral"):
+        points, weights = rule
+        matrix = basis.at(points)
+        on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | by_axis(points.T)
+        for leaf in integrals:
+            known[leaf] = (evaluate(leaf[1], on_grid) * weights).sum(axis=-1)
+    for leaf in observables.needs("python"):
+        known[leaf] = np.array(list(map(leaf[1], u, v)))
+    return np.stack([evaluate(tree, known) + np.zeros(len(u)) for tree in observables.trees], 1)
+
+
+class PlainSystem:
+    """The Galerkin system with dense matrices, solved by Newton's method to rounding."""
+
+    def __init__(self, model: Model, modes: int) -> None:
+        self.model, self.basis = model, model.domain.basis(modes)
+        self.eigenvalues = model.equation.springs(self.basis.eigenvalues)
+        self.eta = model.equation.frictions(self.basis.eigenvalues)
+        self.synthesis, points, weights = self.basis.tabulate(model.oversampling)
+        self.analysis = weights[:, None] * self.synthesis
+        self.coordinates = by_axis(points.T)
+        loads, self.other_forcing = separated(model.equation.h, model.domain)
+        self.loads = [(self.basis.coefficients(shape), factor) for shape, factor in loads]
+        self.start = self.middle = 0.0
+        """The times of the present step."""
+
+    def _pointwise(self, u: Floats, v: Floats, time: float) -> Floats:
+        """From values on the grid."""
+        equation, known = self.model.equation, {"u": u, "v": v, "t": time} | self.coordinates
+        total = equation.f.at(known) + equation.g.at(known) - self.other_forcing.at(known)
+        return np.broadcast_to(total / equation.mass, v.shape)
+
+    def _force(self, u: Floats, v: Floats, time: float) -> Floats:
+        load = sum(shape * evaluate(factor, {"t": time}) for shape, factor in self.loads)
+        values = self._pointwise(u @ self.synthesis.T, v @ self.synthesis.T, time)
+        return np.asarray(values @ self.analysis - load / self.model.equation.mass)
+
+    def force(self, u: Floats, v: Floats) -> Floats:
+        return self._force(u, v, self.middle)
+
+    def _jacobian(self, u: Floats, w: Floats, h: float) -> Floats:
+        """Of the force at (u + h w, w), by w."""
+        u, w, time = u @ self.synthesis.T, w @ self.synthesis.T, self.start + h
+        step = 1e-6 * (1 + np.abs(w))
+        above, below = (self._pointwise(u + h * x, x, time) for x in (w + step, w - step))
+        slope = (above - below) / (2 * step)
+        return np.asarray(self.analysis.T * slope[:, None] @ self.synthesis)
+
+    def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
+        diagonal = 1 + h * self.eta + h**2 * self.eigenvalues
+
+        def residual(w: Floats) -> Floats:
+            return np.asarray(diagonal * w + h * self._force(u + h * w, w, self.start + h) - rhs)
+
+        w = np.zeros_like(rhs)
+        for _ in range(500):
+            slopes = self._jacobian(u, w, h)
+            step = np.linalg.solve(np.diag(diagonal) + h * slopes, -residual(w)[..., None])[..., 0]
+            if (np.linalg.norm(step, axis=1) <= 1e-12 * np.linalg.norm(w, axis=1)).all():
+                return np.asarray(w + step)
+            # The residual is a convex function's gradient: do not go far past the minimum.
+            descent = (residual(w) * step).sum(axis=1)
+            for _ in range(200):
+                with np.errstate(all="ignore"):
+                    far = ~((residual(w + step) * step).sum(axis=1) <= 0.1 * np.abs(descent))
+                if not far.any():
+                    break
+                step[far] /= 2
+            w = w + step
+        raise SimulationError("the implicit step did not converge")
+
+
+class Plain(NumPyLoop):
+    """The `Method` in NumPy. Any scheme will do: it needs only the `step`."""
+
+    def __init__(self, discretization: Discretization) -> None:
+        super().__init__(discretization)
+        model = discretization.model
+        self.system = PlainSystem(model, discretization.modes)
+        finer = integration_oversampling(model.oversampling, model.domain.dimension)
+        self.rule = discretization.basis.quadrature(finer)
+
+    def values(self, u: Floats, v: Floats) -> Floats:
+        return observe(self.cell.model.observables, self.cell.basis, self.rule, u, v)
+
+    def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
+        nodes = SPARE_NODE + purpose, SPARE_NODE + purpose + 1
+        return np.stack([normals(seeds, self.cell.modes, 0, node) for node in nodes], axis=-1)
+
+    def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
+        system = self.system
+        known = {"u": u @ system.synthesis.T, "t": time} | system.coordinates
+        product = self.cell.model.multiplier.at(known) * (dw @ system.synthesis.T)
+        return np.asarray(product @ system.analysis)
+
+    def noise(self, seeds: Seeds, start: Fraction) -> Iterator[Floats]:
+        cell = self.cell
+        path = (brownian_motion(seeds, cell.modes, start + n * cell.tau) for n in count())
+        return (np.sqrt(cell.variances) * (after - before) for before, after in pairwise(path))
+
+    def step(
+        self, u: Floats, v: Floats, dw: Floats, time: float, *, first: bool
+    ) -> tuple[Floats, Floats, Flags]:
+        """One seed at a time, so that a path that fails takes no other with it."""
+        scheme, tau = self.cell.model.scheme, float(self.cell.tau)
+        self.system.start, self.system.middle = time, time + tau / 2
+        after, unsolved = np.full((2, *u.shape), np.nan), np.zeros(len(u), dtype=bool)
+        for i in range(len(u)):
+            try:
+                after[:, i, None] = scheme.step(self.system, u[[i]], v[[i]], dw[[i]], tau)
+            except SimulationError:
+                unsolved[i] = True
+        return after[0], after[1], unsolved

@@ -1,0 +1,86 @@
+"""The state of a path: one row of numbers, from which it goes on bit for bit.
+
+Stores keep these rows as checkpoints, so the layout is part of their format.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from fractions import Fraction
+
+import numpy as np
+
+from ..basics.arrays import Flags, Floats, Integers
+from ..readers.times import show
+
+Seeds = Sequence[int] | Integers
+
+FAILED_STEP, FAILURE = -2, -1
+"""The last two columns: the step at which the path ended early, or 0; and why it did."""
+
+OVERFLOWED, UNSOLVED = 1.0, 2.0
+
+
+class Spare(IntEnum):
+    """What a seed's spare normals are for. Each takes two nodes of the noise, from this one on."""
+
+    CONTROL = 0
+    START = 2
+    SECOND_START = 4
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where the other parts of a row are. Coefficients are those of u, and then those of v."""
+
+    modes: int
+    observables: int
+    controlled: bool
+
+    @property
+    def paths(self) -> int:
+        """The path itself, and the control's if there is one."""
+        return 2 if self.controlled else 1
+
+    @property
+    def path(self) -> slice:
+        return slice(0, 2 * self.modes)
+
+    @property
+    def control(self) -> slice:
+        """Empty without a control."""
+        return slice(self.path.stop, 2 * self.modes * self.paths)
+
+    @property
+    def averages(self) -> slice:
+        """The observables' means over all steps so far: on the path, then on the control."""
+        return slice(self.control.stop, self.control.stop + self.observables * self.paths)
+
+    @property
+    def size(self) -> int:
+        return int(self.averages.stop) - FAILED_STEP
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A path that ended early. It is NaN from `time` on."""
+
+    seed: int
+    time: Fraction
+    unsolved: bool
+
+    def __str__(self) -> str:
+        cause = "the implicit step did not converge" if self.unsolved else "the path overflowed"
+        return f"seed {self.seed}: {cause} at t = {show(self.time)}"
+
+
+def has_failed(states: Floats) -> Flags:
+    return np.asarray(states[:, FAILED_STEP] != 0)
+
+
+def failures(states: Floats, seeds: Seeds, tau: Fraction) -> list[Failure]:
+    return [
+        Failure(int(seed), int(state[FAILED_STEP]) * tau, bool(state[FAILURE] == UNSOLVED))
+        for seed, state, failed in zip(seeds, states, has_failed(states), strict=False)
+        if failed
+    ]

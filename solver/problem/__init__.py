@@ -1,0 +1,1 @@
+"""The problem as it was posed: the equation, its noise, its observables and its scheme."""

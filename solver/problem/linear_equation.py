@@ -1,0 +1,86 @@
+"""A linear equation with independent modes, and its stationary law in continuous time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..domains import Domain
+from .equation import Equation
+
+
+@dataclass(frozen=True)
+class LinearEquation:
+    """mass dv = (speed² Δu - stiffness u - damping v + viscosity Δv) dt + gain dW.
+
+    Where nothing holds the constant mode, its u is left out, and counts as 0.
+    """
+
+    damping: float
+    stiffness: float = 0.0
+    mass: float = 1.0
+    speed: float = 1.0
+    viscosity: float = 0.0
+    gain: float = 1.0
+    pace: float = 1.0
+    """How fast the equation that it stands for forgets, beside it: 0 if that never settles."""
+    feedback: float = 0.0
+    """The share of a large energy's loss that a multiplier in that equation puts back."""
+
+    @classmethod
+    def near(
+        cls, equation: Equation, damping: float, stiffness: float = 0.0, gain: float = 1.0
+    ) -> "LinearEquation":
+        return cls(damping, stiffness, equation.mass, equation.speed, equation.viscosity, gain)
+
+    def springs(self, eigenvalues: Floats) -> Floats:
+        """As those of an `Equation`."""
+        return (self.speed**2 * eigenvalues + self.stiffness) / self.mass
+
+    def frictions(self, eigenvalues: Floats) -> Floats | float:
+        added = self.viscosity * eigenvalues if self.viscosity else 0.0
+        return (self.damping + added) / self.mass
+
+    def _rates(self, eigenvalue: float) -> tuple[float, float]:
+        mode = np.array(eigenvalue)
+        return float(self.springs(mode)), float(self.frictions(mode))
+
+    def relaxation_time(self, domain: Domain) -> float:
+        """In this time the slowest amplitude falls by a factor e. Infinite if it does not fall."""
+        times = [self.viscosity / self.speed**2]  # high modes creep back at this pace
+        for eigenvalue in (domain.first_eigenvalue, domain.first_positive_eigenvalue):
+            spring, friction = self._rates(eigenvalue)
+            half = friction / 2
+            if not self.pace or half <= 0 or spring < 0 or (spring == 0 and eigenvalue):
+                return math.inf
+            if spring == 0:
+                times.append(1 / friction)
+            elif half**2 > spring:
+                times.append((half + math.sqrt(half**2 - spring)) / spring)
+            else:
+                times.append(1 / half)
+        return max(times) / self.pace
+
+    def period(self, domain: Domain) -> float:
+        """Of the slowest wave. Infinite if that mode does not oscillate."""
+        first = domain.first_eigenvalue if self.stiffness else domain.first_positive_eigenvalue
+        spring, friction = self._rates(first)
+        square = spring - friction**2 / 4
+        return 2 * math.pi / math.sqrt(square) if square > 0 else math.inf
+
+    def variance(self, field: str, eigenvalues: Floats) -> Floats:
+        """Of each coefficient of u or v in equilibrium, per unit of q_k."""
+        springs = self.springs(eigenvalues) if field == "u" else np.ones_like(eigenvalues)
+        product = 2 * self.frictions(eigenvalues) * np.where(springs, springs, np.inf)
+        return np.asarray((self.gain / self.mass) ** 2 / product)
+
+    def weight(self, field: str, power: int = 0) -> Callable[[Floats], Floats]:
+        """λ^power times `variance`, as a function of λ."""
+        return lambda eigenvalues: eigenvalues**power * self.variance(field, eigenvalues)
+
+    def covariance(self, eigenvalues: Floats, variances: Floats) -> Floats:
+        """(mode, 2, 2), of the coefficients of u and v in equilibrium."""
+        diagonal = np.stack([variances * self.variance(field, eigenvalues) for field in "uv"], 1)
+        return np.asarray(diagonal[:, :, None] * np.eye(2))

@@ -1,0 +1,1 @@
+"""Readers for numbers and exact times, which `simulate` and studies share."""

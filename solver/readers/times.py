@@ -1,0 +1,120 @@
+"""Times as exact rationals, so that 0.1 is 1/10 and step counts never drift."""
+
+import ast
+import math
+import numbers
+import operator
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ..basics.arrays import Floats, scalar
+from ..basics.errors import InputError
+from ..formulas.grammar import read_syntax
+from ..formulas.parsing import CONSTANTS, FUNCTIONS, parse
+
+Time = Fraction | int | float | str
+
+DEFAULT_RECORD_EVERY = Fraction(1)
+SMALLEST_STEP = Fraction(1, 2**20)  # the finest level of the Brownian tree
+LARGEST_STEP = 1000
+MAX_DENOMINATOR = 10**12
+_ARITHMETIC: dict[type, Callable[[Fraction, Fraction], Fraction]] = {
+    ast.Add: operator.add,
+    ast.Sub: operator.sub,
+    ast.Mult: operator.mul,
+    ast.Div: operator.truediv,
+}
+
+
+class InexactTimeError(InputError):
+    """A time such as 2π, which no step can divide."""
+
+    def __init__(self, number: float) -> None:
+        near = Fraction(number).limit_denominator(100 * math.ceil(1 / (abs(number) or 1)))
+        super().__init__(f'times are exact fractions, and {number:.6g}… is none; write "{near}"')
+        self.number = number
+
+
+def rational(value: Any) -> Fraction:
+    """The number that a person means by 0.1, 1/65, "1/65" or "2^-6"."""
+    value = scalar(value)
+    if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+        raise InputError('expected a number, such as 0.25, "1/64" or "2^-6"')
+    if isinstance(value, str):
+        number = parse(value, ())  # names what is wrong, and bounds the depth
+        assert isinstance(number, float)
+        return _exact(read_syntax(value, CONSTANTS, FUNCTIONS), number)
+    if isinstance(value, numbers.Rational):
+        return Fraction(int(value.numerator), int(value.denominator))
+    number = float(value)
+    if not math.isfinite(number):
+        raise InputError(f"{number} is not a finite number")
+    # A float such as 1/65 has lost its denominator; the simplest fraction brings it back.
+    simple = Fraction(number).limit_denominator(1 << 24)
+    return simple if float(simple) == number else Fraction(repr(number))
+
+
+def time_step(value: Any) -> Fraction:
+    try:
+        step = rational(value)
+    except InexactTimeError as error:
+        near = Fraction(2) ** round(math.log2(min(max(error.number, 2.0**-20), 512.0)))
+        raise InputError(f'a step has to be an exact fraction; write tau = "{near}"') from None
+    if not SMALLEST_STEP <= step <= LARGEST_STEP:
+        given = show(step) if abs(step) < 1e300 else "that"
+        raise InputError(f"a time step must lie between 2^-20 and {LARGEST_STEP}, not {given:.30}")
+    if step.denominator > MAX_DENOMINATOR:
+        near = step.limit_denominator(10**4)
+        raise InputError(f'{float(step)} has too many digits; write a fraction, such as "{near}"')
+    return step
+
+
+def steps_in(span: Fraction, step: Fraction, span_name: str, step_name: str) -> int:
+    """span / step, which has to be a whole number."""
+    ratio = span / step
+    if ratio.denominator == 1:
+        return int(ratio)
+    counts = sorted({max(math.floor(ratio), 1), math.ceil(ratio)})
+    steps = " or ".join(show(span / count) for count in reversed(counts))
+    spans = " or ".join(show(step * count) for count in counts)
+    raise InputError(
+        f"{step_name} = {show(step)} does not divide {span_name} = {show(span)}; "
+        f"the nearest values that do are {step_name} = {steps}, or {span_name} = {spans}"
+    )
+
+
+def time_stamps(count: int, interval: Fraction) -> Floats:
+    """0, interval, ..., count * interval, each rounded once: 3 * 0.1 is 0.3 here."""
+    return np.arange(count + 1.0) * interval.numerator / interval.denominator
+
+
+def show(time: Fraction) -> str:
+    """The shorter of the fraction and its exact decimal; `rational` reads either back."""
+    decimal = f"{float(time):.12g}"
+    return min(decimal, str(time), key=len) if Fraction(decimal) == time else str(time)
+
+
+def _exact(node: ast.expr, whole: float) -> Fraction:
+    """`whole` is the value of the formula that this is a part of."""
+    match node:
+        case ast.Constant(number):
+            return rational(number)
+        case ast.UnaryOp(ast.UAdd(), operand):
+            return _exact(operand, whole)
+        case ast.UnaryOp(ast.USub(), operand):
+            return -_exact(operand, whole)
+        case ast.BinOp(left, ast.Pow(), right):
+            base, power = _exact(left, whole), _exact(right, whole)
+            size = max(base.numerator.bit_length(), base.denominator.bit_length())
+            if power.denominator == 1 and size * abs(power) <= 1000 and (base or power >= 0):
+                return base ** int(power)
+        case ast.BinOp(left, sign, right):
+            divisor = _exact(right, whole)
+            if divisor or not isinstance(sign, ast.Div):
+                return _ARITHMETIC[type(sign)](_exact(left, whole), divisor)
+    if 1e-12 < whole < 1e12:
+        raise InexactTimeError(whole)
+    raise InputError('expected a plain fraction, such as 0.25, "1/64" or "2^-6"')
