@@ -1,3 +1,5 @@
+"""Settings that keep every test seeded and apart from the user's own configuration."""
+
 import gc
 import os
 from unittest import mock

@@ -1,3 +1,5 @@
+"""A small study, and ways to run commands and compare stores, for all tests."""
+
 import json
 import socket
 import subprocess

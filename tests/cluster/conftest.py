@@ -1,3 +1,5 @@
+"""The services that the tests on a cluster share."""
+
 import contextlib
 import os
 import signal

@@ -1,3 +1,5 @@
+"""The command line gives the documented output and exit status."""
+
 import json
 import subprocess
 import sys

@@ -1,3 +1,5 @@
+"""A run shows estimates from the paths that it has so far."""
+
 import numpy as np
 import pytest
 from helpers import HERE, study, study_file

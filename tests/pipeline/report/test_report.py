@@ -1,3 +1,5 @@
+"""The report shows the estimates of a run in its page, tables and figures."""
+
 import csv
 import re
 

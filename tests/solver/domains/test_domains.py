@@ -1,3 +1,5 @@
+"""Each domain has its known eigenvalues and eigenfunctions."""
+
 from fractions import Fraction
 
 import numpy as np

@@ -1,3 +1,5 @@
+"""The paper's assumptions are judged for each damping and noise."""
+
 import pytest
 from helpers import model_of
 

@@ -1,3 +1,5 @@
+"""A seed names one Brownian motion, whatever the step and the number of modes."""
+
 from fractions import Fraction
 
 import numpy as np

@@ -1,44 +1,21 @@
-"""The terms beyond the paper's: compiled, against the plain method in NumPy."""
+"""The kernel treats every term of the equation as the plain method in NumPy does."""
 
 from fractions import Fraction
 
 import numpy as np
 import pytest
-import skfem
-from helpers import model_of, write_mesh
+from helpers import model_of
 from kernel_helpers import by_both_methods
-from scipy.special import jnp_zeros, spherical_jn
+from solver_helpers import EVERYTHING, REGIONS
 
-from ergowave.solver import Ball, Disk, Equation, InputError, Noise, simulate
+from ergowave.solver import Ball, Disk, Equation, Noise, simulate
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.method import Kernel
 from ergowave.solver.methods.plain import Plain
-from ergowave.solver.problem.model import field_function
 from ergowave.solver.schemes import backward_euler, exponential, midpoint
 
 SCHEMES = ["backward-euler", "midpoint", "exponential"]
-EVERYTHING = {
-    "eta": 0.7,
-    "damping": "(1 + x^2 + u^2/(1 + u^2)) * tanh(v) * (2 + sin(t))/4",
-    "reaction": "sin(u + x) + t*u/9",
-    "forcing": "x*cos(3t) + sin(x - t) + 1",
-    "mass": 0.6,
-    "speed": 1.3,
-    "viscosity": 0.02,
-}
 NOISE = Noise(2, 1, multiplier="cos(u) + x*t/5")
-REGIONS = [
-    ([2.0], "dirichlet"),
-    ([2.0], "neumann"),
-    ([2.0], "periodic"),
-    ([1.5, 1], "periodic"),
-    ([1.5, 1], ["neumann", "dirichlet"]),
-    ([1, 1.2, 0.7], ["periodic", "dirichlet", "neumann"]),
-    ([1, 1.2, 0.7], ["neumann", "periodic", "periodic"]),
-    (Disk(1.5), "neumann"),
-    (Ball(), "neumann"),
-    (Disk(), "dirichlet"),
-]
 
 
 def assert_same_steps(model, modes, steps=3):
@@ -122,81 +99,3 @@ def test_python_functions_take_their_arguments_by_name():
         formulas = Equation(damping="x*v", reaction="sin(u)*t", forcing="sin(x - 2t)")
         expected = last_state(formulas, Noise(multiplier="x + cos(u)"))
         np.testing.assert_allclose(last_state(python, noise), expected, atol=1e-5)
-
-
-@pytest.mark.parametrize(("domain", "boundary"), REGIONS, ids=str)
-def test_modes_are_orthonormal_eigenfunctions(domain, boundary):
-    region = Equation(domain, boundary=boundary).region
-    basis = region.basis(20)
-    matrix, points, weights = basis.tabulate(2)
-    np.testing.assert_allclose(matrix.T * weights @ matrix, np.eye(20), atol=1e-10)
-    points, shifts = points[:: len(points) // 7], 1e-4 * np.eye(region.dimension)
-    laplacian = sum(
-        basis.at(points + s) + basis.at(points - s) - 2 * basis.at(points) for s in shifts
-    )
-    np.testing.assert_allclose(laplacian / 1e-8, -basis.eigenvalues * basis.at(points), atol=2e-3)
-    np.testing.assert_array_equal(region.basis(7).wave_numbers, basis.wave_numbers[:7])
-    matrix, points, weights = basis.tabulate(30 if region.dimension == 1 else 8)
-    found = basis.coefficients(field_function("exp(x)", region))
-    np.testing.assert_allclose(found, weights * np.exp(points[:, 0]) @ matrix, atol=5e-3)
-
-
-def test_the_free_disk_and_ball_have_their_known_eigenvalues():
-    zeros = [z for m in range(30) for z in jnp_zeros(m, 10) for _ in range(2 if m else 1)]
-    disk = Equation(Disk(2), boundary="neumann").region.basis(101)
-    np.testing.assert_allclose(disk.eigenvalues, [0, *(np.sort(zeros)[:100] / 2) ** 2], rtol=1e-12)
-    ball = Equation(Ball(), boundary="neumann").region.basis(100)
-    roots, degrees = ball.eigenvalues**0.5, ball.wave_numbers[:, 1]
-    np.testing.assert_allclose(roots[:10], [0, *[2.081576] * 3, *[3.342094] * 5, 4.493409], 1e-6)
-    np.testing.assert_allclose(spherical_jn(degrees, roots, derivative=True), 0, atol=1e-12)
-
-
-def test_a_free_mesh_has_the_eigenvalues_and_the_steps_of_its_rectangle(tmp_path):
-    mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1.5, 19), np.linspace(0, 1, 13))
-    on_mesh, on_box = (
-        simulate(
-            Equation(domain, boundary="neumann", **EVERYTHING),
-            Noise(0),
-            **{"modes": 6, "tau": "1/16", "end": 1, "u": "cos(pi*y)"},
-        )
-        for domain in (write_mesh(tmp_path / "mesh.vtu", mesh), [1.5, 1])
-    )
-    np.testing.assert_allclose(on_mesh.eigenvalues, on_box.eigenvalues, rtol=1e-3)
-    np.testing.assert_allclose(on_mesh.value["energy"], on_box.value["energy"], rtol=0.01)
-
-
-def test_a_random_start_has_its_variances_and_is_named_by_its_seed():
-    def starts(modes, seeds):
-        given = {"u": [1.0], "u_variance": "1/lam", "v_variance": "k"}
-        paths = simulate(Equation(), Noise(), modes=modes, tau=1, end=1, seeds=seeds, **given)
-        return np.hstack([(paths.u[:, 0] - np.eye(modes)[0]), paths.v[:, 0]]), paths
-
-    found, paths = starts(4, 20_000)
-    scaled = found / np.sqrt([*1 / paths.eigenvalues, 1, 2, 3, 4])
-    noise = simulate(Equation(), Noise(), modes=4, tau=1, end=1, seeds=20_000).v[:, 1]
-    columns = np.hstack([scaled, noise / noise.std(axis=0)])
-    assert abs(columns.T @ columns / 20_000 - np.eye(12)).max() < 4 * (2 / 20_000) ** 0.5
-    np.testing.assert_array_equal(starts(2, [7])[0][0], found[7, [0, 1, 4, 5]])
-
-
-@pytest.mark.parametrize(
-    ("equation", "noise", "message"),
-    [
-        ({"boundary": "periodic", "domain": "disk"}, {}, "need a box"),
-        ({"boundary": ["periodic", "neumann"]}, {}, "one entry for each axis"),
-        ({"boundary": "nuemann"}, {}, "did you mean 'neumann'"),
-        ({"mass": 0}, {}, "mass: 0 is outside"),
-        ({"viscosity": -1}, {}, "negative"),
-        ({"forcing": "u"}, {}, "equation.forcing"),
-        ({"forcing": "1/x"}, {}, "not finite near x = 0"),
-        ({"forcing": "1/(t - 3)"}, {}, "not finite .* t = 3"),
-        ({"reaction": "v"}, {}, "equation.reaction"),
-        ({"damping": "y*v"}, {}, "equation.damping"),
-        ({"damping": lambda v, w: v * w}, {}, "name its arguments"),
-        ({}, {"multiplier": "v"}, "noise.multiplier"),
-        ({}, {"multiplier": "sqrt(u)"}, "not finite"),
-    ],
-)
-def test_what_has_no_meaning_is_refused(equation, noise, message):
-    with pytest.raises(InputError, match=message):
-        simulate(Equation(**equation), Noise(**noise), modes=4, tau=1, end=1)

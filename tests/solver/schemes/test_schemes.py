@@ -1,3 +1,5 @@
+"""Each scheme has its known order, stationary law and loss of energy."""
+
 from fractions import Fraction
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""The kernel's cache, and the limit on memory."""
+"""The cache of compiled code survives damage and keeps kinds of CPU apart."""
 
 import errno
 import os
@@ -9,8 +9,13 @@ import numba
 import pytest
 from helpers import call
 
-from ergowave.solver.basics.machine import memory_limit
 from ergowave.solver.kernel.simd.jit import entry
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    return tmp_path
 
 
 def triple(x):
@@ -22,12 +27,6 @@ def is_loaded():
     function = entry(triple)
     assert function(2) == 6
     return bool(function.stats.cache_hits)
-
-
-@pytest.fixture
-def cache(tmp_path, monkeypatch):
-    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
-    return tmp_path
 
 
 @pytest.mark.parametrize(
@@ -55,34 +54,9 @@ def test_a_cache_that_is_full_or_no_folder_is_done_without(cache, monkeypatch):
 
 
 def test_each_kind_of_cpu_has_entries_of_its_own(cache):
-    script = "from test_machine import is_loaded; print(is_loaded())"
+    script = "from test_cache import is_loaded; print(is_loaded())"
     paths = os.pathsep.join([str(Path(__file__).parent), *sys.path])
     other = {"NUMBA_CACHE_DIR": str(cache), "NUMBA_CPU_NAME": "generic", "PYTHONPATH": paths}
     assert not is_loaded()
     assert call(sys.executable, "-c", script, env=os.environ | other) == "False\n"
     assert (is_loaded(), len(list(cache.glob("ergowave/*/*")))) == (True, 2)
-
-
-@pytest.mark.parametrize(
-    "files",
-    [
-        {"proc/self/cgroup": "0::/", "sys/fs/cgroup/memory.max": "5000"},
-        {
-            "proc/self/cgroup": "0::/slurm/job_7/step_0",
-            "sys/fs/cgroup/slurm/job_7/memory.max": "5000",
-            "sys/fs/cgroup/slurm/job_7/step_0/memory.max": "max",
-        },
-        {
-            "proc/self/cgroup": "5:cpu:/other\n4:memory:/pod",
-            "sys/fs/cgroup/memory/other/memory.limit_in_bytes": "1",
-            "sys/fs/cgroup/memory/pod/memory.limit_in_bytes": "5000",
-        },
-    ],
-    ids=["container", "job", "version 1"],
-)
-def test_the_memory_limit_is_the_control_groups(tmp_path, files):
-    assert memory_limit(tmp_path) > 10**8
-    for name, content in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(content + "\n")
-    assert memory_limit(tmp_path) == 5000

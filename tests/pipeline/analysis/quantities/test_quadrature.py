@@ -1,0 +1,17 @@
+"""A run notices an integral that its grid does not resolve."""
+
+import math
+
+from analysis_helpers import CONTROLLED, covers, sweep
+
+
+def test_a_window_on_a_coarse_grid_is_noticed_without_any_f(tmp_path):
+    own = {"mid": "integral((x > 0.4705)*(x < 0.5295)*v^2)", "smooth": "integral(x*v^2)"}
+    estimates = sweep(tmp_path, 1, "1/16", 64, 60, 30, solver=CONTROLLED, observables=own)
+    truth = (0.059 + math.sin(0.059 * math.pi) / math.pi) / 2
+    mid = estimates.sel(observable="mid").squeeze()
+    assert estimates.attrs["warning_codes"] == ["integral"]
+    assert "in mid:" in estimates.attrs["warnings"][0]
+    assert mid.expectation > 1.05 * truth
+    assert covers(mid, "expectation", truth)
+    assert covers(mid, "limit", float(mid.exact_limit))
