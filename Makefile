@@ -10,7 +10,7 @@ PARALLEL := --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable ".$(if $(filter core,$*),,[$*])"
 	$(BIN)/python -m compileall -q api solver pipeline flows
-	$(BIN)/python -c "from ergowave.pipeline.worker.paths_batch import warm_up; warm_up()"
+	$(BIN)/python -c "from ergowave.pipeline.worker.warm_up import warm_up; warm_up()"
 	touch $@
 
 demo: .venv/.core

@@ -20,7 +20,7 @@ from ergowave.pipeline.commands.run import SweepRequest
 from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.execution.executor import Executor
-from ergowave.pipeline.worker.paths_batch import warm_up
+from ergowave.pipeline.worker.warm_up import warm_up
 
 KINDS = {"many seeds": (64, 40), "one seed": (1, 2000)}
 EXACT = {

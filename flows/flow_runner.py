@@ -9,7 +9,7 @@ from ergowave.pipeline.commands.run import SweepRequest
 from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.run_errors import RunError
-from ergowave.pipeline.worker.paths_batch import warm_up
+from ergowave.pipeline.worker.warm_up import warm_up
 
 from .embedded_server import Embedded, configured_url, embedded
 

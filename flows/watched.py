@@ -20,7 +20,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from ergowave.pipeline.commands.launch import Outcome, Work
 from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.run_errors import RunError, UnfitWorkerError, WorkerLostError
-from ergowave.pipeline.worker.paths_batch import Job
+from ergowave.pipeline.worker.job import Job
 
 from . import run_states
 from .flow_log import FlowLog

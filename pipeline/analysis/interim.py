@@ -53,8 +53,8 @@ def so_far(location: Location, manifests: list[Manifest]) -> Table | None:
     begun = [
         (progress, e)
         for progress in (Progress.read(location, manifest) for manifest in manifests)
-        for e in progress.manifest.ensembles.values()
-        if e.role == "main" and progress.reached(e).max() > 0
+        for e in progress.manifest.cells
+        if progress.reached(e).max() > 0
     ]
     for progress, e in spread_over(begun, _MOST_ROWS):
         last = int((reached := progress.reached(e)).max())

@@ -103,11 +103,10 @@ class Selection:
     def rotated(self, e: Ensemble, partner: Ensemble) -> Ensemble | None:
         """The latest complete windows that bring one cell near another's step."""
         found = {
-            other.windows.end: other
-            for other in self.progress.manifest.ensembles.values()
-            if other.windows
-            and (other.modes, other.tau, other.windows.partner) == (e.modes, e.tau, partner.tau)
-            and other.windows.end <= self.scope.horizon * e.steps * e.tau
+            other.end: other
+            for other in self.progress.manifest.windows
+            if (other.modes, other.tau, other.partner) == (e.modes, e.tau, partner.tau)
+            and other.end <= self.scope.horizon * e.steps * e.tau
             and self.progress.has_all_of(other)
         }
         return found[max(found)] if found else None
@@ -143,7 +142,9 @@ def select(
     sweep, time = manifest.study.extent
     if burn_in is not None and burn_in >= time.end:
         raise InputError(f"the burn-in, {show(burn_in)}, must be below end = {show(time.end)}")
-    cells = [[manifest.cell(modes, tau) for tau in sweep.tau] for modes in sweep.modes]
+    cells: list[list[Ensemble]] = [
+        [manifest.cell(modes, tau) for tau in sweep.tau] for modes in sweep.modes
+    ]
     reached = [progress.reached(e) // time.stride * time.stride for row in cells for e in row]
     ends, counts = np.unique(np.concatenate(reached), return_counts=True)
     # The horizon that keeps the most steps.

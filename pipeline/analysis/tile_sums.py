@@ -12,6 +12,7 @@ from ..estimators import bracket
 from ..estimators.errors_of_means import deviation_powers
 from ..estimators.scope import Scope
 from ..estimators.tally import Tally
+from ..planning.ensemble import RotatedWindows
 from ..planning.tiling import window_shape
 from ..store.tiles import Tiles
 
@@ -144,10 +145,10 @@ def rotated_pairs(
 ) -> bracket.Coupled | None:
     """The ends of the windows that lie after the burn-in, beside the partner's states there."""
     e, partner, scale = rotated.ensemble, other.ensemble, scales(scope.norm, eigenvalues)
-    assert e.windows is not None
+    assert isinstance(e, RotatedWindows)
     interval, pieces = partner.stride * partner.steps * partner.tau, []
     for record in range(e.intervals):
-        snapshot = int(e.windows.end_of(record) / interval)
+        snapshot = int(e.end_of(record) / interval)
         if scope.burn_in < snapshot * scope.stride <= scope.horizon:
             for seeds, rows, ranks in share.pieces(window_shape([partner], "u")[0]):
                 x, y = (

@@ -111,7 +111,7 @@ def _described(location: Location, plan: Removal) -> list[str]:
         receipts = progress.receipts[e.name].clip(0)
         records = int((receipts[..., SEEDS] * receipts[..., RECORDS]).sum())
         disk, seconds = disk + records * e.record_bytes, seconds + records * e.seconds
-        if e.role == "main":
+        if e.is_cell:
             paths[manifest.point.before(e.label)] = int((progress.reached(e) >= 0).sum())
     lines = [f"  {cell}: {count} paths" for cell, count in list(paths.items())[:_NAMED_CELLS]]
     if len(paths) > _NAMED_CELLS:

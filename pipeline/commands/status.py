@@ -9,6 +9,7 @@ from ergowave.solver.readers.times import show
 from ..execution.executor import Executor
 from ..filling.fill import find_damage
 from ..planning.ensemble import Ensemble
+from ..planning.roles import ANSWERING_ROLES
 from ..run_errors import DamagedStoreError
 from ..store.chunks import load_group, read_attributes
 from ..store.claim import is_in_use
@@ -64,7 +65,7 @@ def _cell(progress: Progress, e: Ensemble, failed: int) -> dict[str, Any]:
         "parameters": progress.manifest.point.labels,
         "modes": e.modes,
         "tau": show(e.tau),
-        "role": e.role,
+        "role": str(e.role),
         "done": max(finished - failed, 0),
         "missing": e.seeds - max(finished, failed),
         "failed": failed,
@@ -73,7 +74,7 @@ def _cell(progress: Progress, e: Ensemble, failed: int) -> dict[str, Any]:
 
 
 def _counts(cells: Iterable[dict[str, Any]]) -> dict[str, int]:
-    main = [cell for cell in cells if cell["role"] in ("main", "settled")]
+    main = [cell for cell in cells if cell["role"] in ANSWERING_ROLES]
     return {key: sum(cell[key] for cell in main) for key in ("done", "missing", "failed")}
 
 

@@ -15,7 +15,7 @@ import distributed
 from ..display.listener import Listener
 from ..display.units import size
 from ..run_errors import RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
-from ..worker.paths_batch import Job, check_worker
+from ..worker.job import Job, check_worker
 from .executor import Executor
 from .roster import Roster
 

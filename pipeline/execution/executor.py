@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, TypeVar
 
 from ..run_errors import UnfitWorkerError, UnreadyWorkerError, WorkerLostError
-from ..worker.paths_batch import Job
+from ..worker.job import Job
 
 T = TypeVar("T")
 _ATTEMPTS = 5

@@ -10,7 +10,7 @@ from ..display.listener import Listener
 from ..execution.dispatch import dispatch
 from ..execution.executor import Executor
 from ..planning.batches import Batch, Bundle, Chain, bundled, plan, plan_additions
-from ..planning.ensemble import Ensemble
+from ..planning.ensemble import KINDS, Addition, Ensemble
 from ..store.extension import commit, save_points, write_skeleton
 from ..store.formats import FORMAT_VERSION, damage_to_root, find_catalog
 from ..store.location import explaining_disk_errors
@@ -23,9 +23,6 @@ SHARED_FOLDER_LAG = 150.0
 """NFS remembers a folder's contents for up to 60 s, unless it is mounted otherwise."""
 
 _UNSEEN = "a worker finished it, but the store does not show it; is the folder really shared?"
-_STAGES = {"rotated": 1, "replayed": 1, "averaged": 2}
-"""These roles start from what others have stored. All the rest come first."""
-
 _CHECKS_PER_WORKER = 8
 _CHECKED_ALONE = 2e9  # bytes; beyond that, workers are worth starting
 _SKELETON_SECONDS = 2.0
@@ -138,7 +135,7 @@ class _Filling:
                     self.goals[number][e.name] = e
 
     def compute(self) -> None:
-        stages = range(1 + max(_STAGES.values()))
+        stages = range(1 + max(kind.stage for kind in KINDS))
         ahead = [_seconds(self._chains(stage, foreseen=True)) for stage in stages[1:]]
         for stage in stages:
             if chains := self._chains(stage):
@@ -150,8 +147,8 @@ class _Filling:
         """If they are only `foreseen`, the earlier stages are taken to have gone well."""
         chains, workers = [], self.executor.capacity / len(self.points)
         for number, progress in enumerate(self.progress):
-            goals = [e for e in self.goals[number].values() if _STAGES.get(e.role, 0) == stage]
-            additions = [e for e in goals if e.addition and not foreseen]
+            goals = [e for e in self.goals[number].values() if e.stage == stage]
+            additions = [e for e in goals if isinstance(e, Addition) and not foreseen]
             paths = [
                 e for e in goals if e not in additions and (foreseen or _can_start(progress, e))
             ]
@@ -223,4 +220,4 @@ def _seconds(chains: Sequence[Sequence[Batch | Bundle]]) -> float:
 
 
 def _can_start(progress: Progress, e: Ensemble) -> bool:
-    return not e.windows or progress.has_all_of(progress.manifest.cell(e.modes, e.tau))
+    return e.follows is None or progress.has_all_of(progress.manifest.ensembles[e.follows])

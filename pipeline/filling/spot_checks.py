@@ -15,7 +15,8 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.readers.times import show
 
-from ..planning.ensemble import Ensemble
+from ..planning.ensemble import Ensemble, Paths
+from ..planning.roles import SECOND
 from ..run_errors import DamagedStoreError
 from ..store.extension import Extension
 from ..store.manifest import Catalog, Manifest
@@ -42,14 +43,13 @@ def _refuse_at_point(stored: Manifest, extension: Extension, seconds: float) -> 
     progress = Progress.read(extension.location, stored)
     # A study may leave out a second start that the store has.
     lacks_second = any(isinstance(s, StoredFunction) for s in extension.study.sources.values())
-    for e in stored.ensembles.values():
+    for e in stored.paths.values():
         written = np.argwhere(progress.receipts[e.name][..., SEEDS] > 0)
-        has_paths = len(written) and not (e.windows or e.addition)
-        if not has_paths or (lacks_second and e.role in ("twin", "late")):
+        if not len(written) or (lacks_second and e.role.start == SECOND):
             continue
         affordable = seconds / len(stored.ensembles) / (0.02 + 2 * e.cost(1, 1))
         count = min(max(int(affordable), 2), _MOST_TILES, len(written))
-        check = _SpotCheck(extension, progress.tiles(e))
+        check = _SpotCheck(extension, e, progress.tiles(e))
         for block, span in written[np.linspace(0, len(written) - 1, count).astype(int)].tolist():
             with contextlib.suppress(DamagedStoreError):  # the run will compute it again anyway
                 for record in check.differing_records(block, span):
@@ -72,8 +72,8 @@ def _refusal(stored: Manifest, extension: Extension, e: Ensemble, record: int) -
 
 
 class _SpotCheck:
-    def __init__(self, extension: Extension, tiles: Tiles) -> None:
-        self.extension, self.tiles, self.e = extension, tiles, tiles.ensemble
+    def __init__(self, extension: Extension, e: Paths, tiles: Tiles) -> None:
+        self.extension, self.tiles, self.e = extension, tiles, e
         count = max(each.ensemble.columns.stop for each in (tiles, *tiles.additions))
         self.integrator = integrator_for(replace(self.e, observables=count), extension.model)
         self.tolerance = max(1e-7, 1e3 * extension.model.tolerance)
@@ -92,7 +92,7 @@ class _SpotCheck:
             known[first - 1] = states[rows, e.layout.path]
         else:
             study, model = self.extension.study, self.extension.model
-            known[0] = start_of(e, self.integrator, seeds, partial(given_start, e, study, model))
+            known[0] = start_of(e, self.integrator, seeds, partial(given_start, study, model))
             if self._differ(self.integrator.method.observe(known[0]), stored[:, 0]):
                 yield 0
         if (snapshot := (last - 1) // e.stride * e.stride) >= max(first, 1):

@@ -9,13 +9,15 @@ from ergowave.solver.readers.times import show
 
 from ..execution.dispatch import FailedPathsError
 from ..planning.batches import Batch, Bundle
+from ..planning.ensemble import Paths, Replay, RotatedWindows, RunningAverages
 from ..planning.forecast import worker_bytes
 from ..run_errors import OutOfTimeError
 from ..store.extension import Extension
 from ..store.manifest import Manifest
+from ..worker.job import Job, code_version
 from ..worker.outbox import Outbox
-from ..worker.paths_batch import Job, code_version, run_batch
-from ..worker.replay_batch import run_addition
+from ..worker.paths_batch import run_batch
+from ..worker.replay_batch import run_averages, run_replay
 from ..worker.windows_batch import run_rotated
 
 Part = Callable[[Outbox], int | None]
@@ -55,11 +57,16 @@ def task_for(
 def _part(batch: Batch, job: Job, manifest: Manifest, stop_time: float) -> Part:
     e, tiles = manifest.ensembles[batch.ensemble], batch.tiles
     seeds = {t.block: manifest.seeds[t.block * e.block :][: e.block] for t in tiles}
-    if e.windows:
-        return partial(run_rotated, job, e, manifest.cell(e.modes, e.tau), tiles, seeds)
-    if e.addition:
-        return partial(run_addition, job, e, manifest.ensembles[e.follows], tiles, seeds, stop_time)
-    return partial(run_batch, job, e, tiles, seeds, stop_time)
+    match e:
+        case Paths():
+            return partial(run_batch, job, e, tiles, seeds, stop_time)
+        case RotatedWindows():
+            return partial(run_rotated, job, e, manifest.ensembles[e.follows], tiles, seeds)
+        case Replay():
+            return partial(run_replay, job, e, manifest.paths[e.follows], tiles, seeds, stop_time)
+        case RunningAverages():
+            return partial(run_averages, job, e, manifest.ensembles[e.follows], tiles)
+    raise TypeError(f"no worker computes a {type(e).__name__}")
 
 
 def _work(name: str, parts: list[Part]) -> None:
@@ -74,6 +81,6 @@ def label(manifest: Manifest, batch: Batch) -> str:
     ends = manifest.seeds[[first.block * e.block, last.block * e.block + last.seeds - 1]]
     seeds = f"seed {ends[0]}" if ends[0] == ends[1] else f"seeds {ends[0]}-{ends[1]}"
     start, stop = max(first.span * e.span - 1, 0), last.span * e.span + last.records - 1
-    times = "-".join(show(record * e.steps * e.tau) for record in (start, stop))
-    whole = e.windows or (start, stop) == (0, e.records)
-    return manifest.point.before(f"{e.label} {seeds}" if whole else f"{e.label} {seeds} t={times}")
+    times = e.times_between(start, stop)
+    part = f" t={show(times[0])}-{show(times[1])}" if times else ""
+    return manifest.point.before(f"{e.label} {seeds}{part}")

@@ -17,7 +17,8 @@ from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.terms import sections
 from ergowave.solver.schemes import scheme_named
 
-from ..planning.ensemble import Ensemble, Role, ensemble_of
+from ..planning.ensemble import Ensemble, ensemble_of
+from ..planning.roles import Role
 from ..store.progress import Progress
 
 LEAST_SEEDS = 16
@@ -35,7 +36,7 @@ class Cell(NamedTuple):
     tau: Fraction
     scheme: str
     refinement: int = 1
-    role: Role = "settled"
+    role: Role = Role.SETTLED
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,8 @@ class Design:
             "4 tau": coarse,
             "N/2": finest._replace(modes=finest.modes // 2),
             "N/4": finest._replace(modes=finest.modes // 4),
-            "finer grid": coarse._replace(refinement=2 * finest.refinement, role="probe"),
-            "distant": finest._replace(role="distant"),
+            "finer grid": coarse._replace(refinement=2 * finest.refinement, role=Role.PROBE),
+            "distant": finest._replace(role=Role.DISTANT),
         }
 
     def seeds_of(self, name: str) -> int:
@@ -185,7 +186,7 @@ def _stored_cells(progress: Progress) -> dict[Cell, Ensemble]:
     default = progress.manifest.study.solver.scheme
     return {
         Cell(e.modes, e.tau, e.scheme or default, e.refinement, e.role): e
-        for e in progress.manifest.ensembles.values()
+        for e in progress.manifest.paths.values()
     }
 
 
@@ -203,8 +204,8 @@ def resumed(first: Design, progress: Progress) -> Design:
     """The last design that a store has completed, if it is no coarser than `first`."""
     stored = _stored_cells(progress)
     for cell in reversed(stored):
-        design = replace(first, finest=cell._replace(role="settled"))
-        if cell.role != "distant" or cell.modes < first.finest.modes:
+        design = replace(first, finest=cell._replace(role=Role.SETTLED))
+        if cell.role != Role.DISTANT or cell.modes < first.finest.modes:
             continue
         ensembles = {name: stored[c] for name, c in design.cells.items() if c in stored}
         if len(ensembles) < len(design.cells) or any(map(progress.failures, ensembles.values())):

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 from ergowave.solver.basics.arrays import Integers
 
-from .ensemble import Ensemble
+from .ensemble import Addition, Ensemble
 
 TILE_OVERHEAD = 0.01
 """Seconds to write a tile."""
@@ -63,23 +63,23 @@ def plan(
 
 
 def plan_additions(
-    additions: Iterable[Ensemble],
+    additions: Iterable[Addition],
     receipts: Mapping[str, Integers],
     damaged: Collection[tuple[str, int, int]] = (),
     workers: float = 1,
 ) -> list[Chain]:
     """The chains that bring these as far as the ensembles that they follow have come."""
-    runs = []
+    runs: list[tuple[Ensemble, list[list[Tile]]]] = []
     for e in additions:
         blocks = [list(_behind(e, receipts, block, damaged)) for block in range(e.grid[0])]
-        if e.role == "replayed":  # no tile needs another
+        if e.has_independent_tiles:
             blocks = [[tile] for tiles in blocks for tile in tiles]
         runs.append((e, [tiles for tiles in blocks if tiles]))
     return _chains(runs, workers, None)
 
 
 def _behind(
-    e: Ensemble,
+    e: Addition,
     receipts: Mapping[str, Integers],
     block: int,
     damaged: Collection[tuple[str, int, int]],

@@ -1,84 +1,42 @@
-"""Ensembles, the unit in which paths are planned and stored."""
+"""Ensembles, the unit in which work is planned and stored, and their four kinds."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from itertools import islice
-from typing import Any, Literal
+from typing import Any, ClassVar, Self
 
+import numpy as np
+
+from ergowave.solver.domains import Domain
 from ergowave.solver.kernel.cost import step_seconds
 from ergowave.solver.kernel.simd.vector import LANES
 from ergowave.solver.methods.interface import record_widths
 from ergowave.solver.methods.state import Layout
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.observables import BUILT_IN
-from ergowave.solver.readers.times import show
+from ergowave.solver.readers.times import show, time_stamps
 from ergowave.solver.schemes import scheme_named
 
-from ..study import Study
+from .roles import Role
 
-Role = Literal[
-    "main", "twin", "late", "fine", "rotated", "settled", "distant", "displaced", "probe",
-    "replayed", "averaged",
-]  # fmt: skip
-"""How the paths start, and what they are for:
-
-main       the study's initial data
-twin       the second start of [contraction]
-late       the second start, begun when the main paths have settled, on their noise from then on
-fine       as main, briefly, on twice the quadrature: measures the quadrature's error
-rotated    main's stored states, taken over a window on rotated noise: bounds W_p from above
-settled    a draw from the control path's stationary law, for `estimate`
-distant    that draw, enlarged and pushed far off: measures what is left of the start
-displaced  that draw, pushed far off in the first mode only; in stores of format 1
-probe      as settled, on twice the quadrature
-replayed   another ensemble's paths again, each tile from its checkpoint, for later observables
-averaged   no paths: the running averages of those observables
-"""
-
-_SETTLING, _FINE_LENGTH = 6, 8  # in relaxation times
-_AVERAGING_SECONDS = 1e-7
-_ADDED_ARRAYS = {
-    "replayed": ("value", "record_average", "record_control"),
-    "averaged": ("average", "control"),
-}
+_AVERAGING_SECONDS = 1e-7  # the cost that is assumed for one record of one running average
+_AXES = {"u": ("snapshot", "mode"), "v": ("snapshot", "mode"), "diagnostic": ("time", "item")}
+"""The dimensions after the seed, of the arrays that are not by time and observable."""
 
 
-@dataclass(frozen=True)
-class Windows:
-    """Those of a rotated ensemble. Each is one record, and they go back in time from `end`."""
-
-    partner: Fraction
-    """The step of the cell that the paths are to end near."""
-    end: Fraction
-    spacing: Fraction
-
-    def end_of(self, record: int) -> Fraction:
-        return self.end - record * self.spacing
-
-
-@dataclass(frozen=True)
-class Addition:
-    """What a replayed or an averaged ensemble adds to its `source`."""
-
-    source: str
-    first: int
-    """The place of its first observable among the study's."""
-
-    def name(self, role: Role) -> str:
-        return f"{self.source}-{role}{self.first}"
-
-
-@dataclass(frozen=True)
-class Ensemble:
-    """The paths of one cell (N, τ) from one start, for the first `seeds` of the store's seeds.
+@dataclass(frozen=True, kw_only=True)
+class Ensemble(ABC):
+    """One group of a store: arrays for one cell (N, τ) and the first `seeds` of the store's seeds.
 
     A tile is `block` seeds by `span` records, counted from record 0 at time 0. It is one chunk of
     each array, and has one writer.
     """
 
-    role: Role
+    role: str
+    """The word for it in a store and in `status`."""
     modes: int
     tau: Fraction
     seeds: int
@@ -94,86 +52,105 @@ class Ensemble:
     block: int = LANES
     span: int = 1
     scheme: str | None = None  # if not the study's
-    windows: Windows | None = None
-    addition: Addition | None = None
+
+    stage: ClassVar[int]
+    """Ensembles are computed stage by stage. Each is in a later one than the one it follows."""
+    can_grow: ClassVar[bool] = True
+    """Whether a later run may add records."""
+    skeleton_files: ClassVar[int] = 22
+    """About how many files its metadata and coordinates take."""
 
     @property
+    @abstractmethod
     def name(self) -> str:
-        if self.addition:
-            return self.addition.name(self.role)
-        parts = [f"N{self.modes}", f"tau{_in_names(self.tau)}"]
-        if self.role != "main":
-            parts.append(self.role)
-        if self.refinement > 1:
-            parts.append(f"x{self.refinement}")
-        if self.scheme:
-            parts.append(self.scheme)
-        if self.windows:
-            parts += [f"tau{_in_names(self.windows.partner)}", f"t{_in_names(self.windows.end)}"]
-        return "-".join(parts)
+        """The name of its group in a store."""
+
+    @property
+    @abstractmethod
+    def widths(self) -> dict[str, int]:
+        """The arrays of results, and the length of their last axis."""
+
+    @property
+    @abstractmethod
+    def follows(self) -> str | None:
+        """The name of the ensemble whose stored tiles it is made from, if there is one."""
+
+    @abstractmethod
+    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
+        """The coordinates of its arrays, but for the seeds. `observables` are all the study's."""
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """The attributes of its group in a store."""
+        return {"modes": self.modes, "tau": show(self.tau), "role": str(self.role)}
+
+    @property
+    def label(self) -> str:
+        """Its name in messages, in ASCII, which is all that the Prefect UI's timeline can draw."""
+        return f"{self._cell_label} ({self.role})"
+
+    @property
+    def is_cell(self) -> bool:
+        """Whether it is the main paths of a sweep's cell."""
+        return self.role == Role.MAIN
+
+    @property
+    def time_steps(self) -> set[Fraction]:
+        """The steps τ of the cells that it is about."""
+        return {self.tau}
+
+    @property
+    def columns(self) -> slice:
+        """Which of the study's observables it holds."""
+        return slice(0, self.observables)
+
+    @property
+    def layout(self) -> Layout:
+        """The layout of the states in its checkpoints."""
+        return Layout(self.modes, self.observables, self.controlled)
+
+    @property
+    def intervals(self) -> int:
+        """How many times a path takes `steps` steps. Record 0 is the start, and takes none."""
+        return self.records
+
+    @property
+    def total_steps(self) -> int:
+        """The steps of the scheme that all its seeds take together."""
+        return self.seeds * self.intervals * self.steps
+
+    @property
+    def noise_delay(self) -> Fraction:
+        return self.delay * self.steps * self.tau
 
     def model(self, study_model: Model) -> Model:
-        """The study's model, as these paths run it."""
+        """The study's model, with this ensemble's quadrature, observables and scheme."""
         model, own = study_model.refined(self.refinement), max(self.columns.stop - len(BUILT_IN), 0)
         if own < len(model.extra_observables):
             first = dict(islice(model.extra_observables.items(), own))
             model = replace(model, extra_observables=first)
         return replace(model, scheme=scheme_named(self.scheme)) if self.scheme else model
 
-    @property
-    def columns(self) -> slice:
-        """Which of the study's observables it holds."""
-        first = self.addition.first if self.addition else 0
-        return slice(first, first + self.observables)
+    def additions(self, first: int, stop: int) -> list["Addition"]:
+        """The ensembles that give it the study's observables from `first` to `stop` - 1."""
+        return []
 
-    @property
-    def follows(self) -> str:
-        """Of an addition: the ensemble whose tiles it is made from."""
-        assert self.addition is not None
-        return self.addition.source if self.role == "replayed" else self.addition.name("replayed")
+    def resized(self, seeds: int, records: int, seconds: float) -> Self:
+        """With another extent, and a new prediction of what a record of its paths costs."""
+        return replace(self, seeds=seeds, records=records, seconds=seconds)
 
-    def additions(self, first: int, stop: int) -> list["Ensemble"]:
-        """The two that give these paths the study's observables from `first` to `stop` - 1."""
-        replayed = replace(
-            self, role="replayed", observables=stop - first, addition=Addition(self.name, first)
-        )
-        return [replayed, replace(replayed, role="averaged", seconds=_AVERAGING_SECONDS)]
+    def times_between(self, first: int, last: int) -> tuple[Fraction, Fraction] | None:
+        """The times of two records, if they bound only a part of each path."""
+        interval = self.steps * self.tau
+        return None if (first, last) == (0, self.records) else (first * interval, last * interval)
 
-    @property
-    def label(self) -> str:
-        """In ASCII, which is all that the Prefect UI's timeline can draw."""
-        cell = f"N={self.modes} tau={show(self.tau)}"
-        if self.windows:
-            return f"{cell} (rotated to tau={show(self.windows.partner)})"
-        return cell if self.role == "main" else f"{cell} ({self.role})"
-
-    @property
-    def noise_delay(self) -> Fraction:
-        return self.delay * self.steps * self.tau
-
-    @property
-    def intervals(self) -> int:
-        """How many times a path takes `steps` steps. Otherwise record 0 is the start."""
-        return self.records + 1 if self.windows else self.records
-
-    @property
-    def layout(self) -> Layout:
-        return Layout(0 if self.addition else self.modes, self.observables, self.controlled)
-
-    @property
-    def widths(self) -> dict[str, int]:
-        """The arrays of results, and the length of their last axis."""
-        snapshots = {"u": self.modes, "v": self.modes}
-        if self.windows:
-            return snapshots
-        if self.addition:
-            arrays = _ADDED_ARRAYS[self.role]
-            return dict.fromkeys(arrays if self.controlled else arrays[:-1], self.observables)
-        return snapshots | record_widths(self.observables, self.controlled, self.steps)
+    def axes(self, array: str) -> tuple[str, str]:
+        """The array's dimensions after the seed."""
+        return _AXES.get(array, ("time", "observable"))
 
     def every(self, array: str) -> int:
         """Records per entry on the array's time axis."""
-        return self.stride if array in ("u", "v") else 1
+        return self.stride if self.axes(array)[0] == "snapshot" else 1
 
     def entries(self, array: str, first: int, stop: int) -> slice:
         """The part of the array's time axis that records first to stop - 1 fill."""
@@ -185,6 +162,7 @@ class Ensemble:
 
     @property
     def grid(self) -> tuple[int, int]:
+        """The numbers of blocks and of spans."""
         return -(-self.seeds // self.block), self.records // self.span + 1
 
     def seeds_in(self, block: int) -> int:
@@ -194,7 +172,226 @@ class Ensemble:
         return max(0, min(self.span, self.records + 1 - span * self.span))
 
     def cost(self, seeds: int, records: int) -> float:
+        """The predicted seconds of one core, which computes a whole vector of seeds at a time."""
         return math.ceil(seeds / LANES) * LANES * records * self.seconds
+
+    def shared_fields(self, **changes: Any) -> dict[str, Any]:
+        """The fields that every kind has, from which to make an ensemble of another kind."""
+        names = (each.name for each in fields(Ensemble) if each.name != "role")
+        return {name: getattr(self, name) for name in names} | changes
+
+    @property
+    def _cell_label(self) -> str:
+        return f"N={self.modes} tau={show(self.tau)}"
+
+    @property
+    def _cell_name(self) -> str:
+        return f"N{self.modes}-tau{_in_names(self.tau)}"
+
+    def _observable_coordinates(self, observables: Sequence[str]) -> dict[str, Any]:
+        times = time_stamps(self.records, self.steps * self.tau)
+        return {"time": times, "observable": np.array(observables[self.columns])}
+
+    def _mode_coordinates(self, domain: Domain) -> dict[str, Any]:
+        eigenvalues = domain.basis(self.modes).eigenvalues
+        return {"mode": np.arange(1, self.modes + 1), "eigenvalue": eigenvalues}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paths(Ensemble):
+    """Paths that are simulated from time 0, with their snapshots and observables."""
+
+    role: Role
+
+    stage = 0
+    accumulates: ClassVar[bool] = True
+    """The kernel's averages run from time 0."""
+
+    @property
+    def name(self) -> str:
+        parts = [self._cell_name]
+        if not self.is_cell:
+            parts.append(self.role)
+        if self.refinement > 1:
+            parts.append(f"x{self.refinement}")
+        if self.scheme:
+            parts.append(self.scheme)
+        return "-".join(parts)
+
+    @property
+    def label(self) -> str:
+        return self._cell_label if self.is_cell else super().label
+
+    @property
+    def widths(self) -> dict[str, int]:
+        snapshots = {"u": self.modes, "v": self.modes}
+        return snapshots | record_widths(self.observables, self.controlled, self.steps)
+
+    @property
+    def follows(self) -> None:
+        return None
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes | {"coordinates": "eigenvalue"}
+
+    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
+        snapshots = time_stamps(self.records // self.stride, self.stride * self.steps * self.tau)
+        lags = range(self.widths["diagnostic"] - 1)
+        items = np.array(["dissipation", *(f"increment_{1 << lag}" for lag in lags)])
+        shared = self._mode_coordinates(domain) | self._observable_coordinates(observables)
+        return shared | {"snapshot": snapshots, "item": items}
+
+    def additions(self, first: int, stop: int) -> list["Addition"]:
+        if first >= stop:
+            return []
+        replay = Replay(
+            **self.shared_fields(observables=stop - first), source=self.name, first=first
+        )
+        shared = replay.shared_fields(seconds=_AVERAGING_SECONDS)
+        return [replay, RunningAverages(**shared, source=self.name, first=first)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class RotatedWindows(Ensemble):
+    """A cell's stored states, each taken over a window of time on rotated noise.
+
+    They end near the states of a cell with a finer step, which bounds the Wasserstein distance
+    between the two from above. Each window is one record, and they go back in time from `end`.
+    """
+
+    role: str = field(default="rotated", init=False)
+    partner: Fraction
+    """The step of the cell that the paths are to end near."""
+    end: Fraction
+    spacing: Fraction
+
+    stage = 1
+    can_grow = False
+    skeleton_files = 13
+
+    def end_of(self, record: int) -> Fraction:
+        """The time at which a window ends."""
+        return self.end - record * self.spacing
+
+    @property
+    def name(self) -> str:
+        return f"{self._cell_name}-{self.role}-tau{_in_names(self.partner)}-t{_in_names(self.end)}"
+
+    @property
+    def label(self) -> str:
+        return f"{self._cell_label} (rotated to tau={show(self.partner)})"
+
+    @property
+    def widths(self) -> dict[str, int]:
+        return {"u": self.modes, "v": self.modes}
+
+    @property
+    def follows(self) -> str:
+        return self._cell_name
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return super().attributes | {"coordinates": "eigenvalue"}
+
+    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
+        ends = [float(self.end_of(record)) for record in range(self.intervals)]
+        return self._mode_coordinates(domain) | {"snapshot": np.array(ends)}
+
+    @property
+    def time_steps(self) -> set[Fraction]:
+        return {self.tau, self.partner}
+
+    @property
+    def intervals(self) -> int:
+        """Record 0 is a window too."""
+        return self.records + 1
+
+    def times_between(self, first: int, last: int) -> None:
+        """Its records are separate windows, and no part of one path."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Addition(Ensemble):
+    """Observables that a study gained after its paths were stored. It holds no fields."""
+
+    source: str
+    """The name of the paths that it adds to."""
+    first: int
+    """The place of its first observable among the study's."""
+
+    has_independent_tiles: ClassVar[bool]
+    """Whether a tile can be computed without the one before it."""
+
+    @property
+    @abstractmethod
+    def follows(self) -> str: ...
+
+    @property
+    def name(self) -> str:
+        return f"{self.source}-{self.role}{self.first}"
+
+    @property
+    def columns(self) -> slice:
+        return slice(self.first, self.first + self.observables)
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(0, self.observables, self.controlled)
+
+    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
+        return self._observable_coordinates(observables)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Replay(Addition):
+    """The source's paths again, each tile from its checkpoint, with each record's own average."""
+
+    role: str = field(default="replayed", init=False)
+
+    stage = 1
+    has_independent_tiles = True
+    accumulates: ClassVar[bool] = False
+    """The kernel's averages begin anew at each record."""
+
+    @property
+    def widths(self) -> dict[str, int]:
+        control = ["record_control"] if self.controlled else []
+        return dict.fromkeys(["value", "record_average", *control], self.observables)
+
+    @property
+    def follows(self) -> str:
+        return self.source
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunningAverages(Addition):
+    """The averages from time 0 of a replay's observables. No path is simulated for them."""
+
+    role: str = field(default="averaged", init=False)
+
+    stage = 2
+    has_independent_tiles = False
+
+    @property
+    def widths(self) -> dict[str, int]:
+        control = ["control"] if self.controlled else []
+        return dict.fromkeys(["average", *control], self.observables)
+
+    @property
+    def follows(self) -> str:
+        return f"{self.source}-{Replay.role}{self.first}"
+
+    @property
+    def total_steps(self) -> int:
+        return 0
+
+    def resized(self, seeds: int, records: int, seconds: float) -> Self:
+        """Its cost does not depend on that of the paths."""
+        return super().resized(seeds, records, self.seconds)
+
+
+KINDS = (Paths, RotatedWindows, Replay, RunningAverages)
 
 
 def _in_names(time: Fraction) -> str:
@@ -214,19 +411,20 @@ def ensemble_of(
     refinement: int = 1,
     delay: int = 0,
     scheme: str | None = None,
-) -> Ensemble:
+) -> Paths:
+    """The model's paths in one cell, with their predicted cost. `tiled` chooses their tiles."""
     steps = int(record_every / tau)
     own = replace(
         model.refined(refinement), scheme=scheme_named(scheme) if scheme else model.scheme
     )
-    return Ensemble(
-        role,
-        modes,
-        tau,
-        seeds,
-        records,
-        steps,
-        stride,
+    return Paths(
+        role=role,
+        modes=modes,
+        tau=tau,
+        seeds=seeds,
+        records=records,
+        steps=steps,
+        stride=stride,
         observables=len(model.observables.names),
         controlled=model.control is not None,
         trace=float(model.variances(model.domain.basis(modes).eigenvalues).sum()),
@@ -235,37 +433,3 @@ def ensemble_of(
         delay=delay,
         scheme=None if scheme == model.scheme.name else scheme,
     )
-
-
-def sweep_ensembles(
-    study: Study, model: Model, seeds: int, relaxation_time: float, held: Iterable[Ensemble]
-) -> Iterator[Ensemble]:
-    """All that a study asks for, on the first `seeds` of the seeds of a store that has `held`."""
-    sweep, time = study.extent
-
-    def make(
-        role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: Any
-    ) -> Ensemble:
-        records = min(records, time.records)
-        sizes: dict[str, Any] = {
-            "seeds": min(most, seeds),
-            "records": records,
-            "stride": time.stride,
-        }
-        return ensemble_of(model, role, modes, tau, record_every=time.record_every, **sizes, **rest)
-
-    def records_for(relaxations: int) -> int:
-        length = relaxations * min(relaxation_time, 1e3)
-        return math.ceil(length / (time.record_every * time.stride)) * time.stride
-
-    for modes in sweep.modes:
-        for tau in sweep.tau:
-            yield make("main", modes, tau, seeds, time.records)
-            if study.contraction:
-                yield make("twin", modes, tau, study.contraction.seeds, time.records)
-        if model.forces.need_quadrature:
-            yield make("fine", modes, sweep.tau[-1], LANES, records_for(_FINE_LENGTH), refinement=2)
-    delay = next((e.delay for e in held if e.role == "late"), records_for(_SETTLING))
-    if study.contraction and delay < time.records:
-        cell = sweep.modes[-1], sweep.tau[-1]
-        yield make("late", *cell, study.contraction.seeds, time.records - delay, delay=delay)

@@ -42,13 +42,13 @@ def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Intege
             if not seeds:  # a new tile: a chunk of each array, a checkpoint and a receipt
                 disk, files = disk + 4096, files + len(e.widths) + 2
     return Forecast(
-        paths=sum(e.seeds for e in wanted if e.role == "main"),
-        steps=sum(e.seeds * e.intervals * e.steps for e in wanted if e.role != "averaged"),
+        paths=sum(e.seeds for e in wanted if e.is_cell),
+        steps=sum(e.total_steps for e in wanted),
         core_seconds=sum(batch.seconds for chain in chains for batch in chain),
         longest_path_seconds=max(e.cost(1, e.records) for e in wanted),
         worker_bytes=worker_bytes(model, wanted),
         disk_bytes=float(disk),
-        files=files + sum(13 if e.windows else 22 for e in wanted),
+        files=files + sum(e.skeleton_files for e in wanted),
     )
 
 

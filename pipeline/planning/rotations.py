@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 
 from ergowave.solver.coupling import RELAXATIONS
@@ -12,7 +11,8 @@ from ergowave.solver.problem.model import Model
 
 from ..estimators.bracket import LEAST_SAMPLES
 from ..study import Study
-from .ensemble import Ensemble, Windows, ensemble_of
+from .ensemble import RotatedWindows, ensemble_of
+from .roles import Role
 
 _SAMPLES, _MOST_WINDOWS = 32, 8
 _SHARE = 1 / 8  # of a cell's paths, by length
@@ -21,7 +21,7 @@ _SHORTEST = 2  # relaxation times; a shorter window gains nothing
 
 def rotated_ensembles(
     study: Study, model: Model, seeds: int, relaxation_time: float
-) -> Iterator[Ensemble]:
+) -> Iterator[RotatedWindows]:
     """Each cell towards the finest step; at the largest N, also towards the next step."""
     sweep, time = study.extent
     if time.end < _SHORTEST * relaxation_time:
@@ -40,14 +40,11 @@ def rotated_ensembles(
     pairs += [(sweep.modes[-1], *steps) for steps in pairwise(sweep.tau[:-1])]
     for modes, tau, partner in pairs:
         sizes = {"seeds": seeds, "records": count - 1, "stride": 1}
-        e = ensemble_of(model, "rotated", modes, tau, record_every=window, scheme=None, **sizes)
+        e = ensemble_of(model, Role.MAIN, modes, tau, record_every=window, scheme=None, **sizes)
         rotated = min(float(window), RELAXATIONS * relaxation_time)
         projections = sum(rotated / step * noise_seconds(modes, step) for step in (tau, partner))
         if e.trace:
-            yield replace(
-                e,
-                observables=0,
-                controlled=False,
-                seconds=e.seconds + projections,
-                windows=Windows(partner, time.end, spacing),
+            shared = e.shared_fields(
+                observables=0, controlled=False, seconds=e.seconds + projections
             )
+            yield RotatedWindows(**shared, partner=partner, end=time.end, spacing=spacing)

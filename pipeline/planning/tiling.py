@@ -34,7 +34,7 @@ def tiled(ensemble: Ensemble, block: int | None = None) -> Ensemble:
         if not (cheap or ensemble.seeds > _MANY_BLOCKS * seeds):
             break
         seeds *= 2
-    if ensemble.windows:  # their number never grows
+    if not ensemble.can_grow:
         return replace(ensemble, block=seeds, span=min(span, ensemble.intervals))
     # Leave a short study room to grow without scattering into tiny files.
     while seeds * span * ensemble.record_bytes < _SMALL_TILE_BYTES and fits(seeds, longer(span)):

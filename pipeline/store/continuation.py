@@ -14,8 +14,9 @@ from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.gaussian.fit import overall_linearization
 from ergowave.solver.kernel.cost import seeds_at_once
 
-from ..planning.ensemble import Ensemble, sweep_ensembles
+from ..planning.ensemble import Ensemble
 from ..planning.rotations import rotated_ensembles
+from ..planning.sweep_paths import sweep_ensembles
 from ..planning.tiling import tiled
 from ..run_errors import DamagedStoreError
 from ..study.compare import differences, portable, portable_whole
@@ -79,7 +80,7 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
         if is_asked(point, study):
             asked = sweep_ensembles(study, point.model, needed, point.relaxation_time, held)
             own = [e for e in asked if e.name in point.manifest.ensembles]
-            point = point.wanting(own + [e for e in held if e.windows], held)
+            point = point.wanting([*own, *point.manifest.windows], held)
         elif not isinstance(point.study.solver.scheme, StoredFunction):
             point = point.wanting([], held)
         extended.append(point)
@@ -95,7 +96,7 @@ def _with_sweep(point: Extension, block: int | None) -> Extension:
         return tiled(e, min(seeds_at_once(e.modes), 1 << (e.seeds - 1).bit_length()))
 
     seeds, old = len(point.manifest.seeds), point.manifest.ensembles.values()
-    ensembles = {e.name: e for e in old if not e.addition}
+    ensembles: dict[str, Ensemble] = dict(point.manifest.paths)
     for e in sweep_ensembles(study, model, seeds, relaxation, old):
         ensembles[e.name] = e
     if not point.manifest.regime.is_free:

@@ -93,11 +93,8 @@ class Extension:
             old = held.get(new.name) or layout(new)
             seeds, records = max(old.seeds, new.seeds), max(old.records, new.records)
             family = [old, *self.manifest.additions_to(old.name)]
-            if not old.windows and (count := family[-1].columns.stop) < observables:
-                family += old.additions(count, observables)
-            for e in family:
-                seconds = e.seconds if e.role == "averaged" else new.seconds
-                held[e.name] = replace(e, seeds=seeds, records=records, seconds=seconds)
+            family += old.additions(family[-1].columns.stop, observables)
+            held |= {e.name: e.resized(seeds, records, new.seconds) for e in family}
         complete = self.manifest.complete and held == self.manifest.ensembles
         return replace(self, manifest=replace(self.manifest, ensembles=held, complete=complete))
 

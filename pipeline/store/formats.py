@@ -16,7 +16,8 @@ from ergowave.solver.facts.assumptions import Assumption
 from ergowave.solver.facts.record import Regime
 from ergowave.solver.problem.linear_equation import LinearEquation
 
-from ..planning.ensemble import Addition, Ensemble, Windows
+from ..planning.ensemble import Addition, Ensemble, Paths, Replay, RotatedWindows, RunningAverages
+from ..planning.roles import Role
 from ..run_errors import DamagedStoreError
 from ..study.points import Point
 from .chunks import group_metadata, read_attributes, to_json
@@ -85,16 +86,44 @@ def _pick(record: object, keys: tuple[str, ...]) -> Attributes:
 
 
 def _encode_ensemble(e: Ensemble) -> Attributes:
-    windows = e.windows and {key: str(getattr(e.windows, key)) for key in _WINDOW_KEYS}
-    addition = e.addition and _pick(e.addition, _ADDITION_KEYS)
-    return _pick(e, _ENSEMBLE_KEYS) | {"tau": str(e.tau), "windows": windows, "addition": addition}
+    own: Attributes = {"tau": str(e.tau), "windows": None, "addition": None}
+    if isinstance(e, RotatedWindows):
+        own["windows"] = {key: str(getattr(e, key)) for key in _WINDOW_KEYS}
+    if isinstance(e, Addition):
+        own["addition"] = _pick(e, _ADDITION_KEYS)
+    return _pick(e, _ENSEMBLE_KEYS) | own
 
 
 def _decode_ensemble(e: Attributes) -> Ensemble:
-    windows = e["windows"] and Windows(*(Fraction(e["windows"][key]) for key in _WINDOW_KEYS))
-    addition = e["addition"] and Addition(**e["addition"])
-    fields: Attributes = e | {"tau": Fraction(e["tau"]), "windows": windows, "addition": addition}
-    return Ensemble(**fields)
+    shared: Attributes = {key: e[key] for key in _ENSEMBLE_KEYS} | {"tau": Fraction(e["tau"])}
+    match role := shared.pop("role"):
+        case RotatedWindows.role:
+            shared |= {key: Fraction(e["windows"][key]) for key in _WINDOW_KEYS}
+            return RotatedWindows(**shared)
+        case Replay.role:
+            return Replay(**shared, **e["addition"])
+        case RunningAverages.role:
+            return RunningAverages(**shared, **e["addition"])
+    return Paths(role=Role(role), **shared)
+
+
+def spelled_out(ensembles: dict[str, Ensemble]) -> str:
+    """The text whose digest a stored analysis keeps, to tell whether the paths have changed."""
+
+    def call(name: str, keys: tuple[str, ...], values: Attributes) -> str:
+        return f"{name}({', '.join(f'{key}={values[key]}' for key in keys)})"
+
+    def text(e: Ensemble) -> str:
+        values = {key: repr(value) for key, value in vars(e).items()} | {"role": f"'{e.role}'"}
+        values["windows"] = values["addition"] = "None"
+        if isinstance(e, RotatedWindows):
+            values["windows"] = call("Windows", _WINDOW_KEYS, values)
+        if isinstance(e, Addition):
+            values["addition"] = call("Addition", _ADDITION_KEYS, values)
+        keys = (*_ENSEMBLE_KEYS[:2], "tau", *_ENSEMBLE_KEYS[2:], "windows", "addition")
+        return call("Ensemble", keys, values)
+
+    return "{" + ", ".join(f"{name!r}: {text(e)}" for name, e in ensembles.items()) + "}"
 
 
 def _encode(manifest: Manifest) -> Attributes:

@@ -16,7 +16,8 @@ from ergowave.solver.facts.record import Regime
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.problem.linear_equation import LinearEquation
 
-from ..planning.ensemble import Ensemble, Role
+from ..planning.ensemble import Addition, Ensemble, Paths, RotatedWindows
+from ..planning.roles import Role
 from ..study.loading import study_from_mapping
 from ..study.points import Point
 from ..study.schema import Study
@@ -78,26 +79,40 @@ class Manifest:
     def path_bytes(self) -> float:
         return sum(e.seeds * e.records * e.record_bytes for e in self.ensembles.values())
 
-    def cell(self, modes: int, tau: Fraction, role: Role = "main") -> Ensemble:
+    @cached_property
+    def paths(self) -> dict[str, Paths]:
+        """The ensembles that are simulated from time 0, in any role, by name."""
+        return {name: e for name, e in self.ensembles.items() if isinstance(e, Paths)}
+
+    @property
+    def cells(self) -> list[Paths]:
+        """The main paths of each cell of the sweep."""
+        return [e for e in self.paths.values() if e.is_cell]
+
+    @property
+    def windows(self) -> list[RotatedWindows]:
+        return [e for e in self.ensembles.values() if isinstance(e, RotatedWindows)]
+
+    def cell(self, modes: int, tau: Fraction, role: str = Role.MAIN) -> Paths:
         return self._by_cell[role, modes, tau]
 
-    def find(self, modes: int, tau: Fraction, role: Role) -> Ensemble | None:
+    def find(self, modes: int, tau: Fraction, role: str) -> Paths | None:
         return self._by_cell.get((role, modes, tau))
 
     @cached_property
-    def _by_cell(self) -> dict[tuple[Role, int, Fraction], Ensemble]:
-        return {(e.role, e.modes, e.tau): e for e in self.ensembles.values()}
+    def _by_cell(self) -> dict[tuple[str, int, Fraction], Paths]:
+        return {(e.role, e.modes, e.tau): e for e in self.paths.values()}
 
-    def additions_to(self, name: str) -> list[Ensemble]:
-        """In the order of their observables."""
+    def additions_to(self, name: str) -> list[Addition]:
+        """The ensembles that hold later observables of these paths, in the observables' order."""
         return self._by_source.get(name, [])
 
     @cached_property
-    def _by_source(self) -> dict[str, list[Ensemble]]:
-        found: dict[str, list[Ensemble]] = {}
+    def _by_source(self) -> dict[str, list[Addition]]:
+        found: dict[str, list[Addition]] = {}
         for e in self.ensembles.values():
-            if e.addition:
-                found.setdefault(e.addition.source, []).append(e)
+            if isinstance(e, Addition):
+                found.setdefault(e.source, []).append(e)
         return found
 
 

@@ -15,7 +15,7 @@ from ergowave.solver.domains import Domain
 from ergowave.solver.gaussian.fit import overall_linearization
 from ergowave.solver.readers.times import time_stamps
 
-from ..planning.ensemble import Role
+from ..planning.roles import Role
 from ..planning.tiling import window_shape
 from ..study.points import grid_of
 from .fields import description
@@ -25,7 +25,7 @@ from .manifest import Manifest
 from .progress import tiles_of
 from .skeleton import stored_domain
 
-_STARTS: dict[str, Role] = {"initial": "main", "contraction": "twin"}
+_STARTS = {"initial": Role.MAIN, "contraction": Role.TWIN}
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,9 @@ def open_paths(store: Store, *, start: str = "initial") -> xr.Dataset:
     return paths if paths.indexes["seed"].is_monotonic_increasing else paths.sortby("seed")
 
 
-def paths_of(location: Location, manifests: Sequence[Manifest], role: Role = "main") -> xr.Dataset:
+def paths_of(
+    location: Location, manifests: Sequence[Manifest], role: Role = Role.MAIN
+) -> xr.Dataset:
     """Of all points, with the seeds in stored order."""
     import dask.array
 
@@ -100,7 +102,7 @@ def paths_of(location: Location, manifests: Sequence[Manifest], role: Role = "ma
     ensembles, names = [tiles.ensemble for tiles in found], manifest.study.observable_names
     largest, variables = ensembles[-1], {}
     for name in ("u", "v", "value", "average"):
-        axes = ("snapshot", "mode") if name in ("u", "v") else ("time", "observable")
+        axes = largest.axes(name)
         length = time.records // largest.every(name) + 1
         width = largest.modes if name in ("u", "v") else len(names)
         lazy = dask.array.from_array(

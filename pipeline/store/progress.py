@@ -13,6 +13,7 @@ from ergowave.solver.methods.state import failures
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..run_errors import DamagedStoreError
+from .formats import spelled_out
 from .location import Location
 from .manifest import Catalog, Manifest
 from .tiles import FAILED, RECORDS, SEEDS, Tiles
@@ -74,8 +75,7 @@ class Progress:
 
     def holds_paths(self) -> bool:
         """Whether any path has reached its first snapshot."""
-        main = (e for e in self.manifest.ensembles.values() if e.role == "main")
-        return any(self.reached(e).max() >= e.stride for e in main)
+        return any(self.reached(e).max() >= e.stride for e in self.manifest.cells)
 
     def all_failures(self) -> list[str]:
         return self.failures_of(self.manifest.ensembles.values())
@@ -111,7 +111,7 @@ class Progress:
 
     def fingerprint(self) -> str:
         """Changes whenever the paths do."""
-        content = hashlib.sha256(repr(self.manifest.ensembles).encode())
+        content = hashlib.sha256(spelled_out(self.manifest.ensembles).encode())
         for receipts in self.receipts.values():
             content.update(receipts.tobytes())
         return content.hexdigest()[:32]

@@ -3,7 +3,6 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Any
 
 from ergowave.solver.basics.errors import InputError
@@ -61,7 +60,7 @@ def removal(catalog: Catalog, choice: Choice) -> Removal:
 
 def _is_chosen(labels: Mapping[str, Any], e: Ensemble, choice: Choice, gaps: bool) -> bool:
     """Windows that were rotated towards a step go with it."""
-    steps: set[Fraction] = {e.tau, e.windows.partner} if e.windows and not gaps else {e.tau}
+    steps = {e.tau} if gaps else e.time_steps
     own: dict[str, set[Any]] = {key: {label} for key, label in labels.items()} | {
         "modes": {e.modes},
         "tau": steps,

@@ -14,7 +14,6 @@ import numpy as np
 from ergowave.solver.domains import Domain, Mesh
 from ergowave.solver.domains.boundaries import DIRICHLET, NEUMANN
 from ergowave.solver.domains.simplices import Simplices
-from ergowave.solver.readers.times import show, time_stamps
 
 from ..planning.ensemble import Ensemble
 from .chunks import digest, group_metadata, load_group, save_group, to_json, whole_array
@@ -31,34 +30,13 @@ _MESH_AXES = {
 }
 
 
-def _coordinates(e: Ensemble, manifest: Manifest, domain: Domain) -> dict[str, Any]:
-    interval, seeds = e.steps * e.tau, manifest.seeds[: e.seeds]
-    names = np.array(manifest.study.observable_names[e.columns])
-    if e.addition:
-        return {"seed": seeds, "time": time_stamps(e.records, interval), "observable": names}
-    shared = {
-        "seed": seeds,
-        "mode": np.arange(1, e.modes + 1),
-        "eigenvalue": domain.basis(e.modes).eigenvalues,
-    }
-    if e.windows:
-        ends = [float(e.windows.end_of(record)) for record in range(e.intervals)]
-        return shared | {"snapshot": np.array(ends)}
-    lags = range(e.widths["diagnostic"] - 1)
-    return shared | {
-        "time": time_stamps(e.records, interval),
-        "snapshot": time_stamps(e.records // e.stride, e.stride * interval),
-        "observable": names,
-        "item": np.array(["dissipation", *(f"increment_{1 << lag}" for lag in lags)]),
-    }
-
-
 def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
     if manifest.group:
         yield "zarr.json", group_metadata({"point": manifest.point.labels})
     for e in manifest.ensembles.values():
         files = dict(_metadata(replace(e, trace=0.0, seconds=0.0)))
-        for name, values in _coordinates(e, manifest, domain).items():
+        coordinates = e.coordinates(manifest.study.observable_names, domain)
+        for name, values in {"seed": manifest.seeds[: e.seeds], **coordinates}.items():
             files |= _coordinate(name, values.dtype, values.tobytes())
         yield from ((f"{e.name}/{key}", content) for key, content in files.items())
 
@@ -67,9 +45,7 @@ def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
 def _metadata(e: Ensemble) -> dict[str, bytes]:
     """The same at every point."""
     files = {f"{name}/zarr.json": to_json(meta) for name, meta in tile_metadata(e).items()}
-    about = {"modes": e.modes, "tau": show(e.tau), "role": e.role}
-    beside = {} if e.addition else {"coordinates": "eigenvalue"}
-    return files | {"zarr.json": group_metadata(about | beside)}
+    return files | {"zarr.json": group_metadata(e.attributes)}
 
 
 @lru_cache(maxsize=16)

@@ -25,20 +25,13 @@ SEEDS, RECORDS, FAILED, DIGESTS = range(4)
 _REACHED, _STATE = 0, slice(1, None)
 """The slots of a checkpoint: the last record, and a state as in `solver.state`."""
 
-_LAST_AXIS = {"u": "mode", "v": "mode", "diagnostic": "item"}
-
 
 def tile_metadata(e: Ensemble) -> dict[str, dict[str, Any]]:
     metadata = {}
     for name, width in e.widths.items():
-        dimensions = (
-            "seed",
-            "snapshot" if name in "uv" else "time",
-            _LAST_AXIS.get(name, "observable"),
-        )
         shape = e.seeds, e.records // e.every(name) + 1, width
         chunks = e.block, max(1, e.span // e.every(name)), width
-        metadata[name] = array_metadata(dimensions, shape, chunks)
+        metadata[name] = array_metadata(("seed", *e.axes(name)), shape, chunks)
     size, fields = _STATE.start + e.layout.size, DIGESTS + len(e.widths)
     metadata["checkpoint"] = array_metadata(
         ("seed", "span", "slot"), (e.seeds, e.grid[1], size), (e.block, 1, size)

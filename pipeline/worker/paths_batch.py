@@ -1,36 +1,21 @@
-"""What runs on a worker: a batch goes from the kernel straight into its own chunks."""
+"""A worker's batch of paths, which go from the kernel straight into their own chunks."""
 
-import hashlib
-import math
-import socket
 import time
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cache, lru_cache, partial
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial
 
 import numpy as np
 
-from ergowave import solver
 from ergowave.solver.basics.arrays import Floats, Integers
-from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.methods.interface import Results
 from ergowave.solver.methods.state import has_failed
-from ergowave.solver.problem.linear_equation import LinearEquation
-from ergowave.solver.problem.model import Model
-from ergowave.solver.schemes import DEFAULT_SCHEME
 
 from ..planning.batches import Tile
-from ..planning.ensemble import Ensemble
-from ..run_errors import OutageError, OutOfTimeError, RunError, UnfitWorkerError, UnreadyWorkerError
-from ..store.claim import holder
-from ..store.location import Location
-from ..store.manifest import package_versions
-from ..store.skeleton import load_mesh
+from ..planning.ensemble import Paths
+from ..planning.roles import StudyStart
 from ..store.tiles import FAILED, Tiles
-from ..study import Study
-from ..study.fingerprints import matches
+from .job import Job, check_worker, model_of, vigil
 from .outbox import Outbox
 from .starts import GivenStart, given_start, integrator_for, start_of
 
@@ -38,116 +23,21 @@ CHECKPOINT_SECONDS = 20.0
 _SLICE_SECONDS = 1.0
 
 
-@cache
-def code_version() -> str:
-    """The release, and a digest of the solver: two commits can share a version number."""
-    sources = sorted(Path(solver.__file__).parent.rglob("*.py"))
-    text = "".join(path.read_text(encoding="utf-8") for path in sources)
-    return f"{package_versions()['ergowave']}+{hashlib.sha256(text.encode()).hexdigest()[:8]}"
-
-
-@dataclass(frozen=True)
-class Job:
-    """What all batches of a point share. It is small: the study comes without its sweep."""
-
-    location: Location
-    token: str
-    version: str
-    study: Study
-    control: LinearEquation | None
-    linearization: LinearEquation
-    mesh_modes: int | None
-    fingerprints: dict[str, StoredFunction]
-    """Of the Python functions, as the driver found them."""
-    probe_modes: int
-    worker_bytes: float
-    """The memory that a batch is predicted to take."""
-
-    def __hash__(self) -> int:
-        return hash((self.token, self.location.group, self.mesh_modes))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Job) and hash(self) == hash(other)
-
-
-def check_worker(job: Job, patience: float = 5.0) -> None:
-    """Refuse to work with other code, on another store, or for a driver that has gone."""
-    here = f"a worker on {socket.gethostname()}"
-    if code_version() != job.version:
-        raise UnfitWorkerError(
-            f"{here} has Ergowave {code_version()} and the driver {job.version}; "
-            "install the same version on both"
-        )
-    location, deadline = job.location.root, time.monotonic() + patience
-    try:
-        while holder(location).get("token") != job.token:  # a shared folder shows a new file late
-            if time.monotonic() >= deadline:
-                raise _unseen(location, here)
-            time.sleep(0.2)
-    except UnfitWorkerError:
-        raise
-    except OutageError as error:
-        raise UnreadyWorkerError(f"for {here}, {error}") from None
-    except Exception as error:  # each file system has errors of its own
-        advice = "its permissions" if location.folder else "the AWS_* variables there"
-        raise UnfitWorkerError(
-            f"{here} cannot read the store {location} ({type(error).__name__}); check {advice}"
-        ) from None
-
-
-def _unseen(location: Location, here: str) -> UnfitWorkerError:
-    if location.children():
-        return UnreadyWorkerError(
-            f"{here} sees a store at {location}, but not this run's claim on it"
-        )
-    advice = "use a folder that all nodes share, or an s3:// URL"
-    if not location.folder:
-        advice = "check that its AWS_ENDPOINT_URL is the driver's"
-    return UnfitWorkerError(f"{here} does not see the store {location}; {advice}")
-
-
-@lru_cache(maxsize=2)
-def model_of(job: Job) -> Model:
-    domain = load_mesh(job.location, job.mesh_modes) if job.mesh_modes else job.study.domain()
-    setting = job.study.setting(domain)
-    for key, stored in job.fingerprints.items():
-        function = setting.function(key, job.study.sources[key])
-        if not matches(stored, key, function, setting, job.probe_modes):
-            raise RunError(
-                f"{key}: {function.label} gives other values on a worker than in the driver; pass "
-                "what it reads as arguments, with functools.partial, or in a closure"
-            )
-    return job.study.model(domain, job.control)
-
-
 @lru_cache(maxsize=16)
-def _given_start(job: Job, ensemble: Ensemble) -> GivenStart:
-    return given_start(ensemble, job.study, model_of(job))
+def _given_start(job: Job, modes: int, start: StudyStart) -> GivenStart:
+    return given_start(job.study, model_of(job), modes, start)
 
 
 def begin_paths(
-    job: Job, e: Ensemble, integrator: Integrator, seeds: Integers
+    job: Job, e: Paths, integrator: Integrator, seeds: Integers
 ) -> tuple[Floats, Results]:
     """The states at time 0, and the record of that time."""
-    return integrator.start(seeds, start_of(e, integrator, seeds, partial(_given_start, job, e)))
-
-
-def vigil(job: Job, stop_time: float = math.inf) -> Callable[[], None]:
-    """A function to call often. It raises past `stop_time`, or once the run is gone."""
-    check_claim = _at_most_every(1.0, lambda: check_worker(job, patience=2))
-
-    def still_wanted() -> None:
-        if time.time() > stop_time:
-            raise OutOfTimeError()
-        check_claim()
-
-    still_wanted()
-    return still_wanted
+    return integrator.start(seeds, start_of(e, integrator, seeds, partial(_given_start, job)))
 
 
 def run_batch(
     job: Job,
-    ensemble: Ensemble,
+    ensemble: Paths,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
     stop_time: float,
@@ -165,7 +55,7 @@ def run_batch(
 
 
 class _Writer:
-    def __init__(self, job: Job, ensemble: Ensemble, stop_time: float, outbox: Outbox) -> None:
+    def __init__(self, job: Job, ensemble: Paths, stop_time: float, outbox: Outbox) -> None:
         self.still_wanted, self.outbox = vigil(job, stop_time), outbox
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
         self.integrator = integrator_for(ensemble, model_of(job))
@@ -231,22 +121,3 @@ class _Writer:
 
 def join(pieces: list[Results], axis: int) -> Results:
     return {name: np.concatenate([piece[name] for piece in pieces], axis) for name in pieces[0]}
-
-
-def _at_most_every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
-    """`action`, but not more often than this."""
-    last = time.monotonic()
-
-    def throttled() -> None:
-        nonlocal last
-        if time.monotonic() - last > seconds:
-            action()
-            last = time.monotonic()
-
-    return throttled
-
-
-def warm_up(scheme: str = DEFAULT_SCHEME.name) -> None:
-    """Load the kernel, or compile it if this machine never has."""
-    equation = solver.Equation(damping="v")
-    solver.simulate(equation, solver.Noise(), modes=1, tau=1, end=1, scheme=scheme)

@@ -15,44 +15,54 @@ from ergowave.solver.methods.interface import Results
 from ergowave.solver.methods.state import FAILED_STEP
 
 from ..planning.batches import Tile
-from ..planning.ensemble import Ensemble
+from ..planning.ensemble import Ensemble, Paths, Replay, RunningAverages
 from ..store.tiles import Tiles
+from .job import Job, check_worker, model_of, vigil
 from .outbox import Outbox
-from .paths_batch import Job, begin_paths, check_worker, join, model_of, vigil
+from .paths_batch import begin_paths, join
 from .starts import integrator_for
 
 _SAME_PATH = 1e-7  # relative, in the energy
 
 
-def run_addition(
+def run_replay(
     job: Job,
-    e: Ensemble,
-    followed: Ensemble,
+    e: Replay,
+    source: Paths,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
     stop_time: float,
     outbox: Outbox,
 ) -> None:
+    """Run tiles of `source` again for the later observables, given the seeds of each block."""
     check_worker(job)
-    source, target = Tiles(job.location, followed), Tiles(job.location, e)
-    replay = _Replay(job, e, source, vigil(job, stop_time)) if e.role == "replayed" else None
+    replayer, target = _Replayer(job, e, source, vigil(job, stop_time)), Tiles(job.location, e)
     for tile in tiles:
+        results = replayer.observables(tile, seeds[tile.block][: tile.seeds])
         states = np.zeros((tile.seeds, e.layout.size))
-        if replay:
-            results = replay.observables(tile, seeds[tile.block][: tile.seeds])
-        else:
-            outbox.wait()  # for the checkpoint before
-            results = _running_averages(tile, source, target)
-            states[:, e.layout.averages] = np.hstack([array[:, -1] for array in results.values()])
         check_worker(job, patience=2)
         outbox.send(partial(target.write, tile.block, tile.span, results, states))
 
 
-class _Replay:
-    def __init__(
-        self, job: Job, e: Ensemble, source: Tiles, still_wanted: Callable[[], None]
-    ) -> None:
-        self.job, self.e, self.source, self.still_wanted = job, e, source, still_wanted
+def run_averages(
+    job: Job, e: RunningAverages, replay: Ensemble, tiles: Sequence[Tile], outbox: Outbox
+) -> None:
+    """Turn the averages over each record, which `replay` has stored, into running averages."""
+    check_worker(job)
+    source, target = Tiles(job.location, replay), Tiles(job.location, e)
+    for tile in tiles:
+        outbox.wait()  # for the checkpoint before
+        results = _running_averages(tile, source, target)
+        states = np.zeros((tile.seeds, e.layout.size))
+        states[:, e.layout.averages] = np.hstack([array[:, -1] for array in results.values()])
+        check_worker(job, patience=2)
+        outbox.send(partial(target.write, tile.block, tile.span, results, states))
+
+
+class _Replayer:
+    def __init__(self, job: Job, e: Replay, paths: Paths, still_wanted: Callable[[], None]) -> None:
+        self.job, self.e, self.paths, self.still_wanted = job, e, paths, still_wanted
+        self.source = Tiles(job.location, paths)
         self.integrator = integrator_for(e, model_of(job))
 
     def observables(self, tile: Tile, seeds: Integers) -> Results:
@@ -86,7 +96,7 @@ class _Replay:
         """The states with which the paths enter the tile, and the record of time 0 if in it."""
         source, layout = self.source, self.integrator.cell.layout
         if tile.span == 0:
-            states, results = begin_paths(self.job, source.ensemble, self.integrator, seeds)
+            states, results = begin_paths(self.job, self.paths, self.integrator, seeds)
             return states, [results]
         reached = tile.span * self.e.span - 1
         _, stored = source.checkpoint(tile.block, tile.span - 1, tile.seeds, reached)

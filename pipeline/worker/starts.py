@@ -11,15 +11,12 @@ from ergowave.solver.integrator import Integrator
 from ergowave.solver.methods.state import Spare
 from ergowave.solver.problem.model import Model
 
-from ..planning.ensemble import Ensemble
+from ..planning.ensemble import Paths, Replay
+from ..planning.roles import StationaryStart, StudyStart
 from ..study import Study
 
-_DISPLACEMENT = 4.0  # standard deviations of the first mode
-_ENLARGEMENT = 2.0  # of every mode
 
-
-def integrator_for(ensemble: Ensemble, study_model: Model) -> Integrator:
-    e = ensemble
+def integrator_for(e: Paths | Replay, study_model: Model) -> Integrator:
     return Integrator(
         e.model(study_model),
         e.modes,
@@ -27,7 +24,7 @@ def integrator_for(ensemble: Ensemble, study_model: Model) -> Integrator:
         e.steps,
         e.stride,
         alone=e.seeds == 1,
-        accumulates=not e.addition,
+        accumulates=e.accumulates,
     )
 
 
@@ -38,32 +35,35 @@ class GivenStart(NamedTuple):
 
 
 def start_of(
-    ensemble: Ensemble, integrator: Integrator, seeds: Integers, given: Callable[[], GivenStart]
+    paths: Paths,
+    integrator: Integrator,
+    seeds: Integers,
+    given: Callable[[int, StudyStart], GivenStart],
 ) -> Floats:
-    """(seed, 2N) coefficients at time 0. `given` is `given_start`, which a caller may cache."""
-    if ensemble.role in ("settled", "distant", "displaced", "probe"):
-        return _drawn_start(ensemble, integrator, seeds)
-    mean, variances, purpose = given()
-    return mean + integrator.scatter(seeds, variances, purpose)
+    """The coefficients at time 0, as (seed, 2N). `given` is `given_start`, perhaps cached."""
+    match start := paths.role.start:
+        case StudyStart():
+            mean, variances, purpose = given(paths.modes, start)
+            return mean + integrator.scatter(seeds, variances, purpose)
+        case StationaryStart():
+            return _drawn_start(start, integrator, seeds)
 
 
-def given_start(ensemble: Ensemble, study: Study, study_model: Model) -> GivenStart:
-    """The random parts of the two starts are independent."""
-    is_second = ensemble.role in ("twin", "late")
-    start = study.contraction if is_second else study.initial
-    assert start is not None
+def given_start(study: Study, study_model: Model, modes: int, start: StudyStart) -> GivenStart:
+    """The law of one of the study's two starts. Their random parts are independent."""
+    section = study.contraction if start.is_second else study.initial
+    assert section is not None
     return GivenStart(
-        study_model.initial_state(ensemble.modes, start.u, start.v),
-        (start.u_variance, start.v_variance),
-        Spare.SECOND_START if is_second else Spare.START,
+        study_model.initial_state(modes, section.u, section.v),
+        (section.u_variance, section.v_variance),
+        Spare.SECOND_START if start.is_second else Spare.START,
     )
 
 
-def _drawn_start(ensemble: Ensemble, integrator: Integrator, seeds: Integers) -> Floats:
+def _drawn_start(start: StationaryStart, integrator: Integrator, seeds: Integers) -> Floats:
     draw, law = integrator.control_draw(seeds), integrator.control
     assert law is not None
-    if ensemble.role == "distant":
-        draw *= _ENLARGEMENT
-    if ensemble.role in ("distant", "displaced"):
-        draw[:, 0] += _DISPLACEMENT * np.sqrt(law.covariance[0, 0, 0] / law.eigenvalues[0])
+    draw *= start.enlargement
+    if start.displacement:
+        draw[:, 0] += start.displacement * np.sqrt(law.covariance[0, 0, 0] / law.eigenvalues[0])
     return draw

@@ -16,10 +16,10 @@ from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.integrator import Integrator
 
 from ..planning.batches import Tile
-from ..planning.ensemble import Ensemble
+from ..planning.ensemble import Ensemble, RotatedWindows
 from ..store.tiles import RECORDS, SEEDS, Tiles
+from .job import Job, check_worker, model_of, vigil
 from .outbox import Outbox
-from .paths_batch import Job, check_worker, model_of, vigil
 
 
 @lru_cache(maxsize=2)
@@ -34,7 +34,7 @@ def _linearised(job: Job) -> Callable[[int, Fraction], LinearChain]:
 
 def run_rotated(
     job: Job,
-    e: Ensemble,
+    e: RotatedWindows,
     main: Ensemble,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
@@ -42,7 +42,6 @@ def run_rotated(
 ) -> None:
     """`main` has to be complete. A path that fails is NaN, and the analysis does without."""
     check_worker(job)
-    assert e.windows is not None
     model, window = model_of(job), e.steps * e.tau
     relaxation_time = job.linearization.relaxation_time(model.domain)
     integrator = Integrator(model, e.modes, e.tau, e.steps)
@@ -50,7 +49,7 @@ def run_rotated(
     def linearised(modes: int, tau: Fraction) -> LinearChain:
         return usable(_linearised(job)(modes, tau))
 
-    chain = RotatedChain(integrator, e.windows.partner, window, linearised, relaxation_time)
+    chain = RotatedChain(integrator, e.partner, window, linearised, relaxation_time)
     source, target = Tiles(job.location, main, complete=True), Tiles(job.location, e)
     still_wanted = vigil(job)
 
@@ -65,7 +64,7 @@ def run_rotated(
             receipt = target.receipt(tile.block, tile.span)
             if receipt[SEEDS] >= tile.seeds and receipt[RECORDS] >= tile.records:
                 continue
-        ends = (e.windows.end_of(tile.span * e.span + i) for i in range(tile.records))
+        ends = (e.end_of(tile.span * e.span + i) for i in range(tile.records))
         u, v = np.split(np.stack([state_at(end, tile) for end in ends], axis=1), 2, axis=2)
         check_worker(job, patience=2)
         states = np.zeros((tile.seeds, e.layout.size))

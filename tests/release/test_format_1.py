@@ -21,7 +21,7 @@ from ergowave.pipeline import (
     run,
     write_report,
 )
-from ergowave.pipeline.planning.ensemble import Ensemble
+from ergowave.pipeline.planning.ensemble import KINDS, Ensemble
 from ergowave.pipeline.store import formats, location
 from ergowave.pipeline.store.manifest import Manifest
 
@@ -152,10 +152,13 @@ def test_every_field_has_a_place_in_the_format(tmp_path):
     for migrate in formats.MIGRATIONS.values():
         old = migrate(old)
     expected = {field.name for field in fields(Manifest)} - {"sections", "stored_format"}
+    shared = {field.name for field in fields(Ensemble)}
     for root in (new, old):
         (attributes,) = root["points"]
         assert set(root) >= {"study", "points", "discarded"}
         assert set(attributes) - {"ergowave_format", "checksum"} == expected | {"study"}
         for ensemble in attributes["ensembles"].values():
-            assert set(ensemble) == {field.name for field in fields(Ensemble)}
+            assert set(ensemble) == shared | {"windows", "addition"}
+    own = {field.name for kind in KINDS for field in fields(kind)} - shared
+    assert own == {*formats._WINDOW_KEYS, *formats._ADDITION_KEYS}
     assert list(formats.MIGRATIONS) == list(range(1, formats.FORMAT_VERSION))

@@ -6,11 +6,22 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ergowave.pipeline.planning.batches import plan
-from ergowave.pipeline.planning.ensemble import Ensemble
+from ergowave.pipeline.planning.ensemble import Paths
+from ergowave.pipeline.planning.roles import Role
 from ergowave.pipeline.planning.tiling import TILE_BYTES, tiled
 
-BASE = Ensemble(
-    "main", 4, Fraction(1, 8), 1, 1, 8, 1, observables=7, controlled=False, trace=1, seconds=1e-5
+BASE = Paths(
+    role=Role.MAIN,
+    modes=4,
+    tau=Fraction(1, 8),
+    seeds=1,
+    records=1,
+    steps=8,
+    stride=1,
+    observables=7,
+    controlled=False,
+    trace=1,
+    seconds=1e-5,
 )
 
 

@@ -83,7 +83,7 @@ def test_the_tiles_of_one_long_path_are_replayed_side_by_side(tmp_path, monkeypa
     one = study(sweep={"modes": 4, "tau": "1/8", "seeds": 1}, time={"end": 200})
     run(one, tmp_path, analysis=False)
     with monkeypatch.context() as patch:
-        patch.setattr(tasks, "run_addition", lambda *_: 1 / 0)
+        patch.setattr(tasks, "run_replay", lambda *_: 1 / 0)
         with pytest.raises(RunError, match="ZeroDivisionError"):
             run(one.replace(observables=NEW), tmp_path, analysis=False)
     estimates = open_estimates(tmp_path)
@@ -113,14 +113,14 @@ def test_damage_to_it_is_found_and_mended(tmp_path, cli):
 
 def test_a_replay_that_drifts_is_put_back_on_the_stored_path(tmp_path, monkeypatch):
     run(study(), tmp_path, analysis=False)
-    entry = replay_batch._Replay._entry
+    entry = replay_batch._Replayer._entry
 
     def nudged(*arguments):
         states, results = entry(*arguments)
         states[:, 0] += 0.01
         return states, results
 
-    monkeypatch.setattr(replay_batch._Replay, "_entry", nudged)
+    monkeypatch.setattr(replay_batch._Replayer, "_entry", nudged)
     run(study(observables={"first": "u[1]"}), tmp_path, analysis=False)
     paths = open_paths(tmp_path)
     gap = abs(paths.value.sel(observable="first", time=paths.snapshot) - paths.u.sel(mode=1))

@@ -1,0 +1,48 @@
+"""Which paths a sweep simulates."""
+
+import math
+from collections.abc import Iterable, Iterator
+from fractions import Fraction
+from typing import Any
+
+from ergowave.solver.kernel.simd.vector import LANES
+from ergowave.solver.problem.model import Model
+
+from ..study import Study
+from .ensemble import Ensemble, Paths, ensemble_of
+from .roles import Role
+
+_SETTLING, _FINE_LENGTH = 6, 8  # in relaxation times
+
+
+def sweep_ensembles(
+    study: Study, model: Model, seeds: int, relaxation_time: float, held: Iterable[Ensemble]
+) -> Iterator[Paths]:
+    """All that a study asks for, on the first `seeds` of the seeds of a store that has `held`."""
+    sweep, time = study.extent
+
+    def make(role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: Any) -> Paths:
+        records = min(records, time.records)
+        sizes: dict[str, Any] = {
+            "seeds": min(most, seeds),
+            "records": records,
+            "stride": time.stride,
+        }
+        return ensemble_of(model, role, modes, tau, record_every=time.record_every, **sizes, **rest)
+
+    def records_for(relaxations: int) -> int:
+        length = relaxations * min(relaxation_time, 1e3)
+        return math.ceil(length / (time.record_every * time.stride)) * time.stride
+
+    for modes in sweep.modes:
+        for tau in sweep.tau:
+            yield make(Role.MAIN, modes, tau, seeds, time.records)
+            if study.contraction:
+                yield make(Role.TWIN, modes, tau, study.contraction.seeds, time.records)
+        if model.forces.need_quadrature:
+            records = records_for(_FINE_LENGTH)
+            yield make(Role.FINE, modes, sweep.tau[-1], LANES, records, refinement=2)
+    delay = next((e.delay for e in held if e.role == Role.LATE), records_for(_SETTLING))
+    if study.contraction and delay < time.records:
+        cell = sweep.modes[-1], sweep.tau[-1]
+        yield make(Role.LATE, *cell, study.contraction.seeds, time.records - delay, delay=delay)

@@ -1,0 +1,131 @@
+"""What a worker is told of a run, and its checks that it is fit for the work and still wanted."""
+
+import hashlib
+import math
+import socket
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+
+from ergowave import solver
+from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.problem.model import Model
+
+from ..run_errors import OutageError, OutOfTimeError, RunError, UnfitWorkerError, UnreadyWorkerError
+from ..store.claim import holder
+from ..store.location import Location
+from ..store.manifest import package_versions
+from ..store.skeleton import load_mesh
+from ..study import Study
+from ..study.fingerprints import matches
+
+
+@cache
+def code_version() -> str:
+    """The release, and a digest of the solver: two commits can share a version number."""
+    sources = sorted(Path(solver.__file__).parent.rglob("*.py"))
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    return f"{package_versions()['ergowave']}+{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all batches of a point share. It is small: the study comes without its sweep."""
+
+    location: Location
+    token: str
+    version: str
+    study: Study
+    control: LinearEquation | None
+    linearization: LinearEquation
+    mesh_modes: int | None
+    fingerprints: dict[str, StoredFunction]
+    """Of the Python functions, as the driver found them."""
+    probe_modes: int
+    worker_bytes: float
+    """The memory that a batch is predicted to take."""
+
+    def __hash__(self) -> int:
+        return hash((self.token, self.location.group, self.mesh_modes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Job) and hash(self) == hash(other)
+
+
+def check_worker(job: Job, patience: float = 5.0) -> None:
+    """Refuse to work with other code, on another store, or for a driver that has gone."""
+    here = f"a worker on {socket.gethostname()}"
+    if code_version() != job.version:
+        raise UnfitWorkerError(
+            f"{here} has Ergowave {code_version()} and the driver {job.version}; "
+            "install the same version on both"
+        )
+    location, deadline = job.location.root, time.monotonic() + patience
+    try:
+        while holder(location).get("token") != job.token:  # a shared folder shows a new file late
+            if time.monotonic() >= deadline:
+                raise _unseen(location, here)
+            time.sleep(0.2)
+    except UnfitWorkerError:
+        raise
+    except OutageError as error:
+        raise UnreadyWorkerError(f"for {here}, {error}") from None
+    except Exception as error:  # each file system has errors of its own
+        advice = "its permissions" if location.folder else "the AWS_* variables there"
+        raise UnfitWorkerError(
+            f"{here} cannot read the store {location} ({type(error).__name__}); check {advice}"
+        ) from None
+
+
+def _unseen(location: Location, here: str) -> UnfitWorkerError:
+    if location.children():
+        return UnreadyWorkerError(
+            f"{here} sees a store at {location}, but not this run's claim on it"
+        )
+    advice = "use a folder that all nodes share, or an s3:// URL"
+    if not location.folder:
+        advice = "check that its AWS_ENDPOINT_URL is the driver's"
+    return UnfitWorkerError(f"{here} does not see the store {location}; {advice}")
+
+
+@lru_cache(maxsize=2)
+def model_of(job: Job) -> Model:
+    domain = load_mesh(job.location, job.mesh_modes) if job.mesh_modes else job.study.domain()
+    setting = job.study.setting(domain)
+    for key, stored in job.fingerprints.items():
+        function = setting.function(key, job.study.sources[key])
+        if not matches(stored, key, function, setting, job.probe_modes):
+            raise RunError(
+                f"{key}: {function.label} gives other values on a worker than in the driver; pass "
+                "what it reads as arguments, with functools.partial, or in a closure"
+            )
+    return job.study.model(domain, job.control)
+
+
+def vigil(job: Job, stop_time: float = math.inf) -> Callable[[], None]:
+    """A function to call often. It raises past `stop_time`, or once the run is gone."""
+    check_claim = _at_most_every(1.0, lambda: check_worker(job, patience=2))
+
+    def still_wanted() -> None:
+        if time.time() > stop_time:
+            raise OutOfTimeError()
+        check_claim()
+
+    still_wanted()
+    return still_wanted
+
+
+def _at_most_every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
+    """`action`, but not more often than this."""
+    last = time.monotonic()
+
+    def throttled() -> None:
+        nonlocal last
+        if time.monotonic() - last > seconds:
+            action()
+            last = time.monotonic()
+
+    return throttled
