@@ -15,7 +15,7 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.readers.times import show
 
-from ..planning.ensemble import Ensemble, Paths
+from ..planning.ensemble import Ensemble, SimulatedPaths
 from ..planning.roles import SECOND
 from ..run_errors import DamagedStoreError
 from ..store.extension import Extension
@@ -72,7 +72,7 @@ def _refusal(stored: Manifest, extension: Extension, e: Ensemble, record: int) -
 
 
 class _SpotCheck:
-    def __init__(self, extension: Extension, e: Paths, tiles: Tiles) -> None:
+    def __init__(self, extension: Extension, e: SimulatedPaths, tiles: Tiles) -> None:
         self.extension, self.tiles, self.e = extension, tiles, e
         count = max(each.ensemble.columns.stop for each in (tiles, *tiles.additions))
         self.integrator = integrator_for(replace(self.e, observables=count), extension.model)

@@ -9,7 +9,7 @@ from ergowave.solver.readers.times import show
 
 from ..execution.dispatch import FailedPathsError
 from ..planning.batches import Batch, Bundle
-from ..planning.ensemble import Paths, Replay, RotatedWindows, RunningAverages
+from ..planning.ensemble import Replay, RotatedWindows, RunningAverages, SimulatedPaths
 from ..planning.forecast import worker_bytes
 from ..run_errors import OutOfTimeError
 from ..store.extension import Extension
@@ -58,7 +58,7 @@ def _part(batch: Batch, job: Job, manifest: Manifest, stop_time: float) -> Part:
     e, tiles = manifest.ensembles[batch.ensemble], batch.tiles
     seeds = {t.block: manifest.seeds[t.block * e.block :][: e.block] for t in tiles}
     match e:
-        case Paths():
+        case SimulatedPaths():
             return partial(run_batch, job, e, tiles, seeds, stop_time)
         case RotatedWindows():
             return partial(run_rotated, job, e, manifest.ensembles[e.follows], tiles, seeds)

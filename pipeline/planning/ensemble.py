@@ -198,7 +198,7 @@ class Ensemble(ABC):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paths(Ensemble):
+class SimulatedPaths(Ensemble):
     """Paths that are simulated from time 0, with their snapshots and observables."""
 
     role: Role
@@ -391,7 +391,7 @@ class RunningAverages(Addition):
         return super().resized(seeds, records, self.seconds)
 
 
-KINDS = (Paths, RotatedWindows, Replay, RunningAverages)
+KINDS = (SimulatedPaths, RotatedWindows, Replay, RunningAverages)
 
 
 def _in_names(time: Fraction) -> str:
@@ -411,13 +411,13 @@ def ensemble_of(
     refinement: int = 1,
     delay: int = 0,
     scheme: str | None = None,
-) -> Paths:
+) -> SimulatedPaths:
     """The model's paths in one cell, with their predicted cost. `tiled` chooses their tiles."""
     steps = int(record_every / tau)
     own = replace(
         model.refined(refinement), scheme=scheme_named(scheme) if scheme else model.scheme
     )
-    return Paths(
+    return SimulatedPaths(
         role=role,
         modes=modes,
         tau=tau,

@@ -9,7 +9,7 @@ from ergowave.solver.kernel.simd.vector import LANES
 from ergowave.solver.problem.model import Model
 
 from ..study import Study
-from .ensemble import Ensemble, Paths, ensemble_of
+from .ensemble import Ensemble, SimulatedPaths, ensemble_of
 from .roles import Role
 
 _SETTLING, _FINE_LENGTH = 6, 8  # in relaxation times
@@ -17,11 +17,13 @@ _SETTLING, _FINE_LENGTH = 6, 8  # in relaxation times
 
 def sweep_ensembles(
     study: Study, model: Model, seeds: int, relaxation_time: float, held: Iterable[Ensemble]
-) -> Iterator[Paths]:
+) -> Iterator[SimulatedPaths]:
     """All that a study asks for, on the first `seeds` of the seeds of a store that has `held`."""
     sweep, time = study.extent
 
-    def make(role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: Any) -> Paths:
+    def make(
+        role: Role, modes: int, tau: Fraction, most: int, records: int, **rest: Any
+    ) -> SimulatedPaths:
         records = min(records, time.records)
         sizes: dict[str, Any] = {
             "seeds": min(most, seeds),

@@ -16,7 +16,14 @@ from ergowave.solver.facts.assumptions import Assumption
 from ergowave.solver.facts.record import Regime
 from ergowave.solver.problem.linear_equation import LinearEquation
 
-from ..planning.ensemble import Addition, Ensemble, Paths, Replay, RotatedWindows, RunningAverages
+from ..planning.ensemble import (
+    Addition,
+    Ensemble,
+    Replay,
+    RotatedWindows,
+    RunningAverages,
+    SimulatedPaths,
+)
 from ..planning.roles import Role
 from ..run_errors import DamagedStoreError
 from ..study.points import Point
@@ -104,7 +111,7 @@ def _decode_ensemble(e: Attributes) -> Ensemble:
             return Replay(**shared, **e["addition"])
         case RunningAverages.role:
             return RunningAverages(**shared, **e["addition"])
-    return Paths(role=Role(role), **shared)
+    return SimulatedPaths(role=Role(role), **shared)
 
 
 def spelled_out(ensembles: dict[str, Ensemble]) -> str:

@@ -16,7 +16,7 @@ from ergowave.solver.facts.record import Regime
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.problem.linear_equation import LinearEquation
 
-from ..planning.ensemble import Addition, Ensemble, Paths, RotatedWindows
+from ..planning.ensemble import Addition, Ensemble, RotatedWindows, SimulatedPaths
 from ..planning.roles import Role
 from ..study.loading import study_from_mapping
 from ..study.points import Point
@@ -80,12 +80,12 @@ class Manifest:
         return sum(e.seeds * e.records * e.record_bytes for e in self.ensembles.values())
 
     @cached_property
-    def paths(self) -> dict[str, Paths]:
+    def paths(self) -> dict[str, SimulatedPaths]:
         """The ensembles that are simulated from time 0, in any role, by name."""
-        return {name: e for name, e in self.ensembles.items() if isinstance(e, Paths)}
+        return {name: e for name, e in self.ensembles.items() if isinstance(e, SimulatedPaths)}
 
     @property
-    def cells(self) -> list[Paths]:
+    def cells(self) -> list[SimulatedPaths]:
         """The main paths of each cell of the sweep."""
         return [e for e in self.paths.values() if e.is_cell]
 
@@ -93,14 +93,14 @@ class Manifest:
     def windows(self) -> list[RotatedWindows]:
         return [e for e in self.ensembles.values() if isinstance(e, RotatedWindows)]
 
-    def cell(self, modes: int, tau: Fraction, role: str = Role.MAIN) -> Paths:
+    def cell(self, modes: int, tau: Fraction, role: str = Role.MAIN) -> SimulatedPaths:
         return self._by_cell[role, modes, tau]
 
-    def find(self, modes: int, tau: Fraction, role: str) -> Paths | None:
+    def find(self, modes: int, tau: Fraction, role: str) -> SimulatedPaths | None:
         return self._by_cell.get((role, modes, tau))
 
     @cached_property
-    def _by_cell(self) -> dict[tuple[str, int, Fraction], Paths]:
+    def _by_cell(self) -> dict[tuple[str, int, Fraction], SimulatedPaths]:
         return {(e.role, e.modes, e.tau): e for e in self.paths.values()}
 
     def additions_to(self, name: str) -> list[Addition]:

@@ -12,7 +12,7 @@ from ergowave.solver.methods.interface import Results
 from ergowave.solver.methods.state import has_failed
 
 from ..planning.batches import Tile
-from ..planning.ensemble import Paths
+from ..planning.ensemble import SimulatedPaths
 from ..planning.roles import StudyStart
 from ..store.tiles import FAILED, Tiles
 from .job import Job, check_worker, model_of, vigil
@@ -29,7 +29,7 @@ def _given_start(job: Job, modes: int, start: StudyStart) -> GivenStart:
 
 
 def begin_paths(
-    job: Job, e: Paths, integrator: Integrator, seeds: Integers
+    job: Job, e: SimulatedPaths, integrator: Integrator, seeds: Integers
 ) -> tuple[Floats, Results]:
     """The states at time 0, and the record of that time."""
     return integrator.start(seeds, start_of(e, integrator, seeds, partial(_given_start, job)))
@@ -37,7 +37,7 @@ def begin_paths(
 
 def run_batch(
     job: Job,
-    ensemble: Paths,
+    ensemble: SimulatedPaths,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
     stop_time: float,
@@ -55,7 +55,9 @@ def run_batch(
 
 
 class _Writer:
-    def __init__(self, job: Job, ensemble: Paths, stop_time: float, outbox: Outbox) -> None:
+    def __init__(
+        self, job: Job, ensemble: SimulatedPaths, stop_time: float, outbox: Outbox
+    ) -> None:
         self.still_wanted, self.outbox = vigil(job, stop_time), outbox
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
         self.integrator = integrator_for(ensemble, model_of(job))

@@ -15,7 +15,7 @@ from ergowave.solver.methods.interface import Results
 from ergowave.solver.methods.state import FAILED_STEP
 
 from ..planning.batches import Tile
-from ..planning.ensemble import Ensemble, Paths, Replay, RunningAverages
+from ..planning.ensemble import Ensemble, Replay, RunningAverages, SimulatedPaths
 from ..store.tiles import Tiles
 from .job import Job, check_worker, model_of, vigil
 from .outbox import Outbox
@@ -28,7 +28,7 @@ _SAME_PATH = 1e-7  # relative, in the energy
 def run_replay(
     job: Job,
     e: Replay,
-    source: Paths,
+    source: SimulatedPaths,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
     stop_time: float,
@@ -60,7 +60,9 @@ def run_averages(
 
 
 class _Replayer:
-    def __init__(self, job: Job, e: Replay, paths: Paths, still_wanted: Callable[[], None]) -> None:
+    def __init__(
+        self, job: Job, e: Replay, paths: SimulatedPaths, still_wanted: Callable[[], None]
+    ) -> None:
         self.job, self.e, self.paths, self.still_wanted = job, e, paths, still_wanted
         self.source = Tiles(job.location, paths)
         self.integrator = integrator_for(e, model_of(job))

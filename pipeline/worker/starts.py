@@ -11,12 +11,12 @@ from ergowave.solver.integrator import Integrator
 from ergowave.solver.methods.state import Spare
 from ergowave.solver.problem.model import Model
 
-from ..planning.ensemble import Paths, Replay
+from ..planning.ensemble import Replay, SimulatedPaths
 from ..planning.roles import StationaryStart, StudyStart
 from ..study import Study
 
 
-def integrator_for(e: Paths | Replay, study_model: Model) -> Integrator:
+def integrator_for(e: SimulatedPaths | Replay, study_model: Model) -> Integrator:
     return Integrator(
         e.model(study_model),
         e.modes,
@@ -35,7 +35,7 @@ class GivenStart(NamedTuple):
 
 
 def start_of(
-    paths: Paths,
+    paths: SimulatedPaths,
     integrator: Integrator,
     seeds: Integers,
     given: Callable[[int, StudyStart], GivenStart],

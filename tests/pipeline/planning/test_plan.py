@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ergowave.pipeline.planning.batches import plan
-from ergowave.pipeline.planning.ensemble import Paths
+from ergowave.pipeline.planning.ensemble import SimulatedPaths
 from ergowave.pipeline.planning.roles import Role
 from ergowave.pipeline.planning.tiling import TILE_BYTES, tiled
 
-BASE = Paths(
+BASE = SimulatedPaths(
     role=Role.MAIN,
     modes=4,
     tau=Fraction(1, 8),
