@@ -10,6 +10,7 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..basics.errors import InputError
 from .parsing import parse
+from .pruning import pruned
 from .python import PythonFunction
 from .trees import NUMPY, Tree, evaluate, leaves, linear_terms, substitute
 
@@ -49,7 +50,8 @@ class Function:
         cls, source: Source, variables: tuple[str, ...], definitions: Mapping[str, Tree] = {}
     ) -> "Function":
         if not callable(source):
-            return cls(variables, parse(str(source), variables, None, definitions), str(source))
+            tree = pruned(parse(str(source), variables, None, definitions))
+            return cls(variables, tree, str(source))
         return cls(variables, callable_of(source), name_of(source))
 
     @property

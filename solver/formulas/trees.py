@@ -117,10 +117,16 @@ def simplified(tree: Tree) -> Tree:
     match tree:
         case ("*", 1.0, other) | ("*" | "/" | "^", other, 1.0):
             return other  # type: ignore[no-any-return]
+    return folded(tree)
+
+
+def folded(tree: Tree) -> Tree:
+    """The value of a tree that has no leaves, if that is finite; otherwise the tree itself."""
     if any(leaves(tree)):
         return tree
     with np.errstate(all="ignore"):
-        return float(evaluate(tree, {}))
+        number = float(evaluate(tree, {}))
+    return number if math.isfinite(number) else tree
 
 
 def operations(tree: Tree) -> set[str]:

@@ -68,13 +68,15 @@ def _as_formula(
     if (tree := trace(python.code, function.variables, of_state=of_state)) is None:
         return None
     with contextlib.suppress(InputError):  # too long for a formula, or it raises at some probe
-        traced = setting.function(key, text := formula(tree))
+        setting.function(key, text := formula(tree))
+        # Not pruned: like the function, it is NaN where a zero factor meets an overflow.
+        traced = replace(function, body=tree)
         if of_state:
             states = probe_states(max(modes, default=python.least_modes))
             same = agree(_of_states(traced, states), np.array([python(*x) for x in states]))
         else:
             probes = setting.probes(function)
-            same = agree(traced.of_only(function.variables)(*probes), function(*probes))
+            same = agree(traced(*probes), function(*probes))
         if same:
             return text
     return None

@@ -54,6 +54,8 @@ def _check_pointwise(function: Function, setting: Setting) -> None:
     domain = setting.domain
     axes = AXES[: domain.dimension]
     fixed = {"u": 0.37, "v": 0.61, "t": 0.83} | by_axis(inner_points(domain, 1)[0])
+    if not (function.reads or np.isfinite(function.at(fixed))):
+        raise InputError(f"{function.label} is not finite anywhere; look for a division by 0")
     for field in function.reads & set(FIELDS):
         _check_force(function.of_only((field,), fixed))
     if "t" in function.reads:

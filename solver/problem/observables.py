@@ -12,6 +12,7 @@ from ..basics.errors import InputError, blame
 from ..domains import Domain
 from ..formulas.function import Source, callable_of
 from ..formulas.parsing import parse
+from ..formulas.pruning import pruned
 from ..formulas.trees import FIELDS, NUMPY, Tree, leaves, simplified, substitute
 from ..readers import values
 from .equation import NUMBERS
@@ -60,7 +61,8 @@ class Observables:
     ) -> "Observables":
         known = {**numbers, "epsilon": epsilon}
         built_in = {
-            name: simplified(substitute(tree, known)) for name, tree in _BUILT_IN_TREES.items()
+            name: simplified(pruned(substitute(tree, known)))
+            for name, tree in _BUILT_IN_TREES.items()
         }
 
         def expand(tree: Tree) -> Tree:
@@ -82,7 +84,8 @@ class Observables:
 def parse_observable(source: Source, domain: Domain, numbers: Mapping[str, float]) -> Tree:
     if callable(source):
         return ("python", callable_of(source))
-    return parse(str(source), BUILT_IN, domain.dimension, {**domain.coordinates, **numbers})
+    definitions = {**domain.coordinates, **numbers}
+    return pruned(parse(str(source), BUILT_IN, domain.dimension, definitions))
 
 
 def named_observables(given: Any) -> dict[str, Source]:
