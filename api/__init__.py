@@ -14,9 +14,13 @@ Examples:
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+if __name__ != "ergowave":  # from the repository's root, Python would load a second copy
+    raise ImportError(f"import ergowave, not {__name__}: this folder is installed under that name")
+
 if TYPE_CHECKING:
     from ergowave.pipeline import (
         DamagedStoreError,
+        Estimate,
         RunError,
         Study,
         estimate,
@@ -48,6 +52,7 @@ __all__ = [
     "DamagedStoreError",
     "Disk",
     "Equation",
+    "Estimate",
     "InputError",
     "Noise",
     "Paths",

@@ -3,6 +3,11 @@
 import os
 from typing import TYPE_CHECKING, Any
 
+if __name__ != "ergowave.flows":  # from the repository's root, Python would load a second copy
+    raise ImportError(
+        f"import ergowave.flows, not {__name__}: this folder is installed under that name"
+    )
+
 if TYPE_CHECKING:
     from .definitions import estimate_limit, run_study
 

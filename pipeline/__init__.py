@@ -3,12 +3,18 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+if __name__ != "ergowave.pipeline":  # from the repository's root, Python would load a second copy
+    raise ImportError(
+        f"import ergowave.pipeline, not {__name__}: this folder is installed under that name"
+    )
+
 if TYPE_CHECKING:
     from . import figures as figures
     from . import statistics as statistics
     from .analysis.stored import open_estimates
     from .commands.estimate import estimate
     from .commands.run import run
+    from .limit.goal import Estimate
     from .report.page import write_report
     from .report.summary import summary
     from .run_errors import DamagedStoreError, RunError
@@ -19,6 +25,7 @@ if TYPE_CHECKING:
 # Imported on first use: a worker has no need of xarray or Matplotlib.
 _HOMES = {
     "DamagedStoreError": "run_errors",
+    "Estimate": "limit.goal",
     "RunError": "run_errors",
     "Study": "study",
     "estimate": "commands.estimate",
@@ -34,6 +41,7 @@ _MODULES = ("figures", "statistics")
 
 __all__ = [
     "DamagedStoreError",
+    "Estimate",
     "RunError",
     "Study",
     "estimate",

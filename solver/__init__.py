@@ -1,5 +1,10 @@
 """The mathematics: arrays in, arrays out. `simulate` is the way in."""
 
+if __name__ != "ergowave.solver":  # from the repository's root, Python would load a second copy
+    raise ImportError(
+        f"import ergowave.solver, not {__name__}: this folder is installed under that name"
+    )
+
 from .basics.errors import InputError, SimulationError
 from .domains import Ball, Disk
 from .problem.equation import Equation, Noise

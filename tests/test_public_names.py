@@ -16,13 +16,12 @@ from matplotlib import pyplot
 import ergowave
 from ergowave import flows, pipeline, solver
 from ergowave.flows.cli import execute, parser
-from ergowave.pipeline.limit.goal import Estimate
 
 MODULES = {"figures": ergowave.figures, "statistics": ergowave.statistics}
 PUBLIC = {
     **{name: getattr(ergowave, name) for name in ergowave.__all__ if name not in MODULES},
     **{f"{key}.{name}": getattr(m, name) for key, m in MODULES.items() for name in m.__all__},
-    **{"Study.replace": ergowave.Study.replace, "Estimate": Estimate, "ergowave": ergowave},
+    **{"Study.replace": ergowave.Study.replace, "ergowave": ergowave},
 }
 
 
@@ -99,6 +98,7 @@ def test_results_print_briefly_and_keep_a_users_text_as_text(tmp_path):
     equation, noise = ergowave.Equation(), ergowave.Noise()
     paths = ergowave.simulate(equation, noise, modes=64, tau=1, end=99, seeds=9, observables=own)
     limit = ergowave.estimate(small.replace(damping="0"), tmp_path / "s", "<b>bold</b>")
+    assert type(limit) is ergowave.Estimate is pipeline.Estimate
     assert max(len(repr(each)) for each in (small, paths, limit)) < 400
     for shown in (paths, limit, ergowave.summary(ergowave.run(small, tmp_path / "s"))):
         page = shown._repr_html_()
