@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from ergowave.pipeline.report.page import Report
 
 _TABLES = ("verdicts", "summary", "orders", "limits")
-_MOST_ROWS = 500
+_MOST_ROWS = 500  # a longer table is left to the report
 
 
 def inert(text: str) -> str:
-    """The UI renders Markdown, and users' text has to stay text."""
+    """Escape a user's text, so that the UI does not render it as Markdown."""
     return re.sub(r"[][\\`*_<>&!#|~@]|:(?=/)|(?<=www)\.", lambda sign: f"&#{ord(sign[0])};", text)
 
 
@@ -28,6 +28,7 @@ def publish_table(table: Table) -> None:
 
 
 def publish(outcome: Outcome) -> None:
+    """Attach the outcome's tables, warnings and figures to the current flow run."""
     if outcome.report:
         _publish_report(outcome.report)
     if limits := outcome.limits:

@@ -33,7 +33,7 @@ from .watched import perform_watched
 
 
 class _Flow(Flow[..., Any]):
-    """With no server configured, a call starts its own, and stops it."""
+    """A flow that starts its own server for each call, and stops it, unless one is configured."""
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         with contextlib.ExitStack() as stack:
@@ -175,7 +175,10 @@ def _conclude(work: Callable[[], Outcome], log: FlowLog) -> Any:
 
 
 class _Prepared:
-    """Work with its workers. Prefect pickles a flow into every task, and this stays behind."""
+    """Work together with its executor, ready to run inside a flow.
+
+    Prefect pickles a flow into every task, so this pickles as an empty object.
+    """
 
     def __init__(self, work: Work, executor: Executor, listener: Listener) -> None:
         self.work, self.executor, self.listener = work, executor, listener

@@ -18,7 +18,7 @@ from .home import prefect_home, server_home
 
 UI_PORT = 4200
 NO_TELEMETRY = {"DO_NOT_TRACK": "1", "PREFECT_SERVER_ANALYTICS_ENABLED": "false"}
-_START_SECONDS = 180
+_START_SECONDS = 180  # the longest wait for the server's first answer
 _IDLE_SERVICES = (
     "CANCELLATION_CLEANUP DB_VACUUM FOREMAN LATE_RUNS PAUSE_EXPIRATIONS "
     "REPOSSESSOR SCHEDULER TRIGGERS"
@@ -26,7 +26,10 @@ _IDLE_SERVICES = (
 
 
 def configured_url() -> str | None:
-    """The user's server. Prefect, slow to import, is asked only if a file may name one."""
+    """The URL of the user's own server, if one is configured.
+
+    Prefect is slow to import, so it is asked only if a file may name one.
+    """
     if url := os.environ.get("PREFECT_API_URL"):
         return url
     profiles = os.environ.get("PREFECT_PROFILES_PATH") or prefect_home() / "profiles.toml"
@@ -42,6 +45,8 @@ def configured_url() -> str | None:
 
 @dataclass(frozen=True)
 class Embedded:
+    """A Prefect server that this process has started, and that may not answer yet."""
+
     address: str
     password: str | None
     process: subprocess.Popen[bytes]
@@ -49,7 +54,7 @@ class Embedded:
 
     @contextlib.contextmanager
     def connected(self) -> Iterator[None]:
-        """Wait for the server, and make it Prefect's for the time being. No profile changes."""
+        """Wait for the server, and point Prefect at it for this block. No profile changes."""
         import httpx
         from prefect import settings
 
@@ -110,7 +115,10 @@ def embedded(*, ui: bool = False, port: int | None = None) -> Iterator[Embedded]
 
 
 def _bypass_proxies() -> None:
-    """Prefect's clients would send the password to a proxy. They linger, so this is not undone."""
+    """Exempt loopback from proxies, to which Prefect's clients would send the password.
+
+    The clients outlive the server, so this is not undone.
+    """
     hosts = os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")
     if hosts != "*" and "127.0.0.1" not in hosts.split(","):
         hosts = f"{hosts},127.0.0.1".lstrip(",")

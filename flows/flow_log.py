@@ -16,7 +16,7 @@ from ergowave.pipeline.run_errors import RunError
 
 from .artifacts import publish_table
 
-_REFRESH_SECONDS = 4.0
+_REFRESH_SECONDS = 4.0  # between two updates of the progress, and two looks for Cancel
 
 
 class CancelledInUIError(RunError):
@@ -24,7 +24,7 @@ class CancelledInUIError(RunError):
 
 
 class FlowLog(Listener):
-    """Tells the flow run what another listener hears."""
+    """Passes everything to an `inner` listener, and copies it to the Prefect flow run."""
 
     def __init__(self, inner: Listener) -> None:
         context = FlowRunContext.get()
@@ -39,7 +39,7 @@ class FlowLog(Listener):
 
     @contextlib.contextmanager
     def in_touch(self) -> Iterator[None]:
-        """A thread talks to the server, so that a slow or silent one holds no batch up."""
+        """Update the server from a thread, so that a slow or silent one holds no batch up."""
         ended = threading.Event()
 
         def keep_in_touch() -> None:
@@ -59,6 +59,7 @@ class FlowLog(Listener):
         self._show()
 
     def check_server(self) -> None:
+        """Find out whether the server answers, and whether the run has been cancelled there."""
         try:
             with get_client(sync_client=True) as client:
                 state = client.read_flow_run(self.flow_run).state
@@ -73,7 +74,7 @@ class FlowLog(Listener):
             self.note("The Prefect server answers again.")
 
     def tell(self, call: Callable[..., Any], *arguments: Any) -> Any:
-        """Make a call to the server. None of them is worth failing a run for."""
+        """Make a call to the server. Return None if it fails, which must not fail the run."""
         try:
             return None if self.server_lost else call(*arguments)
         except Exception:

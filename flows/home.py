@@ -21,6 +21,7 @@ def prefect_home() -> Path:
 
 
 def is_networked(path: Path) -> bool:
+    """Whether the path lies on a network file system."""
     place = path.resolve()
     mounts = [m for m in psutil.disk_partitions(all=True) if place.is_relative_to(m.mountpoint)]
     mounts.sort(key=lambda mount: len(mount.mountpoint))  # of equal ones, the last is on top
@@ -29,7 +30,10 @@ def is_networked(path: Path) -> bool:
 
 
 def server_home() -> Path:
-    """Beside Prefect's own or, since SQLite is not safe on a network, on this machine's disk."""
+    """Make the folder for the embedded server's database.
+
+    It is in Prefect's own folder, unless that is on a network, where SQLite is not safe.
+    """
     home = prefect_home() / "ergowave"
     try:
         if is_networked(home):
@@ -41,7 +45,7 @@ def server_home() -> Path:
 
 
 def _private_folder() -> Path:
-    """Another user may have taken the name first."""
+    """A local folder that only this user can open. Another user may have taken the name first."""
     for base in map(Path, (tempfile.gettempdir(), "/var/tmp", "/dev/shm")):
         if os.access(base, os.W_OK) and not is_networked(base):
             (folder := base / f"ergowave-{os.getuid()}").mkdir(exist_ok=True, mode=0o700)

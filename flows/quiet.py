@@ -18,7 +18,7 @@ _LOGGERS = ("distributed", "bokeh", "tornado", "prefect._internal")
 
 @contextlib.contextmanager
 def quiet_libraries() -> Iterator[None]:
-    """For a flow that Python calls. Whoever sets PREFECT_LOGGING_LEVEL gets the logs."""
+    """Silence the libraries while Python calls a flow, unless PREFECT_LOGGING_LEVEL is set."""
     import distributed  # noqa: F401  (it sets up its loggers on import)
     from prefect.logging.handlers import PrefectConsoleHandler
 

@@ -15,12 +15,12 @@ RUN_FLOW, ESTIMATE_FLOW = "ergowave-run", "ergowave-estimate"
 
 _UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 _FINISHED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
-_MOST_PAGES = 50
+_MOST_PAGES = 50  # of task runs to close, so that the loop ends even if the server keeps them open
 _LABEL = "ergowave."
 
 
 def sign(flow_run: UUID, store: str) -> None:
-    """Say which process drives this run, and on which store."""
+    """Label the flow run with the process that drives it, and with its store."""
     labels: dict[str, Any] = {
         _LABEL + key: str(value) for key, value in (this_process() | {"store": store}).items()
     }
@@ -29,7 +29,10 @@ def sign(flow_run: UUID, store: str) -> None:
 
 
 def bury_dead_runs(current: UUID | None = None, store: str | None = None) -> None:
-    """Mark as Crashed the runs whose driver is gone. Holding a store proves that of its others."""
+    """Mark as Crashed the runs whose driver is gone.
+
+    The `current` run holds `store`, which proves that any other run on that store has ended.
+    """
     ours = filters.FlowFilter(name=filters.FlowFilterName(any_=[RUN_FLOW, ESTIMATE_FLOW]))
     state: State[Any] = Crashed(message="Its driver has gone. Run it again to go on.")
     with get_client(sync_client=True) as client:
@@ -76,7 +79,10 @@ def _close_tasks(state: State[Any], flows: filters.FlowFilter | None, runs: dict
 
 
 def await_records(flow_run: UUID, count: int, patience: float = 10) -> None:
-    """Tasks report through a queue, which is lost if their process or the server ends too soon."""
+    """Wait until the server shows `count` finished tasks, for at most `patience` seconds.
+
+    Tasks report through a queue, which is lost if their process or the server ends too soon.
+    """
     query = {
         "flow_runs": {"id": {"any_": [str(flow_run)]}},
         "task_runs": {"state": _in_state([StateType.COMPLETED, StateType.FAILED])},

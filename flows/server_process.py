@@ -55,6 +55,7 @@ class _Patient:
 
 
 def _beginning_with(body: bytes, receive: Receive) -> Receive:
+    """An ASGI `receive` that first gives a request's body again, which was already read."""
     unread = [{"type": "http.request", "body": body}]
 
     async def again() -> Message:
@@ -64,6 +65,7 @@ def _beginning_with(body: bytes, receive: Receive) -> Receive:
 
 
 def _follow_driver() -> None:
+    """End this process once the driver's end of the pipe on standard input closes."""
     os.read(0, 1)
     os._exit(0)
 

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ergowave.pipeline.execution.dask import DaskExecutor
 
 T = TypeVar("T")
-_MOST_THREADS = 4096
+_MOST_THREADS = 4096  # each only waits for a batch, and every batch in flight needs one
 
 
 @task(name="simulate", cache_policy=NO_CACHE, persist_result=False, task_run_name="{label}")
@@ -39,11 +39,11 @@ def simulate(label: str, work: Callable[[], Any]) -> Any:
 
 
 class WatchedExecutor(Executor):
-    """On a local cluster, tasks run on the workers through prefect-dask.
+    """Runs batches on an `inner` executor, and shows each as a Prefect task.
 
-    Other workers may have no route to the server, and should not be sent its credentials. There a
-    task runs in a thread of the driver, and waits for its batch on the cluster, as it does for a
-    batch in another thread.
+    On a local cluster, the tasks run on the workers through prefect-dask. Other workers may have no
+    route to the server, and should not be sent its credentials. For those, and for threads, a task
+    runs in a thread of the driver and only waits for its batch.
     """
 
     def __init__(self, inner: Executor, log: FlowLog) -> None:
@@ -125,7 +125,7 @@ class WatchedExecutor(Executor):
 
 
 def perform_watched(work: Work, inner: Executor, log: FlowLog) -> Outcome:
-    """Inside a flow run."""
+    """Do the work inside the current flow run, with its batches and stages as Prefect tasks."""
     extension = work.accepted.points[0]
     log.tell(_introduce, log.flow_run, extension.study.name, str(extension.location), inner)
     executor = WatchedExecutor(inner, log)

@@ -42,7 +42,7 @@ class UnfitWorkerError(RunError):
 
 
 class UnreadyWorkerError(UnfitWorkerError):
-    """The cause may pass: an outage, or a shared folder that lags."""
+    """A worker is unfit for a reason that may pass: an outage, or a shared folder that lags."""
 
 
 class NoEstimateError(RunError):

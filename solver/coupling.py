@@ -20,19 +20,23 @@ from .kernel.simd.vector import LANES
 from .methods.state import Seeds
 
 RELAXATIONS = 5
-"""The length of a window. By its end, the two starts no longer matter."""
+"""The length of a window, in relaxation times. By its end, the two starts no longer matter."""
 
 MOST_RESPONSES = 1 << 21
-"""Fine steps times modes. Modes beyond that keep their noise, which only loosens the bound."""
+"""The most fine steps times modes to rotate. Later modes keep their noise, for a looser bound."""
 
 _PIECE = 1 << 13  # steps times modes of noise at a time, so that it stays in the cache
-_DEPENDENT = 1e-11
-_PREFER_IDENTITY = 1e-6
+_DEPENDENT = 1e-11  # a smaller eigenvalue of the correlation matrix counts as a linear dependence
+_PREFER_IDENTITY = 1e-6  # breaks ties, so that directions which do not matter are not turned
 
 
 @dataclass(frozen=True)
 class Rotation:
-    """For a window's noise. Responses are those of a mode's last state to each increment."""
+    """The orthogonal map U of a window's noise ξ, for each mode.
+
+    A and B hold the responses of a mode's last state to each increment of the noise, in the fine
+    chain and in the coarse one.
+    """
 
     fine: Floats
     """(mode, 2, fine step): the rows of A."""
@@ -43,6 +47,7 @@ class Rotation:
 
     @classmethod
     def between(cls, fine: LinearChain, coarse: LinearChain, length: Fraction) -> "Rotation":
+        """The rotation that brings the `coarse` chain nearest to the `fine` one after `length`."""
         a, b = (scheme.responses(int(length / scheme.tau)) for scheme in (fine, coarse))
         rows = np.concatenate([_means_over(a, coarse.tau / fine.tau), b], axis=1)
         gram = float(coarse.tau) * rows @ rows.mT
@@ -51,7 +56,7 @@ class Rotation:
 
 
 def _means_over(values: Floats, width: Fraction) -> Floats:
-    """Of a step function along the last axis, over stretches of `width` of its steps."""
+    """Average a step function along the last axis, over stretches of `width` of its steps."""
     ends = width.numerator * np.arange(1, int(values.shape[-1] / width) + 1)
     whole, rest = np.divmod(ends - 1, width.denominator)
     beyond = 1 - (rest + 1) / width.denominator
@@ -60,7 +65,7 @@ def _means_over(values: Floats, width: Fraction) -> Floats:
 
 
 def _turn(gram: Floats) -> Floats:
-    """From the covariance of (A ξ, B ξ). The best orthogonal map solves a Procrustes problem."""
+    """Solve the orthogonal Procrustes problem for U, from the covariance of (A ξ, B ξ)."""
     scale = np.sqrt(np.diagonal(gram, axis1=1, axis2=2))[:, :, None] + 1e-150
     sizes, directions = np.linalg.eigh(gram / scale / scale.mT)
     lengths = np.sqrt(np.where(sizes > _DEPENDENT, sizes, 0))[:, None]
@@ -105,7 +110,7 @@ class RotatedChain:
         end: Fraction,
         now_and_then: Callable[[], None] = lambda: None,
     ) -> Floats:
-        """From (seed, 2N) coefficients at `end` less the window. NaN where a path fails."""
+        """Take (seed, 2N) coefficients over the window that ends at `end`. NaN marks a failure."""
         results = []
         for first in range(0, len(seeds), LANES):
             # Full groups, so that a path's bits do not depend on how many there are.
@@ -140,6 +145,7 @@ class RotatedChain:
 def _pieces(
     noise: Increments, seeds: Seeds, start: Fraction, end: Fraction
 ) -> Iterator[tuple[slice, Floats]]:
+    """Yield the increments from `start` to `end` in pieces, each with the steps that it covers."""
     count, size = int((end - start) / noise.tau), max(16, _PIECE // noise.modes)
     for first in range(0, count, size):
         steps = min(size, count - first)

@@ -17,7 +17,10 @@ from .problem.model import Model
 
 
 class Integrator:
-    """The arguments are those of a `Discretization`. States have the layout of `solver.state`."""
+    """Simulates one cell (N, τ), by the fastest method that its scheme allows.
+
+    The arguments are those of a `Discretization`. States have the layout of `methods.state`.
+    """
 
     def __init__(
         self,
@@ -40,12 +43,15 @@ class Integrator:
         self.method = (method or fastest)(self.cell)
 
     def control_draw(self, seeds: Seeds) -> Floats:
-        """(seed, 2N) coefficients from the control path's stationary law."""
+        """Draw (seed, 2N) coefficients from the control path's stationary law."""
         assert self.control is not None
         return self.control.sample(self.method.spare_normals(seeds, Spare.CONTROL))
 
     def scatter(self, seeds: Seeds, variances: Sequence[Source], purpose: Spare) -> Floats:
-        """(seed, 2N) Gaussian coefficients, whose `variances` in u and in v depend on k and lam."""
+        """Draw centred Gaussian (seed, 2N) coefficients, the random part of a start.
+
+        `variances` are those of u and of v, as functions of k and lam.
+        """
         table = np.array([variances_from(each, self.cell.basis.eigenvalues) for each in variances])
         if not table.any():
             return np.zeros((len(seeds), table.size))

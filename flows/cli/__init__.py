@@ -1,4 +1,4 @@
-"""The `ergowave` command: its `process` reads the `arguments`, which pick one of the `commands`."""
+"""The `ergowave` command: its `process` reads the `arguments`, which pick one of the `handlers`."""
 
 from .arguments import parser
 from .process import execute, main

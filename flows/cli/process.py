@@ -21,11 +21,11 @@ from .. import quiet
 from .arguments import parser
 from .streams import outlast_the_reader
 
-_EXIT_SECONDS = 3
+_EXIT_SECONDS = 3  # for an orderly exit, before it is forced
 
 
 class _Stop(KeyboardInterrupt):
-    """SIGINT or SIGTERM, by number."""
+    """Raised on SIGINT or SIGTERM. Its argument is the signal's number."""
 
 
 def execute(argv: Sequence[str]) -> int:
@@ -58,14 +58,14 @@ def _stop(number: int, frame: object) -> NoReturn:
 
 
 def _exit_within(seconds: float, status: int) -> None:
-    """Prefect's threads would otherwise wait at length for a server that has gone."""
+    """Force an exit after `seconds`: Prefect's threads wait long for a server that has gone."""
     timer = threading.Timer(seconds, os._exit, [status])
     timer.daemon = True
     timer.start()
 
 
 def _leave_if_busy(status: int) -> None:
-    """An orderly exit would take LLVM apart under a task that is still loading or running code."""
+    """Exit at once if a task still runs, since an orderly exit would take LLVM apart under it."""
     executor = sys.modules.get("ergowave.pipeline.execution.executor")
     if executor and executor.is_busy():
         for stream in (sys.stdout, sys.stderr):

@@ -21,6 +21,7 @@ class _Forgiving(io.FileIO):
 
 
 def outlast_the_reader() -> None:
+    """Replace standard output and error by streams that go on when nobody reads them."""
     # One that is closed from the start would get the next file that is opened.
     while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(descriptor, True)

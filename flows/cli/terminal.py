@@ -9,11 +9,11 @@ from rich.text import Text
 from ergowave.pipeline.display.progress_bar import WithBar, print_table
 from ergowave.pipeline.display.table import Table
 
-_LOG_SECONDS = 30
+_LOG_SECONDS = 30  # the least time between two lines of progress, where there is no bar
 
 
 class Terminal(WithBar):
-    """Prints what Python would log. In a log file, a line now and then stands for the bar."""
+    """Prints notes, warnings and progress. In a log file, a line now and then replaces the bar."""
 
     def note(self, text: str) -> None:
         self.console.print(Text(text, style="dim"))
@@ -31,7 +31,7 @@ class Terminal(WithBar):
 
 
 def print_json(document: Any) -> None:
-    """JSON has no NaN or infinity; they become null."""
+    """Print a document as JSON, with null for NaN and infinity, which JSON lacks."""
 
     def clean(value: Any) -> Any:
         if isinstance(value, dict):

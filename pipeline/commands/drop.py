@@ -1,4 +1,4 @@
-"""The door to `drop`: cells or points that a user regrets leave the store."""
+"""The command `drop`, which removes cells or points from a store."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -21,7 +21,7 @@ from ..store.tiles import RECORDS, SEEDS
 from ..study.hints import OTHER_KEYS
 from ..study.points import shown
 
-_NAMED_CELLS = 20
+_NAMED_CELLS = 20  # a message lists no more cells or values than this
 
 
 def preview(store: Store, words: Sequence[str]) -> list[str]:
@@ -34,7 +34,10 @@ def preview(store: Store, words: Sequence[str]) -> list[str]:
 def drop(
     store: Store, words: Sequence[str], confirm: Callable[[list[str]], bool], listener: Listener
 ) -> bool:
-    """`words` are like "tau=1/4" or "eta=1,2". It goes ahead if `confirm` agrees to the preview."""
+    """Remove what `words` name, such as "tau=1/4" or "eta=1,2", and return whether that was done.
+
+    It goes ahead only if `confirm` agrees to the lines of the preview.
+    """
     location = Location.of(store)
     read_catalog(location)  # before a claim is put into what may be no store
     with explaining_disk_errors(location), claim(location, listener):
@@ -58,7 +61,7 @@ def drop(
 
 
 def _with_completeness(location: Location, manifest: Manifest) -> Manifest:
-    """What was missing may have gone with the rest."""
+    """Mark the point as complete if all that it lacked is being dropped."""
     complete = manifest.complete or Progress.read(location, manifest).is_complete()
     return replace(manifest, complete=complete)
 
@@ -85,7 +88,7 @@ def _choice(catalog: Catalog, words: Sequence[str]) -> Choice:
 
 
 def _value(key: str, text: str, known: list[Any]) -> Any:
-    """The stored value that the text means. A number may be as it is printed."""
+    """The stored value that the text names. A number may be rounded as it is printed."""
     if key == "scheme":
         found = [x for x in known if x == text] or [
             x for x in known if values.key(x) == values.key(text)

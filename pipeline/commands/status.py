@@ -21,7 +21,10 @@ from ..store.skeleton import outdated, stored_domain
 
 
 def status(store: Store, *, verify: bool = False) -> dict[str, Any]:
-    """Counts are of paths. With `verify`, every chunk is read and checked."""
+    """Report what a store has done, lacks and has lost, as `ergowave status --json` prints it.
+
+    The counts are of paths. With `verify`, every chunk is read and checked.
+    """
     location = Location.of(store)
     if find_catalog(location) is None and find_catalog(location / LIMIT_STORE):
         location /= LIMIT_STORE
@@ -79,6 +82,7 @@ def _counts(cells: Iterable[dict[str, Any]]) -> dict[str, int]:
 
 
 def _damage_beside_paths(progress: Progress) -> list[str]:
+    """Check the metadata, the coordinates, a mesh and the stored analysis."""
     location, manifest = progress.location, progress.manifest
     try:
         domain = stored_domain(location, manifest)

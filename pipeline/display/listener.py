@@ -17,7 +17,7 @@ class Listener:
         _log.warning(text)
 
     def interim(self, table: Table) -> None:
-        """What the paths so far say, on a long run."""
+        """Show the estimates from the paths so far, during a long run."""
 
     def progress(self, done: float, total: float) -> None:
-        """Both in predicted seconds of one core."""
+        """Show how much of the work is done. Both numbers are predicted seconds of one core."""

@@ -12,7 +12,7 @@ from .listener import Listener
 from .table import Table
 from .units import duration
 
-_NOTEBOOK_SECONDS = 0.2
+_NOTEBOOK_SECONDS = 0.2  # the least time between two updates of a notebook's bar
 
 
 class WithBar(Listener):
@@ -34,6 +34,7 @@ class WithBar(Listener):
             self.warn_once(text)
 
     def warn_once(self, text: str) -> None:
+        """Show a warning that has not been shown before."""
         super().warn(text)
 
     def progress(self, done: float, total: float) -> None:
@@ -53,11 +54,14 @@ class WithBar(Listener):
             self._shown = now
 
     def without_bar(self, share: float, left: str, silence: float) -> bool:
-        """Whether it has said something, after so many seconds of `silence`."""
+        """Report progress where no bar can be drawn, and return whether anything was said.
+
+        `silence` is the seconds since the last report.
+        """
         return False
 
     def _time_left(self, now: float, done: float, total: float) -> str:
-        """By the pace since the first batch ended, which has compiled the kernel if need be."""
+        """Estimate from the pace since the first batch, which may have compiled the kernel."""
         since, before = self._first or (now, done)
         if done < 2 * before or not done:  # other workers' first batches end at about that time
             return ""
@@ -76,7 +80,7 @@ class WithBar(Listener):
             self.close()
 
     def _in_notebook(self, share: float, left: str) -> None:
-        """Plain HTML, which needs no widgets."""
+        """Draw the bar in plain HTML, which needs no widgets."""
         from IPython.display import HTML, display
 
         stage, rest = ("Simulating", f"{share:.0%} {left}") if share < 1 else ("Analysing", "")
@@ -99,6 +103,7 @@ def standard_output() -> Console:
 
 
 def print_table(content: Table, console: Console | None = None) -> None:
+    """Print a table. If it is too wide, standard errors take their short form in brackets."""
     shown = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for name, entry in zip(content.columns, content.rows[0], strict=True):
         number = not isinstance(entry, str)

@@ -18,14 +18,18 @@ _LATEX = str.maketrans(
     | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "[": "{[}", "]": "{]}", "ö": r"\"o"}
     | {"¹": "$^1$", "²": "$^2$", "⁻": "$^-$", "₂": "$_2$", "−": "$-$", "–": "--"}
 )
+_ROUNDING = 1e-11  # a standard error below this share of the value is not shown
+_LONGEST_UNWRAPPED = 30  # characters; a wider column of text becomes a paragraph in LaTeX
 
 
 class Measured(NamedTuple):
+    """A value with its standard error."""
+
     value: float
     error: float = 0.0
 
     def __str__(self) -> str:
-        """With two digits of the standard error."""
+        """Round the standard error to two digits, and the value to the same place."""
         value, error = self
         if math.isnan(value):
             return "–"
@@ -33,7 +37,7 @@ class Measured(NamedTuple):
             return "∞" if value > 0 else "−∞"
         if not math.isfinite(error):
             return f"{value + 0:.6g} ± ?"
-        if error <= 1e-11 * abs(value):
+        if error <= _ROUNDING * abs(value):
             return f"{value + 0:.6g}"
         size, last = (math.floor(math.log10(x)) for x in (max(abs(value), error), error))
         if -4 < size < 6:
@@ -43,7 +47,7 @@ class Measured(NamedTuple):
         return f"({value / 10**size:.{digits}f} ± {error / 10**size:.{digits}f})e{size}"
 
     def concise(self) -> str:
-        """With the error of the last digits in brackets: 10.03(44)."""
+        """Write the standard error in brackets, in units of the last digit: 10.03(44)."""
 
         def bracket(match: re.Match[str]) -> str:
             return f"{match[1]}({match[2].replace('.', '').lstrip('0')})"
@@ -56,6 +60,8 @@ Entry = str | Measured
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text and measurements. `key` names the table in files and artifacts."""
+
     key: str
     title: str
     columns: list[str]
@@ -65,7 +71,7 @@ class Table:
         return [dict(zip(self.columns, map(str, row), strict=True)) for row in self.rows]
 
     def html(self) -> str:
-        """For a notebook."""
+        """The table as HTML, for a notebook."""
 
         def line(tag: str, entries: Sequence[Entry]) -> str:
             return f"<tr>{''.join(f'<{tag}>{escape(str(x))}</{tag}>' for x in entries)}</tr>"
@@ -75,7 +81,7 @@ class Table:
         return f"<table>{caption}<thead>{head}</thead><tbody>{body}</tbody></table>"
 
     def csv(self) -> str:
-        """Measurements in full precision, with their standard errors in columns of their own."""
+        """The table as CSV, in full precision, with standard errors in columns of their own."""
         output = io.StringIO()
         writer = csv.writer(output, lineterminator="\n")
         header = []
@@ -87,7 +93,7 @@ class Table:
         return output.getvalue()
 
     def latex(self) -> str:
-        """A tabular for the booktabs package."""
+        """The table as a LaTeX tabular, for the booktabs package."""
         lines_of_cells: list[Sequence[Entry]] = [self.columns, *self.rows]
         head, *body = (
             " & ".join(str(entry).translate(_LATEX) for entry in row) + r" \\"
@@ -97,7 +103,11 @@ class Table:
             max(len(str(entry)) for entry in column) for column in zip(*self.rows, strict=True)
         ]
         kinds = "".join(
-            "r" if isinstance(entry, Measured) else "p{4.5cm}" if width > 30 else "l"
+            "r"
+            if isinstance(entry, Measured)
+            else "p{4.5cm}"
+            if width > _LONGEST_UNWRAPPED
+            else "l"
             for entry, width in zip(self.rows[0], widths, strict=True)
         )
         lines = [rf"\begin{{tabular}}{{{kinds}}}", r"\toprule", head, r"\midrule", *body]

@@ -23,7 +23,7 @@ def duration(seconds: float) -> str:
 
 
 def seconds_in(span: float | str) -> float:
-    """From 90, "500ms", "20 min" or "1h30m". Raises ValueError."""
+    """Read a duration such as 90, "500ms", "20 min" or "1h30m". Raises ValueError."""
     plain = str(span).strip().lower()
     with contextlib.suppress(ValueError):
         if (seconds := float(plain)) >= 0:

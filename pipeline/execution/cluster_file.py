@@ -1,4 +1,4 @@
-"""The cluster that a file describes."""
+"""Reading a cluster file, and starting the Dask cluster that it describes."""
 
 import contextlib
 import importlib
@@ -20,7 +20,7 @@ _EXTRAS = {"dask_jobqueue": "slurm", "dask_kubernetes": "kubernetes"}
 
 
 def read_cluster_file(path: Path) -> dict[str, Any]:
-    """The settings, with "class" replaced by the class that it names, and "options" completed."""
+    """Read and check the settings. "class" becomes the class itself, and "options" is filled in."""
     text = read_text(path)
     with blame(str(path)):
         settings = parse_toml(text)
@@ -44,7 +44,7 @@ def _is_from(package: str, kind: type) -> bool:
 
 @contextlib.contextmanager
 def _keeping_interrupts() -> Iterator[None]:
-    """Importing dask-jobqueue turns Ctrl-C into a silent exit with status 0."""
+    """Restore the handler of Ctrl-C, which importing dask-jobqueue turns into a silent exit."""
     handler = signal.getsignal(signal.SIGINT)
     try:
         yield
@@ -73,7 +73,7 @@ def _cluster_class(name: str) -> Any:
 def started(
     settings: dict[str, Any], workers: int | None, listener: Listener
 ) -> Iterator[tuple[Any, Callable[[], None]]]:
-    """The cluster, and a function that raises if it has given up on getting workers."""
+    """Start the cluster. Yield it, and a check that raises once it gives up on getting workers."""
     kind, options = settings["class"], dict(settings["options"])
     is_queue = _is_from("dask_jobqueue", kind)
     workers, adapt = workers or settings.get("workers"), settings.get("adapt")
@@ -123,7 +123,7 @@ def _size(cluster: Any, bounds: dict[str, Any] | None) -> None:
 
 
 async def _all_started(cluster: Any) -> None:
-    """`scale` works in the background, where a worker that cannot start would go unnoticed."""
+    """Wait for each worker. `scale` works in the background, where a failure goes unnoticed."""
     await cluster
     for worker in list(cluster.workers.values()):
         await worker

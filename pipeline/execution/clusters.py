@@ -1,4 +1,4 @@
-"""The one choice that differs between a laptop and a cluster."""
+"""The choice of where tasks run: threads, local processes, a scheduler or a cluster file."""
 
 import contextlib
 import logging
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 Workers = AbstractContextManager[Executor]
 
-QUEUE_TIMEOUT = 3600.0
+QUEUE_TIMEOUT = 3600.0  # the default wait for a cluster file's workers, whose jobs may be queued
 _LOCAL_CONFIG = {
     # A crash comes back to the driver, which can tell the guilty batch from its neighbours.
     "distributed.scheduler.allowed-failures": 0,
@@ -43,7 +43,10 @@ _LOCAL_CONFIG = {
 
 @dataclass(frozen=True)
 class Compute:
-    """Local `workers` (all cores by default), an existing `scheduler`, or a `cluster` file."""
+    """Where to compute: on local `workers`, an existing `scheduler`, or a `cluster` file's.
+
+    The default is one local worker for each core.
+    """
 
     workers: int | None = None
     scheduler: str | None = None
@@ -72,16 +75,17 @@ class Compute:
         return self.workers or int(CPU_COUNT)
 
     def uses_threads(self, *, brief: bool) -> bool:
-        """For `brief` local work, unless the user has asked for worker processes."""
+        """Whether threads will do: the work is local and `brief`, and no `workers` were set."""
         return brief and self.workers is None and self.local_workers > 0
 
     def executor(self, listener: Listener, *, brief: bool = False) -> Workers:
-        """As `for_a_flow`, but a single local worker is this process."""
+        """Start the workers as `for_a_flow` does, but let this process be a single local one."""
         if self.local_workers == 1:
             return contextlib.nullcontext(Executor())
         return self.for_a_flow(listener, brief=brief)
 
     def for_a_flow(self, listener: Listener, *, brief: bool) -> Workers:
+        """Start threads for brief local work, and otherwise start or connect to Dask."""
         if self.uses_threads(brief=brief):
             return contextlib.nullcontext(Executor(self.local_workers))
         return self.dask(listener)
@@ -148,8 +152,10 @@ def _local(workers: int, dashboard: bool) -> Iterator[Any]:
 
 @contextlib.contextmanager
 def _deaf_to_interrupts() -> Iterator[None]:
-    """Ctrl-C goes to every process in the terminal. Threads begun here, and the workers that they
-    spawn, inherit a mask against it: stopping them is the driver's job."""
+    """Block Ctrl-C in the threads that begin here, and in the workers that they spawn.
+
+    The terminal sends it to every process, but stopping the workers is the driver's job.
+    """
     resource_tracker.ensure_running()  # which would otherwise lift the mask when it starts
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
@@ -159,7 +165,7 @@ def _deaf_to_interrupts() -> Iterator[None]:
 
 
 async def _stop_at_once(nannies: list[Any]) -> None:
-    """Nothing on a worker is worth waiting for: the store has what was finished."""
+    """Stop the workers without waiting for their tasks: the store has what was finished."""
     import asyncio
 
     await asyncio.gather(*(nanny.close(timeout=0.5) for nanny in nannies), return_exceptions=True)

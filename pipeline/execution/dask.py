@@ -20,19 +20,22 @@ from .executor import Executor
 from .roster import Roster
 
 T = TypeVar("T")
-WORKER_TIMEOUT = 60.0
-_REEXAMINE_SECONDS = 15.0
+WORKER_TIMEOUT = 60.0  # the default wait for a worker, in seconds
+_REEXAMINE_SECONDS = 15.0  # between checks of the workers that were not ready
+_PAUSING_SHARE = 0.8  # of its memory limit, at which Dask pauses a worker
 _NOBODY = "tcp://127.0.0.1:0"  # no worker has this address
 
 
 def _checked(job: Job | None, task: Callable[[], T]) -> T:
-    """Workers may join at any time, so each task starts with the check."""
+    """Check the worker and then run the task, since workers may join at any time."""
     if job:
         check_worker(job)
     return task()
 
 
 class DaskExecutor(Executor):
+    """Runs tasks on a Dask cluster, and keeps them from workers that are unfit for the job."""
+
     def __init__(
         self,
         client: distributed.Client,
@@ -98,7 +101,10 @@ class DaskExecutor(Executor):
                 self.client.cancel(remote)
 
     def follow(self, remote: Any, unwrap: Callable[[Any], Any] = lambda x: x) -> Future[Any]:
-        """A plain future for a Dask one, which is let go at once so that it is never run again."""
+        """Wrap a Dask future in a plain one.
+
+        The Dask future is released as soon as it is done, so that its task is never run again.
+        """
         future: Future[Any] = Future()
 
         def settle(_: Any) -> None:
@@ -133,7 +139,7 @@ class DaskExecutor(Executor):
             self._examine()
 
     def _examine(self) -> None:
-        """Ask every worker. Those that were only not ready are taken back, once they are."""
+        """Check each worker's code and its view of the store. Take back those now ready."""
         assert self._job is not None
         self._counted = -float("inf")
         waiting = {w for w, why in self._unfit.items() if isinstance(why, UnreadyWorkerError)}
@@ -196,7 +202,7 @@ class DaskExecutor(Executor):
 
     def _check_memory(self) -> None:
         limits = [about["memory_limit"] for about in self._known.values() if about["memory_limit"]]
-        if self._job and limits and 0.8 * min(limits) < self._job.worker_bytes:  # Dask pauses there
+        if self._job and limits and _PAUSING_SHARE * min(limits) < self._job.worker_bytes:
             self._warn_once(
                 "memory",
                 f"A worker's memory limit is {size(min(limits))}, and a batch takes about "
@@ -212,5 +218,5 @@ class DaskExecutor(Executor):
 
 
 async def _in_thread(job: Job) -> None:
-    """A worker's event loop has to go on answering its scheduler."""
+    """Check the worker off its event loop, which has to go on answering the scheduler."""
     await asyncio.to_thread(check_worker, job)

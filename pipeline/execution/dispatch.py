@@ -20,8 +20,11 @@ from ..run_errors import (
 from .executor import Executor
 
 _LOSSES_IN_COMPANY, _LOSSES = 2, 4
-_ERRORS = 2
-_GRACE_SECONDS = 3.0
+"""After so many deaths of its worker, a batch is run alone; and after so many, it is given up."""
+
+_ERRORS = 2  # a batch that raises gets one more try
+_UNFIT_ERRORS = 10  # it gets more if the fault is the worker's, and not its own
+_GRACE_SECONDS = 3.0  # for running batches to stop, once the deadline has passed
 
 
 class FailedPathsError(RunError):
@@ -30,6 +33,8 @@ class FailedPathsError(RunError):
 
 @dataclass(order=True)
 class _Pending:
+    """The rest of a chain, and how often its next bundle has failed. The longest sorts first."""
+
     urgency: float  # minus the seconds left in the chain
     number: int
     chain: list[Bundle] = field(compare=False)
@@ -45,11 +50,11 @@ def dispatch(
     meanwhile: Callable[[], None] = lambda: None,
     beside: tuple[float, float] = (0.0, 0.0),
 ) -> list[tuple[Bundle, str]]:
-    """Run the chains, longest first. Returns the batches that were given up, with the cause.
+    """Run the chains, longest first. Return the bundles that were given up, with the cause.
 
     A batch whose worker keeps dying may only have had bad neighbours. So it waits until the rest is
-    done, and gets its last tries alone. Progress counts the seconds of work `beside` this, before
-    and after.
+    done, and gets its last tries alone. `beside` is the seconds of work before and after these
+    chains, which the reported progress includes.
     """
     ready = [
         _Pending(-sum(batch.seconds for batch in chain), number, list(chain))
@@ -106,5 +111,5 @@ def _final_cause(error: BaseException, setbacks: Counter[str], executor: Executo
     if isinstance(error, UnreadyWorkerError):  # the executor's own timeout bounds this
         return None
     setbacks["errors"] += 1
-    limit = 10 if isinstance(error, UnfitWorkerError) else _ERRORS
+    limit = _UNFIT_ERRORS if isinstance(error, UnfitWorkerError) else _ERRORS
     return f"{type(error).__name__}: {error}" if setbacks["errors"] >= limit else None

@@ -1,4 +1,4 @@
-"""The interface to workers, and the plainest way to meet it."""
+"""The interface to workers, and its simplest implementation, on threads."""
 
 import queue
 import threading
@@ -10,7 +10,8 @@ from ..run_errors import UnfitWorkerError, UnreadyWorkerError, WorkerLostError
 from ..worker.job import Job
 
 T = TypeVar("T")
-_ATTEMPTS = 5
+_ATTEMPTS = 5  # how often `map` submits a task again whose worker died or was unfit
+_BACKLOG = 8  # tasks beyond what the workers can take, which make an adaptive cluster grow
 _THREAD = "ergowave-task"
 
 
@@ -20,9 +21,9 @@ def is_busy() -> bool:
 
 
 class Executor:
-    """Runs tasks in their order, on so many threads of this process.
+    """Runs tasks in the order of their submission, on a fixed number of threads of this process.
 
-    The kernel holds no lock of Python's. The main thread only waits, so Ctrl-C gets through.
+    The kernel releases the GIL. The main thread only waits, so Ctrl-C gets through.
     """
 
     shares_memory = True
@@ -45,12 +46,12 @@ class Executor:
     @property
     def room(self) -> int:
         """How many tasks to keep in flight. An adaptive cluster grows only if it sees a backlog."""
-        return 2 * self.capacity + (0 if self.shares_memory else 8)
+        return 2 * self.capacity + (0 if self.shares_memory else _BACKLOG)
 
     def submit(self, task: Callable[[], T], label: str | None = None) -> Future[T]:
-        """A task with a label is a batch, which people may want to watch.
+        """Queue a task. The future raises WorkerLostError if the worker dies.
 
-        The future raises WorkerLostError if the worker dies.
+        A task with a label is a batch, which people may want to watch.
         """
         future: Future[T] = Future()
         self._tasks.put((future, task))
@@ -78,17 +79,17 @@ class Executor:
         raise error
 
     def watch(self) -> None:
-        """Called while waiting. Raises if waiting has become pointless."""
+        """Raise if waiting for tasks has become pointless. It is called while they run."""
 
     def finished(self, futures: Iterable[Future[Any]]) -> set[Future[Any]]:
-        """Those that have finished, after a short wait for one."""
+        """Wait briefly for any of the futures, and return those that have finished."""
         done, _ = wait(futures, timeout=0.5, return_when=FIRST_COMPLETED)
         if not done:
             self.watch()
         return done
 
     def map(self, tasks: Iterable[Callable[[], T]]) -> Iterator[T]:
-        """The results in order, with a bounded number of tasks in flight."""
+        """Yield the tasks' results in order, with a bounded number of tasks in flight."""
         flying: list[tuple[Callable[[], T], Future[T]]] = []
         for task in tasks:
             flying.append((task, self.submit(task)))

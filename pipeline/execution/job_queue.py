@@ -18,11 +18,11 @@ from ergowave.solver.basics.errors import InputError
 from ..display.listener import Listener
 from ..run_errors import RunError
 
-_TICK_SECONDS = 1.0
+_TICK_SECONDS = 1.0  # between two looks at the backlog
 _RESTART_SECONDS = 15.0  # for a job's workers to come back, before it counts as ended
 _ASK_SECONDS = 15.0  # between questions to the queue, and after it has refused a job
-_SURPLUS_SECONDS = 60.0
-_MOST_FALSE_STARTS = 3
+_SURPLUS_SECONDS = 60.0  # for which a job must be surplus, before it is cancelled
+_MOST_FALSE_STARTS = 3  # jobs in a row that end without a worker, before the run stops
 
 
 @dataclass
@@ -34,8 +34,10 @@ class _Job:
 
 
 class JobQueue:
-    """For a cluster of dask-jobqueue. Apart from `start`, `check` and `close`, it runs on that
-    cluster's event loop."""
+    """Submits and cancels the jobs of a dask-jobqueue cluster, to match the backlog of tasks.
+
+    Apart from `start`, `check` and `close`, its methods run on that cluster's event loop.
+    """
 
     def __init__(self, cluster: Any, bounds: dict[str, Any], listener: Listener) -> None:
         self.cluster, self.listener = cluster, listener
@@ -52,10 +54,11 @@ class JobQueue:
         self._closing = False
 
     def start(self) -> None:
-        """Raises what the queue says, if it refuses the first job."""
+        """Submit the first job and begin to keep the queue. Raises if that job is refused."""
         self.cluster.sync(self._start)
 
     def check(self) -> None:
+        """Raise if keeping the queue has failed, or if jobs keep ending without a worker."""
         if self._keeper and self._keeper.done():
             self._keeper.result()
         if self._false_starts >= _MOST_FALSE_STARTS:
@@ -107,7 +110,7 @@ class JobQueue:
         return running + len(scheduler.queued) + len(scheduler.unrunnable)
 
     def _workers(self) -> dict[str, list[Any]]:
-        """By job. Its workers have its name, followed by a number if there are several."""
+        """The workers of each job. They have its name, and a number if there are several."""
         found: dict[str, list[Any]] = {name: [] for name in self.jobs}
         for worker in self.cluster.scheduler.workers.values():
             found.get("-".join(str(worker.name).split("-")[:2]), []).append(worker)
@@ -151,7 +154,10 @@ class JobQueue:
                 self._refused = time.monotonic()
 
     async def _shrink(self, wanted: int) -> None:
-        """A place in the queue is dear, so a lull has to last. Waiting jobs go before idle ones."""
+        """Cancel surplus jobs, waiting ones before idle ones.
+
+        A place in the queue is hard to get back, so the surplus has to last a while first.
+        """
         if len(self.jobs) <= wanted:
             self._needed_at = time.monotonic()
         elif time.monotonic() - self._needed_at > _SURPLUS_SECONDS:

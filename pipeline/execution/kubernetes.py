@@ -13,7 +13,10 @@ _NAME_LABEL = "dask.org/cluster-name"
 
 
 def for_one_run(options: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A cluster that is meant to be shared, or to stay, keeps its name and its life."""
+    """Give the cluster a name of its own and an idle timeout.
+
+    A cluster that is meant to be shared, or to outlive the run, gets neither.
+    """
     options = {"quiet": True} | options
     if isinstance(options.get("custom_cluster_spec"), str):
         options["custom_cluster_spec"] = _read(Path(options["custom_cluster_spec"]), folder)
@@ -34,7 +37,7 @@ def for_one_run(options: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def _read(path: Path, folder: Path) -> Any:
-    """From the working directory, or else from the cluster file's folder."""
+    """Read a YAML file from the working directory, or else from the cluster file's folder."""
     import yaml
 
     try:

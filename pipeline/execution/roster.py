@@ -2,12 +2,15 @@
 
 from collections.abc import Collection
 
-_DEATHS = 3
-_ESTABLISHED_SECONDS = 120.0
+_DEATHS = 3  # so many deaths with no task finished are taken for a pattern
+_ESTABLISHED_SECONDS = 120.0  # a worker that lives this long shows that workers can last
 
 
 class Roster:
-    """Only work that gets done, or a worker that lasts, restarts the wait. Times are in seconds."""
+    """Tracks the workers that join and die, to tell when waiting for them is hopeless.
+
+    Only a finished task, or a worker that lasts, restarts the wait. Times are in seconds.
+    """
 
     def __init__(self, timeout: float) -> None:
         self.timeout = timeout
@@ -35,6 +38,7 @@ class Roster:
             self._stalled_since = now
 
     def is_hopeless(self, now: float) -> bool:
+        """Whether the timeout has passed with no workers, or with workers that keep dying."""
         is_late = self._stalled_since is not None and now - self._stalled_since > self.timeout
         return is_late and (self.keep_dying or not self._joined)
 

@@ -23,21 +23,23 @@ SHARED_FOLDER_LAG = 150.0
 """NFS remembers a folder's contents for up to 60 s, unless it is mounted otherwise."""
 
 _UNSEEN = "a worker finished it, but the store does not show it; is the folder really shared?"
-_CHECKS_PER_WORKER = 8
+_CHECKS_PER_WORKER = 8  # checks of chunks are grouped, into this many tasks for each in flight
 _CHECKED_ALONE = 2e9  # bytes; beyond that, workers are worth starting
-_SKELETON_SECONDS = 2.0
+_SKELETON_SECONDS = 2.0  # how long a run that is stopped waits for its metadata to be written
 
 
 @dataclass(frozen=True)
 class Simulated:
+    """What the store holds after `fill`, and which work failed."""
+
     points: list[Progress]
     seconds: float
-    """Of one core, as predicted. 0 if there was nothing to do."""
+    """The predicted time of the work on one core. It is 0 if there was nothing to do."""
     failures: list[str]
 
 
 def find_damage(points: Sequence[Progress], executor: Executor) -> list[list[Damage]]:
-    """For each point."""
+    """Read every chunk on the workers, and list the damaged tiles of each point."""
     found = [list(progress.lost_receipts()) for progress in points]
     checks = [
         (number, partial(verify, *task))
@@ -58,7 +60,10 @@ def _checked(
 
 
 def already_filled(accepted: Accepted) -> list[Progress] | None:
-    """The points, if `fill` would change nothing. Every chunk is checked, so the store is small."""
+    """The progress of each point if `fill` would change nothing, and otherwise None.
+
+    Every chunk is checked in this process, so a large store always gives None.
+    """
     points, location = accepted.points, accepted.points[0].location.root
     stored = find_catalog(location)
     if stored != Catalog(points[0].whole, [point.manifest for point in points]):
@@ -103,6 +108,8 @@ def fill(
 
 
 class _Filling:
+    """One call of `fill`: what is wanted of each point, what it holds, and what was given up."""
+
     def __init__(
         self,
         accepted: Accepted,
@@ -144,7 +151,7 @@ class _Filling:
             self.listener.progress(self.seconds, self.seconds)
 
     def _chains(self, stage: int, *, foreseen: bool = False) -> list[Chain]:
-        """If they are only `foreseen`, the earlier stages are taken to have gone well."""
+        """Plan one stage. If it is only `foreseen`, assume that the earlier ones go well."""
         chains, workers = [], self.executor.capacity / len(self.points)
         for number, progress in enumerate(self.progress):
             goals = [e for e in self.goals[number].values() if e.stage == stage]
@@ -158,6 +165,7 @@ class _Filling:
         return chains
 
     def _carry_out(self, chains: list[Chain], later: float) -> None:
+        """Run the chains of one stage. `later` is the predicted seconds of the later stages."""
         lost = self._dispatch(bundled(chains, self.executor.capacity), later)
         # One batch may have taken the rest of its bundle with it.
         if suspects := [b for bundle, _ in lost if bundle.batches[1:] for b in bundle.batches]:
@@ -200,6 +208,7 @@ class _Filling:
             time.sleep(1)
 
     def conclude(self) -> Simulated:
+        """Record in the catalog which points are complete, and which batches were given up."""
         points, progresses, failures = [], [], []
         for number, (point, progress) in enumerate(zip(self.points, self.progress, strict=True)):
             crashes = [

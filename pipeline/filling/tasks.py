@@ -25,6 +25,7 @@ Part = Callable[[Outbox], int | None]
 
 
 def job_for(point: Extension, token: str, lag: float) -> Job:
+    """What the workers need to know of a point. `token` is that of the driver's claim."""
     manifest = point.manifest
     return Job(
         replace(point.location, lag=lag),
@@ -43,7 +44,10 @@ def job_for(point: Extension, token: str, lag: float) -> Job:
 def task_for(
     bundle: Bundle, jobs: Sequence[Job], manifests: Sequence[Manifest], stop_time: float
 ) -> tuple[Callable[[], None], str]:
-    """`jobs` and `manifests` have an entry for each point."""
+    """The function that computes a bundle on a worker, and its name for people.
+
+    `jobs` and `manifests` have an entry for each point.
+    """
     batches = bundle.batches
     parts = [_part(b, jobs[b.point], manifests[b.point], stop_time) for b in batches]
     name = label(manifests[batches[0].point], batches[0])
@@ -76,7 +80,7 @@ def _work(name: str, parts: list[Part]) -> None:
 
 
 def label(manifest: Manifest, batch: Batch) -> str:
-    """Such as "eta=2 N=32 tau=1/64 seeds 0-63"."""
+    """The batch's name in messages, such as "eta=2 N=32 tau=1/64 seeds 0-63"."""
     e, first, last = manifest.ensembles[batch.ensemble], batch.tiles[0], batch.tiles[-1]
     ends = manifest.seeds[[first.block * e.block, last.block * e.block + last.seeds - 1]]
     seeds = f"seed {ends[0]}" if ends[0] == ends[1] else f"seeds {ends[0]}-{ends[1]}"

@@ -13,11 +13,20 @@ TILE_OVERHEAD = 0.01
 """Seconds to write a tile."""
 
 _SHORTEST, _LONGEST = 2.0, 30.0
-_BATCHES_PER_WORKER, _BUNDLES_PER_WORKER, _FEW_BATCHES = 16, 4, 64
+"""The seconds of a batch: enough to hide the scheduler, and few enough to leave no long tail."""
+
+_BATCHES_PER_WORKER, _BUNDLES_PER_WORKER = 16, 4
+"""How many tasks each worker should get, so that all finish at about the same time."""
+
+_FEW_BATCHES = 64  # so many short batches, beyond the workers' share, are not worth bundling
+_BUNDLE_SLACK = 1.05  # bundles rarely fill exactly, and without slack the rest would make one more
 
 
 class Tile(NamedTuple):
-    """Bring a tile to this many seeds and records. With `redo`, nothing in it is trusted."""
+    """An order to bring one tile to this many seeds and records.
+
+    With `redo`, nothing that the tile already holds is trusted.
+    """
 
     block: int
     span: int
@@ -34,7 +43,7 @@ class Batch:
     ensemble: str
     tiles: tuple[Tile, ...]
     point: int = 0
-    """Its place among the store's points."""
+    """The place of its point among the store's points."""
 
     @property
     def seconds(self) -> float:
@@ -68,7 +77,7 @@ def plan_additions(
     damaged: Collection[tuple[str, int, int]] = (),
     workers: float = 1,
 ) -> list[Chain]:
-    """The chains that bring these as far as the ensembles that they follow have come."""
+    """The chains that bring later observables as far as the ensembles that they follow."""
     runs: list[tuple[Ensemble, list[list[Tile]]]] = []
     for e in additions:
         blocks = [list(_behind(e, receipts, block, damaged)) for block in range(e.grid[0])]
@@ -84,6 +93,7 @@ def _behind(
     block: int,
     damaged: Collection[tuple[str, int, int]],
 ) -> Iterator[Tile]:
+    """The tiles of a block that are damaged, or hold less than those that they are made from."""
     own, ahead = (receipts[name][block, :, :2].tolist() for name in (e.name, e.follows))
     for span, (seeds, records) in enumerate(takewhile(lambda receipt: receipt[0] > 0, ahead)):
         if own[span] != ahead[span] or (e.name, block, span) in damaged:
@@ -93,7 +103,7 @@ def _behind(
 def _chains(
     paths: list[tuple[Ensemble, list[list[Tile]]]], workers: float, batch_size: int | None
 ) -> list[Chain]:
-    """From each ensemble's runs of tiles, which depend on no other run."""
+    """Cut each ensemble's runs of tiles into batches. No run may depend on another."""
     total = sum(tile.seconds for _, blocks in paths for tiles in blocks for tile in tiles)
     target = min(max(total / (_BATCHES_PER_WORKER * workers), _SHORTEST), _LONGEST)
     chains: list[Chain] = []
@@ -123,13 +133,13 @@ class Bundle:
 
 
 def bundled(chains: list[Chain], workers: int) -> list[list[Bundle]]:
-    """Where there are a great many short batches, neighbours share the cost of a task."""
+    """Turn batches into tasks. A great many short ones are packed, to share a task's cost."""
     short = [c[0] for c in chains if len(c) == 1 and c[0].seconds < _SHORTEST / 2]
     if len(short) <= _FEW_BATCHES + _BATCHES_PER_WORKER * workers:
         return [[Bundle((batch,)) for batch in chain] for chain in chains]
     target = min(sum(batch.seconds for batch in short) / (_BUNDLES_PER_WORKER * workers), _LONGEST)
     short.sort(key=lambda batch: batch.point)  # a point's batches share their set-up
-    packs = _pack(([batch] for batch in short), 1.05 * target, len(short))
+    packs = _pack(([batch] for batch in short), _BUNDLE_SLACK * target, len(short))
     taken = set(short)
     rest = [[Bundle((batch,)) for batch in chain] for chain in chains if chain[0] not in taken]
     return rest + [[Bundle(pack)] for pack in packs]
@@ -138,7 +148,7 @@ def bundled(chains: list[Chain], workers: int) -> list[list[Bundle]]:
 def _missing(
     e: Ensemble, receipts: Integers | None, damaged: Collection[tuple[str, int, int]]
 ) -> Iterator[list[Tile]]:
-    """For each block that lacks something, its tiles in order of time."""
+    """Yield, for each block that lacks something, the tiles to compute in order of time."""
     blocks, spans = e.grid if receipts is None else receipts.shape[:2]
     held = [[(0, 0)] * spans] * blocks if receipts is None else receipts[..., :2].tolist()
     for block in range(blocks):

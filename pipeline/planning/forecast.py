@@ -15,10 +15,13 @@ from .ensemble import Ensemble
 
 MAX_TILES = 1_000_000
 _PROCESS_BYTES = 350e6  # Python and the libraries
+_NEW_TILE_BYTES = 4096  # allowed for what a tile takes on disk beside its numbers
 
 
 @dataclass(frozen=True)
 class Forecast:
+    """The predicted size, time, memory and disk space of a run."""
+
     paths: int
     steps: int
     core_seconds: float
@@ -30,7 +33,7 @@ class Forecast:
 
 
 def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Integers]) -> Forecast:
-    """Of what the store, going by its `receipts`, still lacks."""
+    """The cost of the `wanted` work that the store still lacks, going by its `receipts`."""
     by_name, disk, files = {e.name: e for e in wanted}, 0.0, 0
     chains = plan(wanted, receipts)
     for batch in (batch for chain in chains for batch in chain):
@@ -40,7 +43,7 @@ def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Intege
             disk += (tile.seeds * tile.records - seeds * records) * e.record_bytes
             disk += (tile.seeds - seeds) * 16 * e.layout.modes
             if not seeds:  # a new tile: a chunk of each array, a checkpoint and a receipt
-                disk, files = disk + 4096, files + len(e.widths) + 2
+                disk, files = disk + _NEW_TILE_BYTES, files + len(e.widths) + 2
     return Forecast(
         paths=sum(e.seeds for e in wanted if e.is_cell),
         steps=sum(e.total_steps for e in wanted),
@@ -53,7 +56,7 @@ def forecast(model: Model, wanted: list[Ensemble], receipts: Mapping[str, Intege
 
 
 def total(parts: Sequence[Forecast]) -> Forecast:
-    """Of several points."""
+    """The forecast for several points that are run together."""
     sums = Forecast(*map(sum, zip(*map(astuple, parts), strict=True)))
     return replace(
         sums,
@@ -63,6 +66,7 @@ def total(parts: Sequence[Forecast]) -> Forecast:
 
 
 def worker_bytes(model: Model, wanted: list[Ensemble]) -> float:
+    """The predicted peak memory of one worker: its process, the kernel and the largest tile."""
     if not wanted:
         return _PROCESS_BYTES
     largest = {e.refinement: e for e in sorted(wanted, key=lambda e: e.modes)}.values()
@@ -72,7 +76,7 @@ def worker_bytes(model: Model, wanted: list[Ensemble]) -> float:
 
 
 def refuse_past_the_limit(ensembles: Collection[Ensemble]) -> None:
-    """Before any plan is made, which for an absurd study would itself take too long."""
+    """Refuse a study with too many tiles, for which even making a plan would take too long."""
     if sum(math.prod(e.grid) for e in ensembles) > MAX_TILES:
         disk = sum(e.seeds * e.records * e.record_bytes for e in ensembles)
         seconds = sum(e.cost(e.seeds, e.records) for e in ensembles)

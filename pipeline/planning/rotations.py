@@ -14,15 +14,20 @@ from ..study import Study
 from .ensemble import RotatedWindows, ensemble_of
 from .roles import Role
 
-_SAMPLES, _MOST_WINDOWS = 32, 8
-_SHARE = 1 / 8  # of a cell's paths, by length
+_SAMPLES = 32  # windows in all; docs/methods.md says why so few are enough
+_SEEDS_PER_SAMPLE = 16  # a study with very many seeds gets more windows, in this proportion
+_MOST_WINDOWS = 8  # for one seed
+_SHARE = 1 / 8  # the windows' total length, as a share of that of the cell's paths
 _SHORTEST = 2  # relaxation times; a shorter window gains nothing
 
 
 def rotated_ensembles(
     study: Study, model: Model, seeds: int, relaxation_time: float
 ) -> Iterator[RotatedWindows]:
-    """Each cell towards the finest step; at the largest N, also towards the next step."""
+    """The windows that couple each cell to the finest step at the same N.
+
+    At the largest N, each cell is also coupled to the next finer step.
+    """
     sweep, time = study.extent
     if time.end < _SHORTEST * relaxation_time:
         return
@@ -30,7 +35,7 @@ def rotated_ensembles(
     window = min(interval * math.ceil(RELAXATIONS * relaxation_time / interval), time.end)
     affordable = _SHARE * time.end / window  # windows to a seed
     count = min(max(int(affordable), 1), _MOST_WINDOWS)
-    samples = min(seeds * affordable, max(_SAMPLES, seeds / 16))
+    samples = min(seeds * affordable, max(_SAMPLES, seeds / _SEEDS_PER_SAMPLE))
     seeds = min(seeds, LANES * max(1, int(samples / count / LANES)))
     if seeds * count < LEAST_SAMPLES:
         return

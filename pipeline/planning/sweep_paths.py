@@ -12,13 +12,18 @@ from ..study import Study
 from .ensemble import Ensemble, SimulatedPaths, ensemble_of
 from .roles import Role
 
-_SETTLING, _FINE_LENGTH = 6, 8  # in relaxation times
+_SETTLING = 6  # relaxation times, after which the main paths stand for the equilibrium
+_FINE_LENGTH = 8  # relaxation times, for which the paths on twice the quadrature run
+_LONGEST_RELAXATION = 1e3  # keeps those lengths finite where there is no equilibrium
 
 
 def sweep_ensembles(
     study: Study, model: Model, seeds: int, relaxation_time: float, held: Iterable[Ensemble]
 ) -> Iterator[SimulatedPaths]:
-    """All that a study asks for, on the first `seeds` of the seeds of a store that has `held`."""
+    """All the paths that a study asks for, on the first `seeds` of the store's seeds.
+
+    `held` is what the store has already. Its late paths keep the time at which they began.
+    """
     sweep, time = study.extent
 
     def make(
@@ -33,7 +38,7 @@ def sweep_ensembles(
         return ensemble_of(model, role, modes, tau, record_every=time.record_every, **sizes, **rest)
 
     def records_for(relaxations: int) -> int:
-        length = relaxations * min(relaxation_time, 1e3)
+        length = relaxations * min(relaxation_time, _LONGEST_RELAXATION)
         return math.ceil(length / (time.record_every * time.stride)) * time.stride
 
     for modes in sweep.modes:

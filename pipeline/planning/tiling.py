@@ -9,9 +9,11 @@ from .ensemble import Ensemble
 
 TILE_BYTES = 8 << 20
 TILE_SECONDS = 30.0
-_SMALL_TILE_BYTES = 1 << 19
-_BLOCK_SECONDS = 2.5
-_MANY_BLOCKS = 256
+"""A tile is held in memory whole and has one writer, so its size and its time are bounded."""
+
+_SMALL_TILE_BYTES = 1 << 19  # a smaller tile gets room for records that a later run may add
+_BLOCK_SECONDS = 2.5  # blocks are merged while all their records take no longer than this
+_MANY_BLOCKS = 256  # with more blocks than this, even costly ones are merged
 
 
 def tiled(ensemble: Ensemble, block: int | None = None) -> Ensemble:
@@ -43,7 +45,10 @@ def tiled(ensemble: Ensemble, block: int | None = None) -> Ensemble:
 
 
 def window_shape(ensembles: Collection[Ensemble], array: str) -> tuple[int, int]:
-    """Seeds and entries to read at a time: whole tiles of all these ensembles, if memory allows."""
+    """The numbers of seeds and of entries to read at a time.
+
+    They cover whole tiles of all these ensembles, if memory allows.
+    """
     room = max(1, 2 * TILE_BYTES // (8 * max(e.widths[array] for e in ensembles)))
     seeds = min(max(e.block for e in ensembles), 1 << room.bit_length() - 1)
     entries = max(max(1, e.span // e.every(array)) for e in ensembles)

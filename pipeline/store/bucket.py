@@ -9,8 +9,8 @@ from ergowave.solver.basics.errors import InputError
 from ..run_errors import OutageError
 
 T = TypeVar("T")
-OUTAGE_SECONDS = 3600.0
-_PAUSE_SECONDS = 2.0
+OUTAGE_SECONDS = 3600.0  # how long a run waits for S3 to answer again
+_PAUSE_SECONDS = 2.0  # between two tries
 _CONFLICT, _NOT_IMPLEMENTED = (409, 412), 501
 
 _answered: set[str] = set()
@@ -18,6 +18,8 @@ _answered: set[str] = set()
 
 
 class Bucket:
+    """The objects under an s3:// URL. If `patient`, a request is repeated during an outage."""
+
     def __init__(self, url: str, *, patient: bool) -> None:
         import fsspec
 
@@ -53,6 +55,7 @@ class Bucket:
         self._ask(self.files.pipe_file, f"{self.url}/{key}", content)
 
     def version(self, key: str) -> str | None:
+        """The object's ETag, or None if there is no such object."""
         try:
             place = {"Bucket": self.name, "Key": f"{self.prefix}/{key}".lstrip("/")}
             return str(self._ask(self.files.call_s3, "head_object", **place)["ETag"])
@@ -60,7 +63,10 @@ class Bucket:
             return None
 
     def swap(self, key: str, version: str | None, content: bytes) -> None:
-        """Write, unless the object has changed since it had that `version`, or none."""
+        """Compare and swap: write only if the object still has that `version`.
+
+        None stands for an object that does not exist. A conflict raises nothing, so read it back.
+        """
         condition = {"IfMatch": version} if version else {"IfNoneMatch": "*"}
         try:
             self._ask(self.files.pipe_file, f"{self.url}/{key}", content, **condition)

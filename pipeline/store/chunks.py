@@ -21,7 +21,7 @@ Variables = Mapping[str, tuple[Sequence[str], NDArray[Any]]]
 _FILLS = {"float64": "NaN", "int64": 0, "string": ""}
 _TYPES = {"float64": "<f8", "int64": "<i8"}
 _ZSTD = Zstd(level=-10)
-"""From level 1 on, it would save 4% on random numbers, and read them 15 times slower. Readers
+"""A level of 1 or more would save 4% on random numbers, and read them 15 times slower. Readers
 ignore the level in the metadata, which stays as format 1 has it."""
 
 
@@ -34,7 +34,7 @@ def group_metadata(attributes: Mapping[str, Any]) -> bytes:
 
 
 def read_attributes(location: Location, group: str = "") -> dict[str, Any] | None:
-    """None if there is no such group; ValueError if its metadata cannot be read."""
+    """A group's attributes, or None if there is no such group. Raises ValueError if damaged."""
     if (content := location.get(f"{group}/zarr.json".lstrip("/"))) is None:
         return None
     try:
@@ -51,7 +51,11 @@ def array_metadata(
     *,
     padded: bool = True,
 ) -> dict[str, Any]:
-    """Random numbers do not compress, but the padding of a chunk that is not yet full does."""
+    """The Zarr metadata of an array.
+
+    Only an array whose chunks may be `padded` is compressed: padding compresses, and random numbers
+    do not.
+    """
     codecs: list[dict[str, Any]] = [{"name": "bytes", "configuration": {"endian": "little"}}]
     if kind == "string":
         codecs = [{"name": "vlen-utf8", "configuration": {}}]
@@ -84,6 +88,7 @@ def _crc(content: bytes | NDArray[np.uint8]) -> bytes:
 
 
 def encode(metadata: Mapping[str, Any], chunk: NDArray[Any]) -> bytes:
+    """The bytes of a chunk's file, which end in their CRC-32C."""
     if metadata["data_type"] == "string":
         raw = VLenUTF8().encode(chunk.astype(object).ravel())
     else:
@@ -108,11 +113,12 @@ def decode(metadata: Mapping[str, Any], content: bytes | None) -> NDArray[Any]:
 
 
 def digest(array: NDArray[Any]) -> int:
+    """The CRC-32 of an array's values."""
     return zlib_ng.crc32(np.ascontiguousarray(array).data.cast("B") if array.size else b"")
 
 
 def whole_array(name: str, dimensions: Sequence[str], values: NDArray[Any]) -> dict[str, bytes]:
-    """The two files of a small array."""
+    """The metadata and the single chunk of a small array, by their keys."""
     kind = {"f": "float64", "i": "int64"}.get(values.dtype.kind, "string")
     metadata = array_metadata(dimensions, values.shape, values.shape, kind, padded=False)
     return {
@@ -140,6 +146,7 @@ def save_group(
 
 
 def load_group(location: Location, group: str) -> tuple[Variables, dict[str, Any]]:
+    """Read what `save_group` stored. Raises DamagedStoreError if any of it has changed."""
     try:
         attributes = read_attributes(location, group) or {}
         seal = attributes.pop("seal")

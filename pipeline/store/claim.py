@@ -29,8 +29,9 @@ from .bucket import OUTAGE_SECONDS
 from .chunks import group_metadata, read_attributes
 from .location import CLAIM, Location
 
-BEAT_SECONDS = 3.0
-SILENCE_SECONDS = 20.0
+BEAT_SECONDS = 3.0  # between two heartbeats of the driver
+SILENCE_SECONDS = 20.0  # a driver that has missed this many seconds of beats is taken to be dead
+_SAME_START_SECONDS = 5  # a process that began at another time has only reused the number
 _KEY = f"{CLAIM}/zarr.json"
 
 
@@ -39,7 +40,7 @@ class StoreInUseError(InputError):
 
 
 def this_process() -> dict[str, Any]:
-    """Process numbers mean something only within one host and one namespace."""
+    """Identify this process. Its number means something only in one host and one namespace."""
     space = Path("/proc/self/ns/pid")
     return {
         "host": socket.gethostname(),
@@ -50,19 +51,20 @@ def this_process() -> dict[str, Any]:
 
 
 def is_alive(process: dict[str, Any]) -> bool | None:
-    """None if the process is elsewhere, and cannot be seen from here."""
+    """Whether a process still runs, or None if it is elsewhere and cannot be seen from here."""
     here = this_process()
     if any(process.get(key) != here[key] for key in ("host", "namespace")):
         return None
     try:
         found = psutil.Process(process["pid"])
-        same = abs(found.create_time() - process["started"]) < 5
+        same = abs(found.create_time() - process["started"]) < _SAME_START_SECONDS
         return same and found.status() != psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return False
 
 
 def holder(location: Location) -> dict[str, Any]:
+    """The attributes of the store's claim. They are empty if it has none that can be read."""
     try:
         return read_attributes(location, CLAIM) or {}
     except ValueError:
@@ -88,7 +90,7 @@ def _is_copied(other: dict[str, Any], location: Location) -> bool:
 
 
 def is_in_use(location: Location) -> bool:
-    """As far as can be told without listening for a beat."""
+    """Whether a driver seems to hold the store, without waiting to hear its heartbeat."""
     other = holder(location)
     return bool(other) and is_alive(other) is not False and not _is_copied(other, location)
 
@@ -175,7 +177,7 @@ def _in_use(location: Location) -> StoreInUseError:
 
 
 def _wait_until_free(location: Location, listener: Listener) -> str | None:
-    """Returns the version of the claim that may be replaced, on S3."""
+    """Raise if a live driver has the store. On S3, return the version of the claim to replace."""
     version, other = _version(location), holder(location)
     if not other or not is_in_use(location):
         return version

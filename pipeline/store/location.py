@@ -26,11 +26,12 @@ Store = str | os.PathLike[str]
 CLAIM = "claim"
 """The group that exists while a driver works on the store. It also holds unfinished writes."""
 
-_WRITERS, _OPEN_FILES = 8, 48
+_WRITERS = 8  # threads for transfers that go together
+_OPEN_FILES = 48  # how many files are open at once, to be flushed together
 
 
 def _write_durably(root: Path, files: Mapping[str, bytes]) -> None:
-    """Each is on disk before it gets its name, so a power cut cannot leave half a file."""
+    """Write each file to disk before giving it its name, so a power cut leaves no half file."""
     scratch = {key: root / CLAIM / f"{uuid.uuid4().hex}.partial" for key in files}
     try:
         with contextlib.ExitStack() as stack:
@@ -58,13 +59,15 @@ def _write_durably(root: Path, files: Mapping[str, bytes]) -> None:
 
 
 def together(transfers: Iterable[Callable[[], T]]) -> list[T]:
-    """Reads or writes whose order does not matter. Most of their time is spent waiting."""
+    """Run reads or writes on several threads, in any order, since they mostly wait."""
     with ThreadPoolExecutor(_WRITERS) as pool:
         return [future.result() for future in [pool.submit(each) for each in transfers]]
 
 
 @dataclass(frozen=True)
 class Location:
+    """The address of a store, or of one point's group in it, and the files there by key."""
+
     url: str
     patient: bool = field(default=False, compare=False)
     """Whether to wait out an outage of S3."""
@@ -75,6 +78,7 @@ class Location:
 
     @classmethod
     def of(cls, store: Store, *, patient: bool = False) -> "Location":
+        """Check and normalise the name that a user gave to a store."""
         url = os.fspath(store).removeprefix("file://")
         if not url.strip():
             raise InputError("the store's name is empty; give a folder or an s3:// URL")
@@ -100,10 +104,11 @@ class Location:
         return self.within("")
 
     def from_root(self, key: str) -> str:
+        """The key as seen from the store's root, and not from this group."""
         return "/".join(filter(None, [self.group, key]))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Without the bucket: a worker has its own credentials."""
+        """Pickle without the bucket, since a worker has its own credentials."""
         return Location, (self.url, self.patient, self.lag, self.group)
 
     @cached_property
@@ -132,7 +137,7 @@ class Location:
             self.bucket.put(self.from_root(key), content)
 
     def put_all(self, files: Iterable[tuple[str, bytes]]) -> None:
-        """In any order, and faster than one by one."""
+        """Write several files in any order, which is faster than one by one."""
         if not self.folder:
             together(partial(self.put, *file) for file in files)
             return
@@ -141,9 +146,9 @@ class Location:
             _write_durably(self.folder, some)
 
     def put_copies(self, files: Iterable[tuple[str, bytes]], known: dict[bytes, str]) -> None:
-        """As `put_all`, for small files that recur. `known` keeps a path for each content.
+        """Write small files whose contents recur. `known` keeps a path for each content seen.
 
-        A new file becomes a hard link to its like, which takes no flush and no inode.
+        A file whose content is known becomes a hard link, which takes no flush and no inode.
         """
         written = []
         for key, content in files:
@@ -183,7 +188,7 @@ class Location:
             return set()
 
     def once_visible(self, read: Callable[[], T]) -> T:
-        """Within `lag`, what looks damaged may only be out of date."""
+        """Repeat a read that finds damage for up to `lag` seconds: it may only be out of date."""
         deadline = time.monotonic() + self.lag
         while True:
             try:
@@ -196,6 +201,7 @@ class Location:
 
 @contextlib.contextmanager
 def explaining_disk_errors(location: Location) -> Iterator[None]:
+    """Turn an OSError into a RunError that says what to do about it."""
     try:
         yield
     except OSError as error:

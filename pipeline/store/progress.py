@@ -21,12 +21,12 @@ from .tiles import FAILED, RECORDS, SEEDS, Tiles
 Damage = tuple[str, int, int, str]
 """An ensemble's name, a block, a span, and what is wrong there."""
 
-_BYTES_PER_TASK = 256 << 20
+_BYTES_PER_TASK = 256 << 20  # of chunks, for one call of `verify`
 
 
 @dataclass(frozen=True)
 class Progress:
-    """Of one point."""
+    """How far the ensembles of one point have been computed, by the receipts of their tiles."""
 
     location: Location
     manifest: Manifest
@@ -39,7 +39,7 @@ class Progress:
         return cls(location, manifest, receipts)
 
     def tiles(self, ensemble: Ensemble) -> Tiles:
-        """A worker that then misses a tile of a complete ensemble says so, and reads no NaN."""
+        """An ensemble's tiles. If it is complete, reading a missing one raises and gives no NaN."""
         return tiles_of(self.location, self.manifest, ensemble.name, self._complete)
 
     @cached_property
@@ -48,7 +48,7 @@ class Progress:
         return {name for name, e in ensembles.items() if self.reached(e).min() >= e.records}
 
     def reached(self, ensemble: Ensemble) -> Integers:
-        """For each seed, the last record of its unbroken run from time 0, or -1."""
+        """For each seed, the last record that is stored without a gap from time 0, or -1."""
         e = self.manifest.ensembles[ensemble.name]
         block, place = np.divmod(np.arange(e.seeds), e.block)
         count = np.zeros(e.seeds, dtype=np.int64)
@@ -64,7 +64,7 @@ class Progress:
         return ensemble.name in self._complete
 
     def has_every_observable(self, ensemble: Ensemble) -> bool:
-        """Whether those that came later have been filled in, as far as the paths go."""
+        """Whether the observables that were added later reach as far as the paths do."""
         counts = self.receipts[ensemble.name][..., :FAILED]
         additions = self.manifest.additions_to(ensemble.name)
         return all((self.receipts[e.name][..., :FAILED] >= counts).all() for e in additions)
@@ -81,12 +81,12 @@ class Progress:
         return self.failures_of(self.manifest.ensembles.values())
 
     def failures_of(self, ensembles: Iterable[Ensemble]) -> list[str]:
-        """With the point's name, and after the batches that were given up."""
+        """Messages for the batches that were given up, and then for the paths that failed."""
         paths = (self.manifest.point.before(text) for e in ensembles for text in self.failures(e))
         return [*self.manifest.crashes, *paths]
 
     def failures(self, ensemble: Ensemble) -> list[str]:
-        """The paths that ended early, by name."""
+        """A message for each path of the ensemble that ended early."""
         tiles, found = self.tiles(ensemble), {}
         receipts, size = self.receipts[ensemble.name], tiles.ensemble.block
         for block, span in np.argwhere(np.diff(receipts[..., FAILED], prepend=0, axis=1) > 0):
@@ -96,6 +96,7 @@ class Progress:
         return list(found.values())
 
     def lost_receipts(self) -> Iterator[Damage]:
+        """The tiles whose receipts cannot be read, or are missing from a complete point."""
         for name, receipts in self.receipts.items():
             tiles = self.tiles(self.manifest.ensembles[name])
             for block, span in np.argwhere(receipts[..., SEEDS] < self.manifest.complete).tolist():
@@ -110,7 +111,7 @@ class Progress:
                 yield Tiles(self.location, e), written[first : first + count]
 
     def fingerprint(self) -> str:
-        """Changes whenever the paths do."""
+        """A digest that changes whenever the stored paths do."""
         content = hashlib.sha256(spelled_out(self.manifest.ensembles).encode())
         for receipts in self.receipts.values():
             content.update(receipts.tobytes())
@@ -122,7 +123,7 @@ def read_points(location: Location, catalog: Catalog) -> list[Progress]:
 
 
 def tiles_of(location: Location, manifest: Manifest, name: str, complete: Container[str]) -> Tiles:
-    """An ensemble's, with its additions. `complete` names the ensembles that are."""
+    """An ensemble's tiles, with those of its additions. `complete` names the finished ensembles."""
     location = location.within(manifest.group)
     later = tuple(Tiles(location, e, e.name in complete) for e in manifest.additions_to(name))
     return Tiles(location, manifest.ensembles[name], name in complete, later)

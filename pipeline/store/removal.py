@@ -25,14 +25,17 @@ def choices_in(catalog: Catalog) -> dict[str, list[Any]]:
 
 @dataclass(frozen=True)
 class Removal:
+    """The catalog after a drop, and the ensembles that the drop removes."""
+
     after: Catalog
     ensembles: list[tuple[Manifest, Ensemble]]
-    """All that goes."""
+    """Each ensemble that is removed, with the manifest of its point."""
     leaves_gaps: bool
     """Whether the cells stay in the grid, empty, because no whole value of a key goes."""
 
 
 def removal(catalog: Catalog, choice: Choice) -> Removal:
+    """Work out what a drop of the chosen values would do."""
     known = choices_in(catalog)
     choice = {key: chosen for key, chosen in choice.items() if chosen != set(known[key])}
     if not choice:
@@ -59,7 +62,7 @@ def removal(catalog: Catalog, choice: Choice) -> Removal:
 
 
 def _is_chosen(labels: Mapping[str, Any], e: Ensemble, choice: Choice, gaps: bool) -> bool:
-    """Windows that were rotated towards a step go with it."""
+    """Whether the ensemble goes. Windows that were rotated towards a step go with that step."""
     steps = {e.tau} if gaps else e.time_steps
     own: dict[str, set[Any]] = {key: {label} for key, label in labels.items()} | {
         "modes": {e.modes},
@@ -80,7 +83,10 @@ def _without(
 
 
 def remove(location: Location, catalog: Catalog) -> None:
-    """Needs the claim. One write decides it; the next run or drop clears up after a kill."""
+    """Save the catalog and delete what it discards. The caller must hold the claim.
+
+    The first write decides the drop. After a kill, the next run or drop deletes the rest.
+    """
     save_catalog(location, catalog)
     remove_discarded(location, catalog)
     save_catalog(location, replace(catalog, discarded=[]))

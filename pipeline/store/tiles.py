@@ -23,10 +23,11 @@ SEEDS, RECORDS, FAILED, DIGESTS = range(4)
 """The fields of a receipt. A digest for each array follows."""
 
 _REACHED, _STATE = 0, slice(1, None)
-"""The slots of a checkpoint: the last record, and a state as in `solver.state`."""
+"""The slots of a checkpoint: the last record, and a state as in `solver.methods.state`."""
 
 
 def tile_metadata(e: Ensemble) -> dict[str, dict[str, Any]]:
+    """The Zarr metadata of the ensemble's results, checkpoints and receipts, by array."""
     metadata = {}
     for name, width in e.widths.items():
         shape = e.seeds, e.records // e.every(name) + 1, width
@@ -44,12 +45,14 @@ def tile_metadata(e: Ensemble) -> dict[str, dict[str, Any]]:
 
 @dataclass(frozen=True)
 class Tiles:
+    """The stored tiles of one ensemble, addressed by block of seeds and span of records."""
+
     location: Location
     ensemble: Ensemble
     complete: bool = False
     """Whether every tile is known to have been written."""
     additions: tuple["Tiles", ...] = ()
-    """Those of the observables that came later. `window` shows them beside its own."""
+    """The tiles of observables that were added later. `window` shows them beside its own."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Tiles, (self.location, self.ensemble, self.complete, self.additions)
@@ -86,7 +89,7 @@ class Tiles:
         return np.zeros((*shape, self._chunk_shape("receipt")[-1]), dtype=np.int64)
 
     def receipt(self, block: int, span: int) -> Integers:
-        """Zeros for a tile that has not been written."""
+        """Read one tile's receipt. It is all zeros if the tile has not been written."""
         e = self.ensemble
 
         def read() -> Integers:
@@ -105,7 +108,7 @@ class Tiles:
         return self.location.once_visible(read)
 
     def receipts(self) -> Integers:
-        """All of them, by block and span; -1 marks one that cannot be read.
+        """Read all receipts, as (block, span, field). One that cannot be read is all -1.
 
         Only listed ones are opened: a shared folder remembers that a file was not found.
         """
@@ -129,7 +132,7 @@ class Tiles:
         return table
 
     def read(self, array: str, block: int, span: int, receipt: Integers) -> Floats:
-        """What the receipt vouches for, read-only."""
+        """The part of a tile's array that its receipt covers, checked and read-only."""
         entries = self._slices(array, block, span, *receipt[:FAILED])[1]
         shape = receipt[SEEDS], entries.stop - entries.start, self.ensemble.widths[array]
 
@@ -156,6 +159,7 @@ class Tiles:
         return self.location.once_visible(checked)
 
     def write(self, block: int, span: int, results: dict[str, Floats], states: Floats) -> None:
+        """Store a tile's results and its last states, and then its receipt."""
         seeds, records = results[list(self.ensemble.widths)[-1]].shape[:2]
         reached = np.full((seeds, 1), span * self.ensemble.span + records - 1)
         parts = results | {"checkpoint": np.hstack([reached, states])[:, None]}
@@ -201,7 +205,7 @@ class Tiles:
 
 
 def _overlap(a: slice, b: slice) -> tuple[slice, slice]:
-    """What two ranges share, counted from the start of each."""
+    """The part that two ranges share, as a slice into each of them."""
     start = max(a.start, b.start)
     stop = max(start, min(a.stop, b.stop))
     return slice(start - a.start, stop - a.start), slice(start - b.start, stop - b.start)

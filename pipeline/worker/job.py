@@ -43,7 +43,7 @@ class Job:
     linearization: LinearEquation
     mesh_modes: int | None
     fingerprints: dict[str, StoredFunction]
-    """Of the Python functions, as the driver found them."""
+    """The fingerprints of the Python functions, as the driver found them."""
     probe_modes: int
     worker_bytes: float
     """The memory that a batch is predicted to take."""
@@ -93,6 +93,7 @@ def _unseen(location: Location, here: str) -> UnfitWorkerError:
 
 @lru_cache(maxsize=2)
 def model_of(job: Job) -> Model:
+    """Build the model on a worker, and check its Python functions against their fingerprints."""
     domain = load_mesh(job.location, job.mesh_modes) if job.mesh_modes else job.study.domain()
     setting = job.study.setting(domain)
     for key, stored in job.fingerprints.items():
@@ -106,7 +107,7 @@ def model_of(job: Job) -> Model:
 
 
 def vigil(job: Job, stop_time: float = math.inf) -> Callable[[], None]:
-    """A function to call often. It raises past `stop_time`, or once the run is gone."""
+    """Return a check to call often, which raises past `stop_time` or once the run is gone."""
     check_claim = _at_most_every(1.0, lambda: check_worker(job, patience=2))
 
     def still_wanted() -> None:
@@ -119,7 +120,7 @@ def vigil(job: Job, stop_time: float = math.inf) -> Callable[[], None]:
 
 
 def _at_most_every(seconds: float, action: Callable[[], None]) -> Callable[[], None]:
-    """`action`, but not more often than this."""
+    """Wrap `action` so that it is skipped until `seconds` have passed since it last ran."""
     last = time.monotonic()
 
     def throttled() -> None:

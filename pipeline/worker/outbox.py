@@ -5,11 +5,14 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Self
 
-_MOST_PENDING = 2
+_MOST_PENDING = 2  # each pending write keeps a tile in memory
 
 
 class Outbox:
-    """One write at a time, in order. An error comes out of a later call, or of leaving."""
+    """Makes writes in a thread, one at a time and in order.
+
+    A write's error is raised by a later call, or on leaving the `with` block.
+    """
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1, "ergowave-write")
@@ -21,6 +24,7 @@ class Outbox:
         self._pending.append(self._thread.submit(_after, before, write))
 
     def wait(self, until_left: int = 0) -> None:
+        """Block until at most `until_left` writes are pending."""
         while len(self._pending) > until_left:
             self._pending.popleft().result()
 

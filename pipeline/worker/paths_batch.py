@@ -20,7 +20,9 @@ from .outbox import Outbox
 from .starts import GivenStart, given_start, integrator_for, start_of
 
 CHECKPOINT_SECONDS = 20.0
-_SLICE_SECONDS = 1.0
+"""An unfinished tile is written this often, which bounds the work that a kill loses."""
+
+_SLICE_SECONDS = 1.0  # of predicted work, between two looks at the clock
 
 
 @lru_cache(maxsize=16)
@@ -55,6 +57,8 @@ def run_batch(
 
 
 class _Writer:
+    """Computes tiles of one ensemble, and sends them to the store with regular checkpoints."""
+
     def __init__(
         self, job: Job, ensemble: SimulatedPaths, stop_time: float, outbox: Outbox
     ) -> None:
@@ -65,6 +69,10 @@ class _Writer:
         """The last checkpoint, by block and span. The store may not have it yet."""
 
     def fill(self, tile: Tile, seeds: Integers) -> int:
+        """Extend a tile to its seeds and records, and return how many of its paths have failed.
+
+        New seeds first catch up with those that the tile holds. Then all go on together.
+        """
         e, place = self.ensemble, (tile.block, tile.span)
         first = tile.span * e.span
         receipt = np.zeros(3, dtype=np.int64) if tile.redo else self.tiles.receipt(*place)
@@ -122,4 +130,5 @@ class _Writer:
 
 
 def join(pieces: list[Results], axis: int) -> Results:
+    """Concatenate results along the seeds (axis 0) or along time (axis 1)."""
     return {name: np.concatenate([piece[name] for piece in pieces], axis) for name in pieces[0]}

@@ -22,7 +22,7 @@ from .outbox import Outbox
 from .paths_batch import begin_paths, join
 from .starts import integrator_for
 
-_SAME_PATH = 1e-7  # relative, in the energy
+_SAME_PATH = 1e-7  # a replay whose energy differs by a larger share has left the stored path
 
 
 def run_replay(
@@ -79,7 +79,7 @@ class _Replayer:
         return {name: found[name.removeprefix("record_")][..., e.columns] for name in e.widths}
 
     def _run(self, tile: Tile, seeds: Integers, rows: slice, snapshots: list[int]) -> Results:
-        """The path is put back onto the stored one at the records `snapshots`."""
+        """Run the tile's paths, resetting them to the stored state at the records `snapshots`."""
         e, first = self.e, tile.span * self.e.span
         states, pieces = self._entry(tile, seeds)
         for start, stop in pairwise([max(first - 1, 0), *snapshots, first + tile.records - 1]):
@@ -110,6 +110,7 @@ class _Replayer:
 
 @np.errstate(all="ignore")
 def _running_averages(tile: Tile, replayed: Tiles, averaged: Tiles) -> Results:
+    """Each record's mean from time 0, by the recurrence m_r = m_(r-1) + (x_r - m_(r-1)) / r."""
     e, place = averaged.ensemble, (tile.block, tile.span)
     receipt, first = replayed.receipt(*place), tile.span * e.span
     parts = [replayed.read(f"record_{array}", *place, receipt) for array in e.widths]

@@ -17,6 +17,7 @@ from ..study import Study
 
 
 def integrator_for(e: SimulatedPaths | Replay, study_model: Model) -> Integrator:
+    """The integrator that simulates or replays an ensemble's paths."""
     return Integrator(
         e.model(study_model),
         e.modes,
@@ -29,6 +30,8 @@ def integrator_for(e: SimulatedPaths | Replay, study_model: Model) -> Integrator
 
 
 class GivenStart(NamedTuple):
+    """A Gaussian initial law: its mean, the variances of u and v, and which normals it draws."""
+
     mean: Floats
     variances: tuple[Source, Source]
     purpose: Spare

@@ -40,7 +40,10 @@ def run_rotated(
     seeds: Mapping[int, Integers],
     outbox: Outbox,
 ) -> None:
-    """`main` has to be complete. A path that fails is NaN, and the analysis does without."""
+    """Compute tiles of rotated windows, from the snapshots of `main`, which must be complete.
+
+    A path that fails is NaN, and the analysis does without it.
+    """
     check_worker(job)
     model, window = model_of(job), e.steps * e.tau
     relaxation_time = job.linearization.relaxation_time(model.domain)

@@ -11,7 +11,7 @@ Flags = NDArray[np.bool_]
 
 
 def scalar(value: Any) -> Any:
-    """Python's own number or text for one of NumPy or xarray. Anything else stays as it is."""
+    """Turn a NumPy or xarray scalar into Python's own number or text. Leave all else as it is."""
     if getattr(value, "ndim", None) != 0 or not hasattr(value, "dtype"):
         return value
     number = np.asarray(value)[()]

@@ -17,9 +17,14 @@ from ..readers.values import side
 from .base import Basis, Domain, projection_oversampling, tensor_points
 from .boundaries import DIRICHLET, Boundary, without_axes
 
+_RIM = 1e-12  # a point this share of the radius outside is on the boundary, up to rounding
+_SPARE_NODES = 12  # radial nodes beyond those that resolve the modes; see `Bessels.rule`
+
 
 @dataclass(frozen=True)
 class _Round(Domain):
+    """What a disk and a ball share."""
+
     radius: float = 1.0
     boundary: Boundary = field(default=DIRICHLET, init=False, repr=False)
     ndim: ClassVar[int]
@@ -50,13 +55,13 @@ class _Round(Domain):
         return math.pi * self.radius**self.ndim * (1 if self.ndim == 2 else 4 / 3)
 
     def contains(self, points: Floats) -> Flags:
-        return np.asarray(np.linalg.norm(points, axis=1) <= self.radius * (1 + 1e-12))
+        return np.asarray(np.linalg.norm(points, axis=1) <= self.radius * (1 + _RIM))
 
     def depth(self, points: Floats) -> Floats:
         return np.asarray(np.maximum(self.radius - np.linalg.norm(points, axis=1), 0))
 
     def with_boundary(self, boundary: Boundary) -> "_Round":
-        """The constructor does not take it, as users give it to the `Equation`."""
+        """A copy with this boundary condition, which users give to the `Equation` and not here."""
         other = type(self)(self.radius)
         object.__setattr__(other, "boundary", without_axes(boundary))
         return self if other == self else other
@@ -101,7 +106,10 @@ class Ball(_Round):
 
 @lru_cache(maxsize=32)
 def _lowest_modes(dimension: int, modes: int, is_free: bool) -> tuple[Floats, Integers]:
-    """If the boundary is free, the zeros are those of the slope, and the constant has n = 0."""
+    """The Bessel zeros and the wave numbers of the first modes on the unit disk or ball.
+
+    On a free (Neumann) boundary the zeros are those of the slope, and the constant has n = 0.
+    """
     for doubling in count():
         found = _modes_below(dimension, 6 * 1.5**doubling, is_free)
         if len(found) >= modes:
@@ -113,6 +121,7 @@ def _lowest_modes(dimension: int, modes: int, is_free: bool) -> tuple[Floats, In
 def _modes_below(
     dimension: int, limit: float, is_free: bool
 ) -> list[tuple[float, tuple[int, ...]]]:
+    """The modes with a zero below `limit`, bracketed on a grid and found by Brent's method."""
     from scipy.optimize import brentq
     from scipy.special import jv
 
@@ -133,6 +142,8 @@ def _modes_below(
 
 
 class Bessels(Basis):
+    """The Laplacian's eigenfunctions on a disk or a ball: a radial factor times a harmonic."""
+
     def __init__(self, radius: float, zeros: Floats, wave_numbers: Integers) -> None:
         self.radius, self.zeros, self.wave_numbers = radius, zeros, wave_numbers
         self.eigenvalues = (zeros / radius) ** 2
@@ -148,7 +159,10 @@ class Bessels(Basis):
         return np.asarray(self._radial_of_many(radii)[which] * self._angular(polar, azimuth))
 
     def _radial_of_many(self, r: Floats) -> Floats:
-        """Bessel functions are dear, and their Chebyshev series is exact to rounding."""
+        """The radial factors at many radii, from their Chebyshev series.
+
+        Bessel functions are costly, and the series is exact to rounding.
+        """
         degree = math.ceil(0.7 * self.zeros[-1]) + 30
         if len(r) <= degree or r[-1] > 1:
             return self._radial(r)
@@ -159,6 +173,7 @@ class Bessels(Basis):
         return np.asarray(chebyshev.chebvander(2 * r - 1, degree) @ self._series)
 
     def _radial(self, r: Floats) -> Floats:
+        """The normalised radial factors, as (radius, mode). `r` is a fraction of the radius."""
         from scipy.special import jv
 
         zeros, first, which = np.unique(self.zeros, return_index=True, return_inverse=True)
@@ -177,7 +192,7 @@ class Bessels(Basis):
         return np.asarray(around(orders, azimuth)[:, by_order] * self._polar(polar))
 
     def _polar(self, polar: Floats) -> Floats:
-        """(angle, mode): each harmonic without its cosine or sine of the azimuth."""
+        """Each harmonic without its cosine or sine of the azimuth, as (angle, mode)."""
         from scipy.special import sph_legendre_p_all
 
         m = self.wave_numbers[:, -1]
@@ -190,12 +205,14 @@ class Bessels(Basis):
         return np.asarray((legendre.T * scale * (-1.0) ** m)[by_angle])
 
     def rule(self, oversampling: float) -> "Rule":
-        """The angular rule is exact for products of two modes.
+        """A product quadrature, whose angular part is exact for products of two modes.
 
-        The radial one is Gauss's, which converges to rounding a dozen nodes after it resolves the
-        fastest of those products.
+        The radial part is Gauss-Legendre, which converges to rounding a dozen nodes after it
+        resolves the fastest of those products.
         """
-        r, radial = _gauss(math.ceil(max(oversampling / math.pi, 0.6) * self.zeros[-1]) + 12)
+        r, radial = _gauss(
+            math.ceil(max(oversampling / math.pi, 0.6) * self.zeros[-1]) + _SPARE_NODES
+        )
         r = (r + 1) / 2
         degree = math.ceil(oversampling * max(int(self.degrees.max()), 3))
         heights, polar = _gauss(degree + 1) if self.dimension == 3 else (np.zeros(1), np.ones(1))
@@ -203,11 +220,14 @@ class Bessels(Basis):
         return Rule(r, radial, np.arccos(heights), polar, 2 * degree + 2)
 
     def factors(self, rule: "Rule") -> tuple[Floats, Floats]:
-        """(radius, mode) and (polar angle, mode). Times `around`, they are the eigenfunctions."""
+        """The radial (radius, mode) and polar (angle, mode) factors at the rule's nodes.
+
+        Their product with `around` gives the eigenfunctions.
+        """
         return self._radial(rule.radii), self._polar(rule.polar)
 
     def points(self, rule: "Rule", azimuths: Floats) -> Floats:
-        """By radius, then by polar angle, then by azimuth."""
+        """The rule's points in Cartesian coordinates, by radius, polar angle and then azimuth."""
         polar, azimuth = tensor_points([rule.polar, azimuths]).T
         unit = [np.sin(polar) * np.cos(azimuth), np.sin(polar) * np.sin(azimuth), np.cos(polar)]
         directions = np.stack(unit[: self.dimension], axis=1)
@@ -229,7 +249,7 @@ class Bessels(Basis):
         return matrix.reshape(-1, len(self.zeros)), *self.quadrature(oversampling)
 
     def coefficients(self, function: Function) -> Floats:
-        """One axis at a time, so that no matrix has a row for each point."""
+        """Project a function one axis at a time, so that no matrix has a row for each point."""
         oversampling = projection_oversampling(len(self.zeros))
         rule, (points, weights) = self.rule(oversampling), self.quadrature(oversampling)
         values = (weights * function.finite(*points.T)).reshape(*rule.ring_weights.shape, -1)
@@ -243,7 +263,7 @@ class Bessels(Basis):
 class Rule(NamedTuple):
     """A quadrature on rings. A disk has one polar angle, π/2."""
 
-    radii: Floats  # as parts of the domain's
+    radii: Floats  # as fractions of the domain's radius
     radial_weights: Floats
     polar: Floats
     polar_weights: Floats
@@ -255,12 +275,12 @@ class Rule(NamedTuple):
 
     @property
     def ring_weights(self) -> Floats:
-        """(radius, polar angle): that of each point on the ring."""
+        """The weight of each point on a ring, as (radius, polar angle)."""
         return np.outer(self.radial_weights, self.polar_weights * 2 * np.pi / self.azimuth_count)
 
 
 def around(orders: Integers, azimuths: Floats) -> Floats:
-    """(azimuth, order): cos mφ or, for m < 0, sin |m|φ."""
+    """The azimuthal factors cos mφ or, for m < 0, sin |m|φ, as (azimuth, order)."""
     phase = np.outer(azimuths, np.abs(orders))
     return np.where(orders < 0, np.sin(phase), np.cos(phase))
 

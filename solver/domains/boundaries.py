@@ -15,6 +15,7 @@ _IN_WORDS = {DIRICHLET: "u = 0", NEUMANN: "∂u/∂n = 0", PERIODIC: "periodic"}
 
 
 def boundary_from(given: Any) -> Boundary:
+    """Read a user's boundary condition: one kind, or a list with one for each axis."""
     kinds = tuple(_OTHER_NAMES.get(word, word) for word in map(values.key, values.items(given, 3)))
     for kind in kinds or ("",):
         if kind not in KINDS:
@@ -23,12 +24,12 @@ def boundary_from(given: Any) -> Boundary:
 
 
 def plain_form(boundary: Boundary) -> Boundary:
-    """A list of one kind is that kind."""
+    """Replace a list in which all axes have the same kind by that kind."""
     return boundary[0] if len(set(boundary)) == 1 else boundary
 
 
 def without_axes(boundary: Boundary) -> str:
-    """For a domain that is no box."""
+    """Check the condition for a domain that is not a box, which has no axes to tell apart."""
     if boundary not in (DIRICHLET, NEUMANN):
         raise InputError('"periodic" and lists need a box; here, choose "dirichlet" or "neumann"')
     return str(boundary)

@@ -10,14 +10,17 @@ import numpy as np
 from ..basics.arrays import Floats, Integers
 
 EDGES = {2: [(0, 1), (1, 2), (0, 2)], 3: [(0, 1), (1, 2), (0, 2), (0, 3), (1, 3), (2, 3)]}
-"""By dimension, in the order of a quadratic element's nodes."""
+"""The corners of each edge, by dimension, in the order of a quadratic element's nodes."""
 
 _NEWTON_STEPS = 8
+_CONVERGED = 1e-7  # the largest last step of Newton's method, in shares, that counts as converged
+_LEAST_SHARE = -0.1  # keeps Newton's method near the element
+_BULGE_REACH = 1.5  # bounds the sum of the edges' weights 4 s_i s_j, even in a tetrahedron
 
 
 @dataclass(frozen=True, eq=False)
 class Simplices:
-    """A place in an element is given by barycentric *shares*, one for each corner."""
+    """The elements of a mesh. A place in one is given by *shares*, its barycentric coordinates."""
 
     vertices: Floats  # (vertex, axis)
     elements: Integers  # (element, corner)
@@ -39,7 +42,10 @@ class Simplices:
 
     @cached_property
     def _faces(self) -> tuple[Integers, Integers]:
-        """Where each face first comes, as element * corners + opposite corner; and how often."""
+        """For each distinct face, where it first occurs and how many elements have it.
+
+        The place is element * corners + the corner opposite the face.
+        """
         count = self.dimension + 1
         faces = np.stack([np.delete(self.elements, i, axis=1) for i in range(count)], axis=1)
         faces = np.sort(faces.reshape(-1, self.dimension), axis=1)
@@ -56,12 +62,13 @@ class Simplices:
         return np.divmod(first[counts == 1], self.dimension + 1)
 
     def on_boundary(self, shares: Floats) -> Floats:
-        """(face, point, axis), from (point, corner of the face) shares."""
+        """Points on every boundary face, as (face, point, axis), from (point, corner) shares."""
         element, lacking = self.boundary
         whole = np.array([np.insert(shares, i, 0, axis=1) for i in range(self.dimension + 1)])
         return self.points(element[:, None], whole[lacking])
 
     def points(self, element: Integers, shares: Floats) -> Floats:
+        """Map barycentric coordinates in the elements to Cartesian ones, with curved edges."""
         found = np.einsum("...c,...ca->...a", shares, self.corners[element])
         if self.bulges is None:
             return np.asarray(found)
@@ -70,7 +77,10 @@ class Simplices:
         return np.asarray(found + np.einsum("...e,...ea->...a", weights, self.bulges[element]))
 
     def tangents(self, element: Integers, shares: Floats) -> Floats:
-        """(..., direction, axis): how a point moves as shares pass from corner 0 to each other."""
+        """The Jacobian of `points`, as (..., direction, axis).
+
+        Direction i is that in which a share passes from corner 0 to corner i + 1.
+        """
         slopes = self.corners[element]
         if self.bulges is not None:
             slopes = slopes + 0 * shares[..., None]
@@ -81,18 +91,23 @@ class Simplices:
         return np.asarray(slopes[..., 1:, :] - slopes[..., :1, :])
 
     def signed_volumes(self, shares: Floats) -> Floats:
-        """What each element's would be, were it stretched everywhere as it is at this place."""
+        """Each element's Jacobian determinant at `shares`, times the unit simplex's volume."""
         tangents = self.tangents(np.arange(len(self.elements)), shares)
         return np.asarray(np.linalg.det(tangents) / math.factorial(self.dimension))
 
     def holders(self, points: Floats, margin: float) -> tuple[Integers, Integers, Floats]:
-        """Every point and element where no share is below -`margin`, with the shares."""
+        """Locate points in the mesh. Return the point, the element and the shares of each hit.
+
+        An element holds a point if none of the point's shares in it is below -`margin`.
+        """
         from scipy.spatial import KDTree
 
         centres = self.corners.mean(axis=1)
         reach = np.linalg.norm(self.corners - centres[:, None], axis=2).max(axis=1)
         bulge = 0.0 if self.bulges is None else np.linalg.norm(self.bulges, axis=2).max(axis=1)
-        nearby = KDTree(points).query_ball_point(centres, reach * (1 + 8 * margin) + 1.5 * bulge)
+        nearby = KDTree(points).query_ball_point(
+            centres, reach * (1 + 8 * margin) + _BULGE_REACH * bulge
+        )
         element = np.repeat(np.arange(len(centres)), [len(near) for near in nearby])
         point = np.concatenate(nearby).astype(np.int64)
         inverses = np.linalg.inv(self.corners[:, 1:] - self.corners[:, :1])
@@ -100,20 +115,20 @@ class Simplices:
         shares = np.column_stack([1 - local.sum(axis=1), local])
         if self.bulges is not None:
             # How far the bulges can change a share: only such points may be inside.
-            slack = 1.5 * np.abs(self.bulges @ inverses).sum(axis=2).max(axis=1)[element]
+            slack = _BULGE_REACH * np.abs(self.bulges @ inverses).sum(axis=2).max(axis=1)[element]
             bent = np.flatnonzero((slack > 0) & (shares.min(axis=1) >= -slack - margin))
             shares[bent] = self._straightened(points[point[bent]], element[bent], shares[bent])
         inside = shares.min(axis=1) >= -margin
         return point[inside], element[inside], shares[inside]
 
     def _straightened(self, points: Floats, element: Integers, shares: Floats) -> Floats:
-        """Newton's method, kept near the element. NaN where it finds no place."""
+        """Invert `points` on curved elements by Newton's method. NaN marks no convergence."""
         for _ in range(_NEWTON_STEPS):
-            shares = np.maximum(shares, -0.1)
+            shares = np.maximum(shares, _LEAST_SHARE)
             shares /= shares.sum(axis=1, keepdims=True)
             miss = points - self.points(element, shares)
             tangents = self.tangents(element, shares).swapaxes(1, 2)
             tangents[np.linalg.det(tangents) == 0] = np.eye(self.dimension)
             step = np.linalg.solve(tangents, miss[..., None])[..., 0]
             shares += np.column_stack([-step.sum(axis=1), step])
-        return np.where(np.abs(step).max(axis=1, initial=0)[:, None] < 1e-7, shares, np.nan)
+        return np.where(np.abs(step).max(axis=1, initial=0)[:, None] < _CONVERGED, shares, np.nan)

@@ -32,7 +32,7 @@ _ANY_NUMBER = values.number(-1e308, 1e308)
 
 
 def specification(given: Any) -> Specification:
-    """One form for all the spellings of a domain."""
+    """Reduce any of the ways to write a domain to one canonical form."""
     given = scalar(given)
     if isinstance(given, Disk | Ball):
         return {"shape": type(given).__name__.lower(), "radius": given.radius}
@@ -48,7 +48,7 @@ def specification(given: Any) -> Specification:
 
 
 def domain_from(given: Any) -> Domain:
-    """A mesh comes without eigenpairs."""
+    """Build the domain that a user has named. A mesh comes without its eigenpairs."""
     if isinstance(given, Domain):
         return given
     found = specification(given)
@@ -102,7 +102,10 @@ def _from_keys(given: dict[str, Any]) -> Specification:
 
 
 def _sides(items: list[Any]) -> tuple[float, ...]:
-    """From lengths, or from the ends of intervals. No length is 0 or less, so [0, 3] is ends."""
+    """Read a box's sides from lengths, or from the ends of intervals.
+
+    No length is 0 or less, so [0, 3] can only be the ends of an interval.
+    """
     if not any(map(values.is_list, items)):
         numbers = list(map(_ANY_NUMBER, items))
         pairs = list(zip(numbers[::2], numbers[1::2], strict=False))

@@ -18,7 +18,9 @@ Results = dict[str, Floats]
 `control` (seed, record, observable); and `diagnostic` (seed, record, item), which holds the mean
 dissipation and the squared increments over 1, 2, 4, ... steps."""
 
-_MOST_LAGS = 6
+_MOST_LAGS = (
+    6  # so the longest increment is over 32 steps; the number is part of the store's format
+)
 
 
 def record_widths(observables: int, controlled: bool, steps: int) -> dict[str, int]:
@@ -63,7 +65,7 @@ class Discretization:
 
     @cached_property
     def load_shapes(self) -> Floats:
-        """(load, mode): the coefficients of the shapes in `model.forces.loads`."""
+        """The coefficients of the shapes in `model.forces.loads`, as (load, mode)."""
         shapes = [self.basis.coefficients(shape) for shape, _ in self.model.forces.loads]
         return np.reshape(shapes, (-1, self.modes))
 
@@ -77,20 +79,23 @@ class Discretization:
 
     @property
     def lags(self) -> int:
+        """How many squared increments a record has: those over 1, 2, 4, ... steps."""
         return self.widths["diagnostic"] - 1
 
 
 class Method(Protocol):
+    """A way to compute the paths of a `Discretization`."""
+
     def __init__(self, discretization: Discretization) -> None: ...
 
     def observe(self, coefficients: Floats) -> Floats:
         """The observables of (sample, 2N) coefficients."""
 
     def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
-        """(seed, mode, 2) standard normals that a seed names, apart from its Brownian path."""
+        """Draw (seed, mode, 2) standard normals, independent of each seed's Brownian path."""
 
     def drive(self, coefficients: Floats, increments: Floats) -> Floats:
-        """Eight paths' coefficients after steps on (step, mode, seed) increments, from time 0."""
+        """Step eight paths from time 0 on the given (step, mode, seed) increments of W."""
 
     def advance(
         self,

@@ -12,7 +12,10 @@ from .state import FAILED_STEP, FAILURE, OVERFLOWED, UNSOLVED, Seeds, has_failed
 
 
 class NumPyLoop(ABC):
-    """Most of a `Method`. Fields are (seed, mode) arrays."""
+    """A `Method` whose subclass gives the noise, the step and the observables.
+
+    Fields are (seed, mode) arrays.
+    """
 
     def __init__(self, discretization: Discretization) -> None:
         self.cell = discretization
@@ -29,7 +32,7 @@ class NumPyLoop(ABC):
     def step(
         self, u: Floats, v: Floats, dw: Floats, time: float, *, first: bool
     ) -> tuple[Floats, Floats, Flags]:
-        """From `time`: the new u and v, and where a solve has failed.
+        """Take one step from `time`. Return the new u and v, and the seeds whose solve failed.
 
         It may overwrite its arguments. A record's `first` step must not depend on earlier ones.
         """
@@ -73,7 +76,7 @@ class NumPyLoop(ABC):
         return {name: np.concatenate(pieces, axis=1) for name, pieces in entries.items()}
 
     def _interval(self, states: Floats, record: int, noise: Iterator[Floats]) -> Results:
-        """From one record to the next."""
+        """Take `states` from one record to the next, in place, and return that record's results."""
         cell, layout = self.cell, self.cell.layout
         start, control = _fields(states[:, layout.path]), _fields(states[:, layout.control])
         u, v = _fields(states[:, layout.path])
@@ -106,7 +109,7 @@ class NumPyLoop(ABC):
         return row
 
     def _kick(self, u: Floats, dw: Floats, number: int) -> Floats:
-        """The multiplier is that of the step's start, so the noise is Itô's under any scheme."""
+        """The noise of step `number`. Its multiplier is taken at the step's start, as Itô's is."""
         if self.cell.model.forces.noise is None:
             return dw
         return self.multiplied(u, dw, (number - 1) * float(self.cell.tau))
@@ -133,7 +136,7 @@ def _energy(weights: Floats, u: Floats, v: Floats) -> Floats:
 
 
 def _fields(coefficients: Floats) -> tuple[Floats, Floats]:
-    """Copies in which a mode's seeds lie together, as they do in the kernel."""
+    """Split coefficients into copies of u and v, in which a mode's seeds lie together."""
     u, v = np.split(coefficients, 2, axis=1)
     return u.copy(order="F"), v.copy(order="F")
 

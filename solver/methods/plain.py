@@ -25,6 +25,12 @@ from .state import Seeds, Spare
 
 DEPTH = 20
 SPARE_NODE = 2 ** (DEPTH + 1)
+"""The levels of Lévy's construction, and the first node beyond them, as in `kernel.brownian`."""
+
+_NEWTON_STEPS, _HALVINGS = 500, 200
+_DIFFERENCE_STEP = 1e-6  # relative; near the cube root of rounding, which suits central differences
+_CONVERGED = 1e-12  # the relative size of a last Newton step
+_OVERSHOOT = 0.1  # a step may end uphill by this share of the slope with which it began
 
 
 def philox(counter: Sequence[Any], key: Sequence[Any]) -> list[Any]:
@@ -104,10 +110,10 @@ class PlainSystem:
         loads, self.other_forcing = separated(model.equation.h, model.domain)
         self.loads = [(self.basis.coefficients(shape), factor) for shape, factor in loads]
         self.start = self.middle = 0.0
-        """The times of the present step."""
+        """The times at the start and in the middle of the present step."""
 
     def _pointwise(self, u: Floats, v: Floats, time: float) -> Floats:
-        """From values on the grid."""
+        """The force per unit mass on the grid, without the loads, from u and v on the grid."""
         equation, known = self.model.equation, {"u": u, "v": v, "t": time} | self.coordinates
         total = equation.f.at(known) + equation.g.at(known) - self.other_forcing.at(known)
         return np.broadcast_to(total / equation.mass, v.shape)
@@ -121,30 +127,31 @@ class PlainSystem:
         return self._force(u, v, self.middle)
 
     def _jacobian(self, u: Floats, w: Floats, h: float) -> Floats:
-        """Of the force at (u + h w, w), by w."""
+        """The Jacobian in w of the force at (u + h w, w), by central differences on the grid."""
         u, w, time = u @ self.synthesis.T, w @ self.synthesis.T, self.start + h
-        step = 1e-6 * (1 + np.abs(w))
+        step = _DIFFERENCE_STEP * (1 + np.abs(w))
         above, below = (self._pointwise(u + h * x, x, time) for x in (w + step, w - step))
         slope = (above - below) / (2 * step)
         return np.asarray(self.analysis.T * slope[:, None] @ self.synthesis)
 
     def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
+        """Solve for the velocity of a backward Euler step of length h, by damped Newton steps."""
         diagonal = 1 + h * self.eta + h**2 * self.eigenvalues
 
         def residual(w: Floats) -> Floats:
             return np.asarray(diagonal * w + h * self._force(u + h * w, w, self.start + h) - rhs)
 
         w = np.zeros_like(rhs)
-        for _ in range(500):
+        for _ in range(_NEWTON_STEPS):
             slopes = self._jacobian(u, w, h)
             step = np.linalg.solve(np.diag(diagonal) + h * slopes, -residual(w)[..., None])[..., 0]
-            if (np.linalg.norm(step, axis=1) <= 1e-12 * np.linalg.norm(w, axis=1)).all():
+            if (np.linalg.norm(step, axis=1) <= _CONVERGED * np.linalg.norm(w, axis=1)).all():
                 return np.asarray(w + step)
             # The residual is a convex function's gradient: do not go far past the minimum.
             descent = (residual(w) * step).sum(axis=1)
-            for _ in range(200):
+            for _ in range(_HALVINGS):
                 with np.errstate(all="ignore"):
-                    far = ~((residual(w + step) * step).sum(axis=1) <= 0.1 * np.abs(descent))
+                    far = ~((residual(w + step) * step).sum(axis=1) <= _OVERSHOOT * np.abs(descent))
                 if not far.any():
                     break
                 step[far] /= 2
@@ -183,7 +190,7 @@ class Plain(NumPyLoop):
     def step(
         self, u: Floats, v: Floats, dw: Floats, time: float, *, first: bool
     ) -> tuple[Floats, Floats, Flags]:
-        """One seed at a time, so that a path that fails takes no other with it."""
+        """Step one seed at a time, so that a path that fails takes no other with it."""
         scheme, tau = self.cell.model.scheme, float(self.cell.tau)
         self.system.start, self.system.middle = time, time + tau / 2
         after, unsolved = np.full((2, *u.shape), np.nan), np.zeros(len(u), dtype=bool)

@@ -31,7 +31,7 @@ class Spare(IntEnum):
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the other parts of a row are. Coefficients are those of u, and then those of v."""
+    """Where each part of a state lies in its row. The coefficients of u come before those of v."""
 
     modes: int
     observables: int
@@ -39,7 +39,7 @@ class Layout:
 
     @property
     def paths(self) -> int:
-        """The path itself, and the control's if there is one."""
+        """How many paths a state holds: its own, and the control path if there is one."""
         return 2 if self.controlled else 1
 
     @property
@@ -48,7 +48,7 @@ class Layout:
 
     @property
     def control(self) -> slice:
-        """Empty without a control."""
+        """The control path's coefficients. The slice is empty if there is no control."""
         return slice(self.path.stop, 2 * self.modes * self.paths)
 
     @property
@@ -79,6 +79,7 @@ def has_failed(states: Floats) -> Flags:
 
 
 def failures(states: Floats, seeds: Seeds, tau: Fraction) -> list[Failure]:
+    """The paths among `states` that ended early, each with its seed, time and cause."""
     return [
         Failure(int(seed), int(state[FAILED_STEP]) * tau, bool(state[FAILURE] == UNSOLVED))
         for seed, state, failed in zip(seeds, states, has_failed(states), strict=False)
