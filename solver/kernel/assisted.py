@@ -106,6 +106,7 @@ class CompiledSystem:
         return room.values.copy(order="F")
 
     def begin_step(self, seeds: int, time: float, *, afresh: bool) -> _Room:
+        """Set the step's time. If `afresh`, its solves do not start from the last step's force."""
         self._time = time
         if afresh:
             self._stepping = self._room_for(seeds)
@@ -115,6 +116,8 @@ class CompiledSystem:
 
 
 class Assisted(NumPyLoop):
+    """Runs a user's step in the NumPy loop, with compiled noise, forces and observables."""
+
     def __init__(self, discretization: Discretization) -> None:
         super().__init__(discretization)
         self.system, self._tau = CompiledSystem(self.cell), float(self.cell.tau)
@@ -156,7 +159,7 @@ class Assisted(NumPyLoop):
         delay: Fraction,
         now_and_then: Callable[[], None],
     ) -> Results:
-        """So many seeds at a time that the arrays stay in the cache."""
+        """Advance the seeds in groups that are small enough for the arrays to stay in the cache."""
         size, parts = seeds_at_once(self.cell.modes), []
         for first in range(0, len(seeds), size):
             rows = slice(first, first + size)

@@ -23,6 +23,8 @@ from .simd.memory import Indices, Rows, Struct, Table
 from .simd.vector import LANES
 
 DEPTH = 20
+"""The levels of midpoints in a unit interval. The noise of a seed depends on it, so it is fixed."""
+
 SPARE_NODE = 1 << (DEPTH + 1)
 """From here on, nodes are free for other draws."""
 
@@ -32,6 +34,8 @@ _ZERO, _END, _BRIDGED, _PREVIOUS, _SLOTS = range(DEPTH, DEPTH + 5)
 
 @struct
 class Brownian(Struct):
+    """A reader of the Brownian paths in the lanes, with the nodes of the tree last visited."""
+
     modes: int
     groups: int
     numerator: int  # of the time step
@@ -47,6 +51,7 @@ class Brownian(Struct):
 
 
 def brownian(amplitude: Floats, tau: Fraction, lanes: Lanes | None = None) -> Brownian:
+    """A reader that goes in steps of `tau`, and scales each mode by its `amplitude`."""
     lanes, streams = lanes or Lanes(len(amplitude)), Rows(2)
     streams.array.view(np.uint64)[1] = np.arange(LANES) // lanes.seeds
     groups = -(-lanes.rows // DRAWS)
@@ -85,6 +90,7 @@ def _bridge(
 
 @compiled
 def _interval_end(path: Brownian) -> Rows:
+    """The path's change over the current unit interval, which is the root of its tree."""
     if path.held[_END] != path.clock[0]:
         _bridge(path, _END, 0, _ZERO, _ZERO, 0.0, 1.0)
         for level in range(DEPTH):
@@ -95,6 +101,7 @@ def _interval_end(path: Brownian) -> Rows:
 
 @compiled
 def _now(path: Brownian) -> Rows:
+    """The path at the clock's time, measured from the start of the current unit interval."""
     rest, whole = path.clock[1], path.denominator
     if rest == 0:
         return _slot(path, _ZERO)
@@ -148,7 +155,7 @@ def _spare_normals(path: Brownian, node: int) -> None:
 
 
 def spare_normals_of(path: Brownian, seeds: Seeds, purpose: Spare) -> Floats:
-    """(seed, mode, 2), as `Method.spare_normals` gives them."""
+    """Draw the (seed, mode, 2) standard normals of `Method.spare_normals`."""
     normals = np.empty((len(seeds), path.modes, 2))
     for first in range(0, len(seeds), LANES):
         load_seeds(path, group := seeds[first : first + LANES])
@@ -160,7 +167,7 @@ def spare_normals_of(path: Brownian, seeds: Seeds, purpose: Spare) -> Floats:
 
 
 def load_seeds(path: Brownian, seeds: Seeds) -> None:
-    """Up to eight. Spare lanes repeat them."""
+    """Put up to eight seeds into the lanes. Spare lanes repeat them."""
     path.streams.array.view(np.uint64)[0] = np.resize(np.array(seeds, dtype=np.uint64), LANES)
 
 
@@ -180,7 +187,7 @@ class Increments:
         self.modes, self.tau, self._path = len(amplitude), tau, brownian(amplitude, tau)
 
     def __call__(self, seeds: Seeds, start: Fraction, steps: int) -> Floats:
-        """(step, mode, seed) increments of W from time `start` on, for eight seeds."""
+        """The increments of W from time `start` on, for eight seeds, as (step, mode, seed)."""
         load_seeds(self._path, seeds)
         table, (whole, rest) = Rows(steps * self.modes), divmod(start, 1)
         _tabulate(self._path, whole, int(rest * self.tau.denominator), steps, table)

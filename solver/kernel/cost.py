@@ -17,20 +17,25 @@ from .transforms.choice import Cost, has_lone_transform, transform_cost
 
 _SECONDS_PER_OPERATION = 1.9e-10
 _POINTWISE, _NORMAL, _UPDATE, _OVERHEAD = 30, 80, 60, 900
+"""Operations for a function at one point, one normal, one mode's update, and a step as such."""
+
 _CALLBACK_SECONDS = 6e-5  # to evaluate a Python function of several variables on the grid
-_LONE_OVERHEAD = 4000
+_LONE_OVERHEAD = 4000  # operations that a step gains when one path has its modes in the lanes
 _STIFFEST = 20.0  # beyond this, Newton's method takes about as long whatever the slope
 _NUMPY_UPDATE, _NUMPY_SECONDS = 500, 6e-5  # a user's step: for each mode, and for each call
-_NUMPY_ENTRIES = 1 << 13
+_NUMPY_ENTRIES = 1 << 13  # seeds times modes in one of its arrays, which then stay in the cache
 
 
 def seeds_at_once(modes: int) -> int:
-    """How many a user's step is given."""
+    """How many seeds a user's step is given in one call, so that its arrays stay in the cache."""
     return max(LANES, min(1 << (_NUMPY_ENTRIES // modes).bit_length() >> 1, 512))
 
 
 def normals_per_step(tau: Fraction) -> float:
-    """Per mode: 1 for τ = 2^-k, and the depth of the Brownian tree below τ otherwise."""
+    """How many normals a step draws for each mode.
+
+    That is 1 for τ = 2^-k, and otherwise the depth of the Brownian tree below τ.
+    """
     if tau.denominator.bit_count() == 1:
         return max(1.0, math.log2(2 * tau.numerator))
     return DEPTH + 2 + math.log2(tau)
@@ -52,7 +57,7 @@ def rough_modes(model: Model, modes: int) -> int:
 
 
 def _oversamplings(model: Model) -> dict[str, float]:
-    """Of each quadrature in use."""
+    """The oversampling of each quadrature in use: that of the force and that of the integrals."""
     found = {}
     if model.forces.need_quadrature:
         found["force"] = model.oversampling
@@ -70,7 +75,7 @@ def can_take_all_lanes(model: Model, modes: int) -> bool:
 
 
 def _projections(model: Model, modes: int, tau: Fraction) -> float:
-    """Per step. A solve's rounds grow like the root of h times the force's mean slope."""
+    """The projections in one step. A solve's rounds grow like √(h × the force's mean slope)."""
     equation, forces, scheme = model.equation, model.forces, model.scheme
     rounds = 2.0
     if scheme.may_solve:
@@ -85,12 +90,12 @@ def _projections(model: Model, modes: int, tau: Fraction) -> float:
 
 
 def _passes(function: Function | None) -> float:
-    """In projections, which take one field to the grid and the values back."""
+    """The cost of a term in projections, each of which takes one field to the grid and back."""
     return 0.0 if function is None else (1 + len(function.reads & set(FIELDS))) / 2
 
 
 def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) -> float:
-    """An eighth of the time that a step takes for a group of seeds, out of so many."""
+    """The predicted time of one step of one lane, when `seeds` seeds are run together."""
     operations = modes * (_NORMAL * normals_per_step(tau) + _UPDATE)
     for use, cost in _grids(model, modes).items():
         rounds = _projections(model, modes, tau) if use == "force" else 2 if model.control else 1
@@ -112,11 +117,12 @@ def _grids(model: Model, modes: int) -> dict[str, Cost]:
 
 
 def noise_seconds(modes: int, tau: Fraction) -> float:
-    """The same for drawing the noise alone, and taking its projections."""
+    """The predicted time, for one step of one lane, to draw the noise alone and project it."""
     return modes * (_NORMAL * normals_per_step(tau) + _UPDATE / 2) * _SECONDS_PER_OPERATION / LANES
 
 
 def kernel_bytes(model: Model, modes: int) -> float:
+    """The predicted memory of the kernel's rows, grids and transforms."""
     grids = _grids(model, modes)
     whole_grids = len([each for each in (model.forces.on_grid, model.forces.noise) if each])
     points = whole_grids * grids["force"].points if whole_grids else 0

@@ -14,6 +14,8 @@ from .transforms.transform import Transform, analyze, synthesize
 
 @struct
 class Grid(Struct):
+    """A function of several variables, with room for their values at the quadrature's points."""
+
     transform: Transform
     function: Formula
     reads_v: int
@@ -25,7 +27,7 @@ class Grid(Struct):
 
 
 def grid(function: Function, transform: Transform, points: Floats) -> Grid:
-    """`points` are (row, lane, axis)."""
+    """Prepare a function for projection. `points` are the transform's, as (row, lane, axis)."""
     inputs = np.zeros((len(function.variables), len(points), LANES))
     inputs[-points.shape[2] :] = points.transpose(2, 0, 1)
     return Grid(
@@ -42,7 +44,7 @@ def grid(function: Function, transform: Transform, points: Floats) -> Grid:
 
 @inlined
 def project_on(g: Grid, u: Rows, v: Rows, time: Rows, result: Rows) -> None:
-    """Π_N of the grid's function. `time` is one row."""
+    """Leave in `result` Π_N of the grid's function at u, v and `time`, which is one row."""
     call(g.projector, g, u, v, time, result)
 
 

@@ -15,14 +15,17 @@ from .transforms.transform import project
 # Sizes and ratios below are squared. With plain updates shrinking by a ratio r, the error left is
 # about r / (1 - r) times the last update. The ratio can still be rising, so it counts fourfold.
 _CAUTION = 16.0
-_SLOWEST_RATIO, _BRISK_RATIO, _WILD_RATIO = 0.5**2, 0.12**2, 30.0**2
-_BRISK_LENGTH = 0.9
-_ROUNDS = 60
+_SLOWEST_RATIO = 0.5**2  # that estimate is trusted only while each update halves
+_BLIND_CAUTION = 1e8  # without it, the update itself has to be 10⁴ times below the tolerance
+_BRISK_RATIO = 0.12**2  # updates that fall less than eightfold get Barzilai and Borwein's lengths
+_WILD_RATIO = 30.0**2  # a scaled update that grows by more sends its lane to Newton's method
+_BRISK_LENGTH = 0.9  # a first length below this is kept, and the next solve starts with it
+_ROUNDS = 60  # lanes that have not converged by then go to Newton's method
 
 
 @inlined
 def solve(s: System, dw: Rows) -> None:
-    """`implicit_solve`, through a pointer, so that it is compiled once for all schemes."""
+    """Call `implicit_solve` through a pointer, so that it is compiled once for all schemes."""
     call(s.solver, s, dw)
 
 
@@ -42,12 +45,13 @@ def implicit_solve(s: System, dw: Rows) -> None:
 
 @inlined
 def _towards(old: Vector, new: Vector, length: Vector) -> Vector:
+    """Go the share `length` of the way from `old` to `new`, and no further than `new`."""
     return where(length < 1.0, old + length * (new - old), new)
 
 
 @compiled
 def _weighted(s: System, a: Rows, b: Rows) -> Vector:
-    """The inner product in which the iteration is symmetric."""
+    """The inner product weighted by the diagonal, in which the iteration is symmetric."""
     product = spread(0.0)
     for k in range(s.modes):
         product += s.diagonal[k] * a[k] * b[k]
@@ -56,7 +60,10 @@ def _weighted(s: System, a: Rows, b: Rows) -> Vector:
 
 @inlined
 def iterate(s: System, size: Vector) -> None:
-    """Solve for `s.rhs`, from the guess in `s.w`, whose square is `size`."""
+    """Solve for `s.w` with the right side `s.rhs`, from the guess in `s.w`.
+
+    `size` is the guess's squared norm. Lanes that the iteration fails on go to Newton's method.
+    """
     if not (s.damped or s.reacts or s.has_grid):
         if s.loads:
             for k in range(s.modes):
@@ -81,7 +88,7 @@ def iterate(s: System, size: Vector) -> None:
             s.w[k] = where(going, w, s.w[k])
         update, size = total(s.share_a_path, update), total(s.share_a_path, size)
         allowed, ratio = s.tolerance * s.tolerance * size, update / previous
-        error = where(ratio <= _SLOWEST_RATIO, _CAUTION * ratio * update, 1e8 * update)
+        error = where(ratio <= _SLOWEST_RATIO, _CAUTION * ratio * update, _BLIND_CAUTION * update)
         going &= slow | ~(finite(size) & (error <= allowed))
         if attempt:
             slow |= going & ~(ratio <= _BRISK_RATIO)
@@ -112,6 +119,9 @@ def iterate(s: System, size: Vector) -> None:
 
 @inlined
 def friction(s: System, k: int) -> Vector:
-    """All that acts on mode k but its spring, by the solved equation. Also sets the force."""
+    """All the force on mode k but its spring's, read off the equation that was just solved.
+
+    It also stores the nonlinear part in `s.force`, from which the next solve starts.
+    """
     s.force[k] = force = (s.rhs[k] - s.diagonal[k] * s.w[k]) * (1 / s.h)
     return s.frictions[k] * s.w[k] + force

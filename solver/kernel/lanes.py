@@ -15,7 +15,7 @@ from .simd.vector import LANES, Vector, sum_of_lanes
 
 
 class Lanes:
-    """Row k holds mode k of eight seeds."""
+    """The usual use of the lanes, in which row k holds mode k of eight seeds."""
 
     seeds, share_a_path = LANES, False
 
@@ -27,17 +27,21 @@ class Lanes:
         return np.resize(fields, (LANES, fields.shape[1])).T
 
     def unpack(self, rows: Floats) -> Floats:
+        """The inverse of `pack`."""
         return rows.T
 
     def table(self, values: ArrayLike) -> Rows:
-        """From (mode, ...) numbers that are the same for all seeds. A mode's are consecutive."""
+        """Rows of (mode, ...) numbers that all seeds share. A mode's numbers are consecutive."""
         by_mode = np.reshape(values, (self.modes, np.size(values) // self.modes))
         packed = self.pack(by_mode.T.reshape(1, -1)).reshape(-1, self.rows, LANES)
         return Rows.of(packed.swapaxes(0, 1))
 
 
 class ModesInLanes(Lanes):
-    """Each lane has the next four modes, which one draw of the noise serves. The rest is 0."""
+    """The lanes hold one path. Each takes four modes in turn, which one draw of noise serves.
+
+    Places beyond the last mode hold 0.
+    """
 
     seeds, share_a_path = 1, True
 
@@ -45,7 +49,7 @@ class ModesInLanes(Lanes):
         self.modes, self.rows = modes, DRAWS * -(-modes // (DRAWS * LANES))
         group, row = np.divmod(np.arange(modes), DRAWS)
         self.places: Integers = (group // LANES * DRAWS + row) * LANES + group % LANES
-        """Of each mode, among the numbers of a field's rows."""
+        """The index of each mode among the numbers of a field's rows."""
 
     def pack(self, fields: Floats) -> Floats:
         by_field = fields.reshape(-1, self.modes)

@@ -14,7 +14,10 @@ from .system import System, forget, multiply, set_time
 
 @struct
 class Loop(Struct):
-    """`state` has the layout of `solver.state`. The three fields after it are parts of it."""
+    """All that the time loop works on.
+
+    `state` has the layout of `methods.state`. The three fields after it are views of its parts.
+    """
 
     step: Native  # a scheme's `compiled_step`
     steps: int  # per record
@@ -37,7 +40,7 @@ class Loop(Struct):
 
 @compiled
 def _step(loop: Loop, dw: Rows, number: int) -> None:
-    """The multiplier is that of the step's start, so the noise is Itô's under any scheme."""
+    """Take step `number`. The noise's multiplier is taken at the step's start, as Itô's is."""
     s = loop.system
     start = (number - 1) * s.tau
     if s.has_multiplier:
@@ -54,6 +57,7 @@ def _step(loop: Loop, dw: Rows, number: int) -> None:
 
 @compiled
 def _control_step(loop: Loop) -> None:
+    """Step the control path, which is linear, on the same noise."""
     modes = loop.system.modes
     us, vs = loop.control, loop.control + modes
     for k in range(modes):
@@ -73,6 +77,7 @@ def _squared_distance(loop: Loop, other: Rows) -> Vector:
 
 @compiled
 def _mark_failures(s: System, lanes: Vector, number: int, failure: Rows) -> None:
+    """Set these lanes to NaN, and record the step and the cause of each one's first failure."""
     first = lanes & ~(failure[0] > 0.0)
     failure[0] = where(first, float(number), failure[0])
     failure[1] = where(first, where(s.unsolved[0] > 0.0, UNSOLVED, OVERFLOWED), failure[1])
@@ -82,7 +87,7 @@ def _mark_failures(s: System, lanes: Vector, number: int, failure: Rows) -> None
 
 @compiled
 def _interval(loop: Loop, record: int, row: Rows) -> None:
-    """From one record to the next. `row` gets values, averages, dissipation and increments."""
+    """Step to the next record. `row` gets its values, averages, dissipation and increments."""
     s, o = loop.system, loop.observer
     averaged = loop.paths * o.count
     averages, diagnostics = loop.averages, row + (o.count + averaged)
@@ -146,7 +151,7 @@ def advance(
 
 @entry
 def drive(loop: Loop, steps: int, increments: Rows) -> None:
-    """Steps on the given noise, with nothing observed."""
+    """Take steps on the given increments of the noise, and observe nothing."""
     s = loop.system
     s.unsolved[0] = spread(0.0)
     forget(s)

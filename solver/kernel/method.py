@@ -26,7 +26,8 @@ from .simd.vector import LANES
 from .system import SCRATCH, System
 from .transforms.choice import transform_in
 
-_SECONDS_PER_CALL = 0.1
+_SECONDS_PER_CALL = 0.1  # compiled code cannot be interrupted, so it returns to Python this often
+_LEAST_LONE_ROUGH = 32  # a single path takes a rough first round only on this many modes or more
 _UNUSED: Any = Native()
 
 
@@ -37,7 +38,9 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
     transform, points, rough, rough_rows = _UNUSED, _UNUSED, _UNUSED, 0
     if forces.need_quadrature:
         transform, points = transform_in(lanes, basis, model.oversampling)
-    if (few := rough_modes(model, cell.modes)) and (few >= 32 or not lanes.share_a_path):
+    if (few := rough_modes(model, cell.modes)) and (
+        few >= _LEAST_LONE_ROUGH or not lanes.share_a_path
+    ):
         rough, _ = transform_in(type(lanes)(few), model.domain.basis(few), 2)
         rough_rows = type(lanes)(few).rows
     factors = tuple(factor for _, factor in forces.loads)
@@ -79,7 +82,7 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
 
 
 def solve_fields(cell: Discretization, lanes: Lanes, h: float) -> dict[str, Any]:
-    """Those of a `System` that depend on the length of its implicit step."""
+    """The fields of a `System` that depend on the length h of its implicit step."""
     diagonal = 1 + h * cell.frictions + h**2 * cell.springs
     return {"h": h, "diagonal": lanes.table(diagonal), "inverse": lanes.table(1 / diagonal)}
 
@@ -117,6 +120,8 @@ def _loop_for(cell: Discretization, lanes: Lanes) -> Loop:
 
 
 class Kernel:
+    """The `Method` for the built-in schemes, whose whole time loop is compiled."""
+
     def __init__(self, discretization: Discretization) -> None:
         self.cell = cell = discretization
         is_spread = cell.alone and can_take_all_lanes(cell.model, cell.modes)
@@ -127,7 +132,7 @@ class Kernel:
 
     @cached_property
     def _by_seed(self) -> Loop:
-        """For all that is not `advance`."""
+        """A loop with a seed in each lane, which every method but `advance` needs."""
         return (
             _loop_for(self.cell, Lanes(self.cell.modes)) if self.lanes.share_a_path else self.loop
         )

@@ -19,11 +19,11 @@ from .simd.vector import DOUBLE, REAL, WORD, Vector
 
 
 def of_formulas(trees: tuple[Tree, ...], inputs: tuple[Tree, ...]) -> Formula:
-    """Output j is `trees[j]`, whose leaves are among `inputs`."""
+    """Compile expression trees, whose leaves are among `inputs`. Output j is `trees[j]`."""
     numbers: list[float] = []
 
     def lifted(tree: Tree, parent: str = "") -> Tree:
-        """Exponents and divisors stay in the code, where they can become products."""
+        """Move numbers to a table. Exponents and divisors stay, to be turned into products."""
         if isinstance(tree, float) and parent in ("+", "-", "*"):
             numbers.append(tree)
             return ("number", len(numbers) - 1)
@@ -37,7 +37,7 @@ def of_formulas(trees: tuple[Tree, ...], inputs: tuple[Tree, ...]) -> Formula:
 
 @lru_cache(maxsize=256)
 def _compiled(trees: tuple[Tree, ...], inputs: tuple[Tree, ...], numbers: int) -> Native:
-    """This takes milliseconds."""
+    """Emit and compile a loop that evaluates the trees on rows, which takes milliseconds."""
     module = ir.Module()
     kinds = [REAL.as_pointer(), REAL.as_pointer(), WORD, DOUBLE.as_pointer()]
     kind = ir.FunctionType(ir.VoidType(), kinds)
@@ -80,7 +80,7 @@ def _assemble(module: Any, name: str) -> Native:
 
 
 def pointwise(function: Function) -> Formula:
-    """Applied to every row of its inputs."""
+    """A user's function as a `Formula` on rows: compiled, or else as a call back into Python."""
     if callable(function.body):
         return Formula(code=python_calls.pointwise(function), numbers=Table())
     return of_formulas((function.body,), function.variables)

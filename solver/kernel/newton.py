@@ -14,10 +14,14 @@ from .simd.memory import Rows
 from .simd.vector import LANES, Vector, anywhere, finite, sqrt, where
 from .system import System, force_at
 
-_STEPS = 300
-_HALVINGS = 400
-_INEXACTNESS = 1e-2
-_ROUNDING = 1e-15
+_STEPS = 300  # of Newton's method, after which a lane has failed
+_HALVINGS = 400  # of one step, after which a lane has failed
+_INEXACTNESS = 1e-2  # conjugate gradients stop once their residual has fallen by this factor
+_SPARE_ITERATIONS = 20  # of conjugate gradients, beyond twice the number of unknowns
+_ROUNDING = 1e-15  # a residual below this share of the right side is only rounding
+_DIFFERENCE_STEP = 1e-8  # relative; the root of rounding, which suits one-sided differences
+_PROGRESS = 0.25  # squared: a step past the minimum is taken if it halves the least residual
+_RESIDUAL_SLACK = 1e4  # squared: the last residual may be 100 times the tolerance
 
 
 @compiled
@@ -41,6 +45,7 @@ def _try(s: System, start: Rows, length: Vector, direction: Rows) -> Vector:
 
 @compiled
 def _accept(s: System, lanes: Vector) -> None:
+    """Make the trial point, with its force and residual, the current one in these lanes."""
     for k in range(s.modes):
         s.w[k] = where(lanes, s.trial[k], s.w[k])
         s.force[k] = where(lanes, s.fresh[k], s.force[k])
@@ -49,7 +54,7 @@ def _accept(s: System, lanes: Vector) -> None:
 
 @compiled
 def _find_direction(s: System, going: Vector) -> None:
-    """Solve J direction = -R roughly, by conjugate gradients with the diagonal inverted."""
+    """Solve J direction = -R roughly, by conjugate gradients preconditioned with the diagonal."""
     size = _dot(s, s.w, s.w)
     size = where(size > 0.0, size, _dot(s, s.residual, s.residual))
     for k in range(s.modes):
@@ -59,10 +64,10 @@ def _find_direction(s: System, going: Vector) -> None:
     left = _dot(s, s.remainder, s.search)
     enough = _INEXACTNESS**2 * left
     going &= left > 0.0
-    for attempt in range(2 * s.modes * (LANES if s.share_a_path else 1) + 20):
+    for attempt in range(2 * s.modes * (LANES if s.share_a_path else 1) + _SPARE_ITERATIONS):
         if not anywhere(going):
             break
-        probe = 1e-8 * sqrt(size / _dot(s, s.search, s.search))
+        probe = _DIFFERENCE_STEP * sqrt(size / _dot(s, s.search, s.search))
         _try(s, s.w, where(going, probe, 0.0), s.search)
         slope = s.h / probe
         for k in range(s.modes):
@@ -87,12 +92,12 @@ def _find_direction(s: System, going: Vector) -> None:
 
 @compiled
 def _descend(s: System, going: Vector, best: Vector) -> Vector:
-    """Move along the direction, halving until that helps. Returns the lanes where nothing did."""
+    """Search along the direction by halving the step. Return the lanes where no step helped."""
     length = spread(1.0)
     for _ in range(_HALVINGS):
         size = _try(s, s.w, length, s.direction)
         downhill = _dot(s, s.image, s.direction) <= 0.0
-        helps = going & finite(size) & (downhill | (size <= 0.25 * best))
+        helps = going & finite(size) & (downhill | (size <= _PROGRESS * best))
         _accept(s, helps)
         going &= ~helps
         if not anywhere(going):
@@ -117,7 +122,11 @@ def newton(s: System, lanes: Vector) -> None:
         _find_direction(s, going)
         # A short step alone proves nothing where f jumps, so the residual has to be small too.
         short = _dot(s, s.direction, s.direction) <= s.tolerance * s.tolerance * size
-        done = going & short & (residual <= 1e4 * s.tolerance * s.tolerance * (data + size))
+        done = (
+            going
+            & short
+            & (residual <= _RESIDUAL_SLACK * s.tolerance * s.tolerance * (data + size))
+        )
         for k in range(s.modes):
             s.w[k] = where(done, s.w[k] + s.direction[k], s.w[k])
         going &= ~done

@@ -22,7 +22,11 @@ _SUMS = len(SUMS)
 
 @struct
 class Observer(Struct):
-    """`features` holds the leaves of the formulas: sums, linear forms, integrals, then Python."""
+    """What it takes to evaluate the observables of a state.
+
+    `features` holds the leaves of their formulas: quadratic sums, linear forms, integrals, and then
+    Python functions.
+    """
 
     modes: int  # rows to a field; see `lanes`
     share_a_path: int
@@ -54,6 +58,7 @@ def observer(
     oversampling: float,
     lanes: Lanes | None = None,
 ) -> Observer:
+    """Compile the observables for a basis. By default the lanes hold eight seeds."""
     modes = len(basis.eigenvalues)
     lanes = lanes or Lanes(modes)
     forms, integrals = observables.needs("at", "mode"), observables.needs("integral")

@@ -18,7 +18,7 @@ _LOW = 0xFFFFFFFF
 
 
 def philox(counter: list[Vector], key: list[Vector]) -> list[Vector]:
-    """Four random 32-bit words. Each word sits in the low half of a 64-bit lane."""
+    """Philox4x32-10: four random 32-bit words, each in the low half of a 64-bit lane."""
     for _ in range(10):
         first, second = (counter[0] & _LOW) * 0xD2511F53, (counter[2] & _LOW) * 0xCD9E8D57
         counter = [
@@ -32,7 +32,7 @@ def philox(counter: list[Vector], key: list[Vector]) -> list[Vector]:
 
 
 def _uniform(word: Vector, width: int) -> Vector:
-    """(word + 1/2) / 2^width."""
+    """Map a word of `width` bits to (word + 1/2) / 2^width, which lies strictly inside (0, 1)."""
     return from_bits((word << (52 - width)) | 0x3FF0000000000000) - (1 - 0.5 ** (width + 1))
 
 
@@ -49,14 +49,14 @@ def _random_words(
 
 @unrolled()
 def _radius_squared(pair: Any) -> None:
-    """Of two words, the first 40 bits set the radius, which reaches 7.5."""
+    """Box-Muller's squared radius, from a pair's first 40 bits. The radius reaches 7.5."""
     word = (bits(pair[0]) << 8) | (bits(pair[1]) >> 24)
     pair[0] = log_of_normal_number(_uniform(word, 40)) * -2.0
 
 
 @unrolled()
 def _rotate(pair: Any) -> None:
-    """The last 24 bits set an angle between -π and π."""
+    """Finish Box-Muller: a pair's last 24 bits set the angle, between -π and π."""
     quarter = (_uniform(bits(pair[1]) & 0xFFFFFF, 24) - 0.5) * (math.pi / 2)
     cosine, sine = cosine_series(quarter, 9), sine_series(quarter, 8)
     for _ in range(2):

@@ -9,7 +9,10 @@ from .transforms.transform import Transform, project
 
 @struct
 class System(Struct):
-    """An implicit step solves `diagonal * w + h * force(w) = rhs` for a velocity w."""
+    """The coefficients, the state and the scratch rows that a compiled step works with.
+
+    An implicit step solves `diagonal * w + h * force(w) = rhs` for a velocity w.
+    """
 
     modes: int  # rows to a field; see `lanes`
     share_a_path: int
@@ -17,7 +20,7 @@ class System(Struct):
     implicitness: float
     h: float  # implicitness times tau
     tolerance: float
-    springs: Rows  # as those of an `Equation`
+    springs: Rows  # per mode, as `Equation.springs` gives them
     frictions: Rows
     diagonal: Rows  # 1 + h friction + h² spring
     inverse: Rows
@@ -39,11 +42,11 @@ class System(Struct):
     has_multiplier: int
     multiplier: Grid
     inverse_mass: float
-    time: Rows  # one row: at which the force is taken
+    time: Rows  # one row: the time at which the force is taken
     u: Rows
     v: Rows
     unsolved: Rows  # one row: 1 where a solve has failed
-    length: Rows  # one row: that of the next solve's first updates
+    length: Rows  # one row: the factor on the next solve's first updates
 
     rhs: Rows
     load: Rows
@@ -68,7 +71,7 @@ SCRATCH = _FIELDS[_FIELDS.index("rhs") :]
 
 @compiled
 def forget(s: System) -> None:
-    """The next solve starts without the last, so a path that resumes here has the same bits."""
+    """Clear what the next solve would start from, so a path that resumes has the same bits."""
     s.length[0] = spread(1.0)
     for k in range(s.modes):
         s.force[k] = spread(0.0)
@@ -76,6 +79,7 @@ def forget(s: System) -> None:
 
 @compiled
 def set_time(s: System, time: float) -> None:
+    """Set the time at which the force is taken, and evaluate the loads at that time."""
     s.time[0] = spread(time)
     if s.loads:
         apply(s.load_formulas, s.time, s.load_factors, 1)
@@ -101,7 +105,7 @@ def _add_pushed(s: System, result: Rows) -> None:
 
 @compiled
 def force_at(s: System, w: Rows, result: Rows) -> None:
-    """Π_N (f + g - h) / mass, at the state (u + h w, w)."""
+    """Leave in `result` the force Π_N (f + g - h) / mass, at the state (u + h w, w)."""
     if s.damped:
         project(s.transform, s.damping, w, result)
     else:

@@ -14,6 +14,8 @@ from .system import System, force_at, multiply, set_time
 
 @struct
 class Wide(Struct):
+    """The inputs and the outputs of a call, as wide arrays."""
+
     groups: int
     u: Rows
     v: Rows
@@ -25,7 +27,7 @@ class Wide(Struct):
 
 @entry
 def multiply_all(s: System, w: Wide, time: float) -> None:
-    """`w.v` holds ΔW."""
+    """Leave Π_N (σ ΔW) in `w.result`, for the u in `w.u` and the ΔW in `w.v`."""
     for g in range(w.groups):
         for k in range(s.modes):
             s.u[k], s.v[k] = w.u[k * w.groups + g], w.v[k * w.groups + g]
@@ -36,7 +38,7 @@ def multiply_all(s: System, w: Wide, time: float) -> None:
 
 @entry
 def force_all(s: System, w: Wide, time: float) -> None:
-    """For a system with h = 0."""
+    """Leave the force at (`w.u`, `w.v`) in `w.result`. The system must have h = 0."""
     set_time(s, time)
     for g in range(w.groups):
         for k in range(s.modes):
@@ -48,7 +50,7 @@ def force_all(s: System, w: Wide, time: float) -> None:
 
 @entry
 def solve_all(s: System, w: Wide, time: float) -> None:
-    """`w.v` holds the right sides."""
+    """Leave in `w.result` the velocities that solve the implicit step for the right sides `w.v`."""
     set_time(s, time)
     for g in range(w.groups):
         size, s.unsolved[0], s.length[0] = spread(0.0), w.unsolved[g], spread(1.0)
@@ -67,6 +69,7 @@ def solve_all(s: System, w: Wide, time: float) -> None:
 
 @entry
 def observe_all(o: Observer, w: Wide, state: Rows) -> None:
+    """Leave the observables of (`w.u`, `w.v`) in `w.values`. `state` is room to work in."""
     for g in range(w.groups):
         for k in range(o.modes):
             state[k], state[o.modes + k] = w.u[k * w.groups + g], w.v[k * w.groups + g]
@@ -88,6 +91,9 @@ def next_of_group(path: Brownian, column: Rows, groups: int) -> None:
 
 @entry
 def next_of_all(each: Native, paths: Indices, w: Wide) -> None:
-    """`each` points to `next_of_group`, and `paths` holds the address of each group's Brownian."""
+    """Leave every group's next increment of the noise in `w.result`.
+
+    `each` points to `next_of_group`, and `paths` holds the address of each group's Brownian.
+    """
     for g in range(w.groups):
         call(each, paths[g], w.result + g, w.groups)

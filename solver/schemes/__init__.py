@@ -12,11 +12,12 @@ DEFAULT_SCHEME = backward_euler.SCHEME
 
 
 def scheme_from(given: Any) -> Scheme:
-    """A name, or a user's step."""
+    """The built-in scheme of this name, or a scheme made from a user's step function."""
     return own_scheme(given) if callable(given) else scheme_named(given)
 
 
 def scheme_named(name: str) -> Scheme:
+    """The built-in scheme of this name, in any letter case, with - or _ or a space."""
     name = str(scalar(name))
     known = {scheme.name: scheme for scheme in SCHEMES}
     plain = "-".join(name.lower().replace("_", " ").split())

@@ -17,6 +17,7 @@ def step(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tupl
 
 
 def compiled_step(s: System, dw: Rows, dissipation: Rows) -> None:
+    """Take `step` in place, and add the rate at which it loses energy to `dissipation`."""
     solve(s, dw)
     lost = spread(0.0)
     for k in range(s.modes):

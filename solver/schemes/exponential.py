@@ -16,7 +16,10 @@ from ..problem.stepping import Galerkin, Scheme
 
 
 def half_flow(eigenvalues: Floats, eta: Floats | float, tau: float) -> Floats:
-    """exp(τ/2 [[0, 1], [-λ, -eta]]), in one form for under-, critical and over-damping."""
+    """Each mode's exact linear flow over half a step, exp(τ/2 [[0, 1], [-λ, -eta]]).
+
+    One formula serves for under-, critical and over-damping.
+    """
     t, a = tau / 2, eta / 2
     root = np.sqrt((a**2 - eigenvalues).astype(complex))
     slow = np.exp(-eigenvalues / np.where(eigenvalues, a + root, 1) * t)
@@ -38,7 +41,7 @@ def step(system: Galerkin, u: Floats, v: Floats, dw: Floats, tau: float) -> tupl
 
 @compiled
 def _drift(s: System) -> Vector:
-    """Half a step of the linear flow. Returns the energy lost."""
+    """Take half a step of the exact linear flow, and return the energy that it loses."""
     lost = spread(0.0)
     for k in range(s.modes):
         flow, u, v = s.coefficients + 4 * k, s.u[k], s.v[k]
@@ -49,6 +52,7 @@ def _drift(s: System) -> Vector:
 
 
 def compiled_step(s: System, dw: Rows, dissipation: Rows) -> None:
+    """Take `step` in place, and add the rate at which it loses energy to `dissipation`."""
     lost = _drift(s)
     force_at(s, s.v, s.force)
     for k in range(s.modes):

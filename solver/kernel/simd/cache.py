@@ -35,6 +35,8 @@ def _source_digest() -> str:
 
 
 class Cache(NullCache):  # type: ignore[misc]
+    """The cache on disk for one compiled function, in the form that Numba asks for."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self.name = f"{function.__module__}.{function.__qualname__}"
 
@@ -69,5 +71,5 @@ class Cache(NullCache):  # type: ignore[misc]
 
 
 def _checksum(file: Path, payload: bytes) -> bytes:
-    """With the name, so that one entry cannot pass for another."""
+    """A checksum that covers the file's name too, so that one entry cannot pass for another."""
     return hashlib.sha256(file.name.encode() + payload).digest()

@@ -73,7 +73,7 @@ def log(x: Vector) -> Vector:
 
 
 def _split_exp(x: Vector) -> tuple[Vector, Vector]:
-    """(k, p) with exp x = 2^k (1 + p)."""
+    """Reduce the exponential's range: return k and p with exp x = 2^k (1 + p)."""
     k = (x * (1 / math.log(2)) + _ROUNDER) - _ROUNDER
     r = (x - k * _LOG_2[0]) - k * _LOG_2[1]
     return k, r * polynomial(r, [1 / math.factorial(j + 1) for j in range(13)])
@@ -97,7 +97,7 @@ def tanh(x: Vector) -> Vector:
 
 
 def _shifted_sine(x: Vector, half_turns: float) -> Vector:
-    """sin(x + pi half_turns)."""
+    """Compute sin(x + π half_turns), after subtracting a multiple of π in three parts."""
     rounded = (x * (1 / math.pi) + half_turns) + _ROUNDER
     k = (rounded - _ROUNDER) - half_turns
     for part in _PI:
@@ -106,6 +106,7 @@ def _shifted_sine(x: Vector, half_turns: float) -> Vector:
 
 
 def power(base: Vector, exponent: Operand) -> Vector:
+    """Raise to a power, by products and square roots if it is a small constant multiple of 1/4."""
     if isinstance(exponent, Vector) or (4 * exponent) % 1 or abs(exponent) > 64:
         return base.intrinsic("pow", exponent)
     if (2 * exponent) % 1:
@@ -138,13 +139,13 @@ def sawtooth(v: Vector) -> Vector:
 
 
 def mod(a: Vector, b: Vector) -> Vector:
-    """With the sign of b."""
+    """The remainder of a / b, with the sign of b, as in Python."""
     rest = _per_lane("fmod")(a, b)
     return where((rest * b) < 0.0, rest + b, rest)
 
 
 def _per_lane(name: str) -> Callable[..., Vector]:
-    """From the C library."""
+    """The C library's function of this name, called on each lane in turn."""
 
     def function(*arguments: Vector) -> Vector:
         builder, result = arguments[0].builder, arguments[0].value

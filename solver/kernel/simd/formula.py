@@ -6,7 +6,7 @@ from .memory import Native, Rows, Struct, Table
 
 @struct
 class Formula(Struct):
-    """The points of a sweep differ in their numbers, and so can share the code."""
+    """Compiled code with a table of its numbers, so the points of a sweep can share the code."""
 
     code: Native
     numbers: Table
@@ -14,5 +14,5 @@ class Formula(Struct):
 
 @inlined
 def apply(formula: Formula, inputs: Rows, outputs: Rows, count: int) -> None:
-    """Input i is the rows from i * count to (i + 1) * count, and likewise the outputs."""
+    """Evaluate a formula at `count` rows. Input i starts at row i * count, as does output i."""
     call(formula.code, inputs, outputs, count, formula.numbers)

@@ -129,7 +129,7 @@ def unrolled(returns: Any = types.none) -> Callable[[F], F]:
 
 @unrolled(real)
 def spread(number: Any) -> Vector:
-    """A float in every lane."""
+    """A vector with this float in every lane."""
     result: Vector = number
     return result
 

@@ -42,6 +42,7 @@ class Vector:
 
     @classmethod
     def splat(cls, builder: Any, scalar: Any) -> "Vector":
+        """A vector with this LLVM scalar in every lane."""
         empty = ir.Constant(ir.VectorType(scalar.type, LANES), ir.Undefined)
         first = builder.insert_element(empty, scalar, WORD(0))
         zeros = ir.Constant(ir.VectorType(ir.IntType(32), LANES), None)
@@ -51,6 +52,7 @@ class Vector:
         return Vector(self.builder, value)
 
     def like(self, other: Operand, kind: Any = None) -> "Vector":
+        """The operand as a vector: a Python number becomes a constant of this type, or `kind`."""
         if isinstance(other, Vector):
             return other
         return self.new(ir.Constant(kind or self.value.type, [other] * LANES))
@@ -121,13 +123,13 @@ def finite(x: Vector) -> Vector:
 
 
 def shuffle(a: Vector, b: Vector, picks: Iterable[int]) -> Vector:
-    """Lanes 0 to 7 are those of a, and 8 to 15 those of b."""
+    """Pick lanes from two vectors. Picks 0 to 7 are those of a, and 8 to 15 those of b."""
     order = ir.VectorType(ir.IntType(32), LANES)(list(picks))
     return a.new(a.builder.shuffle_vector(a.value, b.value, order))
 
 
 def sum_of_lanes(x: Vector) -> Vector:
-    """The same number in every lane."""
+    """The sum over all lanes, in every lane."""
     for distance in (4, 2, 1):
         x = x + shuffle(x, x, (lane ^ distance for lane in range(LANES)))
     return x

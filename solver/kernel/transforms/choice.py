@@ -16,11 +16,11 @@ from .rings import quarter_points, ring_transform
 from .tensor import box_transform
 from .transform import Transform
 
-_LEAST_ON_RINGS = 40
+_LEAST_ON_RINGS = 40  # modes; with fewer, a ring is mostly padding
 
 
 class Cost(NamedTuple):
-    """Of one projection."""
+    """The size, the work and the memory of one projection."""
 
     points: int
     operations: float  # on vectors
@@ -28,7 +28,7 @@ class Cost(NamedTuple):
 
 
 def _has_rings(basis: Basis) -> TypeGuard[Bessels]:
-    """With few modes, a ring is mostly padding and the dense matrix is faster."""
+    """Whether to transform ring by ring. With few modes, the dense matrix is faster."""
     return isinstance(basis, Bessels) and len(basis.eigenvalues) >= _LEAST_ON_RINGS
 
 
@@ -42,7 +42,10 @@ def transform_for(basis: Basis, oversampling: float) -> tuple[Transform, Floats]
 
 
 def transform_in(lanes: Lanes, basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
-    """For either use of the lanes. The points are (row, lane, axis), with one lane if all agree."""
+    """The transform for either use of the lanes, and its points as (row, lane, axis).
+
+    If the lanes hold seeds, they all have the same points, and only one lane is given.
+    """
     if isinstance(lanes, ModesInLanes):
         assert isinstance(basis, Waves)
         return lone_transform(lanes, basis.lengths[0], *basis.cells(oversampling))

@@ -17,6 +17,7 @@ from ..simd.vector import REAL, WORD
 from .transform import Transform
 
 PANEL = 12
+"""The points in a panel. Their values have to fit the CPU's vector registers together."""
 
 
 @struct
@@ -29,7 +30,7 @@ class Dense(Struct):
 
 
 def dense_transform(matrix: Floats, points: Floats, weights: Floats) -> tuple[Transform, Floats]:
-    """The transform with the given (point, mode) values, and its points."""
+    """The transform by a (point, mode) matrix of the eigenfunctions, and its padded points."""
     extra, modes = -len(points) % PANEL, matrix.shape[1]  # weightless points fill the last panel
     panels = (
         np.pad(matrix, [(0, extra), (0, 0)], "edge").reshape(-1, PANEL, modes).transpose(0, 2, 1)
@@ -54,6 +55,7 @@ def dense_transform(matrix: Floats, points: Floats, weights: Floats) -> tuple[Tr
 
 @unrolled()
 def evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> None:
+    """Evaluate a series of `modes` terms at the points of one panel."""
     builder = values.builder
     sums = [cgutils.alloca_once_value(builder, REAL(None)) for _ in range(PANEL)]
     with cgutils.for_range(builder, modes) as loop:
@@ -66,6 +68,7 @@ def evaluate_panel(panel: Any, coefficients: Any, modes: Any, values: Any) -> No
 
 @unrolled()
 def accumulate_panel(panel: Any, values: Any, weights: Any, modes: Any, coefficients: Any) -> None:
+    """Add to each coefficient the weighted sum of its mode times the values on one panel."""
     builder = values.builder
     weighted = [values[point] * weights[point] for point in range(PANEL)]
     with cgutils.for_range(builder, modes) as loop:

@@ -19,7 +19,7 @@ _ROOT_2 = math.sqrt(2)
 
 @struct
 class Line(Struct):
-    """There are `count` of them. The terms of one series lie that many rows apart."""
+    """The transform of `count` series along one axis. A series' terms lie `count` rows apart."""
 
     count: int
     cells: int
@@ -43,7 +43,7 @@ def places_of(kind: str, wave_numbers: Integers) -> tuple[Integers, int]:
 def line(
     kind: str, length: float, wave_numbers: Integers, cells: int, count: int
 ) -> tuple[Line, Floats]:
-    """The transform, and its points."""
+    """The transform along an axis with this kind of boundary, and its points."""
     halves, (_, terms) = 2 if kind == PERIODIC else 1, places_of(kind, wave_numbers)
     stride = count if kind == DIRICHLET else 1
     sine, points = axis(length / halves, terms // halves, cells // halves, stride)
@@ -86,7 +86,10 @@ def _sines_backwards(a: Line, values: Rows, series: Rows) -> None:
 
 @compiled
 def _cosines_to_points(a: Line, series: Rows, factor: float, values: Rows) -> None:
-    """Times sin θ. The constant's norm is that of the other cosines over √2."""
+    """Evaluate a cosine series times sin θ, which is a sine series.
+
+    The constant mode's normalising factor is that of the other cosines over √2.
+    """
     terms, half = a.sine.waves, factor / 2
     for k in range(terms):
         later = series[(k + 2) * a.count] if k + 2 < terms else spread(0.0)
@@ -97,7 +100,7 @@ def _cosines_to_points(a: Line, series: Rows, factor: float, values: Rows) -> No
 
 @compiled
 def _cosines_to_series(a: Line, values: Rows, factor: float, series: Rows) -> None:
-    """The transpose."""
+    """The transpose of `_cosines_to_points`."""
     half = factor / 2
     _to_series(a.sine, values, a.work)
     for k in range(a.sine.waves):

@@ -25,6 +25,8 @@ from .transform import Transform
 
 @struct
 class Lone(Struct):
+    """The tables and the scratch rows of a single path's sine transform."""
+
     size: int  # m
     rows: int  # of the coefficients
     folded: int  # how many of them go into each term of the series
@@ -44,7 +46,7 @@ class Lone(Struct):
 
 
 def lone_transform(lanes: ModesInLanes, length: float, cells: int) -> tuple[Transform, Floats]:
-    """The transform, and its (row, lane, 1) points."""
+    """The transform on `cells` midpoints of an interval, and its points as (row, lane, 1)."""
     size = cells // LANES
     leaves = size // (leaf := leaf_for(size))
     twiddles, constants, angles = tables(cells, leaf, math.sqrt(2 / length))
@@ -83,7 +85,7 @@ def lone_transform(lanes: ModesInLanes, length: float, cells: int) -> tuple[Tran
 
 
 def _folding(lanes: ModesInLanes, size: int) -> tuple[Any, Any]:
-    """The tables `sources` and `targets`. What is not in use points to a factor or a term of 0."""
+    """Build `sources` and `targets`. Entries not in use point to a factor or a term of 0."""
     q, j = np.divmod(np.arange(lanes.modes), size)
     j, stretches = j + 1, int(q[-1]) + 1
     sources = np.zeros((size + 1, 2, stretches, 2), dtype=np.int64)
@@ -96,7 +98,7 @@ def _folding(lanes: ModesInLanes, size: int) -> tuple[Any, Any]:
 
 @unrolled(real)
 def _number(rows: Any, place: Any) -> Vector:
-    """One of the rows' numbers, in every lane."""
+    """Load one number from anywhere in the rows into every lane."""
     return Pointer(rows.builder, rows.value, DOUBLE)[place]
 
 

@@ -20,7 +20,10 @@ _BLOCK = _KINDS * PANEL
 
 @struct
 class Stage(Struct):
-    """Each input adds to one output, with a factor that depends on the level: a radius or angle."""
+    """The sum over one coordinate, at each of its levels, which are radii or polar angles.
+
+    Each input adds to one output, with a factor that depends on the level.
+    """
 
     inputs: int
     outputs: int
@@ -43,7 +46,7 @@ class Rings(Struct):
 
 
 def quarter_points(rule: Rule) -> int:
-    """Filled up to whole panels."""
+    """The number of points on a quarter of a ring, rounded up to whole panels."""
     return -(-(rule.azimuth_count // 4 + 1) // PANEL) * PANEL
 
 
@@ -116,7 +119,7 @@ def _backwards(stage: Stage, level: int, total: Rows) -> None:
 
 @compiled
 def _combine(rows: Rows) -> None:
-    """From the four kinds to the four images. It is its own transpose."""
+    """Turn the four kinds' sums into the values at the four images. It is its own transpose."""
     for i in range(PANEL):
         a, b, c, d = rows[i], rows[PANEL + i], rows[2 * PANEL + i], rows[3 * PANEL + i]
         rows[i], rows[PANEL + i] = (a + b) + (c + d), (a - b) + (c - d)

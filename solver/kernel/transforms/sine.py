@@ -27,11 +27,13 @@ from ..simd.memory import Rows, Struct, Table
 from ..simd.vector import WORD, Vector
 
 LEAF_SIZES = (4, 5, 6, 7, 9, *LEAVES)
-"""The smallest are for an eighth of a grid."""
+"""The sizes that have unrolled code. The smallest serve `lone`, which has an eighth of a grid."""
 
 
 @struct
 class Axis(Struct):
+    """The sizes and the tables of a fast sine transform along one axis."""
+
     waves: int  # coefficients per line
     cells: int  # points per line
     lines: int
@@ -69,6 +71,7 @@ def axis(length: float, waves: int, cells: int, lines: int) -> tuple[Axis, Float
 
 
 def leaf_for(block: int) -> int:
+    """The largest size of a leaf that a block of points can be halved down to."""
     return max(n for n in LEAF_SIZES if block % n == 0 and (block // n).bit_count() == 1)
 
 
@@ -145,6 +148,7 @@ _evaluate_leaf, _transposed_leaf = _leaf_code(_evaluate), _leaf_code(_transposed
 
 @inlined
 def _split(low: Rows, m: int, twiddle: float) -> None:
+    """Split a series of 2m terms, in place, into the series of m for each half of its points."""
     high = low + m
     for j in range(m // 2):
         mirror = m - 2 - j  # done together, as each needs the other's high term
@@ -158,6 +162,7 @@ def _split(low: Rows, m: int, twiddle: float) -> None:
 
 @inlined
 def _merge(low: Rows, m: int, twiddle: float) -> None:
+    """The transpose of `_split`."""
     high = low + m
     for j in range(m // 2):
         mirror = m - 2 - j
@@ -236,7 +241,7 @@ def to_series(axis: Axis, values: Rows, series: Rows) -> None:
 
 @compiled
 def there_and_back(axis: Axis, function: Formula, series: Rows, work: Rows, result: Rows) -> None:
-    """`to_points`, a function, and `to_series`, a leaf at a time while it is in the cache."""
+    """Do `to_points`, a function and `to_series` on one leaf at a time, while it is in cache."""
     for block in range(axis.blocks):
         _load(axis, series, work)
         for leaf in range(axis.leaves):

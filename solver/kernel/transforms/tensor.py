@@ -21,6 +21,8 @@ from .transform import Transform
 
 @struct
 class Tensor(Struct):
+    """The transforms along a box's axes, and the arrays between their passes."""
+
     modes: int
     axes: int
     is_sine_series: int  # on an interval, so that the coefficients are already the series
@@ -84,7 +86,7 @@ def _backwards(a: Line, values: Rows, series: Rows) -> None:
 
 @compiled
 def _to_last_axis(t: Tensor, coefficients: Rows) -> Rows:
-    """The series along the last axis."""
+    """Transform along all axes but the last, and return the series along that one."""
     if t.is_sine_series:
         return coefficients
     for k in range(t.size):

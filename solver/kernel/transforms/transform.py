@@ -11,6 +11,8 @@ from ..simd.memory import Buffer, Native, Rows, Struct, Table
 
 @struct
 class Transform(Struct):
+    """A quadrature's weights, and pointers to its three transforms, which all take `plan`."""
+
     points: int
     weights: Table
     plan: Buffer
@@ -21,17 +23,17 @@ class Transform(Struct):
 
 @inlined
 def project(t: Transform, function: Formula, coefficients: Rows, result: Rows) -> None:
-    """Π_N of a function of the field."""
+    """Leave in `result` Π_N of a pointwise function of the field with these coefficients."""
     call(t.projector, t.plan, function, coefficients, result)
 
 
 @inlined
 def synthesize(t: Transform, coefficients: Rows, values: Rows) -> None:
-    """The field at every point."""
+    """Evaluate the field at every point of the quadrature."""
     call(t.synthesizer, t.plan, coefficients, values)
 
 
 @inlined
 def analyze(t: Transform, values: Rows, coefficients: Rows) -> None:
-    """Π_N of the values at every point, which it overwrites."""
+    """Project values at the quadrature's points onto the modes. It overwrites the values."""
     call(t.analyzer, t.plan, values, coefficients)
