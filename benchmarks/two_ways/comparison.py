@@ -1,0 +1,88 @@
+"""Lists the differences between two answers."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+RELATIVE = 1e-6
+"""The share by which two numbers may differ. Paths agree to `OF_THE_SIZE`, and an error bar or an
+order divides by differences between them that may be a hundred times smaller than they are."""
+
+OF_THE_SIZE = 1e-8
+"""A small number is a difference of large ones, and may be off by this share of their size. It is
+the manual's figure for two routes to one path: the solve's error, summed over all the steps."""
+
+_PURE_NUMBER = re.compile("order|exponent|rate|growth|skewness|kurtosis|_time|sample_size|degrees")
+
+
+@dataclass(frozen=True)
+class Difference:
+    """Its kind is "numbers", "missing", "variable", "words", "refusal" or that of a remark."""
+
+    kind: str
+    name: str
+    detail: str
+
+    def __str__(self):
+        return f"{self.kind} {self.name}: {self.detail}"
+
+
+def differences(first, second):
+    if first.refusal or second.refusal:
+        if _is_same_refusal(first.refusal, second.refusal):
+            return []
+        sides = (repr(side.refusal) if side.refusal else "accepted" for side in (first, second))
+        return [Difference("refusal", "", " against ".join(sides))]
+    found = []
+    for name in first.arrays | second.arrays:
+        if name in first.arrays and name in second.arrays:
+            found += _of_arrays(name, first.arrays[name], second.arrays[name], first.sizes)
+        else:
+            found.append(Difference("variable", name, _only(name in first.arrays)))
+    for remark in sorted(first.remarks ^ second.remarks):
+        kind, code, about = remark
+        found.append(Difference(kind, code, f"{about} {_only(remark in first.remarks)}".strip()))
+    return found
+
+
+def _only(is_first):
+    return f"only in the {'first' if is_first else 'second'} way"
+
+
+def _is_same_refusal(first, second):
+    """One may hold the other, as an error holds the reason for a gap in a curve."""
+    return bool(first and second) and (first in second or second in first)
+
+
+def _size(name, array, sizes):
+    if _PURE_NUMBER.search(name):
+        return 1.0
+    if "observable" in array.dims and "observable" in sizes:
+        size = sizes["observable"].reindex(observable=array.observable, fill_value=0)
+        return size**2 if "variance" in name else size
+    return sizes.get("state", 0.0) ** (2 if "square" in name else 1)
+
+
+def _of_arrays(name, first, second, sizes):
+    if set(first.dims) != set(second.dims):
+        return [Difference("variable", name, f"along {first.dims} against {second.dims}")]
+    first, second = xr.align(first, second.transpose(*first.dims), join="outer")
+    a, b = first.values, second.values
+    if a.dtype.kind in "OSUTb" or b.dtype.kind in "OSUTb":
+        wrong = {"words": a != b}
+    else:
+        size = xr.DataArray(_size(name, first, sizes)).variable.set_dims(dict(first.sizes)).values
+        allowed = RELATIVE * np.minimum(abs(a), abs(b)) + OF_THE_SIZE * size
+        is_close = (a == b) | (abs(a - b) <= allowed)
+        wrong = {"missing": np.isnan(a) != np.isnan(b)}
+        wrong["numbers"] = ~(is_close | np.isnan(a) | np.isnan(b))
+    return [_first_of(kind, name, first, b, at) for kind, at in wrong.items() if np.any(at)]
+
+
+def _first_of(kind, name, first, second, wrong):
+    index = np.unravel_index(np.argmax(wrong), first.shape)
+    place = ", ".join(f"{d}={first[d].values[i]}" for d, i in zip(first.dims, index, strict=True))
+    values = " against ".join(repr(np.asarray(x[index]).item()) for x in (first.values, second))
+    return Difference(kind, name, f"{values} at [{place}], {np.sum(wrong)} of {first.size}")

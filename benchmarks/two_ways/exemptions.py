@@ -1,0 +1,150 @@
+"""Where two ways truly are different problems, or one of them truly knows less.
+
+Nothing is left out of a comparison except here. A function whose name begins with `require` raises
+`NotApplicable`, which is counted. The others take two answers, and return them without one part.
+"""
+
+import re
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+
+class NotApplicable(Exception):
+    """The way does not apply to this study. The message says why."""
+
+
+def _require(condition, otherwise):
+    if not condition:
+        raise NotApplicable(otherwise)
+
+
+def _without(answer, variables="(?!)", remarks="(?!)"):
+    """Drop the variables that match, with the reasons about them, and the remarks that match."""
+    return replace(
+        answer,
+        arrays={name: x for name, x in answer.arrays.items() if not re.match(variables, name)},
+        remarks=frozenset(
+            (kind, code, about)
+            for kind, code, about in answer.remarks
+            if not re.match(remarks, f"{kind} {code}")
+            if not (kind == "reason" and re.match(variables, about))
+        ),
+    )
+
+
+def _without_observables(answer, names, variables=""):
+    """Blank these observables in the variables that match, and drop the reasons about them."""
+    arrays = {
+        name: x.where(~x.observable.isin(names))
+        if "observable" in x.dims and re.match(variables, name)
+        else x
+        for name, x in answer.arrays.items()
+    }
+    labels = "|".join(map(re.escape, names))
+    about = rf"(?={variables})\w+\[(.*, )?({labels})\]" if names else "(?!)"
+    return replace(_without(answer, about), arrays=arrays)
+
+
+def require_functions(keys):
+    _require(keys, "it has no function that Python can say")
+
+
+def require_friction_to_move(study):
+    _require(study["equation.eta"], "eta is 0")
+    _require(
+        study["solver.scheme"] != "exponential",
+        "the exponential scheme treats eta exactly and f explicitly",
+    )
+
+
+def require_exact_shape(study):
+    _require(study.exact_shape, "no formula is projected alike by g's grid and by h's integral")
+
+
+def require_two_cells(study):
+    _require(study["sweep.modes"][1:] or study["sweep.tau"][1:], "it has one cell")
+
+
+def require_every_step_recorded(study):
+    _require(
+        [Fraction(tau) for tau in study["sweep.tau"]] == [Fraction(study["time.record_every"])],
+        "a run averages over every step, and statistics over the records",
+    )
+
+
+def require_file(study):
+    _require(not any(x.python for x in study.functions.values()), "a file holds no Python")
+
+
+def require_cheap_estimate(*studies):
+    """Without a clock to stop it, a search with slow or stiff paths could take minutes."""
+    for study in studies:
+        is_mild = (
+            len(study.axes) == 1
+            and np.min(study["equation.eta"]) >= 0.5
+            and np.max(study["noise.amplitude"]) <= 2
+            and not any(function.wild for function in study.functions.values())
+        )
+        _require(study.is_linear or is_mild, "the search would be long, or its paths would part")
+
+
+def other_points(first, second):
+    """A sweep has every variable that one of its points has. At the others it must be all NaN."""
+    arrays = {
+        name: x for name, x in second.arrays.items() if name in first.arrays or x.notnull().any()
+    }
+    return first, replace(second, arrays=arrays)
+
+
+def list_of_terms(first, second):
+    """`check` has one list, for all points together, of the terms that the paper lacks."""
+    return _without(first, remarks="beyond"), second
+
+
+def papers_scheme(first, second):
+    """The paper's theorems are about the built-in backward Euler, which a function is not."""
+    return tuple(_without(side, remarks="covered") for side in (first, second))
+
+
+def papers_terms(first, second):
+    """The paper's assumptions are about f beside eta, and it lists g and h apart."""
+    return tuple(_without(side, remarks="assumption|covered|beyond") for side in (first, second))
+
+
+def lyapunov_functionals(first, second):
+    """They are defined with eta, so another eta makes them other observables."""
+    return tuple(_without_observables(x, ["lyapunov1", "lyapunov2"]) for x in (first, second))
+
+
+def quadrature_check(first, second):
+    """Only a term on the grid brings the quadrature's self-check, and h is not on the grid."""
+    if "quadrature_distance" in first.arrays:
+        return first, second
+    return first, _without(second, "quadrature_", "warning quadrature")
+
+
+def control_and_biases(study, estimates, first, second):
+    """A run may narrow its means by a control, and widens its bars by the biases that it knows."""
+    is_plain = not study["solver.control_variate"]
+    has_bias = sum(
+        (abs(estimates[name]) > 0) for name in ("burn_in_bias", "integral_bias") if name in estimates
+    )
+    is_unbiased = np.logical_not(has_bias)
+    if np.ndim(is_unbiased):
+        is_unbiased = is_unbiased.reset_coords(drop=True)
+        both_unbiased = is_unbiased & is_unbiased.isel(modes=-1, tau=-1, drop=True)
+    else:
+        both_unbiased = is_unbiased
+    compared = {"expectation": is_plain, "expectation_se": is_unbiased & is_plain}
+    compared |= {"weak_error": is_plain, "weak_error_se": both_unbiased & is_plain}
+
+    def presence_only(answer):
+        arrays = {
+            name: x.where(x.isnull() | compared.get(name, True), 0)
+            for name, x in answer.arrays.items()
+        }
+        return replace(answer, arrays=arrays)
+
+    return presence_only(first), presence_only(second)

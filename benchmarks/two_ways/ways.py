@@ -1,0 +1,304 @@
+"""The ways to say one study twice. Each returns pairs of answers that have to agree."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from ergowave import statistics
+
+from . import answers, exemptions
+from .answers import Answer, Refused, answered
+from .draws import SCHEMES, Draw, generator, pick
+from .own_schemes import OWN
+
+WAYS = {}
+CAUTIONS = ("not-finite", "no-measure", "heavy-tail", "rare", "no-noise", "burn-in", "few-seeds")
+"""Those of a stationary mean, the gravest first. Only the gravest that holds is given."""
+
+
+def way(share=1.0, drawn_with=None):
+    """Register a way, which is tried on this share of the studies.
+
+    It takes a `Case` and random numbers, and returns a function for each question that it asks.
+    Ways that are `drawn_with` one name are tried on the same studies, and so can share a run.
+    """
+
+    def register(function):
+        function.share, function.drawn_with = share, drawn_with or function.__name__
+        WAYS[function.__name__] = function
+        return function
+
+    return register
+
+
+@dataclass
+class Case:
+    """One drawn study, with what was asked so far, so that no way pays for it again."""
+
+    number: int
+    study: Draw
+    said: list = field(default_factory=list)
+    """The other studies that the present way has made, for its report."""
+    _known: dict = field(default_factory=dict)
+
+    def _once(self, ask, study, *arguments):
+        if study is not self.study and study not in self.said:
+            self.said.append(study)
+        if (key := (ask, str(study), str(arguments))) not in self._known:
+            self._known[key] = answered(ask, study, *arguments)
+        if refusal := getattr(self._known[key], "refusal", ""):
+            raise Refused(refusal)
+        return self._known[key]
+
+    def results(self, study=None):
+        return self._once(answers.results_of, study or self.study)
+
+    def run(self, study, point=None):
+        return answers.of_run(self.results(study), point)
+
+    def check(self, study, point=None):
+        exemptions.require_file(study)
+        return self._once(answers.of_check, study, point)
+
+    def estimate(self, study, point=None):
+        rng = generator(self.number, "estimate")
+        own = study.observables if study.is_linear else []  # a rare event would take many paths
+        return self._once(answers.of_estimate, study, pick(rng, "energy", "kinetic", *own), point)
+
+    def both(self, first, second, point=None, **exempt):
+        """Return the three questions about two studies, each with its exemptions."""
+
+        def pair(question):
+            if question == "estimate":
+                exemptions.require_cheap_estimate(first, second)
+            ask = getattr(self, question)
+            sides = answered(ask, first), answered(ask, second, point)
+            for exemption in exempt.get(question, ()):
+                sides = exemption(*sides)
+            return sides
+
+        return {question: partial(pair, question) for question in ("run", "estimate", "check")}
+
+    @cached_property
+    def sweep(self):
+        """A study with a list of two values, the point that is this study, and the other one."""
+        rng, study = generator(self.number, "list"), self.study
+        terms = [key for key in study.functions if key.startswith("equation.")]
+        key = pick(rng, *_OTHER_VALUES, "equation.eta", *["factor"] * 3 * bool(terms))
+        if key == "factor":
+            key, (factor, other) = pick(rng, *terms), pick(rng, ("a", 0), ("a", 0), ("a**2", -1))
+            term = replace(study[key], formula=f"{factor}*({study[key].formula})")
+            return study | {key: term, "parameters.a": [1, other]}, {"a": 1}, {"a": other}
+        own = _OTHER_VALUES[key][0] if study[key] is None else study[key]
+        other, name = pick(rng, *(x for x in _OTHER_VALUES[key] if x != own)), key.split(".")[1]
+        listed = own
+        if own and name != "scheme" and rng.random() < 0.15:
+            listed = float(np.nextafter(own, np.inf))  # as np.linspace may give it
+        return study | {key: [listed, other]}, {name: own}, {name: other}
+
+    def swept_results(self):
+        """Return the results of the sweep, unless only its other point is refused."""
+        swept, _, other = self.sweep
+        try:
+            return self.results(swept)
+        except Refused:
+            (key,) = (key for key in swept.keys if key.split(".", 1)[1] in other)
+            self.results()
+            if answered(self.run, swept | {key: next(iter(other.values()))}).refusal:
+                raise exemptions.NotApplicable("the other point is refused alone too") from None
+            raise
+
+
+_OTHER_VALUES = {
+    "equation.eta": (1, 0, 0.05, 0.05, 4),
+    "equation.mass": (1, 3),
+    "equation.viscosity": (0, 0.1),
+    "noise.amplitude": (1, 0, 3),
+    "solver.scheme": SCHEMES,
+}
+"""What a list may hold beside the study's own value. The default comes first."""
+
+
+@way(0.32)
+def traceable(case, rng):
+    study = case.study
+    said = {key: x.in_python(rng) for key, x in study.functions.items() if x.has_python}
+    exemptions.require_functions(said)
+    return case.both(study, study | said)
+
+
+@way(0.32)
+def untraceable(case, rng):
+    study = case.study
+    keys = [key for key, function in study.functions.items() if function.has_python]
+    exemptions.require_functions(keys)
+    hidden_by = "np.asarray" if rng.random() < 0.1 else "opaque"  # Numba's code takes seconds
+    said = {key: study[key].in_python(rng, hidden_by) for key in map(str, rng.choice(keys, 2))}
+    return case.both(study, study | said)
+
+
+@way(0.3)
+def own_scheme(case, rng):
+    study = case.study
+    own = study | {"solver.scheme": OWN[study["solver.scheme"]]}
+    return case.both(study, own, check=[exemptions.papers_scheme])
+
+
+@way(0.3)
+def zero_factor(case, rng):
+    key, term = pick(
+        rng,
+        ("equation.damping", "v*abs(v)"),
+        ("equation.damping", "sign(v)*cos(t)"),
+        ("equation.reaction", "u**3"),
+        ("equation.reaction", "x*sin(u)"),
+        ("equation.forcing", "sin(t)"),
+        ("equation.forcing", "x"),
+        ("noise.multiplier", "u"),
+    )
+    factor, parameters = pick(rng, ("0", {}), ("a", {"parameters.a": 0}))
+    padded = case.study | {key: case.study[key].plus(f"{factor}*{term}")} | parameters
+    return case.both(case.study, padded)
+
+
+@way(0.48)
+def eta_or_f(case, rng):
+    study = case.study
+    exemptions.require_friction_to_move(study)
+    part = study["equation.eta"] * pick(rng, 0.5, 1)
+    moved = study | {
+        "equation.eta": study["equation.eta"] - part,
+        "equation.damping": study["equation.damping"].plus(f"{part}*v"),
+    }
+    run = [exemptions.lyapunov_functionals, exemptions.quadrature_check]
+    return case.both(study, moved, run=run, check=[exemptions.papers_terms])
+
+
+@way(0.36)
+def h_or_g(case, rng):
+    study = case.study
+    exemptions.require_exact_shape(study)
+    load = f"0.8*{study.exact_shape}{pick(rng, '', '', '', '*cos(t)')}"
+    in_h = study | {"equation.forcing": study["equation.forcing"].plus(load, linear=False)}
+    in_g = study | {"equation.reaction": study["equation.reaction"].plus(f"-{load}", linear=False)}
+    run, check = [exemptions.quadrature_check], [exemptions.papers_terms]
+    return case.both(in_h, in_g, run=run, check=check)
+
+
+@way(0.3, drawn_with="sweep")
+def alone_or_swept(case, rng):
+    swept, point, _ = case.sweep
+    run, check = [exemptions.other_points], [exemptions.list_of_terms]
+
+    def statistics_pair(of_the_sweep):
+        alone = answered(lambda: answers.of_statistics(case.results()))
+        return alone, answered(lambda: of_the_sweep(case.swept_results()))
+
+    answered(case.swept_results)
+    return case.both(case.study, swept, point, run=run, check=check) | {
+        "statistics of the point": partial(
+            statistics_pair, lambda results: answers.of_statistics(results.at(point))
+        ),
+        "statistics of the sweep": partial(
+            statistics_pair, lambda results: answers.of_statistics(results, point)
+        ),
+    }
+
+
+def _swapped(results, first, second):
+    """Return the comparisons of two sets of paths, each in both orders."""
+    estimates, burn_in, sizes = results.estimates, results.burn_in, results.sizes
+    measure = {"p": estimates.p.values.tolist(), "norm": estimates.attrs["norm"]}
+
+    def pair(compare, sign=1):
+        there, back = (compare(*sides).compute() for sides in [(first, second), (second, first)])
+        back = back.assign(value=-back.value) if sign < 0 else back
+        return tuple(Answer(answers.arrays_of(side), sizes=sizes) for side in (there, back))
+
+    return {
+        "weak_error": partial(
+            pair, lambda a, b: statistics.weak_error(a.value, b.value, burn_in), sign=-1
+        ),
+        "wasserstein": partial(pair, partial(statistics.wasserstein, burn_in=burn_in, **measure)),
+        "strong_error": partial(pair, partial(statistics.strong_error, **measure)),
+    }
+
+
+@way(0.5)
+def swapped_cells(case, rng):
+    exemptions.require_two_cells(case.study)
+    paths = case.results().paths
+    return _swapped(case.results(), paths.isel(modes=0, tau=0), paths.isel(modes=-1, tau=-1))
+
+
+@way(0.3, drawn_with="sweep")
+def swapped_points(case, rng):
+    """One of the two comes from the sweep's store or, as often, from a store of its own."""
+    _, point, other = case.sweep
+    paths = case.swept_results().paths
+    own = pick(rng, paths.sel(point), case.results().paths)
+    return _swapped(case.results(), own, paths.sel(other))
+
+
+def _as_estimates(found, **names):
+    """Give the fields of a result of `statistics` the names that a run has for them."""
+    found = found.compute()
+    arrays = {name: found[own] for own, name in names.items()}
+    for own, name in names.items():
+        arrays[f"{name}_se"] = found["se" if own == "value" else f"{own}_se"]
+    return answers.arrays_of(arrays)
+
+
+@way(0.7)
+def run_or_statistics(case, rng):
+    results = case.results()
+    estimates, paths, burn_in = results.estimates, results.paths, results.burn_in
+    finest = paths.isel(modes=-1, tau=-1)
+    measure = {"p": estimates.p.values.tolist(), "norm": estimates.attrs["norm"]}
+
+    def pair(arrays):
+        own = answers.arrays_of({name: estimates[name] for name in arrays if name in estimates})
+        return Answer(own, sizes=results.sizes), Answer(arrays)
+
+    def means():
+        exemptions.require_every_step_recorded(case.study)
+        mean = statistics.expectation(paths.value, burn_in)
+        error = statistics.weak_error(paths.value, finest.value, burn_in)
+        arrays = _as_estimates(mean, value="expectation") | _as_estimates(error, value="weak_error")
+        return exemptions.control_and_biases(case.study, estimates, *pair(arrays))
+
+    def distances():
+        exemptions.require_two_cells(case.study)
+        strong = statistics.strong_error(paths, finest, **measure)
+        bracket = statistics.wasserstein(paths, finest, burn_in=burn_in, **measure)
+        return pair(
+            _as_estimates(strong, value="strong_error")
+            | _as_estimates(bracket, lower="wasserstein_lower", upper="same_noise_distance")
+        )
+
+    def cautions():
+        exemptions.require_every_step_recorded(case.study)
+        mean = statistics.expectation(paths.value, burn_in).compute()
+        error = statistics.weak_error(paths.value, finest.value, burn_in).compute()
+        return _cautions(answers.of_run(results).remarks, mean.caution, error.caution)
+
+    return {"means": means, "distances": distances, "cautions": cautions}
+
+
+def _cautions(remarks, of_means, of_differences):
+    """Return the cautions that a run's remarks call for, and those of them that were given."""
+
+    def is_given(code, cautions):
+        graver = CAUTIONS[: CAUTIONS.index(code)]
+        return bool((cautions == code).any() or cautions.isin(graver).all())
+
+    due = {("burn-in", ""): of_means} if ("warning", "burn-in", "") in remarks else {}
+    for name in of_means.observable.values.tolist():
+        for code in ("heavy-tail", "rare"):
+            if ("reason", code, f"expectation[{name}]") in remarks:
+                due[code, name] = of_means.sel(observable=name)
+    given = {key for key, cautions in due.items() if is_given(key[0], cautions)}
+    seen = {str(code) for cautions in (of_means, of_differences) for code in cautions.values.flat}
+    given |= {(unknown, "") for unknown in seen - {"", *CAUTIONS}}
+    return tuple(Answer(remarks=frozenset(("caution", *x) for x in side)) for side in (due, given))
