@@ -4,6 +4,7 @@ PYTHONPATH=benchmarks python -m two_ways [--studies 500] [--first 0] [--ways NAM
 """
 
 import argparse
+import gc
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -24,7 +25,7 @@ def main():
     arguments, trials = parser.parse_args(), []
     numbers = range(arguments.first, arguments.first + arguments.studies)
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    with ProcessPoolExecutor(arguments.workers, get_context("spawn")) as pool:
+    with ProcessPoolExecutor(arguments.workers, get_context("spawn"), gc.freeze) as pool:
         for found in pool.map(partial(attempt, ways=arguments.ways), numbers):
             trials += found
             for trial in found:

@@ -14,6 +14,10 @@ OF_THE_SIZE = 1e-8
 """A small number is a difference of large ones, and may be off by this share of their size. It is
 the manual's figure for two routes to one path: the solve's error, summed over all the steps."""
 
+ROOT_OF_ROUNDING = 1e-7
+"""The lower bound on a distance is the root of a difference of squares. Near 0 it is off by the
+root of their rounding, which is this share of the state's size for a few dozen terms."""
+
 _PURE_NUMBER = re.compile("order|exponent|rate|growth|skewness|kurtosis|_time|sample_size|degrees")
 
 
@@ -66,6 +70,8 @@ def _size(name, array, sizes):
 
 
 def _of_arrays(name, first, second, sizes):
+    if first.equals(second):
+        return []
     if set(first.dims) != set(second.dims):
         return [Difference("variable", name, f"along {first.dims} against {second.dims}")]
     first, second = xr.align(first, second.transpose(*first.dims), join="outer")
@@ -74,7 +80,8 @@ def _of_arrays(name, first, second, sizes):
         wrong = {"words": a != b}
     else:
         size = xr.DataArray(_size(name, first, sizes)).variable.set_dims(dict(first.sizes)).values
-        allowed = RELATIVE * np.minimum(abs(a), abs(b)) + OF_THE_SIZE * size
+        share = ROOT_OF_ROUNDING if "lower" in name else OF_THE_SIZE
+        allowed = RELATIVE * np.minimum(abs(a), abs(b)) + share * size
         is_close = (a == b) | (abs(a - b) <= allowed)
         wrong = {"missing": np.isnan(a) != np.isnan(b)}
         wrong["numbers"] = ~(is_close | np.isnan(a) | np.isnan(b))

@@ -10,6 +10,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from .draws import TERMS
+
 
 class NotApplicable(Exception):
     """The way does not apply to this study. The message says why."""
@@ -88,6 +90,47 @@ def require_cheap_estimate(*studies):
             and not any(function.wild for function in study.functions.values())
         )
         _require(study.is_linear or is_mild, "the search would be long, or its paths would part")
+
+
+def require_midpoint_search(study):
+    _require(
+        study["solver.scheme"] != "exponential" or study.is_linear,
+        "estimate keeps the built-in exponential scheme, and takes midpoint for a user's",
+    )
+
+
+def _hides_linearity(study, hidden):
+    return any(key in TERMS and study[key].linear for key in hidden)
+
+
+def require_same_search(study, hidden, observable):
+    _require(not _hides_linearity(study, hidden), "an untraceable term is not known to be linear")
+    _require(f"observables.{observable}" not in hidden, "a Python observable gets no tail in N")
+
+
+def hidden_linearity(study, hidden, first, second):
+    """An untraceable term is not known to be linear, so it is on the grid, with no closed forms."""
+    if not _hides_linearity(study, hidden):
+        return first, second
+    return tuple(_without(side, "exact_") for side in quadrature_check(first, second))
+
+
+def hidden_observables(hidden, first, second):
+    """A Python observable cannot be taken apart, so it has no closed form and no limit in N."""
+    names = [key.split(".", 1)[1] for key in hidden if key.startswith("observables.")]
+    variables = "exact_|limit|reference_weak_error"
+    return tuple(_without_observables(side, names, variables) for side in (first, second))
+
+
+def balance_of_a_kick(study, first, second):
+    """The energy balance leaves out the product of the noise and the velocity that it meets.
+
+    The exponential scheme adds the noise halfway, but of a user's step only the start is known.
+    Both products have the mean 0, so these are two different estimates of one number.
+    """
+    if study["solver.scheme"] != "exponential":
+        return first, second
+    return tuple(_without(side, "energy_balance", "warning balance") for side in (first, second))
 
 
 def other_points(first, second):

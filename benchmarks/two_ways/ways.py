@@ -62,15 +62,24 @@ class Case:
         return self._once(answers.of_check, study, point)
 
     def estimate(self, study, point=None):
-        rng = generator(self.number, "estimate")
-        own = study.observables if study.is_linear else []  # a rare event would take many paths
-        return self._once(answers.of_estimate, study, pick(rng, "energy", "kinetic", *own), point)
+        return self._once(answers.of_estimate, study, self.estimated, point)
 
-    def both(self, first, second, point=None, **exempt):
-        """Return the three questions about two studies, each with its exemptions."""
+    @cached_property
+    def estimated(self):
+        """The observable of `estimate`. An integral, or a rare event on paths, would take long."""
+        own = self.study.observables if self.study.is_linear else []
+        quick = [name for name in own if "integral" not in self.study[f"observables.{name}"].formula]
+        return pick(generator(self.number, "estimate"), "energy", "kinetic", *quick)
+
+    def both(self, first, second, point=None, searchable=lambda: None, **exempt):
+        """Return the three questions about two studies, each with its exemptions.
+
+        `point` is selected from the second, and `searchable` raises if `estimate` does not apply.
+        """
 
         def pair(question):
             if question == "estimate":
+                searchable()
                 exemptions.require_cheap_estimate(first, second)
             ask = getattr(self, question)
             sides = answered(ask, first), answered(ask, second, point)
@@ -135,14 +144,19 @@ def untraceable(case, rng):
     exemptions.require_functions(keys)
     hidden_by = "np.asarray" if rng.random() < 0.1 else "opaque"  # Numba's code takes seconds
     said = {key: study[key].in_python(rng, hidden_by) for key in map(str, rng.choice(keys, 2))}
-    return case.both(study, study | said)
+    run = [partial(exemptions.hidden_linearity, study, said)]
+    run += [partial(exemptions.hidden_observables, said)]
+    searchable = partial(exemptions.require_same_search, study, said, case.estimated)
+    return case.both(study, study | said, searchable=searchable, run=run)
 
 
 @way(0.3)
 def own_scheme(case, rng):
     study = case.study
     own = study | {"solver.scheme": OWN[study["solver.scheme"]]}
-    return case.both(study, own, check=[exemptions.papers_scheme])
+    run = [partial(exemptions.balance_of_a_kick, study)]
+    searchable = partial(exemptions.require_midpoint_search, study)
+    return case.both(study, own, searchable=searchable, run=run, check=[exemptions.papers_scheme])
 
 
 @way(0.3)
