@@ -75,4 +75,5 @@ validate: .venv/.mesh
 	$(BIN)/python benchmarks/estimate_coverage.py
 	$(BIN)/python benchmarks/sweep_coverage.py
 	$(BIN)/python benchmarks/sweep_coverage.py --wider
+	PYTHONPATH=benchmarks $(BIN)/python -m two_ways
 	$(BIN)/python benchmarks/faults.py

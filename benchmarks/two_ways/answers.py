@@ -18,6 +18,10 @@ from ergowave.flows.cli import execute
 from . import own_schemes
 
 _ATTRIBUTES = ("burn_in", "horizon", "norm")
+_LEAST_SIZE = 1e-6
+"""An observable of modes that nothing excites is mere rounding of the others. It is taken to be at
+least this share of them, of which the comparison then allows a hundred roundings."""
+
 _HUGE_TOLERANCE = 1e100
 """The first round of `estimate` meets it, so that no clock and no close call steers the search."""
 
@@ -59,7 +63,9 @@ class Results:
         """Medians, which paths that blow up at the end leave alone."""
         value = abs(self.paths.value)
         sizes = value.where(value > 0).median(set(value.dims) - {"observable"}).fillna(0)
-        return {"observable": sizes.reset_coords(drop=True), "state": float(sizes.loc["norm"])}
+        state = float(sizes.loc["norm"])
+        least = _LEAST_SIZE * min(state, state**2)
+        return {"observable": sizes.reset_coords(drop=True).clip(least), "state": state}
 
     def at(self, point):
         return Results(self.estimates.sel(point), self.paths.sel(point))

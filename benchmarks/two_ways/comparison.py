@@ -42,7 +42,7 @@ def differences(first, second):
     found = []
     for name in first.arrays | second.arrays:
         if name in first.arrays and name in second.arrays:
-            found += _of_arrays(name, first.arrays[name], second.arrays[name], first.sizes)
+            found += _of_arrays(name, first.arrays[name], second.arrays[name], first)
         else:
             found.append(Difference("variable", name, _only(name in first.arrays)))
     for remark in sorted(first.remarks ^ second.remarks):
@@ -60,16 +60,22 @@ def _is_same_refusal(first, second):
     return bool(first and second) and (first in second or second in first)
 
 
-def _size(name, array, sizes):
+def _size(name, array, answer):
+    """Return the size of the numbers from which those of a variable were worked out."""
     if _PURE_NUMBER.search(name):
-        return 1.0
-    if "observable" in array.dims and "observable" in sizes:
-        size = sizes["observable"].reindex(observable=array.observable, fill_value=0)
-        return size**2 if "variance" in name else size
-    return sizes.get("state", 0.0) ** (2 if "square" in name else 1)
+        size = 1.0
+    elif "observable" in array.dims and "observable" in answer.sizes:
+        size = answer.sizes["observable"] ** (2 if "variance" in name else 1)
+    else:
+        size = answer.sizes.get("state", 0.0) ** (2 if "square" in name else 1)
+    value = answer.arrays.get(re.sub(r"_se$", "", re.sub(r"\bse$", "value", name)))
+    if name.endswith("se") and value is not None:  # an error is a spread of its value
+        size = size + abs(value).fillna(0)
+    size = xr.DataArray(size).reindex_like(array, fill_value=0)
+    return size.variable.set_dims(dict(array.sizes)).values
 
 
-def _of_arrays(name, first, second, sizes):
+def _of_arrays(name, first, second, answer):
     if first.equals(second):
         return []
     if set(first.dims) != set(second.dims):
@@ -79,9 +85,8 @@ def _of_arrays(name, first, second, sizes):
     if a.dtype.kind in "OSUTb" or b.dtype.kind in "OSUTb":
         wrong = {"words": a != b}
     else:
-        size = xr.DataArray(_size(name, first, sizes)).variable.set_dims(dict(first.sizes)).values
         share = ROOT_OF_ROUNDING if "lower" in name else OF_THE_SIZE
-        allowed = RELATIVE * np.minimum(abs(a), abs(b)) + share * size
+        allowed = RELATIVE * np.minimum(abs(a), abs(b)) + share * _size(name, first, answer)
         is_close = (a == b) | (abs(a - b) <= allowed)
         wrong = {"missing": np.isnan(a) != np.isnan(b)}
         wrong["numbers"] = ~(is_close | np.isnan(a) | np.isnan(b))

@@ -9,6 +9,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import xarray as xr
 
 from .draws import TERMS
 
@@ -47,6 +48,11 @@ def _without_observables(answer, names, variables=""):
     labels = "|".join(map(re.escape, names))
     about = rf"(?={variables})\w+\[(.*, )?({labels})\]" if names else "(?!)"
     return replace(_without(answer, about), arrays=arrays)
+
+
+def _presence(array, where):
+    """Keep only whether there is a number, in those places."""
+    return array.where(array.isnull() | np.logical_not(where), 0)
 
 
 def require_functions(keys):
@@ -99,27 +105,56 @@ def require_midpoint_search(study):
     )
 
 
-def _hides_linearity(study, hidden):
-    return any(key in TERMS and study[key].linear for key in hidden)
-
-
 def require_same_search(study, hidden, observable):
-    _require(not _hides_linearity(study, hidden), "an untraceable term is not known to be linear")
+    is_linear = any(key in TERMS and study[key].linear for key in hidden)
+    _require(not is_linear, "an untraceable term is not known to be linear")
     _require(f"observables.{observable}" not in hidden, "a Python observable gets no tail in N")
 
 
-def hidden_linearity(study, hidden, first, second):
-    """An untraceable term is not known to be linear, so it is on the grid, with no closed forms."""
-    if not _hides_linearity(study, hidden):
+def can_be_hidden(study, key):
+    """An untraceable forcing in t is not known to be a product, so it is sampled on the grid."""
+    formula = study[key].formula
+    is_sampled = key == "equation.forcing" and re.search(r"\bt\b", formula)
+    return not is_sampled or f"*{study.exact_shape or 1}*" in formula
+
+
+def hidden_terms(study, hidden, first, second):
+    """An untraceable term is not known to be linear or a product, so it is on the grid.
+
+    It gets neither closed forms nor the reason why a linear equation may lack them. The limit of
+    an equation that is not known to be linear is extrapolated, and not worked out.
+    """
+    if not hidden.keys() & TERMS.keys():
         return first, second
-    return tuple(_without(side, "exact_") for side in quadrature_check(first, second))
+    variables = "exact_|limit|reference_" if study.is_linear else "exact_"
+    return tuple(_without(side, variables) for side in quadrature_check(first, second))
 
 
-def hidden_observables(hidden, first, second):
-    """A Python observable cannot be taken apart, so it has no closed form and no limit in N."""
-    names = [key.split(".", 1)[1] for key in hidden if key.startswith("observables.")]
-    variables = "exact_|limit|reference_weak_error"
-    return tuple(_without_observables(side, names, variables) for side in (first, second))
+def hidden_observables(study, hidden, first, second):
+    """A Python observable cannot be taken apart, so it has no closed form and no limit in N.
+
+    Its mean under the stand-in is sampled in all the modes, and not only in those that it reads.
+    That sample enters the bias of the start, the bars that count it, and the control.
+    """
+    if not (names := [key.split(".", 1)[1] for key in hidden if key.startswith("observables.")]):
+        return first, second
+    unknown, sampled = (
+        "exact_|limit|reference_weak_error",
+        r"burn_in_bias|(expectation|weak_\w+)_se",
+    )
+    if study["solver.control_variate"]:
+        sampled += r"|expectation|weak_|\w*lln_(moment_)?(error|order)|student_degrees"
+
+    def known_part(answer):
+        answer = _without_observables(answer, names, unknown)
+        arrays = {
+            name: _presence(x, x.observable.isin(names)) if re.match(sampled, name) else x
+            for name, x in answer.arrays.items()
+            if not re.match(unknown, name) or x.notnull().any()
+        }
+        return replace(answer, arrays=arrays)
+
+    return known_part(first), known_part(second)
 
 
 def balance_of_a_kick(study, first, second):
@@ -170,24 +205,17 @@ def quadrature_check(first, second):
 
 def control_and_biases(study, estimates, first, second):
     """A run may narrow its means by a control, and widens its bars by the biases that it knows."""
-    is_plain = not study["solver.control_variate"]
-    has_bias = sum(
-        (abs(estimates[name]) > 0) for name in ("burn_in_bias", "integral_bias") if name in estimates
+    is_biased = xr.zeros_like(estimates.expectation, bool).reset_coords(drop=True)
+    for name in {"burn_in_bias", "integral_bias"} & set(estimates):
+        is_biased = is_biased | (abs(estimates[name].reset_coords(drop=True)) > 0)
+    is_controlled = bool(study["solver.control_variate"])
+    differs = {
+        "expectation": is_controlled,
+        "weak_error": is_controlled,
+        "expectation_se": is_biased | is_controlled,
+        "weak_error_se": is_biased | is_biased.isel(modes=-1, tau=-1, drop=True) | is_controlled,
+    }
+    return tuple(
+        replace(side, arrays={name: _presence(x, differs[name]) for name, x in side.arrays.items()})
+        for side in (first, second)
     )
-    is_unbiased = np.logical_not(has_bias)
-    if np.ndim(is_unbiased):
-        is_unbiased = is_unbiased.reset_coords(drop=True)
-        both_unbiased = is_unbiased & is_unbiased.isel(modes=-1, tau=-1, drop=True)
-    else:
-        both_unbiased = is_unbiased
-    compared = {"expectation": is_plain, "expectation_se": is_unbiased & is_plain}
-    compared |= {"weak_error": is_plain, "weak_error_se": both_unbiased & is_plain}
-
-    def presence_only(answer):
-        arrays = {
-            name: x.where(x.isnull() | compared.get(name, True), 0)
-            for name, x in answer.arrays.items()
-        }
-        return replace(answer, arrays=arrays)
-
-    return presence_only(first), presence_only(second)

@@ -57,7 +57,9 @@ class Function:
         names = list(dict.fromkeys([*self.arguments, *_VARIABLE.findall(body)])) or ["x"]
         if hidden_by:
             body = _VARIABLE.sub(rf"{hidden_by}(\1)", body)
-        style = rng.choice(["in order", "shuffled", "default", "constant"], p=[0.4, 0.25, 0.2, 0.15])
+        style = rng.choice(
+            ["in order", "shuffled", "default", "constant"], p=[0.4, 0.25, 0.2, 0.15]
+        )
         if style == "shuffled":
             names = list(rng.permutation(names))
         elif style == "default" and names[1:]:

@@ -68,7 +68,9 @@ class Case:
     def estimated(self):
         """The observable of `estimate`. An integral, or a rare event on paths, would take long."""
         own = self.study.observables if self.study.is_linear else []
-        quick = [name for name in own if "integral" not in self.study[f"observables.{name}"].formula]
+        quick = [
+            name for name in own if "integral" not in self.study[f"observables.{name}"].formula
+        ]
         return pick(generator(self.number, "estimate"), "energy", "kinetic", *quick)
 
     def both(self, first, second, point=None, searchable=lambda: None, **exempt):
@@ -141,11 +143,12 @@ def traceable(case, rng):
 def untraceable(case, rng):
     study = case.study
     keys = [key for key, function in study.functions.items() if function.has_python]
+    keys = [key for key in keys if exemptions.can_be_hidden(study, key)]
     exemptions.require_functions(keys)
-    hidden_by = "np.asarray" if rng.random() < 0.1 else "opaque"  # Numba's code takes seconds
+    hidden_by = "np.asarray" if rng.random() < 0.06 else "opaque"  # Numba's code takes seconds
     said = {key: study[key].in_python(rng, hidden_by) for key in map(str, rng.choice(keys, 2))}
-    run = [partial(exemptions.hidden_linearity, study, said)]
-    run += [partial(exemptions.hidden_observables, said)]
+    run = [partial(exemptions.hidden_terms, study, said)]
+    run += [partial(exemptions.hidden_observables, study, said)]
     searchable = partial(exemptions.require_same_search, study, said, case.estimated)
     return case.both(study, study | said, searchable=searchable, run=run)
 
