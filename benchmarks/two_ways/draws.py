@@ -312,6 +312,12 @@ def control_variate(rng, study):
     return {"solver.control_variate": True}
 
 
+@feature(0.8)
+def lyapunov_epsilon(rng, study):
+    """Most studies do without it, so that moving eta needs no run of its own to compare with."""
+    return {"solver.lyapunov_epsilon": 0}
+
+
 @feature(0.5)
 def distances(rng, study):
     return {

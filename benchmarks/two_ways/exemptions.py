@@ -1,7 +1,7 @@
 """Where two ways truly are different problems, or one of them truly knows less.
 
 Nothing is left out of a comparison except here. A function whose name begins with `require` raises
-`NotApplicable`, which is counted. The others take two answers, and return them without one part.
+`NotApplicable`, which is counted. Most others take two answers, and return them less one part.
 """
 
 import re
@@ -191,9 +191,9 @@ def papers_terms(first, second):
     return tuple(_without(side, remarks="assumption|covered|beyond") for side in (first, second))
 
 
-def lyapunov_functionals(first, second):
-    """They are defined with eta, so another eta makes them other observables."""
-    return tuple(_without_observables(x, ["lyapunov1", "lyapunov2"]) for x in (first, second))
+def without_eta_in_observables(study):
+    """The Lyapunov functionals are defined with eta, unless their epsilon is 0."""
+    return study | {"solver.lyapunov_epsilon": 0}
 
 
 def quadrature_check(first, second):
@@ -217,5 +217,16 @@ def control_and_biases(study, estimates, first, second):
     }
     return tuple(
         replace(side, arrays={name: _presence(x, differs[name]) for name, x in side.arrays.items()})
+        for side in (first, second)
+    )
+
+
+def rotated_noise(estimates, first, second):
+    """The lower bound is cut off at the upper one, which only a run tightens by rotated noise."""
+    upper = estimates.wasserstein_upper
+    is_cut = (estimates.wasserstein_lower == upper) & (upper < estimates.same_noise_distance)
+    name, is_cut = "wasserstein_lower", is_cut.reset_coords(drop=True)
+    return tuple(
+        replace(side, arrays=side.arrays | {name: _presence(side.arrays[name], is_cut)})
         for side in (first, second)
     )

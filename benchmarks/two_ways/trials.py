@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import os
 import tempfile
 import traceback
 import warnings
@@ -20,6 +21,8 @@ from .ways import WAYS, Case
 
 OUTCOMES = AGREES, DIFFERS, REFUSED, NOT_APPLICABLE = "agree", "differ", "refused alike", "n/a"
 _LINES_SHOWN = 8
+_SCRATCH = "/dev/shm" if os.access("/dev/shm", os.W_OK) else None
+"""A store is hundreds of small files, which some disks take longer to remove than to compute."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def drawn_ways(number):
 
 def attempt(number, ways=None):
     """Return the trials of one study, in the given ways or in those that its number draws."""
-    with tempfile.TemporaryDirectory() as folder, _quick_and_quiet():
+    with tempfile.TemporaryDirectory(dir=_SCRATCH) as folder, _quick_and_quiet():
         case = Case(number, draw(number, folder))
         return [trial for name in ways or drawn_ways(number) for trial in _trials(case, name)]
 

@@ -43,7 +43,7 @@ class Case:
     _known: dict = field(default_factory=dict)
 
     def _once(self, ask, study, *arguments):
-        if study is not self.study and study not in self.said:
+        if study != self.study and study not in self.said:
             self.said.append(study)
         if (key := (ask, str(study), str(arguments))) not in self._known:
             self._known[key] = answered(ask, study, *arguments)
@@ -181,14 +181,14 @@ def zero_factor(case, rng):
 
 @way(0.48)
 def eta_or_f(case, rng):
-    study = case.study
+    study = exemptions.without_eta_in_observables(case.study)
     exemptions.require_friction_to_move(study)
     part = study["equation.eta"] * pick(rng, 0.5, 1)
     moved = study | {
         "equation.eta": study["equation.eta"] - part,
         "equation.damping": study["equation.damping"].plus(f"{part}*v"),
     }
-    run = [exemptions.lyapunov_functionals, exemptions.quadrature_check]
+    run = [exemptions.quadrature_check]
     return case.both(study, moved, run=run, check=[exemptions.papers_terms])
 
 
@@ -289,10 +289,9 @@ def run_or_statistics(case, rng):
         exemptions.require_two_cells(case.study)
         strong = statistics.strong_error(paths, finest, **measure)
         bracket = statistics.wasserstein(paths, finest, burn_in=burn_in, **measure)
-        return pair(
-            _as_estimates(strong, value="strong_error")
-            | _as_estimates(bracket, lower="wasserstein_lower", upper="same_noise_distance")
-        )
+        arrays = _as_estimates(strong, value="strong_error")
+        arrays |= _as_estimates(bracket, lower="wasserstein_lower", upper="same_noise_distance")
+        return exemptions.rotated_noise(estimates, *pair(arrays))
 
     def cautions():
         exemptions.require_every_step_recorded(case.study)
