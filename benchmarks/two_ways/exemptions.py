@@ -11,6 +11,7 @@ from fractions import Fraction
 import numpy as np
 import xarray as xr
 
+from .comparison import OF_THE_SIZE, RELATIVE
 from .draws import TERMS
 
 
@@ -37,8 +38,10 @@ def _without(answer, variables="(?!)", remarks="(?!)"):
     )
 
 
-def _without_observables(answer, names, variables=""):
+def _without_observables(answer, names, variables):
     """Blank these observables in the variables that match, and drop the reasons about them."""
+    if not names:
+        return answer
     arrays = {
         name: x.where(~x.observable.isin(names))
         if "observable" in x.dims and re.match(variables, name)
@@ -46,7 +49,7 @@ def _without_observables(answer, names, variables=""):
         for name, x in answer.arrays.items()
     }
     labels = "|".join(map(re.escape, names))
-    about = rf"(?={variables})\w+\[(.*, )?({labels})\]" if names else "(?!)"
+    about = rf"(?={variables})\w+\[(.*, )?({labels})\]"
     return replace(_without(answer, about), arrays=arrays)
 
 
@@ -166,6 +169,20 @@ def balance_of_a_kick(study, first, second):
     if study["solver.scheme"] != "exponential":
         return first, second
     return tuple(_without(side, "energy_balance", "warning balance") for side in (first, second))
+
+
+def mere_rounding(first, second):
+    """An observable that is 0 but for rounding has no skewness, memory or order to compare.
+
+    It is told by values that differ between the two ways, although by less than their rounding.
+    """
+    if first.refusal or second.refusal:
+        return first, second
+    own, other = (side.arrays["paths.value"] for side in (first, second))
+    gap, size = (abs(x).max(set(x.dims) - {"observable"}) for x in (own - other, own))
+    is_rounding = (gap > RELATIVE * size) & (gap <= OF_THE_SIZE * first.sizes["observable"])
+    names = is_rounding.observable.values[is_rounding.values].tolist()
+    return tuple(_without_observables(side, names, "(?!paths)") for side in (first, second))
 
 
 def other_points(first, second):

@@ -87,7 +87,7 @@ class Case:
             sides = answered(ask, first), answered(ask, second, point)
             for exemption in exempt.get(question, ()):
                 sides = exemption(*sides)
-            return sides
+            return exemptions.mere_rounding(*sides) if question == "run" else sides
 
         return {question: partial(pair, question) for question in ("run", "estimate", "check")}
 
