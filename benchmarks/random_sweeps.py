@@ -33,6 +33,8 @@ from ergowave.pipeline.report.verdicts import Verdict, verdicts
 SHAPES = ("interval", "interval", "interval", "interval", "rectangle", "box")
 LADDERS = ([1, 2, 4], [1, 2, 4, 8], [1, 2, 4, 8, 16], [2, 3, 5, 8], [4, 5, 6, 7], [10, 11, 12])
 _MOST_STEPS = 3e6
+_SMALL_STEPS, _SMALL_MODES = 3e4, [2, 4, 8]
+"""The limits of a small sweep, on an interval. The tests draw many of those."""
 
 
 @dataclass
@@ -41,6 +43,8 @@ class Tally:
 
     description: str
     covered: dict = field(default_factory=lambda: defaultdict(list))
+    covered_if_halved: list = field(default_factory=list)
+    """A wrong case, which a test of the coverage has to reject."""
     withheld: int = 0
     assumed: bool = False
     falls_short: list = field(default_factory=list)
@@ -49,14 +53,17 @@ class Tally:
         value, error = float(data[name]), float(data[f"{name}_se"])
         if math.isinf(truth):
             self.covered[target].append(not math.isfinite(value))
+            self.covered_if_halved.append(not math.isfinite(value))
         elif math.isfinite(value + error):
-            reach = student_factor(data, name) * error + slack + 1e-9 * abs(truth)
-            self.covered[target].append(abs(value - truth) <= reach)
+            reach = student_factor(data, name) * error
+            gap = abs(value - truth) - slack - 1e-9 * abs(truth)
+            self.covered[target].append(gap <= reach)
+            self.covered_if_halved.append(gap <= reach / 2)
         else:
             self.withheld += 1
 
 
-def _draw_sweep(rng, number, law):
+def _draw_sweep(rng, number, small, law):
     """Steps from coarse to fine, even or not; short runs and long; few seeds and many."""
     lowest = law.eigenvalues[0]
     spring = (law.speed**2 * lowest + law.stiffness) / law.mass
@@ -68,13 +75,17 @@ def _draw_sweep(rng, number, law):
     unit = 2 ** max(math.ceil(math.log2(coarsest / ladder[0])), 0)
     seeds = int(rng.choice([2, 3, 5, 8, 15, 24, 64]))
     records = int(rng.choice([24, 60, 60, 400 if seeds < 16 else 120]))
-    while unit > 1 and seeds * records * unit * sum(ladder) > _MOST_STEPS:
+    while unit > 1 and seeds * records * unit * sum(ladder) > (
+        _SMALL_STEPS if small else _MOST_STEPS
+    ):
         unit //= 2
     sweep = {
         "modes": [[4, 8, 16], [2, 4, 8, 16], [3, 5, 8, 12], [4, 8, 16, 32]][rng.integers(4)],
         "tau": [record / (unit * count) for count in ladder],
         "seeds": range(number * 100, number * 100 + seeds),
     }
+    if small:
+        sweep["modes"] = _SMALL_MODES
     time = {"end": record * records, "record_every": record}
     return {"sweep": sweep, "time": time | {"burn_in": record * int(rng.choice([6, 12, 12]))}}
 
@@ -88,8 +99,8 @@ def _analyse(sections):
     return estimates, tally
 
 
-def linear_sweep(rng, number):
-    _, domain, modes = draw_domain(rng, None, SHAPES)
+def linear_sweep(rng, number, small):
+    _, domain, modes = draw_domain(rng, None, ["interval"] if small else SHAPES)
     equation, damping, stiffness = draw_linear_equation(rng, modes)
     scheme = str(rng.choice(["backward-euler"] * 3 + ["midpoint", "exponential"]))
     assumed = scheme == "backward-euler" and rng.random() < 0.7
@@ -99,7 +110,9 @@ def linear_sweep(rng, number):
     linear = LinearChain(scheme, law, damping - equation["eta"])
     noise = RandomNoise(rng, modes, smoother=0.95 if assumed else 0)
     given = {"equation": equation | {"domain": domain}}
-    return _diagonal_sweep(rng, number, given, linear, noise) or linear_sweep(rng, number)
+    return _diagonal_sweep(rng, number, small, given, linear, noise) or linear_sweep(
+        rng, number, small
+    )
 
 
 def _draw_start(rng):
@@ -107,19 +120,21 @@ def _draw_start(rng):
     return variances if rng.random() < 0.5 else {}
 
 
-def wider_sweep(rng, number):
+def wider_sweep(rng, number, small):
     """With any boundary, mass, wave speed and viscosity, and perhaps a random start."""
-    _, region, modes = draw_region(rng, None, SHAPES)
+    _, region, modes = draw_region(rng, None, ["interval"] if small else SHAPES)
     equation, law = draw_diagonal_equation(rng, modes)
     if law.is_free:
-        return wider_sweep(rng, number)
+        return wider_sweep(rng, number, small)
     linear = LinearChain(str(rng.choice(["backward-euler", "midpoint", "exponential"])), law)
     given = {"equation": equation | region, "initial": _draw_start(rng)}
     noise = RandomNoise(rng, modes)
-    return _diagonal_sweep(rng, number, given, linear, noise) or wider_sweep(rng, number)
+    return _diagonal_sweep(rng, number, small, given, linear, noise) or wider_sweep(
+        rng, number, small
+    )
 
 
-def _diagonal_sweep(rng, number, given, linear, noise):
+def _diagonal_sweep(rng, number, small, given, linear, noise):
     """None if the sweep that is drawn would not be stable."""
     modes, law, scheme = noise.modes, linear.law, linear.scheme
     point, lam = draw_point(rng, modes), modes.eigenvalues
@@ -128,7 +143,7 @@ def _diagonal_sweep(rng, number, given, linear, noise):
     variance, slack = noise.total(at_point * per_u, 1 + viscous)
     level = float(f"{rng.uniform(0.5, 3) * variance**0.5:.4g}")
     sections = (
-        _draw_sweep(rng, number, law)
+        _draw_sweep(rng, number, small, law)
         | given
         | {
             "noise": noise.section,
@@ -210,7 +225,7 @@ def _check_orders(tally, estimates, linear, noise, means):
                 tally.check("settled orders", estimates.sel(refine=refine, p=2), name, order)
 
 
-def nonlinear_sweep(rng, number):
+def nonlinear_sweep(rng, number, small):
     """Only its limit is known: by the power identity."""
     modes = Box((round(rng.uniform(0.7, 3), 3),))
     noise = RandomNoise(rng, modes, least=0.25)
@@ -218,7 +233,7 @@ def nonlinear_sweep(rng, number):
     while "sign" in equation["damping"] or equation["eta"] > 10:
         equation, phi, truth, slack = draw_power_identity(rng, noise)
     sections = _draw_sweep(
-        rng, number, DiagonalLaw(modes.eigenvalues, equation["eta"] + 0.4, 0)
+        rng, number, small, DiagonalLaw(modes.eigenvalues, equation["eta"] + 0.4, 0)
     ) | {
         "equation": equation | {"domain": list(modes.lengths)},
         "noise": noise.section,
@@ -233,7 +248,7 @@ def nonlinear_sweep(rng, number):
     return tally
 
 
-def coupled_sweep(rng, number):
+def coupled_sweep(rng, number, small):
     """A linear equation with forcing, a friction that depends on x, and multiplicative noise."""
     _, region, modes = draw_region(rng, None, ["interval"])
     equation, noise, exact = draw_coupled_equation(rng, modes)
@@ -241,9 +256,10 @@ def coupled_sweep(rng, number):
     stiffness = float(equation["reaction"].removesuffix("*u"))
     numbers = [equation[key] for key in ("mass", "speed")]
     sections = _draw_sweep(
-        rng, number, DiagonalLaw(modes.eigenvalues, equation["eta"], stiffness, *numbers)
+        rng, number, small, DiagonalLaw(modes.eigenvalues, equation["eta"], stiffness, *numbers)
     )
-    sections["sweep"]["modes"] = [[3, 7, 15], [2, 4, 8, 16], [3, 5, 8, 12]][rng.integers(3)]
+    if not small:
+        sections["sweep"]["modes"] = [[3, 7, 15], [2, 4, 8, 16], [3, 5, 8, 12]][rng.integers(3)]
     sections |= {
         "equation": equation | region,
         "noise": noise,
@@ -269,10 +285,10 @@ def coupled_sweep(rng, number):
     return tally
 
 
-def attempt(number, wider=False):
+def attempt(number, wider=False, small=False):
     """Of every four sweeps, one is nonlinear; of the wider ones, two are coupled."""
     if wider:
         sweep = coupled_sweep if number % 2 else wider_sweep
     else:
         sweep = nonlinear_sweep if number % 4 == 3 else linear_sweep
-    return sweep(np.random.default_rng([number, 1 + 2 * wider]), number)
+    return sweep(np.random.default_rng([number, 1 + 2 * wider]), number, small)

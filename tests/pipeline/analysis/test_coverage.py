@@ -5,15 +5,29 @@ import numpy as np
 import pytest
 import random_sweeps
 
+SPREAD = 0.09
+"""The standard deviation between sweeps of the share of intervals that cover.
+
+It was measured on 75 other sweeps. `benchmarks/sweep_coverage.py --small` prints it.
+"""
+
 
 @pytest.mark.slow
-@pytest.mark.parametrize("wider", [False, True])
-def test_a_small_draw_of_random_sweeps_is_covered(wider):
-    """Of benchmarks/sweep_coverage.py. A sweep's intervals share noise, so it counts once."""
-    tallies = [random_sweeps.attempt(n, wider) for n in range(900, 908, 3 if wider else 2)]
-    shares = [np.mean(np.concatenate(list(t.covered.values()))) for t in tallies if t.covered]
-    assert np.mean(shares) > 0.95 - 3 * (0.95 * 0.05 / len(shares)) ** 0.5
-    assert not any(tally.falls_short for tally in tallies if tally.assumed)
+def test_a_small_draw_of_random_sweeps_is_covered():
+    """A sweep's intervals share noise, so the error goes by the number of sweeps: 1.4% for 40."""
+    tallies = [
+        random_sweeps.attempt(number, wider, small=True)
+        for number in range(900, 920)
+        for wider in (False, True)
+    ]
+    covered = [flag for tally in tallies for flags in tally.covered.values() for flag in flags]
+    if_halved = [flag for tally in tallies for flag in tally.covered_if_halved]
+    error = SPREAD / len(tallies) ** 0.5
+    assert abs(np.mean(covered) - 0.95) < 3 * error < 0.95 - np.mean(if_halved)
+    assert len(covered) > 2 * sum(tally.withheld for tally in tallies)  # no coverage by silence
+    assumed = [tally for tally in tallies if tally.assumed]
+    assert assumed
+    assert [tally.description for tally in assumed if tally.falls_short] == []
 
 
 @pytest.mark.parametrize("kind", calibration.KINDS)
@@ -28,5 +42,7 @@ def test_error_bars_are_calibrated(kind):
             and abs(np.log(z.std(ddof=1))) < 4 / (2 * repeats) ** 0.5
         )
 
-    for name, z in calibration.collect(kind, repeats).items():
+    scores = calibration.collect(kind, repeats)
+    assert 0 < len(scores.keys() & set(calibration.MISTAKES)) < len(scores)
+    for name, z in scores.items():
         assert calibrated(z) == (name not in calibration.MISTAKES), name
