@@ -88,7 +88,9 @@ def test_the_python_in_the_docs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     scope = {}
     for page in ("docs/python.md", "docs/own-scheme.md", "README.md"):
-        for code in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+        assert blocks, page
+        for code in blocks:
             exec(code, scope)
     assert np.isfinite(scope["estimates"].expectation).all()
 

@@ -19,8 +19,6 @@ from helpers import assert_same_bits, finish, receipts, start, study_file, wait_
 from ergowave.flows.embedded_server import embedded
 from ergowave.pipeline import run
 
-pytestmark = pytest.mark.slow
-
 LONG = {
     "sweep": {"modes": [16, 32], "tau": ["2^-7", "2^-8"], "seeds": 64},
     "time": {"end": 120, "snapshot_every": 20},
@@ -42,6 +40,7 @@ def tasks_of(name):
     return dict(ask(f"SELECT t.name, t.state_name FROM {joined} WHERE f.name = '{name}'"))
 
 
+@pytest.mark.slow
 def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp_path):
     path, store = study_file(tmp_path, "night {1}.toml", **LONG), tmp_path / "s.zarr"
     with held_open(store):
@@ -78,6 +77,7 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
     } <= keys
 
 
+@pytest.mark.slow
 def test_a_run_outlives_its_prefect_server(tmp_path):
     path, store = study_file(tmp_path, **LONG), tmp_path / "s.zarr"
     with held_open(store):
@@ -115,6 +115,7 @@ if __name__ == "__main__":
 
 
 def test_the_flow_from_python_marks_a_failed_batch_failed(tmp_path):
+    """This is not marked slow, so that `make test` meets a Prefect server and a Dask process."""
     (tmp_path / "script.py").write_text(SCRIPT)
     result = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=240
@@ -126,8 +127,12 @@ def test_the_flow_from_python_marks_a_failed_batch_failed(tmp_path):
         "Failed",
         "Completed",
     )
+    # Only a Dask cluster has a dashboard, so the batches did not run in threads of the driver.
+    joined = "artifact a JOIN flow_run f ON a.flow_run_id = f.id"
+    assert ("ergowave-dashboard",) in ask(f"SELECT a.key FROM {joined} WHERE f.name = 'unstable'")
 
 
+@pytest.mark.slow
 def test_the_server_waits_while_another_run_writes_to_the_history():
     with embedded() as server:
         login = tuple(server.password.split(":"))

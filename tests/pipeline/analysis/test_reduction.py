@@ -2,7 +2,7 @@
 
 import numpy as np
 import xarray as xr
-from helpers import study
+from helpers import receipts, study
 
 from ergowave.pipeline import open_paths, run
 from ergowave.pipeline.analysis import reduction
@@ -67,3 +67,4 @@ def test_estimates_do_not_depend_on_tiles_or_tasks(tmp_path, monkeypatch):
     monkeypatch.setattr(tiling, "TILE_BYTES", 10_000)
     monkeypatch.setattr(reduction, "_BYTES_PER_TASK", 1)
     xr.testing.assert_allclose(run(small, tmp_path / "b"), expected, rtol=1e-6, atol=1e-9)
+    assert len(receipts(tmp_path / "b")) > 2 * len(receipts(tmp_path / "a"))

@@ -124,6 +124,7 @@ def test_a_kill_after_any_write_leaves_a_sound_store(original, tmp_path, cli, mo
                 cli("drop", store, *words, "--yes")
         left = open_paths(store).v.load()
         assert ((left == whole.v) | left.isnull()).all()
+        assert left.sel(modes=4, eta=2).notnull().all()  # no selection names these cells
         if last % 2:
             assert cli("drop", store, *words, "--yes")[0] == 0
         run(WHOLE, store, analysis=False)

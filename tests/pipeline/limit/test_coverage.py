@@ -7,8 +7,15 @@ import estimate_coverage
 import pytest
 from wider_studies import wider_problem
 
+DRAWS = [*range(900, 912), 934]
+"""The last adds a quick study with the power identity, which the range lacks."""
+SLOW = {904, 905, 910}
+"""These are nonlinear and have rough noise. Each takes up to a minute."""
 
-@pytest.mark.parametrize("number", [*range(900, 904), *range(906, 910), 911, 934])
+
+@pytest.mark.parametrize(
+    "number", [pytest.param(n, marks=pytest.mark.slow) if n in SLOW else n for n in DRAWS]
+)
 def test_the_stated_error_covers_random_studies_with_exact_answers(number):
     """A small draw of benchmarks/estimate_coverage.py, with no limit on the time."""
     found = estimate_coverage.attempt(number, seconds=None)

@@ -32,7 +32,7 @@ def test_it_finds_its_own_way(tmp_path, given, trace, scheme):
 @pytest.mark.parametrize(
     ("blind", "given", "scheme"),
     [
-        ("_steepest", power(1, "9*v^5", solver={"scheme": "exponential"}), None),
+        ("_steepest", power(1, "9*v^5", solver={"scheme": "exponential"}), "exponential"),
         ("jumps", power(1, "0.5*sign(v)", solver={"oversampling": 1}), "exponential"),
     ],
 )
@@ -41,7 +41,7 @@ def test_it_goes_on_after_a_path_has_failed(tmp_path, monkeypatch, caplog, blind
     with caplog.at_level("INFO", "ergowave"):
         result = estimate(given, tmp_path, "power", rtol=0.05)
     assert "Trying" in caplog.text
-    assert scheme in (None, result.scheme)
+    assert result.scheme == scheme
     assert abs(result.value - math.pi**4 / 180) <= result.error <= 0.05 * result.value
 
 

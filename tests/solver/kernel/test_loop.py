@@ -84,7 +84,7 @@ def test_the_two_methods_give_the_same_states_and_results(scheme):
 def test_the_two_methods_end_a_path_at_the_same_step():
     model, tau = model_of(Equation(damping="v^3"), Noise(4), "exponential"), Fraction(1, 4)
     kernel, plain = (failures(states, SEEDS, tau) for states, _ in by_both_methods(model, tau, "2"))
-    assert 0 < len(kernel) <= len(SEEDS)
+    assert kernel
     assert kernel == plain
 
 

@@ -59,3 +59,5 @@ def test_mass_speed_and_viscosity_can_be_swept(tmp_path):
     assert energy.expectation.dims == ("mass", "speed", "viscosity")
     assert (abs(energy.exact_expectation / exact - 1) < 1e-10).all()
     assert (abs(energy.expectation - exact) < 4 * energy.expectation_se).all()
+    without_viscosity = abs(energy.expectation - exact.sel(viscosity=0)) / energy.expectation_se
+    assert (without_viscosity.sel(viscosity=0.1) > 4).all()

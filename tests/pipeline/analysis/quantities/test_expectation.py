@@ -82,6 +82,7 @@ def test_a_python_observable_is_only_given_the_sweeps_modes(tmp_path):
     own = {"mine": lambda u, v: sum(w * x**2 for w, x in zip(weights, v, strict=True))}
     estimates = sweep(tmp_path, 3, "1/8", 16, 40, solver=MIDPOINT, observables=own)
     assert covers(estimates.sel(observable="mine"), "expectation", (1 + 2 / 16 + 3 / 81) / 2)
+    assert not covers(estimates.sel(observable="mine"), "expectation", (3 + 2 / 16 + 1 / 81) / 2)
 
 
 @pytest.mark.parametrize("scheme", ["midpoint", "exponential"])
