@@ -118,6 +118,9 @@ def test_an_observable_that_leans_on_the_tail_is_bounded_by_its_own_gaussian_mea
     cells = {name: -0.1 * modes**-0.25 for name, modes in SIZES.items()}
     budget = assessed(cells, gaussian=lambda modes: 1 - modes**-0.25)
     assert 1 <= budget.biases["truncation"].seen / -cells["finest"] < 2
+    # Even where the remainders show no series, their sizes are scaled up by tail over shell.
+    flat = assessed({}, gaussian=lambda modes: 1 - modes**-0.25).biases["truncation"]
+    assert [factor for factor, _ in flat.multiples] == pytest.approx([1 / (2**0.5 - 1)] * 2)
 
 
 @pytest.mark.parametrize("order", [1, 2])

@@ -46,10 +46,8 @@ def test_a_first_round_that_runs_out_of_time_is_broken_off_and_leaves_no_writer(
     left = files(tmp_path)
     assert (result.converged, result.error, result.cause) == (False, math.inf, "time")
     assert "a round would take about" not in result.reason
-    assert running
-    at_return = len(running)
     wait_for(lambda: not is_busy(), 30)
-    assert len(running) <= at_return + 1  # the call that was under way may still end
+    assert len(running) == 1  # a worker had begun, and it went no further once the time was up
     assert files(tmp_path) == left
 
 
