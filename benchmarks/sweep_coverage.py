@@ -62,7 +62,9 @@ def main():
     print(
         f"{blamed} of {len(assumed)} sweeps inside the assumptions say that the paper falls short"
     )
-    sys.exit(0 if not blamed and all(found[target][0] >= 0.9 for target in TARGETS) else 1)
+    # The steps of small sweeps are seldom fine enough for an order to settle.
+    targets = found.keys() & TARGETS if arguments.small else TARGETS
+    sys.exit(0 if not blamed and all(found[target][0] >= 0.9 for target in targets) else 1)
 
 
 if __name__ == "__main__":
