@@ -14,6 +14,7 @@ from .basics.errors import InputError, SimulationError, blame
 from .basics.machine import memory_limit
 from .domains import Mesh
 from .formulas.function import Source
+from .inputs.coverage import Usage
 from .inputs.description import doubts
 from .inputs.settling import settled
 from .inputs.sources import SCHEME, Setting, Sources
@@ -151,7 +152,10 @@ def simulate(
         sources[f"initial.{name}"] = _read(name, values.source, source)
     if callable(scheme):
         sources[SCHEME] = scheme
-    sources = settled(sources, Setting(domain, equation.numbers), [modes])
+    setting, typed = Setting(domain, equation.numbers), sources
+    sources = settled(typed, setting, Usage((modes,), (step,), last, oversampling))
+    for text in setting.doubts_about_defaults(typed):
+        _log.warning(text)
     terms = {name: sources[f"equation.{name}"] for name in _TERMS}
     model = Model(
         replace(equation, domain=domain, **terms),

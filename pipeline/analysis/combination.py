@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..planning.cautions import Caution
+from ..store.label_index import coordinates_of
 from ..study.points import Point, at_place, by_place, grid_of
 
 ByPoint = dict[Point, xr.Dataset]
@@ -40,7 +41,8 @@ def combined(points: Sequence[Point], by_point: ByPoint) -> xr.Dataset:
             variables[name].values[np.ix_(*place, *(positions[dim] for dim in own.dims))] = (
                 own.values
             )
-    coordinates = grid | indexes | {"largest_eigenvalue": datasets[0].largest_eigenvalue.variable}
+    coordinates = coordinates_of(grid) | indexes
+    coordinates["largest_eigenvalue"] = datasets[0].largest_eigenvalue.variable
     dataset = xr.Dataset(variables, coordinates).set_coords(_OF_EACH_POINT)
     return dataset.assign_attrs(_attributes(points, by_point), swept=list(grid))
 

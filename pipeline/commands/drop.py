@@ -20,6 +20,7 @@ from ..store.removal import Choice, Removal, choices_in, removal, remove
 from ..store.tiles import RECORDS, SEEDS
 from ..study.hints import OTHER_KEYS
 from ..study.points import shown
+from ..study.rounding import same_value
 
 _NAMED_CELLS = 20  # a message lists no more cells or values than this
 
@@ -96,7 +97,7 @@ def _value(key: str, text: str, known: list[Any]) -> Any:
     elif key in ("modes", "tau"):
         found = [x for x in known if x == rational(text)]
     else:
-        number = values.number(-1e150, 1e150)(text)
+        number = same_value(values.number(-1e150, 1e150)(text), known)
         found = [x for x in known if x == number] or [x for x in known if shown(x) == shown(number)]
     if len(found) != 1:
         listed = ", ".join(show(x) if key == "tau" else shown(x) for x in known[:_NAMED_CELLS])

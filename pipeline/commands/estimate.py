@@ -27,7 +27,8 @@ from ..store.location import Location, Store, explaining_disk_errors
 from ..store.manifest import LIMIT_STORE
 from ..study import Study, study_of
 from ..study.lists import label_of, schemes
-from ..study.points import Point, points_of
+from ..study.points import Point, grid_of, points_of
+from ..study.rounding import same_value
 from ..study.sections import InitialSection
 from ..study.union import values_of
 from .launch import BRIEF_SECONDS, Outcome, calls_python, carry_out
@@ -82,8 +83,9 @@ class LimitRequest:
             if is_asked(point, study)
         }
         used = {label_of(each): _in_search(each) for each in values_of(self.study, "scheme")}
+        held = grid_of([point.manifest.point for point in points])
         return {
-            point: own[tuple(used[x] if key == "scheme" else x for key, x in point.items)]
+            point: own[tuple(same_value(used.get(x, x), held[key]) for key, x in point.items)]
             for point in points_of(self.study.grid)
         }
 

@@ -20,7 +20,7 @@ from ..store.formats import damage_to_root, find_catalog
 from ..store.location import Location, explaining_disk_errors
 from ..store.manifest import Manifest
 from ..store.progress import Progress
-from ..study.points import abridged, idle_keys, located
+from ..study.points import abridged, located
 from .spot_checks import refuse_other_functions
 
 _SLOW_RECORD = 60.0
@@ -105,11 +105,7 @@ def notes_on(manifests: Sequence[Manifest]) -> list[str]:
 
 def warnings_for(points: Sequence[Extension]) -> list[str]:
     """What a user should hear before the run, apart from the assumptions."""
-    found = located({point.manifest.point: _warnings_at(point) for point in points})
-    studies = {point.manifest.point: point.manifest.sections for point in points}
-    for key in idle_keys(studies) if points[0].study.sweep else ():
-        found.insert(0, f"No formula uses the parameter {key}, so all its values give one result.")
-    return found
+    return located({p.manifest.point: [*p.remarks, *_warnings_at(p)] for p in points})
 
 
 def _warnings_at(extension: Extension) -> list[str]:

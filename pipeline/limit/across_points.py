@@ -26,6 +26,8 @@ def curve_of(limits: Limits) -> "xr.Dataset":
     """`scheme` may be a dimension, so the scheme that the search took is `scheme_used`."""
     import xarray as xr
 
+    from ..store.label_index import coordinates_of
+
     grid, records = grid_of(list(limits)), list(map(asdict, limits.values()))
     shape, variables = [len(labels) for labels in grid.values()], {}
     for name in (field.name for field in fields(Estimate)):
@@ -39,5 +41,6 @@ def curve_of(limits: Limits) -> "xr.Dataset":
                 np.reshape(column, shape),
             )
     return xr.Dataset(
-        variables, grid | {"part": list(PARTS), "observable": records[0]["observable"]}
+        variables,
+        coordinates_of(grid) | {"part": list(PARTS), "observable": records[0]["observable"]},
     )

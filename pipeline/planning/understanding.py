@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ergowave.solver.inputs.description import describe
+from ergowave.solver.inputs.description import Statement, describe
 from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
 
@@ -10,28 +10,30 @@ from ..study import Study
 from ..study.points import Point, by_place, grid_of, shown, spread_over
 from .cautions import about_pictures, sparse_records
 
-_VARIANTS, _LABELS = 3, 8
+_VARIANTS = 3
+"""A statement that differs between points is shown for the first, the middle and the last."""
+
+_LABELS = 8
+"""A longer list of values would not fit on a line, and is abridged."""
 
 
-def understood(study: Study, model: Model, linearization: LinearEquation) -> list[str]:
+def understood(study: Study, model: Model, linearization: LinearEquation) -> list[Statement]:
     if not study.time:
         return describe(model)
     lines = describe(model, dict(study.initial))
     too_sparse = sparse_records(study, model, linearization)
     if too_sparse and not about_pictures(study, model, linearization):  # or it is a warning
-        lines.append(f"Records: {too_sparse}")
+        lines.append(Statement("Records", too_sparse))
     return lines
 
 
-def across(found: Mapping[Point, list[str]]) -> list[str]:
-    """A line that differs between points is given for a few of them."""
+def across(found: Mapping[Point, list[Statement]]) -> list[str]:
+    """The lines to print. A statement that differs between points is given for a few of them."""
     if not (grid := grid_of(list(found))):
-        return found[Point()]
-    variants: dict[str, list[str]] = {}
-    for place, line in by_place(found):
-        subject, text = line.split(": ", 1)
-        kind = line.split(" = ")[0] if subject == "Observable" else subject
-        variants.setdefault(kind, []).append(f"{subject} at {place}: {text}" if place else line)
+        return [statement.line() for statement in found[Point()]]
+    variants: dict[tuple[str, str], list[str]] = {}
+    for place, statement in by_place(found):
+        variants.setdefault((statement.subject, statement.name), []).append(statement.line(place))
     lists = []
     for key, labels in grid.items():
         texts = list(map(shown, labels))

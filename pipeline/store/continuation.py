@@ -22,9 +22,12 @@ from ..run_errors import DamagedStoreError
 from ..study.compare import differences, portable, portable_whole
 from ..study.lists import label_of
 from ..study.loading import refuse_named_functions
-from ..study.points import Point, points_of
+from ..study.points import Label, Point, points_of
+from ..study.remarks import remarks_on
+from ..study.rounding import same_value
 from ..study.schema import Study
-from ..study.union import joined, values_of, widened
+from ..study.sections import HOMES
+from ..study.union import joined, values_of, widened, without_twins
 from .chunks import digest
 from .extension import Extension
 from .formats import find_catalog
@@ -37,8 +40,9 @@ def begin(location: Location, study: Study) -> list[Extension]:
     """The store's points as they are, and any new ones. Refuses a study that does not go on."""
     refuse_named_functions(study)
     domain, stored = study.domain(), find_catalog(location)
-    whole = joined(stored.study, study) if stored else study
-    studies, manifests = whole.settled(domain), {}
+    whole = joined(stored.study, study) if stored else without_twins(study)
+    studies, manifests = whole.settled(domain, (stored.study if stored else whole).usage), {}
+    remarks = remarks_on(whole, domain)
     if stored:
         domains = _stored_geometry(location, stored.first, domain), domain
         manifests = _continued(location, stored, whole, studies, domains)
@@ -53,17 +57,20 @@ def begin(location: Location, study: Study) -> list[Extension]:
         manifests[point] = _for_this_run(replace(manifest, point=point), each, domain)
     sections = portable_whole(whole, {point: manifests[point].sections for point in studies})
     return [
-        Extension(location.within(manifests[point].group), manifests[point], each, domain, sections)
-        for point, each in studies.items()
+        Extension(location.within(m.group), m, studies[m.point], domain, sections, remarks[m.point])
+        for m in map(manifests.__getitem__, studies)
     ]
 
 
 def is_asked(extension: Extension, study: Study) -> bool:
     """Whether the point is one of this study's own, and not only the store's."""
-    return all(
-        label in map(label_of, values_of(study, key)) or not values_of(study, key)
-        for key, label in extension.manifest.point.items
-    )
+    whole = extension.whole
+
+    def asked(key: str) -> list[Label]:
+        held = whole["parameters" if key in whole.get("parameters", ()) else HOMES[key]][key]
+        return [same_value(label_of(each), held) for each in values_of(study, key)]
+
+    return all(x in asked(key) or not asked(key) for key, x in extension.manifest.point.items)
 
 
 def for_sweep(location: Location, study: Study, block: int | None = None) -> list[Extension]:

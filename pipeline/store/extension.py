@@ -32,6 +32,8 @@ class Extension:
     domain: Domain
     whole: dict[str, Any]
     """The sections of the store's catalog."""
+    remarks: list[str] = field(default_factory=list)
+    """Warnings about the study as it was typed."""
     wanted: list[Ensemble] = field(default_factory=list)
     """What this run is to compute of it."""
 

@@ -20,6 +20,7 @@ from ..planning.tiling import window_shape
 from ..study.points import grid_of
 from .fields import description
 from .formats import read_catalog
+from .label_index import coordinates_of
 from .location import Location, Store
 from .manifest import Manifest
 from .progress import tiles_of
@@ -120,7 +121,7 @@ def paths_of(
     if free := [each.regime for each in manifests if each.regime.is_free]:
         noted["free_mode"] = 1
     snapshots = time_stamps(time.records // time.stride, time.stride * time.record_every)
-    coordinates: dict[str, Any] = grid | {
+    coordinates: dict[str, Any] = coordinates_of(grid) | {
         "modes": list(sweep.modes),
         "tau": [float(tau) for tau in sweep.tau],
         "seed": manifest.seeds[: largest.seeds],

@@ -15,11 +15,17 @@ from ergowave.solver.formulas.trees import simplified
 from ergowave.solver.inputs.sources import SCHEME, Setting
 from ergowave.solver.readers.times import show
 
-from .fingerprints import fingerprint, is_of_format_1, matches
+from .fingerprints import fingerprint, is_before_format_3, is_of_format_1, matches
 from .points import Point
+from .released_binding import has_changed_meaning
 from .schema import Study
 
 Sections = dict[str, Any]
+
+_BOUND_WRONGLY = (
+    " (releases up to 0.2.0 did not pass this function's arguments by name, so paths that they "
+    "computed with it are those of another function)"
+)
 
 
 def portable(study: Study, domain: Domain, probe_modes: int) -> Sections:
@@ -30,7 +36,8 @@ def portable(study: Study, domain: Domain, probe_modes: int) -> Sections:
     sections, setting = _dumped(study), study.setting(domain)
     for key, source in study.sources.items():
         if isinstance(source, PythonFunction):
-            source = fingerprint(key, setting.function(key, source), setting, probe_modes)
+            function = setting.function(key, source)
+            source = fingerprint(key, function, setting, probe_modes, study.usage)
         if isinstance(source, StoredFunction):
             section, name = key.split(".", 1)
             sections[section][name] = asdict(source)
@@ -86,7 +93,15 @@ def differences(
         source = typed.sources[key] if is_traced or is_of_format_1(old[key]) else new[key]
         if isinstance(source, tuple):
             return False
-        return matches(old[key], key, after.function(key, source), after, probe_modes)
+        function = after.function(key, source)
+        return matches(old[key], key, function, after, probe_modes) and not was_bound_wrongly(key)
+
+    def was_bound_wrongly(key: str) -> bool:
+        if isinstance(was := old.get(key), StoredFunction) and not is_before_format_3(was):
+            return False
+        if was is None or not callable(source := typed.sources.get(key)):
+            return False
+        return has_changed_meaning(key, after.function(key, source), after, stored.usage)
 
     found = []
     for key in {**old, **new}:
@@ -94,7 +109,8 @@ def differences(
         if key != "observables" and not is_added and not is_same(key):
             was, now = _shown(old.get(key)), _shown(new.get(key))
             now = "another function of that name" if now == was else now
-            found.append(f"{key} is {was} in the store, but {now} in this study")
+            why = _BOUND_WRONGLY if was_bound_wrongly(key) else ""
+            found.append(f"{key} is {was} in the store, but {now} in this study{why}")
     return found
 
 

@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import count
 from typing import Any
 
 from ergowave.solver.basics.arrays import scalar
 from ergowave.solver.basics.errors import InputError, blame
 from ergowave.solver.formulas.function import callable_of, name_of
 from ergowave.solver.formulas.parsing import CONSTANTS, FUNCTIONS, parse, word_of
+from ergowave.solver.formulas.python import PythonFunction
 from ergowave.solver.formulas.tokens import tokens
 from ergowave.solver.problem import equation
 from ergowave.solver.problem.observables import BUILT_IN
@@ -96,11 +99,29 @@ def schemes(value: Any) -> Any:
     """A name or a user's step; or a list of them, with the built-in ones first."""
     if callable(value) or not values.is_list(value):
         return _scheme(value)
-    found = [_scheme(item) for item in values.items(value, MAX_CELLS)]
+    found = _named_apart([_scheme(item) for item in values.items(value, MAX_CELLS)])
     order = {scheme.name: place for place, scheme in enumerate(SCHEMES)}
     names = values.unrepeated(lambda name: name, list(map(label_of, found)))
     ranks = [(order.get(str(name), len(order)), name) for name in names]
     return tuple(found[ranks.index(rank)] for rank in sorted(ranks))
+
+
+def _named_apart(schemes: list[Any]) -> list[Any]:
+    """Later functions with the name `step` become `step-2`, `step-3` and so on.
+
+    So a list that grows at its end keeps its labels. A function that is listed twice keeps its
+    name, and is refused as repeated.
+    """
+    taken, found = set(map(label_of, schemes)), list(schemes)
+    for place, step in enumerate(schemes):
+        if not isinstance(step, PythonFunction):
+            continue
+        namesakes = [each for each in schemes[:place] if label_of(each) == step.name]
+        if namesakes and not any(getattr(x, "written", None) == step.written for x in namesakes):
+            name = next(name for n in count(2) if (name := f"{step.name}-{n}") not in taken)
+            found[place] = replace(step, name=name)
+            taken.add(name)
+    return found
 
 
 def label_of(value: Any) -> Label:

@@ -103,16 +103,3 @@ def abridged(lines: Sequence[str]) -> list[str]:
         f"{first} (And {len(others)} more like it, at other points.)" if others else first
         for first, *others in kinds.values()
     ]
-
-
-def idle_keys(found: Mapping[Point, object]) -> list[str]:
-    """The swept keys along which nothing that was `found` changes."""
-
-    def at_first(point: Point, key: str, first: Label) -> object:
-        return found[Point(tuple((point.labels | {key: first}).items()))]
-
-    return [
-        key
-        for key, labels in grid_of(list(found)).items()
-        if labels[1:] and all(found[point] == at_first(point, key, labels[0]) for point in found)
-    ]

@@ -12,6 +12,7 @@ from ergowave.solver.basics.errors import InputError, blame
 from ergowave.solver.domains import Domain
 from ergowave.solver.formulas.function import StoredFunction, callable_of
 from ergowave.solver.formulas.parsing import parse, word_of
+from ergowave.solver.inputs.coverage import NO_USAGE, Usage
 from ergowave.solver.inputs.settling import Settler
 from ergowave.solver.inputs.sources import SCHEME, Setting, Sources
 from ergowave.solver.inputs.validation import check_sizes
@@ -198,21 +199,25 @@ class Study(Section, metaclass=PlainHelp):
                 changes[f"{section}.{key}"] = value
             if section == "equation":
                 numbers[key] = value
-        study = self._with(changes).model_copy(update={"parameters": {}})
+        study = with_keys(self, changes).model_copy(update={"parameters": {}})
         setting, sources = study.setting(domain), study.sources
         for key, source in sources.items() if parameters else ():
             with blame(key):
                 sources[key] = setting.with_parameters(key, source, parameters)
-        return study._with(sources)
+        return with_keys(study, sources)
 
-    def settled(self, domain: Domain, *, only_formulas: bool = False) -> dict[Point, "Study"]:
+    def settled(
+        self, domain: Domain, earlier: Usage = NO_USAGE, *, only_formulas: bool = False
+    ) -> dict[Point, "Study"]:
         """The study of each point: checked, and with its Python functions as they are now.
 
-        Functions that a store only names are left as they are.
+        Functions that a store only names are left as they are. `earlier` is what a store has run.
         """
         check_sizes(domain, self.all_modes, self.solver.oversampling)
-        settler, found = Settler(self.all_modes), {}
-        wrapped = self._with({k: callable_of(f) for k, f in self.sources.items() if callable(f)})
+        settler, found = Settler(self.usage, earlier), {}
+        wrapped = with_keys(
+            self, {k: callable_of(f) for k, f in self.sources.items() if callable(f)}
+        )
         for point in points_of(self.grid):
             with blame(f"at {point}") if point else contextlib.nullcontext():
                 study = wrapped.at(point, domain)
@@ -222,19 +227,8 @@ class Study(Section, metaclass=PlainHelp):
                     if not isinstance(source, StoredFunction)
                     if not (only_formulas and callable(source))
                 }
-                found[point] = study._with(settler(sources, study.setting(domain)))
+                found[point] = with_keys(study, settler(sources, study.setting(domain)))
         return found
-
-    def _with(self, changes: Mapping[str, Any]) -> "Study":
-        """By dotted keys, and without validation."""
-        sections: dict[str, Any] = {}
-        for dotted, value in changes.items():
-            name, key = dotted.split(".", 1)
-            sections.setdefault(name, {})[key] = value
-        for name, keys in sections.items():
-            old = getattr(self, name)
-            sections[name] = old | keys if isinstance(old, dict) else old.model_copy(update=keys)
-        return self.model_copy(update=sections)
 
     def setting(self, domain: Domain) -> Setting:
         """Of the study of a point."""
@@ -243,6 +237,12 @@ class Study(Section, metaclass=PlainHelp):
     @property
     def all_modes(self) -> tuple[int, ...]:
         return self.sweep.modes if self.sweep else ()
+
+    @property
+    def usage(self) -> Usage:
+        steps = self.sweep.tau if self.sweep else ()
+        end = self.time.end if self.time else Usage.end
+        return Usage(self.all_modes, steps, end, self.solver.oversampling)
 
     @property
     def sources(self) -> Sources:
@@ -281,6 +281,18 @@ class Study(Section, metaclass=PlainHelp):
             solver.lyapunov_epsilon,
             control,
         )
+
+
+def with_keys(study: Study, changes: Mapping[str, Any]) -> Study:
+    """A copy with changes by dotted keys, such as "equation.eta". It is not validated."""
+    sections: dict[str, Any] = {}
+    for dotted, value in changes.items():
+        name, key = dotted.split(".", 1)
+        sections.setdefault(name, {})[key] = value
+    for name, keys in sections.items():
+        old = getattr(study, name)
+        sections[name] = old | keys if isinstance(old, dict) else old.model_copy(update=keys)
+    return study.model_copy(update=sections)
 
 
 def described(error: ValidationError) -> InputError:

@@ -8,7 +8,8 @@ from ergowave.solver.inputs.sources import SCHEME
 
 from .lists import NUMBERS, label_of
 from .loading import study_from_mapping
-from .schema import Study
+from .rounding import merged
+from .schema import Study, with_keys
 
 
 def values_of(study: Study, key: str) -> list[Any]:
@@ -19,8 +20,20 @@ def values_of(study: Study, key: str) -> list[Any]:
     return list(value) if isinstance(value, tuple) else [value]
 
 
+def without_twins(given: Study, stored: Study | None = None) -> Study:
+    """The study with one spelling of numbers that differ only by rounding: the store's, if any."""
+    changes = {}
+    for key in (*given.parameters, *NUMBERS):
+        own = values_of(given, key)
+        if (kept := merged(values_of(stored, key) if stored else [], own)) != own:
+            section = "parameters" if key in given.parameters else NUMBERS[key][0]
+            changes[f"{section}.{key}"] = tuple(kept) if key in given.grid else kept[0]
+    return with_keys(given, changes)
+
+
 def joined(stored: Study, given: Study) -> Study:
     """`given`, with the lists, the observables and the second start that `stored` has too."""
+    given = without_twins(given, stored)
     parameters = stored.parameters | given.parameters
     sections = {name: dict(getattr(given, name)) for name in ("equation", "noise", "solver")}
     for key in {**stored.grid, **given.grid}:

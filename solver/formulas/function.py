@@ -9,6 +9,7 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..basics.errors import InputError
+from .binding import Offer
 from .parsing import parse
 from .pruning import pruned
 from .python import PythonFunction
@@ -52,7 +53,10 @@ class Function:
         if not callable(source):
             tree = pruned(parse(str(source), variables, None, definitions))
             return cls(variables, tree, str(source))
-        return cls(variables, callable_of(source), name_of(source))
+        body = callable_of(source)
+        if isinstance(body, PythonFunction):
+            body = body.bound(Offer(variables, variables, definitions))
+        return cls(variables, body, name_of(body))
 
     @property
     def is_zero(self) -> bool:

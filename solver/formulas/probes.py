@@ -8,6 +8,13 @@ import numpy as np
 from ..basics.arrays import Floats
 
 _STEPS = (0.8191725133961645, 0.6710436067037893, 0.5497004779019703)
+"""The steps of Roberts' low-discrepancy sequence in three dimensions."""
+
+OVERFLOWED = 1e300
+"""A larger value counts as infinite, since another order of operations might overflow."""
+
+_RELATIVE, _OF_TYPICAL = 1e-9, 1e-12
+"""Rounding stays below these shares of a value, or of a typical one where terms cancel."""
 
 
 def scattered(count: int, dimension: int = 1) -> Floats:
@@ -30,7 +37,7 @@ def probe_states(modes: int) -> Floats:
 
 def agree(a: Floats, b: Floats) -> bool:
     """To rounding, also where a value is the small difference of larger ones."""
-    a, b = (np.where(np.abs(values) < 1e300, values, np.nan) for values in (a, b))
+    a, b = (np.where(np.abs(values) < OVERFLOWED, values, np.nan) for values in (a, b))
     sizes = np.abs(a[np.isfinite(a)])
-    floor = 1e-12 * np.median(sizes) if sizes.size else 0.0
-    return bool(np.allclose(a, b, rtol=1e-9, atol=floor, equal_nan=True))
+    floor = _OF_TYPICAL * np.median(sizes) if sizes.size else 0.0
+    return bool(np.allclose(a, b, rtol=_RELATIVE, atol=floor, equal_nan=True))

@@ -87,5 +87,8 @@ def _factors(tree: Tree) -> list[Tree]:
 
 def _product(multiple: float, factors: _Factors) -> Tree:
     # Sorted, because the order of a set differs between processes.
-    each = [factor for factor, count in sorted(factors, key=repr) for _ in range(count)]
-    return simplified(reduce(lambda a, b: ("*", a, b), each, multiple))
+    product: Tree = multiple
+    for factor, count in sorted(factors, key=repr):
+        for _ in range(count):
+            product = ("*", product, factor)
+    return simplified(product)

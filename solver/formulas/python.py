@@ -8,7 +8,7 @@ import sys
 import sysconfig
 import uuid
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from types import ModuleType
 from typing import Any
@@ -17,20 +17,26 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..basics.errors import FunctionError
+from .binding import Binding, Offer, binding_of
 
 
 @dataclass(frozen=True)
 class PythonFunction:
-    """It stands for the function during one call of Ergowave, and equals no other.
+    """Stands for a user's function during one call of Ergowave, and equals no other.
 
     So nothing that was compiled for it can outlive a change in the globals that it reads.
     """
 
-    code: Callable[..., Any] = field(compare=False)
+    written: Callable[..., Any] = field(compare=False)
+    """The function as the user wrote it."""
     name: str
     least_modes: int = 1
     """An observable gets zeros after its N coefficients, up to this many."""
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    parameters: Mapping[str, float] = field(default_factory=dict, compare=False)
+    """The study's parameters, which it may take by name."""
+    binding: Binding | None = None
+    """How it is called, once it is known where it serves."""
 
     @classmethod
     def of(cls, function: Callable[..., Any]) -> "PythonFunction":
@@ -40,29 +46,17 @@ class PythonFunction:
         code = getattr(function, "py_func", function)
         return cls(code, _name(function))
 
-    def required_arguments(self) -> list[str]:
-        """The names of those without a default, where they can be told."""
-        try:
-            found = inspect.signature(self.code).parameters.values()
-        except (TypeError, ValueError):
-            return []
-        return [
-            "_" if each.kind is each.POSITIONAL_ONLY else each.name  # the x of np.sin is no place
-            for each in found
-            if each.default is each.empty and each.kind <= each.POSITIONAL_OR_KEYWORD
-        ]
+    def bound(self, offer: Offer) -> "PythonFunction":
+        """This function, taking the offer's variables in their order whatever its own order is."""
+        return replace(self, binding=binding_of(self.written, self.name, offer, self.parameters))
 
-    def with_parameters(self, parameters: Mapping[str, float], given: int) -> "PythonFunction":
-        """Arguments after the first `given` ones get the parameters of their names."""
-        try:
-            names = list(inspect.signature(self.code).parameters)[given:]
-        except (TypeError, ValueError):
-            return self
-        bound = {name: parameters[name] for name in names if name in parameters}
-        return PythonFunction(partial(self.code, **bound), self.name) if bound else self
+    @property
+    def code(self) -> Callable[..., Any]:
+        """The function to call, with the variables of its binding by position."""
+        return self.binding.applied_to(self.written) if self.binding else self.written
 
     def __call__(self, u: Floats, v: Floats) -> float:
-        """As an observable."""
+        """Its value as an observable, on the coefficients of one state."""
         padded = np.zeros((2, max(self.least_modes, len(u))))
         padded[0, : len(u)], padded[1, : len(v)] = u, v
         try:
@@ -127,10 +121,11 @@ class PythonFunction:
 
         try:
             with _by_value(cloudpickle):
-                pickled = cloudpickle.dumps(self.code)
+                pickled = cloudpickle.dumps(self.written)
         except Exception:  # they hold something that cannot travel; workers compare fingerprints
-            pickled = cloudpickle.dumps(self.code)
-        return _unpickled, (pickled, self.name, self.least_modes, self.token)
+            pickled = cloudpickle.dumps(self.written)
+        others = self.name, self.least_modes, self.token, self.parameters, self.binding
+        return _unpickled, (pickled, *others)
 
 
 def _name(function: Callable[..., Any]) -> str:

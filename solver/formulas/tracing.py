@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from .python import PythonFunction
 from .trees import NUMPY, Tree
 
 _MOST_CALLS, _MOST_OPERATIONS = 64, 500
@@ -124,14 +125,15 @@ def _tree_of(value: Any) -> Tree:
     return float(value)
 
 
-def trace(
-    function: Callable[..., Any], variables: Sequence[str], *, of_state: bool = False
-) -> Tree | None:
-    """None if the function does what no formula can. The caller should compare their values.
+def trace(python: PythonFunction, *, of_state: bool = False) -> Tree | None:
+    """The tree of a bound function, or None if it does what no formula can.
 
-    With `of_state`, its arguments are arrays of coefficients.
+    With `of_state`, its arguments are arrays of coefficients. The caller should compare the values
+    of the tree and the function.
     """
-    symbol, function, calls = _Coefficients if of_state else _Symbol, _with_numpy(function), 0
+    assert python.binding is not None
+    symbol, variables, calls = _Coefficients if of_state else _Symbol, python.binding.variables, 0
+    function = python.binding.applied_to(_with_numpy(python.written))
 
     def explore(planned: tuple[bool, ...]) -> Tree:
         nonlocal calls

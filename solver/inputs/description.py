@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..domains import Mesh
 from ..domains.boundaries import in_words
@@ -16,6 +16,21 @@ from .own_steps import inconsistency
 
 _SIZES = {1: "length", 2: "area", 3: "volume"}
 _LONGEST = 200
+"""A formula is cut off after so many characters, which is about two lines of a terminal."""
+
+
+class Statement(NamedTuple):
+    """One thing that was understood, such as the domain."""
+
+    subject: str
+    text: str
+    name: str = ""
+    """It tells apart statements on one subject, such as those on the observables."""
+
+    def line(self, place: str = "") -> str:
+        """The statement as it is printed, with the points where it holds if there is a `place`."""
+        text = f"{self.name} = {self.text}" if self.name else self.text
+        return f"{self.subject} at {place}: {text}" if place else f"{self.subject}: {text}"
 
 
 def _shown(function: Function) -> str:
@@ -51,7 +66,7 @@ def _equation(model: Model) -> str:
     return f"du = v dt, {mass}dv = ({drift}) dt + {noise}, with {', '.join(given)}"
 
 
-def describe(model: Model, start: Mapping[str, Start] = {}) -> list[str]:
+def describe(model: Model, start: Mapping[str, Start] = {}) -> list[Statement]:
     """Formulas are written out as they were read. `start` holds the keys of a start."""
     domain, equation, noise = model.domain, model.equation, model.noise
     first = f"λ₁ = {domain.first_positive_eigenvalue:.5g}"
@@ -63,23 +78,23 @@ def describe(model: Model, start: Mapping[str, Start] = {}) -> list[str]:
         shape = f"({_shown(Function.of(noise.spectrum, ('k', 'lam')))})"
     elif not noise.decay:
         shape = "(white noise)"
-    lines = [
-        f"Domain: {domain.in_words}; {_SIZES[domain.dimension]} {domain.volume:.4g}, {first}; "
-        f"{in_words(domain.boundary)}",
-        f"Equation: {_equation(model)}",
-        f"Noise: variance q_k = {noise.amplitude**2:.6g} {shape} in mode k",
+    region = f"{domain.in_words}; {_SIZES[domain.dimension]} {domain.volume:.4g}, {first}"
+    found = [
+        Statement("Domain", f"{region}; {in_words(domain.boundary)}"),
+        Statement("Equation", _equation(model)),
+        Statement("Noise", f"variance q_k = {noise.amplitude**2:.6g} {shape} in mode k"),
     ]
     if not model.scheme.is_built_in:
-        lines.append(f"Scheme: the Python function {model.scheme.name}")
+        found.append(Statement("Scheme", f"the Python function {model.scheme.name}"))
     if start:
-        lines.append(f"Start: {', '.join(_start(field, start, model) for field in FIELDS)}")
+        found.append(Statement("Start", ", ".join(_start(field, start, model) for field in FIELDS)))
     for name, source in model.extra_observables.items():
         if callable(source):
-            text = _shown(Function.of(source, ("u", "v")))
+            text = _shown(Function.of(source, FIELDS, equation.numbers))
         else:
             text = _short(parse_observable(source, domain, equation.numbers))
-        lines.append(f"Observable: {name} = {text}")
-    return lines
+        found.append(Statement("Observable", text, name))
+    return found
 
 
 def _start(field: str, start: Mapping[str, Any], model: Model) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import pickle
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,12 @@ def _after(scheme: Scheme, system: Diagonal, arguments: Floats, tau: float = _TA
 def probed_step(function: Callable[..., Any], modes: int) -> Floats:
     """(state, 2N) coefficients after one step. Stores keep its fingerprint, so it never changes."""
     return _after(own_scheme(function), _system(modes), _arguments(modes))
+
+
+def step_in_cell(function: Callable[..., Any], eigenvalues: Floats, tau: float) -> Floats:
+    """The same as `probed_step`, but with a study's own eigenvalues and time step."""
+    system = replace(_system(len(eigenvalues)), eigenvalues=eigenvalues)
+    return _after(own_scheme(function), system, _arguments(len(eigenvalues)), tau)
 
 
 def check_step(python: PythonFunction, modes: int) -> None:

@@ -1,14 +1,15 @@
 """Formulas and Python functions, by the keys that they have in a study."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from ..basics.arrays import Floats
 from ..domains import Domain, Mesh
-from ..formulas.function import Function, StoredFunction, callable_of
+from ..formulas.binding import doubtful_defaults, given_by
+from ..formulas.function import Function, StoredFunction
 from ..formulas.parsing import named_in, parse
 from ..formulas.printing import formula
 from ..formulas.probes import probe_numbers, scattered
@@ -62,20 +63,17 @@ class Setting:
             case "field":
                 return field_function(source, self.domain)
         if callable(source):
-            return Function.of(callable_of(source), FIELDS)
+            return Function.of(source, FIELDS, self.numbers)
         return Function(FIELDS, parse_observable(source, self.domain, self.numbers), str(source))
 
     def with_parameters(self, key: str, source: Any, parameters: Mapping[str, float]) -> Any:
-        """The source with their numbers in place of their names."""
+        """A formula with numbers in place of the parameters, or a function that knows them."""
         if isinstance(source, tuple | StoredFunction):
             return source
-        if term := TERMS.get(key):
-            variables, given = term.allowed(self.domain), len(term.fields[:1])
-        else:
-            variables = self.function(key, lambda: None).variables
-            given = len(variables)
         if callable(source):
-            return PythonFunction.of(source).with_parameters(parameters, given)
+            return replace(PythonFunction.of(source), parameters=parameters)
+        term = TERMS.get(key)
+        variables = term.allowed(self.domain) if term else self.function(key, "0").variables
         if not (numbers := named_in(source, parameters)):
             return source
         kind, dimension = kind_of(key), self.domain.dimension
@@ -85,6 +83,26 @@ class Setting:
         return formula(
             parse(source, variables, None, {} if kind == "spectrum" else definitions, numbers)
         )
+
+    def _bound(self, key: str, source: Any) -> PythonFunction | None:
+        body = self.function(key, source).body if callable(source) else None
+        return body if isinstance(body, PythonFunction) else None
+
+    def parameters_taken(self, key: str, source: Any) -> list[str]:
+        """The names of the parameters that a Python function gets. Other sources get none."""
+        if not ((python := self._bound(key, source)) and python.binding):
+            return []
+        given = given_by(python.binding, python.written)
+        return [name for name in python.parameters if isinstance(given.get(name), float)]
+
+    def doubts_about_defaults(self, sources: Sources) -> list[str]:
+        """Warnings where a Python function's default may not act as its author thinks."""
+        return [
+            f"{key}: {python.name} {text}"
+            for key, source in sources.items()
+            if (python := self._bound(key, source)) and python.binding
+            for text in doubtful_defaults(python.binding, python.written, self.numbers)
+        ]
 
     def probes(self, function: Function) -> tuple[Floats, ...]:
         """Arguments over the whole range that the function is given. They never change."""

@@ -17,6 +17,7 @@ import numpy as np
 from ..formulas.function import Function, StoredFunction
 from ..formulas.probes import agree, probe_numbers, probe_states
 from ..formulas.python import PythonFunction
+from ..formulas.trees import FIELDS, Tree
 from .simd.memory import Native
 from .simd.vector import LANES
 
@@ -121,11 +122,26 @@ def _compiled(function: PythonFunction, probes: list[Any], expected: Any) -> Any
 
     try:
         with warnings.catch_warnings(action="ignore"):
-            jitted = numba.njit(error_model="numpy", boundscheck=True)(function.code)
+            jitted = _jitted(function)
             found = np.array(list(map(value, probes)))
     except Exception:
         return None
     return jitted if agree(found, expected) else None
+
+
+def _jitted(function: PythonFunction) -> Any:
+    """Numba cannot compile a binding, so an observable's other orders are written out here."""
+    jit, binding = numba.njit(error_model="numpy", boundscheck=True), function.binding
+    if binding is None or function.code is function.written:
+        return jit(function.written)
+    inner = jit(function.written)
+    orders: dict[tuple[Tree, ...], Callable[..., Any]] = {
+        ("v", "u"): lambda u, v: inner(v, u),
+        ("u",): lambda u, v: inner(u),
+        ("v",): lambda u, v: inner(v),
+    }
+    is_reordered = binding.variables == FIELDS and not binding.keywords
+    return jit(orders.get(binding.positional, function.code) if is_reordered else function.code)
 
 
 def _own_copy(argument: Any) -> Any:

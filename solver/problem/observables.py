@@ -10,7 +10,7 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..basics.errors import InputError, blame
 from ..domains import Domain
-from ..formulas.function import Source, callable_of
+from ..formulas.function import Function, Source
 from ..formulas.parsing import parse
 from ..formulas.pruning import pruned
 from ..formulas.trees import FIELDS, NUMPY, Tree, leaves, simplified, substitute
@@ -83,7 +83,7 @@ class Observables:
 
 def parse_observable(source: Source, domain: Domain, numbers: Mapping[str, float]) -> Tree:
     if callable(source):
-        return ("python", callable_of(source))
+        return ("python", Function.of(source, FIELDS, numbers).body)
     definitions = {**domain.coordinates, **numbers}
     return pruned(parse(str(source), BUILT_IN, domain.dimension, definitions))
 

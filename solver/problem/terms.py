@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..basics.arrays import Floats
-from ..basics.errors import InputError
 from ..domains import Domain
-from ..formulas.function import Function, Source
+from ..formulas.binding import Offer, binding_of
+from ..formulas.function import Function, Source, callable_of
 from ..formulas.probes import scattered
 from ..formulas.python import PythonFunction
 from ..formulas.trees import AXES, Tree, by_axis, leaves, linear_terms
@@ -19,44 +19,37 @@ DAMPINGS = {"sawtooth": "eta * sawtooth(v)"}
 
 @dataclass(frozen=True)
 class Term:
-    """Any may read the coordinates and t, beside its `fields`."""
+    """A term of the equation. It may read its `fields`, the coordinates and t."""
 
     key: str
     symbol: str
     fields: tuple[str, ...]
-    """Its own comes first."""
+    """The term's own field comes first."""
+    lone_is_field: bool = False
+    """Whether a Python function's lone argument is that field, whatever it is called."""
 
     def allowed(self, domain: Domain) -> tuple[str, ...]:
         return (*self.fields, *AXES[: domain.dimension], "t")
 
     def function(self, source: Source, domain: Domain, numbers: Mapping[str, float]) -> Function:
-        """Its variables are its own field, and whatever else it reads."""
+        """The source as a function of what it reads. A formula always has the term's own field."""
         allowed, own = self.allowed(domain), self.fields[:1]
+        definitions = {**domain.coordinates, **numbers}
+        if callable(source) and isinstance(python := callable_of(source), PythonFunction):
+            offer = Offer(allowed, own, definitions, self.lone_is_field)
+            binding = binding_of(python.written, python.name, offer, python.parameters)
+            variables = tuple(x for x in allowed if x in binding.reads)
+            python = replace(python, binding=replace(binding, variables=variables))
+            return Function(variables, python, python.name)
         if self is DAMPING and isinstance(source, str):
             source = DAMPINGS.get(source.strip().lower(), source)
-        found = Function.of(source, allowed, {**domain.coordinates, **numbers})
-        if isinstance(found.body, PythonFunction):
-            return replace(found, variables=self._arguments(found.body, allowed))
+        found = Function.of(source, allowed, definitions)
         read = () if callable(found.body) else found.reads
         return replace(found, variables=tuple(x for x in allowed if x in own or x in read))
 
-    def _arguments(self, python: PythonFunction, allowed: tuple[str, ...]) -> tuple[str, ...]:
-        """They go by name. A lone argument of f or g is its field, whatever it is called."""
-        names, own = python.required_arguments(), self.fields[:1]
-        if len(names) <= 1 and self in (DAMPING, REACTION):
-            return own
-        if names and set(names) <= set(allowed):
-            return tuple(names)
-        if own and set(names[1:]) <= set(allowed[1:]):
-            return (*own, *names[1:])
-        raise InputError(
-            f"{python.name} takes ({', '.join(names)}); name its arguments from "
-            f"{', '.join(allowed)}, or give the others defaults"
-        )
 
-
-DAMPING = Term("equation.damping", "f", ("v", "u"))
-REACTION = Term("equation.reaction", "g", ("u",))
+DAMPING = Term("equation.damping", "f", ("v", "u"), lone_is_field=True)
+REACTION = Term("equation.reaction", "g", ("u",), lone_is_field=True)
 FORCING = Term("equation.forcing", "h", ())
 MULTIPLIER = Term("noise.multiplier", "σ", ("u",))
 TERMS = {term.key: term for term in (DAMPING, REACTION, FORCING, MULTIPLIER)}

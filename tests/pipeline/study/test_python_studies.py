@@ -57,9 +57,9 @@ def test_a_store_tells_functions_apart(tmp_path, through, key, make, first, seco
 def test_a_change_that_the_fingerprint_misses_is_found_in_the_paths(tmp_path):
     def make(weight):
         def total(u, v):
-            return v[:2].sum() + weight * v[2:].sum()
+            return v.sum() if v.any() else weight  # the paths start at rest, and no probe is
 
-        return with_function("observables.a", total, modes=[2, 4])
+        return with_function("observables.a", total)
 
     run(make(1), tmp_path, analysis=False)
     with pytest.raises(InputError, match=r"N=4 .* where its fingerprint does not look"):

@@ -13,6 +13,7 @@ from scipy.special import erf
 from ergowave.solver import Equation, InputError, Noise, simulate
 from ergowave.solver.domains import Box
 from ergowave.solver.formulas.python import PythonFunction
+from ergowave.solver.inputs.coverage import Usage
 from ergowave.solver.inputs.settling import settled
 from ergowave.solver.inputs.sources import Setting
 
@@ -26,7 +27,7 @@ def paths(damping, **options):
 
 
 def settle(function, key="equation.damping"):
-    return settled({key: function}, Setting(Box((1.0,)), {"eta": 1.0}), [4])[key]
+    return settled({key: function}, Setting(Box((1.0,)), {"eta": 1.0}), Usage((4,)))[key]
 
 
 def by_branches(v):
@@ -140,7 +141,7 @@ def lookup(v):
         ({"observables": {"a": lambda u, v: u[7]}}, IndexError, "turn 4 coefficients"),
         ({"observables": {"a": lambda u, v: u[int(v[0] / 99)]}}, IndexError, "turn 4 coefficients"),
         ({"observables": {"a": lambda u, v: u}}, TypeError, "4 numbers, not one"),
-        ({"observables": {"a": lambda u, v, w: w}}, TypeError, "missing 1 required"),
+        ({"observables": {"a": lambda u, v, w: w}}, TypeError, "argument w, which gets nothing"),
         ({"damping": lambda v: None}, TypeError, "None, not a real number"),
     ],
 )
