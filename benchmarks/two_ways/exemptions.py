@@ -174,15 +174,34 @@ def balance_of_a_kick(study, first, second):
 def mere_rounding(first, second):
     """An observable that is 0 but for rounding has no skewness, memory or order to compare.
 
-    It is told by values that differ between the two ways, although by less than their rounding.
+    It is told by a cell whose values differ in the two ways, although by less than their rounding.
     """
     if first.refusal or second.refusal:
         return first, second
     own, other = (side.arrays["paths.value"] for side in (first, second))
-    gap, size = (abs(x).max(set(x.dims) - {"observable"}) for x in (own - other, own))
+    gap, size = (abs(x).max(("seed", "time")) for x in (own - other, own))
     is_rounding = (gap > RELATIVE * size) & (gap <= OF_THE_SIZE * first.sizes["observable"])
-    names = is_rounding.observable.values[is_rounding.values].tolist()
+    names = own.observable.values[is_rounding.any(("modes", "tau")).values].tolist()
     return tuple(_without_observables(side, names, "(?!paths)") for side in (first, second))
+
+
+def one_seed_dominates(first, second):
+    """Of a heavy tail's high powers, one seed can be the whole sum, to rounding.
+
+    The jackknife takes that seed out of the sum again, so its error of such a moment is rounding.
+    """
+    heavy = {about for _, code, about in first.remarks & second.remarks if code == "heavy-tail"}
+
+    def presence(array):
+        return _presence(array, array.observable.isin([x[len("expectation[") : -1] for x in heavy]))
+
+    def blurred(answer):
+        names = answer.arrays.keys() & {"lln_skewness_se", "lln_kurtosis_se"}
+        return replace(
+            answer, arrays=answer.arrays | {x: presence(answer.arrays[x]) for x in names}
+        )
+
+    return blurred(first), blurred(second)
 
 
 def other_points(first, second):

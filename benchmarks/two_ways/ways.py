@@ -16,6 +16,9 @@ WAYS = {}
 CAUTIONS = ("not-finite", "no-measure", "heavy-tail", "rare", "no-noise", "burn-in", "few-seeds")
 """Those of a stationary mean, the gravest first. Only the gravest that holds is given."""
 
+_ROUNDING = {"run": (exemptions.mere_rounding, exemptions.one_seed_dominates)}
+"""The exemptions that hold in every way, by question."""
+
 
 def way(share=1.0, drawn_with=None):
     """Register a way, which is tried on this share of the studies.
@@ -85,9 +88,9 @@ class Case:
                 exemptions.require_cheap_estimate(first, second)
             ask = getattr(self, question)
             sides = answered(ask, first), answered(ask, second, point)
-            for exemption in exempt.get(question, ()):
+            for exemption in (*exempt.get(question, ()), *_ROUNDING.get(question, ())):
                 sides = exemption(*sides)
-            return exemptions.mere_rounding(*sides) if question == "run" else sides
+            return sides
 
         return {question: partial(pair, question) for question in ("run", "estimate", "check")}
 
@@ -96,7 +99,11 @@ class Case:
         """A study with a list of two values, the point that is this study, and the other one."""
         rng, study = generator(self.number, "list"), self.study
         terms = [key for key in study.functions if key.startswith("equation.")]
-        key = pick(rng, *_OTHER_VALUES, "equation.eta", *["factor"] * 3 * bool(terms))
+        kinds = [*_OTHER_VALUES, "equation.eta", "load", "load", *["factor"] * 3 * bool(terms)]
+        key = pick(rng, *kinds)
+        if key == "load":  # the other point has no equilibrium
+            forcing = study["equation.forcing"].plus("a*sin(t)")
+            return study | {"equation.forcing": forcing, "parameters.a": [0, 1]}, {"a": 0}, {"a": 1}
         if key == "factor":
             key, (factor, other) = pick(rng, *terms), pick(rng, ("a", 0), ("a", 0), ("a**2", -1))
             term = replace(study[key], formula=f"{factor}*({study[key].formula})")
@@ -203,7 +210,7 @@ def h_or_g(case, rng):
     return case.both(in_h, in_g, run=run, check=check)
 
 
-@way(0.3, drawn_with="sweep")
+@way(0.32, drawn_with="sweep")
 def alone_or_swept(case, rng):
     swept, point, _ = case.sweep
     run, check = [exemptions.other_points], [exemptions.list_of_terms]
@@ -249,7 +256,7 @@ def swapped_cells(case, rng):
     return _swapped(case.results(), paths.isel(modes=0, tau=0), paths.isel(modes=-1, tau=-1))
 
 
-@way(0.3, drawn_with="sweep")
+@way(0.32, drawn_with="sweep")
 def swapped_points(case, rng):
     """One of the two comes from the sweep's store or, as often, from a store of its own."""
     _, point, other = case.sweep
@@ -296,7 +303,8 @@ def run_or_statistics(case, rng):
     def cautions():
         exemptions.require_every_step_recorded(case.study)
         mean = statistics.expectation(paths.value, burn_in).compute()
-        error = statistics.weak_error(paths.value, finest.value, burn_in).compute()
+        coarsest = paths.value.isel(modes=0, tau=0)
+        error = statistics.weak_error(coarsest, finest.value, burn_in).compute()
         return _cautions(answers.of_run(results).remarks, mean.caution, error.caution)
 
     return {"means": means, "distances": distances, "cautions": cautions}
