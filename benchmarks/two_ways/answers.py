@@ -60,8 +60,11 @@ class Results:
 
     @property
     def sizes(self):
-        """Medians, which paths that blow up at the end leave alone."""
-        value = abs(self.paths.value)
+        """The sizes that `Answer` holds. They are medians, which a late blow-up leaves alone.
+
+        A run takes its means from running averages, so a large start counts in their rounding.
+        """
+        value = np.fmax(abs(self.paths.value), abs(self.paths.average))
         sizes = value.where(value > 0).median(set(value.dims) - {"observable"}).fillna(0)
         state = float(sizes.loc["norm"])
         least = _LEAST_SIZE * min(state, state**2)

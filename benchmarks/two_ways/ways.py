@@ -303,15 +303,22 @@ def run_or_statistics(case, rng):
     def cautions():
         exemptions.require_every_step_recorded(case.study)
         mean = statistics.expectation(paths.value, burn_in).compute()
-        coarsest = paths.value.isel(modes=0, tau=0)
-        error = statistics.weak_error(coarsest, finest.value, burn_in).compute()
-        return _cautions(answers.of_run(results).remarks, mean.caution, error.caution)
+        sides = paths.value.isel(modes=0, tau=0), finest.value
+        errors = [  # each of one number, which has a route of its own through xarray
+            statistics.weak_error(*(side.sel(observable=name) for side in sides), burn_in)
+            for name in case.study.observables
+        ]
+        others = [error.compute().caution for error in errors]
+        return _cautions(answers.of_run(results).remarks, mean.caution, others)
 
     return {"means": means, "distances": distances, "cautions": cautions}
 
 
-def _cautions(remarks, of_means, of_differences):
-    """Return the cautions that a run's remarks call for, and those of them that were given."""
+def _cautions(remarks, of_means, others):
+    """Return the cautions that a run's remarks call for, and those of them that were given.
+
+    A word that is no caution at all, here or among the `others`, is given without being called for.
+    """
 
     def is_given(code, cautions):
         graver = CAUTIONS[: CAUTIONS.index(code)]
@@ -323,6 +330,6 @@ def _cautions(remarks, of_means, of_differences):
             if ("reason", code, f"expectation[{name}]") in remarks:
                 due[code, name] = of_means.sel(observable=name)
     given = {key for key, cautions in due.items() if is_given(key[0], cautions)}
-    seen = {str(code) for cautions in (of_means, of_differences) for code in cautions.values.flat}
+    seen = {str(code) for cautions in (of_means, *others) for code in cautions.values.flat}
     given |= {(unknown, "") for unknown in seen - {"", *CAUTIONS}}
     return tuple(Answer(remarks=frozenset(("caution", *x) for x in side)) for side in (due, given))
