@@ -45,12 +45,12 @@ def workers():
 
 
 def analysed(study):
-    """The manifest and the estimates of a run in a scratch folder."""
+    """The stored point and the estimates of a run in a scratch folder."""
     with tempfile.TemporaryDirectory() as store:
         (progress,) = carry_out(
             SweepRequest(study, store, analysis=False), Compute(1), Silent()
         ).points
-        return progress.manifest, compute(progress, Executor())
+        return progress, compute(progress, Executor())
 
 
 def scores(kind, repeat):

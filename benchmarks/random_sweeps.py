@@ -27,7 +27,7 @@ from scipy.special import ndtr
 from wider_studies import draw_coupled_equation, draw_diagonal_equation, draw_region
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.analysis.results import cause, student_factor
+from ergowave.pipeline.analysis.reading import cause, student_factor
 from ergowave.pipeline.report.verdicts import Verdict, verdicts
 
 SHAPES = ("interval", "interval", "interval", "interval", "rectangle", "box")
@@ -91,10 +91,10 @@ def _draw_sweep(rng, number, small, law):
 
 
 def _analyse(sections):
-    manifest, estimates = analysed(Study(**sections))
+    point, estimates = analysed(Study(**sections))
     tally = Tally(f"{sections} {estimates.attrs['warning_codes']}")
-    tally.assumed = all(assumption.verdict == "holds" for assumption in manifest.assumptions)
-    rows = verdicts(estimates, manifest, len(sections["equation"]["domain"])).texts()
+    tally.assumed = all(assumption.verdict == "holds" for assumption in point.facts.assumptions)
+    rows = verdicts(estimates, point, len(sections["equation"]["domain"])).texts()
     tally.falls_short = [row for row in rows if row["verdict"] == Verdict.FALLS_SHORT]
     return estimates, tally
 

@@ -18,7 +18,7 @@ from ergowave.pipeline.report.drawing import COLOURS, axes
 from ergowave.solver import Equation, Noise
 from ergowave.solver.gaussian.chain import trace
 from ergowave.solver.gaussian.control import control_scheme
-from ergowave.solver.gaussian.fit import overall_linearization
+from ergowave.solver.gaussian.fit import fit_stand_in
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import scheme_named
@@ -49,7 +49,7 @@ def simulate(scheme, power, linear, records):
 
 def measure(scheme, power):
     records = RECORDS if power < 9 else 3
-    linear = overall_linearization(Model(EQUATION, NOISE, scheme_named(scheme)))
+    linear = fit_stand_in(Model(EQUATION, NOISE, scheme_named(scheme)))
     energy, control, cost = simulate(scheme, power, linear, records)
     controlled = energy - np.polyfit(control, energy, 1)[0] * control
     length = (records - 1) * INTERVAL

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ergowave.pipeline import Study
-from ergowave.solver.gaussian.fit import overall_linearization
+from ergowave.solver.gaussian.fit import fit_stand_in
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.cost import step_seconds
 
@@ -71,7 +71,7 @@ def timer(job):
     )
     (settled,) = study.settled(domain := study.domain()).values()
     model, seeds = settled.model(domain), range(job.seeds)
-    model = replace(model, nearest=overall_linearization(model))
+    model = replace(model, nearest=fit_stand_in(model))
     integrator = Integrator(model, job.modes, job.tau, 64, alone=job.seeds == 1)
     states, _ = integrator.start(seeds, np.zeros(2 * job.modes))
     integrator.advance(states, seeds, 0, 4)

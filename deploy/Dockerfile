@@ -1,4 +1,4 @@
-# From the top of the repository:  docker build --file deploy/Dockerfile --tag ergowave:0.2.0 .
+# From the top of the repository:  docker build --file deploy/Dockerfile --tag ergowave:0.3.0 .
 ARG BASE=python:3.11-slim
 FROM $BASE
 

@@ -8,7 +8,7 @@
 name: ergowave
 
 x-ergowave: &ergowave
-  image: ergowave:0.2.0
+  image: ergowave:0.3.0
   pull_policy: never  # the service `prefect` builds it
   restart: unless-stopped
   volumes: ["data:/data"]

@@ -13,7 +13,7 @@ spec:
     spec:
       containers:
         - name: worker
-          image: ergowave:0.2.0
+          image: ergowave:0.3.0
           # Left to itself, a worker takes one thread's share of the limit, by the node's cores.
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, 2GiB]
           envFrom:
@@ -26,7 +26,7 @@ spec:
     spec:
       containers:
         - name: scheduler
-          image: ergowave:0.2.0
+          image: ergowave:0.3.0
           args: [dask, scheduler]
           ports:
             - { name: tcp-comm, containerPort: 8786, protocol: TCP }

@@ -41,7 +41,7 @@ def _publish_report(report: "Report") -> None:
     for table in report.tables:
         if table.key in _TABLES and len(table.rows) <= _MOST_ROWS:
             publish_table(table)
-    if warnings := report.estimates.attrs["warnings"]:
+    if warnings := report.warnings:
         listed = "\n".join(f"- {inert(text)}" for text in abridged(warnings))
         artifacts.create_markdown_artifact(listed, "ergowave-warnings", "Warnings")
     for panel in report.panels:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from .basics.arrays import Floats
 from .basics.errors import InputError, SimulationError, blame
 from .basics.machine import memory_limit
-from .domains import Mesh
 from .formulas.function import Source
 from .inputs.coverage import Usage
 from .inputs.description import doubts
@@ -142,8 +141,7 @@ def simulate(
     oversampling = _read("oversampling", values.oversampling, oversampling)
     domain = region_of(equation.domain, equation.boundary)
     check_sizes(domain, [modes], oversampling)
-    if isinstance(domain, Mesh):
-        domain = _read("equation.domain", domain.with_modes, modes)
+    domain = _read("equation.domain", domain.with_modes, modes)
 
     own = _read("observables", named_observables, observables)
     sources = _sources(equation, noise, own)

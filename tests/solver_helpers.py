@@ -5,7 +5,7 @@ from exact_answers import Box
 from helpers import model_of
 
 from ergowave.solver import Ball, Disk, Equation, Noise
-from ergowave.solver.gaussian.fit import overall_linearization
+from ergowave.solver.gaussian.fit import fit_stand_in
 
 UNIT = Box((1.0,))
 EVERYTHING = {
@@ -42,4 +42,4 @@ def late_mean(paths, name="energy"):
 
 
 def linearized(amplitude=1.0, **keys):
-    return overall_linearization(model_of(Equation(**keys), Noise(amplitude, spectrum="k == 1")))
+    return fit_stand_in(model_of(Equation(**keys), Noise(amplitude, spectrum="k == 1")))

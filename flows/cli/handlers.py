@@ -27,16 +27,13 @@ def init(arguments: Namespace, terminal: "Terminal") -> int:
 
 def check(arguments: Namespace, terminal: "Terminal") -> int:
     from ergowave.pipeline.commands.check import check
-    from ergowave.pipeline.study.points import abridged
 
     from .output import print_check
     from .terminal import print_json
 
-    found = check(_study(arguments))
+    found = check(_study(arguments), terminal)
     if not arguments.json:
         print(*found["understood"], f"{arguments.study} is valid.\n", sep="\n")
-    for text in abridged(found["warnings"]):
-        terminal.warn(text)
     if arguments.json:
         print_json(found)
     else:

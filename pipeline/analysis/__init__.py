@@ -1,6 +1,6 @@
-"""From stored paths to estimates with error bars. docs/methods.md explains the statistics.
+"""From stored paths to the estimates of a sweep. docs/methods.md explains the statistics.
 
-Paths are reduced to sums that are small and add up (`tally`). Those become means and errors
-(`sample`, `estimators`), bounds (`bracket`) and orders (`orders`). The same steps serve a run,
-whose workers read tiles (`summaries`), and `pipeline.statistics`, which reads xarray (`lazy`).
+`selection` decides which paths are used, and workers reduce those to small sums (`reduction`). Each
+file of `quantities` declares what it makes of them. `one_point` runs them all, `self_checks` judges
+the outcome, and `stored` keeps it.
 """

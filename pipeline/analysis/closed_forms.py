@@ -9,25 +9,30 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.domains import Mesh
-from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.formulas.trees import Tree, linear_terms, operations
+from ergowave.solver.gaussian.cell_means import CellMeans, Setup
 from ergowave.solver.gaussian.chain import LinearChain, trace
-from ergowave.solver.gaussian.continuum import FIRST_KNOWN_ON_A_MESH, LimitMean, useful_modes
-from ergowave.solver.gaussian.cubature import Mean, Obstacle
+from ergowave.solver.gaussian.continuum import FIRST_SOLVED, LimitMean
+from ergowave.solver.gaussian.cubature import REPLICATES, Mean, Obstacle
 from ergowave.solver.gaussian.law import Gaussian
 from ergowave.solver.gaussian.means import mean_of
 from ergowave.solver.gaussian.stand_in import StandIn
+from ergowave.solver.problem.form import on_domain
 from ergowave.solver.problem.observables import integration_oversampling
 
 from ..planning.ensemble import Ensemble
-from .results import Results
+from .registry import Analysis, shared
 from .selection import Selection
 
-UNPROBED, UNSTABLE = "unprobed-scheme", "unstable"
 _SAMPLES, _DRAWN = 128, 16
-_MOST_TERMS = 5_000_000
+"""The cubature's size, and the modes that it draws one by one, for means that only guide."""
+_CONTROL_SAMPLES = 2048
+"""The cubature's size for a control's mean, whose error goes straight into the bar."""
+_MOST_TERMS = 5_000_000  # modes times steps until two grids of time meet again
 _MOST_ENTRIES = 3e8  # of the eigenfunctions on an integral's grid
+_FORGOTTEN = 1e-3
+"""If each mode's second moments are within this share of their limit, no cubature could see it."""
 
 
 def is_quadratic(tree: Tree) -> bool:
@@ -36,21 +41,8 @@ def is_quadratic(tree: Tree) -> bool:
 
 
 def quadratic_means(law: Gaussian, trees: tuple[Tree, ...]) -> Floats:
-    """NaN for the other observables."""
+    """The means of the quadratic observables, and NaN for the others."""
     return np.array([mean_of(law, t).value if is_quadratic(t) else np.nan for t in trees])
-
-
-def means(
-    law: Gaussian, trees: tuple[Tree, ...], samples: int = _SAMPLES, drawn: int | None = _DRAWN
-) -> Floats:
-    """(replicate, observable) independent estimates; not finite where there is none."""
-    columns = []
-    for tree in trees:
-        if "integral" in operations(tree) and _entries(law) > _MOST_ENTRIES:
-            columns.append(Mean.of(math.nan).replicates)
-        else:
-            columns.append(mean_of(law, tree, samples, drawn).replicates)
-    return np.transpose(columns)
 
 
 def _entries(law: Gaussian) -> float:
@@ -61,127 +53,134 @@ def _entries(law: Gaussian) -> float:
 
 
 def same_noise_distance(a: LinearChain, b: LinearChain, norm: str) -> float:
-    """NaN if the two steps take too long to meet again."""
+    """The distance of two chains on one noise. It is NaN if their steps meet again too seldom."""
     terms = sum((a.tau / b.tau).as_integer_ratio()) * len(a.eigenvalues)
     return a.same_noise_distance(b, norm) if terms <= _MOST_TERMS else math.nan
 
 
-class ClosedForms:
-    def __init__(self, selection: Selection, stand_in: StandIn) -> None:
-        self.selection, self.stand_in = selection, stand_in
-        self.trees = selection.model.observables.trees
-        self._means: dict[str, Floats] = {}
+def _means(
+    found: CellMeans, law: Gaussian, trees: tuple[Tree, ...], samples: int, drawn: int | None
+) -> Floats:
+    """Independent (replicate, observable) estimates, which are not finite where there is none."""
+    columns = []
+    for tree in trees:
+        is_too_large = "integral" in operations(tree) and _entries(law) > _MOST_ENTRIES
+        mean = Mean.of(math.nan) if is_too_large else found.mean(law, tree, samples, drawn)
+        columns.append(mean.replicates)
+    return np.transpose(columns)
 
-    def scheme(self, e: Ensemble) -> LinearChain:
+
+class ClosedForms:
+    """The stand-in's means of all observables, as (replicate, observable) estimates."""
+
+    def __init__(self, selection: Selection, found: CellMeans) -> None:
+        self.selection, self.found, self.stand_in = selection, found, found.stand_in
+        self.trees = selection.model.observables.trees
+
+    def chain(self, e: Ensemble) -> LinearChain:
         return self.stand_in.scheme(e.modes, e.tau)
 
-    def in_cell(self, e: Ensemble) -> Floats:
-        """As `means`."""
-        if e.name not in self._means:
-            found = means(self.stand_in.law(e.modes, e.tau), self.trees)
-            self._means[e.name] = found if self.scheme(e).is_stable else found * np.nan
-        return self._means[e.name]
+    def law(self, e: Ensemble) -> Gaussian:
+        return self.found.of_stand_in(Setup(e.modes, e.tau))
+
+    def _means(self, law: Gaussian) -> Floats:
+        return _means(self.found, law, self.trees, _SAMPLES, _DRAWN)
 
     @cached_property
+    def unstable(self) -> list[Ensemble]:
+        """The cells in which some mode grows at every step."""
+        return [e for _, e in self.selection.places() if not self.chain(e).is_stable]
+
+    def in_cell(self, e: Ensemble) -> Floats:
+        """The means in a cell. They are NaN if it is unstable."""
+        if e in self.unstable:
+            return np.full((REPLICATES, len(self.trees)), np.nan)
+        return self._means(self.law(e))
+
     def in_continuous_time(self) -> Floats:
-        """With the reference cell's modes and grid."""
+        """The means for τ = 0, with the reference cell's modes and grid."""
         modes, oversampling = self.selection.reference.modes, self.selection.model.oversampling
-        return means(self.stand_in.continuous(modes, oversampling), self.trees)
+        return self._means(self.found.in_continuous_time(modes, oversampling))
 
     @cached_property
     def limits(self) -> list[LimitMean]:
-        """A Python observable has none: it may be written for the sweep's N alone."""
-        continuum, unknown = (
-            self.stand_in.continuum,
-            LimitMean(Mean.of(math.nan, Obstacle.UNDEFINED), 0),
-        )
+        """The means for N = ∞. A Python observable has none: it may be written for one N alone."""
+        continuum = self.stand_in.continuum
+        unknown = LimitMean(Mean.of(math.nan, Obstacle.UNDEFINED), 0)
         return [
             unknown
-            if "python" in operations(t)
-            else continuum.of(t, continuum.known_for(t), _SAMPLES)
-            for t in self.trees
-        ]
-
-    @cached_property
-    def heavy_tailed(self) -> list[bool]:
-        modes = self.selection.reference.modes
-        names, known = self.selection.model.observables.names, self.selection.regime.heavy_tailed
-        return [
-            name in known or self.stand_in.has_heavy_tail(tree, modes)
-            for name, tree in zip(names, self.trees, strict=True)
+            if "python" in operations(tree)
+            else continuum.of(tree, continuum.known_for(tree), _SAMPLES)
+            for tree in self.trees
         ]
 
     def remembered(self, e: Ensemble, start: Floats) -> Floats:
         """By how much (seed, 2N) starts still shift each mean after the burn-in."""
-        scheme, scope = self.scheme(e), self.selection.scope
-        if not scheme.is_stable:
+        if e in self.unstable:
             return np.zeros(len(self.trees))
-        excess = scheme.remembered(start, scope.burn_in * e.steps, scope.horizon * e.steps)
-        law = self.stand_in.law(e.modes, e.tau)
-        shifted = replace(law, covariance=law.covariance + scheme.in_coefficients(excess))
-        energies = trace(scheme.covariance)
-        if (np.abs(excess).max(axis=(1, 2)) > 1e-3 * energies + 1e-12 * energies.sum()).any():
-            change = (means(shifted, self.trees) - self.in_cell(e)).mean(axis=0)
+        chain, scope, law = self.chain(e), self.selection.scope, self.law(e)
+        excess = chain.remembered(start, scope.burn_in * e.steps, scope.horizon * e.steps)
+        shifted = replace(law, covariance=law.covariance + chain.in_coefficients(excess))
+        energies = trace(chain.covariance)
+        if (np.abs(excess).max(axis=(1, 2)) > _FORGOTTEN * energies + 1e-12 * energies.sum()).any():
+            change = (self._means(shifted) - self.in_cell(e)).mean(axis=0)
         else:
             change = quadratic_means(shifted, self.trees) - quadratic_means(law, self.trees)
         return np.where(np.isfinite(change), change, 0)
 
-    def put_exact_values(self, results: Results) -> None:
-        """For a linear equation, beside the measured ones."""
-        last, norm = self.selection.reference, self.selection.scope.norm
-        reference = self.scheme(last)
-        if not reference.is_stable:
-            return
-        base = quadratic_means(self.stand_in.law(last.modes, last.tau), self.trees)
-        for place, e in self.selection.places():
-            if (scheme := self.scheme(e)).is_stable:
-                own = quadratic_means(self.stand_in.law(e.modes, e.tau), self.trees)
-                distance = same_noise_distance(scheme, reference, norm)
-                results.put("exact_expectation", own, 0 * own, **place)
-                weak = np.where(np.abs(own - base) < 1e-11 * np.abs(base), 0, own - base)
-                results.put("exact_weak_error", weak, 0 * own, **place)
-                results.put("exact_wasserstein", scheme.wasserstein(reference, norm), 0, **place)
-                results.put("exact_same_noise_distance", distance, 0 * distance, **place)
-        for i, limit in enumerate(self.limits):
-            error = np.nan if limit.mean.obstacle else math.hypot(limit.mean.error, limit.doubt / 2)
-            results.put("exact_limit", limit.mean.value, error, observable=i)
+
+@shared
+def _cell_means(analysis: Analysis) -> CellMeans:
+    model = analysis.selection.model
+    with contextlib.suppress(InputError):  # a coarse mesh
+        modes = min(model.domain.useful_modes, FIRST_SOLVED)
+        model = on_domain(model, model.domain.with_modes(modes))
+    return CellMeans(StandIn(model, analysis.selection.facts.stand_in))
 
 
-def closed_forms(selection: Selection, results: Results) -> ClosedForms | None:
-    """None without an invariant measure or noise, or if the spectrum or the step is unknown."""
-    if not (selection.stationary and selection.random):
-        return None
-    model = selection.model
-    if isinstance(mesh := model.domain, Mesh):
-        with contextlib.suppress(InputError):
-            mesh = mesh.with_modes(min(useful_modes(mesh), FIRST_KNOWN_ON_A_MESH))
-        model = replace(model, equation=replace(model.equation, domain=mesh))
-    named = any(isinstance(f.body, StoredFunction) for f in model.terms.values())
-    stand_in = StandIn(model, selection.linearization, fixed=named)
+def control_means(analysis: Analysis, e: Ensemble) -> Floats:
+    """Independent (replicate, observable) estimates of the control's means, or NaN."""
+    trees, found = analysis.selection.model.observables.trees, _cell_means(analysis)
+    with contextlib.suppress(InputError):  # a Python function that the store only names
+        law = found.of_control(Setup(e.modes, e.tau))
+        means = _means(found, law, trees, _CONTROL_SAMPLES, drawn=None)
+        return np.where(np.isfinite(means), means, np.nan)
+    return np.full((REPLICATES, len(trees)), np.nan)
+
+
+@shared
+def _has_stand_in(analysis: Analysis) -> bool:
+    """Whether there is an equilibrium under noise, and the spectrum is known for every mode."""
+    if not (analysis.selection.facts.has_equilibrium and analysis.selection.has_noise):
+        return False
     try:
-        stand_in.spectrum.beyond(0)
+        _cell_means(analysis).stand_in.spectrum.beyond(0)
     except InputError:
-        return None
-    if why := _against_probing(selection, stand_in):
-        results.explain("exact_expectation", UNPROBED, why)
-        return None
-    if not model.scheme.is_built_in or model.is_diagonal:
-        cells = [e for _, e in selection.places() if not stand_in.scheme(e.modes, e.tau).is_stable]
-        if cells:
-            results.explain("stability", UNSTABLE, ", ".join(e.label for e in cells))
-    return ClosedForms(selection, stand_in)
+        return False
+    return True
 
 
-def _against_probing(selection: Selection, stand_in: StandIn) -> str | None:
-    """Why the law of a user's scheme cannot be read off a step from each unit vector."""
-    scheme, reference = selection.model.scheme, selection.reference
-    if scheme.is_built_in:
+@shared
+def why_unprobed(analysis: Analysis) -> Reason | None:
+    """Why the scheme's law cannot be read off a step from each unit vector, if it cannot."""
+    if not _has_stand_in(analysis):
         return None
-    finest = stand_in.scheme(reference.modes, reference.tau)
+    name, stand_in = analysis.selection.model.scheme.name, _cell_means(analysis).stand_in
     try:
-        is_stable = finest.is_stable
+        chains = [stand_in.scheme(e.modes, e.tau) for _, e in analysis.selection.places()]
+        chains[-1].step_table()
     except InputError:
-        return f"the store only names the scheme {scheme.name}; running the study again passes it"
-    if not all(stand_in.scheme(e.modes, e.tau).is_that_map() for _, e in selection.places()):
-        return f"the scheme {scheme.name} is not linear, mode by mode, on a linear equation"
-    return None if is_stable else f"the scheme {scheme.name} is not stable in the reference cell"
+        text = f"the store only names the scheme {name}; running the study again passes it"
+    else:
+        if all(chain.is_linear() for chain in chains):
+            return None
+        text = f"the scheme {name} is not linear, mode by mode, on a linear equation"
+    return Reason("unprobed-scheme", text)
+
+
+@shared
+def closed_forms(analysis: Analysis) -> ClosedForms | None:
+    """The stand-in's means, if it has a stationary law that is known under this scheme."""
+    if not _has_stand_in(analysis) or why_unprobed(analysis):
+        return None
+    return ClosedForms(analysis.selection, _cell_means(analysis))

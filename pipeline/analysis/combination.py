@@ -7,21 +7,21 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..planning.cautions import Caution
+from ergowave.solver.basics.reasons import Reason
+
 from ..store.label_index import coordinates_of
-from ..study.points import Point, at_place, by_place, grid_of
+from ..study.points import Located, Point, grid_of, located
+from .explanations import as_attributes, explanations_of, warnings_of
 
 ByPoint = dict[Point, xr.Dataset]
-"""Of the points that have paths."""
+"""The estimates of each point that has paths."""
 
 _OF_EACH_POINT = ("seeds_used", "student_degrees")
-_NO_PATHS = Caution(
-    "unfinished", "The store holds no paths there; a study that names it adds them."
-)
+_NO_PATHS = Reason("unfinished", "The store holds no paths there; a study that names it adds them.")
 
 
 def combined(points: Sequence[Point], by_point: ByPoint) -> xr.Dataset:
-    """What a point lacks is NaN. Sampled times that differ between points are all kept."""
+    """Join the points' estimates. What one lacks is NaN, and all their sampled times are kept."""
     if not (grid := grid_of(points)):
         return by_point[Point()]
     datasets, indexes = list(by_point.values()), {}
@@ -34,6 +34,7 @@ def combined(points: Sequence[Point], by_point: ByPoint) -> xr.Dataset:
         positions = {dim: indexes[dim].get_indexer(own) for dim, own in estimates.indexes.items()}
         for name in (*estimates.data_vars, *_OF_EACH_POINT):
             own = estimates.variables[name]
+            name = f"{name}_" if name in grid else name  # a parameter keeps its name
             if name not in variables:
                 shape = [*map(len, grid.values()), *(len(indexes[dim]) for dim in own.dims)]
                 blank = np.full(shape, 0 if name == "seeds_used" else np.nan)
@@ -47,19 +48,22 @@ def combined(points: Sequence[Point], by_point: ByPoint) -> xr.Dataset:
     return dataset.assign_attrs(_attributes(points, by_point), swept=list(grid))
 
 
-def cautions(points: Sequence[Point], by_point: ByPoint) -> list[Caution]:
-    """Each once, with the points where it holds unless that is all of them."""
+def cautions(points: Sequence[Point], by_point: ByPoint) -> list[Located]:
+    """Each warning once, with the points where it holds unless that is all of them."""
     found = {point: [_NO_PATHS] for point in points}
     for point, estimates in by_point.items():
-        found[point] = list(
-            map(Caution, *(estimates.attrs[k] for k in ("warning_codes", "warnings")))
-        )
-    return [Caution(code, at_place(place, text)) for place, (code, text) in by_place(found)]
+        found[point] = [each.reason for each in warnings_of(estimates)]
+    return located(found)
 
 
 def _attributes(points: Sequence[Point], by_point: ByPoint) -> dict[str, Any]:
     each = [estimates.attrs for estimates in by_point.values()]
-    longest, found = max(each, key=lambda own: own["horizon"]), cautions(points, by_point)
+    longest = max(each, key=lambda own: own["horizon"])
+    explanations = {
+        subject._replace(point=point): why
+        for point, estimates in by_point.items()
+        for subject, why in explanations_of(estimates).items()
+    }
     return {key: value for key, value in longest.items() if key != "fingerprint"} | {
         "complete": int(len(each) == len(points) and all(own["complete"] for own in each)),
         "failed_paths": sum(own["failed_paths"] for own in each),
@@ -68,12 +72,5 @@ def _attributes(points: Sequence[Point], by_point: ByPoint) -> dict[str, Any]:
             key: min(own[key] for own in each)
             for key in ("degrees_of_freedom", "seeds", "contraction_seeds")
         },
-        "warnings": [caution.text for caution in found],
-        "warning_codes": [caution.code for caution in found],
-        "reasons": [
-            line.replace(": ", f" at {point}: ", 1)
-            for point, estimates in by_point.items()
-            for line in estimates.attrs["reasons"]
-        ],
-        "reason_codes": [code for own in each for code in own["reason_codes"]],
+        **as_attributes(explanations, cautions(points, by_point)),
     }

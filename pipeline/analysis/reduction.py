@@ -21,7 +21,7 @@ _BYTES_PER_TASK = 128 << 20
 
 @dataclass(frozen=True)
 class Reduction:
-    """`function(scope, share)` over the stored seeds at `positions`, which have these `ranks`."""
+    """A job that calls `function(scope, share)` on the seeds at `positions`, with these `ranks`."""
 
     function: Callable[[Scope, Share], Tally]
     scope: Scope

@@ -17,36 +17,30 @@ from ergowave.solver.problem.observables import quadratic_sums
 
 from ..estimators import orders
 from ..estimators.orders import Bend
-from ..planning.ensemble import Ensemble
 from .closed_forms import ClosedForms, is_quadratic, quadratic_means, same_noise_distance
-from .expectations import ENERGY
 from .selection import Selection
 
-_PROVEN = 0.45  # 1/2, and a little room
-_LAGS = (1, 2, 4, 8)
-
-
-def spacing(selection: Selection, refine: int, way: list[Ensemble]) -> Floats:
-    """τ, or 1/λ_N."""
-    return np.array(
-        [1 / selection.eigenvalues[e.modes - 1] if refine else float(e.tau) for e in way]
-    )
+_PROVEN = 0.45
+"""The order 1/2 that the paper proves, with a little room for what is left of a plateau."""
+_CONVERGING = 0.05
+"""Where no order is proven, a slope below this still shows no convergence at all."""
+_ROUNDING = 1e-9  # of a mean, below which two cells do not differ
+_ENERGY = 0  # its place among the observables
 
 
 class Resolution:
-    """Of one ladder: in τ if `refine` is 0, and in N if it is 1."""
+    """The resolution of one ladder: that in τ if `refine` is 0, and that in N if it is 1."""
 
-    def __init__(
-        self, selection: Selection, theory: ClosedForms | None, refine: int, way: list[Ensemble]
-    ) -> None:
-        self.selection, self.theory, self.refine, self.way = selection, theory, refine, way
-        self.h = spacing(selection, refine, way)
+    def __init__(self, selection: Selection, theory: ClosedForms | None, refine: int) -> None:
+        self.selection, self.theory, self.refine = selection, theory, refine
+        self.way = way = selection.ladders[refine]
+        self.h = selection.spacing(refine)
         if theory and len(way) > 2:
             self.distances, self.weak = _differences(theory, [(e.modes, e.tau) for e in way])
             self.ahead = self._ahead(theory)
 
     def _ahead(self, theory: ClosedForms) -> tuple[Floats, Floats, Floats]:
-        """Spacings, distances and weak differences, from the reference cell two levels on."""
+        """The stand-in's spacings, distances and weak differences over two levels beyond."""
         modes, tau = self.selection.reference.modes, self.selection.reference.tau
         if not self.refine:
             cells = [(modes, tau / 2**level) for level in range(3)]
@@ -66,7 +60,7 @@ class Resolution:
         return 1 / eigenvalues[np.array(sizes) - 1], np.array(distances), np.array(weak)
 
     def of_distance(self, start: int, stop: int) -> Bend:
-        """For a slope that was fitted from level `start` to level `stop`."""
+        """How far a distance's slope, fitted from level `start` to `stop`, has still to move."""
         if not self.theory:
             # With no law to go by, the steps have to follow the fastest wave.
             step = float(self.way[-1 if self.refine else start].tau)
@@ -76,13 +70,13 @@ class Resolution:
         return self._bend(self.distances, self.ahead[1], start, stop, power, proven=True)
 
     def of_weak_error(self, observable: int, start: int, stop: int) -> Bend:
-        """By the observable's own closed form; failing that by the energy's, or the distance's."""
+        """How far a weak error's slope has to move, by its closed form or else by the energy's."""
         if not self.theory:
             return self.of_distance(start, stop)
-        for column in (observable, ENERGY):
+        for column in (observable, _ENERGY):
             sizes, ahead = self.weak[:, column], self.ahead[2][:, column]
             if np.isfinite(sizes[start:stop]).all() and sizes[start:stop].all():
-                return self._bend(sizes, ahead, start, stop, 1, proven=column == ENERGY)
+                return self._bend(sizes, ahead, start, stop, 1, proven=column == _ENERGY)
         return self.of_distance(start, stop)
 
     def _bend(
@@ -94,13 +88,13 @@ class Resolution:
         seen = orders.order_of(self.h[start : stop + 1], sizes[None], power)[0]
         later = orders.order_of(self.ahead[0], ahead[None], power)[0]
         # The theorem holds for the stand-in, so a slope of its own below 1/2 is not yet an order.
-        smooth = self.selection.progress.manifest.assumptions[1].verdict == "holds"
-        least = _PROVEN if proven and smooth else 0.05
+        smooth = self.selection.facts.assumptions[1].verdict == "holds"
+        least = _PROVEN if proven and smooth else _CONVERGING
         return Bend(float(abs(seen - later)), bool(min(seen, later) < least))
 
 
 def _differences(theory: ClosedForms, cells: list[tuple[int, Fraction]]) -> tuple[Floats, Floats]:
-    """Between successive cells: distances on the same noise, and (level, observable) means."""
+    """The stand-in's distances, and its (level, observable) differences, from cell to cell."""
     schemes = [theory.stand_in.scheme(*cell) for cell in cells]
     values = np.array([quadratic_means(theory.stand_in.law(*c), theory.trees) for c in cells])
     distances, norm = [], theory.selection.scope.norm
@@ -110,14 +104,4 @@ def _differences(theory: ClosedForms, cells: list[tuple[int, Fraction]]) -> tupl
         else:
             distances.append(same_noise_distance(a, b, norm))
     weak = -np.diff(values, axis=0)
-    return np.array(distances), np.where(np.abs(weak) < 1e-9 * np.abs(values[-1]), 0, weak)
-
-
-def of_increments(selection: Selection, theory: ClosedForms | None) -> Bend:
-    """The stand-in's paths have Hölder exponent 1/2. How far from it does this step put them?"""
-    if not theory:
-        return Bend(0.0, True)
-    scheme = theory.scheme(selection.reference)
-    increments = np.array([[scheme.mean_square_increment(lag) for lag in _LAGS]])
-    miss = abs(float(orders.extrapolated_exponent(increments)[0][0]) - 0.5)
-    return Bend(miss, not miss < 0.05)
+    return np.array(distances), np.where(np.abs(weak) < _ROUNDING * np.abs(values[-1]), 0, weak)

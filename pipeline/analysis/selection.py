@@ -1,101 +1,134 @@
 """What an analysis can use of a store that may be unfinished, or have failed paths."""
 
-import contextlib
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial, reduce
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.basics.arrays import Flags, Floats, Integers
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.facts.record import Regime
-from ergowave.solver.gaussian.fit import overall_linearization
-from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.facts.record import Facts
+from ergowave.solver.facts.step_effects import StepEffects, step_effects
 from ergowave.solver.problem.model import Model
 from ergowave.solver.readers.times import show
 
 from ..estimators.scope import Scope
 from ..estimators.tally import Tally
-from ..planning.cautions import Caution, has_finite_norm
 from ..planning.ensemble import Ensemble
 from ..run_errors import DamagedStoreError, RunError
+from ..store.noted_facts import varying
 from ..store.progress import Progress
+from ..study import Study
 from ..study.fingerprints import is_of_format_1
 from .reduction import Reduction
+
+Pair = tuple[Ensemble, Ensemble]
+
+MOMENTS = (2, 4, 6)
+"""The orders of the moments in which the error of a time average is measured."""
 
 
 @dataclass(frozen=True)
 class Selection:
+    """The cells, seeds and times of one point that an analysis uses."""
+
     progress: Progress
     model: Model
-    linearization: LinearEquation
     scope: Scope
     cells: list[list[Ensemble]]
-    """By N, then by τ; the last is the reference."""
+    """The main paths by N, and then by τ. The last is the reference cell."""
     seeds: Integers
     """The positions of all seeds that some cell has brought to the horizon."""
     failures: dict[str, list[str]]
-    remarks: list[Caution]
+    remarks: list[Reason]
+    """Warnings about the state of the store."""
+
+    @property
+    def facts(self) -> Facts:
+        return self.progress.facts
+
+    @property
+    def study(self) -> Study:
+        return self.progress.manifest.study
 
     @property
     def reference(self) -> Ensemble:
         return self.cells[-1][-1]
 
     @property
-    def stationary(self) -> bool:
-        return math.isfinite(self.scope.relaxation_time)
-
-    @property
-    def regime(self) -> Regime:
-        return self.progress.manifest.regime
-
-    @property
-    def has_law(self) -> bool:
-        """Whether the whole state has a stationary law."""
-        return self.stationary and not self.regime.is_free
-
-    @property
-    def random(self) -> bool:
+    def has_noise(self) -> bool:
         return self.reference.trace > 0
-
-    @property
-    def has_random_start(self) -> bool:
-        return self.progress.manifest.study.initial.is_random
-
-    @cached_property
-    def has_finite_norm(self) -> bool:
-        """True unless the contrary can be shown."""
-        with contextlib.suppress(InputError):
-            return has_finite_norm(self.model, self.scope.norm)
-        return True
 
     @cached_property
     def eigenvalues(self) -> Floats:
-        """Lifted, as norms use them."""
+        """The reference cell's eigenvalues, with that of a constant mode lifted as in the norms."""
         return self.model.domain.lifted(self.model.domain.basis(self.reference.modes).eigenvalues)
 
+    def step_effects(self, e: Ensemble) -> StepEffects | None:
+        """What the scheme does to a cell's modes, if that is known."""
+        return step_effects(self.model, self.facts.stand_in, e.modes, e.tau)
+
+    @cached_property
+    def added_damping(self) -> float:
+        """The friction that the scheme adds to the reference cell's last mode, over its own."""
+        effects = self.step_effects(self.reference)
+        return effects.added_damping if effects else 0.0
+
+    def coordinates(self) -> dict[str, Any]:
+        """The labels of the dimensions that every dataset of estimates has."""
+        scope, lags = self.scope, self.reference.widths["diagnostic"] - 1
+        return {
+            "observable": self.study.observable_names,
+            "modes": [row[0].modes for row in self.cells],
+            "tau": [float(e.tau) for e in self.cells[0]],
+            "p": list(scope.p),
+            "moment": list(MOMENTS),
+            "refine": ["tau", "modes"],
+            "sampled_time": scope.times(),
+            "sampled_snapshot": scope.times(scope.stride),
+            "lag": float(self.reference.tau) * 2.0 ** np.arange(lags),
+        }
+
+    def varying(self, e: Ensemble) -> Flags:
+        """Which observables vary in a cell, so that a lack of spread would be chance."""
+        return varying(self.model, e)
+
     @property
-    def hidden_damping(self) -> float:
-        """The damping that the scheme adds to the reference cell's last mode, over the friction."""
-        excess = max(2 * self.model.scheme.implicitness - 1, 0)
-        spring = self.model.equation.springs(last := self.eigenvalues[-1])
-        return float(excess * self.reference.tau * spring / self.linearization.frictions(last))
+    def ladders(self) -> list[list[Ensemble]]:
+        """The ways to the reference cell: in τ at the largest N, and in N at the smallest τ."""
+        return [self.cells[-1], [row[-1] for row in self.cells]]
+
+    def spacing(self, refine: int) -> Floats:
+        """The size of each level of a ladder: τ if `refine` is 0, and 1/λ_N if it is 1."""
+        if refine:
+            return 1 / self.eigenvalues[[e.modes - 1 for e in self.ladders[refine]]]
+        return np.array([float(e.tau) for e in self.ladders[refine]])
+
+    @property
+    def pairs(self) -> list[Pair]:
+        """Each cell with the reference, and the neighbours on the ladders."""
+        found = [(e, self.reference) for _, e in self.places()]
+        found += [pair for way in self.ladders for pair in pairwise(way)]
+        return list(dict.fromkeys(found))
 
     @property
     def has_every_observable(self) -> bool:
         return all(self.progress.has_every_observable(e) for _, e in self.places())
 
     def places(self) -> Iterator[tuple[dict[str, int], Ensemble]]:
+        """Each cell, after its indices along `modes` and `tau`."""
         for i, row in enumerate(self.cells):
             for j, e in enumerate(row):
                 yield {"modes": i, "tau": j}, e
 
     def usable(self, ensemble: Ensemble, horizon: int | None = None) -> Integers:
-        """Leaving a failed path out would bias the rest, so then nothing is usable."""
+        """The positions of the seeds to use: none if a path has failed, which would bias them."""
         reached = self.progress.reached(ensemble) >= (horizon or self.scope.horizon)
         among = self.seeds[self.seeds < len(reached)]
         return self.seeds[:0] if self.failures[ensemble.name] else among[reached[among]]
@@ -119,7 +152,7 @@ class Selection:
         scope: Scope | None = None,
         paired_with: Ensemble | None = None,
     ) -> Reduction | None:
-        """`function(*tiles, *arguments, ...)` on the seeds that all the ensembles have, if any."""
+        """A job that calls `function(*tiles, *arguments, ...)` on the seeds that all have."""
         scope, delay = scope or self.scope, ensembles[0].delay
         involved = [*ensembles, *filter(None, [paired_with])]
         usable = (self.usable(e, scope.horizon + delay - e.delay) for e in involved)
@@ -136,6 +169,7 @@ class Selection:
 def select(
     progress: Progress, model: Model, burn_in: Fraction | None, p: tuple[float, ...], norm: str
 ) -> Selection:
+    """Choose the horizon, the burn-in and the seeds that make the most of what is stored."""
     manifest = progress.manifest
     if lost := next(progress.lost_receipts(), None):
         raise DamagedStoreError(lost[-1])
@@ -159,7 +193,7 @@ def select(
             f"Release 0.1.0 wrote this store, and may have computed with an earlier version of a "
             f"Python function ({', '.join(unchecked)}). Running the study on it again checks that."
         )
-        remarks.append(Caution("unchecked-python", text))
+        remarks.append(Reason("unchecked-python", text))
     if ends[0] < time.records:
         used = sorted({int((last >= horizon).sum()) for last in reached})
         each = str(used[0]) if len(used) == 1 else f"{used[0]} to {used[-1]}"
@@ -167,16 +201,16 @@ def select(
             f"The store is unfinished. This analysis uses {each} of {len(sweep.seeds)} seeds per "
             f"cell, up to t = {show(horizon * time.record_every)} of {show(time.end)}."
         )
-        remarks.append(Caution("unfinished", text))
+        remarks.append(Reason("unfinished", text))
     if not all(progress.has_every_observable(e) for row in cells for e in row):
         text = "An observable that was added later is not yet filled in. Run the study again."
-        remarks.append(Caution("unfinished", text))
+        remarks.append(Reason("unfinished", text))
     asked = next((t for t in (burn_in, time.burn_in) if t is not None), None)
     first = horizon // 2 if asked is None else math.ceil(asked / time.record_every)
     if first >= horizon:
         first = horizon // 2 if horizon < time.records else horizon - 1
         text = f"The burn-in was cut to {show(first * time.record_every)}, to leave data."
-        remarks.append(Caution("burn-in-cut", text))
+        remarks.append(Reason("burn-in-cut", text))
     failures = {name: progress.failures(e) for name, e in manifest.ensembles.items()}
     for names in filter(None, failures.values()):
         more = f", and {len(names) - 1} more" if len(names) > 1 else ""
@@ -184,9 +218,7 @@ def select(
             f"{names[0]}{more}. Leaving a path out would bias the rest, so what needs this cell "
             "is not estimated."
         )
-        remarks.append(Caution("failed-paths", text))
-    linearization = manifest.linearization or overall_linearization(model)
-    relaxation = linearization.relaxation_time(model.domain)
-    interval = float(time.record_every)
+        remarks.append(Reason("failed-paths", text))
+    interval, relaxation = float(time.record_every), progress.facts.relaxation_time
     scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p, norm)
-    return Selection(progress, model, linearization, scope, cells, seeds, failures, remarks)
+    return Selection(progress, model, scope, cells, seeds, failures, remarks)

@@ -6,54 +6,76 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.coupling import RELAXATIONS
-from ergowave.solver.gaussian.cubature import Obstacle
 
 from ..estimators.bracket import LEAST_SAMPLES
-from ..estimators.errors_of_means import FALSE_ALARM, NOTICEABLE
+from ..estimators.judgement import FALSE_ALARM, FEW_DEGREES, NOTICEABLE
+from ..estimators.orders import SIGNIFICANT
 from ..estimators.sample import t_quantile
 from ..estimators.scope import MANY_SEEDS, MEMORIES
-from ..planning.cautions import Caution, about_results, about_the_long_run
-from .closed_forms import UNPROBED, UNSTABLE
-from .results import BRACKET, at_largest, cause, reason
+from ..planning.cautions import about_results
+from ..planning.ensemble import Ensemble
+from .closed_forms import closed_forms, why_unprobed
+from .quantities import distances
+from .quantities.expectation import EXPECTATION
+from .reading import at_largest
+from .registry import Analysis
 from .selection import Selection
 
 _SMALL = 0.25
+"""An error below this share of another adds 3% to it, in squares, and needs no warning."""
 _WIDE = 1.2
-_NEGLIGIBLE = 1e-5  # of the mean
+"""A bracket is wide if its upper bound is clearly above this multiple of its lower one."""
+_NEGLIGIBLE = 1e-5
+"""A bias below this share of the mean is no concern, however sharp the mean is."""
+_TYPICAL_BAR = 1 / 50
+"""A mean that has no error bar is judged as if it had one of this share."""
+_MORE_BURN_IN = 4
+"""So many more relaxation times leave 2% of a start's amplitude."""
+_BALANCE_ROUNDING = 1e-7
+"""The balance is met within this share, which the tolerance of the solves may cost."""
+_SLOW_CONTRACTION, _CONTRACTED = 0.25, 1e-3
+"""Paths contract slowly below this share of the stand-in's rate, unless they are that near."""
 
 
-def warnings(selection: Selection, estimates: xr.Dataset) -> list[Caution]:
-    checks = [_quadrature, _integrals, _contraction]
-    if selection.stationary:
+def warnings(analysis: Analysis, estimates: xr.Dataset) -> list[Reason]:
+    """All the warnings of a point: about its store, from its facts, and from its paths."""
+    selection, theory = analysis.selection, closed_forms(analysis)
+    checks = [_quadrature, _integrals, _contraction, _unprobed]
+    if selection.facts.has_equilibrium:
         checks = [_seeds, _slow, _burn_in, _balance, _observables, _hidden_order, _wide, *checks]
     cells = [e for _, e in selection.places()]
-    if cause(estimates, "exact_expectation") == UNPROBED:
-        checks.append(_unprobed)
-    if cause(estimates, "stability") == UNSTABLE:  # which explains what the others would find
-        checks = [_unstable]
-    return [
+    found = [
         *selection.remarks,
-        *about_the_long_run(selection.regime, selection.scope.relaxation_time),
-        *about_results(selection.model, selection.linearization, cells, selection.scope.norm),
-        *(caution for check in checks for caution in check(selection, estimates)),
+        *about_results(selection.model, selection.facts, cells, selection.scope.norm),
     ]
+    if theory and theory.unstable:  # which explains what the other checks would find
+        return [*found, _unstable(theory.unstable)]
+    return found + [warning for check in checks for warning in check(analysis, estimates)]
 
 
-def _unprobed(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
-    yield Caution(
-        UNPROBED,
-        f"The closed forms are left out, as {reason(estimates, 'exact_expectation')}. So the "
-        "burn-in is judged by the drift alone, and `limit` rests on extrapolation alone.",
+def _unprobed(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
+    if why := why_unprobed(analysis):
+        yield Reason(
+            why.code,
+            f"The closed forms are left out, as {why.text}. So the burn-in is judged by the drift "
+            "alone, and `limit` rests on extrapolation alone.",
+        )
+
+
+def _unstable(cells: list[Ensemble]) -> Reason:
+    return Reason(
+        "unstable",
+        f"The scheme is not stable at {', '.join(e.label for e in cells)}: some mode grows at "
+        "every step, so those cells have no equilibrium. Remove them with `ergowave drop`; until "
+        "then, the other self-checks are left out.",
     )
 
 
-def _unstable(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
-    yield Caution(
-        UNSTABLE,
-        f"The scheme is not stable at {reason(estimates, 'stability')}: some mode grows at every "
-        "step, so those cells have no equilibrium. Remove them with `ergowave drop`; until then, "
-        "the other self-checks are left out.",
+def _ensemble_at(selection: Selection, cell: xr.Dataset) -> Ensemble:
+    return next(
+        e for _, e in selection.places() if (e.modes, float(e.tau)) == (cell.modes, cell.tau)
     )
 
 
@@ -61,65 +83,69 @@ def _cell(cell: xr.Dataset) -> str:
     return f"N = {int(cell.modes)}, τ = {float(cell.tau):.4g}"
 
 
-def _seeds(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
-    scope, degrees = selection.scope, float(estimates.student_degrees.sel(observable="energy"))
-    if not selection.random:
-        seeds = "differ only in their start" if selection.has_random_start else "give one path"
-        yield Caution(
+def _seeds(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
+    scope, degrees = (
+        analysis.selection.scope,
+        float(estimates.student_degrees.sel(observable="energy")),
+    )
+    if not analysis.selection.has_noise:
+        is_random = analysis.selection.study.initial.is_random
+        seeds = "differ only in their start" if is_random else "give one path"
+        yield Reason(
             "no-noise",
             f"There is no noise, so all seeds {seeds}. `expectation` is the time average after "
             "the burn-in, and has no error bar.",
         )
     elif degrees < 1:
         needed = max(MEMORIES * scope.relaxation_time, 2 * scope.length)
-        yield Caution(
+        yield Reason(
             "few-seeds",
             f"Too few seeds: one path of length {scope.length:g} after the burn-in is too short "
             f"for an error bar. Run at least {needed:.3g} past the burn-in, or add seeds.",
         )
     elif degrees <= scope.groups - 1 < MANY_SEEDS - 1:
-        yield Caution(
+        yield Reason(
             "few-seeds",
             f"Too few seeds: the error bars rest on {scope.groups}, so a 95% interval is "
             f"±{t_quantile(degrees):.3g} standard errors. Use {MANY_SEEDS} or more.",
         )
 
 
-def _slow(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
-    """Observables whose error bars rest on much less than the energy's."""
+def _slow(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
+    """Warn of observables whose error bars rest on much less than the energy's."""
     degrees = estimates.student_degrees
-    few = (degrees < 10) & (degrees < degrees.sel(observable="energy", drop=True) / 2)
+    few = (degrees < FEW_DEGREES) & (degrees < degrees.sel(observable="energy", drop=True) / 2)
     for name in estimates.observable.values[few.values]:
         factor = t_quantile(float(degrees.sel(observable=name)))
         bar = f"a 95% interval is ±{factor:.3g} standard errors" if factor > 0 else "it has no bar"
-        yield Caution(
+        yield Reason(
             "slow-observable",
             f"The observable {name} moves too slowly, or too seldom, for these paths: {bar}. Add "
             "seeds, or run longer.",
         )
 
 
-def _burn_in(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+def _burn_in(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     if "burn_in_bias" not in estimates:
         return
     bias, error = abs(estimates.burn_in_bias), estimates.expectation_se
     size = abs(estimates.expectation)
-    excess = (bias / np.fmax(NOTICEABLE * error.fillna(size / 50), _NEGLIGIBLE * size)).fillna(0)
+    excess = (
+        bias / np.fmax(NOTICEABLE * error.fillna(_TYPICAL_BAR * size), _NEGLIGIBLE * size)
+    ).fillna(0)
     if not (excess > 1).any():
         return
     # The energy speaks for all, if it is affected.
     if (excess.sel(observable="energy") > 1).any():
         excess = excess.where(excess.observable == "energy", 0)
     cell = at_largest(estimates, excess)
-    scope = selection.scope
-    wanted = scope.burn_in * scope.interval + 4 * scope.relaxation_time
+    scope = analysis.selection.scope
+    wanted = scope.burn_in * scope.interval + _MORE_BURN_IN * scope.relaxation_time
     advice = f"Use burn_in = {math.ceil(wanted)} or more, and raise end with it."
-    fastest = float(cell.tau) ** 2 * selection.model.equation.springs(
-        cell.largest_eigenvalue.values
-    )
-    if selection.model.scheme.implicitness == 0.5 and fastest > 4:
-        advice += " Under midpoint, modes with τ²λ > 4 forget slowly: a smaller step helps too."
-    yield Caution(
+    effects = analysis.selection.step_effects(_ensemble_at(analysis.selection, cell))
+    if effects and effects.forgets_slowly:
+        advice += " Under this scheme the last modes forget slowly: a smaller step helps too."
+    yield Reason(
         "burn-in",
         f"The burn-in is too short: at {_cell(cell)} the start still shifts the mean of "
         f"{cell.observable.item()} by about {float(cell.burn_in_bias):.2g}. The error bars were "
@@ -127,14 +153,14 @@ def _burn_in(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     )
 
 
-def _balance(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+def _balance(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     if "energy_balance" not in estimates:
         return
-    scores = (abs(estimates.energy_balance - 1) - 1e-7) / estimates.energy_balance_se
+    scores = (abs(estimates.energy_balance - 1) - _BALANCE_ROUNDING) / estimates.energy_balance_se
     degrees = float(estimates.student_degrees.sel(observable="energy"))
     if (scores > t_quantile(degrees, 1 - FALSE_ALARM / 2 / scores.size)).any():
         cell = at_largest(estimates, scores)
-        yield Caution(
+        yield Reason(
             "balance",
             f"The energy balance is off: at {_cell(cell)} the dissipation is "
             f"{float(cell.energy_balance):.3g} ± {float(cell.energy_balance_se):.2g} times the "
@@ -142,37 +168,34 @@ def _balance(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
         )
 
 
-def _observables(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+def _observables(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     known = np.isfinite(estimates.expectation)
     lost = (known.sel(observable="energy", drop=True) & ~known).any(["modes", "tau"])
-    for name in estimates.observable.values.tolist():
-        if name in selection.regime.drifting:
+    for i, name in enumerate(estimates.observable.values.tolist()):
+        if not analysis.results.allows(EXPECTATION, i):
             continue
-        if lost.sel(observable=name) and selection.has_every_observable:
+        if lost.sel(observable=name) and analysis.selection.has_every_observable:
             text = f"The observable {name} is not finite at some step, so it has no expectation."
-            yield Caution("not-finite", text)
-        elif (code := cause(estimates, "expectation", name)) in (
-            Obstacle.RARE,
-            Obstacle.HEAVY_TAIL,
-        ):
-            why = reason(estimates, "expectation", name)
-            yield Caution(code, f"The mean of {name} cannot be trusted: {why}.")
+            yield Reason("not-finite", text)
+        elif why := analysis.explanation(EXPECTATION, observable=i):
+            yield Reason(why.code, f"The mean of {name} cannot be trusted: {why.text}.")
 
 
-def _hidden_order(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
-    if len(selection.cells) > 1 and selection.hidden_damping > 1:
-        wanted = float(selection.reference.tau) / selection.hidden_damping
-        yield Caution(
+def _hidden_order(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
+    if len(analysis.selection.cells) > 1 and (added := analysis.selection.added_damping) > 1:
+        wanted = float(analysis.selection.reference.tau) / added
+        yield Reason(
             "hidden-order",
-            f"Backward Euler's own damping hides the spatial order: τ λ_N is "
-            f"{selection.hidden_damping:.3g} times the friction in the reference cell, so errors "
-            f"fall faster in N than the equation's do. Use τ < {wanted:.2g}, or another scheme.",
+            f"The scheme's own damping hides the spatial order: in the reference cell's last mode "
+            f"it is {added:.3g} times the friction, so errors fall faster in N than the "
+            f"equation's do. Use τ < {wanted:.2g}, or another scheme.",
         )
 
 
-def _wide(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
-    """Beyond p = 2 the lower bound is always a weak one, so the smaller p speak for all."""
-    data = estimates[[f"{name}{part}" for name in BRACKET for part in ("", "_se")]]
+def _wide(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
+    """Warn of a wide bracket. Beyond p = 2 the lower bound is always weak, so that is no news."""
+    bracket = distances.LOWER, distances.UPPER, distances.SAME_NOISE
+    data = estimates[[quantity.name + part for quantity in bracket for part in ("", "_se")]]
     data = data.isel(p=max(int((data.p <= 2).sum()) - 1, 0))
     lower, upper = data.wasserstein_lower, data.wasserstein_upper
     is_clear = upper - _WIDE * lower > 2 * np.hypot(
@@ -181,17 +204,17 @@ def _wide(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
     if not is_clear.any():
         return
     cell = at_largest(data, (1 - lower / upper).where(is_clear))
-    yield Caution(
+    yield Reason(
         "wide-bracket",
         f"The Wasserstein bracket is wide: at {_cell(cell)}, W_{float(cell.p):g} lies between "
         f"{float(cell.wasserstein_lower):.3g} and {float(cell.wasserstein_upper):.3g}. Both bounds "
-        f"hold, and the order is that of the upper one. {_why_wide(selection, cell)}",
+        f"hold, and the order is that of the upper one. {_why_wide(analysis.selection, cell)}",
     )
 
 
 def _why_wide(selection: Selection, cell: xr.Dataset) -> str:
     scope, reference = selection.scope, selection.reference
-    e = next(e for _, e in selection.places() if (e.modes, float(e.tau)) == (cell.modes, cell.tau))
+    e = _ensemble_at(selection, cell)
     if scope.horizon * scope.interval < (window := RELAXATIONS * scope.relaxation_time):
         return f"To narrow it, the paths need end = {math.ceil(window)} or more."
     if e.tau != reference.tau and not selection.rotated(e, reference):
@@ -207,19 +230,19 @@ def _why_wide(selection: Selection, cell: xr.Dataset) -> str:
     return "The equation is far from linear, or its paths do not contract."
 
 
-def _quadrature(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+def _quadrature(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     if "quadrature_distance" not in estimates:
         return
     distance = estimates.quadrature_distance
     reported = estimates.sampled_strong_error.isel(p=-1, sampled_snapshot=-1)
-    if selection.has_law:
+    if not analysis.selection.facts.no_whole_law:
         reported = estimates.wasserstein_upper.isel(p=-1)
     coarse = distance > _SMALL * reported.where(reported > 0).min("tau")
-    shift = abs(estimates.quadrature_shift) - 3 * estimates.quadrature_shift_se
+    shift = abs(estimates.quadrature_shift) - SIGNIFICANT * estimates.quadrature_shift_se
     errors = np.fmax(abs(estimates.weak_error) * _SMALL, estimates.expectation_se).min("tau")
     coarse |= (shift > errors).any("observable")
     if coarse.any():
-        yield Caution(
+        yield Reason(
             "quadrature",
             f"The quadrature error is not small against the errors reported for N = "
             f"{', '.join(map(str, estimates.modes.values[coarse.values]))}: twice the grid moves a "
@@ -227,29 +250,35 @@ def _quadrature(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution
         )
 
 
-def _integrals(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
+def _integrals(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     if "integral_bias" not in estimates or "ensemble_mean" not in estimates:
         return
     finest, bias = estimates.isel(tau=-1), abs(estimates.integral_bias)
     errors = finest.ensemble_mean_se.isel(sampled_time=-1, drop=True)
-    if selection.stationary:
+    if analysis.selection.facts.has_equilibrium:
         errors = finest.expectation_se
-    coarse = (bias > 3 * estimates.integral_bias_se) & (bias > NOTICEABLE * errors.fillna(0))
+    coarse = (bias > SIGNIFICANT * estimates.integral_bias_se) & (
+        bias > NOTICEABLE * errors.fillna(0)
+    )
     for name in estimates.observable.values[coarse.any("modes").values]:
         worst = float(bias.where(coarse).sel(observable=name).max())
-        yield Caution(
+        yield Reason(
             "integral",
             f"The quadrature's grid is too coarse for the integral in {name}: a much finer one "
             f"changes it by {worst:.2g}. Raise solver.oversampling.",
         )
 
 
-def _contraction(selection: Selection, estimates: xr.Dataset) -> Iterator[Caution]:
-    if "contraction" in estimates and selection.has_law:
+def _contraction(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
+    if "contraction" in estimates and not analysis.selection.facts.no_whole_law:
         cell = estimates.isel(modes=-1, tau=-1)
-        expected = math.exp(-float(cell.sampled_snapshot[-1]) / selection.scope.relaxation_time)
-        if cell.contraction[-1] > cell.contraction[0] * max(expected**0.25, 1e-3):
-            yield Caution(
+        expected = math.exp(
+            -float(cell.sampled_snapshot[-1]) / analysis.selection.scope.relaxation_time
+        )
+        if cell.contraction[-1] > cell.contraction[0] * max(
+            expected**_SLOW_CONTRACTION, _CONTRACTED
+        ):
+            yield Reason(
                 "slow-contraction",
                 "Paths with the same noise contract slowly or not at all. The Wasserstein upper "
                 "bound still holds, but may be loose, and the burn-in may be too short.",

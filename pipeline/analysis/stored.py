@@ -19,24 +19,24 @@ from ..store.manifest import ANALYSIS_GROUP, package_versions
 from ..store.progress import Progress, read_points
 from ..study import Study
 from ..study.points import Point
-from ..study.reserved import EXTRA_COORDINATES, VARIABLES
 from .combination import ByPoint, combined
-from .curves import with_curves
-from .one_point import compute
+from .one_point import EXTRA_COORDINATES, compute
+from .quantities import QUANTITIES
+from .quantities.curves import with_curves
 
-_METHOD = 5
+_METHOD = 6
 """Raise it when an estimate changes, so that stored ones are worked out again."""
 
 
 def _with_paths(points: Sequence[Progress]) -> list[Progress]:
-    """If there are none, the analysis of the first says so."""
+    """The points that hold paths. If none does it is the first, whose analysis says so."""
     return [progress for progress in points if progress.holds_paths()] or [points[0]]
 
 
 def computed(
     points: Sequence[Progress], executor: Executor, studies: Mapping[Point, Study], **options: Any
 ) -> ByPoint:
-    """Many points go to a worker each; a few are spread over all of them in turn."""
+    """Analyse these points. Many go to a worker each; a few are spread over all in turn."""
     points = _with_paths(points) if points else []
     keys = [progress.manifest.point for progress in points]
     tasks = [
@@ -90,7 +90,7 @@ def of_last_run(points: Sequence[Progress]) -> ByPoint | None:
 def refreshed(
     points: Sequence[Progress], executor: Executor, studies: Mapping[Point, Study]
 ) -> ByPoint:
-    """Those that the study asks for. Only what is outdated is worked out. Needs the claim."""
+    """The estimates that the study asks for. Outdated ones are renewed, under the claim."""
     found, outdated = _kept(points, by_run=True)
     new = computed(outdated, executor, studies)
     for progress in outdated:
@@ -100,7 +100,7 @@ def refreshed(
 
 
 def _fingerprint(progress: Progress) -> str:
-    """Changes with the paths, with the study's analysis settings, and with the release."""
+    """A digest that changes with the paths, the study's analysis settings and the release."""
     study = progress.manifest.study
     release = package_versions()["ergowave"], _METHOD
     basis = progress.fingerprint(), study.time, study.analysis, release
@@ -108,7 +108,7 @@ def _fingerprint(progress: Progress) -> str:
 
 
 def save(points: Sequence[Progress], by_point: ByPoint, *, by_run: bool = False) -> None:
-    """Needs the claim. `by_run` vouches for the study's own settings and functions."""
+    """Keep estimates, under the claim. `by_run` vouches for the study's settings and functions."""
     for progress in points:
         if (estimates := by_point.get(progress.manifest.point)) is None:
             continue
@@ -131,8 +131,8 @@ def _saved(progress: Progress, *, by_run: bool = False) -> xr.Dataset | None:
         return None
     coordinate = attributes.pop("coordinates").split()
     estimates = xr.Dataset(variables, attrs=attributes).set_coords(coordinate)
-    for name in VARIABLES.keys() & estimates.keys():
-        estimates[name].attrs["long_name"] = VARIABLES[name][1]
+    for name in QUANTITIES.keys() & estimates.keys():
+        estimates[name].attrs["long_name"] = QUANTITIES[name].meaning
     return estimates
 
 

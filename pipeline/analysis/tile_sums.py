@@ -1,4 +1,4 @@
-"""The reductions that run on workers. Each streams through the store a window at a time."""
+"""Reductions that several quantities share. Each streams through the tiles on a worker."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,18 +9,13 @@ from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.problem.norms import euclidean, scales
 
 from ..estimators import bracket
-from ..estimators.errors_of_means import deviation_powers
 from ..estimators.scope import Scope
 from ..estimators.tally import Tally
 from ..planning.ensemble import RotatedWindows
 from ..planning.tiling import window_shape
 from ..store.tiles import Tiles
 
-MOMENTS = (2, 4, 6)
-"""Of the error of a time average."""
-
-_VARIANCE_SAMPLES = 1 << 14
-_SHIFTED_MODES = 16
+_SHIFTED_MODES = 16  # whose mean difference bounds the distance to equilibrium from below
 _CACHED_ENTRIES = 1 << 17  # states times modes
 
 
@@ -39,13 +34,14 @@ class Share:
             yield slice(first * size, first * size + int(rows[-1]) + 1), rows, self.ranks[inside]
 
 
-def _runs(first: int, last: int, size: int) -> Iterator[slice]:
+def stretches(first: int, last: int, size: int) -> Iterator[slice]:
+    """The entries from `first` to `last`, cut at the multiples of `size`."""
     for start in range(first - first % size, last + 1, size):
         yield slice(max(start, first), min(start + size, last + 1))
 
 
-def _at(tiles: Tiles, array: str, seeds: slice, entries: Integers) -> Floats:
-    """Some rising entries of a time axis. Only the tiles that hold them are read."""
+def at_entries(tiles: Tiles, array: str, seeds: slice, entries: Integers) -> Floats:
+    """An array at some rising entries of its time axis. Only their tiles are read."""
     size = window_shape([tiles.ensemble], array)[1]
     pieces = np.split(entries, np.flatnonzero(np.diff(entries // size)) + 1)
     return np.concatenate(
@@ -53,46 +49,30 @@ def _at(tiles: Tiles, array: str, seeds: slice, entries: Integers) -> Floats:
     )
 
 
-def _bin_sums(tiles: Tiles, array: str, seeds: slice, edges: Integers) -> Floats:
+def bin_sums(tiles: Tiles, array: str, seeds: slice, edges: Integers) -> Floats:
     """Sums over bins of records, from the running averages at their edges."""
-    totals = _at(tiles, array, seeds, edges) * edges[:, None]
+    totals = at_entries(tiles, array, seeds, edges) * edges[:, None]
     totals[:, edges == 0] = 0
     return np.diff(totals, axis=1)
 
 
 @np.errstate(all="ignore")
 def time_averages(tiles: Tiles, scope: Scope, share: Share) -> Tally:
-    """`average`, and `control` if there is one: over every step after the burn-in."""
+    """Tally "average", and "control" if there is one, over every step after the burn-in."""
     tally, edges = Tally(scope), scope.edges()
     for seeds, rows, ranks in share.pieces(tiles.ensemble.block):
         for array in {"average", "control"} & set(tiles.ensemble.widths):
-            tally.add(array, ranks, _bin_sums(tiles, array, seeds, edges)[rows], np.diff(edges))
+            tally.add(array, ranks, bin_sums(tiles, array, seeds, edges)[rows], np.diff(edges))
     return tally
 
 
 @np.errstate(all="ignore")
-def histories(tiles: Tiles, centre: Floats, scope: Scope, share: Share) -> Tally:
-    """Of one cell: moments at picked times and in equilibrium; diagnostics.
-
-    Time averages are measured from `centre`: since time 0, and over each block after the burn-in.
-    """
-    tally, picks, edges = Tally(scope), scope.picks(), scope.edges()
-    blocks = scope.block_edges()
-    count = max(2, min(_VARIANCE_SAMPLES // scope.seeds, 4096))
-    settled = np.unique(np.linspace(scope.burn_in + 1, scope.horizon, count).astype(np.int64))
+def diagnostics(tiles: Tiles, scope: Scope, share: Share) -> Tally:
+    """Tally "diagnostic" after the burn-in: the dissipation, and then the squared increments."""
+    tally, edges = Tally(scope), scope.edges()
     size, length = window_shape([tiles.ensemble], "diagnostic")
     for seeds, rows, ranks in share.pieces(size):
-        tally.add("value", ranks, _at(tiles, "value", seeds, picks)[rows, None])
-        running = _at(tiles, "average", seeds, picks)[rows, None]
-        for moment in MOMENTS:
-            powers = np.stack(deviation_powers(running, centre, moment), axis=2)
-            tally.add(f"running {moment}", ranks, powers)
-        means = _bin_sums(tiles, "average", seeds, blocks)[rows] / np.diff(blocks)[:, None]
-        tally.add("blocks", ranks, np.stack([(means - centre) ** k for k in (1, 2, 3, 4)], axis=2))
-        values = _at(tiles, "value", seeds, settled)[rows, None]
-        moments = np.stack([values.sum(axis=2), (values**2).sum(axis=2)], axis=2)
-        tally.add("spread", ranks, moments, len(settled))
-        for run in _runs(scope.burn_in + 1, scope.horizon, length):
+        for run in stretches(scope.burn_in + 1, scope.horizon, length):
             values = tiles.window("diagnostic", seeds, run)[rows]
             tally.add_binned("diagnostic", ranks, values, np.arange(run.start, run.stop), edges)
     return tally
@@ -113,28 +93,27 @@ def distances(
     for that.
     """
     tally, scale = Tally(scope), scales(scope.norm, eigenvalues)
-    picks, edges = scope.picks(scope.stride), scope.edges(scope.stride)
-    delay = tiles.ensemble.delay // scope.stride
+    picks, delay = scope.picks(scope.stride), tiles.ensemble.delay // scope.stride
     shifted = slice(_SHIFTED_MODES if delay else 0)
     size, length = window_shape([tiles.ensemble, other.ensemble], "u")
     for seeds, rows, ranks in share.pieces(size):
-        picked = np.zeros((len(rows), len(picks), len(bracket.PARTS), len(scope.p)))
+        picked = np.zeros((len(rows), len(picks), len(bracket.PARTS)))
         shifts = np.zeros((len(rows), len(picks), len(scale[shifted]), 2))
-        for run in _runs(0, scope.horizon // scope.stride, length):
+        for run in stretches(0, scope.horizon // scope.stride, length):
             entries = np.arange(run.start, run.stop)
             chosen, places = np.isin(entries, picks), np.isin(picks, entries)
             own = _fields(tiles, seeds, run)
             others = _fields(other, seeds, slice(run.start + delay, run.stop + delay))
             count = max(1, _CACHED_ENTRIES // (len(entries) * len(scale)))
-            for part in _runs(0, len(rows) - 1, count):
+            for part in stretches(0, len(rows) - 1, count):
                 x, y = (euclidean(u[rows[part]], v[rows[part]], scale) for u, v in (own, others))
-                powers = bracket.powers(x, y, tiles.ensemble.modes, np.array(scope.p))
-                picked[part, places] = powers[:, chosen]
+                squares = bracket.squares(x, y, tiles.ensemble.modes)
+                picked[part, places] = squares[:, chosen]
                 shifts[part, places] = x[:, chosen, shifted] - y[:, chosen, shifted]
-                tally.add_binned("settled", ranks[part], powers, entries, edges)
+                bracket.add_settled(tally, ranks[part], entries, squares)
                 if bounded:
                     bracket.add_moments(tally, ranks[part], entries, x, y)
-        tally.add("picked", ranks, picked[:, None])
+        tally.add("picked", ranks, tally.powers("picked", picked[:, None]))
         tally.add("shift", ranks, shifts[:, None])
     return tally
 
@@ -167,6 +146,6 @@ def differences(tiles: Tiles, other: Tiles, array: str, scope: Scope, share: Sha
     tally, picks = Tally(scope), scope.picks()
     for seeds, rows, ranks in share.pieces(max(tiles.ensemble.block, other.ensemble.block)):
         later = picks + tiles.ensemble.delay
-        change = _at(tiles, array, seeds, picks) - _at(other, array, seeds, later)
+        change = at_entries(tiles, array, seeds, picks) - at_entries(other, array, seeds, later)
         tally.add("difference", ranks, change[rows, None])
     return tally

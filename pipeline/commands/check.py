@@ -4,19 +4,25 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ergowave.solver.basics.errors import InputError
+from ergowave.solver.basics.reasons import Reason
 
+from ..display.listener import Listener
 from ..filling.acceptance import cost_of, refuse_what_cannot_fit, understood_of, warnings_for
 from ..store.continuation import begin, for_sweep
 from ..store.extension import Extension
 from ..store.location import Location
 from ..study import Study
+from ..study.points import Located, abridged
 
 _NOWHERE = ".ergowave-check"
 _VERDICTS = ("fails", "undecided", "holds")
 
 
-def check(study: Study) -> dict[str, Any]:
-    """The assumptions, any cautions and, if the study has a sweep, its cost. Writes nothing."""
+def check(study: Study, listener: Listener | None = None) -> dict[str, Any]:
+    """The assumptions, any warnings and, if the study has a sweep, its cost. It writes nothing.
+
+    The `listener` hears the warnings, abridged.
+    """
     location = Location.of(_NOWHERE)
     points = for_sweep(location, study) if study.sweep else begin(location, study)
     warnings = warnings_for(points)
@@ -24,30 +30,34 @@ def check(study: Study) -> dict[str, Any]:
         try:
             refuse_what_cannot_fit(location, cost, local_workers=1)
         except InputError as error:
-            warnings.append(f"It will not fit here: {error}.")
+            warnings.append(Located("", Reason("too-large", f"It will not fit here: {error}.")))
     if slow := [
         tau for tau in (study.sweep.tau if study.sweep else ()) if tau.denominator.bit_count() > 1
     ]:
-        warnings.append(
+        text = (
             f"{len(slow)} of the steps are not powers of two. Their noise costs more, which makes "
             "them two to three times slower."
         )
+        warnings.append(Located("", Reason("slow-noise", text)))
+    if listener:
+        for text in abridged(warnings):
+            listener.warn(text)
     return {
         "name": study.name,
         "understood": understood_of(points),
         "assumptions": [
-            _weakest(points, place) for place in range(len(points[0].manifest.assumptions))
+            _weakest(points, place) for place in range(len(points[0].facts.assumptions))
         ],
         "covered_by_paper": all(map(_is_covered, points)),
         "beyond_paper": list(
-            dict.fromkeys(each for point in points for each in point.manifest.regime.beyond_paper)
+            dict.fromkeys(each for point in points for each in point.facts.beyond_paper)
         ),
-        "warnings": warnings,
+        "warnings": list(map(str, warnings)),
         "forecast": cost and asdict(cost),
         "points": [
             {
                 "parameters": point.manifest.point.labels,
-                "assumptions": list(map(asdict, point.manifest.assumptions)),
+                "assumptions": list(map(asdict, point.facts.assumptions)),
                 "covered_by_paper": _is_covered(point),
             }
             for point in points
@@ -56,12 +66,12 @@ def check(study: Study) -> dict[str, Any]:
 
 
 def _is_covered(point: Extension) -> bool:
-    return point.model.scheme.proven and not point.manifest.regime.beyond_paper
+    return point.model.scheme.proven and not point.facts.beyond_paper
 
 
 def _weakest(points: list[Extension], place: int) -> dict[str, Any]:
     """An assumption at the first point where it fares worst."""
-    found = {point.manifest.point: point.manifest.assumptions[place] for point in points}
+    found = {point.manifest.point: point.facts.assumptions[place] for point in points}
     point, worst = min(found.items(), key=lambda item: _VERDICTS.index(item[1].verdict))
     if any(other != worst for other in found.values()):
         count = sum(other.verdict == worst.verdict for other in found.values())

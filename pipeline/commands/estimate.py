@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from ergowave.solver.basics.errors import InputError, blame, suggestion
-from ergowave.solver.domains import Mesh
+from ergowave.solver.gaussian.spectrum import Spectrum
 
 from ..display.listener import Listener
 from ..display.progress_bar import WithBar
@@ -18,7 +18,6 @@ from ..limit.across_points import curve_of
 from ..limit.design import EXPLICIT, IMPLICIT
 from ..limit.goal import Cause, Estimate, Goal, seconds_of
 from ..limit.search import Search
-from ..planning.cautions import has_finite_norm
 from ..run_errors import NoEstimateError
 from ..store.continuation import begin, is_asked
 from ..store.extension import Extension, commit
@@ -37,11 +36,6 @@ if TYPE_CHECKING:
     import distributed
     import xarray as xr
 
-_ABOUT_A_MESH = (
-    "The error counts the mesh only as far as its eigenfunctions are smooth: not a re-entrant "
-    "corner, and not a curved boundary that was drawn with straight sides."
-)
-
 
 @dataclass(frozen=True)
 class LimitRequest:
@@ -49,14 +43,14 @@ class LimitRequest:
     store: Store
     goal: Goal
     first_seed: int = 0
-    """Of the seeds that it uses, and of its quasi-random points."""
+    """The first of the seeds that it uses. It also seeds its quasi-random points."""
 
     @property
     def location(self) -> Location:
         return Location.of(self.store, patient=True) / LIMIT_STORE
 
     def _observable(self) -> str:
-        """As the study spells it."""
+        """The observable's name, as the study spells it."""
         names = {name.lower(): name for name in self.study.observable_names}
         if (asked := self.goal.observable.lower()) not in names:
             hint = suggestion(asked, names)
@@ -70,8 +64,10 @@ class LimitRequest:
         for point in self._asked(points).values():
             if (why := self._search(point, "").why_no_mean) and not self.study.grid:
                 raise InputError(f"equation: {why}; `ergowave run` gives results at finite times")
+            if point.model.noise.spectrum is None:
+                continue
             with blame("noise.spectrum: the limit needs it for every k, up to about 10^11"):
-                has_finite_norm(point.model, "energy")
+                Spectrum(point.domain, point.model.noise, 1).beyond(1)
         return points
 
     def _asked(self, points: list[Extension]) -> dict[Point, Extension]:
@@ -104,8 +100,8 @@ class LimitRequest:
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
         started, token = time.monotonic(), accepted.token
-        if isinstance(accepted.points[0].domain, Mesh):
-            listener.warn(_ABOUT_A_MESH)
+        if caveat := accepted.points[0].domain.unmeasured_errors:
+            listener.warn(caveat)
         if any(map(callable, values_of(self.study, "scheme"))):
             listener.note(f"The limit is the equation's, so the search uses {IMPLICIT} for yours.")
         first = self._search(accepted.points[0], token).with_eigenpairs()
@@ -140,12 +136,12 @@ def _on_a_curve(search: Search, executor: Executor, listener: Listener) -> Estim
 
 
 def _in_search(scheme: Any) -> str:
-    """Backward Euler's bias is what the search is there to avoid, and a user's is unknown."""
+    """The scheme that the search uses in place of a study's, whose bias may be large or unknown."""
     return EXPLICIT if scheme == EXPLICIT else IMPLICIT
 
 
 def _without_sweep(study: Study) -> Study:
-    """The start plays no part either."""
+    """The study as the search runs it: without its sweep, its times and its starts."""
     listed = schemes(list(set(map(_in_search, values_of(study, "scheme")))))
     scheme = listed if "scheme" in study.grid else listed[0]
     solver = study.solver.model_copy(update={"scheme": scheme, "control_variate": True})

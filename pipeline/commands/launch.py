@@ -9,6 +9,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+from ergowave.solver.basics.reasons import Reason
+
 from ..display.listener import Listener
 from ..execution.clusters import Compute
 from ..execution.executor import Executor
@@ -49,10 +51,12 @@ class Outcome:
         if self.estimates is not None:
             from ..analysis.combination import cautions
 
-            found = cautions([progress.manifest.point for progress in self.points], self.estimates)
-            return abridged([caution.text for caution in found])
+            points = [progress.manifest.point for progress in self.points]
+            return abridged(cautions(points, self.estimates))
         shortfalls = {
-            point: [] if limit.converged else [f"The tolerance was not reached: {limit.reason}."]
+            point: [Reason(limit.cause, f"The tolerance was not reached: {limit.reason}.")]
+            if not limit.converged
+            else []
             for point, limit in self.limits.items()
         }
         return abridged(located(shortfalls))

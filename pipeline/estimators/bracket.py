@@ -11,28 +11,37 @@ import numpy as np
 from ergowave.solver.basics.arrays import Floats, Integers
 
 from . import transport
-from .errors_of_means import lengths_to, root
-from .sample import jackknife, replicas_of, t_quantile
+from .lengths import norm_replicas, norms, squared_lengths, unit_for
+from .sample import Sample, jackknife, replicas_of, t_quantile
 from .scope import Scope
 from .tally import Samples, Tally, bins_of
 from .transport import Bound
 
 DISTANCE, NORM, OTHER_NORM, TAIL = PARTS = range(4)
-"""The parts of `powers`."""
+"""The parts of `squares`: |x - y|, |x|, |y|, and that of the modes which one side lacks."""
 
 LEAST_SAMPLES = 4
 """The fewest independent pairs from which a coupling's distance gets an error bar."""
 
-_KEPT = 4096
+_KEPT = 4096  # pairs of states, to choose the test function for p = 1 from
 
 
-def powers(x: Floats, y: Floats, modes: int, p: Floats) -> Floats:
-    """(seed, snapshot, part, p). The tail is y's modes beyond the first `modes`, which x lacks."""
-    return np.stack([lengths_to(part, p) for part in (x - y, x, y, y[:, :, modes:])], axis=2)
+def squares(x: Floats, y: Floats, shared: int) -> Floats:
+    """The (seed, snapshot, part) squared lengths. Only one side has modes beyond the `shared`."""
+    gap = x - y
+    return np.stack([squared_lengths(part) for part in (gap, x, y, gap[:, :, shared:])], axis=2)
+
+
+def add_settled(tally: Tally, ranks: Integers, snapshots: Integers, squares: Floats) -> None:
+    """Tally the powers of those lengths that lie after the burn-in, as "settled"."""
+    edges = tally.scope.edges(tally.scope.stride)
+    late = slice(np.searchsorted(snapshots, edges[0], side="right"), None)
+    powers = tally.powers("settled", squares[:, late])
+    tally.add_binned("settled", ranks, powers, snapshots[late], edges)
 
 
 def add_moments(tally: Tally, ranks: Integers, snapshots: Integers, x: Floats, y: Floats) -> None:
-    """What the lower bounds are made from."""
+    """Tally the moments and lengths of the states after the burn-in, for the lower bounds."""
     scope, blocks = tally.scope, tally.scope.block_edges(tally.scope.stride)
     settled = slice(np.searchsorted(snapshots, blocks[0], side="right"), None)
     snapshots, x, y = snapshots[settled], x[:, settled], y[:, settled]
@@ -62,14 +71,14 @@ def _kept(scope: Scope) -> tuple[int, Integers]:
     return layers, np.unique(np.linspace(edges[-1], edges[0] + 1, count).round().astype(np.int64))
 
 
-def norm_bounds(replicas: Floats, p: Floats) -> list[tuple[Floats, Floats]]:
-    """Lower bounds on W_p from replicas of `powers`, by Minkowski's inequality.
+def norm_bounds(powers: Sample) -> list[tuple[Floats, Floats]]:
+    """Lower bounds on W_p, by Minkowski's inequality, from a sample of the powers of the parts.
 
     The norm is 1-Lipschitz, and so is the norm of the modes that one side lacks.
     """
-    norms = np.moveaxis(replicas ** (1 / p), -2, 0)
-    gap, error = jackknife(norms[NORM] - norms[OTHER_NORM])
-    return [(np.abs(gap), error), jackknife(norms[TAIL])]
+    parts = np.moveaxis(norm_replicas(powers), -2, 0)
+    gap, error = jackknife(parts[NORM] - parts[OTHER_NORM])
+    return [(np.abs(gap), error), jackknife(parts[TAIL])]
 
 
 @dataclass(frozen=True)
@@ -82,17 +91,17 @@ class Coupled:
 
 
 class Bracket:
-    """`samples` has the `powers` on the same noise as "settled", and what `add_moments` adds."""
+    """Bounds on W_p, from the samples that `add_settled` and `add_moments` have tallied."""
 
     def __init__(self, samples: Samples, coupled: Coupled | None = None) -> None:
         self.samples, self.settled = samples, samples["settled"]
         self.p = np.array(self.settled.scope.p)
         same = self.settled[DISTANCE]
-        self.same_noise = root(same.mean, same.error, self.p)
+        self.same_noise = norms(same)
         self.upper = np.array(self.same_noise)
-        """The values by p, and behind them the errors."""
-        self.replicas = same.replicas() ** (1 / self.p)
-        """Of `upper`."""
+        """The upper bound for each p and, behind those, their standard errors."""
+        self.replicas = norm_replicas(same)
+        """The jackknife replicas of the upper bound."""
         if coupled and (folds := len(np.unique(coupled.folds))) >= LEAST_SAMPLES:
             replicas = self._by_coupling(coupled)
             value, error = jackknife(replicas)
@@ -121,16 +130,18 @@ class Bracket:
         """
         folds = len(self.replicas) - 1
         counts = np.bincount(pairs.folds, minlength=folds)
+        squared = squared_lengths(pairs.x - pairs.y)
+        unit = unit_for(np.sqrt(squared))
 
         def mean(values: Floats) -> Floats:
             return replicas_of(np.bincount(pairs.folds, values, folds).astype(float), counts)
 
         def by_duality(dual: transport.Dual, p: float) -> Floats:
-            gaps = lengths_to(pairs.x - pairs.y, p) - dual(pairs.x, pairs.y, pairs.folds)
+            gaps = squared ** (p / 2) - dual(pairs.x, pairs.y, pairs.folds)
             return np.asarray((np.maximum(dual.replicas, 0) + mean(gaps)) ** (1 / p))
 
         def plain(p: float) -> Floats:
-            return np.asarray(mean(lengths_to(pairs.x - pairs.y, p)) ** (1 / p))
+            return np.asarray(unit * mean((squared / unit**2) ** (p / 2)) ** (1 / p))
 
         # For other p, they give the ratio to p = 2.
         scale = by_duality(self._gelbrich, 2) / plain(2)
@@ -140,8 +151,8 @@ class Bracket:
 
     @property
     def lower(self) -> Floats:
-        """As `upper`. W_p grows with p, so a bound for one p serves all larger ones."""
-        general, found = norm_bounds(self.settled.replicas(), self.p), []
+        """The lower bound, in the form of `upper`. A bound for one p serves all larger ones."""
+        general, found = norm_bounds(self.settled), []
         means, counts = (self.samples["x"] - self.samples["y"]).folds()
         for i, p in enumerate(self.p):
             bounds: list[Bound] = []

@@ -10,22 +10,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.basics.reasons import UNAVAILABLE, Reason
 
 from .sample import jackknife
 
 SIGNIFICANT = 3.0
 """A point counts if it is this many standard errors from 0."""
 
-TOO_COARSE, TOO_SHORT, UNAVAILABLE = "too-coarse", "too-short", "unavailable"
+TOO_COARSE, TOO_SHORT = "too-coarse", "too-short"
 
 _MOST_POINTS = 4
+"""An order is fitted to at most so many differences. Coarser ones are furthest from its range."""
 _SLOWEST_ORDER = 0.5
+"""The least order that the paper proves. It is assumed where the differences show none."""
 _UNSETTLED = 0.15
+"""A slope that drifts by more than this could not tell the order 1/2 from 3/4 or 1/4."""
 _FLATTEST = 0.02
+"""The shape of a ladder's differences is taken at no lower order than this, since 0 has none."""
+_SHRINKING = 0.1
+"""Below this order, the differences to come would add up to about 14 times the last one."""
+_LEAST_WINDOWS = 8
+"""The spread of fewer windows than this is off by more than a quarter."""
 
 
 @dataclass(frozen=True)
 class Fit:
+    """A fitted number with its standard error, or the reason why there is none."""
+
     value: float = np.nan
     error: float = np.nan
     reason: str = ""
@@ -33,8 +44,13 @@ class Fit:
     cause: str = UNAVAILABLE
     """The reason as one word, for programs."""
     levels: range = range(0)
-    """Of an order: the differences that were fitted, and the power in which they add up."""
+    """For an order, the differences that were fitted."""
     power: float = 1
+    """The power in which those differences add up."""
+
+    @classmethod
+    def lacking(cls, reason: Reason) -> "Fit":
+        return cls(reason=reason.text, cause=reason.code)
 
     def curve(self, h: Floats, differences: Floats) -> tuple[Floats, Floats]:
         """The fitted differences, NaN for the others, and what the order's error makes of them."""
@@ -64,7 +80,7 @@ class Bend(NamedTuple):
 
 
 def table(levels: Sequence[Floats | None]) -> Floats:
-    """(replica, level) from each level's replicas; NaN if a level is missing."""
+    """The levels' replicas as one (replica, level) table. It is NaN if a level is missing."""
     known = [level for level in levels if level is not None]
     return np.transpose(known) if known and len(known) == len(levels) else np.full((1, 1), np.nan)
 
@@ -106,7 +122,7 @@ def slope(x: Floats, replicas: Floats, floor: float = 0) -> Fit:
 
 
 def extrapolated_exponent(increments: Floats) -> tuple[Floats, Floats]:
-    """From (replica, lag) mean square increments over 1, 2, 4, ... steps, with its last change.
+    """The Hölder exponent and its last change, from squared increments over 1, 2, 4, ... steps.
 
     The drift adds a term in lag² to them, so the local exponents are extrapolated to lag 0.
     """
@@ -218,7 +234,7 @@ def remainder(h: Floats, differences: Floats, power: float = 1) -> Fit:
         value, error = jackknife(left(len(h) - 2, np.array(_SLOWEST_ORDER)))
         return Fit(0.0, float(np.hypot(value, error)))
     _, finest, drift = _slopes(h[start : stop + 1], differences[:, start:stop], power)
-    if not (finest > 0.1).all():
+    if not (finest > _SHRINKING).all():
         return Fit(
             reason="the differences do not shrink yet; the sweep is too coarse", cause=TOO_COARSE
         )
@@ -230,7 +246,7 @@ def averaging_order(deviations: Floats, bin_length: float, shortest: float) -> F
     """The slope of the error of a window's mean against its length, from (path, bin) deviations."""
     levels = []
     width = max(1, int(np.ceil(shortest / bin_length)))
-    while (windows := len(deviations) * (each := deviations.shape[1] // width)) >= 8:
+    while (windows := len(deviations) * (each := deviations.shape[1] // width)) >= _LEAST_WINDOWS:
         means = deviations[:, : each * width].reshape(windows, width).mean(axis=1)
         levels.append((width, means.std(ddof=1), windows - 1))
         width *= 2

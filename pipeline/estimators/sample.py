@@ -13,14 +13,41 @@ from .long_run_variance import long_run_variance
 from .scope import MANY_SEEDS, Scope
 
 _ROUNDING = 1e-13
-_LEAST_UNITS = 4
-_MOST_DEGREES = 30  # of a variance that was read off an autoregression
-_FEW_EVENTS, _HIGH_KURTOSIS = 5, 25
+"""An error below this share of its mean is rounding, and counts as 0."""
+_NO_SPREAD = 1e-10
+"""Bins that differ by less than this share of their size count as equal."""
+_SAME_BIN = 1e-9
+"""A bin this near the median, as a share of the largest gap, has the same mean as that."""
+
+_LEAST_BINS = 20
+"""An autoregression on fewer bins than this would choose its order by chance."""
+_MOST_DEGREES = 30
+"""A variance that was read off an autoregression has errors of its model, whatever its length."""
+_MEMORIES_PER_DEGREE = 3
+"""Such a variance gains a degree of freedom for every so many autocorrelation times."""
+_SLOWER_PART = 0.995
+"""Beyond this point of Fisher's law, seeds differ by more than their own wandering explains."""
+
+_FEW_EVENTS = 5
+"""With fewer events than this, the normal interval fails, by the usual rule for a binomial."""
+_HIGH_KURTOSIS = 25
+"""Below this kurtosis, few events only mean few bins. A Gaussian has 3, and an exponential 9."""
+_MOSTLY_QUIET = 0.8
+"""If this share of the bins have one mean, the others are events, whatever the kurtosis."""
+
+_LEAST_FOLDS, _CLEAR_FIT = 4, 3.0
+"""A control's multiple is fitted on at least so many folds, and used beyond this t statistic."""
+_IDLE_CONTROL = 1e-12
+"""A control with a smaller share than this of the paths' variance is only rounding."""
+_NEVER_PARTED = 1e-6
+"""A control that leaves less than this share of the spread has never differed from the paths."""
+_RULE_OF_THREE = 3 / 2
+"""If no bin differs, three still could at 95%. That is two standard errors of 3/2 bins each."""
 
 
 @dataclass(frozen=True)
 class Sample:
-    """`sums[group, bin, ...]` of some quantity, over `counts[group, bin]` observations."""
+    """Observations of some quantity, as `sums[group, bin, ...]` of `counts[group, bin]` each."""
 
     sums: Floats
     counts: Floats
@@ -29,10 +56,12 @@ class Sample:
     """Replicates of an error that all observations share, such as that of a control's mean."""
     unseen: Floats | float = 0.0
     """A standard error for what the sample could have missed altogether."""
+    unit: Floats | float = 1.0
+    """If the sums are of powers of lengths, the unit that those were measured in; see `lengths`."""
 
     @classmethod
     def dealt(cls, values: Floats, groups: int, scope: Scope) -> "Sample":
-        """Value i goes to group i % `groups`. The groups are independent."""
+        """A sample of independent groups, in which value i goes to group i % `groups`."""
         hands = [values[i::groups] for i in range(min(groups, len(values)))]
         sums = np.array([hand.sum(axis=0) for hand in hands])
         counts = np.array([float(len(hand)) for hand in hands])
@@ -41,10 +70,11 @@ class Sample:
     def __getitem__(self, item: int) -> "Sample":
         offsets = None if self.offsets is None else self.offsets[:, item]
         unseen = self.unseen if isinstance(self.unseen, float) else self.unseen[item]
-        return replace(self, sums=self.sums[:, :, item], offsets=offsets, unseen=unseen)
+        unit = self.unit if isinstance(self.unit, float) else self.unit[item]
+        return replace(self, sums=self.sums[:, :, item], offsets=offsets, unseen=unseen, unit=unit)
 
     def __sub__(self, other: "Sample") -> "Sample":
-        """Paired, for samples of the same seeds."""
+        """The paired difference of two samples of the same seeds."""
         return replace(self, sums=self.sums - other.sums)
 
     @property
@@ -82,22 +112,24 @@ class Sample:
         from scipy.special import fdtri
 
         paths, bins = influence.shape
-        if paths * bins < 20 or not np.isfinite(influence).all():
+        if paths * bins < _LEAST_BINS or not np.isfinite(influence).all():
             return None
         spread, total = float((influence**2).mean()), long_run_variance(influence)
         memory = total / spread * self.scope.length / bins if spread else 0.0
         if not self.scope.is_long(memory):
             return None
         pieces = paths * self.scope.length / max(memory, self.scope.relaxation_time)
-        variance, degrees = influence.size * total, min(pieces / 3, _MOST_DEGREES)
-        # Paths that differ by more than their own wandering explains have a slower part.
-        if paths > 1 and between > fdtri(paths - 1, degrees, 0.995) * variance:
+        variance, degrees = (
+            influence.size * total,
+            min(pieces / _MEMORIES_PER_DEGREE, _MOST_DEGREES),
+        )
+        if paths > 1 and between > fdtri(paths - 1, degrees, _SLOWER_PART) * variance:
             return None
         return variance, degrees
 
     @property
     def path_variance(self) -> Floats:
-        """Of the mean; NaN where there is neither a second seed nor a long enough path."""
+        """The mean's sampling variance. It is NaN without a second seed or a long enough path."""
         return np.asarray(self._variance_and_degrees[0] + np.square(self.unseen))
 
     @property
@@ -114,11 +146,11 @@ class Sample:
     @cached_property
     def has_spread(self) -> Flags:
         size = np.abs(self.sums / self.counts.sum()).max(axis=(0, 1))
-        return np.asarray(np.abs(self._units).max(axis=0) > 1e-10 * size)
+        return np.asarray(np.abs(self._units).max(axis=0) > _NO_SPREAD * size)
 
     @property
     def degrees(self) -> Floats:
-        """Of freedom in `error`. A few large bins count for as little as Satterthwaite says."""
+        """The degrees of freedom of `error`, by Satterthwaite's rule if a few bins dominate it."""
         with np.errstate(all="ignore"):
             by_tail = 2 / np.maximum(1 / contributors(self._units) - 1 / len(self._units), 0)
         return np.fmin(self._variance_and_degrees[1], np.where(self.has_spread, by_tail, np.nan))
@@ -128,7 +160,7 @@ class Sample:
         """Whether the spread comes from so few bins, or none, that it tells nothing."""
         events = contributors(self._units)
         few = (events < _FEW_EVENTS) & (len(self._units) > _HIGH_KURTOSIS * events)
-        quiet = self._quiet_share > 0.8
+        quiet = self._quiet_share > _MOSTLY_QUIET
         return np.asarray(~self.has_spread | few | (quiet & (events < _FEW_EVENTS)))
 
     @property
@@ -136,7 +168,7 @@ class Sample:
         """The share of bins that all have the same mean, as when an event did not happen."""
         means = self.sums[self.counts > 0] / self._weights[self.counts > 0]
         gaps = np.abs(means - np.median(means, axis=0))
-        return np.asarray((gaps <= 1e-9 * gaps.max(axis=0)).mean(axis=0))
+        return np.asarray((gaps <= _SAME_BIN * gaps.max(axis=0)).mean(axis=0))
 
     @property
     def drift(self) -> tuple[Floats, Floats]:
@@ -146,7 +178,7 @@ class Sample:
         return jackknife(self.only(late).replicas() - self.only(~late).replicas())
 
     def less(self, means: Floats) -> "Sample":
-        """Less a number that has the independent estimates `means`."""
+        """The sample less a number that has the independent estimates `means`."""
         offsets = (0.0 if self.offsets is None else self.offsets) - (means - means.mean(axis=0))
         return replace(self, sums=self.sums - self._weights * means.mean(axis=0), offsets=offsets)
 
@@ -172,7 +204,7 @@ class Sample:
         return np.concatenate([replicas[:1], replicas[0] + deviations])
 
     def controlled(self, control: "Sample", means: Floats, *, exact: bool = False) -> "Sample":
-        """Less a multiple of a control, whose mean has the independent estimates `means`.
+        """The sample less a multiple of a control variate, whose mean has the estimates `means`.
 
         Each half of the data gets the multiple fitted on the other, so that no bias comes in. Where
         the fit is not clearly better than none, the multiple is 0. The control is `exact` if it
@@ -190,12 +222,14 @@ class Sample:
         result = replace(self, sums=sums, offsets=offsets)
         if exact:
             return result
-        # If the two never parted, they still might in three bins of as many, by a bin's spread.
+        # Rule of three: if no bin differs, allow for three that differ by one standard deviation.
         before, after = (np.sqrt((sample._units**2).sum(axis=0)) for sample in (self, result))
-        unseen = np.where(after < 1e-6 * before, 1.5 * before / math.sqrt(len(self._units)), 0)
+        one_bin = before / math.sqrt(len(self._units))
+        unseen = np.where(after < _NEVER_PARTED * before, _RULE_OF_THREE * one_bin, 0)
         return replace(result, unseen=unseen)
 
     def only(self, chosen: Flags) -> "Sample":
+        """The sample of the chosen (group, bin) places."""
         counts = np.where(chosen, self.counts, 0)
         kept = replace(self, counts=counts)
         return replace(kept, sums=np.where(kept._weights > 0, self.sums, 0))
@@ -206,20 +240,20 @@ def _slope(target: Sample, control: Sample) -> Floats:
     units = np.count_nonzero(counts)
     y, x = y - counts * target.mean, x - counts * control.mean
     xx, xy, yy = (x * x).sum(axis=0), (x * y).sum(axis=0), (y * y).sum(axis=0)
-    # A t statistic above 3, and a control that is more than rounding.
-    clear = (units - 2) * xy**2 > 9 * (xx * yy - xy**2)
-    useful = clear & (units >= _LEAST_UNITS) & (xx > 1e-12 * yy)
+    clear = (units - 2) * xy**2 > _CLEAR_FIT**2 * (xx * yy - xy**2)
+    useful = clear & (units >= _LEAST_FOLDS) & (xx > _IDLE_CONTROL * yy)
     return np.where(useful, xy / xx, 0.0)
 
 
 def t_quantile(degrees: float, probability: float = 0.975) -> float:
+    """A quantile of Student's law. It is NaN below one degree of freedom."""
     from scipy.special import stdtrit
 
     return float(stdtrit(degrees, probability)) if degrees >= 1 else math.nan
 
 
 def variance_of_total(influence: Floats) -> Floats:
-    """From the influences of independent groups, along the first axis."""
+    """The variance of a total, from the influences of independent groups along the first axis."""
     groups = len(influence)
     return np.array((influence**2).sum(axis=0) * (groups / (groups - 1) if groups > 1 else np.nan))
 

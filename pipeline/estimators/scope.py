@@ -10,16 +10,25 @@ from ergowave.solver.problem.norms import DEFAULT_NORM
 from ergowave.solver.readers.times import rational
 
 MANY_SEEDS = 16
+"""From so many seeds on, their spread is the error bar. Student's factor is then below 2.14."""
 MEMORIES = 50
-"""An error bar along a path needs this many autocorrelation times."""
+"""An error bar along the paths needs so many autocorrelation times in all, as emcee advises."""
+_LEAST_MEMORIES = 10
+"""Each path has to be so many of them long, or its own mean would hide the slow part."""
+LEAST_SAMPLES_PER_PERIOD = 4
+"""Fewer samples than this cannot show a wave's shape."""
 
 MOST_GROUPS = 128
+"""So many groups of seeds give an error bar to about 6%. More would only make the sums larger."""
 _BINS, _FEW_BINS = 2048, 16
+"""The most bins of time in a path: for an autoregression, and where seeds give the error bar."""
+_BINS_PER_RELAXATION, _LEAST_BINS = 8, 200
+"""An autoregression sees about 40 bins back, which has to span several relaxation times."""
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Times are in records.
+    """The seeds and the stretch of time that an analysis uses. Times are counted in records.
 
     Seeds are dealt into at most 128 groups, the same in every cell. They are independent, so their
     spread is an error bar that respects both the correlation along a path and the noise that cells
@@ -49,11 +58,12 @@ class Scope:
         return self.seeds < MANY_SEEDS and self.is_long(self.relaxation_time)
 
     def is_long(self, memory: float) -> bool:
-        return self.length >= memory * max(MEMORIES / self.seeds, 10)
+        """Whether the paths are long enough for an error bar, given an autocorrelation time."""
+        return self.length >= memory * max(MEMORIES / self.seeds, _LEAST_MEMORIES)
 
     @property
     def blocks(self) -> int:
-        """Pieces of each path that count as independent in a jackknife."""
+        """The number of pieces of each path that count as independent in a jackknife."""
         return math.ceil(2 * MANY_SEEDS / self.seeds) if self.along_time else 1
 
     def edges(self, every: int = 1) -> Integers:
@@ -65,12 +75,13 @@ class Scope:
         first, last = self.burn_in // every, self.horizon // every
         width = math.ceil((last - first) / (_BINS if self.along_time else _FEW_BINS))
         if self.along_time:  # finer bins would only hide the slow part from the autoregression
-            short = min(self.relaxation_time / (8 * self.interval * every), (last - first) / 200)
+            relaxation = self.relaxation_time / (self.interval * every)
+            short = min(relaxation / _BINS_PER_RELAXATION, (last - first) / _LEAST_BINS)
             width = max(width, int(short))
         return np.append(np.arange(first, last, width), last)
 
     def block_edges(self, every: int = 1) -> Integers:
-        """As `edges`, of the `blocks`."""
+        """The edges of the `blocks`, in the form of `edges`."""
         first, last = self.burn_in // every, self.horizon // every
         return np.unique(np.linspace(first, last, self.blocks + 1).astype(np.int64))
 

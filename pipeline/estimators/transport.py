@@ -26,15 +26,14 @@ _REACHES = np.outer([1, -1], 2.0 ** np.arange(0, 6, 0.5)).ravel()
 
 class Dual(Protocol):
     replicas: Floats
-    """Of the mean of h, which bounds W_p^p from below."""
+    """The jackknife replicas of the mean of h, which bounds W_p^p from below."""
 
     def __call__(self, x: Floats, y: Floats, folds: Integers) -> Floats:
         """h for pairs of (mode, 2) states, with the parameters of the fold that each lies in."""
 
 
 def feature_sums(states: Floats) -> Floats:
-    """From (sample, time, mode, 2) states: each mode's two coordinates and their products, summed
-    over time."""
+    """The sums over time of each mode's two coordinates, and of their products."""
     a, b = states[..., 0], states[..., 1]
     products = [np.einsum("stk,stk->sk", *pair) for pair in ((a, a), (a, b), (b, b))]
     return np.stack([a.sum(axis=1), b.sum(axis=1), *products], axis=-1)
@@ -48,7 +47,7 @@ def band_lengths(states: Floats) -> Floats:
 
 @lru_cache(maxsize=4)
 def _bands(modes: int) -> Floats:
-    """(mode, band): 1 where the mode is in the band."""
+    """A (mode, band) matrix that is 1 where the mode is in the band."""
     edges = np.unique(np.geomspace(1, modes + 1, _BANDS + 1).round())
     band = np.searchsorted(edges, np.arange(1, modes + 1), side="right") - 1
     return np.asarray(np.eye(len(edges) - 1)[band])
@@ -71,7 +70,7 @@ def _gaussian_map(source: Floats, target: Floats) -> Floats:
 
 
 class Gelbrich:
-    """For p = 2, from (fold, mode, feature) sums. It is exact for independent Gaussian modes.
+    """Gelbrich's bound for p = 2, from (fold, mode, feature) sums. It is exact for Gaussian modes.
 
     For any positive A, |x - y|² ≥ x'(I - A)x + y'(I - A⁻¹)y.
     """
@@ -100,14 +99,14 @@ class Gelbrich:
 
     @property
     def bound(self) -> Bound:
-        """On W_2 itself."""
+        """The bound on W_2 itself, and not on its square."""
         square, error = map(float, jackknife(self.replicas))
         value = max(square, 0) ** 0.5
         return value, error / (value + (value**2 + error) ** 0.5) if error else 0.0
 
 
 class Radial:
-    """For p = 1: the distance of a state's `band_lengths` r from a point, which is 1-Lipschitz.
+    """A bound for p = 1, by a 1-Lipschitz function: the distance of `band_lengths` r from a point.
 
     The point lies on the line through the two laws' mean r. Infinitely far out the function is
     linear, and its mean comes from (fold, law, band) `sums` of r over all states. What a nearer
@@ -160,7 +159,7 @@ def lipschitz(differences: Floats, counts: Floats) -> Bound:
 
 
 def best(bounds: list[Bound]) -> Bound:
-    """The one that proves the most. Going by the value alone would reward noise."""
+    """The bound that proves the most. Going by the value alone would reward noise."""
     known = [bound for bound in bounds if np.isfinite(bound).all()]
     value, error = max(known, key=lambda b: b[0] - 2 * b[1], default=(np.nan, np.nan))
     return float(np.maximum(value, 0)), error

@@ -2,36 +2,36 @@
 
 import contextlib
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.machine import memory_limit
-from ergowave.solver.domains import Mesh
+from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.facts.record import Facts
 
 from ..display.listener import Listener
 from ..display.units import duration, size
-from ..planning.cautions import about_pictures, about_results, about_the_long_run, about_the_paper
+from ..planning.cautions import about_pictures, about_results, about_the_paper
 from ..planning.forecast import Forecast, forecast, refuse_past_the_limit, total
 from ..planning.understanding import across, understood
 from ..store.claim import claim
 from ..store.extension import Extension
 from ..store.formats import damage_to_root, find_catalog
 from ..store.location import Location, explaining_disk_errors
-from ..store.manifest import Manifest
 from ..store.progress import Progress
-from ..study.points import abridged, located
+from ..study.points import Located, Point, abridged, located
 from .spot_checks import refuse_other_functions
 
-_SLOW_RECORD = 60.0
+_SLOW_RECORD = 60.0  # seconds; a crash would lose more than two tiles' worth of work
 
 
 @dataclass(frozen=True)
 class Accepted:
     points: list[Extension]
-    """Nothing is wanted of them yet if the work decides as it goes."""
+    """The store's points. Nothing is wanted of them yet if the work decides as it goes."""
     token: str
-    """Stands for the claim."""
+    """The word by which workers know this run's claim on the store."""
     cost: Forecast | None = None
 
 
@@ -42,7 +42,7 @@ def accept(
     listener: Listener,
     local_workers: int,
 ) -> Iterator[Accepted]:
-    """`extend` says what the store is to become, or raises InputError."""
+    """Claim the store for what `extend` says that it is to become, or raise InputError."""
     before, points = find_catalog(location), extend()
     if before:
         refuse_other_functions(before, points)
@@ -57,7 +57,7 @@ def accept(
             listener.note(line)
         for text in damage_to_root(location, before) if before else ():
             listener.warn(f"{text}; writing it again.")
-        for text in abridged(notes_on([point.manifest for point in points])) if cost else ():
+        for text in abridged(notes_on({p.manifest.point: p.facts for p in points})) if cost else ():
             listener.note(f"Note: {text}")
         for text in abridged(warnings_for(points)):
             listener.warn(text)
@@ -70,7 +70,7 @@ def accept(
 
 
 def cost_of(points: Sequence[Extension], *, resuming: bool) -> Forecast | None:
-    """None if nothing is wanted. If `resuming`, only what the store still lacks counts."""
+    """The forecast, if anything is wanted. If `resuming`, only what the store lacks counts."""
     refuse_past_the_limit([e for point in points for e in point.manifest.ensembles.values()])
     parts = []
     for point in (point for point in points if point.wanted):
@@ -96,36 +96,35 @@ def refuse_what_cannot_fit(location: Location, cost: Forecast, local_workers: in
 
 
 def understood_of(points: Sequence[Extension]) -> list[str]:
-    return across({p.manifest.point: understood(p.study, p.model, p.linearization) for p in points})
+    return across({p.manifest.point: understood(p.study, p.model, p.facts) for p in points})
 
 
-def notes_on(manifests: Sequence[Manifest]) -> list[str]:
-    return located({m.point: about_the_paper(m.assumptions, m.regime) for m in manifests})
+def notes_on(facts: Mapping[Point, Facts]) -> list[Located]:
+    """Where the paper's theorems stop, at these points."""
+    return located({point: about_the_paper(each) for point, each in facts.items()})
 
 
-def warnings_for(points: Sequence[Extension]) -> list[str]:
+def warnings_for(points: Sequence[Extension]) -> list[Located]:
     """What a user should hear before the run, apart from the assumptions."""
     return located({p.manifest.point: [*p.remarks, *_warnings_at(p)] for p in points})
 
 
-def _warnings_at(extension: Extension) -> list[str]:
-    domain, model, wanted = extension.domain, extension.model, extension.wanted
-    cautions = [
-        *about_the_long_run(extension.manifest.regime, extension.relaxation_time),
-        *about_results(model, extension.linearization, wanted, extension.study.analysis.norm),
-    ]
-    found = [caution.text for caution in cautions]
-    if sparse := about_pictures(extension.study, model, extension.linearization):
+def _warnings_at(point: Extension) -> list[Reason]:
+    cells = [e for e in point.wanted if e.is_cell]
+    found = list(about_results(point.model, point.facts, cells, point.study.analysis.norm))
+    if sparse := about_pictures(point.study, point.model, point.facts):
         found.append(sparse)
-    modes = max((e.modes for e in wanted), default=0)
-    if isinstance(domain, Mesh) and (resolved := domain.resolved_modes()) < modes:
-        found.append(
+    modes = max((e.modes for e in point.wanted), default=0)
+    if (resolved := point.domain.resolved_modes()) < modes:
+        text = (
             f"The mesh is too coarse for N = {modes}: only the first {resolved} eigenvalues are "
             "good to about 1%. Refine it."
         )
-    if (slowest := max((e.cost(e.block, 1) for e in wanted), default=0)) > _SLOW_RECORD:
-        found.append(
+        found.append(Reason("coarse-mesh", text))
+    if (slowest := max((e.cost(e.block, 1) for e in point.wanted), default=0)) > _SLOW_RECORD:
+        text = (
             f"One record takes about {duration(slowest)}, and checkpoints fall on records. "
             "Lower time.record_every to lose less in a crash."
         )
+        found.append(Reason("slow-record", text))
     return found

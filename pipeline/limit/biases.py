@@ -6,14 +6,32 @@ from collections.abc import Callable
 from ergowave.solver.gaussian.continuum import LimitMean, clear_change, tail_ratio
 from ergowave.solver.gaussian.cubature import Mean, Obstacle
 
-from ..estimators.sample import t_quantile
+from ..estimators.judgement import start_bias
+from ..estimators.orders import SIGNIFICANT
 from .budget import Bias, Budget, Term
 from .design import LEAST_SEEDS
 from .remainders import GaussianMeans, Remainders
 
 _SLOWEST_RATIO = 0.9
+"""Differences are taken to shrink at least by this ratio, so those to come are at most 9 times
+the last. If they do not, that is large enough to ask for the next level."""
+_STEP_RATIO = 0.55
+"""Halving τ is taken to shrink a difference by no more than this: order 1, and a margin."""
+_MODE_RATIO = 0.4
+"""The same for doubling the waves along each axis."""
+_EARLIER_STEP, _EARLIER_MODES = 0.2, 1 / 16
+"""The difference before the last counts by these shares, as two errors may cancel in the last."""
+_GRID_FACTOR = 2.0
+"""A quadrature of order 1, as at a jump, has twice the error that doubling its grid shows."""
+_START_FACTOR = 1.5
+"""The settled paths may start further from equilibrium than they are from the distant ones."""
+_TAIL_FACTOR = 1.5
+"""The stand-in may get more wrong in the tail, for each unit of trace, than in the last modes."""
 _MOST_LEVERAGE = 5.0
-_TELESCOPES = (
+"""The last modes vouch for a tail that moves the mean by at most so many times as much as they."""
+# benchmarks/estimate_coverage.py measures the coverage that these margins give.
+
+_TELESCOPES: tuple[list[tuple[str, ...]], ...] = (
     [("finest",)],
     [("2 tau",), ("finest", "2 tau")],
     [("4 tau",), ("2 tau", "4 tau"), ("finest", "2 tau")],
@@ -24,6 +42,8 @@ Terms = Callable[[str, str], Term]
 
 
 def assess(remainders: Remainders, means: GaussianMeans, limit: LimitMean, samples: int) -> Budget:
+    """The value that a design gives, with a bound on each of its biases."""
+
     def term(*names: str) -> Term:
         return remainders.term(names, means, samples)
 
@@ -31,14 +51,14 @@ def assess(remainders: Remainders, means: GaussianMeans, limit: LimitMean, sampl
     telescopes = [[term(*names) for names in telescope] for telescope in _TELESCOPES]
     telescopes = [ts for ts in telescopes if min(t.seeds for t in ts) >= LEAST_SEEDS]
     terms = min(telescopes, key=lambda ts: sum(math.sqrt(t.variance * t.cost) for t in ts))
-    grids = [(2.0, term("finer grid", "4 tau"))]
+    grids = [(_GRID_FACTOR, term("finer grid", "4 tau"))]
     if remainders.integral_gap:
         grids.append((1.0, remainders.integral_gap))
     biases = {
         "time_step": _time_step(term),
         "truncation": _truncation(term, means, limit, remainders.design.finest.modes, samples),
         "quadrature": Bias(tuple(grids)),
-        "burn_in": Bias(((1.5, term("distant", "finest")),), _drift(terms)),
+        "burn_in": Bias(((_START_FACTOR, term("distant", "finest")),), _drift(terms)),
     }
     obstacle = None
     if means.stand_in.spectrum.beyond(0) and remainders.plain(terms[0].names[0]).is_sparse:
@@ -49,7 +69,7 @@ def assess(remainders: Remainders, means: GaussianMeans, limit: LimitMean, sampl
 def _series_factor(last: Term, before: Term, fastest: float) -> float:
     """The differences still to come, over the last, if they shrink no faster than was seen."""
     ratio = fastest
-    if abs(last.mean) > 3 * last.error:
+    if abs(last.mean) > SIGNIFICANT * last.error:
         ratio = max(ratio, abs(last.mean) / (abs(before.mean) + before.error + 1e-300))
     ratio = min(ratio, _SLOWEST_RATIO)
     return ratio / (1 - ratio)
@@ -57,8 +77,7 @@ def _series_factor(last: Term, before: Term, fastest: float) -> float:
 
 def _time_step(term: Terms) -> Bias:
     last, before = term("finest", "2 tau"), term("2 tau", "4 tau")
-    # The one before counts too: the last may be small by accident, where two errors cancel.
-    return Bias(((_series_factor(last, before, 0.55), last), (0.2, before)))
+    return Bias(((_series_factor(last, before, _STEP_RATIO), last), (_EARLIER_STEP, before)))
 
 
 def _truncation(
@@ -71,10 +90,12 @@ def _truncation(
     weights = [here.weight(field) for field in fields]
     weights = [weight for weight in weights if math.isfinite(spectrum.beyond(0, weight))]
     weights = weights or [here.weight("u")]
-    ratio = 1.5 * max(tail_ratio(spectrum, modes // 4, modes, weight) for weight in weights)
+    ratio = _TAIL_FACTOR * max(
+        tail_ratio(spectrum, modes // 4, modes, weight) for weight in weights
+    )
     if math.isinf(ratio):
         return Bias(fixed=math.inf)
-    series = _series_factor(last, before, 0.4 ** (1 / spectrum.domain.dimension))
+    series = _series_factor(last, before, _MODE_RATIO ** (1 / spectrum.domain.dimension))
     fixed = 0.0
     if means.usable:
         # The observable may lean on the tail more than the trace does. If the modes so far have
@@ -92,20 +113,16 @@ def _truncation(
     shift = abs(float(there.frictions(slowest) / here.frictions(slowest)) - 1)
     shift += float(abs(there.springs(slowest) / here.springs(slowest) - 1))
     feedback = share * shift * abs(limit.mean.value)
-    multiples = (max(series, ratio), last), (max(series / 16, ratio), before)
+    multiples = (max(series, ratio), last), (max(_EARLIER_MODES * series, ratio), before)
     return Bias(multiples, fixed + feedback + limit.doubt)
 
 
 def _drift(terms: list[Term]) -> float:
-    """How far the value still moves between the halves of its own sample, if it clearly does."""
-    total = 0.0
-    for term in terms:
-        drift, error = term.sample.drift
-        if abs(drift) > t_quantile(float(term.sample.degrees), 0.9998) * error:
-            total += abs(float(drift))
-    return total
+    """A bound on what the start still adds: twice what the terms' clear drifts imply."""
+    tests = max(len(telescope) for telescope in _TELESCOPES)
+    return sum(2 * abs(float(start_bias(term.sample, tests))) for term in terms)
 
 
 def without_gaussian() -> LimitMean:
-    """For an observable whose Gaussian mean is unknown."""
+    """What stands for the Gaussian mean of an observable that has none that is known."""
     return LimitMean(Mean.of(0.0), 0.0)

@@ -14,8 +14,11 @@ from ergowave.solver.gaussian.cubature import Mean, Obstacle
 from ..estimators.sample import Sample, t_quantile
 
 _MOST_DEGREES = 30
+"""The variances of a design rest on few seeds at first, so their sum gets no more degrees."""
+_CLEAR = 2.5
+"""A term this many standard errors from 0 is a bias that more seeds would not remove."""
 _CONFIDENCE = 0.99
-"""One-sided. It is above 97.5% because a search stops when its error happens to look small."""
+"""This one-sided level is above 97.5%, because a search stops when its error looks small."""
 
 
 @dataclass(frozen=True)
@@ -37,17 +40,17 @@ class Term:
 
     @property
     def is_clear(self) -> bool:
-        return abs(self.mean) > 2.5 * self.error
+        return abs(self.mean) > _CLEAR * self.error
 
     @property
     def variance(self) -> float:
-        """Per seed, without the error of the Gaussian means."""
+        """The variance for one seed, without the error of the Gaussian means."""
         return self.sample.path_variance.item() * self.seeds
 
 
 @dataclass(frozen=True)
 class Bias:
-    """A bound: `fixed`, and multiples of the sizes of some terms."""
+    """A bound on a bias: a `fixed` part, and multiples of the sizes of some terms."""
 
     multiples: tuple[tuple[float, Term], ...] = ()
     fixed: float = 0.0
@@ -58,7 +61,7 @@ class Bias:
 
     @property
     def firm(self) -> float:
-        """The part of that which more seeds would not remove."""
+        """The part of the bound that more seeds would not remove."""
         clear = (factor * abs(term.mean) for factor, term in self.multiples if term.is_clear)
         return self.fixed + sum(clear)
 
@@ -69,9 +72,11 @@ class Bias:
 
 @dataclass(frozen=True)
 class Budget:
+    """A design's value, and the terms and biases that make up its error."""
+
     gaussian: Mean
     terms: list[Term]
-    """They add up to the finest cell's remainder."""
+    """These terms add up to the finest cell's remainder."""
     biases: dict[str, Bias]
     obstacle: Obstacle | None
 
@@ -87,7 +92,7 @@ class Budget:
 
     @property
     def path_variance(self) -> float:
-        """Terms share seeds, so their influences are added before they are squared."""
+        """The value's sampling variance. Terms share seeds, so their influences are added first."""
         total = sum(term.sample.influence.sum(axis=1) for term in self.terms)
         seeds = min(term.seeds for term in self.terms)
         unseen = sum(float(term.sample.unseen) ** 2 for term in self.terms)
@@ -115,7 +120,7 @@ class Budget:
 
     @property
     def parts(self) -> dict[str, float]:
-        """The biases add up. The noise is shared out by variance."""
+        """The error by its sources. The biases add up, and the noise is shared out by variance."""
         variances = self.variances
         per_variance = self.noise / (sum(variances.values()) or 1.0)
         seen = {"sampling": math.inf if self.obstacle else 1e-12 * abs(self.value)}

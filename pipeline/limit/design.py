@@ -15,16 +15,18 @@ from ergowave.solver.gaussian.continuum import named_mode
 from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.terms import sections
-from ergowave.solver.schemes import scheme_named
 
 from ..planning.ensemble import Ensemble, ensemble_of
 from ..planning.roles import Role
 from ..store.progress import Progress
 
 LEAST_SEEDS = 16
-"""Of a cell that the value rests on. One that only measures a bias starts with half as many."""
+"""The fewest seeds of a cell that the value rests on. One that measures a bias has half."""
 
 EXPLICIT, IMPLICIT = "exponential", "midpoint"
+_LARGEST_PHASE = {IMPLICIT: 2.0, EXPLICIT: 0.75}
+"""The most τω in the finest cell. Beyond it midpoint hides a mode from f, and the exponential
+scheme resonates in the cell with 4τ."""
 _LEAST_MODES = 16
 _LENGTH = 16  # in relaxation times
 _RECORD_SECONDS, _MOST_CUTS = 0.1, 1024
@@ -46,15 +48,15 @@ class Design:
     finest: Cell
     record_length: Fraction
     cuts: int
-    """Records per relaxation time. A path can be stopped, and resumed, only at a record."""
+    """The records in a relaxation time. A path can be stopped, and resumed, only at a record."""
     length: int = _LENGTH
-    """Of each path, in relaxation times."""
+    """The length of each path, in relaxation times."""
     seeds: Mapping[str, int] = field(default_factory=dict)
-    """By the names of `cells`, where there are more than at first."""
+    """The numbers of seeds by the names of `cells`, where there are more than at first."""
 
     @property
     def burn_in(self) -> int:
-        """In relaxation times."""
+        """The burn-in, in relaxation times. It grows with the paths."""
         return 4 + self.length // 16
 
     @property
@@ -88,10 +90,9 @@ class Design:
         return replace(self, seeds={**self.seeds, **raised})
 
     def with_finest(self, stand_in: StandIn, **changes: object) -> "Design":
-        """The step is cut as far as it must be to follow every mode."""
+        """The design with another finest cell, whose step is cut until it follows every mode."""
         cell = self.finest._replace(**changes)  # type: ignore[arg-type]
-        # Midpoint hides a mode from f once τω is large. The explicit scheme resonates at 4τω = π.
-        phase = 2.0 if scheme_named(cell.scheme).implicitness else 0.75
+        phase = _LARGEST_PHASE[cell.scheme]
         tau = min(cell.tau, _power_of_two(phase / _frequency(stand_in, cell.modes)))
         return replace(self, finest=cell._replace(tau=tau))
 
@@ -153,7 +154,7 @@ def _steepest(stand_in: StandIn) -> float:
 
 
 def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
-    """Its coarsest cells have, and follow in time, each mode that is named or has much noise."""
+    """A design whose coarsest cells hold and follow each mode that is named or has much noise."""
     model, linear = stand_in.model, stand_in.overall
     relaxation = linear.relaxation_time(stand_in.domain)
     length = Fraction(2) ** round(math.log2(relaxation))
@@ -162,7 +163,7 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
     if any(map(jumps, sections(model.equation.f, "v", stand_in.domain))):
         scheme = EXPLICIT
     leading = max(
-        named_mode(tree), _half_of_the_noise(stand_in), 2 * progress.manifest.regime.least_modes - 1
+        named_mode(tree), _half_of_the_noise(stand_in), 2 * progress.facts.least_modes - 1
     )
     friction = float(linear.frictions(np.array(stand_in.domain.first_eigenvalue)))
     friction /= 4 if "v" in stand_in.felt_fields else 8

@@ -41,7 +41,7 @@ NEAR_ZERO = Stop(Cause.ZERO, "the value cannot be told from 0, so rtol cannot be
 
 
 def stop_at(obstacle: Obstacle) -> Stop:
-    return Stop(Cause(obstacle.value), obstacle.reason)
+    return Stop(Cause(obstacle.value), obstacle.reason.text)
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,19 +49,19 @@ class Estimate:
     """What `estimate` returns: the mean lies within `error` of `value`, with 95% confidence.
 
     Attributes:
-        observable: Its name.
+        observable: The observable's name.
         value: Its mean under the equation's invariant measure.
         error: A bound on the biases and the sampling error together.
         parts: The shares of `error`, by their source.
         converged: Whether `error` is within the tolerance.
         reason: If not, why the search stopped.
-        scheme: That of the paths.
+        scheme: The scheme of the paths.
         modes: The largest N.
         tau: The smallest time step.
         burn_in: The time that was left out at the start of each path.
         end: The length of each path.
-        steps: Over all paths that the result rests on; 0 if it needed none.
-        rounds: Of refinement.
+        steps: The steps of all paths that the result rests on; 0 if it needed none.
+        rounds: The number of rounds of refinement.
         cause: The reason as one word, for programs.
 
     Examples:

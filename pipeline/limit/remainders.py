@@ -2,23 +2,22 @@
 
 import math
 import time
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from fractions import Fraction
+from functools import partial, reduce
+from operator import sub
 
 import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.formulas.trees import Tree, operations
-from ergowave.solver.gaussian.control import control_scheme, law_of
+from ergowave.solver.gaussian.cell_means import CellMeans, Setup
 from ergowave.solver.gaussian.cubature import Mean
-from ergowave.solver.gaussian.integral_gaps import RULES, integral_gaps
 from ergowave.solver.gaussian.law import Gaussian
-from ergowave.solver.gaussian.means import mean_of
 from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.model import Model
-from ergowave.solver.schemes import scheme_named
 
+from ..analysis.cell_averages import CellAverage
+from ..analysis.integral_gap import integral_gap
 from ..analysis.reduction import Reduction, reduce_all
 from ..analysis.tile_sums import time_averages
 from ..estimators.sample import Sample
@@ -43,49 +42,45 @@ _MOST_STATES = 1024
 
 
 class GaussianMeans:
-    """One observable's means under the control and under the stand-in, each found once."""
+    """One observable's means under the control and under the stand-in, within the time allowed."""
 
     def __init__(self, stand_in: StandIn, tree: Tree, seed: int, *, usable: bool) -> None:
         """Unless the stand-in's means are `usable`, they count as 0, and remainders are means."""
-        self.stand_in, self.tree, self.seed, self.usable = stand_in, tree, seed, usable
+        self.stand_in, self.tree, self.usable = stand_in, tree, usable
         self.deadline = math.inf
-        self._found: dict[tuple[object, ...], Mean] = {}
+        self._found = CellMeans(stand_in, seed)
+        self._midpoint_step: dict[int, Fraction] = {}
 
-    def _mean(self, key: tuple[object, ...], law: Callable[[], Gaussian], samples: int) -> Mean:
-        if (*key, samples) not in self._found:
-            if time.monotonic() > self.deadline:
-                raise OutOfTimeError()
-            self._found[*key, samples] = mean_of(law(), self.tree, samples, seed=self.seed)
-        return self._found[*key, samples]
+    def _mean(self, law: Gaussian, samples: int) -> Mean:
+        if time.monotonic() > self.deadline and not self._found.has(law, self.tree, samples):
+            raise OutOfTimeError()
+        return self._found.mean(law, self.tree, samples)
 
-    def _model(self, cell: Cell) -> Model:
-        return replace(
-            self.stand_in.model.refined(cell.refinement), scheme=scheme_named(cell.scheme)
-        )
-
-    def _grid(self, cell: Cell) -> int:
-        return cell.refinement if "integral" in operations(self.tree) else 1
+    def _setup(self, cell: Cell) -> Setup:
+        """Only an integral feels the grid."""
+        grid = cell.refinement if "integral" in operations(self.tree) else 1
+        return Setup(cell.modes, cell.tau, cell.scheme, grid)
 
     def of_control(self, cell: Cell, samples: int) -> Floats:
-        model = self._model(cell)
-        law = partial(law_of, model, control_scheme(model, cell.modes, cell.tau))
-        tau = None if cell.scheme == IMPLICIT else cell.tau  # midpoint's law is that of any step
-        return self._mean(("control", cell.modes, tau, self._grid(cell)), law, samples).replicates
+        setup = self._setup(cell)
+        if cell.scheme == IMPLICIT:  # midpoint's law is that of any step, so one mean serves all
+            setup = setup._replace(tau=self._midpoint_step.setdefault(cell.modes, cell.tau))
+        return self._mean(self._found.of_control(setup), samples).replicates
 
     def of_stand_in(self, cell: Cell, samples: int) -> Floats:
         if not self.usable:
             return Mean.of(0.0).replicates
-        scheme = self.stand_in.scheme(cell.modes, cell.tau, scheme_named(cell.scheme))
-        law = partial(law_of, self._model(cell), scheme)
-        mean = self._mean(("stand-in", *cell[:3], self._grid(cell)), law, samples)
+        mean = self._mean(self._found.of_stand_in(self._setup(cell)), samples)
         # Where it is unknown, as for a mode above N, the difference itself has to be refined.
         return (Mean.of(0.0) if mean.obstacle else mean).replicates
 
     def in_continuous_time(self, modes: int, samples: int) -> Mean:
-        return self._mean(("continuous", modes), partial(self.stand_in.continuous, modes), samples)
+        return self._mean(self._found.in_continuous_time(modes), samples)
 
 
 class Remainders:
+    """The samples of a design's cells, from which its terms are made."""
+
     def __init__(
         self,
         design: Design,
@@ -127,16 +122,13 @@ class Remainders:
         """The first cell's remainder, less the second's if there is one."""
         seeds = self._seeds(names)
 
-        def pieces(name: str) -> tuple[Sample, Sample, Floats, Floats]:
-            cell = self.design.cells[name]
+        def average(name: str) -> CellAverage:
             paths = self.plain(name, "average", seeds), self.plain(name, "control", seeds)
-            return *paths, means.of_control(cell, samples), means.of_stand_in(cell, samples)
+            return CellAverage(*paths, means.of_control(self.design.cells[name], samples))
 
-        path, control, known, stand_in = pieces(names[0])
-        for other in map(pieces, names[1:]):
-            path, control = path - other[0], control - other[1]
-            known, stand_in = known - other[2], stand_in - other[3]
-        return self._term(names, path.controlled(control, known).less(stand_in), seeds)
+        stand_ins = (means.of_stand_in(self.design.cells[name], samples) for name in names)
+        sample = reduce(sub, map(average, names)).sharpened().less(reduce(sub, stand_ins))
+        return self._term(names, sample, seeds)
 
     def _integral_gap(self, model: Model, progress: Progress, executor: Executor) -> Term | None:
         """The quadrature's error on the paths' last states, less that on the control's.
@@ -146,19 +138,15 @@ class Remainders:
         if "integral" not in operations(model.observables.trees[self.observable]):
             return None
         finest = self.ensembles["finest"]
-        task = partial(_gaps, finest.model(model), progress.tiles(finest), finest)
-        gaps = next(executor.map([task]))[:, self.observable]
-        return self._term(("finest",), Sample.dealt(gaps, RULES, self.scope), finest.seeds)
+        task = partial(_gap, finest.model(model), self.scope, progress.tiles(finest), finest)
+        return self._term(("finest",), next(executor.map([task]))[self.observable], finest.seeds)
 
 
-def _gaps(model: Model, tiles: Tiles, wanted: Ensemble) -> Floats:
+def _gap(model: Model, scope: Scope, tiles: Tiles, wanted: Ensemble) -> Sample:
     stored, count = tiles.ensemble, min(wanted.seeds, _MOST_STATES)
     blocks = [
         tiles.checkpoint(block, wanted.records // stored.span, min(stored.block, count - first))[1]
         for block, first in enumerate(range(0, count, stored.block))
     ]
     states, layout = np.concatenate(blocks), stored.layout
-    path, control = (
-        integral_gaps(model, states[:, part]) for part in (layout.path, layout.control)
-    )
-    return path - control
+    return integral_gap(model, scope, states[:, layout.path], states[:, layout.control])

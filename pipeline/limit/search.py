@@ -5,9 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.domains import Mesh
-from ergowave.solver.facts.record import DRIFTS
-from ergowave.solver.gaussian.continuum import FIRST_KNOWN_ON_A_MESH, named_mode, useful_modes
+from ergowave.solver.gaussian.continuum import FIRST_SOLVED, named_mode
 from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.gaussian.means import infinite_leaves
 from ergowave.solver.gaussian.stand_in import StandIn
@@ -26,6 +24,8 @@ from .without_paths import GaussianLimit, refine
 
 @dataclass
 class Search:
+    """The search for one observable's limit at one point."""
+
     extension: Extension
     goal: Goal
     token: str
@@ -41,17 +41,16 @@ class Search:
 
     @property
     def why_no_mean(self) -> str:
-        """Nothing, if the observable has a stationary law."""
-        regime = self.extension.manifest.regime
-        if math.isinf(self.extension.relaxation_time):
-            return regime.no_measure
-        name = self.goal.observable
-        return f"{name} drifts: {DRIFTS}" if name in regime.drifting else ""
+        """Why the observable has no stationary law, or nothing if it has one."""
+        name, facts = self.goal.observable, self.extension.facts
+        if not (why := facts.no_mean(name)):
+            return ""
+        return why.text if facts.no_equilibrium else f"{name} drifts: {why.text}"
 
     def run(self, executor: Executor, listener: Listener) -> Estimate:
         allowed = math.inf if self.goal.max_time is None else self.goal.max_time
         deadline = time.monotonic() + allowed
-        stand_in = self._stand_in(FIRST_KNOWN_ON_A_MESH)
+        stand_in = self._stand_in(FIRST_SOLVED)
         if not self.needs_paths:
             stand_in, found, stop = self._gaussian_limit(stand_in, self.goal, deadline)
             if found.limit.mean.obstacle == Obstacle.UNDEFINED:
@@ -59,19 +58,14 @@ class Search:
                 raise NoEstimateError(f"{name} is not finite in some states, so it has no mean")
             return self._without_paths(found.value, found.parts, stop, found)
 
-        if field := stand_in.lacking_field:
-            reason = (
-                f"the equation has no limit as N grows: this noise is so rough that {field} has no "
-                "point values for a nonlinear term to act on. Use smoother noise, "
-                "or `ergowave run` for a fixed N"
-            )
+        if why := self.extension.facts.no_limit:
+            reason = f"{why.text}. Use smoother noise, or `ergowave run` for a fixed N"
             return self._unknown(math.nan, "truncation", Stop(Cause.NO_LIMIT, reason))
         early = time.monotonic() + (deadline - time.monotonic()) / 4
         stand_in, found, stop = self._gaussian_limit(stand_in, self.goal.share(1 / 4), early)
         if infinite_leaves(stand_in.continuum.law(found.known), self.tree):
             return self._without_paths(found.value, found.parts, stop, found)
-        is_heavy = self.goal.observable in self.extension.manifest.regime.heavy_tailed
-        if is_heavy or stand_in.has_heavy_tail(self.tree, max(found.known // 4, 1)):
+        if self.goal.observable in self.extension.facts.heavy_tailed:
             return self._unknown(math.nan, "sampling", stop_at(Obstacle.HEAVY_TAIL))
         rounds = Rounds(self.extension, self.token, self.goal, found, stand_in, self.first_seed)
         last, stop = rounds.run(executor, listener, deadline)
@@ -83,30 +77,26 @@ class Search:
             return self._unknown(found.value, "sampling", replace(stop, reason=reason))
         return self._from_paths(last, stop)
 
-    def with_eigenpairs(self, count: int = FIRST_KNOWN_ON_A_MESH) -> Extension:
-        """A mesh gets that many, as far as they are of use."""
-        if not isinstance(mesh := self.extension.domain, Mesh):
-            return self.extension
-        return self.extension.with_modes(max(min(count, useful_modes(mesh)), named_mode(self.tree)))
+    def with_eigenpairs(self, count: int = FIRST_SOLVED) -> Extension:
+        """The point with so many eigenpairs at hand, as far as they are of use."""
+        useful = self.extension.domain.useful_modes
+        return self.extension.with_modes(max(min(count, useful), named_mode(self.tree)))
 
     def _stand_in(self, eigenpairs: int) -> StandIn:
-        if isinstance(self.extension.domain, Mesh):
+        if self.extension.manifest.mesh_modes:
             self.extension = self.extension.with_stored_mesh()
             self.extension = self.with_eigenpairs(eigenpairs)
             with explaining_disk_errors(self.extension.location):
                 commit([self.extension])
-        return StandIn(self.extension.model, self.extension.linearization)
+        return StandIn(self.extension.model, self.extension.facts.stand_in)
 
     def _gaussian_limit(
         self, stand_in: StandIn, goal: Goal, deadline: float
     ) -> tuple[StandIn, GaussianLimit, Stop | None]:
         while True:
             found, stop = refine(stand_in.continuum, self.tree, goal, deadline, self.first_seed)
-            mesh = stand_in.domain
             lacks_eigenpairs = stop is not None and stop.cause == Cause.EIGENPAIRS
-            if not (
-                lacks_eigenpairs and isinstance(mesh, Mesh) and found.known < useful_modes(mesh)
-            ):
+            if not (lacks_eigenpairs and found.known < stand_in.domain.useful_modes):
                 return stand_in, found, stop
             if time.monotonic() > deadline:
                 return stand_in, found, OUT_OF_TIME
@@ -145,7 +135,7 @@ class Search:
     def _from_paths(self, last: Round, stop: Stop | None) -> Estimate:
         design, budget = last.design, last.budget
         if stop and budget.obstacle and stop.cause == Cause.TIME:
-            stop = replace(stop, reason=f"{stop.reason}, and so far {budget.obstacle.reason}")
+            stop = replace(stop, reason=f"{stop.reason}, and so far {budget.obstacle.reason.text}")
         return replace(
             self._without_paths(budget.value, budget.parts, stop),
             scheme=design.finest.scheme,

@@ -4,22 +4,23 @@ import math
 import time
 from dataclasses import dataclass
 
-from ergowave.solver.domains import Mesh
 from ergowave.solver.formulas.trees import Tree, leaves
-from ergowave.solver.gaussian.continuum import Continuum, LimitMean, most_known
+from ergowave.solver.gaussian.continuum import Continuum, LimitMean
 from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.gaussian.means import SAMPLES, fields_read, infinite_leaves
 
 from .goal import NEAR_ZERO, OUT_OF_TIME, PARTS, Cause, Goal, Stop, stop_at
 
 CUBATURE_FACTOR = 4.0
-"""Standard errors in the bar. Sixteen replicates need not be normal, and more points are cheap."""
+"""The bar is so many errors wide: 16 replicates need not be normal, and points are cheap."""
 
 _MOST_SAMPLES, _HOPELESS_SAMPLES = 1 << 17, 1 << 13
 
 
 @dataclass(frozen=True)
 class GaussianLimit:
+    """The stand-in's mean in the limit, with the eigenpairs, points and rounds that it took."""
+
     limit: LimitMean
     known: int
     samples: int
@@ -49,8 +50,8 @@ def refine(
 ) -> tuple[GaussianLimit, Stop | None]:
     """Take more points or more eigenpairs until the goal is met, or something stops that."""
     known, samples, rounds = continuum.known_for(tree), SAMPLES, 0
-    most = most_known(continuum.domain)
-    advice = "; refine the mesh" if isinstance(continuum.domain, Mesh) else ""
+    most = continuum.domain.modes_at_hand
+    advice = "" if continuum.domain.is_exact else "; refine the mesh"
     while True:
         started, rounds = time.monotonic(), rounds + 1
         found = GaussianLimit(continuum.of(tree, known, samples, seed), known, samples, rounds)

@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.inputs.description import Statement, describe
-from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
 
 from ..study import Study
@@ -17,12 +17,12 @@ _LABELS = 8
 """A longer list of values would not fit on a line, and is abridged."""
 
 
-def understood(study: Study, model: Model, linearization: LinearEquation) -> list[Statement]:
+def understood(study: Study, model: Model, facts: Facts) -> list[Statement]:
     if not study.time:
         return describe(model)
     lines = describe(model, dict(study.initial))
-    too_sparse = sparse_records(study, model, linearization)
-    if too_sparse and not about_pictures(study, model, linearization):  # or it is a warning
+    too_sparse = sparse_records(study, facts)
+    if too_sparse and not about_pictures(study, model, facts):  # or it is a warning
         lines.append(Statement("Records", too_sparse))
     return lines
 

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.problem.observables import BUILT_IN
 from ergowave.solver.readers.times import rational, show
 
 from ..display.table import Entry, Measured, Table
-from ..store.manifest import Manifest
 from ..study.points import Point, shown
 from .verdicts import measurement
 
@@ -200,10 +200,10 @@ def limit_curve(limits: Mapping[Point, "Estimate"]) -> Table:
     return Table("estimate", title, [*point.labels, "value", "outcome"], rows)
 
 
-def assumptions(manifest: Manifest) -> Table:
+def assumptions(facts: Facts) -> Table:
     rows: list[list[Entry]] = [
         [str(a.number), a.statement, a.verdict, a.reason, ", ".join(a.needed_for)]
-        for a in manifest.assumptions
+        for a in facts.assumptions
     ]
     columns = ["no.", "assumption", "verdict", "why", "needed for"]
     return Table("assumptions", "The paper's assumptions", columns, rows)

@@ -13,10 +13,11 @@ import jinja2
 import xarray as xr
 
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.gaussian.fit import overall_linearization
+from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.problem.norms import NORMS
 
 from ..analysis.combination import ByPoint, combined
+from ..analysis.explanations import warnings_of
 from ..analysis.stored import current
 from ..display.table import Measured, Table
 from ..filling.acceptance import notes_on
@@ -27,7 +28,7 @@ from ..store.location import Location, Store
 from ..store.paths import paths_of
 from ..store.progress import Progress, read_points
 from ..store.skeleton import stored_domain
-from ..study.points import Point, abridged
+from ..study.points import Located, Point, abridged
 from . import findings, measurements, stacks
 from .drawing import COLOURS
 from .panels import Panel, panels
@@ -40,37 +41,42 @@ class Report:
     points: Sequence[Progress]
     by_point: ByPoint
     estimates: xr.Dataset
-    """Of all points together."""
+    """The estimates of all points together."""
     tables: list[Table]
     panels: list[Panel]
 
     @classmethod
     def of(cls, points: Sequence[Progress], by_point: ByPoint) -> "Report":
-        location, manifests = points[0].location, {p.manifest.point: p.manifest for p in points}
-        dimension = stored_domain(location, points[0].manifest).dimension
+        progress = {each.manifest.point: each for each in points}
+        dimension = stored_domain(points[0].location, points[0].manifest).dimension
         by_key: dict[str, dict[Point, Table]] = {}
         for point, own in by_point.items():
             for table in (
                 measurements.time_averages(own),
-                verdicts(own, manifests[point], dimension),
+                verdicts(own, progress[point], dimension),
                 measurements.limits(own),
-                measurements.assumptions(manifests[point]),
+                measurements.assumptions(progress[point].facts),
                 *measurements.details(own),
             ):
                 by_key.setdefault(table.key, {})[point] = table
         tables = [stacks.summary(by_point), *map(stacks.stacked, by_key.values())]
         if Point() not in by_point and (orders := stacks.orders(by_point)):
             tables.insert(1, orders)
-        estimates = combined(list(manifests), by_point)
-        paths = paths_of(location, list(manifests.values()))
-        return cls(points, by_point, estimates, tables, panels(paths, estimates))
+        estimates = combined(list(progress), by_point)
+        return cls(points, by_point, estimates, tables, panels(paths_of(points), estimates))
+
+    @property
+    def warnings(self) -> list[Located]:
+        return warnings_of(self.estimates)
 
     def html(self) -> str:
         catalog, attributes = read_catalog(self.points[0].location), self.estimates.attrs
         text = (resources.files(__package__) / "page.html").read_text(encoding="utf-8")
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.tests["measured"] = lambda entry: isinstance(entry, Measured)
-        cautions = list(filter(None, [*attributes["warnings"], attributes["sparse_records"]]))
+        cautions = list(self.warnings)
+        if sparse := attributes["sparse_records"]:
+            cautions.append(Located("", Reason("sparse-records", sparse)))
         is_swept = bool(catalog.study.grid)
         versions = [used for manifest in catalog.manifests for used in manifest.versions]
         return environment.from_string(text).render(
@@ -80,8 +86,8 @@ class Report:
             points=len(self.points) if is_swept else 0,
             most_curves=len(COLOURS),
             warnings=abridged(cautions),
-            all_warnings=cautions,
-            notes=abridged(notes_on(catalog.manifests)),
+            all_warnings=list(map(str, cautions)),
+            notes=abridged(notes_on({p.manifest.point: p.facts for p in self.points})),
             is_stationary=measurements.is_stationary(self.estimates),
             legend=findings.legend(self.tables[0]),
             findings=[] if is_swept else findings.findings(self.estimates),
@@ -98,10 +104,9 @@ class Report:
 
     def _understood(self) -> list[str]:
         domain, found = stored_domain(self.points[0].location, self.points[0].manifest), {}
-        for manifest in (progress.manifest for progress in self.points):
-            model = manifest.study.model(domain)
-            linearization = manifest.linearization or overall_linearization(model)
-            found[manifest.point] = understood(manifest.study, model, linearization)
+        for progress in self.points:
+            study = progress.manifest.study
+            found[progress.manifest.point] = understood(study, study.model(domain), progress.facts)
         return across(found)
 
     def write(self, output: Path) -> None:

@@ -5,7 +5,6 @@ import textwrap
 from dataclasses import dataclass, replace
 from html import escape
 
-import numpy as np
 import xarray as xr
 from rich.console import Console
 from rich.text import Text
@@ -13,6 +12,7 @@ from rich.text import Text
 from ergowave.solver.basics.errors import InputError
 
 from ..analysis.combination import ByPoint
+from ..analysis.explanations import warnings_of
 from ..display.progress_bar import print_table
 from ..display.table import Table
 from ..study.points import Point, abridged, points_of
@@ -99,4 +99,4 @@ def summary(estimates: xr.Dataset) -> Summary:
         raise InputError("expected the dataset of open_estimates, with only swept keys selected")
     grid = {key: estimates[key].values.tolist() for key in open_keys(estimates)}
     found = Summary.of({point: estimates.sel(point.labels) for point in points_of(grid)})
-    return replace(found, warnings=abridged(np.atleast_1d(estimates.attrs["warnings"]).tolist()))
+    return replace(found, warnings=abridged(warnings_of(estimates)))

@@ -14,10 +14,10 @@ from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.problem.observables import BUILT_IN
 from ergowave.solver.schemes import scheme_from
 
-from ..analysis.results import at_largest, cause, reason, student_factor
+from ..analysis.reading import at_largest, cause, reason, student_factor
 from ..display.table import Entry, Measured, Table
 from ..estimators.orders import TOO_COARSE, TOO_SHORT
-from ..store.manifest import Manifest
+from ..store.progress import Progress
 
 _ONE_DIMENSIONAL = ("strong error", "Wasserstein error", "weak error", "law of large numbers")
 _REFINES = {"tau": "τ", "modes": "1/λ_N"}
@@ -95,17 +95,17 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
         )
 
 
-def coverage(result: str, manifest: Manifest, dimension: int) -> tuple[bool, str]:
+def coverage(result: str, point: Progress, dimension: int) -> tuple[bool, str]:
     """Whether the paper has this result for such a study, and any reservation."""
-    if not scheme_from(manifest.study.solver.scheme).proven:
+    if not scheme_from(point.manifest.study.solver.scheme).proven:
         return False, "proven for backward Euler only"
-    if beyond := manifest.regime.beyond_paper:
+    if beyond := point.facts.beyond_paper:
         return False, f"not proven with {beyond[0]}"
     if dimension > 1 and result in _ONE_DIMENSIONAL:
         return False, "proven in one dimension only"
     doubts = [
         f"needs assumption {a.number}, which {'fails' if a.verdict == 'fails' else 'is undecided'}"
-        for a in manifest.assumptions
+        for a in point.facts.assumptions
         if a.number in NEEDS[result] and a.verdict != "holds"
     ]
     return True, "; ".join(doubts)
@@ -131,7 +131,7 @@ def judge(claim: Claim, measured: Measured, doubt: str, estimates: xr.Dataset) -
     return Verdict.BETTER if value > claim.bound else Verdict.FALLS_SHORT
 
 
-def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table:
+def verdicts(estimates: xr.Dataset, point: Progress, dimension: int) -> Table:
     rows: list[list[Entry]] = []
 
     def about(claim: Claim) -> xr.Dataset:
@@ -140,7 +140,7 @@ def verdicts(estimates: xr.Dataset, manifest: Manifest, dimension: int) -> Table
         return small.sel(observable=claim.labels.get("observable", slice(None)))
 
     def add(claim: Claim, measured: Measured, verdict: Verdict, why: str) -> None:
-        covered, reservation = coverage(claim.result, manifest, dimension)
+        covered, reservation = coverage(claim.result, point, dimension)
         reach = student_factor(about(claim), claim.variable) * measured.error
         low, high = measured.value - reach, measured.value + reach
         interval = f"[{low:.3g}, {high:.3g}]" if math.isfinite(low) else "–"

@@ -2,28 +2,19 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from ergowave.solver.basics.arrays import Floats, Integers
 
+from ..estimators.lengths import unit_for
+from ..estimators.running_averages import power_and_slope
 from ..estimators.tally import Samples, Tally
 
-CAUTIONS = (
-    "",
-    "not-finite",
-    "no-measure",
-    "rare",
-    "burn-in",
-    "few-seeds",
-    "aliased",
-    "short-segment",
-)
-"""A result's `caution`. Inside the graph it is a place in this list."""
-
 _MOST_ITEMS = 1 << 22  # in one tally
+_ROWS = 4  # of a table of `_power_sums`
 
 
 def reduced(
@@ -83,10 +74,6 @@ def reduced(
     coordinates = {key: c for key, c in arrays[0].coords.items() if set(c.dims) <= set(other)}
     result = xr.Dataset({field: ((name, *other), table[i]) for i, field in enumerate(fields)})
     result = result.assign_coords({name: labels}) if along else result.isel({name: 0})
-    if "caution" in fields:
-        result["caution"] = xr.apply_ufunc(
-            _named, result.caution, dask="parallelized", output_dtypes=[np.array(CAUTIONS).dtype]
-        )
     return result.assign_coords(coordinates)
 
 
@@ -107,14 +94,16 @@ def _finished(
     return table.reshape(block_info[None]["chunk-shape"])
 
 
-def _named(codes: Floats) -> Any:
-    return np.array(CAUTIONS)[np.asarray(codes, int)]
+def first_caution(conditions: Mapping[str, Any], otherwise: str = "") -> xr.DataArray:
+    """For each place, the first caution whose condition holds there. The conditions may be lazy."""
+    names, kind = list(conditions), np.array([*conditions, otherwise]).dtype
 
+    def first(*holds: Any) -> Any:
+        return np.asarray(np.select([np.asarray(x, bool) for x in holds], names, otherwise), kind)
 
-def first_caution(otherwise: str, **conditions: Any) -> Floats:
-    """The place in CAUTIONS of the first keyword whose condition holds."""
-    codes = [CAUTIONS.index(name.replace("_", "-")) for name in conditions]
-    return np.select(list(conditions.values()), codes, CAUTIONS.index(otherwise)).astype(float)
+    arrays = map(xr.DataArray, conditions.values())
+    found: xr.DataArray = xr.apply_ufunc(first, *arrays, dask="parallelized", output_dtypes=[kind])
+    return found
 
 
 def elementwise(function: Callable[..., Any], *arguments: Any) -> tuple[xr.DataArray, xr.DataArray]:
@@ -128,15 +117,58 @@ def elementwise(function: Callable[..., Any], *arguments: Any) -> tuple[xr.DataA
     return first.drop_attrs(deep=False), second.drop_attrs(deep=False)
 
 
-def over_seeds(
-    values: xr.DataArray, where: xr.DataArray | None
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """The mean over the seeds that `where` chooses, and its standard error."""
+class PowerMeans(NamedTuple):
+    """Means over the seeds of some values' powers, with the values measured in `unit`."""
+
+    unit: xr.DataArray
+    mean: xr.DataArray
+    error: xr.DataArray
+    """The standard error of that mean."""
+    slope: xr.DataArray
+    """Its derivative by a shift of all the values."""
+
+
+def power_means(values: xr.DataArray, power: float, where: xr.DataArray | None) -> PowerMeans:
+    """The mean of |values|^power over the seeds that `where` chooses, in one pass, on any scale."""
+    import dask.array
+
     count = xr.DataArray(values.sizes["seed"])
     if where is not None:
         where = where.reindex(seed=values.seed, fill_value=False)
         values, count = values.where(where, 0), where.sum("seed")
-    first, second = (
-        (values**power).sum("seed", skipna=False) / count.where(count > 0) for power in (1, 2)
-    )
-    return first, ((second - first**2).clip(0) / (count - 1).where(count > 1)) ** 0.5
+    values, merge = values.transpose("seed", ...), partial(_merged_sums, power)
+    if values.chunks is None:
+        table = _power_sums(power, values.values)
+    else:
+        table = dask.array.reduction(
+            values.data,
+            partial(_power_sums, power),
+            merge,
+            axis=0,
+            keepdims=True,
+            dtype=float,
+            combine=merge,
+            output_size=_ROWS,
+            meta=np.empty((0,) * values.ndim),
+        )
+    unit, *sums = (values.isel(seed=0, drop=True).copy(data=table[i]) for i in range(_ROWS))
+    first, second, slope = (total / count.where(count > 0) for total in sums)
+    error = ((second - first**2).clip(0) / (count - 1).where(count > 1)) ** 0.5
+    return PowerMeans(unit, first, error, slope)
+
+
+@np.errstate(all="ignore")
+def _power_sums(power: float, values: Floats, **_: Any) -> Floats:
+    """The values' unit, and the sums of their powers, of those squared, and of their slopes."""
+    unit = unit_for(values, axis=0)
+    powers, slopes = power_and_slope(values / unit, power)
+    return np.stack([unit, powers.sum(axis=0), (powers**2).sum(axis=0), slopes.sum(axis=0)])
+
+
+@np.errstate(all="ignore")
+def _merged_sums(power: float, tables: Floats, **_: Any) -> Floats:
+    """One table of `_power_sums`, from several that lie one after the other."""
+    units, *sums = tables.reshape(-1, _ROWS, *tables.shape[1:]).swapaxes(0, 1)
+    unit, exponents = units.max(axis=0), (power, 2 * power, power - 1)
+    totals = [(s * (units / unit) ** n).sum(axis=0) for s, n in zip(sums, exponents, strict=True)]
+    return np.stack([unit, *totals])

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -13,23 +14,20 @@ from ergowave.solver.readers import values
 from ergowave.solver.readers.times import Time
 
 from ..estimators.sample import jackknife
-from ..estimators.scope import Scope
+from ..estimators.scope import LEAST_SAMPLES_PER_PERIOD, Scope
 from ..estimators.tally import Samples, Tally
-from ..planning.cautions import LEAST_SAMPLES_PER_PERIOD
-from .alignment import (
-    after,
-    foreseen_caution,
-    scope_of,
-    series,
-    time_of,
-    time_scales,
-    warn,
-    without_drifting,
-)
+from .alignment import after, series, time_of
 from .blocks import first_caution, reduced
+from .known import Known, point_by_point, warn
 
-_FIELDS = ("value", "se", "caution")
-_GROUPS, _PIECE, _LAGS, _SHORTEST = 32, 4096, 1024, 8
+_FIELDS = ("value", "se", "aliased", "blurred")
+_GROUPS = 32  # of seeds; each has a sum for every lag
+_PIECE, _LAGS = 4096, 1024  # entries: in a block of time, and in the longest lag by default
+_SHORTEST = 8  # entries
+_FOLDED = 0.1
+"""A spectrum that still has this share of its peak at the last frequency has been folded back."""
+_VISIBLE = 0.02
+"""A blur below this share of the spectrum's peak would not be seen in a figure."""
 
 
 def autocorrelation(
@@ -53,13 +51,18 @@ def autocorrelation(
         >>> round(float(found.value.sel(lag=0)), 6)
         1.0
     """
-    data, scope, foreseen = _evenly_spaced(data, burn_in)
-    lags = _entries("max_lag", max_lag, scope, min(scope.horizon // scope.blocks // 2, _LAGS))
-    lags = min(lags, scope.horizon - 1)
-    piece = max(lags, min(scope.horizon // scope.blocks, _PIECE))
-    tally, finish = partial(_lagged, scope, piece, lags), partial(_covariance, normalized, foreseen)
-    along = "lag", np.linspace(0, lags * scope.interval, lags + 1)
-    return _by_pieces(data, piece, lags, tally, finish, along)
+    data, whole = _evenly_spaced(data, burn_in)
+    lags = _entries("max_lag", max_lag, whole, min(whole.horizon // whole.blocks // 2, _LAGS))
+    lags = min(lags, whole.horizon - 1)
+    along = "lag", np.linspace(0, lags * whole.interval, lags + 1)
+
+    def at_a_point(data: xr.DataArray) -> xr.Dataset:
+        scope = _scope(data)
+        piece = max(lags, min(scope.horizon // scope.blocks, _PIECE))
+        tally, finish = partial(_lagged, scope, piece, lags), partial(_covariance, normalized)
+        return _by_pieces(data, piece, lags, tally, finish, along)
+
+    return point_by_point(at_a_point, [data])
 
 
 def power_spectrum(
@@ -85,30 +88,43 @@ def power_spectrum(
         >>> ergowave.statistics.power_spectrum(energy, burn_in=12).value.dims
         ('frequency',)
     """
-    data, scope, foreseen = _evenly_spaced(data, burn_in)
-    longest = scope.horizon // max(scope.blocks // 2, 1)
-    hop = max(_entries("segment", segment, scope, min(longest, _PIECE)) // 4, 2) * 2
-    piece = hop * max(min(scope.horizon // scope.blocks, _PIECE) // hop, 1)
-    tally, finish = partial(_periodograms, scope, piece, hop), partial(_density, foreseen)
-    along = "frequency", np.linspace(0, np.pi / scope.interval, hop + 1)
-    return _by_pieces(data, piece, hop, tally, finish, along)
+    data, whole = _evenly_spaced(data, burn_in)
+    longest = whole.horizon // max(whole.blocks // 2, 1)
+    hop = max(_entries("segment", segment, whole, min(longest, _PIECE)) // 4, 2) * 2
+    along = "frequency", np.linspace(0, np.pi / whole.interval, hop + 1)
+
+    def at_a_point(data: xr.DataArray) -> xr.Dataset:
+        scope = _scope(data)
+        piece = hop * max(min(scope.horizon // scope.blocks, _PIECE) // hop, 1)
+        tally = partial(_periodograms, scope, piece, hop)
+        return _by_pieces(data, piece, hop, tally, _density, along)
+
+    return point_by_point(at_a_point, [data])
 
 
-def _evenly_spaced(data: xr.DataArray, burn_in: Time) -> tuple[xr.DataArray, Scope, str]:
-    data = after(without_drifting(series(data)), burn_in)
-    scope, times = scope_of(data), data[time_of(data)]
+def _scope(data: xr.DataArray) -> Scope:
+    scope = Known(data).scope(data)
+    return replace(scope, seeds=min(scope.seeds, _GROUPS))
+
+
+def _is_aliased(known: Known, data: xr.DataArray) -> bool:
+    return known.scope(data).interval > known.wave_period / LEAST_SAMPLES_PER_PERIOD
+
+
+def _evenly_spaced(data: xr.DataArray, burn_in: Time) -> tuple[xr.DataArray, Scope]:
+    """The data after the burn-in, and the scope of all their points. Cautions are logged."""
+    data = after(series(data), burn_in)
+    known, scope, times = Known(data), _scope(data), data[time_of(data)]
     if times.size < _SHORTEST or not np.allclose(np.diff(times), scope.interval, 1e-6, 0):
         raise InputError(f"the data need {_SHORTEST} or more evenly spaced times after the burn-in")
-    foreseen = foreseen_caution(data, scope)
-    period = min(time_scales(data, "wave_period"), default=np.inf)
-    if scope.interval > period / LEAST_SAMPLES_PER_PERIOD and foreseen != "no-measure":
+    known.announce(data)
+    if _is_aliased(known, data) and not known.lacks_equilibrium:
         key = "record_every" if times.name == "time" else "snapshot_every"
         warn(
             f"Samples {scope.interval:g} apart are too sparse to show the slowest wave, whose "
-            f"period is {period:.3g}. Run with a smaller {key}."
+            f"period is {known.wave_period:.3g}. Run with a smaller {key}."
         )
-        foreseen = "aliased"
-    return data, replace(scope, seeds=min(scope.seeds, _GROUPS)), foreseen
+    return data, scope
 
 
 def _entries(name: str, given: Time | None, scope: Scope, default: int) -> int:
@@ -127,12 +143,14 @@ def _by_pieces(
     finish: Callable[[Samples], dict[str, Floats]],
     along: tuple[str, Floats],
 ) -> xr.Dataset:
-    """Each block is a `piece` of time, and so many entries `beyond` it."""
+    """Reduce one point's data in blocks of a `piece` of time and so many entries `beyond` it."""
     import dask.array
 
     time = time_of(data)
     cuts = [slice(first, first + piece + beyond) for first in range(0, data.sizes[time], piece)]
-    pieces = dask.array.concatenate([data.data[:, cut].rechunk({1: -1}) for cut in cuts], axis=1)
+    # Measured from one of their own values, sums of products lose no digits to a large mean.
+    centred = data.data - data.data[:1, :1].map_blocks(np.copy)
+    pieces = dask.array.concatenate([centred[:, cut].rechunk({1: -1}) for cut in cuts], axis=1)
     entries = np.concatenate([np.arange(data.sizes[time])[cut] for cut in cuts])
     coordinates = {name: c for name, c in data.coords.items() if time not in c.dims}
     overlapping = xr.DataArray(pieces, coordinates, data.dims)
@@ -140,11 +158,33 @@ def _by_pieces(
     result = reduced(
         [overlapping], tally, finish, _FIELDS, along=along, items=items, entries=entries
     )
-    return result.transpose(..., along[0])
+    return _judged(result, data).transpose(*result.value.dims[1:], along[0])
+
+
+def _judged(found: xr.Dataset, data: xr.DataArray) -> xr.Dataset:
+    known = Known(data)
+    foreseen, has_no_law = known.foreseen(data), known.has_no_law
+    without_bar = {
+        "not-finite": ~np.isfinite(found.value),
+        "no-measure": has_no_law,
+        "no-noise": known.lacks_noise,
+        "heavy-tail": known.origins[0].is_heavy,
+    }
+    doubts = {
+        "aliased": (found.aliased > 0) | _is_aliased(known, data),
+        "short-segment": found.blurred > 0,
+    }
+    return xr.Dataset(
+        {
+            "value": found.value.where(~has_no_law),
+            "se": found.se.where(first_caution(without_bar) == ""),
+            "caution": first_caution(without_bar | doubts, foreseen.code if foreseen else ""),
+        }
+    )
 
 
 def _add(tally: Tally, name: str, ranks: Integers, first: int, sums: Floats, count: int) -> None:
-    """(seed, ...) sums from the piece of time that begins at the entry `first`."""
+    """Add (seed, ...) sums from the piece of time that begins at the entry `first`."""
     scope = tally.scope
     totals, counts = tally.slot(name, scope.blocks, sums.shape[1:])
     block = min(round(first * scope.blocks / scope.horizon), scope.blocks - 1)
@@ -155,7 +195,7 @@ def _add(tally: Tally, name: str, ranks: Integers, first: int, sums: Floats, cou
 def _lagged(
     scope: Scope, piece: int, lags: int, ranks: Integers, entries: Integers, x: Floats
 ) -> Tally:
-    """By lag, over the pairs that begin in this piece: sums of x y, x, y and 1."""
+    """Tally x y, x, y and 1 by lag, over the pairs (x, y) that begin in this piece."""
     size, tally = piece + lags, Tally(scope)
     early, late = (
         [np.fft.rfft(z[:, :stop], size, axis=1) for z in (x, np.ones_like(x))]
@@ -167,17 +207,17 @@ def _lagged(
     return tally
 
 
-def _covariance(normalized: bool, foreseen: str, samples: Samples) -> dict[str, Floats]:
+def _covariance(normalized: bool, samples: Samples) -> dict[str, Any]:
     products, early, late, count = samples["sums"].replicas().swapaxes(0, 1)
     # Measured from its own mean, a sample lacks the variance of that mean.
     lacking = np.nan_to_num(jackknife((early / count)[:, 0])[1]) ** 2
     replicas = products / count - early * late / count**2 + lacking
     value, error = jackknife(replicas / replicas[:, :1] if normalized else replicas)
-    return _result(value, error, first_caution(foreseen, not_finite=~np.isfinite(value)), foreseen)
+    return {"value": value, "se": error, "aliased": False, "blurred": False}
 
 
 def _window(length: int) -> Floats:
-    """Hann's, with a mean square of 1 / length."""
+    """Hann's window, with a mean square of 1 / length."""
     window = np.sin(np.pi * np.arange(length) / length) ** 2
     return np.asarray(window / np.linalg.norm(window))
 
@@ -185,7 +225,7 @@ def _window(length: int) -> Floats:
 def _periodograms(
     scope: Scope, piece: int, hop: int, ranks: Integers, entries: Integers, x: Floats
 ) -> Tally:
-    """Over the segments that begin in this piece: the transform's square, and its real part."""
+    """Tally the transform's square and real part, over the segments that begin in this piece."""
     tally = Tally(scope)
     for name, length in (("whole", 2 * hop), ("half", hop)):
         starts = np.arange(0, min(piece, x.shape[1] - length + 1), length // 2)
@@ -196,7 +236,7 @@ def _periodograms(
     return tally
 
 
-def _density(foreseen: str, samples: Samples) -> dict[str, Floats]:
+def _density(samples: Samples) -> dict[str, Any]:
     spectra = []
     for sample in (samples["whole"], samples["half"]):
         squares, real = sample.replicas().swapaxes(0, 1)
@@ -212,16 +252,9 @@ def _density(foreseen: str, samples: Samples) -> dict[str, Floats]:
     blur = np.repeat(np.abs(blurred - value[::2]) / 3, 2, axis=0)
     blur = np.maximum(blur[1:], blur[:-1])
     peak = value.max(axis=0)
-    caution = first_caution(
-        foreseen,
-        not_finite=~np.isfinite(peak),
-        aliased=(value[-1] > peak / 10) | (foreseen == "aliased"),
-        short_segment=(blur > np.fmax(error, peak / 50)).any(axis=0),
-    )
-    return _result(value, np.hypot(error, blur), caution, foreseen)
-
-
-def _result(value: Floats, error: Floats, caution: Floats, foreseen: str) -> dict[str, Floats]:
-    if foreseen == "no-measure":
-        value, error = value * np.nan, error * np.nan
-    return {"value": value, "se": error, "caution": caution}
+    return {
+        "value": value,
+        "se": np.hypot(error, blur),
+        "aliased": value[-1] > _FOLDED * peak,
+        "blurred": (blur > np.fmax(error, _VISIBLE * peak)).any(axis=0),
+    }

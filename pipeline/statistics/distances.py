@@ -13,22 +13,14 @@ from ergowave.solver.readers import values
 from ergowave.solver.readers.times import Time
 
 from ..estimators import bracket
-from ..estimators.errors_of_means import lengths_to, root
+from ..estimators.lengths import root, squared_lengths
 from ..estimators.scope import Scope
 from ..estimators.tally import Samples, Tally
-from .alignment import (
-    after,
-    foreseen_caution,
-    has_free_mode,
-    paired,
-    scope_of,
-    time_of,
-    warn,
-    with_dimension,
-)
-from .blocks import elementwise, first_caution, over_seeds, reduced
+from .alignment import after, paired, time_of, with_dimension
+from .blocks import elementwise, first_caution, power_means, reduced
+from .known import Known, point_by_point, warn
 
-_FIELDS = ("lower", "lower_se", "upper", "upper_se", "caution")
+_FIELDS = ("lower", "lower_se", "upper", "upper_se")
 _SLAB = 1 << 15  # coefficients at a time
 
 
@@ -59,22 +51,26 @@ def strong_error(
     """
     powers = _powers(p)
     (paths, reference), scale = _states(paths, reference, norm, same_noise=True)
-    squares = xr.apply_ufunc(
-        partial(_squared_distance, scale),
+    distance = xr.apply_ufunc(
+        partial(_distance, scale),
         *(paths.u, paths.v, reference.u, reference.v),
         input_core_dims=[["mode"]] * 4,
         dask="parallelized",
         output_dtypes=[float],
     )
-    value, se = elementwise(root, *over_seeds(squares ** (powers / 2), where), powers)
-    result = xr.Dataset({"value": value, "se": se}, attrs={"kind": "distance"})
+    by_power = []
+    for power in np.atleast_1d(powers).tolist():
+        means = power_means(distance, power, where)
+        value, se = elementwise(root, means.mean, means.error, power)
+        norms = xr.Dataset({"value": means.unit * value, "se": means.unit * se})
+        by_power.append(norms.expand_dims(p=[power]))
+    result = xr.concat(by_power, "p", "all", "minimal", "override", join="exact")
+    result = (result if powers.ndim else result.isel(p=0)).assign_attrs(kind="distance")
     return result.transpose(*powers.dims, ..., time_of(paths))
 
 
-def _squared_distance(
-    scale: Floats, u: Floats, v: Floats, other_u: Floats, other_v: Floats
-) -> Floats:
-    return lengths_to(euclidean(u - other_u, v - other_v, scale), 2)
+def _distance(scale: Floats, u: Floats, v: Floats, other_u: Floats, other_v: Floats) -> Floats:
+    return np.sqrt(squared_lengths(euclidean(u - other_u, v - other_v, scale)))
 
 
 def wasserstein(
@@ -106,54 +102,63 @@ def wasserstein(
         True
     """
     powers = _powers(p)
-    sides, scale = _states(paths, reference, norm, same_noise=False)
-    paths, reference = (after(side, burn_in) for side in sides)
-    scope = scope_of(paths, p=tuple(np.atleast_1d(powers).tolist()))
-    result = reduced(
-        [
-            side[name].transpose("seed", time_of(side), ...)
-            for side in (paths, reference)
-            for name in "uv"
-        ],
-        partial(_tally, scope, scale),
-        partial(_bounds, _foreseen(paths, scope)),
-        _FIELDS,
-        along=("p", np.array(scope.p)),
-        items=1 << 30,  # so one cell at a time
-        whole=["mode"],
-    )
+    sides = [after(_fields(side), burn_in) for side in (paths, reference)]
+    known, (lined_up, _) = Known(*sides), _states(sides[0], sides[1], norm, same_noise=False)
+    if not known.lacks_equilibrium and known.has_no_law.any():
+        warn("The constant mode of u has no stationary law; select the modes from 2 on.")
+    else:
+        known.announce(lined_up[0])
+    result = point_by_point(partial(_bracket, tuple(np.atleast_1d(powers).tolist()), norm), sides)
     return (result if powers.ndim else result.isel(p=0)).assign_attrs(kind="distance")
 
 
-def _foreseen(paths: xr.Dataset, scope: Scope) -> str:
-    if has_free_mode(paths) and 1 in paths["mode"]:
-        warn("The constant mode of u has no stationary law; select the modes from 2 on.")
-        return "no-measure"
-    return foreseen_caution(paths, scope)
+def _bracket(p: tuple[float, ...], norm: str, *given: xr.Dataset) -> xr.Dataset:
+    """The judged bounds between two points' paths after the burn-in."""
+    known, (sides, scale) = Known(*given), _states(given[0], given[1], norm, same_noise=False)
+    scope, foreseen = known.scope(sides[0], p=p), known.foreseen(sides[0])
+    found = reduced(
+        [side[name].transpose("seed", time_of(side), ...) for side in sides for name in "uv"],
+        partial(_tally, scope, scale),
+        _bounds,
+        _FIELDS,
+        along=("p", np.array(p)),
+        items=1 << 30,  # so one cell at a time
+        whole=["mode"],
+    )
+    has_no_law = bool(known.has_no_law.any())
+    conditions = {
+        "not-finite": ~np.isfinite(found.upper),
+        "no-measure": has_no_law,
+        "no-noise": known.lacks_noise,
+    }
+    caution = first_caution(conditions, foreseen.code if foreseen else "")
+    withheld = _FIELDS if has_no_law else ("lower_se", "upper_se") if known.lacks_noise else ()
+    return found.assign({name: found[name] * np.nan for name in withheld}).assign(caution=caution)
 
 
 def _tally(
     scope: Scope, scale: Floats, ranks: Integers, entries: Integers, *fields: Floats
 ) -> Tally:
     tally, length = Tally(scope), max(1, _SLAB // (len(ranks) * len(scale)))
-    held = np.flatnonzero(fields[0].reshape(-1, len(scale)).any(axis=0))
-    modes = int(held.max(initial=-1)) + 1  # above its N, a cell has zeros
+    shared = min(_held_modes(fields[0]), _held_modes(fields[2]))
     for first in range(0, len(entries), length):
         slab = slice(first, first + length)
         u, v, other_u, other_v = (f[:, slab].reshape(len(ranks), -1, len(scale)) for f in fields)
         x, y = euclidean(u, v, scale), euclidean(other_u, other_v, scale)
-        powers = bracket.powers(x, y, modes, np.array(scope.p))
-        tally.add_binned("settled", ranks, powers, entries[slab], scope.edges())
+        bracket.add_settled(tally, ranks, entries[slab], bracket.squares(x, y, shared))
         bracket.add_moments(tally, ranks, entries[slab], x, y)
     return tally
 
 
-def _bounds(foreseen: str, samples: Samples) -> dict[str, Floats]:
+def _held_modes(coefficients: Floats) -> int:
+    """The N of a cell, above which it has zeros."""
+    held = np.flatnonzero(coefficients.reshape(-1, coefficients.shape[-1]).any(axis=0))
+    return int(held.max(initial=-1)) + 1
+
+
+def _bounds(samples: Samples) -> dict[str, Floats]:
     found = bracket.Bracket(samples)
-    table = np.concatenate([found.lower, found.upper])
-    caution = first_caution(foreseen, not_finite=~np.isfinite(found.upper[0]))
-    table = table * np.nan if foreseen == "no-measure" else table
-    return dict(zip(_FIELDS, (*table, caution), strict=True))
+    return dict(zip(_FIELDS, (*found.lower, *found.upper), strict=True))
 
 
 def _powers(p: float | Sequence[float]) -> xr.DataArray:
@@ -172,7 +177,7 @@ def _fields(paths: xr.Dataset) -> xr.Dataset:
 def _states(
     paths: xr.Dataset, reference: xr.Dataset, norm: str, *, same_noise: bool
 ) -> tuple[list[xr.Dataset], Floats]:
-    """Both on all their modes, and the factors that make the norm Euclidean."""
+    """Both sides on all their modes, and the factors that make the norm Euclidean."""
     first, second = (
         with_dimension(with_dimension(_fields(side), "seed"), "mode") for side in (paths, reference)
     )

@@ -81,7 +81,7 @@ def _as_numbers(fit: Any, value: Floats, error: Floats) -> tuple[float, float, s
 
 
 def _replicas(value: Floats, error: Floats) -> Floats:
-    """Those whose jackknife gives independent errors."""
+    """Replicas of the values, whose jackknife gives back these errors as independent ones."""
     steps = np.diag(error * math.sqrt(len(value) / (2 * len(value) - 1)))
     return np.vstack([value, value + steps, value - steps])
 

@@ -1,24 +1,28 @@
 """Stationary means, their differences, and the error of one path's running average."""
 
-from functools import partial
+from functools import partial, reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.basics.arrays import Flags, Floats, Integers
 from ergowave.solver.basics.errors import blame
 from ergowave.solver.readers import values
 from ergowave.solver.readers.times import Time
 
-from ..estimators.errors_of_means import averaging_error, deviation_powers, implied_bias
+from ..estimators.judgement import FEW_DEGREES, Evidence, is_rare, is_rare_difference, start_bias
+from ..estimators.running_averages import averaging_error, deviations
 from ..estimators.scope import Scope
 from ..estimators.tally import Samples, Tally
-from .alignment import after, foreseen_caution, paired, scope_of, series, time_of, without_drifting
-from .blocks import elementwise, first_caution, over_seeds, reduced
+from .alignment import after, paired, series, time_of
+from .blocks import elementwise, first_caution, power_means, reduced
+from .known import Known, point_by_point
 
-_FIELDS = ("value", "se", "degrees", "caution")
-_LEAST_DEGREES = 10
+_SIDES = ("first", "second")
+_FIELDS = ("value", "error", "degrees", "bias", "jumps", "sparse", *_SIDES)
+"""What the data give. A side's own field says whether it is sparse."""
 
 
 def expectation(data: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
@@ -30,8 +34,8 @@ def expectation(data: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
 
     Returns:
         `value` and `se`, the `degrees` of freedom for Student's law, and a `caution` that is empty
-        if all is well. A clear drift widens `se`. It is NaN for a mean that rests on a handful of
-        events, and for one short path.
+        if all is well. A clear drift widens `se`. It is NaN wherever a run would give no error bar:
+        for a handful of events, a recorded observable with a heavy tail, or one short path.
 
     Examples:
         >>> paths = ergowave.open_paths("results.zarr").isel(modes=-1)
@@ -39,8 +43,9 @@ def expectation(data: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
         >>> ergowave.statistics.expectation(peak, burn_in=12).value.dims
         ('tau',)
     """
-    data = after(without_drifting(series(data)), burn_in)
-    return _stationary([data], foreseen_caution(data, scope_of(data)))
+    data = after(series(data), burn_in)
+    Known(data).announce(data)
+    return point_by_point(_stationary, [data])
 
 
 def weak_error(data: xr.DataArray, reference: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
@@ -61,59 +66,94 @@ def weak_error(data: xr.DataArray, reference: xr.DataArray, burn_in: Time = 0) -
         >>> bool(error.value[0] < 0)  # backward Euler takes energy out
         True
     """
-    data, reference = without_drifting(series(data)), series(reference)
-    is_itself = _is_the_cell(data, reference)
-    data, reference = (after(side, burn_in) for side in paired(data, reference))
-    result = _stationary([data, reference], foreseen_caution(data, scope_of(data)))
-    is_itself = is_itself & (result.value == 0)
-    return result.assign(
-        se=result.se.where(~is_itself, 0), caution=result.caution.where(~is_itself, "")
-    )
+    sides = [after(series(side), burn_in) for side in (data, reference)]
+    Known(*sides).announce(paired(*sides)[0])
+    return point_by_point(_stationary, sides)
 
 
-def _is_the_cell(data: xr.DataArray, reference: xr.DataArray) -> Any:
-    """Where the data are the reference itself. Elsewhere, no difference so far proves nothing."""
-    labels = [
-        name for name in data.dims[2:] if name in reference.coords and not reference[name].ndim
-    ]
-    found = xr.DataArray(bool(labels))
-    for name in labels:
-        found = found & (data[name] == reference[name].values)
-    return found.reset_coords(drop=True)
+def _stationary(*given: xr.DataArray) -> xr.Dataset:
+    """The judged mean of one point's data after the burn-in, or the difference of two."""
+    known, sides = Known(*given), paired(*given) if given[1:] else given
+    scope, tests = known.scope(sides[0]), max(map(known.mean_count, sides))
+    items = (2 * len(sides) - 1) * scope.groups * len(scope.edges())
+    found = reduced(sides, partial(_tally, scope), partial(_mean, tests), _FIELDS, items=items)
+
+    is_finite, has_no_law = np.isfinite(found.value), known.has_no_law
+    is_heavy = rare = varies = xr.DataArray(False)
+    for origin, side in zip(known.origins, _SIDES, strict=False):
+        is_heavy, varies = is_heavy | origin.is_heavy, varies | origin.varies
+        rare = rare | is_rare(Evidence(is_finite, found[side] > 0), origin.varies)
+    if given[1:]:
+        jumps = varies & (found.jumps > 0)
+        rare = rare | is_rare_difference(Evidence(is_finite, found.sparse > 0), jumps)
+    is_itself = _is_one_cell(*given) & (found.value == 0) if given[1:] else False
+    foreseen = known.foreseen(sides[0])
+    without_bar = {
+        "not-finite": ~is_finite,
+        "no-measure": has_no_law,
+        "no-noise": known.lacks_noise,
+        "": is_itself,
+        "heavy-tail": is_heavy,
+        "rare": rare,
+    }
+    doubts = {
+        "burn-in": (found.bias != 0) | bool(foreseen and foreseen.code == "burn-in"),
+        "few-seeds": ~(found.degrees >= FEW_DEGREES) | bool(foreseen),
+    }
+    has_bar = first_caution(without_bar) == ""
+    error = xr.where(is_itself, 0, np.hypot(found.error, found.bias)).where(has_bar)  # type: ignore[no-untyped-call]
+    fields = {
+        "value": found.value.where(~has_no_law),
+        "se": error,
+        "degrees": found.degrees,
+        "caution": first_caution(without_bar | doubts),
+    }
+    return xr.Dataset(fields).transpose(*found.value.dims)
 
 
-def _stationary(sides: list[xr.DataArray], foreseen: str) -> xr.Dataset:
-    scope = scope_of(sides[0])
-    places = sides[0].size // (scope.seeds * scope.horizon)
-    tally, finish = partial(_tally, scope), partial(_mean, places, foreseen)
-    return reduced(sides, tally, finish, _FIELDS, items=scope.groups * len(scope.edges()))
+def _is_one_cell(data: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
+    """Where one side is a selection of the other. Elsewhere, no difference may be chance."""
+    found = []
+    for whole, part in ((data, reference), (reference, data)):
+        for name in whole.dims[2:]:
+            if name in part.coords and not part[name].ndim:
+                found.append((whole[name] == part[name].values).reset_coords(drop=True))
+    return reduce(and_, found) if found else xr.DataArray(False)
 
 
-def _tally(
-    scope: Scope, ranks: Integers, entries: Integers, data: Floats, reference: Floats | None = None
-) -> Tally:
-    tally = Tally(scope)
-    tally.add_binned(
-        "data", ranks, data if reference is None else data - reference, entries, scope.edges()
-    )
+def _tally(scope: Scope, ranks: Integers, entries: Integers, *sides: Floats) -> Tally:
+    """Tally each side and, of two, their difference and whether a value of theirs recurs."""
+    tally, edges = Tally(scope), scope.edges()
+    for name, side in zip(_SIDES, sides, strict=False):
+        tally.add_binned(name, ranks, side, entries, edges)
+    if sides[1:]:
+        tally.add_binned("difference", ranks, sides[0] - sides[1], entries, edges)
+        ties = _has_ties(sides[0]) | _has_ties(sides[1])
+        tally.add("ties", ranks[:1], ties.astype(float)[None, None])
     return tally
 
 
-def _mean(tests: int, foreseen: str, samples: Samples) -> dict[str, Floats]:
-    sample = samples["data"]
-    value = sample.mean * np.nan if foreseen == "no-measure" else sample.mean
-    bias, degrees = implied_bias(sample, tests), sample.degrees
-    is_rare = sample.is_sparse & (sample.counts.sum() > 1)
-    caution = first_caution(
-        foreseen,
-        not_finite=~np.isfinite(sample.mean),
-        no_measure=np.isnan(value),
-        rare=is_rare,
-        burn_in=(bias != 0) | (foreseen == "burn-in"),
-        few_seeds=~(degrees >= _LEAST_DEGREES),
-    )
-    error = np.where(is_rare | ~np.isfinite(value), np.nan, np.hypot(sample.error, bias))
-    return {"value": value, "se": error, "degrees": degrees, "caution": caution}
+def _has_ties(values: Floats) -> Flags:
+    """Whether neighbours in seed or in time are ever equal, as only those of a jump can be."""
+    ties = [(np.diff(values, axis=axis) == 0).any(axis=(0, 1)) for axis in (0, 1)]
+    return np.asarray(ties[0] | ties[1])
+
+
+def _mean(tests: int, samples: Samples) -> dict[str, Any]:
+    first = samples["first"]
+    sample, bias = samples.get("difference", first), start_bias(first, tests)
+    if "second" in samples:  # the paired difference may show a drift that neither side does
+        bias, own = bias - start_bias(samples["second"], tests), start_bias(sample, tests)
+        bias = np.where(np.abs(own) > np.abs(bias), own, bias)
+    return {
+        "value": sample.mean,
+        "error": sample.error,
+        "degrees": sample.degrees,
+        "bias": bias,
+        "jumps": samples["ties"].mean if "ties" in samples else 0,
+        "sparse": Evidence.of(sample).is_sparse,
+        **{side: Evidence.of(samples.get(side, first)).is_sparse for side in _SIDES},
+    }
 
 
 def lln_error(
@@ -147,14 +187,14 @@ def lln_error(
     """
     with blame("moment"):
         moment = values.number(1, 32)(moment)
-    data = without_drifting(series(data))
+    data = series(data)
     time, averaged = time_of(data), data.name == "average" if averaged is None else averaged
     if limit is None:
         data = data.copy(data=data.data.map_blocks(np.copy))  # a view would hold its whole chunk
         samples = (data * data[time]).diff(time) / data[time].diff(time) if averaged else data
         samples = samples.assign_coords({time: data[time].sel({time: samples[time]})})
         middle = float(data[time][(data.sizes[time] - 1) // 2])
-        limit = _stationary([after(series(samples), round(middle, 9))], "")
+        limit = point_by_point(_stationary, [after(series(samples), round(middle, 9))])
     centre, centre_error = (limit.value, limit.se) if isinstance(limit, xr.Dataset) else (limit, 0)
     centre, centre_error = (
         part.reset_coords(drop=True) if isinstance(part, xr.DataArray) else part
@@ -165,8 +205,7 @@ def lln_error(
         sums = data.where(counted, 0).cumsum(time, skipna=False).assign_coords(data.coords)
         data = (sums / counted.cumsum().clip(1)).where(counted, data)
 
-    powers, slopes = elementwise(deviation_powers, data, centre, moment)
-    mean, error = over_seeds(powers, where)
-    slope, _ = over_seeds(slopes, where)
-    value, se = elementwise(averaging_error, mean, error, slope, centre_error, moment)
-    return xr.Dataset({"value": value, "se": se}).transpose(..., time)
+    deviation = xr.apply_ufunc(deviations, data, centre, dask="parallelized", output_dtypes=[float])
+    unit, *means = power_means(deviation, moment, where)
+    value, se = elementwise(averaging_error, *means, centre_error / unit, moment)
+    return xr.Dataset({"value": unit * value, "se": unit * se}).transpose(..., time)

@@ -1,17 +1,13 @@
 """From a study and a store to an extension of each point, or to a refusal. It writes nothing."""
 
-import math
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
 from ergowave.solver.basics.errors import InputError, blame
-from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.facts.assumptions import assess
-from ergowave.solver.facts.record import Regime, regime_of
+from ergowave.solver.domains import Domain
+from ergowave.solver.facts.record import facts_of
 from ergowave.solver.formulas.function import StoredFunction
-from ergowave.solver.gaussian.fit import overall_linearization
 from ergowave.solver.kernel.cost import seeds_at_once
 
 from ..planning.ensemble import Ensemble
@@ -28,12 +24,11 @@ from ..study.rounding import same_value
 from ..study.schema import Study
 from ..study.sections import HOMES
 from ..study.union import joined, values_of, widened, without_twins
-from .chunks import digest
 from .extension import Extension
 from .formats import find_catalog
 from .location import Location
 from .manifest import Catalog, Manifest, group_for, package_versions
-from .skeleton import load_mesh, mesh_digest
+from .skeleton import eigenvector_digest, load_mesh, mesh_digest
 
 
 def begin(location: Location, study: Study) -> list[Extension]:
@@ -48,12 +43,12 @@ def begin(location: Location, study: Study) -> list[Extension]:
         manifests = _continued(location, stored, whole, studies, domains)
         whole = widened(stored.study, whole)
         studies = {point: widened(stored.study, each) for point, each in studies.items()}
-        if isinstance(domain, Mesh):
-            domain = replace(_stored_mesh(location, stored.first, domain), remarks=domain.remarks)
+        if stored.first.mesh_modes:
+            domain = _stored_mesh(location, stored.first, domain)
     with blame("equation.domain"):
         _ = domain.first_positive_eigenvalue  # which a mesh may be too coarse to have
     for point, each in studies.items():
-        manifest = manifests.get(point) or _new_manifest(point, each, domain, stored)
+        manifest = manifests.get(point) or _new_manifest(point, each, stored)
         manifests[point] = _for_this_run(replace(manifest, point=point), each, domain)
     sections = portable_whole(whole, {point: manifests[point].sections for point in studies})
     return [
@@ -85,7 +80,7 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
         point = _with_sweep(replace(point, manifest=manifest).with_mesh_of(first), block)
         held = list(point.manifest.ensembles.values())
         if is_asked(point, study):
-            asked = sweep_ensembles(study, point.model, needed, point.relaxation_time, held)
+            asked = sweep_ensembles(study, point.model, needed, point.facts.relaxation_time, held)
             own = [e for e in asked if e.name in point.manifest.ensembles]
             point = point.wanting([*own, *point.manifest.windows], held)
         elif not isinstance(point.study.solver.scheme, StoredFunction):
@@ -95,7 +90,7 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
 
 
 def _with_sweep(point: Extension, block: int | None) -> Extension:
-    study, model, relaxation = point.study, point.model, point.relaxation_time
+    study, model, relaxation = point.study, point.model, point.facts.relaxation_time
 
     def layout(e: Ensemble) -> Ensemble:
         if block or model.scheme.is_built_in:
@@ -106,19 +101,17 @@ def _with_sweep(point: Extension, block: int | None) -> Extension:
     ensembles: dict[str, Ensemble] = dict(point.manifest.paths)
     for e in sweep_ensembles(study, model, seeds, relaxation, old):
         ensembles[e.name] = e
-    if not point.manifest.regime.is_free:
+    if not point.facts.no_whole_law:
         ensembles |= {e.name: e for e in rotated_ensembles(study, model, seeds, relaxation)}
     return point.with_ensembles(ensembles.values(), layout)
 
 
-def _new_manifest(point: Point, study: Study, domain: Domain, stored: Catalog | None) -> Manifest:
-    model = study.model(domain)
+def _new_manifest(point: Point, study: Study, stored: Catalog | None) -> Manifest:
     manifest = Manifest(
         sections={},
         seed_runs=[[0, 0]],
         ensembles={},
-        assumptions=assess(model),
-        regime=Regime(),
+        facts=None,
         probe_modes=study.sweep.modes[0] if study.sweep else 8,
         group=group_for(point),
     )
@@ -134,12 +127,11 @@ def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
         versions.append(package_versions())
     sections = portable(study, domain, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
-    model = study.model(domain)
-    linear = manifest.linearization or overall_linearization(model)
-    regime = regime_of(model, linear, manifest.probe_modes)
-    manifest = replace(manifest, linearization=linear, regime=regime)
-    if study.solver.control_variate and math.isfinite(linear.relaxation_time(domain)):
-        manifest = replace(manifest, control=manifest.control or linear)
+    facts = facts_of(study.model(domain), study.all_modes, manifest.facts)
+    manifest = replace(manifest, facts=facts, earlier_facts=None)
+    # Stored paths go on with the control that they have, or without one.
+    if study.solver.control_variate and facts.has_equilibrium and not manifest.ensembles:
+        manifest = replace(manifest, control=facts.stand_in)
     return manifest
 
 
@@ -183,7 +175,7 @@ def _continued(
 def _stored_geometry(location: Location, stored: Manifest, domain: Domain) -> Domain:
     if not stored.mesh_modes:
         return stored.study.domain()
-    if isinstance(domain, Mesh) and mesh_digest(domain) == stored.mesh_digests[0]:
+    if mesh_digest(domain) == stored.mesh_digests[0]:
         return domain
     advice = "undo the change, or name a new store"
     if stored.stored_format == 1:
@@ -194,12 +186,15 @@ def _stored_geometry(location: Location, stored: Manifest, domain: Domain) -> Do
     raise InputError(f"equation.domain is another mesh in {location}; {advice}")
 
 
-def _stored_mesh(location: Location, manifest: Manifest, geometry: Mesh) -> Mesh:
+def _stored_mesh(location: Location, manifest: Manifest, geometry: Domain) -> Domain:
+    """The mesh with the store's eigenpairs, which are found again if they are damaged."""
     try:
-        return load_mesh(location, manifest.mesh_modes[-1])
+        return replace(load_mesh(location, manifest.mesh_modes[-1]), remarks=geometry.remarks)
     except DamagedStoreError as damage:
-        mesh = reduce(Mesh.with_modes, manifest.mesh_modes, geometry)
-        if digest(mesh.eigenvectors) != manifest.mesh_digests[1]:
+        mesh = geometry
+        for modes in manifest.mesh_modes:
+            mesh = mesh.with_modes(modes)
+        if eigenvector_digest(mesh) != manifest.mesh_digests[1]:
             raise DamagedStoreError(
                 f"{damage}, and this machine finds other eigenvectors; restore it from a copy"
             ) from None

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.basics.errors import blame
-from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.domains import Domain
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.problem.model import Model
 
 from ..planning.ensemble import Ensemble
 from ..run_errors import DamagedStoreError
 from ..study.schema import Study
-from .chunks import digest
 from .formats import find_catalog, read_catalog, save_catalog
 from .location import Location
 from .manifest import Catalog, Manifest, runs_of
-from .skeleton import load_mesh, mesh_digest, outdated, save_mesh
+from .skeleton import eigenvector_digest, load_mesh, mesh_digest, outdated, save_mesh
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Extension:
     domain: Domain
     whole: dict[str, Any]
     """The sections of the store's catalog."""
-    remarks: list[str] = field(default_factory=list)
+    remarks: list[Reason] = field(default_factory=list)
     """Warnings about the study as it was typed."""
     wanted: list[Ensemble] = field(default_factory=list)
     """What this run is to compute of it."""
@@ -40,27 +40,23 @@ class Extension:
     @cached_property
     def model(self) -> Model:
         model = self.study.model(self.domain, self.manifest.control)
-        return replace(model, nearest=self.manifest.linearization)
+        return replace(model, nearest=self.facts.stand_in)
 
     @property
-    def linearization(self) -> LinearEquation:
-        assert self.manifest.linearization is not None
-        return self.manifest.linearization
-
-    @cached_property
-    def relaxation_time(self) -> float:
-        """Infinite if there is no invariant measure."""
-        return self.linearization.relaxation_time(self.domain)
+    def facts(self) -> Facts:
+        assert self.manifest.facts is not None
+        return self.manifest.facts
 
     def with_modes(self, modes: int) -> "Extension":
-        if not isinstance(self.domain, Mesh) or modes <= len(self.domain.eigenvalues):
-            return self
+        """The point with at least so many eigenpairs. The store keeps any that had to be found."""
         with blame("equation.domain"):
             mesh = self.domain.with_modes(modes)
+        if mesh is self.domain:
+            return self
         manifest = replace(
             self.manifest,
             mesh_modes=[*self.manifest.mesh_modes, modes],
-            mesh_digests=[mesh_digest(mesh), digest(mesh.eigenvectors)],
+            mesh_digests=[mesh_digest(mesh), eigenvector_digest(mesh)],
         )
         return replace(self, manifest=manifest, domain=mesh)
 
@@ -71,7 +67,7 @@ class Extension:
         return replace(self, manifest=replace(self.manifest, seed_runs=runs))
 
     def with_stored_mesh(self) -> "Extension":
-        """With the eigenpairs that the work on other points has added since."""
+        """The point with the eigenpairs that the work on other points has added since."""
         stored = read_catalog(self.location).first
         if stored.mesh_modes == self.manifest.mesh_modes:
             return self
@@ -79,8 +75,8 @@ class Extension:
         return replace(self, manifest=_with_mesh(self.manifest, stored), domain=mesh)
 
     def with_mesh_of(self, other: "Extension") -> "Extension":
-        """All points of a store share a mesh's eigenpairs."""
-        if not isinstance(other.domain, Mesh):
+        """The point with another's eigenpairs. All points of a store share those of a mesh."""
+        if not other.manifest.mesh_modes:
             return self
         return replace(
             self, manifest=_with_mesh(self.manifest, other.manifest), domain=other.domain
@@ -89,7 +85,7 @@ class Extension:
     def with_ensembles(
         self, ensembles: Iterable[Ensemble], layout: Callable[[Ensemble], Ensemble]
     ) -> "Extension":
-        """`layout` chooses the tiles of those that are new. The others get any new observables."""
+        """The point with these ensembles. `layout` tiles new ones; old ones gain observables."""
         held, observables = dict(self.manifest.ensembles), len(self.study.observable_names)
         for new in ensembles:
             old = held.get(new.name) or layout(new)
@@ -103,7 +99,7 @@ class Extension:
     def wanting(
         self, ensembles: Iterable[Ensemble], others: Iterable[Ensemble] = ()
     ) -> "Extension":
-        """So much of these `ensembles`; and the additions to them, and to the `others`."""
+        """Ask for so much of these `ensembles`, and for the additions to them and to `others`."""
         held = self.manifest.ensembles
         wanted = [replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles]
         names = dict.fromkeys(e.name for e in (*wanted, *others))
@@ -119,14 +115,14 @@ def _with_mesh(manifest: Manifest, other: Manifest) -> Manifest:
 
 
 def commit(points: Sequence[Extension]) -> None:
-    """Needs the claim. Whichever write a kill comes after, the next commit finishes the job.
+    """Write the points' manifests, under the claim. After a kill, the next commit finishes it.
 
     The first commit of a run has to have all the store's points.
     """
     first, stored = points[0], find_catalog(points[0].location)
     if stored:
         remove_discarded(first.location, stored)
-    if isinstance(first.domain, Mesh):
+    if first.manifest.mesh_modes:
         try:
             load_mesh(first.location, first.manifest.mesh_modes[-1])
         except DamagedStoreError:
@@ -135,7 +131,7 @@ def commit(points: Sequence[Extension]) -> None:
 
 
 def write_skeleton(points: Sequence[Extension]) -> None:
-    """After `commit`. Only other readers need it, so the workers do not have to wait."""
+    """Write the metadata that other readers need, after `commit`. Workers need not wait for it."""
     known: dict[bytes, str] = {}
     for point in points:
         point.location.put_copies(outdated(point.location, point.manifest, point.domain), known)

@@ -22,12 +22,12 @@ from ergowave.solver.problem.equation import region_of
 from .formats import read_catalog
 from .location import Location, Store
 from .manifest import Manifest
-from .skeleton import mesh_arrays, mesh_from, stored_domain
+from .skeleton import stored_domain
 
 Coefficients = TypeVar("Coefficients", xr.Dataset, xr.DataArray)
 
 LARGEST_CARRIED_MESH = 16 << 20
-"""Bytes, with its eigenvectors. The paths of a larger one need their store."""
+"""The most bytes of a mesh, with its eigenvectors, that paths carry. Others need their store."""
 
 _GRID_POINTS = {1: 257, 2: 129, 3: 33}
 _TABLE_ENTRIES = 1 << 23
@@ -35,11 +35,11 @@ _TABLE_ENTRIES = 1 << 23
 
 def description(manifest: Manifest, domain: Domain) -> dict[str, str]:
     """The attributes of the coordinate `mode`. They are text, which any file format can hold."""
-    if not isinstance(domain, Mesh):
+    if not (arrays := domain.arrays()):
         return {
             key: json.dumps(getattr(manifest.study.equation, key)) for key in ("domain", "boundary")
         }
-    arrays, packed = mesh_arrays(domain), io.BytesIO()
+    packed = io.BytesIO()
     if sum(array.nbytes for array in arrays.values()) > LARGEST_CARRIED_MESH:
         return {}
     for name, array in arrays.items():
@@ -55,7 +55,7 @@ def _described(attributes: dict[str, str]) -> Domain | None:
         while packed.tell() < len(content):
             name = str(np.load(packed))
             arrays[name] = np.load(packed)
-        return mesh_from(arrays)
+        return Mesh.from_arrays(arrays)
     if "domain" in attributes and "mesh" not in (
         given := specification(json.loads(attributes["domain"]))
     ):
@@ -81,7 +81,7 @@ def domain_behind(paths: xr.Dataset | xr.DataArray, store: Store | None = None) 
 
 
 def _eigenfunctions(domain: Domain, axes: list[Floats], modes: Integers) -> Any:
-    """On the grid, by axis and then by mode. A large table is made lazily, a few rows at a time."""
+    """The eigenfunctions on a grid, by axis and then by mode. A large table is made lazily."""
     basis, shape = domain.basis(int(modes.max())), (*map(len, axes[1:]), len(modes))
 
     def rows(first_axis: Floats) -> Floats:

@@ -5,6 +5,7 @@ migration works on the attributes in memory. They reach the disk in one atomic w
 next extends the store; until then the store stays as it is.
 """
 
+import math
 import re
 import zlib
 from collections.abc import Callable
@@ -12,8 +13,9 @@ from fractions import Fraction
 from typing import Any
 
 from ergowave.solver.basics.errors import InputError
+from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.facts.assumptions import Assumption
-from ergowave.solver.facts.record import Regime
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.problem.linear_equation import LinearEquation
 
 from ..planning.ensemble import (
@@ -31,7 +33,7 @@ from .chunks import group_metadata, read_attributes, to_json
 from .location import CLAIM, Location
 from .manifest import LIMIT_STORE, MESH, Catalog, Manifest
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Attributes = dict[str, Any]
 
@@ -48,6 +50,7 @@ _PLAIN_KEYS = (
     "crashes",
     "versions",
     "group",
+    "earlier_facts",
 )
 _ENSEMBLE_KEYS = (
     *("role", "modes", "seeds", "records", "steps", "stride", "observables", "controlled"),
@@ -56,7 +59,7 @@ _ENSEMBLE_KEYS = (
 _ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
 _WINDOW_KEYS = ("partner", "end", "spacing")
 _ADDITION_KEYS = ("source", "first")
-_LINEARIZATION_KEYS = (
+_LINEAR_KEYS = (
     "damping",
     "stiffness",
     "mass",
@@ -66,10 +69,9 @@ _LINEARIZATION_KEYS = (
     "pace",
     "feedback",
 )
-_REGIME_KEYS = (
-    *("beyond_paper", "no_measure", "no_closed_forms", "is_free", "drifting", "heavy_tailed"),
-    "least_modes",
-)
+_FACT_KEYS = ("unseen_shift", "infinite_norms", "least_modes", "beyond_paper")
+_TIME_KEYS = ("relaxation_time", "wave_period")
+_REASON_KEYS = ("no_equilibrium", "no_limit", "no_closed_forms", "escape")
 
 
 def _from_format_1(old: Attributes) -> Attributes:
@@ -84,8 +86,16 @@ def _from_format_1(old: Attributes) -> Attributes:
     return {"study": old["study"], "points": [new], "discarded": []}
 
 
-MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {1: _from_format_1}
-"""From each version to the next."""
+def _from_format_2(old: Attributes) -> Attributes:
+    """It has no record of facts. What it noted serves where they cannot be worked out."""
+    for point in old["points"]:
+        noted = {key: point.pop(key) for key in ("linearization", "regime", "assumptions")}
+        point |= {"facts": None, "earlier_facts": noted}
+    return old
+
+
+MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {1: _from_format_1, 2: _from_format_2}
+"""The function that takes each version's attributes to the next version's."""
 
 
 def _pick(record: object, keys: tuple[str, ...]) -> Attributes:
@@ -114,47 +124,45 @@ def _decode_ensemble(e: Attributes) -> Ensemble:
     return SimulatedPaths(role=Role(role), **shared)
 
 
-def spelled_out(ensembles: dict[str, Ensemble]) -> str:
-    """The text whose digest a stored analysis keeps, to tell whether the paths have changed."""
+def _encode_facts(facts: Facts) -> Attributes:
+    """JSON has no infinity, so an infinite time is null."""
+    times = {key: x if math.isfinite(x) else None for key, x in _pick(facts, _TIME_KEYS).items()}
+    return {
+        "stand_in": _pick(facts.stand_in, _LINEAR_KEYS),
+        **times,
+        **_pick(facts, (*_REASON_KEYS, *_FACT_KEYS, "obstacles", "doubts")),
+        "assumptions": [_pick(item, _ASSUMPTION_KEYS) for item in facts.assumptions],
+    }
 
-    def call(name: str, keys: tuple[str, ...], values: Attributes) -> str:
-        return f"{name}({', '.join(f'{key}={values[key]}' for key in keys)})"
 
-    def text(e: Ensemble) -> str:
-        values = {key: repr(value) for key, value in vars(e).items()} | {"role": f"'{e.role}'"}
-        values["windows"] = values["addition"] = "None"
-        if isinstance(e, RotatedWindows):
-            values["windows"] = call("Windows", _WINDOW_KEYS, values)
-        if isinstance(e, Addition):
-            values["addition"] = call("Addition", _ADDITION_KEYS, values)
-        keys = (*_ENSEMBLE_KEYS[:2], "tau", *_ENSEMBLE_KEYS[2:], "windows", "addition")
-        return call("Ensemble", keys, values)
-
-    return "{" + ", ".join(f"{name!r}: {text(e)}" for name, e in ensembles.items()) + "}"
+def _decode_facts(facts: Attributes) -> Facts:
+    fields = {key: facts[key] for key in _FACT_KEYS}
+    fields |= {key: math.inf if facts[key] is None else facts[key] for key in _TIME_KEYS}
+    fields |= {key: facts[key] and Reason(*facts[key]) for key in _REASON_KEYS}
+    return Facts(
+        stand_in=LinearEquation(**facts["stand_in"]),
+        assumptions=[Assumption(**item) for item in facts["assumptions"]],
+        obstacles={name: Reason(*reason) for name, reason in facts["obstacles"].items()},
+        doubts=[Reason(*reason) for reason in facts["doubts"]],
+        **fields,
+    )
 
 
 def _encode(manifest: Manifest) -> Attributes:
     attributes = _pick(manifest, _PLAIN_KEYS)
     attributes["point"], attributes["study"] = manifest.point.labels, manifest.sections
     attributes["ensembles"] = {name: _encode_ensemble(e) for name, e in manifest.ensembles.items()}
-    attributes["assumptions"] = [_pick(item, _ASSUMPTION_KEYS) for item in manifest.assumptions]
-    attributes["regime"] = _pick(manifest.regime, _REGIME_KEYS)
-    for key, linear in (("control", manifest.control), ("linearization", manifest.linearization)):
-        attributes[key] = _pick(linear, _LINEARIZATION_KEYS) if linear else None
+    attributes["facts"] = manifest.facts and _encode_facts(manifest.facts)
+    attributes["control"] = manifest.control and _pick(manifest.control, _LINEAR_KEYS)
     return attributes
 
 
 def _decode(attributes: Attributes, stored_format: int) -> Manifest:
-    def linear(key: str) -> LinearEquation | None:
-        return LinearEquation(**attributes[key]) if attributes[key] else None
-
     return Manifest(
         sections=attributes["study"],
         ensembles={name: _decode_ensemble(e) for name, e in attributes["ensembles"].items()},
-        assumptions=[Assumption(**item) for item in attributes["assumptions"]],
-        regime=Regime(**attributes["regime"]),
-        control=linear("control"),
-        linearization=linear("linearization"),
+        facts=attributes["facts"] and _decode_facts(attributes["facts"]),
+        control=attributes["control"] and LinearEquation(**attributes["control"]),
         point=Point(tuple(attributes["point"].items())),
         stored_format=stored_format,
         **{key: attributes[key] for key in _PLAIN_KEYS},
@@ -162,7 +170,7 @@ def _decode(attributes: Attributes, stored_format: int) -> Manifest:
 
 
 def save_catalog(location: Location, catalog: Catalog) -> None:
-    """Needs the claim. The root comes first, so its copy is never ahead of it."""
+    """Write the catalog, under the claim. The root comes first, so its copy is never ahead."""
     location, points = location.root, list(map(_encode, catalog.manifests))
     attributes = {"study": catalog.sections, "points": points, "discarded": catalog.discarded}
     header = {"ergowave_format": FORMAT_VERSION, "checksum": zlib.crc32(to_json(attributes))}
@@ -173,7 +181,7 @@ def save_catalog(location: Location, catalog: Catalog) -> None:
 
 
 def _catalog_in(location: Location, group: str) -> Catalog | None:
-    """None if the group has none. Raises ValueError if it is damaged."""
+    """The catalog in a group, if it has one. Raises ValueError if it is damaged."""
     attributes = read_attributes(location, group)
     if attributes is None or "ergowave_format" not in attributes:
         return None
@@ -202,7 +210,7 @@ def _whole_catalog_in(location: Location, group: str) -> Catalog | None:
 
 
 def find_catalog(location: Location) -> Catalog | None:
-    """From the root, or else from its copy. None where a new store may be made.
+    """Read the catalog from the root or from its copy. There is none where a store may be made.
 
     Anything else that is not a store is refused.
     """
@@ -231,7 +239,7 @@ def find_catalog(location: Location) -> Catalog | None:
 
 
 def damage_to_root(location: Location, catalog: Catalog) -> list[str]:
-    """Of a store whose `catalog` was found. The next run mends it."""
+    """What is wrong with the root of a store whose `catalog` was found. The next run mends it."""
     if _whole_catalog_in(location, "") is None:
         return ["zarr.json was edited or is damaged, so its copy was used"]
     has_copy = all(each.complete and each.stored_format != 1 for each in catalog.manifests)

@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.basics.arrays import Integers
-from ergowave.solver.facts.assumptions import Assumption
-from ergowave.solver.facts.record import Regime
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.problem.linear_equation import LinearEquation
 
@@ -33,25 +32,25 @@ MESH = "mesh-eigenpairs-"
 
 @dataclass(frozen=True)
 class Manifest:
-    """Of one point."""
+    """What one point of a store is meant to hold."""
 
     sections: dict[str, Any]
     """The point's study, widened to everything that was ever asked of this store."""
     seed_runs: list[list[int]]
     """The seeds in stored order, which is their order of arrival, as [first, stop) runs."""
     ensembles: dict[str, Ensemble]
-    assumptions: list[Assumption]
-    regime: Regime
+    facts: Facts | None
+    """What is known of the point's equation. Formats 1 and 2 have none; see `stored_facts`."""
     probe_modes: int
     """The size of the states on which Python observables are fingerprinted."""
     control: LinearEquation | None = None
     """The equation of the control path, if there is one."""
-    linearization: LinearEquation | None = None
-    """The linear equation that gives the time scales. Format 1 has none."""
+    earlier_facts: dict[str, Any] | None = None
+    """What format 1 or 2 noted in place of the facts, until a run works those out."""
     mesh_modes: list[int] = field(default_factory=list)
     """The numbers of eigenpairs that a mesh has had."""
     mesh_digests: list[int] = field(default_factory=list)
-    """Of its geometry, and of its eigenvectors."""
+    """The checksums of its geometry and of its eigenvectors."""
     complete: bool = False
     """All tiles have been written, so a missing receipt is damage."""
     crashes: list[str] = field(default_factory=list)
@@ -60,7 +59,7 @@ class Manifest:
     group: str = ""
     """Where its ensembles are: at the root, if the store began with this point and no list."""
     stored_format: int | None = field(default=None, compare=False)
-    """Of the store that this was read from, if it was."""
+    """The format of the store that this was read from, if it was read."""
 
     @cached_property
     def study(self) -> Study:
@@ -68,7 +67,7 @@ class Manifest:
 
     @property
     def fingerprints(self) -> dict[str, StoredFunction]:
-        """Of the Python functions that the study only names, by key."""
+        """The Python functions that the study only names, with their fingerprints, by key."""
         return {k: f for k, f in self.study.sources.items() if isinstance(f, StoredFunction)}
 
     @cached_property
@@ -93,14 +92,14 @@ class Manifest:
     def windows(self) -> list[RotatedWindows]:
         return [e for e in self.ensembles.values() if isinstance(e, RotatedWindows)]
 
-    def cell(self, modes: int, tau: Fraction, role: str = Role.MAIN) -> SimulatedPaths:
+    def cell(self, modes: int, tau: Fraction, role: Role = Role.MAIN) -> SimulatedPaths:
         return self._by_cell[role, modes, tau]
 
-    def find(self, modes: int, tau: Fraction, role: str) -> SimulatedPaths | None:
+    def find(self, modes: int, tau: Fraction, role: Role) -> SimulatedPaths | None:
         return self._by_cell.get((role, modes, tau))
 
     @cached_property
-    def _by_cell(self) -> dict[tuple[str, int, Fraction], SimulatedPaths]:
+    def _by_cell(self) -> dict[tuple[Role, int, Fraction], SimulatedPaths]:
         return {(e.role, e.modes, e.tau): e for e in self.paths.values()}
 
     def additions_to(self, name: str) -> list[Addition]:
@@ -118,12 +117,12 @@ class Manifest:
 
 @dataclass(frozen=True)
 class Catalog:
-    """Of a whole store."""
+    """What a whole store is meant to hold."""
 
     sections: dict[str, Any]
     """The study with its parameters, and with every value that was ever asked for in its lists."""
     manifests: list[Manifest]
-    """One for each point of those lists, in their order."""
+    """A manifest for each point of those lists, in their order."""
     discarded: list[str] = field(default_factory=list)
     """Groups that were dropped, and that a kill may have left behind."""
 
@@ -133,12 +132,12 @@ class Catalog:
 
     @property
     def first(self) -> Manifest:
-        """For what all points share: the domain, the seeds, the cells and the times."""
+        """The manifest to ask for what all points share: domain, seeds, cells and times."""
         return self.manifests[0]
 
 
 def group_for(point: Point) -> str:
-    """Such as "a=0.5,scheme=midpoint". It has a checksum if it had to be cut or changed."""
+    """A folder's name, like "a=0.5,scheme=midpoint", with a checksum if it had to be changed."""
     name = ",".join(f"{key}={str(label).removesuffix('.0')}" for key, label in point.items)
     plain = re.sub("[^a-z0-9=,._+-]", "_", name.lower())[:100]
     return name if plain == name else f"{plain}-{zlib.crc32(name.encode()):08x}"

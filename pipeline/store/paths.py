@@ -11,20 +11,22 @@ from numpy.typing import NDArray
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.domains import Domain
-from ergowave.solver.gaussian.fit import overall_linearization
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.readers.times import time_stamps
 
 from ..planning.roles import Role
 from ..planning.tiling import window_shape
 from ..study.points import grid_of
+from . import noted_facts
 from .fields import description
 from .formats import read_catalog
 from .label_index import coordinates_of
 from .location import Location, Store
 from .manifest import Manifest
-from .progress import tiles_of
+from .noted_facts import NotedFacts
+from .progress import Progress, tiles_of
 from .skeleton import stored_domain
+from .stored_facts import stored_facts
 
 _STARTS = {"initial": Role.MAIN, "contraction": Role.TWIN}
 
@@ -34,7 +36,7 @@ class _Sweep:
     """One array over all cells, for Dask to slice. Every read is checked against its receipt."""
 
     cells: NDArray[np.object_]
-    """Tiles, by each swept key, N and τ."""
+    """The tiles of each cell, by each swept key, N and τ."""
     array: str
     shape: tuple[int, ...]
     dtype = np.dtype(float)
@@ -80,14 +82,20 @@ def open_paths(store: Store, *, start: str = "initial") -> xr.Dataset:
     catalog = read_catalog(location)
     if start not in _STARTS or (start == "contraction" and not catalog.study.contraction):
         raise InputError('start is "initial" or, if the study has that section, "contraction"')
-    paths = paths_of(location, catalog.manifests, _STARTS[start])
+    facts = [stored_facts(location, manifest) for manifest in catalog.manifests]
+    paths = _dataset(location, catalog.manifests, facts, _STARTS[start])
     return paths if paths.indexes["seed"].is_monotonic_increasing else paths.sortby("seed")
 
 
-def paths_of(
-    location: Location, manifests: Sequence[Manifest], role: Role = Role.MAIN
+def paths_of(points: Sequence[Progress]) -> xr.Dataset:
+    """The main paths of all points, with the seeds in stored order."""
+    manifests, facts = [each.manifest for each in points], [each.facts for each in points]
+    return _dataset(points[0].location, manifests, facts, Role.MAIN)
+
+
+def _dataset(
+    location: Location, manifests: Sequence[Manifest], facts: Sequence[Facts], role: Role
 ) -> xr.Dataset:
-    """Of all points, with the seeds in stored order."""
     import dask.array
 
     manifest, grid = manifests[0], grid_of([each.point for each in manifests])
@@ -115,10 +123,17 @@ def paths_of(
         )
         variables[name] = (*grid, "modes", "tau", "seed", *axes), lazy
     domain = stored_domain(location, manifest)
-    basis, time_scales = domain.basis(largest.modes), _time_scales(manifests, domain)
+    basis = domain.basis(largest.modes)
+    time_scales = {
+        "relaxation_time": [each.relaxation_time for each in facts],
+        "wave_period": [each.wave_period for each in facts],
+    }
     # Attributes of coordinates stay with whatever is derived from the paths.
-    noted = {} if grid else {name: values[0] for name, values in time_scales.items()}
-    if free := [each.regime for each in manifests if each.regime.is_free]:
+    noted: dict[str, Any] = {} if grid else {name: x[0] for name, x in time_scales.items()}
+    noted[noted_facts.ATTRIBUTE] = noted_facts.as_text(
+        [NotedFacts.of(m, f, m.study.model(domain)) for m, f in zip(manifests, facts, strict=True)]
+    )
+    if free := any(each.has_free_mode for each in facts):
         noted["free_mode"] = 1
     snapshots = time_stamps(time.records // time.stride, time.stride * time.record_every)
     coordinates: dict[str, Any] = coordinates_of(grid) | {
@@ -143,15 +158,7 @@ def paths_of(
     for name, values in time_scales.items() if grid else ():
         coordinates[name] = list(grid), np.reshape(values, cells.shape[:-2])
     if free:
-        drifting = [name in each.regime.drifting for each in manifests for name in names]
+        drifting = [name in each.drifting for each in facts for name in names]
         coordinates["drifts"] = (*grid, "observable"), np.reshape(drifting, (*cells.shape[:-2], -1))
     complete = all(each.complete for each in manifests)
     return xr.Dataset(variables, coordinates, {"store": str(location), "complete": int(complete)})
-
-
-def _time_scales(manifests: Sequence[Manifest], domain: Domain) -> dict[str, list[float]]:
-    linear = [m.linearization or overall_linearization(m.study.model(domain)) for m in manifests]
-    return {
-        "relaxation_time": [each.relaxation_time(domain) for each in linear],
-        "wave_period": [each.period(domain) for each in linear],
-    }

@@ -8,14 +8,15 @@ from functools import cached_property
 import numpy as np
 
 from ergowave.solver.basics.arrays import Integers
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.methods.state import failures
 
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..run_errors import DamagedStoreError
-from .formats import spelled_out
 from .location import Location
 from .manifest import Catalog, Manifest
+from .stored_facts import stored_facts
 from .tiles import FAILED, RECORDS, SEEDS, Tiles
 
 Damage = tuple[str, int, int, str]
@@ -37,6 +38,10 @@ class Progress:
         location = location.within(manifest.group)
         receipts = {name: Tiles(location, e).receipts() for name, e in manifest.ensembles.items()}
         return cls(location, manifest, receipts)
+
+    @cached_property
+    def facts(self) -> Facts:
+        return stored_facts(self.location, self.manifest)
 
     def tiles(self, ensemble: Ensemble) -> Tiles:
         """An ensemble's tiles. If it is complete, reading a missing one raises and gives no NaN."""
@@ -112,7 +117,7 @@ class Progress:
 
     def fingerprint(self) -> str:
         """A digest that changes whenever the stored paths do."""
-        content = hashlib.sha256(spelled_out(self.manifest.ensembles).encode())
+        content = hashlib.sha256(repr(self.manifest.ensembles).encode())
         for receipts in self.receipts.values():
             content.update(receipts.tobytes())
         return content.hexdigest()[:32]

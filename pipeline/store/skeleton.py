@@ -4,7 +4,7 @@ Ergowave itself goes by the manifest. Metadata and coordinates are there for oth
 derived from it, so a kill between two of them loses nothing.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
@@ -12,8 +12,6 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.domains import Domain, Mesh
-from ergowave.solver.domains.boundaries import DIRICHLET, NEUMANN
-from ergowave.solver.domains.simplices import Simplices
 
 from ..planning.ensemble import Ensemble
 from .chunks import digest, group_metadata, load_group, save_group, to_json, whole_array
@@ -71,37 +69,27 @@ def _nearly(found: bytes | None, content: bytes) -> bool:
     return found[-4:] != content[-4:] and bool(np.allclose(a, b, rtol=1e-13, atol=0))
 
 
-def _geometry(mesh: Mesh) -> dict[str, Any]:
-    arrays = {name: getattr(mesh.geometry, name) for name in ("vertices", "elements", "bulges")}
-    return {name: array for name, array in arrays.items() if array is not None}
+def mesh_digest(domain: Domain) -> int:
+    """A checksum of the arrays that define the domain's shape."""
+    arrays = [array.ravel() for array in domain.geometry_arrays().values()]
+    return digest(np.concatenate(arrays or [np.zeros(0)]))
 
 
-def mesh_digest(mesh: Mesh) -> int:
-    return digest(np.concatenate([array.ravel() for array in _geometry(mesh).values()]))
+def eigenvector_digest(domain: Domain) -> int:
+    return digest(domain.arrays()["eigenvectors"])
 
 
-def mesh_arrays(mesh: Mesh) -> dict[str, Any]:
-    return _geometry(mesh) | {"eigenvalues": mesh.eigenvalues, "eigenvectors": mesh.eigenvectors}
-
-
-def mesh_from(arrays: Mapping[str, Any], remarks: Iterable[str] = ()) -> Mesh:
-    parts = dict(arrays)
-    eigenpairs = parts.pop("eigenvalues"), parts.pop("eigenvectors")
-    boundary = NEUMANN if eigenpairs[0][0] == 0 else DIRICHLET
-    return Mesh(Simplices(**parts), *eigenpairs, tuple(remarks), boundary)
-
-
-def save_mesh(location: Location, mesh: Mesh) -> None:
-    variables = {name: (_MESH_AXES[name], values) for name, values in mesh_arrays(mesh).items()}
-    save_group(
-        location.root, f"{MESH}{len(mesh.eigenvalues)}", variables, {"remarks": mesh.remarks}
-    )
+def save_mesh(location: Location, domain: Domain) -> None:
+    arrays = domain.arrays()
+    variables = {name: (_MESH_AXES[name], values) for name, values in arrays.items()}
+    group = f"{MESH}{len(arrays['eigenvalues'])}"
+    save_group(location.root, group, variables, {"remarks": domain.remarks})
 
 
 def load_mesh(location: Location, modes: int) -> Mesh:
     variables, attributes = load_group(location.root, f"{MESH}{modes}")
     arrays = {name: values for name, (_, values) in variables.items()}
-    return mesh_from(arrays, attributes.get("remarks", ()))
+    return Mesh.from_arrays(arrays, attributes.get("remarks", ()))
 
 
 def stored_domain(location: Location, manifest: Manifest) -> Domain:

@@ -1,11 +1,13 @@
 """The points of a study: one value from each of its lists."""
 
 import math
-import re
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
+
+from ergowave.solver.basics.reasons import Reason
 
 Label = float | str
 """A number, or the name of a scheme."""
@@ -77,9 +79,20 @@ def _where(points: list[Point], everywhere: list[Point]) -> str:
     return f"{text} and {len(points) - _NAMED_POINTS} more" if points[_NAMED_POINTS:] else text
 
 
-def located(found: Mapping[Point, Sequence[str]]) -> list[str]:
-    """Sentences, each once, after "At eta=2: " if it does not hold at every point."""
-    return [at_place(place, text) for place, text in by_place(found)]
+class Located(NamedTuple):
+    """A warning or a note, with the points where it holds."""
+
+    place: str
+    """Words for those points, such as "eta=2". They are empty if it holds at every point."""
+    reason: Reason
+
+    def __str__(self) -> str:
+        return at_place(self.place, self.reason.text)
+
+
+def located(found: Mapping[Point, Sequence[Reason]]) -> list[Located]:
+    """Each of the points' reasons once, with the points where it holds."""
+    return [Located(place, reason) for place, reason in by_place(found)]
 
 
 def at_place(place: object, text: str) -> str:
@@ -93,13 +106,17 @@ def spread_over(items: Sequence[Item], most: int) -> list[Item]:
     return [items[round(i * (len(items) - 1) / (most - 1))] for i in range(most)]
 
 
-def abridged(lines: Sequence[str]) -> list[str]:
-    """Of `located` sentences that begin alike, the first stands for the rest."""
-    kinds: dict[str, list[str]] = {}
-    for line in lines:
-        local = re.match(r"At \w+=.*?: (.{,30})", line)
-        kinds.setdefault(local[1] if local else line, []).append(line)
+def abridged(found: Sequence[Located]) -> list[str]:
+    """As sentences. Where a code recurs at other points, its first place stands for the rest."""
+    firsts: dict[str, Located] = {}
+    kept, hidden = [], Counter[Located]()
+    for each in found:
+        first = firsts.setdefault(each.reason.code, each) if each.place else each
+        if each.place == first.place:
+            kept.append(each)
+        else:
+            hidden[first] += 1
     return [
-        f"{first} (And {len(others)} more like it, at other points.)" if others else first
-        for first, *others in kinds.values()
+        f"{each} (And {hidden[each]} more like it, at other points.)" if hidden[each] else str(each)
+        for each in kept
     ]

@@ -1,5 +1,6 @@
 """Warnings about a study as it was typed, which its settled points no longer show."""
 
+from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.domains import Domain
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.formulas.parsing import named_in, word_of
@@ -10,9 +11,9 @@ from .points import Point, points_of
 from .schema import Study
 
 
-def remarks_on(study: Study, domain: Domain) -> dict[Point, list[str]]:
+def remarks_on(study: Study, domain: Domain) -> dict[Point, list[Reason]]:
     """The warnings at each point: of lists that nothing reads, and of functions' defaults."""
-    found: dict[Point, list[str]] = {}
+    found: dict[Point, list[Reason]] = {}
     texts = [*study.sources.values(), *(study.sweepable[key] for key in NUMBERS)]
     every = dict.fromkeys(study.parameters, 0.0)
     read = {word for text in texts if isinstance(text, str) for word in named_in(text, every)}
@@ -22,14 +23,18 @@ def remarks_on(study: Study, domain: Domain) -> dict[Point, list[str]]:
         if has_python:
             typed = study.at(point, domain)
             setting = typed.setting(domain)
-            found[point] = setting.doubts_about_defaults(typed.sources)
+            doubts = setting.doubts_about_defaults(typed.sources)
+            found[point] = [Reason("other-default", text) for text in doubts]
             for key, source in typed.sources.items():
                 if isinstance(source, StoredFunction) and key != SCHEME:
                     read |= set(map(word_of, every))  # what it reads is not known
                 else:
                     read |= set(map(word_of, setting.parameters_taken(key, source)))
     unused = [
-        f"No formula uses the parameter {name}, so all its values give one result."
+        Reason(
+            "unused-parameter",
+            f"No formula uses the parameter {name}, so all its values give one result.",
+        )
         for name, values in study.grid.items()
         if name in study.parameters and len(values) > 1 and word_of(name) not in read
         if study.sweep  # `estimate` leaves out the start, which may use it

@@ -10,6 +10,7 @@ from functools import cache, lru_cache
 from pathlib import Path
 
 from ergowave import solver
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
@@ -40,7 +41,7 @@ class Job:
     version: str
     study: Study
     control: LinearEquation | None
-    linearization: LinearEquation
+    facts: Facts
     mesh_modes: int | None
     fingerprints: dict[str, StoredFunction]
     """The fingerprints of the Python functions, as the driver found them."""

@@ -26,10 +26,10 @@ from .outbox import Outbox
 def _linearised(job: Job) -> Callable[[int, Fraction], LinearChain]:
     """Each cell's own stand-in, unless the spectrum is a short list in Python."""
     with contextlib.suppress(InputError):
-        stand_in = StandIn(model_of(job), job.linearization)
+        stand_in = StandIn(model_of(job), job.facts.stand_in)
         stand_in.spectrum.first(stand_in.spectrum.known)
         return stand_in.scheme
-    return partial(linear_scheme, model_of(job), linearization=job.linearization)
+    return partial(linear_scheme, model_of(job), linearization=job.facts.stand_in)
 
 
 def run_rotated(
@@ -46,7 +46,7 @@ def run_rotated(
     """
     check_worker(job)
     model, window = model_of(job), e.steps * e.tau
-    relaxation_time = job.linearization.relaxation_time(model.domain)
+    relaxation_time = job.facts.relaxation_time
     integrator = Integrator(model, e.modes, e.tau, e.steps)
 
     def linearised(modes: int, tau: Fraction) -> LinearChain:

@@ -1,14 +1,19 @@
 """What the solver needs to know about a region."""
 
+import sys
 from abc import ABC, abstractmethod
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..basics.arrays import Flags, Floats, Integers
 from ..formulas.function import Function
 from ..formulas.trees import Tree
 from .boundaries import DIRICHLET, Boundary
+
+_USEFUL_MODES = 4096  # zeros of Bessel functions get slow to find beyond this
 
 
 class Basis(ABC):
@@ -53,6 +58,14 @@ class Domain(ABC):
     boundary: Boundary
     max_modes = 1024
     max_oversampling = 32
+    is_exact = True
+    """Whether its eigenpairs have closed forms, and so are the same on every machine."""
+    profiled_modes = 64
+    """The stand-in is fitted on the shapes of so many modes. The others count as spread evenly."""
+    remarks: tuple[str, ...] = ()
+    """What was made of the domain's description, where the user may have meant otherwise."""
+    unmeasured_errors = ""
+    """A sentence on the errors of its eigenpairs that no error bar counts, if there are any."""
 
     @property
     @abstractmethod
@@ -61,7 +74,7 @@ class Domain(ABC):
 
     @property
     def coordinates(self) -> dict[str, Tree]:
-        """Those that formulas may use beside x, y and z."""
+        """The coordinates that formulas may use beside x, y and z, as formulas in those."""
         return {}
 
     @property
@@ -86,7 +99,7 @@ class Domain(ABC):
         return np.full(len(points), -1.0 if self.boundary == DIRICHLET else 1.0)
 
     def distances(self, points: Floats) -> Floats:
-        """Between each two of them."""
+        """The distance between each two of the points, as a matrix."""
         return np.asarray(np.linalg.norm(points[:, None] - points, axis=2))
 
     @abstractmethod
@@ -95,13 +108,43 @@ class Domain(ABC):
     @abstractmethod
     def basis(self, modes: int) -> Basis: ...
 
+    def with_modes(self, modes: int) -> "Domain":
+        """The domain with at least so many eigenpairs at hand. Closed forms are all at hand."""
+        return self
+
+    @property
+    def useful_modes(self) -> int:
+        """The most eigenpairs that are worth finding for a closed form of the limit N = ∞."""
+        return _USEFUL_MODES
+
+    @property
+    def modes_at_hand(self) -> int:
+        """How many of the useful eigenpairs can be had without solving an eigenproblem."""
+        return self.useful_modes
+
+    def resolved_modes(self) -> int:
+        """How many of the eigenvalues at hand are good to about 1%."""
+        return sys.maxsize
+
+    def eigenvalue_errors(self, modes: int) -> Floats:
+        """The share by which each of the first eigenvalues may be too large."""
+        return np.zeros(modes)
+
+    def geometry_arrays(self) -> dict[str, NDArray[Any]]:
+        """The arrays that define its shape. A shape that a few numbers define has none."""
+        return {}
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """All that has to be kept with the paths, because it could not be found alike again."""
+        return {}
+
     @property
     def dimension(self) -> int:
         return int(self.bounds.shape[1])
 
     @property
     def has_constant_mode(self) -> bool:
-        """If so, it is mode 1, and its eigenvalue is 0."""
+        """Whether a constant is an eigenfunction. It is then mode 1, with the eigenvalue 0."""
         return DIRICHLET not in np.atleast_1d(self.boundary)
 
     @property
@@ -113,7 +156,7 @@ class Domain(ABC):
         return float(self.basis(2 if self.has_constant_mode else 1).eigenvalues[-1])
 
     def lifted(self, eigenvalues: Floats) -> Floats:
-        """As norms use them: the constant mode counts like the first wave."""
+        """The eigenvalues as norms use them: the constant mode counts like the first wave."""
         if not self.has_constant_mode:
             return eigenvalues
         return np.where(eigenvalues > 0, eigenvalues, self.first_positive_eigenvalue)

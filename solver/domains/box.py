@@ -64,17 +64,21 @@ class Box(Domain):
     def volume(self) -> float:
         return math.prod(self.lengths)
 
+    @property
+    def useful_modes(self) -> int:
+        return self.max_modes
+
     def contains(self, points: Floats) -> Flags:
         return np.asarray(((points >= 0) & (points <= self.lengths)).all(axis=1))
 
     @property
     def kinds(self) -> tuple[str, ...]:
-        """Of boundary, for each axis."""
+        """The kind of boundary along each axis."""
         boundary = self.boundary
         return boundary if isinstance(boundary, tuple) else (boundary,) * len(self.lengths)
 
     def _depths(self, points: Floats) -> Floats:
-        """(point, axis). No point is near the end of a periodic axis."""
+        """Each point's distance to the ends of each axis. A periodic axis has no ends."""
         lengths = np.array(self.lengths)
         depths = np.minimum(points, lengths - points)
         return np.asarray(np.where(np.equal(self.kinds, PERIODIC), lengths.max(), depths))
@@ -113,7 +117,7 @@ def _basis(lengths: tuple[float, ...], kinds: tuple[str, ...], modes: int) -> "W
 
 
 def _wave_number(kind: str, place: int) -> int:
-    """Of an axis's waves by rising frequency, from place 0."""
+    """The wave number at a place, from 0, among an axis's waves by rising frequency."""
     if kind == PERIODIC:
         return -(place + 1) // 2 if place % 2 else place // 2
     return place + 1 if kind == DIRICHLET else place
@@ -189,7 +193,7 @@ class Waves(Basis):
         return math.prod(self.cells(oversampling))
 
     def coefficients(self, function: Function) -> Floats:
-        """By a composite Gauss rule. Its sums are Fourier transforms, one per Gauss node."""
+        """Project a function by a composite Gauss rule, with a Fourier transform for each node."""
         nodes, weights = np.polynomial.legendre.leggauss(8)
         nodes, weights = (nodes + 1) / 2, weights / 2
         panels = np.maximum(self._half_waves.max(axis=0), _LEAST_PANELS[len(self.lengths)])

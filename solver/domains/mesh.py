@@ -1,17 +1,19 @@
 """Any domain that triangles or tetrahedra cover, with quadratic finite elements."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..basics.arrays import Flags, Floats
 from ..basics.errors import InputError
 from ..formulas.trees import AXES
 from .base import Basis, Domain
-from .boundaries import DIRICHLET, Boundary, without_axes
+from .boundaries import DIRICHLET, NEUMANN, Boundary, without_axes
 from .simplices import Simplices
 
 _MARGIN = 1e-9
@@ -31,8 +33,13 @@ class Mesh(Domain):
     eigenvalues: Floats = field(default_factory=lambda: np.zeros(0))
     eigenvectors: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # (node, mode)
     remarks: tuple[str, ...] = ()
-    """What was made of its file, where the user may have meant otherwise."""
     boundary: Boundary = DIRICHLET
+    is_exact = False
+    profiled_modes = 16
+    unmeasured_errors = (
+        "The error counts the mesh only as far as its eigenfunctions are smooth: not a re-entrant "
+        "corner, and not a curved boundary that was drawn with straight sides."
+    )
 
     @property
     def in_words(self) -> str:
@@ -93,7 +100,7 @@ class Mesh(Domain):
 
     @cached_property
     def _boundary_points(self) -> Floats:
-        """Strewn closely."""
+        """Points that lie close together all over the boundary."""
         cuts = 16 if self.dimension == 2 else 6
         shares = np.array([i for i in np.ndindex((cuts + 1,) * self.dimension) if sum(i) == cuts])
         return self.geometry.on_boundary(shares / cuts).reshape(-1, self.dimension)
@@ -169,22 +176,47 @@ class Mesh(Domain):
 
     @cached_property
     def _highest_frequency(self) -> float:
-        """Up to which the elements are fine enough to give an eigenvalue to about 1%."""
+        """The frequency up to which the elements give an eigenvalue to about 1%."""
         typical = np.average(self.geometry.diameters**4, weights=self._volumes) ** 0.25
         return float(_ONE_PERCENT / typical)
 
-    def eigenvalue_errors(self) -> Floats:
-        """About how much too large each is, as a share. A re-entrant corner makes it more."""
-        return np.asarray(0.01 * (self.eigenvalues / self._highest_frequency**2) ** 2)
+    def eigenvalue_errors(self, modes: int) -> Floats:
+        """A re-entrant corner makes the true errors larger than these."""
+        return np.asarray(0.01 * (self.eigenvalues[:modes] / self._highest_frequency**2) ** 2)
 
     def resolved_modes(self) -> int:
-        """How many of the known eigenvalues are good to about 1%."""
         return int((np.sqrt(self.eigenvalues) <= self._highest_frequency).sum())
 
     def resolvable_modes(self) -> int:
-        """About how many would be, by Weyl's law, if all were known."""
+        """About how many eigenvalues the elements can give to 1%, by Weyl's law."""
         per_volume = {2: 1 / (4 * math.pi), 3: 1 / (6 * math.pi**2)}[self.dimension]
         return int(per_volume * self.volume * self._highest_frequency**self.dimension)
+
+    @property
+    def useful_modes(self) -> int:
+        """Three times what it resolves. The later modes are faded out, and add to the doubt."""
+        most = min(self.max_modes, max(len(self.geometry.elements) // 4, 1))
+        return min(max(3 * self.resolvable_modes(), self.profiled_modes), most)
+
+    @property
+    def modes_at_hand(self) -> int:
+        return min(self.useful_modes, len(self.eigenvalues))
+
+    def geometry_arrays(self) -> dict[str, NDArray[Any]]:
+        arrays = {name: getattr(self.geometry, name) for name in ("vertices", "elements", "bulges")}
+        return {name: array for name, array in arrays.items() if array is not None}
+
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        eigenpairs = {"eigenvalues": self.eigenvalues, "eigenvectors": self.eigenvectors}
+        return self.geometry_arrays() | eigenpairs
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Any], remarks: Iterable[str] = ()) -> "Mesh":
+        """The mesh whose `arrays` these are."""
+        parts = dict(arrays)
+        eigenvalues, eigenvectors = parts.pop("eigenvalues"), parts.pop("eigenvectors")
+        boundary = NEUMANN if eigenvalues[0] == 0 else DIRICHLET
+        return cls(Simplices(**parts), eigenvalues, eigenvectors, tuple(remarks), boundary)
 
     def basis(self, modes: int) -> "Elements":
         return Elements(self.with_modes(modes), modes)

@@ -1,111 +1,136 @@
-"""What can be asked of an equation in the long run, and why the rest cannot."""
+"""The one record of what is known about a problem, from which every command takes its verdicts."""
 
 import contextlib
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from ..basics.arrays import Floats
 from ..basics.errors import InputError
-from ..formulas.probes import probe_states
-from ..gaussian.continuum import named_mode
-from ..methods.plain import observe
+from ..basics.reasons import UNAVAILABLE, Reason
+from ..gaussian.fit import fit_stand_in
+from ..inputs.description import doubts
 from ..problem import form
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
-
-NO_MEASURE = (
-    "there is no invariant measure, as ηv + f(v) cannot take out what the noise puts in, or g "
-    "outweighs the Laplacian"
-)
-DRIFTS = "it depends on the constant mode of u, which nothing holds, so it has no stationary law"
-FREE_STATE = "the constant mode of u wanders off, so the whole state has no stationary law"
+from . import equilibrium, roughness
+from .assumptions import Assumption, assess
+from .obstacles import DRIFTS, obstacles_to_means
 
 
 @dataclass(frozen=True)
-class Regime:
-    """A store keeps it, since it cannot keep the Python functions that it may rest on."""
+class Facts:
+    """What follows from a model's terms, with the reason for all that it lacks.
 
-    beyond_paper: list[str] = field(default_factory=list)
-    no_measure: str = NO_MEASURE
-    """The reason, in case that the linearization does not relax."""
-    no_closed_forms: str = ""
-    """Why not, although the equation is linear."""
-    is_free: bool = False
-    """Whether the constant mode of u wanders off, while the rest may settle."""
-    drifting: list[str] = field(default_factory=list)
-    heavy_tailed: list[str] = field(default_factory=list)
-    """Observables that a multiplier leaves without a variance."""
-    least_modes: int = 1
-    """Fewer miss the shape of some term."""
+    A store keeps this record, since it cannot keep the Python functions that it may rest on.
+    """
+
+    stand_in: LinearEquation
+    """The linear equation that is nearest to the model's."""
+    no_equilibrium: Reason | None
+    """Why there is no invariant measure, if there is none."""
+    relaxation_time: float
+    """The time in which the slowest amplitude falls by a factor e. It is infinite if none does."""
+    wave_period: float
+    """The period of the slowest wave. It is infinite if that mode does not oscillate."""
+    unseen_shift: float | None
+    """A constant whose addition to u changes nothing, so that the constant mode wanders off."""
+    no_limit: Reason | None
+    """Why the equation has no limit as N grows, if it has none."""
+    no_closed_forms: Reason | None
+    """Why a linear equation has no closed forms, if it has none."""
+    infinite_norms: list[str]
+    """The norms in which the solution does not live, once N = ∞."""
+    least_modes: int
+    """The fewest modes that hold most of the shape of every term."""
+    assumptions: list[Assumption]
+    beyond_paper: list[str]
+    """What the equation has that the paper's has not."""
+    escape: Reason | None
+    """A warning, if paths may leave for good the region where they seem to settle."""
+    obstacles: dict[str, Reason]
+    """By name, the observables that drift, and those whose tail is too heavy for an error bar."""
+    doubts: list[Reason]
+    """Warnings about inputs that may not say what was meant."""
+
+    @property
+    def has_equilibrium(self) -> bool:
+        return self.no_equilibrium is None
+
+    @property
+    def has_free_mode(self) -> bool:
+        return self.unseen_shift is not None
+
+    @property
+    def no_whole_law(self) -> Reason | None:
+        """Why the whole state has no stationary law, although some observables may have one."""
+        return self.no_equilibrium or (equilibrium.FREE_STATE if self.has_free_mode else None)
+
+    @property
+    def modes_for_a_limit(self) -> int:
+        """The least N from which to extrapolate. Half of it has to hold every shape already."""
+        return 2 * self.least_modes if self.least_modes > 1 else 1
+
+    @property
+    def drifting(self) -> list[str]:
+        """The observables that depend on a constant mode which wanders off."""
+        return [name for name, reason in self.obstacles.items() if reason.code == DRIFTS.code]
+
+    @property
+    def heavy_tailed(self) -> list[str]:
+        """The observables that have no variance, and so no error bar."""
+        return [name for name in self.obstacles if name not in self.drifting]
+
+    def no_mean(self, observable: str) -> Reason | None:
+        """Why an observable has no stationary law, if it has none."""
+        return self.no_equilibrium or (DRIFTS if observable in self.drifting else None)
 
 
-def regime_of(model: Model, linearization: LinearEquation, modes: int) -> Regime:
-    """Python observables are tried on states of so many `modes`."""
-    shift, least_modes = form.unseen_shift(model), 1
-    with contextlib.suppress(InputError):  # a mesh too coarse for any fine shape
+def facts_of(model: Model, modes: tuple[int, ...], known: Facts | None = None) -> Facts:
+    """Work out the facts of a model that will run with these numbers of modes, if those are known.
+
+    A `known` record of the same equation gives all but what depends on the observables.
+    """
+    facts = known or _of_the_equation(form.with_loads_gathered(model))
+    found = {}
+    if facts.has_equilibrium or facts.has_free_mode:
+        stand_in = facts.stand_in if facts.has_equilibrium else None
+        found = obstacles_to_means(model, modes, stand_in, facts.unseen_shift)
+    warnings = doubts(model, min(modes, default=8))
+    return replace(facts, obstacles=found, doubts=list(map(Reason._make, warnings)))
+
+
+def _of_the_equation(model: Model) -> Facts:
+    domain, shift, least_modes = model.domain, form.unseen_shift(model), 1
+    if not form.is_linear(model) or model.gain is None:
+        model = form.with_profiled_modes(model)  # once, for the fit and for the roughness
+    stand_in = fit_stand_in(model)
+    absence = equilibrium.why_none(model, stand_in, is_free=shift is not None)
+    with contextlib.suppress(InputError):  # a mesh that is too coarse for any fine shape
         least_modes = form.modes_in_shapes(model)
-    return Regime(
-        beyond_paper=list(form.beyond_paper(model)),
-        no_measure=_why_no_measure(model, linearization),
+    return Facts(
+        stand_in=stand_in,
+        no_equilibrium=absence,
+        relaxation_time=math.inf if absence else stand_in.relaxation_time(domain),
+        wave_period=stand_in.period(domain),
+        unseen_shift=shift,
+        no_limit=None if absence else roughness.why_no_limit(model, stand_in),
         no_closed_forms=_why_no_closed_forms(model),
-        is_free=shift is not None,
-        drifting=[] if shift is None else _drifting(model, shift, modes),
-        heavy_tailed=_heavy_tailed(model, linearization.feedback, modes),
+        infinite_norms=roughness.infinite_norms(model),
         least_modes=least_modes,
+        assumptions=assess(model),
+        beyond_paper=list(form.beyond_paper(model)),
+        escape=None if absence else equilibrium.escape(model, stand_in),
+        obstacles={},
+        doubts=[],
     )
 
 
-def _why_no_measure(model: Model, linearization: LinearEquation) -> str:
-    if not form.is_autonomous(model):
-        return "the equation depends on t, so it has no stationary law"
-    if linearization.frictions(np.array(model.domain.first_eigenvalue)) <= 0:
-        return NO_MEASURE
-    if not form.may_settle(model):
-        return "there is no invariant measure, as nothing holds the constant mode of u"
-    if form.is_additive(model):
-        return NO_MEASURE
-    if linearization.gain == 0:
-        return "the multiplier vanishes at rest, and the paths die out"
-    return "the multiplier feeds the energy at least as fast as the friction takes it out"
-
-
-def _why_no_closed_forms(model: Model) -> str:
+def _why_no_closed_forms(model: Model) -> Reason | None:
     if model.is_diagonal or not form.is_linear(model):
-        return ""
+        return None
     if model.gain is None:
-        return "the multiplier couples the modes"
-    if None not in (model.equation.f.slope, model.equation.g.slope):
-        return "with forcing, the law is not centred"
-    return "the force is not the same multiple of u and v everywhere"
-
-
-@np.errstate(all="ignore")
-def _values(model: Model, modes: int, scale: float = 1.0, shift: float = 0.0) -> Floats:
-    """(state, observable), on a few states that are scaled, and whose u is shifted."""
-    observables = model.observables
-    if not observables.needs("python"):
-        modes = min(max(3, *map(named_mode, observables.trees)), model.domain.max_modes)
-    basis = model.domain.basis(modes)
-    u, v = scale * probe_states(modes)[12:24].swapaxes(0, 1)
-    u[:, 0] += shift * math.sqrt(model.domain.volume)
-    return observe(observables, basis, basis.quadrature(1), u, v)
-
-
-def _drifting(model: Model, shift: float, modes: int) -> list[str]:
-    before, *after = (_values(model, modes, shift=turns * shift) for turns in (0, 1, -3, 1000))
-    allowed = 1e-5 * np.abs(np.nan_to_num(before)).max(axis=0)
-    is_same = np.asarray(np.isclose(after, before, 0, allowed, equal_nan=True).all(axis=(0, 1)))
-    return [name for name, same in zip(model.observables.names, is_same, strict=True) if not same]
-
-
-@np.errstate(all="ignore")
-def _heavy_tailed(model: Model, feedback: float, modes: int) -> list[str]:
-    """An oscillator's amplitude has moments only below the order 4 / feedback - 2."""
-    if not feedback:
-        return []
-    near, far = (np.nanmax(np.abs(_values(model, modes, scale)), 0) + 1e-9 for scale in (1e3, 1e6))
-    degrees = np.nan_to_num(np.log(far / near) / math.log(1e3), nan=math.inf)
-    is_heavy = (degrees > 0.2) & (2 * degrees >= 0.9 * (4 / feedback - 2))
-    return [name for name, heavy in zip(model.observables.names, is_heavy, strict=True) if heavy]
+        text = "the multiplier couples the modes"
+    elif None not in (model.equation.f.slope, model.equation.g.slope):
+        text = "with forcing, the law is not centred"
+    else:
+        text = "the force is not the same multiple of u and v everywhere"
+    return Reason(UNAVAILABLE, text)

@@ -1,6 +1,6 @@
 """Closed forms for a linear equation, where each mode is a Gaussian process in two dimensions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from ..problem.norms import DEFAULT_NORM, scales
 from ..problem.stepping import Diagonal, Scheme
 
 _ONE = 1 - 1e-15  # a step that loses no energy is not stable, however it rounds
+_STIFF = 1e12  # a friction times the step, which stands for an infinite one
 
 
 @dataclass(frozen=True)
@@ -25,12 +26,12 @@ class LinearChain:
 
     scheme: Scheme
     eigenvalues: Floats
-    """Lifted, as norms use them."""
+    """The Laplacian's eigenvalues, with that of a constant mode lifted as in the norms."""
     variances: Floats
     eta: Floats | float
     tau: Fraction
     springs: Floats | None = None
-    """By default, the eigenvalues."""
+    """The stiffness of each mode, over its mass. By default these are the eigenvalues."""
     force: tuple[float, float] = (0.0, 0.0)
     """The slopes of f and g, which an explicit scheme treats otherwise than `eta` and Δ."""
     gain: float = 1.0
@@ -44,25 +45,25 @@ class LinearChain:
         return scales("energy", self.eigenvalues)
 
     def _after_a_step(self, u: Floats, v: Floats, dw: Floats) -> Floats:
-        """(mode, 2, sample), from (sample, mode) arrays."""
+        """The (mode, 2, sample) states after one step from (sample, mode) arrays."""
         system = Diagonal(self._springs, self.eta, *self.force)
         after = self.scheme.step(system, u.copy(), v.copy(), self.gain * dw, float(self.tau))
         return np.transpose(after, (2, 0, 1))
 
     @cached_property
-    def _images(self) -> Floats:
-        """Of the unit vectors of u, v and ΔW."""
+    def images(self) -> Floats:
+        """The (mode, 2, 3) states after one step from a unit of u, of v and of ΔW."""
         return self._after_a_step(*np.multiply.outer(np.eye(3), np.ones(len(self.eigenvalues))))
 
     @cached_property
     def _map(self) -> tuple[Floats, Floats]:
         """A and b in (u, v) -> A (u, v) + b ΔW."""
-        images = self._images.copy()
+        images = self.images.copy()
         images[self._springs + self.force[1] == 0, 0] = 0
         return images[:, :, :2], images[:, :, 2]
 
     @np.errstate(all="ignore")
-    def is_that_map(self) -> bool:
+    def is_linear(self) -> bool:
         """Whether the step really is linear here, mode by mode. A tamed one is not."""
         if self.scheme.is_built_in:
             return True
@@ -70,7 +71,7 @@ class LinearChain:
         states = states * np.geomspace(1e-4, 1e6, len(states))[:, None, None]
         u, v, dw = states[:, 0] / self._scale[:, 0], states[:, 1], states[:, 0, ::-1]
         try:
-            found, table = self._after_a_step(u, v, dw), self._images
+            found, table = self._after_a_step(u, v, dw), self.images
         except InputError:
             return False
         given = np.transpose([u, v, dw], (2, 0, 1))
@@ -89,6 +90,16 @@ class LinearChain:
     def responses(self, steps: int) -> Floats:
         """(mode, 2, step): how the state after the last step answers each ΔW."""
         return np.ascontiguousarray(_orbit(*self._step, steps)[::-1].transpose(1, 2, 0))
+
+    @np.errstate(all="ignore")
+    def implicitness(self) -> float:
+        """The θ of the θ-method that the step is for a stiff force, or 0 if it is explicit in it.
+
+        Under an infinite friction such a step multiplies v by 1 - 1/θ.
+        """
+        stiff = replace(self, force=(_STIFF / float(self.tau), 0.0))
+        theta = round(float(1 / (1 - stiff.images[0, 1, 1])), 3)
+        return theta if 0.5 <= theta <= 1 else 0.0
 
     @property
     def is_stable(self) -> bool:
@@ -148,7 +159,7 @@ class LinearChain:
         return fields.transpose(0, 2, 1).reshape(len(normals), -1)
 
     def _in_norm(self, covariance: Floats, norm: str) -> Floats:
-        """Of the first modes, in the coordinates where that norm is the Euclidean one."""
+        """A covariance of the first modes, in coordinates where the norm is the Euclidean one."""
         factors = (scales(norm, self.eigenvalues) / self._scale)[: len(covariance)]
         return np.asarray(covariance * factors[:, :, None] * factors[:, None])
 
@@ -174,7 +185,7 @@ class LinearChain:
 
 
 def _orbit(matrix: Floats, start: Floats, count: int) -> Floats:
-    """start, A start, A² start, ..., by doubling."""
+    """The vectors start, A start, A² start, ..., found by doubling."""
     orbit = start[None]
     while len(orbit) < count:
         early = orbit[: count - len(orbit)]
@@ -189,7 +200,7 @@ def trace(matrices: Floats) -> Floats:
 
 
 def determinant(m: Floats) -> Floats:
-    """Of positive semidefinite 2 x 2 matrices."""
+    """The determinants of positive semidefinite 2 x 2 matrices, never below 0."""
     return np.maximum(m[..., 0, 0] * m[..., 1, 1] - m[..., 0, 1] * m[..., 1, 0], 0)
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from ..domains import Box, Domain, Mesh
+from ..domains import Domain
 from ..formulas.python import PythonFunction
 from ..formulas.trees import Tree, leaves, operations
 from ..problem.equation import Noise
@@ -14,29 +14,32 @@ from .means import SAMPLES, fields_read, mean_of
 from .spectrum import Spectrum, Weight
 from .tail import BINNING_ERROR, Tail
 
-FIRST_KNOWN, FIRST_KNOWN_ON_A_MESH = 256, 64
-_MOST_OCTAVES_DOUBTED = 8.0
+FIRST_KNOWN, FIRST_SOLVED = 256, 64
+"""The eigenpairs to begin with: if they are at hand, and if an eigenproblem has to give them."""
+
+_LEAST_DOUBT, _MOST_DOUBT = 2.0, 8.0
+"""The doubt is a multiple of the last change in the mean. It is the tail's trace over that of the
+last octave, within these bounds; a slower tail is modelled well, so its changes do not add up."""
+
 _SKEW = 0.5
+"""The tail is at its largest when Weyl's law is moved by half the scatter of the eigenvalues."""
+
+_STALLED = 0.95
+"""A change that is this share of the one before shows no convergence."""
 
 
 @dataclass(frozen=True)
 class LimitMean:
+    """A mean at N = ∞ and in continuous time."""
+
     mean: Mean
     doubt: float
     """A bound on what the model of the tail gets wrong."""
 
-
-def useful_modes(mesh: Mesh) -> int:
-    """Some more than it resolves. The later ones are faded out, and they add to the doubt."""
-    most = min(mesh.max_modes, max(len(mesh.geometry.elements) // 4, 1))
-    return min(max(3 * mesh.resolvable_modes(), 16), most)
-
-
-def most_known(domain: Domain) -> int:
-    """How many eigenpairs closed forms may ask of a domain. A mesh has to have found them."""
-    if isinstance(domain, Mesh):
-        return min(useful_modes(domain), len(domain.eigenvalues))
-    return domain.max_modes if isinstance(domain, Box) else 4096
+    @property
+    def standard_doubt(self) -> float:
+        """That bound as a standard error, of which it is taken to be two."""
+        return self.doubt / 2
 
 
 def named_mode(tree: Tree) -> int:
@@ -59,7 +62,7 @@ def tail_ratio(spectrum: Spectrum, fewer: int, modes: int, weight: Weight) -> fl
 
 
 class Continuum:
-    """Keeps the spectra, which observables share."""
+    """Means under a linear equation with all its modes. Observables share its laws."""
 
     def __init__(self, domain: Domain, noise: Noise, linearization: LinearEquation) -> None:
         self.domain, self.noise, self.linearization = domain, noise, linearization
@@ -81,10 +84,10 @@ class Continuum:
 
     def known_for(self, tree: Tree) -> int:
         """The number of eigenpairs to start from."""
-        return min(max(FIRST_KNOWN, 16 * named_mode(tree)), most_known(self.domain))
+        return min(max(FIRST_KNOWN, 16 * named_mode(tree)), self.domain.modes_at_hand)
 
     def of(self, tree: Tree, known: int, samples: int = SAMPLES, seed: int = 0) -> LimitMean:
-        """The mean from `known` eigenpairs. Doing with a half and a quarter gives its doubt."""
+        """The mean from `known` eigenpairs. Its doubt is the change from a half and a quarter."""
         in_python = "python" in operations(tree)
 
         def mean(law: Gaussian) -> Mean:
@@ -104,24 +107,25 @@ class Continuum:
         )
         last, before = clear_change(best, half), clear_change(half, quarter)
         assert law.tail is not None
-        spectrum, fields, factor = law.tail.spectrum, fields_read(tree), 2.0
+        spectrum, fields, factor = law.tail.spectrum, fields_read(tree), _LEAST_DOUBT
         for field in fields:
             ratio = tail_ratio(spectrum, known // 2, known, self.linearization.weight(field))
-            factor = max(factor, min(ratio, _MOST_OCTAVES_DOUBTED))
+            factor = max(factor, min(ratio, _MOST_DOUBT))
         if in_python:
             weight = self.linearization.weight("v" if law.has_point_values("v") else "u")
             factor = max(factor, 2 * tail_ratio(spectrum, known // 8, known // 4, weight))
-            if math.isinf(factor) or 0 < 0.95 * before <= last:
+            if math.isinf(factor) or 0 < _STALLED * before <= last:
                 return LimitMean(best, math.inf)
             factor = max(factor, 2 * last / (before - last) if before else 0.0)
         # On a mesh, only the smallest of the three has no eigenpair that is too coarse.
-        doubt = factor * max(last, before if isinstance(self.domain, Mesh) else before / 4)
+        errors = self.domain.eigenvalue_errors(known)
+        doubt = factor * max(last, before if errors.any() else before / 4)
         # Those three can agree by chance, so the tail is also made as large as it may be.
         roughness = max(map(law.tail.roughness, fields), default=0.0)
         if not in_python:
             doubt += clear_change(best, mean(self._with_largest_tail(known, roughness)))
-        if isinstance(self.domain, Mesh):
-            eigenvalues = law.basis.eigenvalues / (1 + self.domain.eigenvalue_errors()[:known])
+        if errors.any():
+            eigenvalues = law.basis.eigenvalues / (1 + errors)
             finer = self.linearization.covariance(eigenvalues, self.noise.variances(eigenvalues))
             doubt += clear_change(best, mean(replace(law, covariance=finer)))
         return LimitMean(best, doubt)

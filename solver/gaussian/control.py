@@ -9,8 +9,6 @@ from ..schemes import midpoint
 from .chain import LinearChain
 from .law import Gaussian
 
-CONTROL_SAMPLES = 2048
-
 
 def linear_scheme(
     model: Model, modes: int, tau: Fraction, linearization: LinearEquation
@@ -28,20 +26,30 @@ def linear_scheme(
     )
 
 
+def forced_chain(
+    model: Model, modes: int, tau: Fraction, linear: LinearEquation, slopes: tuple[float, float]
+) -> LinearChain:
+    """The model's scheme on its own linear part, with f and g as these multiples of v and u.
+
+    An explicit scheme treats such a force otherwise than it treats η and the Laplacian.
+    """
+    equation = model.equation
+    free = linear_scheme(model, modes, tau, replace(linear, damping=equation.eta, stiffness=0.0))
+    return replace(free, force=(slopes[0] / equation.mass, slopes[1] / equation.mass))
+
+
 def control_scheme(model: Model, modes: int, tau: Fraction) -> LinearChain:
     assert model.control is not None
     return usable(linear_scheme(model, modes, tau, model.control))
 
 
 def usable(chain: LinearChain) -> LinearChain:
-    """For a control or a rotation, which any stable linear chain can serve without a bias.
+    """The chain for a control or a rotation, which any stable linear chain serves without a bias.
 
-    Midpoint takes the place of a user's step that gives none.
+    Midpoint takes the place of a step that gives none.
     """
-    if chain.scheme.is_built_in:
-        return chain
     chain.step_table()  # raises if the function is not at hand
-    is_sound = chain.is_that_map() and chain.is_stable
+    is_sound = chain.is_linear() and chain.is_stable
     return chain if is_sound else replace(chain, scheme=midpoint.SCHEME)
 
 

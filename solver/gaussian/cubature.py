@@ -15,14 +15,22 @@ from itertools import combinations, product
 import numpy as np
 
 from ..basics.arrays import Floats
+from ..basics.reasons import Reason
 
 REPLICATES = 16
 _SOBOL_DIMENSIONS = 32
 _RADII = 36 * np.linspace(0, 1, 64) ** 2  # exp(r²/2) overflows at 37.7
 _LEAST_CONTRIBUTORS = 10
+"""If fewer points than this make up the spread, it says little of the error."""
+_NO_MEAN = 0.995
+"""A tail index of 1 or more leaves no mean. The rays measure the index to about 0.5%."""
+_INNER_RADIUS = 0.8
+"""A ray's growth is measured from this share of its radii to its last finite value."""
+_WIDENING = 1.5
+"""The widest Gaussian overshoots by this factor, since too narrow a one gives huge weights."""
 
 Sampled = Callable[[Floats], Floats]
-"""From (sample, dimension) normals to one value each."""
+"""A function from (sample, dimension) normals to one value for each sample."""
 
 
 class Obstacle(StrEnum):
@@ -34,19 +42,20 @@ class Obstacle(StrEnum):
     RARE = "rare"
 
     @property
-    def reason(self) -> str:
-        return {
+    def reason(self) -> Reason:
+        text = {
             Obstacle.INFINITE: "its mean is infinite",
             Obstacle.UNDEFINED: "it is not finite in some states",
             Obstacle.HEAVY_TAIL: "its tail is too heavy for an error bar; the mean may be infinite",
             Obstacle.RARE: "it rests on too few events for an error bar: they are rare, or its "
             "tail is heavy",
         }[self]
+        return Reason(self.value, text)
 
 
 @dataclass(frozen=True)
 class Mean:
-    """Independent estimates, whose spread is their error. With an obstacle they are not finite."""
+    """Independent estimates of a mean, whose spread is its error. An obstacle leaves none."""
 
     replicates: Floats
     obstacle: Obstacle | None = None
@@ -68,11 +77,11 @@ class Mean:
 
 @dataclass(frozen=True)
 class Integrand:
-    """Its coordinates come in order of importance."""
+    """A function of independent standard normals, which come in order of importance."""
 
     dimension: int
     function: Callable[[int], Sampled]
-    """By replicate, since it may rest on random points of its own."""
+    """The function for each replicate, which may rest on random points of its own."""
     samples: int
 
 
@@ -91,7 +100,7 @@ def uniforms(dimension: int, count: int, rng: np.random.Generator) -> Floats:
 
 
 def _normals(integrand: Integrand, seed: tuple[int, ...]) -> Iterator[Floats]:
-    """In pieces. A coordinate's numbers do not depend on how many follow it."""
+    """Sample points, in pieces. A coordinate's numbers do not depend on how many follow it."""
     from scipy.special import ndtri
 
     leading = min(integrand.dimension, _SOBOL_DIMENSIONS)
@@ -122,7 +131,7 @@ class Rays:
         """The k with which each ray grows like exp(k r²/2), and with which the tail is x^(-1/k)."""
         logs = np.log1p(np.abs(self.values))
         last = len(_RADII) - 1 - np.argmax(np.isfinite(logs[..., ::-1]), axis=-1)
-        inner = (0.8 * last).astype(int)
+        inner = (_INNER_RADIUS * last).astype(int)
         far, near = (np.take_along_axis(logs, i[..., None], -1)[..., 0] for i in (last, inner))
         return np.asarray(
             np.nan_to_num(2 * (far - near) / (_RADII[last] ** 2 - _RADII[inner] ** 2))
@@ -136,22 +145,25 @@ class Rays:
         return mass, np.where(mass > 0, density @ _RADII**2 / mass, 1)
 
     def scales(self) -> Floats:
-        """(3, axis) standard deviations of the three Gaussians."""
+        """The standard deviations of the three Gaussians along each axis."""
         # For a product over the axes, such as exp(energy), each axis has its own best width.
         _, own = self._moments(self.values[:, : self.axes])
         # For a rare event or a sum, the lines that matter share one excursion.
         centre = self.values[0, 0, 0]
         mass, reach = self._moments(self.values - (centre if np.isfinite(centre) else 0))
-        excess = 1.5 * mass / max(mass.sum(), 1e-300) * np.maximum(reach - 1, 0)
+        excess = _WIDENING * mass / max(mass.sum(), 1e-300) * np.maximum(reach - 1, 0)
         shared = 1 + excess @ self.directions[0] ** 2
         return np.sqrt([np.ones(self.axes), np.maximum(own, 0.01), shared])
 
 
 @np.errstate(all="ignore")
 def cubature(integrand: Integrand, seed: int = 0) -> Mean:
-    """Integrands that differ a little get nearly the same points, so their difference is sharp."""
+    """The mean of an integrand, by importance sampling on randomised Sobol points.
+
+    Integrands that differ a little get nearly the same points, so their difference is sharp.
+    """
     rays = Rays(integrand)
-    if (divergent := rays.tail_indices > 0.995).any():
+    if (divergent := rays.tail_indices > _NO_MEAN).any():
         signs = np.unique(np.sign(rays.values[divergent][:, -1]))
         return Mean.of(signs[0] * math.inf if len(signs) == 1 else math.nan, Obstacle.INFINITE)
     scales = rays.scales()
@@ -187,7 +199,10 @@ def _weighted(integrand: Integrand, scales: Floats, seed: int, replicate: int) -
 
 
 def contributors(deviations: Floats) -> Floats:
-    """How many deviations along the first axis share their sum of squares: n/3 if Gaussian."""
+    """The effective number of deviations, along the first axis, in their sum of squares.
+
+    It is their number over their kurtosis, and so a third of their number if they are Gaussian.
+    """
     with np.errstate(all="ignore"):
         squares = (deviations / np.abs(deviations).max(axis=0)) ** 2
         return np.asarray(squares.sum(axis=0) ** 2 / (squares**2).sum(axis=0))

@@ -16,7 +16,6 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..basics.errors import InputError
-from ..domains import Mesh
 from ..formulas.trees import AXES, by_axis
 from ..problem import form
 from ..problem.linear_equation import LinearEquation
@@ -25,7 +24,7 @@ from .spectrum import Spectrum
 from .term_averages import NORMALS, Averages, Spread, Spreads
 
 FAR = 10.0
-"""Times the usual amplitude: where a heavy tail is decided."""
+"""A heavy tail is decided by the friction at so many times the usual amplitude."""
 
 _PROFILED_MODES, _OVERALL_MODES, _COUPLED_MODES = 64, 1024, 24
 _DAMPINGS = np.exp2(np.arange(50.0, -50, -0.25))
@@ -37,7 +36,10 @@ _WIDEST_PHASE = 3.0
 
 
 class Step(NamedTuple):
-    """An implicit scheme applies f and g to a blend of the states before and after a step."""
+    """Where a scheme applies f and g: to a blend of the states before and after a step.
+
+    The `implicitness` is the weight of the later state, or 0 if the scheme is explicit in them.
+    """
 
     tau: float
     implicitness: float
@@ -60,7 +62,7 @@ Field = Callable[[LinearEquation], Spreads]
 
 
 class Linearizer:
-    """Matches the first N modes, for any N. One grid serves them all, so it is smooth in N."""
+    """Statistical linearization on the first N modes. One grid serves all N, so it is smooth."""
 
     def __init__(self, model: Model, spectrum: Spectrum) -> None:
         self.model, self.equation, self.spectrum = model, model.equation, spectrum
@@ -68,16 +70,17 @@ class Linearizer:
 
     @cached_property
     def _loads(self) -> Floats:
-        """The forcing's first coefficients, roughly."""
-        averages = self.averages
-        if self.equation.h.is_zero:
+        """The first coefficients of the force on a field at rest, roughly."""
+        averages, equation = self.averages, self.equation
+        known = dict.fromkeys("uvt", np.zeros(len(averages.points))) | by_axis(averages.points.T)
+        force = equation.h.at(known) - equation.f.at(known) - equation.g.at(known)
+        if not np.any(force):
             return np.zeros(0)
-        known = {"t": np.zeros(len(averages.points))} | by_axis(averages.points.T)
-        means = np.mean(self.equation.h.at(known) * averages.shapes.T, axis=1)
+        means = np.mean(force * averages.shapes.T, axis=1)
         return np.asarray(self.spectrum.domain.volume * means)
 
     def field(self, modes: int | None, step: Step = CONTINUOUS, amplified: float = 1.0) -> Field:
-        """For N = `modes`, or ∞ if that is None. What the forcing displaces counts as spread."""
+        """The field of so many modes, or of all. What a load displaces counts as spread."""
         eigenvalues, variances = self.spectrum.first(modes or self.averages.modes)
         loads = np.zeros(len(eigenvalues))
         loads[: len(self._loads)] = self._loads[: len(loads)]
@@ -101,7 +104,10 @@ class Linearizer:
         return spreads
 
     def at(self, field: Field, gain: float) -> LinearEquation:
-        """It does not relax if no amplitude lets the friction take out what the noise puts in."""
+        """The fit at this gain of the noise.
+
+        It does not relax if no amplitude lets the friction take out what the noise puts in.
+        """
         linear = LinearEquation.near(self.equation, self.equation.eta, gain=gain)
         for _ in range(3 if "u" in self.equation.f.reads else 1):
             if (damping := self._damping(field, linear)) is None:
@@ -122,7 +128,7 @@ class Linearizer:
         return sum(self.averages.slope(f, "u", spreads) for f in (self.equation.f, self.equation.g))
 
     def _damping(self, field: Field, linear: LinearEquation) -> float | None:
-        """The search is for the first mode's whole friction, which has to be positive."""
+        """The damping that its own field feels, if the first mode's friction is then positive."""
         viscous = self.equation.viscosity * self.spectrum.domain.first_eigenvalue
         if (slope := self.equation.f.slope) is not None:
             return self.equation.eta + slope if self.equation.eta + slope + viscous > 0 else None
@@ -132,8 +138,8 @@ class Linearizer:
 
         spread = field(replace(linear, damping=1.0))["v"]
         if not (spread.leading.any() or spread.rest):
-            whole = round(friction(1.0 + viscous), 9)
-            whole = whole if whole > 0 else self.equation.eta + viscous
+            # Without noise, a path comes to rest or leaves it at the rate of the friction there.
+            whole = abs(round(friction(1.0 + viscous), 9))
             return whole - viscous if whole else None
         # The search comes down from far above, where a glance shows that it is still far.
         dampings, highest = _DAMPINGS[1e-9 * viscous < _DAMPINGS], math.inf
@@ -172,14 +178,14 @@ class Linearizer:
         return form.unseen_shift(self.model) is not None
 
     def with_own_gain(self, field: Field) -> LinearEquation:
-        """With the gain that the multiplier has on the field which that gain makes."""
+        """The fit whose gain is the multiplier's root mean square on the fit's own field."""
         if self.model.gain is not None:
             return self.at(field, self.model.gain)
         density = self.averages.shapes**2 @ self.spectrum.first(self.averages.modes)[1] + 1e-300
         domain = self.spectrum.domain
 
         def gain_at(gain: float) -> float:
-            if math.isinf((linear := self.at(field, gain)).relaxation_time(domain)):
+            if not (linear := self.at(field, gain)).relaxes(domain):
                 return math.inf
             squares, _ = self.averages.squares(self.model.multiplier, field(linear))
             return float(np.nan_to_num(np.average(squares, weights=density) ** 0.5, nan=math.inf))
@@ -190,7 +196,10 @@ class Linearizer:
         return replace(self.at(field, 1.0), gain=0.0 if dies_out else 1.0, pace=0.0)
 
     def with_pace(self, modes: int, linear: LinearEquation) -> LinearEquation:
-        """A mode may hide from a local damping, and a multiplier puts some energy back."""
+        """The fit, with the factor by which the true equation relaxes more slowly.
+
+        A mode may hide from a local damping, and a multiplier puts some energy back.
+        """
         averages, pace = self.averages, 1.0
         count = min(averages.modes, _COUPLED_MODES)
         eigenvalues, variances = self.spectrum.first(count)
@@ -214,23 +223,18 @@ class Linearizer:
         return replace(linear, pace=pace, feedback=feedback)
 
 
-def overall_linearization(model: Model) -> LinearEquation:
-    """The one that gives a study its time scales and its control, whatever its N may be."""
+def fit_stand_in(model: Model) -> LinearEquation:
+    """The linear equation that gives a study its time scales and its control, for every N."""
     equation, f, g = model.equation, model.equation.f, model.equation.g
     if f.slope is not None and g.slope is not None and model.gain is not None:
-        found = LinearEquation.near(equation, equation.eta + f.slope, g.slope, model.gain)
-        return found if form.may_settle(model) else replace(found, pace=0.0)
-    profiled = 16 if isinstance(model.domain, Mesh) else _PROFILED_MODES
+        return LinearEquation.near(equation, equation.eta + f.slope, g.slope, model.gain)
     # A coarse mesh has few modes, and a spectrum in Python may be a short list.
-    for known, modes in ((profiled, _OVERALL_MODES), (4, 4), (1, 1)):
+    for known, modes in ((model.domain.profiled_modes, _OVERALL_MODES), (4, 4), (1, 1)):
         with contextlib.suppress(InputError):
-            domain = model.domain
-            domain = domain.with_modes(known) if isinstance(domain, Mesh) else domain
+            domain = model.domain.with_modes(known)
             linearizer = Linearizer(model, Spectrum(domain, model.noise, known))
             found = linearizer.with_own_gain(linearizer.field(modes))
-            if not form.may_settle(model):
-                found = replace(found, pace=0.0)
-            elif math.isfinite(found.relaxation_time(domain)):
+            if found.relaxes(domain):
                 found = linearizer.with_pace(modes, found)
             # Rounded, so that machines and spellings of one equation agree.
             names = ["damping", "stiffness", "pace"] + (["gain"] if model.gain is None else [])

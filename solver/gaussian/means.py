@@ -5,22 +5,23 @@ import math
 import numpy as np
 
 from ..formulas.function import StoredFunction
-from ..formulas.trees import FIELDS, Tree, evaluate, leaves, linear_terms, operations
+from ..formulas.trees import FIELDS, Tree, evaluate, leaves, linear_terms
 from .cubature import REPLICATES, Mean, Obstacle, Rays, cubature
 from .integrands import integrand_of
 from .law import Gaussian
 
 SAMPLES = 256
-_EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "^", "python"}
+_EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "python"}
 
 
 @np.errstate(all="ignore")
 def mean_of(
     law: Gaussian, tree: Tree, samples: int = SAMPLES, drawn: int | None = None, seed: int = 0
 ) -> Mean:
-    """Exact for quadratic sums; the other terms get about 50 times `samples` points each.
+    """The mean of an observable, which is exact for quadratic sums.
 
-    It has no bias unless `drawn` limits the number of modes that are sampled one by one.
+    Other terms get about 50 times `samples` points each. There is no bias
+    unless `drawn` limits the number of modes that are sampled one by one.
     """
     total = np.zeros(REPLICATES)
     obstacles = []
@@ -74,7 +75,7 @@ def infinite_leaves(law: Gaussian, tree: Tree) -> list[Tree]:
 
 
 def _at_infinity(law: Gaussian, term: Tree) -> float:
-    """±∞ if the term grows with its infinite leaves, whatever their signs; otherwise NaN."""
+    """The mean of a term with infinite leaves: ±∞ if it grows with them, and otherwise NaN."""
     infinite, found = infinite_leaves(law, term), set()
     for sign in (1, -1):
         known: dict[Tree, float] = dict.fromkeys(leaves(term), 1.0)
@@ -88,12 +89,21 @@ def _at_infinity(law: Gaussian, term: Tree) -> float:
     return found.pop() if len(found) == 1 else math.nan
 
 
+def may_grow_exponentially(tree: Tree) -> bool:
+    """Whether an observable may outgrow every power of the state."""
+    if not isinstance(tree, tuple):
+        return False
+    if tree[0] in _EXPONENTIAL or (tree[0] == "^" and any(leaves(tree[2]))):
+        return True
+    return any(map(may_grow_exponentially, tree[1:]))
+
+
 @np.errstate(all="ignore")
 def tail_index(law: Gaussian, tree: Tree) -> float:
     """The k with which the observable's tail falls like x^(-1/k). From 1/2 it has no variance."""
     indices = [0.0]
     for term in linear_terms(tree):
-        if _EXPONENTIAL & operations(term) and not _is_only_named(term):
+        if may_grow_exponentially(term) and not _is_only_named(term):
             integrand = integrand_of(law, term, 64, 16, 0)
             if integrand.dimension:
                 indices.append(float(Rays(integrand).tail_indices.max()))

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..basics.arrays import Floats
-from ..domains import Basis, Domain, Mesh
+from ..domains import Basis, Domain
 from ..domains.boundaries import DIRICHLET
 from ..problem.equation import Noise
 
@@ -18,7 +18,11 @@ LISTED = 1 << 16
 _UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
 _RUN = 120  # of neighbouring k, so that a spectrum with a short period is sampled evenly
 _SAMPLING_ERROR = 4 / LISTED  # a run is centred on a whole number, and not on its node
+_LEAST_FITTED = 8  # eigenvalues, for the boundary's term in Weyl's law
 _DIVERGENT_RATIO = 0.999
+"""A series diverges if an octave adds this share of the one before, as Σ 1/k does."""
+_DIVERGENT_SLOWING = 0.95
+"""It also diverges if its octaves fall no faster than about 1/n, by Raabe's test."""
 
 Weight = Callable[[Floats], Floats]
 """A function of the eigenvalue."""
@@ -31,7 +35,7 @@ class Weyl:
     dimension: int
     bulk: float
     boundary: float = 0.0
-    """Negative where the boundary is free."""
+    """The coefficient of the boundary's term, which is negative if the boundary is free."""
 
     @classmethod
     def of(cls, domain: Domain, eigenvalues: Floats | None = None, skew: float = 0) -> "Weyl":
@@ -50,7 +54,7 @@ class Weyl:
         return cls(d, bulk, max(boundary, 0.0) if domain.boundary == DIRICHLET else boundary)
 
     def eigenvalues(self, k: Floats) -> Floats:
-        """All are positive, also where the first true one is 0."""
+        """The law's kth eigenvalues. All are positive, also where the first true one is 0."""
         d, bulk, boundary = self.dimension, self.bulk, self.boundary
         w, least = (k / bulk) ** (1 / d) + max(boundary, 0) / bulk, 1e-3 * bulk ** (-1 / d)
         # Newton's method, from above the root of a convex function. On an interval that is linear.
@@ -77,7 +81,7 @@ class Spectrum:
     known: int
     octaves: int = 36
     skew: float = 0.0
-    """Makes the tail larger: see `Weyl.of`, and by what sampling q_k may get wrong."""
+    """If positive, the tail is made larger, by what Weyl's law and the sampling may get wrong."""
 
     @cached_property
     def basis(self) -> Basis:
@@ -85,9 +89,8 @@ class Spectrum:
 
     @cached_property
     def weyl(self) -> Weyl:
-        eigenvalues = self.basis.eigenvalues
-        if isinstance(self.domain, Mesh):  # its later ones are too large
-            eigenvalues = eigenvalues[: max(self.domain.resolved_modes(), 8)]
+        # On a mesh, the later eigenvalues are too large.
+        eigenvalues = self.basis.eigenvalues[: max(self.domain.resolved_modes(), _LEAST_FITTED)]
         return Weyl.of(self.domain, eigenvalues, self.skew)
 
     def first(self, modes: int) -> tuple[Floats, Floats]:
@@ -138,4 +141,6 @@ def _continued(terms: Floats) -> float:
     last = terms[-2] / (terms[-2] - terms[-1])
     before = terms[-3] / (terms[-3] - terms[-2]) if terms[-3] > terms[-2] else last
     slowing = max(last - before, 0.0)  # Raabe's test: 1/a for terms like n^-a
-    return float(terms[-1] * (last - 1 + slowing) / (1 - slowing)) if slowing < 0.95 else math.inf
+    if slowing >= _DIVERGENT_SLOWING:
+        return math.inf
+    return float(terms[-1] * (last - 1 + slowing) / (1 - slowing))

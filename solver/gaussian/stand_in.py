@@ -14,42 +14,44 @@ from ..problem.model import Model
 from ..problem.stepping import Scheme
 from ..problem.terms import MULTIPLIER
 from .chain import LinearChain
-from .continuum import FIRST_KNOWN, Continuum, most_known
-from .control import law_of, linear_scheme
+from .continuum import FIRST_KNOWN, Continuum
+from .control import forced_chain, law_of, linear_scheme
 from .fit import CONTINUOUS, FAR, Linearizer, Step
 from .law import Gaussian
 from .means import tail_index
 from .spectrum import Spectrum
 
+_NO_VARIANCE = 0.495
+"""A tail index of 1/2 or more leaves no variance. The rays measure the index to about 1%."""
+
 
 class StandIn:
-    """For a diagonal equation these laws are the model's own.
+    """The stand-in's law for any N and τ. For a diagonal equation these are the model's own.
 
-    `overall` serves where the equation cannot be linearized again: for an N whose modes have no
-    noise, or for all N if f or g is a Python function that is not at hand.
+    It is fitted again for each cell. The `overall` fit serves where that cannot be done: for an N
+    whose modes have no noise, or for all N if a term is a Python function that is not at hand.
     """
 
-    def __init__(self, model: Model, overall: LinearEquation, *, fixed: bool = False) -> None:
-        self.model, self.overall, self.fixed = model, overall, fixed
-        self.domain = model.domain
-        self.spectrum = Spectrum(
-            self.domain, model.noise, min(FIRST_KNOWN, most_known(self.domain))
-        )
-        self._linearizer = Linearizer(model, self.spectrum)
+    def __init__(self, model: Model, overall: LinearEquation) -> None:
+        self.overall = overall
+        self.use(model)
+        known = min(FIRST_KNOWN, self.domain.modes_at_hand)
+        self.spectrum = Spectrum(self.domain, model.noise, known)
+        self._linearizer = Linearizer(self.model, self.spectrum)
+        self._is_fixed = model.is_diagonal or not form.is_at_hand(model)
         self._found: dict[tuple[int | None, Step], LinearEquation] = {}
 
     def use(self, model: Model) -> None:
         """Go on with the same model on a mesh that has gained eigenpairs."""
-        self.model, self.domain = model, model.domain
+        self.model, self.domain = form.with_loads_gathered(model), model.domain
 
     def linearization(self, modes: int | None, step: Step = CONTINUOUS) -> LinearEquation:
-        """With None, for N = ∞."""
-        if self.fixed or self.model.is_diagonal or (modes is None and self.lacking_field):
+        """The fit on so many modes, or on all for None."""
+        if self._is_fixed or (modes is None and self.lacking_field):
             return self.overall
         if (modes, step) not in self._found:
             found = self._linearizer.at(self._linearizer.field(modes, step), self.overall.gain)
-            settles = math.isfinite(found.relaxation_time(self.domain))
-            self._found[modes, step] = found if settles else self.overall
+            self._found[modes, step] = found if found.relaxes(self.domain) else self.overall
         return self._found[modes, step]
 
     @property
@@ -67,18 +69,15 @@ class StandIn:
         return None
 
     def scheme(self, modes: int, tau: Fraction, scheme: Scheme | None = None) -> LinearChain:
-        model = replace(self.model, scheme=scheme or self.model.scheme)
+        """The linear chain that stands in for a cell, under the model's scheme or another."""
+        model = replace(self.model, scheme=scheme) if scheme else self.model
         equation = model.equation
         if equation.f.slope is None or equation.g.slope is None:
-            implicitness = model.scheme.implicitness
+            implicitness = linear_scheme(model, modes, tau, self.overall).implicitness()
             step = Step(float(tau), implicitness) if implicitness else CONTINUOUS
             return linear_scheme(model, modes, tau, self.linearization(modes, step))
-        free = linear_scheme(
-            model, modes, tau, replace(self.overall, damping=equation.eta, stiffness=0.0)
-        )
-        return replace(
-            free, force=(equation.f.slope / equation.mass, equation.g.slope / equation.mass)
-        )
+        slopes = equation.f.slope, equation.g.slope
+        return forced_chain(model, modes, tau, self.overall, slopes)
 
     def law(self, modes: int, tau: Fraction) -> Gaussian:
         return law_of(self.model, self.scheme(modes, tau))
@@ -95,13 +94,13 @@ class StandIn:
         return Continuum(self.domain, self.model.noise, self.linearization(None))
 
     def has_heavy_tail(self, tree: Tree, modes: int) -> bool:
-        """Whether it has no variance, under the weaker of the friction nearby and that far out."""
+        """Whether an observable has no variance, under the weaker of the frictions near and far."""
         near = far = self.linearization(modes)
-        if not (self.fixed or self.model.is_diagonal):
+        if not self._is_fixed:
             far = self._linearizer.far_out(modes, near)
         here, there = (
             each.frictions(np.array(self.domain.first_eigenvalue)) for each in (near, far)
         )
         law = self.continuous(modes)
         widest = replace(law, covariance=law.covariance / np.clip(there / here, 1 / FAR, 1))
-        return tail_index(widest, tree) >= 0.495
+        return tail_index(widest, tree) >= _NO_VARIANCE

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..domains import Mesh
 from ..domains.boundaries import in_words
 from ..formulas.function import Function
 from ..formulas.printing import formula
@@ -116,8 +115,7 @@ def doubts(model: Model, modes: int) -> Iterator[tuple[str, str]]:
             f"short step gets {term} wrong."
         )
         yield "inconsistent-scheme", text
-    if isinstance(model.domain, Mesh):
-        yield from (("mesh", remark) for remark in model.domain.remarks)
+    yield from (("mesh", remark) for remark in model.domain.remarks)
     for key, function in (("damping", model.equation.f), ("reaction", model.equation.g)):
         if not (callable(function.body) or function.is_zero or any(leaves(function.body))):
             number, (variable,) = _short(function.body), function.variables

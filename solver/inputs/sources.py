@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..basics.arrays import Floats
-from ..domains import Domain, Mesh
+from ..domains import Domain
 from ..formulas.binding import doubtful_defaults, given_by
 from ..formulas.function import Function, StoredFunction
 from ..formulas.parsing import named_in, parse
@@ -122,7 +122,7 @@ class Setting:
     def _eigenvalues(self) -> Floats:
         """The first ones are the domain's own, where they do not depend on an eigensolver."""
         k, power = np.arange(1.0, _PROBED_MODES + 1), 2 / self.domain.dimension
-        if isinstance(self.domain, Mesh):
+        if not self.domain.is_exact:
             return np.asarray(4 * np.pi * (k / self.domain.volume) ** power)
         known = self.domain.basis(_TRUE_EIGENVALUES).eigenvalues
         return np.append(known, known[-1] * (k[len(known) :] / len(known)) ** power)

@@ -1,26 +1,79 @@
 """What the terms of an equation imply: is it linear, autonomous, additive, confined?"""
 
+import contextlib
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ..domains import Box
+from ..basics.errors import InputError
+from ..domains import Box, Domain
 from ..domains.boundaries import DIRICHLET
-from ..formulas.function import Function
-from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves, linear_terms
+from ..formulas.function import Function, StoredFunction
+from ..formulas.printing import formula
+from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves, linear_terms, simplified
 from .model import Model
+from .periods import common_period, is_constant
 from .terms import DAMPING, FORCING, inner_points, sections
 
 ANY_SHIFT = 1.2345
-"""Stands for all, if no term reads u."""
+"""This shift of u stands for all others, if no term depends on u."""
 
 _FAR = np.outer([-1, 1], np.geomspace(1e5, 1e7, 4001))
-_MOST_TURNS = 12
+_CLEAR_PULL = 4.0  # standard errors, which an oscillating force does not reach by chance
+_HELD_SHARE = 0.8  # of a shape's mean square; the rest is left to the refinement in N
+
+
+def on_domain(model: Model, domain: Domain) -> Model:
+    """The same model on a domain that has gained eigenpairs."""
+    if domain is model.domain:
+        return model
+    return replace(model, equation=replace(model.equation, domain=domain))
+
+
+def with_profiled_modes(model: Model) -> Model:
+    """The same model with the eigenpairs that a stand-in is fitted on, as far as it has them."""
+    for count in (model.domain.profiled_modes, 4):
+        with contextlib.suppress(InputError):  # a coarse mesh has few
+            return on_domain(model, model.domain.with_modes(count))
+    return on_domain(model, model.domain.with_modes(1))
+
+
+def with_loads_gathered(model: Model) -> Model:
+    """The same equation, with any summand of f or g that reads neither field moved into h.
+
+    So the theory gives one answer, under whichever key a load was typed.
+    """
+    equation = model.equation
+    sources: dict[str, Any] = {}
+    if callable(load := equation.h.body):
+        return model
+    for key, function in (("damping", equation.f), ("reaction", equation.g)):
+        terms = {} if callable(function.body) else linear_terms(function.body)
+        loads = {term: -multiple for term, multiple in terms.items() if _degree(term) == 0}
+        if loads:
+            rest = {term: multiple for term, multiple in terms.items() if term not in loads}
+            load = ("+", load, _sum_of(loads))
+            sources |= {key: formula(_sum_of(rest)), "forcing": formula(simplified(load))}
+    return replace(model, equation=replace(equation, **sources)) if sources else model
+
+
+def _sum_of(terms: dict[Tree, float]) -> Tree:
+    total: Tree = 0.0
+    for term, multiple in terms.items():
+        total = ("+", total, ("*", multiple, term))
+    return simplified(total)
 
 
 def is_autonomous(model: Model) -> bool:
     return not any("t" in function.reads for function in model.terms.values())
+
+
+def is_at_hand(model: Model) -> bool:
+    """Whether every term can be evaluated. A store only names the Python functions of its study."""
+    return not any(isinstance(function.body, StoredFunction) for function in model.terms.values())
 
 
 def is_additive(model: Model) -> bool:
@@ -33,7 +86,7 @@ def is_linear(model: Model) -> bool:
 
 
 def nonlinear_fields(model: Model) -> list[str]:
-    """Those that a term needs point values of."""
+    """The fields whose point values some term needs."""
     read = set(model.multiplier.reads)  # which the noise multiplies
     for function in model.terms.values():
         if callable(function.body) or _degree(function.body) > 1:
@@ -42,7 +95,7 @@ def nonlinear_fields(model: Model) -> list[str]:
 
 
 def _degree(tree: Tree) -> float:
-    """In u and v. Infinite for what is no polynomial."""
+    """The degree of a formula in u and v. It is infinite for what is no polynomial."""
     if not set(FIELDS) & set(leaves(tree)):
         return 0
     match tree:
@@ -78,50 +131,27 @@ def beyond_paper(model: Model) -> Iterator[str]:
         yield "viscosity"
 
 
-@np.errstate(all="ignore")
 def unseen_shift(model: Model) -> float | None:
-    """A constant that can be added to u with no effect on the equation, if there is one.
+    """The least constant that can be added to u with no effect on the equation, if there is one.
 
     The constant mode then wanders off, and all that such a shift leaves alone may still settle.
     """
     if not model.domain.has_constant_mode:
         return None
     reading = [function for function in model.terms.values() if "u" in function.reads]
-    if not reading:
-        return ANY_SHIFT
-    u = np.linspace(-40, 40, 997)
     curves = [curve for f in reading for curve in sections(f, "u", model.domain)]
-    periods = {2 * math.pi / rate for f in reading for rate in _rates(f.body)} or {1, math.pi}
-    for shift in sorted(period * n for period in periods for n in range(1, _MOST_TURNS + 1)):
-        if all(_repeats(curve(u), curve(u + shift), curve(u + 1000 * shift)) for curve in curves):
-            return shift
-    return None
-
-
-def _repeats(values: np.ndarray, *shifted: np.ndarray) -> bool:
-    return all(np.allclose(values, other, 0, 1e-8 * np.abs(values).max()) for other in shifted)
-
-
-def _rates(tree: object) -> Iterator[float]:
-    """The angular frequencies in u of a formula's periodic parts."""
-    if isinstance(tree, tuple):
-        rate = abs(linear_terms(tree[1]).get("u", 0.0))
-        if rate and tree[0] in ("sin", "cos", "tan"):
-            yield rate
-        if rate and tree[0] == "mod" and isinstance(tree[2], float) and tree[2]:
-            yield 2 * math.pi * rate / abs(tree[2])
-        for branch in tree[1:]:
-            yield from _rates(branch)
+    varying = [curve for curve in curves if not is_constant(curve)]
+    return common_period(varying) if varying else ANY_SHIFT
 
 
 def _is_inwards(pull: np.ndarray) -> bool:
-    """On average, and beyond what an oscillation could give by chance."""
+    """Whether a pull is positive on average, beyond what an oscillation could give by chance."""
     pull = np.nan_to_num(pull).clip(-1e9, 1e9)
-    return bool(pull.mean() > 4 * pull.std() / pull.size**0.5)
+    return bool(pull.mean() > _CLEAR_PULL * pull.std() / pull.size**0.5)
 
 
 def _spatial_mean(function: Function, field: str, model: Model) -> np.ndarray:
-    """Far out in one field, and at rest in the other."""
+    """A term's mean over the domain, when one field is far out and the other is 0."""
     points = inner_points(model.domain, 256 if function.reads & set(AXES) else 1)
     known = {"u": 0.0, "v": 0.0, "t": 0.0, field: _FAR[..., None]}
     values = function.at(known | by_axis(points.T))
@@ -135,12 +165,8 @@ def _pull(model: Model) -> np.ndarray:
     return np.asarray((f if "u" in model.equation.f.reads else 0) + g - h)
 
 
-def may_settle(model: Model) -> bool:
-    """As far as its form tells. Any constant mode has to be held, or to affect nothing."""
-    if not is_autonomous(model):
-        return False
-    if not model.domain.has_constant_mode or unseen_shift(model):
-        return True
+def holds_constant_mode(model: Model) -> bool:
+    """Whether the force pulls a large constant u back, from both sides."""
     return all(map(_is_inwards, np.sign(_FAR) * _pull(model)))
 
 
@@ -169,5 +195,5 @@ def modes_in_shapes(model: Model) -> int:
         shape = function.at(known | by_axis(points.T))
         shape = shape if term is FORCING else shape * modes[:, 0]
         held = np.cumsum((shape @ modes / len(points)) ** 2)
-        counts.append(1 + int(np.searchsorted(held, 0.8 * np.mean(shape**2))))
+        counts.append(1 + int(np.searchsorted(held, _HELD_SHARE * np.mean(shape**2))))
     return max(counts)

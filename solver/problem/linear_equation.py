@@ -25,9 +25,9 @@ class LinearEquation:
     viscosity: float = 0.0
     gain: float = 1.0
     pace: float = 1.0
-    """How fast the equation that it stands for forgets, beside it: 0 if that never settles."""
+    """The true equation's relaxation rate over this one's. It is 0 if that never relaxes."""
     feedback: float = 0.0
-    """The share of a large energy's loss that a multiplier in that equation puts back."""
+    """The share of a large energy's loss that the true equation's multiplier puts back."""
 
     @classmethod
     def near(
@@ -36,7 +36,7 @@ class LinearEquation:
         return cls(damping, stiffness, equation.mass, equation.speed, equation.viscosity, gain)
 
     def springs(self, eigenvalues: Floats) -> Floats:
-        """As those of an `Equation`."""
+        """With `frictions`: mode k obeys dv = -(springs[k] u + frictions[k] v) dt + noise."""
         return (self.speed**2 * eigenvalues + self.stiffness) / self.mass
 
     def frictions(self, eigenvalues: Floats) -> Floats | float:
@@ -48,7 +48,7 @@ class LinearEquation:
         return float(self.springs(mode)), float(self.frictions(mode))
 
     def relaxation_time(self, domain: Domain) -> float:
-        """In this time the slowest amplitude falls by a factor e. Infinite if it does not fall."""
+        """The time in which the slowest amplitude falls by a factor e, which may be infinite."""
         times = [self.viscosity / self.speed**2]  # high modes creep back at this pace
         for eigenvalue in (domain.first_eigenvalue, domain.first_positive_eigenvalue):
             spring, friction = self._rates(eigenvalue)
@@ -63,15 +63,19 @@ class LinearEquation:
                 times.append(1 / half)
         return max(times) / self.pace
 
+    def relaxes(self, domain: Domain) -> bool:
+        """Whether every amplitude falls."""
+        return math.isfinite(self.relaxation_time(domain))
+
     def period(self, domain: Domain) -> float:
-        """Of the slowest wave. Infinite if that mode does not oscillate."""
+        """The period of the slowest wave. It is infinite if that mode does not oscillate."""
         first = domain.first_eigenvalue if self.stiffness else domain.first_positive_eigenvalue
         spring, friction = self._rates(first)
         square = spring - friction**2 / 4
         return 2 * math.pi / math.sqrt(square) if square > 0 else math.inf
 
     def variance(self, field: str, eigenvalues: Floats) -> Floats:
-        """Of each coefficient of u or v in equilibrium, per unit of q_k."""
+        """The stationary variance of each coefficient of u or v, per unit of q_k."""
         springs = self.springs(eigenvalues) if field == "u" else np.ones_like(eigenvalues)
         product = 2 * self.frictions(eigenvalues) * np.where(springs, springs, np.inf)
         return np.asarray((self.gain / self.mass) ** 2 / product)
@@ -81,6 +85,6 @@ class LinearEquation:
         return lambda eigenvalues: eigenvalues**power * self.variance(field, eigenvalues)
 
     def covariance(self, eigenvalues: Floats, variances: Floats) -> Floats:
-        """(mode, 2, 2), of the coefficients of u and v in equilibrium."""
+        """The stationary (mode, 2, 2) covariances of the coefficients of u and v."""
         diagonal = np.stack([variances * self.variance(field, eigenvalues) for field in "uv"], 1)
         return np.asarray(diagonal[:, :, None] * np.eye(2))

@@ -5,7 +5,7 @@ import ot
 import pytest
 
 from ergowave.pipeline.estimators import transport
-from ergowave.pipeline.estimators.bracket import Bracket, add_moments, powers
+from ergowave.pipeline.estimators.bracket import Bracket, add_moments, squares
 from ergowave.pipeline.estimators.sample import jackknife
 from ergowave.pipeline.estimators.scope import Scope
 from ergowave.pipeline.estimators.tally import Tally
@@ -48,7 +48,7 @@ def test_lower_bounds_stay_below_pots_optimal_transport(rng, p):
         np.array([1]),
     )
     add_moments(tally, ranks, entries, x[:, None], y[:, None])
-    tally.add("settled", ranks, powers(x[:, None], y[:, None], 2, np.array([p])))
+    tally.add("settled", ranks, tally.powers("settled", squares(x[:, None], y[:, None], 2)))
     assert 0.7 * exact < Bracket(tally.samples()).lower[0, 0] <= exact
 
 

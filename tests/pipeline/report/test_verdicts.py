@@ -12,10 +12,12 @@ from ergowave.pipeline.display.table import Measured
 from ergowave.pipeline.report.verdicts import Claim, Verdict, judge, verdicts
 from ergowave.pipeline.store.formats import read_catalog
 from ergowave.pipeline.store.location import Location
+from ergowave.pipeline.store.progress import Progress
 
 
 def verdicts_of(store, estimates):
-    table = verdicts(estimates, read_catalog(Location.of(store)).first, 1)
+    location = Location.of(store)
+    table = verdicts(estimates, Progress.read(location, read_catalog(location).first), 1)
     return {(row["result"], row["quantity"]): row["verdict"] for row in table.texts()}
 
 

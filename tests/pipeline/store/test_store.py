@@ -72,7 +72,7 @@ def test_coefficients_become_fields(finished):
 
 def test_xarray_opens_the_store_by_itself(finished):
     tree = xr.open_datatree(finished, engine="zarr", consolidated=False)
-    assert tree.attrs["ergowave_format"] == 2
+    assert tree.attrs["ergowave_format"] == 3
     assert tree.attrs["study"]["equation"]["damping"] == "sawtooth"
     cell = tree["N4-tau1_8"].to_dataset()
     for name in ("u", "average"):
@@ -229,7 +229,7 @@ def test_what_is_not_a_store_is_refused(tmp_path, store, cli):
     (tmp_path / "papers").mkdir()
     (tmp_path / "papers/thesis.tex").write_text("years of work")
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["ergowave_format"] = 3
+    root["attributes"]["ergowave_format"] = 4
     (store / "zarr.json").write_text(json.dumps(root))
     path, before = study_file(tmp_path), files(tmp_path)
     for place, cause in (

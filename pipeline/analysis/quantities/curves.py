@@ -6,15 +6,33 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from ..statistics.distances import strong_error
-from ..statistics.stationary import lln_error
-from ..store.paths import paths_of
-from ..store.progress import Progress
+from ...statistics.distances import strong_error
+from ...statistics.stationary import lln_error
+from ...store.paths import paths_of
+from ...store.progress import Progress
+from ..quantity import CELL, Degrees, Need, Quantity
+from ..registry import declare
+
+declare(
+    Quantity(
+        "strong_error",
+        ("p", *CELL, "snapshot"),
+        "L^p distance to the reference path",
+        degrees=Degrees.SEEDS,
+    ),
+    Quantity(
+        "lln_error",
+        ("observable", *CELL, "time"),
+        "root mean square over seeds of the running average less the expectation",
+        (Need.EQUILIBRIUM,),
+        Degrees.SEEDS,
+    ),
+)
 
 
 def with_curves(points: Sequence[Progress], estimates: xr.Dataset) -> xr.Dataset:
     """Add `strong_error` and `lln_error`, on the seeds and times that the analysis used."""
-    paths = paths_of(points[0].location, [progress.manifest for progress in points])
+    paths = paths_of(points)
     horizon, (sweep, _) = estimates.attrs["horizon"], points[0].manifest.study.extent
     paths, seeds_used = (
         paths.sel(time=slice(horizon), snapshot=slice(horizon)),

@@ -1,0 +1,52 @@
+"""The closed forms of a linear equation, to set beside the measured values."""
+
+import math
+
+import numpy as np
+
+from ..closed_forms import closed_forms, quadratic_means, same_noise_distance, why_unprobed
+from ..quantity import CELL, Need, Quantity
+from ..registry import Analysis, measures
+
+_MEAN, _LAW = (Need.EQUILIBRIUM, Need.NOISE), (Need.EQUILIBRIUM, Need.WHOLE_LAW, Need.NOISE)
+_CLOSED_FORM = "closed form, if the equation is linear"
+
+EXPECTATION = Quantity("exact_expectation", ("observable", *CELL), _CLOSED_FORM, _MEAN)
+WEAK_ERROR = Quantity("exact_weak_error", ("observable", *CELL), _CLOSED_FORM, _MEAN)
+WASSERSTEIN = Quantity(
+    "exact_wasserstein", CELL, "W_2 to the reference cell, if it is linear", _LAW
+)
+SAME_NOISE = Quantity(
+    "exact_same_noise_distance", CELL, "same_noise_distance at p = 2, if it is linear", _LAW
+)
+LIMIT = Quantity("exact_limit", ("observable",), "μ(φ) of the equation, if it is linear", _MEAN)
+
+_ROUNDING = 1e-11  # of a mean, below which two cells do not differ
+
+
+@measures(EXPECTATION, WEAK_ERROR, WASSERSTEIN, SAME_NOISE, LIMIT)
+def exact_values(analysis: Analysis) -> None:
+    selection, results, theory = analysis.selection, analysis.results, closed_forms(analysis)
+    if why := why_unprobed(analysis) or selection.facts.no_closed_forms:
+        results.explain(EXPECTATION, why)
+        results.explain(LIMIT, why)
+    if not (theory and selection.model.is_diagonal) or selection.reference in theory.unstable:
+        return
+    reference, norm = theory.chain(selection.reference), selection.scope.norm
+    base = quadratic_means(theory.law(selection.reference), theory.trees)
+    results.reserve(WASSERSTEIN, SAME_NOISE)
+    for place, e in selection.places():
+        if e in theory.unstable:
+            continue
+        own = quadratic_means(theory.law(e), theory.trees)
+        weak = np.where(np.abs(own - base) < _ROUNDING * np.abs(base), 0, own - base)
+        results.put(EXPECTATION, own, 0 * own, **place)
+        results.put(WEAK_ERROR, weak, 0 * own, **place)
+        if results.allows(WASSERSTEIN):
+            chain = theory.chain(e)
+            distance = same_noise_distance(chain, reference, norm)
+            results.put(WASSERSTEIN, chain.wasserstein(reference, norm), 0, **place)
+            results.put(SAME_NOISE, distance, 0 * distance, **place)
+    for i, limit in enumerate(theory.limits):
+        error = math.hypot(limit.mean.error, limit.standard_doubt)
+        results.put(LIMIT, limit.mean.value, np.nan if limit.mean.obstacle else error, observable=i)

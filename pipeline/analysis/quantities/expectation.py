@@ -1,0 +1,106 @@
+"""Stationary means and their differences, with error bars that say what they can and no more."""
+
+import numpy as np
+
+from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.formulas.trees import FIELDS, JUMPING, operations
+from ergowave.solver.gaussian.cubature import Obstacle
+
+from ...estimators.judgement import Evidence, is_rare_difference, lacks_bar, start_bias
+from ...estimators.sample import Sample
+from ...planning.ensemble import Ensemble
+from ...store.noted_facts import mean_count
+from ..closed_forms import closed_forms
+from ..quantity import CELL, Need, Quantity
+from ..registry import Analysis, measures
+from ..time_averages import time_averages
+from .quadrature import clear_integral_bias
+
+_STATIONARY = (Need.EQUILIBRIUM,)
+
+EXPECTATION = Quantity(
+    "expectation",
+    ("observable", *CELL),
+    "mean over all steps after the burn-in",
+    _STATIONARY,
+    always=True,
+    bar_needs=(Need.NOISE,),
+)
+WEAK_ERROR = Quantity(
+    "weak_error",
+    ("observable", *CELL),
+    "expectation, less that of the reference cell",
+    _STATIONARY,
+    always=True,
+    bar_needs=(Need.NOISE,),
+)
+BURN_IN_BIAS = Quantity(
+    "burn_in_bias",
+    ("observable", *CELL),
+    "what the start may still add to the expectation",
+    _STATIONARY,
+)
+BURN_IN_DRIFT = Quantity(
+    "burn_in_drift", CELL, "mean energy after the burn-in: second half less first", _STATIONARY
+)
+
+_MOST_STARTS = 64  # random ones, whose second moments stand for those of all
+_UNSTABLE = Reason("unstable", "the scheme is not stable in some cell, which has no equilibrium")
+
+
+@measures(EXPECTATION, WEAK_ERROR, BURN_IN_BIAS, BURN_IN_DRIFT)
+def stationary_means(analysis: Analysis) -> None:
+    """Each error is the sampling error, widened by what the start and the quadrature may add."""
+    selection, results, averages = analysis.selection, analysis.results, time_averages(analysis)
+    observables, reference = selection.model.observables, selection.reference
+    is_heavy = np.isin(observables.names, selection.facts.heavy_tailed)
+    jumps = np.array([bool(JUMPING & operations(tree)) for tree in observables.trees])
+    degrees = np.full(len(observables.names), np.nan)
+    if (theory := closed_forms(analysis)) and theory.unstable:
+        results.explain(EXPECTATION, _UNSTABLE)
+
+    shifts, barless = {}, {}
+    for place, e in selection.places():
+        plain, sample = averages.plain(e), averages.of(e)
+        if plain is None or sample is None:
+            continue
+        barless[e] = lacks_bar(Evidence.of(plain), selection.varying(e), is_heavy)
+        for i in np.flatnonzero(barless[e]).tolist():
+            obstacle = Obstacle.HEAVY_TAIL if is_heavy[i] else Obstacle.RARE
+            results.explain(EXPECTATION, obstacle.reason, observable=i)
+        burn_in = _burn_in_bias(analysis, e, sample)
+        shifts[e] = np.stack([burn_in, clear_integral_bias(analysis, place["modes"])])
+        results.put(BURN_IN_BIAS, burn_in, 0, **place)
+        results.put(BURN_IN_DRIFT, *(part[0] for part in sample.drift), **place)
+        error = np.sqrt(sample.error**2 + (shifts[e] ** 2).sum(axis=0))
+        results.put(EXPECTATION, sample.mean, np.where(barless[e], np.nan, error), **place)
+        counts = np.isfinite(plain.mean) & ~barless[e] & plain.has_spread
+        degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
+
+    for place, e in selection.places():
+        if e == reference and e in shifts:
+            results.put(WEAK_ERROR, 0 * results.arrays[EXPECTATION][0, :, -1, -1], 0, **place)
+        elif sample := averages.of(e, reference):
+            error = np.sqrt(sample.error**2 + ((shifts[e] - shifts[reference]) ** 2).sum(axis=0))
+            is_rare = is_rare_difference(Evidence.of(sample), jumps)
+            lacking = barless[e] | barless[reference] | is_rare
+            results.put(WEAK_ERROR, sample.mean, np.where(lacking, np.nan, error), **place)
+            counts = np.isfinite(sample.mean) & ~lacking & sample.has_spread
+            degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
+    results.degrees = np.where(np.isnan(degrees), results.degrees, degrees)
+
+
+def _burn_in_bias(analysis: Analysis, e: Ensemble, sample: Sample) -> Floats:
+    """What the stand-in remembers of the start, or what a clear drift implies if that is more."""
+    selection = analysis.selection
+    count = len(selection.model.observables.names)
+    remembered = np.zeros(count)
+    if theory := closed_forms(analysis):
+        tiles, seeds = selection.progress.tiles(e), selection.usable(e)
+        seeds = seeds[seeds < seeds[0] + (_MOST_STARTS if selection.study.initial.is_random else 1)]
+        rows = slice(int(seeds[0]), int(seeds[-1]) + 1)
+        starts = np.concatenate([tiles.window(field, rows, slice(0, 1)) for field in FIELDS], 2)
+        remembered = theory.remembered(e, starts[seeds - seeds[0], 0])
+    implied = start_bias(sample, mean_count(selection.study)) if e.trace else np.zeros(count)
+    return np.where(np.abs(implied) > np.abs(remembered), implied, remembered)

@@ -1,0 +1,83 @@
+"""The error of the quadratures: of the one in the step, and of that in `integral(...)`."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.problem.model import Model
+
+from ...estimators.bracket import DISTANCE
+from ...estimators.lengths import norms
+from ...estimators.orders import SIGNIFICANT
+from ...estimators.sample import Sample, jackknife
+from ...estimators.scope import Scope
+from ...planning.roles import Role
+from ...store.tiles import Tiles
+from ..companions import DROPPED, against_main
+from ..integral_gap import integral_gap
+from ..quantity import Quantity
+from ..registry import Analysis, measures
+
+DISTANCE_TO_FINER = Quantity(
+    "quadrature_distance", ("modes",), "distance to the path on twice the quadrature"
+)
+SHIFT = Quantity(
+    "quadrature_shift", ("observable", "modes"), "change of a time average on twice the quadrature"
+)
+INTEGRAL_BIAS = Quantity(
+    "integral_bias",
+    ("observable", "modes"),
+    "an integral on its grid, less that on a much finer one",
+)
+
+_MOST_STATES = 512
+
+
+@measures(DISTANCE_TO_FINER, SHIFT)
+def of_the_step(analysis: Analysis) -> None:
+    """Compare a few short paths with those on twice the quadrature, at the smallest τ."""
+    selection, results = analysis.selection, analysis.results
+    if not selection.model.forces.need_quadrature:
+        return
+    for i, main in enumerate(selection.ladders[1]):
+        if (fine := selection.progress.manifest.find(main.modes, main.tau, Role.FINE)) is None:
+            results.explain(DISTANCE_TO_FINER, DROPPED)
+            results.explain(SHIFT, DROPPED)
+            continue
+        horizon = min(fine.records, selection.scope.horizon)
+        scope = replace(selection.scope, burn_in=horizon // 2, horizon=horizon, p=(2.0,))
+        if samples := against_main(analysis, fine, main, scope, "average"):
+            distance, error = norms(samples["settled"][DISTANCE])
+            results.put(DISTANCE_TO_FINER, distance[0], error[0], modes=i)
+            results.put(SHIFT, *jackknife(samples["difference"].replicas()[:, -1]), modes=i)
+
+
+@measures(INTEGRAL_BIAS)
+def of_integrals(analysis: Analysis) -> None:
+    """Compare `integral(...)` with its value on much finer grids, on the last stored states."""
+    selection, scope, tasks = analysis.selection, analysis.selection.scope, {}
+    if not selection.model.observables.needs("integral"):
+        return
+    stop = scope.horizon // scope.stride + 1
+    for i, e in enumerate(selection.ladders[1]):
+        if seeds := selection.usable(e)[:_MOST_STATES].tolist():
+            start = max(stop - _MOST_STATES // len(seeds), scope.burn_in // scope.stride + 1)
+            rows = slice(seeds[0], min(seeds[-1] + 1, seeds[0] + _MOST_STATES))
+            tiles = selection.progress.tiles(e)
+            tasks[i] = partial(_gap, selection.model, scope, tiles, rows, slice(start, stop))
+    for i, sample in zip(tasks, analysis.executor.map(tasks.values()), strict=True):
+        analysis.results.put(INTEGRAL_BIAS, sample.mean, sample.error, modes=i)
+
+
+def _gap(model: Model, scope: Scope, tiles: Tiles, rows: slice, snapshots: slice) -> Sample:
+    states = np.concatenate([tiles.window(field, rows, snapshots) for field in "uv"], axis=2)
+    states = states.reshape(-1, states.shape[2])
+    return integral_gap(model, scope, states[np.isfinite(states).all(axis=1)])
+
+
+def clear_integral_bias(analysis: Analysis, modes: int) -> Floats:
+    """Each observable's bias at that index of N, where it stands clear of its error; else 0."""
+    bias, error = analysis[INTEGRAL_BIAS][:, :, modes]
+    return np.where(np.abs(bias) > SIGNIFICANT * error, bias, 0)

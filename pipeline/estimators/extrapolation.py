@@ -1,0 +1,45 @@
+"""What the last level of a ladder still lacks of its limit, with the stand-in's help.
+
+The stand-in gives most of that, and for a linear equation all of it. Only the remainder, the
+measured mean less the stand-in's, is extrapolated from the differences along the ladder.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ergowave.solver.basics.arrays import Floats
+
+from . import orders
+from .orders import Fit
+
+TAIL_DOUBT = 0.25
+"""This share of the stand-in's tail counts as error, since under a nonlinear f high modes feel
+another friction than low ones. benchmarks/sweep_coverage.py measures the coverage with it."""
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What the stand-in says of one observable along a ladder."""
+
+    levels: Floats
+    """Its mean at each level."""
+    excess: float
+    """Its mean at the last level, less that at the ladder's limit."""
+    error: float
+    """The standard error of that excess."""
+    is_exact: bool
+    """Whether the stand-in is the equation itself."""
+    doubt: float = 0.0
+    """If it is not, the share of the excess that counts as error."""
+
+
+def last_excess(h: Floats, differences: Floats, guide: Guide | None) -> Fit:
+    """The last level's mean less the limit, from the replicas of successive differences along h."""
+    if guide is None:
+        return orders.remainder(h, differences)
+    if guide.is_exact:
+        return Fit(guide.excess, guide.error)
+    rest = orders.remainder(h, differences + np.nan_to_num(np.diff(guide.levels)))
+    error = np.hypot(np.hypot(rest.error, guide.error), guide.doubt * guide.excess)
+    return replace(rest, value=rest.value + guide.excess, error=float(error))

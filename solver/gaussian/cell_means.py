@@ -1,0 +1,80 @@
+"""The means of observables under the Gaussian laws that belong to a cell (N, τ).
+
+`run` and `estimate` find the limit in the same way. It is the stand-in's mean for N = ∞ and τ = 0,
+plus a cell's remainder: its measured mean less the stand-in's mean in that cell.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from fractions import Fraction
+from typing import NamedTuple
+
+from ..formulas.trees import Tree
+from ..problem.model import Model
+from ..schemes import scheme_named
+from .control import control_scheme, law_of
+from .cubature import Mean
+from .law import Gaussian
+from .means import mean_of
+from .stand_in import StandIn
+
+
+class Setup(NamedTuple):
+    """A cell, with what else decides its law."""
+
+    modes: int
+    tau: Fraction
+    scheme: str | None = None
+    """The name of a built-in scheme, if it is not the model's own."""
+    refinement: int = 1
+    """The factor on the model's oversampling."""
+
+
+class CellMeans:
+    """Finds each law and each mean once. The `seed` is that of the cubature's random points."""
+
+    def __init__(self, stand_in: StandIn, seed: int = 0) -> None:
+        self.stand_in, self.seed = stand_in, seed
+        self._laws: dict[Hashable, Gaussian] = {}
+        self._means: dict[Hashable, Mean] = {}
+
+    def of_stand_in(self, setup: Setup) -> Gaussian:
+        """The stand-in's stationary law in a cell."""
+        model = self._model(setup)
+        return self._law(
+            ("stand-in", setup),
+            lambda: law_of(model, self.stand_in.scheme(setup.modes, setup.tau, model.scheme)),
+        )
+
+    def of_control(self, setup: Setup) -> Gaussian:
+        """The stationary law of the control path in a cell."""
+        model = self._model(setup)
+        return self._law(
+            ("control", setup), lambda: law_of(model, control_scheme(model, setup.modes, setup.tau))
+        )
+
+    def in_continuous_time(self, modes: int, oversampling: float | None = None) -> Gaussian:
+        """The stand-in's law for τ = 0. With an `oversampling`, integrals are the kernel's."""
+        return self._law(
+            ("continuous", modes, oversampling),
+            lambda: self.stand_in.continuous(modes, oversampling),
+        )
+
+    def mean(self, law: Gaussian, tree: Tree, samples: int, drawn: int | None = None) -> Mean:
+        """The mean of an observable under one of these laws, as `mean_of` finds it."""
+        if (key := (law, tree, samples, drawn)) not in self._means:
+            self._means[key] = mean_of(law, tree, samples, drawn, self.seed)
+        return self._means[key]
+
+    def has(self, law: Gaussian, tree: Tree, samples: int, drawn: int | None = None) -> bool:
+        """Whether that mean has been found already."""
+        return (law, tree, samples, drawn) in self._means
+
+    def _law(self, key: Hashable, make: Callable[[], Gaussian]) -> Gaussian:
+        if key not in self._laws:
+            self._laws[key] = make()
+        return self._laws[key]
+
+    def _model(self, setup: Setup) -> Model:
+        model = self.stand_in.model.refined(setup.refinement)
+        return replace(model, scheme=scheme_named(setup.scheme)) if setup.scheme else model
