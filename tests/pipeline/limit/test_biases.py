@@ -43,7 +43,7 @@ def assessed(cells, terms=None, *, noise=None, gaussian=None, doubt=0.0, gap=Non
         integral_gap=gap,
         design=SimpleNamespace(finest=SimpleNamespace(modes=MODES)),
     )
-    model = model_of(Equation(eta=2), noise or Noise())
+    model = model_of(Equation(damping="tanh(v)"), noise or Noise())
     means = SimpleNamespace(
         stand_in=StandIn(model, LinearEquation(2.0)),
         usable=True,

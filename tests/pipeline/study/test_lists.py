@@ -97,7 +97,7 @@ def test_closures_of_one_factory_are_told_apart(tmp_path):
 def test_a_parameter_is_used_if_something_names_it(sections, is_used):
     given = study(parameters={"a": [-3, 3]}, **sections)
     for remarks in remarks_on(given, given.domain()).values():
-        assert ["No formula uses" in text for text in remarks] == ([] if is_used else [True])
+        assert [remark.code for remark in remarks] == ([] if is_used else ["unused-parameter"])
 
 
 def test_check_keeps_odd_names_apart_and_warns_of_a_default():
