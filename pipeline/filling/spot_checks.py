@@ -1,6 +1,6 @@
-"""A little of a store computed again, to see that its Python functions are those at hand.
+"""Computes a little of a store again, to see that its Python functions are those at hand.
 
-A fingerprint covers only some arguments, and a store of format 1 may not match its own.
+A fingerprint cannot cover every state, and a store of format 1 may not match its own.
 """
 
 import contextlib
@@ -25,12 +25,28 @@ from ..store.tiles import RECORDS, SEEDS, Tiles
 from ..study.fingerprints import is_of_format_1
 from ..worker.starts import given_start, integrator_for, start_of
 
-_SECONDS = 5.0  # for a whole store; each ensemble's first and last tile are checked regardless
+_SECONDS = 5.0
+"""The time for a whole store. The first and last tile of each ensemble are always checked."""
+
 _MOST_TILES = 32
+"""The most tiles of one ensemble, which bounds the reads where the forecast of time is too low."""
+
+_SECONDS_TO_READ = 0.02
+"""What a tile costs beside its two records."""
+
+_LEAST_TOLERANCE, _OVER_THE_SOLVE = 1e-7, 1e3
+"""Another CPU gives paths within 1e-8, and a record adds up the errors of many solves."""
+
+_NUDGE = 0.1
+"""The state is also moved by this share of the tolerance, and a value may differ by its answer
+over this share. So a chaotic path is not taken for another function's."""
+
+_SHARE_OF_ENERGY = 1e-3
+"""An observable that passes through 0 is judged as if it had this share of the energy's size."""
 
 
 def refuse_other_functions(stored: Catalog, points: list[Extension]) -> None:
-    """`stored` is the catalog that the store has now."""
+    """Raise InputError if the stored paths come out differently when computed again."""
     manifests = {manifest.group: manifest for manifest in stored.manifests}
     for point in points:
         manifest = manifests.get(point.manifest.group)
@@ -47,7 +63,7 @@ def _refuse_at_point(stored: Manifest, extension: Extension, seconds: float) -> 
         written = np.argwhere(progress.receipts[e.name][..., SEEDS] > 0)
         if not len(written) or (lacks_second and e.role.start == SECOND):
             continue
-        affordable = seconds / len(stored.ensembles) / (0.02 + 2 * e.cost(1, 1))
+        affordable = seconds / len(stored.ensembles) / (_SECONDS_TO_READ + 2 * e.cost(1, 1))
         count = min(max(int(affordable), 2), _MOST_TILES, len(written))
         check = _SpotCheck(extension, e, progress.tiles(e))
         for block, span in written[np.linspace(0, len(written) - 1, count).astype(int)].tolist():
@@ -76,7 +92,7 @@ class _SpotCheck:
         self.extension, self.tiles, self.e = extension, tiles, e
         count = max(each.ensemble.columns.stop for each in (tiles, *tiles.additions))
         self.integrator = integrator_for(replace(self.e, observables=count), extension.model)
-        self.tolerance = max(1e-7, 1e3 * extension.model.tolerance)
+        self.tolerance = max(_LEAST_TOLERANCE, _OVER_THE_SOLVE * extension.model.tolerance)
 
     def differing_records(self, block: int, span: int) -> Iterator[int]:
         """Seeds and records may have come to a tile in later runs, so both its ends are tried."""
@@ -106,8 +122,9 @@ class _SpotCheck:
                     yield record + 1
 
     def _next_values(self, path: Floats, seeds: Integers, record: int) -> tuple[Floats, Floats]:
-        """At the next record; and how far they move with the state, in case that is chaotic."""
-        nudged = path + self.tolerance / 10 * np.abs(path).max() * np.sin(np.arange(path.shape[1]))
+        """The observables at the next record, and how far a tiny change of the state moves them."""
+        size = _NUDGE * self.tolerance * np.abs(path).max()
+        nudged = path + size * np.sin(np.arange(path.shape[1]))
         states = np.zeros((2 * len(seeds), self.integrator.cell.layout.size))
         states[:, self.e.layout.path] = np.vstack([path, nudged])
         found = self.integrator.advance(
@@ -119,6 +136,7 @@ class _SpotCheck:
     def _differ(self, values: Floats, stored: Floats, doubt: Floats | float = 0.0) -> bool:
         """Values near 0 are judged on the scale of the energy, which comes first."""
         with np.errstate(all="ignore"):
-            allowed = self.tolerance * (np.abs(stored) + 1e-3 * stored[:, :1]) + 10 * doubt
+            sizes = np.abs(stored) + _SHARE_OF_ENERGY * stored[:, :1]
+            allowed = self.tolerance * sizes + doubt / _NUDGE
             lost = np.isfinite(values[:, 0]) != np.isfinite(stored[:, 0])
             return bool(lost.any() or (np.abs(values - stored) > allowed).any())

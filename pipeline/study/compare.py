@@ -45,7 +45,7 @@ def portable(study: Study, domain: Domain, probe_modes: int) -> Sections:
 
 
 def portable_whole(study: Study, points: Mapping[Point, Sections]) -> Sections:
-    """The same of a study with its lists, given that of each point."""
+    """The whole study as JSON, with its lists. `points` has the `portable` form of each point."""
 
     def shared(key: str, source: Any, among: Iterable[Sections]) -> Any:
         if not callable(source):
@@ -80,7 +80,7 @@ def _dumped(study: Study) -> Sections:
 def differences(
     stored: Study, given: Study, domains: tuple[Domain, Domain], probe_modes: int, typed: Study
 ) -> list[str]:
-    """Of all that shapes the stored paths. `given` is the study `typed`, settled."""
+    """A phrase for each differing key that shapes the paths. `given` is `typed` once settled."""
     before, after = stored.setting(domains[0]), given.setting(domains[1])
     old, new = (study.fixed_settings() | study.sources for study in (stored, given))
 

@@ -35,12 +35,12 @@ _FLOOR = 1e-13
 
 
 def is_of_format_1(stored: StoredFunction) -> bool:
-    """That release could compute with another function than the one that it fingerprinted."""
+    """Whether release 0.1.0 made it, which could run another function than it fingerprinted."""
     return bool(re.fullmatch("[0-9a-f]{16}", stored.fingerprint))
 
 
 def is_before_format_3(stored: StoredFunction) -> bool:
-    """Such a fingerprint covers only the fixed probes, with the arguments passed as then."""
+    """Whether it covers only the fixed probes, with arguments passed as up to release 0.2.0."""
     return not stored.fingerprint.startswith(_MARK)
 
 
@@ -120,7 +120,7 @@ def _sums(key: str, function: Function, setting: Setting, modes: int) -> Floats:
 
 
 def _octaves(spectrum: Function, k: Floats, eigenvalues: Floats) -> list[Floats]:
-    """Each is evaluated as a run would, from k = 1 on. It is empty where the function raises."""
+    """The spectrum in octaves of k, each evaluated from k = 1 on. One that raises is empty."""
     bands = []
     for stop in (1 << power for power in range(len(k).bit_length())):
         try:

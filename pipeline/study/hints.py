@@ -32,7 +32,7 @@ _NUMBER = re.compile(r"-?(0|[1-9]\d*)(\.\d+)?(e-?\d+)?")
 
 
 def line(key: str, value: Any) -> str:
-    """As TOML."""
+    """The line of TOML that gives the key this value."""
 
     def written(item: Any) -> str:
         if isinstance(item, list | tuple):
@@ -45,7 +45,7 @@ def line(key: str, value: Any) -> str:
 
 
 def with_commas(key: str, value: Any) -> Any:
-    """`value`, unless it is a list that lacks its brackets or its commas."""
+    """Return the value, or raise InputError if it is a list without its brackets or commas."""
     listed = value if isinstance(value, list) else [value]
     # Outside a list, a space is a product, as in 2 pi.
     gaps = r"\s*[,;]\s*|\s+(?![-+π])" if listed is value else r"\s*[,;]\s*|(?<=\d)\s+(?=\d)"

@@ -22,7 +22,7 @@ from .points import Label
 from .reserved import NAMES_IN_USE
 
 MAX_CELLS = 1000
-"""Over all points."""
+"""The most cells (N, τ) that a study may have, counted over all its points."""
 
 NUMBERS = {
     **{key: ("equation", read) for key, read in equation.NUMBERS.items()},
@@ -45,7 +45,7 @@ def _numbers(key: str, read: Callable[[Any], float], value: Any) -> float | tupl
 
 
 def number(key: str) -> Callable[[Any], float | tuple[float, ...] | str]:
-    """Text that is no plain number is kept, until the parameters are known."""
+    """The reader of a number or a list. It keeps a formula as text until parameters are known."""
 
     def read(value: Any) -> float | tuple[float, ...] | str:
         if isinstance(text := scalar(hints.with_commas(key, value)), str):
@@ -96,7 +96,7 @@ def _scheme(value: Any) -> Any:
 
 
 def schemes(value: Any) -> Any:
-    """A name or a user's step; or a list of them, with the built-in ones first."""
+    """Read a scheme's name, a user's step, or a list of them. Built-in ones are put first."""
     if callable(value) or not values.is_list(value):
         return _scheme(value)
     found = _named_apart([_scheme(item) for item in values.items(value, MAX_CELLS)])

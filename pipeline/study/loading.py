@@ -43,7 +43,7 @@ def load_study(path: str | os.PathLike[str], *, schemes: Steps | None = None) ->
 
 
 def study_of(given: Any, schemes: Steps | None = None) -> Study:
-    """From a Study, its sections, the text of a study file, or the file's path."""
+    """Make a study from a Study, its sections, the text of a study file, or the file's path."""
     if isinstance(given, Study):
         return given
     if isinstance(given, dict):
@@ -58,7 +58,7 @@ def study_of(given: Any, schemes: Steps | None = None) -> Study:
 def study_from_text(
     text: str, name: str = "study", folder: Path = Path(), schemes: Steps | None = None
 ) -> Study:
-    """A mesh file is looked for in `folder`."""
+    """Read and check the text of a study file. A mesh file is looked for in `folder`."""
     sections = parse_toml(text)
     if not sections:
         raise InputError("the study is empty; `ergowave init` writes one to start from")
@@ -77,7 +77,7 @@ def study_from_text(
 
 
 def refuse_named_functions(study: Study) -> None:
-    """Of a study that is to be run. One that was copied from a store may only name them."""
+    """Refuse a study that only names a Python function, as one copied from a store does."""
     listed = study.solver.scheme if isinstance(study.solver.scheme, tuple) else ()
     for key, source in [*study.sources.items(), *((SCHEME, scheme) for scheme in listed)]:
         if isinstance(source, StoredFunction):

@@ -26,7 +26,7 @@ def shown(label: Label) -> str:
 
 @dataclass(frozen=True)
 class Point:
-    """A study without lists has one point, which is empty."""
+    """One value from each list of a study. A study without lists has one point, which is empty."""
 
     items: tuple[tuple[str, Label], ...] = ()
 
@@ -41,12 +41,12 @@ class Point:
         return " ".join(f"{name}={shown(label)}" for name, label in self.items)
 
     def before(self, text: str) -> str:
-        """Such as "eta=2 N=4 tau=1/8", from "N=4 tau=1/8"."""
+        """Put the point in front of a text: "N=4 tau=1/8" becomes "eta=2 N=4 tau=1/8"."""
         return f"{self} {text}" if self else text
 
 
 def points_of(grid: Grid) -> list[Point]:
-    """The last key varies fastest."""
+    """Every combination of the grid's values, with the last key varying fastest."""
     return [Point(tuple(zip(grid, labels, strict=True))) for labels in product(*grid.values())]
 
 
@@ -55,7 +55,7 @@ def count_of(grid: Grid) -> int:
 
 
 def grid_of(points: Sequence[Point]) -> dict[str, list[Label]]:
-    """The inverse of `points_of`."""
+    """The values that each swept key takes among these points."""
     names = points[0].labels
     return {name: list(dict.fromkeys(point.labels[name] for point in points)) for name in names}
 
@@ -100,7 +100,7 @@ def at_place(place: object, text: str) -> str:
 
 
 def spread_over(items: Sequence[Item], most: int) -> list[Item]:
-    """Up to so many of them, evenly from the first to the last."""
+    """At most `most` of the items, spread evenly from the first to the last."""
     if len(items) <= most:
         return list(items)
     return [items[round(i * (len(items) - 1) / (most - 1))] for i in range(most)]

@@ -117,7 +117,7 @@ class Study(Section, metaclass=PlainHelp):
         return self
 
     def __init__(self, /, **sections: Any) -> None:
-        """Raises InputError. Meshes and Python functions are looked at when the study is run."""
+        """Check the sections. Meshes and Python functions are checked when the study is run."""
         try:
             super().__init__(**sections)
         except ValidationError as error:
@@ -156,7 +156,7 @@ class Study(Section, metaclass=PlainHelp):
     __replace__ = replace
 
     def __repr__(self) -> str:
-        """With the keys that differ from their defaults."""
+        """Show only the keys that differ from their defaults."""
         given = self.model_dump(exclude_defaults=True, warnings=False)
         sections = [f"{name}={shortened(keys)}" for name, keys in given.items()]
         return f"Study({', '.join(sections)})"
@@ -164,12 +164,12 @@ class Study(Section, metaclass=PlainHelp):
     __str__ = __repr__
 
     def domain(self) -> Domain:
-        """A mesh is read from its file, and comes without eigenpairs."""
+        """The domain with its boundary. A mesh is read from its file, without eigenpairs."""
         return region_of(self.equation.domain, self.equation.boundary)
 
     @property
     def sweepable(self) -> dict[str, Any]:
-        """All that is a list or could be one, by the name of its dimension."""
+        """The value of every key that may be a list, by the name that its dimension has."""
         numbers = {key: getattr(self, home).effective()[key] for key, (home, _) in NUMBERS.items()}
         return self.parameters | numbers | {"scheme": self.solver.scheme}
 
@@ -231,7 +231,7 @@ class Study(Section, metaclass=PlainHelp):
         return found
 
     def setting(self, domain: Domain) -> Setting:
-        """Of the study of a point."""
+        """The domain and numbers that give formulas their meaning. The study is of one point."""
         return Setting(domain, {key: getattr(self.equation, key) for key in EQUATION_NUMBERS})
 
     @property
@@ -268,7 +268,7 @@ class Study(Section, metaclass=PlainHelp):
         return [*BUILT_IN, *self.observables]
 
     def model(self, domain: Domain, control: LinearEquation | None = None) -> Model:
-        """Of the study of a point."""
+        """The solver's model of this study, which has to be that of one point."""
         equation: dict[str, Any] = dict(self.equation) | {"domain": domain}
         noise, solver = dict(self.noise), self.solver
         return Model(
@@ -296,7 +296,7 @@ def with_keys(study: Study, changes: Mapping[str, Any]) -> Study:
 
 
 def described(error: ValidationError) -> InputError:
-    """With a line for each key at fault."""
+    """Turn pydantic's error into an InputError with a line for each key at fault."""
     lines = []
     for fault in error.errors()[:10]:
         cause = fault.get("ctx", {}).get("error", fault["msg"])

@@ -102,7 +102,7 @@ class Section(BaseModel):
         return dict(self)
 
     def fixed_settings(self) -> dict[str, Any]:
-        """All that has to stay as it is in a store, by dotted key."""
+        """The values that may not change once a store holds paths, by dotted key."""
         settings: dict[str, Any] = {}
         for key, value in self.effective().items():
             if value is None or MAY_CHANGE in type(self).model_fields[key].metadata:
@@ -189,7 +189,7 @@ class TimeSection(Section):
 
     @property
     def stride(self) -> int:
-        """Records per snapshot."""
+        """The number of records from one snapshot to the next."""
         every = self.snapshot_every or self.record_every
         return steps_in(every, self.record_every, "snapshot_every", "record_every")
 
@@ -228,7 +228,7 @@ HOMES = {
     for section in reversed(Section.__subclasses__())
     for key in section.model_fields
 }
-"""The section of each key. Where two have it, the first."""
+"""The section of each key. A key that two sections have belongs to the first."""
 
 
 def _key_hint(key: str, value: Any, section: type[Section]) -> str:

@@ -8,10 +8,11 @@ from ergowave.solver.formulas.function import name_of
 from .sections import Section
 
 _SHOWN_VALUES = 8
+"""A longer list would not fit on a line, and is cut off."""
 
 
 class PlainHelp(type(Section)):  # type: ignore[misc]
-    """So that `help(Study)` shows what is public, and not all that pydantic adds."""
+    """A metaclass that makes `help(Study)` show what is public, and not what pydantic adds."""
 
     def __dir__(cls) -> list[str]:
         return ["replace"]

@@ -9,6 +9,7 @@ from typing import Any
 from ergowave.solver.basics.errors import InputError
 
 MAX_BYTES = 1 << 20
+"""A larger file is no study, and is refused before it is parsed."""
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -44,7 +45,7 @@ def read_text(path: Path) -> str:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """TOML, in which a formula or a fraction may also lack its quotes."""
+    """Read TOML in which a formula or a fraction may also lack its quotes."""
     if len(text) > MAX_BYTES:
         raise InputError("the text is larger than the limit of 1 MiB")
     text = re.sub("\r+\n|\r", "\n", text).translate(_SPACES)

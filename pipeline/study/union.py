@@ -13,7 +13,7 @@ from .schema import Study, with_keys
 
 
 def values_of(study: Study, key: str) -> list[Any]:
-    """Those that a sweepable key has; none if it is absent, or a formula."""
+    """The values that a sweepable key takes. There are none if it is absent or a formula."""
     value = study.sweepable.get(key)
     if value is None or (key in NUMBERS and isinstance(value, str)):
         return []
@@ -32,7 +32,7 @@ def without_twins(given: Study, stored: Study | None = None) -> Study:
 
 
 def joined(stored: Study, given: Study) -> Study:
-    """`given`, with the lists, the observables and the second start that `stored` has too."""
+    """The given study, with the stored one's lists, observables and second start added."""
     given = without_twins(given, stored)
     parameters = stored.parameters | given.parameters
     sections = {name: dict(getattr(given, name)) for name in ("equation", "noise", "solver")}
@@ -62,7 +62,7 @@ def joined(stored: Study, given: Study) -> Study:
 
 
 def widened(stored: Study, given: Study) -> Study:
-    """`given`, with all the cells, seeds and time that `stored` has."""
+    """The given study, enlarged to all the cells, seeds and time of the stored one."""
     sections = dict(given)
     if stored.sweep and stored.time:
         sweep, time = given.extent

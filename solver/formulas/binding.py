@@ -120,6 +120,7 @@ def _by_name(
         each.name: variable
         for each, variable in zip(filter(is_positional, arguments), offer.by_position, strict=False)
     }
+    # The argument in the field's place is the only one that could be the field.
     is_lone = (
         offer.lone_is_first and offer.by_position[0] not in names and required <= places.keys()
     )

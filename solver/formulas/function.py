@@ -68,11 +68,11 @@ class Function:
         return frozenset(self.variables if callable(self.body) else map(str, leaves(self.body)))
 
     def at(self, values: Mapping[str, Any], *, strict: bool = False) -> Floats:
-        """With its arguments by name, among any others."""
+        """Evaluate it on arguments that are given by name. Other names are ignored."""
         return self(*(np.asarray(values[name]) for name in self.variables), strict=strict)
 
     def of_only(self, variables: tuple[str, ...], fixed: Mapping[str, float] = {}) -> "Function":
-        """As a function of these variables. Any others that it reads are `fixed`."""
+        """The function of these variables alone, with any others held at their `fixed` values."""
         numbers = {name: float(x) for name, x in fixed.items() if name not in variables}
         if not callable(self.body):
             return replace(self, variables=variables, body=substitute(self.body, numbers))
@@ -85,7 +85,7 @@ class Function:
         return Function(variables, PythonFunction(in_python, self.label), self.label)
 
     def joined(self, operation: str, other: "Function") -> "Function":
-        """By an operation of `trees`, with another function of the same variables."""
+        """Combine it with another function of the same variables, by an operation such as "+"."""
         label = f"{self.label} {operation} {other.label}"
         if not (callable(self.body) or callable(other.body)):
             return Function(self.variables, (operation, self.body, other.body), label)
@@ -97,7 +97,7 @@ class Function:
 
     @cached_property
     def slope(self) -> float | None:
-        """The a of a formula that is a times its first variable; otherwise None."""
+        """The constant c if the formula is c times its first variable, and otherwise None."""
         if callable(self.body) or not self.variables:
             return None
         terms = linear_terms(self.body)
@@ -105,7 +105,7 @@ class Function:
         return None if terms else slope
 
     def as_multiple(self) -> tuple[float, "Function"]:
-        """A positive factor and a shape, which the points of a sweep over its strength share."""
+        """Split it into a positive factor and a shape, which a sweep of its strength keeps."""
         terms = {} if callable(self.body) else linear_terms(self.body)
         if len(terms) != 1:
             return 1.0, self
@@ -114,7 +114,7 @@ class Function:
 
     @np.errstate(all="ignore")
     def __call__(self, *arguments: Floats, strict: bool = False) -> Floats:
-        """Where a Python function raises, the value is NaN; if `strict`, that is an InputError."""
+        """Evaluate it. Where a Python function raises, give NaN, or InputError if `strict`."""
         if isinstance(self.body, StoredFunction):
             self.body()
         if isinstance(self.body, PythonFunction):

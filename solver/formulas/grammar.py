@@ -14,6 +14,7 @@ from .tokens import END, Token, tokens
 from .trees import AXES, FIELDS
 
 MAX_DEPTH = 100
+"""Trees are walked by recursion, so their depth stays well within Python's limit."""
 
 _OR, _AND, _NOT, _COMPARISON, _SUM, _PRODUCT, _SIGN = range(7)
 _IMPLIED = ""  # the sign in 2v
@@ -55,7 +56,7 @@ def read_syntax(
     functions: Collection[str] = (),
     in_integrals: Collection[str] = (),
 ) -> ast.expr:
-    """`values` are the names that stand for numbers; inside integral(...), `in_integrals` do."""
+    """Parse a formula. `values` name numbers, and `in_integrals` do so inside integral(...)."""
     try:
         return _Reader(text, values, functions, in_integrals).whole()
     except RecursionError:
@@ -119,7 +120,7 @@ class _Reader:
         return InputError(f"{self.text[:60]!r} has two readings; write {first} or {second}")
 
     def expression(self, least: int) -> ast.expr:
-        """As much as is held together by signs of that level or above."""
+        """Read as far as operators of precedence `least` or higher hold the text together."""
         left = self.operand()
         while (sign := self.next_sign()) in _LEVELS and _LEVELS[sign] >= least:
             if sign in _COMPARISONS:
@@ -147,13 +148,13 @@ class _Reader:
         return None if token == END else token.text
 
     def bar_is_or(self) -> bool:
-        """An absolute value holds something, and no comparison."""
+        """Whether this | means `or`: the bars of an absolute value enclose no comparison."""
         rest = [token.text for token in self.tokens[self.place + 1 :]]
         stretch = rest[: rest.index("|")] if "|" in rest else rest
         return not stretch or not _COMPARISONS.keys().isdisjoint(stretch)
 
     def comparisons(self, first: ast.expr) -> ast.expr:
-        """0 < x < 1 is 0 < x and x < 1."""
+        """Read a chain of comparisons, in which 0 < x < 1 means 0 < x and x < 1."""
         sides, signs = [first], []
         while self.peek().text in _COMPARISONS:
             signs.append(_COMPARISONS[self.take().text]())
@@ -182,7 +183,7 @@ class _Reader:
         return ast.BinOp(left, ast.Mult(), right)
 
     def refuse_doubtful_product(self, left: ast.expr, right: ast.expr, first: Token) -> None:
-        """What follows a divisor or an exponent may be meant as a part of it."""
+        """Refuse a factor after a divisor or an exponent, since it may be meant as part of it."""
         last = self.last_factor(left)
         if last in self.bracketed or not isinstance(last, ast.BinOp):
             return
@@ -238,7 +239,7 @@ class _Reader:
         return inside[0]
 
     def enclosed(self) -> list[ast.expr]:
-        """What stands between a bracket and its partner, divided by commas."""
+        """Read the expressions, separated by commas, between a bracket and its partner."""
         self.open.append(self.take().text)
         if len(self.open) > MAX_DEPTH:
             raise too_deep()
@@ -268,7 +269,7 @@ class _Reader:
         return ast.Name(name)
 
     def value(self, name: str) -> ast.expr:
-        """Before a bracket. x(1 - x) is a product, but u(x) and lam(k) are no such thing."""
+        """Read a variable before a bracket. x(1 - x) is a product, but u(x) and lam(k) are not."""
         words = self.peek_enclosed()
         point = ",".join(axis for axis in AXES if axis in self.values)
         if not words:
@@ -281,7 +282,7 @@ class _Reader:
         return ast.Name(name)
 
     def peek_enclosed(self) -> list[str]:
-        """The words in the bracket that opens here; none if it is never closed."""
+        """The words in the bracket that opens here. There are none if it is never closed."""
         depth, words = 0, [token.text for token in self.tokens[self.place :]]
         for stop, word in enumerate(words):
             depth += {"(": 1, "[": 1, ")": -1, "]": -1}.get(word, 0)
@@ -290,7 +291,7 @@ class _Reader:
         return []
 
     def power_of_function(self, name: str) -> ast.expr:
-        """sin^2(x)."""
+        """Read a power of a function that is written as in sin^2(x)."""
         self.take()
         exponent = self.operand()
         call = _call(name, self.arguments(name))
@@ -309,7 +310,7 @@ class _Reader:
         return found
 
     def bare_argument(self, function: str) -> ast.expr:
-        """sin 2πx: a number and some names, where nothing after them could belong to it too."""
+        """Read an argument without brackets, as in sin 2πx, if it is clear where it ends."""
         factors: list[ast.expr] = []
         if self.peek().kind == "number":
             factors.append(self.atom())

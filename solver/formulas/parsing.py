@@ -28,7 +28,7 @@ _DERIVED: dict[str, Callable[..., Tree]] = {
     "pow": lambda x, y: ("^", x, y),
 }
 FUNCTIONS = {name: 1 for name in (*NUMPY, *_DERIVED) if name.isalnum()}
-"""By the number of their arguments. `max`, `min` and `hypot` also take more."""
+"""The number of arguments of each function. `max`, `min` and `hypot` also take more."""
 FUNCTIONS |= dict.fromkeys(["atan2", "hypot", "max", "min", "mod", "pow"], 2) | {"where": 3}
 
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
@@ -84,7 +84,7 @@ class _Scope:
 
     @property
     def defined(self) -> list[str]:
-        """Those whose own variables are known here."""
+        """The defined names, such as r, whose own variables are all known here."""
         known = set(self.variables)
         return [name for name, tree in self.definitions.items() if set(leaves(tree)) <= known]
 
@@ -203,7 +203,7 @@ class _Scope:
 
 
 def _folded(tree: Tree, node: ast.expr) -> Tree:
-    """An operation on numbers alone is carried out."""
+    """Carry out an operation on numbers alone, and refuse a result that is not finite."""
     if any(leaves(tree)):
         return tree
     with np.errstate(all="ignore"):
@@ -211,7 +211,7 @@ def _folded(tree: Tree, node: ast.expr) -> Tree:
 
 
 def _misspelt(word: str, known: Collection[str]) -> str | None:
-    """The name with the same letters. One that is merely near would be other mathematics."""
+    """A known name with the same letters. One that is merely near may mean something else."""
     same = [name for name in known if set(name) == set(word) and len(name) > 1]
     return min(same, key=lambda name: abs(len(name) - len(word)), default=None)
 

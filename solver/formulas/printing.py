@@ -19,7 +19,7 @@ def _operand(tree: Tree, least: int) -> str:
 
 
 def _written(tree: Tree) -> tuple[str, int]:
-    """The text, and how tightly it holds together."""
+    """The text of a tree, and the precedence of its outermost operation."""
     match tree:
         case float(number):
             return _number(number)
@@ -43,7 +43,7 @@ def _written(tree: Tree) -> tuple[str, int]:
 
 
 def _number(number: float) -> tuple[str, int]:
-    """As a decimal or, where that is long, as the fraction or the multiple of π that it is."""
+    """Write a number as a decimal or, if that is long, as an equal fraction or multiple of π."""
     if number < 0:
         text, level = _number(-number)
         return f"-{text}", min(level, _SIGN)

@@ -18,7 +18,7 @@ _RELATIVE, _OF_TYPICAL = 1e-9, 1e-12
 
 
 def scattered(count: int, dimension: int = 1) -> Floats:
-    """(point, axis) in the unit cube, evenly but on no grid."""
+    """Points that fill the unit cube evenly but lie on no grid, as a (point, axis) array."""
     return np.asarray(np.outer(np.arange(1, count + 1), _STEPS[:dimension]) % 1)
 
 
@@ -30,13 +30,13 @@ def probe_numbers() -> Floats:
 
 
 def probe_states(modes: int) -> Floats:
-    """(state, 2, mode) coefficients of u and v, from weak to strong."""
+    """The coefficients of u and v in 32 states of rising size, as a (state, 2, mode) array."""
     waves = np.sin(np.arange(1.0, 1 + 64 * modes) ** 2 % 1000).reshape(32, 2, modes)
     return np.asarray(waves * np.geomspace(0.01, 30, 32)[:, None, None] / np.arange(1, modes + 1))
 
 
 def agree(a: Floats, b: Floats) -> bool:
-    """To rounding, also where a value is the small difference of larger ones."""
+    """Whether two arrays are equal to rounding, even where larger terms have cancelled."""
     a, b = (np.where(np.abs(values) < OVERFLOWED, values, np.nan) for values in (a, b))
     sizes = np.abs(a[np.isfinite(a)])
     floor = _OF_TYPICAL * np.median(sizes) if sizes.size else 0.0

@@ -69,7 +69,7 @@ class PythonFunction:
             raise FunctionError.of(message, error) from error
 
     def elementwise(self, *arguments: Floats, strict: bool) -> Floats:
-        """Where the function raises, the value is NaN; if `strict`, that raises InputError."""
+        """Apply it to each point. Where it raises, give NaN, or InputError if `strict`."""
         try:
             return self.on_arrays(*arguments)
         except (TypeError, ValueError):  # perhaps it is written for one number at a time
@@ -96,7 +96,7 @@ class PythonFunction:
         return np.asarray(np.vectorize(at, otypes=[float])(*arguments))
 
     def _number(self, *arguments: Any) -> float:
-        """Python raises, or turns complex, where NumPy gives infinity or NaN."""
+        """Call it for one number. That is NaN where Python overflows or turns complex."""
         try:
             result = self.code(*arguments)
         except (OverflowError, ZeroDivisionError):

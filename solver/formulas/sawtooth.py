@@ -5,6 +5,7 @@ import numpy as np
 from ..basics.arrays import Floats
 
 ROUNDING = 0.1
+"""Each corner is rounded within this distance, which gives f a continuous derivative."""
 
 
 def sawtooth(v: Floats) -> Floats:

@@ -63,7 +63,7 @@ END = Token("end", "")
 
 
 def tokens(text: str, values: Collection[str]) -> list[Token]:
-    """`values` are the names that stand for numbers here, into which `xy` may be split."""
+    """Split a formula into tokens. A word such as `xy` may be split into names in `values`."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {MAX_LENGTH}")
     if not text.strip():
@@ -87,7 +87,7 @@ def _read(match: re.Match[str], values: Collection[str]) -> Iterator[Token]:
 
 
 def _factors(word: str, values: Collection[str]) -> list[str]:
-    """`xy` is x times y, but `ux` could be a derivative."""
+    """Split a word into factors: `xy` is x times y, but `ux` could be a derivative."""
     factors = _FACTOR.findall(word)
     is_product = "".join(factors) == word and all(factor in values for factor in factors)
     if is_product and word not in values and not _DERIVATIVE.search(word):

@@ -17,6 +17,7 @@ from .python import PythonFunction
 from .trees import NUMPY, Tree
 
 _MOST_CALLS, _MOST_OPERATIONS = 64, 500
+"""A function with more branches or operations is probably a loop, and is left as Python."""
 
 _RULES: dict[str, Callable[..., Tree]] = {
     "add": lambda a, b: ("+", a, b),
@@ -48,7 +49,7 @@ _OTHER_NAMES |= {"bitwise_and": "logical_and", "bitwise_or": "logical_or", "inve
 
 
 class _Untraceable(BaseException):
-    """Not an Exception, so that the function's own `except` cannot take another way."""
+    """Ends a trace. It is no Exception, so that the function's own `except` cannot catch it."""
 
 
 def _refuse(*_: Any, **__: Any) -> NoReturn:
@@ -56,7 +57,7 @@ def _refuse(*_: Any, **__: Any) -> NoReturn:
 
 
 class _Answers:
-    """Those given so far in one call. Beyond the planned ones, the answer is yes."""
+    """The answers to the conditions that one call tests: the planned ones, and then yes."""
 
     def __init__(self, planned: Sequence[bool]) -> None:
         self.planned = planned
@@ -104,7 +105,7 @@ class _Symbol(NDArrayOperatorsMixin):
 
 
 class _Coefficients:
-    """A field's, of which single ones can be read. All else depends on how many there are."""
+    """Stands for a field's coefficients. Only single ones can be read, since N is not known."""
 
     def __init__(self, field: str, answers: _Answers) -> None:
         self.field, self.answers = field, answers
@@ -163,7 +164,7 @@ def _symbolic(function: Callable[..., float]) -> Callable[..., Any]:
 
 
 def _with_numpy(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A copy in which `math`, and the names taken from it, accept symbols."""
+    """A copy of the function in which `math`, and the names taken from it, accept symbols."""
     if not isinstance(function, types.FunctionType):
         return function
 

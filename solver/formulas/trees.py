@@ -80,7 +80,7 @@ JUMPING = {"<", "<=", "==", "atan2", "ceil", "floor", "mod", "sign", "where"}
 
 
 def by_axis(coordinates: Iterable[Any]) -> dict[str, Any]:
-    """As the values of x, y and z, or of as many as there are."""
+    """Name the coordinates x, y and z, or as many of those as there are."""
     return dict(zip(AXES, coordinates, strict=False))
 
 
@@ -103,14 +103,14 @@ def leaves(tree: Tree) -> Iterator[Tree]:
 
 
 def substitute(tree: Tree, definitions: Mapping[str, Tree]) -> Tree:
-    """With each name that has a definition replaced by it."""
+    """The tree with each name that has a definition replaced by that definition."""
     if isinstance(tree, tuple) and tree[0] not in ("at", "mode"):
         return (tree[0], *(substitute(branch, definitions) for branch in tree[1:]))
     return definitions.get(tree, tree) if isinstance(tree, str) else tree
 
 
 def simplified(tree: Tree) -> Tree:
-    """With operations on numbers carried out, and without factors of 1. Leaves stay as they are."""
+    """Carry out operations on numbers and drop factors of 1, except inside integrals."""
     if not isinstance(tree, tuple) or tree[0] not in NUMPY:
         return tree
     tree = (tree[0], *map(simplified, tree[1:]))

@@ -66,7 +66,7 @@ def _equation(model: Model) -> str:
 
 
 def describe(model: Model, start: Mapping[str, Start] = {}) -> list[Statement]:
-    """Formulas are written out as they were read. `start` holds the keys of a start."""
+    """State the model, with its formulas as they were read. `start` has the keys of a start."""
     domain, equation, noise = model.domain, model.equation, model.noise
     first = f"λ₁ = {domain.first_positive_eigenvalue:.5g}"
     shape = f"(λ_k/λ₁)^−{noise.decay:g}"

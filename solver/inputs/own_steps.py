@@ -14,7 +14,17 @@ from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
 from ..problem.stepping import Diagonal, Scheme, own_scheme
 
-_TAU, _TINY = 3 / 256, 1e-8
+_TAU = 3 / 256
+"""The step of the probes. It is no usual step, so that a table for one τ does not fit by chance."""
+
+_TINY = 1e-8
+"""The step that tests consistency. At the root of the machine's precision, errors balance."""
+
+_CONSISTENT = 0.02
+"""A rate may be this far off. A consistent scheme errs by far less, and a lost term by 0.2."""
+
+_ROUNDING = 1e-6
+"""Two ways to take one step may differ by this share of the state, as a user's own solve may."""
 
 
 def _system(modes: int, eta: float = 0.7) -> Diagonal:
@@ -22,7 +32,7 @@ def _system(modes: int, eta: float = 0.7) -> Diagonal:
 
 
 def _arguments(modes: int) -> Floats:
-    """u, v and ΔW, from weak to strong."""
+    """The u, v and ΔW on which a step is tried, for 32 states of rising size."""
     u, v = probe_states(modes).swapaxes(0, 1)
     return np.array([u, v, (v[:, ::-1] - u) / 8])
 
@@ -34,7 +44,7 @@ def _after(scheme: Scheme, system: Diagonal, arguments: Floats, tau: float = _TA
 
 
 def probed_step(function: Callable[..., Any], modes: int) -> Floats:
-    """(state, 2N) coefficients after one step. Stores keep its fingerprint, so it never changes."""
+    """The probe states after one step. Stores keep its fingerprint, so it must never change."""
     return _after(own_scheme(function), _system(modes), _arguments(modes))
 
 
@@ -60,7 +70,7 @@ def check_step(python: PythonFunction, modes: int) -> None:
             "on its arguments only, and `dw` is all its noise"
         )
     apart = np.vstack([_after(scheme, system, one[:, None]) for one in arguments.swapaxes(0, 1)])
-    if (np.abs(apart - together) > 1e-6 * np.abs(apart).max(axis=1, keepdims=True)).any():
+    if (np.abs(apart - together) > _ROUNDING * np.abs(apart).max(axis=1, keepdims=True)).any():
         raise InputError(
             f"{python.name} mixes the seeds, which are the rows of u and v; take norms and sums "
             "with axis=1, keepdims=True"
@@ -83,7 +93,7 @@ def _remembers(python: PythonFunction, modes: int) -> bool:
     if not agree(expected, _after(fresh, system, arguments)):
         return False  # that has a message of its own
     gap = np.abs(_after(used, system, arguments, tau) - expected)
-    return bool((gap > 1e-6 * np.abs(expected).max(axis=1, keepdims=True)).any())
+    return bool((gap > _ROUNDING * np.abs(expected).max(axis=1, keepdims=True)).any())
 
 
 def inconsistency(scheme: Scheme, modes: int) -> str | None:
@@ -98,6 +108,6 @@ def inconsistency(scheme: Scheme, modes: int) -> str | None:
     with contextlib.suppress(InputError):
         for term, (arguments, rates) in trials.items():
             change = _after(scheme, system, np.array(arguments), _TINY) - np.hstack(arguments[:2])
-            if not np.allclose(change / _TINY, np.hstack(rates), rtol=0.02, atol=0.02):
+            if not np.allclose(change / _TINY, np.hstack(rates), _CONSISTENT, _CONSISTENT):
                 return term
     return None

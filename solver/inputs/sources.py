@@ -21,12 +21,13 @@ from ..problem.stepping import STEP_ARGUMENTS
 from ..problem.terms import TERMS
 
 Sources = dict[str, Any]
-"""Such as {"equation.damping": "v^3", "observables.first": lambda u, v: u[0]}."""
+"""Formulas and Python functions by their keys, such as {"equation.damping": "v^3"}."""
 
 SCHEME = "solver.scheme"
-"""A source only if it is a user's step."""
+"""The key of the scheme, which is among the sources only if it is a user's step."""
 
 _PROBED_MODES, _TRUE_EIGENVALUES, _PROBED_POINTS = 1 << 16, 256, 4096
+"""The sizes of the fixed probes, which take milliseconds. Stored fingerprints depend on them."""
 
 
 Kind = Literal["term", "spectrum", "field", "observable", "scheme"]
@@ -45,14 +46,14 @@ def kind_of(key: str) -> Kind:
 
 @dataclass(frozen=True)
 class Setting:
-    """What gives a source its meaning."""
+    """The domain and the numbers that give a formula or a Python function its meaning."""
 
     domain: Domain
     numbers: Mapping[str, float]
-    """Those of the equation."""
+    """The equation's eta, mass, speed and viscosity."""
 
     def function(self, key: str, source: Any) -> Function:
-        """An observable's variables are the arrays of coefficients."""
+        """Read the source of a key. An observable's variables are the arrays of coefficients."""
         match kind_of(key):
             case "term":
                 return TERMS[key].function(source, self.domain, self.numbers)
@@ -105,7 +106,7 @@ class Setting:
         ]
 
     def probes(self, function: Function) -> tuple[Floats, ...]:
-        """Arguments over the whole range that the function is given. They never change."""
+        """Fixed arguments that span many scales. Fingerprints use them, so they never change."""
         if function.variables in (("u",), ("v",)):
             return (probe_numbers(),)
         if function.variables == ("k", "lam"):
@@ -120,7 +121,7 @@ class Setting:
         return tuple(known[name] for name in function.variables)
 
     def _eigenvalues(self) -> Floats:
-        """The first ones are the domain's own, where they do not depend on an eigensolver."""
+        """Eigenvalues to probe with: the domain's first ones if exact, and then Weyl's law."""
         k, power = np.arange(1.0, _PROBED_MODES + 1), 2 / self.domain.dimension
         if not self.domain.is_exact:
             return np.asarray(4 * np.pi * (k / self.domain.volume) ** power)

@@ -20,6 +20,24 @@ from .sources import Setting, Sources, kind_of
 _REACH = 20.0
 """f and g have to be finite from -_REACH to _REACH. Beyond that, a path that overflows says so."""
 
+_ORDINARY = {"u": 0.37, "v": 0.61, "t": 0.83}
+"""Values at which no usual formula has a zero or a pole."""
+
+_GRID_SIZES = {1: 2001, 2: 41, 3: 21}
+"""The points along each axis in the search for a pole, which make a few thousand in all."""
+
+_ZOOMS = 12
+"""Each zoom narrows the search at least fivefold, so these come within 1e-8 of a pole."""
+
+_POLE = 1e5
+"""A value that the zooms find to be so many times a typical one is taken for a pole."""
+
+_INSET = 1e-13
+"""The grid keeps this share off the boundary, where sin(x)/x is fine and 1/x is not."""
+
+_COMPARED_SINGLY = 64
+"""About so many probes are also given to a Python function one by one, which is slow."""
+
 
 def check_sizes(domain: Domain, modes: Sequence[int], oversampling: float) -> None:
     if max(modes, default=0) > domain.max_modes:
@@ -30,7 +48,7 @@ def check_sizes(domain: Domain, modes: Sequence[int], oversampling: float) -> No
 
 
 def check_sources(sources: Sources, setting: Setting, modes: Sequence[int]) -> None:
-    """`modes` holds every N that will be run, if those are known."""
+    """Raise InputError for a source that makes no sense. `modes` has each N that is known."""
     for key, source in sources.items():
         if isinstance(source, tuple):
             continue
@@ -50,10 +68,10 @@ def check_sources(sources: Sources, setting: Setting, modes: Sequence[int]) -> N
 
 
 def _check_pointwise(function: Function, setting: Setting) -> None:
-    """Along each field, the time and space in turn, with the others held at nothing special."""
+    """Check that it is finite along each variable in turn, and acts on each point by itself."""
     domain = setting.domain
     axes = AXES[: domain.dimension]
-    fixed = {"u": 0.37, "v": 0.61, "t": 0.83} | by_axis(inner_points(domain, 1)[0])
+    fixed = _ORDINARY | by_axis(inner_points(domain, 1)[0])
     if not (function.reads or np.isfinite(function.at(fixed))):
         raise InputError(f"{function.label} is not finite anywhere; look for a division by 0")
     for field in function.reads & set(FIELDS):
@@ -63,7 +81,9 @@ def _check_pointwise(function: Function, setting: Setting) -> None:
     if function.reads & set(axes):
         _check_bounded(function.of_only(axes, fixed), domain)
     if isinstance(python := function.body, PythonFunction):
-        arguments = [probes[:: 1 + len(probes) // 64] for probes in setting.probes(function)]
+        arguments = [
+            probes[:: 1 + len(probes) // _COMPARED_SINGLY] for probes in setting.probes(function)
+        ]
         together = function(*arguments)
         _check_repeatable(function, together, function(*arguments))
         with np.errstate(all="ignore"):
@@ -97,7 +117,7 @@ def _check_force(function: Function) -> None:
 
 
 def _odd_extension(function: Function) -> str | None:
-    """Of a formula that takes roots of negative numbers."""
+    """The odd formula that may be meant by one that takes roots of negative numbers."""
 
     def mended(tree: Tree, *, signed: bool) -> Tree:
         match tree:
@@ -123,22 +143,21 @@ def _odd_extension(function: Function) -> str | None:
 
 def _check_bounded(function: Function, domain: Domain, shift: float = 0) -> None:
     """Look on a grid, then zoom in on the largest value in case it lies beside a pole."""
-    size = {1: 2001, 2: 41, 3: 21}[domain.dimension]
+    size = _GRID_SIZES[domain.dimension]
     low, high = domain.bounds
-    # Just inside the boundary, where sin(x)/x is fine and 1/x is not.
-    low, high = low + 1e-13 * (high - low), high - 1e-13 * (high - low)
+    low, high = low + _INSET * (high - low), high - _INSET * (high - low)
     centre, reach, typical = (low + high) / 2, (high - low) / 2, 0.0
-    for zoom in range(12):
+    for zoom in range(_ZOOMS):
         ends = zip(np.maximum(centre - reach, low), np.minimum(centre + reach, high), strict=True)
         points = tensor_points([np.linspace(a, b, size) for a, b in ends])
         points = points if zoom else points[domain.contains(points)]
         values = np.abs(function.finite(*(points + shift).T))
-        if not zoom:
+        if not zoom:  # the largest value off two lines of the grid, with a floor in case that is 0
             typical = max(np.sort(values)[-1 - len(values) // size * 2], 1e-6 * values.max() ** 0.5)
         centre, reach = points[np.argmax(values)], reach * 4 / size
         if not domain.contains(np.array([centre - reach, centre + reach])).all():
             break
-    if values.max() > 1e5 * typical:
+    if values.max() > _POLE * typical:
         place = ", ".join(
             f"{name} = {round(x + shift, 9):.6g}"
             for name, x in zip(function.variables, centre, strict=True)
@@ -172,4 +191,5 @@ def _check_observable(function: Function, domain: Domain, modes: Sequence[int]) 
             integrand = Function((*FIELDS, *AXES[: domain.dimension]), leaf[1], "the integrand")
             points = tensor_points([axis[1:-1] for axis in domain.axes(21)])
             points = points[domain.contains(points)]
-            integrand.finite(np.array([[0.37], [-0.37]]), np.array([[0.61], [-0.61]]), *points.T)
+            u, v = (_ORDINARY[field] * np.array([[1], [-1]]) for field in FIELDS)
+            integrand.finite(u, v, *points.T)

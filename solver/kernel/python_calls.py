@@ -27,7 +27,7 @@ _raised = threading.local()
 
 @lru_cache(maxsize=64)
 def pointwise(function: Function) -> Native:
-    """Applied to every row. Only a function of one variable is offered to Numba."""
+    """Code that applies the function to every row. Numba is tried if it has one variable."""
     if isinstance(function.body, StoredFunction):
         function.body()
     assert isinstance(function.body, PythonFunction)
@@ -60,7 +60,7 @@ def pointwise(function: Function) -> Native:
 
 @lru_cache(maxsize=64)
 def of_state(function: PythonFunction | StoredFunction, modes: int) -> Native:
-    """`function(u, v)` of each lane's coefficients, into one row."""
+    """Code that writes `function(u, v)` of each lane's coefficients into one row."""
     if isinstance(function, StoredFunction):
         function()
     size = max(modes, function.least_modes)
@@ -110,7 +110,7 @@ def _pointer(callback: Any) -> Native:
 
 
 def _compiled(function: PythonFunction, probes: list[Any], expected: Any) -> Any:
-    """None unless Numba compiles it, and finds the same values."""
+    """The function as Numba compiles it, or None if that fails or gives other values."""
 
     def value(arguments: Any) -> float:
         try:

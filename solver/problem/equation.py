@@ -22,7 +22,7 @@ NUMBERS = {
     "eta": values.eta,
     "viscosity": values.viscosity,
 }
-"""Those of an equation, with their readers. Formulas may use them by name."""
+"""The numbers of an equation, with their readers. Formulas may use them by name."""
 
 
 def _read_fields(record: object, readers: Mapping[str, Any]) -> None:
@@ -100,11 +100,11 @@ class Equation:
         return FORCING.function(self.forcing, self.region, self.numbers)
 
     def springs(self, eigenvalues: Floats) -> Floats:
-        """With `frictions`: mode k obeys dv = -(springs[k] u + frictions[k] v) dt + ..."""
+        """Each mode's stiffness, in dv = -(springs[k] u + frictions[k] v) dt + ..."""
         return self.speed**2 * eigenvalues / self.mass
 
     def frictions(self, eigenvalues: Floats) -> Floats | float:
-        """One number, unless there is viscosity."""
+        """Each mode's friction over the mass. Without viscosity, it is one number for all."""
         return (self.eta + self.viscosity * eigenvalues if self.viscosity else self.eta) / self.mass
 
 
@@ -140,7 +140,7 @@ class Noise:
             _read_fields(self, {"spectrum": values.source})
 
     def variances(self, eigenvalues: Floats, k: Floats | None = None) -> Floats:
-        """q_k, for k = 1, 2, ... unless `k` is given."""
+        """The variances q_k at these eigenvalues, for k = 1, 2, ... unless `k` is given."""
         if self.spectrum is not None:
             return self.amplitude**2 * variances_from(self.spectrum, eigenvalues, k)
         first = eigenvalues[0] or eigenvalues[:2].max() or 1.0

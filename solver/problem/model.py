@@ -69,7 +69,7 @@ class Model:
         return Forces.of(self.equation, self.multiplier)
 
     def variances(self, eigenvalues: Floats) -> Floats:
-        """Of the increments that a method draws: q_k over mass², with a constant multiplier."""
+        """The variances of the noise that a method draws: q_k (constant multiplier / mass)²."""
         factor = (1.0 if self.gain is None else self.gain) / self.equation.mass
         return factor**2 * self.noise.variances(eigenvalues)
 
@@ -87,7 +87,7 @@ class Model:
         return np.concatenate([coefficients(u), coefficients(v)])
 
     def refined(self, factor: int) -> "Model":
-        """With `factor` times the oversampling."""
+        """The same model with `factor` times the oversampling."""
         return self if factor == 1 else replace(self, oversampling=factor * self.oversampling)
 
     @cached_property

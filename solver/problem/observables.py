@@ -76,7 +76,7 @@ class Observables:
         return cls((*built_in, *extra), (*built_in.values(), *own))
 
     def needs(self, *kinds: str) -> list[tuple[Any, ...]]:
-        """The leaves of these kinds, each once."""
+        """The leaves of these kinds that any observable reads, each once."""
         found = dict.fromkeys(leaf for tree in self.trees for leaf in leaves(tree))
         return [leaf for leaf in found if isinstance(leaf, tuple) and leaf[0] in kinds]
 
@@ -89,7 +89,7 @@ def parse_observable(source: Source, domain: Domain, numbers: Mapping[str, float
 
 
 def named_observables(given: Any) -> dict[str, Source]:
-    """A user's own, by name."""
+    """Read a user's own observables, and check their names."""
     if not isinstance(given, Mapping) or len(given) > MAX_OBSERVABLES:
         raise InputError(f'expected at most {MAX_OBSERVABLES} lines like name = "formula"')
     taken, sources = set(BUILT_IN), {}
@@ -105,7 +105,7 @@ def named_observables(given: Any) -> dict[str, Source]:
 
 
 def reads_state(tree: Tree, modes: float = math.inf) -> bool:
-    """False for an observable that is constant by its form, on states with so many modes."""
+    """Whether an observable reads anything of a state that has so many modes."""
 
     def reads(leaf: Tree) -> bool:
         if isinstance(leaf, tuple) and leaf[0] == "integral":
@@ -116,7 +116,7 @@ def reads_state(tree: Tree, modes: float = math.inf) -> bool:
 
 
 def quadratic_sums(eigenvalues: Floats, uu: Floats, uv: Floats, vv: Floats) -> dict[str, Floats]:
-    """SUMS, from the products of each mode's coefficients along the last axis."""
+    """Form the `SUMS` from the products of each mode's coefficients, along the last axis."""
     products = {"uu": uu, "uv": uv, "vv": vv}
     return {name: products[name[:2]] @ eigenvalues ** int(name[2]) for name in SUMS}
 

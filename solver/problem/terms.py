@@ -56,12 +56,12 @@ TERMS = {term.key: term for term in (DAMPING, REACTION, FORCING, MULTIPLIER)}
 
 
 def grid_variables(domain: Domain) -> tuple[str, ...]:
-    """All that a term can read, in the order in which the methods hold them."""
+    """The variables that a term can read, in the order in which the methods hold them."""
     return ("v", "u", "t", *AXES[: domain.dimension])
 
 
 def inner_points(domain: Domain, count: int) -> Floats:
-    """So many, spread evenly and on no grid."""
+    """Up to `count` points inside the domain, spread evenly and on no grid."""
     low, high = domain.bounds
     tried = math.ceil(2 * count * math.prod(high - low) / domain.volume) + 16
     points = low + (high - low) * scattered(min(tried, 1 << 18), domain.dimension)
@@ -69,7 +69,7 @@ def inner_points(domain: Domain, count: int) -> Floats:
 
 
 def sections(function: Function, field: str, domain: Domain, count: int = 8) -> Iterator[Function]:
-    """As a function of one field: at a few places, times and values of the other."""
+    """The function along one field, at a few places, times and values of the other field."""
     if function.variables == (field,):
         yield function
         return
@@ -80,7 +80,7 @@ def sections(function: Function, field: str, domain: Domain, count: int = 8) -> 
 
 
 def separated(forcing: Function, domain: Domain) -> tuple[list[tuple[Function, Tree]], Function]:
-    """Products of a shape in space and a formula in t, which project exactly; and the rest."""
+    """Split a forcing into products of a shape in space and a formula in t, and the rest."""
     axes, zero = AXES[: domain.dimension], replace(forcing, body=0.0)
     if "t" not in forcing.reads:
         return ([] if forcing.is_zero else [(forcing.of_only(axes), 1.0)]), zero
@@ -98,7 +98,7 @@ def separated(forcing: Function, domain: Domain) -> tuple[list[tuple[Function, T
 
 
 def _factors(tree: Tree) -> tuple[Tree, Tree] | None:
-    """One without t, and one with nothing else."""
+    """Split a product into a factor without t and a factor in t alone, if that is possible."""
     read = set(leaves(tree))
     if "t" not in read:
         return tree, 1.0

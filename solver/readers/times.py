@@ -73,7 +73,7 @@ def time_step(value: Any) -> Fraction:
 
 
 def steps_in(span: Fraction, step: Fraction, span_name: str, step_name: str) -> int:
-    """span / step, which has to be a whole number."""
+    """The number of steps in the span. If it is not whole, the error offers values that fit."""
     ratio = span / step
     if ratio.denominator == 1:
         return int(ratio)
@@ -87,7 +87,7 @@ def steps_in(span: Fraction, step: Fraction, span_name: str, step_name: str) -> 
 
 
 def time_stamps(count: int, interval: Fraction) -> Floats:
-    """0, interval, ..., count * interval, each rounded once: 3 * 0.1 is 0.3 here."""
+    """The times 0 to count * interval. Each is rounded once, so that 3 * 0.1 is 0.3."""
     return np.arange(count + 1.0) * interval.numerator / interval.denominator
 
 
@@ -98,7 +98,7 @@ def show(time: Fraction) -> str:
 
 
 def _exact(node: ast.expr, whole: float) -> Fraction:
-    """`whole` is the value of the formula that this is a part of."""
+    """Evaluate a part of a formula in fractions. `whole` is the value of the whole formula."""
     match node:
         case ast.Constant(number):
             return rational(number)

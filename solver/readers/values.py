@@ -82,7 +82,7 @@ def duration(value: Any) -> Fraction:
 
 
 def end(value: Any, interval: Fraction) -> Fraction:
-    """A duration. In place of one such as 2π, the error offers multiples of `interval`."""
+    """Read the last time. For one such as 2π, the error offers multiples of `interval`."""
     try:
         return duration(value)
     except InexactTimeError as error:
@@ -116,7 +116,7 @@ def is_list(value: Any) -> bool:
 
 
 def items(value: Any, most: int = MAX_SEEDS) -> list[Any]:
-    """Those of a list, or the one value that stands for it."""
+    """The items of a list. A single value counts as a list of one."""
     if not is_list(value):
         return [value]
     found = list(islice(np.asarray(value) if hasattr(value, "dtype") else value, most + 1))
@@ -135,12 +135,12 @@ def unrepeated(read: Callable[[Any], T], value: Any) -> tuple[T, ...]:
 
 
 def distinct(read: Callable[[Any], T], *, falling: bool = False) -> Callable[[Any], tuple[T, ...]]:
-    """A sorted list of values; one value may stand for it."""
+    """A reader of a list without repeats, which it sorts. One value counts as a list."""
     return lambda value: tuple(sorted(unrepeated(read, value), reverse=falling))
 
 
 def seeds(value: Any, largest: int = 2**64 - 1) -> Sequence[int]:
-    """A count, which means 0, 1, ..., or a list, in its own order."""
+    """Read a list of seeds, in its own order, or a count, which means the seeds 0, 1, ..."""
     if isinstance(value, range) and (value.start, value.step) == (0, 1):
         value = value.stop
     if is_list(value):
@@ -149,7 +149,7 @@ def seeds(value: Any, largest: int = 2**64 - 1) -> Sequence[int]:
 
 
 def source(value: Any) -> Any:
-    """A formula or a Python function. It is parsed once the domain is known."""
+    """Read a formula or a Python function. A formula is parsed once the domain is known."""
     value = scalar(value)
     if isinstance(value, Mapping) and set(value) == {"python", "fingerprint"}:
         return StoredFunction(str(value["python"]), str(value["fingerprint"]))
@@ -162,7 +162,7 @@ def source(value: Any) -> Any:
 
 
 def field(value: Any) -> Any:
-    """Initial data: a `source`, or a tuple of the coefficients of modes 1, 2, ..."""
+    """Read initial data: a formula, a function, or the coefficients of modes 1, 2, ..."""
     if not is_list(value) or callable(value):
         return source(value)
     given = items(value, MAX_MODES)
@@ -187,7 +187,7 @@ def switch(value: Any) -> bool:
 
 
 def key(name: Any) -> str:
-    """In one form for all spellings."""
+    """The one form of a key for all its spellings, in lower case and with underscores."""
     return re.sub(r"[-\s]+", "_", str(name).strip().lower())
 
 
