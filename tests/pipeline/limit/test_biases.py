@@ -44,8 +44,10 @@ def assessed(cells, terms=None, *, noise=None, gaussian=None, doubt=0.0, gap=Non
         design=SimpleNamespace(finest=SimpleNamespace(modes=MODES)),
     )
     model = model_of(Equation(damping="tanh(v)"), noise or Noise())
+    stand_in = StandIn(model, LinearEquation(2.0))
+    stand_in.linearization = lambda modes: stand_in.overall
     means = SimpleNamespace(
-        stand_in=StandIn(model, LinearEquation(2.0)),
+        stand_in=stand_in,
         usable=True,
         in_continuous_time=lambda modes, _: Mean.of(gaussian(modes)),
     )
