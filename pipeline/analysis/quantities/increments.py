@@ -6,7 +6,7 @@ from ...estimators import orders
 from ...estimators.orders import Bend
 from .. import tile_sums
 from ..closed_forms import closed_forms
-from ..quantity import CELL, Need, Quantity
+from ..quantity import Need, Quantity
 from ..reduction import reduce_all
 from ..registry import Analysis, measures
 
@@ -18,12 +18,6 @@ INCREMENT = Quantity(
 )
 EXPONENT = Quantity(
     "holder_exponent", (), "Hölder exponent of paths in mean square", (Need.EQUILIBRIUM, Need.NOISE)
-)
-BALANCE = Quantity(
-    "energy_balance",
-    CELL,
-    "mean dissipation over Tr Q_N; 1 in equilibrium",
-    (Need.EQUILIBRIUM, Need.NOISE),
 )
 
 _LAGS = (1, 2, 4, 8)
@@ -50,11 +44,3 @@ def _bend(analysis: Analysis) -> Bend:
     increments = np.array([[chain.mean_square_increment(lag) for lag in _LAGS]])
     miss = abs(float(orders.extrapolated_exponent(increments)[0][0]) - 0.5)
     return Bend(miss, not miss < _RESOLVED)
-
-
-@measures(BALANCE)
-def energy_balance(analysis: Analysis) -> None:
-    for place, e, samples in analysis.in_each_cell(tile_sums.diagnostics):
-        if e.trace:
-            loss = samples["diagnostic"][0]
-            analysis.results.put(BALANCE, loss.mean / e.trace, loss.error / e.trace, **place)
