@@ -27,7 +27,7 @@ from scipy.special import ndtr
 from wider_studies import draw_coupled_equation, draw_diagonal_equation, draw_region
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.analysis.reading import cause, student_factor
+from ergowave.pipeline.analysis.lookup import cause, student_factor
 from ergowave.pipeline.report.verdicts import Verdict, verdicts
 
 SHAPES = ("interval", "interval", "interval", "interval", "rectangle", "box")

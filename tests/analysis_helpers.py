@@ -3,7 +3,7 @@
 import numpy as np
 
 from ergowave.pipeline import Study, run
-from ergowave.pipeline.analysis.reading import student_factor
+from ergowave.pipeline.analysis.lookup import student_factor
 
 MIDPOINT = {"scheme": "midpoint"}
 CONTROLLED = MIDPOINT | {"control_variate": True}

@@ -2,6 +2,8 @@
 
 import ast
 import graphlib
+import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -111,3 +113,16 @@ def test_an_import_that_goes_up_is_seen_however_it_is_written(line):
     path = Path("solver/domains/box.py")
     edges = [(name_of(path), target) for target in imports(path, line)]
     assert upward("solver", edges) == {("domains", "kernel")}
+
+
+def test_no_two_files_have_one_name():
+    names = Counter(path.stem.removesuffix("s") for path in FILES if not path.stem.startswith("__"))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_only_the_domains_ask_whether_one_is_a_mesh():
+    asks = re.compile(r"isinstance\(.*\bMesh\b")
+    assert asks.search("isinstance(domain := model.domain, Mesh)")
+    found = [path for path in FILES if asks.search((ROOT / path).read_text())]
+    assert [path for path in found if path.parts[:2] != ("solver", "domains")] == []

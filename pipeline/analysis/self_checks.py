@@ -17,9 +17,9 @@ from ..estimators.scope import MANY_SEEDS, MEMORIES
 from ..planning.cautions import about_results
 from ..planning.ensemble import Ensemble
 from .closed_forms import closed_forms, why_unprobed
+from .lookup import at_largest
 from .quantities import distances
 from .quantities.expectation import EXPECTATION
-from .reading import at_largest
 from .registry import Analysis
 from .selection import Selection
 

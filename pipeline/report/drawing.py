@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from ergowave.solver.basics.errors import InputError
 from ergowave.solver.readers.times import rational, show
 
-from ..analysis.reading import student_factor
+from ..analysis.lookup import student_factor
 
 REFERENCE = {"modes": -1, "tau": -1}
 SIZE = (4.6, 3.4)

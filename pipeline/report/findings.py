@@ -7,7 +7,7 @@ import xarray as xr
 
 from ergowave.solver.basics.errors import listed
 
-from ..analysis.reading import reason
+from ..analysis.lookup import reason
 from ..display.table import Table
 from .drawing import step
 from .measurements import is_stationary, leading_p, order_kinds, own_observables

@@ -9,7 +9,7 @@ from matplotlib.ticker import FixedLocator
 
 from ergowave.solver.basics.errors import InputError
 
-from ..analysis.reading import reason, student_factor
+from ..analysis.lookup import reason, student_factor
 from .drawing import GREY, REFERENCE, axes, finish, literal, named, points, step, take
 
 _MOST_TICKS = 9

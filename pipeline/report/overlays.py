@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 
 from ergowave.solver.basics.errors import InputError, suggestion
 
-from ..analysis.reading import student_factor, swept_keys
+from ..analysis.lookup import student_factor, swept_keys
 from ..study.points import Point, points_of, shown, spread_over
 from .drawing import COLOURS, REFERENCE, axes, finish, literal, take
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ergowave.solver.basics.errors import InputError
 
-from ..analysis.reading import student_factor
+from ..analysis.lookup import student_factor
 from ..estimators.scope import MANY_SEEDS
 from ..store.fields import domain_behind, on_grid
 from .drawing import GREY, REFERENCE, axes, finish, literal, named

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from ..analysis.combination import ByPoint
-from ..analysis.reading import reason
+from ..analysis.lookup import reason
 from ..display.table import Entry, Measured, Table
 from ..study.points import Point, shown
 from . import measurements

@@ -14,7 +14,7 @@ from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.problem.observables import BUILT_IN
 from ergowave.solver.schemes import scheme_from
 
-from ..analysis.reading import at_largest, cause, reason, student_factor
+from ..analysis.lookup import at_largest, cause, reason, student_factor
 from ..display.table import Entry, Measured, Table
 from ..estimators.orders import TOO_COARSE, TOO_SHORT
 from ..store.progress import Progress

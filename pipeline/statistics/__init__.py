@@ -8,8 +8,8 @@ by chunk, on your Dask client if there is one. No NaN is skipped, since leaving 
 failed would bias the rest.
 """
 
+from .comparisons import strong_error, wasserstein
 from .correlation import autocorrelation, power_spectrum
-from .distances import strong_error, wasserstein
 from .slopes import order
 from .stationary import expectation, lln_error, weak_error
 

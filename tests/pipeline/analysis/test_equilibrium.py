@@ -8,7 +8,7 @@ from analysis_helpers import CONTROLLED, SETTLING, covers, only_cell, score, swe
 from scipy.integrate import dblquad
 
 from ergowave.pipeline import estimate, open_paths, run, statistics
-from ergowave.pipeline.analysis.reading import cause
+from ergowave.pipeline.analysis.lookup import cause
 from ergowave.solver import InputError
 
 

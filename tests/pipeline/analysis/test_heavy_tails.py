@@ -6,7 +6,7 @@ from analysis_helpers import MIDPOINT, SETTLING, covers, only_cell, sweep
 from scipy import stats
 
 from ergowave.pipeline import estimate
-from ergowave.pipeline.analysis.reading import cause
+from ergowave.pipeline.analysis.lookup import cause
 
 
 def test_rare_events_and_heavy_tails_get_no_error_bar(tmp_path):

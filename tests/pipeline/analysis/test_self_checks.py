@@ -5,7 +5,7 @@ import pytest
 from helpers import study
 
 from ergowave.pipeline import run, write_report
-from ergowave.pipeline.analysis.reading import reason
+from ergowave.pipeline.analysis.lookup import reason
 
 SOUND = {"sweep": {"modes": 4, "tau": ["1/8", "1/16"], "seeds": 32}, "time": {"end": 40}}
 

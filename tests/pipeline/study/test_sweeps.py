@@ -20,7 +20,7 @@ from ergowave.pipeline import (
     run,
     statistics,
 )
-from ergowave.pipeline.analysis.reading import reason
+from ergowave.pipeline.analysis.lookup import reason
 from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.filling import tasks
 from ergowave.solver import InputError

@@ -2,7 +2,7 @@
 
 from analysis_helpers import sweep
 
-from ergowave.pipeline.analysis.reading import cause
+from ergowave.pipeline.analysis.lookup import cause
 
 
 def test_white_noise_has_no_order_in_the_energy_norm(tmp_path):

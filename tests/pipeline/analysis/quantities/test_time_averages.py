@@ -6,7 +6,7 @@ from analysis_helpers import LINEAR, within
 from helpers import study
 
 from ergowave.pipeline import open_paths, run
-from ergowave.pipeline.analysis.reading import reason
+from ergowave.pipeline.analysis.lookup import reason
 
 
 def test_time_averages_of_the_linear_equation_converge_at_order_one_half(linear):
