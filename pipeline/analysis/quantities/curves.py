@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from ...statistics.distances import strong_error
+from ...statistics.comparisons import strong_error
 from ...statistics.stationary import lln_error
 from ...store.paths import paths_of
 from ...store.progress import Progress
