@@ -164,6 +164,6 @@ class Bracket:
             # At p = 2 Gelbrich's bound contains the others, and choosing would only add noise.
             if p != 2 or not bounds:
                 bounds += [(value[i], error[i]) for value, error in general]
-            value, error = transport.best(bounds)
+            value, error = transport.best(bounds) if self.upper[0, i] != 0 else (0.0, 0.0)
             found.append((np.minimum(value, self.upper[0, i]), error))
         return np.transpose(found)

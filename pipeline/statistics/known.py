@@ -14,6 +14,7 @@ from ergowave.solver.basics.reasons import Reason
 from ..estimators.judgement import NOTICEABLE
 from ..estimators.scope import MANY_SEEDS, Scope
 from ..store import noted_facts
+from ..store.label_index import coordinates_of
 from ..store.noted_facts import NotedFacts
 from .alignment import time_of
 
@@ -206,7 +207,8 @@ def point_by_point(function: Callable[..., xr.Dataset], sides: Sequence[Any]) ->
                 pieces = [
                     point_by_point(function, [_at(side, key, x) for side in sides]) for x in labels
                 ]
-                return xr.concat(pieces, key, "all", "minimal", "override", join="exact")
+                whole = xr.concat(pieces, key, "all", "minimal", "override", join="exact")
+                return whole.assign_coords(coordinates_of({key: labels}))
     return function(*sides)
 
 
