@@ -191,7 +191,8 @@ def of_check(study, point=None):
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(messages):
         status = execute(["check", str(file), "--json", "--schemes", own_schemes.__file__])
     if status == 2:
-        raise Refused(_without_functions(messages.getvalue().replace(str(file), ""), study))
+        message = re.sub(r"at \w+=\S+: ", "", messages.getvalue().replace(str(file), ""))
+        raise Refused(_without_functions(message, study))
     if status:
         raise RuntimeError(f"check ended with the status {status}: {messages.getvalue()}")
     found = json.loads(output.getvalue())

@@ -14,6 +14,14 @@ import xarray as xr
 from .comparison import OF_THE_SIZE, RELATIVE
 from .draws import TERMS
 
+_LOAD_ROUNDING = 1e-15
+"""The two projections of a load of size 1 differ by about this much."""
+_ON_THE_STAND_IN = "wasserstein_(upper|step|order)|reference_distance"
+"""The quantities that rest on noise which was rotated by the stand-in's map."""
+_LEAST_SPREAD = 1e-8
+"""Where seeds differ by less than this share of their mean, its rounding shows in the sixth digit
+of anything that divides by their spread."""
+
 
 class NotApplicable(Exception):
     """The way does not apply to this study. The message says why."""
@@ -74,6 +82,12 @@ def require_exact_shape(study):
     _require(study.exact_shape, "no formula is projected alike by g's grid and by h's integral")
 
 
+def require_more_than_rounding(answer):
+    """A load that no mode of the cell holds leaves only its rounding, if nothing else moves."""
+    is_moved = answer.refusal or np.max(answer.sizes["state"]) > _LOAD_ROUNDING / OF_THE_SIZE
+    _require(is_moved, "the paths are no larger than what the load's rounding could change")
+
+
 def require_two_cells(study):
     _require(study["sweep.modes"][1:] or study["sweep.tau"][1:], "it has one cell")
 
@@ -125,12 +139,18 @@ def hidden_terms(study, hidden, first, second):
     """An untraceable term is not known to be linear or a product, so it is on the grid.
 
     It gets neither closed forms nor the reason why a linear equation may lack them. The limit of
-    an equation that is not known to be linear is extrapolated, and not worked out.
+    an equation that is not known to be linear is extrapolated, and not worked out. The exponential
+    scheme's stand-in takes a force as explicit only if it is known to be linear.
     """
     if not hidden.keys() & TERMS.keys():
         return first, second
     variables = "exact_|limit|reference_" if study.is_linear else "exact_"
-    return tuple(_without(side, variables) for side in quadrature_check(first, second))
+    first, second = (_without(side, variables) for side in quadrature_check(first, second))
+    if study["solver.scheme"] == "exponential" and any(
+        study[k].linear for k in hidden if k in TERMS
+    ):
+        return _without(first, _ON_THE_STAND_IN), _without(second, _ON_THE_STAND_IN)
+    return first, second
 
 
 def hidden_observables(study, hidden, first, second):
@@ -183,6 +203,85 @@ def mere_rounding(first, second):
     is_rounding = (gap > RELATIVE * size) & (gap <= OF_THE_SIZE * first.sizes["observable"])
     names = own.observable.values[is_rounding.any(("modes", "tau")).values].tolist()
     return tuple(_without_observables(side, names, "(?!paths)") for side in (first, second))
+
+
+def tiny_spread(first, second):
+    """Under a noise far below the start, the seeds agree in nearly all of their digits.
+
+    What divides by their spread is then compared only for whether there is a number.
+    """
+    if first.refusal or second.refusal or "asymptotic_variance" not in first.arrays:
+        return first, second
+    error, mean = np.sqrt(first.arrays["asymptotic_variance"]), first.arrays["expectation"]
+    is_tiny = (error < _LEAST_SPREAD * abs(mean)).any(("modes", "tau"))
+    ratios = "effective_sample_size|lln_skewness|lln_kurtosis"
+    return tuple(
+        replace(
+            side,
+            arrays={
+                name: _presence(x, is_tiny) if re.match(ratios, name) else x
+                for name, x in side.arrays.items()
+            },
+        )
+        for side in (first, second)
+    )
+
+
+def exact_quadrature(first, second):
+    """Where twice the grid changes nothing, its check holds only the rounding of the values.
+
+    One seed then gives an exact 0 the error 0, and its rounding no error at all.
+    """
+    if first.refusal or second.refusal or "quadrature_distance" not in first.arrays:
+        return first, second
+    is_exact = first.arrays["quadrature_distance"] <= OF_THE_SIZE * np.max(first.sizes["state"])
+    return tuple(
+        replace(
+            side,
+            arrays={
+                name: x.where(~is_exact) if re.match(r"quadrature_(shift|\w+_se)", name) else x
+                for name, x in side.arrays.items()
+            },
+        )
+        for side in (first, second)
+    )
+
+
+def overflow(first, second):
+    """At the step where a path overflows, the kernel records infinity and a user's step NaN."""
+
+    def finite(answer):
+        paths = {name: x for name, x in answer.arrays.items() if name.startswith("paths.")}
+        return replace(
+            answer, arrays=answer.arrays | {n: x.where(np.isfinite(x)) for n, x in paths.items()}
+        )
+
+    return finite(first), finite(second)
+
+
+def failed_cells(estimates, first, second):
+    """A run leaves out a cell with a failed path at all times, and `statistics` from then on."""
+    used = (estimates.seeds_used > 0).reset_coords(drop=True)
+    used = used & used.isel(modes=-1, tau=-1, drop=True)
+    return tuple(
+        replace(side, arrays={name: x.where(used) for name, x in side.arrays.items()})
+        for side in (first, second)
+    )
+
+
+def typed_constant(first, second):
+    """A reaction that is a plain number may be a slip of the pen, which a forcing cannot be."""
+    return first, _without(second, remarks="warning (constant-force|reaction is constant force)")
+
+
+def start_matters(estimates, mean):
+    """Whether a run's bias of the start would be noticeable in the bars of `statistics`.
+
+    The run's own bars may be sharper, by a control, and it also warns where there is no bar.
+    """
+    if "burn_in_bias" not in estimates:
+        return False
+    return bool((abs(estimates.burn_in_bias) > mean.se + RELATIVE * abs(mean.value)).any())
 
 
 def one_seed_dominates(first, second):

@@ -13,10 +13,17 @@ from .draws import SCHEMES, Draw, generator, pick
 from .own_schemes import OWN
 
 WAYS = {}
-CAUTIONS = ("not-finite", "no-measure", "heavy-tail", "rare", "no-noise", "burn-in", "few-seeds")
+CAUTIONS = ("not-finite", "no-measure", "no-noise", "heavy-tail", "rare", "burn-in", "few-seeds")
 """Those of a stationary mean, the gravest first. Only the gravest that holds is given."""
 
-_ROUNDING = {"run": (exemptions.mere_rounding, exemptions.one_seed_dominates)}
+_ROUNDING = {
+    "run": (
+        exemptions.mere_rounding,
+        exemptions.tiny_spread,
+        exemptions.exact_quadrature,
+        exemptions.one_seed_dominates,
+    )
+}
 """The exemptions that hold in every way, by question."""
 
 
@@ -164,7 +171,7 @@ def untraceable(case, rng):
 def own_scheme(case, rng):
     study = case.study
     own = study | {"solver.scheme": OWN[study["solver.scheme"]]}
-    run = [partial(exemptions.balance_of_a_kick, study)]
+    run = [partial(exemptions.balance_of_a_kick, study), exemptions.overflow]
     searchable = partial(exemptions.require_midpoint_search, study)
     return case.both(study, own, searchable=searchable, run=run, check=[exemptions.papers_scheme])
 
@@ -206,7 +213,9 @@ def h_or_g(case, rng):
     load = f"0.8*{study.exact_shape}{pick(rng, '', '', '', '*cos(t)')}"
     in_h = study | {"equation.forcing": study["equation.forcing"].plus(load, linear=False)}
     in_g = study | {"equation.reaction": study["equation.reaction"].plus(f"-{load}", linear=False)}
-    run, check = [exemptions.quadrature_check], [exemptions.papers_terms]
+    exemptions.require_more_than_rounding(answered(case.run, in_h))
+    run = [exemptions.quadrature_check, exemptions.typed_constant]
+    check = [exemptions.papers_terms, exemptions.typed_constant]
     return case.both(in_h, in_g, run=run, check=check)
 
 
@@ -298,7 +307,8 @@ def run_or_statistics(case, rng):
         bracket = statistics.wasserstein(paths, finest, burn_in=burn_in, **measure)
         arrays = _as_estimates(strong, value="strong_error")
         arrays |= _as_estimates(bracket, lower="wasserstein_lower", upper="same_noise_distance")
-        return exemptions.rotated_noise(estimates, *pair(arrays))
+        sides = exemptions.failed_cells(estimates, *pair(arrays))
+        return exemptions.rotated_noise(estimates, *sides)
 
     def cautions():
         exemptions.require_every_step_recorded(case.study)
@@ -309,7 +319,10 @@ def run_or_statistics(case, rng):
             for name in case.study.observables
         ]
         others = [error.compute().caution for error in errors]
-        return _cautions(answers.of_run(results).remarks, mean.caution, others)
+        remarks = answers.of_run(results).remarks
+        if not exemptions.start_matters(estimates, mean):
+            remarks -= {("warning", "burn-in", "")}
+        return _cautions(remarks, mean.caution, others)
 
     return {"means": means, "distances": distances, "cautions": cautions}
 

@@ -1,12 +1,13 @@
 """A cell's time averages with their control variate, for `run` and for `estimate`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 
 from ..estimators.sample import Sample
+from .tile_sums import ROUNDING
 
 
 @dataclass(frozen=True)
@@ -21,9 +22,12 @@ class CellAverage:
     def __sub__(self, other: "CellAverage") -> "CellAverage":
         """The difference of two cells, paired by seed."""
         control = self.control and other.control and self.control - other.control
-        return CellAverage(
-            self.path - other.path, control, self.control_means - other.control_means
-        )
+        path = self.path - other.path
+        # Equal bins differ by the rounding of their running averages, and that is no event.
+        size = np.maximum(np.abs(self.path.sums), np.abs(other.path.sums))
+        is_rounding = np.abs(path.sums) < ROUNDING * path.scope.horizon * size
+        path = replace(path, sums=np.where(is_rounding, 0.0, path.sums))
+        return CellAverage(path, control, self.control_means - other.control_means)
 
     def sharpened(self, *, exact: bool = False, unless_blurred: bool = False) -> Sample:
         """The paths' sample with the control, which is `exact` if it solves their own equation.

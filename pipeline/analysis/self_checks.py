@@ -35,6 +35,8 @@ _MORE_BURN_IN = 4
 """So many more relaxation times leave 2% of a start's amplitude."""
 _BALANCE_ROUNDING = 1e-7
 """The balance is met within this share, which the tolerance of the solves may cost."""
+_SOLVES = 10
+"""Paths that differ by less than so many tolerances of the solve show no error of the grid."""
 _SLOW_CONTRACTION, _CONTRACTED = 0.25, 1e-3
 """Paths contract slowly below this share of the stand-in's rate, unless they are that near."""
 
@@ -241,6 +243,8 @@ def _quadrature(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     shift = abs(estimates.quadrature_shift) - SIGNIFICANT * estimates.quadrature_shift_se
     errors = np.fmax(abs(estimates.weak_error) * _SMALL, estimates.expectation_se).min("tau")
     coarse |= (shift > errors).any("observable")
+    size = estimates.ensemble_mean.sel(observable="norm", drop=True).max(["tau", "sampled_time"])
+    coarse &= distance > _SOLVES * analysis.selection.model.tolerance * size
     if coarse.any():
         yield Reason(
             "quadrature",

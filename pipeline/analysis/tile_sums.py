@@ -15,6 +15,9 @@ from ..planning.ensemble import RotatedWindows
 from ..planning.tiling import window_shape
 from ..store.tiles import Tiles
 
+ROUNDING = 4 * np.finfo(float).eps
+"""The share of a running average that each record may add to its error."""
+
 _SHIFTED_MODES = 16  # whose mean difference bounds the distance to equilibrium from below
 _CACHED_ENTRIES = 1 << 17  # states times modes
 
@@ -53,7 +56,10 @@ def bin_sums(tiles: Tiles, array: str, seeds: slice, edges: Integers) -> Floats:
     """Sums over bins of records, from the running averages at their edges."""
     totals = at_entries(tiles, array, seeds, edges) * edges[:, None]
     totals[:, edges == 0] = 0
-    return np.diff(totals, axis=1)
+    sums = np.diff(totals, axis=1)
+    # What happened before a bin leaves its rounding there, which must not pass for an event.
+    rounding = ROUNDING * np.diff(edges)[:, None] * np.abs(totals[:, :-1])
+    return np.where(np.abs(sums) < rounding, 0.0, sums)
 
 
 @np.errstate(all="ignore")

@@ -1,7 +1,8 @@
 """Stationary means, their differences, and the error of one path's running average."""
 
+from collections.abc import Sequence
 from functools import partial, reduce
-from operator import and_
+from operator import and_, sub
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,14 @@ from ergowave.solver.basics.errors import blame
 from ergowave.solver.readers import values
 from ergowave.solver.readers.times import Time
 
-from ..estimators.judgement import FEW_DEGREES, Evidence, is_rare, is_rare_difference, start_bias
+from ..estimators.judgement import (
+    FEW_DEGREES,
+    NOTICEABLE,
+    Evidence,
+    is_rare,
+    is_rare_difference,
+    start_bias,
+)
 from ..estimators.running_averages import averaging_error, deviations
 from ..estimators.scope import Scope
 from ..estimators.tally import Samples, Tally
@@ -23,6 +31,7 @@ from .known import Known, point_by_point
 _SIDES = ("first", "second")
 _FIELDS = ("value", "error", "degrees", "bias", "jumps", "sparse", *_SIDES)
 """What the data give. A side's own field says whether it is sparse."""
+_ROUNDING = 1e-12  # of a mean, below which a start is no different from it
 
 
 def expectation(data: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
@@ -43,9 +52,9 @@ def expectation(data: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
         >>> ergowave.statistics.expectation(peak, burn_in=12).value.dims
         ('tau',)
     """
-    data = after(series(data), burn_in)
-    Known(data).announce(data)
-    return point_by_point(_stationary, [data])
+    data = series(data)
+    Known(data).announce(after(data, burn_in))
+    return point_by_point(partial(_stationary, burn_in), [data])
 
 
 def weak_error(data: xr.DataArray, reference: xr.DataArray, burn_in: Time = 0) -> xr.Dataset:
@@ -66,14 +75,15 @@ def weak_error(data: xr.DataArray, reference: xr.DataArray, burn_in: Time = 0) -
         >>> bool(error.value[0] < 0)  # backward Euler takes energy out
         True
     """
-    sides = [after(series(side), burn_in) for side in (data, reference)]
-    Known(*sides).announce(paired(*sides)[0])
-    return point_by_point(_stationary, sides)
+    sides = series(data), series(reference)
+    Known(*sides).announce(after(paired(*sides)[0], burn_in))
+    return point_by_point(partial(_stationary, burn_in), sides)
 
 
-def _stationary(*given: xr.DataArray) -> xr.Dataset:
+def _stationary(burn_in: Time, *given: xr.DataArray) -> xr.Dataset:
     """The judged mean of one point's data after the burn-in, or the difference of two."""
-    known, sides = Known(*given), paired(*given) if given[1:] else given
+    known, whole = Known(*given), paired(*given) if given[1:] else given
+    sides = [after(side, burn_in) for side in whole]
     scope, tests = known.scope(sides[0]), max(map(known.mean_count, sides))
     items = (2 * len(sides) - 1) * scope.groups * len(scope.edges())
     found = reduced(sides, partial(_tally, scope), partial(_mean, tests), _FIELDS, items=items)
@@ -97,7 +107,9 @@ def _stationary(*given: xr.DataArray) -> xr.Dataset:
         "rare": rare,
     }
     doubts = {
-        "burn-in": (found.bias != 0) | bool(foreseen and foreseen.code == "burn-in"),
+        "burn-in": (found.bias != 0)
+        | bool(foreseen and foreseen.code == "burn-in")
+        | (_left_of_the_start(known, whole, scope, found.value) > NOTICEABLE * found.error),
         "few-seeds": ~(found.degrees >= FEW_DEGREES) | bool(foreseen),
     }
     has_bar = first_caution(without_bar) == ""
@@ -109,6 +121,24 @@ def _stationary(*given: xr.DataArray) -> xr.Dataset:
         "caution": first_caution(without_bar | doubts),
     }
     return xr.Dataset(fields).transpose(*found.value.dims)
+
+
+def _left_of_the_start(
+    known: Known, sides: Sequence[xr.DataArray], scope: Scope, mean: xr.DataArray
+) -> xr.DataArray:
+    """A bound on what the start adds to the mean after the burn-in, if the data show the start.
+
+    The mean over the seeds is followed for one relaxation time, and its offset is taken to fade at
+    the slowest rate. That overstates it for a quadratic quantity, so it only raises a caution.
+    """
+    time, relaxation = time_of(sides[0]), known.relaxation_time
+    times = sides[0][time].values
+    if not relaxation or times[0] > relaxation:
+        return xr.DataArray(0.0)
+    early = [side.isel({time: times <= relaxation}).mean("seed", skipna=False) for side in sides]
+    offset = abs(reduce(sub, early) - mean).max(time, skipna=False).reset_coords(drop=True)
+    fading = np.exp(-times[-scope.horizon :] / relaxation).mean()
+    return (offset * fading).where(offset > _ROUNDING * abs(mean), 0).reset_coords(drop=True)  # type: ignore[no-any-return]
 
 
 def _is_one_cell(data: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:
@@ -194,7 +224,7 @@ def lln_error(
         samples = (data * data[time]).diff(time) / data[time].diff(time) if averaged else data
         samples = samples.assign_coords({time: data[time].sel({time: samples[time]})})
         middle = float(data[time][(data.sizes[time] - 1) // 2])
-        limit = point_by_point(_stationary, [after(series(samples), round(middle, 9))])
+        limit = point_by_point(partial(_stationary, round(middle, 9)), [series(samples)])
     centre, centre_error = (limit.value, limit.se) if isinstance(limit, xr.Dataset) else (limit, 0)
     centre, centre_error = (
         part.reset_coords(drop=True) if isinstance(part, xr.DataArray) else part

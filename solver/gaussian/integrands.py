@@ -30,7 +30,7 @@ def random_rule(domain: Domain, count: int, seed: tuple[int, ...]) -> tuple[Floa
 
 
 def integrand_of(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -> Integrand:
-    """Where whole states are needed, the `drawn` most energetic modes are sampled one by one."""
+    """A term as a function of normals. Of whole states, the `drawn` strongest modes are sampled."""
     needed = list(dict.fromkeys(leaves(term)))
     kinds = {leaf[0] if isinstance(leaf, tuple) else "sum" for leaf in needed}
     if isinstance(term, tuple) and term[0] == "integral":
@@ -48,7 +48,7 @@ def _evaluated(tree: Tree, values: dict[Any, Any], shape: int | tuple[int, ...])
 
 
 def _of_forms(law: Gaussian, term: Tree, forms: list[Any], samples: int) -> Integrand:
-    """A few point values and coefficients are jointly Gaussian."""
+    """The integrand of a few point values and coefficients, which are jointly Gaussian."""
     factor = root(law.form_covariance(forms))
     factor = factor[:, np.abs(factor).sum(axis=0) > 0]
 
@@ -88,7 +88,7 @@ def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integr
         count = samples // 2
         if len(points) <= count or set(AXES) & set(leaves(rest)):
             return points, weights, factors
-        order = np.argsort(factors[:, 0, 0])
+        order = np.lexsort((factors[:, 0, 0], np.sign(weights)))  # so that opposite signs cancel
         mass = np.cumsum(np.abs(weights[order]))
         marks = np.arange(count) + np.random.default_rng([seed, replicate, 6]).random()
         chosen = order[np.searchsorted(mass, marks / count * mass[-1])]
@@ -108,7 +108,7 @@ def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integr
 
 
 def _split_off_window(integrand: Tree) -> tuple[Tree, Tree]:
-    """Two factors, of which the first reads no field."""
+    """Split an integrand into two factors, of which the first reads no field."""
     if not set(FIELDS) & set(leaves(integrand)):
         return integrand, 1.0
     if isinstance(integrand, tuple) and integrand[0] == "*":
@@ -126,7 +126,7 @@ def _by_energy(law: Gaussian) -> Any:
 
 
 def _by_kernel(law: Gaussian, term: Tree, samples: int) -> Integrand:
-    """Whole states, seen as the paths' are. There is no tail in them."""
+    """An integrand that draws whole states, without a tail, and observes them as paths are."""
     observables = Observables(("term",), (term,))
     watcher = observer(observables, law.basis, law.domain.dimension, law.oversampling or 1)
     modes = _by_energy(law)
@@ -141,7 +141,7 @@ def _by_kernel(law: Gaussian, term: Tree, samples: int) -> Integrand:
 
 
 def _coefficients(factors: Floats, z: Floats) -> tuple[Floats, Floats]:
-    """(sample, mode) coefficients of u and of v, from two normals per mode."""
+    """The (sample, mode) coefficients of u and of v, from two normals for each mode."""
     first, second = z[:, 0::2], z[:, 1::2]
     u, v = (factors[:, i, 0] * first + factors[:, i, 1] * second for i in range(2))
     return u, v
@@ -181,7 +181,8 @@ class _States:
             c = np.concatenate([c, later])
         variance = eigenvalues ** (2 * power) @ (c[:, i, i] * c[:, j, j] + c[:, i, j] ** 2)
         drawn = self.eigenvalues**power @ self.leading[:, i, j]
-        return law.sums[name] - float(drawn), math.sqrt(variance)
+        # If all are drawn, the difference is rounding, whose sign would steer the cubature.
+        return law.sums[name] - float(drawn) if variance else 0.0, math.sqrt(variance)
 
     def function(self, replicate: int) -> Sampled:
         grid = self._grid(replicate) if self.integrals else None

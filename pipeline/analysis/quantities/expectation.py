@@ -80,7 +80,8 @@ def stationary_means(analysis: Analysis) -> None:
 
     for place, e in selection.places():
         if e == reference and e in shifts:
-            results.put(WEAK_ERROR, 0 * results.arrays[EXPECTATION][0, :, -1, -1], 0, **place)
+            zero = 0 * results.arrays[EXPECTATION][0, :, -1, -1]  # or NaN, with the mean
+            results.put(WEAK_ERROR, zero, abs(zero), **place)
         elif sample := averages.of(e, reference):
             error = np.sqrt(sample.error**2 + ((shifts[e] - shifts[reference]) ** 2).sum(axis=0))
             is_rare = is_rare_difference(Evidence.of(sample), jumps)

@@ -30,3 +30,12 @@ def test_the_burn_in_is_judged_in_every_mode(tmp_path):
     assert high.expectation < 0.8
     assert covers(high, "expectation", 1)
     assert "a smaller step helps" in " ".join(estimates.attrs["warnings"])
+
+
+def test_an_event_that_ended_with_the_start_is_rare_and_not_known_to_be_impossible(tmp_path):
+    """The running averages still hold its rounding, which is no spread."""
+    sections = {"noise": {"amplitude": 0.01}, "initial": {"v": [3]}}
+    estimates = sweep(tmp_path, 1, "1/8", 16, 60, observables={"fast": "v[1] > 1"}, **sections)
+    assert estimates.ensemble_mean.sel(observable="fast", sampled_time=0) == 1
+    assert estimates.expectation.sel(observable="fast") == 0
+    assert estimates.expectation_se.sel(observable="fast").isnull()

@@ -110,3 +110,14 @@ def test_a_large_mean_costs_no_digits(function):
     plain, shifted = (function(unit_noise(offset)).compute() for offset in (0, 1e8))
     xr.testing.assert_allclose(plain, shifted, atol=1e-6)
     assert abs(shifted.value[0] - 1) < 3 * shifted.se[0]
+
+
+@pytest.mark.parametrize(("start", "burn_in", "warned"), [(0, 7, 0), (30, 7, 1), (30, 30, 0)])
+def test_a_far_start_needs_a_longer_burn_in_as_it_does_in_a_run(tmp_path, start, burn_in, warned):
+    """Every step is recorded, so that both see the same data."""
+    time = {"end": burn_in + 10, "burn_in": burn_in, "record_every": "1/8"}
+    cell = {"modes": 1, "tau": "1/8", "seeds": 16}
+    estimates = run(Study(initial={"v": [start]}, solver=MIDPOINT, sweep=cell, time=time), tmp_path)
+    found = statistics.expectation(opened(tmp_path).value.sel(observable="energy"), burn_in)
+    assert ("burn-in" in estimates.attrs["warning_codes"]) == warned
+    assert found.caution.compute() == ("burn-in" if warned else "")
