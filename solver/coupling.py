@@ -39,11 +39,11 @@ class Rotation:
     """
 
     fine: Floats
-    """(mode, 2, fine step): the rows of A."""
+    """The rows of A, as a (mode, 2, fine step) array."""
     coarse: Floats
-    """(mode, 4, coarse step): the rows of A, as their means over each step, and then those of B."""
+    """The rows of A averaged over each coarse step, then those of B, as (mode, 4, coarse step)."""
     turn: Floats
-    """(mode, 4, 4): from (A ξ, B ξ) to the multiples of those rows that U ξ - ξ consists of."""
+    """The (mode, 4, 4) map from (A ξ, B ξ) to the multiples of those rows that make up U ξ - ξ."""
 
     @classmethod
     def between(cls, fine: LinearChain, coarse: LinearChain, length: Fraction) -> "Rotation":

@@ -1,4 +1,4 @@
-"""One ensemble, in memory."""
+"""`simulate`, which computes the paths of one cell (N, τ) in memory, without a store."""
 
 import logging
 from collections.abc import Callable, Mapping, Sequence
@@ -40,11 +40,11 @@ class Paths:
 
     Attributes:
         time: The times of the records, from 0.
-        eigenvalues: Of -Δ, one for each mode.
+        eigenvalues: The eigenvalues of -Δ, one for each mode.
         u: The coefficients of u in the eigenbasis, as a (seed, time, mode) array.
-        v: Those of the velocity.
+        v: The coefficients of the velocity, in the same shape.
         value: Each observable by name, as a (seed, time) array.
-        average: The same, averaged over every step so far.
+        average: Each observable's time average, over every step so far.
 
     Examples:
         >>> from ergowave import Equation, Noise, simulate
@@ -113,8 +113,8 @@ def simulate(
         scheme: "backward-euler", "midpoint", "exponential", or your own step.
         tolerance: The relative error of each implicit solve.
         oversampling: Quadrature cells for each of the shortest half waves.
-        observables: Your own, by name: formulas such as "u(0.5)^2", or functions of the two
-            arrays of coefficients.
+        observables: Your own observables, by name: formulas such as "u(0.5)^2", or functions
+            of the two arrays of coefficients.
         u_variance: For a random start: the variance of a Gaussian that is added to each
             coefficient of u, as a formula in k and lam.
         v_variance: The same for v.
@@ -199,7 +199,7 @@ def _sources(equation: Equation, noise: Noise, observables: Mapping[str, Source]
 
 
 def _refuse_what_cannot_fit(model: Model, modes: int, seeds: int, records: int) -> None:
-    """The system would end the whole interpreter."""
+    """Refuse a run that needs too much memory, before the system kills the interpreter for it."""
     record_bytes = 8 * (2 * modes + 2 * len(model.observables.names) + 8)
     needed = kernel_bytes(model, modes) + (2 * seeds + 8) * (records + 2) * record_bytes
     if needed > (limit := memory_limit()):

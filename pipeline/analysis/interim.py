@@ -21,12 +21,16 @@ from ..store.progress import Progress
 from ..study.points import shown, spread_over
 
 FIRST_SECONDS = 60.0
+"""The wait for the first table. It doubles after each table, up to `_LONGEST_PAUSE`."""
 _LONGEST_PAUSE = 1800.0
 _MOST_SEEDS, _OWN_OBSERVABLES, _MOST_ROWS = 256, 3, 60
 
 
 class Interim:
-    """Call it often. It asks a worker for a table at growing intervals, and never waits."""
+    """Shows a table of the means so far, at growing intervals, while a run is under way.
+
+    Call it often. It asks a worker for the table, and never waits for it.
+    """
 
     def __init__(
         self, location: Location, manifests: list[Manifest], executor: Executor, listener: Listener
@@ -47,7 +51,10 @@ class Interim:
 
 
 def so_far(location: Location, manifests: list[Manifest]) -> Table | None:
-    """A row for each cell that has begun, if any has; or for a selection of very many."""
+    """Tabulate the progress and the means of the cells that have begun, or return None.
+
+    Of very many cells, only an even selection is shown.
+    """
     names, rows = manifests[0].study.observable_names, []
     chosen = [0, *range(len(BUILT_IN), len(names))[:_OWN_OBSERVABLES]]
     begun = [
@@ -73,6 +80,7 @@ def so_far(location: Location, manifests: list[Manifest]) -> Table | None:
 
 @np.errstate(all="ignore")
 def _late_means(progress: Progress, e: Ensemble, seeds: Integers, last: int) -> list[Measured]:
+    """Each observable's mean over the second half of the records, with its error over seeds."""
     rows, half = slice(int(seeds[0]), int(seeds[-1]) + 1), last // 2
     early, late = (
         record * progress.tiles(e).window("average", rows, slice(record, record + 1))[:, 0]

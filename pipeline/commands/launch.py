@@ -27,14 +27,18 @@ if TYPE_CHECKING:
     from ..report.page import Report
 
 BRIEF_SECONDS = 20.0
-"""Of one core. More work than this goes to processes, whose death a run outlasts."""
+"""Work of more seconds of one core than this goes to processes, whose death a run outlasts."""
 
 _NAMED_FAILURES = 20
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A sweep leaves its `points` and, if it was analysed, more. A search leaves its `limits`."""
+    """What a command has produced.
+
+    A sweep fills in `points` and, if it was analysed, the estimates and the report. A search for
+    the ergodic limit fills in `limits`.
+    """
 
     location: Location
     points: list[Progress] = field(default_factory=list)
@@ -47,7 +51,7 @@ class Outcome:
 
     @property
     def warnings(self) -> list[str]:
-        """What the results say against themselves, abridged."""
+        """The warnings about the results, abridged."""
         if self.estimates is not None:
             from ..analysis.combination import cautions
 
@@ -62,7 +66,7 @@ class Outcome:
         return abridged(located(shortfalls))
 
     def raise_for_failures(self) -> None:
-        """Call it after showing the results, which are good whatever else has failed."""
+        """Raise if any work failed. Call it after showing the results, which are still good."""
         if self.report_error:
             raise self.report_error
         if self.failures:
@@ -73,6 +77,8 @@ class Outcome:
 
 
 class Request(Protocol):
+    """What `run` or `estimate` wants of a store, and how to do that work."""
+
     @property
     def location(self) -> Location:
         """The store to claim."""
@@ -90,7 +96,7 @@ class Request(Protocol):
 
 
 def calls_python(accepted: Accepted) -> bool:
-    """Threads would take turns at a user's Python functions."""
+    """Whether the study has Python functions, at which threads would have to take turns."""
     return any(point.manifest.fingerprints for point in accepted.points)
 
 
@@ -119,7 +125,7 @@ class Work:
         return self.outcome()
 
     def outcome(self) -> Outcome:
-        """Of work that is done. Raises what the work raised."""
+        """Return the outcome of work that is done, or raise what the work raised."""
         assert self._result is not None
         if isinstance(self._result, Exception):
             raise self._result
@@ -130,6 +136,7 @@ Runner = Callable[[Work, Compute, Listener], Outcome]
 
 
 def run_plainly(work: Work, compute: Compute, listener: Listener) -> Outcome:
+    """Perform the work on the workers of `compute`, without Prefect."""
     with compute.executor(listener, brief=work.is_brief) as executor:
         return work.perform(executor, listener)
 
@@ -137,7 +144,10 @@ def run_plainly(work: Work, compute: Compute, listener: Listener) -> Outcome:
 def carry_out(
     request: Request, compute: Compute, listener: Listener, runner: Runner = run_plainly
 ) -> Outcome:
-    """Raises InputError before anything starts, or RunError if the work cannot go on."""
+    """Claim the store and carry out the request, through `runner` if it needs workers.
+
+    It raises InputError before anything starts, or RunError if the work cannot go on.
+    """
     with accept(request.location, request.extend, listener, compute.local_workers) as accepted:
         outcome = request.without_workers(accepted, listener)
         return outcome or runner(Work(request, accepted), compute, listener)

@@ -1,4 +1,4 @@
-"""The door to `run` and `analyze`: a study in; a filled store, its estimates and a report out."""
+"""`run` and `analyze`, which take a study to a filled store, its estimates and a report."""
 
 import contextlib
 from collections.abc import Sequence
@@ -36,10 +36,13 @@ if TYPE_CHECKING:
 
 _NOTHING_TO_DO = "The store already holds all of this study."
 _SECONDS_PER_ANALYSIS, _BYTES_PER_SECOND = 0.4, 3e8
+"""Rough costs of analysing a point and of reading paths. They only decide what work is brief."""
 
 
 @dataclass(frozen=True)
 class SweepRequest:
+    """The request to simulate a study's sweep into a store, and perhaps to analyse and report."""
+
     study: Study
     store: Store
     batch_size: int | None = None
@@ -60,7 +63,7 @@ class SweepRequest:
         return for_sweep(self.location, self.study, self.batch_size)
 
     def without_workers(self, accepted: Accepted, listener: Listener) -> Outcome | None:
-        """If the store is whole and holds all that is asked, its estimates included."""
+        """Return the outcome at once if the store is whole and holds all, estimates included."""
         if not (self.may_rest and (points := already_filled(accepted))):
             return None
         outcome = Outcome(self.location, points)
@@ -85,7 +88,8 @@ class SweepRequest:
         return seconds <= BRIEF_SECONDS and not calls_python(accepted)
 
     def load_libraries(self) -> None:
-        """Those of the later stages, which take seconds. For a driver that has to wait anyway."""
+        """Import the later stages' libraries, which takes seconds, while the driver waits
+        anyway."""
         if self.analysis:
             import_module("scipy.stats")
             import_module("..analysis.stored", __package__)

@@ -4,6 +4,12 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 
+_LAGS_PER_DECADE, _SPARE_LAGS = 10, 10
+"""The autoregression's order is at most 10 log₁₀ n, a customary limit, and ten more."""
+_POINTS_PER_LAG = 4
+"""A series has at least so many points for each lag, since later autocovariances rest on too
+few."""
+
 
 def long_run_variance(series: Floats) -> float:
     """The sum of all autocovariances of (path, time) series with mean 0.
@@ -12,7 +18,7 @@ def long_run_variance(series: Floats) -> float:
     at the first dip of the autocorrelation, and waves make that oscillate.
     """
     length = series.shape[1]
-    most = min(length // 4, int(10 * np.log10(length)) + 10)
+    most = min(length // _POINTS_PER_LAG, int(_LAGS_PER_DECADE * np.log10(length)) + _SPARE_LAGS)
     spectrum = np.abs(np.fft.rfft(series, 2 * length)) ** 2
     covariance = np.fft.irfft(spectrum.mean(axis=0))[: most + 1] / length
     if not covariance[0] > 0:

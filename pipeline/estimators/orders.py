@@ -44,7 +44,7 @@ class Fit:
     cause: str = UNAVAILABLE
     """The reason as one word, for programs."""
     levels: range = range(0)
-    """For an order, the differences that were fitted."""
+    """The indices of the differences to which an order was fitted."""
     power: float = 1
     """The power in which those differences add up."""
 
@@ -53,7 +53,10 @@ class Fit:
         return cls(reason=reason.text, cause=reason.code)
 
     def curve(self, h: Floats, differences: Floats) -> tuple[Floats, Floats]:
-        """The fitted differences, NaN for the others, and what the order's error makes of them."""
+        """The differences as the fitted order predicts them, and their errors from the order's.
+
+        Both are NaN at the levels that the fit did not use.
+        """
         values, errors = np.full((2, len(differences)), np.nan)
         if self.levels:
             used = np.array(self.levels)
@@ -73,7 +76,10 @@ class Fit:
 
 
 class Bend(NamedTuple):
-    """What is known of a slope from elsewhere: how far it has still to move."""
+    """How far a slope has still to move, and whether the sweep is too coarse to show it.
+
+    This is known from outside the fit, usually from the Gaussian stand-in.
+    """
 
     drift: float
     too_coarse: bool
@@ -86,16 +92,19 @@ def table(levels: Sequence[Floats | None]) -> Floats:
 
 
 def _slope(x: Floats, y: Floats) -> Floats:
+    """The least-squares slope of each row of y against x."""
     x = x - x.mean()
     return np.asarray(y @ x / (x @ x))
 
 
 def _with_drift(replicas: Floats, drift: float) -> Fit:
+    """A fit whose error is the jackknife's and the slope's drift, added in squares."""
     value, error = jackknife(replicas)
     return Fit(float(value), float(np.hypot(error, drift)))
 
 
 def _clear(replicas: Floats) -> Floats:
+    """Whether each value is more than SIGNIFICANT standard errors from 0."""
     value, error = jackknife(replicas)
     return np.asarray(np.abs(value) > SIGNIFICANT * error)
 
@@ -131,6 +140,7 @@ def extrapolated_exponent(increments: Floats) -> tuple[Floats, Floats]:
 
 
 def holder_exponent(increments: Floats, bend: Bend) -> Fit:
+    """Fit the Hölder exponent in time to replicas of the mean square increments."""
     if increments.shape[1] < 4:
         return Fit(reason="it needs record_every to be at least eight steps")
     if refusal := _no_error_bars(increments):
@@ -144,7 +154,10 @@ def holder_exponent(increments: Floats, bend: Bend) -> Fit:
 
 
 def order_of(h: Floats, sizes: Floats, power: float) -> Floats:
-    """The a in sizes[i]^power = C (h[i]^(power a) - h[i+1]^(power a)), whatever the ladder."""
+    """Fit the order a to the sizes of successive differences, for any spacing of the levels h.
+
+    The model is sizes[i]^power = C (h[i]^(power a) - h[i+1]^(power a)).
+    """
     order, step = np.zeros(len(sizes)), 8.0
     while (step := step / 2) > 1e-12:  # by bisection
         share = 1 - (h[1:] / h[:-1]) ** (power * np.maximum(order, _FLATTEST)[:, None])
@@ -220,7 +233,7 @@ def ladder(
 
 
 def remainder(h: Floats, differences: Floats, power: float = 1) -> Fit:
-    """What is left at the last level: the sum of the differences still to come."""
+    """Estimate the last level's error by Richardson extrapolation of the differences to come."""
     if refusal := _refusal(h, differences):
         return refusal
 

@@ -19,17 +19,27 @@ Bound = tuple[float, float]
 """A value and its standard error."""
 
 FEATURES = 5
+"""The number of moments that are kept of a mode's coordinates (a, b): a, b, a², ab and b²."""
 MEAN, _SECOND = slice(0, 2), [2, 3, 3, 4]
 _BANDS = 32
+"""The most bands into which the modes are grouped. They widen geometrically."""
 _REACHES = np.outer([1, -1], 2.0 ** np.arange(0, 6, 0.5)).ravel()
+"""The distances at which `Radial` tries its point, on either side, in units of the spread."""
+_RIDGE = 1e-12
+"""This is added to covariances of unit scale, so that a mode which one side lacks can be
+inverted."""
+_CAUTION = 2
+"""Bounds are ranked by their value less so many standard errors: about their 95% lower limit."""
 
 
 class Dual(Protocol):
+    """A Kantorovich dual function h(x, y) = φ(x) + ψ(y), cross-fitted on folds of the data."""
+
     replicas: Floats
     """The jackknife replicas of the mean of h, which bounds W_p^p from below."""
 
     def __call__(self, x: Floats, y: Floats, folds: Integers) -> Floats:
-        """h for pairs of (mode, 2) states, with the parameters of the fold that each lies in."""
+        """Evaluate h on pairs of (mode, 2) states, each with the parameters of its own fold."""
 
 
 def feature_sums(states: Floats) -> Floats:
@@ -54,7 +64,7 @@ def _bands(modes: int) -> Floats:
 
 
 def _scatter(moments: Floats, centre: Floats) -> Floats:
-    """E (z - centre)(z - centre)' for each mode."""
+    """Each mode's second moments about a centre, E (z - centre)(z - centre)'."""
     second = moments[..., _SECOND].reshape(*moments.shape[:-1], 2, 2)
     cross = moments[..., MEAN, None] * centre[..., None, :]
     return np.asarray(
@@ -81,7 +91,7 @@ class Gelbrich:
         a, b = map(_scatter, (x_rest, y_rest), self._means)
         # Work at unit scale, with a ridge for modes that one side lacks.
         scale = (x_rest + y_rest)[..., [2, 4]].sum(axis=-1)[..., None, None]
-        a, b = (m / np.where(scale > 0, scale, 1) + 1e-12 * np.eye(2) for m in (a, b))
+        a, b = (m / np.where(scale > 0, scale, 1) + _RIDGE * np.eye(2) for m in (a, b))
         self._forms = np.eye(2) - _gaussian_map(a, b), np.eye(2) - _gaussian_map(b, a)
         divisor = np.maximum(counts, 1)[:, None, None]
         own = self._mean(x / divisor, y / divisor, np.arange(len(counts)))
@@ -130,7 +140,11 @@ class Radial:
         return np.asarray(linear + gains[np.arange(len(folds)), self._choice[folds]])
 
     def _terms(self, pairs: Floats, folds: Integers) -> tuple[Floats, Floats]:
-        """The linear function's h, and (pair, point) what each point adds; the first adds 0."""
+        """The h of the linear test function, and what each trial point adds to it.
+
+        The additions are a (pair, point) array. Its first column is the point at infinity, which
+        adds 0.
+        """
         centred, reach = pairs - self._centre[folds, None], self._reaches
         along = (centred * self._direction[folds, None]).sum(axis=2, keepdims=True)
         across = np.maximum((centred**2).sum(axis=2, keepdims=True) - along**2, 0)
@@ -161,5 +175,5 @@ def lipschitz(differences: Floats, counts: Floats) -> Bound:
 def best(bounds: list[Bound]) -> Bound:
     """The bound that proves the most. Going by the value alone would reward noise."""
     known = [bound for bound in bounds if np.isfinite(bound).all()]
-    value, error = max(known, key=lambda b: b[0] - 2 * b[1], default=(np.nan, np.nan))
+    value, error = max(known, key=lambda b: b[0] - _CAUTION * b[1], default=(np.nan, np.nan))
     return float(np.maximum(value, 0)), error

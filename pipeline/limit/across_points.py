@@ -16,14 +16,17 @@ Limits = Mapping[Point, Estimate]
 
 
 def records_of(limits: Limits) -> Any:
-    """For JSON: one record or, if the study has lists, a list of them with their `parameters`."""
+    """The limits for JSON: one record or, for a swept study, a list with their `parameters`."""
     if Point() in limits:
         return asdict(limits[Point()])
     return [{"parameters": point.labels} | asdict(limit) for point, limit in limits.items()]
 
 
 def curve_of(limits: Limits) -> "xr.Dataset":
-    """`scheme` may be a dimension, so the scheme that the search took is `scheme_used`."""
+    """The limits as a dataset, with a dimension for each swept key.
+
+    `scheme` may be such a dimension, so the scheme that the search took is `scheme_used`.
+    """
     import xarray as xr
 
     from ..store.label_index import coordinates_of

@@ -28,12 +28,39 @@ _LARGEST_PHASE = {IMPLICIT: 2.0, EXPLICIT: 0.75}
 """The most τω in the finest cell. Beyond it midpoint hides a mode from f, and the exponential
 scheme resonates in the cell with 4τ."""
 _LEAST_MODES = 16
-_LENGTH = 16  # in relaxation times
-_RECORD_SECONDS, _MOST_CUTS = 0.1, 1024
+"""The least N of the finest cell, so that the cell with N/4 still has four modes."""
+_LENGTH = 16
+"""The paths' length in the first round, in relaxation times."""
+_RECORD_SECONDS = 0.1
+"""The most work that one record of a path should take, since workers stop only at a record."""
+_MOST_CUTS = 1024
+"""The most records in a relaxation time, since each one is stored."""
 _NO_SNAPSHOTS = 1 << 40
+"""A stride between snapshots that no path reaches."""
+_SEED_GROUP = 8
+"""Seeds are added in multiples of this, the number of paths that the kernel advances at once."""
+_LEAST_BURN_IN, _LENGTH_PER_BURN_IN = 4, 16
+"""The burn-in is four relaxation times, which leave e⁻⁴ of the start, and a sixteenth of the path.
+So the start's bias keeps falling as the paths grow, at a small share of their cost."""
+_AFFORDABLE_ON_A_BOX, _AFFORDABLE_ELSEWHERE = 1024, 64
+"""A first round looks for the noise among so many modes only. Modes are cheapest on a box."""
+_MOST_DAMPING_IF_V_IS_FELT, _MOST_DAMPING = 4, 8
+"""The first design's coarsest step times the friction is at most the first number if a term that
+the stand-in gets wrong reads v, and at most the second otherwise."""
+_LONGEST_STEP = 512
+"""The first design's coarsest step is at most this, however slow the equation is."""
+_LIKELY_DEVIATIONS = 7
+"""A Gaussian all but never strays so many standard deviations. The variance of v is taken as twice
+its mean over the domain, to allow for the places where the modes peak."""
+_LEADING_PHASE = 2
+"""The most τω of the leading modes in the first design's coarsest cell, so that it follows them."""
+_EXPLICIT_LIMIT = 2
+"""The exponential scheme is explicit in f, and blows up once τ sup f' exceeds this."""
 
 
 class Cell(NamedTuple):
+    """A choice of N, τ and scheme, with a factor on the oversampling and the role of its paths."""
+
     modes: int
     tau: Fraction
     scheme: str
@@ -52,12 +79,12 @@ class Design:
     length: int = _LENGTH
     """The length of each path, in relaxation times."""
     seeds: Mapping[str, int] = field(default_factory=dict)
-    """The numbers of seeds by the names of `cells`, where there are more than at first."""
+    """The number of seeds of each of `cells`, by name, where it differs from the first round's."""
 
     @property
     def burn_in(self) -> int:
         """The burn-in, in relaxation times. It grows with the paths."""
-        return 4 + self.length // 16
+        return _LEAST_BURN_IN + self.length // _LENGTH_PER_BURN_IN
 
     @property
     def records(self) -> int:
@@ -85,7 +112,8 @@ class Design:
         return self.seeds.get(name, LEAST_SEEDS if name == "finest" else LEAST_SEEDS // 2)
 
     def with_seeds(self, names: tuple[str, ...], count: float) -> "Design":
-        wanted = 8 * math.ceil(count / 8)
+        """The design with at least `count` seeds in each of the named cells."""
+        wanted = _SEED_GROUP * math.ceil(count / _SEED_GROUP)
         raised = {name: wanted for name in names if wanted > self.seeds_of(name)}
         return replace(self, seeds={**self.seeds, **raised})
 
@@ -115,6 +143,7 @@ class Design:
 
     @property
     def steps(self) -> int:
+        """The number of time steps in all paths of all cells."""
         length = self.records * self.record_length
         return sum(int(self.seeds_of(name) * length / c.tau) for name, c in self.cells.items())
 
@@ -130,8 +159,8 @@ def _frequency(stand_in: StandIn, mode: int) -> float:
 
 
 def _half_of_the_noise(stand_in: StandIn) -> int:
-    """How many modes carry half of what f and g feel, as far as a first round can afford."""
-    most = 1024 if isinstance(stand_in.domain, Box) else 64
+    """How many modes carry half of the variance that f and g feel, of those that are affordable."""
+    most = _AFFORDABLE_ON_A_BOX if isinstance(stand_in.domain, Box) else _AFFORDABLE_ELSEWHERE
     eigenvalues, variances = stand_in.spectrum.first(most)
     counts = [1]
     for name in stand_in.felt_fields:
@@ -145,7 +174,7 @@ def _half_of_the_noise(stand_in: StandIn) -> int:
 def _steepest(stand_in: StandIn) -> float:
     """The largest f' that a path is likely to meet."""
     variance = stand_in.continuous(_LEAST_MODES).sums["vv0"] / stand_in.domain.volume
-    v = np.linspace(-7, 7, 57) * math.sqrt(2 * variance)
+    v = np.linspace(-_LIKELY_DEVIATIONS, _LIKELY_DEVIATIONS, 57) * math.sqrt(2 * variance)
     equation = stand_in.model.equation
     slopes = np.diff([f(v) for f in sections(equation.f, "v", stand_in.domain)]) / (
         v[1] - v[0] or 1.0
@@ -154,7 +183,11 @@ def _steepest(stand_in: StandIn) -> float:
 
 
 def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
-    """A design whose coarsest cells hold and follow each mode that is named or has much noise."""
+    """Choose the design of the first round.
+
+    Even its coarsest cells resolve in time each mode that the observable names or that has much of
+    the noise.
+    """
     model, linear = stand_in.model, stand_in.overall
     relaxation = linear.relaxation_time(stand_in.domain)
     length = Fraction(2) ** round(math.log2(relaxation))
@@ -166,11 +199,17 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
         named_mode(tree), _half_of_the_noise(stand_in), 2 * progress.facts.least_modes - 1
     )
     friction = float(linear.frictions(np.array(stand_in.domain.first_eigenvalue)))
-    friction /= 4 if "v" in stand_in.felt_fields else 8
-    rates = [_frequency(stand_in, leading) / 2, friction, 1 / float(length), 1 / 512]
+    friction /= _MOST_DAMPING_IF_V_IS_FELT if "v" in stand_in.felt_fields else _MOST_DAMPING
+    rates = [
+        _frequency(stand_in, leading) / _LEADING_PHASE,
+        friction,
+        1 / float(length),
+        1 / _LONGEST_STEP,
+    ]
     if scheme == EXPLICIT:
-        rates.append(_steepest(stand_in) / 2)
-    tau = _power_of_two(1 / max(rates)) / 4
+        rates.append(_steepest(stand_in) / _EXPLICIT_LIMIT)
+    tau = _power_of_two(1 / max(rates)) / 4  # the rates bound the coarsest step, which is 4τ
+    # The cell with N/4 holds every named mode, and that with N/2 the leading ones.
     modes = max(_LEAST_MODES, 4 << (named_mode(tree) - 1).bit_length())
     modes = min(max(modes, 2 << (leading - 1).bit_length()), stand_in.domain.max_modes)
     design = Design(Cell(modes, tau, scheme), length, 1).with_finest(stand_in)
@@ -192,7 +231,7 @@ def _stored_cells(progress: Progress) -> dict[Cell, Ensemble]:
 
 
 def with_stored_seeds(design: Design, progress: Progress) -> Design:
-    """A design that the store holds, with all the paths that it has of those cells."""
+    """The same design, with every seed for which the store has a whole path in each cell."""
     stored = _stored_cells(progress)
     seeds = {
         name: int(np.cumprod(progress.reached(stored[cell]) >= design.records).sum())

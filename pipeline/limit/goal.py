@@ -14,6 +14,9 @@ from ..display.units import seconds_in
 DEFAULT_RTOL = 0.01
 PARTS = ("sampling", "time_step", "truncation", "quadrature", "burn_in")
 
+_LEAST_RTOL = 1e-9
+"""The least relative tolerance. A Gaussian mean's error always counts 1e-10 of it for rounding."""
+
 
 class Cause(StrEnum):
     """Why a search stopped short of its tolerance."""
@@ -32,6 +35,8 @@ class Cause(StrEnum):
 
 @dataclass(frozen=True)
 class Stop:
+    """Why a search stopped short of its tolerance, as one word and as a phrase."""
+
     cause: Cause
     reason: str
 
@@ -95,6 +100,7 @@ class Estimate:
 
 
 def error_budget(estimate: Estimate) -> Table:
+    """The table of an estimate's error by its sources."""
     rows: list[list[Entry]] = [
         [source.replace("_", " ").replace("burn in", "burn-in"), f"{size:.2g}"]
         for source, size in estimate.parts.items()
@@ -104,7 +110,7 @@ def error_budget(estimate: Estimate) -> Table:
 
 
 def seconds_of(span: float | str | None, name: str) -> float | None:
-    """An option that is a span of time, if it is given."""
+    """Read the option `name`, a span of time, in seconds. Return None if it is not given."""
     try:
         return None if span is None else seconds_in(span)
     except ValueError as error:
@@ -113,6 +119,8 @@ def seconds_of(span: float | str | None, name: str) -> float | None:
 
 @dataclass(frozen=True)
 class Goal:
+    """The observable whose mean is wanted, the tolerances, and the seconds allowed."""
+
     observable: str = "energy"
     rtol: float | None = None
     atol: float | None = None
@@ -122,7 +130,9 @@ class Goal:
         for name in ("rtol", "atol", "max_time"):
             if (number := getattr(self, name)) is not None and not 0 <= number < math.inf:
                 raise InputError(f"{name} must be a finite number, 0 or more, not {number}")
-        if (self.rtol, self.atol) != (None, None) and not (self.atol or (self.rtol or 0) >= 1e-9):
+        if (self.rtol, self.atol) != (None, None) and not (
+            self.atol or (self.rtol or 0) >= _LEAST_RTOL
+        ):
             raise InputError("give an rtol of 1e-9 or more, or a positive atol")
 
     def tolerance(self, value: float) -> float:
@@ -133,7 +143,7 @@ class Goal:
         """The same goal with a smaller tolerance."""
         rtol = DEFAULT_RTOL if (self.rtol, self.atol) == (None, None) else self.rtol
         atol = self.atol and fraction * self.atol
-        return replace(self, rtol=rtol and max(fraction * rtol, 1e-9), atol=atol)
+        return replace(self, rtol=rtol and max(fraction * rtol, _LEAST_RTOL), atol=atol)
 
     def is_met(self, value: float, error: float) -> bool:
         return math.isfinite(error) and error <= self.tolerance(value)

@@ -12,24 +12,50 @@ from .design import EXPLICIT, IMPLICIT, LEAST_SEEDS, Design
 from .goal import Cause, Stop, stop_at
 
 _SHARES = {"time_step": 0.25, "truncation": 0.2, "quadrature": 0.1, "burn_in": 0.1}
-_GROWTH = 8  # of the seeds in one round: variances from few seeds are rough
-_AMPLE_LENGTH, _MAX_LENGTH = 64, 1 << 14
+"""The share of the tolerance that each bias may take. The rest is left for the sampling error."""
+_GROWTH = 8
+"""The most by which one round multiplies the seeds, since variances from few seeds are rough."""
+_AMPLE_LENGTH = 64
+"""At this length, in relaxation times, the burn-in takes only an eighth of a path."""
+_MAX_LENGTH = 1 << 14
+"""At this length, in relaxation times, the search gives up waiting for two starts to agree."""
 _SEEDS_FOR_A_RARE_EVENT = 4096
+"""The search gives up on a mean that has no error bar even with so many seeds."""
 _REMEDIES = ("step", "step", "scheme", "step", "step")
+"""What to change after the first, second, ... failure of a path in one round."""
+_BLIND_GROWTH = 4
+"""The factor on the seeds while there is no error bar from which to work out how many it takes."""
+_TOLERABLE_BIAS = 0.6
+"""Biases that together take at most this share of the tolerance are left alone, even if one is
+beyond its own share. It is a little below the sum of `_SHARES`."""
+_AIM = 0.9
+"""A round aims at this share of the room for noise, so that it does not just miss. It also aims at
+no more than this share of the last round's noise, so that it makes progress."""
+_WORTH_DOUBLING = 1.5
+"""Paths grow twice as long only if the variance is so many times too large: that about halves
+it."""
+_FIRST_CUT, _LATER_CUT = 2, 4
+"""The divisors of the step after a path fails: a mild one first, since a smaller step costs
+more."""
 
 
 def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn) -> Design | Stop:
+    """The next round's design, or the reason why there can be none.
+
+    It refines whatever causes a bias beyond its share of the tolerance. If the biases are small
+    enough, it samples more.
+    """
     if budget.obstacle:
         if design.seeds_of("finest") >= _SEEDS_FOR_A_RARE_EVENT:
             return stop_at(budget.obstacle)
         for name in design.cells:
-            design = design.with_seeds((name,), 4 * design.seeds_of(name))
+            design = design.with_seeds((name,), _BLIND_GROWTH * design.seeds_of(name))
         return design
 
     shares = {source: share * tolerance for source, share in _SHARES.items()}
     firm = {source: bias.firm for source, bias in budget.biases.items()}
     too_large = [source for source in firm if firm[source] > shares[source]]
-    if sum(firm.values()) <= 0.6 * tolerance or not too_large:
+    if sum(firm.values()) <= _TOLERABLE_BIAS * tolerance or not too_large:
         room = tolerance - min(sum(firm.values()), sum(shares.values()))
         return _within_limits(_with_more_seeds(design, budget, room), stand_in)
     finest = design.finest
@@ -41,23 +67,27 @@ def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn
     for source in [source for source in changes if source in too_large]:
         design = design.with_finest(stand_in, **changes[source])
     if "burn_in" in too_large:
-        # Longer paths sample too, so they take the place of seeds.
+        # Longer paths sample too, so the seeds are halved, and rounded up to a multiple of 8.
         seeds = {name: max(8 * math.ceil(n / 16), LEAST_SEEDS) for name, n in design.seeds.items()}
         design = replace(design, length=2 * design.length, seeds=seeds)
     return _within_limits(design, stand_in)
 
 
 def _with_more_seeds(design: Design, budget: Budget, room: float) -> Design:
-    """As in multilevel Monte Carlo, a term gets seeds by its spread over the root of its cost."""
+    """Add seeds, and lengthen short paths, until the noise should fit into `room`.
+
+    As in multilevel Monte Carlo, a term's seeds go as its standard deviation over the square root
+    of its cost.
+    """
     chance = budget.noise + sum(bias.seen - bias.firm for bias in budget.biases.values())
     weighted = budget.weighted_terms
     variance = sum(factor**2 * term.variance / term.seeds for factor, term in weighted)
     if not variance:
         return design
-    allowed = variance * min(0.9 * room / chance, 0.9) ** 2
+    allowed = variance * min(_AIM * room / chance, _AIM) ** 2
     growth, before = _GROWTH, design.length - design.burn_in
     # Short paths spend much on their burn-in, so they grow longer first.
-    while design.length < _AMPLE_LENGTH and variance > 1.5 * allowed * _GROWTH / growth:
+    while design.length < _AMPLE_LENGTH and variance > _WORTH_DOUBLING * allowed * _GROWTH / growth:
         design, growth = replace(design, length=2 * design.length), growth // 2
     allowed *= (design.length - design.burn_in) / before
     effort = sum(factor * math.sqrt(term.variance * term.cost) for factor, term in weighted)
@@ -68,10 +98,14 @@ def _with_more_seeds(design: Design, budget: Budget, room: float) -> Design:
 
 
 def halfway(design: Design, wanted: Design) -> Design:
-    """`wanted`, with half as many seeds more than `design` has; failing that, half as long."""
+    """A cheaper design than `wanted`, which adds only half as many seeds to `design`.
+
+    If `wanted` adds no seeds but more than doubles the paths, its length is halved instead.
+    """
     same = all(wanted.seeds_of(name) <= design.seeds_of(name) for name in design.cells)
     if same and wanted.length > 2 * design.length:
         return replace(wanted, length=wanted.length // 2)
+    # The mean of the two counts, rounded down to a multiple of 8.
     seeds = {
         name: min(count, 8 * ((count + design.seeds_of(name)) // 16))
         for name, count in wanted.seeds.items()
@@ -84,7 +118,9 @@ def after_failure(design: Design, failures: int, stand_in: StandIn) -> Design | 
     if failures > len(_REMEDIES) or design.finest.tau < 4 * SMALLEST_STEP:
         return None
     if _REMEDIES[failures - 1] == "step":
-        return design.with_finest(stand_in, tau=design.finest.tau / (2 if failures == 1 else 4))
+        return design.with_finest(
+            stand_in, tau=design.finest.tau / (_FIRST_CUT if failures == 1 else _LATER_CUT)
+        )
     other = IMPLICIT if design.finest.scheme == EXPLICIT else EXPLICIT
     return design.with_finest(stand_in, scheme=other)
 

@@ -31,19 +31,46 @@ from .remainders import GaussianMeans, Remainders
 from .without_paths import GaussianLimit
 
 _EXPECTED_SEEDS, _EXPECTED_RECORDS = 256, 64
-_GRACE_SECONDS = 1.0  # to make something of a round that has only just ended in time
-_HOPELESS = 10.0  # times the time that is left; below that, the forecast may be wrong
+"""A new ensemble's tiles are laid out for this size, since later rounds will enlarge it."""
+_GRACE_SECONDS = 1.0
+"""The time past the deadline for assessing a round that has only just ended in time."""
+_HOPELESS = 10.0
+"""A round is not begun if it should take so many times the time left. A forecast can be off."""
 _MOST_SAMPLES = 1 << 15
+"""The most cubature samples for the Gaussian means of the cells."""
+_NEAR_ZERO_NOISES = 1.25
+"""A value within so many times its noise of 0 gives no scale for a relative tolerance."""
+_ROUNDS_NEAR_ZERO, _SHARPENING = 2, 3
+"""After each of the first two rounds, a value near 0 gets another try at a third of the noise. Only
+then does the search stop and ask for an absolute tolerance."""
+_TIME_SHARE = 0.85
+"""A round should be forecast to take less than this share of the time left, since it may
+overrun."""
+_MOST_HALVINGS = 4
+"""A round is cut back at most so often to fit the time, so that it still adds something."""
+_LONG_ROUND_SECONDS = 30
+"""The user is told beforehand of a round that takes more than so many seconds of one core."""
+_SAMPLE_GROWTH = 4
+"""The factor on the cubature's samples from one try to the next, and so on the time they take."""
+_TOLERANCE_PER_BLUR = 12
+"""The Gaussian means are sharp enough once the tolerance is so many of their standard errors.
+Errors add in squares, so theirs then counts for little."""
+_LARGEST_CLUSTER = 1000
+"""A cluster is credited with so many workers before a round is called hopeless, as it may grow."""
 
 
 @dataclass(frozen=True)
 class Round:
+    """A finished round: the design that was simulated, and the value and errors that it gave."""
+
     number: int
     design: Design
     budget: Budget
 
 
 class Rounds:
+    """The adaptive loop that simulates a design, assesses its error and refines it."""
+
     def __init__(
         self,
         extension: Extension,
@@ -65,7 +92,7 @@ class Rounds:
     def run(
         self, executor: Executor, listener: Listener, deadline: float
     ) -> tuple[Round | None, Stop | None]:
-        """The last complete round, if any, and what stopped the search short, if anything."""
+        """Run rounds until the goal is met. Return the last complete one, and any early stop."""
         self.means.deadline = deadline + _GRACE_SECONDS
         progress = Progress.read(self.extension.location, self.extension.manifest)
         design = resumed(first_design(self.stand_in, self.tree, progress), progress)
@@ -127,14 +154,18 @@ class Rounds:
         return None
 
     def _following(self, last: Round, workers: int, deadline: float) -> Design | Stop:
+        """The next round's design, cut to the time that is left, or the reason to stop."""
         budget, left = last.budget, deadline - time.monotonic()
         if left <= 0:
             return OUT_OF_TIME
         tolerance = self.goal.tolerance(budget.value)
-        if not (self.goal.atol or budget.obstacle) and abs(budget.value) < 1.25 * budget.noise:
-            if last.number > 2:
+        if (
+            not (self.goal.atol or budget.obstacle)
+            and abs(budget.value) < _NEAR_ZERO_NOISES * budget.noise
+        ):
+            if last.number > _ROUNDS_NEAR_ZERO:
                 return NEAR_ZERO
-            tolerance = budget.noise / 3  # first see whether more paths tell it from 0
+            tolerance = budget.noise / _SHARPENING
         wanted = improved(last.design, budget, tolerance, self.stand_in)
         if isinstance(wanted, Stop):
             return wanted
@@ -143,20 +174,23 @@ class Rounds:
         if wanted.finest != last.design.finest:
             return wanted
         # A round that ends in time tells more than a larger one that does not.
-        for _ in range(4):
+        for _ in range(_MOST_HALVINGS):
             smaller = halfway(last.design, wanted)
-            if self._seconds(wanted) / workers < 0.85 * left or smaller in (wanted, last.design):
+            if self._seconds(wanted) / workers < _TIME_SHARE * left or smaller in (
+                wanted,
+                last.design,
+            ):
                 break
             wanted = smaller
         return wanted
 
     def _prepare(self, design: Design) -> None:
-        """A mesh needs the design's eigenpairs."""
+        """Find the eigenpairs that the design needs, if the domain is a mesh."""
         self.extension = self.extension.with_modes(design.finest.modes)
         self.stand_in.use(self.extension.model)
 
     def _seconds(self, design: Design) -> float:
-        """Of one core, for what the store lacks."""
+        """Forecast the seconds of one core that it takes to simulate what the store lacks."""
         held, seconds = self.extension.manifest.ensembles, 0.0
         for e in design.ensembles(self.extension.model).values():
             seconds += e.cost(e.seeds, e.records)
@@ -186,7 +220,7 @@ class Rounds:
         self, design: Design, executor: Executor, listener: Listener, deadline: float
     ) -> Simulated:
         accepted, seconds = Accepted([self._extended(design)], self.token), self._seconds(design)
-        if seconds > 30:
+        if seconds > _LONG_ROUND_SECONDS:
             listener.note(f"The next round takes about {duration(seconds)} of one core.")
         started = time.monotonic()
         with explaining_disk_errors(self.extension.location):
@@ -200,7 +234,11 @@ class Rounds:
     def _budget(
         self, design: Design, progress: Progress, executor: Executor, deadline: float
     ) -> Budget:
-        """With Gaussian means that are sharp enough not to matter, as far as time allows."""
+        """Assess a round's value and errors.
+
+        The cubature of the Gaussian means is refined until its error does not matter, as far as
+        time allows.
+        """
         model, samples = self.extension.model, SAMPLES
         with np.errstate(all="ignore"):
             remainders = Remainders(design, model, self.observable, progress, executor)
@@ -210,10 +248,10 @@ class Rounds:
             while True:
                 started = time.monotonic()
                 budget = assess(remainders, self.means, self._limit(), samples)
-                late = time.monotonic() + 4 * (time.monotonic() - started) > deadline
+                late = time.monotonic() + _SAMPLE_GROWTH * (time.monotonic() - started) > deadline
                 if late or samples >= _MOST_SAMPLES or not self._is_blurred(budget):
                     return budget
-                samples *= 4
+                samples *= _SAMPLE_GROWTH
 
     def _limit(self) -> LimitMean:
         return self.gaussian.limit if self.means.usable else without_gaussian()
@@ -222,16 +260,17 @@ class Rounds:
         """Whether the error of the cells' Gaussian means takes too much of the tolerance."""
         terms = budget.weighted_terms
         blur = sum(factor**2 * float(term.sample.shared_variance) for factor, term in terms)
-        too_much = math.sqrt(blur) > self.goal.tolerance(budget.value) / 12
+        too_much = math.sqrt(blur) > self.goal.tolerance(budget.value) / _TOLERANCE_PER_BLUR
         return too_much and not self.goal.is_met(budget.value, budget.error)
 
 
 def _workers(executor: Executor) -> int:
-    """A cluster may yet grow."""
-    return executor.capacity if executor.shares_memory else max(executor.capacity, 1000)
+    """The most workers that a round can hope for."""
+    return executor.capacity if executor.shares_memory else max(executor.capacity, _LARGEST_CLUSTER)
 
 
 def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:
+    """Whether the store has every path of these ensembles to its end, with every observable."""
     return all(
         progress.reached(e)[: e.seeds].min() >= e.records and progress.has_every_observable(e)
         for e in ensembles.values()
@@ -239,6 +278,7 @@ def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:
 
 
 def _roomy(ensemble: Ensemble) -> Ensemble:
+    """The ensemble, with tiles that suit the size to which it may grow."""
     records = max(ensemble.records, _EXPECTED_RECORDS)
     grown = tiled(replace(ensemble, seeds=_EXPECTED_SEEDS, records=records))
     return replace(ensemble, block=grown.block, span=grown.span)

@@ -21,6 +21,12 @@ from .goal import OUT_OF_TIME, PARTS, Cause, Estimate, Goal, Stop, stop_at
 from .rounds import Round, Rounds
 from .without_paths import GaussianLimit, refine
 
+_GAUSSIAN_SHARE = 1 / 4
+"""If paths are needed too, the Gaussian part gets this share of the tolerance. It is the cheap
+part, so most is left to the paths."""
+_GAUSSIAN_TIME_DIVISOR = 4
+"""If paths are needed too, the Gaussian part gets only the time allowed over this."""
+
 
 @dataclass
 class Search:
@@ -37,6 +43,7 @@ class Search:
 
     @property
     def needs_paths(self) -> bool:
+        """Whether the Gaussian stand-in's mean may differ from the equation's own."""
         return not self.extension.model.is_diagonal and reads_state(self.tree)
 
     @property
@@ -61,8 +68,10 @@ class Search:
         if why := self.extension.facts.no_limit:
             reason = f"{why.text}. Use smoother noise, or `ergowave run` for a fixed N"
             return self._unknown(math.nan, "truncation", Stop(Cause.NO_LIMIT, reason))
-        early = time.monotonic() + (deadline - time.monotonic()) / 4
-        stand_in, found, stop = self._gaussian_limit(stand_in, self.goal.share(1 / 4), early)
+        early = time.monotonic() + (deadline - time.monotonic()) / _GAUSSIAN_TIME_DIVISOR
+        stand_in, found, stop = self._gaussian_limit(
+            stand_in, self.goal.share(_GAUSSIAN_SHARE), early
+        )
         if infinite_leaves(stand_in.continuum.law(found.known), self.tree):
             return self._without_paths(found.value, found.parts, stop, found)
         if self.goal.observable in self.extension.facts.heavy_tailed:
@@ -93,6 +102,7 @@ class Search:
     def _gaussian_limit(
         self, stand_in: StandIn, goal: Goal, deadline: float
     ) -> tuple[StandIn, GaussianLimit, Stop | None]:
+        """Refine the stand-in's mean in the limit, and find more eigenpairs of a mesh as needed."""
         while True:
             found, stop = refine(stand_in.continuum, self.tree, goal, deadline, self.first_seed)
             lacks_eigenpairs = stop is not None and stop.cause == Cause.EIGENPAIRS
@@ -103,6 +113,7 @@ class Search:
             stand_in = self._stand_in(2 * found.known)
 
     def without_answer(self, cause: Cause, reason: str) -> Estimate:
+        """An estimate with no value and an infinite error, which says why."""
         return self._unknown(math.nan, "sampling", Stop(cause, reason))
 
     def _unknown(self, value: float, part: str, stop: Stop) -> Estimate:

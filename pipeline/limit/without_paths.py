@@ -12,9 +12,19 @@ from ergowave.solver.gaussian.means import SAMPLES, fields_read, infinite_leaves
 from .goal import NEAR_ZERO, OUT_OF_TIME, PARTS, Cause, Goal, Stop, stop_at
 
 CUBATURE_FACTOR = 4.0
-"""The bar is so many errors wide: 16 replicates need not be normal, and points are cheap."""
+"""The error bar is so many standard errors: 16 replicates need not be normal, and points are
+cheap."""
 
-_MOST_SAMPLES, _HOPELESS_SAMPLES = 1 << 17, 1 << 13
+_MOST_SAMPLES = 1 << 17
+"""The most cubature samples. A tolerance that needs more is not reached."""
+_HOPELESS_SAMPLES = 1 << 13
+"""The number of samples at which to give up on a mean that has no error bar or may be 0."""
+_ROUNDING = 1e-10
+"""This share of the value is added to its error for rounding, since an exact sum shows no
+spread."""
+_NEARLY_MET = 1.5
+"""An error below so many tolerances doubles the work, and a larger one quadruples it. Doubling the
+samples divides a Monte Carlo error by √2, which is about this."""
 
 
 @dataclass(frozen=True)
@@ -32,12 +42,13 @@ class GaussianLimit:
 
     @property
     def parts(self) -> dict[str, float]:
+        """The error by its sources. Only the cubature and the model of the tail contribute."""
         parts = dict.fromkeys(PARTS, 0.0)
         if self.limit.mean.obstacle == Obstacle.INFINITE:
             return parts | {"truncation": math.inf}
         if self.limit.mean.obstacle:
             return parts | {"sampling": math.inf}
-        sampling = CUBATURE_FACTOR * self.limit.mean.error + 1e-10 * abs(self.value)
+        sampling = CUBATURE_FACTOR * self.limit.mean.error + _ROUNDING * abs(self.value)
         return parts | {"sampling": sampling, "truncation": self.limit.doubt}
 
     @property
@@ -66,7 +77,7 @@ def refine(
             return found, None
         if not goal.atol and samples >= _HOPELESS_SAMPLES and abs(found.value) < parts["sampling"]:
             return found, NEAR_ZERO
-        growth = 2 if found.error < 1.5 * goal.tolerance(found.value) else 4
+        growth = 2 if found.error < _NEARLY_MET * goal.tolerance(found.value) else 4
         if parts["sampling"] >= parts["truncation"]:
             samples *= growth
         elif known < most:

@@ -1,4 +1,4 @@
-"""The strokes that the figures share."""
+"""The drawing helpers that the figures share: axes, error bars, bands and legends."""
 
 import math
 from typing import Any
@@ -22,7 +22,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:
-    """`ax` or new axes, labelled, and logarithmic along the axes named in `log`."""
+    """Label `ax` or new axes, and make those named in `log` logarithmic."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -45,7 +45,7 @@ def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:
 
 
 class _Decades(LogLocator):
-    """Powers of ten, and 2 and 5 between them when the range is short."""
+    """Puts ticks at powers of ten, and at 2 and 5 times those when the range is short."""
 
     def tick_values(self, vmin: float, vmax: float) -> Any:
         short = vmin > 0 and vmax < 150 * vmin
@@ -61,7 +61,7 @@ def _power_of_ten(value: float, _: Any) -> str:
 
 
 def literal(text: str) -> str:
-    """Users' text is not mathematics."""
+    """Escape a user's text, so that Matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
@@ -89,12 +89,14 @@ def _visible(ax: Axes, x: Any, data: xr.Dataset, name: str) -> tuple[Any, Any, A
 
 
 def _below(ax: Axes, y: Any, error: Any) -> Any:
+    """The lengths of the lower error bars, cut so that they stay above 0 on a logarithmic axis."""
     return np.minimum(error, 0.9 * y) if ax.get_yscale() == "log" else error
 
 
 def points(
     ax: Axes, x: Any, data: xr.Dataset, name: str, label: str, **style: Any
 ) -> tuple[Any, Any]:
+    """Draw a variable as markers with 95% error bars. Return the x and y that were drawn."""
     x, y, error = _visible(ax, x, data, name)
     if len(x):
         style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, "capsize": 2, **style}
@@ -105,6 +107,7 @@ def points(
 def band(
     ax: Axes, x: Any, data: xr.Dataset, name: str, label: str, **style: Any
 ) -> tuple[Any, Any]:
+    """Draw a variable as a line in its 95% band. Return the x and y that were drawn."""
     x, y, error = _visible(ax, x, data, name)
     if len(x):
         (line,) = ax.plot(x, y, label=label, linewidth=1.3, **style)
@@ -114,7 +117,7 @@ def band(
 
 
 def guide(ax: Axes, x: Any, y: Any, slope: float, label: str) -> None:
-    """A reference slope that passes just above the points."""
+    """Draw a dashed line of a reference slope, just above the points."""
     if len(x) > 1:
         ends = np.array([x.min(), x.max()])
         height = 1.3 * np.max(y / x**slope)
@@ -122,17 +125,19 @@ def guide(ax: Axes, x: Any, y: Any, slope: float, label: str) -> None:
 
 
 def take(estimates: xr.Dataset, *names: str) -> xr.Dataset:
-    """With their errors. The first name has to be there; the others are taken if they are."""
+    """Select variables with their standard errors. Only the first one has to be there."""
     if names[0] not in estimates:
         raise InputError(f"these estimates have no {names[0]}; attrs['reasons'] says why")
     return estimates[[key for name in names if name in estimates for key in (name, f"{name}_se")]]
 
 
 def step(tau: float) -> str:
+    """Write a time step as a fraction, such as "1/64"."""
     return show(rational(float(tau)))
 
 
 def finish(ax: Axes, **placement: Any) -> Axes:
+    """Add a legend that has each label once."""
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
         many_and_short = len(entries) > 3 and max(map(len, entries)) < 12

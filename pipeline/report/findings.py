@@ -29,9 +29,13 @@ _ERRORS = {
 }
 _WAYS = {"tau": "As τ falls, the order in τ", "modes": "As N grows, the order in 1/λ_N"}
 
+_CLEAR = 2
+"""A contraction is reported if its rate is so many standard errors above 0: about its 95%
+interval."""
+
 
 def legend(summary: Table) -> list[str]:
-    """A paragraph on those columns that need one, or nothing."""
+    """Explain the columns of a summary table, in a list of one paragraph or of none."""
     found = [
         text
         for start, text in _COLUMNS.items()
@@ -41,7 +45,7 @@ def legend(summary: Table) -> list[str]:
 
 
 def findings(estimates: xr.Dataset) -> list[str]:
-    """Of one point. Each number has its standard error."""
+    """The main results at one point of a study, as sentences with standard errors."""
     return [*_means(estimates), *_orders(estimates), *_in_time(estimates)]
 
 
@@ -93,5 +97,5 @@ def _in_time(estimates: xr.Dataset) -> Iterator[str]:
             f"The error of one path's time average goes like t to the power {power}. By the law "
             "of large numbers, that tends to −1/2."
         )
-    if rate.value > 2 * rate.error:
+    if rate.value > _CLEAR * rate.error:
         yield f"Two starts on the same noise come together like exp(−rt), with r = {rate}."

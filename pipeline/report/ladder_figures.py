@@ -19,6 +19,7 @@ _IN_NORM = {"energy": "", "weak": " in L² × H⁻¹", "l2": " of u in L²"}
 def _ladder(
     estimates: xr.Dataset, names: list[str], refine: str, ax: Axes | None, title: str
 ) -> tuple[Axes, Any, xr.Dataset]:
+    """Set up log-log axes against τ or λ_N. Return them, the x values and the data along them."""
     if refine not in REFERENCE:
         raise InputError('refine is "tau" or "modes"')
     ax = axes(
@@ -126,7 +127,7 @@ def order(
     *,
     label: str | None = None,
 ) -> Axes:
-    """What an order is fitted to: each cell against the next finer one. With the fit's interval."""
+    """The differences between successive cells, with the order fitted to them and its interval."""
     titles = {
         "wasserstein": f"$W_{{{p:g}}}${_norm(estimates)} to the next cell, at most",
         "weak": f"mean {literal(observable)}: change to the next cell",

@@ -20,9 +20,13 @@ if TYPE_CHECKING:
     from ..limit.goal import Estimate
 
 _OWN_OBSERVABLES = 3
+"""The summary and the figures show at most so many of the user's observables, to stay short."""
 _HEADINGS = {"modes": "N", "tau": "τ"}
 Column = tuple[str, dict[str, Any]]
 """A variable, and the labels that the rows do not set."""
+_NOT_NORMAL = 3
+"""Time averages are not yet normal if their skewness or excess kurtosis is so many standard errors
+from 0. Each observable has two such tests, so two errors would often be exceeded by chance."""
 
 
 def _shown(dimension: str, label: Any) -> str:
@@ -39,6 +43,10 @@ def _table(
     columns: Mapping[str, str | Column],
     places: Iterable[tuple[Any, ...]] | None = None,
 ) -> Table:
+    """A table with a row for each of the `places` along `dimensions`, by default for all.
+
+    A column whose variable the estimates lack is left out.
+    """
     specified = {title: (c, {}) if isinstance(c, str) else c for title, c in columns.items()}
     present = {title: column for title, column in specified.items() if column[0] in estimates}
     rows = []
@@ -52,22 +60,26 @@ def _table(
 
 
 def own_observables(estimates: xr.Dataset) -> list[str]:
-    """The first few of the user's."""
+    """The names of the first few observables that the user has defined."""
     names = estimates.observable.values.tolist()
     return [name for name in names if name not in BUILT_IN][:_OWN_OBSERVABLES]
 
 
 def leading_p(estimates: xr.Dataset) -> float:
-    """That of the distances in the summary and the figures."""
+    """The p of the distances in the summary and the figures: 2 if it is there, or else the last."""
     return 2.0 if 2 in estimates.p else float(estimates.p[-1])
 
 
 def is_stationary(estimates: xr.Dataset) -> bool:
+    """Whether the estimates have any mean in equilibrium."""
     return bool(estimates.expectation.notnull().any())
 
 
 def means(estimates: xr.Dataset) -> Table:
-    """Of the energy and the user's observables in the reference cell: stationary, or the last."""
+    """Tabulate the means of the energy and of the user's observables in the reference cell.
+
+    They are the stationary means if there are any, and otherwise those at the last time.
+    """
     cell, last = (
         [[estimates[dim].values[-1].item() for dim in _HEADINGS]],
         estimates.attrs["horizon"],
@@ -83,7 +95,7 @@ def means(estimates: xr.Dataset) -> Table:
 
 
 def summary(estimates: xr.Dataset) -> Table:
-    """The three kinds of estimate, along the two ladders that end in the reference cell."""
+    """Tabulate the weak, Wasserstein and time-average errors, as N and then τ is refined."""
     modes, taus = estimates.modes.values.tolist(), estimates.tau.values.tolist()
     places = [(n, taus[-1]) for n in modes[:-1]] + [(modes[-1], tau) for tau in taus]
     p = leading_p(estimates)
@@ -110,6 +122,7 @@ def summary(estimates: xr.Dataset) -> Table:
 
 
 def limits(estimates: xr.Dataset) -> Table:
+    """Tabulate each observable's mean in the reference cell, beside its extrapolated limit."""
     cell = {dim: estimates[dim].values[-1] for dim in ("modes", "tau")}
     columns: dict[str, str | Column] = {
         "reference cell": ("expectation", cell),
@@ -128,6 +141,7 @@ def limits(estimates: xr.Dataset) -> Table:
 
 
 def time_averages(estimates: xr.Dataset) -> Table:
+    """Tabulate how fast time averages converge, and whether their law looks normal yet."""
     columns: dict[str, str | Column] = {
         f"power of t in L^{m}": ("lln_moment_order", {"moment": m}) for m in estimates.moment.values
     }
@@ -142,13 +156,18 @@ def time_averages(estimates: xr.Dataset) -> Table:
         ]
         if not all(math.isfinite(each.value) for each in found):
             return "not measured"
-        return "not yet" if any(abs(each.value) > 3 * each.error for each in found) else "agrees"
+        return (
+            "not yet"
+            if any(abs(each.value) > _NOT_NORMAL * each.error for each in found)
+            else "agrees"
+        )
 
     rows = [[*row, shape(str(row[0]))] for row in table.rows]
     return replace(table, columns=[*table.columns, "normal limit"], rows=rows)
 
 
 def details(estimates: xr.Dataset) -> list[Table]:
+    """The tables of every cell's expectations, distances and checks, where there are any."""
     cell, last = ["modes", "tau"], {"sampled_snapshot": estimates.attrs["horizon"]}
     left: dict[str, str | Column] = {
         "from τ": ("reference_distance", {"refine": "tau"}),
@@ -191,6 +210,7 @@ def order_kinds(estimates: xr.Dataset) -> Iterator[tuple[str, str, str, Any]]:
 
 
 def limit_curve(limits: Mapping[Point, "Estimate"]) -> Table:
+    """Tabulate what `estimate` found at each point of a swept study."""
     rows: list[list[Entry]] = [
         [*map(shown, point.labels.values()), Measured(x.value, x.error), x.cause or "converged"]
         for point, x in limits.items()

@@ -26,7 +26,7 @@ def open_keys(estimates: xr.Dataset) -> list[str]:
 
 
 def drawn_points(estimates: xr.Dataset, keys: list[str]) -> list[Point]:
-    """As many as there are colours, evenly from the first to the last."""
+    """Choose the points to draw: at most one for each colour, evenly from the first to the last."""
     points = points_of({key: estimates[key].values.tolist() for key in keys})
     return spread_over(points, len(COLOURS))
 
@@ -40,7 +40,7 @@ def _legend(label: str | None, point: Point) -> str:
 
 
 def _with_room_for_legend(ax: Axes) -> Axes:
-    """A long one goes above the curves, in two columns."""
+    """Move a long legend above the curves, in two columns."""
     legend = ax.get_legend()
     if legend and (count := len(legend.get_texts())) > _SHORT_LEGEND:
         ax.autoscale(axis="y")

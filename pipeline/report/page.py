@@ -38,6 +38,8 @@ from .verdicts import verdicts
 
 @dataclass(frozen=True)
 class Report:
+    """The tables and figures of a store's estimates, ready to be written as a page."""
+
     points: Sequence[Progress]
     by_point: ByPoint
     estimates: xr.Dataset
@@ -110,7 +112,7 @@ class Report:
         return across(found)
 
     def write(self, output: Path) -> None:
-        """The other files go into a folder named like the page."""
+        """Write the page, and put its figures and tables into a folder that is named like it."""
         folder = folder_beside(output)
         # A glyph that the font lacks is no reason to trouble the user.
         with warnings.catch_warnings(action="ignore"):

@@ -38,6 +38,8 @@ _WAYS = {"tau": "as τ falls, at the largest N", "modes": "as N grows, at the sm
 
 @dataclass(frozen=True)
 class Panel:
+    """One figure of the report, with its section, the stem of its file name and its caption."""
+
     section: str
     key: str
     caption: str
@@ -85,6 +87,7 @@ class _Choice:
         }
 
     def of(self, figure: Callable[..., Axes], *arguments: Any) -> Callable[..., Axes]:
+        """Bind a figure to the estimates and to its arguments, so that it needs only `ax`."""
         if self.keys:
             return partial(overlaid(figure), self.estimates.sel(p=[self.p]), *arguments)
         return partial(figure, self.estimates, *arguments)
@@ -102,6 +105,7 @@ class _Choice:
         return self.of(ladder_figures.order, kind, refine, self.p, name)
 
     def curves(self, observables: list[str]) -> Iterator[Candidate]:
+        """The figures of each observable's mean against each swept key."""
         names = self.estimates.observable.values.tolist()
         for name, key in product(observables, self.keys):
             place = f"{self.keys.index(key)}-{names.index(name)}"
@@ -109,7 +113,7 @@ class _Choice:
             yield f"expectation-{place}", f"Mean {name} against {key}.", draw
 
     def means_in_time(self) -> Iterator[Candidate]:
-        """Of what has no stationary mean, at some point."""
+        """The figures against time of the observables that lack a stationary mean at some point."""
         if "ensemble_mean" not in self.estimates:
             return
         for number, name in enumerate(self.leading):

@@ -14,7 +14,7 @@ _STAMP = re.compile(rb"<!-- made from (\w+), with ([\w. -]*) -->\n$")
 
 
 def default_path(location: Location) -> Path:
-    """Beside a folder; for S3, in the working directory."""
+    """The report's default path: beside a local store, or in the working directory for S3."""
     name = location.url.rsplit("/", 1)[-1].removesuffix(".zarr") + "-report.html"
     return location.folder.parent / name if location.folder else Path(name)
 
@@ -30,11 +30,12 @@ def _digest(location: Location, by_point: "ByPoint") -> str:
 
 
 def stamp(location: Location, by_point: "ByPoint", beside: list[str]) -> str:
-    """The page's last line."""
+    """The page's last line: a comment with a digest of its sources, and the files beside it."""
     return f"\n<!-- made from {_digest(location, by_point)}, with {' '.join(beside)} -->\n"
 
 
 def is_current(page: Path, location: Location, by_point: "ByPoint") -> bool:
+    """Whether the page was made from this store and these settings, and still has all its files."""
     try:
         found = _STAMP.search(page.read_bytes()[-(1 << 16) :]) if page.is_file() else None
     except OSError:

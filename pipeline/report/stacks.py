@@ -15,7 +15,10 @@ _MOST_SUMMARY_ROWS = 48
 
 
 def stacked(tables: Mapping[Point, Table]) -> Table:
-    """With a column for each swept key. A column that a point lacks is empty there."""
+    """Join the points' tables into one, with a column for each swept key.
+
+    A column that a point lacks is left empty in its rows.
+    """
     (first_point, first), *_ = tables.items()
     blanks: dict[str, Entry] = {}
     for table in tables.values():
@@ -30,7 +33,10 @@ def stacked(tables: Mapping[Point, Table]) -> Table:
 
 
 def summary(by_point: ByPoint) -> Table:
-    """Of very many cells, or of one to a point, only each point's reference cell."""
+    """The summary table of all points.
+
+    It shows only each point's reference cell if there are very many cells, or just one to a point.
+    """
     tables = {point: measurements.summary(estimates) for point, estimates in by_point.items()}
     if Point() in tables:
         return tables[Point()]
@@ -42,7 +48,7 @@ def summary(by_point: ByPoint) -> Table:
 
 
 def orders(by_point: ByPoint) -> Table | None:
-    """What `findings` says of the limit and the orders, for each point."""
+    """Tabulate each point's extrapolated mean energy and orders. Return None if none is known."""
     tables = {}
     for point, estimates in by_point.items():
         labels = {"observable": "energy", "p": measurements.leading_p(estimates)}

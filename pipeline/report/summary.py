@@ -25,6 +25,8 @@ _WIDTH = 100
 
 @dataclass(frozen=True, repr=False)
 class Summary:
+    """A run's main tables, findings and warnings, which show as text or as HTML."""
+
     table: Table
     orders: Table | None
     findings: list[str]
@@ -72,7 +74,7 @@ class Summary:
 
 
 def _wrapped(text: str, mark: str, width: int) -> str:
-    """A number stays on one line with its name and its error."""
+    """Wrap a text, keeping each number on one line with its name and its error."""
     joined = text.replace(" ± ", "\0±\0").replace(" = ", "\0=\0")
     lines = textwrap.fill(joined, width, initial_indent=mark, subsequent_indent=" " * len(mark))
     return lines.replace("\0", " ")

@@ -21,6 +21,11 @@ from .drawing import (
     take,
 )
 
+_ROUNDING = 1e-10
+"""A curve is hidden below this share of its peak, which is the solve's default tolerance."""
+_CLEAR = 2
+"""A lower bound is drawn where it is so many standard errors above 0: about its 95% interval."""
+
 
 def _against_time(estimates: xr.Dataset, *names: str) -> xr.Dataset:
     if caution := estimates.attrs.get("sparse_records"):
@@ -63,7 +68,7 @@ def contraction(estimates: xr.Dataset, ax: Axes | None = None, *, label: str | N
 
 
 def _until_rounding(data: xr.Dataset, name: str) -> xr.Dataset:
-    return data.where(abs(data[name]) > 1e-10 * abs(data[name]).max())
+    return data.where(abs(data[name]) > _ROUNDING * abs(data[name]).max())
 
 
 def relaxation(
@@ -92,7 +97,7 @@ def equilibrium(
         axes(ax, "time t", f"$W_{{{p:g}}}$ to equilibrium", log="y"),
     )
     band(ax, data.elapsed_snapshot, data, "equilibrium_upper", named(label, "upper bound"))
-    clear = data.where(data.equilibrium_lower > 2 * data.equilibrium_lower_se)
+    clear = data.where(data.equilibrium_lower > _CLEAR * data.equilibrium_lower_se)
     points(
         ax,
         data.elapsed_snapshot,

@@ -23,10 +23,21 @@ _ONE_DIMENSIONAL = ("strong error", "Wasserstein error", "weak error", "law of l
 _REFINES = {"tau": "τ", "modes": "1/λ_N"}
 _SAID_IN_A_WARNING = ("no-measure", "free-mode", "drifts")
 _BEYOND_DOUBT = 0.9999
-"""A report has a score of rows, and several lie right on their bound."""
+"""The confidence that "better" and "falls short" need. It is so high because a report has a score
+of rows, and several lie right on their bound."""
+_HOLDER_EXPONENT = 0.5
+"""The paper's Hölder exponent in time, which is that of Brownian motion."""
+_PROVEN_ORDER = 0.5
+"""The order in τ and in 1/λ_N that the paper's strong estimate gives."""
+_PROVEN_GROWTH = 3
+"""The paper's bound on the strong error grows like this power of t."""
+_LLN_RATE = 0.5
+"""The error of a time average falls like t to minus this power, as in the central limit theorem."""
 
 
 class Verdict(StrEnum):
+    """How a measurement compares with what the paper proves."""
+
     AGREES = "agrees"
     BETTER = "better"
     FALLS_SHORT = "falls short"
@@ -39,7 +50,10 @@ class Verdict(StrEnum):
 
 @dataclass(frozen=True)
 class Claim:
-    """That `sign` times a variable is at least `bound`; with a bound of 0, that it is positive."""
+    """A result of the paper, as the claim that `sign` times a variable is at least `bound`.
+
+    A bound of 0 claims that it is positive, and a bound of NaN claims nothing.
+    """
 
     result: str
     what: str
@@ -60,7 +74,15 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
     yield Claim("ergodicity", "rate of the mean energy", "relaxation_rate", energy, "> 0", 0)
     for p in powers:
         yield Claim("ergodicity", f"rate of W_{p:g}", "equilibrium_rate", {"p": p}, "> 0", 0)
-    yield Claim("Hölder continuity", "exponent", "holder_exponent", {}, "≥ 1/2", 0.5, sharp=True)
+    yield Claim(
+        "Hölder continuity",
+        "exponent",
+        "holder_exponent",
+        {},
+        "≥ 1/2",
+        _HOLDER_EXPONENT,
+        sharp=True,
+    )
     for result, variable in (
         ("strong error", "strong_order"),
         ("Wasserstein error", "wasserstein_order"),
@@ -68,13 +90,22 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
         for refine, symbol in _REFINES.items():
             for p in powers:
                 labels = {"refine": refine, "p": p}
-                yield Claim(result, f"order in {symbol}, p = {p:g}", variable, labels, "≥ 1/2", 0.5)
+                yield Claim(
+                    result,
+                    f"order in {symbol}, p = {p:g}",
+                    variable,
+                    labels,
+                    "≥ 1/2",
+                    _PROVEN_ORDER,
+                )
         if variable == "strong_order":
-            yield Claim(result, "power of t", "strong_growth", {"p": powers[-1]}, "≤ 3", -3, -1)
+            yield Claim(
+                result, "power of t", "strong_growth", {"p": powers[-1]}, "≤ 3", -_PROVEN_GROWTH, -1
+            )
     for refine, symbol in _REFINES.items():
         for name in ("energy", "norm", *own):
             labels = {"refine": refine, "observable": name}
-            proven = ("≥ γ/2", math.nan) if name in own else ("≥ 1/2", 0.5)
+            proven = ("≥ γ/2", math.nan) if name in own else ("≥ 1/2", _PROVEN_ORDER)
             yield Claim("weak error", f"order in {symbol}, {name}", "weak_order", labels, *proven)
     for name in ("energy", *own):
         labels = {"observable": name}
@@ -84,14 +115,14 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
             "lln_order",
             labels,
             "≤ −1/2",
-            0.5,
+            _LLN_RATE,
             -1,
             True,
         )
     for moment in estimates.moment.values.tolist()[1:]:
         what, labels = f"power of t in L^{moment}, energy", {"moment": moment} | energy
         yield Claim(
-            "law of large numbers", what, "lln_moment_order", labels, "≤ −1/2", 0.5, -1, True
+            "law of large numbers", what, "lln_moment_order", labels, "≤ −1/2", _LLN_RATE, -1, True
         )
 
 
@@ -112,7 +143,10 @@ def coverage(result: str, point: Progress, dimension: int) -> tuple[bool, str]:
 
 
 def judge(claim: Claim, measured: Measured, doubt: str, estimates: xr.Dataset) -> Verdict:
-    """`doubt` is the cause that the analysis gave for doubting the measurement, if any."""
+    """Compare a measurement with the paper's bound, by Student's t test.
+
+    `doubt` is the cause that the analysis gave for doubting the measurement, if any.
+    """
     if math.isnan(claim.bound):
         return Verdict.NOT_CLAIMED
     value = claim.sign * measured.value
@@ -132,6 +166,7 @@ def judge(claim: Claim, measured: Measured, doubt: str, estimates: xr.Dataset) -
 
 
 def verdicts(estimates: xr.Dataset, point: Progress, dimension: int) -> Table:
+    """Tabulate each result of the paper with its measurement and verdict, for one point."""
     rows: list[list[Entry]] = []
 
     def about(claim: Claim) -> xr.Dataset:

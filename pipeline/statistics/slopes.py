@@ -17,16 +17,19 @@ from ..estimators.orders import Fit
 _GROWING = ("modes", "largest_eigenvalue")
 _TIMES = ("time", "snapshot")
 _TIME_POINTS = 24
+"""A power of t is fitted to at most so many times, spread evenly in log t."""
+_TIME_SPAN = 10
+"""A power of t is fitted from the last time over this on, since the start shapes earlier times."""
 
 
 def order(result: xr.Dataset, along: str) -> xr.Dataset:
-    """The a for which a result converges like h^a.
+    """Fit the order of convergence: the a for which a result converges like h^a.
 
     The fit is to the differences between successive levels, so a finite reference does not bend it.
 
     Args:
-        result: Of another function here. Of a bracket, it takes the upper bound. Levels are taken
-            as independent, so give a `weak_error`, not an `expectation`.
+        result: What another function of `statistics` returned. For a bracket, the upper bound is
+            used. Levels are taken as independent, so give a `weak_error`, not an `expectation`.
         along: h is 1/N along "modes", 1/λ_N along "largest_eigenvalue", and otherwise the
             coordinate itself. Along "time" or "snapshot", the result is the power of t over the
             last nine tenths.
@@ -87,6 +90,8 @@ def _replicas(value: Floats, error: Floats) -> Floats:
 
 
 def _on_ladder(h: Floats, powers: list[int], value: Floats, error: Floats) -> Fit:
+    """Fit an order to the levels' differences, trying each of the `powers` in which they may
+    add."""
     falling = np.argsort(-h)
     if np.isnan(error).any() and np.isfinite(value).all():
         return Fit(reason="some of its values have no error bar")
@@ -105,10 +110,11 @@ def _on_ladder(h: Floats, powers: list[int], value: Floats, error: Floats) -> Fi
 
 
 def _in_time(times: Floats, value: Floats, error: Floats) -> Fit:
-    wanted = np.geomspace(times[-1] / 10, times[-1], _TIME_POINTS)
+    """Fit the power of t, as the log-log slope over the last nine tenths of the times."""
+    wanted = np.geomspace(times[-1] / _TIME_SPAN, times[-1], _TIME_POINTS)
     used = np.unique(np.searchsorted(times, wanted).clip(max=len(times) - 1))
     # Neighbouring times share their errors. Half of them is taken to tilt the whole curve.
-    tilt = error[used] * np.sign(np.log(times[used] / times[-1]) + math.log(10) / 2) / 2
+    tilt = error[used] * np.sign(np.log(times[used] / times[-1]) + math.log(_TIME_SPAN) / 2) / 2
     replicas = np.vstack([value[used], value[used] + tilt, value[used] - tilt])
     clear = np.abs(value[used]) > orders.SIGNIFICANT * error[used]
     return orders.slope(np.log(times[used][clear]), replicas[:, clear])

@@ -1,4 +1,4 @@
-"""From a study and a store to an extension of each point, or to a refusal. It writes nothing."""
+"""Works out how a study extends each point of a store, or refuses it. Nothing here writes."""
 
 from dataclasses import replace
 
@@ -32,7 +32,10 @@ from .skeleton import eigenvector_digest, load_mesh, mesh_digest
 
 
 def begin(location: Location, study: Study) -> list[Extension]:
-    """The store's points as they are, and any new ones. Refuses a study that does not go on."""
+    """The store's points as they are, and the study's new ones.
+
+    A study that does not continue the stored one is refused.
+    """
     refuse_named_functions(study)
     domain, stored = study.domain(), find_catalog(location)
     whole = joined(stored.study, study) if stored else without_twins(study)
@@ -69,7 +72,7 @@ def is_asked(extension: Extension, study: Study) -> bool:
 
 
 def for_sweep(location: Location, study: Study, block: int | None = None) -> list[Extension]:
-    """The points that hold a sweep, each with what this study wants of it."""
+    """Extend each point of the store by a study's sweep, and mark the paths to compute."""
     sweep, _ = study.extent
     points = begin(location, study)
     first = points[0].with_modes(points[0].study.all_modes[-1]).with_seeds(sweep.seeds)
@@ -90,6 +93,7 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
 
 
 def _with_sweep(point: Extension, block: int | None) -> Extension:
+    """The point with all ensembles of its sweep, in tiles of `block` seeds if that is given."""
     study, model, relaxation = point.study, point.model, point.facts.relaxation_time
 
     def layout(e: Ensemble) -> Ensemble:
@@ -122,6 +126,7 @@ def _new_manifest(point: Point, study: Study, stored: Catalog | None) -> Manifes
 
 
 def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
+    """The manifest with this run's study, package versions and facts, and with no crashes."""
     versions = list(manifest.versions)
     if package_versions() not in versions:
         versions.append(package_versions())
@@ -142,7 +147,10 @@ def _continued(
     studies: dict[Point, Study],
     domains: tuple[Domain, Domain],
 ) -> dict[Point, Manifest]:
-    """The stored manifests by their points, which may gain keys that were not lists before."""
+    """Match the stored manifests to the study's points, and refuse a study that differs.
+
+    A point may gain keys that were not lists before.
+    """
     gained = {
         key: list(map(label_of, values_of(stored.study, key))) or labels
         for key, labels in whole.grid.items()
@@ -173,6 +181,7 @@ def _continued(
 
 
 def _stored_geometry(location: Location, stored: Manifest, domain: Domain) -> Domain:
+    """The domain that the store was made on. A mesh that has changed since is refused."""
     if not stored.mesh_modes:
         return stored.study.domain()
     if mesh_digest(domain) == stored.mesh_digests[0]:

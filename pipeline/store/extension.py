@@ -35,7 +35,7 @@ class Extension:
     remarks: list[Reason] = field(default_factory=list)
     """Warnings about the study as it was typed."""
     wanted: list[Ensemble] = field(default_factory=list)
-    """What this run is to compute of it."""
+    """The ensembles that this run is to compute, each cut to the seeds and records it wants."""
 
     @cached_property
     def model(self) -> Model:
@@ -61,6 +61,7 @@ class Extension:
         return replace(self, manifest=manifest, domain=mesh)
 
     def with_seeds(self, seeds: Sequence[int]) -> "Extension":
+        """The point with these seeds too. New ones come after those that it has."""
         old = self.manifest.seeds
         asked = np.arange(seeds.start, seeds.stop) if isinstance(seeds, range) else np.array(seeds)
         runs = runs_of(np.concatenate([old, asked[~np.isin(asked, old)]]))
@@ -99,7 +100,10 @@ class Extension:
     def wanting(
         self, ensembles: Iterable[Ensemble], others: Iterable[Ensemble] = ()
     ) -> "Extension":
-        """Ask for so much of these `ensembles`, and for the additions to them and to `others`."""
+        """Mark these `ensembles` to be computed, up to their own seeds and records.
+
+        Observables that were added later are computed too, for them and for the `others`.
+        """
         held = self.manifest.ensembles
         wanted = [replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles]
         names = dict.fromkeys(e.name for e in (*wanted, *others))
@@ -138,7 +142,7 @@ def write_skeleton(points: Sequence[Extension]) -> None:
 
 
 def save_points(points: Sequence[Extension], stored: Catalog | None) -> None:
-    """Put their manifests into the catalog, beside those of any other points."""
+    """Write the points' manifests into the catalog, beside those of any other points."""
     first, given = points[0], {point.manifest.group: point.manifest for point in points}
     manifests = list(given.values())
     if stored and any(old.group not in given for old in stored.manifests):
@@ -147,7 +151,10 @@ def save_points(points: Sequence[Extension], stored: Catalog | None) -> None:
 
 
 def remove_discarded(location: Location, catalog: Catalog) -> None:
-    """Receipts go first, so that what a kill leaves never claims to hold more than it does."""
+    """Delete the groups that the catalog has dropped.
+
+    Receipts go first, so that what a kill leaves never claims to hold more than it does.
+    """
     for group in catalog.discarded:
         location.root.remove(f"{group}/receipt")
         location.root.remove(group)

@@ -75,7 +75,7 @@ _REASON_KEYS = ("no_equilibrium", "no_limit", "no_closed_forms", "escape")
 
 
 def _from_format_1(old: Attributes) -> Attributes:
-    """It has one point, whose control has no stiffness and whose time scales are not recorded."""
+    """Migrate format 1, which has one point, no stiffness in its control and no time scales."""
     new = old | {"point": {}, "group": ""}
     damping = new.pop("control_damping")
     new["control"] = None if damping is None else {"damping": damping, "stiffness": 0.0}
@@ -87,7 +87,7 @@ def _from_format_1(old: Attributes) -> Attributes:
 
 
 def _from_format_2(old: Attributes) -> Attributes:
-    """It has no record of facts. What it noted serves where they cannot be worked out."""
+    """Migrate format 2, which has no facts. Its notes serve where they cannot be worked out."""
     for point in old["points"]:
         noted = {key: point.pop(key) for key in ("linearization", "regime", "assumptions")}
         point |= {"facts": None, "earlier_facts": noted}
@@ -125,7 +125,7 @@ def _decode_ensemble(e: Attributes) -> Ensemble:
 
 
 def _encode_facts(facts: Facts) -> Attributes:
-    """JSON has no infinity, so an infinite time is null."""
+    """Encode the facts for JSON, which has no infinity: an infinite time becomes null."""
     times = {key: x if math.isfinite(x) else None for key, x in _pick(facts, _TIME_KEYS).items()}
     return {
         "stand_in": _pick(facts.stand_in, _LINEAR_KEYS),
@@ -201,6 +201,7 @@ def _catalog_in(location: Location, group: str) -> Catalog | None:
 
 
 def _whole_catalog_in(location: Location, group: str) -> Catalog | None:
+    """The catalog in a group, or None if it is missing or damaged."""
     try:
         return _catalog_in(location, group)
     except InputError:
@@ -249,6 +250,7 @@ def damage_to_root(location: Location, catalog: Catalog) -> list[str]:
 
 
 def read_catalog(location: Location) -> Catalog:
+    """Read the catalog of a store that has to exist."""
     if catalog := find_catalog(location):
         return catalog
     if LIMIT_STORE in location.children():

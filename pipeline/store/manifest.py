@@ -50,14 +50,14 @@ class Manifest:
     mesh_modes: list[int] = field(default_factory=list)
     """The numbers of eigenpairs that a mesh has had."""
     mesh_digests: list[int] = field(default_factory=list)
-    """The checksums of its geometry and of its eigenvectors."""
+    """The checksums of a mesh's geometry and of its eigenvectors."""
     complete: bool = False
-    """All tiles have been written, so a missing receipt is damage."""
+    """Whether all tiles have been written, in which case a missing receipt is damage."""
     crashes: list[str] = field(default_factory=list)
     versions: list[dict[str, str]] = field(default_factory=list)
     point: Point = field(default_factory=Point)
     group: str = ""
-    """Where its ensembles are: at the root, if the store began with this point and no list."""
+    """The group with the point's ensembles. It is the root if the store began without a list."""
     stored_format: int | None = field(default=None, compare=False)
     """The format of the store that this was read from, if it was read."""
 
@@ -149,5 +149,6 @@ def package_versions() -> dict[str, str]:
 
 
 def runs_of(seeds: Integers) -> list[list[int]]:
+    """Run-length encode seeds as [first, stop) pairs of consecutive numbers."""
     pieces = np.split(seeds, np.flatnonzero(np.diff(seeds) != 1) + 1)
     return [[int(piece[0]), int(piece[-1]) + 1] for piece in pieces]

@@ -29,6 +29,7 @@ _MESH_AXES = {
 
 
 def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
+    """Yield the key and the content of each of a point's files of metadata and coordinates."""
     if manifest.group:
         yield "zarr.json", group_metadata({"point": manifest.point.labels})
     for e in manifest.ensembles.values():
@@ -41,7 +42,7 @@ def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
 
 @lru_cache(maxsize=256)
 def _metadata(e: Ensemble) -> dict[str, bytes]:
-    """The same at every point."""
+    """An ensemble's Zarr metadata files. They are cached, since all points have the same."""
     files = {f"{name}/zarr.json": to_json(meta) for name, meta in tile_metadata(e).items()}
     return files | {"zarr.json": group_metadata(e.attributes)}
 
@@ -63,6 +64,7 @@ def outdated(location: Location, manifest: Manifest, domain: Domain) -> Iterator
 
 
 def _nearly(found: bytes | None, content: bytes) -> bool:
+    """Whether two chunks of floats differ, but only by rounding. Each ends in a 4-byte checksum."""
     if found is None or len(found) != len(content) or found[:-4] == content[:-4]:
         return False
     a, b = (np.frombuffer(chunk[:-4], "<f8") for chunk in (found, content))
@@ -93,6 +95,7 @@ def load_mesh(location: Location, modes: int) -> Mesh:
 
 
 def stored_domain(location: Location, manifest: Manifest) -> Domain:
+    """A point's domain. A mesh comes from the store, with its eigenpairs, and not from its file."""
     if manifest.mesh_modes:
         return load_mesh(location, manifest.mesh_modes[-1])
     return manifest.study.domain()

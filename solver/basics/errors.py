@@ -28,7 +28,7 @@ class SimulationError(ArithmeticError):
 
 
 class FunctionError(InputError):
-    """A user's Python function raised. It is also of the class of what was raised."""
+    """A user's Python function raised an exception. This error is also of that one's class."""
 
     @classmethod
     def of(cls, message: str, error: Exception) -> "FunctionError":
@@ -66,5 +66,5 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 
 def listed(words: Sequence[str], conjunction: str = "and") -> str:
-    """As in "a, b and c"."""
+    """Join words as a sentence does, as in "a, b and c"."""
     return f" {conjunction} ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))

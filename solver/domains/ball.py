@@ -40,7 +40,8 @@ class _Round(Domain):
 
     @property
     def coordinates(self) -> dict[str, Tree]:
-        """On the ball, theta is measured from the z axis, and phi about it."""
+        """The polar coordinates as formulas. A ball's theta is from the z axis, and phi about
+        it."""
         across, around = ("hypot", "x", "y"), ("atan2", "y", "x")
         if self.ndim == 2:
             return {"r": across, "theta": around}

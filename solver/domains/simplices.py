@@ -25,7 +25,7 @@ class Simplices:
     vertices: Floats  # (vertex, axis)
     elements: Integers  # (element, corner)
     bulges: Floats | None = None
-    """(element, edge, axis): from the middle of the straight edge to that of the curved one."""
+    """The vector from each straight edge's middle to the curved one's, as (element, edge, axis)."""
 
     @property
     def dimension(self) -> int:
@@ -62,7 +62,7 @@ class Simplices:
         return np.divmod(first[counts == 1], self.dimension + 1)
 
     def on_boundary(self, shares: Floats) -> Floats:
-        """Points on every boundary face, as (face, point, axis), from (point, corner) shares."""
+        """Map (point, corner) shares of a face onto every boundary face, as (face, point, axis)."""
         element, lacking = self.boundary
         whole = np.array([np.insert(shares, i, 0, axis=1) for i in range(self.dimension + 1)])
         return self.points(element[:, None], whole[lacking])

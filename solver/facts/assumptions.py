@@ -30,6 +30,7 @@ NEEDS = {
     "weak error": (1, 2, 3, 4),
     "law of large numbers": (1, 2, 3, 4),
 }
+"""The numbers of the assumptions that each of the paper's results needs."""
 _STATEMENTS = (
     "f is C¹, |f(v)| ≤ a1 (1 + |v|) with a1 < η/√2, and inf f' = a2 > -η",
     "every q_k > 0, and Tr(ΛQ) and Σ q_k |e_k|²_∞ are finite",
@@ -44,10 +45,39 @@ _IN_WORDS = (
 )
 _PROBED = "probed on |v| ≤ 1e5"
 _STEP = 1e-5
+"""The step of the central differences that give f'."""
+_DECADES = 6
+"""A damping is probed on |v| ≤ 1, 10, ..., in so many ranges. The messages quote the last."""
+_GROWING = 0.15
+"""A bound is growing if each of the last two decades raises it by more than this share."""
+_NOT_SLOWING = 0.7
+"""Growth is unbounded if a decade adds more than this share of what the one before added. A
+logarithm adds as much each time, and a bound that is approached like 1/v adds a tenth."""
+_SETTLED = 0.01
+"""A bound holds if the last decade raises it by at most this share. If not, it is undecided."""
+_NEGLIGIBLE = 1e-4
+"""A smaller change in a bound or a slope is ignored, since finite differences have errors too."""
+_CORNER_KEPT = 0.2
+"""A jump of f' is real if it keeps this share of its size on a grid 10,000 times finer. Where f' is
+smooth, its change between neighbours shrinks with the grid."""
+_CORNER_GROWN = 4
+"""If the jump of f' grows by this factor there, f' is unbounded. The grid's position alone changes
+a finite jump by at most a factor 2."""
+_JUMP_KEPT = 0.25
+"""A jump of f is real if it keeps this share of its size on a grid a million times finer."""
+_SLOPE_ERROR = 1e-6
+"""A slope within this share of -η counts as reaching it, since it is only a finite difference."""
+_UNDERFLOW = 1e-30
+"""If λ_k q_k is below this share of its peak just before it is 0, that 0 is an underflow."""
+_SUMMABLE, _NOT_SUMMABLE = -1.2, -1.001
+"""Σ k^a is finite exactly for a < -1. A fitted power between these two decides nothing, since a
+logarithmic factor also steepens it a little."""
 
 
 @dataclass(frozen=True)
 class Assumption:
+    """One of the paper's assumptions, with whether a model meets it and why."""
+
     number: int
     statement: str
     verdict: Verdict
@@ -57,7 +87,7 @@ class Assumption:
 
     @property
     def note(self) -> str:
-        """For one that does not hold."""
+        """The note that tells the user of an assumption that fails or is undecided."""
         state = "is not met" if self.verdict == "fails" else "could not be decided"
         return (
             f"The paper's assumption {self.number}, that {_IN_WORDS[self.number - 1]}, {state}: "
@@ -70,6 +100,7 @@ Finding = tuple[Verdict, str, dict[str, float]]
 
 
 def assess(model: Model) -> list[Assumption]:
+    """Decide each of the paper's four assumptions for a model."""
     with np.errstate(all="ignore"):
         if others := " and ".join(sorted(model.equation.f.reads - {"v"})):
             growth = lipschitz = slope = _fails(f"f depends on {others}, and not on v alone")
@@ -91,10 +122,10 @@ def _bounded(values: Floats) -> tuple[Verdict, float]:
     peaks = np.maximum.accumulate(np.nan_to_num(values, nan=np.inf, posinf=np.inf))
     steps = np.diff(peaks)
     # A bound that is near 0 can grow by a large share of itself, and still converge.
-    growing = (steps[-2:] > 0.15 * np.abs(peaks[-3:-1]) + 1e-4).all()
-    if not np.isfinite(peaks[-1]) or (growing and steps[-1] > 0.7 * steps[-2]):
+    growing = (steps[-2:] > _GROWING * np.abs(peaks[-3:-1]) + _NEGLIGIBLE).all()
+    if not np.isfinite(peaks[-1]) or (growing and steps[-1] > _NOT_SLOWING * steps[-2]):
         return "fails", float(peaks[-1])
-    settled = steps[-1] <= 0.01 * np.abs(peaks).max() + 1e-4
+    settled = steps[-1] <= _SETTLED * np.abs(peaks).max() + _NEGLIGIBLE
     return "holds" if settled else "undecided", float(peaks[-1])
 
 
@@ -108,9 +139,11 @@ def _corner(f: Function) -> tuple[float, bool] | None:
         worst = int(np.argmax(change / (1 + np.abs(slopes[1:]) + np.abs(f(v[1:-1])))))
         centre = float(v[worst + 1])
         jumps.append(change[worst])
-    if not jumps[-1] > max(0.2 * jumps[1], 1e-4 * (1 + abs(float(f(np.array(centre)))))):
+    if not jumps[-1] > max(
+        _CORNER_KEPT * jumps[1], _NEGLIGIBLE * (1 + abs(float(f(np.array(centre)))))
+    ):
         return None
-    return round(centre, 4) + 0.0, bool(jumps[-1] > 4 * jumps[1])
+    return round(centre, 4) + 0.0, bool(jumps[-1] > _CORNER_GROWN * jumps[1])
 
 
 def jumps(f: Function) -> bool:
@@ -124,11 +157,11 @@ def jumps(f: Function) -> bool:
             worst = int(np.argmax(changes))
             sizes.append(changes[worst])
             v = np.linspace(v[worst], v[worst + 1], 1001)
-    return bool(sizes[-1] > 0.25 * sizes[0])
+    return bool(sizes[-1] > _JUMP_KEPT * sizes[0])
 
 
 class _Peaks(NamedTuple):
-    """The largest values, decade by decade. Each is proportional to f."""
+    """The maxima of |f|/(1 + |v|), -f', |f'| and |f'|/(1 + |v|), decade by decade of |v|."""
 
     growth: Floats
     descent: Floats
@@ -139,7 +172,7 @@ class _Peaks(NamedTuple):
 @lru_cache(maxsize=8)
 def _probed(f: Function) -> tuple[_Peaks, tuple[float, bool] | None]:
     peaks = []
-    for power in range(6):
+    for power in range(_DECADES):
         v = np.linspace(-(10.0**power), 10.0**power, 80_001)
         slope = (f(v + _STEP) - f(v - _STEP)) / ((v + _STEP) - (v - _STEP))
         size = 1 + np.abs(v)
@@ -149,6 +182,7 @@ def _probed(f: Function) -> tuple[_Peaks, tuple[float, bool] | None]:
 
 
 def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
+    """Decide assumptions 1, 3 and 4, which concern the damping f."""
     multiple, shape = f.as_multiple()
     of_shape, corner = _probed(shape)
     peaks = _Peaks(*(multiple * each for each in of_shape))
@@ -170,7 +204,7 @@ def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
         growth = "fails", why, constants
     elif constants.get("a1", 0) >= eta / 2**0.5:
         growth = "fails", f"a1 = {constants['a1']:.4g} ≥ η/√2 = {eta / 2**0.5:.4g}", constants
-    elif monotone == "fails" or steepest >= eta * (1 - 1e-6):
+    elif monotone == "fails" or steepest >= eta * (1 - _SLOPE_ERROR):
         growth = "fails", f"f' reaches {-steepest:.4g}, not above -η = {-eta:g}", constants
     elif corner:
         growth = "fails", f"f' is not continuous at v = {corner[0]:g}", constants
@@ -187,7 +221,10 @@ def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
 
 
 def _noise(domain: Domain, noise: Noise) -> Finding:
-    """With Weyl's law and |e_k|²_∞ ≲ λ^((d-1)/2), a finite Tr(ΛQ) makes the other sum finite."""
+    """Decide assumption 2, which concerns the noise.
+
+    With Weyl's law and |e_k|²_∞ ≲ λ^((d-1)/2), a finite Tr(ΛQ) makes the other sum finite.
+    """
     if noise.amplitude == 0:
         return "fails", "there is no noise", {}
     if noise.spectrum is None:
@@ -205,9 +242,11 @@ def _noise(domain: Domain, noise: Noise) -> Finding:
         return "fails", str(error), {}
     if not terms.all():
         first = int(np.argmin(terms > 0))
-        if first and terms[first - 1] < 1e-30 * terms.max():
+        if first and terms[first - 1] < _UNDERFLOW * terms.max():
             return "holds", "q_k falls faster than any power, until it underflows", {}
         return "fails", f"q_k = 0 at k = {k[first]:g}", {}
     power = float(np.polyfit(np.log(k[-11:]), np.log(terms[-11:]), 1)[0])
-    verdict: Verdict = "holds" if power < -1.2 else "fails" if power > -1.001 else "undecided"
+    verdict: Verdict = (
+        "holds" if power < _SUMMABLE else "fails" if power > _NOT_SUMMABLE else "undecided"
+    )
     return verdict, f"λ_k q_k behaves like k^{power:.3g} near k = 1e6", {"exponent": power}

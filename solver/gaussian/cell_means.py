@@ -20,7 +20,7 @@ from .stand_in import StandIn
 
 
 class Setup(NamedTuple):
-    """A cell, with what else decides its law."""
+    """A cell (N, τ), with the scheme and the quadrature that also decide its law."""
 
     modes: int
     tau: Fraction
@@ -31,7 +31,10 @@ class Setup(NamedTuple):
 
 
 class CellMeans:
-    """Finds each law and each mean once. The `seed` is that of the cubature's random points."""
+    """A cache of the cells' Gaussian laws, and of the means of observables under them.
+
+    The `seed` is that of the cubature's random points.
+    """
 
     def __init__(self, stand_in: StandIn, seed: int = 0) -> None:
         self.stand_in, self.seed = stand_in, seed
@@ -54,7 +57,7 @@ class CellMeans:
         )
 
     def in_continuous_time(self, modes: int, oversampling: float | None = None) -> Gaussian:
-        """The stand-in's law for τ = 0. With an `oversampling`, integrals are the kernel's."""
+        """The stand-in's law for τ = 0. An `oversampling` selects the kernel's quadrature."""
         return self._law(
             ("continuous", modes, oversampling),
             lambda: self.stand_in.continuous(modes, oversampling),

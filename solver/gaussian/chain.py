@@ -15,6 +15,11 @@ from ..problem.stepping import Diagonal, Scheme
 _ONE = 1 - 1e-15  # a step that loses no energy is not stable, however it rounds
 _STIFF = 1e12  # a friction times the step, which stands for an infinite one
 
+_ROUNDING = 1e-9
+"""A step is linear if it misses its own matrix by less than this share, which rounding explains."""
+_CANCELLATION = 1e-14
+"""A squared distance is a difference of sums. Below this share of them, it is only rounding."""
+
 
 @dataclass(frozen=True)
 class LinearChain:
@@ -57,7 +62,7 @@ class LinearChain:
 
     @cached_property
     def _map(self) -> tuple[Floats, Floats]:
-        """A and b in (u, v) -> A (u, v) + b ΔW."""
+        """The matrix A and the vector b of each mode's step, (u, v) -> A (u, v) + b ΔW."""
         images = self.images.copy()
         images[self._springs + self.force[1] == 0, 0] = 0
         return images[:, :, :2], images[:, :, 2]
@@ -75,20 +80,23 @@ class LinearChain:
         except InputError:
             return False
         given = np.transpose([u, v, dw], (2, 0, 1))
-        return bool((np.abs(found - table @ given) <= 1e-9 * np.abs(table) @ np.abs(given)).all())
+        return bool(
+            (np.abs(found - table @ given) <= _ROUNDING * np.abs(table) @ np.abs(given)).all()
+        )
 
     @cached_property
     def _step(self) -> tuple[Floats, Floats]:
+        """The A and b of each mode's step, in the coordinates (sqrt(λ) u, v)."""
         matrix, response = self._map
         return matrix * self._scale[:, :, None] / self._scale[:, None], response * self._scale
 
     def step_table(self) -> Floats:
-        """Per mode, the entries of A and then of b."""
+        """A (mode, 6) table with the four entries of the step's A, and then the two of its b."""
         matrix, response = self._map
         return np.hstack([matrix.reshape(-1, 4), response])
 
     def responses(self, steps: int) -> Floats:
-        """(mode, 2, step): how the state after the last step answers each ΔW."""
+        """The impulse responses of the last state to each step's ΔW, as (mode, 2, step)."""
         return np.ascontiguousarray(_orbit(*self._step, steps)[::-1].transpose(1, 2, 0))
 
     @np.errstate(all="ignore")
@@ -103,15 +111,17 @@ class LinearChain:
 
     @property
     def is_stable(self) -> bool:
+        """Whether every mode's step matrix has a spectral radius below 1."""
         matrix = self._step[0]
         return bool(np.isfinite(matrix).all() and np.abs(np.linalg.eigvals(matrix)).max() < _ONE)
 
     @cached_property
     def covariance(self) -> Floats:
+        """The stationary (mode, 2, 2) covariances, which solve the discrete Lyapunov equation."""
         return self._cross_covariance(self)
 
     def in_coefficients(self, covariance: Floats) -> Floats:
-        """A covariance of (sqrt(λ) u, v), as one of (u, v)."""
+        """Convert a covariance of (sqrt(λ) u, v) to one of (u, v)."""
         return np.asarray(covariance / self._scale[:, :, None] / self._scale[:, None])
 
     def remembered(self, starts: Floats, first: int, last: int) -> Floats:
@@ -127,12 +137,15 @@ class LinearChain:
         return np.linalg.solve(np.eye(4) - step, ends @ excess).reshape(-1, 2, 2) / (last - first)
 
     def mean_square_increment(self, steps: int) -> float:
-        """E |X_(n + steps) - X_n|² in equilibrium."""
+        """The mean square increment E |X_(n + steps) - X_n|² in equilibrium."""
         moved = np.eye(2) - np.linalg.matrix_power(self._step[0], steps)
         return float(2 * trace(moved @ self.covariance).sum())
 
     def _cross_covariance(self, other: "LinearChain") -> Floats:
-        """E X Y' on the shared modes, when both see the same noise, at a time on both grids."""
+        """The stationary cross-covariance E X Y' of two chains that see the same noise.
+
+        It is taken on the modes that they share, at a time that lies on both grids.
+        """
         ratio = self.tau / other.tau
         modes = min(len(self.eigenvalues), len(other.eigenvalues))
         # Looking back over one common period, cut at the steps of both.
@@ -153,7 +166,7 @@ class LinearChain:
         return np.asarray(self.variances[:modes, None, None] * solution.reshape(-1, 2, 2))
 
     def sample(self, normals: Floats) -> Floats:
-        """Stationary (sample, 2N) coefficients, from (sample, N, 2) standard normals."""
+        """Draw stationary (sample, 2N) coefficients, given (sample, N, 2) standard normals."""
         root = matrix_root(self.covariance) / self._scale[:, :, None]
         fields = root[:, :, 0] * normals[:, :, :1] + root[:, :, 1] * normals[:, :, 1:]
         return fields.transpose(0, 2, 1).reshape(len(normals), -1)
@@ -164,16 +177,16 @@ class LinearChain:
         return np.asarray(covariance * factors[:, :, None] * factors[:, None])
 
     def mean_squares(self, norm: str) -> Floats:
-        """What each mode adds to the square of the norm."""
+        """What each mode adds to the stationary mean of the squared norm."""
         return trace(self._in_norm(self.covariance, norm))
 
     def _distance(self, other: "LinearChain", overlap: Floats, norm: str) -> float:
         total = self.mean_squares(norm).sum() + other.mean_squares(norm).sum()
         square = total - 2 * overlap.sum()
-        return float(np.sqrt(square)) if square > 1e-14 * total else 0.0
+        return float(np.sqrt(square)) if square > _CANCELLATION * total else 0.0
 
     def wasserstein(self, other: "LinearChain", norm: str = DEFAULT_NORM) -> float:
-        """W_2 between the two stationary laws."""
+        """The Wasserstein distance W_2 between the two stationary laws, in closed form."""
         modes = min(len(self.eigenvalues), len(other.eigenvalues))
         laws = (self._in_norm(side.covariance[:modes], norm) for side in (self, other))
         return self._distance(other, fidelity(*laws), norm)
@@ -212,5 +225,5 @@ def matrix_root(matrices: Floats) -> Floats:
 
 
 def fidelity(a: Floats, b: Floats) -> Floats:
-    """tr (a^½ b a^½)^½: the largest E x·y over couplings of two centred Gaussians."""
+    """The fidelity tr (a^½ b a^½)^½: the largest E x·y over couplings of two centred Gaussians."""
     return np.asarray(np.sqrt(trace(a @ b) + 2 * np.sqrt(determinant(a) * determinant(b))))

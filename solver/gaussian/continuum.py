@@ -15,7 +15,7 @@ from .spectrum import Spectrum, Weight
 from .tail import BINNING_ERROR, Tail
 
 FIRST_KNOWN, FIRST_SOLVED = 256, 64
-"""The eigenpairs to begin with: if they are at hand, and if an eigenproblem has to give them."""
+"""How many eigenpairs to start from: more if they are at hand than if they must be solved for."""
 
 _LEAST_DOUBT, _MOST_DOUBT = 2.0, 8.0
 """The doubt is a multiple of the last change in the mean. It is the tail's trace over that of the
@@ -26,6 +26,23 @@ _SKEW = 0.5
 
 _STALLED = 0.95
 """A change that is this share of the one before shows no convergence."""
+_KNOWN_PER_NAMED = 16
+"""So many times the highest mode that an observable names are known at first. The coarsest law that
+is compared has a quarter of them, which is still `_LEAST_PER_NAMED` times that mode."""
+_LEAST_PER_NAMED = 4
+"""The coarser laws keep so many times the highest named mode, so that it is never in the tail."""
+_COARSER_LAWS = ((2, 32), (4, 28))
+"""The laws to compare with, as (divisor of the eigenpairs, sampled octaves). Both are cut, so that
+the change shows the error of Weyl's law and that of the extrapolation."""
+_KNOWN_PER_DRAWN, _LEAST_DRAWN = 16, 4
+"""To save work, the cubature samples only one in so many modes individually, but at least a few."""
+_PYTHON_MARGIN = 2
+"""The safety factor on the extrapolated changes of a Python observable, which gets no tail."""
+_FASTEST_FALL = 4
+"""The last change counts as at least the one before over this, since it may be small by chance."""
+_NOISE_ERRORS = 2
+"""Up to so many standard errors of a change are put down to the cubature: about its 95%
+interval."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +55,7 @@ class LimitMean:
 
     @property
     def standard_doubt(self) -> float:
-        """That bound as a standard error, of which it is taken to be two."""
+        """The `doubt` as a standard error. The bound is taken to be two standard errors."""
         return self.doubt / 2
 
 
@@ -53,7 +70,7 @@ def named_mode(tree: Tree) -> int:
 
 
 def tail_ratio(spectrum: Spectrum, fewer: int, modes: int, weight: Weight) -> float:
-    """The trace beyond `modes`, over the trace from `fewer` to `modes`."""
+    """The weighted trace of the noise beyond `modes`, over that from `fewer` to `modes`."""
     eigenvalues, variances = (array[fewer:] for array in spectrum.first(modes))
     beyond, between = spectrum.beyond(modes, weight), float(variances @ weight(eigenvalues))
     if beyond == 0:
@@ -70,6 +87,7 @@ class Continuum:
         self._largest: dict[tuple[int, float], Gaussian] = {}
 
     def law(self, known: int, octaves: int = 36) -> Gaussian:
+        """The stationary law from `known` eigenpairs, with a tail for all the other modes."""
         if (known, octaves) not in self._laws:
             spectrum = Spectrum(self.domain, self.noise, known, octaves)
             self._laws[known, octaves] = Gaussian.with_tail(Tail(spectrum, self.linearization))
@@ -84,17 +102,23 @@ class Continuum:
 
     def known_for(self, tree: Tree) -> int:
         """The number of eigenpairs to start from."""
-        return min(max(FIRST_KNOWN, 16 * named_mode(tree)), self.domain.modes_at_hand)
+        return min(max(FIRST_KNOWN, _KNOWN_PER_NAMED * named_mode(tree)), self.domain.modes_at_hand)
 
     def of(self, tree: Tree, known: int, samples: int = SAMPLES, seed: int = 0) -> LimitMean:
-        """The mean from `known` eigenpairs. Its doubt is the change from a half and a quarter."""
+        """An observable's mean from `known` eigenpairs, with a bound on the error of the tail.
+
+        The bound comes from how the mean changes with a half and a quarter of the eigenpairs, and
+        with the tail as large as it may be.
+        """
         in_python = "python" in operations(tree)
 
         def mean(law: Gaussian) -> Mean:
             if in_python:  # nothing is known of how it depends on the tail
                 modes = max(law.modes // 4, 1)
                 law = Gaussian(self.domain, self.domain.basis(modes), law.covariance[:modes])
-            return mean_of(law, tree, samples, max(law.modes // 16, 4), seed)
+            return mean_of(
+                law, tree, samples, max(law.modes // _KNOWN_PER_DRAWN, _LEAST_DRAWN), seed
+            )
 
         law = self.law(known)
         if (best := mean(law)).obstacle:
@@ -102,8 +126,12 @@ class Continuum:
         if named_mode(tree) > known:
             return LimitMean(best, math.inf)
         half, quarter = (
-            mean(self.law(min(max(known // share, 4 * named_mode(tree)), known), octaves))
-            for share, octaves in ((2, 32), (4, 28))
+            mean(
+                self.law(
+                    min(max(known // share, _LEAST_PER_NAMED * named_mode(tree)), known), octaves
+                )
+            )
+            for share, octaves in _COARSER_LAWS
         )
         last, before = clear_change(best, half), clear_change(half, quarter)
         assert law.tail is not None
@@ -113,13 +141,15 @@ class Continuum:
             factor = max(factor, min(ratio, _MOST_DOUBT))
         if in_python:
             weight = self.linearization.weight("v" if law.has_point_values("v") else "u")
-            factor = max(factor, 2 * tail_ratio(spectrum, known // 8, known // 4, weight))
+            factor = max(
+                factor, _PYTHON_MARGIN * tail_ratio(spectrum, known // 8, known // 4, weight)
+            )
             if math.isinf(factor) or 0 < _STALLED * before <= last:
                 return LimitMean(best, math.inf)
-            factor = max(factor, 2 * last / (before - last) if before else 0.0)
+            factor = max(factor, _PYTHON_MARGIN * last / (before - last) if before else 0.0)
         # On a mesh, only the smallest of the three has no eigenpair that is too coarse.
         errors = self.domain.eigenvalue_errors(known)
-        doubt = factor * max(last, before if errors.any() else before / 4)
+        doubt = factor * max(last, before if errors.any() else before / _FASTEST_FALL)
         # Those three can agree by chance, so the tail is also made as large as it may be.
         roughness = max(map(law.tail.roughness, fields), default=0.0)
         if not in_python:
@@ -136,4 +166,4 @@ def clear_change(a: Mean, b: Mean) -> float:
     if a.obstacle or b.obstacle:
         return math.inf
     difference = Mean(a.replicates - b.replicates)
-    return max(abs(difference.value) - 2 * difference.error, 0.0)
+    return max(abs(difference.value) - _NOISE_ERRORS * difference.error, 0.0)

@@ -13,7 +13,7 @@ from .law import Gaussian
 def linear_scheme(
     model: Model, modes: int, tau: Fraction, linearization: LinearEquation
 ) -> LinearChain:
-    """The model's scheme on that linear equation."""
+    """The linear chain that the model's scheme makes of a linear equation, in the cell (N, τ)."""
     eigenvalues = model.domain.basis(modes).eigenvalues
     return LinearChain(
         model.scheme,
@@ -39,14 +39,15 @@ def forced_chain(
 
 
 def control_scheme(model: Model, modes: int, tau: Fraction) -> LinearChain:
+    """The linear chain that the control path follows in the cell (N, τ)."""
     assert model.control is not None
     return usable(linear_scheme(model, modes, tau, model.control))
 
 
 def usable(chain: LinearChain) -> LinearChain:
-    """The chain for a control or a rotation, which any stable linear chain serves without a bias.
+    """Return the chain if it is linear and stable, and otherwise the same under the midpoint rule.
 
-    Midpoint takes the place of a step that gives none.
+    Any stable linear chain serves a control variate or a rotation of the noise without a bias.
     """
     chain.step_table()  # raises if the function is not at hand
     is_sound = chain.is_linear() and chain.is_stable

@@ -24,15 +24,38 @@ from .spectrum import Spectrum
 from .term_averages import NORMALS, Averages, Spread, Spreads
 
 FAR = 10.0
-"""A heavy tail is decided by the friction at so many times the usual amplitude."""
+"""A heavy tail is judged by the friction at so many times the usual amplitude."""
 
-_PROFILED_MODES, _OVERALL_MODES, _COUPLED_MODES = 64, 1024, 24
+_PROFILED_MODES = 64
+"""So many modes enter the fit with their own shapes. The variance of the rest is spread evenly."""
+_OVERALL_MODES = 1024
+"""The one fit that serves every N is made on a field of so many modes."""
+_COUPLED_MODES = 24
+"""The pace is judged on so many modes only, since a multiplier couples every triple of them."""
 _DAMPINGS = np.exp2(np.arange(50.0, -50, -0.25))
+"""The falling grid on which the damping is bracketed, with four points to an octave."""
 _GAINS = np.exp2(np.arange(30.0, -25, -5))
+"""The falling grid on which the noise's gain is bracketed. It is coarse: each point is a fit."""
 _SOFTEST = 0.9
-"""A double well would take nearly all of λ_1 away, and with it any use as a time scale."""
+"""A negative stiffness may cancel at most this share of the first mode's spring. A double well
+would take nearly all of it away, and with it any use as a time scale."""
 _WIDEST_PHASE = 3.0
 """A constant mode with a larger deviation than this is not held by a periodic force."""
+_ALTERNATIONS = 3
+"""If f reads u, damping and stiffness depend on each other, and are fitted in turn so often."""
+_ABOVE_ROUNDING = 1e-9
+"""A trial friction below this share of the viscous one would lose most digits to cancellation."""
+_VERY_FAR_ABOVE, _FAR_ABOVE = 64, 4
+"""A trial damping so many times the friction that is felt is taken to lie above the fixed point.
+Each is the bar for one quick pass down `_DAMPINGS`, and the longer stride has the higher bar."""
+_GRID_SHIFT = 0.0191
+"""A second quadrature is moved by this, about 0.38 of the nodes' spacing, to expose aliasing."""
+_MISMATCH_DIVISOR = 4
+"""A damping is rejected if the second quadrature differs by more than the damping over this."""
+_GAIN_RTOL = 1e-4
+"""The gain is found to about the four digits to which `fit_stand_in` rounds it."""
+_HUGE_AMPLITUDE = 1e6
+"""At so many times the usual amplitude, only a multiplier's growth with u is left to see."""
 
 
 class Step(NamedTuple):
@@ -58,11 +81,14 @@ class Step(NamedTuple):
 
 CONTINUOUS = Step(0.0, 0.0)
 Field = Callable[[LinearEquation], Spreads]
-"""The Gaussian field that a linear equation has."""
+"""A function from a linear equation to the variances of its stationary u and v."""
 
 
 class Linearizer:
-    """Statistical linearization on the first N modes. One grid serves all N, so it is smooth."""
+    """Statistical linearization of an equation on its first N modes.
+
+    One grid of points serves every N, so the fit varies smoothly with N.
+    """
 
     def __init__(self, model: Model, spectrum: Spectrum) -> None:
         self.model, self.equation, self.spectrum = model, model.equation, spectrum
@@ -80,7 +106,10 @@ class Linearizer:
         return np.asarray(self.spectrum.domain.volume * means)
 
     def field(self, modes: int | None, step: Step = CONTINUOUS, amplified: float = 1.0) -> Field:
-        """The field of so many modes, or of all. What a load displaces counts as spread."""
+        """The stationary field on so many modes, or on all for None, for any linear equation.
+
+        The square of a static load's displacement is counted as variance.
+        """
         eigenvalues, variances = self.spectrum.first(modes or self.averages.modes)
         loads = np.zeros(len(eigenvalues))
         loads[: len(self._loads)] = self._loads[: len(loads)]
@@ -104,12 +133,12 @@ class Linearizer:
         return spreads
 
     def at(self, field: Field, gain: float) -> LinearEquation:
-        """The fit at this gain of the noise.
+        """Fit the damping and the stiffness, for a given gain of the noise.
 
-        It does not relax if no amplitude lets the friction take out what the noise puts in.
+        The result does not relax if no amplitude lets the friction take out what the noise puts in.
         """
         linear = LinearEquation.near(self.equation, self.equation.eta, gain=gain)
-        for _ in range(3 if "u" in self.equation.f.reads else 1):
+        for _ in range(_ALTERNATIONS if "u" in self.equation.f.reads else 1):
             if (damping := self._damping(field, linear)) is None:
                 return replace(linear, damping=0.0, pace=0.0)
             linear = replace(linear, damping=damping)
@@ -128,7 +157,10 @@ class Linearizer:
         return sum(self.averages.slope(f, "u", spreads) for f in (self.equation.f, self.equation.g))
 
     def _damping(self, field: Field, linear: LinearEquation) -> float | None:
-        """The damping that its own field feels, if the first mode's friction is then positive."""
+        """Solve for the damping that equals the mean friction on its own stationary field.
+
+        Return None if there is none that leaves the first mode a positive friction.
+        """
         viscous = self.equation.viscosity * self.spectrum.domain.first_eigenvalue
         if (slope := self.equation.f.slope) is not None:
             return self.equation.eta + slope if self.equation.eta + slope + viscous > 0 else None
@@ -142,8 +174,8 @@ class Linearizer:
             whole = abs(round(friction(1.0 + viscous), 9))
             return whole - viscous if whole else None
         # The search comes down from far above, where a glance shows that it is still far.
-        dampings, highest = _DAMPINGS[1e-9 * viscous < _DAMPINGS], math.inf
-        for ratio, grid in ((64, dampings[::32]), (4, dampings[::8])):
+        dampings, highest = _DAMPINGS[_ABOVE_ROUNDING * viscous < _DAMPINGS], math.inf
+        for ratio, grid in ((_VERY_FAR_ABOVE, dampings[::32]), (_FAR_ABOVE, dampings[::8])):
             for x in grid[grid < highest]:
                 if not abs(friction(x, NORMALS[::16])) < x / ratio:
                     break
@@ -151,11 +183,15 @@ class Linearizer:
         whole = _largest_fixed_point(friction, dampings[::8][dampings[::8] <= highest])
         whole = whole or _largest_fixed_point(friction, dampings)
         # At a huge amplitude, an f that oscillates can fool one grid, but not two.
-        if not whole or abs(friction(whole, NORMALS + 0.0191) - whole) > whole / 4:
+        if (
+            not whole
+            or abs(friction(whole, NORMALS + _GRID_SHIFT) - whole) > whole / _MISMATCH_DIVISOR
+        ):
             return None
         return whole - viscous
 
     def _stiffness(self, field: Field, linear: LinearEquation) -> float:
+        """Solve for the stiffness that equals the mean slope in u on its own stationary field."""
         equation, domain = self.equation, self.spectrum.domain
         if equation.g.slope is not None and "u" not in equation.f.reads:
             return equation.g.slope
@@ -164,6 +200,7 @@ class Linearizer:
             return self._pull(field(replace(linear, stiffness=stiffness)))
 
         unit = equation.speed**2 * domain.first_positive_eigenvalue
+        # The grids that bracket the fixed point fall geometrically, in units of the first spring.
         if not domain.has_constant_mode:
             grid = unit * (np.append(2.0 ** np.arange(40, -8, -2), 0) - _SOFTEST)
             return _largest_fixed_point(pull, grid, otherwise=float(grid[-1]))
@@ -190,7 +227,7 @@ class Linearizer:
             squares, _ = self.averages.squares(self.model.multiplier, field(linear))
             return float(np.nan_to_num(np.average(squares, weights=density) ** 0.5, nan=math.inf))
 
-        if gain := _largest_fixed_point(gain_at, _GAINS, rtol=1e-4):
+        if gain := _largest_fixed_point(gain_at, _GAINS, rtol=_GAIN_RTOL):
             return self.at(field, gain)
         dies_out = gain_at(_GAINS[-1]) <= _GAINS[-1]
         return replace(self.at(field, 1.0), gain=0.0 if dies_out else 1.0, pace=0.0)
@@ -210,7 +247,7 @@ class Linearizer:
         if form.is_additive(self.model):
             return replace(linear, pace=pace)
         # Under a weak friction, the variance of mode l feeds that of mode j through mode k of W.
-        huge = self.field(modes, amplified=1e6)(linear)
+        huge = self.field(modes, amplified=_HUGE_AMPLITUDE)(linear)
         squares, sizes = averages.squares(self.model.multiplier, huge)
         slopes = np.nan_to_num(np.sqrt(squares / sizes)).clip(0, 1e50) * self.spectrum.domain.volume
         shapes = averages.shapes[:, :count]
@@ -245,7 +282,10 @@ def fit_stand_in(model: Model) -> LinearEquation:
 def _largest_fixed_point(
     function: Callable[[float], float], falling: Floats, otherwise: float = 0.0, rtol: float = 1e-15
 ) -> float:
-    """The largest x at which function(x) - x falls through 0, which makes it a stable one."""
+    """Find the largest stable fixed point, where function(x) - x falls through 0.
+
+    It is bracketed on the `falling` grid, and then found by Brent's method.
+    """
     from scipy.optimize import brentq
 
     @cache

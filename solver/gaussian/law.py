@@ -18,10 +18,12 @@ _ENTRIES = 1 << 21  # of a matrix of eigenfunctions, at a time
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
+    """The law of a centred Gaussian (u, v) with independent modes, and perhaps a tail of more."""
+
     domain: Domain
     basis: Basis
     covariance: Floats
-    """(mode, 2, 2), of the coefficients of u and v."""
+    """The covariance of each mode's coefficients of u and v, as a (mode, 2, 2) array."""
     oversampling: float | None = None
     """If given, integrals are those of the kernel's quadrature, and not the true ones."""
     tail: Tail | None = None
@@ -39,7 +41,7 @@ class Gaussian:
 
     @cached_property
     def sums(self) -> dict[str, float]:
-        """The means of SUMS."""
+        """The means of the quadratic sums that the kernel forms, such as "uu1" for Σ λ_k u_k²."""
         c = self.covariance
         known = quadratic_sums(self.basis.eigenvalues, c[:, 0, 0], c[:, 0, 1], c[:, 1, 1])
         return {
@@ -52,6 +54,7 @@ class Gaussian:
         return self.sums["uu0"] + self.sums["vv0"] > 0
 
     def has_point_values(self, field: str) -> bool:
+        """Whether the field has a finite mean square, and so a value at a point."""
         return bool(np.isfinite(self.sums[f"{field}{field}0"]))
 
     @cached_property
@@ -59,7 +62,8 @@ class Gaussian:
         return self.tail.taper(self.basis.eigenvalues) if self.tail else np.ones(self.modes)
 
     def weights(self, forms: Sequence[tuple[Any, ...]]) -> Floats:
-        """(form, mode, 2): point values and coefficients, as sums over the modes of u and v."""
+        """Write point values and coefficients as (form, mode, 2) weights on the modes of u and
+        v."""
         weights = np.zeros((len(forms), self.modes, 2))
         for row, form in zip(weights, forms, strict=True):
             share = np.sqrt(self._taper) if form[0] == "at" else 1.0
@@ -67,6 +71,7 @@ class Gaussian:
         return weights
 
     def form_covariance(self, forms: Sequence[tuple[Any, ...]]) -> Floats:
+        """The covariance matrix of some point values and coefficients, with the tail's part."""
         weights = self.weights(forms)
         total: Floats = np.einsum("aki,kij,bkj->ab", weights, self.covariance, weights)
         for field in FIELDS:
@@ -77,11 +82,11 @@ class Gaussian:
         return total
 
     def values(self, points: Floats) -> Floats:
-        """(point, mode) eigenfunctions, faded out where the tail takes over."""
+        """The eigenfunctions at the points, as (point, mode), tapered where the tail takes over."""
         return np.asarray(self.basis.at(points) * np.sqrt(self._taper))
 
     def point_covariance(self, points: Floats, fields: Sequence[str]) -> Floats:
-        """(point, field, field), at each of many points."""
+        """The covariance of the fields at each point by itself, as (point, field, field)."""
         if not len(points):
             return np.zeros((0, len(fields), len(fields)))
         pieces = np.array_split(points, 1 + len(points) * self.modes // _ENTRIES)

@@ -13,6 +13,11 @@ from .law import Gaussian
 SAMPLES = 256
 _EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "python"}
 
+_HUGE = 1e30
+"""This stands for an infinite quantity, and its tenth power still does not overflow."""
+_UNBOUNDED = 50
+"""A term that exceeds this at `_HUGE` is taken to be unbounded. Even a logarithm reaches 69."""
+
 
 @np.errstate(all="ignore")
 def mean_of(
@@ -51,7 +56,7 @@ def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -
 
 
 def _is_only_named(term: Tree) -> bool:
-    """Whether it is a Python observable of which a store has kept the name."""
+    """Whether the term is a Python observable of which a store has kept only the name."""
     return isinstance(term, tuple) and isinstance(term[1], StoredFunction)
 
 
@@ -80,12 +85,12 @@ def _at_infinity(law: Gaussian, term: Tree) -> float:
     for sign in (1, -1):
         known: dict[Tree, float] = dict.fromkeys(leaves(term), 1.0)
         for leaf in infinite:
-            known[leaf] = 1e30 if isinstance(leaf, str) else sign * 1e30
+            known[leaf] = _HUGE if isinstance(leaf, str) else sign * _HUGE
             if isinstance(leaf, tuple) and leaf[0] == "integral":
-                inside = dict.fromkeys(leaves(leaf[1]), 0.1) | dict.fromkeys(FIELDS, sign * 1e30)
+                inside = dict.fromkeys(leaves(leaf[1]), 0.1) | dict.fromkeys(FIELDS, sign * _HUGE)
                 known[leaf] = evaluate(leaf[1], inside)
         value = float(evaluate(term, known))
-        found.add(math.copysign(math.inf, value) if abs(value) > 50 else math.nan)
+        found.add(math.copysign(math.inf, value) if abs(value) > _UNBOUNDED else math.nan)
     return found.pop() if len(found) == 1 else math.nan
 
 
@@ -100,7 +105,10 @@ def may_grow_exponentially(tree: Tree) -> bool:
 
 @np.errstate(all="ignore")
 def tail_index(law: Gaussian, tree: Tree) -> float:
-    """The k with which the observable's tail falls like x^(-1/k). From 1/2 it has no variance."""
+    """The tail index k of an observable φ, for which P(|φ| > x) falls like x^(-1/k).
+
+    From k = 1/2 on, the observable has no variance.
+    """
     indices = [0.0]
     for term in linear_terms(tree):
         if may_grow_exponentially(term) and not _is_only_named(term):

@@ -39,9 +39,10 @@ class Weyl:
 
     @classmethod
     def of(cls, domain: Domain, eigenvalues: Floats | None = None, skew: float = 0) -> "Weyl":
-        """The boundary's term is fitted to the upper half of `eigenvalues`, if there are any.
+        """Weyl's law for a domain, with its boundary term fitted to any `eigenvalues` given.
 
-        It is then lowered by `skew` times their scatter about the law.
+        The fit is to their upper half. The term is then lowered by `skew` times their scatter about
+        the law.
         """
         d = domain.dimension
         bulk = _UNIT_BALL[d] * domain.volume / (2 * math.pi) ** d
@@ -94,7 +95,7 @@ class Spectrum:
         return Weyl.of(self.domain, eigenvalues, self.skew)
 
     def first(self, modes: int) -> tuple[Floats, Floats]:
-        """The first eigenvalues, and their q_k."""
+        """The first eigenvalues, and the noise's variances q_k in those modes."""
         later = self.weyl.eigenvalues(np.arange(self.known + 1.0, modes + 1))
         eigenvalues = np.append(self.basis.eigenvalues[:modes], later)
         return eigenvalues, self.noise.variances(eigenvalues)
@@ -104,6 +105,7 @@ class Spectrum:
         return self.first(LISTED)
 
     def variances_at(self, eigenvalues: Floats, k: Floats) -> Floats:
+        """The noise's variances q_k at any mode numbers `k`, which have these eigenvalues."""
         # A power law is relative to the first eigenvalue that it is given.
         first = self.basis.eigenvalues[0] or self.domain.first_positive_eigenvalue
         flat = self.noise.variances(np.append(first, eigenvalues), np.append(1.0, k))
@@ -111,7 +113,10 @@ class Spectrum:
 
     @cached_property
     def sampled(self) -> tuple[Floats, Floats]:
-        """Beyond LISTED: (octave, node) eigenvalues, and the sum of q_k that each stands for."""
+        """A Gauss-Legendre rule in log k for sums over the modes beyond LISTED.
+
+        It has (octave, node) eigenvalues, and the sum of q_k that each of them stands for.
+        """
         nodes, weights = np.polynomial.legendre.leggauss(4)
         powers = np.add.outer(np.arange(math.log2(LISTED), self.octaves), (nodes + 1) / 2)
         centres = 2.0**powers + 0.5
@@ -121,12 +126,12 @@ class Spectrum:
         return self.weyl.eigenvalues(centres), variances * 2.0**powers * weights * math.log(2) / 2
 
     def remainder(self, weight: Weight) -> float:
-        """Σ q_k weight(λ_k) beyond the last sampled octave."""
+        """Extrapolate the sum Σ q_k weight(λ_k) beyond the last sampled octave."""
         eigenvalues, variances = self.sampled
         return _continued((variances * weight(eigenvalues)).sum(axis=1))
 
     def beyond(self, modes: int, weight: Weight = np.ones_like) -> float:
-        """Σ q_k weight(λ_k) over all k > `modes`. It may be infinite."""
+        """The sum Σ q_k weight(λ_k) over all k > `modes`, which may be infinite."""
         (eigenvalues, variances), (far, sums) = self.listed, self.sampled
         near = variances[modes:] @ weight(eigenvalues[modes:])
         return float(near + (sums * weight(far)).sum() + self.remainder(weight))

@@ -46,7 +46,7 @@ class StandIn:
         self.model, self.domain = form.with_loads_gathered(model), model.domain
 
     def linearization(self, modes: int | None, step: Step = CONTINUOUS) -> LinearEquation:
-        """The fit on so many modes, or on all for None."""
+        """The linear equation that is fitted on so many modes, or on all of them for None."""
         if self._is_fixed or (modes is None and self.lacking_field):
             return self.overall
         if (modes, step) not in self._found:
@@ -80,6 +80,7 @@ class StandIn:
         return forced_chain(model, modes, tau, self.overall, slopes)
 
     def law(self, modes: int, tau: Fraction) -> Gaussian:
+        """The stand-in's stationary law in the cell (N, τ), under the model's scheme."""
         return law_of(self.model, self.scheme(modes, tau))
 
     def continuous(self, modes: int, oversampling: float | None = None) -> Gaussian:

@@ -10,25 +10,34 @@ from ..problem.linear_equation import LinearEquation
 from .spectrum import LISTED, Spectrum
 
 _BINS_PER_E_FOLD = 256
+"""The tail's modes are pooled in so many bins for each factor e in their frequency."""
 BINNING_ERROR = 4 / _BINS_PER_E_FOLD**2
+"""An allowance for the relative error of that pooling, which is of second order in the width."""
 _RESOLVED_PHASE = 100.0  # those bins cannot follow more radians than this
+
+_TAPER_WIDTH = 0.75
+"""The known modes fade out over this share of their frequencies. A wide fade evens out lumps."""
+_SMOOTH_CURVATURE = 6
+"""Second differences of q_k, as `roughness` weighs them, are no step up to this times q_k / k. A
+smooth spectrum has some too."""
 
 
 @dataclass(frozen=True)
 class Tail:
-    """Sums over modes are taken term by term. Point values go by the local form of Weyl's law.
+    """The modes beyond the known ones, in the stationary law of a linear equation.
 
-    That law is smooth where the modes are lumpy: at the centre of a ball, most of them vanish. So
-    for point values the known modes fade out gradually, by `taper`, as the law fades in.
+    Sums over them are taken term by term. Point values go by the local Weyl law, which is smooth
+    where the modes are lumpy: at the centre of a ball, most of them vanish. So for point values the
+    known modes fade out gradually, by `taper`, as the law fades in.
     """
 
     spectrum: Spectrum
     linearization: LinearEquation
     inflation: float = 1.0
-    """Of the part that Weyl's law gives, to see how much a result rests on it."""
+    """A factor on the tail's covariance at points, to see how much a result rests on it."""
 
     def sum(self, name: str) -> float:
-        """The mean of one of SUMS."""
+        """What the tail adds to the mean of a quadratic sum, such as "uu1" for Σ λ_k u_k²."""
         if name[0] != name[1]:
             return 0.0
         return self.spectrum.beyond(
@@ -36,9 +45,12 @@ class Tail:
         )
 
     def taper(self, eigenvalues: Floats) -> Floats:
-        """Smoothly from 1, below a quarter of the last known frequency, to 0 at that one."""
+        """The share of each known mode's variance that is kept in point values.
+
+        It falls smoothly from 1, at a quarter of the last known frequency, to 0 at that frequency.
+        """
         ratio = np.sqrt(eigenvalues / self.spectrum.basis.eigenvalues[-1])
-        t = np.clip((1 - ratio) / 0.75, 0, 1)
+        t = np.clip((1 - ratio) / _TAPER_WIDTH, 0, 1)
         return np.asarray(t**3 * (10 - 15 * t + 6 * t**2))
 
     @cached_property
@@ -74,7 +86,10 @@ class Tail:
         return np.asarray(self.inflation * np.where(distances == 0, covariance + rest, covariance))
 
     def covariance(self, field: str, points: Floats) -> Floats:
-        """Between a few points. The nearest boundary acts as a mirror."""
+        """The tail's covariance matrix for a field's values at a few points.
+
+        It is found by the method of images, with the nearest boundary as the mirror.
+        """
         domain = self.spectrum.domain
         apart, depths = domain.distances(points), domain.depth(points)
         mirrored = self._in_free_space(field, np.sqrt(apart**2 + 4 * np.outer(depths, depths)))
@@ -91,7 +106,7 @@ class Tail:
         return table
 
     def variance(self, field: str, points: Floats) -> Floats:
-        """The diagonal of `covariance`, for many points."""
+        """The tail's variance of a field at each of many points, interpolated in their depth."""
         domain, table = self.spectrum.domain, self._by_depth
         mirrored = np.interp(domain.depth(points), table["depth"], table[field])
         return np.asarray(np.maximum(table[field][0] + domain.reflections(points) * mirrored, 0))
@@ -103,7 +118,7 @@ class Tail:
         # At a step, the law is off by about as many modes as share a frequency.
         crowd = np.arange(2.0, LISTED) ** (1 - 1 / self.spectrum.domain.dimension)
         steps = np.abs(np.diff(variances, 2)) * crowd * weights
-        smooth = 6 / np.arange(2.0, LISTED) * weights * variances[1:-1]
+        smooth = _SMOOTH_CURVATURE / np.arange(2.0, LISTED) * weights * variances[1:-1]
         total = self.spectrum.beyond(known // 2, self.linearization.weight(field))
         excess = np.maximum(steps - smooth, 0)[known // 2 :].sum()
         return min(float(excess) / total, 1.0) if total else 0.0

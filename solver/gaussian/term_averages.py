@@ -16,11 +16,14 @@ from ..problem.terms import inner_points
 from .spectrum import Spectrum
 
 NORMALS = np.linspace(-8, 8, 321)
-_LEVELS, _POINTS, _POINTS_FOR_A_MEAN = 32, 512, 96
+"""The nodes of the trapezoidal rule for a mean over a standard normal variable."""
+_LEVELS = 32  # pools of points of like variance, for a term that reads only its own field
+_POINTS = 512  # in the domain, for any other term
+_POINTS_FOR_A_MEAN = 96  # of those, where only the mean over the domain is wanted
 
 
 class Spread(NamedTuple):
-    """Of one field: the variances of its first modes, and their sum over all the others."""
+    """The variances of a field's first modes, and the sum of those of all its other modes."""
 
     leading: Floats
     rest: float = 0.0
@@ -48,7 +51,10 @@ def _scattered_normals(shape: tuple[int, ...]) -> Floats:
 
 
 class Averages:
-    """So many `modes` have their own shapes. Any others are spread evenly."""
+    """Takes Gaussian means of an equation's terms, by quadrature in space and in the field.
+
+    The first `modes` have their own shapes. The variance of any others is spread evenly.
+    """
 
     def __init__(self, spectrum: Spectrum, modes: int) -> None:
         self.spectrum, self.domain, self.modes = spectrum, spectrum.domain, modes
@@ -59,15 +65,16 @@ class Averages:
 
     @cached_property
     def points(self) -> Floats:
-        """Where a term is taken that depends on more than its own field."""
+        """The points at which to evaluate a term that depends on more than its own field."""
         return inner_points(self.domain, _POINTS)
 
     @cached_property
     def shapes(self) -> Floats:
-        """(point, mode)."""
+        """The eigenfunctions at `points`, as a (point, mode) array."""
         return self.domain.basis(self.modes).at(self.points)
 
     def _deviations(self, spread: Spread, squares: Floats) -> Floats:
+        """A field's standard deviation at the places where the eigenfunctions have `squares`."""
         leading, rest = (
             spread.leading[: self.modes],
             spread.rest + spread.leading[self.modes :].sum(),
@@ -80,7 +87,8 @@ class Averages:
     def _at_points(
         self, function: Function, field: str, spreads: Spreads, z: Floats, count: int = _POINTS
     ) -> tuple[Floats, Floats]:
-        """(point, z) values of the field, and of the function's mean over the other field."""
+        """The field's (point, z) values, and the function's there, averaged over the other
+        field."""
         name, squares = "uv".replace(field, ""), self.shapes[:count] ** 2
         x = self._deviations(spreads[field], squares)[:, None] * z
         known = by_axis(self.points[:count].T[..., None])
@@ -92,7 +100,7 @@ class Averages:
 
     @np.errstate(all="ignore")
     def slope(self, function: Function, field: str, spreads: Spreads, z: Floats = NORMALS) -> float:
-        """E x function / E x², where x is that field."""
+        """The least-squares slope E[x function] / E[x²] of a function in the field x."""
         if field not in function.reads:
             return 0.0
         if function.slope is not None:
@@ -111,7 +119,7 @@ class Averages:
 
     @np.errstate(all="ignore")
     def slopes_by_mode(self, function: Function, field: str, spreads: Spreads) -> Floats:
-        """As `slope`, but each point counts as much as that mode lives there."""
+        """The slope that each mode feels: the local slope, averaged with the weight e_k²."""
         x, values = self._at_points(function, field, spreads, z := NORMALS[::8])
         density = np.exp(-(z**2) / 2)
         local = np.nan_to_num((x * values) @ density / (x**2 @ density))
@@ -119,7 +127,7 @@ class Averages:
 
     @np.errstate(all="ignore")
     def squares(self, function: Function, spreads: Spreads) -> tuple[Floats, Floats]:
-        """At each point: E function², and E u²."""
+        """The mean squares of the function and of u, at each of `points`."""
         u, values = self._at_points(function, "u", spreads, z := NORMALS[::8])
         density = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
         return values**2 @ density, u**2 @ density

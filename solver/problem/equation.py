@@ -32,6 +32,7 @@ def _read_fields(record: object, readers: Mapping[str, Any]) -> None:
 
 
 def region_of(domain: Any, boundary: Any) -> Domain:
+    """Read a domain and a boundary condition, as a user gives them, into one `Domain`."""
     with blame("equation.domain"):
         found = domain_from(domain)
     with blame("equation.boundary"):
@@ -52,7 +53,7 @@ class Equation:
         reaction: g, a function of u.
         forcing: The outer force h.
         mass: The factor of dv.
-        speed: That of the waves, at a mass of 1.
+        speed: The speed of the waves, at a mass of 1.
         viscosity: The strong damping.
         boundary: "dirichlet" for u = 0, "neumann" for a zero normal derivative, or on a box
             "periodic". A box also takes a list, with one for each axis.
@@ -110,16 +111,16 @@ class Equation:
 
 @dataclass(frozen=True)
 class Noise:
-    """The noise, multiplier dW.
+    """The noise that drives the equation: a multiplier times dW.
 
     W is the sum of sqrt(q_k) β_k e_k, where the β_k are independent Brownian motions and the e_k
     are the Laplacian's eigenfunctions. By default q_k = amplitude² (λ_k / λ_1)^(-decay). If λ_1
     is 0, the first positive eigenvalue takes its place, and q_1 = amplitude².
 
     Args:
-        amplitude: Its strength.
-        decay: Its smoothness in space. 0 is white noise.
-        spectrum: In place of the power: a formula or a Python function of k and lam.
+        amplitude: The strength of the noise.
+        decay: The power by which q_k falls, which sets the smoothness in space. 0 is white noise.
+        spectrum: A formula or a Python function of k and lam, to replace the power law.
         multiplier: A formula or a Python function of u, x, y, z and t. The product is Itô's.
 
     Examples:
@@ -149,7 +150,7 @@ class Noise:
 
 
 def variances_from(source: Source, eigenvalues: Floats, k: Floats | None = None) -> Floats:
-    """The values of a formula or a Python function of k and lam."""
+    """Evaluate a spectrum, a formula or a Python function of k and lam. Refuse negative values."""
     k = np.arange(1.0, len(eigenvalues) + 1) if k is None else k
     found = Function.of(source, ("k", "lam")).finite(k, eigenvalues)
     if (found < 0).any():

@@ -14,12 +14,13 @@ class Forces:
     """The force is `of_v` + `of_u` + `on_grid`, less the `loads`. What is absent is None."""
 
     of_v: Function | None
+    """The damping f, if it reads only v. A transform applies such a function on its way."""
     of_u: Function | None
-    """Functions of one field, which a transform applies on its way."""
+    """The reaction g, if it reads only u."""
     on_grid: Function | None
-    """A function of the `grid_variables`."""
+    """The rest of the force apart from the loads, as one function of the `grid_variables`."""
     loads: list[tuple[Function, Tree]]
-    """Shapes in space, each with its factor as a formula in t."""
+    """The separable part of the forcing: shapes in space, each with its factor in t."""
     noise: Function | None
     """The multiplier times v, as a function of the `grid_variables`. Here v stands for ΔW."""
 

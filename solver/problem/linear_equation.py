@@ -13,8 +13,9 @@ from .equation import Equation
 
 @dataclass(frozen=True)
 class LinearEquation:
-    """mass dv = (speed² Δu - stiffness u - damping v + viscosity Δv) dt + gain dW.
+    """A damped linear wave equation with constant coefficients and additive noise.
 
+    It is mass dv = (speed² Δu - stiffness u - damping v + viscosity Δv) dt + gain dW.
     Where nothing holds the constant mode, its u is left out, and counts as 0.
     """
 
@@ -33,13 +34,15 @@ class LinearEquation:
     def near(
         cls, equation: Equation, damping: float, stiffness: float = 0.0, gain: float = 1.0
     ) -> "LinearEquation":
+        """A linear equation with the mass, wave speed and viscosity of `equation`."""
         return cls(damping, stiffness, equation.mass, equation.speed, equation.viscosity, gain)
 
     def springs(self, eigenvalues: Floats) -> Floats:
-        """With `frictions`: mode k obeys dv = -(springs[k] u + frictions[k] v) dt + noise."""
+        """Each mode's stiffness over the mass, in dv = -(springs u + frictions v) dt + noise."""
         return (self.speed**2 * eigenvalues + self.stiffness) / self.mass
 
     def frictions(self, eigenvalues: Floats) -> Floats | float:
+        """Each mode's friction over the mass. Without viscosity, it is one number for all."""
         added = self.viscosity * eigenvalues if self.viscosity else 0.0
         return (self.damping + added) / self.mass
 
@@ -81,7 +84,7 @@ class LinearEquation:
         return np.asarray((self.gain / self.mass) ** 2 / product)
 
     def weight(self, field: str, power: int = 0) -> Callable[[Floats], Floats]:
-        """λ^power times `variance`, as a function of λ."""
+        """The function of λ that gives λ^power times a field's `variance`, to weigh sums of q_k."""
         return lambda eigenvalues: eigenvalues**power * self.variance(field, eigenvalues)
 
     def covariance(self, eigenvalues: Floats, variances: Floats) -> Floats:

@@ -27,6 +27,8 @@ def field_function(source: Source, domain: Domain) -> Function:
 
 @dataclass(frozen=True)
 class Model:
+    """An equation with its noise, its scheme, the solver's settings and the observables."""
+
     equation: Equation
     noise: Noise
     scheme: Scheme
@@ -49,7 +51,7 @@ class Model:
 
     @property
     def gain(self) -> float | None:
-        """The multiplier, if it is a number."""
+        """The noise's multiplier if it is a constant, and otherwise None."""
         return self.multiplier.body if isinstance(self.multiplier.body, float) else None
 
     @property

@@ -16,14 +16,14 @@ def norm_named(name: object) -> str:
 
 
 def scales(norm: str, eigenvalues: Floats) -> Floats:
-    """(mode, 2): times these, the coefficients of u and v have the norm as their length."""
+    """The (mode, 2) factors on the coefficients of u and v that make the norm a Euclidean one."""
     root, ones = np.sqrt(eigenvalues), np.ones(np.shape(eigenvalues))
     by_norm = {"energy": (root, ones), "weak": (ones, 1 / root), "l2": (ones, 0 * ones)}
     return np.stack(by_norm[norm], axis=-1)
 
 
 def euclidean(u: Floats, v: Floats, scale: Floats) -> Floats:
-    """(..., mode, 2) states from (..., mode) coefficients, with zeros for the modes they lack."""
+    """Scale (..., mode) coefficients into (..., mode, 2) states, with 0 for modes they lack."""
     modes = u.shape[-1]
     # In memory the two fields lie apart, so that each is one run of numbers.
     states = np.empty((2, *u.shape[:-1], len(scale)))

@@ -16,7 +16,7 @@ STEP_ARGUMENTS = ("system", "u", "v", "dw", "tau")
 
 
 class Galerkin(Protocol):
-    """dv = -(eigenvalues u + eta v + force(u, v)) dt + dw, as a step in NumPy sees it.
+    """The system dv = -(eigenvalues u + eta v + force(u, v)) dt + dw, as a NumPy step sees it.
 
     States are (seed, mode) arrays. Mass and wave speed are already in these numbers, and with
     viscosity `eta` has one for each mode.
@@ -26,7 +26,7 @@ class Galerkin(Protocol):
     eta: Floats | float
 
     def force(self, u: Floats, v: Floats) -> Floats:
-        """Π_N (f + g - h) / mass, at the time of the step's middle."""
+        """The projected force Π_N (f + g - h) / mass, at the time of the step's middle."""
 
     def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
         """The w with (1 + h eta + h² λ) w + h force(u + h w, w) = rhs, at h into the step."""
@@ -64,21 +64,24 @@ def _nothing(eigenvalues: Floats, eta: Floats | float, tau: float) -> Floats:
 
 @dataclass(frozen=True)
 class Scheme:
-    """A step in two forms, of which each method uses one. `solver/schemes/` has one to a file."""
+    """A time-stepping scheme, with its step in NumPy and, if it is built in, for the kernel.
+
+    `solver/schemes/` has a file for each built-in one.
+    """
 
     name: str
     implicitness: float
-    """h / τ in the compiled step's solve, or 0 without one."""
+    """How far into the step the compiled implicit solve is, as h / τ. It is 0 if there is none."""
     step: Callable[[Galerkin, Floats, Floats, Floats, float], tuple[Floats, Floats]]
-    """In NumPy: (system, u, v, ΔW, τ) to the new (u, v)."""
+    """The step in NumPy, which takes (system, u, v, ΔW, τ) and returns the new (u, v)."""
     compiled_step: Callable[..., None] | None
-    """For the kernel: (system, ΔW, dissipation), in place. A user's scheme has none.
+    """The kernel's step, which acts on (system, ΔW, dissipation) in place. A user's has none.
 
     It adds to `dissipation` the energy that the step loses, beside what adding ΔW to v gains, over
     τ. In equilibrium the mean of that is E|ΔW|²/τ for any f, which is each run's check on itself.
     """
     coefficients: Callable[[Floats, Floats | float, float], Floats] = _nothing
-    """(eigenvalues, eta, τ) to a table that the compiled step wants."""
+    """A function of (eigenvalues, eta, τ) that makes the table which the compiled step reads."""
     proven: bool = False
     """Whether the paper's theorems are about this scheme."""
 
@@ -88,11 +91,12 @@ class Scheme:
 
     @property
     def may_solve(self) -> bool:
+        """Whether a step may need an implicit solve. A user's step always may."""
         return self.implicitness > 0 or not self.is_built_in
 
 
 def own_scheme(function: Callable[..., Any]) -> Scheme:
-    """From a user's `step(system, u, v, dw, tau) -> (u, v)`."""
+    """Make a scheme of a user's function `step(system, u, v, dw, tau) -> (u, v)`."""
     body = callable_of(function)
     return Scheme(name_of(body), 0.0, partial(_own_step, body), compiled_step=None)
 

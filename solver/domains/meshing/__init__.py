@@ -1,4 +1,8 @@
-"""From a mesh file to a `Mesh`: `files` reads it, `cells` cuts it, and `seams` joins and checks."""
+"""Makes a `Mesh` of a mesh file.
+
+`mesh_files` reads the file, `cells` cuts its cells into simplices, and `seams` joins and checks
+them.
+"""
 
 from .reading import read_mesh
 

@@ -23,6 +23,8 @@ _MOST_INCLUDES = 8  # within one another
 
 @dataclass
 class _Card:
+    """A keyword line of an input file, with its options and the data lines that follow it."""
+
     keyword: str
     options: dict[str, str]
     lines: list[str] = field(default_factory=list)
@@ -33,6 +35,7 @@ class _Card:
 
 
 def read_abaqus(path: Path) -> MeshFile:
+    """Read an Abaqus input file, with each instance of a part moved to its place."""
     parts: dict[str, list[_Card]] = {}
     instances: list[tuple[_Card, list[_Card]]] = []
     loose: list[_Card] = []
@@ -86,6 +89,7 @@ def _cards(path: Path) -> list[_Card]:
 
 
 def _piece(cards: list[_Card]) -> MeshFile:
+    """The nodes and the elements that the cards of one part define."""
     rows = [row for card in cards if card.keyword == "NODE" for row in card.rows()]
     index = {int(row[0]): i for i, row in enumerate(rows)}
     cells = []
@@ -103,7 +107,7 @@ def _piece(cards: list[_Card]) -> MeshFile:
 
 
 def _moved(points: Floats, moves: list[list[float]]) -> Floats:
-    """An instance is shifted, and then turned by degrees about the line through two points."""
+    """Place an instance: shift it, and turn it by degrees about the line through two points."""
     from scipy.spatial.transform import Rotation
 
     for row in moves:

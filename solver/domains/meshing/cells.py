@@ -43,7 +43,7 @@ class Cells(NamedTuple):
 
     @property
     def order(self) -> int:
-        """Of the curves that its edges are."""
+        """The polynomial degree of the cells' edges, judged by their number of nodes."""
         count, corners, edges = self.nodes.shape[1], self.corners.shape[1], len(self.edges)
         complete = {_complete(self.shape, order): order for order in range(1, 11)}
         if count in complete:
@@ -54,6 +54,8 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True)
 class MeshFile:
+    """The nodes' coordinates and the cells, as a file gives them."""
+
     points: Floats
     cells: list[Cells]
 
@@ -80,7 +82,10 @@ def _complete(shape: str, order: int) -> int:
 
 
 def cut(cells: Cells, vertex_of: Integers) -> Integers:
-    """Simplices, by vertex. Solids are cut from their lowest vertex, so that faces match."""
+    """Cut cells into simplices, and return each one's vertices as a row.
+
+    A solid is cut from its lowest-numbered vertex, so that the faces of neighbours match.
+    """
     corners = vertex_of[cells.corners]
     if cells.shape == "quad":
         pieces = [corners[:, :3], corners[:, [0, 2, 3]]]
@@ -99,7 +104,7 @@ def cut(cells: Cells, vertex_of: Integers) -> Integers:
 
 
 def bulges_of(file: MeshFile, vertex_of: Integers, elements: Integers) -> Floats | None:
-    """As in `Simplices`, for elements that `cut` has made. None if every edge is straight."""
+    """The `Simplices.bulges` of the elements that `cut` has made, or None if no edge is curved."""
     count = int(vertex_of.max()) + 1
     keys, found = [np.array([-1])], [np.zeros((1, file.points.shape[1]))]
     for cells in file.cells:
@@ -115,7 +120,10 @@ def bulges_of(file: MeshFile, vertex_of: Integers, elements: Integers) -> Floats
 
 
 def _bulges(cells: Cells, points: Floats) -> dict[tuple[int, int], Floats]:
-    """Of each edge and of each face's diagonals. Edges of any order become parabolas."""
+    """How far each edge, and each diagonal of a face, bulges at its middle, by its two corners.
+
+    An edge of any degree becomes the parabola through its ends and its middle.
+    """
     if (order := cells.order) == 1:
         return {}
     places = np.arange(order + 1) / order
@@ -140,7 +148,10 @@ def _bulges(cells: Cells, points: Floats) -> dict[tuple[int, int], Floats]:
 
 
 def _edge_nodes(cells: Cells, points: Floats, places: Floats) -> Integers:
-    """(edge, place) columns of `cells.nodes`. Each format has its own order after the corners."""
+    """Find which columns of `cells.nodes` lie along each edge, as an (edge, place) array.
+
+    Each format has its own order after the corners, so nodes are matched to places by distance.
+    """
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial.distance import cdist
 

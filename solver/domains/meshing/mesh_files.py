@@ -48,6 +48,7 @@ _MEDIT_SHAPES = {
 
 
 def read_file(path: Path) -> MeshFile:
+    """Read a mesh file in the format that its ending names, or say how to export it instead."""
     if not path.exists():
         raise InputError(f"there is no mesh file {path}")
     if path.suffix.lower() in _EXPORTS:
@@ -97,7 +98,7 @@ def _of_copy(content: bytes, name: str, read: Callable[[Path], MeshFile]) -> Mes
 
 
 def _msh(path: Path) -> MeshFile:
-    """gmsh, FreeFem and ANSYS all use this ending."""
+    """Read a .msh file of gmsh, FreeFem or ANSYS, which all use this ending."""
     content = path.read_bytes().removeprefix(b"\xef\xbb\xbf").lstrip()
     if content[:1].isdigit():
         return _freefem(content)
@@ -109,7 +110,7 @@ def _msh(path: Path) -> MeshFile:
 
 
 def _freefem(content: bytes) -> MeshFile:
-    """Three counts; then vertices and triangles, each with a label."""
+    """Read FreeFem's format: three counts, then vertices and triangles, each with a label."""
     numbers = np.array(content.replace(b"D", b"E").split(), dtype=float)
     vertices, triangles = map(int, numbers[:2])
     points, rest = np.split(numbers[3:], [3 * vertices])
@@ -118,7 +119,7 @@ def _freefem(content: bytes) -> MeshFile:
 
 
 def _medit(path: Path) -> MeshFile:
-    """FreeFem and gmsh write sections that meshio does not know."""
+    """Read a Medit file, by hand if FreeFem or gmsh wrote sections that meshio does not know."""
     with contextlib.suppress(Exception, SystemExit):
         if (found := _by_meshio(path)).cells:
             return found
@@ -139,7 +140,7 @@ def _medit(path: Path) -> MeshFile:
 
 
 def _xdmf(path: Path) -> MeshFile:
-    """FEniCS follows the mesh with further grids, for tags and functions."""
+    """Read the first grid of an XDMF file. FEniCS adds further ones, for tags and functions."""
     root = ElementTree.parse(path).getroot()
     for grid in root.iter("Grid"):
         parts = [part for part in grid if part.tag in ("Topology", "Geometry")]
@@ -158,7 +159,7 @@ def _xdmf(path: Path) -> MeshFile:
 
 
 def _exodus(path: Path) -> MeshFile:
-    """meshio knows too few of its names for elements."""
+    """Read an Exodus file directly, since meshio knows too few of its names for elements."""
     import netCDF4
 
     with netCDF4.Dataset(path) as file:

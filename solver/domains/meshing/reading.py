@@ -1,4 +1,4 @@
-"""The mesh that a file means."""
+"""Reading a mesh file into a checked `Mesh` of triangles or tetrahedra."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +21,7 @@ _FLAT = 1e-5  # of the extent: files round their coordinates
 def read_mesh(
     path: Path, *, scale: float = 1.0, join: bool | None = None, curved: bool = True
 ) -> Mesh:
-    """The keywords are the keys of a study's `domain`."""
+    """Read, cut and check a mesh. The keywords are the keys of a study's `domain`."""
     whole = read_file(path)
     with blame(str(path)):
         file = _body_of(whole)
@@ -47,7 +47,7 @@ def _check_count(elements: int) -> None:
 
 
 def _body_of(file: MeshFile) -> MeshFile:
-    """The cells of the highest dimension, those of one kind together."""
+    """Keep the cells of the highest dimension, grouped by kind, and check their nodes."""
     points, present = file.points, [cells for cells in file.cells if len(cells.nodes)]
     shapes = {cells.shape for cells in present}
     if not shapes & DIMENSIONS.keys() or not shapes <= {*DIMENSIONS, "vertex", "line"}:
@@ -73,7 +73,10 @@ def _body_of(file: MeshFile) -> MeshFile:
 
 
 def _axes(vertices: Floats, dimension: int) -> tuple[Floats, list[str]]:
-    """(file's axis, domain's axis) for a flat mesh in space, and what to tell the user of it."""
+    """The matrix from the file's coordinates to the domain's, and any remark for the user.
+
+    It lays a flat mesh in space into the plane. Otherwise it is the identity.
+    """
     if vertices.shape[1] == dimension:
         return np.eye(dimension), []
     extents = np.ptp(vertices, axis=0)

@@ -14,12 +14,15 @@ _TOUCHING = 1e-4  # of an element's height
 
 
 class Seams(NamedTuple):
+    """How the nodes of a file become the vertices of a mesh, once those that coincide are
+    joined."""
+
     vertex_of: Integers
-    """By node, or -1 for one that is no corner. Vertices come in lexicographic order."""
+    """Each node's vertex, or -1 if it is no corner. Vertices come in lexicographic order."""
     nodes: Integers
-    """By vertex."""
+    """The node that stands for each vertex."""
     doubled: Flags
-    """By vertex: whether another stands at the same place."""
+    """Whether each vertex has another at the same place, as along a slit."""
     remarks: list[str]
 
 
@@ -32,7 +35,7 @@ def _components(pairs: Integers, count: int) -> Integers:
 
 
 def _sites(points: Floats, reach: Floats) -> Integers:
-    """A label for each point. Two share one if each is within the other's reach."""
+    """Label the points, so that two share a label if each is within the other's reach."""
     from scipy.spatial import KDTree
 
     distinct, first, which = np.unique(points, axis=0, return_index=True, return_inverse=True)
@@ -46,7 +49,10 @@ def _sites(points: Floats, reach: Floats) -> Integers:
 
 
 def find_seams(file: MeshFile, join: bool | None) -> Seams:
-    """With no `join`, pieces that share no node are joined, and a slit within one is kept."""
+    """Find the nodes that coincide, and join all or none of them as `join` says.
+
+    If it is None, pieces that share no node are joined, and a slit within one piece is kept.
+    """
     points = file.points
     edges = np.concatenate([cells.corners[:, cells.edges].reshape(-1, 2) for cells in file.cells])
     lengths = np.linalg.norm(points[edges[:, 0]] - points[edges[:, 1]], axis=1)
@@ -87,12 +93,13 @@ def find_seams(file: MeshFile, join: bool | None) -> Seams:
 
 
 def place(point: Any) -> str:
+    """Write a point's coordinates for a message."""
     size = np.abs(point).max() or 1.0
     return "(" + ", ".join(f"{round(x / size, 9) * size + 0.0:.4g}" for x in point) + ")"
 
 
 def check_elements(geometry: Simplices) -> None:
-    """Refuse one that is flat, or so bent that it folds over."""
+    """Refuse an element that is flat, or so bent that it folds over."""
     units = np.eye(geometry.dimension + 1)
     places = units[:1] if geometry.bulges is None else 0.9 * units + 0.1 * units.mean(axis=0)
     volumes = np.array([geometry.signed_volumes(shares) for shares in places])
