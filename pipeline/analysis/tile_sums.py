@@ -11,7 +11,7 @@ from ergowave.solver.problem.norms import euclidean, scales
 from ..estimators import bracket
 from ..estimators.scope import Scope
 from ..estimators.tally import Tally
-from ..planning.ensemble import RotatedWindows
+from ..planning.kinds import RotatedWindows
 from ..planning.tiling import window_shape
 from ..store.tiles import Tiles
 

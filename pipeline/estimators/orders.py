@@ -21,8 +21,8 @@ TOO_COARSE, TOO_SHORT = "too-coarse", "too-short"
 
 _MOST_POINTS = 4
 """An order is fitted to at most so many differences. Coarser ones are furthest from its range."""
-_SLOWEST_ORDER = 0.5
-"""The least order that the paper proves. It is assumed where the differences show none."""
+PROVEN_ORDER = 0.5
+"""The order in τ and in 1/λ_N that the paper proves. It is assumed where differences show none."""
 _UNSETTLED = 0.15
 """A slope that drifts by more than this could not tell the order 1/2 from 3/4 or 1/4."""
 _FLATTEST = 0.02
@@ -244,7 +244,7 @@ def remainder(h: Floats, differences: Floats, power: float = 1) -> Fit:
     start, stop = _clear_run(differences)
     if stop - start < 2:
         # With no order to go by, take the slowest that the paper allows, on these very steps.
-        value, error = jackknife(left(len(h) - 2, np.array(_SLOWEST_ORDER)))
+        value, error = jackknife(left(len(h) - 2, np.array(PROVEN_ORDER)))
         return Fit(0.0, float(np.hypot(value, error)))
     _, finest, drift = _slopes(h[start : stop + 1], differences[:, start:stop], power)
     if not (finest > _SHRINKING).all():

@@ -10,7 +10,8 @@ from ..display.listener import Listener
 from ..execution.dispatch import dispatch
 from ..execution.executor import Executor
 from ..planning.batches import Batch, Bundle, Chain, bundled, plan, plan_additions
-from ..planning.ensemble import KINDS, Addition, Ensemble
+from ..planning.ensemble import Ensemble
+from ..planning.kinds import KINDS, Addition
 from ..store.extension import commit, save_points, write_skeleton
 from ..store.formats import FORMAT_VERSION, damage_to_root, find_catalog
 from ..store.location import explaining_disk_errors

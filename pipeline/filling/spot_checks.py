@@ -15,7 +15,8 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.readers.times import show
 
-from ..planning.ensemble import Ensemble, SimulatedPaths
+from ..planning.ensemble import Ensemble
+from ..planning.kinds import SimulatedPaths
 from ..planning.roles import SECOND
 from ..run_errors import DamagedStoreError
 from ..store.extension import Extension

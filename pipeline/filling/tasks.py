@@ -9,8 +9,8 @@ from ergowave.solver.readers.times import show
 
 from ..execution.dispatch import FailedPathsError
 from ..planning.batches import Batch, Bundle
-from ..planning.ensemble import Replay, RotatedWindows, RunningAverages, SimulatedPaths
 from ..planning.forecast import worker_bytes
+from ..planning.kinds import Replay, RotatedWindows, RunningAverages, SimulatedPaths
 from ..run_errors import OutOfTimeError
 from ..store.extension import Extension
 from ..store.manifest import Manifest

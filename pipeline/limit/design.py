@@ -16,7 +16,8 @@ from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.terms import sections
 
-from ..planning.ensemble import Ensemble, ensemble_of
+from ..planning.ensemble import Ensemble
+from ..planning.kinds import ensemble_of
 from ..planning.roles import Role
 from ..store.progress import Progress
 

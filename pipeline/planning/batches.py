@@ -7,7 +7,8 @@ from typing import NamedTuple, TypeVar
 
 from ergowave.solver.basics.arrays import Integers
 
-from .ensemble import Addition, Ensemble
+from .ensemble import Ensemble
+from .kinds import Addition
 
 TILE_OVERHEAD = 0.01
 """Seconds to write a tile."""

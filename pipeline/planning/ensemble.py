@@ -1,4 +1,4 @@
-"""Ensembles, the unit in which work is planned and stored, and their four kinds."""
+"""An ensemble is the unit in which work is planned and stored. `kinds` has its four kinds."""
 
 import math
 from abc import ABC, abstractmethod
@@ -11,9 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ergowave.solver.domains import Domain
-from ergowave.solver.kernel.cost import step_seconds
 from ergowave.solver.kernel.simd.vector import LANES
-from ergowave.solver.methods.interface import record_widths
 from ergowave.solver.methods.state import Layout
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.observables import BUILT_IN
@@ -22,7 +20,6 @@ from ergowave.solver.schemes import scheme_named
 
 from .roles import Role
 
-_AVERAGING_SECONDS = 1e-7  # the cost that is assumed for one record of one running average
 _AXES = {"u": ("snapshot", "mode"), "v": ("snapshot", "mode"), "diagnostic": ("time", "item")}
 """The dimensions after the seed, of the arrays that are not by time and observable."""
 
@@ -131,12 +128,12 @@ class Ensemble(ABC):
             model = replace(model, extra_observables=first)
         return replace(model, scheme=scheme_named(self.scheme)) if self.scheme else model
 
-    def additions(self, first: int, stop: int) -> list["Addition"]:
+    def additions(self, first: int, stop: int) -> Sequence["Ensemble"]:
         """The ensembles that give it the study's observables from `first` to `stop` - 1."""
         return []
 
     def resized(self, seeds: int, records: int, seconds: float) -> Self:
-        """With another extent, and a new prediction of what a record of its paths costs."""
+        """The same ensemble with another extent, and a new prediction of what a record costs."""
         return replace(self, seeds=seeds, records=records, seconds=seconds)
 
     def times_between(self, first: int, last: int) -> tuple[Fraction, Fraction] | None:
@@ -186,7 +183,7 @@ class Ensemble(ABC):
 
     @property
     def _cell_name(self) -> str:
-        return f"N{self.modes}-tau{_in_names(self.tau)}"
+        return f"N{self.modes}-tau{in_names(self.tau)}"
 
     def _observable_coordinates(self, observables: Sequence[str]) -> dict[str, Any]:
         times = time_stamps(self.records, self.steps * self.tau)
@@ -197,239 +194,6 @@ class Ensemble(ABC):
         return {"mode": np.arange(1, self.modes + 1), "eigenvalue": eigenvalues}
 
 
-@dataclass(frozen=True, kw_only=True)
-class SimulatedPaths(Ensemble):
-    """Paths that are simulated from time 0, with their snapshots and observables."""
-
-    role: Role
-
-    stage = 0
-    accumulates: ClassVar[bool] = True
-    """The kernel's averages run from time 0."""
-
-    @property
-    def name(self) -> str:
-        parts = [self._cell_name]
-        if not self.is_cell:
-            parts.append(self.role)
-        if self.refinement > 1:
-            parts.append(f"x{self.refinement}")
-        if self.scheme:
-            parts.append(self.scheme)
-        return "-".join(parts)
-
-    @property
-    def label(self) -> str:
-        return self._cell_label if self.is_cell else super().label
-
-    @property
-    def widths(self) -> dict[str, int]:
-        snapshots = {"u": self.modes, "v": self.modes}
-        return snapshots | record_widths(self.observables, self.controlled, self.steps)
-
-    @property
-    def follows(self) -> None:
-        return None
-
-    @property
-    def attributes(self) -> dict[str, Any]:
-        return super().attributes | {"coordinates": "eigenvalue"}
-
-    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
-        snapshots = time_stamps(self.records // self.stride, self.stride * self.steps * self.tau)
-        lags = range(self.widths["diagnostic"] - 1)
-        items = np.array(["dissipation", *(f"increment_{1 << lag}" for lag in lags)])
-        shared = self._mode_coordinates(domain) | self._observable_coordinates(observables)
-        return shared | {"snapshot": snapshots, "item": items}
-
-    def additions(self, first: int, stop: int) -> list["Addition"]:
-        if first >= stop:
-            return []
-        replay = Replay(
-            **self.shared_fields(observables=stop - first), source=self.name, first=first
-        )
-        shared = replay.shared_fields(seconds=_AVERAGING_SECONDS)
-        return [replay, RunningAverages(**shared, source=self.name, first=first)]
-
-
-@dataclass(frozen=True, kw_only=True)
-class RotatedWindows(Ensemble):
-    """A cell's stored states, each taken over a window of time on rotated noise.
-
-    They end near the states of a cell with a finer step, which bounds the Wasserstein distance
-    between the two from above. Each window is one record, and they go back in time from `end`.
-    """
-
-    role: str = field(default="rotated", init=False)
-    partner: Fraction
-    """The step of the cell that the paths are to end near."""
-    end: Fraction
-    spacing: Fraction
-
-    stage = 1
-    can_grow = False
-    skeleton_files = 13
-
-    def end_of(self, record: int) -> Fraction:
-        """The time at which a window ends."""
-        return self.end - record * self.spacing
-
-    @property
-    def name(self) -> str:
-        return f"{self._cell_name}-{self.role}-tau{_in_names(self.partner)}-t{_in_names(self.end)}"
-
-    @property
-    def label(self) -> str:
-        return f"{self._cell_label} (rotated to tau={show(self.partner)})"
-
-    @property
-    def widths(self) -> dict[str, int]:
-        return {"u": self.modes, "v": self.modes}
-
-    @property
-    def follows(self) -> str:
-        return self._cell_name
-
-    @property
-    def attributes(self) -> dict[str, Any]:
-        return super().attributes | {"coordinates": "eigenvalue"}
-
-    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
-        ends = [float(self.end_of(record)) for record in range(self.intervals)]
-        return self._mode_coordinates(domain) | {"snapshot": np.array(ends)}
-
-    @property
-    def time_steps(self) -> set[Fraction]:
-        return {self.tau, self.partner}
-
-    @property
-    def intervals(self) -> int:
-        """Record 0 is a window too."""
-        return self.records + 1
-
-    def times_between(self, first: int, last: int) -> None:
-        """Its records are separate windows, and no part of one path."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Addition(Ensemble):
-    """Observables that a study gained after its paths were stored. It holds no fields."""
-
-    source: str
-    """The name of the paths that it adds to."""
-    first: int
-    """The place of its first observable among the study's."""
-
-    has_independent_tiles: ClassVar[bool]
-    """Whether a tile can be computed without the one before it."""
-
-    @property
-    @abstractmethod
-    def follows(self) -> str: ...
-
-    @property
-    def name(self) -> str:
-        return f"{self.source}-{self.role}{self.first}"
-
-    @property
-    def columns(self) -> slice:
-        return slice(self.first, self.first + self.observables)
-
-    @property
-    def layout(self) -> Layout:
-        return Layout(0, self.observables, self.controlled)
-
-    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
-        return self._observable_coordinates(observables)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Replay(Addition):
-    """The source's paths again, each tile from its checkpoint, with each record's own average."""
-
-    role: str = field(default="replayed", init=False)
-
-    stage = 1
-    has_independent_tiles = True
-    accumulates: ClassVar[bool] = False
-    """The kernel's averages begin anew at each record."""
-
-    @property
-    def widths(self) -> dict[str, int]:
-        control = ["record_control"] if self.controlled else []
-        return dict.fromkeys(["value", "record_average", *control], self.observables)
-
-    @property
-    def follows(self) -> str:
-        return self.source
-
-
-@dataclass(frozen=True, kw_only=True)
-class RunningAverages(Addition):
-    """The averages from time 0 of a replay's observables. No path is simulated for them."""
-
-    role: str = field(default="averaged", init=False)
-
-    stage = 2
-    has_independent_tiles = False
-
-    @property
-    def widths(self) -> dict[str, int]:
-        control = ["control"] if self.controlled else []
-        return dict.fromkeys(["average", *control], self.observables)
-
-    @property
-    def follows(self) -> str:
-        return f"{self.source}-{Replay.role}{self.first}"
-
-    @property
-    def total_steps(self) -> int:
-        return 0
-
-    def resized(self, seeds: int, records: int, seconds: float) -> Self:
-        """Its cost does not depend on that of the paths."""
-        return super().resized(seeds, records, self.seconds)
-
-
-KINDS = (SimulatedPaths, RotatedWindows, Replay, RunningAverages)
-
-
-def _in_names(time: Fraction) -> str:
+def in_names(time: Fraction) -> str:
+    """A time as the names of groups spell it, without the slash that would nest them."""
     return f"{time.numerator}_{time.denominator}"
-
-
-def ensemble_of(
-    model: Model,
-    role: Role,
-    modes: int,
-    tau: Fraction,
-    *,
-    seeds: int,
-    records: int,
-    record_every: Fraction,
-    stride: int,
-    refinement: int = 1,
-    delay: int = 0,
-    scheme: str | None = None,
-) -> SimulatedPaths:
-    """The model's paths in one cell, with their predicted cost. `tiled` chooses their tiles."""
-    steps = int(record_every / tau)
-    own = replace(
-        model.refined(refinement), scheme=scheme_named(scheme) if scheme else model.scheme
-    )
-    return SimulatedPaths(
-        role=role,
-        modes=modes,
-        tau=tau,
-        seeds=seeds,
-        records=records,
-        steps=steps,
-        stride=stride,
-        observables=len(model.observables.names),
-        controlled=model.control is not None,
-        trace=float(model.variances(model.domain.basis(modes).eigenvalues).sum()),
-        seconds=steps * step_seconds(own, modes, tau, seeds),
-        refinement=refinement,
-        delay=delay,
-        scheme=None if scheme == model.scheme.name else scheme,
-    )

@@ -11,7 +11,7 @@ from ergowave.solver.problem.model import Model
 
 from ..estimators.bracket import LEAST_SAMPLES
 from ..study import Study
-from .ensemble import RotatedWindows, ensemble_of
+from .kinds import RotatedWindows, ensemble_of
 from .roles import Role
 
 _SAMPLES = 32  # windows in all; docs/methods.md says why so few are enough

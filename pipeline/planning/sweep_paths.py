@@ -9,7 +9,8 @@ from ergowave.solver.kernel.simd.vector import LANES
 from ergowave.solver.problem.model import Model
 
 from ..study import Study
-from .ensemble import Ensemble, SimulatedPaths, ensemble_of
+from .ensemble import Ensemble
+from .kinds import SimulatedPaths, ensemble_of
 from .roles import Role
 
 _SETTLING = 6  # relaxation times, after which the main paths stand for the equilibrium

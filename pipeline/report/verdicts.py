@@ -16,7 +16,7 @@ from ergowave.solver.schemes import scheme_from
 
 from ..analysis.lookup import at_largest, cause, reason, student_factor
 from ..display.table import Entry, Measured, Table
-from ..estimators.orders import TOO_COARSE, TOO_SHORT
+from ..estimators.orders import PROVEN_ORDER, TOO_COARSE, TOO_SHORT
 from ..store.progress import Progress
 
 _ONE_DIMENSIONAL = ("strong error", "Wasserstein error", "weak error", "law of large numbers")
@@ -27,8 +27,6 @@ _BEYOND_DOUBT = 0.9999
 of rows, and several lie right on their bound."""
 _HOLDER_EXPONENT = 0.5
 """The paper's Hölder exponent in time, which is that of Brownian motion."""
-_PROVEN_ORDER = 0.5
-"""The order in τ and in 1/λ_N that the paper's strong estimate gives."""
 _PROVEN_GROWTH = 3
 """The paper's bound on the strong error grows like this power of t."""
 _LLN_RATE = 0.5
@@ -96,7 +94,7 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
                     variable,
                     labels,
                     "≥ 1/2",
-                    _PROVEN_ORDER,
+                    PROVEN_ORDER,
                 )
         if variable == "strong_order":
             yield Claim(
@@ -105,7 +103,7 @@ def _claims(estimates: xr.Dataset) -> Iterator[Claim]:
     for refine, symbol in _REFINES.items():
         for name in ("energy", "norm", *own):
             labels = {"refine": refine, "observable": name}
-            proven = ("≥ γ/2", math.nan) if name in own else ("≥ 1/2", _PROVEN_ORDER)
+            proven = ("≥ γ/2", math.nan) if name in own else ("≥ 1/2", PROVEN_ORDER)
             yield Claim("weak error", f"order in {symbol}, {name}", "weak_order", labels, *proven)
     for name in ("energy", *own):
         labels = {"observable": name}

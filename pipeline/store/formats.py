@@ -18,14 +18,8 @@ from ergowave.solver.facts.assumptions import Assumption
 from ergowave.solver.facts.record import Facts
 from ergowave.solver.problem.linear_equation import LinearEquation
 
-from ..planning.ensemble import (
-    Addition,
-    Ensemble,
-    Replay,
-    RotatedWindows,
-    RunningAverages,
-    SimulatedPaths,
-)
+from ..planning.ensemble import Ensemble
+from ..planning.kinds import Addition, Replay, RotatedWindows, RunningAverages, SimulatedPaths
 from ..planning.roles import Role
 from ..run_errors import DamagedStoreError
 from ..study.points import Point

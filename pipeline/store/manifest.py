@@ -15,7 +15,8 @@ from ergowave.solver.facts.record import Facts
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.problem.linear_equation import LinearEquation
 
-from ..planning.ensemble import Addition, Ensemble, RotatedWindows, SimulatedPaths
+from ..planning.ensemble import Ensemble
+from ..planning.kinds import Addition, RotatedWindows, SimulatedPaths
 from ..planning.roles import Role
 from ..study.loading import study_from_mapping
 from ..study.points import Point

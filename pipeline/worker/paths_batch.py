@@ -12,7 +12,7 @@ from ergowave.solver.methods.interface import Results
 from ergowave.solver.methods.state import has_failed
 
 from ..planning.batches import Tile
-from ..planning.ensemble import SimulatedPaths
+from ..planning.kinds import SimulatedPaths
 from ..planning.roles import StudyStart
 from ..store.tiles import FAILED, Tiles
 from .job import Job, check_worker, model_of, vigil

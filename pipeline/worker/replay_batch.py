@@ -15,7 +15,8 @@ from ergowave.solver.methods.interface import Results
 from ergowave.solver.methods.state import FAILED_STEP
 
 from ..planning.batches import Tile
-from ..planning.ensemble import Ensemble, Replay, RunningAverages, SimulatedPaths
+from ..planning.ensemble import Ensemble
+from ..planning.kinds import Replay, RunningAverages, SimulatedPaths
 from ..store.tiles import Tiles
 from .job import Job, check_worker, model_of, vigil
 from .outbox import Outbox

@@ -11,7 +11,7 @@ from ergowave.solver.integrator import Integrator
 from ergowave.solver.methods.state import Spare
 from ergowave.solver.problem.model import Model
 
-from ..planning.ensemble import Replay, SimulatedPaths
+from ..planning.kinds import Replay, SimulatedPaths
 from ..planning.roles import StationaryStart, StudyStart
 from ..study import Study
 

@@ -16,7 +16,8 @@ from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.integrator import Integrator
 
 from ..planning.batches import Tile
-from ..planning.ensemble import Ensemble, RotatedWindows
+from ..planning.ensemble import Ensemble
+from ..planning.kinds import RotatedWindows
 from ..store.tiles import RECORDS, SEEDS, Tiles
 from .job import Job, check_worker, model_of, vigil
 from .outbox import Outbox

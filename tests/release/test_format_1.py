@@ -21,7 +21,8 @@ from ergowave.pipeline import (
     run,
     write_report,
 )
-from ergowave.pipeline.planning.ensemble import KINDS, Ensemble
+from ergowave.pipeline.planning.ensemble import Ensemble
+from ergowave.pipeline.planning.kinds import KINDS
 from ergowave.pipeline.store import formats, location
 from ergowave.pipeline.store.manifest import Manifest
 

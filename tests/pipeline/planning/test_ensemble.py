@@ -5,7 +5,7 @@ from fractions import Fraction
 from helpers import model_of
 
 from ergowave import Equation, Noise
-from ergowave.pipeline.planning.ensemble import KINDS, RotatedWindows, ensemble_of
+from ergowave.pipeline.planning.kinds import KINDS, RotatedWindows, ensemble_of
 from ergowave.pipeline.planning.roles import Role
 
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ergowave.pipeline.planning.batches import plan
-from ergowave.pipeline.planning.ensemble import SimulatedPaths
+from ergowave.pipeline.planning.kinds import SimulatedPaths
 from ergowave.pipeline.planning.roles import Role
 from ergowave.pipeline.planning.tiling import TILE_BYTES, tiled
 
