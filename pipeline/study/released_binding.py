@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from ergowave.solver.formulas.binding import (
     Binding,
-    arguments_of,
+    declared_arguments,
     has_name,
     is_positional,
     is_required,
@@ -23,7 +23,7 @@ def as_released(key: str, function: Function, setting: Setting) -> Function:
     """The function as those releases called it. A formula is as it was."""
     if not isinstance(python := function.body, PythonFunction):
         return function
-    term, arguments = TERMS.get(key), arguments_of(python.written)
+    term, arguments = TERMS.get(key), declared_arguments(python.written)
     variables = term.fields[:1] if term else function.variables
     later = [each.name for each in arguments[len(variables) :]]
     numbers = {name: python.parameters[name] for name in later if name in python.parameters}

@@ -12,6 +12,8 @@ from functools import partial
 from inspect import Parameter
 from typing import Any
 
+import numpy as np
+
 from ..basics.errors import FunctionError
 from .trees import Tree, evaluate, leaves
 
@@ -61,11 +63,22 @@ class Binding:
 
 
 def arguments_of(code: Callable[..., Any]) -> list[Parameter]:
+    """The arguments as the user named them, also behind np.vectorize."""
+    return declared_arguments(_unvectorized(code))
+
+
+def declared_arguments(code: Callable[..., Any]) -> list[Parameter]:
     """A function whose signature cannot be read counts as one that takes *arguments."""
     try:
         return list(inspect.signature(code).parameters.values())
     except (TypeError, ValueError):
         return [Parameter("arguments", Parameter.VAR_POSITIONAL)]
+
+
+def _unvectorized(code: Callable[..., Any]) -> Callable[..., Any]:
+    if isinstance(code, partial):
+        return partial(_unvectorized(code.func), *code.args, **code.keywords)
+    return code.pyfunc if isinstance(code, np.vectorize) else code
 
 
 def is_positional(argument: Parameter) -> bool:
@@ -89,12 +102,17 @@ def binding_of(
     arguments = arguments_of(code)
     given = _by_name(code, arguments, offer, parameters)
     given |= _by_position(code, arguments, offer, given)
-    if unknown := [each.name for each in arguments if is_required(each) and each.name not in given]:
+    if unknown := [each for each in arguments if is_required(each) and each.name not in given]:
         names = ", ".join([*offer.variables, *offer.definitions, *parameters])
         message = (
-            f"{name} has the argument {unknown[0]}, which gets nothing here; name its arguments "
-            f"from {names}, or give the others defaults"
+            f"{name} has the argument {unknown[0].name}, which gets nothing here; name its "
+            f"arguments from {names}, or give the others defaults"
         )
+        if not has_name(unknown[0]):
+            message = (
+                f"{name} does not say which variable it takes; call it from a lambda, whose "
+                f"arguments you name from {names}"
+            )
         raise FunctionError.of(message, TypeError())
     positional: list[Tree] = []
     for place, argument in enumerate(arguments):
@@ -150,7 +168,7 @@ def _is_placeholder(code: Callable[..., Any], argument: Parameter) -> bool:
 
 
 def _is_of_a_library(code: Callable[..., Any]) -> bool:
-    inner = inspect.unwrap(code.func if isinstance(code, partial) else code)
+    inner = inspect.unwrap(_unvectorized(code.func if isinstance(code, partial) else code))
     module = getattr(inner, "__module__", None) or type(inner).__module__
     return module.partition(".")[0] in _LIBRARIES
 

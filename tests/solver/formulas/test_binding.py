@@ -75,6 +75,27 @@ def test_a_function_means_what_the_formula_with_its_names_does(domain, key, pyth
         np.testing.assert_allclose(value(source), value(text), rtol=1e-14)
 
 
+@pytest.mark.parametrize(("domain", "key", "python", "text"), CASES)
+def test_np_vectorize_keeps_the_names(domain, key, python, text):
+    setting = Setting(domain, NUMBERS)
+    plain, wrapped = (
+        setting.function(key, setting.with_parameters(key, each, PARAMETERS)).body.binding
+        for each in (python, _vectorized(python))
+    )
+    assert wrapped == plain
+
+
+def _vectorized(python):
+    if isinstance(python, partial):
+        return partial(np.vectorize(python.func), **python.keywords)
+    return np.vectorize(python)
+
+
+def test_a_function_without_names_is_told_to_take_a_lambda():
+    with pytest.raises(InputError, match="sin does not say which variable it takes"):
+        Setting(LINE, NUMBERS).function(FORCING, np.sin)
+
+
 def test_the_options_of_a_library_keep_their_defaults():
     spline = CubicSpline([0, 0.5, 1], [0, 1, 0])  # it takes (x, nu=0, extrapolate=None)
     assert Setting(SQUARE, {}).function(START, spline).at(POINT) == pytest.approx(4 * 0.6 * 0.4)
