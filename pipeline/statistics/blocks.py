@@ -94,12 +94,12 @@ def _finished(
     return table.reshape(block_info[None]["chunk-shape"])
 
 
-def first_caution(conditions: Mapping[str, Any], otherwise: str = "") -> xr.DataArray:
+def first_caution(conditions: Mapping[str, Any]) -> xr.DataArray:
     """For each place, the first caution whose condition holds there. The conditions may be lazy."""
-    names, kind = list(conditions), np.array([*conditions, otherwise]).dtype
+    names, kind = list(conditions), np.array([*conditions]).dtype
 
     def first(*holds: Any) -> Any:
-        return np.asarray(np.select([np.asarray(x, bool) for x in holds], names, otherwise), kind)
+        return np.asarray(np.select([np.asarray(x, bool) for x in holds], names, ""), kind)
 
     arrays = map(xr.DataArray, conditions.values())
     found: xr.DataArray = xr.apply_ufunc(first, *arrays, dask="parallelized", output_dtypes=[kind])

@@ -131,7 +131,7 @@ def _bracket(p: tuple[float, ...], norm: str, *given: xr.Dataset) -> xr.Dataset:
         "no-measure": has_no_law,
         "no-noise": known.lacks_noise,
     }
-    caution = first_caution(conditions, foreseen.code if foreseen else "")
+    caution = first_caution(conditions | foreseen)
     withheld = _FIELDS if has_no_law else ("lower_se", "upper_se") if known.lacks_noise else ()
     return found.assign({name: found[name] * np.nan for name in withheld}).assign(caution=caution)
 

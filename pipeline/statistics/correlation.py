@@ -178,7 +178,7 @@ def _judged(found: xr.Dataset, data: xr.DataArray) -> xr.Dataset:
         {
             "value": found.value.where(~has_no_law),
             "se": found.se.where(first_caution(without_bar) == ""),
-            "caution": first_caution(without_bar | doubts, foreseen.code if foreseen else ""),
+            "caution": first_caution(without_bar | doubts | foreseen),
         }
     )
 

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ergowave.solver.basics.reasons import Reason
-
 from ..estimators.judgement import NOTICEABLE
 from ..estimators.scope import MANY_SEEDS, Scope
 from ..store import noted_facts
@@ -90,9 +88,29 @@ class Origin:
         if self.points and {"observable", "modes"} <= self.data.coords.keys():
             shared = set.intersection(*({*map(tuple, point.constant)} for point in self.points))
             is_constant = np.vectorize(lambda *pair: pair in shared, otypes=[bool])
-            labels = (self.data[key].reset_coords(drop=True) for key in ("modes", "observable"))
-            found = ~xr.apply_ufunc(is_constant, *labels)
+            found = ~xr.apply_ufunc(is_constant, self._labels("modes"), self._labels("observable"))
         return found
+
+    @property
+    def relaxation_in_cells(self) -> xr.DataArray:
+        """The scheme's own relaxation time in the data's cells, or 0 where that is unknown.
+
+        Data that have lost their N or τ get the longest of the cells that they may come from.
+        """
+        found = xr.DataArray(0.0)
+        keys = [key for key in ("modes", "tau") if key in self.data.coords]
+        times: dict[tuple[float, ...], float] = {}
+        for point in self.points:
+            for modes, tau, time in point.relaxation_in_cells:
+                cell = tuple({"modes": modes, "tau": tau}[key] for key in keys)
+                times[cell] = max(time, times.get(cell, 0.0))
+        if not keys:
+            return found + times.get((), 0.0)
+        look_up = np.vectorize(lambda *cell: times.get(cell, 0.0), otypes=[float])
+        return found + xr.apply_ufunc(look_up, *(self._labels(key) for key in keys))  # type: ignore[no-any-return]
+
+    def _labels(self, key: str) -> xr.DataArray:
+        return self.data[key].reset_coords(drop=True)
 
 
 def _without_record(data: Data, attributes: dict[Hashable, Any]) -> list[NotedFacts]:
@@ -141,6 +159,19 @@ class Known:
         return max((p.relaxation_time for p in self.points if p.has_equilibrium), default=None)
 
     @property
+    def forgetting_time(self) -> xr.DataArray:
+        """In each cell, the longer of the equation's relaxation time and the scheme's.
+
+        It is infinite where the scheme is unstable, and 0 if nothing is known.
+        """
+        found = xr.DataArray(self.relaxation_time or 0.0)
+        for origin in self.origins:
+            own = origin.relaxation_in_cells
+            found, own = xr.align(found, own, join="inner")
+            found = found.where(found > own, own)
+        return found
+
+    @property
     def wave_period(self) -> float:
         return min((point.wave_period for point in self.points), default=math.inf)
 
@@ -160,22 +191,22 @@ class Known:
         relaxation = self.relaxation_time or interval
         return Scope(0, times.size, 1, interval, data.sizes["seed"], relaxation, **rest)
 
-    def foreseen(self, data: Data) -> Reason | None:
-        """The caution that can be told without reading the data after the burn-in, if any."""
-        scope, relaxation = self.scope(data), self.relaxation_time
-        if relaxation:
-            # The start's share in the mean, against a standard error; both relative to the spread.
-            weight = math.sqrt(scope.seeds * min(relaxation / scope.length, 1))
-            needed = relaxation * math.log(max(weight / NOTICEABLE, 1))
-            if float(data[time_of(data)][0]) < needed:
-                text = (
-                    f"The start may still shift this estimate. Use burn_in = {needed:.2g} or more."
-                )
-                return Reason("burn-in", text)
-        if scope.seeds < MANY_SEEDS and not scope.along_time:
-            text = f"Error bars rest on {scope.seeds} short path(s); add seeds, or run longer."
-            return Reason("few-seeds", text)
-        return None
+    def foreseen(self, data: Data) -> dict[str, xr.DataArray]:
+        """Where each caution holds that can be told without reading the data after the burn-in."""
+        scope = self.scope(data)
+        return {
+            "unstable": self.forgetting_time == math.inf,
+            "burn-in": self._burn_in_needed(data) > float(data[time_of(data)][0]),
+            "few-seeds": xr.DataArray(scope.seeds < MANY_SEEDS and not scope.along_time),
+        }
+
+    def _burn_in_needed(self, data: Data) -> xr.DataArray:
+        """The burn-in after which a start that is one standard deviation off is not noticeable."""
+        scope, time = self.scope(data), self.forgetting_time
+        time = time.where(time < math.inf, 0)
+        # The start's share in the mean, against a standard error; both relative to the spread.
+        weight = (scope.seeds * (time / scope.length).clip(max=1)) ** 0.5
+        return time * np.log((weight / NOTICEABLE).clip(min=1))
 
     def announce(self, data: Data) -> None:
         """Log what can be foreseen of the data after the burn-in, once for all their points."""
@@ -190,8 +221,15 @@ class Known:
             warn(
                 "The constant mode of u wanders off. If these data depend on it, they have no mean."
             )
-        if why := self.foreseen(data):
-            warn(why.text)
+        foreseen = self.foreseen(data)
+        if foreseen["unstable"].any():
+            warn("The scheme is not stable in some cell, which has no equilibrium.")
+        if foreseen["burn-in"].any():
+            needed = float(self._burn_in_needed(data).max())
+            warn(f"The start may still shift this estimate. Use burn_in = {needed:.2g} or more.")
+        elif foreseen["few-seeds"]:
+            seeds = data.sizes["seed"]
+            warn(f"Error bars rest on {seeds} short path(s); add seeds, or run longer.")
 
 
 def point_by_point(function: Callable[..., xr.Dataset], sides: Sequence[Any]) -> xr.Dataset:
@@ -200,20 +238,34 @@ def point_by_point(function: Callable[..., xr.Dataset], sides: Sequence[Any]) ->
     A list along which the facts do not change is left whole.
     """
     for origin in map(Origin.of, sides):
-        for key in origin.points[0].labels if origin.points else ():
-            if origin.data.sizes.get(key, 1) > 1 and _differ_along(key, origin.points):
-                held = [side[key].values.tolist() for side in sides if key in side.dims]
-                labels = [x for x in held[0] if all(x in each for each in held)]
-                pieces = [
-                    point_by_point(function, [_at(side, key, x) for side in sides]) for x in labels
-                ]
-                whole = xr.concat(pieces, key, "all", "minimal", "override", join="exact")
-                return whole.assign_coords(coordinates_of({key: labels}))
+        if dimension := _across_points(origin):
+            others = {name for side in sides for name in side.dims} - {dimension}
+            sides = xr.align(*sides, join="inner", exclude=others, copy=False)
+            along = next(side[dimension] for side in sides if dimension in side.dims)
+            pieces = [
+                point_by_point(function, [_at(side, dimension, place) for side in sides])
+                for place in range(along.size)
+            ]
+            whole = xr.concat(pieces, dimension, "all", "minimal", "override", join="exact")
+            if dimension in origin.points[0].labels and dimension in along.coords:
+                return whole.assign_coords(coordinates_of({str(dimension): along.values.tolist()}))
+            return whole
     return function(*sides)
 
 
-def _at(data: Data, key: str, label: Any) -> Data:
-    return data.isel({key: data[key].values == label}) if key in data.dims else data
+def _across_points(origin: Origin) -> Hashable | None:
+    """A dimension along which the facts change: a list's own, or one that it was stacked into."""
+    data = origin.data
+    for key in origin.points[0].labels if origin.points else ():
+        if key in data.coords and _differ_along(key, origin.points):
+            for dimension, size in data[key].sizes.items():
+                if size > 1 and dimension not in ("seed", time_of(data)):
+                    return dimension
+    return None
+
+
+def _at(data: Data, dimension: Hashable, place: int) -> Data:
+    return data.isel({dimension: [place]}, missing_dims="ignore")
 
 
 def _differ_along(key: str, points: list[NotedFacts]) -> bool:

@@ -107,10 +107,11 @@ def _stationary(burn_in: Time, *given: xr.DataArray) -> xr.Dataset:
         "rare": rare,
     }
     doubts = {
+        "unstable": foreseen["unstable"],
         "burn-in": (found.bias != 0)
-        | bool(foreseen and foreseen.code == "burn-in")
+        | foreseen["burn-in"]
         | (_left_of_the_start(known, whole, scope, found.value) > NOTICEABLE * found.error),
-        "few-seeds": ~(found.degrees >= FEW_DEGREES) | bool(foreseen),
+        "few-seeds": ~(found.degrees >= FEW_DEGREES) | foreseen["few-seeds"],
     }
     has_bar = first_caution(without_bar) == ""
     error = xr.where(is_itself, 0, np.hypot(found.error, found.bias)).where(has_bar)  # type: ignore[no-untyped-call]
@@ -137,8 +138,9 @@ def _left_of_the_start(
         return xr.DataArray(0.0)
     early = [side.isel({time: times <= relaxation}).mean("seed", skipna=False) for side in sides]
     offset = abs(reduce(sub, early) - mean).max(time, skipna=False).reset_coords(drop=True)
-    fading = np.exp(-times[-scope.horizon :] / relaxation).mean()
-    return (offset * fading).where(offset > _ROUNDING * abs(mean), 0).reset_coords(drop=True)  # type: ignore[no-any-return]
+    later = xr.DataArray(times[-scope.horizon :], dims=time)
+    fading = xr.DataArray(np.exp(-later / known.forgetting_time)).mean(time)
+    return (offset * fading).where(offset > _ROUNDING * abs(mean), 0).reset_coords(drop=True)
 
 
 def _is_one_cell(data: xr.DataArray, reference: xr.DataArray) -> xr.DataArray:

@@ -132,7 +132,8 @@ def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
         versions.append(package_versions())
     sections = portable(study, domain, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
-    facts = facts_of(study.model(domain), study.all_modes, manifest.facts)
+    model = study.model(domain)
+    facts = facts_of(model, study.all_modes, manifest.facts).with_cells(model, study.cells)
     manifest = replace(manifest, facts=facts, earlier_facts=None)
     # Stored paths go on with the control that they have, or without one.
     if study.solver.control_variate and facts.has_equilibrium and not manifest.ensembles:

@@ -120,13 +120,19 @@ def _decode_ensemble(e: Attributes) -> Ensemble:
 
 def _encode_facts(facts: Facts) -> Attributes:
     """Encode the facts for JSON, which has no infinity: an infinite time becomes null."""
-    times = {key: x if math.isfinite(x) else None for key, x in _pick(facts, _TIME_KEYS).items()}
+    times = {key: _finite(x) for key, x in _pick(facts, _TIME_KEYS).items()}
+    cells = [[modes, str(tau), _finite(x)] for (modes, tau), x in facts.relaxation_in_cells.items()]
     return {
         "stand_in": _pick(facts.stand_in, _LINEAR_KEYS),
         **times,
         **_pick(facts, (*_REASON_KEYS, *_FACT_KEYS, "obstacles", "doubts")),
         "assumptions": [_pick(item, _ASSUMPTION_KEYS) for item in facts.assumptions],
+        "relaxation_in_cells": cells,
     }
+
+
+def _finite(time: float) -> float | None:
+    return time if math.isfinite(time) else None
 
 
 def _decode_facts(facts: Attributes) -> Facts:
@@ -138,6 +144,10 @@ def _decode_facts(facts: Attributes) -> Facts:
         assumptions=[Assumption(**item) for item in facts["assumptions"]],
         obstacles={name: Reason(*reason) for name, reason in facts["obstacles"].items()},
         doubts=[Reason(*reason) for reason in facts["doubts"]],
+        relaxation_in_cells={
+            (modes, Fraction(tau)): time or math.inf
+            for modes, tau, time in facts["relaxation_in_cells"]
+        },
         **fields,
     )
 

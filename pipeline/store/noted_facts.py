@@ -37,6 +37,8 @@ class NotedFacts:
     has_noise: bool = True
     constant: list[tuple[int, str]] = field(default_factory=list)
     """The pairs of N and an observable that cannot vary at that N."""
+    relaxation_in_cells: list[tuple[int, float, float]] = field(default_factory=list)
+    """N, τ and the scheme's own relaxation time, which is infinite if it is unstable."""
     mean_count: int = 1
     labels: dict[str, Label] = field(default_factory=dict)
     """The point's value from each list of the study."""
@@ -54,6 +56,11 @@ class NotedFacts:
             heavy_tailed=facts.heavy_tailed,
             has_noise=cells[-1].trace > 0,
             constant=[(e.modes, names[i]) for e in cells for i in np.where(~varying(model, e))[0]],
+            relaxation_in_cells=[
+                (modes, float(tau), time)
+                for (modes, tau), time in facts.relaxation_in_cells.items()
+                if (modes, tau) in manifest.study.cells
+            ],
             mean_count=mean_count(manifest.study),
             labels=manifest.point.labels,
         )

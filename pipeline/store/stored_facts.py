@@ -30,9 +30,11 @@ def stored_facts(location: Location, manifest: Manifest) -> Facts:
     study = manifest.study
     model = study.model(stored_domain(location, manifest))
     if not any(key.startswith(_SHAPE_THE_FACTS) for key in manifest.fingerprints):
-        return facts_of(model, study.all_modes)
+        return facts_of(model, study.all_modes).with_cells(model, study.cells)
     assert manifest.earlier_facts is not None
-    return _as_noted(model, study.all_modes, **manifest.earlier_facts)
+    return _as_noted(model, study.all_modes, **manifest.earlier_facts).with_cells(
+        model, study.cells
+    )
 
 
 def _as_noted(

@@ -3,6 +3,8 @@
 import contextlib
 import math
 from collections.abc import Mapping
+from fractions import Fraction
+from itertools import product
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -237,6 +239,11 @@ class Study(Section, metaclass=PlainHelp):
     @property
     def all_modes(self) -> tuple[int, ...]:
         return self.sweep.modes if self.sweep else ()
+
+    @property
+    def cells(self) -> list[tuple[int, Fraction]]:
+        """The pairs (N, τ) of its sweep, if it has one."""
+        return list(product(self.sweep.modes, self.sweep.tau)) if self.sweep else []
 
     @property
     def usage(self) -> Usage:

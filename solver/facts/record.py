@@ -2,7 +2,9 @@
 
 import contextlib
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 from ..basics.errors import InputError
 from ..basics.reasons import UNAVAILABLE, Reason
@@ -14,6 +16,9 @@ from ..problem.model import Model
 from . import equilibrium, roughness
 from .assumptions import Assumption, assess
 from .obstacles import DRIFTS, obstacles_to_means
+from .step_effects import relaxation_in_cell
+
+Cell = tuple[int, Fraction]
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,11 @@ class Facts:
     """By name, the observables that drift, and those whose tail is too heavy for an error bar."""
     doubts: list[Reason]
     """Warnings about inputs that may not say what was meant."""
+    relaxation_in_cells: dict[Cell, float] = field(default_factory=dict)
+    """The scheme's own relaxation time in the cells (N, τ) where it is known.
+
+    It is infinite where the scheme is unstable.
+    """
 
     @property
     def has_equilibrium(self) -> bool:
@@ -82,6 +92,14 @@ class Facts:
     def no_mean(self, observable: str) -> Reason | None:
         """Why an observable has no stationary law, if it has none."""
         return self.no_equilibrium or (DRIFTS if observable in self.drifting else None)
+
+    def with_cells(self, model: Model, cells: Iterable[Cell]) -> "Facts":
+        """These facts, with what the model's scheme does in more cells."""
+        times = dict(self.relaxation_in_cells)
+        for cell in cells if self.has_equilibrium else ():
+            if cell not in times and (time := relaxation_in_cell(model, self.stand_in, *cell)):
+                times[cell] = time
+        return replace(self, relaxation_in_cells=times)
 
 
 def facts_of(model: Model, modes: tuple[int, ...], known: Facts | None = None) -> Facts:

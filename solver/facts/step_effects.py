@@ -4,6 +4,7 @@ The map is found by stepping from unit vectors, so a user's scheme is judged as 
 """
 
 import contextlib
+import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -11,8 +12,8 @@ import numpy as np
 
 from ..basics.arrays import Flags, Floats
 from ..basics.errors import InputError
-from ..gaussian.chain import LinearChain
-from ..gaussian.control import forced_chain
+from ..gaussian.chain import LinearChain, trace
+from ..gaussian.control import forced_chain, linear_scheme
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 
@@ -103,4 +104,28 @@ def step_effects(
             eigenvalues = model.domain.basis(modes).eigenvalues
             frictions = stand_in.frictions(eigenvalues) + 0 * eigenvalues
             return StepEffects(chain, stand_in.springs(eigenvalues), frictions)
+    return None
+
+
+def relaxation_in_cell(
+    model: Model, stand_in: LinearEquation, modes: int, tau: Fraction
+) -> float | None:
+    """The time in which the scheme forgets its start in a cell, which may exceed the equation's.
+
+    It is the mean of the modes' own times, weighted by their energies. It is infinite if the scheme
+    is unstable, and None if there is no noise, or the step is not linear or not at hand.
+    """
+    f, g = model.equation.f.slope, model.equation.g.slope
+    with contextlib.suppress(InputError), np.errstate(all="ignore"):
+        if f is None or g is None:
+            chain = linear_scheme(model, modes, tau, stand_in)
+        else:
+            chain = forced_chain(model, modes, tau, stand_in, (f, g))
+        if not (chain.variances.any() and chain.is_linear()):
+            return None
+        if not chain.is_stable:
+            return math.inf
+        energies = trace(chain.covariance)
+        time = float(energies @ (-float(tau) / np.log(chain.radii)) / energies.sum())
+        return time if math.isfinite(time) else None
     return None

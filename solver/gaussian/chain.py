@@ -109,11 +109,18 @@ class LinearChain:
         theta = round(float(1 / (1 - stiff.images[0, 1, 1])), 3)
         return theta if 0.5 <= theta <= 1 else 0.0
 
+    @cached_property
+    def radii(self) -> Floats:
+        """The spectral radius of each mode's step matrix."""
+        matrix = self._step[0]
+        if not np.isfinite(matrix).all():
+            return np.full(len(matrix), np.inf)
+        return np.asarray(np.abs(np.linalg.eigvals(matrix)).max(axis=1))
+
     @property
     def is_stable(self) -> bool:
-        """Whether every mode's step matrix has a spectral radius below 1."""
-        matrix = self._step[0]
-        return bool(np.isfinite(matrix).all() and np.abs(np.linalg.eigvals(matrix)).max() < _ONE)
+        """Whether every mode shrinks at every step."""
+        return bool(self.radii.max() < _ONE)
 
     @cached_property
     def covariance(self) -> Floats:
@@ -226,4 +233,5 @@ def matrix_root(matrices: Floats) -> Floats:
 
 def fidelity(a: Floats, b: Floats) -> Floats:
     """The fidelity tr (a^½ b a^½)^½: the largest E x·y over couplings of two centred Gaussians."""
-    return np.asarray(np.sqrt(trace(a @ b) + 2 * np.sqrt(determinant(a) * determinant(b))))
+    areas = np.sqrt(determinant(a)) * np.sqrt(determinant(b))  # their product could overflow
+    return np.asarray(np.sqrt(trace(a @ b) + 2 * areas))

@@ -1,5 +1,6 @@
 """The solver against known values, and those values against their derivations."""
 
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -136,6 +137,16 @@ def test_sawtooth_energy():
 def test_linear_distances(cell, wasserstein, same_noise):
     assert law(*cell).wasserstein(law(32, 256)) == pytest.approx(wasserstein, abs=1e-6)
     assert law(*cell).same_noise_distance(law(32, 256)) == pytest.approx(same_noise, abs=1e-6)
+
+
+@pytest.mark.parametrize("amplitude", [1e-50, 1e50])
+def test_a_linear_distance_is_proportional_to_the_amplitude(amplitude):
+    coarse, fine = (
+        replace(chain, variances=amplitude**2 * chain.variances)
+        for chain in (law(32, 16), law(32, 256))
+    )
+    assert coarse.wasserstein(fine) / amplitude == pytest.approx(0.949498, abs=1e-6)
+    assert fine.wasserstein(fine) == 0
 
 
 def test_the_same_noise_distance_of_steps_that_do_not_nest():

@@ -7,6 +7,7 @@ from analysis_helpers import MIDPOINT, sweep
 
 from ergowave import Study, open_paths, run, statistics
 from ergowave.pipeline.analysis.lookup import cause
+from ergowave.pipeline.statistics.known import Known
 
 
 def opened(store):
@@ -32,6 +33,38 @@ def test_each_point_of_a_sweep_is_judged_by_its_own_facts(held, as_observable):
     scores = [abs(whole.value[2] - 1 / (2 * a)) / whole.se[2] for a in (4, 3)]
     assert scores[0] < 3 < scores[1]  # Var u = q / (2 η a)
     xr.testing.assert_identical(whole.sel(a=4), statistics.expectation(data.sel(a=4), 10).compute())
+
+
+def test_so_is_a_point_whose_list_is_no_longer_a_dimension(held):
+    data = held.value.sel(observable=["first", "kinetic"])
+    expected = statistics.expectation(data, 10).compute()
+    stacked = statistics.expectation(data.stack(k=["a", "observable"]), 10).compute()
+    xr.testing.assert_allclose(
+        stacked.unstack().reset_coords(drop=True), expected.reset_coords(drop=True), rtol=1e-12
+    )
+    picked = data.sel(a=xr.DataArray([4, -1], dims="pick"), observable="first")
+    assert statistics.expectation(picked, 10).caution.values.tolist() == ["", "no-measure"]
+
+
+def forward_euler(system, u, v, dw, tau):
+    return u + tau * v, v + dw - tau * (
+        system.eigenvalues * u + system.eta * v + system.force(u, v)
+    )
+
+
+def test_the_scheme_decides_how_fast_a_cell_forgets_its_start(tmp_path):
+    """A step multiplies the squared amplitude by 1 - τη + τ²λ, with λ = π²."""
+    sweep(tmp_path, 1, ["1/8", "1/10", "1/100"], 32, 40, solver={"scheme": forward_euler})
+    paths = open_paths(tmp_path).squeeze("modes")
+    energy = paths.value.sel(observable="energy")
+    expected = ["unstable", "burn-in", ""]
+    assert statistics.expectation(energy, 20).caution.values.tolist() == expected
+    assert (
+        statistics.wasserstein(paths, paths.isel(tau=-1), burn_in=20).caution.values.tolist()
+        == expected
+    )
+    exact = [-2 * tau / np.log(1 - tau + (tau * np.pi) ** 2) for tau in (0.1, 0.01)]
+    np.testing.assert_allclose(Known(energy).forgetting_time, [np.inf, *exact])
 
 
 def test_so_are_its_distances_and_correlations(held):
