@@ -1,6 +1,7 @@
 """The points of a study: one value from each of its lists."""
 
 import math
+import re
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ Grid = Mapping[str, Sequence[Label]]
 """The values of each swept key. The keys are in the order of the datasets' dimensions."""
 
 _NAMED_POINTS = 3
+_FIGURES = re.compile(r"[-+]?\d[\d.e+/-]*")
 
 
 def shown(label: Label) -> str:
@@ -107,11 +109,12 @@ def spread_over(items: Sequence[Item], most: int) -> list[Item]:
 
 
 def abridged(found: Sequence[Located]) -> list[str]:
-    """As sentences. Where a code recurs at other points, its first place stands for the rest."""
+    """The reasons as sentences. One that recurs, with any figures, is told at its first place."""
     firsts: dict[str, Located] = {}
     kept, hidden = [], Counter[Located]()
     for each in found:
-        first = firsts.setdefault(each.reason.code, each) if each.place else each
+        wording = _FIGURES.sub("", each.reason.text)
+        first = firsts.setdefault(wording, each) if each.place else each
         if each.place == first.place:
             kept.append(each)
         else:

@@ -1,6 +1,7 @@
 """Numbers in a list that differ only by rounding, such as 3*0.1 and 0.3, are one value.
 
-No number is ever altered. The spelling that a store saw first stays the label of its point.
+The spelling that a store saw first stays the label of its point. Only 0 is always exact, because a
+term with that factor is absent, which it is not with the 6e-17 that np.arange gives in its place.
 """
 
 from collections.abc import Sequence
@@ -29,6 +30,9 @@ def same_value(number: Any, known: Sequence[Any]) -> Any:
 def merged(stored: Sequence[Any], given: Sequence[Any]) -> list[Any]:
     """The given numbers, each once, and in the store's spelling if it has one."""
     found: list[Any] = []
+    numbers = [each for each in (*stored, *given) if isinstance(each, float)]
+    landmarks = [0.0, min(numbers, default=0.0), max(numbers, default=0.0)]
     for number in sorted(given, key=lambda number: len(repr(number))):
-        found.append(same_value(number, [*stored, *found]))
+        is_zero = number not in stored and same_value(number, landmarks) == 0
+        found.append(0.0 if is_zero else same_value(number, [*stored, *found]))
     return sorted(set(found))

@@ -8,9 +8,11 @@ from helpers import study
 from ergowave import InputError, Study, estimate, open_paths, run
 from ergowave.pipeline.commands.check import check
 from ergowave.pipeline.commands.drop import preview
+from ergowave.pipeline.study.points import Located, abridged
 from ergowave.pipeline.study.remarks import remarks_on
 from ergowave.pipeline.study.rounding import merged
 from ergowave.pipeline.study.union import joined
+from ergowave.solver.basics.reasons import Reason
 
 ONE_CELL = {"modes": 2, "tau": 0.25, "seeds": 2}
 
@@ -44,12 +46,26 @@ def test_a_number_and_its_rounded_twin_are_one_point(tmp_path):
         ([], [0.1 * 3, 0.3, 0.5], [0.3, 0.5]),
         ([1 / 3], [1 - 2 / 3], [1 / 3]),
         ([0.3, 0.1 * 3], [0.3, 0.1 * 3], [0.3, 0.1 * 3]),
-        ([-0.3, 0.1 * 3 - 0.3, 0.3], [0.0], [0.1 * 3 - 0.3]),
+        ([-0.3, 0.1 * 3 - 0.3, 0.3], [0.0], [0.0]),
+        ([-0.3, 0.1 * 3 - 0.3, 0.3], [0.1 * 3 - 0.3], [0.1 * 3 - 0.3]),
+        ([], [-0.3, 0.1 * 3 - 0.3, 0.3], [-0.3, 0.0, 0.3]),
         ([0.0, 1.0], [1e-18, 1 + 1e-11], [1e-18, 1 + 1e-11]),
     ],
 )
 def test_only_rounding_is_forgiven(stored, given, expected):
     assert merged(stored, given) == expected
+
+
+def test_the_zero_of_a_range_takes_a_term_away(tmp_path):
+    values = np.arange(-0.3, 0.15, 0.1)
+    assert values[3] != 0
+    sections = {"sweep": {"modes": 2, "tau": "1/8", "seeds": 2}, "time": {"end": 2}}
+    study = Study(parameters={"a": values}, equation={"forcing": "a*sin(t)"}, **sections)
+    energy = run(study, tmp_path).expectation.sel(observable="energy").squeeze()
+    assert energy.a[energy.notnull()].values.tolist() == [0]
+    assert energy.sel(a=values[3]) == energy.sel(a=0)
+    limit = estimate(study, tmp_path).value
+    assert limit.notnull().values.tolist() == [False, False, False, True, False]
 
 
 def test_the_numbers_of_the_equation_are_merged_too(tmp_path):
@@ -113,3 +129,12 @@ def test_check_keeps_odd_names_apart_and_warns_of_a_default():
     assert [line for line in found["understood"] if line.startswith("Obs")] == expected
     (warning,) = (text for text in found["warnings"] if "default" in text)
     assert warning.startswith("At eta=2: equation.damping")
+
+
+def test_only_reasons_that_say_the_same_are_abridged():
+    texts = ["It needs 12.5.", "It needs 3e+02.", "Nothing holds u."]
+    found = [Located(f"a={a}", Reason("one-code", text)) for a, text in enumerate(texts)]
+    assert abridged(found) == [
+        "At a=0: It needs 12.5. (And 1 more like it, at other points.)",
+        "At a=2: Nothing holds u.",
+    ]
