@@ -20,7 +20,8 @@ def trigonometric(system, u, v, dw, tau):
     omega = np.sqrt(system.eigenvalues)
     cos, sin = np.cos(tau * omega), np.sin(tau * omega)
     v = v + dw - tau * (system.eta * v + system.force(u, v))
-    return cos * u + sin / omega * v, cos * v - sin * omega * u
+    sin_over_omega = tau * np.sinc(tau * omega / np.pi)  # also for a constant mode, where ω = 0
+    return cos * u + sin_over_omega * v, cos * v - sin * omega * u
 
 
 if __name__ == "__main__":
