@@ -16,11 +16,13 @@ from .draws import TERMS
 
 _LOAD_ROUNDING = 1e-15
 """The two projections of a load of size 1 differ by about this much."""
+_LAST_DIGIT = 1e-15
+"""A number that changes by less than this share has changed in its last digit alone."""
 _ON_THE_STAND_IN = "wasserstein_(upper|step|order)|reference_distance"
 """The quantities that rest on noise which was rotated by the stand-in's map."""
 _LEAST_SPREAD = 1e-8
-"""Where seeds differ by less than this share of their mean, its rounding shows in the sixth digit
-of anything that divides by their spread."""
+"""Where seeds differ by less than this share of an observable's size, the rounding of its running
+average shows in the sixth digit of anything that divides by their spread."""
 
 
 class NotApplicable(Exception):
@@ -212,8 +214,8 @@ def tiny_spread(first, second):
     """
     if first.refusal or second.refusal or "asymptotic_variance" not in first.arrays:
         return first, second
-    error, mean = np.sqrt(first.arrays["asymptotic_variance"]), first.arrays["expectation"]
-    is_tiny = (error < _LEAST_SPREAD * abs(mean)).any(("modes", "tau"))
+    error = np.sqrt(first.arrays["asymptotic_variance"])
+    is_tiny = (error < _LEAST_SPREAD * first.sizes["observable"]).any(("modes", "tau"))
     ratios = "effective_sample_size|lln_skewness|lln_kurtosis"
     return tuple(
         replace(
@@ -248,15 +250,44 @@ def exact_quadrature(first, second):
 
 
 def overflow(first, second):
-    """At the step where a path overflows, the kernel records infinity and a user's step NaN."""
+    """At the step where a path overflows, the kernel records infinity and a user's step NaN.
 
-    def finite(answer):
-        paths = {name: x for name, x in answer.arrays.items() if name.startswith("paths.")}
-        return replace(
-            answer, arrays=answer.arrays | {n: x.where(np.isfinite(x)) for n, x in paths.items()}
-        )
+    A bounded observable of that state is then a number in the first way alone.
+    """
+    if first.refusal or second.refusal:
+        return first, second
 
-    return finite(first), finite(second)
+    def before_overflow(answer):
+        is_alive = np.isfinite(answer.arrays["paths.value"].sel(observable="energy", drop=True))
+        paths = {
+            name: x.where(np.isfinite(x) & is_alive if "time" in x.dims else np.isfinite(x))
+            for name, x in answer.arrays.items()
+            if name.startswith("paths.")
+        }
+        return replace(answer, arrays=answer.arrays | paths)
+
+    return before_overflow(first), before_overflow(second)
+
+
+def unused_start(first, second):
+    """A faulty formula is refused when it is read, and a Python function when it is first used.
+
+    `estimate` uses neither start.
+    """
+    is_faulty = first.refusal.startswith(("initial.", "contraction."))
+    _require(second.refusal or not is_faulty, "estimate never calls a start that is in Python")
+    return first, second
+
+
+def ties_by_rounding(paths, first, second):
+    """Records that move by their last digit alone also tie, as those of an indicator do.
+
+    A run knows from the formula that it is no indicator, and `statistics` gives no bar.
+    """
+    moves = abs(paths.value.diff("time"))
+    is_rounding = (moves > 0) & (moves <= _LAST_DIGIT * abs(paths.value))
+    names = paths.observable.values[is_rounding.any(("modes", "tau", "seed", "time"))].tolist()
+    return tuple(_without_observables(side, names, "weak_error_se") for side in (first, second))
 
 
 def failed_cells(estimates, first, second):

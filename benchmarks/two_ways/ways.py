@@ -13,16 +13,26 @@ from .draws import SCHEMES, Draw, generator, pick
 from .own_schemes import OWN
 
 WAYS = {}
-CAUTIONS = ("not-finite", "no-measure", "no-noise", "heavy-tail", "rare", "burn-in", "few-seeds")
+CAUTIONS = (
+    "not-finite",
+    "no-measure",
+    "no-noise",
+    "heavy-tail",
+    "rare",
+    "unstable",
+    "burn-in",
+    "few-seeds",
+)
 """Those of a stationary mean, the gravest first. Only the gravest that holds is given."""
 
-_ROUNDING = {
+_ALWAYS = {
     "run": (
         exemptions.mere_rounding,
         exemptions.tiny_spread,
         exemptions.exact_quadrature,
         exemptions.one_seed_dominates,
-    )
+    ),
+    "estimate": (exemptions.unused_start,),
 }
 """The exemptions that hold in every way, by question."""
 
@@ -95,7 +105,7 @@ class Case:
                 exemptions.require_cheap_estimate(first, second)
             ask = getattr(self, question)
             sides = answered(ask, first), answered(ask, second, point)
-            for exemption in (*exempt.get(question, ()), *_ROUNDING.get(question, ())):
+            for exemption in (*exempt.get(question, ()), *_ALWAYS.get(question, ())):
                 sides = exemption(*sides)
             return sides
 
@@ -299,7 +309,8 @@ def run_or_statistics(case, rng):
         mean = statistics.expectation(paths.value, burn_in)
         error = statistics.weak_error(paths.value, finest.value, burn_in)
         arrays = _as_estimates(mean, value="expectation") | _as_estimates(error, value="weak_error")
-        return exemptions.control_and_biases(case.study, estimates, *pair(arrays))
+        sides = exemptions.ties_by_rounding(paths, *pair(arrays))
+        return exemptions.control_and_biases(case.study, estimates, *sides)
 
     def distances():
         exemptions.require_two_cells(case.study)
@@ -337,7 +348,7 @@ def _cautions(remarks, of_means, others):
         graver = CAUTIONS[: CAUTIONS.index(code)]
         return bool((cautions == code).any() or cautions.isin(graver).all())
 
-    due = {("burn-in", ""): of_means} if ("warning", "burn-in", "") in remarks else {}
+    due = {(x, ""): of_means for x in ("unstable", "burn-in") if ("warning", x, "") in remarks}
     for name in of_means.observable.values.tolist():
         for code in ("heavy-tail", "rare"):
             if ("reason", code, f"expectation[{name}]") in remarks:
