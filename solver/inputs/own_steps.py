@@ -12,7 +12,7 @@ from ..basics.arrays import Floats
 from ..basics.errors import InputError
 from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
-from ..problem.stepping import Diagonal, Scheme, own_scheme
+from ..problem.stepping import STEP_ARGUMENTS, Diagonal, Scheme, own_scheme
 
 _TAU = 3 / 256
 """The step of the probes. It is no usual step, so that a table for one τ does not fit by chance."""
@@ -55,6 +55,11 @@ def step_in_cell(function: Callable[..., Any], eigenvalues: Floats, tau: float) 
 
 
 def check_step(python: PythonFunction, modes: int) -> None:
+    given = python.binding.reads if python.binding else STEP_ARGUMENTS
+    if missing := [name for name in STEP_ARGUMENTS[1:] if name not in given]:
+        raise InputError(
+            f"{python.name} does not take {missing[0]}; a step takes ({', '.join(STEP_ARGUMENTS)})"
+        )
     scheme, system, arguments = own_scheme(python), _system(modes), _arguments(modes)
     if _remembers(python, modes):
         raise InputError(

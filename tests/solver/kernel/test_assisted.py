@@ -138,7 +138,7 @@ def scales_the_eigenvalues(system, u, v, dw, tau):
         (lambda s, u, v, dw, tau: (u, 1j * v), "two real"),
         (lambda s, u, v, dw, tau: (u, v / 0), "not finite"),
         (lambda s, u, v, dw, tau: (u, s.mass * v), "raised AttributeError"),
-        (lambda u, v: (u, v), r"\(system, u, v, dw, tau\) raised TypeError"),
+        (lambda u, v: (u, v), r"does not take dw; a step takes \(system, u, v, dw, tau\)"),
     ],
 )
 def test_a_step_that_would_give_wrong_paths_is_refused(step, message):
