@@ -10,12 +10,13 @@ DOCS = ROOT / "docs"
 
 
 def test_every_warning_code_has_its_row_and_no_row_is_left_over():
-    codes = {"rare", "heavy-tail", "unstable", "unprobed-scheme"}  # named by constants
-    for path in [*ROOT.glob("pipeline/**/*.py"), ROOT / "solver/inputs/description.py"]:
-        pattern = (
-            r'Caution\(\s*"([a-z-]+)"' if "pipeline" in path.parts else r'yield.*?"([a-z-]+)",'
-        )
-        codes |= set(re.findall(pattern, path.read_text()))
+    codes = {"rare", "heavy-tail", "no-measure"}  # named by constants
+    sources = [ROOT / "pipeline/planning/cautions.py", ROOT / "solver/facts/equilibrium.py"]
+    for path in [*sources, *ROOT.glob("pipeline/analysis/**/*.py")]:
+        codes |= set(re.findall(r'Reason\(\s*"([a-z-]+)"', path.read_text()))
+    doubts = (ROOT / "solver/inputs/description.py").read_text()
+    codes |= set(re.findall(r'yield.*?"([a-z-]+)",', doubts))
+    codes -= {"beyond-paper", "sparse-records"}  # which are printed, and not among the attributes
     rows = re.findall(r"^\| `([a-z-]+)` \|", (DOCS / "warnings.md").read_text(), re.MULTILINE)
     assert sorted(rows) == sorted(codes)
 
