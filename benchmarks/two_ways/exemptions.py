@@ -20,6 +20,10 @@ _LAST_DIGIT = 1e-15
 """A number that changes by less than this share has changed in its last digit alone."""
 _ON_THE_STAND_IN = "wasserstein_(upper|step|order)|reference_distance"
 """The quantities that rest on noise which was rotated by the stand-in's map."""
+_ON_ITS_MEMORY = (
+    r"burn_in_bias|(expectation|weak_\w+|\w*lln_\w+)_se|weak_order|strong_(order|step_fit)_se"
+)
+"""The quantities that count what the stand-in remembers of the start, or how its orders bend."""
 _LEAST_SPREAD = 1e-8
 """Where seeds differ by less than this share of an observable's size, the rounding of its running
 average shows in the sixth digit of anything that divides by their spread."""
@@ -151,7 +155,8 @@ def hidden_terms(study, hidden, first, second):
     if study["solver.scheme"] == "exponential" and any(
         study[k].linear for k in hidden if k in TERMS
     ):
-        return _without(first, _ON_THE_STAND_IN), _without(second, _ON_THE_STAND_IN)
+        differ = f"{_ON_THE_STAND_IN}|{_ON_ITS_MEMORY}"
+        return _without(first, differ), _without(second, differ)
     return first, second
 
 
@@ -216,7 +221,7 @@ def tiny_spread(first, second):
         return first, second
     error = np.sqrt(first.arrays["asymptotic_variance"])
     is_tiny = (error < _LEAST_SPREAD * first.sizes["observable"]).any(("modes", "tau"))
-    ratios = "effective_sample_size|lln_skewness|lln_kurtosis"
+    ratios = r"effective_sample_size|lln_skewness|lln_kurtosis|\w*lln_\w*error_se"
     return tuple(
         replace(
             side,
@@ -245,6 +250,20 @@ def exact_quadrature(first, second):
                 for name, x in side.arrays.items()
             },
         )
+        for side in (first, second)
+    )
+
+
+def singular_covariance(first, second):
+    """Without one of two seeds, a few snapshots can have a singular covariance.
+
+    The root of its determinant is then that of rounding, and enters the error of the lower bound.
+    """
+    if first.refusal or second.refusal or "wasserstein_lower_se" not in first.arrays:
+        return first, second
+    name, is_few = "wasserstein_lower_se", first.arrays["seeds_used"] <= 2
+    return tuple(
+        replace(side, arrays=side.arrays | {name: _presence(side.arrays[name], is_few)})
         for side in (first, second)
     )
 

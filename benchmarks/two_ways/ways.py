@@ -31,6 +31,7 @@ _ALWAYS = {
         exemptions.tiny_spread,
         exemptions.exact_quadrature,
         exemptions.one_seed_dominates,
+        exemptions.singular_covariance,
     ),
     "estimate": (exemptions.unused_start,),
 }

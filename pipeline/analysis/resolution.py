@@ -16,6 +16,7 @@ from ergowave.solver.problem.norms import scales
 from ergowave.solver.problem.observables import quadratic_sums
 
 from ..estimators import orders
+from ..estimators.judgement import INDISTINCT
 from ..estimators.orders import Bend
 from .closed_forms import ClosedForms, is_quadratic, quadratic_means, same_noise_distance
 from .selection import Selection
@@ -24,7 +25,6 @@ _PROVEN = 0.45
 """The order 1/2 that the paper proves, with a little room for what is left of a plateau."""
 _CONVERGING = 0.05
 """Where no order is proven, a slope below this still shows no convergence at all."""
-_ROUNDING = 1e-9  # of a mean, below which two cells do not differ
 _ENERGY = 0  # its place among the observables
 
 
@@ -104,4 +104,4 @@ def _differences(theory: ClosedForms, cells: list[tuple[int, Fraction]]) -> tupl
         else:
             distances.append(same_noise_distance(a, b, norm))
     weak = -np.diff(values, axis=0)
-    return np.array(distances), np.where(np.abs(weak) < _ROUNDING * np.abs(values[-1]), 0, weak)
+    return np.array(distances), np.where(np.abs(weak) < INDISTINCT * np.abs(values[-1]), 0, weak)

@@ -70,6 +70,14 @@ class Selection:
         """The reference cell's eigenvalues, with that of a constant mode lifted as in the norms."""
         return self.model.domain.lifted(self.model.domain.basis(self.reference.modes).eigenvalues)
 
+    def last_values(self, count: int) -> Floats:
+        """The last (1, record, observable) values of the reference cell's first usable path."""
+        seeds, stop = self.usable(self.reference), self.scope.horizon + 1
+        if not len(seeds):
+            return np.full((1, 1, len(self.model.observables.names)), np.nan)
+        rows, records = slice(int(seeds[0]), int(seeds[0]) + 1), slice(max(stop - count, 0), stop)
+        return self.progress.tiles(self.reference).window("value", rows, records)
+
     def step_effects(self, e: Ensemble) -> StepEffects | None:
         """What the scheme does to a cell's modes, if that is known."""
         return step_effects(self.model, self.facts.stand_in, e.modes, e.tau)

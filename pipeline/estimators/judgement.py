@@ -16,6 +16,10 @@ FALSE_ALARM = 1e-3
 """The chance that a self-check of a sound run warns."""
 NOTICEABLE = 0.45
 """A bias of so many standard errors is due a warning: a 95% interval then covers less than 93%."""
+INDISTINCT = 1e-9
+"""Two cells' means that differ by less than this share of them differ only by the rounding of the
+steps and of the implicit solves."""
+
 FEW_DEGREES = 10
 """With fewer degrees of freedom than this, a 95% interval is over 2.2 standard errors wide."""
 
@@ -50,6 +54,12 @@ def lacks_bar(evidence: Evidence, varies: Flags, is_heavy: Flags) -> Flags:
 def is_rare_difference(difference: Evidence, jumps: Any) -> Any:
     """Two indicators that have hardly ever differed say little of how often they would."""
     return is_rare(difference, jumps)
+
+
+def has_ties(values: Floats) -> Flags:
+    """Whether neighbours in seed or in time are ever equal, as only those of a jump can be."""
+    ties = [(np.diff(values, axis=axis) == 0).any(axis=(0, 1)) for axis in (0, 1)]
+    return np.asarray(ties[0] | ties[1])
 
 
 def start_bias(sample: Sample, tests: int) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ergowave.solver.basics.arrays import Flags, Floats, Integers
+from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.basics.errors import blame
 from ergowave.solver.readers import values
 from ergowave.solver.readers.times import Time
@@ -17,6 +17,7 @@ from ..estimators.judgement import (
     FEW_DEGREES,
     NOTICEABLE,
     Evidence,
+    has_ties,
     is_rare,
     is_rare_difference,
     start_bias,
@@ -160,15 +161,9 @@ def _tally(scope: Scope, ranks: Integers, entries: Integers, *sides: Floats) -> 
         tally.add_binned(name, ranks, side, entries, edges)
     if sides[1:]:
         tally.add_binned("difference", ranks, sides[0] - sides[1], entries, edges)
-        ties = _has_ties(sides[0]) | _has_ties(sides[1])
+        ties = has_ties(sides[0]) | has_ties(sides[1])
         tally.add("ties", ranks[:1], ties.astype(float)[None, None])
     return tally
-
-
-def _has_ties(values: Floats) -> Flags:
-    """Whether neighbours in seed or in time are ever equal, as only those of a jump can be."""
-    ties = [(np.diff(values, axis=axis) == 0).any(axis=(0, 1)) for axis in (0, 1)]
-    return np.asarray(ties[0] | ties[1])
 
 
 def _mean(tests: int, samples: Samples) -> dict[str, Any]:

@@ -8,10 +8,12 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.problem.observables import BUILT_IN
 
 from ...estimators import orders
 from ...estimators.orders import Fit
 from ...estimators.sample import jackknife
+from ...planning.ensemble import Ensemble
 from ..closed_forms import closed_forms
 from ..quantity import CELL, Degrees, Need, Quantity
 from ..registry import Analysis, measures, shared
@@ -76,6 +78,15 @@ GROWTH = Quantity(
 
 _NO_NORM = Reason("no-norm", "the noise is so rough that the solution does not live in this norm")
 _GROWTH_FROM = 1 / 4  # of the last time; before that, the start shapes the error
+_SAME_PATH = 1e-12
+"""Paths that are closer than this share of their norm differ by the rounding of their steps."""
+
+
+@shared
+def _strong_distances(analysis: Analysis) -> dict[tuple[Ensemble, Ensemble], Floats]:
+    """The distances between cells on one noise, with 0 for rounding, which gets no slope."""
+    floor = _SAME_PATH * analysis.selection.last_values(1)[0, 0, list(BUILT_IN).index("norm")]
+    return {pair: np.where(x < floor, 0.0, x) for pair, x in between_cells(analysis).strong.items()}
 
 
 @shared
@@ -109,7 +120,7 @@ def wasserstein_orders(analysis: Analysis) -> None:
 
 @measures(*STRONG)
 def strong_orders(analysis: Analysis) -> None:
-    strong = between_cells(analysis).strong
+    strong = _strong_distances(analysis)
     for ladder in _resolutions(analysis):
         steps = [strong[pair][:, -1] if pair in strong else None for pair in pairwise(ladder.way)]
         for i in range(len(analysis.selection.scope.p)):
@@ -119,7 +130,7 @@ def strong_orders(analysis: Analysis) -> None:
 
 @measures(GROWTH)
 def strong_growth(analysis: Analysis) -> None:
-    selection, strong = analysis.selection, between_cells(analysis).strong
+    selection, strong = analysis.selection, _strong_distances(analysis)
     if (coarsest := (selection.cells[-1][0], selection.reference)) in strong:
         times = analysis.results.coordinates["sampled_snapshot"]
         late = times >= _GROWTH_FROM * times[-1]

@@ -2,18 +2,26 @@
 
 import numpy as np
 
-from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.basics.arrays import Flags, Floats
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.formulas.trees import FIELDS, JUMPING, operations
 from ergowave.solver.gaussian.cubature import Obstacle
 
-from ...estimators.judgement import Evidence, is_rare_difference, lacks_bar, start_bias
+from ...estimators.judgement import (
+    INDISTINCT,
+    Evidence,
+    has_ties,
+    is_rare_difference,
+    lacks_bar,
+    start_bias,
+)
 from ...estimators.sample import Sample
 from ...planning.ensemble import Ensemble
 from ...store.noted_facts import mean_count
 from ..closed_forms import closed_forms
 from ..quantity import CELL, Need, Quantity
 from ..registry import Analysis, measures
+from ..selection import Selection
 from ..time_averages import time_averages
 from .quadrature import clear_integral_bias
 
@@ -46,6 +54,7 @@ BURN_IN_DRIFT = Quantity(
 )
 
 _MOST_STARTS = 64  # random ones, whose second moments stand for those of all
+_LAST_RECORDS = 64  # among which an indicator is all but sure to take one value twice in a row
 _UNSTABLE = Reason("unstable", "the scheme is not stable in some cell, which has no equilibrium")
 
 
@@ -55,7 +64,7 @@ def stationary_means(analysis: Analysis) -> None:
     selection, results, averages = analysis.selection, analysis.results, time_averages(analysis)
     observables, reference = selection.model.observables, selection.reference
     is_heavy = np.isin(observables.names, selection.facts.heavy_tailed)
-    jumps = np.array([bool(JUMPING & operations(tree)) for tree in observables.trees])
+    jumps = _jumps(selection)
     degrees = np.full(len(observables.names), np.nan)
     if (theory := closed_forms(analysis)) and theory.unstable:
         results.explain(EXPECTATION, _UNSTABLE)
@@ -87,9 +96,20 @@ def stationary_means(analysis: Analysis) -> None:
             is_rare = is_rare_difference(Evidence.of(sample), jumps)
             lacking = barless[e] | barless[reference] | is_rare
             results.put(WEAK_ERROR, sample.mean, np.where(lacking, np.nan, error), **place)
-            counts = np.isfinite(sample.mean) & ~lacking & sample.has_spread
+            is_distinct = sample.error > INDISTINCT * abs(results.arrays[EXPECTATION][0, :, -1, -1])
+            counts = np.isfinite(sample.mean) & ~lacking & sample.has_spread & is_distinct
             degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
     results.degrees = np.where(np.isnan(degrees), results.degrees, degrees)
+
+
+def _jumps(selection: Selection) -> Flags:
+    """Which observables may jump. A formula shows that, and a Python function's last records do."""
+    used = [operations(tree) for tree in selection.model.observables.trees]
+    found = np.array([bool(JUMPING & each) for each in used])
+    is_python = np.array(["python" in each for each in used])
+    if is_python.any():
+        found |= is_python & has_ties(selection.last_values(_LAST_RECORDS))
+    return found
 
 
 def _burn_in_bias(analysis: Analysis, e: Ensemble, sample: Sample) -> Floats:

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from analysis_helpers import MIDPOINT, sweep
 
-from ergowave import Study, open_paths, run, statistics
+from ergowave import Study, open_estimates, open_paths, run, statistics
 from ergowave.pipeline.analysis.lookup import cause
 from ergowave.pipeline.statistics.known import Known
 
@@ -100,6 +100,27 @@ def test_the_slower_side_decides_the_burn_in_whichever_comes_first(tmp_path):
     )
     xr.testing.assert_allclose(forth.reset_coords(drop=True), back.reset_coords(drop=True))
     assert (forth.caution == "burn-in").all()
+
+
+def test_an_indicator_that_never_differed_has_no_bar_in_python_either(tmp_path):
+    """The first mode of a linear equation is the same for every N."""
+    own = {"formula": "v[1] > 0", "python": lambda v: float(np.asarray(v)[0] > 0)}
+    own["smooth"] = lambda v: float(np.asarray(v)[0] ** 2)
+    sweep(tmp_path, [1, 2], "1/8", 16, 24, observables=own)
+    errors = open_estimates(tmp_path).weak_error_se.sel(observable=list(own), modes=1).squeeze()
+    np.testing.assert_array_equal(errors, [np.nan, np.nan, 0])
+
+
+def test_no_growth_is_fitted_to_the_rounding_between_exact_steps(tmp_path):
+    sections = {
+        "noise": {"amplitude": 0},
+        "initial": {"u": [1, 2]},
+        "solver": {"scheme": "exponential"},
+    }
+    sweep(tmp_path, 2, ["1/3", "1/7"], 2, 8, **sections)
+    estimates = open_estimates(tmp_path)
+    assert 0 < estimates.strong_error.max() < 1e-13
+    assert estimates.strong_growth.isnull().all()
 
 
 def test_a_mean_has_a_bar_exactly_where_a_run_gives_one(tmp_path):
