@@ -101,7 +101,6 @@ def test_one_number_is_not_taken_for_a_list(typed):
     [
         ("observables", 'bump = "exp(-E)"', "observable bump is the constant 0.0659.*`energy`"),
         ("observables", 'a = "E*u[1]"', "In the observable a, E is read as Euler's"),
-        ("equation", "damping = 0.5", r'constant force.*damping = "0\.5\*v"'),
         ("initial", "u = sin(pi x)", 'record_every = 1 is too sparse.*period is 2.03.*"1/4"'),
         ("equation", "damping = 0.5v", None),
         ("observables", 'a = "E^-energy"', None),
@@ -110,6 +109,12 @@ def test_one_number_is_not_taken_for_a_list(typed):
 def test_a_likely_slip_gets_a_warning(check, section, typed, warning):
     found = check(section, typed)["warnings"]
     assert [bool(re.search(warning, text)) for text in found] == ([True] if warning else [])
+
+
+def test_a_constant_damping_gets_a_warning_beside_those_of_the_load_that_it_is(check):
+    slip, *others = check("equation", "damping = 0.5")["warnings"]
+    assert re.search(r'constant force.*damping = "0\.5\*v"', slip)
+    assert others == check("equation", "forcing = -0.5")["warnings"]
 
 
 def test_records_are_judged_by_the_slowest_wave(check):
