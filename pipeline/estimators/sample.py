@@ -12,7 +12,7 @@ from ergowave.solver.gaussian.cubature import contributors
 from .long_run_variance import long_run_variance
 from .scope import MANY_SEEDS, Scope
 
-_ROUNDING = 1e-13
+NO_ERROR = 1e-13
 """An error below this share of its mean is rounding, and counts as 0."""
 _NO_SPREAD = 1e-10
 """Bins that differ by less than this share of their size count as equal."""
@@ -141,7 +141,7 @@ class Sample:
     @property
     def error(self) -> Floats:
         error = np.sqrt(self.path_variance + self.shared_variance)
-        return np.where(error < _ROUNDING * np.abs(self.mean), 0.0, error)
+        return np.where(error < NO_ERROR * np.abs(self.mean), 0.0, error)
 
     @cached_property
     def has_spread(self) -> Flags:

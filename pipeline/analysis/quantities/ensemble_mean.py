@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...estimators.sample import jackknife
+from ...estimators.sample import NO_ERROR, jackknife
 from ...estimators.scope import Scope
 from ...estimators.tally import Tally
 from ...planning.tiling import window_shape
@@ -28,6 +28,7 @@ def _at_picked_times(tiles: Tiles, scope: Scope, share: Share) -> Tally:
 def ensemble_mean(analysis: Analysis) -> None:
     for place, e, samples in analysis.in_each_cell(_at_picked_times):
         value, error = jackknife(samples["value"].replicas())
+        error[error < NO_ERROR * np.abs(value)] = 0
         # That no seed differs from the others at some time is no proof that none could.
         error[1:] = np.where((error[1:] == 0) & analysis.selection.varying(e), np.nan, error[1:])
         analysis.results.put(ENSEMBLE_MEAN, value.T, error.T, **place)
