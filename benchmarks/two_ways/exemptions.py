@@ -1,7 +1,8 @@
 """Where two ways truly are different problems, or one of them truly knows less.
 
-Nothing is left out of a comparison except here. A function whose name begins with `require` raises
-`NotApplicable`, which is counted. Most others take two answers, and return them less one part.
+Nothing is left out of a comparison except here and in `rounding_only`. A function whose name begins
+with `require` raises `NotApplicable`, which is counted. Most others take two answers, and return
+them less one part.
 """
 
 import re
@@ -13,20 +14,16 @@ import xarray as xr
 
 from .comparison import OF_THE_SIZE, RELATIVE
 from .draws import TERMS
+from .masks import presence, without, without_observables
 
 _LOAD_ROUNDING = 1e-15
 """The two projections of a load of size 1 differ by about this much."""
-_LAST_DIGIT = 1e-15
-"""A number that changes by less than this share has changed in its last digit alone."""
 _ON_THE_STAND_IN = "wasserstein_(upper|step|order)|reference_distance"
 """The quantities that rest on noise which was rotated by the stand-in's map."""
 _ON_ITS_MEMORY = (
     r"burn_in_bias|(expectation|weak_\w+|\w*lln_\w+)_se|weak_order|strong_(order|step_fit)_se"
 )
 """The quantities that count what the stand-in remembers of the start, or how its orders bend."""
-_LEAST_SPREAD = 1e-8
-"""Where seeds differ by less than this share of an observable's size, the rounding of its running
-average shows in the sixth digit of anything that divides by their spread."""
 
 
 class NotApplicable(Exception):
@@ -36,40 +33,6 @@ class NotApplicable(Exception):
 def _require(condition, otherwise):
     if not condition:
         raise NotApplicable(otherwise)
-
-
-def _without(answer, variables="(?!)", remarks="(?!)"):
-    """Drop the variables that match, with the reasons about them, and the remarks that match."""
-    return replace(
-        answer,
-        arrays={name: x for name, x in answer.arrays.items() if not re.match(variables, name)},
-        remarks=frozenset(
-            (kind, code, about)
-            for kind, code, about in answer.remarks
-            if not re.match(remarks, f"{kind} {code}")
-            if not (kind == "reason" and re.match(variables, about))
-        ),
-    )
-
-
-def _without_observables(answer, names, variables):
-    """Blank these observables in the variables that match, and drop the reasons about them."""
-    if not names:
-        return answer
-    arrays = {
-        name: x.where(~x.observable.isin(names))
-        if "observable" in x.dims and re.match(variables, name)
-        else x
-        for name, x in answer.arrays.items()
-    }
-    labels = "|".join(map(re.escape, names))
-    about = rf"(?={variables})\w+\[(.*, )?({labels})\]"
-    return replace(_without(answer, about), arrays=arrays)
-
-
-def _presence(array, where):
-    """Keep only whether there is a number, in those places."""
-    return array.where(array.isnull() | np.logical_not(where), 0)
 
 
 def require_functions(keys):
@@ -151,12 +114,12 @@ def hidden_terms(study, hidden, first, second):
     if not hidden.keys() & TERMS.keys():
         return first, second
     variables = "exact_|limit|reference_" if study.is_linear else "exact_"
-    first, second = (_without(side, variables) for side in quadrature_check(first, second))
+    first, second = (without(side, variables) for side in quadrature_check(first, second))
     if study["solver.scheme"] == "exponential" and any(
         study[k].linear for k in hidden if k in TERMS
     ):
         differ = f"{_ON_THE_STAND_IN}|{_ON_ITS_MEMORY}"
-        return _without(first, differ), _without(second, differ)
+        return without(first, differ), without(second, differ)
     return first, second
 
 
@@ -170,15 +133,15 @@ def hidden_observables(study, hidden, first, second):
         return first, second
     unknown, sampled = (
         "exact_|limit|reference_weak_error",
-        r"burn_in_bias|(expectation|weak_\w+)_se",
+        r"burn_in_bias|(expectation|weak_\w+|\w*lln_\w*error)_se",
     )
     if study["solver.control_variate"]:
         sampled += r"|expectation|weak_|\w*lln_(moment_)?(error|order)|student_degrees"
 
     def known_part(answer):
-        answer = _without_observables(answer, names, unknown)
+        answer = without_observables(answer, names, unknown)
         arrays = {
-            name: _presence(x, x.observable.isin(names)) if re.match(sampled, name) else x
+            name: presence(x, x.observable.isin(names)) if re.match(sampled, name) else x
             for name, x in answer.arrays.items()
             if not re.match(unknown, name) or x.notnull().any()
         }
@@ -195,77 +158,7 @@ def balance_of_a_kick(study, first, second):
     """
     if study["solver.scheme"] != "exponential":
         return first, second
-    return tuple(_without(side, "energy_balance", "warning balance") for side in (first, second))
-
-
-def mere_rounding(first, second):
-    """An observable that is 0 but for rounding has no skewness, memory or order to compare.
-
-    It is told by a cell whose values differ in the two ways, although by less than their rounding.
-    """
-    if first.refusal or second.refusal:
-        return first, second
-    own, other = (side.arrays["paths.value"] for side in (first, second))
-    gap, size = (abs(x).max(("seed", "time")) for x in (own - other, own))
-    is_rounding = (gap > RELATIVE * size) & (gap <= OF_THE_SIZE * first.sizes["observable"])
-    names = own.observable.values[is_rounding.any(("modes", "tau")).values].tolist()
-    return tuple(_without_observables(side, names, "(?!paths)") for side in (first, second))
-
-
-def tiny_spread(first, second):
-    """Under a noise far below the start, the seeds agree in nearly all of their digits.
-
-    What divides by their spread is then compared only for whether there is a number.
-    """
-    if first.refusal or second.refusal or "asymptotic_variance" not in first.arrays:
-        return first, second
-    error = np.sqrt(first.arrays["asymptotic_variance"])
-    is_tiny = (error < _LEAST_SPREAD * first.sizes["observable"]).any(("modes", "tau"))
-    ratios = r"effective_sample_size|lln_skewness|lln_kurtosis|\w*lln_\w*error_se"
-    return tuple(
-        replace(
-            side,
-            arrays={
-                name: _presence(x, is_tiny) if re.match(ratios, name) else x
-                for name, x in side.arrays.items()
-            },
-        )
-        for side in (first, second)
-    )
-
-
-def exact_quadrature(first, second):
-    """Where twice the grid changes nothing, its check holds only the rounding of the values.
-
-    One seed then gives an exact 0 the error 0, and its rounding no error at all.
-    """
-    if first.refusal or second.refusal or "quadrature_distance" not in first.arrays:
-        return first, second
-    is_exact = first.arrays["quadrature_distance"] <= OF_THE_SIZE * np.max(first.sizes["state"])
-    return tuple(
-        replace(
-            side,
-            arrays={
-                name: x.where(~is_exact) if re.match(r"quadrature_(shift|\w+_se)", name) else x
-                for name, x in side.arrays.items()
-            },
-        )
-        for side in (first, second)
-    )
-
-
-def singular_covariance(first, second):
-    """Without one of two seeds, a few snapshots can have a singular covariance.
-
-    The root of its determinant is then that of rounding, and enters the error of the lower bound.
-    """
-    if first.refusal or second.refusal or "wasserstein_lower_se" not in first.arrays:
-        return first, second
-    name, is_few = "wasserstein_lower_se", first.arrays["seeds_used"] <= 2
-    return tuple(
-        replace(side, arrays=side.arrays | {name: _presence(side.arrays[name], is_few)})
-        for side in (first, second)
-    )
+    return tuple(without(side, "energy_balance", "warning balance") for side in (first, second))
 
 
 def overflow(first, second):
@@ -298,17 +191,6 @@ def unused_start(first, second):
     return first, second
 
 
-def ties_by_rounding(paths, first, second):
-    """Records that move by their last digit alone also tie, as those of an indicator do.
-
-    A run knows from the formula that it is no indicator, and `statistics` gives no bar.
-    """
-    moves = abs(paths.value.diff("time"))
-    is_rounding = (moves > 0) & (moves <= _LAST_DIGIT * abs(paths.value))
-    names = paths.observable.values[is_rounding.any(("modes", "tau", "seed", "time"))].tolist()
-    return tuple(_without_observables(side, names, "weak_error_se") for side in (first, second))
-
-
 def failed_cells(estimates, first, second):
     """A run leaves out a cell with a failed path at all times, and `statistics` from then on."""
     used = (estimates.seeds_used > 0).reset_coords(drop=True)
@@ -321,7 +203,7 @@ def failed_cells(estimates, first, second):
 
 def typed_constant(first, second):
     """A reaction that is a plain number may be a slip of the pen, which a forcing cannot be."""
-    return first, _without(second, remarks="warning (constant-force|reaction is constant force)")
+    return first, without(second, remarks="warning (constant-force|reaction is constant force)")
 
 
 def start_matters(estimates, mean):
@@ -334,25 +216,6 @@ def start_matters(estimates, mean):
     return bool((abs(estimates.burn_in_bias) > mean.se + RELATIVE * abs(mean.value)).any())
 
 
-def one_seed_dominates(first, second):
-    """Of a heavy tail's high powers, one seed can be the whole sum, to rounding.
-
-    The jackknife takes that seed out of the sum again, so its error of such a moment is rounding.
-    """
-    heavy = {about for _, code, about in first.remarks & second.remarks if code == "heavy-tail"}
-
-    def presence(array):
-        return _presence(array, array.observable.isin([x[len("expectation[") : -1] for x in heavy]))
-
-    def blurred(answer):
-        names = answer.arrays.keys() & {"lln_skewness_se", "lln_kurtosis_se"}
-        return replace(
-            answer, arrays=answer.arrays | {x: presence(answer.arrays[x]) for x in names}
-        )
-
-    return blurred(first), blurred(second)
-
-
 def other_points(first, second):
     """A sweep has every variable that one of its points has. At the others it must be all NaN."""
     arrays = {
@@ -363,17 +226,17 @@ def other_points(first, second):
 
 def list_of_terms(first, second):
     """`check` has one list, for all points together, of the terms that the paper lacks."""
-    return _without(first, remarks="beyond"), second
+    return without(first, remarks="beyond"), second
 
 
 def papers_scheme(first, second):
     """The paper's theorems are about the built-in backward Euler, which a function is not."""
-    return tuple(_without(side, remarks="covered") for side in (first, second))
+    return tuple(without(side, remarks="covered") for side in (first, second))
 
 
 def papers_terms(first, second):
     """The paper's assumptions are about f beside eta, and it lists g and h apart."""
-    return tuple(_without(side, remarks="assumption|covered|beyond") for side in (first, second))
+    return tuple(without(side, remarks="assumption|covered|beyond") for side in (first, second))
 
 
 def without_eta_in_observables(study):
@@ -385,7 +248,7 @@ def quadrature_check(first, second):
     """Only a term on the grid brings the quadrature's self-check, and h is not on the grid."""
     if "quadrature_distance" in first.arrays:
         return first, second
-    return first, _without(second, "quadrature_", "warning quadrature")
+    return first, without(second, "quadrature_", "warning quadrature")
 
 
 def control_and_biases(study, estimates, first, second):
@@ -401,7 +264,7 @@ def control_and_biases(study, estimates, first, second):
         "weak_error_se": is_biased | is_biased.isel(modes=-1, tau=-1, drop=True) | is_controlled,
     }
     return tuple(
-        replace(side, arrays={name: _presence(x, differs[name]) for name, x in side.arrays.items()})
+        replace(side, arrays={name: presence(x, differs[name]) for name, x in side.arrays.items()})
         for side in (first, second)
     )
 
@@ -412,6 +275,6 @@ def rotated_noise(estimates, first, second):
     is_cut = (estimates.wasserstein_lower == upper) & (upper < estimates.same_noise_distance)
     name, is_cut = "wasserstein_lower", is_cut.reset_coords(drop=True)
     return tuple(
-        replace(side, arrays=side.arrays | {name: _presence(side.arrays[name], is_cut)})
+        replace(side, arrays=side.arrays | {name: presence(side.arrays[name], is_cut)})
         for side in (first, second)
     )

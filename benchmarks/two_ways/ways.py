@@ -7,7 +7,7 @@ import numpy as np
 
 from ergowave import statistics
 
-from . import answers, exemptions
+from . import answers, exemptions, rounding_only
 from .answers import Answer, Refused, answered
 from .draws import SCHEMES, Draw, generator, pick
 from .own_schemes import OWN
@@ -27,11 +27,12 @@ CAUTIONS = (
 
 _ALWAYS = {
     "run": (
-        exemptions.mere_rounding,
-        exemptions.tiny_spread,
-        exemptions.exact_quadrature,
-        exemptions.one_seed_dominates,
-        exemptions.singular_covariance,
+        rounding_only.mere_rounding,
+        rounding_only.relaxation_of_rounding,
+        rounding_only.tiny_spread,
+        rounding_only.exact_quadrature,
+        rounding_only.one_seed_dominates,
+        rounding_only.singular_covariance,
     ),
     "estimate": (exemptions.unused_start,),
 }
@@ -310,7 +311,7 @@ def run_or_statistics(case, rng):
         mean = statistics.expectation(paths.value, burn_in)
         error = statistics.weak_error(paths.value, finest.value, burn_in)
         arrays = _as_estimates(mean, value="expectation") | _as_estimates(error, value="weak_error")
-        sides = exemptions.ties_by_rounding(paths, *pair(arrays))
+        sides = rounding_only.ties_by_rounding(paths, *pair(arrays))
         return exemptions.control_and_biases(case.study, estimates, *sides)
 
     def distances():
