@@ -102,13 +102,13 @@ def one_seed_dominates(first, second):
     """
     heavy = {about for _, code, about in first.remarks & second.remarks if code == "heavy-tail"}
 
-    def presence(array):
+    def of_heavy(array):
         return presence(array, array.observable.isin([x[len("expectation[") : -1] for x in heavy]))
 
     def blurred(answer):
         names = answer.arrays.keys() & {"lln_skewness_se", "lln_kurtosis_se"}
         return replace(
-            answer, arrays=answer.arrays | {x: presence(answer.arrays[x]) for x in names}
+            answer, arrays=answer.arrays | {x: of_heavy(answer.arrays[x]) for x in names}
         )
 
     return blurred(first), blurred(second)
