@@ -120,7 +120,10 @@ class ClosedForms:
             return np.zeros(len(self.trees))
         chain, scope, law = self.chain(e), self.selection.scope, self.law(e)
         excess = chain.remembered(start, scope.burn_in * e.steps, scope.horizon * e.steps)
-        shifted = replace(law, covariance=law.covariance + chain.in_coefficients(excess))
+        moments = law.covariance + chain.in_coefficients(excess)
+        # Of a start at rest that is hardly forgotten, this sum leaves rounding of either sign.
+        moments[(moments.diagonal(axis1=1, axis2=2) < 0).any(axis=1)] = 0
+        shifted = replace(law, covariance=moments)
         energies = trace(chain.covariance)
         if (np.abs(excess).max(axis=(1, 2)) > _FORGOTTEN * energies + 1e-12 * energies.sum()).any():
             change = (self._means(shifted) - self.in_cell(e)).mean(axis=0)

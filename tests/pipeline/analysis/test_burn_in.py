@@ -39,3 +39,17 @@ def test_an_event_that_ended_with_the_start_is_rare_and_not_known_to_be_impossib
     assert estimates.ensemble_mean.sel(observable="fast", sampled_time=0) == 1
     assert estimates.expectation.sel(observable="fast") == 0
     assert estimates.expectation_se.sel(observable="fast").isnull()
+
+
+def test_a_start_at_rest_that_is_hardly_forgotten_lacks_the_whole_mean(tmp_path):
+    """Under so faint a noise, the cubic friction takes 1e11 units of time to act."""
+    sections = {
+        "equation": {"domain": [1.3], "eta": 0, "damping": "v^3"},
+        "noise": {"amplitude": 1e-10},
+        "solver": {"scheme": "exponential"},
+        "observables": {"bounded": "exp(-energy/20)"},
+    }
+    estimates = sweep(tmp_path, [2, 3, 4, 5], "1/4", 2, 2, 0, **sections)
+    energy = estimates.sel(observable="energy")
+    assert "burn-in" in estimates.attrs["warning_codes"]
+    assert (-energy.burn_in_bias > 1e6 * energy.expectation).all()
