@@ -96,11 +96,12 @@ def singular_covariance(first, second):
 
 
 def one_seed_dominates(first, second):
-    """Of a heavy tail's high powers, one seed can be the whole sum, to rounding.
+    """Of the high powers of a heavy tail or a rare event, one seed can be the whole sum.
 
     The jackknife takes that seed out of the sum again, so its error of such a moment is rounding.
     """
-    heavy = {about for _, code, about in first.remarks & second.remarks if code == "heavy-tail"}
+    shared = first.remarks & second.remarks
+    heavy = {about for _, code, about in shared if code in ("heavy-tail", "rare")}
 
     def of_heavy(array):
         return presence(array, array.observable.isin([x[len("expectation[") : -1] for x in heavy]))
