@@ -138,6 +138,7 @@ def _left_of_the_start(
     if not relaxation or times[0] > relaxation:
         return xr.DataArray(0.0)
     early = [side.isel({time: times <= relaxation}).mean("seed", skipna=False) for side in sides]
+    mean = mean.reset_coords(drop=True)  # which may be lazy, and would be computed to compare them
     offset = abs(reduce(sub, early) - mean).max(time, skipna=False).reset_coords(drop=True)
     later = xr.DataArray(times[-scope.horizon :], dims=time)
     fading = xr.DataArray(np.exp(-later / known.forgetting_time)).mean(time)
