@@ -55,6 +55,14 @@ def fingerprint(
     return StoredFunction(function.label, _MARK + "|".join(parts))
 
 
+def on_fixed_probes(stored: StoredFunction) -> StoredFunction:
+    """The fingerprint without the study's trials."""
+    if is_before_format_3(stored):
+        return stored
+    probed, _, _ = stored.fingerprint.removeprefix(_MARK).partition("|")
+    return StoredFunction(stored.python, _MARK + probed)
+
+
 def matches(
     stored: StoredFunction, key: str, function: Function, setting: Setting, modes: int
 ) -> bool:

@@ -21,7 +21,7 @@ from ..store.location import Location
 from ..store.manifest import package_versions
 from ..store.skeleton import load_mesh
 from ..study import Study
-from ..study.fingerprints import matches
+from ..study.fingerprints import matches, on_fixed_probes
 
 
 @cache
@@ -99,7 +99,9 @@ def model_of(job: Job) -> Model:
     setting = job.study.setting(domain)
     for key, stored in job.fingerprints.items():
         function = setting.function(key, job.study.sources[key])
-        if not matches(stored, key, function, setting, job.probe_modes):
+        # The trials span all cells, so a function that crashes in one would stop the others.
+        probed = stored if isinstance(function.body, StoredFunction) else on_fixed_probes(stored)
+        if not matches(probed, key, function, setting, job.probe_modes):
             raise RunError(
                 f"{key}: {function.label} gives other values on a worker than in the driver; pass "
                 "what it reads as arguments, with functools.partial, or in a closure"
