@@ -32,7 +32,7 @@ _NEGLIGIBLE = 1e-5
 _TYPICAL_BAR = 1 / 50
 """A mean that has no error bar is judged as if it had one of this share."""
 _MORE_BURN_IN = 4
-"""So many more relaxation times leave 2% of a start's amplitude."""
+"""The relaxation times that a warning adds to the burn-in. They leave 2% of a start's amplitude."""
 _BALANCE_ROUNDING = 1e-7
 """The balance is met within this share, which the tolerance of the solves may cost."""
 _SOLVES = 10

@@ -19,7 +19,8 @@ LEAST_SAMPLES_PER_PERIOD = 4
 """Fewer samples than this cannot show a wave's shape."""
 
 MOST_GROUPS = 128
-"""So many groups of seeds give an error bar to about 6%. More would only make the sums larger."""
+"""Seeds are pooled into at most this many groups, which give an error bar to about 6%.
+More groups would only make the sums larger."""
 _BINS, _FEW_BINS = 2048, 16
 """The most bins of time in a path: for an autoregression, and where seeds give the error bar."""
 _BINS_PER_RELAXATION, _LEAST_BINS = 8, 200

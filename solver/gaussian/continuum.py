@@ -27,8 +27,9 @@ _SKEW = 0.5
 _STALLED = 0.95
 """A change that is this share of the one before shows no convergence."""
 _KNOWN_PER_NAMED = 16
-"""So many times the highest mode that an observable names are known at first. The coarsest law that
-is compared has a quarter of them, which is still `_LEAST_PER_NAMED` times that mode."""
+"""The first law has this many modes for each one up to the highest that an observable names.
+The coarsest law that is compared has a quarter of them, which is still `_LEAST_PER_NAMED` for each.
+"""
 _LEAST_PER_NAMED = 4
 """The coarser laws keep so many times the highest named mode, so that it is never in the tail."""
 _COARSER_LAWS = ((2, 32), (4, 28))

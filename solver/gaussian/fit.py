@@ -27,7 +27,8 @@ FAR = 10.0
 """A heavy tail is judged by the friction at so many times the usual amplitude."""
 
 _PROFILED_MODES = 64
-"""So many modes enter the fit with their own shapes. The variance of the rest is spread evenly."""
+"""The number of leading modes that enter the stand-in's fit with their own shapes.
+The variance of the other modes is spread evenly over the domain."""
 _OVERALL_MODES = 1024
 """The one fit that serves every N is made on a field of so many modes."""
 _COUPLED_MODES = 24
