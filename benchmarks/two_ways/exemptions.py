@@ -18,12 +18,6 @@ from .masks import presence, without, without_observables
 
 _LOAD_ROUNDING = 1e-15
 """The two projections of a load of size 1 differ by about this much."""
-_ON_THE_STAND_IN = "wasserstein_(upper|step|order)|reference_distance"
-"""The quantities that rest on noise which was rotated by the stand-in's map."""
-_ON_ITS_MEMORY = (
-    r"burn_in_bias|(expectation|weak_\w+|\w*lln_\w+)_se|weak_order|strong_(order|step_fit)_se"
-)
-"""The quantities that count what the stand-in remembers of the start, or how its orders bend."""
 
 
 class NotApplicable(Exception):
@@ -108,19 +102,12 @@ def hidden_terms(study, hidden, first, second):
     """An untraceable term is not known to be linear or a product, so it is on the grid.
 
     It gets neither closed forms nor the reason why a linear equation may lack them. The limit of
-    an equation that is not known to be linear is extrapolated, and not worked out. The exponential
-    scheme's stand-in takes a force as explicit only if it is known to be linear.
+    an equation that is not known to be linear is extrapolated, and not worked out.
     """
     if not hidden.keys() & TERMS.keys():
         return first, second
     variables = "exact_|limit|reference_" if study.is_linear else "exact_"
-    first, second = (without(side, variables) for side in quadrature_check(first, second))
-    if study["solver.scheme"] == "exponential" and any(
-        study[k].linear for k in hidden if k in TERMS
-    ):
-        differ = f"{_ON_THE_STAND_IN}|{_ON_ITS_MEMORY}"
-        return without(first, differ), without(second, differ)
-    return first, second
+    return tuple(without(side, variables) for side in quadrature_check(first, second))
 
 
 def hidden_observables(study, hidden, first, second):

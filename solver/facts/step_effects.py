@@ -13,7 +13,7 @@ import numpy as np
 from ..basics.arrays import Flags, Floats
 from ..basics.errors import InputError
 from ..gaussian.chain import LinearChain, trace
-from ..gaussian.control import forced_chain, linear_scheme
+from ..gaussian.control import forced_chain, stand_in_chain
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 
@@ -25,6 +25,7 @@ _MOST_TURN = 0.75
 _SHARED_EVENLY = 0.1
 """The variances of √λ u and v are equal in the equation. A law within this share is sound."""
 _ROUNDING = 1e-12
+"""Two determinants near 1 that differ by less than this differ by their rounding alone."""
 
 
 @dataclass(frozen=True)
@@ -115,12 +116,8 @@ def relaxation_in_cell(
     It is the mean of the modes' own times, weighted by their energies. It is infinite if the scheme
     is unstable, and None if there is no noise, or the step is not linear or not at hand.
     """
-    f, g = model.equation.f.slope, model.equation.g.slope
     with contextlib.suppress(InputError), np.errstate(all="ignore"):
-        if f is None or g is None:
-            chain = linear_scheme(model, modes, tau, stand_in)
-        else:
-            chain = forced_chain(model, modes, tau, stand_in, (f, g))
+        chain = stand_in_chain(model, modes, tau, stand_in)
         if not (chain.variances.any() and chain.is_linear()):
             return None
         if not chain.is_stable:

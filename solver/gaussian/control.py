@@ -38,6 +38,20 @@ def forced_chain(
     return replace(free, force=(slopes[0] / equation.mass, slopes[1] / equation.mass))
 
 
+def stand_in_chain(model: Model, modes: int, tau: Fraction, linear: LinearEquation) -> LinearChain:
+    """The model's scheme in a cell, with f and g replaced by their slopes in `linear`.
+
+    A nonlinear force, such as dry friction, may stay bounded where an explicit step on its mean
+    slope would not. Those slopes then count as part of η and of the Laplacian.
+    """
+    equation = model.equation
+    if equation.f.slope is not None and equation.g.slope is not None:
+        return forced_chain(model, modes, tau, linear, (equation.f.slope, equation.g.slope))
+    slopes = linear.damping - equation.eta, linear.stiffness
+    chain = forced_chain(model, modes, tau, linear, slopes)
+    return chain if chain.is_stable else linear_scheme(model, modes, tau, linear)
+
+
 def control_scheme(model: Model, modes: int, tau: Fraction) -> LinearChain:
     """The linear chain that the control path follows in the cell (N, τ)."""
     assert model.control is not None

@@ -15,7 +15,7 @@ from ..problem.stepping import Scheme
 from ..problem.terms import MULTIPLIER
 from .chain import LinearChain
 from .continuum import FIRST_KNOWN, Continuum
-from .control import forced_chain, law_of, linear_scheme
+from .control import law_of, linear_scheme, stand_in_chain
 from .fit import CONTINUOUS, FAR, Linearizer, Step
 from .law import Gaussian
 from .means import tail_index
@@ -71,13 +71,12 @@ class StandIn:
     def scheme(self, modes: int, tau: Fraction, scheme: Scheme | None = None) -> LinearChain:
         """The linear chain that stands in for a cell, under the model's scheme or another."""
         model = replace(self.model, scheme=scheme) if scheme else self.model
-        equation = model.equation
-        if equation.f.slope is None or equation.g.slope is None:
-            implicitness = linear_scheme(model, modes, tau, self.overall).implicitness()
+        linear = self.overall
+        if None in (model.equation.f.slope, model.equation.g.slope):
+            implicitness = linear_scheme(model, modes, tau, linear).implicitness()
             step = Step(float(tau), implicitness) if implicitness else CONTINUOUS
-            return linear_scheme(model, modes, tau, self.linearization(modes, step))
-        slopes = equation.f.slope, equation.g.slope
-        return forced_chain(model, modes, tau, self.overall, slopes)
+            linear = self.linearization(modes, step)
+        return stand_in_chain(model, modes, tau, linear)
 
     def law(self, modes: int, tau: Fraction) -> Gaussian:
         """The stand-in's stationary law in the cell (N, τ), under the model's scheme."""

@@ -21,7 +21,9 @@ SAME_NOISE = Quantity(
 )
 LIMIT = Quantity("exact_limit", ("observable",), "μ(φ) of the equation, if it is linear", _MEAN)
 
-_ROUNDING = 1e-11  # of a mean, below which two cells do not differ
+_ROUNDING = 1e-11
+"""Two closed forms that differ by less than this share are equal. It is below the share for
+measured means, since no implicit solve enters them."""
 
 
 @measures(EXPECTATION, WEAK_ERROR, WASSERSTEIN, SAME_NOISE, LIMIT)
