@@ -99,9 +99,9 @@ class RotatedChain:
         self.modes = min(self.cell.modes, max(1, int(MOST_RESPONSES * partner / self.length)))
         fine, coarse = (linearised(self.modes, step) for step in (partner, tau))
         self.rotation = Rotation.between(fine, coarse, self.length)
-        amplitudes = np.sqrt(self.cell.variances)
-        self.noise = Increments(amplitudes, tau)
-        self.leading_noise = [Increments(amplitudes[: self.modes], h) for h in (partner, tau)]
+        amplitudes, unit = np.sqrt(self.cell.variances), self.cell.time_unit
+        self.noise = Increments(amplitudes, tau, unit)
+        self.leading_noise = [Increments(amplitudes[: self.modes], h, unit) for h in (partner, tau)]
 
     def advance(
         self,

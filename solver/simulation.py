@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from html import escape
 from typing import Any, TypeVar
 
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from .basics.arrays import Floats
 from .basics.errors import InputError, SimulationError, blame
 from .basics.machine import memory_limit
+from .facts.record import unresolved
 from .formulas.function import Source
 from .inputs.coverage import Usage
 from .inputs.description import doubts
@@ -21,12 +23,15 @@ from .inputs.validation import check_sizes
 from .integrator import Integrator
 from .kernel.cost import kernel_bytes
 from .methods.state import Spare, failures
+from .problem.conventions import Conventions, check_steps, time_unit_for
 from .problem.equation import Equation, Noise, region_of
 from .problem.model import Model
 from .problem.observables import named_observables
+from .problem.scales import scales_of
 from .problem.terms import MULTIPLIER
 from .readers import values
-from .readers.times import DEFAULT_RECORD_EVERY, Time, time_stamps, time_step
+from .readers.times import DEFAULT_RECORD_EVERY, Time, rational, time_stamps, time_step
+from .readers.timetable import Timetable
 from .schemes import DEFAULT_SCHEME, scheme_from
 
 T = TypeVar("T")
@@ -137,7 +142,8 @@ def simulate(
     names = _read("seeds", values.seeds, seeds)
     interval = _read("record_every", values.duration, record_every)
     last = _read("end", lambda given: values.end(given, interval), end)
-    steps, records = values.steps_per_record(last, interval, step), values.records(last, interval)
+    Timetable(last, interval, steps=(step,)).check()
+    steps, records = int(interval / step), int(last / interval)
     oversampling = _read("oversampling", values.oversampling, oversampling)
     domain = region_of(equation.domain, equation.boundary)
     check_sizes(domain, [modes], oversampling)
@@ -150,10 +156,13 @@ def simulate(
         sources[f"initial.{name}"] = _read(name, values.source, source)
     if callable(scheme):
         sources[SCHEME] = scheme
-    setting, typed = Setting(domain, equation.numbers), sources
+    scales = partial(scales_of, domain, equation.numbers, noise, sources)
+    setting, typed = Setting(domain, equation.numbers, scales), sources
     sources = settled(typed, setting, Usage((modes,), (step,), last, oversampling))
     for text in setting.doubts_about_defaults(typed):
         _log.warning(text)
+    unit = rational(noise.time_unit) if noise.time_unit else time_unit_for([step], interval)
+    check_steps(unit, [step])
     terms = {name: sources[f"equation.{name}"] for name in _TERMS}
     model = Model(
         replace(equation, domain=domain, **terms),
@@ -162,9 +171,11 @@ def simulate(
         _read("tolerance", values.tolerance, tolerance),
         oversampling,
         {name: sources[f"observables.{name}"] for name in own},
+        starts={key: sources[key] for key in ("initial.u", "initial.v")},
+        conventions=Conventions(unit),
     )
     _refuse_what_cannot_fit(model, modes, len(names), records)
-    for _, text in doubts(model, modes):
+    for _, text in [*doubts(model, modes), *unresolved(model, (modes,), (step,), last)]:
         _log.warning(text)
 
     integrator = Integrator(model, modes, step, steps, alone=len(names) == 1)

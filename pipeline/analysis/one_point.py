@@ -40,8 +40,7 @@ def compute(
     with blame("p"):
         powers = manifest.study.analysis.p if p is None else values.powers(p)
     norm = manifest.study.analysis.norm if norm is None else norm_named(norm)
-    study = study or manifest.study
-    model = study.model(stored_domain(progress.location, manifest), manifest.control)
+    model = manifest.model(stored_domain(progress.location, manifest), study)
     selection = select(progress, model, start, powers, norm)
     analysis = Analysis(selection, executor)
     with np.errstate(all="ignore"):

@@ -78,6 +78,15 @@ class Selection:
         rows, records = slice(int(seeds[0]), int(seeds[0]) + 1), slice(max(stop - count, 0), stop)
         return self.progress.tiles(self.reference).window("value", rows, records)
 
+    def last_state(self) -> Floats:
+        """The last (mode, 2) coefficients of u and v on that path."""
+        seeds, entry = self.usable(self.reference), self.scope.horizon // self.scope.stride
+        if not len(seeds):
+            return np.full((self.reference.modes, 2), np.nan)
+        place = slice(int(seeds[0]), int(seeds[0]) + 1), slice(entry, entry + 1)
+        tiles = self.progress.tiles(self.reference)
+        return np.stack([tiles.window(field, *place)[0, 0] for field in "uv"], axis=1)
+
     def step_effects(self, e: Ensemble) -> StepEffects | None:
         """What the scheme does to a cell's modes, if that is known."""
         return step_effects(self.model, self.facts.stand_in, e.modes, e.tau)

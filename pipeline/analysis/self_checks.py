@@ -8,6 +8,8 @@ import xarray as xr
 
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.coupling import RELAXATIONS
+from ergowave.solver.readers.times import show
+from ergowave.solver.readers.timetable import multiple_above, step_below
 
 from ..estimators.bracket import LEAST_SAMPLES
 from ..estimators.judgement import FALSE_ALARM, FEW_DEGREES, NOTICEABLE
@@ -143,7 +145,11 @@ def _burn_in(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     cell = at_largest(estimates, excess)
     scope = analysis.selection.scope
     wanted = scope.burn_in * scope.interval + _MORE_BURN_IN * scope.relaxation_time
-    advice = f"Use burn_in = {math.ceil(wanted)} or more, and raise end with it."
+    times = analysis.selection.study.timetable
+    later = multiple_above(wanted, times.record_every)
+    advice = (
+        f"Use burn_in = {show(later)} and end = {times.end_from(later + scope.length)}, or more."
+    )
     effects = analysis.selection.step_effects(_ensemble_at(analysis.selection, cell))
     if effects and effects.forgets_slowly:
         advice += " Under this scheme the last modes forget slowly: a smaller step helps too."
@@ -185,12 +191,13 @@ def _observables(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
 
 def _hidden_order(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     if len(analysis.selection.cells) > 1 and (added := analysis.selection.added_damping) > 1:
-        wanted = float(analysis.selection.reference.tau) / added
+        tau = analysis.selection.reference.tau
         yield Reason(
             "hidden-order",
             f"The scheme's own damping hides the spatial order: in the reference cell's last mode "
             f"it is {added:.3g} times the friction, so errors fall faster in N than the "
-            f"equation's do. Use τ < {wanted:.2g}, or another scheme.",
+            f"equation's do. Use tau = {step_below(tau, tau / added)} or less, or another "
+            "scheme.",
         )
 
 
@@ -218,7 +225,8 @@ def _why_wide(selection: Selection, cell: xr.Dataset) -> str:
     scope, reference = selection.scope, selection.reference
     e = _ensemble_at(selection, cell)
     if scope.horizon * scope.interval < (window := RELAXATIONS * scope.relaxation_time):
-        return f"To narrow it, the paths need end = {math.ceil(window)} or more."
+        end = selection.study.timetable.end_from(window)
+        return f"To narrow it, the paths need end = {end} or more."
     if e.tau != reference.tau and not selection.rotated(e, reference):
         if scope.seeds < LEAST_SAMPLES:
             return f"To narrow it, use {LEAST_SAMPLES} seeds or more."

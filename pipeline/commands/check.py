@@ -5,9 +5,12 @@ from typing import Any
 
 from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.kernel.cost import normals_per_step
+from ergowave.solver.readers.times import show
 
 from ..display.listener import Listener
 from ..filling.acceptance import cost_of, refuse_what_cannot_fit, understood_of, warnings_for
+from ..planning.physics import Physics
 from ..store.continuation import begin, for_sweep
 from ..store.extension import Extension
 from ..store.location import Location
@@ -15,6 +18,7 @@ from ..study import Study
 from ..study.points import Located, abridged
 
 _NOWHERE = ".ergowave-check"
+_MANY_NORMALS = 4  # for each mode in a step; so many cost about as much as the rest of the step
 _VERDICTS = ("fails", "undecided", "holds")
 
 
@@ -31,14 +35,8 @@ def check(study: Study, listener: Listener | None = None) -> dict[str, Any]:
             refuse_what_cannot_fit(location, cost, local_workers=1)
         except InputError as error:
             warnings.append(Located("", Reason("too-large", f"It will not fit here: {error}.")))
-    if slow := [
-        tau for tau in (study.sweep.tau if study.sweep else ()) if tau.denominator.bit_count() > 1
-    ]:
-        text = (
-            f"{len(slow)} of the steps are not powers of two. Their noise costs more, which makes "
-            "them two to three times slower."
-        )
-        warnings.append(Located("", Reason("slow-noise", text)))
+    if slow := _slow_noise(study):
+        warnings.append(Located("", slow))
     if listener:
         for text in abridged(warnings):
             listener.warn(text)
@@ -59,10 +57,28 @@ def check(study: Study, listener: Listener | None = None) -> dict[str, Any]:
                 "parameters": point.manifest.point.labels,
                 "assumptions": list(map(asdict, point.facts.assumptions)),
                 "covered_by_paper": _is_covered(point),
+                "physics": asdict(Physics.of(point.study, point.model, point.facts)),
             }
             for point in points
         ],
     }
+
+
+def _slow_noise(study: Study) -> Reason | None:
+    """A warning if the steps make the noise dear, with a unit of time that would not."""
+    steps, unit = study.usage.steps, study.time_unit()
+    if not (steps and unit):
+        return None
+    slow = [tau for tau in steps if normals_per_step(tau / unit) > _MANY_NORMALS]
+    if not slow:
+        return None
+    text = (
+        f"{len(slow)} of the steps are not the noise's unit of time, {show(unit)}, over a power "
+        "of two. Their noise costs more, which makes them at least twice as slow."
+    )
+    if all(normals_per_step(tau / steps[0]) == 1 for tau in steps):
+        text += f' In a new store, time_unit = "{show(steps[0])}" under [noise] avoids that.'
+    return Reason("slow-noise", text)
 
 
 def _is_covered(point: Extension) -> bool:

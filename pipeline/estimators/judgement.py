@@ -20,6 +20,9 @@ INDISTINCT = 1e-9
 """Two cells' means that differ by less than this share of them differ only by the rounding of the
 steps and of the implicit solves."""
 
+SHAPE_LEVERAGE = 2.0
+"""A relative error in a shape counts so many times in a mean, as a load does in the energy."""
+
 FEW_DEGREES = 10
 """With fewer degrees of freedom than this, a 95% interval is over 2.2 standard errors wide."""
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ergowave.solver.basics.arrays import Floats, Integers
+from ergowave.solver.basics.arrays import Flags, Floats, Integers
 from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.readers.times import show
@@ -42,8 +42,11 @@ _NUDGE = 0.1
 """The state is also moved by this share of the tolerance, and a value may differ by its answer
 over this share. So a chaotic path is not taken for another function's."""
 
-_SHARE_OF_ENERGY = 1e-3
-"""An observable that passes through 0 is judged as if it had this share of the energy's size."""
+_LEAST_SHARE = 1e-3
+"""An observable that passes through 0 is judged as if it had this share of its size in the tile."""
+_MOST_STATES = 1024
+"""Observables are evaluated again on so many of a tile's snapshots, which finds a change that shows
+in one state of a hundred."""
 
 
 def refuse_other_functions(stored: Catalog, points: list[Extension]) -> None:
@@ -103,6 +106,8 @@ class _SpotCheck:
         first, last = span * e.span, span * e.span + int(receipt[RECORDS]) - 1
         held = slice(block * e.block, block * e.block + int(receipt[SEEDS]))
         stored = self.tiles.window("value", held, slice(first, last + 1))[rows]
+        yield from self._on_snapshots(block, span, receipt, held)
+        least = _LEAST_SHARE * np.abs(np.nan_to_num(stored, posinf=0, neginf=0)).max(axis=1)
         known: dict[int, Floats] = {}
         if span:
             states = self.tiles.checkpoint(block, span - 1, receipt[SEEDS])[1]
@@ -110,7 +115,7 @@ class _SpotCheck:
         else:
             study, model = self.extension.study, self.extension.model
             known[0] = start_of(e, self.integrator, seeds, partial(given_start, study, model))
-            if self._differ(self.integrator.method.observe(known[0]), stored[:, 0]):
+            if self._differ(self.integrator.method.observe(known[0]), stored[:, 0], least).any():
                 yield 0
         if (snapshot := (last - 1) // e.stride * e.stride) >= max(first, 1):
             entry = snapshot // e.stride - e.entries("u", first, last).start
@@ -119,25 +124,48 @@ class _SpotCheck:
         for record, path in known.items():
             if record < last and np.isfinite(path).all():
                 values, doubt = self._next_values(path, seeds, record)
-                if self._differ(values, stored[:, record + 1 - first], doubt):
+                if self._differ(values, stored[:, record + 1 - first], least, doubt).any():
                     yield record + 1
+
+    def _on_snapshots(self, block: int, span: int, receipt: Integers, held: slice) -> Iterator[int]:
+        """The records at which a Python observable of a stored state is not the stored value."""
+        e, method = self.e, self.integrator.method
+        if not self.integrator.cell.model.observables.needs("python"):
+            return
+        first, stop = span * e.span, span * e.span + int(receipt[RECORDS])
+        entries = e.entries("u", first, stop)
+        records = e.stride * np.arange(entries.start, entries.stop)
+        states = np.concatenate([self.tiles.read(x, block, span, receipt) for x in "uv"], axis=2)
+        stored = self.tiles.window("value", held, slice(first, stop))[:, records - first]
+        usable = np.argwhere(np.isfinite(states).all(axis=2))
+        seeds, places = usable[:: 1 + len(usable) // _MOST_STATES].T
+        if len(seeds):
+            states, stored = states[seeds, places], stored[seeds, places]
+            values, moved = method.observe(states), method.observe(self._nudged(states))
+            least = _LEAST_SHARE * np.abs(np.nan_to_num(stored, posinf=0, neginf=0)).max(axis=0)
+            differs = self._differ(values, stored, least, np.abs(moved - values))
+            yield from records[places[differs]].tolist()
+
+    def _nudged(self, path: Floats) -> Floats:
+        """The (seed, 2N) states, with each field moved by a tiny share of its size."""
+        sizes = np.abs(path).reshape(len(path), 2, -1).max(axis=2).repeat(self.e.modes, axis=1)
+        return np.asarray(path + _NUDGE * self.tolerance * sizes * np.sin(np.arange(path.shape[1])))
 
     def _next_values(self, path: Floats, seeds: Integers, record: int) -> tuple[Floats, Floats]:
         """The observables at the next record, and how far a tiny change of the state moves them."""
-        size = _NUDGE * self.tolerance * np.abs(path).max()
-        nudged = path + size * np.sin(np.arange(path.shape[1]))
         states = np.zeros((2 * len(seeds), self.integrator.cell.layout.size))
-        states[:, self.e.layout.path] = np.vstack([path, nudged])
+        states[:, self.e.layout.path] = np.vstack([path, self._nudged(path)])
         found = self.integrator.advance(
             states, np.tile(seeds, 2), record, record + 1, self.e.noise_delay
         )
         values, moved = np.split(found["value"][:, 0], 2)
         return values, np.abs(moved - values)
 
-    def _differ(self, values: Floats, stored: Floats, doubt: Floats | float = 0.0) -> bool:
-        """Values near 0 are judged on the scale of the energy, which comes first."""
-        with np.errstate(all="ignore"):
-            sizes = np.abs(stored) + _SHARE_OF_ENERGY * stored[:, :1]
-            allowed = self.tolerance * sizes + doubt / _NUDGE
-            lost = np.isfinite(values[:, 0]) != np.isfinite(stored[:, 0])
-            return bool(lost.any() or (np.abs(values - stored) > allowed).any())
+    @np.errstate(all="ignore")
+    def _differ(
+        self, values: Floats, stored: Floats, least: Floats, doubt: Floats | float = 0.0
+    ) -> Flags:
+        """Which rows of (state, observable) values differ. The energy comes first."""
+        allowed = self.tolerance * (np.abs(stored) + least) + doubt / _NUDGE
+        lost = np.isfinite(values[:, 0]) != np.isfinite(stored[:, 0])
+        return np.asarray(lost | (np.abs(values - stored) > allowed).any(axis=1))

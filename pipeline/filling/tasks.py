@@ -33,6 +33,7 @@ def job_for(point: Extension, token: str, lag: float) -> Job:
         code_version(),
         point.study.model_copy(update={"sweep": None}),
         manifest.control,
+        manifest.conventions,
         point.facts,
         manifest.mesh_modes[-1] if manifest.mesh_modes else None,
         manifest.fingerprints,

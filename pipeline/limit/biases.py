@@ -6,7 +6,7 @@ from collections.abc import Callable
 from ergowave.solver.gaussian.continuum import LimitMean, clear_change, tail_ratio
 from ergowave.solver.gaussian.cubature import Mean, Obstacle
 
-from ..estimators.judgement import start_bias
+from ..estimators.judgement import SHAPE_LEVERAGE, start_bias
 from ..estimators.orders import SIGNIFICANT
 from .budget import Bias, Budget, Term
 from .design import LEAST_SEEDS
@@ -54,10 +54,11 @@ def assess(remainders: Remainders, means: GaussianMeans, limit: LimitMean, sampl
     grids = [(_GRID_FACTOR, term("finer grid", "4 tau"))]
     if remainders.integral_gap:
         grids.append((1.0, remainders.integral_gap))
+    size = abs(limit.mean.value + sum(term.mean for term in terms))
     biases = {
         "time_step": _time_step(term),
         "truncation": _truncation(term, means, limit, remainders.design.finest.modes, samples),
-        "quadrature": Bias(tuple(grids)),
+        "quadrature": Bias(tuple(grids), SHAPE_LEVERAGE * remainders.shape_error * size),
         "burn_in": Bias(((_START_FACTOR, term("distant", "finest")),), _drift(terms)),
     }
     obstacle = None

@@ -1,7 +1,7 @@
 """The cells that `estimate` simulates, and how much of each it asks for."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -10,11 +10,14 @@ import numpy as np
 
 from ergowave.solver.domains import Box
 from ergowave.solver.facts.assumptions import jumps
+from ergowave.solver.formulas.function import Function
 from ergowave.solver.formulas.trees import Tree
 from ergowave.solver.gaussian.continuum import named_mode
 from ergowave.solver.gaussian.stand_in import StandIn
+from ergowave.solver.problem.conventions import LONGEST_STEP
 from ergowave.solver.problem.model import Model
-from ergowave.solver.problem.terms import sections
+from ergowave.solver.problem.sampling import sections
+from ergowave.solver.problem.scales import unit_near
 
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import ensemble_of
@@ -48,8 +51,6 @@ _AFFORDABLE_ON_A_BOX, _AFFORDABLE_ELSEWHERE = 1024, 64
 _MOST_DAMPING_IF_V_IS_FELT, _MOST_DAMPING = 4, 8
 """The first design's coarsest step times the friction is at most the first number if a term that
 the stand-in gets wrong reads v, and at most the second otherwise."""
-_LONGEST_STEP = 512
-"""The first design's coarsest step is at most this, however slow the equation is."""
 _LIKELY_DEVIATIONS = 7
 """A Gaussian all but never strays so many standard deviations. The variance of v is taken as twice
 its mean over the domain, to allow for the places where the modes peak."""
@@ -172,14 +173,16 @@ def _half_of_the_noise(stand_in: StandIn) -> int:
     return max(counts)
 
 
+def _along_v(stand_in: StandIn) -> Iterator[Function]:
+    return sections(stand_in.model.equation.f, "v", stand_in.domain, stand_in.model.scales)
+
+
 def _steepest(stand_in: StandIn) -> float:
     """The largest f' that a path is likely to meet."""
     variance = stand_in.continuous(_LEAST_MODES).sums["vv0"] / stand_in.domain.volume
     v = np.linspace(-_LIKELY_DEVIATIONS, _LIKELY_DEVIATIONS, 57) * math.sqrt(2 * variance)
     equation = stand_in.model.equation
-    slopes = np.diff([f(v) for f in sections(equation.f, "v", stand_in.domain)]) / (
-        v[1] - v[0] or 1.0
-    )
+    slopes = np.diff([f(v) for f in _along_v(stand_in)]) / (v[1] - v[0] or 1.0)
     return float(np.nan_to_num(slopes, posinf=0).max()) / equation.mass
 
 
@@ -194,7 +197,8 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
     length = Fraction(2) ** round(math.log2(relaxation))
     # An implicit step has no solution where f jumps across its equation.
     scheme = model.scheme.name
-    if any(map(jumps, sections(model.equation.f, "v", stand_in.domain))):
+    unit, rate = unit_near(model.scales.v), unit_near(model.scales.friction)
+    if any(jumps(f.in_units(unit).times(1 / (unit * rate))) for f in _along_v(stand_in)):
         scheme = EXPLICIT
     leading = max(
         named_mode(tree), _half_of_the_noise(stand_in), 2 * progress.facts.least_modes - 1
@@ -205,7 +209,7 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
         _frequency(stand_in, leading) / _LEADING_PHASE,
         friction,
         1 / float(length),
-        1 / _LONGEST_STEP,
+        1 / float(LONGEST_STEP * model.conventions.time_unit),
     ]
     if scheme == EXPLICIT:
         rates.append(_steepest(stand_in) / _EXPLICIT_LIMIT)

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 from ergowave.solver.gaussian.stand_in import StandIn
-from ergowave.solver.readers.times import SMALLEST_STEP
+from ergowave.solver.problem.conventions import SHORTEST_STEP
+from ergowave.solver.readers.times import show
 from ergowave.solver.readers.values import MAX_SEEDS
 
 from .budget import Budget
@@ -115,7 +117,7 @@ def halfway(design: Design, wanted: Design) -> Design:
 
 def after_failure(design: Design, failures: int, stand_in: StandIn) -> Design | None:
     """A smaller step or the other scheme, after a path has overflowed or had no solution."""
-    if failures > len(_REMEDIES) or design.finest.tau < 4 * SMALLEST_STEP:
+    if failures > len(_REMEDIES) or design.finest.tau < 4 * _shortest_step(stand_in):
         return None
     if _REMEDIES[failures - 1] == "step":
         return design.with_finest(
@@ -125,12 +127,16 @@ def after_failure(design: Design, failures: int, stand_in: StandIn) -> Design | 
     return design.with_finest(stand_in, scheme=other)
 
 
+def _shortest_step(stand_in: StandIn) -> Fraction:
+    return SHORTEST_STEP * stand_in.model.conventions.time_unit
+
+
 def _within_limits(design: Design, stand_in: StandIn) -> Design | Stop:
     domain, finest = stand_in.domain, design.finest
     if finest.modes > domain.max_modes:
         reason = f"it would take more than {domain.max_modes} modes"
-    elif finest.tau < SMALLEST_STEP:
-        reason = "it would take a step below 2^-20"
+    elif finest.tau < _shortest_step(stand_in):
+        reason = f"it would take a step below {show(_shortest_step(stand_in))}"
     elif 2 * finest.refinement * stand_in.model.oversampling > domain.max_oversampling:
         reason = f"it would take an oversampling above {domain.max_oversampling}"
     elif design.length > _MAX_LENGTH:

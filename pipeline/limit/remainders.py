@@ -9,6 +9,7 @@ from operator import sub
 import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.facts.in_space import shape_error
 from ergowave.solver.formulas.trees import Tree, operations
 from ergowave.solver.gaussian.cell_means import CellMeans, Setup
 from ergowave.solver.gaussian.cubature import Mean
@@ -107,6 +108,7 @@ class Remainders:
                     tiles.ensemble,
                 )
         self._samples = dict(reduce_all(reductions, executor))
+        self.shape_error = shape_error(self.ensembles["finest"].model(model), design.finest.modes)
         self.integral_gap = self._integral_gap(model, progress, executor)
 
     def _seeds(self, names: tuple[str, ...]) -> int:

@@ -66,7 +66,7 @@ class Search:
             return self._without_paths(found.value, found.parts, stop, found)
 
         if why := self.extension.facts.no_limit:
-            reason = f"{why.text}. Use smoother noise, or `ergowave run` for a fixed N"
+            reason = f"{why.text}. Change the noise, or use `ergowave run`"
             return self._unknown(math.nan, "truncation", Stop(Cause.NO_LIMIT, reason))
         early = time.monotonic() + (deadline - time.monotonic()) / _GAUSSIAN_TIME_DIVISOR
         stand_in, found, stop = self._gaussian_limit(

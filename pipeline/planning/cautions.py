@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ergowave.solver.facts.step_effects import StepEffects, step_effects
 from ergowave.solver.problem import form
 from ergowave.solver.problem.model import Model, field_function
 from ergowave.solver.readers.times import show
+from ergowave.solver.readers.timetable import step_below
 
 from ..estimators.scope import LEAST_SAMPLES_PER_PERIOD
 from ..study import Study
@@ -20,6 +22,10 @@ from .ensemble import Ensemble
 _NAMED_MODES = 5
 _SAFE_PHASE = 3.0  # a mode that turns by less in a step is clear of the first resonance, at π
 _SAMPLING_MARGIN = 1.5  # on the advised records, so that a small change does not undo them
+_FINER_FIRST = {
+    "record_every": "to show it takes smaller steps, or an earlier end",
+    "snapshot_every": "to show it takes more records",
+}
 
 
 def about_the_paper(facts: Facts) -> list[Reason]:
@@ -45,6 +51,7 @@ def about_results(
             f"distances, and no stationary mean of {listed(facts.drifting, 'or')}.",
         )
     yield from facts.doubts
+    yield from facts.unresolved
     if facts.escape:
         yield facts.escape
     if cells and "energy" in facts.infinite_norms:
@@ -69,14 +76,14 @@ def _resonance(model: Model, facts: Facts, cells: Collection[Ensemble]) -> Itera
                 "resonance",
                 f"The scheme resonates at τ = {show(tau)}: each step turns a mode by nearly a "
                 f"multiple of π for k = {modes}, so the noise reaches only one of u and v in such "
-                f"a mode, and its statistics are wrong. Use τ < {_safe_step(effects):.2g}, or "
-                "another scheme.",
+                f"a mode, and its statistics are wrong. Use tau = {_safe_step(effects)} or less, "
+                "or another scheme.",
             )
             return
 
 
-def _safe_step(effects: StepEffects) -> float:
-    return _SAFE_PHASE / math.sqrt(effects.springs[-1])
+def _safe_step(effects: StepEffects) -> str:
+    return step_below(effects.chain.tau, _SAFE_PHASE / math.sqrt(effects.springs[-1]))
 
 
 def sparse_records(study: Study, facts: Facts) -> str | None:
@@ -87,11 +94,13 @@ def sparse_records(study: Study, facts: Facts) -> str | None:
     if study.contraction:
         intervals["snapshot_every"] = study.time.stride * study.time.record_every
     for key, interval in intervals.items():
-        if (excess := interval * LEAST_SAMPLES_PER_PERIOD / period) > 1:
-            enough = interval / 2 ** math.ceil(math.log2(_SAMPLING_MARGIN * excess))
+        if interval > (most := period / LEAST_SAMPLES_PER_PERIOD):
+            below = partial(study.timetable.interval_below, key)
+            enough = below(most / _SAMPLING_MARGIN) or below(most)
+            remedy = f'{key} = "{show(enough)}" would show it' if enough else _FINER_FIRST[key]
             return (
                 f"{key} = {show(interval)} is too sparse to show the slowest wave, whose period "
-                f'is {period:.3g}; {key} = "{show(enough)}" would show it'
+                f"is {period:.3g}; {remedy}"
             )
     return None
 

@@ -47,7 +47,10 @@ def rotated_ensembles(
         sizes = {"seeds": seeds, "records": count - 1, "stride": 1}
         e = ensemble_of(model, Role.MAIN, modes, tau, record_every=window, scheme=None, **sizes)
         rotated = min(float(window), RELAXATIONS * relaxation_time)
-        projections = sum(rotated / step * noise_seconds(modes, step) for step in (tau, partner))
+        projections = sum(
+            rotated / step * noise_seconds(modes, step / model.conventions.time_unit)
+            for step in (tau, partner)
+        )
         if e.trace:
             shared = e.shared_fields(
                 observables=0, controlled=False, seconds=e.seconds + projections

@@ -15,7 +15,7 @@ from .roles import Role
 
 _SETTLING = 6  # relaxation times, after which the main paths stand for the equilibrium
 _FINE_LENGTH = 8  # relaxation times, for which the paths on twice the quadrature run
-_LONGEST_RELAXATION = 1e3  # keeps those lengths finite where there is no equilibrium
+_NEVER = 1000  # records, which stand for the relaxation time where there is no equilibrium
 
 
 def sweep_ensembles(
@@ -39,7 +39,9 @@ def sweep_ensembles(
         return ensemble_of(model, role, modes, tau, record_every=time.record_every, **sizes, **rest)
 
     def records_for(relaxations: int) -> int:
-        length = relaxations * min(relaxation_time, _LONGEST_RELAXATION)
+        length = relaxations * (
+            relaxation_time if math.isfinite(relaxation_time) else _NEVER * time.record_every
+        )
         return math.ceil(length / (time.record_every * time.stride)) * time.stride
 
     for modes in sweep.modes:

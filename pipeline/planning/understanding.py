@@ -9,6 +9,7 @@ from ergowave.solver.problem.model import Model
 from ..study import Study
 from ..study.points import Point, by_place, grid_of, shown, spread_over
 from .cautions import about_pictures, sparse_records
+from .physics import Physics
 
 _VARIANTS = 3
 """A statement that differs between points is shown for the first, the middle and the last."""
@@ -18,9 +19,9 @@ _LABELS = 8
 
 
 def understood(study: Study, model: Model, facts: Facts) -> list[Statement]:
-    if not study.time:
-        return describe(model)
-    lines = describe(model, dict(study.initial))
+    """The statements on one point: its equation as it was read, and what that means in time."""
+    lines = describe(model, dict(study.initial) if study.time else {})
+    lines.append(Statement("Waves", Physics.of(study, model, facts).in_words()))
     too_sparse = sparse_records(study, facts)
     if too_sparse and not about_pictures(study, model, facts):  # or it is a warning
         lines.append(Statement("Records", too_sparse))

@@ -108,7 +108,9 @@ class Report:
         domain, found = stored_domain(self.points[0].location, self.points[0].manifest), {}
         for progress in self.points:
             study = progress.manifest.study
-            found[progress.manifest.point] = understood(study, study.model(domain), progress.facts)
+            found[progress.manifest.point] = understood(
+                study, progress.manifest.model(domain), progress.facts
+            )
         return across(found)
 
     def write(self, output: Path) -> None:

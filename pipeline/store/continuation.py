@@ -1,6 +1,8 @@
 """Works out how a study extends each point of a store, or refuses it. Nothing here writes."""
 
+import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from ergowave.solver.domains import Domain
 from ergowave.solver.facts.record import facts_of
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.kernel.cost import seeds_at_once
+from ergowave.solver.problem.conventions import Conventions, check_steps
 
 from ..planning.ensemble import Ensemble
 from ..planning.rotations import rotated_ensembles
@@ -29,6 +32,9 @@ from .formats import find_catalog
 from .location import Location
 from .manifest import Catalog, Manifest, group_for, package_versions
 from .skeleton import eigenvector_digest, load_mesh, mesh_digest
+
+_OCTAVES_OF_UNIT_1 = 5
+"""Within so many octaves of the relaxation time, a unit of 1 costs no more and leaves room."""
 
 
 def begin(location: Location, study: Study) -> list[Extension]:
@@ -117,12 +123,15 @@ def _new_manifest(point: Point, study: Study, stored: Catalog | None) -> Manifes
         ensembles={},
         facts=None,
         probe_modes=study.sweep.modes[0] if study.sweep else 8,
+        conventions=Conventions(study.time_unit() or Fraction(1)),
         group=group_for(point),
     )
     if not stored:
         return manifest
     shared = ("seed_runs", "probe_modes", "mesh_modes", "mesh_digests")
-    return replace(manifest, **{key: getattr(stored.first, key) for key in shared})
+    return replace(
+        manifest, **{key: getattr(stored.first, key) for key in (*shared, "conventions")}
+    )
 
 
 def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
@@ -132,13 +141,25 @@ def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
         versions.append(package_versions())
     sections = portable(study, domain, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
-    model = study.model(domain)
-    facts = facts_of(model, study.all_modes, manifest.facts).with_cells(model, study.cells)
+    with blame("sweep.tau"):
+        check_steps(manifest.conventions.time_unit, study.usage.steps)
+    model = study.model(domain, conventions=manifest.conventions)
+    facts = facts_of(model, study.all_modes, manifest.facts)
+    facts = facts.with_cells(model, study.cells, study.usage.end)
     manifest = replace(manifest, facts=facts, earlier_facts=None)
+    if not (study.time_unit() or manifest.ensembles):
+        unit = _unit_of_a_search(facts.relaxation_time)
+        manifest = replace(manifest, conventions=replace(manifest.conventions, time_unit=unit))
     # Stored paths go on with the control that they have, or without one.
     if study.solver.control_variate and facts.has_equilibrium and not manifest.ensembles:
         manifest = replace(manifest, control=facts.stand_in)
     return manifest
+
+
+def _unit_of_a_search(relaxation_time: float) -> Fraction:
+    """The noise's unit of time for `estimate`, whose steps are powers of two below that time."""
+    power = round(math.log2(relaxation_time)) if math.isfinite(relaxation_time) else 0
+    return Fraction(2) ** (power if abs(power) > _OCTAVES_OF_UNIT_1 else 0)
 
 
 def _continued(

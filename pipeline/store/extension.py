@@ -39,7 +39,7 @@ class Extension:
 
     @cached_property
     def model(self) -> Model:
-        model = self.study.model(self.domain, self.manifest.control)
+        model = self.manifest.model(self.domain, self.study)
         return replace(model, nearest=self.facts.stand_in)
 
     @property

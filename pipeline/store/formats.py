@@ -16,6 +16,7 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.facts.assumptions import Assumption
 from ergowave.solver.facts.record import Facts
+from ergowave.solver.problem.conventions import Conventions
 from ergowave.solver.problem.linear_equation import LinearEquation
 
 from ..planning.ensemble import Ensemble
@@ -63,7 +64,7 @@ _LINEAR_KEYS = (
     "pace",
     "feedback",
 )
-_FACT_KEYS = ("unseen_shift", "infinite_norms", "least_modes", "beyond_paper")
+_FACT_KEYS = ("unseen_shift", "infinite_norms", "least_modes", "beyond_paper", "tabled_modes")
 _TIME_KEYS = ("relaxation_time", "wave_period")
 _REASON_KEYS = ("no_equilibrium", "no_limit", "no_closed_forms", "escape")
 
@@ -81,10 +82,10 @@ def _from_format_1(old: Attributes) -> Attributes:
 
 
 def _from_format_2(old: Attributes) -> Attributes:
-    """Migrate format 2, which has no facts. Its notes serve where they cannot be worked out."""
+    """Migrate format 2, which samples shapes and has no facts, but notes that may serve as such."""
     for point in old["points"]:
         noted = {key: point.pop(key) for key in ("linearization", "regime", "assumptions")}
-        point |= {"facts": None, "earlier_facts": noted}
+        point |= {"facts": None, "earlier_facts": noted, "time_unit": "1", "samples_shapes": True}
     return old
 
 
@@ -125,7 +126,8 @@ def _encode_facts(facts: Facts) -> Attributes:
     return {
         "stand_in": _pick(facts.stand_in, _LINEAR_KEYS),
         **times,
-        **_pick(facts, (*_REASON_KEYS, *_FACT_KEYS, "obstacles", "doubts")),
+        **_pick(facts, (*_REASON_KEYS, *_FACT_KEYS, "obstacles", "doubts", "unresolved")),
+        "shape_errors": list(facts.shape_errors.items()),
         "assumptions": [_pick(item, _ASSUMPTION_KEYS) for item in facts.assumptions],
         "relaxation_in_cells": cells,
     }
@@ -144,6 +146,8 @@ def _decode_facts(facts: Attributes) -> Facts:
         assumptions=[Assumption(**item) for item in facts["assumptions"]],
         obstacles={name: Reason(*reason) for name, reason in facts["obstacles"].items()},
         doubts=[Reason(*reason) for reason in facts["doubts"]],
+        unresolved=[Reason(*reason) for reason in facts["unresolved"]],
+        shape_errors=dict(facts["shape_errors"]),
         relaxation_in_cells={
             (modes, Fraction(tau)): time or math.inf
             for modes, tau, time in facts["relaxation_in_cells"]
@@ -157,6 +161,8 @@ def _encode(manifest: Manifest) -> Attributes:
     attributes["point"], attributes["study"] = manifest.point.labels, manifest.sections
     attributes["ensembles"] = {name: _encode_ensemble(e) for name, e in manifest.ensembles.items()}
     attributes["facts"] = manifest.facts and _encode_facts(manifest.facts)
+    attributes["time_unit"] = str(manifest.conventions.time_unit)
+    attributes["samples_shapes"] = manifest.conventions.samples_shapes
     attributes["control"] = manifest.control and _pick(manifest.control, _LINEAR_KEYS)
     return attributes
 
@@ -167,6 +173,7 @@ def _decode(attributes: Attributes, stored_format: int) -> Manifest:
         ensembles={name: _decode_ensemble(e) for name, e in attributes["ensembles"].items()},
         facts=attributes["facts"] and _decode_facts(attributes["facts"]),
         control=attributes["control"] and LinearEquation(**attributes["control"]),
+        conventions=Conventions(Fraction(attributes["time_unit"]), attributes["samples_shapes"]),
         point=Point(tuple(attributes["point"].items())),
         stored_format=stored_format,
         **{key: attributes[key] for key in _PLAIN_KEYS},

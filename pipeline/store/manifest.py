@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 
 from ergowave.solver.basics.arrays import Integers
+from ergowave.solver.domains import Domain
 from ergowave.solver.facts.record import Facts
 from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.problem.conventions import Conventions
 from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.problem.model import Model
 
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import Addition, RotatedWindows, SimulatedPaths
@@ -46,6 +49,7 @@ class Manifest:
     """The size of the states on which Python observables are fingerprinted."""
     control: LinearEquation | None = None
     """The equation of the control path, if there is one."""
+    conventions: Conventions = field(default_factory=Conventions)
     earlier_facts: dict[str, Any] | None = None
     """What format 1 or 2 noted in place of the facts, until a run works those out."""
     mesh_modes: list[int] = field(default_factory=list)
@@ -65,6 +69,10 @@ class Manifest:
     @cached_property
     def study(self) -> Study:
         return study_from_mapping(self.sections)
+
+    def model(self, domain: Domain, study: Study | None = None) -> Model:
+        """The model that makes this point's paths. A `study` brings its Python functions."""
+        return (study or self.study).model(domain, self.control, self.conventions)
 
     @property
     def fingerprints(self) -> dict[str, StoredFunction]:

@@ -1,5 +1,6 @@
 """The stored paths as one lazy dataset."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -83,6 +84,9 @@ def open_paths(store: Store, *, start: str = "initial") -> xr.Dataset:
     if start not in _STARTS or (start == "contraction" and not catalog.study.contraction):
         raise InputError('start is "initial" or, if the study has that section, "contraction"')
     facts = [stored_facts(location, manifest) for manifest in catalog.manifests]
+    if catalog.first.conventions.samples_shapes:
+        for text in dict.fromkeys(why.text for each in facts for why in each.unresolved):
+            logging.getLogger("ergowave").warning(text)
     paths = _dataset(location, catalog.manifests, facts, _STARTS[start])
     return paths if paths.indexes["seed"].is_monotonic_increasing else paths.sortby("seed")
 
@@ -131,7 +135,7 @@ def _dataset(
     # Attributes of coordinates stay with whatever is derived from the paths.
     noted: dict[str, Any] = {} if grid else {name: x[0] for name, x in time_scales.items()}
     noted[noted_facts.ATTRIBUTE] = noted_facts.as_text(
-        [NotedFacts.of(m, f, m.study.model(domain)) for m, f in zip(manifests, facts, strict=True)]
+        [NotedFacts.of(m, f, m.model(domain)) for m, f in zip(manifests, facts, strict=True)]
     )
     if free := any(each.has_free_mode for each in facts):
         noted["free_mode"] = 1

@@ -28,13 +28,13 @@ def stored_facts(location: Location, manifest: Manifest) -> Facts:
     if manifest.facts:
         return manifest.facts
     study = manifest.study
-    model = study.model(stored_domain(location, manifest))
-    if not any(key.startswith(_SHAPE_THE_FACTS) for key in manifest.fingerprints):
-        return facts_of(model, study.all_modes).with_cells(model, study.cells)
-    assert manifest.earlier_facts is not None
-    return _as_noted(model, study.all_modes, **manifest.earlier_facts).with_cells(
-        model, study.cells
-    )
+    model = manifest.model(stored_domain(location, manifest))
+    if any(key.startswith(_SHAPE_THE_FACTS) for key in manifest.fingerprints):
+        assert manifest.earlier_facts is not None
+        facts = _as_noted(model, study.all_modes, **manifest.earlier_facts)
+    else:
+        facts = facts_of(model, study.all_modes)
+    return facts.with_cells(model, study.cells, study.usage.end)
 
 
 def _as_noted(

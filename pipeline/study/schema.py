@@ -18,12 +18,15 @@ from ergowave.solver.inputs.coverage import NO_USAGE, Usage
 from ergowave.solver.inputs.settling import Settler
 from ergowave.solver.inputs.sources import SCHEME, Setting, Sources
 from ergowave.solver.inputs.validation import check_sizes
+from ergowave.solver.problem.conventions import Conventions, check_steps, time_unit_for
 from ergowave.solver.problem.equation import NUMBERS as EQUATION_NUMBERS
 from ergowave.solver.problem.equation import region_of
 from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.observables import BUILT_IN, named_observables
+from ergowave.solver.problem.scales import scales_of
 from ergowave.solver.readers import values
+from ergowave.solver.readers.timetable import Timetable
 from ergowave.solver.schemes import scheme_from
 
 from . import lists
@@ -54,6 +57,7 @@ _FUNCTIONS = {
 }
 """The keys that hold a formula or a Python function, beside the observables and the scheme."""
 
+_STARTS = ("initial.u", "initial.v", "contraction.u", "contraction.v")
 _ALTERNATIVES = {"decay": "spectrum", "spectrum": "decay"}
 
 
@@ -68,7 +72,7 @@ class Study(Section, metaclass=PlainHelp):
         name: For the report and the Prefect run.
         parameters: Named numbers for the formulas. A list is swept.
         equation: domain, boundary, eta, damping, reaction, forcing, mass, speed and viscosity.
-        noise: amplitude, decay or spectrum, and multiplier.
+        noise: amplitude, decay or spectrum, multiplier and time_unit.
         initial: u and v, and for a random start u_variance and v_variance.
         sweep: modes, tau and seeds. `run` needs it.
         time: end, burn_in, record_every and snapshot_every. `run` needs it.
@@ -112,10 +116,10 @@ class Study(Section, metaclass=PlainHelp):
             *others, last = factors
             names = f"{', '.join(others)} and {last}"
             raise InputError(f"sweep: {names} make {cells} cells; the limit is {MAX_CELLS}")
-        if self.sweep and self.time:
+        if self.time:
+            self.timetable.check(with_sections=True)
             with blame("sweep.tau"):
-                for tau in self.sweep.tau:
-                    values.steps_per_record(self.time.end, self.time.record_every, tau)
+                check_steps(self.time_unit() or Fraction(1), self.timetable.steps)
         return self
 
     def __init__(self, /, **sections: Any) -> None:
@@ -234,7 +238,26 @@ class Study(Section, metaclass=PlainHelp):
 
     def setting(self, domain: Domain) -> Setting:
         """The domain and numbers that give formulas their meaning. The study is of one point."""
-        return Setting(domain, {key: getattr(self.equation, key) for key in EQUATION_NUMBERS})
+        numbers = {key: getattr(self.equation, key) for key in EQUATION_NUMBERS}
+        return Setting(
+            domain, numbers, lambda: scales_of(domain, numbers, self._noise(), self.sources)
+        )
+
+    def _noise(self) -> Noise:
+        return Noise(**{key: value for key, value in self.noise if value is not None})
+
+    def time_unit(self) -> Fraction | None:
+        """The noise's unit of time in a new store, if the study names it or has steps."""
+        if self.noise.time_unit or not (self.sweep and self.time):
+            return self.noise.time_unit
+        return time_unit_for(self.sweep.tau, self.time.record_every)
+
+    @property
+    def timetable(self) -> Timetable:
+        """Its times and steps. The study has to have the section [time]."""
+        assert self.time is not None
+        time = self.time
+        return Timetable(time.end, time.record_every, time.snapshot_every, self.usage.steps)
 
     @property
     def all_modes(self) -> tuple[int, ...]:
@@ -274,19 +297,26 @@ class Study(Section, metaclass=PlainHelp):
     def observable_names(self) -> list[str]:
         return [*BUILT_IN, *self.observables]
 
-    def model(self, domain: Domain, control: LinearEquation | None = None) -> Model:
+    def model(
+        self,
+        domain: Domain,
+        control: LinearEquation | None = None,
+        conventions: Conventions | None = None,
+    ) -> Model:
         """The solver's model of this study, which has to be that of one point."""
         equation: dict[str, Any] = dict(self.equation) | {"domain": domain}
-        noise, solver = dict(self.noise), self.solver
+        solver = self.solver
         return Model(
             Equation(**equation),
-            Noise(**{key: value for key, value in noise.items() if value is not None}),
+            self._noise(),
             scheme_from(solver.scheme),
             solver.tolerance,
             solver.oversampling,
             self.observables,
             solver.lyapunov_epsilon,
             control,
+            starts={key: source for key, source in self.sources.items() if key in _STARTS},
+            conventions=conventions or Conventions(self.time_unit() or Fraction(1)),
         )
 
 

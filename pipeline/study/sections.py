@@ -23,7 +23,7 @@ from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.norms import DEFAULT_NORM, norm_named
 from ergowave.solver.problem.observables import EPSILON
 from ergowave.solver.readers import values
-from ergowave.solver.readers.times import DEFAULT_RECORD_EVERY, show, steps_in, time_step
+from ergowave.solver.readers.times import DEFAULT_RECORD_EVERY, show, time_step
 from ergowave.solver.schemes import DEFAULT_SCHEME
 
 from . import hints, lists
@@ -140,6 +140,7 @@ class NoiseSection(Section):
     decay: Annotated[Any, read_by(lists.number("decay"), optional=True), Plain] = None
     spectrum: Annotated[Any, read_by(values.source, optional=True), Plain] = None
     multiplier: Formula = Noise.multiplier
+    time_unit: Annotated[Fraction | None, read_by(values.duration, optional=True), Plain] = None
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
@@ -185,22 +186,18 @@ class TimeSection(Section):
 
     @property
     def records(self) -> int:
-        return values.records(self.end, self.record_every)
+        return int(self.end / self.record_every)
 
     @property
     def stride(self) -> int:
         """The number of records from one snapshot to the next."""
-        every = self.snapshot_every or self.record_every
-        return steps_in(every, self.record_every, "snapshot_every", "record_every")
+        return int((self.snapshot_every or self.record_every) / self.record_every)
 
     def effective(self) -> dict[str, Any]:
         return dict(self) | {"snapshot_every": self.stride * self.record_every}
 
     @model_validator(mode="after")
-    def _nested(self) -> Self:
-        if self.snapshot_every:
-            steps_in(self.end, self.stride * self.record_every, "end", "snapshot_every")
-        values.records(self.end, self.record_every)
+    def _leaves_data(self) -> Self:
         if self.burn_in is not None and self.burn_in >= self.end:
             raise InputError(f"burn_in = {show(self.burn_in)} must be below end = {show(self.end)}")
         return self

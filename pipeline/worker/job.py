@@ -12,6 +12,7 @@ from pathlib import Path
 from ergowave import solver
 from ergowave.solver.facts.record import Facts
 from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.problem.conventions import Conventions
 from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
 
@@ -41,6 +42,7 @@ class Job:
     version: str
     study: Study
     control: LinearEquation | None
+    conventions: Conventions
     facts: Facts
     mesh_modes: int | None
     fingerprints: dict[str, StoredFunction]
@@ -106,7 +108,7 @@ def model_of(job: Job) -> Model:
                 f"{key}: {function.label} gives other values on a worker than in the driver; pass "
                 "what it reads as arguments, with functools.partial, or in a closure"
             )
-    return job.study.model(domain, job.control)
+    return job.study.model(domain, job.control, job.conventions)
 
 
 def vigil(job: Job, stop_time: float = math.inf) -> Callable[[], None]:

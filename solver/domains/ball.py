@@ -16,8 +16,10 @@ from ..formulas.trees import Tree
 from ..readers.values import side
 from .base import Basis, Domain, projection_oversampling, tensor_points
 from .boundaries import DIRICHLET, Boundary, without_axes
+from .charts import PolarChart, polar_coordinates
 
 _RIM = 1e-12  # a point this share of the radius outside is on the boundary, up to rounding
+_LEAST_PANELS = {2: (40, 100), 3: (9, 10, 20)}  # about as many as a box has
 _SPARE_NODES = 12  # radial nodes beyond those that resolve the modes; see `Bessels.rule`
 
 
@@ -40,12 +42,7 @@ class _Round(Domain):
 
     @property
     def coordinates(self) -> dict[str, Tree]:
-        """The polar coordinates as formulas. A ball's theta is from the z axis, and phi about
-        it."""
-        across, around = ("hypot", "x", "y"), ("atan2", "y", "x")
-        if self.ndim == 2:
-            return {"r": across, "theta": around}
-        return {"r": ("hypot", across, "z"), "theta": ("atan2", across, "z"), "phi": around}
+        return polar_coordinates(self.ndim)
 
     @property
     def bounds(self) -> Floats:
@@ -249,14 +246,37 @@ class Bessels(Basis):
         matrix = self._radial(rule.radii)[:, None] * angular
         return matrix.reshape(-1, len(self.zeros)), *self.quadrature(oversampling)
 
-    def coefficients(self, function: Function) -> Floats:
-        """Project a function one axis at a time, so that no matrix has a row for each point."""
+    def chart(self, oversampling: float = 0.0) -> PolarChart:
+        turns = int(self.degrees.max())
+        half_waves = [self.zeros[-1] / math.pi, *[turns] * (self.dimension - 2), 2 * turns]
+        needed = np.ceil(max(oversampling / 2, 1) * np.array(half_waves)).astype(int)
+        counts = np.maximum(needed, _LEAST_PANELS[self.dimension]).tolist()
+        return PolarChart(tuple(counts), (*[False] * (self.dimension - 1), True), self.radius)
+
+    def sums(self, chart: PolarChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
+        radii, angles, azimuths = chart.polar(chart.axes())
+        values = chart.on_axes(weights).reshape(len(radii), len(angles), len(azimuths))
+        radial, polar = self._radial_of_many(radii / self.radius), self._polar(angles)
+        if not of_pairs:
+            return self._projected(values, radial, polar, azimuths)
+        orders, by_order = np.unique(self.wave_numbers[:, -1], return_inverse=True)
+        waves, matrix = around(orders, azimuths), np.empty((len(by_order), len(by_order)))
+        for order, wave in enumerate(waves.T):
+            rings = ((values * wave) @ waves)[..., by_order] * radial[:, None] * polar
+            own = np.flatnonzero(by_order == order)
+            matrix[own] = np.tensordot(radial[:, None, own] * polar[:, own], rings, ([0, 1],) * 2)
+        return matrix
+
+    def sampled_coefficients(self, function: Function) -> Floats:
         oversampling = projection_oversampling(len(self.zeros))
         rule, (points, weights) = self.rule(oversampling), self.quadrature(oversampling)
         values = (weights * function.finite(*points.T)).reshape(*rule.ring_weights.shape, -1)
+        return self._projected(values, *self.factors(rule), rule.azimuths)
+
+    def _projected(self, values: Floats, radial: Floats, polar: Floats, azimuths: Floats) -> Floats:
+        """Sum each mode over (radius, polar angle, azimuth) values, one axis at a time."""
         orders, by_order = np.unique(self.wave_numbers[:, -1], return_inverse=True)
-        radial, polar = self.factors(rule)
-        rings = values @ around(orders, rule.azimuths)
+        rings = values @ around(orders, azimuths)
         on_spheres = [(ring[:, by_order] * polar).sum(axis=0) for ring in rings]
         return np.asarray((radial * on_spheres).sum(axis=0))
 

@@ -12,6 +12,7 @@ from ..basics.arrays import Flags, Floats, Integers
 from ..formulas.function import Function
 from ..formulas.trees import Tree
 from .boundaries import DIRICHLET, Boundary
+from .charts import Chart
 
 _USEFUL_MODES = 4096  # zeros of Bessel functions get slow to find beyond this
 
@@ -42,8 +43,19 @@ class Basis(ABC):
         points, weights = self.quadrature(oversampling)
         return self.at(points), points, weights
 
-    def coefficients(self, function: Function) -> Floats:
-        """The projection of a function of x, y, z, on a finer rule than the steps use."""
+    @abstractmethod
+    def chart(self, oversampling: float = 0.0) -> Chart:
+        """Panels that resolve these modes and, if it is finer, the grid of this oversampling."""
+
+    @abstractmethod
+    def sums(self, chart: Any, weights: Floats, *, of_pairs: bool = False) -> Floats:
+        """The sum of each mode over the nodes of its `chart`, with (panel, node, ...) weights.
+
+        With `of_pairs` it is the matrix of the sums of each two modes' product.
+        """
+
+    def sampled_coefficients(self, function: Function) -> Floats:
+        """The projection of a function on one fixed rule, with which older stores go on."""
         matrix, points, weights = self.tabulate(projection_oversampling(len(self.eigenvalues)))
         return np.asarray((weights * function.finite(*points.T)) @ matrix)
 

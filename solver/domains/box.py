@@ -14,13 +14,16 @@ from ..formulas.function import Function
 from ..readers.values import MAX_MODES, MAX_OVERSAMPLING, side
 from .base import Basis, Domain, tensor_points
 from .boundaries import DIRICHLET, NEUMANN, PERIODIC, Boundary, plain_form
+from .charts import NODES, BoxChart, gauss
 
 LEAVES = (8, 10, 12, 14, 16, 18, 20, 24, 28, 32)
 """A grid has a power of two times one of these. Stored paths go on with the same grid."""
 
 # By dimension. With very few modes, a grid sized for them alone would not resolve f(v).
 _LEAST_WAVES = {1: 16, 2: 8, 3: 4}
-_LEAST_PANELS = {1: 4096, 2: 96, 3: 16}
+_LEAST_PANELS = {1: 4096, 2: 64, 3: 12}
+"""A Python function's feature can hide between the nodes of so many panels; a formula's cannot."""
+_SAMPLED_PANELS = {1: 4096, 2: 96, 3: 16}
 _REFLECTIONS = {DIRICHLET: -1.0, NEUMANN: 1.0, PERIODIC: 0.0}
 
 
@@ -165,15 +168,20 @@ class Waves(Basis):
         """A mode for each of the axis's waves, and each mode's place among those."""
         return np.unique(self.wave_numbers[:, axis], return_index=True, return_inverse=True)[1:]
 
+    def _along(self, axis: int, x: Floats) -> tuple[Floats, Integers]:
+        """An axis's waves at these coordinates, as (point, wave), and each mode's wave."""
+        chosen, which = self._distinct(axis)
+        frequencies, is_sine = self.frequencies[chosen, axis], self._is_sine[chosen, axis]
+        waves = np.outer(x, frequencies)
+        np.sin(waves, out=waves, where=is_sine)
+        np.cos(waves, out=waves, where=~is_sine)
+        return np.sqrt(np.where(frequencies, 2, 1) / self.lengths[axis]) * waves, which
+
     def at(self, points: Floats) -> Floats:
         values = np.ones((len(points), len(self.eigenvalues)))
-        for axis, length in enumerate(self.lengths):
-            chosen, which = self._distinct(axis)
-            frequencies, is_sine = self.frequencies[chosen, axis], self._is_sine[chosen, axis]
-            waves = np.outer(points[:, axis], frequencies)
-            np.sin(waves, out=waves, where=is_sine)
-            np.cos(waves, out=waves, where=~is_sine)
-            values *= (np.sqrt(np.where(frequencies, 2, 1) / length) * waves)[:, which]
+        for axis in range(len(self.lengths)):
+            waves, which = self._along(axis, points[:, axis])
+            values *= waves[:, which]
         return values
 
     def cells(self, oversampling: float) -> list[int]:
@@ -192,22 +200,46 @@ class Waves(Basis):
     def point_count(self, oversampling: float) -> int:
         return math.prod(self.cells(oversampling))
 
-    def coefficients(self, function: Function) -> Floats:
-        """Project a function by a composite Gauss rule, with a Fourier transform for each node."""
-        nodes, weights = np.polynomial.legendre.leggauss(8)
-        nodes, weights = (nodes + 1) / 2, weights / 2
-        panels = np.maximum(self._half_waves.max(axis=0), _LEAST_PANELS[len(self.lengths)])
+    def chart(self, oversampling: float = 0.0) -> BoxChart:
+        needed = np.maximum(self._half_waves.max(axis=0), np.array(self.cells(oversampling)) // 2)
+        counts = np.maximum(needed, _LEAST_PANELS[len(self.lengths)]).tolist()
+        return BoxChart(tuple(counts), tuple(kind == PERIODIC for kind in self.kinds), self.lengths)
+
+    def sums(self, chart: BoxChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
+        values = chart.on_axes(weights)
+        if not of_pairs:
+            return self._projected(values, np.ones(NODES)) * chart.panels / math.prod(self.lengths)
+        # Along each axis in turn, the nodes give way to the pairs of that axis's waves.
+        places = []
+        for axis, fractions in enumerate(chart.axes()):
+            waves, which = self._along(axis, fractions * self.lengths[axis])
+            if values.ndim == 1:
+                values = waves.T * values @ waves
+            else:
+                by_first = [np.tensordot(values, waves * x[:, None], (0, 0)) for x in waves.T]
+                values = np.stack(by_first, axis=-2)
+            places += [which[:, None], which]
+        return np.asarray(values[tuple(places)])
+
+    def sampled_coefficients(self, function: Function) -> Floats:
+        nodes, weights = gauss(NODES)
+        panels = np.maximum(self._half_waves.max(axis=0), _SAMPLED_PANELS[len(self.lengths)])
         axes = [
             np.add.outer(np.arange(count), nodes).ravel() * length / count
             for count, length in zip(panels, self.lengths, strict=True)
         ]
-        values, places = function.finite(*np.meshgrid(*axes, indexing="ij", sparse=True)), []
-        for axis, (count, length) in enumerate(zip(panels, self.lengths, strict=True)):
+        values = function.finite(*np.meshgrid(*axes, indexing="ij", sparse=True))
+        return self._projected(values, weights)
+
+    def _projected(self, values: Floats, weights: Floats) -> Floats:
+        """Project by a composite rule on Gauss's nodes, with a Fourier transform for each node."""
+        places = []
+        for axis, length in enumerate(self.lengths):
             chosen, which = self._distinct(axis)
-            half_waves = self._half_waves[chosen, axis]
-            by_panel = values.reshape(count, len(nodes), *values.shape[1:])
+            half_waves, count = self._half_waves[chosen, axis], len(values) // NODES
+            by_panel = values.reshape(count, NODES, *values.shape[1:])
             sums = np.fft.rfft(by_panel, 2 * count, axis=0)[half_waves]
-            shifts = np.exp(-1j * np.pi / count * np.outer(half_waves, nodes))
+            shifts = np.exp(-1j * np.pi / count * np.outer(half_waves, gauss(NODES)[0]))
             integrals = np.einsum("kj,kj...->...k", shifts * weights, sums)
             values = np.where(self._is_sine[chosen, axis], -integrals.imag, integrals.real)
             values *= np.sqrt(np.where(half_waves, 2, 1) * length) / count

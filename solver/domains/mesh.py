@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from ..basics.arrays import Flags, Floats
 from ..basics.errors import InputError
 from ..formulas.trees import AXES
-from .base import Basis, Domain
+from .base import Basis, Domain, tensor_points
 from .boundaries import DIRICHLET, NEUMANN, Boundary, without_axes
+from .charts import MeshChart, gauss
 from .simplices import Simplices
 
 _MARGIN = 1e-9
@@ -259,6 +260,22 @@ class Elements(Basis):
         shapes = np.array([space.elem.lbasis(space.X, i)[0] for i in range(space.Nbfun)])
         matrix = shapes.T @ self.vectors[space.element_dofs.T]
         return matrix.reshape(-1, len(self.eigenvalues)), *_rule(space)
+
+    def chart(self, oversampling: float = 0.0) -> MeshChart:
+        return MeshChart(self.mesh.geometry)
+
+    def sums(self, chart: MeshChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
+        space = self.mesh.quadratic_space
+        shares = tensor_points([gauss(chart.nodes)[0]] * chart.dimension)
+        local = chart.barycentric(list(shares.T))[0].T[1:]
+        shapes = np.array([space.elem.lbasis(local, i)[0] for i in range(space.Nbfun)])
+        weights, by_element = weights.reshape(chart.panels, -1), space.element_dofs.T
+        if not of_pairs:
+            by_node = np.bincount(by_element.ravel(), (weights @ shapes.T).ravel(), space.N)
+            return np.asarray(by_node @ self.vectors)
+        vectors = self.vectors[by_element]  # (element, node, mode)
+        grams = np.tensordot(weights, shapes[:, None] * shapes, (1, 2))
+        return np.tensordot(vectors, grams @ vectors, ([0, 1], [0, 1]))
 
 
 def _rule(space: Any) -> tuple[Floats, Floats]:

@@ -22,7 +22,7 @@ SHAPES = {"disk": Disk, "ball": Ball}
 _UNIT_BOXES = {"interval": 1, "square": 2, "cube": 3}
 _MESH_KEYS: dict[str, Callable[[Any], Any]] = {
     "mesh": str,
-    "scale": values.number(1e-12, 1e12),
+    "scale": values.side,
     "join": values.switch,
     "curved": values.switch,
 }

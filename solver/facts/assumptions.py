@@ -17,6 +17,7 @@ from ..formulas.function import Function
 from ..gaussian.spectrum import Weyl
 from ..problem.equation import Noise
 from ..problem.model import Model
+from ..problem.scales import Scales, unit_near
 
 Verdict = Literal["holds", "fails", "undecided"]
 
@@ -43,11 +44,10 @@ _IN_WORDS = (
     "f has a bounded slope",
     "the slope of f grows at most linearly",
 )
-_PROBED = "probed on |v| ≤ 1e5"
 _STEP = 1e-5
 """The step of the central differences that give f'."""
 _DECADES = 6
-"""A damping is probed on |v| ≤ 1, 10, ..., in so many ranges. The messages quote the last."""
+"""A damping is probed on |v| ≤ 1, 10, ... of its own unit, in so many ranges."""
 _GROWING = 0.15
 """A bound is growing if each of the last two decades raises it by more than this share."""
 _NOT_SLOWING = 0.7
@@ -105,7 +105,7 @@ def assess(model: Model) -> list[Assumption]:
         if others := " and ".join(sorted(model.equation.f.reads - {"v"})):
             growth = lipschitz = slope = _fails(f"f depends on {others}, and not on v alone")
         else:
-            growth, lipschitz, slope = _damping(model.equation.f, model.equation.eta)
+            growth, lipschitz, slope = _damping(model.equation.f, model.equation.eta, model.scales)
         findings = (growth, _noise(model.domain, model.noise), lipschitz, slope)
     return [
         Assumption(n, statement, *finding, [name for name in NEEDS if n in NEEDS[name]])
@@ -181,22 +181,37 @@ def _probed(f: Function) -> tuple[_Peaks, tuple[float, bool] | None]:
     return _Peaks(*np.transpose(peaks)), _corner(f)
 
 
-def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
-    """Decide assumptions 1, 3 and 4, which concern the damping f."""
-    multiple, shape = f.as_multiple()
+def _damping(f: Function, eta: float, scales: Scales) -> tuple[Finding, Finding, Finding]:
+    """Decide assumptions 1, 3 and 4, which concern the damping f.
+
+    The theorems hold in any units, so v and the friction are taken in the study's own.
+    """
+    unit, rate = unit_near(scales.v), unit_near(scales.friction)
+    if unit == rate == 1:  # the points of a sweep of its strength then share the probes
+        multiple, shape = f.as_multiple()
+    else:
+        multiple, shape = 1.0, f.in_units(unit).times(1 / (unit * rate))
     of_shape, corner = _probed(shape)
     peaks = _Peaks(*(multiple * each for each in of_shape))
+    corner = corner and (unit * corner[0], corner[1])
+    reach = f"{unit * 10 ** (_DECADES - 1):.0e}".replace("e+0", "e").replace("e+", "e")
+    probed = f"probed on |v| ≤ {reach}"
 
     def finding(values: Floats, name: str, unbounded: str) -> Finding:
         verdict, bound = _bounded(values)
         if verdict == "holds":
-            return verdict, f"{name} = {bound:.4g}, {_PROBED}", {name: bound}
-        return verdict, unbounded + ("" if verdict == "fails" else ", slowly, at |v| = 1e5"), {}
+            return verdict, f"{name} = {rate * bound:.4g}, {probed}", {name: rate * bound}
+        return (
+            verdict,
+            unbounded + ("" if verdict == "fails" else f", slowly, at |v| = {reach}"),
+            {},
+        )
 
     linear, why, constants = finding(peaks.growth, "a1", "|f(v)/v| keeps growing")
     monotone, steepest = _bounded(peaks.descent)
     if monotone == "holds":
-        constants["a2"] = 0.0 - round(steepest, 9)
+        constants["a2"] = 0.0 - rate * round(steepest, 9)
+    steepest *= rate
     growth: Finding
     if eta == 0:
         growth = "fails", "η = 0", constants
@@ -209,9 +224,9 @@ def _damping(f: Function, eta: float) -> tuple[Finding, Finding, Finding]:
     elif corner:
         growth = "fails", f"f' is not continuous at v = {corner[0]:g}", constants
     elif linear == monotone == "holds":
-        growth = "holds", "a1 = {a1:.4g}, a2 = {a2:.4g}, ".format(**constants) + _PROBED, constants
+        growth = "holds", "a1 = {a1:.4g}, a2 = {a2:.4g}, ".format(**constants) + probed, constants
     else:
-        growth = "undecided", "the bounds on f or f' still drift at |v| = 1e5", constants
+        growth = "undecided", f"the bounds on f or f' still drift at |v| = {reach}", constants
 
     lipschitz = finding(peaks.slope, "sup|f'|", "|f'(v)| keeps growing")
     tame = finding(peaks.slope_growth, "C", "|f'(v)/v| keeps growing")

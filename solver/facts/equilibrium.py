@@ -8,6 +8,7 @@ from ..basics.reasons import Reason
 from ..problem import form
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
+from ..problem.sampling import pooled
 
 NO_MEASURE = "no-measure"
 FREE_STATE = Reason(
@@ -18,6 +19,7 @@ NO_BALANCE = (
     "there is no invariant measure, as ηv + f(v) cannot take out what the noise puts in, or g "
     "outweighs the Laplacian"
 )
+_AT_REST, _POINTS = 1e-6, 96  # of v's scale, and in the domain, for the friction at rest
 _NOT_YET_ESCAPED = "Long-time results describe only the paths that have not yet escaped."
 
 
@@ -42,6 +44,20 @@ def why_none(model: Model, stand_in: LinearEquation, *, is_free: bool) -> Reason
     else:
         text = "the multiplier feeds the energy at least as fast as the friction takes it out"
     return Reason(NO_MEASURE, text)
+
+
+def leaves_rest(model: Model) -> Reason | None:
+    """Why an equation without noise has no one limit, if its friction drives it from rest."""
+    if model.noise.amplitude or not form.is_at_hand(model):
+        return None
+    equation, v = model.equation, _AT_REST * model.scales.v * np.array([-1, 1])
+    term = pooled(equation.f, model.domain, model.scales, _POINTS)
+    below, above = np.broadcast_to(term.weights @ term.at({"u": 0.0, "v": v, "t": 0.0}), 2)
+    friction = equation.eta + equation.viscosity * model.domain.first_eigenvalue
+    if friction + (above - below) / (v[1] - v[0]) >= 0:
+        return None
+    text = "rest is unstable and nothing stirs the paths, so their limit may depend on the start"
+    return Reason("no-limit", text)
 
 
 def escape(model: Model, stand_in: LinearEquation) -> Reason | None:

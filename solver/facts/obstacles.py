@@ -18,6 +18,7 @@ from ..methods.plain import observe
 from ..problem import form
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
+from ..problem.scales import unit_near
 
 DRIFTS = Reason(
     "drifts",
@@ -63,7 +64,9 @@ def _values(model: Model, modes: int, scale: float = 1.0, shift: float = 0.0) ->
         modes = min(max(3, *map(named_mode, observables.trees)), model.domain.max_modes)
     basis = model.domain.basis(modes)
     u, v = scale * probe_states(modes)[12:24].swapaxes(0, 1)
-    u[:, 0] += shift * math.sqrt(model.domain.volume)
+    root = math.sqrt(model.domain.volume)
+    u, v = unit_near(model.scales.u * root) * u, unit_near(model.scales.v * root) * v
+    u[:, 0] += shift * root
     return observe(observables, basis, basis.quadrature(1), u, v)
 
 
@@ -97,6 +100,6 @@ def _outgrows_the_multiplier(model: Model, feedback: float, modes: int) -> Flags
 
     An oscillator's amplitude has moments only below the order 4 / feedback - 2.
     """
-    near, far = (np.nanmax(np.abs(_values(model, modes, scale)), 0) + 1e-9 for scale in (1e3, 1e6))
-    powers = np.nan_to_num(np.log(far / near) / math.log(1e3), nan=math.inf)
+    near, far = (np.nanmax(np.abs(_values(model, modes, scale)), 0) for scale in (1e3, 1e6))
+    powers = np.where(far == 0, 0, np.nan_to_num(np.log(far / near) / math.log(1e3), nan=math.inf))
     return np.asarray((powers > _BOUNDED) & (2 * powers >= _MOMENT_MARGIN * (4 / feedback - 2)))

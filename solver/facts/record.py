@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -15,6 +15,8 @@ from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 from . import equilibrium, roughness
 from .assumptions import Assumption, assess
+from .in_space import has_local_means, shape_error, unresolved_in_space
+from .in_time import unresolved_in_time
 from .obstacles import DRIFTS, obstacles_to_means
 from .step_effects import relaxation_in_cell
 
@@ -61,6 +63,13 @@ class Facts:
     It is infinite where the scheme is unstable.
     """
 
+    shape_errors: dict[int, float] = field(default_factory=dict)
+    """By N, the relative error that is left in the terms' shapes, where there is any."""
+    tabled_modes: list[int] = field(default_factory=list)
+    """The N at which the grid has local means of some shape, whose error the paths have to show."""
+    unresolved: list[Reason] = field(default_factory=list)
+    """Warnings about features in space or time that some cell does not hold."""
+
     @property
     def has_equilibrium(self) -> bool:
         return self.no_equilibrium is None
@@ -93,13 +102,29 @@ class Facts:
         """Why an observable has no stationary law, if it has none."""
         return self.no_equilibrium or (DRIFTS if observable in self.drifting else None)
 
-    def with_cells(self, model: Model, cells: Iterable[Cell]) -> "Facts":
-        """These facts, with what the model's scheme does in more cells."""
+    def with_cells(self, model: Model, cells: Collection[Cell], end: Fraction) -> "Facts":
+        """These facts, with what the scheme does in these cells, and what they hold up to `end`."""
         times = dict(self.relaxation_in_cells)
         for cell in cells if self.has_equilibrium else ():
             if cell not in times and (time := relaxation_in_cell(model, self.stand_in, *cell)):
                 times[cell] = time
-        return replace(self, relaxation_in_cells=times)
+        facts = replace(self, relaxation_in_cells=times)
+        if cells:
+            modes, steps = (tuple(dict.fromkeys(each)) for each in zip(*cells, strict=True))
+            with contextlib.suppress(InputError):  # a Python function that a store only names
+                errors = {count: shape_error(model, count, float(end)) for count in modes}
+                facts = replace(facts, shape_errors={n: x for n, x in errors.items() if x})
+                facts = replace(facts, tabled_modes=[n for n in modes if has_local_means(model, n)])
+                return replace(facts, unresolved=unresolved(model, modes, steps, end))
+        return facts
+
+
+def unresolved(
+    model: Model, modes: tuple[int, ...], steps: tuple[Fraction, ...], end: Fraction
+) -> list[Reason]:
+    """Warnings about the features in space or time that these modes and steps do not hold."""
+    texts = [*unresolved_in_space(model, modes, float(end)), *unresolved_in_time(model, steps, end)]
+    return [Reason("unresolved", text) for text in texts]
 
 
 def facts_of(model: Model, modes: tuple[int, ...], known: Facts | None = None) -> Facts:
@@ -130,7 +155,9 @@ def _of_the_equation(model: Model) -> Facts:
         relaxation_time=math.inf if absence else stand_in.relaxation_time(domain),
         wave_period=stand_in.period(domain),
         unseen_shift=shift,
-        no_limit=None if absence else roughness.why_no_limit(model, stand_in),
+        no_limit=None
+        if absence
+        else equilibrium.leaves_rest(model) or roughness.why_no_limit(model, stand_in),
         no_closed_forms=_why_no_closed_forms(model),
         infinite_norms=roughness.infinite_norms(model),
         least_modes=least_modes,

@@ -44,7 +44,8 @@ def infinite_norms(model: Model) -> list[str]:
 
 @lru_cache(maxsize=4)  # the points of a sweep often share their noise
 def _infinite_norms(domain: Domain, noise: Noise, is_viscous: bool) -> tuple[str, ...]:
-    linear, spectrum = LinearEquation(1.0, viscosity=float(is_viscous)), Spectrum(domain, noise, 1)
+    viscosity = is_viscous * float(np.ptp(domain.bounds, axis=0).max()) ** 2
+    linear, spectrum = LinearEquation(1.0, viscosity=viscosity), Spectrum(domain, noise, 1)
 
     def is_infinite(norm: str) -> bool:
         def weight(eigenvalues: Floats) -> Floats:

@@ -164,10 +164,10 @@ def _is_placeholder(code: Callable[..., Any], argument: Parameter) -> bool:
     """Whether a default stands in for a variable, unlike a table or a keyword of a `partial`."""
     is_fixed = isinstance(code, partial) and argument.name in code.keywords
     is_number = argument.default is None or isinstance(argument.default, numbers.Real)
-    return is_number and not is_fixed and not _is_of_a_library(code)
+    return is_number and not is_fixed and not is_of_a_library(code)
 
 
-def _is_of_a_library(code: Callable[..., Any]) -> bool:
+def is_of_a_library(code: Callable[..., Any]) -> bool:
     inner = inspect.unwrap(_unvectorized(code.func if isinstance(code, partial) else code))
     module = getattr(inner, "__module__", None) or type(inner).__module__
     return module.partition(".")[0] in _LIBRARIES
@@ -182,9 +182,7 @@ def _by_position(
     placed = zip(filter(is_positional, arguments), offer.by_position, strict=False)
     for place, (argument, variable) in enumerate(placed):
         is_number = isinstance(offer.definitions.get(argument.name), float)
-        keeps_default = (
-            place and not is_required(argument) and (is_number or _is_of_a_library(code))
-        )
+        keeps_default = place and not is_required(argument) and (is_number or is_of_a_library(code))
         if argument.name in given or keeps_default:
             continue
         if variable not in taken:
@@ -207,7 +205,7 @@ def doubtful_defaults(
 ) -> Iterator[str]:
     """Warnings about defaults, each to follow the function's name. `known` has the numbers."""
     given = given_by(binding, code)
-    for place, argument in enumerate(() if _is_of_a_library(code) else arguments_of(code)):
+    for place, argument in enumerate(() if is_of_a_library(code) else arguments_of(code)):
         name, default = argument.name, argument.default
         if not isinstance(default, numbers.Real):
             continue

@@ -45,6 +45,8 @@ class Function:
     variables: tuple[str, ...]
     body: Tree | PythonFunction | StoredFunction
     label: str = field(compare=False)
+    passes: frozenset[str] | None = field(default=None, compare=False)
+    """If the body wraps other functions, the variables that it passes on to them."""
 
     @classmethod
     def of(
@@ -65,6 +67,8 @@ class Function:
     @cached_property
     def reads(self) -> frozenset[str]:
         """The variables that its value may depend on."""
+        if callable(self.body) and self.passes is not None:
+            return self.passes
         return frozenset(self.variables if callable(self.body) else map(str, leaves(self.body)))
 
     def at(self, values: Mapping[str, Any], *, strict: bool = False) -> Floats:
@@ -82,7 +86,8 @@ class Function:
         def in_python(*arguments: Floats) -> Floats:
             return self.at(dict(zip(variables, arguments, strict=True)) | numbers, strict=True)
 
-        return Function(variables, PythonFunction(in_python, self.label), self.label)
+        python = PythonFunction(in_python, self.label)
+        return Function(variables, python, self.label, self.reads & set(variables))
 
     def joined(self, operation: str, other: "Function") -> "Function":
         """Combine it with another function of the same variables, by an operation such as "+"."""
@@ -93,7 +98,21 @@ class Function:
         def in_python(*arguments: Floats) -> Any:
             return NUMPY[operation](self(*arguments, strict=True), other(*arguments, strict=True))
 
-        return Function(self.variables, PythonFunction(in_python, label), label)
+        python = PythonFunction(in_python, label)
+        return Function(self.variables, python, label, self.reads | other.reads)
+
+    def in_units(self, unit: float) -> "Function":
+        """A function of one variable, with that variable measured in `unit`."""
+        if unit == 1:
+            return self
+        if not callable(self.body):
+            (name,) = self.variables
+            return replace(self, body=substitute(self.body, {name: ("*", unit, name)}))
+        return replace(self, body=PythonFunction(lambda x: self(unit * x), self.label))
+
+    def times(self, number: float) -> "Function":
+        """A multiple of it."""
+        return replace(Function(self.variables, number, "").joined("*", self), label=self.label)
 
     @cached_property
     def slope(self) -> float | None:

@@ -16,10 +16,13 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..basics.errors import InputError
-from ..formulas.trees import AXES, by_axis
+from ..formulas.function import Function
+from ..formulas.trees import AXES
 from ..problem import form
-from ..problem.linear_equation import LinearEquation
+from ..problem.linear_equation import LinearEquation, cancelled
 from ..problem.model import Model
+from ..problem.scales import unit_near
+from ..shapes import integrals
 from .spectrum import Spectrum
 from .term_averages import NORMALS, Averages, Spread, Spreads
 
@@ -34,14 +37,14 @@ _OVERALL_MODES = 1024
 _COUPLED_MODES = 24
 """The pace is judged on so many modes only, since a multiplier couples every triple of them."""
 _DAMPINGS = np.exp2(np.arange(50.0, -50, -0.25))
-"""The falling grid on which the damping is bracketed, with four points to an octave."""
+"""The falling grid on which the damping is bracketed, in its own unit."""
 _GAINS = np.exp2(np.arange(30.0, -25, -5))
-"""The falling grid on which the noise's gain is bracketed. It is coarse: each point is a fit."""
+"""The falling grid on which the noise's gain is bracketed, in its unit. Each point costs a fit."""
 _SOFTEST = 0.9
 """A negative stiffness may cancel at most this share of the first mode's spring. A double well
 would take nearly all of it away, and with it any use as a time scale."""
 _WIDEST_PHASE = 3.0
-"""A constant mode with a larger deviation than this is not held by a periodic force."""
+"""A periodic force does not hold a constant mode whose deviation is more radians than this."""
 _ALTERNATIONS = 3
 """If f reads u, damping and stiffness depend on each other, and are fitted in turn so often."""
 _ABOVE_ROUNDING = 1e-9
@@ -93,18 +96,23 @@ class Linearizer:
 
     def __init__(self, model: Model, spectrum: Spectrum) -> None:
         self.model, self.equation, self.spectrum = model, model.equation, spectrum
-        self.averages = Averages(spectrum, min(spectrum.known, _PROFILED_MODES))
+        self.averages = Averages(spectrum, min(spectrum.known, _PROFILED_MODES), model.scales)
+        self.friction_unit, self.gain_unit = map(
+            unit_near, (model.scales.friction, model.scales.gain)
+        )
 
     @cached_property
     def _loads(self) -> Floats:
-        """The first coefficients of the force on a field at rest, roughly."""
-        averages, equation = self.averages, self.equation
-        known = dict.fromkeys("uvt", np.zeros(len(averages.points))) | by_axis(averages.points.T)
-        force = equation.h.at(known) - equation.f.at(known) - equation.g.at(known)
-        if not np.any(force):
-            return np.zeros(0)
-        means = np.mean(force * averages.shapes.T, axis=1)
-        return np.asarray(self.spectrum.domain.volume * means)
+        """The first coefficients of the force on a field at rest."""
+        domain, modes, equation = self.spectrum.domain, self.averages.modes, self.equation
+        axes, rest, found = AXES[: domain.dimension], dict.fromkeys("uvt", 0.0), np.zeros(modes)
+        for sign, term in ((1, equation.h), (-1, equation.f), (-1, equation.g)):
+            shape = term.of_only(axes, rest)
+            if not shape.reads:
+                shape = Function(axes, float(term.at(rest | dict.fromkeys(axes, 0.0))), term.label)
+            if not shape.is_zero:
+                found += sign * integrals.coefficients(shape, domain, modes)
+        return found
 
     def field(self, modes: int | None, step: Step = CONTINUOUS, amplified: float = 1.0) -> Field:
         """The stationary field on so many modes, or on all for None, for any linear equation.
@@ -114,7 +122,7 @@ class Linearizer:
         eigenvalues, variances = self.spectrum.first(modes or self.averages.modes)
         loads = np.zeros(len(eigenvalues))
         loads[: len(self._loads)] = self._loads[: len(loads)]
-        unit = LinearEquation.near(self.equation, 1.0)
+        unit = LinearEquation.near(self.equation, self.friction_unit)
         rests = dict.fromkeys("uv", 0.0)
         if modes is None:
             rests = {
@@ -164,18 +172,20 @@ class Linearizer:
         """
         viscous = self.equation.viscosity * self.spectrum.domain.first_eigenvalue
         if (slope := self.equation.f.slope) is not None:
-            return self.equation.eta + slope if self.equation.eta + slope + viscous > 0 else None
+            damping = cancelled(self.equation.eta, slope)
+            return damping if damping + viscous > 0 else None
 
         def friction(whole: float, z: Floats = NORMALS) -> float:
             return viscous + self._friction(field(replace(linear, damping=whole - viscous)), z)
 
-        spread = field(replace(linear, damping=1.0))["v"]
+        unit = self.friction_unit
+        spread = field(replace(linear, damping=unit))["v"]
         if not (spread.leading.any() or spread.rest):
             # Without noise, a path comes to rest or leaves it at the rate of the friction there.
-            whole = abs(round(friction(1.0 + viscous), 9))
+            whole = unit * abs(round(friction(unit + viscous) / unit, 9))
             return whole - viscous if whole else None
         # The search comes down from far above, where a glance shows that it is still far.
-        dampings, highest = _DAMPINGS[_ABOVE_ROUNDING * viscous < _DAMPINGS], math.inf
+        dampings, highest = unit * _DAMPINGS[_ABOVE_ROUNDING * viscous < unit * _DAMPINGS], math.inf
         for ratio, grid in ((_VERY_FAR_ABOVE, dampings[::32]), (_FAR_ABOVE, dampings[::8])):
             for x in grid[grid < highest]:
                 if not abs(friction(x, NORMALS[::16])) < x / ratio:
@@ -205,33 +215,38 @@ class Linearizer:
         if not domain.has_constant_mode:
             grid = unit * (np.append(2.0 ** np.arange(40, -8, -2), 0) - _SOFTEST)
             return _largest_fixed_point(pull, grid, otherwise=float(grid[-1]))
-        grid = unit * 2.0 ** np.arange(40, -60, -1 if self._is_free else -4)
-        if self._is_free:
+        grid = unit * 2.0 ** np.arange(40, -60, -1 if self._period else -4)
+        if self._period:
+            widest = _WIDEST_PHASE * self._period / (2 * math.pi)
             variances = [field(replace(linear, stiffness=x))["u"].leading[0] for x in grid]
-            grid = grid[np.less(variances, _WIDEST_PHASE**2 * domain.volume)]
+            grid = grid[np.less(variances, widest**2 * domain.volume)]
         return _largest_fixed_point(pull, grid)
 
     @cached_property
-    def _is_free(self) -> bool:
-        return form.unseen_shift(self.model) is not None
+    def _period(self) -> float | None:
+        return form.unseen_shift(self.model)
 
     def with_own_gain(self, field: Field) -> LinearEquation:
         """The fit whose gain is the multiplier's root mean square on the fit's own field."""
         if self.model.gain is not None:
             return self.at(field, self.model.gain)
         density = self.averages.shapes**2 @ self.spectrum.first(self.averages.modes)[1] + 1e-300
+        gains = self.gain_unit * _GAINS
         domain = self.spectrum.domain
 
         def gain_at(gain: float) -> float:
             if not (linear := self.at(field, gain)).relaxes(domain):
                 return math.inf
-            squares, _ = self.averages.squares(self.model.multiplier, field(linear))
-            return float(np.nan_to_num(np.average(squares, weights=density) ** 0.5, nan=math.inf))
+            squares, _, weights = self.averages.squares(self.model.multiplier, field(linear))
+            mean = np.average(squares, weights=density * weights)
+            return float(np.nan_to_num(mean**0.5, nan=math.inf))
 
-        if gain := _largest_fixed_point(gain_at, _GAINS, rtol=_GAIN_RTOL):
+        if gain := _largest_fixed_point(gain_at, gains, rtol=_GAIN_RTOL):
             return self.at(field, gain)
-        dies_out = gain_at(_GAINS[-1]) <= _GAINS[-1]
-        return replace(self.at(field, 1.0), gain=0.0 if dies_out else 1.0, pace=0.0)
+        dies_out = gain_at(gains[-1]) <= gains[-1]
+        return replace(
+            self.at(field, self.gain_unit), gain=0.0 if dies_out else self.gain_unit, pace=0.0
+        )
 
     def with_pace(self, modes: int, linear: LinearEquation) -> LinearEquation:
         """The fit, with the factor by which the true equation relaxes more slowly.
@@ -249,10 +264,10 @@ class Linearizer:
             return replace(linear, pace=pace)
         # Under a weak friction, the variance of mode l feeds that of mode j through mode k of W.
         huge = self.field(modes, amplified=_HUGE_AMPLITUDE)(linear)
-        squares, sizes = averages.squares(self.model.multiplier, huge)
+        squares, sizes, weights = averages.squares(self.model.multiplier, huge)
         slopes = np.nan_to_num(np.sqrt(squares / sizes)).clip(0, 1e50) * self.spectrum.domain.volume
         shapes = averages.shapes[:, :count]
-        triples = np.einsum("p,pj,pl,pk->jlk", slopes / len(slopes), *[shapes] * 3, optimize=True)
+        triples = np.einsum("p,pj,pl,pk->jlk", slopes * weights, *[shapes] * 3, optimize=True)
         far = replace(self.far_out(modes, linear), gain=1.0)
         loop = np.abs(far.variance("u", eigenvalues))[:, None] * (triples**2 @ variances)
         feedback = round(float(np.abs(np.linalg.eigvals(np.nan_to_num(loop))).max()), 4)
@@ -265,7 +280,8 @@ def fit_stand_in(model: Model) -> LinearEquation:
     """The linear equation that gives a study its time scales and its control, for every N."""
     equation, f, g = model.equation, model.equation.f, model.equation.g
     if f.slope is not None and g.slope is not None and model.gain is not None:
-        return LinearEquation.near(equation, equation.eta + f.slope, g.slope, model.gain)
+        damping = cancelled(equation.eta, f.slope)
+        return LinearEquation.near(equation, damping, g.slope, model.gain)
     # A coarse mesh has few modes, and a spectrum in Python may be a short list.
     for known, modes in ((model.domain.profiled_modes, _OVERALL_MODES), (4, 4), (1, 1)):
         with contextlib.suppress(InputError):
@@ -289,9 +305,11 @@ def _largest_fixed_point(
     """
     from scipy.optimize import brentq
 
+    size = float(np.abs(np.median(falling)))  # the excess is tamed above this
+
     @cache
     def excess(x: float) -> float:
-        return math.asinh(min(max(function(x) - x, -1e300), 1e300))
+        return math.asinh(min(max((function(x) - x) / size, -1e300), 1e300))
 
     above = None
     for x in falling:

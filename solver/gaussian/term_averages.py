@@ -11,13 +11,15 @@ from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
 from ..formulas.probes import scattered
-from ..formulas.trees import by_axis
+from ..problem.sampling import pooled
+from ..problem.scales import Scales, unit_near
 from ..problem.terms import inner_points
 from .spectrum import Spectrum
 
 NORMALS = np.linspace(-8, 8, 321)
 """The nodes of the trapezoidal rule for a mean over a standard normal variable."""
 _LEVELS = 32  # pools of points of like variance, for a term that reads only its own field
+_AT_REST = 1e-6  # of a field's unit: the deviation over which a slope at rest is taken
 _POINTS = 512  # in the domain, for any other term
 _POINTS_FOR_A_MEAN = 96  # of those, where only the mean over the domain is wanted
 
@@ -50,13 +52,19 @@ def _scattered_normals(shape: tuple[int, ...]) -> Floats:
     return np.asarray(ndtri(scattered(math.prod(shape), 2)[:, 1]).reshape(shape))
 
 
+@lru_cache(maxsize=8)
+def _squared(function: Function) -> Function:
+    return function.joined("*", function)
+
+
 class Averages:
     """Takes Gaussian means of an equation's terms, by quadrature in space and in the field.
 
     The first `modes` have their own shapes. The variance of any others is spread evenly.
     """
 
-    def __init__(self, spectrum: Spectrum, modes: int) -> None:
+    def __init__(self, spectrum: Spectrum, modes: int, scales: Scales) -> None:
+        self.scales = scales
         self.spectrum, self.domain, self.modes = spectrum, spectrum.domain, modes
 
     @cached_property
@@ -73,30 +81,37 @@ class Averages:
         """The eigenfunctions at `points`, as a (point, mode) array."""
         return self.domain.basis(self.modes).at(self.points)
 
-    def _deviations(self, spread: Spread, squares: Floats) -> Floats:
+    def _deviations(self, field: str, spreads: Spreads, squares: Floats) -> Floats:
         """A field's standard deviation at the places where the eigenfunctions have `squares`."""
+        spread = spreads[field]
         leading, rest = (
             spread.leading[: self.modes],
             spread.rest + spread.leading[self.modes :].sum(),
         )
         pointwise = squares[:, : len(leading)] @ leading + rest / self.domain.volume
         # Without noise, a slope is the derivative at 0.
-        return np.asarray(np.sqrt(pointwise if pointwise.any() else pointwise + 1e-12))
+        least = _AT_REST * unit_near(self.scales.of(field))
+        return np.asarray(np.sqrt(pointwise if pointwise.any() else pointwise + least**2))
 
     @np.errstate(all="ignore")
     def _at_points(
         self, function: Function, field: str, spreads: Spreads, z: Floats, count: int = _POINTS
-    ) -> tuple[Floats, Floats]:
-        """The field's (point, z) values, and the function's there, averaged over the other
-        field."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """The field's (point, z) values, the function's there, and the points' weights.
+
+        The function is averaged over the other field.
+        """
         name, squares = "uv".replace(field, ""), self.shapes[:count] ** 2
-        x = self._deviations(spreads[field], squares)[:, None] * z
-        known = by_axis(self.points[:count].T[..., None])
-        known |= {field: x, "t": 0.0}
+        x = self._deviations(field, spreads, squares)[:, None] * z
+        term, known = pooled(function, self.domain, self.scales, count), {field: x, "t": 0.0}
         if name not in function.reads:
-            return x, np.broadcast_to(function.at(known | {name: 0.0}), x.shape)
-        other = self._deviations(spreads[name], squares)[:, None] * _scattered_normals(x.shape)
-        return x, (function.at(known | {name: other}) + function.at(known | {name: -other})) / 2
+            return x, np.broadcast_to(term.at(known | {name: 0.0}), x.shape), term.weights
+        other = self._deviations(name, spreads, squares)[:, None] * _scattered_normals(x.shape)
+        return (
+            x,
+            (term.at(known | {name: other}) + term.at(known | {name: -other})) / 2,
+            term.weights,
+        )
 
     @np.errstate(all="ignore")
     def slope(self, function: Function, field: str, spreads: Spreads, z: Floats = NORMALS) -> float:
@@ -107,12 +122,11 @@ class Averages:
             return function.slope
         if function.variables == (field,):
             squares, volumes = self._pools
-            x = np.outer(self._deviations(spreads[field], squares), z)
+            x = np.outer(self._deviations(field, spreads, squares), z)
             values = function(x)
         else:
             z = z[:: 1 + len(z) // 48]
-            x, values = self._at_points(function, field, spreads, z, _POINTS_FOR_A_MEAN)
-            volumes = np.ones(len(x))
+            x, values, volumes = self._at_points(function, field, spreads, z, _POINTS_FOR_A_MEAN)
         density = np.exp(-(z**2) / 2)
         slope = volumes @ (x * values) @ density / (volumes @ x**2 @ density)
         return math.inf if np.isnan(slope) else float(slope)
@@ -120,14 +134,14 @@ class Averages:
     @np.errstate(all="ignore")
     def slopes_by_mode(self, function: Function, field: str, spreads: Spreads) -> Floats:
         """The slope that each mode feels: the local slope, averaged with the weight e_k²."""
-        x, values = self._at_points(function, field, spreads, z := NORMALS[::8])
+        x, values, weights = self._at_points(function, field, spreads, z := NORMALS[::8])
         density = np.exp(-(z**2) / 2)
         local = np.nan_to_num((x * values) @ density / (x**2 @ density))
-        return np.asarray(local @ self.shapes**2 / (self.shapes**2).sum(axis=0))
+        return np.asarray(weights * local @ self.shapes**2 / (weights @ self.shapes**2))
 
     @np.errstate(all="ignore")
-    def squares(self, function: Function, spreads: Spreads) -> tuple[Floats, Floats]:
-        """The mean squares of the function and of u, at each of `points`."""
-        u, values = self._at_points(function, "u", spreads, z := NORMALS[::8])
+    def squares(self, function: Function, spreads: Spreads) -> tuple[Floats, Floats, Floats]:
+        """The mean squares of the function and of u about each of `points`, and their weights."""
+        u, values, weights = self._at_points(_squared(function), "u", spreads, z := NORMALS[::8])
         density = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
-        return values**2 @ density, u**2 @ density
+        return np.maximum(values @ density, 0), u**2 @ density, weights

@@ -174,7 +174,7 @@ def _basis(domain: Domain, modes: int) -> Basis:
 
 @lru_cache(maxsize=8)
 def _points(domain: Domain, modes: int, oversampling: float) -> Floats:
-    """Where starts and loads are projected and, with an `oversampling`, where steps take terms."""
+    """A fine rule for starts and loads and, with an `oversampling`, the grids of the steps."""
     if not modes:
         return inner_points(domain, 1)
     basis, grids = _basis(domain, modes), []
@@ -183,7 +183,7 @@ def _points(domain: Domain, modes: int, oversampling: float) -> Floats:
         grids.append(np.stack([axis.ravel() for axis in coordinates], axis=1))
         return 0.0
 
-    basis.coefficients(Function.of(noted, AXES[: domain.dimension]))
+    basis.sampled_coefficients(Function.of(noted, AXES[: domain.dimension]))
     if oversampling:  # a run checks its quadrature on a grid that is twice as fine
         grids += [basis.quadrature(factor * oversampling)[0] for factor in (1, 2)]
     points = np.concatenate(grids)

@@ -31,7 +31,7 @@ def settled(sources: Sources, setting: Setting, usage: Usage, earlier: Usage = N
         if callable(source) and not isinstance(source, StoredFunction):
             with blame(key):
                 found[key] = setting.function(key, source).body
-    check_sources(found, setting, usage.modes)
+    check_sources(found, setting, usage)
     for key, python in found.items():
         if isinstance(python, PythonFunction) and key != SCHEME:
             with blame(key), np.errstate(all="ignore"):

@@ -1,14 +1,15 @@
 """Formulas and Python functions, by the keys that they have in a study."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from ..basics.arrays import Floats
 from ..domains import Domain
-from ..formulas.binding import doubtful_defaults, given_by
+from ..formulas.binding import doubtful_defaults, given_by, is_of_a_library
 from ..formulas.function import Function, StoredFunction
 from ..formulas.parsing import named_in, parse
 from ..formulas.printing import formula
@@ -17,8 +18,9 @@ from ..formulas.python import PythonFunction
 from ..formulas.trees import FIELDS, by_axis
 from ..problem.model import field_function
 from ..problem.observables import BUILT_IN, parse_observable
+from ..problem.scales import Scales
 from ..problem.stepping import STEP_ARGUMENTS
-from ..problem.terms import TERMS
+from ..problem.terms import MULTIPLIER, TERMS
 
 Sources = dict[str, Any]
 """Formulas and Python functions by their keys, such as {"equation.damping": "v^3"}."""
@@ -51,6 +53,12 @@ class Setting:
     domain: Domain
     numbers: Mapping[str, float]
     """The equation's eta, mass, speed and viscosity."""
+    find_scales: Callable[[], Scales] = Scales
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The study's own time and amplitudes. They are worked out only if a check needs them."""
+        return self.find_scales()
 
     def function(self, key: str, source: Any) -> Function:
         """Read the source of a key. An observable's variables are the arrays of coefficients."""
@@ -97,13 +105,25 @@ class Setting:
         return [name for name in python.parameters if isinstance(given.get(name), float)]
 
     def doubts_about_defaults(self, sources: Sources) -> list[str]:
-        """Warnings where a Python function's default may not act as its author thinks."""
-        return [
+        """Warnings where a Python function's arguments may not be what its author thinks."""
+        found = [
             f"{key}: {python.name} {text}"
             for key, source in sources.items()
             if (python := self._bound(key, source)) and python.binding
             for text in doubtful_defaults(python.binding, python.written, self.numbers)
         ]
+        python = self._bound(MULTIPLIER.key, sources.get(MULTIPLIER.key))
+        if (
+            python
+            and python.binding
+            and is_of_a_library(python.written)
+            and "u" not in python.binding.reads
+        ):
+            found.append(
+                f"{MULTIPLIER.key}: its library names the argument of {python.name} x, so it gets "
+                "the coordinate. To say which you mean, write lambda u: f(u) or lambda x: f(x)."
+            )
+        return found
 
     def probes(self, function: Function) -> tuple[Floats, ...]:
         """Fixed arguments that span many scales. Fingerprints use them, so they never change."""

@@ -1,11 +1,12 @@
 """Whether formulas and Python functions make sense where they will be used."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..basics.errors import InputError, blame
-from ..domains import Box, Domain
+from ..domains import Domain
 from ..domains.base import tensor_points
 from ..formulas.function import Function, StoredFunction
 from ..formulas.printing import formula
@@ -13,27 +14,16 @@ from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
 from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves
 from ..problem.equation import Noise
+from ..problem.scales import Scales
 from ..problem.terms import inner_points
+from .coverage import Usage
 from .own_steps import check_step
+from .poles import check_bounded, check_on_line
 from .sources import Setting, Sources, kind_of
 
-_REACH = 20.0
-"""f and g have to be finite from -_REACH to _REACH. Beyond that, a path that overflows says so."""
-
-_ORDINARY = {"u": 0.37, "v": 0.61, "t": 0.83}
-"""Values at which no usual formula has a zero or a pole."""
-
-_GRID_SIZES = {1: 2001, 2: 41, 3: 21}
-"""The points along each axis in the search for a pole, which make a few thousand in all."""
-
-_ZOOMS = 12
-"""Each zoom narrows the search at least fivefold, so these come within 1e-8 of a pole."""
-
-_POLE = 1e5
-"""A value that the zooms find to be so many times a typical one is taken for a pole."""
-
-_INSET = 1e-13
-"""The grid keeps this share off the boundary, where sin(x)/x is fine and 1/x is not."""
+_REACH = 8.0
+"""A term has to be finite within so many times its field's scale, which a Gaussian never leaves.
+Beyond that, a path that meets trouble fails and says so."""
 
 _COMPARED_SINGLY = 64
 """About so many probes are also given to a Python function one by one, which is slow."""
@@ -47,8 +37,9 @@ def check_sizes(domain: Domain, modes: Sequence[int], oversampling: float) -> No
         raise InputError(f"solver.oversampling: the limit on this domain is {limit}")
 
 
-def check_sources(sources: Sources, setting: Setting, modes: Sequence[int]) -> None:
-    """Raise InputError for a source that makes no sense. `modes` has each N that is known."""
+def check_sources(sources: Sources, setting: Setting, usage: Usage) -> None:
+    """Raise InputError for a source that makes no sense for what the study will run."""
+    modes = usage.modes
     for key, source in sources.items():
         if isinstance(source, tuple):
             continue
@@ -60,26 +51,29 @@ def check_sources(sources: Sources, setting: Setting, modes: Sequence[int]) -> N
                 case "scheme":
                     check_step(PythonFunction.of(source), min(modes, default=8))
                 case "observable":
-                    _check_observable(function, setting.domain, modes)
+                    _check_observable(function, setting, modes)
                 case "spectrum" if not function.is_zero:
                     _check_spectrum(Noise(spectrum=source), setting.domain, modes)
                 case "term" | "field" if not function.is_zero:
-                    _check_pointwise(function, setting)
+                    _check_pointwise(function, setting, float(usage.end))
 
 
-def _check_pointwise(function: Function, setting: Setting) -> None:
+def _check_pointwise(function: Function, setting: Setting, end: float) -> None:
     """Check that it is finite along each variable in turn, and acts on each point by itself."""
     domain = setting.domain
     axes = AXES[: domain.dimension]
-    fixed = _ORDINARY | by_axis(inner_points(domain, 1)[0])
+    scales, place = setting.scales, by_axis(inner_points(domain, 1)[0])
+    for field in (field for field in FIELDS if field in function.reads):
+        scales = scales.under(function.of_only((field,), scales.point(0, 0, 0.83) | place))
+    fixed = scales.ordinary | place | ({"t": 0.83 * end} if end else {})
     if not (function.reads or np.isfinite(function.at(fixed))):
         raise InputError(f"{function.label} is not finite anywhere; look for a division by 0")
     for field in function.reads & set(FIELDS):
-        _check_force(function.of_only((field,), fixed))
+        _check_force(function.of_only((field,), fixed), scales)
     if "t" in function.reads:
-        _check_bounded(function.of_only(("t",), fixed), Box((_REACH,)))
+        check_on_line(function.of_only(("t",), fixed), 0, end or _REACH * scales.time)
     if function.reads & set(axes):
-        _check_bounded(function.of_only(axes, fixed), domain)
+        check_bounded(function.of_only(axes, fixed), domain)
     if isinstance(python := function.body, PythonFunction):
         arguments = [
             probes[:: 1 + len(probes) // _COMPARED_SINGLY] for probes in setting.probes(function)
@@ -105,18 +99,23 @@ def _check_repeatable(function: Function, first: np.ndarray, second: np.ndarray)
         )
 
 
-def _check_force(function: Function) -> None:
-    whole = np.arange(-_REACH, _REACH + 1)
+def _check_force(function: Function, scales: Scales) -> None:
+    (field,) = function.variables
+    centre, reach = scales.point(0, 0, 0)[field], _REACH * scales.of(field)
+    while np.isinf(function(centre + np.array([-reach, reach]))).any() and reach > scales.of(field):
+        reach /= 2  # a force that overflows keeps the paths well away
+    spacing = 10.0 ** math.floor(math.log10(reach / 2))  # so that a message names a round number
+    count = math.floor(reach / spacing)
     try:
-        function.finite(whole)
+        function.finite(centre + spacing * np.arange(-count, count + 1))
     except InputError as error:
-        if callable(function.body) or not (odd := _odd_extension(function)):
+        if callable(function.body) or not (odd := _odd_extension(function, reach)):
             raise
         raise InputError(f"{error}. For an odd function, write {odd}") from None
-    _check_bounded(function, Box((2 * _REACH,)), -_REACH)
+    check_on_line(function, centre - reach, centre + reach)
 
 
-def _odd_extension(function: Function) -> str | None:
+def _odd_extension(function: Function, reach: float) -> str | None:
     """The odd formula that may be meant by one that takes roots of negative numbers."""
 
     def mended(tree: Tree, *, signed: bool) -> Tree:
@@ -132,37 +131,13 @@ def _odd_extension(function: Function) -> str | None:
         return ("*", ("sign", base), root) if signed else root
 
     assert not callable(function.body)
-    x = np.arange(0.0, _REACH)
+    x = np.linspace(0, reach, 20)
     for signed in (True, False):
         tree = mended(function.body, signed=signed)
         other = Function(function.variables, tree, "")
         if np.isfinite(other(x)).all() and agree(other(-x), -other(x)):
             return formula(tree)
     return None
-
-
-def _check_bounded(function: Function, domain: Domain, shift: float = 0) -> None:
-    """Look on a grid, then zoom in on the largest value in case it lies beside a pole."""
-    size = _GRID_SIZES[domain.dimension]
-    low, high = domain.bounds
-    low, high = low + _INSET * (high - low), high - _INSET * (high - low)
-    centre, reach, typical = (low + high) / 2, (high - low) / 2, 0.0
-    for zoom in range(_ZOOMS):
-        ends = zip(np.maximum(centre - reach, low), np.minimum(centre + reach, high), strict=True)
-        points = tensor_points([np.linspace(a, b, size) for a, b in ends])
-        points = points if zoom else points[domain.contains(points)]
-        values = np.abs(function.finite(*(points + shift).T))
-        if not zoom:  # the largest value off two lines of the grid, with a floor in case that is 0
-            typical = max(np.sort(values)[-1 - len(values) // size * 2], 1e-6 * values.max() ** 0.5)
-        centre, reach = points[np.argmax(values)], reach * 4 / size
-        if not domain.contains(np.array([centre - reach, centre + reach])).all():
-            break
-    if values.max() > _POLE * typical:
-        place = ", ".join(
-            f"{name} = {round(x + shift, 9):.6g}"
-            for name, x in zip(function.variables, centre, strict=True)
-        )
-        raise InputError(f"{function.label} is not finite near {place}; it must be finite there")
 
 
 def _check_spectrum(noise: Noise, domain: Domain, modes: Sequence[int]) -> None:
@@ -175,7 +150,8 @@ def _check_spectrum(noise: Noise, domain: Domain, modes: Sequence[int]) -> None:
             raise InputError(f"{function.label} depends on N, so there is no limit as N grows")
 
 
-def _check_observable(function: Function, domain: Domain, modes: Sequence[int]) -> None:
+def _check_observable(function: Function, setting: Setting, modes: Sequence[int]) -> None:
+    domain = setting.domain
     if callable(python := function.body):
         for count in modes:
             states = probe_states(count)[[8, 16]]
@@ -191,5 +167,6 @@ def _check_observable(function: Function, domain: Domain, modes: Sequence[int]) 
             integrand = Function((*FIELDS, *AXES[: domain.dimension]), leaf[1], "the integrand")
             points = tensor_points([axis[1:-1] for axis in domain.axes(21)])
             points = points[domain.contains(points)]
-            u, v = (_ORDINARY[field] * np.array([[1], [-1]]) for field in FIELDS)
-            integrand.finite(u, v, *points.T)
+            signs = np.array([[1], [-1]])
+            known = setting.scales.point(0.37 * signs, 0.61 * signs, 0)
+            integrand.finite(known["u"], known["v"], *points.T)

@@ -13,7 +13,7 @@ from ..methods.numpy_loop import NumPyLoop
 from ..methods.state import Seeds, Spare
 from ..problem.stepping import read_only
 from . import wide
-from .brownian import brownian, load_seeds, spare_normals_of
+from .brownian import brownian, clock_at, load_seeds, spare_normals_of
 from .cost import seeds_at_once
 from .lanes import Lanes
 from .method import observer_for, solve_fields, system_for
@@ -127,18 +127,19 @@ class Assisted(NumPyLoop):
         return self.system.values(u, v)
 
     def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
-        return spare_normals_of(brownian(self._amplitudes, self.cell.tau), seeds, purpose)
+        return spare_normals_of(
+            brownian(self._amplitudes, self.cell.tau, self.cell.time_unit), seeds, purpose
+        )
 
     def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
         return self.system.multiplied(u, dw, time)
 
     def noise(self, seeds: Seeds, start: Fraction) -> Iterator[Floats]:
         tau, room, paths = self.cell.tau, _Room(len(seeds), self.cell.modes, 0), []
-        whole, rest = divmod(start, 1)
         for first in range(0, len(seeds), LANES):
-            paths.append(path := brownian(self._amplitudes, tau))
+            paths.append(path := brownian(self._amplitudes, tau, self.cell.time_unit))
             load_seeds(path, seeds[first : first + LANES])
-            wide.start_noise(path, whole, int(rest * tau.denominator))
+            wide.start_noise(path, *clock_at(start, tau, self.cell.time_unit))
         each, addresses = pointer_to(wide.next_of_group), Indices([p.address for p in paths], paths)
         while True:
             wide.next_of_all(each, addresses, room.wide)

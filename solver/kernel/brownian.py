@@ -1,5 +1,7 @@
 """One Brownian path per seed and mode, which can be read at any rational time.
 
+Times here are in the noise's own unit, which a study's `Conventions` name.
+
 On each unit interval the path is Lévy's construction: draw the end, then the midpoint, and so on,
 each from its own counter. A time is found by descending that tree, and the nodes on the way are
 kept for the next time. So a step of 2^-k costs one normal per mode. Any other time descends DEPTH
@@ -50,8 +52,11 @@ class Brownian(Struct):
     increment: Rows
 
 
-def brownian(amplitude: Floats, tau: Fraction, lanes: Lanes | None = None) -> Brownian:
+def brownian(
+    amplitude: Floats, tau: Fraction, unit: Fraction, lanes: Lanes | None = None
+) -> Brownian:
     """A reader that goes in steps of `tau`, and scales each mode by its `amplitude`."""
+    amplitude, tau = amplitude * math.sqrt(unit), tau / unit
     lanes, streams = lanes or Lanes(len(amplitude)), Rows(2)
     streams.array.view(np.uint64)[1] = np.arange(LANES) // lanes.seeds
     groups = -(-lanes.rows // DRAWS)
@@ -69,6 +74,12 @@ def brownian(amplitude: Floats, tau: Fraction, lanes: Lanes | None = None) -> Br
         clock=Indices([0, 0]),
         increment=Rows(groups * DRAWS),
     )
+
+
+def clock_at(time: Fraction, tau: Fraction, unit: Fraction) -> tuple[int, int]:
+    """A multiple of `tau` as the clock has it: in whole units, and the numerator of the rest."""
+    whole, rest = divmod(time / unit, 1)
+    return int(whole), int(rest * (tau / unit).denominator)
 
 
 @compiled
@@ -183,12 +194,13 @@ def _tabulate(path: Brownian, whole: int, rest: int, steps: int, table: Rows) ->
 class Increments:
     """The noise as arrays, for code outside the time loop."""
 
-    def __init__(self, amplitude: Floats, tau: Fraction) -> None:
-        self.modes, self.tau, self._path = len(amplitude), tau, brownian(amplitude, tau)
+    def __init__(self, amplitude: Floats, tau: Fraction, unit: Fraction = Fraction(1)) -> None:
+        self.modes, self.tau, self.unit = len(amplitude), tau, unit
+        self._path = brownian(amplitude, tau, unit)
 
     def __call__(self, seeds: Seeds, start: Fraction, steps: int) -> Floats:
         """The increments of W from time `start` on, for eight seeds, as (step, mode, seed)."""
         load_seeds(self._path, seeds)
-        table, (whole, rest) = Rows(steps * self.modes), divmod(start, 1)
-        _tabulate(self._path, whole, int(rest * self.tau.denominator), steps, table)
+        table = Rows(steps * self.modes)
+        _tabulate(self._path, *clock_at(start, self.tau, self.unit), steps, table)
         return table.array.reshape(steps, self.modes, -1)

@@ -7,8 +7,8 @@ constants fit one server core with AVX-512.
 import math
 from fractions import Fraction
 
-from ..formulas.function import Function
 from ..formulas.trees import FIELDS
+from ..problem.forces import GridTerm
 from ..problem.model import Model
 from ..problem.observables import integration_oversampling
 from .brownian import DEPTH
@@ -34,11 +34,12 @@ def seeds_at_once(modes: int) -> int:
 def normals_per_step(tau: Fraction) -> float:
     """How many normals a step draws for each mode.
 
-    That is 1 for τ = 2^-k, and otherwise the depth of the Brownian tree below τ.
+    That is 1 for τ = 2^-k in the noise's unit of time, and otherwise the depth of the Brownian tree
+    below τ. A long step also draws one for each whole unit.
     """
     if tau.denominator.bit_count() == 1:
-        return max(1.0, math.log2(2 * tau.numerator))
-    return DEPTH + 2 + math.log2(tau)
+        return max(1.0, math.log2(2 * tau.numerator), float(tau))
+    return DEPTH + 2 + min(math.log2(tau), 0) + int(tau)
 
 
 def rough_modes(model: Model, modes: int) -> int:
@@ -85,23 +86,25 @@ def _projections(model: Model, modes: int, tau: Fraction) -> float:
             steepness = h * slope / equation.mass
         least = 2.7 if rough_modes(model, modes) else 3.5
         rounds = least + 16 * math.sqrt(min(steepness, _STIFFEST))
-    in_a_round = [forces.of_v, forces.of_u, forces.on_grid]
-    return rounds * sum(map(_passes, in_a_round)) + _passes(forces.noise)
+    alone = sum(1 for each in (forces.of_v, forces.of_u) if each)
+    return rounds * (alone + _passes(forces.on_grid)) + _passes(forces.noise)
 
 
-def _passes(function: Function | None) -> float:
+def _passes(term: GridTerm | None) -> float:
     """The cost of a term in projections, each of which takes one field to the grid and back."""
-    return 0.0 if function is None else (1 + len(function.reads & set(FIELDS))) / 2
+    if term is None:
+        return 0.0
+    return (1 + sum(any(field in f.reads for f in term.functions) for field in FIELDS)) / 2
 
 
 def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) -> float:
     """The predicted time of one step of one lane, when `seeds` seeds are run together."""
-    operations = modes * (_NORMAL * normals_per_step(tau) + _UPDATE)
+    operations = modes * (_NORMAL * normals_per_step(tau / model.conventions.time_unit) + _UPDATE)
     for use, cost in _grids(model, modes).items():
         rounds = _projections(model, modes, tau) if use == "force" else 2 if model.control else 1
         operations += rounds * (cost.operations + _POINTWISE * cost.points)
-    for function, calls in ((model.forces.on_grid, 5), (model.forces.noise, 1)):
-        if function and callable(function.body):
+    for term, calls in ((model.forces.on_grid, 5), (model.forces.noise, 1)):
+        for _ in (each for each in (term.functions if term else ()) if callable(each.body)):
             operations += calls * _CALLBACK_SECONDS / _SECONDS_PER_OPERATION
     if not model.scheme.is_built_in:
         groups = math.ceil(min(seeds, seeds_at_once(modes)) / LANES)
@@ -117,13 +120,16 @@ def _grids(model: Model, modes: int) -> dict[str, Cost]:
 
 
 def noise_seconds(modes: int, tau: Fraction) -> float:
-    """The predicted time, for one step of one lane, to draw the noise alone and project it."""
+    """The predicted time, for one step of one lane, to draw the noise alone and project it.
+
+    The step is in the noise's unit of time.
+    """
     return modes * (_NORMAL * normals_per_step(tau) + _UPDATE / 2) * _SECONDS_PER_OPERATION / LANES
 
 
 def kernel_bytes(model: Model, modes: int) -> float:
     """The predicted memory of the kernel's rows, grids and transforms."""
     grids = _grids(model, modes)
-    whole_grids = len([each for each in (model.forces.on_grid, model.forces.noise) if each])
+    whole_grids = len(model.forces.grid_terms)
     points = whole_grids * grids["force"].points if whole_grids else 0
     return 64.0 * (56 * modes + 14 * points) + sum(cost.bytes for cost in grids.values())

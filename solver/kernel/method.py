@@ -11,7 +11,7 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..methods.interface import Discretization, Results
 from ..methods.state import FAILED_STEP, Seeds, Spare
-from .brownian import brownian, load_seeds, spare_normals_of
+from .brownian import brownian, clock_at, load_seeds, spare_normals_of
 from .cost import can_take_all_lanes, rough_modes, step_seconds
 from .grid import grid
 from .implicit import implicit_solve
@@ -21,22 +21,24 @@ from .native import of_formulas, pointwise
 from .observe import Observer, observer, values_of
 from .python_calls import raise_from_callbacks
 from .simd.jit import pointer_to
-from .simd.memory import Native, Rows
+from .simd.memory import UNUSED, Rows
 from .simd.vector import LANES
 from .system import SCRATCH, System
 from .transforms.choice import transform_in
 
 _SECONDS_PER_CALL = 0.1  # compiled code cannot be interrupted, so it returns to Python this often
 _LEAST_LONE_ROUGH = 32  # a single path takes a rough first round only on this many modes or more
-_UNUSED: Any = Native()
 
 
 def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
     """The system whose u and v are the first rows of `state`."""
     model, basis, tau = cell.model, cell.basis, float(cell.tau)
     forces, scheme = model.forces, model.scheme
-    transform, points, rough, rough_rows = _UNUSED, _UNUSED, _UNUSED, 0
-    if forces.need_quadrature:
+    transform, points, rough, rough_rows = UNUSED, np.zeros(0), UNUSED, 0
+    on_grid, noise = (
+        cell.taking(term) if term else None for term in (forces.on_grid, forces.noise)
+    )
+    if forces.of_v or forces.of_u or any(term and term.function for term in (on_grid, noise)):
         transform, points = transform_in(lanes, basis, model.oversampling)
     if (few := rough_modes(model, cell.modes)) and (
         few >= _LEAST_LONE_ROUGH or not lanes.share_a_path
@@ -54,22 +56,22 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
         springs=lanes.table(cell.springs),
         frictions=lanes.table(np.broadcast_to(cell.frictions, cell.modes)),
         coefficients=lanes.table(scheme.coefficients(cell.springs, cell.frictions, tau)),
-        solver=pointer_to(implicit_solve) if scheme.implicitness else _UNUSED,
+        solver=pointer_to(implicit_solve) if scheme.implicitness else UNUSED,
         transform=transform,
         rough_modes=rough_rows,
         rough=rough,
         damped=forces.of_v is not None,
-        damping=pointwise(forces.of_v) if forces.of_v else _UNUSED,
+        damping=pointwise(forces.of_v) if forces.of_v else UNUSED,
         reacts=forces.of_u is not None,
-        reaction=pointwise(forces.of_u) if forces.of_u else _UNUSED,
+        reaction=pointwise(forces.of_u) if forces.of_u else UNUSED,
         has_grid=forces.on_grid is not None,
-        grid=grid(forces.on_grid, transform, points) if forces.on_grid else _UNUSED,
+        grid=grid(on_grid, lanes, transform, points) if on_grid else UNUSED,
         loads=len(factors),
         load_shapes=Rows.of(lanes.pack(cell.load_shapes.reshape(1, -1))),
-        load_formulas=of_formulas(factors, ("t",)) if factors else _UNUSED,
+        load_formulas=of_formulas(factors, ("t",)) if factors else UNUSED,
         load_factors=Rows(len(factors)),
         has_multiplier=forces.noise is not None,
-        multiplier=grid(forces.noise, transform, points) if forces.noise else _UNUSED,
+        multiplier=grid(noise, lanes, transform, points) if noise else UNUSED,
         inverse_mass=1 / model.equation.mass,
         time=Rows(1),
         u=state,
@@ -105,7 +107,7 @@ def _loop_for(cell: Discretization, lanes: Lanes) -> Loop:
         paths=layout.paths,
         accumulates=cell.accumulates,
         system=system_for(cell, lanes, state),
-        noise=brownian(np.sqrt(cell.variances), cell.tau, lanes),
+        noise=brownian(np.sqrt(cell.variances), cell.tau, cell.time_unit, lanes),
         observer=observer_for(cell, lanes),
         norm_weights=lanes.table(cell.model.domain.lifted(cell.basis.eigenvalues)),
         control_map=lanes.table(() if cell.control_map is None else cell.control_map),
@@ -170,11 +172,13 @@ class Kernel:
             load_seeds(loop.noise, seeds[group])
             self._load(states[group])
             for record in records[:: self._records_per_call]:
-                whole, rest = divmod(record * cell.steps * cell.tau + delay, 1)
+                whole, rest = clock_at(
+                    record * cell.steps * cell.tau + delay, cell.tau, cell.time_unit
+                )
                 advance(
                     loop,
                     whole,
-                    int(rest * cell.tau.denominator),
+                    rest,
                     record,
                     min(self._records_per_call, records.stop - record),
                     rows + (record - first) * width,

@@ -19,7 +19,13 @@ _HALVINGS = 400  # of one step, after which a lane has failed
 _INEXACTNESS = 1e-2  # conjugate gradients stop once their residual has fallen by this factor
 _SPARE_ITERATIONS = 20  # of conjugate gradients, beyond twice the number of unknowns
 _ROUNDING = 1e-15  # a residual below this share of the right side is only rounding
+_ROUNDING_OF_U = 1e-14
+"""A velocity that moves u by less than this share of it in a step is lost in u's rounding."""
+_LEAST_PROBED = (
+    1e-4  # of u/h; a smaller velocity is probed as if it were this, or g would not feel it
+)
 _DIFFERENCE_STEP = 1e-8  # relative; the root of rounding, which suits one-sided differences
+_STIFFEST_PULL = 1e12  # squared: h² g' may magnify the rounding of u a millionfold in the residual
 _PROGRESS = 0.25  # squared: a step past the minimum is taken if it halves the least residual
 _RESIDUAL_SLACK = 1e4  # squared: the last residual may be 100 times the tolerance
 
@@ -30,6 +36,12 @@ def _dot(s: System, a: Rows, b: Rows) -> Vector:
     for k in range(s.modes):
         product += a[k] * b[k]
     return total(s.share_a_path, product)
+
+
+@compiled
+def _squared_speed_of_u(s: System) -> Vector:
+    """The square of |u| / h, if the force may read u, and otherwise 0."""
+    return _dot(s, s.u, s.u) * (1 / s.h**2 if s.reacts or s.has_grid else 0.0)
 
 
 @compiled
@@ -55,7 +67,8 @@ def _accept(s: System, lanes: Vector) -> None:
 @compiled
 def _find_direction(s: System, going: Vector) -> None:
     """Solve J direction = -R roughly, by conjugate gradients preconditioned with the diagonal."""
-    size = _dot(s, s.w, s.w)
+    size, least = _dot(s, s.w, s.w), _LEAST_PROBED**2 * _squared_speed_of_u(s)
+    size = where(size > least, size, least)
     size = where(size > 0.0, size, _dot(s, s.residual, s.residual))
     for k in range(s.modes):
         s.direction[k] = spread(0.0)
@@ -112,21 +125,18 @@ def newton(s: System, lanes: Vector) -> None:
     best = _try(s, s.v, spread(-1.0), s.v)
     _accept(s, lanes)
     _accept(s, lanes & (_try(s, s.v, spread(0.0), s.v) <= best))
-    data = _dot(s, s.rhs, s.rhs)
+    data, unfelt = _dot(s, s.rhs, s.rhs), _ROUNDING_OF_U**2 * _squared_speed_of_u(s)
     going, failed, best = lanes, lanes & ~lanes, spread(math.inf)
     for _ in range(_STEPS):
         residual, size = _dot(s, s.residual, s.residual), _dot(s, s.w, s.w)
         best = where(residual < best, residual, best)
         failed |= going & ~finite(residual)
-        going &= finite(residual) & (residual > _ROUNDING**2 * data)
+        going &= finite(residual) & (residual > _ROUNDING**2 * data + unfelt)
         _find_direction(s, going)
         # A short step alone proves nothing where f jumps, so the residual has to be small too.
-        short = _dot(s, s.direction, s.direction) <= s.tolerance * s.tolerance * size
-        done = (
-            going
-            & short
-            & (residual <= _RESIDUAL_SLACK * s.tolerance * s.tolerance * (data + size))
-        )
+        step, share = _dot(s, s.direction, s.direction), s.tolerance * s.tolerance
+        is_small = residual <= _RESIDUAL_SLACK * share * (data + size) + _STIFFEST_PULL * unfelt
+        done = going & (step <= share * size + unfelt) & is_small
         for k in range(s.modes):
             s.w[k] = where(done, s.w[k] + s.direction[k], s.w[k])
         going &= ~done

@@ -10,6 +10,8 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..domains import Basis
+from ..problem.forces import GridTerm
+from ..problem.in_cell import CellTerm, in_cell
 from ..problem.model import Model
 from .state import Layout, Seeds, Spare
 
@@ -66,8 +68,19 @@ class Discretization:
     @cached_property
     def load_shapes(self) -> Floats:
         """The coefficients of the shapes in `model.forces.loads`, as (load, mode)."""
-        shapes = [self.basis.coefficients(shape) for shape, _ in self.model.forces.loads]
+        shapes = [
+            self.model.coefficients(shape, self.modes) for shape, _ in self.model.forces.loads
+        ]
         return np.reshape(shapes, (-1, self.modes))
+
+    def taking(self, term: GridTerm) -> CellTerm:
+        """A term of `model.forces`, as this cell takes it."""
+        return in_cell(term, self.model.domain, self.modes, self.model.oversampling)
+
+    @property
+    def time_unit(self) -> Fraction:
+        """The noise's unit of time."""
+        return self.model.conventions.time_unit
 
     @cached_property
     def layout(self) -> Layout:

@@ -11,6 +11,7 @@ from ..basics.arrays import Flags, Floats
 from ..basics.errors import SimulationError
 from ..domains import Basis
 from ..formulas.trees import by_axis, evaluate
+from ..problem.in_cell import CellTerm, in_cell
 from ..problem.model import Model
 from ..problem.observables import (
     Observables,
@@ -18,7 +19,6 @@ from ..problem.observables import (
     linear_weights,
     quadratic_sums,
 )
-from ..problem.terms import separated
 from .interface import Discretization
 from .numpy_loop import NumPyLoop
 from .state import Seeds, Spare
@@ -106,22 +106,40 @@ class PlainSystem:
         self.eta = model.equation.frictions(self.basis.eigenvalues)
         self.synthesis, points, weights = self.basis.tabulate(model.oversampling)
         self.analysis = weights[:, None] * self.synthesis
-        self.coordinates = by_axis(points.T)
-        loads, self.other_forcing = separated(model.equation.h, model.domain)
-        self.loads = [(self.basis.coefficients(shape), factor) for shape, factor in loads]
+        forces = model.forces
+        self.loads = [(model.coefficients(shape, modes), factor) for shape, factor in forces.loads]
+        self.force_term, self.noise_term = (
+            in_cell(term, model.domain, modes, model.oversampling) if term else CellTerm()
+            for term in (forces.on_grid, forces.noise)
+        )
+        self._at_force, self._at_noise = (
+            by_axis(points.T) | {name: table(points) for name, table in term.tables.items()}
+            for term in (self.force_term, self.noise_term)
+        )
         self.start = self.middle = 0.0
         """The times at the start and in the middle of the present step."""
 
     def _pointwise(self, u: Floats, v: Floats, time: float) -> Floats:
-        """The force per unit mass on the grid, without the loads, from u and v on the grid."""
-        equation, known = self.model.equation, {"u": u, "v": v, "t": time} | self.coordinates
-        total = equation.f.at(known) + equation.g.at(known) - self.other_forcing.at(known)
-        return np.broadcast_to(total / equation.mass, v.shape)
+        """The part of the force that is taken on the grid, from u and v there."""
+        known, forces = {"u": u, "v": v, "t": time} | self._at_force, self.model.forces
+        functions = filter(None, [forces.of_v, forces.of_u, self.force_term.function])
+        return sum((function.at(known) for function in functions), np.zeros(v.shape))
 
     def _force(self, u: Floats, v: Floats, time: float) -> Floats:
-        load = sum(shape * evaluate(factor, {"t": time}) for shape, factor in self.loads)
-        values = self._pointwise(u @ self.synthesis.T, v @ self.synthesis.T, time)
-        return np.asarray(values @ self.analysis - load / self.model.equation.mass)
+        total = self._pointwise(u @ self.synthesis.T, v @ self.synthesis.T, time) @ self.analysis
+        for field, matrix in self.force_term.matrices.items():
+            total += {"u": u, "v": v}[field] @ matrix
+        for shape, factor in self.loads:
+            total -= shape * evaluate(factor, {"t": time})
+        return np.asarray(total / self.model.equation.mass)
+
+    def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
+        """The projection of the multiplier times an increment of the noise."""
+        kick, function = np.zeros(dw.shape), self.noise_term.function
+        if function:
+            fields = {"u": u @ self.synthesis.T, "v": dw @ self.synthesis.T, "t": time}
+            kick += function.at(fields | self._at_noise) @ self.analysis
+        return sum((dw @ matrix for matrix in self.noise_term.matrices.values()), kick)
 
     def force(self, u: Floats, v: Floats) -> Floats:
         return self._force(u, v, self.middle)
@@ -129,10 +147,13 @@ class PlainSystem:
     def _jacobian(self, u: Floats, w: Floats, h: float) -> Floats:
         """The Jacobian in w of the force at (u + h w, w), by central differences on the grid."""
         u, w, time = u @ self.synthesis.T, w @ self.synthesis.T, self.start + h
-        step = _DIFFERENCE_STEP * (1 + np.abs(w))
+        step = _DIFFERENCE_STEP * (self.model.scales.v + np.abs(w))
         above, below = (self._pointwise(u + h * x, x, time) for x in (w + step, w - step))
         slope = (above - below) / (2 * step)
-        return np.asarray(self.analysis.T * slope[:, None] @ self.synthesis)
+        matrices = self.force_term.matrices
+        exact = matrices.get("v", 0.0) + h * matrices.get("u", 0.0)
+        on_grid = self.analysis.T * slope[:, None] @ self.synthesis
+        return np.asarray((on_grid + exact) / self.model.equation.mass)
 
     def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
         """Solve for the velocity of a backward Euler step of length h, by damped Newton steps."""
@@ -177,15 +198,13 @@ class Plain(NumPyLoop):
         return np.stack([normals(seeds, self.cell.modes, 0, node) for node in nodes], axis=-1)
 
     def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
-        system = self.system
-        known = {"u": u @ system.synthesis.T, "t": time} | system.coordinates
-        product = self.cell.model.multiplier.at(known) * (dw @ system.synthesis.T)
-        return np.asarray(product @ system.analysis)
+        return self.system.multiplied(u, dw, time)
 
     def noise(self, seeds: Seeds, start: Fraction) -> Iterator[Floats]:
-        cell = self.cell
-        path = (brownian_motion(seeds, cell.modes, start + n * cell.tau) for n in count())
-        return (np.sqrt(cell.variances) * (after - before) for before, after in pairwise(path))
+        cell, unit = self.cell, self.cell.time_unit
+        path = (brownian_motion(seeds, cell.modes, (start + n * cell.tau) / unit) for n in count())
+        amplitudes = np.sqrt(cell.variances * float(unit))
+        return (amplitudes * (after - before) for before, after in pairwise(path))
 
     def step(
         self, u: Floats, v: Floats, dw: Floats, time: float, *, first: bool

@@ -14,6 +14,7 @@ from ..domains.boundaries import DIRICHLET, boundary_from
 from ..domains.specification import domain_from
 from ..formulas.function import Function, Source
 from ..readers import values
+from ..readers.times import Time
 from .terms import DAMPING, FORCING, REACTION
 
 NUMBERS = {
@@ -122,6 +123,8 @@ class Noise:
         decay: The power by which q_k falls, which sets the smoothness in space. 0 is white noise.
         spectrum: A formula or a Python function of k and lam, to replace the power law.
         multiplier: A formula or a Python function of u, x, y, z and t. The product is Itô's.
+        time_unit: The length of the intervals on which a seed's path is built. It changes which
+            path a seed names, and not its law. Steps of this unit over a power of two are fastest.
 
     Examples:
         >>> ergowave.Noise(amplitude=2, decay=1).variances(np.array([1.0, 4.0]))
@@ -133,12 +136,15 @@ class Noise:
     spectrum: Source | None = None
     _: KW_ONLY
     multiplier: Source = "1"
+    time_unit: Time | None = None
 
     def __post_init__(self) -> None:
         readers = {"amplitude": values.amplitude, "decay": values.decay}
         _read_fields(self, {**readers, "multiplier": values.source})
         if self.spectrum is not None:
             _read_fields(self, {"spectrum": values.source})
+        if self.time_unit is not None:
+            _read_fields(self, {"time_unit": values.duration})
 
     def variances(self, eigenvalues: Floats, k: Floats | None = None) -> Floats:
         """The variances q_k at these eigenvalues, for k = 1, 2, ... unless `k` is given."""

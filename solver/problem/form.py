@@ -13,15 +13,23 @@ from ..domains import Box, Domain
 from ..domains.boundaries import DIRICHLET
 from ..formulas.function import Function, StoredFunction
 from ..formulas.printing import formula
-from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves, linear_terms, simplified
+from ..formulas.probes import OVERFLOWED, probe_numbers
+from ..formulas.trees import AXES, FIELDS, Tree, leaves, linear_terms, simplified
+from ..shapes import integrals
 from .model import Model
 from .periods import common_period, is_constant
-from .terms import DAMPING, FORCING, inner_points, sections
+from .sampling import pooled, sections
+from .scales import unit_near
+from .terms import DAMPING, FORCING, MULTIPLIER
 
 ANY_SHIFT = 1.2345
-"""This shift of u stands for all others, if no term depends on u."""
+"""This shift of u, in its own unit, stands for all others if no term depends on u."""
 
 _FAR = np.outer([-1, 1], np.geomspace(1e5, 1e7, 4001))
+"""Values of a field that are far out, in its own unit."""
+_POINTS = 256  # over which a term is averaged in space
+_STRAIGHT = 1e-9  # of a function's size: a curve that is nearer to a line than this is one
+_LARGEST_PULL = 1e12  # times a typical one; larger pulls count alike, so that none drowns the rest
 _CLEAR_PULL = 4.0  # standard errors, which an oscillating force does not reach by chance
 _HELD_SHARE = 0.8  # of a shape's mean square; the rest is left to the refinement in N
 
@@ -42,21 +50,25 @@ def with_profiled_modes(model: Model) -> Model:
 
 
 def with_loads_gathered(model: Model) -> Model:
-    """The same equation, with any summand of f or g that reads neither field moved into h.
+    """The same equation, with each summand of f and g under the key that fits what it reads.
 
-    So the theory gives one answer, under whichever key a load was typed.
+    A load goes into h, and a force that reads u and not v goes into g. So the theory gives one
+    answer, under whichever key a term was typed.
     """
     equation = model.equation
-    sources: dict[str, Any] = {}
-    if callable(load := equation.h.body):
-        return model
-    for key, function in (("damping", equation.f), ("reaction", equation.g)):
-        terms = {} if callable(function.body) else linear_terms(function.body)
-        loads = {term: -multiple for term, multiple in terms.items() if _degree(term) == 0}
-        if loads:
-            rest = {term: multiple for term, multiple in terms.items() if term not in loads}
-            load = ("+", load, _sum_of(loads))
-            sources |= {key: formula(_sum_of(rest)), "forcing": formula(simplified(load))}
+    bodies = {"damping": equation.f.body, "reaction": equation.g.body, "forcing": equation.h.body}
+    trees = {key: body for key, body in bodies.items() if not callable(body)}
+    changed: set[str] = set()
+    for key in ("damping", "reaction"):
+        for term, multiple in (terms := linear_terms(trees.get(key, 0.0))).copy().items():
+            read = set(leaves(term))
+            home = "damping" if "v" in read else "reaction" if "u" in read else "forcing"
+            if home != key and home in trees:
+                del terms[term]
+                sign = -1.0 if home == "forcing" else 1.0
+                trees[home] = simplified(("+", trees[home], _sum_of({term: sign * multiple})))
+                trees[key], changed = _sum_of(terms), changed | {key, home}
+    sources: dict[str, Any] = {key: formula(trees[key]) for key in changed}
     return replace(model, equation=replace(equation, **sources)) if sources else model
 
 
@@ -68,7 +80,10 @@ def _sum_of(terms: dict[Tree, float]) -> Tree:
 
 
 def is_autonomous(model: Model) -> bool:
-    return not any("t" in function.reads for function in model.terms.values())
+    acting = (
+        f for term, f in model.terms.items() if model.noise.amplitude or term is not MULTIPLIER
+    )
+    return not any("t" in function.reads for function in acting)
 
 
 def is_at_hand(model: Model) -> bool:
@@ -89,9 +104,23 @@ def nonlinear_fields(model: Model) -> list[str]:
     """The fields whose point values some term needs."""
     read = set(model.multiplier.reads)  # which the noise multiplies
     for function in model.terms.values():
-        if callable(function.body) or _degree(function.body) > 1:
+        if not callable(function.body):
+            terms = linear_terms(function.body)
+            read |= {str(x) for term in terms if _degree(term) > 1 for x in leaves(term)}
+        elif len(function.reads) > 1 or not _is_straight(function, model):
             read |= function.reads
     return [field for field in FIELDS if field in read]
+
+
+def _is_straight(function: Function, model: Model) -> bool:
+    """Whether a Python function of one field is a straight line on every scale."""
+    if isinstance(function.body, StoredFunction) or not function.reads & set(FIELDS):
+        return False
+    unit = unit_near(model.scales.of(function.variables[0]))
+    x, curve = probe_numbers(), function.in_units(unit)
+    at_0, at_1 = curve(np.array([0.0, 1.0]))
+    line = at_0 + (at_1 - at_0) * x
+    return bool((np.abs(curve(x) - line) <= _STRAIGHT * (np.abs(line) + abs(at_0))).all())
 
 
 def _degree(tree: Tree) -> float:
@@ -139,23 +168,35 @@ def unseen_shift(model: Model) -> float | None:
     if not model.domain.has_constant_mode:
         return None
     reading = [function for function in model.terms.values() if "u" in function.reads]
-    curves = [curve for f in reading for curve in sections(f, "u", model.domain)]
+    unit = unit_near(model.scales.u)
+    curves = [
+        c.in_units(unit) for f in reading for c in sections(f, "u", model.domain, model.scales)
+    ]
     varying = [curve for curve in curves if not is_constant(curve)]
-    return common_period(varying) if varying else ANY_SHIFT
+    period = common_period(varying) if varying else ANY_SHIFT
+    return period and unit * period
 
 
 def _is_inwards(pull: np.ndarray) -> bool:
     """Whether a pull is positive on average, beyond what an oscillation could give by chance."""
-    pull = np.nan_to_num(pull).clip(-1e9, 1e9)
+    pull = np.nan_to_num(pull).clip(-OVERFLOWED, OVERFLOWED)
+    pull = (pull / (np.quantile(np.abs(pull), 0.1) or np.abs(pull).max() or 1)).clip(
+        -_LARGEST_PULL, _LARGEST_PULL
+    )
     return bool(pull.mean() > _CLEAR_PULL * pull.std() / pull.size**0.5)
+
+
+def _far(model: Model, field: str) -> np.ndarray:
+    return np.asarray(unit_near(model.scales.of(field)) * _FAR)
 
 
 def _spatial_mean(function: Function, field: str, model: Model) -> np.ndarray:
     """A term's mean over the domain, when one field is far out and the other is 0."""
-    points = inner_points(model.domain, 256 if function.reads & set(AXES) else 1)
-    known = {"u": 0.0, "v": 0.0, "t": 0.0, field: _FAR[..., None]}
-    values = function.at(known | by_axis(points.T))
-    return np.asarray(np.broadcast_to(values, (*_FAR.shape, len(points))).mean(axis=-1))
+    count = _POINTS if function.reads & set(AXES) else 1
+    term = pooled(function, model.domain, model.scales, count)
+    values = term.at({"u": 0.0, "v": 0.0, "t": 0.0, field: _far(model, field).ravel()})
+    means = term.weights[term.weights > 0] @ values[term.weights > 0]
+    return np.broadcast_to(means, _FAR.size).reshape(_FAR.shape)
 
 
 @np.errstate(all="ignore")
@@ -175,8 +216,11 @@ def is_confined(model: Model) -> bool:
     """Whether friction and stiffness still hold a path that is far out."""
     equation, first = model.equation, model.domain.first_eigenvalue
     friction = equation.eta + equation.viscosity * first
-    drag = np.sign(_FAR) * (friction * _FAR + _spatial_mean(equation.f, "v", model))
-    repels = first > 0 and (_pull(model) / _FAR < -(equation.speed**2) * first).all(axis=1).any()
+    drag = np.sign(_FAR) * (friction * _far(model, "v") + _spatial_mean(equation.f, "v", model))
+    repels = (
+        first > 0
+        and (_pull(model) / _far(model, "u") < -(equation.speed**2) * first).all(axis=1).any()
+    )
     # A friction that reads u may act only away from u = 0, as van der Pol's does.
     return ("u" in equation.f.reads or _is_inwards(drag)) and not repels
 
@@ -188,12 +232,14 @@ def modes_in_shapes(model: Model) -> int:
     shaped = {term: f for term, f in model.terms.items() if f.reads & set(AXES)}
     if not shaped:
         return 1
-    points, most = inner_points(domain, 4096), 256 if isinstance(domain, Box) else 32
-    modes = domain.basis(most).at(points) * domain.volume**0.5
+    most = 256 if isinstance(domain, Box) else 32
     for term, function in shaped.items():
-        known = {"u": 0.73, "v": 0.61 if term is DAMPING else 0.0, "t": 0.83}
-        shape = function.at(known | by_axis(points.T))
-        shape = shape if term is FORCING else shape * modes[:, 0]
-        held = np.cumsum((shape @ modes / len(points)) ** 2)
-        counts.append(1 + int(np.searchsorted(held, _HELD_SHARE * np.mean(shape**2))))
+        fixed = model.scales.point(0.73, 0.61 if term is DAMPING else 0.0, 0.83)
+        shape = function.of_only(AXES[: domain.dimension], fixed)
+        if term is FORCING:
+            parts = integrals.coefficients(shape, domain, most)
+            whole = integrals.size(shape.joined("*", shape), domain)
+        else:
+            parts, whole = integrals.from_first_mode(shape, domain, most)
+        counts.append(1 + int(np.searchsorted(np.cumsum(parts**2), _HELD_SHARE * whole)))
     return max(counts)

@@ -10,6 +10,14 @@ from ..basics.arrays import Floats
 from ..domains import Domain
 from .equation import Equation
 
+_ROUNDING = 1e-14
+"""Typed numbers that cancel to this share of their size were meant to cancel."""
+
+
+def cancelled(a: float, b: float) -> float:
+    """The sum of two numbers, or 0 if that is only their rounding."""
+    return a + b if abs(a + b) > _ROUNDING * abs(a) else 0.0
+
 
 @dataclass(frozen=True)
 class LinearEquation:
@@ -47,8 +55,8 @@ class LinearEquation:
         return (self.damping + added) / self.mass
 
     def _rates(self, eigenvalue: float) -> tuple[float, float]:
-        mode = np.array(eigenvalue)
-        return float(self.springs(mode)), float(self.frictions(mode))
+        spring = cancelled(self.speed**2 * eigenvalue, self.stiffness)
+        return spring / self.mass, cancelled(self.damping, self.viscosity * eigenvalue) / self.mass
 
     def relaxation_time(self, domain: Domain) -> float:
         """The time in which the slowest amplitude falls by a factor e, which may be infinite."""
@@ -70,10 +78,15 @@ class LinearEquation:
         """Whether every amplitude falls."""
         return math.isfinite(self.relaxation_time(domain))
 
+    def slowest_wave(self, domain: Domain) -> tuple[float, float]:
+        """The stiffness and the friction, over the mass, of the lowest mode that has a spring."""
+        return self._rates(
+            domain.first_eigenvalue if self.stiffness else domain.first_positive_eigenvalue
+        )
+
     def period(self, domain: Domain) -> float:
         """The period of the slowest wave. It is infinite if that mode does not oscillate."""
-        first = domain.first_eigenvalue if self.stiffness else domain.first_positive_eigenvalue
-        spring, friction = self._rates(first)
+        spring, friction = self.slowest_wave(domain)
         square = spring - friction**2 / 4
         return 2 * math.pi / math.sqrt(square) if square > 0 else math.inf
 

@@ -1,4 +1,4 @@
-"""Everything that shapes a path, apart from N, the time step, the start and the seed."""
+"""Everything that shapes a path, apart from N, the time step and the seed."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -9,13 +9,17 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function, Source
-from ..formulas.trees import AXES
+from ..formulas.trees import AXES, FIELDS, linear_terms
+from ..shapes import integrals
+from .conventions import Conventions
 from .equation import Equation, Noise
-from .forces import Forces
+from .forces import Forces, integrated_forces
 from .linear_equation import LinearEquation
 from .observables import EPSILON, Observables
+from .sampled_forces import sampled_forces
+from .scales import Scales, scales_of
 from .stepping import Scheme
-from .terms import MULTIPLIER, TERMS, Term
+from .terms import FORCING, MULTIPLIER, TERMS, Term
 
 Start = Source | tuple[float, ...]
 """A field at time 0: a function of the coordinates, or the coefficients of modes 1, 2, ..."""
@@ -40,6 +44,9 @@ class Model:
     """If given, this linear equation runs beside the path, on the same noise."""
     nearest: LinearEquation | None = None
     """The linear equation that is nearest to this one, if known. It only tells what steps cost."""
+    starts: Mapping[str, Start] = field(default_factory=dict)
+    """The study's fields at time 0, by keys such as "initial.u". They only set its `scales`."""
+    conventions: Conventions = field(default_factory=Conventions)
 
     @property
     def domain(self) -> Domain:
@@ -64,11 +71,26 @@ class Model:
     def is_diagonal(self) -> bool:
         """Whether every mode is a centred Gaussian process of its own, with closed forms."""
         equation = self.equation
-        return None not in (equation.f.slope, equation.g.slope, self.gain) and equation.h.is_zero
+        f = equation.f.body
+        is_linear = not callable(f) and linear_terms(f).keys() <= set(FIELDS)
+        return is_linear and None not in (equation.g.slope, self.gain) and equation.h.is_zero
+
+    @cached_property
+    def scales(self) -> Scales:
+        sources = {FORCING.key: self.equation.forcing, **self.starts}
+        return scales_of(self.domain, self.equation.numbers, self.noise, sources)
 
     @cached_property
     def forces(self) -> Forces:
-        return Forces.of(self.equation, self.multiplier)
+        if self.conventions.samples_shapes:
+            return sampled_forces(self.equation, self.multiplier)
+        return integrated_forces(tuple(self.terms.values()), self.domain, self.scales)
+
+    def coefficients(self, shape: Function, modes: int) -> Floats:
+        """The projection of a start or a load onto the first modes."""
+        if self.conventions.samples_shapes:
+            return self.domain.basis(modes).sampled_coefficients(shape)
+        return integrals.coefficients(shape, self.domain, modes)
 
     def variances(self, eigenvalues: Floats) -> Floats:
         """The variances of the noise that a method draws: q_k (constant multiplier / mass)²."""
@@ -84,7 +106,7 @@ class Model:
             function = field_function(start, self.domain)
             if function.is_zero:
                 return np.zeros(modes)
-            return self.domain.basis(modes).coefficients(function)
+            return self.coefficients(function, modes)
 
         return np.concatenate([coefficients(u), coefficients(v)])
 

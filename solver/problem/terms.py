@@ -1,7 +1,7 @@
 """The terms of the equation that are functions: what each may read, and how it is read."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..formulas.binding import Offer, binding_of
 from ..formulas.function import Function, Source, callable_of
 from ..formulas.probes import scattered
 from ..formulas.python import PythonFunction
-from ..formulas.trees import AXES, Tree, by_axis, leaves, linear_terms
+from ..formulas.trees import AXES
 
 DAMPINGS = {"sawtooth": "eta * sawtooth(v)"}
 
@@ -66,46 +66,3 @@ def inner_points(domain: Domain, count: int) -> Floats:
     tried = math.ceil(2 * count * math.prod(high - low) / domain.volume) + 16
     points = low + (high - low) * scattered(min(tried, 1 << 18), domain.dimension)
     return np.asarray(points[domain.contains(points)][:count])
-
-
-def sections(function: Function, field: str, domain: Domain, count: int = 8) -> Iterator[Function]:
-    """The function along one field, at a few places, times and values of the other field."""
-    if function.variables == (field,):
-        yield function
-        return
-    others = 4 * scattered(count, 2)[::-1] - 2
-    for point, (other, time) in zip(inner_points(domain, count), others, strict=False):
-        fixed = {"u": other, "v": other, "t": time + 2} | by_axis(point)
-        yield function.of_only((field,), fixed)
-
-
-def separated(forcing: Function, domain: Domain) -> tuple[list[tuple[Function, Tree]], Function]:
-    """Split a forcing into products of a shape in space and a formula in t, and the rest."""
-    axes, zero = AXES[: domain.dimension], replace(forcing, body=0.0)
-    if "t" not in forcing.reads:
-        return ([] if forcing.is_zero else [(forcing.of_only(axes), 1.0)]), zero
-    if callable(forcing.body):
-        return [], forcing
-    products, rest = [], zero
-    for term, multiple in linear_terms(forcing.body).items():
-        if factors := _factors(term):
-            products.append(
-                (Function(axes, factors[0], forcing.label), ("*", multiple, factors[1]))
-            )
-        else:
-            rest = rest.joined("+", replace(forcing, body=("*", multiple, term)))
-    return list(products), rest
-
-
-def _factors(tree: Tree) -> tuple[Tree, Tree] | None:
-    """Split a product into a factor without t and a factor in t alone, if that is possible."""
-    read = set(leaves(tree))
-    if "t" not in read:
-        return tree, 1.0
-    if read == {"t"}:
-        return 1.0, tree
-    if isinstance(tree, tuple) and tree[0] in ("*", "/"):
-        left, right = map(_factors, tree[1:])
-        if left and right:
-            return (tree[0], left[0], right[0]), (tree[0], left[1], right[1])
-    return None

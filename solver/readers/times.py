@@ -18,9 +18,10 @@ from ..formulas.parsing import CONSTANTS, FUNCTIONS, parse
 Time = Fraction | int | float | str
 
 DEFAULT_RECORD_EVERY = Fraction(1)
-SMALLEST_STEP = Fraction(1, 2**20)  # the finest level of the Brownian tree
-LARGEST_STEP = 1000
-MAX_DENOMINATOR = 10**12
+SHORTEST_TIME, LONGEST_TIME = 1e-30, 1e30
+"""The limits on any time, within which no power of it that the solver forms can overflow."""
+_MOST_DIGITS = 10**12
+"""The largest denominator of a time, once its leading zeros are taken off."""
 _ARITHMETIC: dict[type, Callable[[Fraction, Fraction], Fraction]] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -61,29 +62,21 @@ def time_step(value: Any) -> Fraction:
     try:
         step = rational(value)
     except InexactTimeError as error:
-        near = Fraction(2) ** round(math.log2(min(max(error.number, 2.0**-20), 512.0)))
+        near = Fraction(2) ** round(math.log2(abs(error.number)))
         raise InputError(f'a step has to be an exact fraction; write tau = "{near}"') from None
-    if not SMALLEST_STEP <= step <= LARGEST_STEP:
+    if not SHORTEST_TIME <= step <= LONGEST_TIME:
         given = show(step) if abs(step) < 1e300 else "that"
-        raise InputError(f"a time step must lie between 2^-20 and {LARGEST_STEP}, not {given:.30}")
-    if step.denominator > MAX_DENOMINATOR:
-        near = step.limit_denominator(10**4)
-        raise InputError(f'{float(step)} has too many digits; write a fraction, such as "{near}"')
-    return step
+        raise InputError(f"a time step must lie between 1e-30 and 1e30, not {given:.30}")
+    return plain(step)
 
 
-def steps_in(span: Fraction, step: Fraction, span_name: str, step_name: str) -> int:
-    """The number of steps in the span. If it is not whole, the error offers values that fit."""
-    ratio = span / step
-    if ratio.denominator == 1:
-        return int(ratio)
-    counts = sorted({max(math.floor(ratio), 1), math.ceil(ratio)})
-    steps = " or ".join(show(span / count) for count in reversed(counts))
-    spans = " or ".join(show(step * count) for count in counts)
-    raise InputError(
-        f"{step_name} = {show(step)} does not divide {span_name} = {show(span)}; "
-        f"the nearest values that do are {step_name} = {steps}, or {span_name} = {spans}"
-    )
+def plain(time: Fraction) -> Fraction:
+    """The time itself, unless it has so many digits that it is a rounded number."""
+    digits = Fraction(10) ** -min(math.floor(math.log10(time or 1)) + 1, 0)
+    if min(time.denominator, (time * digits).denominator) > _MOST_DIGITS:
+        near = show((time * digits).limit_denominator(10**4) / digits)
+        raise InputError(f'{float(time)} has too many digits; write a fraction, such as "{near}"')
+    return time
 
 
 def time_stamps(count: int, interval: Fraction) -> Floats:
@@ -115,6 +108,6 @@ def _exact(node: ast.expr, whole: float) -> Fraction:
             divisor = _exact(right, whole)
             if divisor or not isinstance(sign, ast.Div):
                 return _ARITHMETIC[type(sign)](_exact(left, whole), divisor)
-    if 1e-12 < whole < 1e12:
+    if SHORTEST_TIME < whole < LONGEST_TIME:
         raise InexactTimeError(whole)
     raise InputError('expected a plain fraction, such as 0.25, "1/64" or "2^-6"')

@@ -15,13 +15,11 @@ from ..basics.arrays import scalar
 from ..basics.errors import InputError
 from ..formulas.function import StoredFunction
 from ..formulas.parsing import parse
-from .times import MAX_DENOMINATOR, InexactTimeError, rational, show, steps_in
+from .times import LONGEST_TIME, SHORTEST_TIME, InexactTimeError, plain, rational, show
 
 MAX_MODES = 16384
 MAX_OVERSAMPLING = 4096
 MAX_SEEDS = 10_000_000
-MAX_STEPS = 10**11
-MAX_RECORDS = 10**7
 T = TypeVar("T", int, float, Fraction, str)
 
 
@@ -68,11 +66,11 @@ def moment(value: Any) -> Fraction:
     time = rational(value)
     if time < 0:
         raise InputError(f"{_short(scalar(value))} is negative; times start at 0")
-    if time > 10**12 or time.denominator > MAX_DENOMINATOR:
+    if time and not SHORTEST_TIME <= time <= LONGEST_TIME:
         raise InputError(
-            f"{_short(scalar(value))} is too long or too fine; the limits are 1e12 and 1e-12"
+            f"{_short(scalar(value))} is too long or too fine; the limits are 1e30 and 1e-30"
         )
-    return time
+    return plain(time)
 
 
 def duration(value: Any) -> Fraction:
@@ -92,22 +90,6 @@ def end(value: Any, interval: Fraction) -> Fraction:
         raise InputError(
             f"times are exact fractions, and {error.number:.6g}… is none; write {lines}"
         ) from None
-
-
-def records(end: Fraction, record_every: Fraction) -> int:
-    if (count := steps_in(end, record_every, "end", "record_every")) > MAX_RECORDS:
-        raise InputError(
-            f"end / record_every is {count} records; the limit is {MAX_RECORDS}. "
-            "Record less often: averages still count every step"
-        )
-    return count
-
-
-def steps_per_record(end: Fraction, record_every: Fraction, tau: Fraction) -> int:
-    steps = steps_in(record_every, tau, "record_every", "tau")
-    if end / tau > MAX_STEPS:
-        raise InputError(f"end / tau passes the limit of {MAX_STEPS:.0e} steps per path")
-    return steps
 
 
 def is_list(value: Any) -> bool:
@@ -191,12 +173,11 @@ def key(name: Any) -> str:
     return re.sub(r"[-\s]+", "_", str(name).strip().lower())
 
 
-eta = viscosity = number(0, 1e12)
-mass = number(1e-12, 1e12)
-speed = number(1e-6, 1e6)
+# These limits only keep the powers that the solver forms from overflowing.
+eta = viscosity = number(0, 1e60)
+mass = speed = side = number(1e-30, 1e30)
 amplitude = number(0, 1e50)
 decay = number(0, 1000)
-side = number(1e-6, 1e6)
 modes = whole(1, MAX_MODES)
 tolerance = number(1e-14, 1e-2)
 oversampling = number(1, MAX_OVERSAMPLING)

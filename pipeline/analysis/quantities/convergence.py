@@ -8,16 +8,16 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.basics.reasons import Reason
-from ergowave.solver.problem.observables import BUILT_IN
+from ergowave.solver.problem.norms import scales
 
 from ...estimators import orders
 from ...estimators.orders import Fit
 from ...estimators.sample import jackknife
-from ...planning.ensemble import Ensemble
 from ..closed_forms import closed_forms
 from ..quantity import CELL, Degrees, Need, Quantity
 from ..registry import Analysis, measures, shared
 from ..resolution import Resolution
+from ..selection import Pair
 from ..time_averages import time_averages
 from .distances import between_cells
 from .expectation import EXPECTATION
@@ -83,10 +83,16 @@ _SAME_PATH = 1e-12
 
 
 @shared
-def _strong_distances(analysis: Analysis) -> dict[tuple[Ensemble, Ensemble], Floats]:
+def _strong_distances(analysis: Analysis) -> dict[Pair, Floats]:
     """The distances between cells on one noise, with 0 for rounding, which gets no slope."""
-    floor = _SAME_PATH * analysis.selection.last_values(1)[0, 0, list(BUILT_IN).index("norm")]
-    return {pair: np.where(x < floor, 0.0, x) for pair, x in between_cells(analysis).strong.items()}
+    return _above_rounding(analysis, between_cells(analysis).strong)
+
+
+def _above_rounding(analysis: Analysis, distances: dict[Pair, Floats]) -> dict[Pair, Floats]:
+    last = analysis.selection.last_state()
+    scale = scales(analysis.selection.scope.norm, analysis.selection.eigenvalues)
+    floor = _SAME_PATH * np.linalg.norm(last * scale)
+    return {pair: np.where(x < floor, 0.0, x) for pair, x in distances.items()}
 
 
 @shared
@@ -109,7 +115,7 @@ def weak_orders(analysis: Analysis) -> None:
 
 @measures(*WASSERSTEIN, REFERENCE_DISTANCE)
 def wasserstein_orders(analysis: Analysis) -> None:
-    upper = between_cells(analysis).upper
+    upper = _above_rounding(analysis, between_cells(analysis).upper)
     for ladder in _resolutions(analysis):
         steps = [upper.get(pair) for pair in pairwise(ladder.way)]
         for i in range(len(analysis.selection.scope.p)):

@@ -23,7 +23,7 @@ from ..quantity import CELL, Need, Quantity
 from ..registry import Analysis, measures
 from ..selection import Selection
 from ..time_averages import time_averages
-from .quadrature import clear_integral_bias
+from .quadrature import clear_integral_bias, shape_bias
 
 _STATIONARY = (Need.EQUILIBRIUM,)
 
@@ -79,7 +79,13 @@ def stationary_means(analysis: Analysis) -> None:
             obstacle = Obstacle.HEAVY_TAIL if is_heavy[i] else Obstacle.RARE
             results.explain(EXPECTATION, obstacle.reason, observable=i)
         burn_in = _burn_in_bias(analysis, e, sample)
-        shifts[e] = np.stack([burn_in, clear_integral_bias(analysis, place["modes"])])
+        shifts[e] = np.stack(
+            [
+                burn_in,
+                clear_integral_bias(analysis, place["modes"]),
+                shape_bias(analysis, place["modes"], sample.mean),
+            ]
+        )
         results.put(BURN_IN_BIAS, burn_in, 0, **place)
         results.put(BURN_IN_DRIFT, *(part[0] for part in sample.drift), **place)
         error = np.sqrt(sample.error**2 + (shifts[e] ** 2).sum(axis=0))

@@ -129,12 +129,13 @@ def _order(analysis: Analysis, observable: int, replicas: Floats, moment: int) -
         influences = sample[observable].influence[sample.counts.any(axis=1), :-1]
         bin_length = sample.counts.max() * scope.interval
         return orders.averaging_order(influences, bin_length, _SHORTEST_WINDOW * relaxation)
+    end_from = analysis.selection.study.timetable.end_from
     if times[-1] < _LEAST_END * relaxation:
-        return Fit(reason=f"it needs end = {_LEAST_END * relaxation:.3g} or later")
+        return Fit(reason=f"it needs end = {end_from(_LEAST_END * relaxation)} or later")
     late = times >= max(_FIRST_FITTED * relaxation, times[-1] / _WIDEST_SPAN)
     fit = orders.slope(np.log(times[late]), replicas[:, late])
     if not fit.reason and times[-1] < (needed := MEMORIES * relaxation):
-        text = f"the start still bends the slope; it settles from end = {needed:.3g}"
+        text = f"the start still bends the slope; it settles from end = {end_from(needed)}"
         return fit.doubted(text, TOO_SHORT)
     return fit
 

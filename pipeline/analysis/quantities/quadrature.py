@@ -9,6 +9,7 @@ from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.problem.model import Model
 
 from ...estimators.bracket import DISTANCE
+from ...estimators.judgement import SHAPE_LEVERAGE
 from ...estimators.lengths import norms
 from ...estimators.orders import SIGNIFICANT
 from ...estimators.sample import Sample, jackknife
@@ -33,6 +34,8 @@ INTEGRAL_BIAS = Quantity(
 )
 
 _MOST_STATES = 512
+_GRID_FACTOR = 2.0
+"""Local means are of order 1 to 2, so their error is at most twice what twice the grid shows."""
 
 
 @measures(DISTANCE_TO_FINER, SHIFT)
@@ -81,3 +84,16 @@ def clear_integral_bias(analysis: Analysis, modes: int) -> Floats:
     """Each observable's bias at that index of N, where it stands clear of its error; else 0."""
     bias, error = analysis[INTEGRAL_BIAS][:, :, modes]
     return np.where(np.abs(bias) > SIGNIFICANT * error, bias, 0)
+
+
+def shape_bias(analysis: Analysis, modes: int, means: Floats) -> Floats:
+    """What the shapes' quadrature may add to these means, at that index of N.
+
+    Twice the grid shows the error of local means. What it cannot show is measured on the shapes.
+    """
+    selection = analysis.selection
+    count = selection.ladders[1][modes].modes
+    bias = SHAPE_LEVERAGE * selection.facts.shape_errors.get(count, 0.0) * np.abs(means)
+    if count in selection.facts.tabled_modes:
+        bias = bias + _GRID_FACTOR * np.nan_to_num(np.hypot(*analysis[SHIFT][:, :, modes]))
+    return np.asarray(bias)

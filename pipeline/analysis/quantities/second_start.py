@@ -92,9 +92,8 @@ def ergodicity(analysis: Analysis) -> None:
     samples = against_main(analysis, late, main, scope, "value") if late and horizon > 0 else {}
     if not samples:
         needed = _LEAST_LENGTH * whole.relaxation_time
-        why = Reason(
-            UNAVAILABLE, f"the main paths have to settle first; it needs end > {needed:.3g}"
-        )
+        end = selection.study.timetable.end_from(needed)
+        why = Reason(UNAVAILABLE, f"the main paths have to settle first; it needs end = {end}")
         was_dropped = not late and whole.horizon * whole.interval > needed
         for quantity in (RELAXATION_RATE, RATE):
             results.explain(quantity, DROPPED if was_dropped else why)

@@ -82,6 +82,10 @@ class Native(Buffer):
         self.address, self._owner = address, owner
 
 
+UNUSED: Any = Native()
+"""A null pointer, for a field of any type that compiled code will not read."""
+
+
 @dataclass_transform(kw_only_default=True, frozen_default=True)
 class Struct(Buffer):
     """A read-only record of ints, floats and buffers, declared like a dataclass.

@@ -1,0 +1,197 @@
+"""What a cell's grid and modes do not hold of the shapes in space, with a remedy for each."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics.errors import InputError
+from ..domains import Box
+from ..formulas.function import Function
+from ..formulas.intervals import peak
+from ..formulas.probes import scattered
+from ..formulas.trees import AXES, by_axis
+from ..problem.forces import Shaped
+from ..problem.in_cell import is_averaged, is_exact
+from ..problem.model import Model, field_function
+from ..shapes import integrals
+
+NOTICED = 0.01
+"""A shape that is off by more than this share gets a warning. Any error goes into the bars."""
+
+_NOTICED_IF_SAMPLED = 1e-3
+"""The same for an older store, whose user saw error bars that did not count it."""
+_NEGLIGIBLE = 1e-8
+"""A smaller error is that of the integrals' own tolerance, or rounding."""
+_LOST_NOISE = 0.05
+"""A multiplier is too fine for N if the modes beyond would add this share to mode 1's forcing."""
+_NOISY_MODES = {True: 4096, False: 256}
+"""The modes among which that forcing is summed: on an interval, and elsewhere."""
+_STATES = ((0.37, 0.61), (-1.3, -1.7))  # multiples of the scales of u and v
+_TIMES = 4  # at which a term in x and t is tried, beside that of its peak
+
+
+class Miss(NamedTuple):
+    """The relative error of one shape in a cell."""
+
+    size: float
+    label: str
+    is_of_grid: bool
+    """Whether a finer grid would lessen it."""
+
+
+def shape_error(model: Model, modes: int, end: float = 0.0) -> float:
+    """The largest relative error of a term's shape that a grid twice as fine may not show."""
+    worst = _worst(_misses(model, modes, end))
+    return worst.size if worst.size > _NEGLIGIBLE else 0.0
+
+
+def has_local_means(model: Model, modes: int) -> bool:
+    """Whether a cell takes any shape by its local means."""
+    return any(
+        not is_exact(shaped, modes) and is_averaged(shaped, model.domain, modes, model.oversampling)
+        for term in model.forces.grid_terms
+        for shaped in term.shaped
+    )
+
+
+def _worst(misses: Iterator[Miss]) -> Miss:
+    return max(misses, default=Miss(0.0, "", False))
+
+
+def _misses(model: Model, modes: int, end: float) -> Iterator[Miss]:
+    for shape, _ in model.forces.loads:
+        yield _of_projection(model, shape, modes)
+    for shaped in (each for term in model.forces.grid_terms for each in term.shaped):
+        for shape, _ in shaped.products:
+            yield Miss(integrals.error(shape, model.domain, modes), shape.label, False)
+        yield from _on_the_grid(model, shaped, modes, end)
+
+
+def _of_projection(model: Model, shape: Function, modes: int) -> Miss:
+    """The error in the coefficients of a load or a start."""
+    domain = model.domain
+    if not model.conventions.samples_shapes:
+        return Miss(
+            integrals.error(shape, domain, modes) if shape.reads else 0.0, shape.label, False
+        )
+    true = integrals.coefficients(shape, domain, modes)
+    whole = max(np.abs(true).max(), integrals.size(shape, domain) / domain.volume**0.5)
+    error = np.abs(model.coefficients(shape, modes) - true).max() / (whole or 1)
+    return Miss(float(error), shape.label, False)
+
+
+def _on_the_grid(model: Model, shaped: Shaped, modes: int, end: float) -> Iterator[Miss]:
+    domain, is_tabled = model.domain, not is_exact(shaped, modes)
+    if not (is_tabled or shaped.sampled):
+        return
+    check = integrals.GridCheck(domain, modes, model.oversampling)
+    if is_tabled:
+        averaged = is_averaged(shaped, domain, modes, model.oversampling)
+        # Local means converge with the grid, so twice the grid shows their error. A mesh's do not.
+        for shape, _ in shaped.products if not averaged or not domain.is_exact else ():
+            yield Miss(check.error(shape, averaged=averaged), shape.label, not averaged)
+    if term := shaped.sampled:
+        axes, worst, largest = AXES[: domain.dimension], 0.0, 0.0
+        for fixed in _moments(model, term, end):
+            with contextlib.suppress(InputError):  # it is not finite at those values
+                miss = check.miss(shape := term.of_only(axes, fixed), averaged=False)
+                for part, factor in shaped.products:
+                    miss -= factor.at(fixed | dict.fromkeys(axes, 0.0)) * check.miss(
+                        part, averaged=False
+                    )
+                worst, largest = max(worst, np.abs(miss).max()), max(largest, check.largest(shape))
+        yield Miss(float(worst / (largest or 1)), term.label, True)
+
+
+def _moments(model: Model, term: Function, end: float) -> list[dict[str, float]]:
+    """A few values of u, v and t at which to look at a term's shape."""
+    states = [
+        model.scales.point(u, v, 0.0) for u, v in _STATES[: 2 if term.reads & {"u", "v"} else 1]
+    ]
+    if "t" not in term.reads:
+        return states
+    times = [*(end * scattered(_TIMES).ravel()), strongest(model, term, end)["t"]]
+    return [states[i % len(states)] | {"t": time} for i, time in enumerate(times)]
+
+
+def strongest(model: Model, term: Function, end: float) -> dict[str, float]:
+    """The place and time where a formula is largest. For a Python function it is the middle."""
+    box = by_axis(model.domain.bounds.T) | {"t": (0.0, end)}
+    body = term.of_only(tuple(box), model.scales.ordinary).body
+    return (
+        {x: float(np.mean(ends)) for x, ends in box.items()} if callable(body) else peak(body, box)
+    )
+
+
+def unresolved_in_space(model: Model, modes: tuple[int, ...], end: float) -> Iterator[str]:
+    """Warnings about the shapes that these numbers of modes do not hold."""
+    starts = [
+        field_function(s, model.domain) for s in model.starts.values() if not isinstance(s, tuple)
+    ]
+
+    def worst_at(count: int) -> Miss:
+        of_starts = (_of_projection(model, start, count) for start in starts if not start.is_zero)
+        return max(_worst(of_starts), _worst(_misses(model, count, end)))
+
+    miss, count = max((worst_at(count), count) for count in modes)
+    finding = f"the shape of {miss.label} is off by {100 * miss.size:.2g}% at N = {count}"
+    if model.conventions.samples_shapes:
+        if miss.size > _NOTICED_IF_SAMPLED:
+            yield (
+                f"This store samples shapes at fixed points, as releases up to 0.2.0 did, and "
+                f"{finding}. Its paths go on with that rule. A new store integrates the shapes."
+            )
+    elif miss.size > NOTICED:
+        yield f"A feature in space is not resolved: {finding}. {_remedy(model, miss, modes, end)}"
+    yield from _noise_beyond_the_modes(model, max(modes))
+
+
+def _remedy(model: Model, miss: Miss, modes: tuple[int, ...], end: float) -> str:
+    if not miss.is_of_grid:
+        return "Widen it, or round its edge off." if model.domain.is_exact else "Refine the mesh."
+    finer = model
+    while 2 * (finer := finer.refined(2)).oversampling <= _finest_grid(model, max(modes)):
+        if all(
+            shape_error(each, n, end) <= NOTICED
+            for each in (finer, finer.refined(2))
+            for n in modes
+        ):
+            return f"Use oversampling = {finer.oversampling:g} under [solver]."
+    return (
+        "No grid that is affordable holds it. Write it as a shape in space times a function of the "
+        "rest, which is integrated; or widen it."
+    )
+
+
+def _finest_grid(model: Model, modes: int) -> float:
+    """The largest oversampling that is worth trying: one of about a million points."""
+    points = model.domain.basis(modes).point_count(model.oversampling)
+    affordable = model.oversampling * (2**20 / points) ** (1 / model.domain.dimension)
+    return float(min(affordable, model.domain.max_oversampling))
+
+
+def _noise_beyond_the_modes(model: Model, modes: int) -> Iterator[str]:
+    """The noise is cut to N modes before it is multiplied, and a narrow multiplier needs more."""
+    domain, multiplier = model.domain, model.multiplier
+    if not (multiplier.reads & set(AXES) and model.noise.amplitude):
+        return
+    is_interval = isinstance(domain, Box) and domain.dimension == 1
+    known = max(min(_NOISY_MODES[is_interval], domain.modes_at_hand), modes)
+    shape = multiplier.of_only(AXES[: domain.dimension], model.scales.ordinary)
+    try:
+        parts, whole = integrals.from_first_mode(shape, domain, known)
+        variances = model.noise.variances(domain.basis(known).eigenvalues)
+    except InputError:  # a spectrum in Python may be a short list
+        return
+    held = np.cumsum(variances * parts**2)
+    total = held[-1] + variances[-1] * max(whole - parts @ parts, 0)
+    if held[modes - 1] < (1 - _LOST_NOISE) * total:
+        enough = 1 + int(np.searchsorted(held, (1 - NOTICED) * total))
+        remedy = f"Use modes = {enough} or more." if enough <= known else "Widen the multiplier."
+        yield (
+            f"The multiplier {multiplier.label} is too fine for N = {modes}. The noise is cut to N "
+            f"modes before it is multiplied, so mode 1 gets only {held[modes - 1] / total:.0%} of "
+            f"its forcing. {remedy}"
+        )

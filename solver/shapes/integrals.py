@@ -1,0 +1,129 @@
+"""What a cell needs of a shape: its coefficients, its matrix, or its means about a grid's nodes.
+
+A shape is a function of the coordinates. Its multiples share one rule, so a sweep of its strength
+integrates it once.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..domains.base import Domain
+from ..domains.charts import Chart, gauss
+from ..formulas.function import Function
+from .adaptive import Rule, rule_for
+from .cells import Cells
+
+_LEADING_MODES = 4
+"""A grid is judged on the couplings between so many modes. Any error in a feature's size or place
+shows there, and they carry most of the energy."""
+
+
+def _rule(shape: Function, chart: Chart) -> tuple[float, Rule]:
+    multiple, unit = shape.as_multiple()
+    return multiple, rule_for(unit, chart)
+
+
+@lru_cache(maxsize=64)
+def _sums(unit: Function, domain: Domain, modes: int, of_pairs: bool) -> Floats:
+    basis = domain.basis(modes)
+    rule = rule_for(unit, basis.chart())
+    return basis.sums(rule.chart, rule.weights, of_pairs=of_pairs)
+
+
+def coefficients(shape: Function, domain: Domain, modes: int) -> Floats:
+    """The integrals of a shape against the first modes."""
+    multiple, unit = shape.as_multiple()
+    return multiple * _sums(unit, domain, modes, False)
+
+
+def matrix(shape: Function, domain: Domain, modes: int) -> Floats:
+    """The Galerkin matrix of multiplying by a shape: its integrals against each two modes."""
+    multiple, unit = shape.as_multiple()
+    return multiple * _sums(unit, domain, modes, True)
+
+
+def from_first_mode(shape: Function, domain: Domain, modes: int) -> tuple[Floats, float]:
+    """The coefficients of a shape times the first mode, and the whole of that product's square."""
+    basis = domain.basis(modes)
+    multiple, rule = _rule(shape, basis.chart())
+    first = domain.basis(1).at(
+        rule.chart.points_in(*Cells.of(rule.chart).shares(gauss(rule.chart.nodes)[0]))
+    )
+    found = basis.sums(rule.chart, rule.weights * first.reshape(rule.weights.shape))
+    return multiple * found, float(matrix(shape.joined("*", shape), domain, 1)[0, 0])
+
+
+def extremes(shape: Function, domain: Domain) -> Floats:
+    """Two points where a shape is at its lowest and its highest, however narrow those parts are."""
+    rule = _rule(shape, domain.basis(1).chart())[1]
+    by_cell, found = rule.values.reshape(len(rule.values), -1), []
+    for cell, node in (
+        np.divmod(x, by_cell.shape[1]) for x in (by_cell.argmin(), by_cell.argmax())
+    ):
+        nodes = rule.cells.take(slice(cell, cell + 1)).shares(gauss(rule.chart.nodes)[0])
+        found.append(rule.chart.points_in(*nodes)[node])
+    return np.array(found)
+
+
+def size(shape: Function, domain: Domain) -> float:
+    """The integral of a shape's absolute value."""
+    multiple, rule = _rule(shape, domain.basis(1).chart())
+    return multiple * rule.size
+
+
+def error(shape: Function, domain: Domain, modes: int) -> float:
+    """The measured error of a shape's integrals in a cell, as a share of its `size`."""
+    return _rule(shape, domain.basis(modes).chart())[1].error
+
+
+def local_means(shape: Function, chart: Chart, grid: Floats) -> Floats:
+    """A shape's mean about each of a grid's (point, axis) nodes, weighted by that node's hat.
+
+    They lie within the shape's range, so a friction stays a friction, and they keep its integral.
+    """
+    (multiple, rule), hats = _rule(shape, chart), chart.hats(grid)
+    masses, volumes = np.zeros((2, hats.count))
+    for numbers, heights in hats.at(*rule.cells.shares(gauss(chart.nodes)[0])):
+        numbers, weights = np.broadcast_arrays(numbers, heights * rule.volumes)
+        volumes += np.bincount(numbers.ravel(), weights.ravel(), hats.count)
+        masses += np.bincount(numbers.ravel(), (weights * rule.values).ravel(), hats.count)
+    masses, volumes = multiple * masses[hats.of_nodes], volumes[hats.of_nodes]
+    # Radial nodes crowd at the ends, where a hat may be narrower than the rule's own spacing.
+    return np.divide(masses, volumes, out=np.array(shape(*grid.T)), where=volumes > 0)
+
+
+def panel_integrals(shape: Function, chart: Chart) -> Floats:
+    """A shape's integral over each panel of a chart."""
+    multiple, rule = _rule(shape, chart)
+    return np.asarray(multiple * rule.weights.reshape(chart.panels, -1).sum(axis=1))
+
+
+class GridCheck:
+    """Compares what a cell's grid makes of a shape with the shape's own integrals."""
+
+    def __init__(self, domain: Domain, modes: int, oversampling: float) -> None:
+        self.domain, self.modes = domain, min(modes, _LEADING_MODES)
+        basis = domain.basis(modes)
+        self.chart = basis.chart(oversampling)
+        self.points, self._weights = basis.quadrature(oversampling)
+        self._leading = domain.basis(self.modes).at(self.points)
+
+    def miss(self, shape: Function, *, averaged: bool) -> Floats:
+        """The grid's couplings of the leading modes, less the true ones.
+
+        The grid has the shape's `local_means` if it is `averaged`, and otherwise its samples.
+        """
+        values = local_means(shape, self.chart, self.points) if averaged else shape(*self.points.T)
+        on_grid = self._leading.T * (self._weights * values) @ self._leading
+        return np.asarray(on_grid - matrix(shape, self.domain, self.modes))
+
+    def largest(self, shape: Function) -> float:
+        """What a `miss` is measured by: the largest true coupling, or the shape's mean size."""
+        coupling = np.abs(matrix(shape, self.domain, self.modes)).max()
+        return float(max(coupling, size(shape, self.domain) / self.domain.volume))
+
+    def error(self, shape: Function, *, averaged: bool) -> float:
+        """The relative error of the grid's couplings."""
+        return float(np.abs(self.miss(shape, averaged=averaged)).max() / (self.largest(shape) or 1))
