@@ -37,6 +37,14 @@ ROWS = {
         Job(lambda v: 0.5 * np.tanh(v)),
         Job("0.5*tanh(v)"),
     ),
+    **{
+        f"a patch times {factor}, over {factor} everywhere, on {name}": (
+            Job(f"(0.4 < x < 0.6)*{factor}", domain=domain),
+            Job(factor, domain=domain),
+        )
+        for factor in ("0.5*v", "v^3")
+        for name, domain in {"an interval": (1,), "the disk": "disk"}.items()
+    },
     "one seed over one of eight, N = 256": (Job(modes=256, seeds=1), Job(modes=256)),
     "the same at N = 1024": (Job(modes=1024, seeds=1), Job(modes=1024)),
     "the disk over the square, N = 1024": (

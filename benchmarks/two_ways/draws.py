@@ -130,12 +130,37 @@ def _small_mesh(path):
 
 
 def _profile(rng, study):
-    """Draw a smooth function of the coordinates, between -1 and 1 or nearly."""
+    """Draw a function of the coordinates between -1 and 1, or nearly. Half are not smooth."""
+    if rng.random() < 0.5:
+        return _feature(rng, study)
     options = ["cos(2*x)", f"sin(x + 2*{study.axes[-1]})", f"exp(-{study.axes[-1]}**2)"]
     if study.shape in ("disk", "ball"):
         options += ["(1 - r**2)", "r*cos(theta)", "cos(r)"]
     if study.shape == "ball":
         options += ["r*sin(theta)*sin(phi)"]
+    return pick(rng, *options)
+
+
+def _feature(rng, study):
+    """Draw a step, a patch, a narrow bump or a fine ripple, at a random place.
+
+    Edges follow the chart, where two rules agree to rounding. A mesh has no such direction.
+    """
+    is_round = study.shape in ("disk", "ball")
+    axis = "r" if is_round else pick(rng, *study.axes)
+    place, width = (
+        round(rng.uniform(0.1, 0.6), 3),
+        pick(rng, 0.002, 0.03) if len(study.axes) == 1 else 0.04,
+    )
+    options = [
+        f"exp(-(({axis} - {place})/{width})**2)",
+        f"sin({pick(rng, 40, 64)}*pi*{axis} + {place})",
+    ]
+    if study.shape != "mesh":
+        window = f"(abs({axis} - {place}) < {width})"
+        options += [f"(1.0*({axis} > {place}))", f"(1.0*{window})"]
+        if study.shape == "box":
+            options.append(f"(1.0*{window}*({study.axes[-1]} < {round(place + 0.07, 3)}))")
     return pick(rng, *options)
 
 
@@ -190,6 +215,7 @@ def damping(rng, study):
         Function("0.5*sawtooth(v)", wild=True, has_python=False),
         Function("0.5*(u**2 - 1)*v", wild=True),
         Function(f"(1 + 0.5*{_profile(rng, study)})*v"),
+        Function(f"(1 + {_profile(rng, study)})*0.4*tanh(v)"),
         Function("-1.5*tanh(v)", wild=True),
         Function("0.3*(1 + sin(t))*v"),
     )
@@ -210,6 +236,7 @@ def reaction(rng, study):
         Function("0.5*sin(2.3*u)", wild=True),
         Function("tanh(u)", wild=True),
         Function(f"(2 + {_profile(rng, study)})*u"),
+        Function(f"(1 + {_profile(rng, study)})*u**3", wild=True),
     )
     return {"equation.reaction": replace(function, arguments=("u",))}
 
@@ -217,7 +244,7 @@ def reaction(rng, study):
 @feature(0.25)
 def forcing(rng, study):
     shape = pick(rng, _profile(rng, study), study.exact_shape or "1")
-    in_time = pick(rng, "", "", "*sin(2*t)", "*exp(-t)")
+    in_time = pick(rng, "", "", "*sin(2*t)", "*exp(-t)", "*exp(-((t - 1)/0.02)**2)")
     return {"equation.forcing": Function(f"1.5*{shape}{in_time}")}
 
 

@@ -62,6 +62,26 @@ def require_every_step_recorded(study):
     )
 
 
+def require_constant_mode(study):
+    is_held = "dirichlet" in np.atleast_1d(study["equation.boundary"])
+    _require(not is_held, "the boundary holds u at 0")
+
+
+def require_mirror(study):
+    _require(study.shape != "mesh", "the mesh is not its own mirror image")
+
+
+def control_in_other_units(study, first, second):
+    """The control starts from a square root of its covariance in H¹ × L², which mixes units.
+
+    Its law is the same, but its paths are others, and so are the means that it narrows.
+    """
+    if not study["solver.control_variate"]:
+        return first, second
+    narrowed = "expectation|weak_error|limit|burn_in_bias"
+    return tuple(without(side, narrowed, "warning (burn-in|few-seeds)") for side in (first, second))
+
+
 def require_file(study):
     _require(not any(x.python for x in study.functions.values()), "a file holds no Python")
 

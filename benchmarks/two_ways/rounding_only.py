@@ -10,9 +10,16 @@ from .masks import presence, without_observables
 
 _LAST_DIGIT = 1e-15
 """A number that changes by less than this share has changed in its last digit alone."""
+_ROUNDINGS = 1e4
+"""Each of a path's steps rounds u, and a force may magnify that."""
 _LEAST_SPREAD = 1e-8
 """Where seeds differ by less than this share of an observable's size, the rounding of its running
 average shows in the sixth digit of anything that divides by their spread."""
+
+
+def of_a_shift(shift):
+    """Return the size of a state whose allowed error is the rounding that a shift of u brings."""
+    return abs(shift) * _ROUNDINGS * _LAST_DIGIT / OF_THE_SIZE
 
 
 def mere_rounding(first, second):

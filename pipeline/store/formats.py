@@ -85,7 +85,8 @@ def _from_format_2(old: Attributes) -> Attributes:
     """Migrate format 2, which samples shapes and has no facts, but notes that may serve as such."""
     for point in old["points"]:
         noted = {key: point.pop(key) for key in ("linearization", "regime", "assumptions")}
-        point |= {"facts": None, "earlier_facts": noted, "time_unit": "1", "samples_shapes": True}
+        point |= {"facts": None, "earlier_facts": noted}
+        point["conventions"] = {"time_unit": "1", "samples_shapes": True}
     return old
 
 
@@ -161,19 +162,20 @@ def _encode(manifest: Manifest) -> Attributes:
     attributes["point"], attributes["study"] = manifest.point.labels, manifest.sections
     attributes["ensembles"] = {name: _encode_ensemble(e) for name, e in manifest.ensembles.items()}
     attributes["facts"] = manifest.facts and _encode_facts(manifest.facts)
-    attributes["time_unit"] = str(manifest.conventions.time_unit)
-    attributes["samples_shapes"] = manifest.conventions.samples_shapes
+    unit, samples = manifest.conventions.time_unit, manifest.conventions.samples_shapes
+    attributes["conventions"] = {"time_unit": str(unit), "samples_shapes": samples}
     attributes["control"] = manifest.control and _pick(manifest.control, _LINEAR_KEYS)
     return attributes
 
 
 def _decode(attributes: Attributes, stored_format: int) -> Manifest:
+    chosen = attributes["conventions"]
     return Manifest(
         sections=attributes["study"],
         ensembles={name: _decode_ensemble(e) for name, e in attributes["ensembles"].items()},
         facts=attributes["facts"] and _decode_facts(attributes["facts"]),
         control=attributes["control"] and LinearEquation(**attributes["control"]),
-        conventions=Conventions(Fraction(attributes["time_unit"]), attributes["samples_shapes"]),
+        conventions=Conventions(Fraction(chosen["time_unit"]), chosen["samples_shapes"]),
         point=Point(tuple(attributes["point"].items())),
         stored_format=stored_format,
         **{key: attributes[key] for key in _PLAIN_KEYS},

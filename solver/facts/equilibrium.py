@@ -10,7 +10,7 @@ from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 from ..problem.sampling import pooled
 
-NO_MEASURE = "no-measure"
+NO_MEASURE, NO_LIMIT = "no-measure", "no-limit"
 FREE_STATE = Reason(
     "free-mode", "the constant mode of u wanders off, so the whole state has no stationary law"
 )
@@ -57,7 +57,7 @@ def leaves_rest(model: Model) -> Reason | None:
     if friction + (above - below) / (v[1] - v[0]) >= 0:
         return None
     text = "rest is unstable and nothing stirs the paths, so their limit may depend on the start"
-    return Reason("no-limit", text)
+    return Reason(NO_LIMIT, text)
 
 
 def escape(model: Model, stand_in: LinearEquation) -> Reason | None:

@@ -6,7 +6,7 @@ with the term's true impulse, over a few steps at a time.
 
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,9 +17,11 @@ from ..domains.charts import NODES, BoxChart, gauss
 from ..formulas.function import Function
 from ..formulas.trees import AXES, by_axis, linear_terms, substitute
 from ..problem.model import Model
+from ..problem.scales import Scales
 from ..problem.separation import split
 from ..problem.terms import MULTIPLIER, inner_points
 from ..readers.times import show
+from ..shapes import integrals
 from ..shapes.adaptive import rule_for
 from .in_space import strongest
 
@@ -29,11 +31,12 @@ _MISSED = 0.05
 """The steps hold a term if no window's impulse is off by this share of the largest one."""
 _PANELS, _PANELS_IN_PYTHON = 1 << 12, 1 << 16
 """A formula's bounds find any pulse. That of a Python function has to meet a node."""
-_MOST_WINDOWS = 4096  # about features, and as many again spread evenly
+_MOST_WINDOWS, _SPREAD_WINDOWS = 1024, 128  # about features; spread evenly
 _FOLLOWED = 1e-4
 """A term that swings too often for its integral to be this good is checked on a shorter span."""
 _HALVINGS = 30  # of the step, in the search for one that holds the term
 _PLACES = 3  # at which a term in x and t is followed, beside that of its peak
+_LEADING_MODES, _NEARBY = 4, 0.37  # which judge such a term, at this share of a step on either side
 
 
 def unresolved_in_time(model: Model, steps: tuple[Fraction, ...], end: Fraction) -> Iterator[str]:
@@ -41,19 +44,11 @@ def unresolved_in_time(model: Model, steps: tuple[Fraction, ...], end: Fraction)
     for term, function in model.terms.items():
         if "t" not in function.reads or (term is MULTIPLIER and not model.noise.amplitude):
             continue
-        curves = [_history(curve, float(end)) for curve in _curves(model, function, float(end))]
         offsets = (0.0,) if term is MULTIPLIER else _offsets(model)
-
-        def miss(
-            tau: Fraction, curves: list["_History"] = curves, offsets: tuple[float, ...] = offsets
-        ) -> float:
-            return max((c.miss(float(tau), x) for c in curves for x in offsets), default=0.0)
-
+        miss = cache(partial(_miss, model, function, offsets, float(end)))
         if failing := [tau for tau in sorted(steps, reverse=True) if miss(tau) > _MISSED]:
             finer = (failing[-1] / 2**level for level in range(1, _HALVINGS))
-            holding = next(
-                (tau for tau in finer if max(miss(tau), miss(tau / 2)) <= _MISSED / 2), None
-            )
+            holding = next((x for x in finer if max(miss(x), miss(x / 2)) <= _MISSED / 2), None)
             remedy = f'Use tau = "{show(holding)}" or less.' if holding else "Make it last longer."
             yield (
                 f"A feature in time is not resolved: at τ = {listed(list(map(show, failing)))}, "
@@ -62,32 +57,67 @@ def unresolved_in_time(model: Model, steps: tuple[Fraction, ...], end: Fraction)
             )
 
 
+def _miss(
+    model: Model, term: Function, offsets: tuple[float, ...], end: float, step: Fraction
+) -> float:
+    """The largest relative error of any part's impulse."""
+    (uniform, products, mixed), tau, worst = split(term, model.domain), float(step), 0.0
+    for part in (uniform, *(factor for _, factor in products)):
+        for history in _histories(part, model.scales, (), end):
+            worst = max(worst, *(history.miss(tau, offset) for offset in offsets))
+    for place in () if mixed.is_zero else _places(model, mixed, end):
+        for history in _histories(mixed, model.scales, place, end):
+            miss = max(history.miss(tau, offset) for offset in offsets)
+            if miss > max(worst, _MISSED / 2) and _modes_feel(model, mixed, history.peak, tau, end):
+                worst = miss
+    return worst
+
+
 def _offsets(model: Model) -> tuple[float, ...]:
     """How far into a step the scheme takes the force. A user's may ask at its middle or its end."""
     scheme = model.scheme
     return (scheme.implicitness or 0.5,) if scheme.is_built_in else (0.5, 1.0)
 
 
-def _curves(model: Model, term: Function, end: float) -> Iterator[Function]:
-    """The term's parts as functions of time alone, whose variable is called x."""
-    domain, fixed = model.domain, model.scales.ordinary
-    uniform, products, mixed = split(term, domain)
-    parts = [(uniform, fixed), *((factor, fixed) for _, factor in products)]
-    if not mixed.is_zero:
-        best = strongest(model, mixed, end)
-        points = np.vstack([inner_points(domain, _PLACES), [best[x] for x in AXES if x in best]])
-        parts += [(mixed, fixed | by_axis(point)) for point in points[domain.contains(points)]]
-    for function, values in parts:
-        curve = function.of_only(("t",), dict.fromkeys(AXES, 0.0) | values)
-        if callable(curve.body):
-            yield Function(("x",), curve.body, curve.label)
-        else:
-            summands = (substitute(x, {"t": "x"}) for x in linear_terms(curve.body) if x != 1.0)
-            yield from (Function(("x",), summand, curve.label) for summand in summands)
+def _places(model: Model, term: Function, end: float) -> list[tuple[float, ...]]:
+    """The points at which a term in x and t is followed through time."""
+    best = strongest(model, term, end)
+    points = np.vstack([inner_points(model.domain, _PLACES), [best[x] for x in AXES if x in best]])
+    return list(map(tuple, points[model.domain.contains(points)]))
+
+
+def _modes_feel(model: Model, term: Function, time: float, tau: float, end: float) -> bool:
+    """Whether the first modes see a change within a step of this time.
+
+    A moving load passes each point in an instant, and yet acts smoothly on them.
+    """
+    domain, times = model.domain, np.clip(time + _NEARBY * tau * np.array([-1, 0, 1]), 0, end)
+    shapes = (
+        term.of_only(AXES[: domain.dimension], model.scales.ordinary | {"t": t}) for t in times
+    )
+    loads = np.array([integrals.coefficients(shape, domain, _LEADING_MODES) for shape in shapes])
+    return bool(np.abs(np.diff(loads, 2, axis=0)).max() > _MISSED * np.abs(loads).max())
+
+
+@lru_cache(maxsize=16)
+def _histories(
+    part: Function, scales: Scales, place: tuple[float, ...], end: float
+) -> list["_History"]:
+    """A part of a term as functions of time alone. A formula has one for each summand."""
+    if "t" not in part.reads:
+        return []
+    curve = part.of_only(("t",), dict.fromkeys(AXES, 0.0) | scales.ordinary | by_axis(place))
+    if callable(curve.body):
+        return [_History(Function(("x",), curve.body, curve.label), end)]
+    summands = (substitute(x, {"t": "x"}) for x in linear_terms(curve.body) if x != 1.0)
+    return [_History(Function(("x",), summand, curve.label), end) for summand in summands]
 
 
 class _History:
-    """A function of time, with cells in each of which a polynomial follows it."""
+    """A function of time, with cells in each of which a polynomial follows it.
+
+    Its variable is called x, as on any interval.
+    """
 
     def __init__(self, curve: Function, end: float) -> None:
         panels = _PANELS_IN_PYTHON if callable(curve.body) else _PANELS
@@ -97,8 +127,17 @@ class _History:
         order, masses = np.argsort(starts), (rule.values * rule.volumes).sum(axis=1)
         self.curve, self.end, self.starts = curve, end, starts[order]
         self.before = np.append(0.0, np.cumsum(masses[order]))
-        features = np.sort(starts[rule.cells.sides[:, 0] < 1])
-        self.features = features[:: 1 + len(features) // _MOST_WINDOWS]
+        cell, node = np.divmod(np.abs(rule.values).argmax(), NODES)
+        self.peak = float(
+            starts[cell] + rule.cells.sides[cell, 0] * gauss(NODES)[0][node] * end / panels
+        )
+        # A pulse that fills whole panels is found by how the panels' impulses change.
+        by_panel = np.bincount(rule.cells.panel, masses)
+        bends = 1.5 + np.argsort(-np.abs(np.diff(by_panel, 2)))[:_SPREAD_WINDOWS]
+        cuts = np.sort(starts[rule.cells.are_cut])
+        self.features = np.hstack(
+            [cuts[:: 1 + len(cuts) // _MOST_WINDOWS], bends * end / panels, self.peak]
+        )
 
     def _impulse(self, times: Floats) -> Floats:
         """The function's integral from 0 to each of these times."""
@@ -112,7 +151,7 @@ class _History:
     def miss(self, tau: float, offset: float) -> float:
         """The largest error of an impulse, if each step takes the function at `offset` into it."""
         count = max(round(self.end / tau), 1)
-        length, spread = min(3 * _WINDOW, count), np.linspace(0, count, _MOST_WINDOWS)
+        length, spread = min(3 * _WINDOW, count), np.linspace(0, count, _SPREAD_WINDOWS)
         firsts = np.append(self.features / tau, spread) // _WINDOW * _WINDOW - _WINDOW
         steps = np.unique(firsts.clip(0, count - length))[:, None] + np.arange(length)
         # The first and the last sample also stand for what is left at the two ends.
@@ -124,6 +163,3 @@ class _History:
         sizes = sliding_window_view(np.abs(true), window, axis=1).sum(axis=2)
         misses = np.abs(sliding_window_view(errors, window, axis=1).sum(axis=2))
         return float(misses.max() / max(sizes.max(), misses.max())) if misses.any() else 0.0
-
-
-_history = lru_cache(maxsize=16)(_History)

@@ -18,6 +18,7 @@ from ..problem.equation import Noise
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 from ..problem.norms import NORMS, scales
+from .equilibrium import NO_LIMIT
 
 
 def why_no_limit(model: Model, stand_in: LinearEquation) -> Reason | None:
@@ -28,7 +29,7 @@ def why_no_limit(model: Model, stand_in: LinearEquation) -> Reason | None:
                 f"the equation has no limit as N grows: this noise is so rough that {field} has no "
                 "point values for a nonlinear term to act on"
             )
-            return Reason("no-limit", text)
+            return Reason(NO_LIMIT, text)
     return None
 
 

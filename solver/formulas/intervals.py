@@ -157,7 +157,7 @@ _OTHERS: dict[str, Callable[..., Interval]] = {
 @np.errstate(all="ignore")
 def peak(tree: Tree, box: Mapping[str, tuple[float, float]]) -> dict[str, float]:
     """A point of the box where a formula is near its largest size, by branch and bound."""
-    names, (lows, highs) = list(box), np.transpose([*box.values()])[:, None]
+    names, (lows, highs) = list(box), np.array([*box.values()], dtype=float).T[:, None]
     best, place = -1.0, lows[0]
     for turn in range(_HALVINGS * len(names)):
         axis, middles = turn % len(names), (lows + highs) / 2

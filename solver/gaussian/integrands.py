@@ -119,7 +119,9 @@ def _split_off_window(integrand: Tree) -> tuple[Tree, Tree]:
 
 
 def _by_energy(law: Gaussian) -> Any:
-    energies = law.basis.eigenvalues * law.covariance[:, 0, 0] + law.covariance[:, 1, 1]
+    """The modes by their shares of the potential and of the kinetic energy, which have no unit."""
+    parts = law.basis.eigenvalues * law.covariance[:, 0, 0], law.covariance[:, 1, 1]
+    energies = sum((part / (part.sum() or 1) for part in parts), np.zeros(law.modes))
     # In single precision, so that rounding does not reorder modes of equal energy.
     order = np.argsort(-(energies / (energies.max() or 1)).astype(np.float32), kind="stable")
     return order[energies[order] > 0]

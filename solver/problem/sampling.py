@@ -15,7 +15,7 @@ from ..formulas.function import Function
 from ..formulas.probes import scattered
 from ..formulas.trees import AXES, by_axis
 from ..shapes import integrals
-from ..shapes.cells import Cells
+from ..shapes.boxes import Cells
 from .scales import Scales
 from .separation import split
 from .skeleton_products import products_in

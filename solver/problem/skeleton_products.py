@@ -42,7 +42,7 @@ def products_in(term: Function, domain: Domain, scales: Scales) -> tuple[Product
     except InputError:  # it is not finite at those values
         return ()
     rows = {name: values[:, None] for name, values in probes.items()}
-    table = term.at(rows | by_axis(places.T))
+    table = np.broadcast_to(term.at(rows | by_axis(places.T)), (len(rows["t"]), len(places)))
     is_usable = np.isfinite(table).all(axis=1)
     probes, table = {name: x[is_usable] for name, x in probes.items()}, table[is_usable]
     linear = _linear_products(term, domain, scales, places, probes, table)

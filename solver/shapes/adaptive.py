@@ -8,7 +8,7 @@ import numpy as np
 from ..basics.arrays import Flags, Floats
 from ..domains.charts import Chart, gauss
 from ..formulas.function import Function
-from .cells import Cells, by_cell, gauss_weights, lagrange
+from .boxes import Cells, by_cell, gauss_weights, lagrange
 from .inspection import HIDDEN, Look, jumps_along, look_at
 
 TOLERANCE = 1e-10

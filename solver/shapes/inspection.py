@@ -14,7 +14,7 @@ from ..basics.arrays import Flags, Floats
 from ..domains.charts import Chart, Places, gauss
 from ..formulas.function import Function
 from ..formulas.intervals import enclosure
-from .cells import Cells, by_cell, gauss_weights, lagrange
+from .boxes import Cells, by_cell, gauss_weights, lagrange
 
 HIDDEN = 0.05
 """Bounds suggest a hidden feature where they pass the samples by this share of the largest value,
@@ -25,7 +25,7 @@ _INSET = 1e-11
 """A face is probed this share of a cell inside, so that a jump on the face costs nothing."""
 _NARROWING = 0.75
 """A feature may hide along an axis if holding that axis fixed shrinks the bounds to this share."""
-_ZOOMS, _ZOOM_POINTS = 8, 33
+_ZOOMS, _ZOOM_POINTS = 10, 17
 """A jump is located by so many looks at so many points, to a tenth of `_INSET`."""
 _SLIVER = 1e-6
 """A jump nearer to a face than this share of the cell may be on it, but for rounding."""
@@ -116,18 +116,22 @@ def jumps_along(function: Function, chart: Chart, cells: Cells, axes: Flags) -> 
 
     It follows the largest change on the line through the cell's middle. A jump keeps its size.
     """
-    rows, steps = np.arange(len(axes)), []
-    low, high = np.full((2, len(axes), 1), [[[_INSET]], [[1 - _INSET]]])
-    for _ in range(_ZOOMS):
-        line = low + (high - low) * np.linspace(0, 1, _ZOOM_POINTS)
-        local = np.where(axes.T[..., None], line, 0.5)
-        shares = cells.corner.T[..., None] + cells.sides.T[..., None] * local
-        places = chart.places(cells.panel[:, None], list(shares))[0]
-        values = np.broadcast_to(function(*map(places.__getitem__, function.variables)), line.shape)
-        changes = np.abs(np.diff(values))
-        largest = changes.argmax(axis=1)
-        low, high = line[rows, largest, None], line[rows, largest + 1, None]
-        steps.append(changes[rows, largest])
-    place = (low + high)[:, 0] / 2
-    is_jump = (steps[-1] > steps[0] / 2) & (place > _SLIVER) & (place < 1 - _SLIVER)
-    return np.where(is_jump, place, 0.5)
+    found, rows, first = np.full(len(axes), 0.5), np.arange(len(axes)), np.zeros(len(axes))
+    low, width = np.full(len(axes), _INSET), 1 - 2 * _INSET
+    for zoom in range(_ZOOMS):
+        line = low[rows, None] + width * np.linspace(0, 1, _ZOOM_POINTS)
+        own, local = cells.take(rows), np.where(axes[rows].T[..., None], line, 0.5)
+        shares = own.corner.T[..., None] + own.sides.T[..., None] * local
+        places = chart.places(own.panel[:, None], list(shares))[0]
+        values = function(*(places[name] for name in function.variables))
+        changes, width = (
+            np.abs(np.diff(np.broadcast_to(values, line.shape))),
+            width / (_ZOOM_POINTS - 1),
+        )
+        low[rows] += width * changes.argmax(axis=1)
+        first = first if zoom else changes.max(axis=1)
+        if not len(rows := rows[changes.max(axis=1) > first[rows] / 2]):
+            break
+    rows = rows[(low[rows] > _SLIVER) & (low[rows] < 1 - _SLIVER)]
+    found[rows] = low[rows] + width / 2
+    return found

@@ -13,7 +13,7 @@ from ..domains.base import Domain
 from ..domains.charts import Chart, gauss
 from ..formulas.function import Function
 from .adaptive import Rule, rule_for
-from .cells import Cells
+from .boxes import Cells
 
 _LEADING_MODES = 4
 """A grid is judged on the couplings between so many modes. Any error in a feature's size or place

@@ -1,5 +1,6 @@
 """Stores that release 0.2.0 wrote open as they are, and go on with the same paths."""
 
+import re
 import runpy
 import zipfile
 from pathlib import Path
@@ -13,6 +14,7 @@ from ergowave import open_estimates, open_paths, run
 FIXTURES = Path(__file__).parent / "fixtures"
 MADE = runpy.run_path(str(FIXTURES / "make_format_2.py"))
 WITH_FACTS = runpy.run_path(str(FIXTURES / "make_format_2_facts.py"))
+WITH_SHAPES = runpy.run_path(str(FIXTURES / "make_format_2_shapes.py"))
 
 
 @pytest.mark.parametrize("kind", MADE["KINDS"])
@@ -50,3 +52,20 @@ def test_a_wrong_verdict_is_put_right_and_its_paths_go_on(tmp_path):
     for each in (store, tmp_path / "fresh"):
         run(WITH_FACTS["sweep"]("zero", end=8), each)
     np.testing.assert_allclose(open_paths(store).u, open_paths(tmp_path / "fresh").u, atol=1e-12)
+
+
+def test_sampled_shapes_go_on_as_they_were_and_opening_says_how_far_off_they_are(tmp_path, caplog):
+    store, grown = unpacked("shapes", tmp_path), WITH_SHAPES["sweep"](grown=True)
+    open_paths(store)
+    estimates = open_estimates(store)
+    text = estimates.attrs["warnings"][estimates.attrs["warning_codes"].index("unresolved")]
+    assert text in caplog.text
+    assert re.search(r"samples shapes .* off by [\d.]+% at N = 8", text)
+    for each in (store, tmp_path / "fresh"):
+        run(grown, each, analysis=False)
+    with np.load(tmp_path / "grown.npz") as expected:
+        for name in "uv":
+            np.testing.assert_allclose(
+                open_paths(store)[name], expected[name], rtol=1e-8, atol=1e-8
+            )
+        assert np.abs(open_paths(tmp_path / "fresh").u - expected["u"]).max() > 0.1

@@ -41,6 +41,7 @@ def assessed(cells, terms=None, *, noise=None, gaussian=None, doubt=0.0, gap=Non
         term=term,
         plain=lambda name: plain,
         integral_gap=gap,
+        shape_error=0.0,
         design=SimpleNamespace(finest=SimpleNamespace(modes=MODES)),
     )
     model = model_of(Equation(damping="tanh(v)"), noise or Noise())

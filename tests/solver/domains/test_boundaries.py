@@ -9,6 +9,7 @@ from solver_helpers import EVERYTHING, REGIONS
 
 from ergowave.solver import Ball, Disk, Equation, Noise, simulate
 from ergowave.solver.problem.model import field_function
+from ergowave.solver.shapes import integrals
 
 
 @pytest.mark.parametrize(("domain", "boundary"), REGIONS, ids=str)
@@ -24,7 +25,7 @@ def test_modes_are_orthonormal_eigenfunctions(domain, boundary):
     np.testing.assert_allclose(laplacian / 1e-8, -basis.eigenvalues * basis.at(points), atol=2e-3)
     np.testing.assert_array_equal(region.basis(7).wave_numbers, basis.wave_numbers[:7])
     matrix, points, weights = basis.tabulate(30 if region.dimension == 1 else 8)
-    found = basis.coefficients(field_function("exp(x)", region))
+    found = integrals.coefficients(field_function("exp(x)", region), region, len(basis.eigenvalues))
     np.testing.assert_allclose(found, weights * np.exp(points[:, 0]) @ matrix, atol=5e-3)
 
 

@@ -13,6 +13,7 @@ from ergowave.solver.domains import Box, Mesh
 from ergowave.solver.domains.simplices import Simplices
 from ergowave.solver.formulas.function import Function
 from ergowave.solver.integrator import Integrator
+from ergowave.solver.shapes.integrals import coefficients
 
 
 def meshed(mesh, modes=12):
@@ -77,15 +78,15 @@ def test_modes_are_eigenfunctions(domain):
 
 def test_initial_data_are_projected_accurately():
     k = np.arange(1, 41)
-    tent = Box((1.0,)).basis(40).coefficients(Function.of("min(x, 1 - x)", ("x",)))
+    tent = coefficients(Function.of("min(x, 1 - x)", ("x",)), Box((1.0,)), 40)
     np.testing.assert_allclose(tent, 8**0.5 * np.sin(k * np.pi / 2) / (k * np.pi) ** 2, atol=1e-13)
     basis = Box((1.0, 1.0, 1.0)).basis(40)
     ones = np.prod(8**0.5 * (basis.wave_numbers % 2) / (np.pi * basis.wave_numbers), axis=1)
     np.testing.assert_allclose(
-        basis.coefficients(Function.of("1", ("x", "y", "z"))), ones, atol=1e-13
+        coefficients(Function.of("1", ("x", "y", "z")), Box((1.0,) * 3), 40), ones, atol=1e-13
     )
     zero = jn_zeros(0, 1)[0]
-    dome = Disk().basis(3).coefficients(Function.of("1 - x^2 - y^2", ("x", "y")))
+    dome = coefficients(Function.of("1 - x^2 - y^2", ("x", "y")), Disk(), 3)
     np.testing.assert_allclose(dome, [8 * np.pi**0.5 / zero**3, 0, 0], atol=1e-13)
 
 

@@ -87,7 +87,7 @@ def test_a_single_path_meets_the_same_terms(boundary):
 
 def test_python_functions_take_their_arguments_by_name():
     def opaque(x):
-        return np.interp(x, [-1e9, 0, 1e9], [-1e9, 0, 1e9])
+        return np.asarray(x, dtype=float)
 
     for through in (opaque, lambda x: x):
         python = Equation(
@@ -98,4 +98,4 @@ def test_python_functions_take_their_arguments_by_name():
         noise = Noise(multiplier=lambda x, u, through=through: through(x) + np.cos(u))
         formulas = Equation(damping="x*v", reaction="sin(u)*t", forcing="sin(x - 2t)")
         expected = last_state(formulas, Noise(multiplier="x + cos(u)"))
-        np.testing.assert_allclose(last_state(python, noise), expected, atol=1e-5)
+        np.testing.assert_allclose(last_state(python, noise), expected, atol=1e-8)

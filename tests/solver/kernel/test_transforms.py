@@ -79,5 +79,5 @@ def test_rings_give_the_sums_of_the_whole_matrix(domain, modes, oversampling):
     np.testing.assert_allclose(kernel.observe(start), plain.observe(start), rtol=1e-10, atol=1e-13)
     field = field_function("exp(x)*(1 + y)", domain)
     np.testing.assert_allclose(
-        basis.coefficients(field), Basis.coefficients(basis, field), atol=1e-12
+        basis.sampled_coefficients(field), Basis.sampled_coefficients(basis, field), atol=1e-12
     )

@@ -15,7 +15,7 @@ from ergowave.solver import Equation, InputError, Noise, simulate
         ({"viscosity": -1}, {}, "negative"),
         ({"forcing": "u"}, {}, "equation.forcing"),
         ({"forcing": "1/x"}, {}, "not finite near x = 0"),
-        ({"forcing": "1/(t - 3)"}, {}, "not finite .* t = 3"),
+        ({"forcing": "1/(t - 0.3)"}, {}, "not finite .* t = 0.3"),
         ({"reaction": "v"}, {}, "equation.reaction"),
         ({"damping": "y*v"}, {}, "equation.damping"),
         ({"damping": lambda v, w: v * w}, {}, "name its arguments"),
