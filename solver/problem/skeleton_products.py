@@ -6,6 +6,7 @@ the grid makes of it. So whatever the probes miss is sampled, and is never lost.
 """
 
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 
@@ -92,7 +93,10 @@ def _linear_products(
     left, size = table - parts.sum(axis=0), np.abs(table) + np.abs(parts).sum(axis=0)
     if not (np.ptp(left, axis=1) <= _FIT * size.max(axis=1)).all():
         return None
-    return [each for each in products if each.shape(*places.T).any()]
+    # A slope that is the same everywhere needs no correction, and a load does unless it is 0.
+    values = [shape(*places.T) for shape, _ in products]
+    needed = [values[0].any(), *(np.ptp(x) > _FIT * np.abs(x).max() for x in values[1:])]
+    return list(compress(products, needed))
 
 
 def _crossed(

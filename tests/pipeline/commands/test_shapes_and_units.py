@@ -103,8 +103,14 @@ def test_a_step_load_on_a_disk_at_every_n(tmp_path):
 
 
 def test_what_is_left_of_a_shapes_error_widens_the_bars_and_is_kept_as_a_warning(tmp_path):
-    damping = "100*v*(0.40 < x < 0.41)*(1 + 1e-6*sin(40*x*v))"
-    found = run(sweep(8, "1/32", 64, 60, equation={"damping": damping}), tmp_path / "store")
+
+    def damping(v, x):
+        """The second term is too small to matter, and keeps the sum from being a few products."""
+        return 100 * v * (np.abs(np.asarray(x, dtype=float) - 0.405) < 0.005) + 1e-4 * np.tanh(
+            x * v
+        )
+
+    found = run(sweep(8, "1/16", 16, 30, equation={"damping": damping}), tmp_path / "store")
     assert "unresolved" in found.attrs["warning_codes"]
     exact = galerkin_truth.stationary(np.eye(8) + 100 * galerkin_truth.window(0.4, 0.41, 8))[1]
     found = found.sel(observable="energy").squeeze()
