@@ -1,6 +1,6 @@
 """Does the error that `estimate` states cover the truth, on random studies with exact answers?
 
-python benchmarks/estimate_coverage.py [--studies 360] [--wider 180] [--first NUMBER] [--verbose]
+python benchmarks/estimate_coverage.py [--studies 360] [--wider 180] [--shaped 60] [--first NUMBER]
 """
 
 import argparse
@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 from calibration import Silent, workers
 from random_studies import problem
+from shaped_studies import shaped_problem
 from wider_studies import wider_problem
 
 from ergowave.pipeline import Study
@@ -25,7 +26,7 @@ from ergowave.pipeline.limit.goal import Estimate, Goal
 SECONDS = 10
 FAMILIES = (
     *("linear", "power identity", "Gibbs"),
-    *("wider linear", "coupled", "wider power identity", "wider Gibbs"),
+    *("wider linear", "coupled", "wider power identity", "wider Gibbs", "shaped"),
 )
 
 
@@ -81,11 +82,13 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=360)
     parser.add_argument("--wider", type=int, default=180, help="more, beyond the paper's equation")
+    parser.add_argument("--shaped", type=int, default=60, help="more, with steps and other units")
     parser.add_argument("--first", type=int, default=600_000, help="the number of the first study")
     parser.add_argument("--verbose", action="store_true", help="show every study")
     arguments, attempts = parser.parse_args(), []
     with workers() as pool:
-        for draw, count in ((problem, arguments.studies), (wider_problem, arguments.wider)):
+        counts = {problem: arguments.studies, wider_problem: arguments.wider}
+        for draw, count in (counts | {shaped_problem: arguments.shaped}).items():
             numbers = range(arguments.first, arguments.first + count)
             for found in pool.map(partial(attempt, draw=draw), numbers):
                 attempts.append(found)

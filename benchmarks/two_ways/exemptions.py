@@ -261,7 +261,7 @@ def quadrature_check(first, second):
 def control_and_biases(study, estimates, first, second):
     """A run may narrow its means by a control, and widens its bars by the biases that it knows."""
     is_biased = xr.zeros_like(estimates.expectation, bool).reset_coords(drop=True)
-    for name in {"burn_in_bias", "integral_bias"} & set(estimates):
+    for name in {"burn_in_bias", "integral_bias", "shape_bias"} & set(estimates):
         is_biased = is_biased | (abs(estimates[name].reset_coords(drop=True)) > 0)
     is_controlled = bool(study["solver.control_variate"])
     differs = {

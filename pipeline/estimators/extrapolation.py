@@ -1,7 +1,7 @@
-"""What the last level of a ladder still lacks of its limit, with the stand-in's help.
+"""Richardson extrapolation of a mean in τ or in N, guided by the Gaussian stand-in.
 
-The stand-in gives most of that, and for a linear equation all of it. Only the remainder, the
-measured mean less the stand-in's, is extrapolated from the differences along the ladder.
+The stand-in gives most of what the finest cell lacks of the limit, and for a linear equation all
+of it. Only the remainder, the measured mean less the stand-in's, is extrapolated.
 """
 
 from dataclasses import dataclass, replace

@@ -120,6 +120,10 @@ class Domain(ABC):
     @abstractmethod
     def basis(self, modes: int) -> Basis: ...
 
+    def chart(self, modes: int = 1, oversampling: float = 0.0) -> Chart:
+        """The panels on which shapes are integrated against so many modes."""
+        return self.basis(modes).chart(oversampling)
+
     def with_modes(self, modes: int) -> "Domain":
         """The domain with at least so many eigenpairs at hand. Closed forms are all at hand."""
         return self

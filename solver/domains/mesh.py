@@ -219,6 +219,10 @@ class Mesh(Domain):
         boundary = NEUMANN if eigenvalues[0] == 0 else DIRICHLET
         return cls(Simplices(**parts), eigenvalues, eigenvectors, tuple(remarks), boundary)
 
+    def chart(self, modes: int = 1, oversampling: float = 0.0) -> MeshChart:
+        """The elements serve for every N, so no eigenpair has to be found."""
+        return MeshChart(self.geometry)
+
     def basis(self, modes: int) -> "Elements":
         return Elements(self.with_modes(modes), modes)
 
@@ -262,7 +266,7 @@ class Elements(Basis):
         return matrix.reshape(-1, len(self.eigenvalues)), *_rule(space)
 
     def chart(self, oversampling: float = 0.0) -> MeshChart:
-        return MeshChart(self.mesh.geometry)
+        return self.mesh.chart()
 
     def sums(self, chart: MeshChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
         space = self.mesh.quadratic_space

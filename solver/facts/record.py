@@ -104,18 +104,24 @@ class Facts:
 
     def with_cells(self, model: Model, cells: Collection[Cell], end: Fraction) -> "Facts":
         """These facts, with what the scheme does in these cells, and what they hold up to `end`."""
+        if not cells:
+            return self
+        modes, steps = (tuple(dict.fromkeys(each)) for each in zip(*cells, strict=True))
+        with contextlib.suppress(InputError):  # a coarse mesh is refused later, with the reason
+            model = form.on_domain(model, model.domain.with_modes(max(modes)))
         times = dict(self.relaxation_in_cells)
         for cell in cells if self.has_equilibrium else ():
             if cell not in times and (time := relaxation_in_cell(model, self.stand_in, *cell)):
                 times[cell] = time
         facts = replace(self, relaxation_in_cells=times)
-        if cells:
-            modes, steps = (tuple(dict.fromkeys(each)) for each in zip(*cells, strict=True))
-            with contextlib.suppress(InputError):  # a Python function that a store only names
-                errors = {count: shape_error(model, count, float(end)) for count in modes}
-                facts = replace(facts, shape_errors={n: x for n, x in errors.items() if x})
-                facts = replace(facts, tabled_modes=[n for n in modes if has_local_means(model, n)])
-                return replace(facts, unresolved=unresolved(model, modes, steps, end))
+        with contextlib.suppress(InputError):  # a Python function that a store only names
+            errors = {count: shape_error(model, count, float(end)) for count in modes}
+            return replace(
+                facts,
+                shape_errors={count: error for count, error in errors.items() if error},
+                tabled_modes=[count for count in modes if has_local_means(model, count)],
+                unresolved=unresolved(model, modes, steps, end),
+            )
         return facts
 
 

@@ -233,6 +233,7 @@ def modes_in_shapes(model: Model) -> int:
     if not shaped:
         return 1
     most = 256 if isinstance(domain, Box) else 32
+    domain = domain.with_modes(most)
     for term, function in shaped.items():
         fixed = model.scales.point(0.73, 0.61 if term is DAMPING else 0.0, 0.83)
         shape = function.of_only(AXES[: domain.dimension], fixed)

@@ -83,7 +83,7 @@ def in_cell(term: GridTerm, domain: Domain, modes: int, oversampling: float) -> 
                 if again:
                     add(factor, shape, None, less_samples=True)
             elif is_averaged(shaped, domain, modes, oversampling):
-                chart = domain.basis(modes).chart(oversampling)
+                chart = domain.chart(modes, oversampling)
                 add(factor, shape, partial(integrals.local_means, shape, chart), less_samples=again)
             elif not again:
                 add(factor, shape, partial(_samples, shape), less_samples=False)

@@ -47,7 +47,7 @@ def pooled(term: Function, domain: Domain, scales: Scales, count: int) -> Pooled
     points = inner_points(domain, count)
     if not term.reads & set(AXES):
         return Pooled(points, np.full(len(points), 1 / len(points)), [term], [])
-    chart, (uniform, products, mixed) = domain.basis(1).chart(), split(term, domain)
+    chart, (uniform, products, mixed) = domain.chart(), split(term, domain)
     nearest = _nearest(chart, domain, count)
 
     def totals(shape: Function) -> Floats:

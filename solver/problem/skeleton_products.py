@@ -60,7 +60,7 @@ def _probes(scales: Scales) -> dict[str, Floats]:
 
 def _places(term: Function, domain: Domain, ordinary: list[dict[str, float]]) -> Floats:
     """Points all over the domain, and in the cells where the term's rule had to be refined."""
-    chart, found = domain.basis(1).chart(), [inner_points(domain, _PLACES)]
+    chart, found = domain.chart(), [inner_points(domain, _PLACES)]
     for fixed in ordinary:
         rule = rule_for(term.of_only(AXES[: domain.dimension], fixed), chart)
         cut = rule.cells.take(rule.cells.are_cut)

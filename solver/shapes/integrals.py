@@ -57,7 +57,7 @@ def from_first_mode(shape: Function, domain: Domain, modes: int) -> tuple[Floats
 
 def extremes(shape: Function, domain: Domain) -> Floats:
     """Two points where a shape is at its lowest and its highest, however narrow those parts are."""
-    rule = _rule(shape, domain.basis(1).chart())[1]
+    rule = _rule(shape, domain.chart())[1]
     by_cell, found = rule.values.reshape(len(rule.values), -1), []
     for cell, node in (
         np.divmod(x, by_cell.shape[1]) for x in (by_cell.argmin(), by_cell.argmax())
@@ -69,13 +69,13 @@ def extremes(shape: Function, domain: Domain) -> Floats:
 
 def size(shape: Function, domain: Domain) -> float:
     """The integral of a shape's absolute value."""
-    multiple, rule = _rule(shape, domain.basis(1).chart())
+    multiple, rule = _rule(shape, domain.chart())
     return multiple * rule.size
 
 
 def error(shape: Function, domain: Domain, modes: int) -> float:
     """The measured error of a shape's integrals in a cell, as a share of its `size`."""
-    return _rule(shape, domain.basis(modes).chart())[1].error
+    return _rule(shape, domain.chart(modes))[1].error
 
 
 def local_means(shape: Function, chart: Chart, grid: Floats) -> Floats:

@@ -49,6 +49,9 @@ BURN_IN_BIAS = Quantity(
     "what the start may still add to the expectation",
     _STATIONARY,
 )
+SHAPE_BIAS = Quantity(
+    "shape_bias", ("observable", *CELL), "what the shapes' quadrature may add to it", _STATIONARY
+)
 BURN_IN_DRIFT = Quantity(
     "burn_in_drift", CELL, "mean energy after the burn-in: second half less first", _STATIONARY
 )
@@ -58,7 +61,7 @@ _LAST_RECORDS = 64  # among which an indicator is all but sure to take one value
 _UNSTABLE = Reason("unstable", "the scheme is not stable in some cell, which has no equilibrium")
 
 
-@measures(EXPECTATION, WEAK_ERROR, BURN_IN_BIAS, BURN_IN_DRIFT)
+@measures(EXPECTATION, WEAK_ERROR, BURN_IN_BIAS, BURN_IN_DRIFT, SHAPE_BIAS)
 def stationary_means(analysis: Analysis) -> None:
     """Each error is the sampling error, widened by what the start and the quadrature may add."""
     selection, results, averages = analysis.selection, analysis.results, time_averages(analysis)
@@ -79,13 +82,9 @@ def stationary_means(analysis: Analysis) -> None:
             obstacle = Obstacle.HEAVY_TAIL if is_heavy[i] else Obstacle.RARE
             results.explain(EXPECTATION, obstacle.reason, observable=i)
         burn_in = _burn_in_bias(analysis, e, sample)
-        shifts[e] = np.stack(
-            [
-                burn_in,
-                clear_integral_bias(analysis, place["modes"]),
-                shape_bias(analysis, place["modes"], sample.mean),
-            ]
-        )
+        if (of_shapes := shape_bias(analysis, place["modes"], sample.mean)).any():
+            results.put(SHAPE_BIAS, of_shapes, 0, **place)
+        shifts[e] = np.stack([burn_in, clear_integral_bias(analysis, place["modes"]), of_shapes])
         results.put(BURN_IN_BIAS, burn_in, 0, **place)
         results.put(BURN_IN_DRIFT, *(part[0] for part in sample.drift), **place)
         error = np.sqrt(sample.error**2 + (shifts[e] ** 2).sum(axis=0))

@@ -93,7 +93,10 @@ def shape_bias(analysis: Analysis, modes: int, means: Floats) -> Floats:
     """
     selection = analysis.selection
     count = selection.ladders[1][modes].modes
-    bias = SHAPE_LEVERAGE * selection.facts.shape_errors.get(count, 0.0) * np.abs(means)
+    sizes = np.abs(np.nan_to_num(means, posinf=0, neginf=0))
+    bias = SHAPE_LEVERAGE * selection.facts.shape_errors.get(count, 0.0) * sizes
     if count in selection.facts.tabled_modes:
-        bias = bias + _GRID_FACTOR * np.nan_to_num(np.hypot(*analysis[SHIFT][:, :, modes]))
+        bias = bias + _GRID_FACTOR * np.hypot(
+            *np.nan_to_num(analysis[SHIFT][:, :, modes], posinf=0, neginf=0)
+        )
     return np.asarray(bias)

@@ -7,6 +7,7 @@ import pytest
 from analysis_helpers import CONTROLLED, SETTLING, covers, only_cell, score, sweep
 from scipy.integrate import dblquad
 
+from ergowave import Study
 from ergowave.pipeline import estimate, open_paths, run, statistics
 from ergowave.pipeline.analysis.lookup import cause
 from ergowave.solver import InputError
@@ -101,3 +102,11 @@ def test_a_running_phase_has_the_voltage_of_stratonovichs_formula(tmp_path):
     assert score(cell, "voltage", voltage) < 3.5 < score(cell, "voltage", 1.1 * voltage)
     assert score(cell, "current", bias - voltage) < 3.5
     assert cell.expectation.sel(observable="phase").isnull()
+
+
+def test_no_order_is_fitted_to_distances_that_are_rounding(tmp_path):
+    sections = {"equation": {"boundary": "neumann", "damping": "tanh(v)", "reaction": "u"}}
+    sections |= {"sweep": {"modes": [2, 3, 5, 8], "tau": "1/8", "seeds": 16}, "time": {"end": 8}}
+    found = run(Study(noise={"spectrum": "k == 1"}, **sections), tmp_path).sel(refine="modes")
+    assert found.wasserstein_upper.max() < 1e-14
+    assert found.wasserstein_order.isnull().all()

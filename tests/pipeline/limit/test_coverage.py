@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import estimate_coverage
 import pytest
+from shaped_studies import shaped_problem
 from wider_studies import wider_problem
 
 DRAWS = [*range(900, 912), 934]
@@ -28,5 +29,14 @@ def test_the_stated_error_covers_random_studies_with_exact_answers(number):
 @pytest.mark.parametrize("number", range(6))
 def test_the_stated_error_covers_wider_studies_too(number):
     found = estimate_coverage.attempt(number, seconds=None, draw=wider_problem)
+    assert (found.result.converged, found.miss <= 1) == (True, True), str(found)
+    assert replace(found, truth=1.11 * found.truth).miss > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [0, 5, 9])
+def test_the_stated_error_covers_steps_in_other_units(number):
+    """Of the first twelve draws, these take the least time. Narrow windows need many modes."""
+    found = estimate_coverage.attempt(number, seconds=None, draw=shaped_problem)
     assert (found.result.converged, found.miss <= 1) == (True, True), str(found)
     assert replace(found, truth=1.11 * found.truth).miss > 1

@@ -158,3 +158,21 @@ def test_the_limit_of_an_observable_that_reads_a_later_mode(tmp_path, through, d
 def test_the_limit_needs_an_observable_for_every_n(tmp_path):
     with pytest.raises(InputError, match="any number from some on"):
         estimate(Study(observables={"a": lambda u, v: np.ones(4) @ v}), tmp_path, "a")
+
+
+def test_an_indicator_whose_level_has_moved_is_refused(tmp_path):
+    def above(level):
+        return with_function("observables.high", lambda v: float(np.sum(v**2) > level), seeds=64)
+
+    run(above(3.2), tmp_path, analysis=False)
+    run(above(3.2), tmp_path, analysis=False)
+    with pytest.raises(InputError, match=r"observables\.high"):
+        run(above(3.5), tmp_path, analysis=False)
+
+
+def test_a_librarys_function_as_the_multiplier_is_told_that_it_gets_x(tmp_path, caplog):
+    run(with_function("noise.multiplier", np.sinc), tmp_path / "sinc", analysis=False)
+    assert "gets the coordinate" in caplog.text
+    caplog.clear()
+    run(with_function("noise.multiplier", np.cos), tmp_path / "cos", analysis=False)
+    assert "gets the coordinate" not in caplog.text

@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
 from helpers import model_of
 from solver_helpers import linearized
 
 from ergowave.solver import Equation, Noise
 from ergowave.solver.domains import Box
+from ergowave.solver.facts.record import facts_of
 from ergowave.solver.problem.form import is_confined
 
 
@@ -29,3 +31,37 @@ def test_the_whole_friction_decides_whether_there_is_an_equilibrium(keys, settle
     assert math.isfinite(linearized(**keys).relaxation_time(Box((1,)))) == settles
     equation = Equation(**{key: value for key, value in keys.items() if key != "amplitude"})
     assert is_confined(model_of(equation, Noise())) == confined
+
+
+def facts(noise=None, **keys):
+    return facts_of(model_of(Equation(**keys), noise or Noise()), (4,))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"damping": "-12*u"},
+        {"eta": 0, "damping": "v - 9.9*u"},
+        {"speed": 0.1, "reaction": "-0.01*pi^2*u"},
+        {"eta": 0.1 * 3, "damping": "-0.3*v"},
+    ],
+)
+def test_what_pushes_outwards_or_cancels_has_none_however_it_is_typed(keys):
+    assert not facts(**keys).has_equilibrium
+
+
+def test_a_multiplier_of_no_noise_changes_nothing():
+    assert facts(Noise(0, multiplier="1 + sin(t)")).has_equilibrium
+
+
+@pytest.mark.parametrize(
+    ("damping", "has_limit"),
+    [("v/2 + sin(u)", True), (lambda v: np.asarray(v) / 2, True), ("v/2 + sin(v)", False)],
+)
+def test_white_noise_needs_point_values_only_of_what_is_read_nonlinearly(damping, has_limit):
+    assert (facts(Noise(decay=0), damping=damping).no_limit is None) == has_limit
+
+
+@pytest.mark.parametrize(("damping", "has_limit"), [("v^3 - v", False), ("v^3 + v", True)])
+def test_without_noise_there_is_a_limit_only_if_rest_is_stable(damping, has_limit):
+    assert (facts(Noise(0), eta=0, damping=damping).no_limit is None) == has_limit

@@ -89,3 +89,14 @@ def test_a_stiff_solve_meets_its_tolerance_and_ignores_its_neighbours(
         assert (error <= tolerance * size).all()
     quiet = after(1e-9, rest, noise * (np.arange(8) == 3))
     assert np.array_equal(quiet[3], found[3])
+
+
+@pytest.mark.parametrize("scheme", ["backward-euler", "midpoint"])
+@pytest.mark.parametrize(
+    ("terms", "rest"),
+    [({"reaction": "u", "forcing": "1"}, 1), ({"reaction": "1e4*sin(u)"}, 2 * np.pi)],
+)
+def test_a_path_comes_to_rest_away_from_0(terms, rest, scheme):
+    equation = Equation(eta=3, boundary="neumann", **terms)
+    paths = simulate(equation, Noise(0), modes=4, tau="1/256", end=160, u="6", scheme=scheme)
+    assert paths.u[0, -1, 0] == pytest.approx(rest, rel=1e-12)
