@@ -171,7 +171,7 @@ def simulate(
         _read("tolerance", values.tolerance, tolerance),
         oversampling,
         {name: sources[f"observables.{name}"] for name in own},
-        starts={key: sources[key] for key in ("initial.u", "initial.v")},
+        starts={key: source for key, source in sources.items() if key.startswith("initial.")},
         conventions=Conventions(unit),
     )
     _refuse_what_cannot_fit(model, modes, len(names), records)

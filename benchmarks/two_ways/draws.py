@@ -75,6 +75,11 @@ class Draw:
         return all(self[key].linear for key in TERMS)
 
     @property
+    def is_of_first_degree(self):
+        """Whether the equation is linear, although shapes may couple its modes."""
+        return not any(self[key].wild or "tanh(v)" in self[key].formula for key in TERMS)
+
+    @property
     def shape(self):
         domain = self["equation.domain"]
         return "box" if isinstance(domain, list) else domain.get("shape", "mesh")

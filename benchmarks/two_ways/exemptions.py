@@ -126,7 +126,7 @@ def hidden_terms(study, hidden, first, second):
     """
     if not hidden.keys() & TERMS.keys():
         return first, second
-    variables = "exact_|limit|reference_" if study.is_linear else "exact_"
+    variables = "exact_|limit|reference_" if study.is_of_first_degree else "exact_"
     return tuple(without(side, variables) for side in quadrature_check(first, second))
 
 

@@ -19,6 +19,8 @@ SIGNIFICANT = 3.0
 
 TOO_COARSE, TOO_SHORT = "too-coarse", "too-short"
 
+LEAST_LEVELS = 3
+"""A slope needs two differences between levels."""
 _MOST_POINTS = 4
 """An order is fitted to at most so many differences. Coarser ones are furthest from its range."""
 PROVEN_ORDER = 0.5
@@ -167,7 +169,7 @@ def order_of(h: Floats, sizes: Floats, power: float) -> Floats:
 
 
 def _refusal(h: Floats, differences: Floats) -> Fit | None:
-    if len(h) < 3:
+    if len(h) < LEAST_LEVELS:
         return Fit(reason="an order needs three levels or more")
     if (np.diff(h) >= 0).any():
         return Fit(reason="two values of N have the same eigenvalue")

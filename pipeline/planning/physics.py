@@ -29,7 +29,7 @@ class Physics:
         spring, friction = facts.stand_in.slowest_wave(model.domain)
         period = 2 * math.pi / math.sqrt(spring) if spring > 0 else None
         return cls(
-            wave_speed=model.equation.speed / math.sqrt(model.equation.mass),
+            wave_speed=model.equation.wave_speed,
             period=period,
             damping_ratio=friction / (2 * math.sqrt(spring)) if period else None,
             relaxation_time=facts.relaxation_time if facts.has_equilibrium else None,

@@ -35,6 +35,8 @@ STYLE: dict[Any, Any] = {
 }
 _WAYS = {"tau": "as τ falls, at the largest N", "modes": "as N grows, at the smallest τ"}
 
+_LONGEST_TICK = 5  # characters
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -199,5 +201,13 @@ def panels(paths: xr.Dataset, estimates: xr.Dataset) -> list[Panel]:
                 if draw(ax=figure.add_subplot()).has_data():
                     if len(figure.axes) > 1:  # room for a colour bar's label
                         figure.subplots_adjust(right=0.9)
+                    if _has_long_ticks(figure.axes[0]):
+                        figure.set_layout_engine("constrained")
                     found.append(Panel(section, key, caption, figure))
     return found
+
+
+def _has_long_ticks(ax: Axes) -> bool:
+    """Whether the fixed margins, which are much quicker than a layout, would cut a label off."""
+    labels = (*ax.get_xticklabels(), *ax.get_yticklabels())
+    return any(len(label.get_text()) > _LONGEST_TICK for label in labels)

@@ -11,6 +11,7 @@ from ergowave.solver.basics.errors import InputError
 
 from ..analysis.lookup import student_factor
 from ..estimators.scope import MANY_SEEDS
+from ..store import noted_facts
 from ..store.fields import domain_behind, on_grid
 from .drawing import GREY, REFERENCE, axes, finish, literal, named
 
@@ -92,7 +93,9 @@ def densities(
     states = states.isel(snapshot=slice(-count, None)).load()
     samples = {"v": states.v.values}
     if states.eigenvalue > 0:
-        samples["√λ u"] = states.u.values * float(states.eigenvalue) ** 0.5
+        speed = _wave_speed(paths)
+        name = "√λ u" if speed == 1 else "ω u"
+        samples[name] = states.u.values * speed * float(states.eigenvalue) ** 0.5
     elif "drifts" not in paths.coords:
         samples["u"] = states.u.values
     for text, values in samples.items():
@@ -110,6 +113,16 @@ def densities(
         values.mean() + values.std() * z, density, "--", color=GREY, linewidth=1, label="Gaussian"
     )
     return finish(ax)
+
+
+def _wave_speed(paths: xr.Dataset) -> float:
+    """The wave speed at the paths' point, or 1 if they do not carry their facts."""
+    for point in noted_facts.from_text(paths.snapshot.attrs.get(noted_facts.ATTRIBUTE, "[]")):
+        if all(
+            key not in paths.coords or (paths[key] == x).all() for key, x in point.labels.items()
+        ):
+            return point.wave_speed
+    return 1.0
 
 
 def field(

@@ -40,6 +40,7 @@ class NotedFacts:
     relaxation_in_cells: list[tuple[int, float, float]] = field(default_factory=list)
     """N, τ and the scheme's own relaxation time, which is infinite if it is unstable."""
     mean_count: int = 1
+    wave_speed: float = 1.0
     labels: dict[str, Label] = field(default_factory=dict)
     """The point's value from each list of the study."""
 
@@ -62,6 +63,7 @@ class NotedFacts:
                 if (modes, tau) in manifest.study.cells
             ],
             mean_count=mean_count(manifest.study),
+            wave_speed=model.equation.wave_speed,
             labels=manifest.point.labels,
         )
 

@@ -57,7 +57,7 @@ _FUNCTIONS = {
 }
 """The keys that hold a formula or a Python function, beside the observables and the scheme."""
 
-_STARTS = ("initial.u", "initial.v", "contraction.u", "contraction.v")
+_STARTS = ("initial.", "contraction.")
 _ALTERNATIVES = {"decay": "spectrum", "spectrum": "decay"}
 
 
@@ -315,7 +315,7 @@ class Study(Section, metaclass=PlainHelp):
             self.observables,
             solver.lyapunov_epsilon,
             control,
-            starts={key: source for key, source in self.sources.items() if key in _STARTS},
+            starts={key: source for key, source in self.sources.items() if key.startswith(_STARTS)},
             conventions=conventions or Conventions(self.time_unit() or Fraction(1)),
         )
 

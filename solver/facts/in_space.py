@@ -127,9 +127,8 @@ def strongest(model: Model, term: Function, end: float) -> dict[str, float]:
 
 def unresolved_in_space(model: Model, modes: tuple[int, ...], end: float) -> Iterator[str]:
     """Warnings about the shapes that these numbers of modes do not hold."""
-    starts = [
-        field_function(s, model.domain) for s in model.starts.values() if not isinstance(s, tuple)
-    ]
+    fields = [source for key, source in model.starts.items() if key.endswith((".u", ".v"))]
+    starts = [field_function(each, model.domain) for each in fields if not isinstance(each, tuple)]
 
     def worst_at(count: int) -> Miss:
         of_starts = (_of_projection(model, start, count) for start in starts if not start.is_zero)

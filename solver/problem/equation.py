@@ -101,6 +101,10 @@ class Equation:
     def h(self) -> Function:
         return FORCING.function(self.forcing, self.region, self.numbers)
 
+    @property
+    def wave_speed(self) -> float:
+        return float(self.speed / self.mass**0.5)
+
     def springs(self, eigenvalues: Floats) -> Floats:
         """Each mode's stiffness, in dv = -(springs[k] u + frictions[k] v) dt + ..."""
         return self.speed**2 * eigenvalues / self.mass

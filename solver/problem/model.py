@@ -45,7 +45,7 @@ class Model:
     nearest: LinearEquation | None = None
     """The linear equation that is nearest to this one, if known. It only tells what steps cost."""
     starts: Mapping[str, Start] = field(default_factory=dict)
-    """The study's fields at time 0, by keys such as "initial.u". They only set its `scales`."""
+    """The study's starts, by keys such as "initial.u". They set its `scales`, and are checked."""
     conventions: Conventions = field(default_factory=Conventions)
 
     @property

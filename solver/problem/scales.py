@@ -104,6 +104,13 @@ def scales_of(
     centre = float(np.mean(values("", sources.get("initial.u", "0")))) * domain.has_constant_mode
     speeds = [math.sqrt(power / (2 * mass * friction)), size("initial.v")]
     speeds += [size("initial.u", centre) / time, size(FORCING.key) * time / mass]
+    for field, per_speed in (("u", time), ("v", 1.0)):
+        scatter = replace(
+            noise, amplitude=1.0, spectrum=sources.get(f"initial.{field}_variance", "0")
+        )
+        speeds.append(
+            math.sqrt(_strongest_variance(scatter, wave_number) / domain.volume) / per_speed
+        )
     v = max(speeds) or (abs(centre) or 1.0) / time
     return Scales(time, v * time, v, mass, gain or 1.0, centre)
 

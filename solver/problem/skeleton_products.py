@@ -25,6 +25,8 @@ _MOST_PRODUCTS = 4
 """Each product costs one more evaluation of the term at every step."""
 _PROBES, _DECADES = 96, 3
 """So many values of u, v and t are tried, within so many decades of their scales."""
+_FAR = np.array([1e6, -1e9, 1e12, -1e18])
+"""A term is linear only if it is so here too, as its formula would be, however weak the noise."""
 _PLACES = 96  # spread evenly, and at most as many again where the term has features
 _FIT = 1e-9
 """Products hold a term if they give all its probes to this share, which rounding explains."""
@@ -42,12 +44,22 @@ def products_in(term: Function, domain: Domain, scales: Scales) -> tuple[Product
         places = _places(term, domain, [{k: x[i] for k, x in probes.items()} for i in (0, 1)])
     except InputError:  # it is not finite at those values
         return ()
+    far = scales.point(*np.outer([0.37, -0.61, 0.83], _FAR))
+    everywhere = {name: np.append(values, far[name]) for name, values in probes.items()}
+    linear = _linear_products(term, domain, scales, places, *_table(term, everywhere, places))
+    if linear is not None:
+        return tuple(linear)
+    return tuple(_crossed(term, domain, places, *_table(term, probes, places)))
+
+
+def _table(
+    term: Function, probes: dict[str, Floats], places: Floats
+) -> tuple[dict[str, Floats], Floats]:
+    """The probes at which the term is finite, and its (probe, place) values there."""
     rows = {name: values[:, None] for name, values in probes.items()}
     table = np.broadcast_to(term.at(rows | by_axis(places.T)), (len(rows["t"]), len(places)))
     is_usable = np.isfinite(table).all(axis=1)
-    probes, table = {name: x[is_usable] for name, x in probes.items()}, table[is_usable]
-    linear = _linear_products(term, domain, scales, places, probes, table)
-    return tuple(_crossed(term, domain, places, probes, table) if linear is None else linear)
+    return {name: values[is_usable] for name, values in probes.items()}, table[is_usable]
 
 
 def _probes(scales: Scales) -> dict[str, Floats]:

@@ -6,6 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.formulas.trees import Tree
+from ergowave.solver.gaussian.coupled import MOST_MODES, CoupledLimit, has_moments
 from ergowave.solver.gaussian.cubature import Mean, Obstacle
 
 from ...estimators import orders
@@ -29,7 +31,8 @@ def limit(analysis: Analysis) -> None:
     """Take off the reference cell's mean what it has in excess, along τ and along N."""
     selection, results, theory = analysis.selection, analysis.results, closed_forms(analysis)
     results.reserve(LIMIT)
-    if why := selection.facts.no_limit or _too_few_modes(analysis):
+    coupled, too_few = _coupled_limit(analysis), _too_few_modes(analysis, selection.reference.modes)
+    if why := selection.facts.no_limit or (None if coupled else too_few):
         results.explain(LIMIT, why)
         return
     averages = time_averages(analysis)
@@ -40,7 +43,13 @@ def limit(analysis: Analysis) -> None:
             results.explain(LIMIT, Obstacle.INFINITE.reason, observable=i)
             continue
         value, error = analysis[EXPECTATION][:, i, -1, -1]
-        for refine, guide in enumerate(_guides(theory, i)):
+        guides = _guides(theory, i)
+        if exact := coupled and _from_moments(coupled, selection.model.observables.trees[i]):
+            guides[1] = exact
+        elif too_few:
+            results.explain(LIMIT, too_few, observable=i)
+            continue
+        for refine, guide in enumerate(guides):
             rows = [None if step is None else step[i].replicas() for step in steps[refine]]
             excess = last_excess(selection.spacing(refine), orders.table(rows), guide)
             if refine and not guide:
@@ -52,8 +61,27 @@ def limit(analysis: Analysis) -> None:
         results.put(LIMIT, value, error, observable=i)
 
 
-def _too_few_modes(analysis: Analysis) -> Reason | None:
-    if analysis.selection.reference.modes >= (needed := analysis.selection.facts.modes_for_a_limit):
+def _coupled_limit(analysis: Analysis) -> CoupledLimit | None:
+    """The truncation of a linear equation with shapes, if the steps allow for a limit at all."""
+    selection, theory = analysis.selection, closed_forms(analysis)
+    if not theory or selection.facts.no_limit or selection.facts.has_free_mode:
+        return None
+    model, modes = theory.stand_in.model, selection.reference.modes
+    most = min(MOST_MODES, model.domain.modes_at_hand)
+    is_wanted = len(selection.ladders[0]) >= orders.LEAST_LEVELS and not model.is_diagonal
+    if not (is_wanted and has_moments(model) and modes <= most) or _too_few_modes(analysis, most):
+        return None
+    return CoupledLimit(model, theory.stand_in.continuum, modes)
+
+
+def _from_moments(coupled: CoupledLimit, tree: Tree) -> Guide | None:
+    excess, error, tail = coupled.truncation(tree)
+    error = float(np.hypot(error, TAIL_DOUBT * tail))
+    return Guide(np.zeros(0), excess, error, is_exact=True) if np.isfinite(excess + error) else None
+
+
+def _too_few_modes(analysis: Analysis, modes: int) -> Reason | None:
+    if modes >= (needed := analysis.selection.facts.modes_for_a_limit):
         return None
     text = f"a term varies too fast in space for these modes; it takes N = {needed} or more"
     return Reason(orders.TOO_COARSE, text)

@@ -52,8 +52,8 @@ def test_the_limit_of_an_impurity(tmp_path):
 
 
 def test_the_cells_and_the_limit_of_an_impurity(tmp_path):
-    solver, modes = {"scheme": "midpoint", "control_variate": True}, [16, 32, 64]
-    study = sweep(modes, ["1/2", "1/4", "1/8"], 32, 60, solver=solver, **IMPURITY)
+    solver, modes = {"scheme": "midpoint", "control_variate": True}, [4, 8, 16]
+    study = sweep(modes, ["1/4", "1/8", "1/16"], 32, 60, solver=solver, **IMPURITY)
     found = run(study, tmp_path / "store").sel(observable="middle").isel(tau=-1)
     assert (
         abs(found.expectation - list(map(impurity, modes))) < ERRORS * found.expectation_se
@@ -61,6 +61,18 @@ def test_the_cells_and_the_limit_of_an_impurity(tmp_path):
     assert (
         abs(found.limit - impurity(256)) < 2 * found.limit_se < abs(found.limit - impurity(256, 0))
     )
+
+
+def test_the_limit_counts_a_load_and_a_multiplier_beyond_the_last_mode(tmp_path):
+    sections = {"equation": {"forcing": "40*(0.4 < x < 0.45)"}, "noise": {"multiplier": "x < 0.7"}}
+    study = sweep(2, ["1/4", "1/8", "1/16"], 64, 60, observables={"top": "u(0.42)"}, **sections)
+    found, k = run(study, tmp_path / "store"), np.pi * np.arange(1, 513)
+    rest = 40 * 2**0.5 * (np.cos(0.4 * k) - np.cos(0.45 * k)) / k**3
+    noise = galerkin_truth.window(0, 0.7, 512) ** 2 @ (k / np.pi) ** -4
+    exact = {"energy": noise.sum() + k**2 @ rest**2, "top": galerkin_truth.sines(0.42, 512) @ rest}
+    for name, value in exact.items():
+        own = found.sel(observable=name).isel(modes=-1, tau=-1)
+        assert abs(own.limit - value) < ERRORS * own.limit_se < abs(own.expectation - value)
 
 
 def test_a_thin_damper(tmp_path):
