@@ -131,3 +131,27 @@ def ties_by_rounding(paths, first, second):
     is_rounding = (moves > 0) & (moves <= _LAST_DIGIT * abs(paths.value))
     names = paths.observable.values[is_rounding.any(("modes", "tau", "seed", "time"))].tolist()
     return tuple(without_observables(side, names, "weak_error_se") for side in (first, second))
+
+
+def drowned_by_the_start(paths, burn_in, first, second):
+    """A run takes its means from averages since time 0, and `statistics` from the records.
+
+    An exponential can be so large before the burn-in that later values are lost in its rounding.
+    """
+    early = abs(paths.average.sel(time=slice(0, burn_in))).max(("seed", "time"))
+    late = abs(paths.value.sel(time=slice(burn_in, None))).median(("seed", "time"))
+    is_drowned = (_ROUNDINGS * _LAST_DIGIT * early > RELATIVE * late) & (late > 0)
+    names = paths.observable.values[is_drowned.any(("modes", "tau")).values].tolist()
+    return tuple(without_observables(side, names, "expectation|weak_") for side in (first, second))
+
+
+def spread_of_rounding(first, second):
+    """Seeds that differ by their last digits have a tiny error, or none, as the rounding falls."""
+    if first.refusal or second.refusal or "ensemble_mean" not in first.arrays:
+        return first, second
+    name, least = "ensemble_mean_se", OF_THE_SIZE * first.sizes["observable"]
+    is_clear = (first.arrays[name] > least) | (second.arrays[name] > least)
+    return tuple(
+        replace(side, arrays=side.arrays | {name: side.arrays[name].where(is_clear)})
+        for side in (first, second)
+    )

@@ -22,7 +22,11 @@ def rescaled(case, rng):
     def run():
         sides = answered(case.run, study), answered(case.run, other)
         first, second = map(changes.Units.back, (same, units), sides, [study.observables] * 2)
-        for exemption in (rounding_only.mere_rounding, exemptions.overflow):
+        for exemption in (
+            rounding_only.mere_rounding,
+            rounding_only.spread_of_rounding,
+            exemptions.overflow,
+        ):
             first, second = exemption(first, second)
         return exemptions.control_in_other_units(study, first, second)
 

@@ -312,6 +312,7 @@ def run_or_statistics(case, rng):
         error = statistics.weak_error(paths.value, finest.value, burn_in)
         arrays = _as_estimates(mean, value="expectation") | _as_estimates(error, value="weak_error")
         sides = rounding_only.ties_by_rounding(paths, *pair(arrays))
+        sides = rounding_only.drowned_by_the_start(paths, burn_in, *sides)
         return exemptions.control_and_biases(case.study, estimates, *sides)
 
     def distances():

@@ -5,6 +5,7 @@ import time
 from dataclasses import dataclass, replace
 
 from ergowave.solver.basics.errors import InputError
+from ergowave.solver.facts.in_space import spike_in
 from ergowave.solver.gaussian.continuum import FIRST_SOLVED, named_mode
 from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.gaussian.means import infinite_leaves
@@ -57,6 +58,8 @@ class Search:
     def run(self, executor: Executor, listener: Listener) -> Estimate:
         allowed = math.inf if self.goal.max_time is None else self.goal.max_time
         deadline = time.monotonic() + allowed
+        if why_not := spike_in(self.extension.model, self.goal.observable):
+            return self._unknown(math.nan, "quadrature", Stop(Cause.LIMIT, why_not.rstrip(".")))
         stand_in = self._stand_in(FIRST_SOLVED)
         if not self.needs_paths:
             stand_in, found, stop = self._gaussian_limit(stand_in, self.goal, deadline)

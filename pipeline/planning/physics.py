@@ -11,7 +11,7 @@ from ..study import Study
 
 @dataclass(frozen=True)
 class Physics:
-    """The numbers of the stand-in, in the study's own units. What does not exist is None."""
+    """The equation's waves and time scales, in the study's units. What does not exist is None."""
 
     wave_speed: float
     period: float | None
@@ -26,7 +26,7 @@ class Physics:
 
     @classmethod
     def of(cls, study: Study, model: Model, facts: Facts) -> "Physics":
-        spring, friction = facts.stand_in.slowest_wave(model.domain)
+        spring, friction = facts.slowest_wave
         period = 2 * math.pi / math.sqrt(spring) if spring > 0 else None
         return cls(
             wave_speed=model.equation.wave_speed,

@@ -127,7 +127,9 @@ def _encode_facts(facts: Facts) -> Attributes:
     return {
         "stand_in": _pick(facts.stand_in, _LINEAR_KEYS),
         **times,
-        **_pick(facts, (*_REASON_KEYS, *_FACT_KEYS, "obstacles", "doubts", "unresolved")),
+        **_pick(
+            facts, (*_REASON_KEYS, *_FACT_KEYS, "obstacles", "doubts", "unresolved", "slowest_wave")
+        ),
         "shape_errors": list(facts.shape_errors.items()),
         "assumptions": [_pick(item, _ASSUMPTION_KEYS) for item in facts.assumptions],
         "relaxation_in_cells": cells,
@@ -148,6 +150,7 @@ def _decode_facts(facts: Attributes) -> Facts:
         obstacles={name: Reason(*reason) for name, reason in facts["obstacles"].items()},
         doubts=[Reason(*reason) for reason in facts["doubts"]],
         unresolved=[Reason(*reason) for reason in facts["unresolved"]],
+        slowest_wave=tuple(facts["slowest_wave"]),
         shape_errors=dict(facts["shape_errors"]),
         relaxation_in_cells={
             (modes, Fraction(tau)): time or math.inf

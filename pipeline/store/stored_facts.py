@@ -57,6 +57,7 @@ def _as_noted(
         no_equilibrium=None if settles else absence,
         relaxation_time=stand_in.relaxation_time(model.domain),
         wave_period=stand_in.period(model.domain),
+        slowest_wave=stand_in.slowest_wave(model.domain),
         unseen_shift=ANY_SHIFT if regime.get("is_free") else None,
         no_limit=roughness.why_no_limit(model, stand_in) if settles else None,
         no_closed_forms=Reason(UNAVAILABLE, no_closed_forms) if no_closed_forms else None,

@@ -1,6 +1,5 @@
 """What a cell's grid and modes do not hold of the shapes in space, with a remedy for each."""
 
-import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -9,13 +8,11 @@ import numpy as np
 from ..basics.errors import InputError
 from ..domains import Box
 from ..formulas.function import Function
-from ..formulas.intervals import peak
-from ..formulas.probes import scattered
-from ..formulas.trees import AXES, by_axis
-from ..problem.forces import Shaped
+from ..formulas.trees import AXES, FIELDS, leaves
 from ..problem.in_cell import is_averaged, is_exact
 from ..problem.model import Model, field_function
 from ..shapes import integrals
+from .grid_error import grid_error
 
 NOTICED = 0.01
 """A shape that is off by more than this share gets a warning. Any error goes into the bars."""
@@ -28,8 +25,8 @@ _LOST_NOISE = 0.05
 """A multiplier is too fine for N if the modes beyond would add this share to mode 1's forcing."""
 _NOISY_MODES = {True: 4096, False: 256}
 """The modes among which that forcing is summed: on an interval, and elsewhere."""
-_STATES = ((0.37, 0.61), (-1.3, -1.7))  # multiples of the scales of u and v
-_TIMES = 4  # at which a term in x and t is tried, beside that of its peak
+_SPIKE = 5e-4
+"""The rules for `integral(...)` have under twenty points in this share of the domain."""
 
 
 class Miss(NamedTuple):
@@ -42,7 +39,7 @@ class Miss(NamedTuple):
 
 
 def shape_error(model: Model, modes: int, end: float = 0.0) -> float:
-    """The largest relative error of a term's shape that a grid twice as fine may not show."""
+    """The largest relative error of a term's shape in a cell, or 0 if that is negligible."""
     worst = _worst(_misses(model, modes, end))
     return worst.size if worst.size > _NEGLIGIBLE else 0.0
 
@@ -63,10 +60,14 @@ def _worst(misses: Iterator[Miss]) -> Miss:
 def _misses(model: Model, modes: int, end: float) -> Iterator[Miss]:
     for shape, _ in model.forces.loads:
         yield _of_projection(model, shape, modes)
-    for shaped in (each for term in model.forces.grid_terms for each in term.shaped):
-        for shape, _ in shaped.products:
-            yield Miss(integrals.error(shape, model.domain, modes), shape.label, False)
-        yield from _on_the_grid(model, shaped, modes, end)
+    for term in model.forces.grid_terms:
+        for shaped in term.shaped:
+            for shape, _ in shaped.products:
+                yield Miss(integrals.error(shape, model.domain, modes), shape.label, False)
+            label = (shaped.sampled or shaped.products[0].shape).label.removesuffix(" * ΔW")
+            # A mesh's local means are those of its elements, whatever the grid.
+            is_of_grid = model.domain.is_exact or not shaped.products
+            yield Miss(grid_error(model, term, shaped, modes, end), label, is_of_grid)
 
 
 def _of_projection(model: Model, shape: Function, modes: int) -> Miss:
@@ -82,49 +83,6 @@ def _of_projection(model: Model, shape: Function, modes: int) -> Miss:
     return Miss(float(error), shape.label, False)
 
 
-def _on_the_grid(model: Model, shaped: Shaped, modes: int, end: float) -> Iterator[Miss]:
-    domain, is_tabled = model.domain, not is_exact(shaped, modes)
-    if not (is_tabled or shaped.sampled):
-        return
-    check = integrals.GridCheck(domain, modes, model.oversampling)
-    if is_tabled:
-        averaged = is_averaged(shaped, domain, modes, model.oversampling)
-        # Local means converge with the grid, so twice the grid shows their error. A mesh's do not.
-        for shape, _ in shaped.products if not averaged or not domain.is_exact else ():
-            yield Miss(check.error(shape, averaged=averaged), shape.label, not averaged)
-    if term := shaped.sampled:
-        axes, worst, largest = AXES[: domain.dimension], 0.0, 0.0
-        for fixed in _moments(model, term, end):
-            with contextlib.suppress(InputError):  # it is not finite at those values
-                miss = check.miss(shape := term.of_only(axes, fixed), averaged=False)
-                for part, factor in shaped.products:
-                    miss -= factor.at(fixed | dict.fromkeys(axes, 0.0)) * check.miss(
-                        part, averaged=False
-                    )
-                worst, largest = max(worst, np.abs(miss).max()), max(largest, check.largest(shape))
-        yield Miss(float(worst / (largest or 1)), term.label, True)
-
-
-def _moments(model: Model, term: Function, end: float) -> list[dict[str, float]]:
-    """A few values of u, v and t at which to look at a term's shape."""
-    states = [
-        model.scales.point(u, v, 0.0) for u, v in _STATES[: 2 if term.reads & {"u", "v"} else 1]
-    ]
-    if "t" not in term.reads:
-        return states
-    times = [*(end * scattered(_TIMES).ravel()), strongest(model, term, end)["t"]]
-    return [states[i % len(states)] | {"t": time} for i, time in enumerate(times)]
-
-
-def strongest(model: Model, term: Function, end: float) -> dict[str, float]:
-    """The place and time where a formula is largest. For a Python function it is the middle."""
-    box = by_axis(model.domain.bounds.T) | {"t": (0.0, end)}
-    body = term.of_only(tuple(box), model.scales.ordinary).body
-    return (
-        {x: float(np.mean(ends)) for x, ends in box.items()} if callable(body) else peak(body, box)
-    )
-
-
 def unresolved_in_space(model: Model, modes: tuple[int, ...], end: float) -> Iterator[str]:
     """Warnings about the shapes that these numbers of modes do not hold."""
     fields = [source for key, source in model.starts.items() if key.endswith((".u", ".v"))]
@@ -135,7 +93,9 @@ def unresolved_in_space(model: Model, modes: tuple[int, ...], end: float) -> Ite
         return max(_worst(of_starts), _worst(_misses(model, count, end)))
 
     miss, count = max((worst_at(count), count) for count in modes)
-    finding = f"the shape of {miss.label} is off by {100 * miss.size:.2g}% at N = {count}"
+    finding = (
+        f"the shape of {miss.label} is off by {float(f'{100 * miss.size:.2g}'):g}% at N = {count}"
+    )
     if model.conventions.samples_shapes:
         if miss.size > _NOTICED_IF_SAMPLED:
             yield (
@@ -145,6 +105,23 @@ def unresolved_in_space(model: Model, modes: tuple[int, ...], end: float) -> Ite
     elif miss.size > NOTICED:
         yield f"A feature in space is not resolved: {finding}. {_remedy(model, miss, modes, end)}"
     yield from _noise_beyond_the_modes(model, max(modes))
+    yield from filter(None, (spike_in(model, name) for name in model.extra_observables))
+
+
+def spike_in(model: Model, observable: str) -> str | None:
+    """A warning if an observable's integral has a weight that is too narrow for its rules."""
+    domain, observables = model.domain, model.observables
+    axes = AXES[: domain.dimension]
+    for leaf in leaves(observables.trees[observables.names.index(observable)]):
+        if isinstance(leaf, tuple) and leaf[0] == "integral" and set(axes) & set(leaves(leaf[1])):
+            integrand = Function((*FIELDS, *axes), leaf[1], observable)
+            weight = integrand.of_only(axes, model.scales.ordinary)
+            if integrals.spike_share(weight, domain, _SPIKE) > NOTICED:
+                return (
+                    f"The integral in {observable} has a weight that is too narrow for its "
+                    "quadrature. Write that part with a point value, such as u(0.3)."
+                )
+    return None
 
 
 def _remedy(model: Model, miss: Miss, modes: tuple[int, ...], end: float) -> str:
@@ -159,8 +136,8 @@ def _remedy(model: Model, miss: Miss, modes: tuple[int, ...], end: float) -> str
         ):
             return f"Use oversampling = {finer.oversampling:g} under [solver]."
     return (
-        "No grid that is affordable holds it. Write it as a shape in space times a function of the "
-        "rest, which is integrated; or widen it."
+        "No grid that is affordable holds it. Widen it, or write it as a shape in space times u, "
+        "v or a function of t, which is exact."
     )
 
 

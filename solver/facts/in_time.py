@@ -23,7 +23,7 @@ from ..problem.terms import MULTIPLIER, inner_points
 from ..readers.times import show
 from ..shapes import integrals
 from ..shapes.adaptive import rule_for
-from .in_space import strongest
+from .grid_error import strongest
 
 _WINDOW = 16
 """Impulses are compared over so many steps. A lone jump is then off by 3% at most, and passes."""
@@ -81,7 +81,7 @@ def _offsets(model: Model) -> tuple[float, ...]:
 
 def _places(model: Model, term: Function, end: float) -> list[tuple[float, ...]]:
     """The points at which a term in x and t is followed through time."""
-    best = strongest(model, term, end)
+    best = strongest(term, model.domain, model.scales, end)
     points = np.vstack([inner_points(model.domain, _PLACES), [best[x] for x in AXES if x in best]])
     return list(map(tuple, points[model.domain.contains(points)]))
 

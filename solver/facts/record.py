@@ -8,6 +8,7 @@ from fractions import Fraction
 
 from ..basics.errors import InputError
 from ..basics.reasons import UNAVAILABLE, Reason
+from ..gaussian import coupled
 from ..gaussian.fit import fit_stand_in
 from ..inputs.description import doubts
 from ..problem import form
@@ -38,6 +39,8 @@ class Facts:
     """The time in which the slowest amplitude falls by a factor e. It is infinite if none does."""
     wave_period: float
     """The period of the slowest wave. It is infinite if that mode does not oscillate."""
+    slowest_wave: tuple[float, float]
+    """That wave's stiffness and friction, over the mass."""
     unseen_shift: float | None
     """A constant whose addition to u changes nothing, so that the constant mode wanders off."""
     no_limit: Reason | None
@@ -152,7 +155,10 @@ def _of_the_equation(model: Model) -> Facts:
     if not form.is_linear(model) or model.gain is None:
         model = form.with_profiled_modes(model)  # once, for the fit and for the roughness
     stand_in = fit_stand_in(model)
+    slowest = coupled.slowest_wave(model)
     absence = equilibrium.why_none(model, stand_in, is_free=shift is not None)
+    if slowest and slowest[0] < 0:
+        absence = absence or Reason(equilibrium.NO_MEASURE, equilibrium.NO_BALANCE)
     with contextlib.suppress(InputError):  # a mesh that is too coarse for any fine shape
         least_modes = form.modes_in_shapes(model)
     return Facts(
@@ -160,6 +166,7 @@ def _of_the_equation(model: Model) -> Facts:
         no_equilibrium=absence,
         relaxation_time=math.inf if absence else stand_in.relaxation_time(domain),
         wave_period=stand_in.period(domain),
+        slowest_wave=slowest or stand_in.slowest_wave(domain),
         unseen_shift=shift,
         no_limit=None
         if absence

@@ -79,11 +79,18 @@ def has_moments(model: Model) -> bool:
     return form.is_linear(model) and form.is_autonomous(model) and form.is_additive(model)
 
 
-def moments(model: Model, modes: int) -> Moments:
-    """The stationary moments of the first modes' Galerkin system. They are NaN if it has none."""
-    from scipy.linalg import schur, solve_continuous_lyapunov
+class Matrices(NamedTuple):
+    """A linear equation's Galerkin system, over its mass."""
 
-    domain, equation, basis = model.domain, model.equation, model.domain.basis(modes)
+    friction: Floats
+    stiffness: Floats
+    load: Floats
+
+
+def matrices(model: Model, modes: int) -> Matrices:
+    """The Galerkin system of a linear equation on its first modes."""
+    domain, equation = model.domain, model.equation
+    eigenvalues = domain.basis(modes).eigenvalues
     force = equation.f.of_only(names := ("u", "v", *AXES[: domain.dimension]))
     force = force.joined("+", equation.g.of_only(names)).joined("-", equation.h.of_only(names))
     at_rest = _shape(force, domain)
@@ -93,9 +100,37 @@ def moments(model: Model, modes: int) -> Moments:
         change = _shape(force, domain, **{field: size}).joined("-", at_rest)
         return integrals.matrix(change, domain, modes) / (size * equation.mass)
 
-    frictions = np.broadcast_to(equation.frictions(basis.eigenvalues), modes)
-    friction = np.diag(frictions) + slope("v")
-    stiffness = np.diag(equation.springs(basis.eigenvalues)) + slope("u")
+    return Matrices(
+        np.diag(np.broadcast_to(equation.frictions(eigenvalues), modes)) + slope("v"),
+        np.diag(equation.springs(eigenvalues)) + slope("u"),
+        -integrals.coefficients(at_rest, domain, modes) / equation.mass,
+    )
+
+
+def slowest_wave(model: Model) -> tuple[float, float] | None:
+    """The stiffness and the friction of the slowest wave, if shapes couple a linear equation.
+
+    The stiffness is a Ritz value, and so an upper bound: if it is negative, the equation buckles.
+    """
+    terms = model.equation.f, model.equation.g
+    if not (
+        has_moments(model) and any(f.reads & set(AXES) and f.reads & set(FIELDS) for f in terms)
+    ):
+        return None
+    model = form.with_profiled_modes(model)
+    count = min(model.domain.profiled_modes, model.domain.modes_at_hand)
+    friction, stiffness, _ = matrices(model, count)
+    springs, waves = np.linalg.eigh(stiffness)
+    first = int(model.domain.has_constant_mode and not any("u" in f.reads for f in terms))
+    return float(springs[first]), float(waves[:, first] @ friction @ waves[:, first])
+
+
+def moments(model: Model, modes: int) -> Moments:
+    """The stationary moments of the first modes' Galerkin system. They are NaN if it has none."""
+    from scipy.linalg import schur, solve_continuous_lyapunov
+
+    domain, equation, basis = model.domain, model.equation, model.domain.basis(modes)
+    friction, stiffness, load = matrices(model, modes)
     gain = integrals.matrix(_shape(model.multiplier, domain), domain, modes) / equation.mass
     noise, zero = gain * model.noise.variances(basis.eigenvalues) @ gain, np.zeros((modes, modes))
     # With u scaled by its frequency, all entries of A are rates, and it is well conditioned.
@@ -108,7 +143,6 @@ def moments(model: Model, modes: int) -> Moments:
     covariance = (
         turn @ solve_continuous_lyapunov(triangle, -forcing) @ turn.T / np.outer(scale, scale)
     )
-    load = -integrals.coefficients(at_rest, domain, modes) / equation.mass
     mean = np.append(np.linalg.solve(stiffness, load), np.zeros(modes))
     return Moments(basis, mean, covariance + np.outer(mean, mean))
 

@@ -243,6 +243,9 @@ class Linearizer:
 
         if gain := _largest_fixed_point(gain_at, gains, rtol=_GAIN_RTOL):
             return self.at(field, gain)
+        if self.model.multiplier.reads & set(AXES) and (at_rest := gain_at(gains[-1])) > gains[-1]:
+            # A narrow one feeds mostly high modes, which move u little. `with_pace` judges that.
+            return self.at(field, at_rest if math.isfinite(at_rest) else self.gain_unit)
         dies_out = gain_at(gains[-1]) <= gains[-1]
         return replace(
             self.at(field, self.gain_unit), gain=0.0 if dies_out else self.gain_unit, pace=0.0
@@ -264,7 +267,7 @@ class Linearizer:
             return replace(linear, pace=pace)
         # Under a weak friction, the variance of mode l feeds that of mode j through mode k of W.
         huge = self.field(modes, amplified=_HUGE_AMPLITUDE)(linear)
-        squares, sizes, weights = averages.squares(self.model.multiplier, huge)
+        squares, sizes, weights = averages.squares(self.model.multiplier, huge, of_means=True)
         slopes = np.nan_to_num(np.sqrt(squares / sizes)).clip(0, 1e50) * self.spectrum.domain.volume
         shapes = averages.shapes[:, :count]
         triples = np.einsum("p,pj,pl,pk->jlk", slopes * weights, *[shapes] * 3, optimize=True)

@@ -140,8 +140,15 @@ class Averages:
         return np.asarray(weights * local @ self.shapes**2 / (weights @ self.shapes**2))
 
     @np.errstate(all="ignore")
-    def squares(self, function: Function, spreads: Spreads) -> tuple[Floats, Floats, Floats]:
-        """The mean squares of the function and of u about each of `points`, and their weights."""
-        u, values, weights = self._at_points(_squared(function), "u", spreads, z := NORMALS[::8])
+    def squares(
+        self, function: Function, spreads: Spreads, *, of_means: bool = False
+    ) -> tuple[Floats, Floats, Floats]:
+        """The mean squares of the function and of u about each of `points`, and their weights.
+
+        With `of_means` the function is first averaged about each point, as smooth modes feel it.
+        """
+        taken = function if of_means else _squared(function)
+        u, values, weights = self._at_points(taken, "u", spreads, z := NORMALS[::8])
+        values = values**2 if of_means else values
         density = np.exp(-(z**2) / 2) / np.exp(-(z**2) / 2).sum()
         return np.maximum(values @ density, 0), u**2 @ density, weights

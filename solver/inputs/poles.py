@@ -17,6 +17,8 @@ _CONVEX = 1e-2
 """A look that is narrower than this share lies within the domain if its corners do."""
 _CLOSE, _FLAT = 1e-4, 0.99
 """A look that is this narrow, with no value below that share of the peak, shows no pole."""
+_MOST_HITS = 3
+"""A look may meet singularities on so many of its lines. More points are a part with no value."""
 _NEAR, _FAR = 1e-11, 1e-8
 """The distances from the peak, as shares of the domain, between which its growth is measured."""
 _GROWTH = 100.0
@@ -33,7 +35,9 @@ def check_bounded(function: Function, domain: Domain, shift: float = 0, stretch:
     """Refuse a function that has a pole, or no value, at `shift` + `stretch` times some point."""
 
     def sizes(points: Floats) -> Floats:
-        return np.abs(function.finite(*(shift + stretch * points).T))
+        """An exact hit on a singularity counts as large, and the growth about it decides."""
+        values = np.abs(function(*(shift + stretch * points).T, strict=True))
+        return np.nan_to_num(values, nan=np.inf, posinf=np.inf)
 
     count, (low, high) = _GRID_SIZES[domain.dimension], domain.bounds
     extent = high - low
@@ -46,7 +50,10 @@ def check_bounded(function: Function, domain: Domain, shift: float = 0, stretch:
             points = points[domain.contains(points)]
         if not len(points):
             return
-        values = sizes(points)
+        if np.isinf(values := sizes(points)).mean() > _MOST_HITS / count:
+            if reach > _CLOSE:
+                function.finite(*(shift + stretch * points).T)
+            break
         centre, reach = points[np.argmax(values)], reach * 4 / count
         if reach < _CLOSE and values.min() >= _FLAT * values.max():
             return

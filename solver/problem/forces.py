@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from ..domains.base import Domain
 from ..formulas.function import Function
-from ..formulas.trees import AXES, FIELDS, Tree, leaves, linear_terms
+from ..formulas.pruning import pruned
+from ..formulas.trees import AXES, FIELDS, Tree, leaves, linear_terms, substitute
 from .scales import Scales
 from .separation import Product, split, total
 from .skeleton_products import products_in
@@ -120,7 +121,8 @@ def _without_loads(
 ) -> tuple[Function, list[Product], list[Load]]:
     """Take the loads out of the parts of a term that are linear.
 
-    In a nonlinear part, such as exp(u) - 1, a load may cancel the rest, and has to share its grid.
+    Beside a part that is not 0 at rest, such as exp(u), a load may cancel it, and has to share its
+    grid.
     """
     loads: list[Load] = []
 
@@ -135,9 +137,14 @@ def _without_loads(
 
     if _is_affine(uniform):
         uniform = without_load(Function(AXES[: domain.dimension], 1.0, uniform.label), uniform)
-    if all(_is_affine(factor) for _, factor in products):
-        products = [Product(shape, without_load(shape, factor)) for shape, factor in products]
+    if all(_is_affine(f) or _vanishes_at_rest(f) for _, f in products):
+        products = [Product(a, without_load(a, f) if _is_affine(f) else f) for a, f in products]
     return uniform, [each for each in products if not each.factor.is_zero], loads
+
+
+def _vanishes_at_rest(factor: Function) -> bool:
+    assert not callable(factor.body)
+    return pruned(substitute(factor.body, dict.fromkeys(FIELDS, 0.0))) == 0.0
 
 
 def _is_affine(function: Function) -> bool:

@@ -64,9 +64,16 @@ class Cells(NamedTuple):
         """A function's (cell, node, ...) values, their places, and the cells' Jacobians there."""
         places, jacobian = chart.places(*self.shares(nodes))
         shape = (len(self.panel), *[len(nodes)] * chart.dimension)
-        values = function.finite(*(places[name] for name in function.variables))
+        arguments = [places[name] for name in function.variables]
+        values = np.broadcast_to(function(*arguments, strict=True), shape)
+        if not (is_finite := np.isfinite(values)).all():
+            if by_cell(is_finite).mean(axis=1).min() < 1 / 2:
+                function.finite(*arguments)
+            # Rounding can meet a removable singularity, as that of x/(exp(x) - 1), at a few nodes.
+            typical = np.nanmedian(by_cell(np.where(is_finite, values, np.nan)), axis=1)
+            values = np.where(is_finite, values, typical.reshape(-1, *[1] * chart.dimension))
         shrunk = self.sides.prod(axis=1).reshape(-1, *[1] * chart.dimension)
-        return np.broadcast_to(values, shape), places, np.broadcast_to(jacobian * shrunk, shape)
+        return values, places, np.broadcast_to(jacobian * shrunk, shape)
 
 
 def by_cell(array: Floats) -> Floats:

@@ -4,8 +4,9 @@ The polynomial is tested at the two faces, which no Gauss node reaches, so a jum
 is seen too. Between the nodes, only a formula's bounds can see anything.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ _AT_ONCE = 1 << 19  # samples, which bounds the memory
 _INSET = 1e-11
 """A face is probed this share of a cell inside, so that a jump on the face costs nothing."""
 _NARROWING = 0.75
-"""A feature may hide along an axis if holding that axis fixed shrinks the bounds to this share."""
+"""Bounds have clearly narrowed, in a part of a cell, if they are down to this share."""
 _ZOOMS, _ZOOM_POINTS = 10, 17
 """A jump is located by so many looks at so many points, to a tenth of `_INSET`."""
 _SLIVER = 1e-6
@@ -102,13 +103,33 @@ def _beyond_the_samples(
 
     (low, high), least, most = bounds(places), values.min(axis=1), values.max(axis=1)
     excess = np.maximum(high - most, least - low)
-    excess = np.where(excess > 2 * (most - least), excess, 0.0)
+    # Infinite bounds come from a division by 0, and poles have been refused.
+    excess = np.where((excess > 2 * (most - least)) & np.isfinite(excess), excess, 0.0)
     rows = excess > HIDDEN * np.abs(values).max()
+    if rows.any():
+        parts = [bounds(part) for part in _halves({x: places[x][rows] for x in places}, dimension)]
+        kept = np.max([np.maximum(b - most[rows], least[rows] - a) for a, b in parts], axis=0)
+        excess[rows] *= kept >= _NARROWING * excess[rows]
     for axis in range(1, 1 + dimension) if rows.any() else ():
         middle = {name: x[rows].take([x.shape[axis] // 2], axis) for name, x in places.items()}
         below, above = bounds(middle)
         hiding[rows, axis - 1] = above - below < _NARROWING * (high - low)[rows]
     return excess, hiding | ~hiding.any(axis=1, keepdims=True)
+
+
+def _halves(places: Places, dimension: int) -> Iterator[Places]:
+    """The places in each part of the cells, once those are halved along every axis.
+
+    A feature keeps its height in one of the parts, while the slack of the bounds shrinks.
+    """
+    for sides in product((False, True), repeat=dimension):
+        part = dict(places)
+        for axis, is_upper in enumerate(sides, start=1):
+            for name, x in part.items():
+                count = x.shape[axis]
+                kept = range(count // 2, count) if is_upper else range(count // 2 + 1)
+                part[name] = x.take(kept, axis)
+        yield part
 
 
 def jumps_along(function: Function, chart: Chart, cells: Cells, axes: Flags) -> Floats:

@@ -73,6 +73,21 @@ def size(shape: Function, domain: Domain) -> float:
     return multiple * rule.size
 
 
+def spike_share(shape: Function, domain: Domain, part: float) -> float:
+    """The share of a shape's size that lies in spikes which fill less than this part of the domain.
+
+    It is what its highest such part holds, less what the next one holds.
+    """
+    rule = _rule(shape, domain.chart())[1]
+    order = np.argsort(-np.abs(rule.values).ravel())
+    volumes = rule.volumes.ravel()[order]
+    masses = np.append(0, np.cumsum(np.abs(rule.values).ravel()[order] * volumes))
+    one, two = np.interp(
+        np.array([1, 2]) * part * domain.volume, np.append(0, volumes.cumsum()), masses
+    )
+    return float((2 * one - two) / (rule.size or 1))
+
+
 def error(shape: Function, domain: Domain, modes: int) -> float:
     """The measured error of a shape's integrals in a cell, as a share of its `size`."""
     return _rule(shape, domain.chart(modes))[1].error
@@ -110,20 +125,22 @@ class GridCheck:
         self.points, self._weights = basis.quadrature(oversampling)
         self._leading = domain.basis(self.modes).at(self.points)
 
+    def true(self, shape: Function) -> Floats:
+        """A shape's first coefficients, and in the rows below them its couplings of those modes."""
+        return np.vstack([each(shape, self.domain, self.modes) for each in (coefficients, matrix)])
+
     def miss(self, shape: Function, *, averaged: bool) -> Floats:
-        """The grid's couplings of the leading modes, less the true ones.
+        """What the grid gives for those, less the `true` ones.
 
         The grid has the shape's `local_means` if it is `averaged`, and otherwise its samples.
         """
         values = local_means(shape, self.chart, self.points) if averaged else shape(*self.points.T)
-        on_grid = self._leading.T * (self._weights * values) @ self._leading
-        return np.asarray(on_grid - matrix(shape, self.domain, self.modes))
-
-    def largest(self, shape: Function) -> float:
-        """What a `miss` is measured by: the largest true coupling, or the shape's mean size."""
-        coupling = np.abs(matrix(shape, self.domain, self.modes)).max()
-        return float(max(coupling, size(shape, self.domain) / self.domain.volume))
+        weighted = self._leading.T * (self._weights * values)
+        return np.asarray(
+            np.vstack([weighted.sum(axis=1), weighted @ self._leading]) - self.true(shape)
+        )
 
     def error(self, shape: Function, *, averaged: bool) -> float:
-        """The relative error of the grid's couplings."""
-        return float(np.abs(self.miss(shape, averaged=averaged)).max() / (self.largest(shape) or 1))
+        """The largest error of the grid's couplings, as a share of the shape's mean size."""
+        mean = size(shape, self.domain) / self.domain.volume
+        return float(np.abs(self.miss(shape, averaged=averaged)[1:]).max() / (mean or 1))

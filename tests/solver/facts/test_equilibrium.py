@@ -2,6 +2,7 @@
 
 import math
 
+import galerkin_truth
 import numpy as np
 import pytest
 from helpers import model_of
@@ -65,3 +66,22 @@ def test_white_noise_needs_point_values_only_of_what_is_read_nonlinearly(damping
 @pytest.mark.parametrize(("damping", "has_limit"), [("v^3 - v", False), ("v^3 + v", True)])
 def test_without_noise_there_is_a_limit_only_if_rest_is_stable(damping, has_limit):
     assert (facts(Noise(0), eta=0, damping=damping).no_limit is None) == has_limit
+
+
+@pytest.mark.parametrize("strength", [80, 90])
+def test_a_local_spring_buckles_the_string_when_its_lowest_eigenvalue_is_negative(strength):
+    stiffness = np.diag((np.pi * np.arange(1, 129)) ** 2) - strength * galerkin_truth.window(
+        0.4, 0.45, 128
+    )
+    lowest, found = (
+        np.linalg.eigvalsh(stiffness)[0],
+        facts(reaction=f"-{strength}*(0.4 < x < 0.45)*u"),
+    )
+    assert found.slowest_wave[0] == pytest.approx(lowest, abs=0.01)
+    assert found.has_equilibrium == (lowest > 0) == (strength == 80)
+
+
+@pytest.mark.parametrize(("strength", "settles"), [(30, True), (300, False)])
+def test_a_narrow_multiplier_is_judged_by_what_the_modes_feel(strength, settles):
+    noise = Noise(multiplier=f"1 + {strength}*(abs(x - 0.5) < 0.005)*u")
+    assert facts(noise).has_equilibrium == settles

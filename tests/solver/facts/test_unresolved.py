@@ -27,8 +27,9 @@ def texts(equation, noise=None, modes=8, tau="1/16", end=8, scheme="midpoint", *
         {"forcing": "cos(3*t)*(x < 0.3)"},
         {"forcing": "t > 1.03"},
         {"forcing": "exp(-t) + sin(2*x - 3*t)"},
-        {"damping": "100*(0.4 < x < 0.41)*v^3*(2 + sin(t))"},
-        {"damping": "tanh((1 + (x > 0.6))*v)"},
+        {"damping": "100*(0.4 < x < 0.41)*v + v^3*(2 + sin(t))"},
+        {"damping": "0.1*tanh((1 + (x > 0.6))*v)"},
+        {"reaction": "exp(-20*x)*u^3"},
         {"damping": "tanh(x*v)"},
     ],
 )
@@ -83,11 +84,48 @@ def test_what_cannot_be_separated_is_named_with_a_grid_that_holds_it(formula):
     assert not in_space(oversampling=float(re.search(r"oversampling = (\d+)", text)[1]))
 
 
+def hat(x, centre, reach):
+    return np.interp(x, [centre - reach, centre, centre + reach], [0, 1, 0])
+
+
+@pytest.mark.parametrize(
+    ("terms", "twin"),
+    [
+        ({"damping": "5e9*(x < 0.003)*tanh(v/1000)"}, {"damping": "5e6*(x < 0.003)*v"}),
+        ({"reaction": "-1e5*(x < 0.003)*cos(u/1000)"}, {"forcing": "1e5*(x < 0.003)"}),
+        (
+            {"damping": "1e4*(abs(x - 0.5) < 5e-4)*v*(t >= 0)"},
+            {"damping": "1e4*(abs(x - 0.5) < 5e-4)*v"},
+        ),
+        (
+            {"forcing": lambda x, t: 1e4 * hat(x, 0.31, 0.01) * hat(t, 1.004, 0.02)},
+            {"forcing": "1e4*max(0, 1 - abs(x - 0.31)/0.01)*max(0, 1 - abs(t - 1.004)/0.02)"},
+        ),
+    ],
+    ids=["at a wall", "a load at a wall", "at a node of mode 2", "a blow in Python"],
+)
+def test_the_advised_grid_gives_the_exact_twins_energy(terms, twin, caplog):
+    def energy(terms, **options):
+        run = {"modes": 6, "tau": "1/1024", "end": 2, "v": [0.1, 0.3], "scheme": "midpoint"}
+        return simulate(Equation(**terms), Noise(0), **run, **options).value["energy"][0, -1]
+
+    assert energy(terms) != pytest.approx(energy(twin), rel=0.1)
+    advised = float(re.search(r"oversampling = (\d+)", caplog.text)[1])
+    assert energy(terms, oversampling=advised) == pytest.approx(energy(twin), rel=0.04)
+
+
+@pytest.mark.parametrize(("width", "count"), [(5e-5, 1), (5e-3, 0)])
+def test_a_spike_in_an_observables_weight_is_named(width, count):
+    own = {"a": f"integral((1 + 1e4*(abs(x - 0.3137) < {width}))*u^2)"}
+    assert len(texts(Equation(), extra_observables=own)) == count
+
+
 def test_the_error_of_a_sampled_shape_is_the_true_one():
     model = model_of(Equation(damping="v*(x > 0.6)*(1 + 1e-7*sin(40*x*v))"), Noise())
     nodes = (np.arange(32) + 0.5) / 32
     inside, true = galerkin_truth.sines(nodes[nodes > 0.6], 4), galerkin_truth.window(0.6, 1, 4)
-    expected = np.abs(inside.T @ inside / 32 - true).max() / true.max()
+    felt = np.sqrt(1 + np.diagonal(true))
+    expected = (np.abs(inside.T @ inside / 32 - true) / np.outer(felt, felt)).max()
     assert shape_error(model, 8) == pytest.approx(expected, rel=1e-5)
 
 

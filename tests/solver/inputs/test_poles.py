@@ -13,6 +13,8 @@ from ergowave import InputError, Study
         ([1, 1], {"damping": "(0.4<x<0.6)*(0.4<y<0.6)*v"}),
         ([1, 1, 1], {"v": "1/(1e-12 + (x-0.5)^2 + (y-0.5)^2 + (z-0.5)^2)"}),
         ("disk", {"u": "r < 0.2"}),
+        ("disk", {"u": "sin(10*r)/r + log(r)"}),
+        ([1], {"u": "sin(x - 0.5)/(x - 0.5)"}),
         ([1], {"forcing": "50*(1<t<1.02)"}),
         ([1], {"forcing": "sqrt(5 - t)", "time": {"end": 4}}),
         ([1], {"u": "sin(x)/x + 1/sqrt(x)"}),

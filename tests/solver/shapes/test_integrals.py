@@ -40,6 +40,8 @@ def meshes(tmp_path_factory):
         (LINE, "exp(-1e14*(x - 0.3)^2)", (PI / 1e14) ** 0.5),
         (LINE, "1 + sin(2e4*x)", 1 + (1 - np.cos(2e4)) / 2e4),
         (LINE, "1/sqrt(x)", 2),
+        (LINE, "x/(exp(x) - 1)", 0.7775046341122482),
+        (LINE, "1/x - cot(x)", -np.log(np.sin(1))),
         (LINE, lambda x: 0.4 < x < 0.4001, 1e-4),
         (SQUARE, "(0.4 < x < 0.6)*(0.4 < y < 0.400001)", 2e-7),
         (SQUARE, "exp(-1e10*((x - 0.51)^2 + (y - 0.37)^2))", PI / 1e10),
