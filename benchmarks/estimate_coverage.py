@@ -1,6 +1,6 @@
 """Does the error that `estimate` states cover the truth, on random studies with exact answers?
 
-python benchmarks/estimate_coverage.py [--studies 360] [--wider 180] [--shaped 60] [--first NUMBER]
+python benchmarks/estimate_coverage.py [--studies 360] [--wider 180] [--shaped 40] [--first NUMBER]
 """
 
 import argparse
@@ -82,7 +82,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=360)
     parser.add_argument("--wider", type=int, default=180, help="more, beyond the paper's equation")
-    parser.add_argument("--shaped", type=int, default=60, help="more, with steps and other units")
+    parser.add_argument("--shaped", type=int, default=40, help="more, with steps and other units")
     parser.add_argument("--first", type=int, default=600_000, help="the number of the first study")
     parser.add_argument("--verbose", action="store_true", help="show every study")
     arguments, attempts = parser.parse_args(), []

@@ -11,9 +11,10 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..methods.interface import Discretization, Results
 from ..methods.state import FAILED_STEP, Seeds, Spare
+from ..problem.in_cell import CellTerm
 from .brownian import brownian, clock_at, load_seeds, spare_normals_of
 from .cost import can_take_all_lanes, rough_modes, step_seconds
-from .grid import grid
+from .grid import Grid, grid
 from .implicit import implicit_solve
 from .lanes import Lanes, ModesInLanes
 from .loop import Loop, advance, drive
@@ -38,13 +39,23 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
     on_grid, noise = (
         cell.taking(term) if term else None for term in (forces.on_grid, forces.noise)
     )
-    if forces.of_v or forces.of_u or any(term and term.function for term in (on_grid, noise)):
+    if (
+        forces.of_v
+        or forces.of_u
+        or any(x and x.function and not x.oversampling for x in (on_grid, noise))
+    ):
         transform, points = transform_in(lanes, basis, model.oversampling)
     if (few := rough_modes(model, cell.modes)) and (
         few >= _LEAST_LONE_ROUGH or not lanes.share_a_path
     ):
         rough, _ = transform_in(type(lanes)(few), model.domain.basis(few), 2)
         rough_rows = type(lanes)(few).rows
+
+    def prepared(term: CellTerm) -> Grid:
+        if term.oversampling:
+            return grid(term, lanes, *transform_in(lanes, basis, term.oversampling))
+        return grid(term, lanes, transform, points)
+
     factors = tuple(factor for _, factor in forces.loads)
     scratch: dict[str, Any] = {name: Rows(lanes.rows) for name in SCRATCH}
     return System(
@@ -65,13 +76,13 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
         reacts=forces.of_u is not None,
         reaction=pointwise(forces.of_u) if forces.of_u else UNUSED,
         has_grid=forces.on_grid is not None,
-        grid=grid(on_grid, lanes, transform, points) if on_grid else UNUSED,
+        grid=prepared(on_grid) if on_grid else UNUSED,
         loads=len(factors),
         load_shapes=Rows.of(lanes.pack(cell.load_shapes.reshape(1, -1))),
         load_formulas=of_formulas(factors, ("t",)) if factors else UNUSED,
         load_factors=Rows(len(factors)),
         has_multiplier=forces.noise is not None,
-        multiplier=grid(noise, lanes, transform, points) if noise else UNUSED,
+        multiplier=prepared(noise) if noise else UNUSED,
         inverse_mass=1 / model.equation.mass,
         time=Rows(1),
         u=state,

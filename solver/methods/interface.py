@@ -11,7 +11,7 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Basis
 from ..problem.forces import GridTerm
-from ..problem.in_cell import CellTerm, in_cell
+from ..problem.in_cell import CellTerm, as_series, in_cell
 from ..problem.model import Model
 from .state import Layout, Seeds, Spare
 
@@ -74,8 +74,11 @@ class Discretization:
         return np.reshape(shapes, (-1, self.modes))
 
     def taking(self, term: GridTerm) -> CellTerm:
-        """A term of `model.forces`, as this cell takes it."""
-        return in_cell(term, self.model.domain, self.modes, self.model.oversampling)
+        """A term of `model.forces`, as this cell takes it most quickly."""
+        domain, modes = self.model.domain, self.modes
+        return as_series(term, domain, modes) or in_cell(
+            term, domain, modes, self.model.oversampling
+        )
 
     @property
     def time_unit(self) -> Fraction:

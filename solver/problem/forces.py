@@ -18,6 +18,11 @@ Load = tuple[Function, Tree]
 """A shape in space, and its factor in t."""
 
 
+def is_linear(function: Function) -> bool:
+    """Whether a function is a formula that adds multiples of u and v."""
+    return not callable(function.body) and linear_terms(function.body).keys() <= set(FIELDS)
+
+
 class Shaped(NamedTuple):
     """The products in one term. All get one kind of quadrature, so that they stay in balance."""
 
@@ -28,8 +33,7 @@ class Shaped(NamedTuple):
     @property
     def is_linear(self) -> bool:
         """Whether each factor is a number, or a sum of multiples of u and v."""
-        bodies = [factor.body for _, factor in self.products if factor.reads]
-        return all(not callable(x) and linear_terms(x).keys() <= set(FIELDS) for x in bodies)
+        return all(is_linear(factor) for _, factor in self.products if factor.reads)
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,20 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..domains.base import Domain
+from ..domains.boundaries import NEUMANN, PERIODIC
+from ..domains.box import Box
 from ..formulas.function import Function
 from ..formulas.trees import linear_terms
 from ..shapes import integrals
-from .forces import GridTerm, Shaped
+from .forces import GridTerm, Shaped, is_linear
 from .terms import grid_variables
 
 MOST_DENSE_MODES = 256
-"""Up to so many modes, a product with a matrix costs no more than the way to a grid and back."""
+"""The most modes for which a linear term is exact. Beyond them a matrix is too slow and large."""
+_LEAST_FOR_A_SERIES = 33
+"""From so many modes on, an interval's fast transform is quicker than a matrix."""
+_SERIES_OVERSAMPLING = 2.5
+"""Anything above 2 is exact. This gives grid sizes whose transforms measured fastest."""
 
 Table = Callable[[Floats], Floats]
 """A function from a grid's (point, axis) nodes to a shape's stand-in at each of them."""
@@ -30,6 +36,8 @@ class CellTerm:
     tables: dict[str, Table] = field(default_factory=dict)
     matrices: dict[str, Floats] = field(default_factory=dict)
     """By the field that they multiply."""
+    oversampling: float | None = None
+    """That of a grid of its own, if it has one."""
 
 
 def has_matrices(shaped: Shaped, modes: int) -> bool:
@@ -87,13 +95,39 @@ def in_cell(term: GridTerm, domain: Domain, modes: int, oversampling: float) -> 
                 add(factor, shape, partial(integrals.local_means, shape, chart), less_samples=again)
             elif not again:
                 add(factor, shape, partial(_samples, shape), less_samples=False)
+    found.function = _sum_of(factors, term.sampled, domain)
+    return found
+
+
+def as_series(term: GridTerm, domain: Domain, modes: int) -> CellTerm | None:
+    """A linear term on an interval without its matrices, if that is quicker. It is as exact.
+
+    Two modes' product is a cosine series of at most twice their degree. So a shape counts only up
+    to that degree, and a grid with more cells than that integrates the rest.
+    """
+    if not (isinstance(domain, Box) and domain.dimension == 1 and modes >= _LEAST_FOR_A_SERIES):
+        return None
+    products = tuple(each for shaped in term.shaped for each in shaped.products)
+    if not (products and modes <= MOST_DENSE_MODES and all(map(is_linear, term.functions))):
+        return None
+    (cells,) = domain.basis(modes).cells(_SERIES_OVERSAMPLING)
+    waves = domain if domain.boundary == PERIODIC else domain.with_boundary(NEUMANN)
+    factors = {f"shape{i}": factor for i, (_, factor) in enumerate(products)}
+    tables: list[Table] = [partial(_projection, a, waves, cells - 1) for a, _ in products]
+    function = _sum_of(factors, term.sampled, domain)
+    return CellTerm(function, dict(zip(factors, tables, strict=True)), {}, _SERIES_OVERSAMPLING)
+
+
+def _sum_of(
+    factors: dict[str, Function], sampled: Function | None, domain: Domain
+) -> Function | None:
+    """The sum of the sampled part, and of each factor times the table of its name."""
     names = (*grid_variables(domain), *factors)
     parts = [
         Function(names, name, name).joined("*", f.of_only(names)) for name, f in factors.items()
     ]
-    parts += [term.sampled.of_only(names)] if term.sampled else []
-    found.function = reduce(lambda a, b: a.joined("+", b), parts) if parts else None
-    return found
+    parts += [sampled.of_only(names)] if sampled else []
+    return reduce(lambda a, b: a.joined("+", b), parts) if parts else None
 
 
 def _samples(shape: Function, grid: Floats) -> Floats:

@@ -74,7 +74,7 @@ def test_on_the_advised_step_a_blow_gives_the_impulse_response(caplog):
 
 
 @pytest.mark.parametrize(
-    "formula", ["tanh(v*exp(-((x - 0.41)/0.004)^2))", "v*(abs(x - 0.1*t) < 0.02)"]
+    "formula", ["50*tanh(v*exp(-((x - 0.41)/0.004)^2))", "v*(abs(x - 0.1*t) < 0.02)"]
 )
 def test_what_cannot_be_separated_is_named_with_a_grid_that_holds_it(formula):
     def in_space(**options):

@@ -106,3 +106,18 @@ def test_the_kernel_agrees_with_plain_numpy(domain, scheme):
         states, _ = integrator.start([1, 2], np.linspace(1, 2, 10))
         found.append(integrator.advance(states, [1, 2], 0, 1)["v"])
     np.testing.assert_allclose(*found, atol=1e-8)
+
+
+@pytest.mark.parametrize("seeds", [1, 2])
+@pytest.mark.parametrize("modes", [33, 64, 65])
+@pytest.mark.parametrize("boundary", ["dirichlet", "neumann", "periodic"])
+def test_a_series_on_the_grid_is_the_matrix(monkeypatch, boundary, modes, seeds):
+    terms = {"damping": "100*(0.4 < x < 0.41)*v", "reaction": "(1 + (x < 0.2))*u"}
+    arguments = (
+        Equation(boundary=boundary, **terms),
+        modes,
+        Noise(decay=0, multiplier="1 + (x > 0.7)"),
+    )
+    by_series = last_v(*arguments, seeds=seeds)
+    monkeypatch.setattr(in_cell, "_LEAST_FOR_A_SERIES", 1000)
+    np.testing.assert_allclose(by_series, last_v(*arguments, seeds=seeds), atol=1e-8)
