@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.errors import InputError
-from ..domains import Box
 from ..formulas.function import Function
 from ..formulas.trees import AXES, FIELDS, leaves
 from ..problem.in_cell import is_averaged, is_exact
@@ -23,7 +22,7 @@ _NEGLIGIBLE = 1e-8
 """A smaller error is that of the integrals' own tolerance, or rounding."""
 _LOST_NOISE = 0.05
 """A multiplier is too fine for N if the modes beyond would add this share to mode 1's forcing."""
-_NOISY_MODES = {True: 4096, False: 256}
+_NOISY_MODES_ON_A_LINE, _NOISY_MODES = 4096, 256
 """The modes among which that forcing is summed: on an interval, and elsewhere."""
 _SPIKE = 5e-4
 """The rules for `integral(...)` have under twenty points in this share of the domain."""
@@ -93,9 +92,8 @@ def unresolved_in_space(model: Model, modes: tuple[int, ...], end: float) -> Ite
         return max(_worst(of_starts), _worst(_misses(model, count, end)))
 
     miss, count = max((worst_at(count), count) for count in modes)
-    finding = (
-        f"the shape of {miss.label} is off by {float(f'{100 * miss.size:.2g}'):g}% at N = {count}"
-    )
+    percent = float(f"{100 * miss.size:.2g}")
+    finding = f"the shape of {miss.label} is off by {percent:g}% at N = {count}"
     if model.conventions.samples_shapes:
         if miss.size > _NOTICED_IF_SAMPLED:
             yield (
@@ -153,8 +151,8 @@ def _noise_beyond_the_modes(model: Model, modes: int) -> Iterator[str]:
     domain, multiplier = model.domain, model.multiplier
     if not (multiplier.reads & set(AXES) and model.noise.amplitude):
         return
-    is_interval = isinstance(domain, Box) and domain.dimension == 1
-    known = max(min(_NOISY_MODES[is_interval], domain.modes_at_hand), modes)
+    most = _NOISY_MODES_ON_A_LINE if domain.dimension == 1 else _NOISY_MODES
+    known = max(min(most, domain.modes_at_hand), modes)
     shape = multiplier.of_only(AXES[: domain.dimension], model.scales.ordinary)
     try:
         parts, whole = integrals.from_first_mode(shape, domain, known)

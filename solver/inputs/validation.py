@@ -14,16 +14,12 @@ from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
 from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves
 from ..problem.equation import Noise
-from ..problem.scales import Scales
+from ..problem.scales import REACH, Scales
 from ..problem.terms import inner_points
 from .coverage import Usage
 from .own_steps import check_step
 from .poles import check_bounded, check_on_line
 from .sources import Setting, Sources, kind_of
-
-_REACH = 8.0
-"""A term has to be finite within so many times its field's scale, which a Gaussian never leaves.
-Beyond that, a path that meets trouble fails and says so."""
 
 _COMPARED_SINGLY = 64
 """About so many probes are also given to a Python function one by one, which is slow."""
@@ -71,7 +67,7 @@ def _check_pointwise(function: Function, setting: Setting, end: float) -> None:
     for field in function.reads & set(FIELDS):
         _check_force(function.of_only((field,), fixed), scales)
     if "t" in function.reads:
-        check_on_line(function.of_only(("t",), fixed), 0, end or _REACH * scales.time)
+        check_on_line(function.of_only(("t",), fixed), 0, end or REACH * scales.time)
     if function.reads & set(axes):
         check_bounded(function.of_only(axes, fixed), domain)
     if isinstance(python := function.body, PythonFunction):
@@ -101,7 +97,7 @@ def _check_repeatable(function: Function, first: np.ndarray, second: np.ndarray)
 
 def _check_force(function: Function, scales: Scales) -> None:
     (field,) = function.variables
-    centre, reach = scales.point(0, 0, 0)[field], _REACH * scales.of(field)
+    centre, reach = scales.point(0, 0, 0)[field], REACH * scales.of(field)
     while np.isinf(function(centre + np.array([-reach, reach]))).any() and reach > scales.of(field):
         reach /= 2  # a force that overflows keeps the paths well away
     spacing = 10.0 ** math.floor(math.log10(reach / 2))  # so that a message names a round number

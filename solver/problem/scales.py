@@ -18,6 +18,10 @@ from ..formulas.trees import AXES, by_axis
 from .equation import Noise
 from .terms import FORCING, MULTIPLIER, inner_points
 
+REACH = 8.0
+"""The paths stay within so many times a field's scale. A scale is one standard deviation of what is
+random, which a Gaussian never exceeds so far, and this share of what a start or a load gives."""
+
 _POINTS = 256  # at which the size of a start, a load or a multiplier is taken
 _NOISY_MODES = 64  # among which the strongest variance of a spectrum is looked for
 _HALVINGS = 200  # of an amplitude, in the search for the one that a stiff force allows
@@ -102,8 +106,8 @@ def scales_of(
     friction = numbers["eta"] + numbers["viscosity"] * wave_number**2 or mass / time
     power = _strongest_variance(noise, wave_number) * gain**2 / domain.volume
     centre = float(np.mean(values("", sources.get("initial.u", "0")))) * domain.has_constant_mode
-    speeds = [math.sqrt(power / (2 * mass * friction)), size("initial.v")]
-    speeds += [size("initial.u", centre) / time, size(FORCING.key) * time / mass]
+    given = size("initial.v"), size("initial.u", centre) / time, size(FORCING.key) * time / mass
+    speeds = [math.sqrt(power / (2 * mass * friction)), max(given) / REACH]
     for field, per_speed in (("u", time), ("v", 1.0)):
         scatter = replace(
             noise, amplitude=1.0, spectrum=sources.get(f"initial.{field}_variance", "0")

@@ -89,7 +89,7 @@ def clear_integral_bias(analysis: Analysis, modes: int) -> Floats:
 def shape_bias(analysis: Analysis, modes: int, means: Floats) -> Floats:
     """What the shapes' quadrature may add to these means, at that index of N.
 
-    Twice the grid shows the error of local means. What it cannot show is measured on the shapes.
+    The error in the first modes is measured on the shapes. Twice the grid shows that in the rest.
     """
     selection = analysis.selection
     count = selection.ladders[1][modes].modes

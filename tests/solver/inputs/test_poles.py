@@ -20,6 +20,7 @@ from ergowave import InputError, Study
         ([1], {"u": "sin(x)/x + 1/sqrt(x)"}),
         ([2], {"reaction": "0.01*sinh(u/0.01)", "amplitude": 0.01}),
         ([1], {"reaction": "u/(1 - u^2)", "amplitude": 0.01}),
+        ([1], {"reaction": "u/(1 - (u/25)^2)", "u": "15*sin(pi*x)"}),
         ([1], {"reaction": "log(u - 999)", "u": "1000", "amplitude": 0.01, "boundary": "neumann"}),
     ],
 )
