@@ -133,16 +133,26 @@ def ties_by_rounding(paths, first, second):
     return tuple(without_observables(side, names, "weak_error_se") for side in (first, second))
 
 
-def drowned_by_the_start(paths, burn_in, first, second):
-    """A run takes its means from averages since time 0, and `statistics` from the records.
+def below_the_mean(first, second):
+    """One spike can make a mean far larger than its observable's usual size, and its rounding too.
 
-    An exponential can be so large before the burn-in that later values are lost in its rounding.
+    A difference of two cells that is within that rounding is not compared.
     """
-    early = abs(paths.average.sel(time=slice(0, burn_in))).max(("seed", "time"))
-    late = abs(paths.value.sel(time=slice(burn_in, None))).median(("seed", "time"))
-    is_drowned = (_ROUNDINGS * _LAST_DIGIT * early > RELATIVE * late) & (late > 0)
-    names = paths.observable.values[is_drowned.any(("modes", "tau")).values].tolist()
-    return tuple(without_observables(side, names, "expectation|weak_") for side in (first, second))
+    if first.refusal or second.refusal or "weak_error" not in second.arrays:
+        return first, second
+    rounding = _ROUNDINGS * _LAST_DIGIT * abs(second.arrays["expectation"])
+    is_spike = rounding > OF_THE_SIZE * first.sizes["observable"]
+    is_rounding = is_spike & (abs(second.arrays["weak_error"]) < rounding)
+    return tuple(
+        replace(
+            side,
+            arrays={
+                name: presence(x, is_rounding) if re.match("weak_(error|step)", name) else x
+                for name, x in side.arrays.items()
+            },
+        )
+        for side in (first, second)
+    )
 
 
 def spread_of_rounding(first, second):

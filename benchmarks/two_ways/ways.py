@@ -33,6 +33,7 @@ _ALWAYS = {
         rounding_only.exact_quadrature,
         rounding_only.one_seed_dominates,
         rounding_only.singular_covariance,
+        rounding_only.below_the_mean,
     ),
     "estimate": (exemptions.unused_start,),
 }
@@ -312,7 +313,7 @@ def run_or_statistics(case, rng):
         error = statistics.weak_error(paths.value, finest.value, burn_in)
         arrays = _as_estimates(mean, value="expectation") | _as_estimates(error, value="weak_error")
         sides = rounding_only.ties_by_rounding(paths, *pair(arrays))
-        sides = rounding_only.drowned_by_the_start(paths, burn_in, *sides)
+        sides = rounding_only.below_the_mean(*sides)
         return exemptions.control_and_biases(case.study, estimates, *sides)
 
     def distances():

@@ -10,13 +10,16 @@ from ergowave.solver.problem.norms import euclidean, scales
 
 from ..estimators import bracket
 from ..estimators.scope import Scope
-from ..estimators.tally import Tally
+from ..estimators.tally import Tally, bins_of
 from ..planning.kinds import RotatedWindows
 from ..planning.tiling import window_shape
 from ..store.tiles import Tiles
 
 ROUNDING = 4 * np.finfo(float).eps
 """The share of a running average that each record may add to its error."""
+
+_DROWNED = 1e-8
+"""A sum that adds less than this share to a running total has lost half of its digits there."""
 
 _SHIFTED_MODES = 16  # whose mean difference bounds the distance to equilibrium from below
 _CACHED_ENTRIES = 1 << 17  # states times modes
@@ -53,13 +56,31 @@ def at_entries(tiles: Tiles, array: str, seeds: slice, entries: Integers) -> Flo
 
 
 def bin_sums(tiles: Tiles, array: str, seeds: slice, edges: Integers) -> Floats:
-    """Sums over bins of records, from the running averages at their edges."""
+    """Sums over bins of records, from the running averages at their edges.
+
+    An observable such as an exponential can be so large before the first bin that its later values
+    are lost in the average's rounding. The records then stand for all the steps.
+    """
     totals = at_entries(tiles, array, seeds, edges) * edges[:, None]
     totals[:, edges == 0] = 0
     sums = np.diff(totals, axis=1)
     # What happened before a bin leaves its rounding there, which must not pass for an event.
     rounding = ROUNDING * np.diff(edges)[:, None] * np.abs(totals[:, :-1])
-    return np.where(np.abs(sums) < rounding, 0.0, sums)
+    sums = np.where(np.abs(sums) < rounding, 0.0, sums)
+    is_drowned = np.abs(sums).sum(axis=1, keepdims=True) < _DROWNED * np.abs(totals[:, :1])
+    if array == "average" and is_drowned.any():
+        return np.where(is_drowned, _record_sums(tiles, seeds, edges), sums)
+    return sums
+
+
+def _record_sums(tiles: Tiles, seeds: slice, edges: Integers) -> Floats:
+    """Sums over bins of the observables' recorded values."""
+    length = window_shape([tiles.ensemble], "value")[1]
+    sums = np.zeros_like(at_entries(tiles, "value", seeds, edges[1:]))
+    for run in stretches(edges[0] + 1, edges[-1], length):
+        used, starts, _ = bins_of(np.arange(run.start, run.stop), edges)
+        sums[:, used] += np.add.reduceat(tiles.window("value", seeds, run), starts, axis=1)
+    return sums
 
 
 @np.errstate(all="ignore")

@@ -71,6 +71,8 @@ class _Frozen:
             multiple = float(factor.at(fixed | dict.fromkeys(axes, 0.0)))
             found[0] += multiple * miss
             found[1] += multiple * check.true(shape)
+        if self.shaped.uniform:
+            found[1] += check.true(self.shaped.uniform.of_only(axes, fixed))
         if self.shaped.sampled:
             whole = self.shaped.sampled.of_only(axes, fixed)
             found[0], found[1] = found[0] + check.miss(whole, averaged=False), check.true(whole)

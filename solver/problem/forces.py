@@ -29,6 +29,8 @@ class Shaped(NamedTuple):
     products: tuple[Product, ...]
     sampled: Function | None = None
     """The term itself, if that is on the grid, so that its products only correct it."""
+    uniform: Function | None = None
+    """The part of the same term that does not vary in space. Errors are judged against both."""
 
     @property
     def is_linear(self) -> bool:
@@ -96,7 +98,8 @@ def integrated_forces(terms: tuple[Function, ...], domain: Domain, scales: Scale
         else:
             sampled.append(uniform)
         sampled.append(mixed)
-        shaped += [Shaped(tuple(products)), _found_in(mixed, domain, scales)]
+        own_part = Shaped(tuple(products), uniform=None if uniform.is_zero else uniform)
+        shaped += [own_part, _found_in(mixed, domain, scales)]
     noise = None
     if not isinstance(multiplier.body, float):
         uniform, products, mixed = split(multiplier, domain)

@@ -136,3 +136,13 @@ def test_a_multiplier_finer_than_the_modes_is_named_with_the_share_that_is_lost(
     assert f"only {row @ row / row[0]:.0%} of" in text
     assert not texts(equation, noise, modes=int(re.search(r"modes = (\d+)", text)[1]))
     assert not texts(equation, Noise(decay=0, multiplier="1 + x/100"), modes=4)
+
+
+def test_a_shape_is_judged_alike_whether_or_not_its_uniform_part_can_be_set_apart():
+    def hidden(v, x):
+        return (1 + np.sin(64 * np.pi * np.asarray(x, float) + 0.584)) * 0.4 * np.tanh(v)
+
+    said = "(1 + sin(64*pi*x + 0.584))*0.4*tanh(v)"
+    errors = [shape_error(model_of(Equation(damping=f), Noise()), 3) for f in (said, hidden)]
+    assert errors[0] > 0
+    assert errors[0] == pytest.approx(errors[1], rel=1e-4)

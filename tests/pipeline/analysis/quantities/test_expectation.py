@@ -98,3 +98,20 @@ def test_one_mode_converges_to_the_fokker_planck_value(tmp_path, scheme):
         return abs(float((cell.expectation - ONE_MODE_ENERGY) / cell.expectation_se))
 
     assert energy(scheme) < 4 < energy("backward-euler")
+
+
+def test_a_mean_is_not_lost_in_the_rounding_of_a_huge_start(tmp_path):
+    drowned = study(
+        equation={"eta": 2, "damping": "0"},
+        initial={"u": [3.0]},
+        sweep={"modes": 1, "tau": "1/16", "seeds": 1024},
+        time={"end": 100, "burn_in": 20},
+        solver={"scheme": "midpoint"},
+        observables={"growth": "exp(20*u[1])"},
+        noise={"amplitude": 0.2},
+    )
+    growth = run(drowned, tmp_path).squeeze().sel(observable="growth")
+    variance = 0.2**2 / (2 * 2 * np.pi**2)
+    assert within(growth, "expectation", np.exp(20**2 * variance / 2))
+    assert not within(growth, "expectation", 1.0)
+    assert float(growth.expectation_se) < 0.01
