@@ -1,6 +1,6 @@
-"""Does the error that `estimate` states cover the truth, on random studies with exact answers?
+"""Does the error that `estimate` states cover the truth, on studies that are composed at random?
 
-python benchmarks/estimate_coverage.py [--studies 360] [--wider 180] [--shaped 40] [--first NUMBER]
+python benchmarks/estimate_coverage.py [--studies 400] [--first NUMBER] [--verbose]
 """
 
 import argparse
@@ -8,96 +8,139 @@ import math
 import sys
 import tempfile
 import time
-from dataclasses import dataclass
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from calibration import Silent, workers
-from random_studies import problem
-from shaped_studies import shaped_problem
-from wider_studies import wider_problem
+from composed import truths
+from composed.studies import sections_of
 
-from ergowave.pipeline import Study
+from ergowave import InputError, RunError, Study
 from ergowave.pipeline.commands.estimate import LimitRequest
 from ergowave.pipeline.commands.launch import carry_out
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.limit.goal import Estimate, Goal
 
 SECONDS = 10
-FAMILIES = (
-    *("linear", "power identity", "Gibbs"),
-    *("wider linear", "coupled", "wider power identity", "wider Gibbs", "shaped"),
-)
+HIGH_BARRIER = 4
+"""Beyond so many kT, paths are not expected to mix in the time allowed."""
 
 
-@dataclass(frozen=True)
-class Attempt:
+class Attempt(NamedTuple):
     number: int
-    kind: str
+    shape: str
+    method: str
     truth: float
     slack: float
-    result: Estimate
+    barrier: float
+    result: Estimate | str
+    """It is the text of a refusal, if there was one."""
     seconds: float
 
     @property
+    def has_mean(self):
+        return self.method not in (truths.NO_MEASURE, truths.DRIFTS, truths.NO_LIMIT)
+
+    @property
+    def verdict(self):
+        """What Ergowave says of a study for which it gives no mean, in the words of `truths`."""
+        if isinstance(self.result, str):
+            return (
+                truths.DRIFTS
+                if "drifts" in self.result
+                else truths.NO_MEASURE
+                if "invariant measure" in self.result
+                else self.result
+            )
+        by_cause = {
+            "no-measure": truths.NO_MEASURE,
+            "no-limit": truths.NO_LIMIT,
+            "infinite": truths.NO_LIMIT,
+        }
+        return by_cause.get(self.result.cause)
+
+    @property
+    def is_misjudged(self):
+        return self.verdict != (None if self.has_mean else self.method)
+
+    @property
+    def has_error(self):
+        return self.has_mean and not self.is_misjudged and math.isfinite(self.result.error)
+
+    @property
     def miss(self):
-        """In stated errors. An infinite mean is missed by any finite error."""
-        if math.isinf(self.result.error):
+        """How far the truth is beyond its own error, in stated errors. It is NaN without a truth."""
+        if not self.has_error:
             return 0.0
-        return max(abs(self.result.value - self.truth) - self.slack, 0) / self.result.error
+        gap = abs(self.result.value - self.truth) - self.slack - 1e-12
+        return gap if math.isnan(gap) else max(gap, 0) / (self.result.error or 1e-300)
+
+    @property
+    def converged(self):
+        return self.has_error and self.result.converged and self.seconds < 1.1 * SECONDS
 
     def __str__(self):
-        result = self.result
+        head = f"{self.number} {self.shape}, {self.method}"
+        if isinstance(result := self.result, str):
+            return f"{head}: {result}"
         return (
-            f"{self.number} {self.kind}: {result.value:.6g} ± {result.error:.2g} for "
-            f"{self.truth:.6g}, miss {self.miss:.2f}, {self.seconds:.1f} s, N = {result.modes}, "
-            f"τ = {result.tau} {result.reason}"
+            f"{head}: {result.value:.6g} ± {result.error:.2g} for {self.truth:.6g} ± "
+            f"{self.slack:.2g}, miss {self.miss:.2f}, {self.barrier:.1f} kT, {self.seconds:.1f} s, "
+            f"N = {result.modes}, τ = {result.tau}, {max(result.parts, key=result.parts.get)} {result.cause}"
         )
 
 
-def attempt(number, seconds=SECONDS, draw=problem):
+def attempt(number, seconds=SECONDS):
+    """Ask for 1%; or 3% if the study is nonlinear, or 5% with wells. Near 0, that is of its spread."""
+    problem = truths.problem(number)
+    rtol = 0.05 if problem.barrier else 0.01 if problem.drawn.is_linear else 0.03
     with tempfile.TemporaryDirectory() as folder:
-        drawn, started = draw(number, folder), time.monotonic()
-        goal = Goal("phi", drawn.rtol, max_time=seconds)
-        request = LimitRequest(Study(**drawn.sections), f"{folder}/store", goal, number << 32)
-        (result,) = carry_out(request, Compute(1), Silent()).limits.values()
-    return Attempt(number, drawn.kind, drawn.truth, drawn.slack, result, time.monotonic() - started)
+        sections, started = sections_of(problem.drawn, folder), time.monotonic()
+        goal = Goal("phi", rtol, rtol * problem.deviation, seconds)
+        try:
+            request = LimitRequest(Study(**sections), f"{folder}/store", goal, number << 32)
+            (result,) = carry_out(request, Compute(1), Silent()).limits.values()
+        except (InputError, RunError) as error:
+            result = str(error)
+    known = problem.drawn.shape, problem.method, problem.truth, problem.slack, problem.barrier
+    return Attempt(number, *known, result, time.monotonic() - started)
 
 
 def summarize(name, attempts):
-    """Prints a row, and returns whether it meets the targets."""
-    finite = [a for a in attempts if math.isfinite(a.truth)]
-    misses = np.array([a.miss for a in attempts if math.isfinite(a.result.error)])
-    converged = np.mean([a.result.converged and a.seconds < 1.1 * SECONDS for a in finite])
+    """Print a row, and return whether it meets the targets."""
+    stated, easy = (
+        [a for a in attempts if a.has_error],
+        [a for a in attempts if a.barrier < HIGH_BARRIER],
+    )
+    misses, converged = np.array([a.miss for a in stated]), np.mean([a.converged for a in easy])
+    sharp = sum(a.slack < a.result.error / 2 for a in stated)
     print(
-        f"{name:20} {len(attempts):4} studies, {len(finite)} with a finite mean: {converged:.1%} "
-        f"converge, in {np.median([a.seconds for a in attempts]):.1f} s at the median and "
-        f"{max(a.seconds for a in attempts):.1f} s at most; {np.mean(misses <= 1):.1%} of "
-        f"{len(misses)} finite errors cover, and the worst miss is {misses.max():.2f} of its error"
+        f"{name:11} {len(attempts):3} with a mean, {sum(a.result.steps > 0 for a in stated)} by paths; "
+        f"{converged:.1%} of {len(easy)} converge, in {np.median([a.seconds for a in easy]):.1f} s at "
+        f"the median; {np.mean(misses <= 1):.1%} of {len(misses)} finite errors cover, the worst "
+        f"miss is {misses.max():.2f}, and {sharp} truths are twice as sharp as the error"
     )
     return np.mean(misses <= 1) >= 0.95 and misses.max() < 2 and converged >= 0.85
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=360)
-    parser.add_argument("--wider", type=int, default=180, help="more, beyond the paper's equation")
-    parser.add_argument("--shaped", type=int, default=40, help="more, with steps and other units")
-    parser.add_argument("--first", type=int, default=600_000, help="the number of the first study")
+    parser.add_argument("--studies", type=int, default=400)
+    parser.add_argument("--first", type=int, default=700_000, help="the number of the first study")
     parser.add_argument("--verbose", action="store_true", help="show every study")
     arguments, attempts = parser.parse_args(), []
     with workers() as pool:
-        counts = {problem: arguments.studies, wider_problem: arguments.wider}
-        for draw, count in (counts | {shaped_problem: arguments.shaped}).items():
-            numbers = range(arguments.first, arguments.first + count)
-            for found in pool.map(partial(attempt, draw=draw), numbers):
-                attempts.append(found)
-                if arguments.verbose or found.miss > 1:
-                    print(found, flush=True)
-    for family in FAMILIES:
-        if members := [a for a in attempts if a.kind.startswith(family)]:
-            summarize(family, members)
-    sys.exit(0 if summarize("all", attempts) else 1)
+        for found in pool.map(attempt, range(arguments.first, arguments.first + arguments.studies)):
+            attempts.append(found)
+            is_short = found.has_mean and not found.converged
+            if arguments.verbose or found.is_misjudged or is_short or not found.miss <= 1:
+                print("MISJUDGED " * found.is_misjudged + str(found), flush=True)
+    finite, wrong = [a for a in attempts if a.has_mean], sum(a.is_misjudged for a in attempts)
+    for method in sorted({a.method for a in finite}):
+        summarize(method, [a for a in finite if a.method == method])
+    passes = summarize("all", finite)
+    print(f"{len(attempts) - len(finite)} have no finite mean; {wrong} verdicts are wrong")
+    sys.exit(0 if passes and not wrong else 1)
 
 
 if __name__ == "__main__":

@@ -65,7 +65,7 @@ class Box:
 
 
 @cache
-def _bessel_zeros(dimension):
+def bessel_zeros(dimension):
     """Zeros and degrees, by rising zero."""
     found, grid = [], np.arange(1.0, 160)
     for degree in range(len(grid)):
@@ -84,20 +84,20 @@ class Round:
 
     @cached_property
     def eigenvalues(self):
-        return (_bessel_zeros(self.dimension)[0] / self.radius) ** 2
+        return (bessel_zeros(self.dimension)[0] / self.radius) ** 2
 
     @property
     def counts(self):
-        degrees = _bessel_zeros(self.dimension)[1]
+        degrees = bessel_zeros(self.dimension)[1]
         return 2 * degrees + 1 if self.dimension == 3 else np.where(degrees > 0, 2, 1)
 
     def _bessel(self, r, shift=0):
-        zeros, degrees = _bessel_zeros(self.dimension)
+        zeros, degrees = bessel_zeros(self.dimension)
         orders = degrees + self.dimension / 2 - 1
         return special.jv(orders + shift, zeros * r) / special.jv(orders + 1, zeros)
 
     def pair(self, x, y):
-        d, degrees = self.dimension, _bessel_zeros(self.dimension)[1]
+        d, degrees = self.dimension, bessel_zeros(self.dimension)[1]
         a, b = (max(np.linalg.norm(point) / self.radius, 1e-30) for point in (x, y))
         cosine = np.clip(np.dot(x, y) / (a * b * self.radius**2), -1, 1)
         if d == 2:

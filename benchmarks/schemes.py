@@ -44,7 +44,7 @@ def simulate(scheme, power, linear, records):
         (records * results[name][:, -1, 0] - results[name][:, 0, 0]) / (records - 1)
         for name in ("average", "control")
     )
-    return energy, control - trace(control_scheme(model, MODES, tau).covariance).sum(), cost
+    return energy, control - trace(control_scheme(model, MODES, tau).uniform.covariance).sum(), cost
 
 
 def measure(scheme, power):

@@ -7,7 +7,7 @@ import numpy as np
 
 from .basics.arrays import Floats
 from .formulas.function import Source
-from .gaussian.control import control_scheme
+from .gaussian.control import control_scheme, control_step
 from .kernel.assisted import Assisted
 from .kernel.method import Kernel
 from .methods.interface import Discretization, Method, Results
@@ -35,10 +35,8 @@ class Integrator:
         method: type[Method] | None = None,
     ) -> None:
         self.control = control_scheme(model, modes, tau) if model.control else None
-        control_map = self.control.step_table() if self.control else None
-        self.cell = Discretization(
-            model, modes, tau, steps, stride, control_map, alone, accumulates
-        )
+        step = control_step(self.control) if self.control else None
+        self.cell = Discretization(model, modes, tau, steps, stride, step, alone, accumulates)
         fastest = Kernel if model.scheme.is_built_in else Assisted
         self.method = (method or fastest)(self.cell)
 

@@ -14,7 +14,7 @@ LAYERS = {
     "solver": "basics formulas readers domains shapes problem inputs methods kernel schemes "
     "gaussian facts integrator coupling simulation __init__",
     "solver.kernel": "simd random lanes transforms brownian python_calls native matrix grid system "
-    "newton implicit observe loop cost method wide assisted __init__",
+    "newton implicit observe control_path loop cost method wide assisted __init__",
     "pipeline": "run_errors display estimators study planning store worker execution filling "
     "statistics analysis limit report commands figures __init__",
     "flows": "quiet server_process home embedded_server run_states artifacts flow_log watched "

@@ -47,8 +47,11 @@ def require_exact_shape(study):
 
 def require_more_than_rounding(answer):
     """A load that no mode of the cell holds leaves only its rounding, if nothing else moves."""
-    is_moved = answer.refusal or np.max(answer.sizes["state"]) > _LOAD_ROUNDING / OF_THE_SIZE
-    _require(is_moved, "the paths are no larger than what the load's rounding could change")
+    size = 0.0 if answer.refusal else np.max(answer.sizes["state"])
+    _require(
+        answer.refusal or size > _LOAD_ROUNDING / OF_THE_SIZE,
+        "the paths are no larger than what the load's rounding could change",
+    )
 
 
 def require_two_cells(study):

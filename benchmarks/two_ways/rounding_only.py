@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .comparison import OF_THE_SIZE, RELATIVE
-from .masks import presence, without_observables
+from .masks import presence, without, without_observables
 
 _LAST_DIGIT = 1e-15
 """A number that changes by less than this share has changed in its last digit alone."""
@@ -100,6 +100,14 @@ def singular_covariance(first, second):
         replace(side, arrays=side.arrays | {name: presence(side.arrays[name], is_few)})
         for side in (first, second)
     )
+
+
+def singular_covariance_of_statistics(study, first, second):
+    """The same holds for the bracket that `statistics` gives."""
+    seeds = study["sweep.seeds"]
+    if (seeds if isinstance(seeds, int) else len(seeds)) > 2:
+        return first, second
+    return tuple(without(side, r"wasserstein\.lower_se") for side in (first, second))
 
 
 def one_seed_dominates(first, second):

@@ -21,6 +21,7 @@ def rescaled(case, rng):
 
     def run():
         sides = answered(case.run, study), answered(case.run, other)
+        exemptions.require_more_than_rounding(sides[0])
         first, second = map(changes.Units.back, (same, units), sides, [study.observables] * 2)
         for exemption in (
             rounding_only.mere_rounding,

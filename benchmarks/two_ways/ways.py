@@ -239,7 +239,8 @@ def alone_or_swept(case, rng):
 
     def statistics_pair(of_the_sweep):
         alone = answered(lambda: answers.of_statistics(case.results()))
-        return alone, answered(lambda: of_the_sweep(case.swept_results()))
+        swept = answered(lambda: of_the_sweep(case.swept_results()))
+        return rounding_only.singular_covariance_of_statistics(case.study, alone, swept)
 
     answered(case.swept_results)
     return case.both(case.study, swept, point, run=run, check=check) | {

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,13 +9,15 @@ import numpy as np
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.reasons import Reason
-from ergowave.solver.formulas.trees import Tree, linear_terms, operations
+from ergowave.solver.formulas.trees import Tree, operations
+from ergowave.solver.gaussian import between_laws
 from ergowave.solver.gaussian.cell_means import CellMeans, Setup
-from ergowave.solver.gaussian.chain import LinearChain, trace
+from ergowave.solver.gaussian.chain import LinearChain
 from ergowave.solver.gaussian.continuum import FIRST_SOLVED, LimitMean
+from ergowave.solver.gaussian.coupled import CoupledChain
 from ergowave.solver.gaussian.cubature import REPLICATES, Mean, Obstacle
 from ergowave.solver.gaussian.law import Gaussian
-from ergowave.solver.gaussian.means import mean_of
+from ergowave.solver.gaussian.means import is_quadratic, mean_of
 from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.form import on_domain
 from ergowave.solver.problem.observables import integration_oversampling
@@ -30,14 +31,10 @@ _SAMPLES, _DRAWN = 128, 16
 _CONTROL_SAMPLES = 2048
 """The cubature's size for a control's mean, whose error goes straight into the bar."""
 _MOST_TERMS = 5_000_000  # modes times steps until two grids of time meet again
+_MOST_PRODUCTS = 1e9  # the same times the modes squared, if they are coupled
 _MOST_ENTRIES = 3e8  # of the eigenfunctions on an integral's grid
 _FORGOTTEN = 1e-3
 """If each mode's second moments are within this share of their limit, no cubature could see it."""
-
-
-def is_quadratic(tree: Tree) -> bool:
-    """Whether its Gaussian mean is a sum over the modes, and so exact and free."""
-    return not any(isinstance(term, tuple) for term in linear_terms(tree))
 
 
 def quadratic_means(law: Gaussian, trees: tuple[Tree, ...]) -> Floats:
@@ -56,6 +53,14 @@ def same_noise_distance(a: LinearChain, b: LinearChain, norm: str) -> float:
     """The distance of two chains on one noise. It is NaN if their steps meet again too seldom."""
     terms = sum((a.tau / b.tau).as_integer_ratio()) * len(a.eigenvalues)
     return a.same_noise_distance(b, norm) if terms <= _MOST_TERMS else math.nan
+
+
+def coupled_distances(a: CoupledChain, b: CoupledChain, norm: str) -> tuple[float, float]:
+    """W_2 between two chains' laws, and their distance on one noise if that is cheap to find."""
+    pieces, modes = sum((a.uniform.tau / b.uniform.tau).as_integer_ratio()), max(a.modes, b.modes)
+    is_cheap = pieces * modes**3 <= _MOST_PRODUCTS if b.coupled else pieces * modes <= _MOST_TERMS
+    on_one_noise = between_laws.same_noise_distance(a, b, norm) if is_cheap else math.nan
+    return between_laws.wasserstein(a, b, norm), on_one_noise
 
 
 def _means(
@@ -77,13 +82,14 @@ class ClosedForms:
         self.selection, self.found, self.stand_in = selection, found, found.stand_in
         self.trees = selection.model.observables.trees
 
-    def chain(self, e: Ensemble) -> LinearChain:
-        return self.stand_in.scheme(e.modes, e.tau)
+    def chain(self, e: Ensemble) -> CoupledChain:
+        return self.found.chain(Setup(e.modes, e.tau))
 
     def law(self, e: Ensemble) -> Gaussian:
         return self.found.of_stand_in(Setup(e.modes, e.tau))
 
-    def _means(self, law: Gaussian) -> Floats:
+    def means(self, law: Gaussian) -> Floats:
+        """The means under any law."""
         return _means(self.found, law, self.trees, _SAMPLES, _DRAWN)
 
     @cached_property
@@ -95,12 +101,12 @@ class ClosedForms:
         """The means in a cell. They are NaN if it is unstable."""
         if e in self.unstable:
             return np.full((REPLICATES, len(self.trees)), np.nan)
-        return self._means(self.law(e))
+        return self.means(self.law(e))
 
     def in_continuous_time(self) -> Floats:
         """The means for τ = 0, with the reference cell's modes and grid."""
         modes, oversampling = self.selection.reference.modes, self.selection.model.oversampling
-        return self._means(self.found.in_continuous_time(modes, oversampling))
+        return self.means(self.found.in_continuous_time(modes, oversampling))
 
     @cached_property
     def limits(self) -> list[LimitMean]:
@@ -110,7 +116,7 @@ class ClosedForms:
         return [
             unknown
             if "python" in operations(tree)
-            else continuum.of(tree, continuum.known_for(tree), _SAMPLES)
+            else continuum.of(tree, continuum.first_extent(tree), _SAMPLES)
             for tree in self.trees
         ]
 
@@ -118,18 +124,22 @@ class ClosedForms:
         """By how much (seed, 2N) starts still shift each mean after the burn-in."""
         if e in self.unstable:
             return np.zeros(len(self.trees))
-        chain, scope, law = self.chain(e), self.selection.scope, self.law(e)
-        excess = chain.remembered(start, scope.burn_in * e.steps, scope.horizon * e.steps)
-        moments = law.covariance + chain.in_coefficients(excess)
-        # Of a start at rest that is hardly forgotten, this sum leaves rounding of either sign.
-        moments[(moments.diagonal(axis1=1, axis2=2) < 0).any(axis=1)] = 0
-        shifted = replace(law, covariance=moments)
-        energies = trace(chain.covariance)
-        if (np.abs(excess).max(axis=(1, 2)) > _FORGOTTEN * energies + 1e-12 * energies.sum()).any():
-            change = (self._means(shifted) - self.in_cell(e)).mean(axis=0)
-        else:
-            change = quadratic_means(shifted, self.trees) - quadratic_means(law, self.trees)
+        scope, law = self.selection.scope, self.law(e)
+        moments = self.chain(e).averaged(start, scope.burn_in * e.steps, scope.horizon * e.steps)
+        shifted = Gaussian.of(law.domain, law.basis, moments, law.oversampling)
+        change = quadratic_means(shifted, self.trees) - quadratic_means(law, self.trees)
+        if _differ(law, shifted):
+            change = np.where(
+                np.isnan(change), (self.means(shifted) - self.in_cell(e)).mean(axis=0), change
+            )
         return np.where(np.isfinite(change), change, 0)
+
+
+def _differ(law: Gaussian, other: Gaussian) -> bool:
+    """Whether some mode's moments differ by so much that a cubature could see it."""
+    variances, others = (np.diagonal(x.covariance, axis1=1, axis2=2) for x in (law, other))
+    excess = np.abs(others - variances) + (other.means - law.means) ** 2 / _FORGOTTEN
+    return bool((excess > _FORGOTTEN * variances + 1e-12 * variances.sum(axis=0)).any())
 
 
 @shared
@@ -168,9 +178,11 @@ def why_unprobed(analysis: Analysis) -> Reason | None:
     """Why the scheme's law cannot be read off a step from each unit vector, if it cannot."""
     if not _has_stand_in(analysis):
         return None
-    name, stand_in = analysis.selection.model.scheme.name, _cell_means(analysis).stand_in
+    name, found = analysis.selection.model.scheme.name, _cell_means(analysis)
     try:
-        chains = [stand_in.scheme(e.modes, e.tau) for _, e in analysis.selection.places()]
+        chains = [
+            found.chain(Setup(e.modes, e.tau)).uniform for _, e in analysis.selection.places()
+        ]
         chains[-1].step_table()
     except InputError:
         text = f"the store only names the scheme {name}; running the study again passes it"

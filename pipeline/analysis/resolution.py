@@ -11,14 +11,15 @@ from itertools import pairwise
 import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
-from ergowave.solver.formulas.trees import evaluate
+from ergowave.solver.formulas.trees import Tree, evaluate, linear_terms
+from ergowave.solver.gaussian.cell_means import Setup
 from ergowave.solver.problem.norms import scales
 from ergowave.solver.problem.observables import quadratic_sums
 
 from ..estimators import orders
 from ..estimators.judgement import INDISTINCT
 from ..estimators.orders import Bend
-from .closed_forms import ClosedForms, is_quadratic, quadratic_means, same_noise_distance
+from .closed_forms import ClosedForms, quadratic_means, same_noise_distance
 from .selection import Selection
 
 _PROVEN = 0.45
@@ -56,7 +57,7 @@ class Resolution:
         for low, high in pairwise(sizes):
             moments = (c[low:high, i, j] for i, j in ((0, 0), (0, 1), (1, 1)))
             sums = quadratic_sums(eigenvalues[low:high], *moments)
-            weak.append([evaluate(t, sums) if is_quadratic(t) else np.nan for t in theory.trees])
+            weak.append([_of_sums(t, sums) for t in theory.trees])
         return 1 / eigenvalues[np.array(sizes) - 1], np.array(distances), np.array(weak)
 
     def of_distance(self, start: int, stop: int) -> Bend:
@@ -93,10 +94,17 @@ class Resolution:
         return Bend(float(abs(seen - later)), bool(min(seen, later) < least))
 
 
+def _of_sums(tree: Tree, sums: dict[str, Floats]) -> float:
+    """The value of an observable that is a combination of the kernel's sums, and otherwise NaN."""
+    is_sum = not any(isinstance(term, tuple) for term in linear_terms(tree))
+    return float(evaluate(tree, sums)) if is_sum else math.nan
+
+
 def _differences(theory: ClosedForms, cells: list[tuple[int, Fraction]]) -> tuple[Floats, Floats]:
     """The stand-in's distances, and its (level, observable) differences, from cell to cell."""
-    schemes = [theory.stand_in.scheme(*cell) for cell in cells]
-    values = np.array([quadratic_means(theory.stand_in.law(*c), theory.trees) for c in cells])
+    setups = [Setup(*cell) for cell in cells]
+    schemes = [theory.found.chain(setup).uniform for setup in setups]
+    values = np.array([quadratic_means(theory.found.of_stand_in(x), theory.trees) for x in setups])
     distances, norm = [], theory.selection.scope.norm
     for a, b in pairwise(schemes):
         if a.tau == b.tau:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.coupling import RELAXATIONS
+from ergowave.solver.problem import form
 from ergowave.solver.readers.times import show
 from ergowave.solver.readers.timetable import multiple_above, step_below
 
@@ -20,7 +21,7 @@ from ..planning.cautions import about_results
 from ..planning.ensemble import Ensemble
 from .closed_forms import closed_forms, why_unprobed
 from .lookup import at_largest
-from .quantities import distances
+from .quantities import distances, well_bias
 from .quantities.expectation import EXPECTATION
 from .registry import Analysis
 from .selection import Selection
@@ -48,7 +49,17 @@ def warnings(analysis: Analysis, estimates: xr.Dataset) -> list[Reason]:
     selection, theory = analysis.selection, closed_forms(analysis)
     checks = [_quadrature, _integrals, _contraction, _unprobed]
     if selection.facts.has_equilibrium:
-        checks = [_seeds, _slow, _burn_in, _balance, _observables, _hidden_order, _wide, *checks]
+        checks = [
+            _wells,
+            _seeds,
+            _slow,
+            _burn_in,
+            _balance,
+            _observables,
+            _hidden_order,
+            _wide,
+            *checks,
+        ]
     cells = [e for _, e in selection.places()]
     found = [
         *selection.remarks,
@@ -66,6 +77,11 @@ def _unprobed(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
             f"The closed forms are left out, as {why.text}. So the burn-in is judged by the drift "
             "alone, and `limit` rests on extrapolation alone.",
         )
+
+
+def _wells(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
+    if why := well_bias.warning(analysis):
+        yield why
 
 
 def _unstable(cells: list[Ensemble]) -> Reason:
@@ -235,7 +251,7 @@ def _why_wide(selection: Selection, cell: xr.Dataset) -> str:
         return "The two laws are much nearer than their paths, and may be the same."
     if float(cell.p) > 2:
         return "For p above 2, the lower bound is a weak one."
-    if selection.model.is_diagonal:
+    if form.is_gaussian(selection.model):
         return "More seeds or a later burn-in may narrow it."
     return "The equation is far from linear, or its paths do not contract."
 

@@ -1,5 +1,8 @@
 """The time averages of a sweep's cells after the burn-in, and their paired differences."""
 
+from ergowave.solver.gaussian.stand_in import CONTROL_COUPLED
+from ergowave.solver.problem import form
+
 from ..estimators.sample import Sample
 from ..planning.ensemble import Ensemble
 from . import tile_sums
@@ -33,8 +36,16 @@ class TimeAverages:
         if (e, less or e) not in self._keys:
             return None
         average = self._paired(e, less) - self._paired(less, e) if less else self._paired(e, e)
-        exact = self.analysis.selection.model.is_diagonal
-        return average.sharpened(exact=exact, unless_blurred=True)
+        modes = max(e.modes, (less or e).modes)
+        return average.sharpened(exact=self._is_own_control(modes), unless_blurred=True)
+
+    def _is_own_control(self, modes: int) -> bool:
+        """Whether the control path solves the paths' own equation, on so many modes."""
+        model = self.analysis.selection.model
+        if model.is_diagonal or not model.control:
+            return True
+        is_whole = model.control.profile is not None and modes <= CONTROL_COUPLED
+        return is_whole and form.is_gaussian(model)
 
     def _paired(self, e: Ensemble, other: Ensemble) -> CellAverage:
         """The averages of `e` on the seeds that it shares with the other cell."""

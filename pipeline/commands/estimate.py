@@ -64,6 +64,12 @@ class LimitRequest:
         for point in self._asked(points).values():
             if (why := self._search(point, "").why_no_mean) and not self.study.grid:
                 raise InputError(f"equation: {why}; `ergowave run` gives results at finite times")
+            if self._observable() in point.facts.resting and self.study.initial != InitialSection():
+                raise InputError(
+                    f"initial: {self._observable()} depends on where the constant mode of u starts, "
+                    "since nothing moves that mode. `estimate` starts it at rest at 0, so remove "
+                    "[initial]; or use `ergowave run`"
+                )
             if point.model.noise.spectrum is None:
                 continue
             with blame("noise.spectrum: the limit needs it for every k, up to about 10^11"):

@@ -114,7 +114,13 @@ class _SpotCheck:
             known[first - 1] = states[rows, e.layout.path]
         else:
             study, model = self.extension.study, self.extension.model
-            known[0] = start_of(e, self.integrator, seeds, partial(given_start, study, model))
+            known[0] = start_of(
+                e,
+                self.integrator,
+                seeds,
+                partial(given_start, study, model),
+                self.extension.facts.wells,
+            )
             if self._differ(self.integrator.method.observe(known[0]), stored[:, 0], least).any():
                 yield 0
         if (snapshot := (last - 1) // e.stride * e.stride) >= max(first, 1):

@@ -2,14 +2,19 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
+import numpy as np
+
+from ergowave.solver.formulas.intervals import enclosure
+from ergowave.solver.formulas.trees import Tree, leaves
 from ergowave.solver.gaussian.continuum import LimitMean, clear_change, tail_ratio
 from ergowave.solver.gaussian.cubature import Mean, Obstacle
 
 from ..estimators.judgement import SHAPE_LEVERAGE, start_bias
 from ..estimators.orders import SIGNIFICANT
 from .budget import Bias, Budget, Term
-from .design import LEAST_SEEDS
+from .design import LEAST_SEEDS, well_name
 from .remainders import GaussianMeans, Remainders
 
 _SLOWEST_RATIO = 0.9
@@ -29,6 +34,8 @@ _TAIL_FACTOR = 1.5
 """The stand-in may get more wrong in the tail, for each unit of trace, than in the last modes."""
 _MOST_LEVERAGE = 5.0
 """The last modes vouch for a tail that moves the mean by at most so many times as much as they."""
+_UNSEEN_PATHS = 5.0
+"""If hardly any path differs from the others, so many still could: three at 95%, and a margin."""
 # benchmarks/estimate_coverage.py measures the coverage that these margins give.
 
 _TELESCOPES: tuple[list[tuple[str, ...]], ...] = (
@@ -44,6 +51,8 @@ Terms = Callable[[str, str], Term]
 def assess(remainders: Remainders, means: GaussianMeans, limit: LimitMean, samples: int) -> Budget:
     """The value that a design gives, with a bound on each of its biases."""
 
+    design = remainders.design
+
     def term(*names: str) -> Term:
         return remainders.term(names, means, samples)
 
@@ -57,14 +66,32 @@ def assess(remainders: Remainders, means: GaussianMeans, limit: LimitMean, sampl
     size = abs(limit.mean.value + sum(term.mean for term in terms))
     biases = {
         "time_step": _time_step(term),
-        "truncation": _truncation(term, means, limit, remainders.design.finest.modes, samples),
+        "truncation": _truncation(term, means, limit, design.finest.modes, samples),
         "quadrature": Bias(tuple(grids), SHAPE_LEVERAGE * remainders.shape_error * size),
-        "burn_in": Bias(((_START_FACTOR, term("distant", "finest")),), _drift(terms)),
     }
-    obstacle = None
+    wells = tuple((remainders.wells[i].odds, term(well_name(i), "finest")) for i in design.wells)
+    # The mean is a mixture of those from each start, so the farthest one bounds its bias.
+    starts = (_START_FACTOR, term("distant", "finest")), *wells
+    farthest = max(starts, key=lambda x: x[0] * (abs(x[1].mean) + SIGNIFICANT * x[1].error))
+    biases["burn_in"] = Bias((farthest,), _drift(terms))
+    budget = Budget(limit.mean, terms, biases, None, wells)
     if means.stand_in.spectrum.beyond(0) and remainders.plain(terms[0].names[0]).is_sparse:
-        obstacle = Obstacle.RARE
-    return Budget(limit.mean, terms, biases, obstacle)
+        return _without_events(budget, means.tree)
+    return budget
+
+
+@np.errstate(all="ignore")
+def _without_events(budget: Budget, tree: Tree) -> Budget:
+    """The budget of an observable that all but a few paths agree on.
+
+    If it is bounded, the paths that were not seen can only add so much. That says nothing of the
+    size of a mean which is smaller still, such as the probability of an event that never happened.
+    """
+    low, high = enclosure(tree, dict.fromkeys(leaves(tree), (-np.inf, np.inf)))
+    unseen = _UNSEEN_PATHS * float(high - low) / budget.terms[0].seeds
+    if not unseen < abs(budget.value):
+        return replace(budget, obstacle=Obstacle.RARE)
+    return replace(budget, unseen=unseen)
 
 
 def _series_factor(last: Term, before: Term, fastest: float) -> float:
@@ -115,7 +142,7 @@ def _truncation(
     shift += float(abs(there.springs(slowest) / here.springs(slowest) - 1))
     feedback = share * shift * abs(limit.mean.value)
     multiples = (max(series, ratio), last), (max(_EARLIER_MODES * series, ratio), before)
-    return Bias(multiples, fixed + feedback + limit.doubt)
+    return Bias(multiples, fixed + feedback + limit.doubt, lasting=limit.doubt)
 
 
 def _drift(terms: list[Term]) -> float:

@@ -54,6 +54,8 @@ class Bias:
 
     multiples: tuple[tuple[float, Term], ...] = ()
     fixed: float = 0.0
+    lasting: float = 0.0
+    """The share of the `fixed` part that no finer cell would remove."""
 
     @property
     def seen(self) -> float:
@@ -79,6 +81,15 @@ class Budget:
     """These terms add up to the finest cell's remainder."""
     biases: dict[str, Bias]
     obstacle: Obstacle | None
+    wells: tuple[tuple[float, Term], ...] = ()
+    """For each other well, a bound on its odds, and its paths' mean less the finest cell's."""
+    unseen: float = 0.0
+    """What a bounded observable may lack because no path has shown it. It falls with the seeds."""
+
+    @property
+    def gap(self) -> float:
+        """The largest bias from a well whose paths clearly disagree with the settled ones."""
+        return max((odds * abs(x.mean) for odds, x in self.wells if x.is_clear), default=0.0)
 
     @property
     def value(self) -> float:
@@ -123,7 +134,7 @@ class Budget:
         """The error by its sources. The biases add up, and the noise is shared out by variance."""
         variances = self.variances
         per_variance = self.noise / (sum(variances.values()) or 1.0)
-        seen = {"sampling": math.inf if self.obstacle else 1e-12 * abs(self.value)}
+        seen = {"sampling": math.inf if self.obstacle else 1e-12 * abs(self.value) + self.unseen}
         seen |= {name: bias.seen for name, bias in self.biases.items()}
         return {name: seen[name] + per_variance * variances[name] for name in seen}
 

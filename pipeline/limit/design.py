@@ -10,6 +10,7 @@ import numpy as np
 
 from ergowave.solver.domains import Box
 from ergowave.solver.facts.assumptions import jumps
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.formulas.function import Function
 from ergowave.solver.formulas.trees import Tree
 from ergowave.solver.gaussian.continuum import named_mode
@@ -43,6 +44,10 @@ _NO_SNAPSHOTS = 1 << 40
 """A stride between snapshots that no path reaches."""
 _SEED_GROUP = 8
 """Seeds are added in multiples of this, the number of paths that the kernel advances at once."""
+_SEEDS_PER_WELL_SEED = 2
+"""Each other well has at least the finest cell's seeds over this."""
+_FIRST_ROUND_SECONDS = 1.5
+"""The first round takes fewer modes than it would like, if it would take longer with those."""
 _LEAST_BURN_IN, _LENGTH_PER_BURN_IN = 4, 16
 """The burn-in is four relaxation times, which leave e⁻⁴ of the start, and a sixteenth of the path.
 So the start's bias keeps falling as the paths grow, at a small share of their cost."""
@@ -68,11 +73,15 @@ class Cell(NamedTuple):
     scheme: str
     refinement: int = 1
     role: Role = Role.SETTLED
+    well: int = 0
 
 
 @dataclass(frozen=True)
 class Design:
-    """The finest cell, and six that each differ from it in a way that measures one bias."""
+    """The finest cell, and six that each differ from it in a way that measures one bias.
+
+    If the equation has other wells than the one that these start in, there is one more for each.
+    """
 
     finest: Cell
     record_length: Fraction
@@ -82,6 +91,8 @@ class Design:
     """The length of each path, in relaxation times."""
     seeds: Mapping[str, int] = field(default_factory=dict)
     """The number of seeds of each of `cells`, by name, where it differs from the first round's."""
+    wells: tuple[int, ...] = ()
+    """The other wells, by their places in the facts."""
 
     @property
     def burn_in(self) -> int:
@@ -108,10 +119,15 @@ class Design:
             "N/4": finest._replace(modes=finest.modes // 4),
             "finer grid": coarse._replace(refinement=2 * finest.refinement, role=Role.PROBE),
             "distant": finest._replace(role=Role.DISTANT),
-        }
+        } | {well_name(i): finest._replace(role=Role.WELL, well=i) for i in self.wells}
 
     def seeds_of(self, name: str) -> int:
-        return self.seeds.get(name, LEAST_SEEDS if name == "finest" else LEAST_SEEDS // 2)
+        own = self.seeds.get(name, LEAST_SEEDS if name == "finest" else LEAST_SEEDS // 2)
+        if name not in map(well_name, self.wells):
+            return own
+        # A few paths may all meet their partners, while most paths from that start would not.
+        share = self.seeds_of("finest") // (_SEEDS_PER_WELL_SEED * _SEED_GROUP) * _SEED_GROUP
+        return max(own, share)
 
     def with_seeds(self, names: tuple[str, ...], count: float) -> "Design":
         """The design with at least `count` seeds in each of the named cells."""
@@ -139,6 +155,7 @@ class Design:
                 stride=_NO_SNAPSHOTS,
                 refinement=cell.refinement,
                 scheme=cell.scheme,
+                well=cell.well,
             )
             for name, cell in self.cells.items()
         }
@@ -148,6 +165,10 @@ class Design:
         """The number of time steps in all paths of all cells."""
         length = self.records * self.record_length
         return sum(int(self.seeds_of(name) * length / c.tau) for name, c in self.cells.items())
+
+
+def well_name(place: int) -> str:
+    return f"well {place + 1}"
 
 
 def _power_of_two(most: float) -> Fraction:
@@ -179,30 +200,50 @@ def _along_v(stand_in: StandIn) -> Iterator[Function]:
 
 def _steepest(stand_in: StandIn) -> float:
     """The largest f' that a path is likely to meet."""
-    variance = stand_in.continuous(_LEAST_MODES).sums["vv0"] / stand_in.domain.volume
+    variance = stand_in.continuous(_LEAST_MODES).centred_sums["vv0"] / stand_in.domain.volume
     v = np.linspace(-_LIKELY_DEVIATIONS, _LIKELY_DEVIATIONS, 57) * math.sqrt(2 * variance)
+    v += stand_in.overall.about.velocity
     equation = stand_in.model.equation
     slopes = np.diff([f(v) for f in _along_v(stand_in)]) / (v[1] - v[0] or 1.0)
     return float(np.nan_to_num(slopes, posinf=0).max()) / equation.mass
 
 
 def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
-    """Choose the design of the first round.
+    """Choose the design of the first round, which is cheap.
 
-    Even its coarsest cells resolve in time each mode that the observable names or that has much of
-    the noise.
+    If that allows, even its coarsest cells resolve each mode that has much of the noise. They
+    always resolve those that the observable names.
     """
+    named, wells = named_mode(tree), _other_wells(stand_in.model, progress.facts)
+    leading = max(named, _half_of_the_noise(stand_in))
+    while True:
+        design = replace(_design_for(stand_in, named, leading), wells=wells)
+        ensembles = design.ensembles(stand_in.model).values()
+        seconds = sum(e.cost(e.seeds, e.records) for e in ensembles)
+        if seconds <= _FIRST_ROUND_SECONDS or leading == named:
+            break
+        leading = max(leading // 2, named)
+    relaxation, record = design.relaxation_time, design.record_length
+    for stored in progress.manifest.ensembles.values():
+        record = stored.steps * stored.tau
+    design = replace(design, record_length=record, cuts=math.ceil(relaxation / record))
+    return design.with_finest(stand_in, tau=min(design.finest.tau, record / 4))
+
+
+def _other_wells(model: Model, facts: Facts) -> tuple[int, ...]:
+    """The wells that need paths of their own: all but the one that the control is about."""
+    assert model.control is not None
+    return tuple(i for i, well in enumerate(facts.wells) if well.state != model.control.about)
+
+
+def _design_for(stand_in: StandIn, named: int, leading: int) -> Design:
     model, linear = stand_in.model, stand_in.overall
-    relaxation = linear.relaxation_time(stand_in.domain)
-    length = Fraction(2) ** round(math.log2(relaxation))
+    length = Fraction(2) ** round(math.log2(linear.relaxation_time(stand_in.domain)))
     # An implicit step has no solution where f jumps across its equation.
     scheme = model.scheme.name
     unit, rate = unit_near(model.scales.v), unit_near(model.scales.friction)
     if any(jumps(f.in_units(unit).times(1 / (unit * rate))) for f in _along_v(stand_in)):
         scheme = EXPLICIT
-    leading = max(
-        named_mode(tree), _half_of_the_noise(stand_in), 2 * progress.facts.least_modes - 1
-    )
     friction = float(linear.frictions(np.array(stand_in.domain.first_eigenvalue)))
     friction /= _MOST_DAMPING_IF_V_IS_FELT if "v" in stand_in.felt_fields else _MOST_DAMPING
     rates = [
@@ -215,22 +256,19 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
         rates.append(_steepest(stand_in) / _EXPLICIT_LIMIT)
     tau = _power_of_two(1 / max(rates)) / 4  # the rates bound the coarsest step, which is 4τ
     # The cell with N/4 holds every named mode, and that with N/2 the leading ones.
-    modes = max(_LEAST_MODES, 4 << (named_mode(tree) - 1).bit_length())
+    modes = max(_LEAST_MODES, 4 << (named - 1).bit_length())
     modes = min(max(modes, 2 << (leading - 1).bit_length()), stand_in.domain.max_modes)
     design = Design(Cell(modes, tau, scheme), length, 1).with_finest(stand_in)
     seconds = design.ensembles(model)["finest"].cost(1, 1)
     cuts = min(math.ceil(1 / _power_of_two(_RECORD_SECONDS / seconds)), _MOST_CUTS)
     record = max(length / cuts, 4 * design.finest.tau)
-    for stored in progress.manifest.ensembles.values():
-        record = stored.steps * stored.tau
-    design = replace(design, record_length=record, cuts=math.ceil(length / record))
-    return design.with_finest(stand_in, tau=min(design.finest.tau, record / 4))
+    return replace(design, record_length=record, cuts=math.ceil(length / record))
 
 
 def _stored_cells(progress: Progress) -> dict[Cell, Ensemble]:
     default = progress.manifest.study.solver.scheme
     return {
-        Cell(e.modes, e.tau, e.scheme or default, e.refinement, e.role): e
+        Cell(e.modes, e.tau, e.scheme or default, e.refinement, e.role, e.well): e
         for e in progress.manifest.paths.values()
     }
 

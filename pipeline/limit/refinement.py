@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
+from ergowave.solver.basics.errors import listed
 from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.conventions import SHORTEST_STEP
 from ergowave.solver.readers.times import show
@@ -36,6 +37,18 @@ no more than this share of the last round's noise, so that it makes progress."""
 _WORTH_DOUBLING = 1.5
 """Paths grow twice as long only if the variance is so many times too large: that about halves
 it."""
+_SMALL_BESIDE_NOISE = 0.25
+"""No cell is refined for a bias below this share of the noise, since that makes all sampling dearer
+before it is known how much is needed."""
+_NEARLY_LASTING = 2.0
+"""If the Gaussian part alone misses the tolerance, paths bring the error to this multiple of it."""
+_SHARE_OF_WELLS = 0.5
+"""Wells that disagree by less than this share of the tolerance need not mix."""
+_NEVER_LEFT = 20.0
+"""A gap of so many standard errors shows that no path has left its well. If one of eight had, even
+for half of its time, the gap would be 15."""
+_PATIENT_LENGTH = 1 << 10
+"""After so many relaxation times without a change of well, the search stops waiting for one."""
 _FIRST_CUT, _LATER_CUT = 2, 4
 """The divisors of the step after a path fails: a mild one first, since a smaller step costs
 more."""
@@ -47,16 +60,28 @@ def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn
     It refines whatever causes a bias beyond its share of the tolerance. If the biases are small
     enough, it samples more.
     """
-    if budget.obstacle:
-        if design.seeds_of("finest") >= _SEEDS_FOR_A_RARE_EVENT:
+    if budget.obstacle or budget.unseen > tolerance / 2:
+        if budget.obstacle and design.seeds_of("finest") >= _SEEDS_FOR_A_RARE_EVENT:
             return stop_at(budget.obstacle)
-        for name in design.cells:
-            design = design.with_seeds((name,), _BLIND_GROWTH * design.seeds_of(name))
-        return design
+        if not is_apart(budget, tolerance):
+            for name in design.cells:
+                design = design.with_seeds((name,), _BLIND_GROWTH * design.seeds_of(name))
+            return _within_limits(design, stand_in)
+    if is_apart(budget, tolerance):
+        return _until_they_mix(design, budget)
 
+    lasting = sum(bias.lasting for bias in budget.biases.values())
+    if lasting > _AIM * tolerance and budget.error < _NEARLY_LASTING * lasting:
+        return Stop(Cause.EIGENPAIRS, "the Gaussian part would take more eigenpairs or more time")
+    tolerance = max(
+        tolerance - lasting - budget.unseen,
+        (1 - _AIM) * tolerance,
+        lasting * (lasting > tolerance) / 2,
+    )
     shares = {source: share * tolerance for source, share in _SHARES.items()}
-    firm = {source: bias.firm for source, bias in budget.biases.items()}
-    too_large = [source for source in firm if firm[source] > shares[source]]
+    firm = {source: bias.firm - bias.lasting for source, bias in budget.biases.items()}
+    # A bias that is small beside the noise does not limit the result yet.
+    too_large = [x for x in firm if firm[x] > max(shares[x], _SMALL_BESIDE_NOISE * budget.noise)]
     if sum(firm.values()) <= _TOLERABLE_BIAS * tolerance or not too_large:
         room = tolerance - min(sum(firm.values()), sum(shares.values()))
         return _within_limits(_with_more_seeds(design, budget, room), stand_in)
@@ -69,10 +94,38 @@ def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn
     for source in [source for source in changes if source in too_large]:
         design = design.with_finest(stand_in, **changes[source])
     if "burn_in" in too_large:
-        # Longer paths sample too, so the seeds are halved, and rounded up to a multiple of 8.
-        seeds = {name: max(8 * math.ceil(n / 16), LEAST_SEEDS) for name, n in design.seeds.items()}
-        design = replace(design, length=2 * design.length, seeds=seeds)
+        design = _lengthened(design, 2)
     return _within_limits(design, stand_in)
+
+
+def _lengthened(design: Design, factor: int) -> Design:
+    """The design with longer paths. Those sample too, so its seeds are halved, to a multiple of 8."""
+    seeds = {name: max(8 * math.ceil(n / 16), LEAST_SEEDS) for name, n in design.seeds.items()}
+    return replace(design, length=factor * design.length, seeds=seeds)
+
+
+def is_apart(budget: Budget, tolerance: float) -> bool:
+    """Whether paths from different wells disagree by more than their share of the tolerance."""
+    return budget.gap > _SHARE_OF_WELLS * tolerance
+
+
+def _until_they_mix(design: Design, budget: Budget) -> Design | Stop:
+    """Longer paths, unless they are long already and none has been seen to change its well."""
+    is_stuck = all(abs(x.mean) > _NEVER_LEFT * x.error for _, x in budget.wells if x.is_clear)
+    if design.length >= (_PATIENT_LENGTH if is_stuck else _MAX_LENGTH):
+        return apart(design, budget)
+    return _lengthened(design, _BLIND_GROWTH)
+
+
+def apart(design: Design, budget: Budget) -> Stop:
+    """The stop for paths that do not mix, with the mean from each start."""
+    means = [budget.value, *(budget.value + term.mean for _, term in budget.wells)]
+    return Stop(
+        Cause.WELLS,
+        f"the equation has several wells or running states, and paths of length "
+        f"{float(design.records * design.record_length):.4g} are not seen to mix between them: by "
+        f"their start, they have the means {listed([f'{mean:.4g}' for mean in means], 'and')}",
+    )
 
 
 def _with_more_seeds(design: Design, budget: Budget, room: float) -> Design:

@@ -29,7 +29,7 @@ from ..run_errors import OutOfTimeError
 from ..store.progress import Progress
 from ..store.tiles import Tiles
 from .budget import Term
-from .design import IMPLICIT, Cell, Design
+from .design import IMPLICIT, Cell, Design, well_name
 
 PAIRS = (
     ("finest", "2 tau"),
@@ -90,13 +90,14 @@ class Remainders:
         progress: Progress,
         executor: Executor,
     ) -> None:
-        self.design, self.observable = design, observable
+        self.design, self.observable, self.wells = design, observable, progress.facts.wells
         self.ensembles = design.ensembles(model)
         interval, relaxation = float(design.record_length), float(design.relaxation_time)
         burn_in = design.burn_in * design.cuts
         self.scope = Scope(burn_in, design.records, 1, interval, MOST_GROUPS, relaxation)
         reductions = {}
-        for names in (*((name,) for name in self.ensembles), *PAIRS):
+        wells = ((well_name(place), "finest") for place in design.wells)
+        for names in (*((name,) for name in self.ensembles), *PAIRS, *wells):
             positions = np.arange(self._seeds(names))
             for name in names:
                 tiles = progress.tiles(self.ensembles[name])

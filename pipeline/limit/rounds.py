@@ -26,7 +26,7 @@ from .biases import assess, without_gaussian
 from .budget import Budget
 from .design import Design, first_design, resumed, with_stored_seeds
 from .goal import NEAR_ZERO, OUT_OF_TIME, Cause, Goal, Stop
-from .refinement import after_failure, halfway, improved
+from .refinement import after_failure, apart, halfway, improved, is_apart
 from .remainders import GaussianMeans, Remainders
 from .without_paths import GaussianLimit
 
@@ -100,15 +100,21 @@ class Rounds:
         while True:
             done = self._round(design, last, executor, listener, deadline)
             if isinstance(done, Stop):
-                return last, done
+                return last, self._blamed(last, done)
             last, budget = done, done.budget
             listener.note(f"Round {last.number}: {budget.value:.8g} ± {budget.error:.2g}")
             if self.goal.is_met(budget.value, budget.error):
                 return last, None
             following = self._following(last, executor.capacity, deadline)
             if isinstance(following, Stop):
-                return last, following
+                return last, self._blamed(last, following)
             design = following
+
+    def _blamed(self, last: Round | None, stop: Stop) -> Stop:
+        """The stop, or that for wells if their paths still disagree, which is then what limits."""
+        if last and is_apart(last.budget, self.goal.tolerance(last.budget.value)):
+            return apart(last.design, last.budget)
+        return stop
 
     def _round(
         self,
@@ -160,7 +166,7 @@ class Rounds:
             return OUT_OF_TIME
         tolerance = self.goal.tolerance(budget.value)
         if (
-            not (self.goal.atol or budget.obstacle)
+            not (self.goal.atol or budget.obstacle or budget.gap)
             and abs(budget.value) < _NEAR_ZERO_NOISES * budget.noise
         ):
             if last.number > _ROUNDS_NEAR_ZERO:

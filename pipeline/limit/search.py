@@ -5,11 +5,13 @@ import time
 from dataclasses import dataclass, replace
 
 from ergowave.solver.basics.errors import InputError
+from ergowave.solver.facts.equilibrium import ESCAPE
 from ergowave.solver.facts.in_space import spike_in
 from ergowave.solver.gaussian.continuum import FIRST_SOLVED, named_mode
 from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.gaussian.means import infinite_leaves
 from ergowave.solver.gaussian.stand_in import StandIn
+from ergowave.solver.problem import form
 from ergowave.solver.problem.observables import reads_state
 from ergowave.solver.readers.times import show
 
@@ -45,7 +47,9 @@ class Search:
     @property
     def needs_paths(self) -> bool:
         """Whether the Gaussian stand-in's mean may differ from the equation's own."""
-        return not self.extension.model.is_diagonal and reads_state(self.tree)
+        return not form.is_gaussian(form.with_loads_gathered(self.extension.model)) and reads_state(
+            self.tree
+        )
 
     @property
     def why_no_mean(self) -> str:
@@ -64,8 +68,7 @@ class Search:
         if not self.needs_paths:
             stand_in, found, stop = self._gaussian_limit(stand_in, self.goal, deadline)
             if found.limit.mean.obstacle == Obstacle.UNDEFINED:
-                name = self.goal.observable
-                raise NoEstimateError(f"{name} is not finite in some states, so it has no mean")
+                raise NoEstimateError(self._why_undefined(stand_in, found))
             return self._without_paths(found.value, found.parts, stop, found)
 
         if why := self.extension.facts.no_limit:
@@ -75,7 +78,7 @@ class Search:
         stand_in, found, stop = self._gaussian_limit(
             stand_in, self.goal.share(_GAUSSIAN_SHARE), early
         )
-        if infinite_leaves(stand_in.continuum.law(found.known), self.tree):
+        if infinite_leaves(stand_in.continuum.law(found.extent), self.tree):
             return self._without_paths(found.value, found.parts, stop, found)
         if self.goal.observable in self.extension.facts.heavy_tailed:
             return self._unknown(math.nan, "sampling", stop_at(Obstacle.HEAVY_TAIL))
@@ -87,7 +90,20 @@ class Search:
                 raise InputError(stop.reason)
             reason = f"{stop.reason}, so the value is only a Gaussian guess"
             return self._unknown(found.value, "sampling", replace(stop, reason=reason))
+        escape = self.extension.facts.escape
+        if escape and escape.code == ESCAPE:
+            stop = stop or Stop(Cause.NO_MEASURE, escape.text[0].lower() + escape.text[1:-1])
+        elif escape:
+            listener.warn(escape.text)
         return self._from_paths(last, stop)
+
+    def _why_undefined(self, stand_in: StandIn, found: GaussianLimit) -> str:
+        if stand_in.continuum.law(found.extent).is_known:
+            return f"{self.goal.observable} is not finite in some states, so it has no mean"
+        return (
+            f"among the first {min(found.extent)} modes there is a wave that grows, or that the "
+            "friction does not reach, so there is no invariant measure"
+        )
 
     def with_eigenpairs(self, count: int = FIRST_SOLVED) -> Extension:
         """The point with so many eigenpairs at hand, as far as they are of use."""
@@ -109,11 +125,13 @@ class Search:
         while True:
             found, stop = refine(stand_in.continuum, self.tree, goal, deadline, self.first_seed)
             lacks_eigenpairs = stop is not None and stop.cause == Cause.EIGENPAIRS
-            if not (lacks_eigenpairs and found.known < stand_in.domain.useful_modes):
+            if not (
+                lacks_eigenpairs and stand_in.domain.modes_at_hand < stand_in.domain.useful_modes
+            ):
                 return stand_in, found, stop
             if time.monotonic() > deadline:
                 return stand_in, found, OUT_OF_TIME
-            stand_in = self._stand_in(2 * found.known)
+            stand_in = self._stand_in(2 * found.extent.known)
 
     def without_answer(self, cause: Cause, reason: str) -> Estimate:
         """An estimate with no value and an infinite error, which says why."""
@@ -138,7 +156,7 @@ class Search:
             reason=stop.reason if stop else "",
             cause=stop.cause.value if stop else "",
             scheme=self.extension.model.scheme.name,
-            modes=found.known if found else 0,
+            modes=found.extent.known if found else 0,
             tau="0",
             burn_in=0.0,
             end=0.0,

@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass
 
 from ergowave.solver.formulas.trees import Tree, leaves
-from ergowave.solver.gaussian.continuum import Continuum, LimitMean
+from ergowave.solver.gaussian.continuum import Continuum, Extent, LimitMean
 from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.gaussian.means import SAMPLES, fields_read, infinite_leaves
 
@@ -32,7 +32,7 @@ class GaussianLimit:
     """The stand-in's mean in the limit, with the eigenpairs, points and rounds that it took."""
 
     limit: LimitMean
-    known: int
+    extent: Extent
     samples: int
     rounds: int
 
@@ -60,12 +60,11 @@ def refine(
     continuum: Continuum, tree: Tree, goal: Goal, deadline: float, seed: int
 ) -> tuple[GaussianLimit, Stop | None]:
     """Take more points or more eigenpairs until the goal is met, or something stops that."""
-    known, samples, rounds = continuum.known_for(tree), SAMPLES, 0
-    most = continuum.domain.modes_at_hand
+    extent, samples, rounds = continuum.first_extent(tree), SAMPLES, 0
     advice = "" if continuum.domain.is_exact else "; refine the mesh"
     while True:
         started, rounds = time.monotonic(), rounds + 1
-        found = GaussianLimit(continuum.of(tree, known, samples, seed), known, samples, rounds)
+        found = GaussianLimit(continuum.of(tree, extent, samples, seed), extent, samples, rounds)
         obstacle, parts = found.limit.mean.obstacle, found.parts
         if obstacle == Obstacle.INFINITE:
             return found, Stop(Cause.INFINITE, _why_infinite(continuum, tree, found))
@@ -78,26 +77,28 @@ def refine(
         if not goal.atol and samples >= _HOPELESS_SAMPLES and abs(found.value) < parts["sampling"]:
             return found, NEAR_ZERO
         growth = 2 if found.error < _NEARLY_MET * goal.tolerance(found.value) else 4
+        larger, work = continuum.enlarged(extent, growth), growth
         if parts["sampling"] >= parts["truncation"]:
             samples *= growth
-        elif known < most:
-            known = min(growth * known, most)
+        elif larger != extent:
+            extent, work = larger, max(growth, (larger.coupled // extent.coupled) ** 3)
         elif parts["truncation"] < goal.tolerance(found.value):
             samples *= growth
         else:
+            most = min(extent) if continuum.linearization.coupled else extent.known
             return found, Stop(
                 Cause.EIGENPAIRS, f"it would take more than {most} eigenpairs{advice}"
             )
         if samples > _MOST_SAMPLES:
             return found, Stop(Cause.LIMIT, "it would take too many points")
         # A round cannot be interrupted, so none is begun that would end late.
-        if time.monotonic() + growth * (time.monotonic() - started) > deadline:
+        if time.monotonic() + work * (time.monotonic() - started) > deadline:
             return found, OUT_OF_TIME
 
 
 def _why_infinite(continuum: Continuum, tree: Tree, found: GaussianLimit) -> str:
     verdict = "the mean is infinite" if math.isinf(found.value) else "the mean has no limit"
-    law = continuum.law(found.known)
+    law = continuum.law(found.extent)
     for leaf in leaves(tree):
         if infinite_leaves(law, leaf):
             if fields := [f for f in fields_read(leaf) if not law.has_point_values(f)]:

@@ -44,12 +44,17 @@ def about_results(
     if facts.no_equilibrium:
         text = f"Only results at finite times can be given: {facts.no_equilibrium.text}."
         yield Reason(facts.no_equilibrium.code, text)
-    elif facts.no_whole_law:
+    elif facts.no_whole_law and facts.drifting:
         yield Reason(
             facts.no_whole_law.code,
             "Nothing holds the constant mode of u, and it wanders off. So there are no Wasserstein "
             f"distances, and no stationary mean of {listed(facts.drifting, 'or')}.",
         )
+    elif facts.no_whole_law:
+        text = (
+            "Nothing holds or moves the constant mode of u, so there are no Wasserstein distances."
+        )
+        yield Reason(facts.no_whole_law.code, text)
     yield from facts.doubts
     yield from facts.unresolved
     if facts.escape:

@@ -27,6 +27,8 @@ class SimulatedPaths(Ensemble):
     """Paths that are simulated from time 0, with their snapshots and observables."""
 
     role: Role
+    well: int = 0
+    """Where they start, among the wells of the point's facts, if that is their role."""
 
     stage = 0
     accumulates: ClassVar[bool] = True
@@ -36,7 +38,7 @@ class SimulatedPaths(Ensemble):
     def name(self) -> str:
         parts = [self._cell_name]
         if not self.is_cell:
-            parts.append(self.role)
+            parts.append(f"{self.role}{self.well + 1}" if self.role == Role.WELL else self.role)
         if self.refinement > 1:
             parts.append(f"x{self.refinement}")
         if self.scheme:
@@ -232,6 +234,7 @@ def ensemble_of(
     refinement: int = 1,
     delay: int = 0,
     scheme: str | None = None,
+    well: int = 0,
 ) -> SimulatedPaths:
     """The model's paths in one cell, with their predicted cost. `tiled` chooses their tiles."""
     steps = int(record_every / tau)
@@ -240,6 +243,7 @@ def ensemble_of(
     )
     return SimulatedPaths(
         role=role,
+        well=well,
         modes=modes,
         tau=tau,
         seeds=seeds,

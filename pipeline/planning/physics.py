@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ergowave.solver.facts.record import Facts
+from ergowave.solver.problem import form
 from ergowave.solver.problem.model import Model
 
 from ..study import Study
@@ -34,7 +35,7 @@ class Physics:
             damping_ratio=friction / (2 * math.sqrt(spring)) if period else None,
             relaxation_time=facts.relaxation_time if facts.has_equilibrium else None,
             steps_per_period=[period / tau for tau in study.usage.steps] if period else [],
-            is_exact=model.is_diagonal,
+            is_exact=form.is_gaussian(model),
         )
 
     def in_words(self) -> str:

@@ -22,7 +22,12 @@ class StationaryStart:
     """What is then added to the first mode of u, in its standard deviations."""
 
 
-Start = StudyStart | StationaryStart
+@dataclass(frozen=True)
+class WellStart:
+    """Such a draw, with its mean moved to the ensemble's well or running state."""
+
+
+Start = StudyStart | StationaryStart | WellStart
 
 INITIAL, SECOND = StudyStart(), StudyStart(is_second=True)
 
@@ -51,6 +56,8 @@ class Role(StrEnum):
     """The settled paths again, on twice the quadrature."""
     DISTANT = "distant", StationaryStart(enlargement=2.0, displacement=4.0)
     """They start far from the settled paths, to measure what is left of the start."""
+    WELL = "well", WellStart()
+    """They start in another well than the settled paths, to see whether the two mix."""
     DISPLACED = "displaced", StationaryStart(displacement=4.0)
     """What stores of format 1 have in place of the distant paths."""
 

@@ -10,6 +10,7 @@ from ergowave.solver.basics.errors import InputError, blame
 from ergowave.solver.domains import Domain
 from ergowave.solver.facts.record import facts_of
 from ergowave.solver.formulas.function import StoredFunction
+from ergowave.solver.gaussian.stand_in import control_for
 from ergowave.solver.kernel.cost import seeds_at_once
 from ergowave.solver.problem.conventions import Conventions, check_steps
 
@@ -152,7 +153,7 @@ def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
         manifest = replace(manifest, conventions=replace(manifest.conventions, time_unit=unit))
     # Stored paths go on with the control that they have, or without one.
     if study.solver.control_variate and facts.has_equilibrium and not manifest.ensembles:
-        manifest = replace(manifest, control=facts.stand_in)
+        manifest = replace(manifest, control=control_for(model, facts.stand_in))
     return manifest
 
 

@@ -16,8 +16,8 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.facts.assumptions import Assumption
 from ergowave.solver.facts.record import Facts
+from ergowave.solver.gaussian.wells import Well
 from ergowave.solver.problem.conventions import Conventions
-from ergowave.solver.problem.linear_equation import LinearEquation
 
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import Addition, Replay, RotatedWindows, RunningAverages, SimulatedPaths
@@ -27,6 +27,7 @@ from ..study.points import Point
 from .chunks import group_metadata, read_attributes, to_json
 from .location import CLAIM, Location
 from .manifest import LIMIT_STORE, MESH, Catalog, Manifest
+from .stored_equations import decode_linear, decode_state, encode_linear, encode_state
 
 FORMAT_VERSION = 3
 
@@ -54,18 +55,15 @@ _ENSEMBLE_KEYS = (
 _ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
 _WINDOW_KEYS = ("partner", "end", "spacing")
 _ADDITION_KEYS = ("source", "first")
-_LINEAR_KEYS = (
-    "damping",
-    "stiffness",
-    "mass",
-    "speed",
-    "viscosity",
-    "gain",
-    "pace",
-    "feedback",
+_FACT_KEYS = (
+    "unseen_shift",
+    "infinite_norms",
+    "least_modes",
+    "beyond_paper",
+    "tabled_modes",
+    "resting",
 )
-_FACT_KEYS = ("unseen_shift", "infinite_norms", "least_modes", "beyond_paper", "tabled_modes")
-_TIME_KEYS = ("relaxation_time", "wave_period")
+_UNBOUNDED_KEYS = ("relaxation_time", "wave_period", "held_moments")
 _REASON_KEYS = ("no_equilibrium", "no_limit", "no_closed_forms", "escape")
 
 
@@ -100,6 +98,8 @@ def _pick(record: object, keys: tuple[str, ...]) -> Attributes:
 
 def _encode_ensemble(e: Ensemble) -> Attributes:
     own: Attributes = {"tau": str(e.tau), "windows": None, "addition": None}
+    if isinstance(e, SimulatedPaths) and e.role == Role.WELL:
+        own["well"] = e.well
     if isinstance(e, RotatedWindows):
         own["windows"] = {key: str(getattr(e, key)) for key in _WINDOW_KEYS}
     if isinstance(e, Addition):
@@ -117,15 +117,16 @@ def _decode_ensemble(e: Attributes) -> Ensemble:
             return Replay(**shared, **e["addition"])
         case RunningAverages.role:
             return RunningAverages(**shared, **e["addition"])
-    return SimulatedPaths(role=Role(role), **shared)
+    return SimulatedPaths(role=Role(role), well=e.get("well", 0), **shared)
 
 
 def _encode_facts(facts: Facts) -> Attributes:
     """Encode the facts for JSON, which has no infinity: an infinite time becomes null."""
-    times = {key: _finite(x) for key, x in _pick(facts, _TIME_KEYS).items()}
+    times = {key: _finite(x) for key, x in _pick(facts, _UNBOUNDED_KEYS).items()}
     cells = [[modes, str(tau), _finite(x)] for (modes, tau), x in facts.relaxation_in_cells.items()]
     return {
-        "stand_in": _pick(facts.stand_in, _LINEAR_KEYS),
+        "stand_in": encode_linear(facts.stand_in),
+        "wells": [[encode_state(well.state), well.odds] for well in facts.wells],
         **times,
         **_pick(
             facts, (*_REASON_KEYS, *_FACT_KEYS, "obstacles", "doubts", "unresolved", "slowest_wave")
@@ -142,10 +143,11 @@ def _finite(time: float) -> float | None:
 
 def _decode_facts(facts: Attributes) -> Facts:
     fields = {key: facts[key] for key in _FACT_KEYS}
-    fields |= {key: math.inf if facts[key] is None else facts[key] for key in _TIME_KEYS}
+    fields |= {key: math.inf if facts[key] is None else facts[key] for key in _UNBOUNDED_KEYS}
     fields |= {key: facts[key] and Reason(*facts[key]) for key in _REASON_KEYS}
     return Facts(
-        stand_in=LinearEquation(**facts["stand_in"]),
+        stand_in=decode_linear(facts["stand_in"]),
+        wells=[Well(decode_state(state), odds) for state, odds in facts["wells"]],
         assumptions=[Assumption(**item) for item in facts["assumptions"]],
         obstacles={name: Reason(*reason) for name, reason in facts["obstacles"].items()},
         doubts=[Reason(*reason) for reason in facts["doubts"]],
@@ -167,7 +169,7 @@ def _encode(manifest: Manifest) -> Attributes:
     attributes["facts"] = manifest.facts and _encode_facts(manifest.facts)
     unit, samples = manifest.conventions.time_unit, manifest.conventions.samples_shapes
     attributes["conventions"] = {"time_unit": str(unit), "samples_shapes": samples}
-    attributes["control"] = manifest.control and _pick(manifest.control, _LINEAR_KEYS)
+    attributes["control"] = manifest.control and encode_linear(manifest.control)
     return attributes
 
 
@@ -177,7 +179,7 @@ def _decode(attributes: Attributes, stored_format: int) -> Manifest:
         sections=attributes["study"],
         ensembles={name: _decode_ensemble(e) for name, e in attributes["ensembles"].items()},
         facts=attributes["facts"] and _decode_facts(attributes["facts"]),
-        control=attributes["control"] and LinearEquation(**attributes["control"]),
+        control=attributes["control"] and decode_linear(attributes["control"]),
         conventions=Conventions(Fraction(chosen["time_unit"]), chosen["samples_shapes"]),
         point=Point(tuple(attributes["point"].items())),
         stored_format=stored_format,

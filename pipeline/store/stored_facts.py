@@ -7,20 +7,23 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.reasons import UNAVAILABLE, Reason
 from ergowave.solver.facts import equilibrium, roughness
 from ergowave.solver.facts.assumptions import Assumption
-from ergowave.solver.facts.obstacles import DRIFTS, obstacles_to_means
+from ergowave.solver.facts.obstacles import DRIFTS, heavy_tailed
 from ergowave.solver.facts.record import Facts, facts_of
 from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.gaussian.fit import fit_stand_in
 from ergowave.solver.inputs.description import doubts
 from ergowave.solver.problem.form import ANY_SHIFT
-from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
 
 from .location import Location
 from .manifest import Manifest
 from .skeleton import stored_domain
+from .stored_equations import decode_linear
 
 _SHAPE_THE_FACTS = ("equation.", "noise.", "observables.")
+_OUTGROWN = Reason(
+    equilibrium.ESCAPE, "Far out, the multiplier outgrows the friction, so means may be infinite."
+)
 
 
 def stored_facts(location: Location, manifest: Manifest) -> Facts:
@@ -45,12 +48,13 @@ def _as_noted(
     assumptions: list[dict[str, Any]],
 ) -> Facts:
     """The facts of a study whose Python functions are not at hand, from what its release noted."""
-    stand_in = LinearEquation(**linearization) if linearization else fit_stand_in(model)
+    stand_in = decode_linear(linearization) if linearization else fit_stand_in(model)
     settles = stand_in.relaxes(model.domain)
     absence = Reason(equilibrium.NO_MEASURE, regime.get("no_measure", equilibrium.NO_BALANCE))
     obstacles = dict.fromkeys(regime.get("heavy_tailed", ()), Obstacle.HEAVY_TAIL.reason)
     with contextlib.suppress(InputError):
-        obstacles |= obstacles_to_means(model, modes, stand_in if settles else None, None)
+        heavy = heavy_tailed(model, modes, stand_in) if settles else []
+        obstacles |= dict.fromkeys(heavy, Obstacle.HEAVY_TAIL.reason)
     no_closed_forms = regime.get("no_closed_forms")
     return Facts(
         stand_in=stand_in,
@@ -65,7 +69,7 @@ def _as_noted(
         least_modes=regime.get("least_modes", 1),
         assumptions=[Assumption(**item) for item in assumptions],
         beyond_paper=regime["beyond_paper"],
-        escape=equilibrium.escape(model, stand_in) if settles else None,
+        escape=_OUTGROWN if settles and stand_in.feedback >= 1 else None,
         obstacles=obstacles | dict.fromkeys(regime.get("drifting", ()), DRIFTS),
         doubts=list(map(Reason._make, doubts(model, min(modes, default=8)))),
     )

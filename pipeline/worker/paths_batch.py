@@ -34,7 +34,8 @@ def begin_paths(
     job: Job, e: SimulatedPaths, integrator: Integrator, seeds: Integers
 ) -> tuple[Floats, Results]:
     """The states at time 0, and the record of that time."""
-    return integrator.start(seeds, start_of(e, integrator, seeds, partial(_given_start, job)))
+    given = partial(_given_start, job)
+    return integrator.start(seeds, start_of(e, integrator, seeds, given, job.facts.wells))
 
 
 def run_batch(

@@ -1,18 +1,19 @@
 """Where the paths of each role start."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.formulas.function import Source
+from ergowave.solver.gaussian.wells import Well
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.methods.state import Spare
 from ergowave.solver.problem.model import Model
 
 from ..planning.kinds import Replay, SimulatedPaths
-from ..planning.roles import StationaryStart, StudyStart
+from ..planning.roles import StationaryStart, StudyStart, WellStart
 from ..study import Study
 
 
@@ -42,6 +43,7 @@ def start_of(
     integrator: Integrator,
     seeds: Integers,
     given: Callable[[int, StudyStart], GivenStart],
+    wells: Sequence[Well],
 ) -> Floats:
     """The coefficients at time 0, as (seed, 2N). `given` is `given_start`, perhaps cached."""
     match start := paths.role.start:
@@ -50,6 +52,10 @@ def start_of(
             return mean + integrator.scatter(seeds, variances, purpose)
         case StationaryStart():
             return _drawn_start(start, integrator, seeds)
+        case WellStart():
+            assert integrator.control is not None
+            state = wells[paths.well].state.coefficients(integrator.cell.model.domain, paths.modes)
+            return integrator.control_draw(seeds) + (state - integrator.control.mean).T.ravel()
 
 
 def given_start(study: Study, study_model: Model, modes: int, start: StudyStart) -> GivenStart:
@@ -66,7 +72,8 @@ def given_start(study: Study, study_model: Model, modes: int, start: StudyStart)
 def _drawn_start(start: StationaryStart, integrator: Integrator, seeds: Integers) -> Floats:
     draw, law = integrator.control_draw(seeds), integrator.control
     assert law is not None
-    draw *= start.enlargement
+    if start.enlargement != 1:
+        draw = start.enlargement * draw - (start.enlargement - 1) * law.mean.T.ravel()
     if start.displacement:
-        draw[:, 0] += start.displacement * np.sqrt(law.covariance[0, 0, 0] / law.eigenvalues[0])
+        draw[:, 0] += start.displacement * np.sqrt(law.moments.covariance[0, 0, 0])
     return draw

@@ -138,6 +138,10 @@ class Domain(ABC):
         """How many of the useful eigenpairs can be had without solving an eigenproblem."""
         return self.useful_modes
 
+    def counted_eigenvalues(self, count: int) -> Floats | None:
+        """The first eigenvalues, if a formula gives so many without their eigenfunctions."""
+        return None
+
     def resolved_modes(self) -> int:
         """How many of the eigenvalues at hand are good to about 1%."""
         return sys.maxsize

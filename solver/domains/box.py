@@ -113,6 +113,24 @@ class Box(Domain):
     def basis(self, modes: int) -> "Waves":
         return _basis(self.lengths, self.kinds, modes)
 
+    def counted_eigenvalues(self, count: int) -> Floats:
+        return _counted(self.lengths, self.kinds, count)
+
+
+@lru_cache(maxsize=8)
+def _counted(lengths: tuple[float, ...], kinds: tuple[str, ...], count: int) -> Floats:
+    """The least sums of one squared frequency from each axis, found one axis after the other."""
+    places, found = np.arange(count), np.zeros(1)
+    for length, kind in zip(lengths, kinds, strict=True):
+        half_waves = {DIRICHLET: places + 1, NEUMANN: places, PERIODIC: (places + 1) // 2 * 2}[kind]
+        # The ith sum so far and the jth wave can be among the least only if i j <= count.
+        partners = count // np.arange(1, len(found) + 1)
+        waves = np.arange(partners.sum()) - np.repeat(np.cumsum(partners) - partners, partners)
+        sums = np.repeat(found, partners) + (np.pi * half_waves[waves] / length) ** 2
+        found = np.sort(np.partition(sums, count - 1)[:count])
+    found.flags.writeable = False
+    return found
+
 
 @lru_cache(maxsize=64)
 def _basis(lengths: tuple[float, ...], kinds: tuple[str, ...], modes: int) -> "Waves":

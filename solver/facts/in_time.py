@@ -4,6 +4,7 @@ A step takes each term at one time, which stands for the step's length about it.
 with the term's true impulse, over a few steps at a time.
 """
 
+import contextlib
 from collections.abc import Iterator
 from fractions import Fraction
 from functools import cache, lru_cache, partial
@@ -12,13 +13,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..basics.arrays import Floats
-from ..basics.errors import listed
+from ..basics.errors import InputError, listed
 from ..domains.charts import NODES, BoxChart, gauss
 from ..formulas.function import Function
 from ..formulas.trees import AXES, by_axis, linear_terms, substitute
 from ..problem.model import Model
 from ..problem.scales import Scales
 from ..problem.separation import split
+from ..problem.stepping import Diagonal
 from ..problem.terms import MULTIPLIER, inner_points
 from ..readers.times import show
 from ..shapes import integrals
@@ -74,9 +76,21 @@ def _miss(
 
 
 def _offsets(model: Model) -> tuple[float, ...]:
-    """How far into a step the scheme takes the force. A user's may ask at its middle or its end."""
-    scheme = model.scheme
-    return (scheme.implicitness or 0.5,) if scheme.is_built_in else (0.5, 1.0)
+    """How far into a step the scheme takes the force, as seen from one step on a single mode."""
+    asked = set()
+
+    class Listening(Diagonal):
+        def force(self, u: Floats, v: Floats) -> Floats:
+            asked.add(0.5)
+            return super().force(u, v)
+
+        def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
+            asked.add(h)
+            return super().solve(u, rhs, h)
+
+    with contextlib.suppress(InputError):  # a scheme that a store only names
+        model.scheme.step(Listening(np.ones(1), 1.0, 0.0, 0.0), *np.zeros((3, 1, 1)), 1.0)
+    return tuple(sorted(asked)) or (0.5, 1.0)
 
 
 def _places(model: Model, term: Function, end: float) -> list[tuple[float, ...]]:

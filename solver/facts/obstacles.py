@@ -2,78 +2,64 @@
 
 import contextlib
 import math
+from functools import partial
+from itertools import compress
 
 import numpy as np
 
 from ..basics.arrays import Flags, Floats
 from ..basics.errors import InputError
 from ..basics.reasons import Reason
-from ..formulas.probes import probe_states
 from ..formulas.trees import operations
 from ..gaussian.continuum import named_mode
-from ..gaussian.cubature import Obstacle
 from ..gaussian.means import may_grow_exponentially
 from ..gaussian.stand_in import StandIn
-from ..methods.plain import observe
 from ..problem import form
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 from ..problem.scales import unit_near
+from .drift import Shift, probed_values
 
 DRIFTS = Reason(
     "drifts",
     "it depends on the constant mode of u, which nothing holds, so it has no stationary law",
 )
 
-_SAME = 1e-5
-"""A value is unchanged within this share of its size. A shift of 1000 periods costs some digits."""
+_FAR = (1e3, 1e6)
+"""An observable's growth is measured between these multiples of the usual amplitude."""
 _BOUNDED = 0.2
 """An observable that grows like a lower power of the amplitude than this counts as bounded."""
 _MOMENT_MARGIN = 0.9
-"""The feedback is that of a weak friction, so a moment within 10% of the last is doubted too."""
+"""The last moment's order is approximate, so one within 10% of it is doubted too."""
 
 
-def obstacles_to_means(
-    model: Model, modes: tuple[int, ...], stand_in: LinearEquation | None, shift: float | None
-) -> dict[str, Reason]:
-    """By name, the reasons against observables at these numbers of modes, or at any.
+def drifting(model: Model, modes: tuple[int, ...], shift: float) -> list[str]:
+    """The observables that feel a constant whose addition to u the equation does not feel."""
+    unseen, observables = Shift(model, shift, min(modes, default=8)), model.observables
+    return [
+        x
+        for x, tree in zip(observables.names, observables.trees, strict=True)
+        if unseen.moves(tree)
+    ]
 
-    Without a `stand_in` there is no equilibrium, and tails are not judged. The `shift` is a
-    constant whose addition to u the equation does not feel.
+
+def heavy_tailed(
+    model: Model, modes: tuple[int, ...], stand_in: LinearEquation, held_moments: float = math.inf
+) -> list[str]:
+    """The observables that have no variance, at these numbers of modes or at any.
+
+    A constant mode that is held weakly has moments only below the order `held_moments`. Under a
+    multiplier, an oscillator's amplitude has them only below the order 4 / feedback - 2.
     """
-    names, probed = model.observables.names, min(modes, default=8)
-    drifts = heavy = np.zeros(len(names), dtype=bool)
-    if shift is not None:
-        drifts = _drifts(model, shift, probed)
-    if stand_in:
-        heavy = _outgrows_the_density(model, stand_in, max(modes, default=None))
-        if stand_in.feedback:
-            heavy |= _outgrows_the_multiplier(model, stand_in.feedback, probed)
-    return {
-        name: DRIFTS if drifts[i] else Obstacle.HEAVY_TAIL.reason
-        for i, name in enumerate(names)
-        if drifts[i] or heavy[i]
-    }
-
-
-@np.errstate(all="ignore")
-def _values(model: Model, modes: int, scale: float = 1.0, shift: float = 0.0) -> Floats:
-    """The (state, observable) values on a few states that are scaled, and whose u is shifted."""
-    observables = model.observables
-    if not observables.needs("python"):
-        modes = min(max(3, *map(named_mode, observables.trees)), model.domain.max_modes)
-    basis = model.domain.basis(modes)
-    u, v = scale * probe_states(modes)[12:24].swapaxes(0, 1)
-    root = math.sqrt(model.domain.volume)
-    u, v = unit_near(model.scales.u * root) * u, unit_near(model.scales.v * root) * v
-    u[:, 0] += shift * root
-    return observe(observables, basis, basis.quadrature(1), u, v)
-
-
-def _drifts(model: Model, shift: float, modes: int) -> Flags:
-    before, *after = (_values(model, modes, shift=turns * shift) for turns in (0, 1, -3, 1000))
-    allowed = _SAME * np.abs(np.nan_to_num(before)).max(axis=0)
-    return np.asarray(~np.isclose(after, before, 0, allowed, equal_nan=True).all(axis=(0, 1)))
+    heavy = _outgrows_the_density(model, stand_in, max(modes, default=None))
+    values = partial(probed_values, model, model.observables.trees, min(modes, default=8))
+    if stand_in.feedback:
+        heavy |= _outgrows([values(scale=x) for x in _FAR], 4 / stand_in.feedback - 2)
+    if math.isfinite(held_moments):
+        heavy |= _outgrows(
+            [values(shift=x * unit_near(model.scales.u)) for x in _FAR], held_moments
+        )
+    return list(compress(model.observables.names, heavy))
 
 
 def _outgrows_the_density(model: Model, linear: LinearEquation, modes: int | None) -> Flags:
@@ -95,11 +81,9 @@ def _outgrows_the_density(model: Model, linear: LinearEquation, modes: int | Non
 
 
 @np.errstate(all="ignore")
-def _outgrows_the_multiplier(model: Model, feedback: float, modes: int) -> Flags:
-    """Which observables have no variance, given the power law that a multiplier makes of a tail.
-
-    An oscillator's amplitude has moments only below the order 4 / feedback - 2.
-    """
-    near, far = (np.nanmax(np.abs(_values(model, modes, scale)), 0) for scale in (1e3, 1e6))
-    powers = np.where(far == 0, 0, np.nan_to_num(np.log(far / near) / math.log(1e3), nan=math.inf))
-    return np.asarray((powers > _BOUNDED) & (2 * powers >= _MOMENT_MARGIN * (4 / feedback - 2)))
+def _outgrows(values: list[Floats], last_moment: float) -> Flags:
+    """Which observables have no variance under a power law, from their values at the `_FAR` sizes."""
+    near, far = (np.nanmax(np.abs(each), 0) for each in values)
+    growth = np.log(far / near) / math.log(_FAR[1] / _FAR[0])
+    powers = np.where(far == 0, 0, np.nan_to_num(growth, nan=math.inf))
+    return np.asarray((powers > _BOUNDED) & (2 * powers >= _MOMENT_MARGIN * last_moment))

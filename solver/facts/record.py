@@ -8,17 +8,18 @@ from fractions import Fraction
 
 from ..basics.errors import InputError
 from ..basics.reasons import UNAVAILABLE, Reason
-from ..gaussian import coupled
-from ..gaussian.fit import fit_stand_in
+from ..gaussian.cubature import Obstacle
+from ..gaussian.wells import Well
 from ..inputs.description import doubts
 from ..problem import form
-from ..problem.linear_equation import LinearEquation
+from ..problem.linear_equation import LinearEquation, period_of
 from ..problem.model import Model
 from . import equilibrium, roughness
 from .assumptions import Assumption, assess
+from .drift import is_undriven, starts_at_zero
 from .in_space import has_local_means, shape_error, unresolved_in_space
 from .in_time import unresolved_in_time
-from .obstacles import DRIFTS, obstacles_to_means
+from .obstacles import DRIFTS, drifting, heavy_tailed
 from .step_effects import relaxation_in_cell
 
 Cell = tuple[int, Fraction]
@@ -32,7 +33,7 @@ class Facts:
     """
 
     stand_in: LinearEquation
-    """The linear equation that is nearest to the model's."""
+    """The linear equation that is nearest to the model's, without its profile."""
     no_equilibrium: Reason | None
     """Why there is no invariant measure, if there is none."""
     relaxation_time: float
@@ -65,7 +66,12 @@ class Facts:
 
     It is infinite where the scheme is unstable.
     """
-
+    wells: list[Well] = field(default_factory=list)
+    """The wells and running states, if there are several. The stand-in is about the first."""
+    held_moments: float = math.inf
+    """The order from which on a constant mode that is held only weakly has no moments."""
+    resting: list[str] = field(default_factory=list)
+    """The observables that read a free constant mode which nothing moves, and which starts at 0."""
     shape_errors: dict[int, float] = field(default_factory=dict)
     """By N, the relative error that is left in the terms' shapes, where there is any."""
     tabled_modes: list[int] = field(default_factory=list)
@@ -142,31 +148,40 @@ def facts_of(model: Model, modes: tuple[int, ...], known: Facts | None = None) -
     A `known` record of the same equation gives all but what depends on the observables.
     """
     facts = known or _of_the_equation(form.with_loads_gathered(model))
-    found = {}
-    if facts.has_equilibrium or facts.has_free_mode:
-        stand_in = facts.stand_in if facts.has_equilibrium else None
-        found = obstacles_to_means(model, modes, stand_in, facts.unseen_shift)
-    warnings = doubts(model, min(modes, default=8))
-    return replace(facts, obstacles=found, doubts=list(map(Reason._make, warnings)))
+    obstacles, resting = {}, []
+    if facts.has_equilibrium:
+        heavy = heavy_tailed(model, modes, facts.stand_in, facts.held_moments)
+        obstacles = dict.fromkeys(heavy, Obstacle.HEAVY_TAIL.reason)
+    if facts.unseen_shift is not None:
+        resting = drifting(model, modes, facts.unseen_shift)
+        if not (facts.has_equilibrium and _stays_at_zero(model, facts.stand_in)):
+            obstacles, resting = obstacles | dict.fromkeys(resting, DRIFTS), []
+    warnings = list(map(Reason._make, doubts(model, min(modes, default=8))))
+    return replace(facts, obstacles=obstacles, resting=resting, doubts=warnings)
+
+
+def _stays_at_zero(model: Model, stand_in: LinearEquation) -> bool:
+    with contextlib.suppress(InputError):  # a Python function that a store only names
+        if form.is_gaussian(model):
+            model = form.with_profiled_modes(model)
+            return is_undriven(model, stand_in) and starts_at_zero(model)
+    return False
 
 
 def _of_the_equation(model: Model) -> Facts:
     domain, shift, least_modes = model.domain, form.unseen_shift(model), 1
-    if not form.is_linear(model) or model.gain is None:
+    if not model.is_diagonal:
         model = form.with_profiled_modes(model)  # once, for the fit and for the roughness
-    stand_in = fit_stand_in(model)
-    slowest = coupled.slowest_wave(model)
-    absence = equilibrium.why_none(model, stand_in, is_free=shift is not None)
-    if slowest and slowest[0] < 0:
-        absence = absence or Reason(equilibrium.NO_MEASURE, equilibrium.NO_BALANCE)
+    verdict = equilibrium.judge(model, shift)
+    stand_in, absence = verdict.fit.linear, verdict.absence
     with contextlib.suppress(InputError):  # a mesh that is too coarse for any fine shape
         least_modes = form.modes_in_shapes(model)
     return Facts(
         stand_in=stand_in,
         no_equilibrium=absence,
         relaxation_time=math.inf if absence else stand_in.relaxation_time(domain),
-        wave_period=stand_in.period(domain),
-        slowest_wave=slowest or stand_in.slowest_wave(domain),
+        wave_period=period_of(*verdict.fit.slowest_wave),
+        slowest_wave=verdict.fit.slowest_wave,
         unseen_shift=shift,
         no_limit=None
         if absence
@@ -176,19 +191,15 @@ def _of_the_equation(model: Model) -> Facts:
         least_modes=least_modes,
         assumptions=assess(model),
         beyond_paper=list(form.beyond_paper(model)),
-        escape=None if absence else equilibrium.escape(model, stand_in),
+        escape=None if absence else verdict.escape,
         obstacles={},
         doubts=[],
+        wells=verdict.wells if len(verdict.wells) > 1 and not absence else [],
+        held_moments=verdict.held_moments,
     )
 
 
 def _why_no_closed_forms(model: Model) -> Reason | None:
-    if model.is_diagonal or not form.is_linear(model):
-        return None
-    if model.gain is None:
-        text = "the multiplier couples the modes"
-    elif None not in (model.equation.f.slope, model.equation.g.slope):
-        text = "with forcing, the law is not centred"
-    else:
-        text = "the force is not the same multiple of u and v everywhere"
-    return Reason(UNAVAILABLE, text)
+    if form.is_linear(model) and not form.is_additive(model):
+        return Reason(UNAVAILABLE, "the multiplier reads u, so the law is not Gaussian")
+    return None

@@ -157,3 +157,35 @@ def linear_terms(tree: Tree) -> dict[Tree, float]:
         for term, inner in linear_terms(part).items():
             total[term] = total.get(term, 0.0) + multiple * inner
     return {term: multiple for term, multiple in total.items() if multiple}
+
+
+def degree(tree: Tree) -> float:
+    """The degree of a formula in u and v. It is infinite for what is no polynomial."""
+    if not set(FIELDS) & set(leaves(tree)):
+        return 0
+    match tree:
+        case ("+" | "-", left, right):
+            return max(degree(left), degree(right))
+        case ("*", left, right):
+            return degree(left) + degree(right)
+        case ("/", left, right) if degree(right) == 0:
+            return degree(left)
+        case ("where", condition, yes, no) if degree(condition) == 0:
+            return max(degree(yes), degree(no))
+    return 1 if isinstance(tree, str) else math.inf
+
+
+def slope_in(tree: Tree, field: str) -> Tree:
+    """The factor of a field in a formula whose `degree` is at most 1."""
+    if field not in leaves(tree):
+        return 0.0
+    match tree:
+        case ("+" | "-" as sign, left, right):
+            return simplified((sign, slope_in(left, field), slope_in(right, field)))
+        case ("*", left, right) if field in leaves(right):
+            return simplified(("*", left, slope_in(right, field)))
+        case ("*" | "/" as operation, left, right):
+            return simplified((operation, slope_in(left, field), right))
+        case ("where", condition, yes, no):
+            return ("where", condition, slope_in(yes, field), slope_in(no, field))
+    return 1.0

@@ -13,6 +13,7 @@ from ..formulas.trees import Tree
 from ..problem.model import Model
 from ..schemes import scheme_named
 from .control import control_scheme, law_of
+from .coupled import CoupledChain
 from .cubature import Mean
 from .law import Gaussian
 from .means import mean_of
@@ -38,22 +39,30 @@ class CellMeans:
 
     def __init__(self, stand_in: StandIn, seed: int = 0) -> None:
         self.stand_in, self.seed = stand_in, seed
+        self._chains: dict[Setup, CoupledChain] = {}
         self._laws: dict[Hashable, Gaussian] = {}
         self._means: dict[Hashable, Mean] = {}
+
+    def chain(self, setup: Setup) -> CoupledChain:
+        """The stand-in's chain in a cell."""
+        if (key := setup._replace(refinement=1)) not in self._chains:
+            self._chains[key] = self.stand_in.chain(key.modes, key.tau, self._model(key).scheme)
+        return self._chains[key]
 
     def of_stand_in(self, setup: Setup) -> Gaussian:
         """The stand-in's stationary law in a cell."""
         model = self._model(setup)
         return self._law(
             ("stand-in", setup),
-            lambda: law_of(model, self.stand_in.scheme(setup.modes, setup.tau, model.scheme)),
+            lambda: law_of(model, self.chain(setup).moments),
         )
 
     def of_control(self, setup: Setup) -> Gaussian:
         """The stationary law of the control path in a cell."""
         model = self._model(setup)
         return self._law(
-            ("control", setup), lambda: law_of(model, control_scheme(model, setup.modes, setup.tau))
+            ("control", setup),
+            lambda: law_of(model, control_scheme(model, setup.modes, setup.tau).moments),
         )
 
     def in_continuous_time(self, modes: int, oversampling: float | None = None) -> Gaussian:

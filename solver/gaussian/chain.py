@@ -42,7 +42,7 @@ class LinearChain:
     gain: float = 1.0
 
     @property
-    def _springs(self) -> Floats:
+    def own_springs(self) -> Floats:
         return self.eigenvalues if self.springs is None else self.springs
 
     @cached_property
@@ -51,7 +51,7 @@ class LinearChain:
 
     def _after_a_step(self, u: Floats, v: Floats, dw: Floats) -> Floats:
         """The (mode, 2, sample) states after one step from (sample, mode) arrays."""
-        system = Diagonal(self._springs, self.eta, *self.force)
+        system = Diagonal(self.own_springs, self.eta, *self.force)
         after = self.scheme.step(system, u.copy(), v.copy(), self.gain * dw, float(self.tau))
         return np.transpose(after, (2, 0, 1))
 
@@ -64,7 +64,7 @@ class LinearChain:
     def _map(self) -> tuple[Floats, Floats]:
         """The matrix A and the vector b of each mode's step, (u, v) -> A (u, v) + b ΔW."""
         images = self.images.copy()
-        images[self._springs + self.force[1] == 0, 0] = 0
+        images[self.own_springs + self.force[1] == 0, 0] = 0
         return images[:, :, :2], images[:, :, 2]
 
     @np.errstate(all="ignore")
@@ -120,7 +120,11 @@ class LinearChain:
     @property
     def is_stable(self) -> bool:
         """Whether every mode shrinks at every step."""
-        return bool(self.radii.max() < _ONE)
+        return self.is_stable_from(0)
+
+    def is_stable_from(self, first: int) -> bool:
+        """Whether that holds for the modes after the `first` ones."""
+        return bool((self.radii[first:] < _ONE).all())
 
     @cached_property
     def covariance(self) -> Floats:

@@ -1,21 +1,37 @@
 """A mean under the linear equation itself: in continuous time, with all its modes."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
+import numpy as np
+
+from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.python import PythonFunction
-from ..formulas.trees import Tree, leaves, operations
+from ..formulas.trees import FIELDS, Tree, leaves, operations
 from ..problem.equation import Noise
 from ..problem.linear_equation import LinearEquation
+from .coupled import stationary_moments
 from .cubature import Mean
 from .law import Gaussian
 from .means import SAMPLES, fields_read, mean_of
 from .spectrum import Spectrum, Weight
 from .tail import BINNING_ERROR, Tail
+from .unheld import Shapes
 
 FIRST_KNOWN, FIRST_SOLVED = 256, 64
 """How many eigenpairs to start from: more if they are at hand than if they must be solved for."""
+FIRST_COUPLED, MOST_COUPLED = 128, 512
+"""How many modes a profile couples, at first and at most. That takes 0.1 s, and 4 s."""
+_KNOWN_PER_COUPLED = 4  # so that on an interval the taper leaves the coupled modes alone
+_LOAD_LEFT = 1e-4
+"""The first law leaves at most this share of a load's energy to the tail, or 1% of its norm."""
+_DIVERGING = 0.01
+"""Changes that do not shrink, and are above this share of the mean, may add up without end."""
+_SERIES_MARGIN = 1.5
+"""The safety factor on the geometric series that continues a profile's changes."""
 
 _LEAST_DOUBT, _MOST_DOUBT = 2.0, 8.0
 """The doubt is a multiple of the last change in the mean. It is the tail's trace over that of the
@@ -79,34 +95,84 @@ def tail_ratio(spectrum: Spectrum, fewer: int, modes: int, weight: Weight) -> fl
     return beyond / between if between else math.inf
 
 
+class Extent(NamedTuple):
+    """The numbers of eigenpairs that a law of the limit rests on, and of those that it couples."""
+
+    known: int
+    coupled: int = FIRST_COUPLED
+
+
 class Continuum:
-    """Means under a linear equation with all its modes. Observables share its laws."""
+    """Means under a linear equation with all its modes. Observables share its laws.
 
-    def __init__(self, domain: Domain, noise: Noise, linearization: LinearEquation) -> None:
+    If the equation has a profile, `shapes` gives that on any number of modes.
+    """
+
+    def __init__(
+        self,
+        domain: Domain,
+        noise: Noise,
+        linearization: LinearEquation,
+        shapes: Shapes | None = None,
+    ) -> None:
         self.domain, self.noise, self.linearization = domain, noise, linearization
-        self._laws: dict[tuple[int, int], Gaussian] = {}
-        self._largest: dict[tuple[int, float], Gaussian] = {}
+        self.shapes = shapes
+        self._laws: dict[tuple[Extent, int], Gaussian] = {}
+        self._spectra: dict[int, Spectrum] = {}
 
-    def law(self, known: int, octaves: int = 36) -> Gaussian:
-        """The stationary law from `known` eigenpairs, with a tail for all the other modes."""
-        if (known, octaves) not in self._laws:
+    def law(self, extent: Extent, octaves: int = 36) -> Gaussian:
+        """The stationary law of the known modes, with a tail for all the others."""
+        known = extent.known
+        extent = Extent(known, min(extent.coupled if self.linearization.coupled else 1, known))
+        if (extent, octaves) not in self._laws:
             spectrum = Spectrum(self.domain, self.noise, known, octaves)
-            self._laws[known, octaves] = Gaussian.with_tail(Tail(spectrum, self.linearization))
-        return self._laws[known, octaves]
+            linear = self.shapes.profiled(*extent) if self.shapes else self.linearization
+            self._laws[extent, octaves] = self._law(linear, spectrum, spectrum.basis.eigenvalues)
+        return self._laws[extent, octaves]
 
-    def _with_largest_tail(self, known: int, roughness: float) -> Gaussian:
-        if (known, roughness) not in self._largest:
-            spectrum = Spectrum(self.domain, self.noise, known, skew=_SKEW)
-            tail = Tail(spectrum, self.linearization, 1 + roughness + BINNING_ERROR)
-            self._largest[known, roughness] = replace(self.law(known), tail=tail)
-        return self._largest[known, roughness]
+    def _law(self, linear: LinearEquation, spectrum: Spectrum, eigenvalues: Floats) -> Gaussian:
+        tail, added = Tail(spectrum, linear), None
+        if self.shapes:
+            added, leak = self.shapes.noise_across(linear, spectrum)
+            tail = replace(tail, leak=leak)
+        variances, loads = self.noise.variances(eigenvalues), linear.loads(self.domain, eigenvalues)
+        moments = stationary_moments(linear, eigenvalues, variances, loads, added)
+        return Gaussian.of(self.domain, spectrum.basis, moments, tail=tail)
 
-    def known_for(self, tree: Tree) -> int:
-        """The number of eigenpairs to start from."""
-        return min(max(FIRST_KNOWN, _KNOWN_PER_NAMED * named_mode(tree)), self.domain.modes_at_hand)
+    def first_extent(self, tree: Tree) -> Extent:
+        """The eigenpairs to start from. They hold the named modes, and nearly all of a load."""
+        least = _KNOWN_PER_COUPLED * FIRST_COUPLED if self.linearization.coupled else FIRST_KNOWN
+        most = self.domain.modes_at_hand
+        known = min(max(least, _KNOWN_PER_NAMED * named_mode(tree)), most)
+        while self.shapes and known < most:
+            energies, beyond = self.shapes.load_energies(self.linearization, known)
+            if beyond <= _LOAD_LEFT * energies.sum():
+                break
+            known = min(4 * known, most)
+        return Extent(known)
 
-    def of(self, tree: Tree, known: int, samples: int = SAMPLES, seed: int = 0) -> LimitMean:
-        """An observable's mean from `known` eigenpairs, with a bound on the error of the tail.
+    def enlarged(self, extent: Extent, growth: int) -> Extent:
+        """The next extent, which is the same if the domain's or the matrices' limit is reached."""
+        known = min(growth * extent.known, self.domain.modes_at_hand)
+        if not self.linearization.coupled:
+            return extent._replace(known=known)
+        coupled = max(min(2 * extent.coupled, MOST_COUPLED, known), extent.coupled)
+        return Extent(known, coupled) if coupled > extent.coupled else extent
+
+    def _coarser(self, tree: Tree, extent: Extent) -> Iterator[Gaussian]:
+        """The laws to compare with. Each leaves out at least as much of the load as lies beyond."""
+        known, coupled = extent.known, min(extent)
+        for share, octaves in _COARSER_LAWS:
+            fewer = known // share
+            if self.shapes:
+                energies, beyond = self.shapes.load_energies(self.linearization, known)
+                left_out = np.cumsum(energies[::-1])[::-1]
+                fewer = min(fewer, int((left_out >= (share - 1) * beyond).sum()) - 1)
+            fewer = min(max(fewer, _LEAST_PER_NAMED * named_mode(tree)), known)
+            yield self.law(Extent(fewer, max(coupled // share, 1)), octaves)
+
+    def of(self, tree: Tree, extent: Extent, samples: int = SAMPLES, seed: int = 0) -> LimitMean:
+        """An observable's mean from so many eigenpairs, with a bound on the error of the tail.
 
         The bound comes from how the mean changes with a half and a quarter of the eigenpairs, and
         with the tail as large as it may be.
@@ -114,52 +180,69 @@ class Continuum:
         in_python = "python" in operations(tree)
 
         def mean(law: Gaussian) -> Mean:
+            drawn = max(law.modes // _KNOWN_PER_DRAWN, _LEAST_DRAWN)
             if in_python:  # nothing is known of how it depends on the tail
-                modes = max(law.modes // 4, 1)
-                law = Gaussian(self.domain, self.domain.basis(modes), law.covariance[:modes])
-            return mean_of(
-                law, tree, samples, max(law.modes // _KNOWN_PER_DRAWN, _LEAST_DRAWN), seed
-            )
+                return mean_of(law.first(max(law.modes // 4, 1)), tree, samples, drawn, seed)
+            return mean_of(law, tree, samples, drawn, seed)
 
-        law = self.law(known)
-        if (best := mean(law)).obstacle:
+        law = self.law(extent)
+        if (best := mean(law)).obstacle or named_mode(tree) > extent.known:
             return LimitMean(best, math.inf)
-        if named_mode(tree) > known:
-            return LimitMean(best, math.inf)
-        half, quarter = (
-            mean(
-                self.law(
-                    min(max(known // share, _LEAST_PER_NAMED * named_mode(tree)), known), octaves
-                )
-            )
-            for share, octaves in _COARSER_LAWS
-        )
+        half, quarter = map(mean, self._coarser(tree, extent))
         last, before = clear_change(best, half), clear_change(half, quarter)
+        # On a mesh, only the smallest of the three has no eigenpair that is too coarse.
+        is_coarse = self.domain.eigenvalue_errors(extent.known).any()
+        change = max(last, before if is_coarse else before / _FASTEST_FALL)
+        factor = self._factor(law, tree, last, before, abs(best.value))
+        if math.isinf(factor):
+            return LimitMean(best, math.inf)
+        # Those three can agree by chance, so the law is also bent as far as it may be off.
+        others = (clear_change(best, mean(other)) for other in self._bent(law, tree))
+        return LimitMean(best, factor * change + sum(others))
+
+    def _factor(self, law: Gaussian, tree: Tree, last: float, before: float, size: float) -> float:
+        """The changes still to come, over the `last` one."""
         assert law.tail is not None
-        spectrum, fields, factor = law.tail.spectrum, fields_read(tree), _LEAST_DOUBT
-        for field in fields:
+        spectrum, known, factor = law.tail.spectrum, law.modes, _LEAST_DOUBT
+        for field in fields_read(tree):
             ratio = tail_ratio(spectrum, known // 2, known, self.linearization.weight(field))
             factor = max(factor, min(ratio, _MOST_DOUBT))
-        if in_python:
-            weight = self.linearization.weight("v" if law.has_point_values("v") else "u")
-            factor = max(
-                factor, _PYTHON_MARGIN * tail_ratio(spectrum, known // 8, known // 4, weight)
-            )
-            if math.isinf(factor) or 0 < _STALLED * before <= last:
-                return LimitMean(best, math.inf)
-            factor = max(factor, _PYTHON_MARGIN * last / (before - last) if before else 0.0)
-        # On a mesh, only the smallest of the three has no eigenpair that is too coarse.
-        errors = self.domain.eigenvalue_errors(known)
-        doubt = factor * max(last, before if errors.any() else before / _FASTEST_FALL)
-        # Those three can agree by chance, so the tail is also made as large as it may be.
-        roughness = max(map(law.tail.roughness, fields), default=0.0)
-        if not in_python:
-            doubt += clear_change(best, mean(self._with_largest_tail(known, roughness)))
-        if errors.any():
-            eigenvalues = law.basis.eigenvalues / (1 + errors)
-            finer = self.linearization.covariance(eigenvalues, self.noise.variances(eigenvalues))
-            doubt += clear_change(best, mean(replace(law, covariance=finer)))
-        return LimitMean(best, doubt)
+        is_stalled = 0 < _STALLED * before <= last
+        if self.shapes:
+            energies, beyond = self.shapes.load_energies(self.linearization, known)
+            if beyond > energies.sum() / 2 or (is_stalled and last > _DIVERGING * size):
+                return math.inf
+            if before:
+                ratio = min(last / before, _MOST_DOUBT / (1 + _MOST_DOUBT))
+                factor = max(factor, _SERIES_MARGIN * ratio / (1 - ratio))
+        if "python" not in operations(tree):
+            return factor
+        weight = self.linearization.weight("v" if law.has_point_values("v") else "u")
+        factor = max(factor, _PYTHON_MARGIN * tail_ratio(spectrum, known // 8, known // 4, weight))
+        if is_stalled:
+            return math.inf
+        return max(factor, _PYTHON_MARGIN * last / (before - last) if before else 0.0)
+
+    def _bent(self, law: Gaussian, tree: Tree) -> Iterator[Gaussian]:
+        """The law with the largest tail, the softest first mode, and a mesh's true eigenvalues."""
+        assert law.tail is not None
+        tail, linear = law.tail, law.tail.linearization
+        if "python" not in operations(tree):
+            fields = fields_read(tree) or ([] if tail.spectrum.is_counted else FIELDS)
+            roughness = max(map(tail.roughness, fields), default=0.0)
+            spectrum = self._skewed(law.modes)
+            inflation = 1 + roughness + BINNING_ERROR * bool(fields_read(tree))
+            yield replace(law, tail=replace(tail, spectrum=spectrum, inflation=inflation))
+        if self.shapes and (share := self.shapes.softening(linear)):
+            factor = 1 / max(1 - share, 1 / _MOST_DOUBT**2)
+            yield replace(law.widened(factor), mean=factor * law.means)
+        if (errors := self.domain.eigenvalue_errors(law.modes)).any():
+            yield self._law(linear, tail.spectrum, law.basis.eigenvalues / (1 + errors))
+
+    def _skewed(self, known: int) -> Spectrum:
+        if known not in self._spectra:
+            self._spectra[known] = Spectrum(self.domain, self.noise, known, skew=_SKEW)
+        return self._spectra[known]
 
 
 def clear_change(a: Mean, b: Mean) -> float:

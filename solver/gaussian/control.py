@@ -1,12 +1,17 @@
-"""The control variate: a linear equation on the same noise, whose stationary law is known."""
+"""A model's scheme on a linear equation: the stand-in's chain in a cell, and the control's."""
 
 from dataclasses import replace
 from fractions import Fraction
 
+import numpy as np
+
+from ..methods.interface import ControlStep
+from ..problem import form
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 from ..schemes import midpoint
 from .chain import LinearChain
+from .coupled import CoupledChain, Moments
 from .law import Gaussian
 
 
@@ -49,13 +54,29 @@ def stand_in_chain(model: Model, modes: int, tau: Fraction, linear: LinearEquati
         return forced_chain(model, modes, tau, linear, (equation.f.slope, equation.g.slope))
     slopes = linear.damping - equation.eta, linear.stiffness
     chain = forced_chain(model, modes, tau, linear, slopes)
-    return chain if chain.is_stable else linear_scheme(model, modes, tau, linear)
+    is_own = chain.is_stable or form.is_gaussian(model)
+    return chain if is_own else linear_scheme(model, modes, tau, linear)
 
 
-def control_scheme(model: Model, modes: int, tau: Fraction) -> LinearChain:
+def with_profile(model: Model, chain: LinearChain, linear: LinearEquation) -> CoupledChain:
+    """The chain of a linear equation's uniform terms, with its load and its matrices added."""
+    eigenvalues = model.domain.basis(len(chain.eigenvalues)).eigenvalues
+    return CoupledChain(chain, linear, linear.loads(model.domain, eigenvalues))
+
+
+def control_scheme(model: Model, modes: int, tau: Fraction) -> CoupledChain:
     """The linear chain that the control path follows in the cell (N, τ)."""
     assert model.control is not None
-    return usable(linear_scheme(model, modes, tau, model.control))
+    uniform = usable(linear_scheme(model, modes, tau, model.control))
+    if (chain := with_profile(model, uniform, model.control)).is_stable:
+        return chain
+    return replace(chain, uniform=replace(uniform, scheme=midpoint.SCHEME))
+
+
+def control_step(chain: CoupledChain) -> ControlStep:
+    """The tables from which a method takes the control's steps."""
+    by_mode = np.hstack([chain.uniform.step_table(), chain.offsets])
+    return ControlStep(by_mode, np.column_stack(chain.block_step))
 
 
 def usable(chain: LinearChain) -> LinearChain:
@@ -68,8 +89,7 @@ def usable(chain: LinearChain) -> LinearChain:
     return chain if is_sound else replace(chain, scheme=midpoint.SCHEME)
 
 
-def law_of(model: Model, scheme: LinearChain) -> Gaussian:
-    """The scheme's stationary law, as the model's observables see it."""
-    domain = model.domain
-    basis = domain.basis(len(scheme.eigenvalues))
-    return Gaussian(domain, basis, scheme.in_coefficients(scheme.covariance), model.oversampling)
+def law_of(model: Model, moments: Moments) -> Gaussian:
+    """The Gaussian law with a cell's moments, as the model's observables see it."""
+    basis = model.domain.basis(len(moments.covariance))
+    return Gaussian.of(model.domain, basis, moments, model.oversampling)

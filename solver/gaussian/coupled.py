@@ -1,195 +1,267 @@
-"""The stationary moments of a linear equation whose shapes couple its modes, in continuous time.
+"""A scheme on a linear equation with a load and coupled leading modes, and its stationary law.
 
-With the Galerkin matrices D, K and S of friction, stiffness and noise, the mean solves K u = h, and
-the covariance solves Lyapunov's equation A C + C Aᵀ + diag(0, S) = 0, for A = [[0, I], [-K, -D]].
+A step is x -> A x + B ΔW + c, with dense matrices on the leading modes, and 2 x 2 ones on each of
+the others. The mean solves x = A x + c, and the covariance Stein's equation C = A C Aᵀ + τ B Q Bᵀ.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.arrays import Floats
-from ..domains import Basis, Domain
-from ..formulas.function import Function
-from ..formulas.trees import AXES, FIELDS, Tree, linear_terms
-from ..problem import form
-from ..problem.model import Model
-from ..problem.observables import linear_weights, quadratic_sums
-from ..shapes import integrals
-from .continuum import Continuum
-from .law import Gaussian
+from ..problem.linear_equation import LinearEquation
+from ..problem.stepping import Dense, Diagonal, Galerkin
+from ..schemes import midpoint
+from .chain import LinearChain
 
-MOST_MODES = 256
-"""Lyapunov's equation takes about a second for so many modes, and eight times that for twice."""
+MOST_DOUBLINGS = 50
+"""A mode that has not decayed after 2⁵⁰ steps loses no more in a step than rounding gives it."""
+_DECAYED = 1e-9
+"""A power of the step below this adds less than rounding, as it enters the covariance twice."""
 
 
-@dataclass(frozen=True)
-class Moments:
-    """The first and second moments of the coefficients of u, followed by those of v."""
+@np.errstate(all="ignore")
+def stein(left: Floats, forcing: Floats, right: Floats | None = None) -> Floats:
+    """Solve X = left X rightᵀ + forcing, by Smith's doubling. It is NaN if the sum diverges.
 
-    basis: Basis
-    mean: Floats
-    second: Floats
+    By default `right` is `left`. SciPy has no solver for two different ones, and is slower for one.
+    """
+    for _ in range(MOST_DOUBLINGS):
+        other = left if right is None else right
+        if (size := np.abs(left).max() * np.abs(other).max()) < _DECAYED**2:
+            return forcing
+        if not np.isfinite(size):
+            break
+        forcing = forcing + left @ forcing @ other.T
+        left, right = left @ left, None if right is None else right @ right
+    return np.full(forcing.shape, np.nan)
+
+
+class Moments(NamedTuple):
+    """The mean and the covariance of the coefficients of u and v, as a `Gaussian` has them."""
+
+    covariance: Floats
+    mean: Floats | None = None
+    cross: Floats | None = None
+
+    @classmethod
+    def of(cls, covariance: Floats, mean: Floats, block: Floats) -> "Moments":
+        """Put the covariance of the leading modes, u before v, in place of their independent one."""
+        if not (count := len(block) // 2):
+            return cls(covariance, mean if mean.any() else None)
+        cross, covariance, k = (
+            block.reshape(2, count, 2, count).copy(),
+            covariance.copy(),
+            range(count),
+        )
+        covariance[:count], cross[:, k, :, k] = cross[:, k, :, k], 0
+        return cls(covariance, mean if mean.any() else None, cross)
+
+    def whole(self, modes: int) -> tuple[Floats, Floats]:
+        """The mean vector and the covariance matrix, u before v, padded to so many modes."""
+        mean, matrix, k = np.zeros((2, modes)), np.zeros((2, modes, 2, modes)), range(len(self[0]))
+        if self.cross is not None:
+            matrix[:, : self.cross.shape[1], :, : self.cross.shape[1]] = self.cross
+        matrix[:, k, :, k] = self.covariance
+        mean[:, k] = 0 if self.mean is None else self.mean.T
+        return mean.ravel(), matrix.reshape(2 * modes, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class CoupledChain:
+    """The chain `uniform` of a linear equation's uniform terms, with its profile added."""
+
+    uniform: LinearChain
+    linear: LinearEquation
+    loads: Floats
+    """Each mode's load over the mass."""
 
     @property
-    def sums(self) -> dict[str, Floats]:
-        count = len(self.mean) // 2
-        uu, vv = np.split(np.diagonal(self.second), 2)
-        return quadratic_sums(self.basis.eigenvalues, uu, np.diagonal(self.second, count), vv)
+    def modes(self) -> int:
+        return len(self.loads)
 
-    def weights(self, forms: Sequence[tuple[Any, ...]]) -> Floats:
-        """Point values and single coefficients, as rows that multiply the coefficients."""
-        weights = np.zeros((len(forms), 2, len(self.mean) // 2))
-        for row, each in zip(weights, forms, strict=True):
-            row[FIELDS.index(each[1])] = linear_weights(each, weights.shape[2], self.basis.at)
-        return weights.reshape(len(forms), -1)
+    @property
+    def coupled(self) -> int:
+        return min(self.linear.coupled, self.modes)
 
-    def form_covariance(self, forms: Sequence[tuple[Any, ...]]) -> Floats:
-        """The means of the products of two such forms, which for a centred law are covariances."""
-        return np.asarray(self.weights(forms) @ self.second @ self.weights(forms).T)
-
-
-def quadratic_mean(law: Moments | Gaussian, tree: Tree) -> float:
-    """The exact mean of an observable of the second degree at most. Any other gives NaN."""
-    total = 0.0
-    for term, multiple in linear_terms(tree).items():
-        match term:
-            case float():
-                total += multiple
-            case str():
-                total += multiple * float(law.sums[term])
-            case ("at" | "mode", *_) if isinstance(law, Moments):
-                total += multiple * float(law.weights([term])[0] @ law.mean)
-            case ("at" | "mode", *_):
-                pass
-            case ("^", ("at" | "mode", *_) as each, 2.0):
-                total += multiple * law.form_covariance([tuple(each)])[0, 0]
-            case ("*", ("at" | "mode", *_) as first, ("at" | "mode", *_) as second):
-                total += multiple * law.form_covariance([tuple(first), tuple(second)])[0, 1]
-            case _:
-                return math.nan
-    return float(total)
-
-
-def has_moments(model: Model) -> bool:
-    """Whether the equation is linear and autonomous, and its noise does not read the state."""
-    return form.is_linear(model) and form.is_autonomous(model) and form.is_additive(model)
-
-
-class Matrices(NamedTuple):
-    """A linear equation's Galerkin system, over its mass."""
-
-    friction: Floats
-    stiffness: Floats
-    load: Floats
-
-
-def matrices(model: Model, modes: int) -> Matrices:
-    """The Galerkin system of a linear equation on its first modes."""
-    domain, equation = model.domain, model.equation
-    eigenvalues = domain.basis(modes).eigenvalues
-    force = equation.f.of_only(names := ("u", "v", *AXES[: domain.dimension]))
-    force = force.joined("+", equation.g.of_only(names)).joined("-", equation.h.of_only(names))
-    at_rest = _shape(force, domain)
-
-    def slope(field: str) -> Floats:
-        size = model.scales.of(field)
-        change = _shape(force, domain, **{field: size}).joined("-", at_rest)
-        return integrals.matrix(change, domain, modes) / (size * equation.mass)
-
-    return Matrices(
-        np.diag(np.broadcast_to(equation.frictions(eigenvalues), modes)) + slope("v"),
-        np.diag(equation.springs(eigenvalues)) + slope("u"),
-        -integrals.coefficients(at_rest, domain, modes) / equation.mass,
-    )
-
-
-def slowest_wave(model: Model) -> tuple[float, float] | None:
-    """The stiffness and the friction of the slowest wave, if shapes couple a linear equation.
-
-    The stiffness is a Ritz value, and so an upper bound: if it is negative, the equation buckles.
-    """
-    terms = model.equation.f, model.equation.g
-    if not (
-        has_moments(model) and any(f.reads & set(AXES) and f.reads & set(FIELDS) for f in terms)
-    ):
-        return None
-    model = form.with_profiled_modes(model)
-    count = min(model.domain.profiled_modes, model.domain.modes_at_hand)
-    friction, stiffness, _ = matrices(model, count)
-    springs, waves = np.linalg.eigh(stiffness)
-    first = int(model.domain.has_constant_mode and not any("u" in f.reads for f in terms))
-    return float(springs[first]), float(waves[:, first] @ friction @ waves[:, first])
-
-
-def moments(model: Model, modes: int) -> Moments:
-    """The stationary moments of the first modes' Galerkin system. They are NaN if it has none."""
-    from scipy.linalg import schur, solve_continuous_lyapunov
-
-    domain, equation, basis = model.domain, model.equation, model.domain.basis(modes)
-    friction, stiffness, load = matrices(model, modes)
-    gain = integrals.matrix(_shape(model.multiplier, domain), domain, modes) / equation.mass
-    noise, zero = gain * model.noise.variances(basis.eigenvalues) @ gain, np.zeros((modes, modes))
-    # With u scaled by its frequency, all entries of A are rates, and it is well conditioned.
-    w = np.sqrt(equation.springs(domain.lifted(basis.eigenvalues)))
-    triangle, turn = schur(np.block([[zero, np.diag(w)], [-stiffness / w, -friction]]))
-    if np.diagonal(triangle).max() >= 0:
-        return Moments(basis, np.full(2 * modes, np.nan), np.full((2 * modes,) * 2, np.nan))
-    forcing = turn[modes:].T @ noise @ turn[modes:]
-    scale = np.append(w, np.ones(modes))
-    covariance = (
-        turn @ solve_continuous_lyapunov(triangle, -forcing) @ turn.T / np.outer(scale, scale)
-    )
-    mean = np.append(np.linalg.solve(stiffness, load), np.zeros(modes))
-    return Moments(basis, mean, covariance + np.outer(mean, mean))
-
-
-def _shape(function: Function, domain: Domain, **fields: float) -> Function:
-    return function.of_only(AXES[: domain.dimension], dict.fromkeys("uvt", 0.0) | fields)
-
-
-class Truncation(NamedTuple):
-    """What a mean on N modes has in excess of that on all modes."""
-
-    excess: float
-    error: float
-    """The standard error of that, from how it still changes with the number of modes."""
-    tail: float
-    """The part that the stand-in's tail had to give."""
-
-
-class CoupledLimit:
-    """Truncation errors from the moments on many modes, with the stand-in's tail beyond those."""
-
-    def __init__(self, model: Model, continuum: Continuum, modes: int) -> None:
-        self.model, self.domain = model, model.domain
-        self.most = max(min(MOST_MODES, self.domain.modes_at_hand), modes)
-        self._whole = continuum.law(self.most)
-        counts = {modes, self.most, *(max(self.most // share, 1) for share in (2, 4))}
-        self._moments = {count: moments(model, count) for count in counts}
-        self.modes = modes
-
-    def _remainder(self, tree: Tree, count: int) -> float:
-        """The mean on so many modes, less the stand-in's."""
-        cut = replace(
-            self._whole,
-            basis=self.domain.basis(count),
-            covariance=self._whole.covariance[:count],
-            tail=None,
+    def _after_a_step(self, system: Galerkin, u: Floats, v: Floats, dw: Floats) -> Floats:
+        after = self.uniform.scheme.step(
+            system, u.copy(), v.copy(), dw.copy(), float(self.uniform.tau)
         )
-        return quadratic_mean(self._moments[count], tree) - quadratic_mean(cut, tree)
+        return np.hstack(after)
 
-    def truncation(self, tree: Tree) -> Truncation:
-        """An observable's truncation error. It is NaN unless that is of the second degree.
+    @cached_property
+    def _is_free(self) -> bool:
+        """Whether the first mode has no spring. Its u is then left out, and counts as 0."""
+        pull = self.linear.added(min(self.coupled, 1))[1].sum()
+        return bool(self.uniform.own_springs[0] + self.uniform.force[1] + pull == 0)
 
-        The remainder is taken to converge no faster than at a point force, with order 1 in 1/√λ.
-        """
-        last, half, quarter = (self._remainder(tree, max(self.most // n, 1)) for n in (1, 2, 4))
-        ratio = 0.5 ** (1 / self.domain.dimension)
-        left = max(abs(last - half), ratio * abs(half - quarter)) * ratio / (1 - ratio)
-        limit = quadratic_mean(self._whole, tree) + last
-        tail = limit - quadratic_mean(self._moments[self.most], tree)
-        return Truncation(quadratic_mean(self._moments[self.modes], tree) - limit, left, tail)
+    @cached_property
+    def offsets(self) -> Floats:
+        """The (mode, 2) states after one step from rest without noise, were no modes coupled."""
+        if not self.loads.any():
+            return np.zeros((self.modes, 2))
+        chain, rest = self.uniform, np.zeros((1, self.modes))
+        system = Diagonal(chain.own_springs, chain.eta, *chain.force, self.loads)
+        offsets = self._after_a_step(system, rest, rest, rest).reshape(2, -1).T
+        offsets[0, 0] *= not self._is_free
+        return offsets
+
+    def dense_step(self, count: int) -> tuple[Floats, Floats, Floats]:
+        """The A, B and c of the first modes, which must include the coupled ones. u is before v."""
+        chain, one, coupled = self.uniform, np.eye(count), self.coupled
+        slope, pull = (
+            np.pad(added, (0, count - coupled)) + own * one
+            for added, own in zip(self.linear.added(coupled), chain.force, strict=True)
+        )
+        gain = chain.gain * one
+        if self.linear.profile and self.linear.profile.gain is not None:
+            gain[:coupled, :coupled] = self.linear.profile.gain[:coupled, :coupled]
+        eta = chain.eta if isinstance(chain.eta, float | int) else chain.eta[:count]
+        system = Dense(chain.own_springs[:count], eta, slope, pull)
+        u, v, dw = np.split(np.eye(3 * count), 3, axis=1)
+        images = self._after_a_step(system, u, v, dw @ gain).T
+        rest = np.zeros((1, count))
+        offset = self._after_a_step(replace(system, load=self.loads[:count]), rest, rest, rest)[0]
+        if self._is_free:
+            images[0], offset[0] = 0, 0
+        return images[:, : 2 * count], images[:, 2 * count :], offset
+
+    @cached_property
+    def block_step(self) -> tuple[Floats, Floats, Floats]:
+        """The A, B and c of the coupled modes."""
+        if not self.coupled:
+            return np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0)
+        return self.dense_step(self.coupled)
+
+    def scale(self, count: int) -> Floats:
+        """Factors that give u the unit of v, in which all entries of a step are pure numbers."""
+        springs = np.abs(self.uniform.own_springs + self.uniform.force[1])[:count]
+        frequencies = np.sqrt(np.where(springs > 0, springs, float(self.uniform.tau) ** -2))
+        return np.append(frequencies, np.ones(count))
+
+    def summed(self, forcing: Floats) -> Floats:
+        """The sum of A^n forcing (A^n)ᵀ over all n, on the coupled modes."""
+        if not self.coupled:
+            return forcing
+        scale = self.scale(self.coupled)
+        step, weights = self.block_step[0] * scale[:, None] / scale, np.outer(scale, scale)
+        return np.asarray(stein(step, forcing * weights) / weights)
+
+    @cached_property
+    def block_covariance(self) -> Floats:
+        response, variances = self.block_step[1], self.uniform.variances[: self.coupled]
+        return self.summed(float(self.uniform.tau) * response * variances @ response.T)
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether every state shrinks in the long run."""
+        is_finite = bool(np.isfinite(self.block_covariance).all())
+        return is_finite and self.uniform.is_stable_from(self.coupled)
+
+    @cached_property
+    def mean(self) -> Floats:
+        """The stationary (mode, 2) means."""
+        mean, count = np.zeros((self.modes, 2)), self.coupled
+        if self.loads.any():
+            steps = self.uniform.step_table()[count:, :4].reshape(-1, 2, 2)
+            mean[count:] = np.linalg.solve(np.eye(2) - steps, self.offsets[count:, :, None])[..., 0]
+            step, _, offset = self.block_step
+            mean[:count] = np.linalg.solve(np.eye(2 * count) - step, offset).reshape(2, -1).T
+        return mean
+
+    @cached_property
+    def moments(self) -> Moments:
+        """The stationary moments."""
+        covariance = self.uniform.in_coefficients(self.uniform.covariance)
+        return Moments.of(covariance, self.mean, self.block_covariance)
+
+    def sample(self, normals: Floats) -> Floats:
+        """Draw stationary (sample, 2N) coefficients, given (sample, N, 2) standard normals."""
+        states, count = self.uniform.sample(normals), self.coupled
+        if count:
+            # Not by BLAS, whose rounding depends on how many seeds are drawn together.
+            leading = normals[:, :count].swapaxes(1, 2).reshape(len(normals), 1, -1)
+            drawn = (cholesky(self.block_covariance) * leading).sum(axis=2)
+            states.reshape(len(normals), 2, -1)[:, :, :count] = drawn.reshape(-1, 2, count)
+        return states + self.mean.T.ravel() if self.loads.any() else states
+
+    def averaged(self, starts: Floats, first: int, last: int) -> Moments:
+        """The moments over steps first + 1 to last, of paths from these (sample, 2N) starts."""
+        chain, count = self.uniform, self.coupled
+        apart = starts.reshape(len(starts), 2, -1) - self.mean.T
+        excess = chain.remembered(apart.reshape(len(starts), -1), first, last)
+        covariance = chain.in_coefficients(chain.covariance + excess)
+        steps = chain.step_table()[:, :4].reshape(-1, 2, 2)
+        shift = _mean_over(steps, apart.mean(axis=0).T[..., None], first, last)[..., 0]
+        covariance -= shift[:, :, None] * shift[:, None]
+        block = self.block_covariance
+        if count:
+            step, leading = self.block_step[0], apart[:, :, :count].reshape(len(starts), -1)
+            ends = [np.linalg.matrix_power(step, n + 1) for n in (first, last)]
+            early, late = (a @ (leading.T @ leading / len(starts) - block) @ a.T for a in ends)
+            moved = _mean_over(step, leading.mean(axis=0)[:, None], first, last)
+            block = block + self.summed(early - late) / (last - first) - moved * moved.T
+            shift[:count] = moved.reshape(2, -1).T
+        # Of a start at rest that is hardly forgotten, these sums leave rounding of either sign.
+        covariance[(covariance.diagonal(axis1=1, axis2=2) < 0).any(axis=1)] = 0
+        return Moments.of(covariance, self.mean + shift, block)
+
+
+def _mean_over(step: Floats, start: Floats, first: int, last: int) -> Floats:
+    """The mean of step^n start over n = first + 1 to last."""
+    ends = np.linalg.matrix_power(step, first + 1) - np.linalg.matrix_power(step, last + 1)
+    return np.linalg.solve(np.eye(step.shape[-1]) - step, ends @ start) / (last - first)
+
+
+def cholesky(covariance: Floats) -> Floats:
+    """A lower triangular L with L Lᵀ = covariance, which may be singular and in any units."""
+    deviations = np.sqrt(np.maximum(np.diagonal(covariance), 0))
+    scale = np.where(deviations > 0, deviations, np.inf)
+    sizes, axes = np.linalg.eigh(covariance / scale[:, None] / scale)
+    # The floor is above the eigenvalues' rounding, and far below any error bar.
+    definite = axes * np.maximum(sizes, 1e-11) @ axes.T
+    return np.asarray(deviations[:, None] * np.linalg.cholesky(definite))
+
+
+def stationary_moments(
+    linear: LinearEquation,
+    eigenvalues: Floats,
+    variances: Floats,
+    loads: Floats,
+    added_noise: Floats | None = None,
+) -> Moments:
+    """The stationary moments in continuous time, for the noise's variances q_k.
+
+    The midpoint rule has that law at any step. The `added_noise` is a covariance of forces on the
+    coupled modes, per unit of time, beside that of their own noise.
+    """
+    count, springs = min(linear.coupled, len(loads)), linear.springs(eigenvalues)
+    frictions = linear.frictions(eigenvalues) * np.ones(len(loads))
+    mean, block = np.zeros((len(loads), 2)), np.zeros((0, 0))
+    mean[:, 0] = loads / np.where(springs, springs, np.inf)
+    if springs[0] == 0:
+        mean[0, 1] = loads[0] / frictions[0]
+    if count:
+        # This step takes the fewest doublings.
+        rates = np.sqrt(np.abs(springs[:count])) + np.abs(frictions[:count])
+        tau = Fraction(2 / math.sqrt(rates.min() * rates.max()))
+        noise, ones = variances[:count] / linear.mass**2, np.ones(count)
+        uniform = LinearChain(
+            midpoint.SCHEME, ones, noise, frictions[:count], tau, springs[:count], gain=linear.gain
+        )
+        chain = CoupledChain(uniform, linear, loads[:count])
+        response = chain.block_step[1]
+        forcing = response * noise @ response.T
+        if added_noise is not None and linear.profile:
+            plain = replace(linear, profile=replace(linear.profile, gain=np.eye(count)))
+            response = replace(chain, linear=plain).block_step[1] / linear.mass
+            forcing += response @ added_noise @ response.T
+        block = chain.summed(float(tau) * forcing)
+        mean[:count] = chain.mean if np.isfinite(block).all() else np.nan
+        mean[int(springs[0] == 0) :, 1] = 0  # which the step gives only to rounding
+    return Moments.of(linear.covariance(eigenvalues, variances), mean, block)

@@ -28,6 +28,8 @@ _INNER_RADIUS = 0.8
 """A ray's growth is measured from this share of its radii to its last finite value."""
 _WIDENING = 1.5
 """The widest Gaussian overshoots by this factor, since too narrow a one gives huge weights."""
+_IDLE_LINE = 1e-6
+"""A line with less than this share of the largest mass has only rounding, or the root of that."""
 
 Sampled = Callable[[Floats], Floats]
 """A function from (sample, dimension) normals to one value for each sample."""
@@ -142,7 +144,7 @@ class Rays:
         measure = np.exp(-(_RADII**2) / 2) * np.gradient(_RADII)
         density = (np.where(np.isfinite(values), np.abs(values), 0) * measure).sum(axis=0)
         mass = density.sum(axis=1)
-        return mass, np.where(mass > 0, density @ _RADII**2 / mass, 1)
+        return mass, np.where(mass > _IDLE_LINE * mass.max(), density @ _RADII**2 / mass, 1)
 
     def scales(self) -> Floats:
         """The standard deviations of the three Gaussians along each axis."""
@@ -175,7 +177,8 @@ def cubature(integrand: Integrand, seed: int = 0) -> Mean:
     residuals = products - means.mean() * weights
     size = np.abs(residuals).max()
     if size <= 1e-12 * np.abs(products).max():
-        return Mean.of(math.nan, Obstacle.RARE)
+        # Where no point differs from the others, a mean of 0 may still hide an event.
+        return Mean(means) if means.any() else Mean.of(math.nan, Obstacle.RARE)
     if not contributors(residuals.ravel()) >= _LEAST_CONTRIBUTORS:
         return Mean.of(math.nan, Obstacle.HEAVY_TAIL)
     return Mean(means)

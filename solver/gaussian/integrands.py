@@ -12,9 +12,12 @@ from ..formulas.trees import AXES, FIELDS, Tree, by_axis, evaluate, leaves
 from ..kernel.observe import observer, values_of
 from ..problem.observables import SUMS, Observables, integration_oversampling, quadratic_sums
 from .cubature import REPLICATES, Integrand, Sampled, uniforms
+from .draws import Draws
 from .law import Gaussian, root
+from .linear_forms import is_form
 
 _ENTRIES = 1 << 18  # of the fields on a grid, at a time
+_ALL_DRAWN = 1e-9  # of a mode's variance: if the normals leave less, that is rounding
 
 
 def random_rule(domain: Domain, count: int, seed: tuple[int, ...]) -> tuple[Floats, Floats]:
@@ -33,10 +36,10 @@ def integrand_of(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int)
     """A term as a function of normals. Of whole states, the `drawn` strongest modes are sampled."""
     needed = list(dict.fromkeys(leaves(term)))
     kinds = {leaf[0] if isinstance(leaf, tuple) else "sum" for leaf in needed}
+    if all(map(is_form, needed)):
+        return _of_forms(law, term, needed, samples)
     if isinstance(term, tuple) and term[0] == "integral":
         return _integral(law, term[1], samples, seed)
-    if kinds <= {"at", "mode"}:
-        return _of_forms(law, term, needed, samples)
     if "python" in kinds or ("integral" in kinds and law.oversampling):
         return _by_kernel(law, term, samples)
     states = _States(law, term, needed, drawn, samples // 2, seed)
@@ -48,12 +51,12 @@ def _evaluated(tree: Tree, values: dict[Any, Any], shape: int | tuple[int, ...])
 
 
 def _of_forms(law: Gaussian, term: Tree, forms: list[Any], samples: int) -> Integrand:
-    """The integrand of a few point values and coefficients, which are jointly Gaussian."""
-    factor = root(law.form_covariance(forms))
+    """The integrand of a few linear forms, which are jointly Gaussian."""
+    means, factor = law.form_means(forms)[:, None], root(law.form_covariance(forms))
     factor = factor[:, np.abs(factor).sum(axis=0) > 0]
 
     def function(z: Floats) -> Floats:
-        return _evaluated(term, dict(zip(forms, factor @ z.T, strict=True)), len(z))
+        return _evaluated(term, dict(zip(forms, means + factor @ z.T, strict=True)), len(z))
 
     return Integrand(factor.shape[1], lambda _: function, 8 * samples)
 
@@ -72,33 +75,35 @@ def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integr
     share = max(len(windowed(*trial)[0]) / len(trial[0]), 1 / 64)
 
     @cache
-    def tabulated(replicate: int) -> tuple[Floats, Floats, Floats]:
+    def tabulated(replicate: int) -> tuple[Floats, Floats, Floats, Floats]:
         if law.oversampling:
             finer = integration_oversampling(law.oversampling, law.domain.dimension)
             points, weights = windowed(*law.basis.quadrature(finer))
         else:
             count = math.ceil(samples / share)
             points, weights = windowed(*random_rule(law.domain, count, (seed, replicate)))
-        return points, weights, root(law.point_covariance(points, fields or ["u"]))
+        means, covariance = law.at_points(points, fields or ["u"])
+        return points, weights, means, root(covariance)
 
     @cache
-    def thinned(replicate: int) -> tuple[Floats, Floats, Floats]:
+    def thinned(replicate: int) -> tuple[Floats, Floats, Floats, Floats]:
         """Where only the variance tells points apart, a few of each variance stand for all."""
-        points, weights, factors = tabulated(0 if law.oversampling else replicate)
+        points, weights, means, factors = tabulated(0 if law.oversampling else replicate)
         count = samples // 2
-        if len(points) <= count or set(AXES) & set(leaves(rest)):
-            return points, weights, factors
+        if len(points) <= count or set(AXES) & set(leaves(rest)) or means.any():
+            return points, weights, means, factors
         order = np.lexsort((factors[:, 0, 0], np.sign(weights)))  # so that opposite signs cancel
         mass = np.cumsum(np.abs(weights[order]))
         marks = np.arange(count) + np.random.default_rng([seed, replicate, 6]).random()
         chosen = order[np.searchsorted(mass, marks / count * mass[-1])]
-        return points[chosen], np.sign(weights[chosen]) * mass[-1] / count, factors[chosen]
+        shares = np.sign(weights[chosen]) * mass[-1] / count
+        return points[chosen], shares, means[chosen], factors[chosen]
 
     def function(replicate: int, z: Floats) -> Floats:
-        points, weights, factors = thinned(replicate)
+        points, weights, means, factors = thinned(replicate)
         totals = []
         for piece in np.array_split(z, min(len(z), 1 + len(z) * len(points) // _ENTRIES)):
-            values = {field: piece @ factors[:, i].T for i, field in enumerate(fields)}
+            values = {x: means[:, i] + piece @ factors[:, i].T for i, x in enumerate(fields)}
             values |= by_axis(points.T)
             totals.append(_evaluated(rest, values, (len(piece), len(points))) @ weights)
         return np.concatenate(totals)
@@ -118,35 +123,18 @@ def _split_off_window(integrand: Tree) -> tuple[Tree, Tree]:
     return 1.0, integrand
 
 
-def _by_energy(law: Gaussian) -> Any:
-    """The modes by their shares of the potential and of the kinetic energy, which have no unit."""
-    parts = law.basis.eigenvalues * law.covariance[:, 0, 0], law.covariance[:, 1, 1]
-    energies = sum((part / (part.sum() or 1) for part in parts), np.zeros(law.modes))
-    # In single precision, so that rounding does not reorder modes of equal energy.
-    order = np.argsort(-(energies / (energies.max() or 1)).astype(np.float32), kind="stable")
-    return order[energies[order] > 0]
-
-
 def _by_kernel(law: Gaussian, term: Tree, samples: int) -> Integrand:
     """An integrand that draws whole states, without a tail, and observes them as paths are."""
     observables = Observables(("term",), (term,))
     watcher = observer(observables, law.basis, law.domain.dimension, law.oversampling or 1)
-    modes = _by_energy(law)
-    factors = root(law.covariance[modes])
+    draws = Draws(law)
 
     def function(z: Floats) -> Floats:
-        states = np.zeros((len(z), 2, law.modes))
-        states[:, 0, modes], states[:, 1, modes] = _coefficients(factors, z)
+        states = np.tile(law.means.T, (len(z), 1, 1))
+        states[:, :, draws.modes] += np.stack(draws.coefficients(z), axis=1)
         return values_of(watcher, states.reshape(len(z), -1))[:, 0]
 
-    return Integrand(2 * len(modes), lambda _: function, samples)
-
-
-def _coefficients(factors: Floats, z: Floats) -> tuple[Floats, Floats]:
-    """The (sample, mode) coefficients of u and of v, from two normals for each mode."""
-    first, second = z[:, 0::2], z[:, 1::2]
-    u, v = (factors[:, i, 0] * first + factors[:, i, 1] * second for i in range(2))
-    return u, v
+    return Integrand(draws.dimension, lambda _: function, samples)
 
 
 class _States:
@@ -156,64 +144,80 @@ class _States:
         self, law: Gaussian, term: Tree, needed: list[Any], drawn: int, points: int, seed: int
     ) -> None:
         self.law, self.term, self.points, self.seed = law, term, points, seed
-        self.modes = _by_energy(law)[:drawn]
-        self.eigenvalues, self.leading = (
-            law.basis.eigenvalues[self.modes],
-            law.covariance[self.modes],
-        )
-        self.factors = root(self.leading)
+        self.draws = Draws(law, drawn)
+        self.modes = self.draws.modes
+        self.eigenvalues = law.basis.eigenvalues[self.modes]
         self.sums = {name: self._rest_of(name) for name in needed if name in SUMS}
-        self.integrals = [leaf for leaf in needed if leaf[0] == "integral"]
-        self.forms = [leaf for leaf in needed if leaf[0] in ("at", "mode")]
-        self.weights = law.weights(self.forms)[:, self.modes]
-        seen = np.einsum("aki,kij,bkj->ab", self.weights, self.leading, self.weights)
-        self.rest_of_forms = root(law.form_covariance(self.forms) - seen)
+        self.forms = list(filter(is_form, needed))
+        self.integrals = [x for x in needed if x[0] == "integral" and not is_form(x)]
+        self.weights, self.centres = (
+            law.weights(self.forms)[:, self.modes],
+            law.form_means(self.forms),
+        )
+        seen = self.draws.loadings(self.weights)
+        self.rest_of_forms = root(law.form_covariance(self.forms) - seen @ seen.T)
         # The normals for the rest come after those of the first few modes.
-        self.split, self.extra = min(2 * len(self.modes), 8), 3 + len(self.forms)
-        self.dimension = 2 * len(self.modes) + self.extra if law.is_random else 0
+        self.split, self.extra = min(self.draws.dimension, 8), 3 + len(self.forms)
+        self.dimension = self.draws.dimension + self.extra if law.is_random else 0
 
-    def _rest_of(self, name: str) -> tuple[float, float]:
-        """The mean and the standard deviation of a sum over the modes that are not drawn."""
+    def _rest_of(self, name: str) -> tuple[float, float, float]:
+        """What the normals leave out of a sum: a fixed part, and a random one's mean and spread."""
         law, (i, j), power = self.law, map(FIELDS.index, name[:2]), int(name[2])
-        eigenvalues, c = law.basis.eigenvalues, law.covariance.copy()
-        c[self.modes] = 0
+        eigenvalues, c, m = law.basis.eigenvalues, law.covariance.copy(), law.means.copy()
+        seen, m[self.modes] = self.draws.covariance, 0
+        fixed = float(eigenvalues**power @ (m[:, i] * m[:, j]))
+        c[self.modes] -= seen
+        # Of a mode that is drawn, the difference is rounding, whose sign would steer the cubature.
+        c[c[:, 1, 1] < _ALL_DRAWN * law.covariance[:, 1, 1]] = 0
+        m = law.means
+        mixed = (
+            m[:, i] ** 2 * c[:, j, j]
+            + m[:, j] ** 2 * c[:, i, i]
+            + 2 * m[:, i] * m[:, j] * c[:, i, j]
+        )
+        with_mean = max(float(eigenvalues ** (2 * power) @ mixed), 0.0)
         if law.tail:
             eigenvalues, variances = law.tail.spectrum.listed
             later = law.tail.linearization.covariance(eigenvalues, variances)[law.modes :]
             c = np.concatenate([c, later])
-        variance = eigenvalues ** (2 * power) @ (c[:, i, i] * c[:, j, j] + c[:, i, j] ** 2)
-        drawn = self.eigenvalues**power @ self.leading[:, i, j]
-        # If all are drawn, the difference is rounding, whose sign would steer the cubature.
-        return law.sums[name] - float(drawn) if variance else 0.0, math.sqrt(variance)
+        variance = float(eigenvalues ** (2 * power) @ (c[:, i, i] * c[:, j, j] + c[:, i, j] ** 2))
+        rest = law.centred_sums[name] - float(self.eigenvalues**power @ seen[:, i, j])
+        if (
+            with_mean > variance > 0
+        ):  # so the random part is nearer to a normal than to a chi-square
+            return fixed + rest, 0.0, math.sqrt(variance + with_mean)
+        return fixed, rest if variance > 0 else 0.0, math.sqrt(max(variance, 0) + with_mean)
 
     def function(self, replicate: int) -> Sampled:
         grid = self._grid(replicate) if self.integrals else None
         return partial(self._values, grid)
 
     def _grid(self, replicate: int) -> tuple[Floats, Floats, Floats, dict[str, Floats]]:
-        """Points, weights, the drawn modes there, and a draw of the others, point by point."""
+        """Points, weights, the drawn modes there, and the mean with a draw of the other modes."""
         points, weights = random_rule(self.law.domain, self.points, (self.seed, replicate))
         matrix, rest = self.law.values(points)[:, self.modes], {}
         rng = np.random.default_rng([self.seed, replicate, 3])
-        for i, field in enumerate(FIELDS):
+        for field, unit in zip(FIELDS, np.eye(2), strict=True):
             if any(field in leaves(integral[1]) for integral in self.integrals):
-                total = self.law.point_covariance(points, [field])[:, 0, 0]
-                left = np.maximum(total - matrix**2 @ self.leading[:, i, i], 0)
-                rest[field] = np.sqrt(left) * rng.standard_normal(len(points))
+                means, total = self.law.at_points(points, [field])
+                seen = (self.draws.loadings(matrix[:, :, None] * unit) ** 2).sum(axis=1)
+                left = np.maximum(total[:, 0, 0] - seen, 0)
+                rest[field] = means[:, 0] + np.sqrt(left) * rng.standard_normal(len(points))
         return points, weights, matrix, rest
 
     def _values(self, grid: Any, z: Floats) -> Floats:
         if not self.dimension:
             z = np.zeros((len(z), self.extra))
         others = slice(self.split, self.split + self.extra)
-        u, v = _coefficients(self.factors, np.delete(z, others, axis=1))
-        rest = z[:, others].T
-        drawn = quadratic_sums(self.eigenvalues, u * u, u * v, v * v)
+        u, v = self.draws.coefficients(np.delete(z, others, axis=1))
+        rest, (whole_u, whole_v) = z[:, others].T, self.law.means[self.modes].T[:, None] + [u, v]
+        drawn = quadratic_sums(self.eigenvalues, whole_u**2, whole_u * whole_v, whole_v**2)
         known: dict[Any, Floats] = {}
-        for name, (mean, deviation) in self.sums.items():
+        for name, (fixed, mean, deviation) in self.sums.items():
             normal = rest[("uu", "uv", "vv").index(name[:2])]
-            known[name] = drawn[name] + _sum_like(mean, deviation, normal, name[0] == name[1])
-        forms = self.weights[:, :, 0] @ u.T + self.weights[:, :, 1] @ v.T
+            of_squares = name[0] == name[1] and mean > 0
+            known[name] = drawn[name] + fixed + _sum_like(mean, deviation, normal, of_squares)
+        forms = self.centres[:, None] + self.weights[:, :, 0] @ u.T + self.weights[:, :, 1] @ v.T
         known |= zip(self.forms, forms + self.rest_of_forms @ rest[3:], strict=True)
         if grid:
             points, weights, matrix, noise = grid
@@ -228,8 +232,6 @@ def _sum_like(mean: float, deviation: float, normal: Floats, of_squares: bool) -
     """A variable with these moments. For squares it is Wilson and Hilferty's form of chi-square."""
     if not of_squares:
         return mean + deviation * normal
-    if mean <= 0:
-        return np.zeros_like(normal)
     c = min(deviation / mean, math.sqrt(2)) / 3
     # Far out the cube would outgrow a square, and look like a heavier tail than there is.
     cube = np.maximum(1 - c**2 + c * np.minimum(normal, 8), 0) ** 3

@@ -9,6 +9,7 @@ from ..formulas.trees import FIELDS, Tree, evaluate, leaves, linear_terms
 from .cubature import REPLICATES, Mean, Obstacle, Rays, cubature
 from .integrands import integrand_of
 from .law import Gaussian
+from .linear_forms import Form, is_form, with_linear_integrals_apart
 
 SAMPLES = 256
 _EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "python"}
@@ -23,14 +24,16 @@ _UNBOUNDED = 50
 def mean_of(
     law: Gaussian, tree: Tree, samples: int = SAMPLES, drawn: int | None = None, seed: int = 0
 ) -> Mean:
-    """The mean of an observable, which is exact for quadratic sums.
+    """The mean of an observable, which is exact if it `is_quadratic`.
 
     Other terms get about 50 times `samples` points each. There is no bias
     unless `drawn` limits the number of modes that are sampled one by one.
     """
+    if not law.is_known:
+        return Mean.of(math.nan, Obstacle.UNDEFINED)
     total = np.zeros(REPLICATES)
     obstacles = []
-    for term, factor in linear_terms(tree).items():
+    for term, factor in linear_terms(with_linear_integrals_apart(tree)).items():
         mean = _term_mean(law, term, samples, drawn or law.modes, seed)
         total = total + factor * mean.replicates
         if mean.obstacle:
@@ -47,6 +50,8 @@ def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -
         return Mean.of(_at_infinity(law, term), Obstacle.INFINITE)
     if isinstance(term, str):
         return Mean.of(law.sums[term])
+    if factors := _linear_factors(term):
+        return Mean.of(_mean_of_product(law, factors))
     integrand = integrand_of(law, term, samples, drawn, seed)
     if integrand.dimension and law.is_random:
         return cubature(integrand, seed)
@@ -55,16 +60,46 @@ def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -
     return Mean(values, None if np.isfinite(values).all() else Obstacle.UNDEFINED)
 
 
+def is_quadratic(tree: Tree) -> bool:
+    """Whether an observable is made of the kernel's sums and of linear forms, up to their squares."""
+    return all(not isinstance(x, tuple) or _linear_factors(x) for x in linear_terms(tree))
+
+
+def _linear_factors(term: Tree) -> list[dict[Tree, float]] | None:
+    """A term as the product of two combinations of linear forms and 1, if it is one."""
+    match term:
+        case ("^", base, 2.0):
+            factors = [base, base]
+        case ("*", left, right):
+            factors = [left, right]
+        case _:
+            factors = [term, 1.0]
+    found = list(map(linear_terms, factors))
+    return found if all(x == 1.0 or is_form(x) for each in found for x in each) else None
+
+
+def _mean_of_product(law: Gaussian, factors: list[dict[Tree, float]]) -> float:
+    forms = [x for x in factors[0] | factors[1] if isinstance(x, tuple)]
+    a, b = (np.array([each.get(form, 0.0) for form in forms]) for each in factors)
+    means = law.form_means(forms)
+    product = (factors[0].get(1.0, 0.0) + a @ means) * (factors[1].get(1.0, 0.0) + b @ means)
+    return float(product + (a @ law.form_covariance(forms) @ b if a.any() and b.any() else 0.0))
+
+
 def _is_only_named(term: Tree) -> bool:
     """Whether the term is a Python observable of which a store has kept only the name."""
     return isinstance(term, tuple) and isinstance(term[1], StoredFunction)
 
 
+def _is_nonlinear_integral(leaf: Form) -> bool:
+    return leaf[0] == "integral" and not is_form(leaf)
+
+
 def fields_read(tree: Tree) -> list[str]:
     """The fields whose point values a tree needs."""
     found: set[Tree] = set()
-    for leaf in leaves(tree):
-        if isinstance(leaf, tuple) and leaf[0] in ("at", "integral"):
+    for leaf in leaves(with_linear_integrals_apart(tree)):
+        if isinstance(leaf, tuple) and (leaf[0] == "at" or _is_nonlinear_integral(leaf)):
             found |= set(leaves(leaf[1]))
     return [field for field in FIELDS if field in found]
 
@@ -110,7 +145,7 @@ def tail_index(law: Gaussian, tree: Tree) -> float:
     From k = 1/2 on, the observable has no variance.
     """
     indices = [0.0]
-    for term in linear_terms(tree):
+    for term in linear_terms(with_linear_integrals_apart(tree)):
         if may_grow_exponentially(term) and not _is_only_named(term):
             integrand = integrand_of(law, term, 64, 16, 0)
             if integrand.dimension:

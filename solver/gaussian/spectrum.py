@@ -15,6 +15,7 @@ from ..problem.equation import Noise
 LISTED = 1 << 16
 """Up to here every mode is summed. A narrow band of noise beyond it would be missed."""
 
+_FEW = 1024  # eigenvalues, which is all that a fit needs and takes a hundredth of the time
 _UNIT_BALL = {1: 2.0, 2: math.pi, 3: 4 * math.pi / 3}
 _RUN = 120  # of neighbouring k, so that a spectrum with a short period is sampled evenly
 _SAMPLING_ERROR = 4 / LISTED  # a run is centred on a whole number, and not on its node
@@ -72,7 +73,8 @@ class Weyl:
 
 @dataclass(frozen=True)
 class Spectrum:
-    """The first `known` eigenpairs are the domain's own. Weyl's law gives the other eigenvalues.
+    """The first `known` eigenpairs are the domain's own. The other eigenvalues are counted, if
+    the domain can, and otherwise come from Weyl's law.
 
     Beyond LISTED, q_k is sampled in each octave of k up to 2^`octaves`, and then extrapolated.
     """
@@ -94,9 +96,19 @@ class Spectrum:
         eigenvalues = self.basis.eigenvalues[: max(self.domain.resolved_modes(), _LEAST_FITTED)]
         return Weyl.of(self.domain, eigenvalues, self.skew)
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether the listed eigenvalues are the true ones."""
+        return self.domain.counted_eigenvalues(1) is not None
+
     def first(self, modes: int) -> tuple[Floats, Floats]:
         """The first eigenvalues, and the noise's variances q_k in those modes."""
-        later = self.weyl.eigenvalues(np.arange(self.known + 1.0, modes + 1))
+        if self.is_counted and self.known < modes <= LISTED:
+            counted = self.domain.counted_eigenvalues(LISTED if modes > _FEW else _FEW)
+            assert counted is not None
+            later = counted[self.known : modes]
+        else:
+            later = self.weyl.eigenvalues(np.arange(self.known + 1.0, modes + 1))
         eigenvalues = np.append(self.basis.eigenvalues[:modes], later)
         return eigenvalues, self.noise.variances(eigenvalues)
 

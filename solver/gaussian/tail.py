@@ -34,15 +34,26 @@ class Tail:
     spectrum: Spectrum
     linearization: LinearEquation
     inflation: float = 1.0
-    """A factor on the tail's covariance at points, to see how much a result rests on it."""
+    """A factor on what rests on Weyl's law, to see how much a result does."""
+    leak: tuple[float, float] = (1.0, 0.0)
+    """An eigenvalue, and the noise's variance that a multiplier moves there from coupled modes."""
 
     def sum(self, name: str) -> float:
         """What the tail adds to the mean of a quadratic sum, such as "uu1" for Σ λ_k u_k²."""
         if name[0] != name[1]:
             return 0.0
-        return self.spectrum.beyond(
-            self.spectrum.known, self.linearization.weight(name[0], int(name[2]))
-        )
+        spectrum, weight = self.spectrum, self.linearization.weight(name[0], int(name[2]))
+        total = spectrum.beyond(spectrum.known, weight)
+        if self.leak[1]:
+            total += self.leak[1] * float(weight(np.array(self.leak[0])))
+        return total if spectrum.is_counted else self.inflation * total
+
+    @cached_property
+    def typical_variances(self) -> Floats:
+        """The variances of u and of v in the tail's first octave, on average over its modes."""
+        known = self.spectrum.known
+        eigenvalues, variances = (x[known : 2 * known] for x in self.spectrum.listed)
+        return np.diagonal(self.linearization.covariance(eigenvalues, variances).mean(axis=0))
 
     def taper(self, eigenvalues: Floats) -> Floats:
         """The share of each known mode's variance that is kept in point values.
@@ -69,7 +80,11 @@ class Tail:
         noise = variances * density * (1 - self.taper(eigenvalues))
         bins = (_BINS_PER_E_FOLD / 2 * np.log(eigenvalues / eigenvalues[0])).astype(int)
         totals, moments = np.bincount(bins, noise), np.bincount(bins, noise * eigenvalues)
-        return moments[totals > 0] / totals[totals > 0], np.asarray(totals[totals > 0], dtype=float)
+        centres, totals = moments[totals > 0] / totals[totals > 0], totals[totals > 0]
+        if self.leak[1]:
+            leaked = self.leak[1] / spectrum.domain.volume
+            return np.append(centres, self.leak[0]), np.append(totals, leaked)
+        return centres, np.asarray(totals, dtype=float)
 
     def _in_free_space(self, field: str, distances: Floats) -> Floats:
         """The covariance of the field at two points, were there no boundary."""

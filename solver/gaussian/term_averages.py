@@ -1,4 +1,4 @@
-"""The means of an equation's terms on a Gaussian field with independent modes."""
+"""The means of an equation's terms on a Gaussian field with independent modes, about a state."""
 
 import math
 from collections.abc import Mapping
@@ -11,6 +11,7 @@ from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
 from ..formulas.probes import scattered
+from ..problem.linear_equation import State, padded
 from ..problem.sampling import pooled
 from ..problem.scales import Scales, unit_near
 from ..problem.terms import inner_points
@@ -63,8 +64,8 @@ class Averages:
     The first `modes` have their own shapes. The variance of any others is spread evenly.
     """
 
-    def __init__(self, spectrum: Spectrum, modes: int, scales: Scales) -> None:
-        self.scales = scales
+    def __init__(self, spectrum: Spectrum, modes: int, scales: Scales, about: State) -> None:
+        self.scales, self.about = scales, about
         self.spectrum, self.domain, self.modes = spectrum, spectrum.domain, modes
 
     @cached_property
@@ -80,6 +81,18 @@ class Averages:
     def shapes(self) -> Floats:
         """The eigenfunctions at `points`, as a (point, mode) array."""
         return self.domain.basis(self.modes).at(self.points)
+
+    @cached_property
+    def _flat(self) -> dict[str, float | None]:
+        """Each field's mean if that is the same everywhere, and otherwise None."""
+        is_flat = len(self.about.u) <= self.domain.has_constant_mode
+        return {"u": self.about.centre(self.domain) if is_flat else None, "v": self.about.velocity}
+
+    def _means(self, field: str, count: int) -> Floats | float:
+        """A field's mean at the first `points`."""
+        if (flat := self._flat[field]) is not None:
+            return flat
+        return np.asarray(self.shapes[:count] @ padded(self.about.u, self.modes))[:, None]
 
     def _deviations(self, field: str, spreads: Spreads, squares: Floats) -> Floats:
         """A field's standard deviation at the places where the eigenfunctions have `squares`."""
@@ -97,47 +110,40 @@ class Averages:
     def _at_points(
         self, function: Function, field: str, spreads: Spreads, z: Floats, count: int = _POINTS
     ) -> tuple[Floats, Floats, Floats]:
-        """The field's (point, z) values, the function's there, and the points' weights.
+        """The field's (point, z) departures from its mean, the function's values there, and weights.
 
-        The function is averaged over the other field.
+        The weights are the points'. The function is averaged over the other field.
         """
         name, squares = "uv".replace(field, ""), self.shapes[:count] ** 2
         x = self._deviations(field, spreads, squares)[:, None] * z
-        term, known = pooled(function, self.domain, self.scales, count), {field: x, "t": 0.0}
+        term, centre = pooled(function, self.domain, self.scales, count), self._means(name, count)
+        known = {field: self._means(field, count) + x, "t": 0.0}
         if name not in function.reads:
             return x, np.broadcast_to(term.at(known | {name: 0.0}), x.shape), term.weights
         other = self._deviations(name, spreads, squares)[:, None] * _scattered_normals(x.shape)
         return (
             x,
-            (term.at(known | {name: other}) + term.at(known | {name: -other})) / 2,
+            (term.at(known | {name: centre + other}) + term.at(known | {name: centre - other})) / 2,
             term.weights,
         )
 
     @np.errstate(all="ignore")
     def slope(self, function: Function, field: str, spreads: Spreads, z: Floats = NORMALS) -> float:
-        """The least-squares slope E[x function] / E[x²] of a function in the field x."""
+        """The least-squares slope E[x function] / E[x²] of a function in a field's departure x."""
         if field not in function.reads:
             return 0.0
         if function.slope is not None:
             return function.slope
-        if function.variables == (field,):
+        if function.variables == (field,) and (centre := self._flat[field]) is not None:
             squares, volumes = self._pools
             x = np.outer(self._deviations(field, spreads, squares), z)
-            values = function(x)
+            values = function(centre + x)
         else:
             z = z[:: 1 + len(z) // 48]
             x, values, volumes = self._at_points(function, field, spreads, z, _POINTS_FOR_A_MEAN)
         density = np.exp(-(z**2) / 2)
         slope = volumes @ (x * values) @ density / (volumes @ x**2 @ density)
         return math.inf if np.isnan(slope) else float(slope)
-
-    @np.errstate(all="ignore")
-    def slopes_by_mode(self, function: Function, field: str, spreads: Spreads) -> Floats:
-        """The slope that each mode feels: the local slope, averaged with the weight e_k²."""
-        x, values, weights = self._at_points(function, field, spreads, z := NORMALS[::8])
-        density = np.exp(-(z**2) / 2)
-        local = np.nan_to_num((x * values) @ density / (x**2 @ density))
-        return np.asarray(weights * local @ self.shapes**2 / (weights @ self.shapes**2))
 
     @np.errstate(all="ignore")
     def squares(

@@ -71,6 +71,8 @@ def can_take_all_lanes(model: Model, modes: int) -> bool:
     """Whether a single path can have its modes in the lanes."""
     if model.observables.needs("python") or not model.scheme.is_built_in:
         return False
+    if model.control and model.control.coupled:
+        return False
     basis = model.domain.basis(modes)
     return all(has_lone_transform(basis, each) for each in _oversamplings(model).values())
 
@@ -106,6 +108,8 @@ def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) ->
     for term, calls in ((model.forces.on_grid, 5), (model.forces.noise, 1)):
         for _ in (each for each in (term.functions if term else ()) if callable(each.body)):
             operations += calls * _CALLBACK_SECONDS / _SECONDS_PER_OPERATION
+    if model.control:
+        operations += 6 * min(model.control.coupled, modes) ** 2  # its 2n x 3n matrix
     if not model.scheme.is_built_in:
         groups = math.ceil(min(seeds, seeds_at_once(modes)) / LANES)
         operations += modes * _NUMPY_UPDATE + _NUMPY_SECONDS / _SECONDS_PER_OPERATION / groups

@@ -4,6 +4,7 @@ import math
 
 from ..methods.state import OVERFLOWED, UNSOLVED
 from .brownian import Brownian, next_increment, seek
+from .control_path import Control, step_control
 from .lanes import total
 from .observe import Observer, observe
 from .simd.jit import call, compiled, entry, spread, struct
@@ -28,7 +29,7 @@ class Loop(Struct):
     noise: Brownian
     observer: Observer
     norm_weights: Rows  # of u², in the increments
-    control_map: Rows  # per mode: a 2 x 2 matrix and the response to the noise
+    control_step: Control
     state: Rows
     control: Rows
     averages: Rows
@@ -53,17 +54,6 @@ def _step(loop: Loop, dw: Rows, number: int) -> None:
     if s.loads or s.has_grid:
         set_time(s, start + (s.h if s.h else s.tau / 2))
     call(loop.step, s, dw, loop.dissipation)
-
-
-@compiled
-def _control_step(loop: Loop) -> None:
-    """Step the control path, which is linear, on the same noise."""
-    modes = loop.system.modes
-    us, vs = loop.control, loop.control + modes
-    for k in range(modes):
-        a, u, v, dw = loop.control_map + 6 * k, us[k], vs[k], loop.noise.increment[k]
-        us[k] = a[0] * u + a[1] * v + a[4] * dw
-        vs[k] = a[2] * u + a[3] * v + a[5] * dw
 
 
 @compiled
@@ -101,7 +91,7 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
         next_increment(loop.noise)
         _step(loop, loop.noise.increment, record * loop.steps + n)
         if loop.paths == 2:
-            _control_step(loop)
+            step_control(loop.control_step, loop.control, loop.noise.increment)
         for path in range(loop.paths - 1, -1, -1):
             observe(o, loop.state + path * 2 * s.modes)
             for j in range(o.count):

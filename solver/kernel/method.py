@@ -13,6 +13,7 @@ from ..methods.interface import Discretization, Results
 from ..methods.state import FAILED_STEP, Seeds, Spare
 from ..problem.in_cell import CellTerm
 from .brownian import brownian, clock_at, load_seeds, spare_normals_of
+from .control_path import control_in
 from .cost import can_take_all_lanes, rough_modes, step_seconds
 from .grid import Grid, grid
 from .implicit import implicit_solve
@@ -121,7 +122,7 @@ def _loop_for(cell: Discretization, lanes: Lanes) -> Loop:
         noise=brownian(np.sqrt(cell.variances), cell.tau, cell.time_unit, lanes),
         observer=observer_for(cell, lanes),
         norm_weights=lanes.table(cell.model.domain.lifted(cell.basis.eigenvalues)),
-        control_map=lanes.table(() if cell.control_map is None else cell.control_map),
+        control_step=control_in(lanes, cell.control),
         state=state,
         control=state + layout.control.start,
         averages=state + layout.averages.start,

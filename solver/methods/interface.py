@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -33,6 +33,19 @@ def record_widths(observables: int, controlled: bool, steps: int) -> dict[str, i
     return widths | {"diagnostic": 1 + min(steps.bit_length(), _MOST_LAGS)}
 
 
+class ControlStep(NamedTuple):
+    """The control path's step, which is (u, v) -> A (u, v) + B ΔW + c."""
+
+    by_mode: Floats
+    """For each mode by itself, the four entries of A, the two of B and the two of c."""
+    block: Floats
+    """For the n leading modes that are coupled, the 2n x (3n + 1) matrix [A B c], u before v."""
+
+    @property
+    def coupled(self) -> int:
+        return len(self.block) // 2
+
+
 @dataclass(frozen=True, eq=False)
 class Discretization:
     """A model in one cell (N, τ). A record takes `steps`, and a snapshot `stride` records."""
@@ -42,8 +55,7 @@ class Discretization:
     tau: Fraction
     steps: int
     stride: int
-    control_map: Floats | None
-    """Per mode, A and then b in the control's step (u, v) -> A (u, v) + b ΔW."""
+    control: ControlStep | None
     alone: bool
     """Whether seeds come one at a time. A method may then be faster, within its tolerance."""
     accumulates: bool = True
@@ -87,7 +99,7 @@ class Discretization:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.modes, len(self.model.observables.names), self.control_map is not None)
+        return Layout(self.modes, len(self.model.observables.names), self.control is not None)
 
     @cached_property
     def widths(self) -> dict[str, int]:

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..basics.arrays import Flags, Floats
-from .interface import Discretization, Results
+from .interface import ControlStep, Discretization, Results
 from .state import FAILED_STEP, FAILURE, OVERFLOWED, UNSOLVED, Seeds, has_failed
 
 
@@ -88,10 +88,8 @@ class NumPyLoop(ABC):
             dw, number = next(noise), record * cell.steps + n
             kick = self._kick(u, dw, number)
             lost += 2 * _dot(kick, v) + _dot(dw, dw)
-            if cell.control_map is not None:
-                a, b, c, d, to_u, to_v = cell.control_map.T
-                x, y = control
-                control = a * x + b * y + to_u * dw, c * x + d * y + to_v * dw
+            if cell.control:
+                control = _control_step(cell.control, *control, dw)
                 sums[1] += self.values(*control)
             u, v, values = self._step(states, u, v, kick, number, first=n == 1)
             sums[0] += values
@@ -129,6 +127,17 @@ class NumPyLoop(ABC):
             states[new, FAILURE] = np.where(unsolved[new], UNSOLVED, OVERFLOWED)
             u, v, values = (np.where(lost[:, None], np.nan, x) for x in (u, v, values))
         return u, v, values
+
+
+def _control_step(step: ControlStep, u: Floats, v: Floats, dw: Floats) -> tuple[Floats, Floats]:
+    a, b, c, d, to_u, to_v, in_u, in_v = step.by_mode.T
+    new_u, new_v = a * u + b * v + to_u * dw + in_u, c * u + d * v + to_v * dw + in_v
+    if n := step.coupled:
+        given = np.hstack([u[:, :n], v[:, :n], dw[:, :n], np.ones((len(u), 1))])
+        # Not by BLAS, whose rounding depends on how many seeds are stepped together.
+        after = np.einsum("sk,jk->sj", np.ascontiguousarray(given), step.block)
+        new_u[:, :n], new_v[:, :n] = after[:, :n], after[:, n:]
+    return new_u, new_v
 
 
 def _energy(weights: Floats, u: Floats, v: Floats) -> Floats:

@@ -1,10 +1,13 @@
-"""A linear equation with independent modes, and its stationary law in continuous time."""
+"""A linear equation: numbers that hold everywhere, and a profile for what varies in space."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..basics.arrays import Floats
 from ..domains import Domain
@@ -19,12 +22,77 @@ def cancelled(a: float, b: float) -> float:
     return a + b if abs(a + b) > _ROUNDING * abs(a) else 0.0
 
 
+def period_of(spring: float, friction: float) -> float:
+    """The period of a damped oscillator of mass 1. It is infinite if that does not oscillate."""
+    square = spring - friction**2 / 4
+    return 2 * math.pi / math.sqrt(square) if square > 0 else math.inf
+
+
+def padded(values: ArrayLike, count: int) -> Floats:
+    """The first `count` of some coefficients, with zeros for those that are lacking."""
+    values = np.asarray(values, dtype=float)[:count]
+    return np.pad(values, (0, count - len(values)))
+
+
+class State(NamedTuple):
+    """A steady state: a shape at rest, or one that moves as a whole."""
+
+    u: tuple[float, ...] = ()
+    """The leading coefficients of u."""
+    velocity: float = 0.0
+    """The constant value of v. It is 0 unless a constant mode runs on for ever."""
+
+    def coefficients(self, domain: Domain, modes: int) -> Floats:
+        """The (mode, 2) coefficients of u and v."""
+        v = padded([self.velocity * math.sqrt(domain.volume)], modes)
+        return np.stack([padded(self.u, modes), v], axis=1)
+
+    def centre(self, domain: Domain) -> float:
+        """The constant part of u, which is 0 if the boundary holds u."""
+        return self.u[0] / math.sqrt(domain.volume) if self.u and domain.has_constant_mode else 0.0
+
+
+REST = State()
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """What a linear equation has beside its uniform terms, on as many modes as each array has."""
+
+    load: Floats
+    friction: Floats | None = None
+    stiffness: Floats | None = None
+    """These two Galerkin matrices are added to the uniform damping and stiffness."""
+    gain: Floats | None = None
+    """The Galerkin matrix of the noise's multiplier, which takes the uniform gain's place."""
+
+    @property
+    def matrices(self) -> tuple[Floats | None, ...]:
+        return self.friction, self.stiffness, self.gain
+
+    @property
+    def coupled(self) -> int:
+        """The number of leading modes that the matrices couple."""
+        return max((len(matrix) for matrix in self.matrices if matrix is not None), default=0)
+
+    @cached_property
+    def _bytes(self) -> tuple[bytes, ...]:
+        return tuple(b"" if x is None else x.tobytes() for x in (self.load, *self.matrices))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Profile) and self._bytes == other._bytes
+
+    def __hash__(self) -> int:
+        return hash(self._bytes)
+
+
 @dataclass(frozen=True)
 class LinearEquation:
-    """A damped linear wave equation with constant coefficients and additive noise.
+    """A damped linear wave equation with additive noise.
 
-    It is mass dv = (speed² Δu - stiffness u - damping v + viscosity Δv) dt + gain dW.
-    Where nothing holds the constant mode, its u is left out, and counts as 0.
+    It is mass dv = (speed² Δu - stiffness u - damping v + viscosity Δv + load) dt + gain dW.
+    Where nothing holds the constant mode, its u is left out, and counts as 0. The methods are about
+    the uniform terms, under which the modes are independent.
     """
 
     damping: float
@@ -37,6 +105,11 @@ class LinearEquation:
     """The true equation's relaxation rate over this one's. It is 0 if that never relaxes."""
     feedback: float = 0.0
     """The share of a large energy's loss that the true equation's multiplier puts back."""
+    about: State = REST
+    """The mean state about which the true equation was linearised."""
+    is_uniform: bool = True
+    """Whether these numbers say all. If not, each use of the equation needs a `profile`."""
+    profile: Profile | None = None
 
     @classmethod
     def near(
@@ -53,6 +126,32 @@ class LinearEquation:
         """Each mode's friction over the mass. Without viscosity, it is one number for all."""
         added = self.viscosity * eigenvalues if self.viscosity else 0.0
         return (self.damping + added) / self.mass
+
+    @property
+    def coupled(self) -> int:
+        """The number of leading modes that are not independent."""
+        return self.profile.coupled if self.profile else 0
+
+    def loads(self, domain: Domain, eigenvalues: Floats) -> Floats:
+        """Each mode's load over the mass: the profile's, or that which holds the mean state."""
+        if self.profile:
+            return padded(self.profile.load, len(eigenvalues)) / self.mass
+        u, v = self.about.coefficients(domain, len(eigenvalues)).T
+        return np.asarray(self.springs(eigenvalues) * u + self.frictions(eigenvalues) * v)
+
+    def added(self, modes: int) -> tuple[Floats, Floats]:
+        """The profile's matrices of friction and of stiffness on so many modes, over the mass."""
+        friction, stiffness = (
+            np.zeros((modes, modes)) if matrix is None else matrix[:modes, :modes] / self.mass
+            for matrix in (self.profile.matrices[:2] if self.profile else (None, None))
+        )
+        return friction, stiffness
+
+    def operators(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
+        """The whole matrices of friction and of stiffness on coupled modes, over the mass."""
+        friction, stiffness = self.added(len(eigenvalues))
+        frictions = self.frictions(eigenvalues) * np.ones(len(eigenvalues))
+        return friction + np.diag(frictions), stiffness + np.diag(self.springs(eigenvalues))
 
     def _rates(self, eigenvalue: float) -> tuple[float, float]:
         spring = cancelled(self.speed**2 * eigenvalue, self.stiffness)
@@ -78,6 +177,10 @@ class LinearEquation:
         """Whether every amplitude falls."""
         return math.isfinite(self.relaxation_time(domain))
 
+    def relaxes_beyond(self, eigenvalue: float) -> bool:
+        """Whether the modes above this eigenvalue have a positive friction."""
+        return self._rates(eigenvalue)[1] > 0
+
     def slowest_wave(self, domain: Domain) -> tuple[float, float]:
         """The stiffness and the friction, over the mass, of the lowest mode that has a spring."""
         return self._rates(
@@ -86,9 +189,7 @@ class LinearEquation:
 
     def period(self, domain: Domain) -> float:
         """The period of the slowest wave. It is infinite if that mode does not oscillate."""
-        spring, friction = self.slowest_wave(domain)
-        square = spring - friction**2 / 4
-        return 2 * math.pi / math.sqrt(square) if square > 0 else math.inf
+        return period_of(*self.slowest_wave(domain))
 
     def variance(self, field: str, eigenvalues: Floats) -> Floats:
         """The stationary variance of each coefficient of u or v, per unit of q_k."""

@@ -14,6 +14,7 @@ from ..shapes import integrals
 from .conventions import Conventions
 from .equation import Equation, Noise
 from .forces import Forces, integrated_forces
+from .gathering import with_loads_gathered
 from .linear_equation import LinearEquation
 from .observables import EPSILON, Observables
 from .sampled_forces import sampled_forces
@@ -77,8 +78,10 @@ class Model:
 
     @cached_property
     def scales(self) -> Scales:
-        sources = {FORCING.key: self.equation.forcing, **self.starts}
-        return scales_of(self.domain, self.equation.numbers, self.noise, sources)
+        equation = with_loads_gathered(self.equation)
+        linear = 0.0 if callable(equation.f.body) else linear_terms(equation.f.body).get("v", 0.0)
+        sources = {FORCING.key: equation.forcing, **self.starts}
+        return scales_of(self.domain, equation.numbers, self.noise, sources, linear)
 
     @cached_property
     def forces(self) -> Forces:

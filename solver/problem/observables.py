@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from ..domains import Domain
 from ..formulas.function import Function, Source
 from ..formulas.parsing import parse
 from ..formulas.pruning import pruned
-from ..formulas.trees import FIELDS, NUMPY, Tree, leaves, simplified, substitute
+from ..formulas.trees import FIELDS, NUMPY, Tree, leaves, linear_terms, simplified, substitute
 from ..readers import values
 from .equation import NUMBERS
+from .separation import total
 
 SUMS = ("uu0", "uu1", "uu2", "vv0", "vv1", "uv0", "uv1")
 """The sums that the kernel forms at every step: "uv1" is Σ λ_k^1 u_k v_k, and so on."""
@@ -32,11 +34,6 @@ BUILT_IN = {
 _BUILT_IN_TREES = {
     name: parse(text, (*SUMS, *NUMBERS, "epsilon")) for name, text in BUILT_IN.items()
 }
-_PARSEVAL = {
-    parse(integrand, FIELDS): name
-    for integrand, name in {"u^2": "uu0", "v^2": "vv0", "u*v": "uv0", "v*u": "uv0"}.items()
-}
-"""Integrals that are sums over the modes, and so need no grid and have closed forms."""
 EPSILON = 0.1
 MAX_OBSERVABLES = 100
 
@@ -69,7 +66,7 @@ class Observables:
             if isinstance(tree, tuple) and tree[0] in NUMPY:
                 return (tree[0], *map(expand, tree[1:]))
             if isinstance(tree, tuple) and tree[0] == "integral":
-                return _PARSEVAL.get(tree[1], tree)
+                return by_parseval(tree[1]) or tree
             return built_in[tree] if isinstance(tree, str) else tree
 
         own = [expand(parse_observable(source, domain, numbers)) for source in extra.values()]
@@ -79,6 +76,27 @@ class Observables:
         """The leaves of these kinds that any observable reads, each once."""
         found = dict.fromkeys(leaf for tree in self.trees for leaf in leaves(tree))
         return [leaf for leaf in found if isinstance(leaf, tuple) and leaf[0] in kinds]
+
+
+def by_parseval(integrand: Tree) -> Tree | None:
+    """The integral of a quadratic form in u and v as a combination of the `SUMS`, if it is one.
+
+    It then needs no grid, and has closed forms.
+    """
+    found: list[Tree] = []
+    for term, multiple in linear_terms(integrand).items():
+        match term:
+            case ("^", base, 2.0):
+                left = right = linear_terms(base)
+            case ("*", first, second):
+                left, right = linear_terms(first), linear_terms(second)
+            case _:
+                return None
+        if not left.keys() | right.keys() <= set(FIELDS):
+            return None
+        for (a, x), (b, y) in product(left.items(), right.items()):
+            found.append(("*", multiple * x * y, "".join(sorted(f"{a}{b}")) + "0"))
+    return total(found) if found else None
 
 
 def parse_observable(source: Source, domain: Domain, numbers: Mapping[str, float]) -> Tree:

@@ -81,9 +81,16 @@ def unit_near(scale: float) -> float:
 
 @np.errstate(all="ignore")
 def scales_of(
-    domain: Domain, numbers: Mapping[str, float], noise: Noise, sources: Mapping[str, Any]
+    domain: Domain,
+    numbers: Mapping[str, float],
+    noise: Noise,
+    sources: Mapping[str, Any],
+    slope: float = 0.0,
 ) -> Scales:
-    """Work out the scales. `sources` may have the forcing and the starts, by their keys."""
+    """Work out the scales. `sources` may have the forcing and the starts, by their keys.
+
+    The `slope` is the part of the linear friction that was typed as f.
+    """
     mass, wave_number = numbers["mass"], math.pi / float(np.ptp(domain.bounds, axis=0).max())
     time = math.sqrt(mass) / (numbers["speed"] * wave_number)
     points = by_axis(inner_points(domain, _POINTS).T) | {"u": 0.0, "t": time}
@@ -103,7 +110,7 @@ def scales_of(
         return float(np.abs(values(key, sources.get(key, "0")) - centre).max())
 
     gain = float(np.abs(values(MULTIPLIER.key, noise.multiplier)).max())
-    friction = numbers["eta"] + numbers["viscosity"] * wave_number**2 or mass / time
+    friction = max(numbers["eta"] + slope, 0) + numbers["viscosity"] * wave_number**2 or mass / time
     power = _strongest_variance(noise, wave_number) * gain**2 / domain.volume
     centre = float(np.mean(values("", sources.get("initial.u", "0")))) * domain.has_constant_mode
     given = size("initial.v"), size("initial.u", centre) / time, size(FORCING.key) * time / mass

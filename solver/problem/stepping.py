@@ -34,22 +34,45 @@ class Galerkin(Protocol):
 
 @dataclass
 class Diagonal:
-    """A Galerkin system whose force is `slope` v + `pull` u. Steps are probed on it."""
+    """A Galerkin system whose force is `slope` v + `pull` u - `load`. Steps are probed on it."""
 
     eigenvalues: Floats
     eta: Floats | float
     slope: float
     pull: float
+    load: Floats | float = 0.0
 
     def __post_init__(self) -> None:
         self.eigenvalues = read_only(self.eigenvalues)
 
     def force(self, u: Floats, v: Floats) -> Floats:
-        return self.slope * v + self.pull * u
+        return self.slope * v + self.pull * u - self.load
 
     def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
         diagonal = 1 + h * (self.eta + self.slope) + h**2 * (self.eigenvalues + self.pull)
-        return (rhs - h * self.pull * u) / diagonal
+        return (rhs - h * self.pull * u + h * self.load) / diagonal
+
+
+@dataclass
+class Dense:
+    """The same as `Diagonal`, with symmetric matrices for `slope` and `pull`."""
+
+    eigenvalues: Floats
+    eta: Floats | float
+    slope: Floats
+    pull: Floats
+    load: Floats | float = 0.0
+
+    def __post_init__(self) -> None:
+        self.eigenvalues = read_only(self.eigenvalues)
+
+    def force(self, u: Floats, v: Floats) -> Floats:
+        return v @ self.slope + u @ self.pull - self.load
+
+    def solve(self, u: Floats, rhs: Floats, h: float) -> Floats:
+        diagonal = np.diag(1 + h * self.eta + h**2 * self.eigenvalues)
+        matrix = diagonal + h * self.slope + h**2 * self.pull
+        return np.asarray(np.linalg.solve(matrix, (rhs - h * u @ self.pull + h * self.load).T).T)
 
 
 def read_only(array: Floats) -> Floats:

@@ -19,6 +19,9 @@ _LEADING_MODES = 4
 """A grid is judged on the couplings between so many modes. Any error in a feature's size or place
 shows there, and they carry most of the energy."""
 
+_PARSEVAL_ERROR = 1e-9
+"""Two adaptive rules for a smooth shape agree to this share, so a smaller difference is none."""
+
 
 def _rule(shape: Function, chart: Chart) -> tuple[float, Rule]:
     multiple, unit = shape.as_multiple()
@@ -53,6 +56,17 @@ def from_first_mode(shape: Function, domain: Domain, modes: int) -> tuple[Floats
     )
     found = basis.sums(rule.chart, rule.weights * first.reshape(rule.weights.shape))
     return multiple * found, float(matrix(shape.joined("*", shape), domain, 1)[0, 0])
+
+
+def square_beyond(shape: Function, domain: Domain, first: Floats) -> float:
+    """The sum of a shape's squared coefficients after the `first`, by Parseval's identity."""
+    return unheld(size(shape.joined("*", shape), domain), first)
+
+
+def unheld(whole: float, first: Floats) -> float:
+    """What some coefficients lack of a `whole` sum of squares, or 0 within the rules' error."""
+    rest = whole - float(first @ first)
+    return rest if rest > _PARSEVAL_ERROR * whole else 0.0
 
 
 def extremes(shape: Function, domain: Domain) -> Floats:

@@ -161,5 +161,5 @@ def test_every_field_has_a_place_in_the_format(tmp_path):
         for ensemble in attributes["ensembles"].values():
             assert set(ensemble) == shared | {"windows", "addition"}
     own = {field.name for kind in KINDS for field in fields(kind)} - shared
-    assert own == {*formats._WINDOW_KEYS, *formats._ADDITION_KEYS}
+    assert own == {*formats._WINDOW_KEYS, *formats._ADDITION_KEYS, "well"}
     assert list(formats.MIGRATIONS) == list(range(1, formats.FORMAT_VERSION))

@@ -4,7 +4,16 @@ import math
 
 import numpy as np
 
-from ..closed_forms import closed_forms, quadratic_means, same_noise_distance, why_unprobed
+from ergowave.solver.basics.reasons import UNAVAILABLE, Reason
+from ergowave.solver.problem.in_cell import MOST_DENSE_MODES
+
+from ..closed_forms import (
+    ClosedForms,
+    closed_forms,
+    coupled_distances,
+    quadratic_means,
+    why_unprobed,
+)
 from ..quantity import CELL, Need, Quantity
 from ..registry import Analysis, measures
 
@@ -21,6 +30,10 @@ SAME_NOISE = Quantity(
 )
 LIMIT = Quantity("exact_limit", ("observable",), "μ(φ) of the equation, if it is linear", _MEAN)
 
+_SAMPLED = Reason(
+    UNAVAILABLE,
+    f"the step takes shapes on its grid: beyond N = {MOST_DENSE_MODES}, and in an older store",
+)
 _ROUNDING = 1e-11
 """Two closed forms that differ by less than this share are equal. It is below the share for
 measured means, since no implicit solve enters them."""
@@ -32,8 +45,19 @@ def exact_values(analysis: Analysis) -> None:
     if why := why_unprobed(analysis) or selection.facts.no_closed_forms:
         results.explain(EXPECTATION, why)
         results.explain(LIMIT, why)
-    if not (theory and selection.model.is_diagonal) or selection.reference in theory.unstable:
+    if not (theory and theory.stand_in.is_exact()):
         return
+    for i, limit in enumerate(theory.limits):
+        error = math.hypot(limit.mean.error, limit.standard_doubt)
+        results.put(LIMIT, limit.mean.value, np.nan if limit.mean.obstacle else error, observable=i)
+    if not theory.stand_in.is_exact(selection.reference.modes):
+        results.explain(EXPECTATION, _SAMPLED)
+    elif selection.reference not in theory.unstable:
+        _in_cells(analysis, theory)
+
+
+def _in_cells(analysis: Analysis, theory: ClosedForms) -> None:
+    selection, results = analysis.selection, analysis.results
     reference, norm = theory.chain(selection.reference), selection.scope.norm
     base = quadratic_means(theory.law(selection.reference), theory.trees)
     results.reserve(WASSERSTEIN, SAME_NOISE)
@@ -45,10 +69,6 @@ def exact_values(analysis: Analysis) -> None:
         results.put(EXPECTATION, own, 0 * own, **place)
         results.put(WEAK_ERROR, weak, 0 * own, **place)
         if results.allows(WASSERSTEIN):
-            chain = theory.chain(e)
-            distance = same_noise_distance(chain, reference, norm)
-            results.put(WASSERSTEIN, chain.wasserstein(reference, norm), 0, **place)
+            between_laws, distance = coupled_distances(theory.chain(e), reference, norm)
+            results.put(WASSERSTEIN, between_laws, 0, **place)
             results.put(SAME_NOISE, distance, 0 * distance, **place)
-    for i, limit in enumerate(theory.limits):
-        error = math.hypot(limit.mean.error, limit.standard_doubt)
-        results.put(LIMIT, limit.mean.value, np.nan if limit.mean.obstacle else error, observable=i)

@@ -24,6 +24,7 @@ from ..registry import Analysis, measures
 from ..selection import Selection
 from ..time_averages import time_averages
 from .quadrature import clear_integral_bias, shape_bias
+from .well_bias import WELL_BIAS
 
 _STATIONARY = (Need.EQUILIBRIUM,)
 
@@ -63,7 +64,7 @@ _UNSTABLE = Reason("unstable", "the scheme is not stable in some cell, which has
 
 @measures(EXPECTATION, WEAK_ERROR, BURN_IN_BIAS, BURN_IN_DRIFT, SHAPE_BIAS)
 def stationary_means(analysis: Analysis) -> None:
-    """Each error is the sampling error, widened by what the start and the quadrature may add."""
+    """Each error is the sampling error, widened by what the start, the wells and the quadrature may add."""
     selection, results, averages = analysis.selection, analysis.results, time_averages(analysis)
     observables, reference = selection.model.observables, selection.reference
     is_heavy = np.isin(observables.names, selection.facts.heavy_tailed)
@@ -84,7 +85,9 @@ def stationary_means(analysis: Analysis) -> None:
         burn_in = _burn_in_bias(analysis, e, sample)
         if (of_shapes := shape_bias(analysis, place["modes"], sample.mean)).any():
             results.put(SHAPE_BIAS, of_shapes, 0, **place)
-        shifts[e] = np.stack([burn_in, clear_integral_bias(analysis, place["modes"]), of_shapes])
+        of_integrals = clear_integral_bias(analysis, place["modes"])
+        of_wells = np.nan_to_num(analysis[WELL_BIAS][0, :, place["modes"], place["tau"]])
+        shifts[e] = np.stack([burn_in, of_integrals, of_shapes, of_wells])
         results.put(BURN_IN_BIAS, burn_in, 0, **place)
         results.put(BURN_IN_DRIFT, *(part[0] for part in sample.drift), **place)
         error = np.sqrt(sample.error**2 + (shifts[e] ** 2).sum(axis=0))

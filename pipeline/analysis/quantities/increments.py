@@ -41,6 +41,6 @@ def _bend(analysis: Analysis) -> Bend:
     if not (theory := closed_forms(analysis)):
         return Bend(0.0, True)
     chain = theory.chain(analysis.selection.reference)
-    increments = np.array([[chain.mean_square_increment(lag) for lag in _LAGS]])
+    increments = np.array([[chain.uniform.mean_square_increment(lag) for lag in _LAGS]])
     miss = abs(float(orders.extrapolated_exponent(increments)[0][0]) - 0.5)
     return Bend(miss, not miss < _RESOLVED)

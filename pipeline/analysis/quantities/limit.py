@@ -5,10 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ergowave.solver.basics.reasons import Reason
-from ergowave.solver.formulas.trees import Tree
-from ergowave.solver.gaussian.coupled import MOST_MODES, CoupledLimit, has_moments
+from ergowave.solver.basics.reasons import UNAVAILABLE, Reason
 from ergowave.solver.gaussian.cubature import Mean, Obstacle
+from ergowave.solver.problem import form
 
 from ...estimators import orders
 from ...estimators.extrapolation import TAIL_DOUBT, Guide, last_excess
@@ -31,8 +30,7 @@ def limit(analysis: Analysis) -> None:
     """Take off the reference cell's mean what it has in excess, along τ and along N."""
     selection, results, theory = analysis.selection, analysis.results, closed_forms(analysis)
     results.reserve(LIMIT)
-    coupled, too_few = _coupled_limit(analysis), _too_few_modes(analysis, selection.reference.modes)
-    if why := selection.facts.no_limit or (None if coupled else too_few):
+    if why := _why_none(analysis, theory):
         results.explain(LIMIT, why)
         return
     averages = time_averages(analysis)
@@ -43,13 +41,7 @@ def limit(analysis: Analysis) -> None:
             results.explain(LIMIT, Obstacle.INFINITE.reason, observable=i)
             continue
         value, error = analysis[EXPECTATION][:, i, -1, -1]
-        guides = _guides(theory, i)
-        if exact := coupled and _from_moments(coupled, selection.model.observables.trees[i]):
-            guides[1] = exact
-        elif too_few:
-            results.explain(LIMIT, too_few, observable=i)
-            continue
-        for refine, guide in enumerate(guides):
+        for refine, guide in enumerate(_guides(theory, i)):
             rows = [None if step is None else step[i].replicas() for step in steps[refine]]
             excess = last_excess(selection.spacing(refine), orders.table(rows), guide)
             if refine and not guide:
@@ -61,30 +53,19 @@ def limit(analysis: Analysis) -> None:
         results.put(LIMIT, value, error, observable=i)
 
 
-def _coupled_limit(analysis: Analysis) -> CoupledLimit | None:
-    """The truncation of a linear equation with shapes, if the steps allow for a limit at all."""
-    selection, theory = analysis.selection, closed_forms(analysis)
-    if not theory or selection.facts.no_limit or selection.facts.has_free_mode:
-        return None
-    model, modes = theory.stand_in.model, selection.reference.modes
-    most = min(MOST_MODES, model.domain.modes_at_hand)
-    is_wanted = len(selection.ladders[0]) >= orders.LEAST_LEVELS and not model.is_diagonal
-    if not (is_wanted and has_moments(model) and modes <= most) or _too_few_modes(analysis, most):
-        return None
-    return CoupledLimit(model, theory.stand_in.continuum, modes)
-
-
-def _from_moments(coupled: CoupledLimit, tree: Tree) -> Guide | None:
-    excess, error, tail = coupled.truncation(tree)
-    error = float(np.hypot(error, TAIL_DOUBT * tail))
-    return Guide(np.zeros(0), excess, error, is_exact=True) if np.isfinite(excess + error) else None
-
-
-def _too_few_modes(analysis: Analysis, modes: int) -> Reason | None:
-    if modes >= (needed := analysis.selection.facts.modes_for_a_limit):
-        return None
-    text = f"a term varies too fast in space for these modes; it takes N = {needed} or more"
-    return Reason(orders.TOO_COARSE, text)
+def _why_none(analysis: Analysis, theory: ClosedForms | None) -> Reason | None:
+    """Why the ladders cannot be continued to the limit, if they cannot."""
+    facts, modes = analysis.selection.facts, analysis.selection.reference.modes
+    if facts.no_limit or (theory and theory.stand_in.is_exact(modes)):
+        return facts.no_limit
+    if modes < facts.modes_for_a_limit:
+        needed = facts.modes_for_a_limit
+        text = f"a term varies too fast in space for these modes; it takes N = {needed} or more"
+        return Reason(orders.TOO_COARSE, text)
+    if not (facts.stand_in.is_uniform or form.is_at_hand(analysis.selection.model)):
+        text = "the store only names a Python function that it needs; running the study passes it"
+        return Reason(UNAVAILABLE, text)
+    return None
 
 
 def _guides(theory: ClosedForms | None, i: int) -> list[Guide | None]:
@@ -97,7 +78,7 @@ def _guides(theory: ClosedForms | None, i: int) -> list[Guide | None]:
     tail_error = float(np.hypot(in_modes.error, limit.standard_doubt))
     if not np.isfinite([in_tau.value, in_tau.error, in_modes.value, tail_error]).all():
         return [None, None]
-    is_exact, levels = selection.model.is_diagonal, [np.zeros(0)] * 2
+    is_exact, levels = theory.stand_in.is_exact(selection.reference.modes), [np.zeros(0)] * 2
     if not is_exact:
         levels = [
             np.array([theory.in_cell(e)[:, i].mean() for e in way]) for way in selection.ladders

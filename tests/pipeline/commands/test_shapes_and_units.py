@@ -25,7 +25,7 @@ def assert_covers(found, exact, wrong):
 
 def test_two_layers_of_friction(tmp_path):
     found = estimate(Study(equation={"eta": 0.2, "damping": "2*(x>0.6)*v"}), tmp_path / "store")
-    exact = galerkin_truth.stationary(0.2 * np.eye(64) + 2 * galerkin_truth.window(0.6, 1, 64))[1]
+    exact = galerkin_truth.stationary(0.2 * np.eye(256) + 2 * galerkin_truth.window(0.6, 1, 256))[1]
     sampled = 0.2 * np.eye(64) + 2 * galerkin_truth.window(19 / 32, 1, 64)
     assert_covers(found, exact, galerkin_truth.stationary(sampled)[1])
 
@@ -131,10 +131,8 @@ def test_what_is_left_of_a_shapes_error_widens_the_bars_and_is_kept_as_a_warning
 
 def test_a_small_multiplier(tmp_path):
     found = estimate(Study(noise={"multiplier": "1e-7*(1+x)"}), tmp_path / "store")
-    nodes, weights = np.polynomial.legendre.leggauss(200)
-    modes = galerkin_truth.sines((nodes + 1) / 2, 32)
-    matrix = 1e-7 * modes.T * (weights * (3 + nodes) / 4) @ modes
-    exact = np.trace(matrix * np.arange(1.0, 33) ** -4 @ matrix)
+    k = np.arange(1.0, 10_000)  # the energy is Σ q_k ∫ σ² e_k², and the integral is elementary
+    exact = 1e-14 * k**-4 @ (7 / 3 - 1 / (2 * (np.pi * k) ** 2))
     assert_covers(found, exact, 1.5**2 * 1e-14 * np.pi**4 / 90 * 0.95)
 
 

@@ -42,7 +42,7 @@ def assessed(cells, terms=None, *, noise=None, gaussian=None, doubt=0.0, gap=Non
         plain=lambda name: plain,
         integral_gap=gap,
         shape_error=0.0,
-        design=SimpleNamespace(finest=SimpleNamespace(modes=MODES)),
+        design=SimpleNamespace(finest=SimpleNamespace(modes=MODES), wells=()),
     )
     model = model_of(Equation(damping="tanh(v)"), noise or Noise())
     stand_in = StandIn(model, LinearEquation(2.0))
@@ -50,6 +50,7 @@ def assessed(cells, terms=None, *, noise=None, gaussian=None, doubt=0.0, gap=Non
     means = SimpleNamespace(
         stand_in=stand_in,
         usable=True,
+        tree="vv0",
         in_continuous_time=lambda modes, _: Mean.of(gaussian(modes)),
     )
     return assess(remainders, means, LimitMean(Mean.of(gaussian(math.inf)), doubt), 256)

@@ -49,10 +49,10 @@ def test_white_noise_cannot_multiply_a_field_that_has_no_point_values(tmp_path):
 def test_paths_that_stay_in_different_wells_do_not_fool_it(tmp_path, monkeypatch):
     """The tilt puts nearly all the mass in the left well, where u[1] is -3.7; no path crosses."""
     wells = Study(equation={"reaction": "u^3 - 30*u + 1"}, observables={"side": "u[1]"})
-    monkeypatch.setattr(refinement, "_MAX_LENGTH", 32)
+    monkeypatch.setattr(refinement, "_PATIENT_LENGTH", 32)
     result = estimate(wells, tmp_path, "side", atol=0.2)
-    assert (result.converged, result.cause) == (False, "limit")
-    assert "do not come to agree" in result.reason
+    assert (result.converged, result.cause) == (False, "wells")
+    assert "not seen to mix" in result.reason
     assert abs(result.value + 3.7) < result.error
 
 

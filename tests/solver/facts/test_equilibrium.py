@@ -11,7 +11,6 @@ from solver_helpers import linearized
 from ergowave.solver import Equation, Noise
 from ergowave.solver.domains import Box
 from ergowave.solver.facts.record import facts_of
-from ergowave.solver.problem.form import is_confined
 
 
 @pytest.mark.parametrize(
@@ -31,7 +30,9 @@ from ergowave.solver.problem.form import is_confined
 def test_the_whole_friction_decides_whether_there_is_an_equilibrium(keys, settles, confined):
     assert math.isfinite(linearized(**keys).relaxation_time(Box((1,)))) == settles
     equation = Equation(**{key: value for key, value in keys.items() if key != "amplitude"})
-    assert is_confined(model_of(equation, Noise())) == confined
+    found = facts_of(model_of(equation, Noise(keys.get("amplitude", 1), spectrum="k == 1")), (4,))
+    assert found.has_equilibrium == settles
+    assert (settles and found.escape is None) == confined
 
 
 def facts(noise=None, **keys):

@@ -1,5 +1,7 @@
 """One equation has one record of facts, however it is typed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from helpers import model_of
@@ -36,7 +38,9 @@ def test_two_spellings_have_the_same_facts(first, second):
 
 def test_a_load_inside_a_python_function_moves_the_stand_in_as_a_forcing_does():
     loaded = facts({"reaction": lambda u: np.polyval([1, 0, 0, 9], u)}).stand_in
-    assert loaded == facts({"reaction": "u^3", "forcing": "-9"}).stand_in
+    forced = facts({"reaction": "u^3", "forcing": "-9"}).stand_in
+    assert loaded == replace(forced, about=loaded.about)
+    assert loaded.about.u == pytest.approx(forced.about.u, abs=1e-9)
     assert loaded.stiffness > 2 * facts({"reaction": "u^3"}).stand_in.stiffness
 
 

@@ -12,7 +12,7 @@ from scipy import special, stats
 from ergowave.solver import Ball, Disk, Equation, Noise
 from ergowave.solver.domains import Box, Mesh
 from ergowave.solver.domains.simplices import Simplices
-from ergowave.solver.gaussian.continuum import Continuum
+from ergowave.solver.gaussian.continuum import Continuum, Extent
 from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.problem.linear_equation import LinearEquation
 
@@ -22,7 +22,7 @@ INTERVAL = Box((1.0,))
 
 def limit(text, domain=INTERVAL, noise=Noise(), linear=LinearEquation(1.0)):  # noqa: B008
     tree = model_of(Equation(domain), noise, extra_observables={"phi": text}).observables.trees[-1]
-    return Continuum(domain, noise, linear).of(tree, 256, 1024)
+    return Continuum(domain, noise, linear).of(tree, Extent(256), 1024)
 
 
 def test_the_trace_on_a_disk_is_rayleighs_sum():

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from solver_helpers import linearized
 
 from ergowave.solver import Equation, Noise, simulate
-from ergowave.solver.gaussian.fit import Step
+from ergowave.solver.gaussian.step import Step
 from ergowave.solver.problem.linear_equation import LinearEquation
 
 

@@ -26,4 +26,4 @@ def test_the_balance_and_the_control_hold_with_a_multiplier_and_forcing(tmp_path
     energy = np.vdot(exact.energy, moments)
     assert score(cell, "energy", energy) < 3.5 < score(cell, "energy", 1.05 * energy)
     assert "exact_expectation" not in cell
-    assert any("couples the modes" in text for text in cell.attrs["reasons"])
+    assert any("not Gaussian" in text for text in cell.attrs["reasons"])

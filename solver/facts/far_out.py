@@ -1,0 +1,118 @@
+"""Whether a nonlinear equation holds a path that is far from its steady states.
+
+There the force acts like a linear one, with its secant for a slope. So the verdict is that of the
+eigenvalues again. A constant mode may also be held by a force that does not grow.
+"""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..formulas.probes import OVERFLOWED
+from ..gaussian.galerkin import Field, GalerkinForce
+from ..gaussian.wells import MODES
+from ..problem.linear_equation import LinearEquation, State
+from ..problem.model import Model
+from ..problem.scales import unit_near
+
+_FAR = np.geomspace(1e5, 1e7, 801)
+"""Distances that are far out, in a field's own unit or in that of a steady state, if that is more."""
+_ROUNDING = 1e-9  # of the largest eigenvalue
+_LARGEST_PULL = 1e12  # times a typical one; larger pulls count alike, so that none drowns the rest
+_CLEAR_PULL = 4.0  # standard errors, which an oscillating force does not reach by chance
+_NO_DENSITY, _SOME_DENSITY = 0.95, 1.05
+"""A density that falls like |u|^-p can be normalised if p > 1. Nearer to 1, the fit cannot tell."""
+_ALL_MOMENTS = 100.0  # a density that falls faster than this power has a light tail, for any use
+
+
+class Hold(NamedTuple):
+    """How a constant mode is held far out."""
+
+    is_held: bool | None
+    """It is None if the force oscillates too much to tell."""
+    last_moment: float = math.inf
+    """The order from which on the mode's moments are infinite."""
+
+
+class FarOut:
+    """The forces on a flat field that is far to either side of a steady state."""
+
+    def __init__(self, model: Model, about: State) -> None:
+        self.model, self.about = model, about
+        modes = min(MODES, model.domain.modes_at_hand)
+        self.force = GalerkinForce(model, modes, modes)
+        self.shares = self.force.weights / self.force.weights.sum()
+
+    @cached_property
+    def _distances(self) -> Floats:
+        size = np.abs(self.force.values[:, : len(self.about.u)] @ self.about.u).max()
+        return np.asarray(np.outer([-1, 1], _FAR) * unit_near(max(self.model.scales.u, size)))
+
+    @np.errstate(all="ignore")
+    def repels(self) -> bool:
+        """Whether the force far out outweighs the Laplacian in some shape, on either side."""
+        at_rest = Field(0.0, self.model.scales.v)
+        for far in self._distances[:, 0]:
+            for distance in far * 0.5 ** np.arange(32):  # as far as the force does not overflow
+                secants = self.force.slopes(Field(distance / 2, abs(distance) / 2), at_rest)["u"]
+                if np.abs(secants).max() < OVERFLOWED**0.5:
+                    springs = np.linalg.eigvalsh(np.diag(self.force.springs) + secants)
+                    # A constant mode's own secant is about 0 under any bounded force; see `hold`.
+                    least = self.model.domain.has_constant_mode * self._spring() / _FAR[0] ** 0.5
+                    if springs[0] < -max(_ROUNDING * springs[-1], least):
+                        return True
+                    break
+        return False
+
+    def _spring(self) -> float:
+        return self.model.equation.speed**2 * self.model.domain.first_positive_eigenvalue
+
+    @np.errstate(all="ignore")
+    def hold(self, stand_in: LinearEquation) -> Hold:
+        """Whether the constant mode is pulled back from both sides, and enough to have a density.
+
+        Far out it diffuses in its own potential, at the temperature of its noise and its friction.
+        """
+        levels, domain = self._distances, self.model.domain
+        pulls = np.sign(levels) * [self.shares @ self.force.on_grid(side[None]) for side in levels]
+        signs = [_clear_sign(side) for side in pulls]
+        if -1 in signs or 0 in signs:
+            return Hold(False)
+        if None in signs:
+            return Hold(None)
+        noise = self.model.noise.variances(self.force.basis.eigenvalues)[0] * stand_in.gain**2
+        if not (noise and stand_in.damping > 0):
+            return Hold(True)
+        temperature = noise / (2 * stand_in.damping) / domain.volume
+        power = float(
+            np.nan_to_num(np.abs(levels) * pulls, nan=np.inf).mean(axis=1).min() / temperature
+        )
+        if power < _SOME_DENSITY:
+            return Hold(False if power < _NO_DENSITY else None, 0.0)
+        return Hold(True, power - 1 if power < _ALL_MOMENTS else math.inf)
+
+    @np.errstate(all="ignore")
+    def has_friction(self) -> bool:
+        """Whether the friction still works against a large v, on average."""
+        equation, speeds = self.model.equation, np.outer([-1, 1], _FAR).ravel()
+        if "u" in equation.f.reads:  # it may act only away from u = 0, as van der Pol's does
+            return True
+        speeds *= unit_near(self.model.scales.v)
+        linear = equation.eta + equation.viscosity * self.model.domain.first_eigenvalue
+        centre = self.about.centre(self.model.domain)
+        drag = linear * speeds + self.shares @ self.force.on_grid(centre, speeds[None])
+        return _clear_sign(np.sign(speeds) * drag) == 1
+
+
+def _clear_sign(pull: Floats) -> int | None:
+    """The sign of a pull's mean, or None if an oscillation could give that mean by chance."""
+    pull = np.nan_to_num(pull).clip(-OVERFLOWED, OVERFLOWED)
+    if not pull.any():
+        return 0
+    typical = np.quantile(np.abs(pull), 0.1) or np.abs(pull).max()
+    pull = (pull / typical).clip(-_LARGEST_PULL, _LARGEST_PULL)
+    is_clear = abs(pull.mean()) > _CLEAR_PULL * pull.std() / pull.size**0.5
+    return int(np.sign(pull.mean())) if is_clear else None

@@ -1,0 +1,281 @@
+"""The profile of a stand-in: the load that holds its mean state, and the matrices about that state.
+
+For a linear equation these are its own Galerkin load and matrices. For any other they come from
+statistical linearization: the mean ū solves -c²Δū + E f + E g = h, where E is over the stand-in's
+own fluctuation about ū, and the friction and the stiffness are the mean slopes at each place.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics.arrays import Floats
+from ..domains import Box
+from ..formulas.trees import AXES
+from ..problem import form
+from ..problem.linear_equation import LinearEquation, Profile, State, padded
+from ..problem.model import Model
+from ..shapes import integrals
+from .coupled import stationary_moments
+from .galerkin import GalerkinForce, Linearized, in_space, slope_shape, steady_load
+from .spectrum import Spectrum
+from .step import CONTINUOUS, Step
+from .wells import MODES
+
+_ROUNDS, _RELAXATION = 12, 0.4
+"""The fluctuation is found in so many rounds, each of which moves its logarithm by this share. That
+damps the swing of a force up to the seventh power. A fixed count keeps the fit smooth in N, and a
+stand-in that has not settled only leaves more to the paths."""
+_SOFTEST = 0.1
+"""The lowest stiffness stays above this share of the uniform fit's, as near a well that melts."""
+_NEWTON_STEPS = 6  # for the mean on all its modes, once the fluctuation is fixed
+_MEAN_MODES_ON_A_BOX = 512
+"""The mean feels the nonlinear force on so many modes, which are cheap there, and beyond them only
+the load. In a long channel, few of the first modes have any of it."""
+_LEAST_DEVIATION = 1e-6
+"""Without noise, a slope is the secant over this share of the field's size."""
+_SPREAD_PHASE = 0.6
+"""A constant mode that runs free has this deviation, in periods: its first harmonic is under 1e-3."""
+_NEGLIGIBLE = 1e-9
+"""A matrix whose entries are below this share of the first mode's own term is rounding."""
+
+
+def linear_profile(
+    model: Model, modes: int, coupled: int, uniform: LinearEquation
+) -> LinearEquation:
+    """A linear equation itself, with its load on `modes` and its matrices on `coupled` modes."""
+    domain, equation, rest = model.domain, model.equation, State()
+    slopes, means = {}, {}
+    for field in "uv":
+        shape = slope_shape(model, field, rest)
+        if shape.reads:
+            slopes[field] = integrals.matrix(shape, domain, coupled)
+            means[field] = (
+                float(integrals.panel_integrals(shape, domain.chart()).sum()) / domain.volume
+            )
+        else:
+            means[field] = float(shape(*domain.bounds[0]))
+            slopes[field] = means[field] * np.eye(coupled)
+    load = np.zeros(modes)
+    if not (shape := steady_load(model, rest)).is_zero and not equation.h.is_zero:
+        load = integrals.coefficients(shape, domain, modes)
+    linear = _with_slopes(model, uniform, slopes, means, _gain_of_place(model, coupled, uniform))
+    assert linear.profile is not None
+    return replace(linear, profile=replace(linear.profile, load=load))
+
+
+def _gain_of_place(
+    model: Model, coupled: int, uniform: LinearEquation
+) -> tuple[Floats | None, float]:
+    """The matrix and the root mean square of a multiplier that does not read the state."""
+    if not model.multiplier.reads & set(AXES) or not form.is_additive(model):
+        return None, uniform.gain
+    shape, domain = in_space(model.multiplier, model.domain), model.domain
+    square = integrals.size(shape.joined("*", shape), domain) / domain.volume
+    return integrals.matrix(shape, domain, coupled), math.sqrt(square)
+
+
+def _with_slopes(
+    model: Model,
+    uniform: LinearEquation,
+    slopes: dict[str, Floats],
+    means: dict[str, float],
+    gain: tuple[Floats | None, float],
+) -> LinearEquation:
+    """The linear equation with these slopes, whose means are its uniform terms, without a load.
+
+    A uniform term is raised where the first mode would not bear it, as the matrix makes up for that.
+    """
+    equation, one = model.equation, np.eye(len(slopes["u"]))
+    eigenvalues = model.domain.basis(len(one)).eigenvalues
+    springs = equation.speed**2 * eigenvalues
+    lowest = float(np.linalg.eigvalsh(np.diag(springs) + slopes["u"])[0])
+    stiffness, damping = means["u"], equation.eta + means["v"]
+    if stiffness + springs[0] < lowest * (1 - _NEGLIGIBLE):
+        stiffness = lowest - springs[0]
+    if equation.viscosity and damping + equation.viscosity * eigenvalues[0] <= 0:
+        damping = max(damping, equation.eta + slopes["v"][0, 0])
+    added = slopes["v"] - (damping - equation.eta) * one, slopes["u"] - stiffness * one
+    friction, springy = (
+        matrix if np.abs(matrix).max() > _NEGLIGIBLE * abs(size) else None
+        for matrix, size in zip(added, (damping, stiffness + springs[0]), strict=True)
+    )
+    profile = Profile(np.zeros(0), friction, springy, gain[0])
+    return replace(uniform, damping=damping, stiffness=stiffness, gain=gain[1], profile=profile)
+
+
+class Fluctuation(NamedTuple):
+    """A self-consistent mean state, with the covariances of u and of v about it."""
+
+    state: State
+    leading: Floats
+    """The (field, mode, mode) covariances of the first modes."""
+    rest: Floats
+    """For each field, the variance of all other modes, which is spread evenly."""
+    linear: LinearEquation
+    """The last stable equation of the iteration."""
+
+
+class MeanField:
+    """Statistical linearization about the mean state, from a uniform fit about a steady state."""
+
+    def __init__(self, model: Model, spectrum: Spectrum, start: LinearEquation) -> None:
+        self.model, self.spectrum, self.domain = model, spectrum, model.domain
+        self.period = form.unseen_shift(model)
+        self.is_free = self.period is not None and start.stiffness == 0
+        first = model.equation.speed**2 * self.domain.first_positive_eigenvalue
+        if self.domain.has_constant_mode and not self.is_free and start.stiffness <= 0:
+            start = replace(start, stiffness=_SOFTEST**2 * first)
+        self.start = replace(start, profile=None)
+        self.floor = _SOFTEST * start.mass * float(start.springs(spectrum.first(1)[0])[0])
+        self._forces: dict[tuple[int, int], GalerkinForce] = {}
+
+    def _force(self, modes: int, coupled: int) -> GalerkinForce:
+        if (modes, coupled) not in self._forces:
+            self._forces[modes, coupled] = GalerkinForce(self.model, modes, coupled)
+        return self._forces[modes, coupled]
+
+    @np.errstate(all="ignore")
+    def fluctuation(self, modes: int | None, step: Step = CONTINUOUS) -> Fluctuation:
+        """The self-consistent field on so many modes, or on all of them for None."""
+        count = min(modes or MODES, MODES, self.domain.modes_at_hand)
+        force, found = self._force(count, count), self._covariances(self.start, count, modes, step)
+        for _ in range(_ROUNDS):
+            local, linear = self._linearized(force, found)
+            change = self._newton_step(force, found.state, local, linear)
+            # A longer step would leave the range over which the force was averaged.
+            reach = math.sqrt(np.trace(found.leading[0])) + np.linalg.norm(found.state.u) / 4
+            if 0 < reach < (size := np.linalg.norm(change[0])):
+                change = change[0] * reach / size, change[1]
+            new = self._covariances(linear, count, modes, step)
+            if not all(np.isfinite(x).all() for x in (*change, new.leading, new.rest)):
+                break
+            found = _relaxed(found, new)._replace(state=_moved(found.state, *change))
+        return found
+
+    def _covariances(
+        self, linear: LinearEquation, count: int, modes: int | None, step: Step
+    ) -> Fluctuation:
+        """The field of a linear equation, as the scheme's step feels it."""
+        eigenvalues, variances = self.spectrum.first(modes or count)
+        if not linear.relaxes(self.domain):
+            return Fluctuation(
+                self.start.about, np.full((2, count, count), np.nan), np.zeros(2), linear
+            )
+        moments = stationary_moments(
+            linear, eigenvalues[:count], variances[:count], np.zeros(count)
+        )
+        whole = moments.whole(count)[1].reshape(2, count, 2, count)
+        leading, rest = np.zeros((2, count, count)), np.zeros(2)
+        for i, field in enumerate("uv"):
+            felt, own = step.felt(field, eigenvalues, linear), linear.variance(field, eigenvalues)
+            shares = np.sqrt(felt[:count] / np.where(own[:count], own[:count], 1))
+            leading[i] = whole[i, :, i] * np.outer(shares, shares)
+            rest[i] = variances[count:] @ felt[count:]
+            if modes is None and math.isfinite(
+                tail := self.spectrum.beyond(count, linear.weight(field))
+            ):
+                rest[i] = tail  # a field that has no point values is read only by linear terms
+        return Fluctuation(self.start.about, leading, rest, linear)
+
+    def _linearized(
+        self, force: GalerkinForce, found: Fluctuation
+    ) -> tuple[Linearized, LinearEquation]:
+        """The force's mean on a field, and the equation with its slopes there."""
+        u, values = padded(found.state.u, force.modes), force.values[:, : found.leading.shape[1]]
+        variances = ((values @ found.leading) * values).sum(axis=2)
+        variances += found.rest[:, None] / self.domain.volume
+        sizes = [[max(self.model.scales.u, np.abs(force.values @ u).max())], [self.model.scales.v]]
+        deviations = np.sqrt(np.maximum(variances, 0) + (_LEAST_DEVIATION * np.array(sizes)) ** 2)
+        if self.is_free and self.period and "u" in form.whole_force(self.model).reads:
+            deviations[0] = _SPREAD_PHASE * self.period
+        local = force.linearized(u, found.state.velocity, deviations, self.start.about)
+        slopes, means, one = dict(local.slopes), dict(local.mean_slopes), np.eye(force.coupled)
+        if not all(np.isfinite(x).all() for x in slopes.values()):
+            return local, replace(found.linear, pace=0.0)
+        if self.is_free:
+            slopes["u"], means["u"] = 0 * one, 0.0
+        else:
+            lowest = np.linalg.eigvalsh(np.diag(force.springs[: len(one)]) + slopes["u"])[0]
+            lift = max(self.floor - float(lowest), 0.0)
+            slopes["u"], means["u"] = slopes["u"] + lift * one, means["u"] + lift
+        gain = _gain_of_place(self.model, force.coupled, self.start)
+        if not form.is_additive(self.model) and not self.start.feedback >= 1:
+            gain = force.gain(u, deviations[0])
+        return local, _with_slopes(self.model, self.start, slopes, means, gain)
+
+    def _newton_step(
+        self, force: GalerkinForce, state: State, local: Linearized, linear: LinearEquation
+    ) -> tuple[Floats, float]:
+        """The changes of the mean's coefficients and of its velocity that cancel the mean force."""
+        eigenvalues, count = force.basis.eigenvalues, linear.coupled or 1
+        u, v = state.coefficients(self.domain, force.modes).T
+        residual = (force.springs * u + self.model.equation.eta * v + local.force) / linear.mass
+        friction, jacobian = linear.operators(eigenvalues[:count])
+        if self.is_free:  # the constant mode's unknown is its velocity
+            jacobian[:, 0] = friction[:, 0]
+        change = -residual / linear.springs(eigenvalues)
+        change[:count] = -np.linalg.lstsq(jacobian, np.nan_to_num(residual[:count]), rcond=0)[0]
+        if not self.is_free:
+            return change, 0.0
+        return np.append(0.0, change[1:]), float(change[0]) / math.sqrt(self.domain.volume)
+
+    @np.errstate(all="ignore")
+    def equation(self, found: Fluctuation, modes: int, coupled: int) -> LinearEquation:
+        """The stand-in about that field, with a load on `modes` and matrices on `coupled` modes."""
+        has_mean = self.start.about != State() or np.any(found.state.u)
+        wanted = _MEAN_MODES_ON_A_BOX if has_mean and isinstance(self.domain, Box) else 0
+        count = min(modes, max(coupled, wanted))
+        if count < found.leading.shape[1]:
+            found = found._replace(leading=found.leading[:, :count, :count])
+        force, last, best = self._force(count, coupled), math.inf, None
+        found = found._replace(state=found.state._replace(u=found.state.u[:count]))
+        for _ in range(_NEWTON_STEPS):
+            local, linear = self._linearized(force, found)
+            change = self._newton_step(force, found.state, local, linear)
+            size = float(np.linalg.norm(change[0]))
+            if not (linear.relaxes(self.domain) and size < last):
+                break
+            best, last = linear, size
+            found = found._replace(state=_moved(found.state, *change))
+            if size <= _LEAST_DEVIATION * np.linalg.norm(found.state.u):
+                break
+        if best is None or not self._is_stable(best, coupled):
+            best = replace(self.start, profile=Profile(np.zeros(0)))
+        return self._holding(best, found.state, count, modes)
+
+    def _is_stable(self, linear: LinearEquation, coupled: int) -> bool:
+        """Whether no wave grows. That needs a look only if the friction is negative somewhere."""
+        eigenvalues, variances = self.spectrum.first(linear.coupled or 1)
+        if np.linalg.eigvalsh(linear.operators(eigenvalues)[0])[0] > 0:
+            return True
+        moments = stationary_moments(linear, eigenvalues, variances, 0 * variances)
+        return bool(np.isfinite(moments.covariance).all())
+
+    def _holding(
+        self, linear: LinearEquation, state: State, count: int, modes: int
+    ) -> LinearEquation:
+        """The equation with the load whose mean is `state`, and the steady one beyond `count`."""
+        assert linear.profile is not None
+        eigenvalues, n = self.domain.basis(count).eigenvalues, linear.coupled
+        load = replace(linear, about=state, profile=None).loads(self.domain, eigenvalues)
+        (friction, stiffness), (u, v) = linear.added(n), state.coefficients(self.domain, count).T
+        load[:n] += stiffness @ u[:n] + friction @ v[:n]
+        load *= linear.mass
+        if modes > count:
+            steady = steady_load(self.model, self.start.about)
+            load = np.append(load, integrals.coefficients(steady, self.domain, modes)[count:])
+        return replace(linear, profile=replace(linear.profile, load=load))
+
+
+def _moved(state: State, u: Floats, velocity: float) -> State:
+    return State(tuple((padded(state.u, len(u)) + u).tolist()), state.velocity + velocity)
+
+
+def _relaxed(old: Fluctuation, new: Fluctuation) -> Fluctuation:
+    """The new covariances, scaled so that each field's total moves only a part of the way."""
+    before, after = (np.einsum("fkk->f", each.leading) + each.rest for each in (old, new))
+    factors = np.where(before * after > 0, (before / after) ** (1 - _RELAXATION), 1.0)
+    return new._replace(leading=new.leading * factors[:, None, None], rest=new.rest * factors)
