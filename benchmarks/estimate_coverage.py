@@ -8,6 +8,7 @@ import math
 import sys
 import tempfile
 import time
+import traceback
 from typing import NamedTuple
 
 import numpy as np
@@ -102,6 +103,8 @@ def attempt(number, seconds=SECONDS):
             (result,) = carry_out(request, Compute(1), Silent()).limits.values()
         except (InputError, RunError) as error:
             result = str(error)
+        except Exception:  # which counts as a wrong verdict, so that the other draws go on
+            result = traceback.format_exc()
     known = problem.drawn.shape, problem.method, problem.truth, problem.slack, problem.barrier
     return Attempt(number, *known, result, time.monotonic() - started)
 

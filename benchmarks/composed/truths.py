@@ -29,9 +29,9 @@ class Problem(NamedTuple):
 
 def _lacks_equilibrium(drawn):
     """Whether nothing damps the equation, or nothing holds it far out. No friction is negative."""
-    if not (drawn.eta or drawn.friction != Shape() or drawn.damping.formula):
-        if not drawn.viscosity or drawn.region.has_constant_mode:
-            return True
+    is_viscous = drawn.viscosity and not drawn.region.has_constant_mode
+    if not (drawn.eta or drawn.friction != Shape() or drawn.damping.formula or is_viscous):
+        return True
     if drawn.reaction.formula not in ("", SINE, TANH) or paths.is_free(drawn):
         return False
     if drawn.spring != Shape() or not drawn.region.has_constant_mode:
@@ -60,10 +60,7 @@ def _verdict(drawn):
 def _barrier(drawn, twin):
     """Return the highest barrier out of a well along the softest shape, in its temperature."""
     system = twin.first
-    if system.is_free:
-        shape = np.eye(system.size)[0]
-    else:
-        shape = np.linalg.eigh(system.stiffness)[1][:, 0]
+    shape = np.linalg.eigh(system.stiffness)[1][:, 0]
     field, s = system.values @ shape, system.s
     sizes = np.linspace(-12, 12, 1201) / np.abs(field).max()
     u = np.outer(sizes, field)

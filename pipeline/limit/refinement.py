@@ -40,8 +40,6 @@ it."""
 _SMALL_BESIDE_NOISE = 0.25
 """No cell is refined for a bias below this share of the noise, since that makes all sampling dearer
 before it is known how much is needed."""
-_NEARLY_LASTING = 2.0
-"""If the Gaussian part alone misses the tolerance, paths bring the error to this multiple of it."""
 _SHARE_OF_WELLS = 0.5
 """Wells that disagree by less than this share of the tolerance need not mix."""
 _NEVER_LEFT = 20.0
@@ -70,14 +68,14 @@ def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn
     if is_apart(budget, tolerance):
         return _until_they_mix(design, budget)
 
+    # What the paths cannot change is set aside. If that is all, they only have to match it.
     lasting = sum(bias.lasting for bias in budget.biases.values())
-    if lasting > _AIM * tolerance and budget.error < _NEARLY_LASTING * lasting:
-        return Stop(Cause.EIGENPAIRS, "the Gaussian part would take more eigenpairs or more time")
-    tolerance = max(
-        tolerance - lasting - budget.unseen,
-        (1 - _AIM) * tolerance,
-        lasting * (lasting > tolerance) / 2,
-    )
+    if lasting < _AIM * tolerance:
+        tolerance = max(tolerance - lasting - budget.unseen, (1 - _AIM) * tolerance)
+    elif budget.error > 2 * lasting:
+        tolerance = lasting
+    else:
+        return Stop(Cause.EIGENPAIRS, "the Gaussian part would take more eigenpairs, or more time")
     shares = {source: share * tolerance for source, share in _SHARES.items()}
     firm = {source: bias.firm - bias.lasting for source, bias in budget.biases.items()}
     # A bias that is small beside the noise does not limit the result yet.

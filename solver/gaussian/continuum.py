@@ -29,7 +29,7 @@ _KNOWN_PER_COUPLED = 4  # so that on an interval the taper leaves the coupled mo
 _LOAD_LEFT = 1e-4
 """The first law leaves at most this share of a load's energy to the tail, or 1% of its norm."""
 _DIVERGING = 0.01
-"""Changes that do not shrink, and are above this share of the mean, may add up without end."""
+"""A sum over the modes may diverge if its changes do not shrink, and are above this share of it."""
 _SERIES_MARGIN = 1.5
 """The safety factor on the geometric series that continues a profile's changes."""
 
@@ -210,7 +210,10 @@ class Continuum:
         is_stalled = 0 < _STALLED * before <= last
         if self.shapes:
             energies, beyond = self.shapes.load_energies(self.linearization, known)
-            if beyond > energies.sum() / 2 or (is_stalled and last > _DIVERGING * size):
+            has_sums = any(isinstance(leaf, str) for leaf in leaves(tree))
+            if beyond > energies.sum() / 2 or (
+                has_sums and is_stalled and last > _DIVERGING * size
+            ):
                 return math.inf
             if before:
                 ratio = min(last / before, _MOST_DOUBT / (1 + _MOST_DOUBT))

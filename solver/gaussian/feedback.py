@@ -21,13 +21,13 @@ _HUGE_AMPLITUDE = 1e6
 """At so many times the usual amplitude, only a multiplier's growth with u is left to see."""
 _PILOT_MODES, _PILOT_PATHS, _PILOT_STEPS = 12, 128, 1600
 _STEPS_PER_RELAXATION = 50
-"""The pilot lasts 32 relaxation times, or fewer if the noise is faster, and takes about 0.2 s."""
+"""The pilot lasts 32 relaxation times, or fewer if the noise is faster, and takes 0.1 s."""
 _MOST_SWINGS = 10.0
 """Beyond so many radians in a relaxation time, only the ratio of noise to friction matters. So both
 are raised until the pilot can follow the waves."""
-_CLEAR = 4.0
-"""The exponent has a known sign beyond so many standard errors, and `_STEP_BIAS` of its rates."""
-_STEP_BIAS = 0.05
+_CLEAR, _STEP_BIAS = 4.0, 0.02
+"""A pace has a known sign beyond so many standard errors, and this allowance for the pilot's step."""
+_MOST_PILOTS = 8
 _HOPELESS = 1e3
 """A feedback above this is that of a multiplier which grows faster than u. It needs no pilot."""
 
@@ -59,35 +59,42 @@ class Feedback(NamedTuple):
         loop = variances[:, None] * (self.couplings**2).sum(axis=2)
         return round(float(np.abs(np.linalg.eigvals(np.nan_to_num(loop))).max()), 4)
 
-    @np.errstate(all="ignore")
     def pace(self, relaxation_time: float) -> float | None:
         """The rate at which a large path shrinks, over that without noise.
 
         It is 0 if the path clearly grows, and None if the pilot cannot tell.
         """
+        if self.share() > _HOPELESS or math.isinf(relaxation_time):
+            return 0.0
+        paces, rng = np.zeros(0), np.random.default_rng(0)
+        for _ in range(_MOST_PILOTS):
+            paces = np.append(paces, self._pilot(relaxation_time, rng))
+            if abs(paces.mean()) > _CLEAR * paces.std() / math.sqrt(len(paces)) + _STEP_BIAS:
+                return max(float(paces.mean()), 0.0)
+        return None
+
+    @np.errstate(all="ignore")
+    def _pilot(self, relaxation_time: float, rng: np.random.Generator) -> Floats:
+        """The paces of some paths, which are scaled back to the size 1 after every step."""
         from scipy.linalg import expm
 
-        if (share := self.share()) > _HOPELESS or math.isinf(relaxation_time):
-            return 0.0
         far, n = self.far, min(len(self.eigenvalues), _PILOT_MODES)
         springs = far.springs(self.eigenvalues[:n])
         frictions = far.frictions(self.eigenvalues[:n]) * np.ones(n)
-        slowest = math.sqrt(springs[springs > 0].min())
-        haste = max(min(relaxation_time, 2 / frictions[0]) * slowest / _MOST_SWINGS, 1.0)
-        tau = relaxation_time / haste / _STEPS_PER_RELAXATION / max(share / 2, 1)
-        drift = np.block(
-            [[np.zeros((n, n)), np.eye(n)], [-np.diag(springs), -haste * np.diag(frictions)]]
-        )
-        flow, rng = expm(tau * drift).T, np.random.default_rng(0)
+        swings = min(relaxation_time, 2 / frictions[0]) * math.sqrt(springs[springs > 0].min())
+        haste = max(swings / _MOST_SWINGS, 1.0)
+        tau = relaxation_time / haste / _STEPS_PER_RELAXATION / max(self.share() / 2, 1)
+        forces = np.hstack([np.diag(springs), haste * np.diag(frictions)])
+        flow = expm(tau * np.vstack([np.eye(n, 2 * n, n), -forces])).T
         kicks = math.sqrt(haste * tau) / far.mass * self.couplings[:n, :n, :n].reshape(n, -1).T
         weights = np.append(np.maximum(springs, 0), np.ones(n))
-        states, logs = rng.standard_normal((_PILOT_PATHS, 2 * n)), np.zeros(_PILOT_PATHS)
-        for step in range(-_PILOT_STEPS // 8, _PILOT_STEPS):
+        states = rng.standard_normal((_PILOT_PATHS, 2 * n)) / np.sqrt(np.where(weights, weights, 1))
+        logs = np.zeros(_PILOT_PATHS)
+        for step in range(-_PILOT_STEPS // 8, _PILOT_STEPS):  # the first ones forget the start
             products = states[:, :n, None] * rng.standard_normal((_PILOT_PATHS, 1, n))
             states[:, n:] += products.reshape(_PILOT_PATHS, -1) @ kicks
-            sizes = np.sqrt((states := states @ flow) ** 2 @ weights)
+            states = states @ flow
+            sizes = np.sqrt(states**2 @ weights)
             states /= sizes[:, None]
             logs += np.log(sizes) * (step >= 0)
-        paces = -logs / (_PILOT_STEPS * tau) * relaxation_time / haste
-        margin = _CLEAR * paces.std() / math.sqrt(_PILOT_PATHS) + _STEP_BIAS
-        return max(float(paces.mean()), 0.0) if abs(paces.mean()) > margin else None
+        return -logs / (_PILOT_STEPS * tau) * relaxation_time / haste

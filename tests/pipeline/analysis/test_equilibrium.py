@@ -35,7 +35,7 @@ def test_a_control_makes_up_no_mean_where_there_is_no_measure(tmp_path):
         ({"forcing": "cos(t)"}, "depends on t"),
         ({"multiplier": "exp(-t)"}, "depends on t"),
         ({"damping": "(1 + sin(t))*v"}, "depends on t"),
-        ({"boundary": "neumann", "reaction": "-u"}, "nothing holds"),
+        ({"boundary": "neumann", "reaction": "-u"}, "lowest eigenvalue of the stiffness is -1"),
         ({"boundary": "neumann", "reaction": "tanh(u)", "forcing": "2"}, "nothing holds"),
         ({"boundary": "periodic", "eta": 0, "viscosity": 1, "reaction": "u"}, "cannot take out"),
         ({"multiplier": "1 + 6u"}, "feeds the energy"),
