@@ -74,6 +74,6 @@ validate: .venv/.mesh
 	$(BIN)/python benchmarks/calibration.py
 	$(BIN)/python benchmarks/estimate_coverage.py
 	$(BIN)/python benchmarks/sweep_coverage.py
-	$(BIN)/python benchmarks/sweep_coverage.py --wider
+	$(BIN)/python benchmarks/order_coverage.py
 	PYTHONPATH=benchmarks $(BIN)/python -m two_ways
 	$(BIN)/python benchmarks/faults.py

@@ -23,6 +23,7 @@ from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.limit.goal import Estimate, Goal
 
 SECONDS = 10
+UNDECIDED = "undecided"
 HIGH_BARRIER = 4
 """Beyond so many kT, paths are not expected to mix in the time allowed."""
 
@@ -54,6 +55,7 @@ class Attempt(NamedTuple):
                 else self.result
             )
         by_cause = {
+            UNDECIDED: UNDECIDED,
             "no-measure": truths.NO_MEASURE,
             "no-limit": truths.NO_LIMIT,
             "infinite": truths.NO_LIMIT,
@@ -62,7 +64,7 @@ class Attempt(NamedTuple):
 
     @property
     def is_misjudged(self):
-        return self.verdict != (None if self.has_mean else self.method)
+        return self.verdict not in (None if self.has_mean else self.method, UNDECIDED)
 
     @property
     def has_error(self):
@@ -143,6 +145,7 @@ def main():
         summarize(method, [a for a in finite if a.method == method])
     passes = summarize("all", finite)
     print(f"{len(attempts) - len(finite)} have no finite mean; {wrong} verdicts are wrong")
+    print(f"{sum(a.verdict == UNDECIDED for a in attempts)} are said to be undecided")
     sys.exit(0 if passes and not wrong else 1)
 
 

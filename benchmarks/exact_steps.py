@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from random_studies import DiagonalLaw
+from diagonal_studies import DiagonalLaw
 from scipy.linalg import expm, solve_discrete_lyapunov, sqrtm
 
 

@@ -25,9 +25,9 @@ _MOST_STEPS = 8000  # for which a slow study takes a longer step than it would l
 _SOFTEST = 0.3  # the least stiffness of a twin's first mode, which a double well would take away
 
 
-def system_of(drawn, count):
+def system_of(drawn, count, fineness=1):
     """Return the linear terms' system on the first modes, and the question's weights on those."""
-    values, s, weights, at = drawn.region.tabulated(count, drawn.edges)
+    values, s, weights, at = drawn.region.tabulated(count, drawn.edges, fineness)
     system = gaussian.System(drawn, eigenvalues_of(drawn.region)[:count], values, s, weights)
     return system, system.observed(at)
 
@@ -103,9 +103,9 @@ def is_free(drawn):
 class Cell:
     """The θ-method on the first modes, for a study and for its twin."""
 
-    def __init__(self, twin, count, tau, theta=0.5):
+    def __init__(self, twin, count, tau, theta=0.5, fineness=1):
         self.twin, self.tau, self.theta, self.pushed = twin, tau, theta, 0.0
-        self.system, self.weights = system_of(twin.linear, count)
+        self.system, self.weights = system_of(twin.linear, count, fineness)
         system, one = self.system, np.eye(2 * count)
         self.drift = system.drift
         inverse = np.linalg.inv(one - theta * tau * self.drift)

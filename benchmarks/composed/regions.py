@@ -88,10 +88,10 @@ class BoxRegion:
                     *(1.0, value, flat),
                 )
 
-    def tabulated(self, count, edges):
+    def tabulated(self, count, edges, fineness):
         """Return the first modes on a grid, its coordinates s and weights, and a rule for points."""
         halves = np.abs(self.modes.waves[:count]).max(axis=0) * self.lengths / np.pi
-        axes = [panels(edges, 3 * halves[0] + 6)]
+        axes = [panels(edges, fineness * (3 * halves[0] + 6))]
         for length, waves in zip(self.lengths[1:], halves[1:], strict=True):
             cells = int(2 * waves) + 2
             axes.append(((np.arange(cells) + 0.5) * length / cells, np.full(cells, length / cells)))
@@ -151,10 +151,10 @@ class RoundRegion:
         parts = [2**0.5 * part(each) for each in own[1:] for part in (np.real, np.imag)]
         return np.transpose([own[0].real, *parts])
 
-    def tabulated(self, count, edges):
+    def tabulated(self, count, edges, fineness):
         shells = int(np.searchsorted(np.cumsum(self.modes.counts), count)) + 1
         zeros, degrees = (each[:shells] for each in bessel_zeros(self.dimension))
-        radii, by_radius = panels(edges, zeros[-1] + 6)
+        radii, by_radius = panels(edges, fineness * (zeros[-1] + 6))
         around = 4 * int(degrees.max()) + 2
         cosines, by_polar = (
             special.roots_legendre(around // 2) if self.dimension == 3 else ([0], [1])

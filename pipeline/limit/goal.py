@@ -28,6 +28,7 @@ class Cause(StrEnum):
     NO_LIMIT = "no-limit"
     NO_MEASURE = "no-measure"
     FAILED = "failed"
+    UNDECIDED = "undecided"
     WELLS = "wells"
     INFINITE = Obstacle.INFINITE.value
     HEAVY_TAIL = Obstacle.HEAVY_TAIL.value

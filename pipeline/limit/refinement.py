@@ -20,6 +20,8 @@ _GROWTH = 8
 """The most by which one round multiplies the seeds, since variances from few seeds are rough."""
 _AMPLE_LENGTH = 64
 """At this length, in relaxation times, the burn-in takes only an eighth of a path."""
+_AMPLE_AMONG_WELLS = 4096
+"""Paths change their well only now and then. So length serves the burn-in too, and seeds do not."""
 _MAX_LENGTH = 1 << 14
 """At this length, in relaxation times, the search gives up waiting for two starts to agree."""
 _SEEDS_FOR_A_RARE_EVENT = 4096
@@ -140,7 +142,12 @@ def _with_more_seeds(design: Design, budget: Budget, room: float) -> Design:
     allowed = variance * min(_AIM * room / chance, _AIM) ** 2
     growth, before = _GROWTH, design.length - design.burn_in
     # Short paths spend much on their burn-in, so they grow longer first.
-    while design.length < _AMPLE_LENGTH and variance > _WORTH_DOUBLING * allowed * _GROWTH / growth:
+    ample = _AMPLE_AMONG_WELLS if design.wells else _AMPLE_LENGTH
+    while (
+        design.length < ample
+        and growth > 1
+        and variance > _WORTH_DOUBLING * allowed * _GROWTH / growth
+    ):
         design, growth = replace(design, length=2 * design.length), growth // 2
     allowed *= (design.length - design.burn_in) / before
     effort = sum(factor * math.sqrt(term.variance * term.cost) for factor, term in weighted)

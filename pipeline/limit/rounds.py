@@ -40,6 +40,8 @@ _MOST_SAMPLES = 1 << 15
 """The most cubature samples for the Gaussian means of the cells."""
 _NEAR_ZERO_NOISES = 1.25
 """A value within so many times its noise of 0 gives no scale for a relative tolerance."""
+_NEAR_ZERO_ERRORS = 8.0
+"""It must also be within so many of its own standard errors, as the noise may be that of a bias."""
 _ROUNDS_NEAR_ZERO, _SHARPENING = 2, 3
 """After each of the first two rounds, a value near 0 gets another try at a third of the noise. Only
 then does the search stop and ask for an absolute tolerance."""
@@ -168,6 +170,7 @@ class Rounds:
         if (
             not (self.goal.atol or budget.obstacle or budget.gap)
             and abs(budget.value) < _NEAR_ZERO_NOISES * budget.noise
+            and abs(budget.value) < _NEAR_ZERO_ERRORS * budget.variances["sampling"] ** 0.5
         ):
             if last.number > _ROUNDS_NEAR_ZERO:
                 return NEAR_ZERO
@@ -177,11 +180,10 @@ class Rounds:
             return wanted
         if wanted == last.design:
             return Stop(Cause.LIMIT, "the Gaussian means would take too many points")
-        if wanted.finest != last.design.finest:
-            return wanted
         # A round that ends in time tells more than a larger one that does not.
+        base = last.design if wanted.finest == last.design.finest else replace(wanted, seeds={})
         for _ in range(_MOST_HALVINGS):
-            smaller = halfway(last.design, wanted)
+            smaller = halfway(base, wanted)
             if self._seconds(wanted) / workers < _TIME_SHARE * left or smaller in (
                 wanted,
                 last.design,

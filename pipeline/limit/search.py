@@ -29,6 +29,8 @@ _GAUSSIAN_SHARE = 1 / 4
 part, so most is left to the paths."""
 _GAUSSIAN_TIME_DIVISOR = 4
 """If paths are needed too, the Gaussian part gets only the time allowed over this."""
+_LAST_SHARE = 0.7
+"""If it then still takes this share of the tolerance, it gets this share of the time left too."""
 
 
 @dataclass
@@ -60,6 +62,15 @@ class Search:
         return why.text if facts.no_equilibrium else f"{name} drifts: {why.text}"
 
     def run(self, executor: Executor, listener: Listener) -> Estimate:
+        """Search for the limit. It is not converged if paths may escape from where they settle."""
+        found = self._search(executor, listener)
+        if not (escape := self.extension.facts.escape):
+            return found
+        cause = Cause.NO_MEASURE if escape.code == ESCAPE else Cause.UNDECIDED
+        reason = escape.text[0].lower() + escape.text[1:].removesuffix(".")
+        return replace(found, converged=False, cause=cause.value, reason=reason)
+
+    def _search(self, executor: Executor, listener: Listener) -> Estimate:
         allowed = math.inf if self.goal.max_time is None else self.goal.max_time
         deadline = time.monotonic() + allowed
         if why_not := spike_in(self.extension.model, self.goal.observable):
@@ -78,6 +89,13 @@ class Search:
         stand_in, found, stop = self._gaussian_limit(
             stand_in, self.goal.share(_GAUSSIAN_SHARE), early
         )
+        if stop == OUT_OF_TIME and not self.goal.share(_LAST_SHARE).is_met(
+            found.value, found.error
+        ):
+            later = time.monotonic() + _LAST_SHARE * (deadline - time.monotonic())
+            stand_in, found, stop = self._gaussian_limit(
+                stand_in, self.goal.share(_LAST_SHARE), later
+            )
         if infinite_leaves(stand_in.continuum.law(found.extent), self.tree):
             return self._without_paths(found.value, found.parts, stop, found)
         if self.goal.observable in self.extension.facts.heavy_tailed:
@@ -90,11 +108,6 @@ class Search:
                 raise InputError(stop.reason)
             reason = f"{stop.reason}, so the value is only a Gaussian guess"
             return self._unknown(found.value, "sampling", replace(stop, reason=reason))
-        escape = self.extension.facts.escape
-        if escape and escape.code == ESCAPE:
-            stop = stop or Stop(Cause.NO_MEASURE, escape.text[0].lower() + escape.text[1:-1])
-        elif escape:
-            listener.warn(escape.text)
         return self._from_paths(last, stop)
 
     def _why_undefined(self, stand_in: StandIn, found: GaussianLimit) -> str:

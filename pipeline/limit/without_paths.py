@@ -22,6 +22,8 @@ _HOPELESS_SAMPLES = 1 << 13
 _ROUNDING = 1e-10
 """This share of the value is added to its error for rounding, since an exact sum shows no
 spread."""
+_LOAD_LEFT = 0.01
+"""The first round may leave this share of a load's energy to the tail, since more rounds can follow."""
 _NEARLY_MET = 1.5
 """An error below so many tolerances doubles the work, and a larger one quadruples it. Doubling the
 samples divides a Monte Carlo error by √2, which is about this."""
@@ -60,7 +62,7 @@ def refine(
     continuum: Continuum, tree: Tree, goal: Goal, deadline: float, seed: int
 ) -> tuple[GaussianLimit, Stop | None]:
     """Take more points or more eigenpairs until the goal is met, or something stops that."""
-    extent, samples, rounds = continuum.first_extent(tree), SAMPLES, 0
+    extent, samples, rounds = continuum.first_extent(tree, _LOAD_LEFT), SAMPLES, 0
     advice = "" if continuum.domain.is_exact else "; refine the mesh"
     while True:
         started, rounds = time.monotonic(), rounds + 1

@@ -30,8 +30,9 @@ _LOAD_LEFT = 1e-4
 """The first law leaves at most this share of a load's energy to the tail, or 1% of its norm."""
 _DIVERGING = 0.01
 """A sum over the modes may diverge if its changes do not shrink, and are above this share of it."""
-_SERIES_MARGIN = 1.5
-"""The safety factor on the geometric series that continues a profile's changes."""
+_SERIES_MARGIN, _SLOWEST_RATIO = 1.5, 0.8
+"""The safety factor on the series that continues a profile's changes, and the most for its ratio.
+That is order 1 in three dimensions, which is what a jump gives."""
 
 _LEAST_DOUBT, _MOST_DOUBT = 2.0, 8.0
 """The doubt is a multiple of the last change in the mean. It is the tail's trace over that of the
@@ -139,14 +140,14 @@ class Continuum:
         moments = stationary_moments(linear, eigenvalues, variances, loads, added)
         return Gaussian.of(self.domain, spectrum.basis, moments, tail=tail)
 
-    def first_extent(self, tree: Tree) -> Extent:
-        """The eigenpairs to start from. They hold the named modes, and nearly all of a load."""
+    def first_extent(self, tree: Tree, load_left: float = _LOAD_LEFT) -> Extent:
+        """The eigenpairs that hold the named modes, and all but this share of a load's energy."""
         least = _KNOWN_PER_COUPLED * FIRST_COUPLED if self.linearization.coupled else FIRST_KNOWN
         most = self.domain.modes_at_hand
         known = min(max(least, _KNOWN_PER_NAMED * named_mode(tree)), most)
         while self.shapes and known < most:
             energies, beyond = self.shapes.load_energies(self.linearization, known)
-            if beyond <= _LOAD_LEFT * energies.sum():
+            if beyond <= load_left * energies.sum():
                 break
             known = min(4 * known, most)
         return Extent(known)
@@ -194,6 +195,10 @@ class Continuum:
         is_coarse = self.domain.eigenvalue_errors(extent.known).any()
         change = max(last, before if is_coarse else before / _FASTEST_FALL)
         factor = self._factor(law, tree, last, before, abs(best.value))
+        # Changes of one sign may go on as a geometric series. Others swing about the limit.
+        if self.shapes and before and (best.value - half.value) * (half.value - quarter.value) > 0:
+            ratio = min(last / before, _SLOWEST_RATIO)
+            factor = max(factor, _SERIES_MARGIN * ratio / (1 - ratio))
         if math.isinf(factor):
             return LimitMean(best, math.inf)
         # Those three can agree by chance, so the law is also bent as far as it may be off.
@@ -215,9 +220,6 @@ class Continuum:
                 has_sums and is_stalled and last > _DIVERGING * size
             ):
                 return math.inf
-            if before:
-                ratio = min(last / before, _MOST_DOUBT / (1 + _MOST_DOUBT))
-                factor = max(factor, _SERIES_MARGIN * ratio / (1 - ratio))
         if "python" not in operations(tree):
             return factor
         weight = self.linearization.weight("v" if law.has_point_values("v") else "u")

@@ -25,7 +25,7 @@ from .spectrum import Spectrum
 from .uniform_fit import Linearizer
 from .waves import waves_of
 
-OVERALL_MODES = 1024
+_OVERALL_MODES = 1024
 """The one fit that serves every N is made on a field of so many modes."""
 _SLOWEST_PACE = 0.1
 """Near the edge of stability the second moments settle ever more slowly, but typical paths do not.
@@ -58,7 +58,7 @@ def fit_about(model: Model, about: State) -> Fit:
         linear = replace(linear, is_uniform=equation.h.is_zero or not form.is_autonomous(model))
         return Fit(linear, linear.slowest_wave(model.domain))
     # A coarse mesh has few modes, and a spectrum in Python may be a short list.
-    for known, modes in ((model.domain.profiled_modes, OVERALL_MODES), (4, 4), (1, 1)):
+    for known, modes in ((model.domain.profiled_modes, _OVERALL_MODES), (4, 4), (1, 1)):
         with contextlib.suppress(InputError):
             own = form.on_domain(model, model.domain.with_modes(known))
             fit = _fit(own, Spectrum(own.domain, model.noise, known), modes, about)
@@ -95,7 +95,7 @@ def _fit(model: Model, spectrum: Spectrum, modes: int, about: State) -> Fit:
         linear = linear_profile(model, count, count, replace(fit.linear, is_uniform=False))
         return _with_waves(fit._replace(linear=linear), spectrum, fit.linear)
     mean_field = MeanField(model, spectrum, replace(fit.linear, is_uniform=False))
-    found = mean_field.fluctuation(modes)
+    found = mean_field.overall
     has_melted = np.linalg.norm(found.state.u) ** 2 < np.trace(found.leading[0])
     if has_melted and not about.velocity and _is_symmetric(model, REST):
         return _fit(model, spectrum, modes, REST)

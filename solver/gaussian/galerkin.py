@@ -5,7 +5,8 @@ each node, and the part that is linear in the fields by its exact integrals, how
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,8 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
-from ..formulas.trees import AXES, FIELDS, by_axis, degree, slope_in
+from ..formulas.pruning import pruned
+from ..formulas.trees import AXES, FIELDS, by_axis, degree, simplified, slope_in
 from ..problem import form
 from ..problem.linear_equation import State, padded
 from ..problem.model import Model
@@ -55,7 +57,10 @@ class _Part(NamedTuple):
 
 def in_space(function: Function, domain: Domain, **fields: float) -> Function:
     """A term as a function of the coordinates, with u, v and t at 0 or at the given values."""
-    return function.of_only(AXES[: domain.dimension], dict.fromkeys("uvt", 0.0) | fields)
+    shape = function.of_only(AXES[: domain.dimension], dict.fromkeys("uvt", 0.0) | fields)
+    if not shape.reads:
+        return replace(shape, body=float(shape(*domain.bounds[0])), passes=None)
+    return shape if callable(shape.body) else replace(shape, body=pruned(simplified(shape.body)))
 
 
 def slope_shape(model: Model, field: str, about: State) -> Function:
@@ -77,7 +82,7 @@ def steady_load(model: Model, about: State) -> Function:
     """The load on a flat field with a state's constant part. High modes feel little else."""
     domain = model.domain
     flat = in_space(form.whole_force(model), domain, u=about.centre(domain), v=about.velocity)
-    return flat.times(-1.0)
+    return flat if flat.is_zero else flat.times(-1.0)
 
 
 class GalerkinForce:
@@ -98,7 +103,7 @@ class GalerkinForce:
         yield from (_Part(each, ones) for each in (uniform, mixed) if not each.is_zero)
         found = () if mixed.is_zero else products_in(mixed, self.domain, self.model.scales)
         for shape, factor in (*products, *found):
-            means = integrals.local_means(shape, self.basis.chart(_OVERSAMPLING), self.points)
+            means = _local_means(shape, self.domain, self.modes)
             # What was found in `mixed` is on the grid already, by its samples.
             table = means - shape(*self.points.T) if (shape, factor) in found else means
             yield _Part(factor, table, shape, means)
@@ -220,6 +225,14 @@ class GalerkinForce:
     @cached_property
     def _gain_parts(self) -> list[_Part]:
         return list(self._split(self.model.multiplier))
+
+
+@lru_cache(maxsize=64)
+def _local_means(shape: Function, domain: Domain, modes: int) -> Floats:
+    basis = domain.basis(modes)
+    return integrals.local_means(
+        shape, basis.chart(_OVERSAMPLING), basis.quadrature(_OVERSAMPLING)[0]
+    )
 
 
 def _times(table: Floats, values: Floats) -> Floats:

@@ -7,6 +7,7 @@ own fluctuation about ū, and the friction and the stiffness are the mean slopes
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,10 +25,16 @@ from .spectrum import Spectrum
 from .step import CONTINUOUS, Step
 from .wells import MODES
 
-_ROUNDS, _RELAXATION = 12, 0.4
-"""The fluctuation is found in so many rounds, each of which moves its logarithm by this share. That
-damps the swing of a force up to the seventh power. A fixed count keeps the fit smooth in N, and a
-stand-in that has not settled only leaves more to the paths."""
+_MOST_ROUNDS, _SETTLED = 40, 1e-4
+"""The fluctuation is iterated so often at most, until it changes by less than this share."""
+_FIRST_RELAXATION = 0.5
+"""A round moves the fluctuation's logarithm by this share of the way, which is halved if it swings."""
+_JUMP = 0.5
+"""A cell's own field is on another branch if its mean has moved by this share of its deviation."""
+_SWING = 0.5
+"""The iteration swings if a round undoes more than this share of the one before."""
+_NEAR = 0.25
+"""Beside its deviation, a mean may move by this share of itself and still count as near."""
 _SOFTEST = 0.1
 """The lowest stiffness stays above this share of the uniform fit's, as near a well that melts."""
 _NEWTON_STEPS = 6  # for the mean on all its modes, once the fluctuation is fixed
@@ -116,6 +123,7 @@ class Fluctuation(NamedTuple):
     """For each field, the variance of all other modes, which is spread evenly."""
     linear: LinearEquation
     """The last stable equation of the iteration."""
+    is_settled: bool = False
 
 
 class MeanField:
@@ -137,22 +145,54 @@ class MeanField:
             self._forces[modes, coupled] = GalerkinForce(self.model, modes, coupled)
         return self._forces[modes, coupled]
 
+    @cached_property
+    def overall(self) -> Fluctuation:
+        """The self-consistent field of the equation itself, on all modes and in continuous time."""
+        count = min(MODES, self.domain.modes_at_hand)
+        return self._iterated(
+            self._covariances(self.start, count, None, CONTINUOUS), None, CONTINUOUS
+        )
+
+    def fluctuation(self, modes: int, step: Step = CONTINUOUS) -> Fluctuation:
+        """The self-consistent field in a cell, if that is near the overall one.
+
+        Near a well that melts it may jump from cell to cell. Then they all take the overall field,
+        so that the stand-in still varies smoothly.
+        """
+        overall, count = self.overall, min(modes, self.overall.leading.shape[1])
+        if not overall.is_settled:
+            return overall
+        state = overall.state._replace(u=overall.state.u[:count])
+        start = overall._replace(state=state, leading=overall.leading[:, :count, :count])
+        found = self._iterated(start, modes, step)
+        moved = np.linalg.norm(padded(found.state.u, count) - padded(state.u, count))
+        is_near = moved <= _JUMP * math.sqrt(np.trace(overall.leading[0])) + _NEAR * np.linalg.norm(
+            state.u
+        )
+        return found if found.is_settled and is_near else overall
+
     @np.errstate(all="ignore")
-    def fluctuation(self, modes: int | None, step: Step = CONTINUOUS) -> Fluctuation:
-        """The self-consistent field on so many modes, or on all of them for None."""
-        count = min(modes or MODES, MODES, self.domain.modes_at_hand)
-        force, found = self._force(count, count), self._covariances(self.start, count, modes, step)
-        for _ in range(_ROUNDS):
+    def _iterated(self, found: Fluctuation, modes: int | None, step: Step) -> Fluctuation:
+        count, share, last = found.leading.shape[1], _FIRST_RELAXATION, np.zeros(2)
+        force, found = self._force(count, count), found._replace(is_settled=False)
+        for _ in range(_MOST_ROUNDS):
             local, linear = self._linearized(force, found)
-            change = self._newton_step(force, found.state, local, linear)
-            # A longer step would leave the range over which the force was averaged.
-            reach = math.sqrt(np.trace(found.leading[0])) + np.linalg.norm(found.state.u) / 4
-            if 0 < reach < (size := np.linalg.norm(change[0])):
-                change = change[0] * reach / size, change[1]
+            change, push = self._newton_step(force, found.state, local, linear)
             new = self._covariances(linear, count, modes, step)
-            if not all(np.isfinite(x).all() for x in (*change, new.leading, new.rest)):
+            if not all(np.isfinite(x).all() for x in (change, push, new.leading, new.rest)):
                 break
-            found = _relaxed(found, new)._replace(state=_moved(found.state, *change))
+            logs = np.nan_to_num(np.log(_totals(new) / _totals(found)), posinf=0, neginf=0)
+            share, last = share / 2 if logs @ last < -_SWING * last @ last else share, logs
+            # A longer step would leave the range over which the force was averaged.
+            reach = math.sqrt(np.trace(found.leading[0])) + _NEAR * np.linalg.norm(found.state.u)
+            stride = float(np.linalg.norm(change) / reach) if reach else 0.0
+            state = _moved(found.state, change / max(stride, 1), push)
+            factors = np.exp((share - 1) * logs)
+            found = Fluctuation(
+                state, new.leading * factors[:, None, None], new.rest * factors, linear
+            )
+            if max(stride, *np.abs(logs)) < _SETTLED:
+                return found._replace(is_settled=True)
         return found
 
     def _covariances(
@@ -274,8 +314,6 @@ def _moved(state: State, u: Floats, velocity: float) -> State:
     return State(tuple((padded(state.u, len(u)) + u).tolist()), state.velocity + velocity)
 
 
-def _relaxed(old: Fluctuation, new: Fluctuation) -> Fluctuation:
-    """The new covariances, scaled so that each field's total moves only a part of the way."""
-    before, after = (np.einsum("fkk->f", each.leading) + each.rest for each in (old, new))
-    factors = np.where(before * after > 0, (before / after) ** (1 - _RELAXATION), 1.0)
-    return new._replace(leading=new.leading * factors[:, None, None], rest=new.rest * factors)
+def _totals(field: Fluctuation) -> Floats:
+    """The sums of the variances of all modes of u, and of v."""
+    return np.asarray(np.einsum("fkk->f", field.leading) + field.rest)

@@ -21,9 +21,8 @@ from .chain import LinearChain
 from .continuum import FIRST_KNOWN, Continuum
 from .control import law_of, linear_scheme, stand_in_chain, with_profile
 from .coupled import CoupledChain, stationary_moments
-from .fit import OVERALL_MODES
 from .law import Gaussian
-from .mean_field import Fluctuation, MeanField, linear_profile
+from .mean_field import MeanField, linear_profile
 from .means import tail_index
 from .spectrum import Spectrum
 from .step import CONTINUOUS, Step
@@ -56,7 +55,6 @@ class StandIn:
         self._linearizer = Linearizer(self.model, self.spectrum, overall.about)
         self._is_fixed = model.is_diagonal or not form.is_at_hand(model)
         self._found: dict[tuple[int | None, Step], LinearEquation] = {}
-        self._fluctuations: dict[tuple[int | None, Step], Fluctuation] = {}
 
     def use(self, model: Model) -> None:
         """Go on with the same model on a mesh that has gained eigenpairs."""
@@ -100,9 +98,8 @@ class StandIn:
         """The fit on a field of `modes`, with its load and its matrices on so many of them."""
         if form.is_gaussian(self.model):
             return linear_profile(self.model, loaded, coupled, self.overall)
-        if (modes, step) not in self._fluctuations:
-            self._fluctuations[modes, step] = self._mean_field.fluctuation(modes, step)
-        return self._mean_field.equation(self._fluctuations[modes, step], loaded, coupled)
+        fit = self._mean_field
+        return fit.equation(fit.fluctuation(modes, step) if modes else fit.overall, loaded, coupled)
 
     @cached_property
     def _mean_field(self) -> MeanField:
@@ -111,7 +108,7 @@ class StandIn:
     def control(self) -> LinearEquation:
         """The stand-in with a profile that is small enough to store, and to step beside a path."""
         sizes = (min(n, self.domain.modes_at_hand) for n in (_CONTROL_LOADED, CONTROL_COUPLED))
-        linear = self._profiled(next(sizes), next(sizes), OVERALL_MODES)
+        linear = self._profiled(next(sizes), next(sizes))
         assert linear.profile is not None
         load, matrices = np.trim_zeros(_rounded(linear.profile.load), "b"), linear.profile.matrices
         profile = Profile(load, *(None if x is None else _rounded((x + x.T) / 2) for x in matrices))

@@ -40,7 +40,9 @@ def _pooled(domain: Domain, variances: tuple[float, ...]) -> tuple[Floats, Float
     """Points of like variance are pooled: the mean of e_k² in each pool, and its volume."""
     matrix, _, weights = domain.basis(len(variances)).tabulate(2)
     squares = weights[:, None] * matrix**2
-    order = np.argsort(matrix**2 @ variances, kind="stable")
+    # In single precision, so that rounding does not reorder points of equal variance.
+    levels = matrix**2 @ variances
+    order = np.argsort((levels / (levels.max() or 1)).astype(np.float32), kind="stable")
     pools = np.array_split(order, min(_LEVELS, len(order)))
     volumes = np.array([weights[pool].sum() for pool in pools])
     return np.array([squares[pool].sum(axis=0) for pool in pools]) / volumes[:, None], volumes

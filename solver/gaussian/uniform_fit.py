@@ -183,8 +183,8 @@ class Linearizer:
 
         The flag tells whether there is one. If not, the gain is the multiplier's at rest.
         """
-        if self.model.gain is not None:
-            return self.at(field, self.model.gain), True
+        if self.model.gain is not None or not self.model.noise.amplitude:
+            return self.at(field, 1.0 if self.model.gain is None else self.model.gain), True
         density = self.averages.shapes**2 @ self.spectrum.first(self.averages.modes)[1] + 1e-300
         gains = self.gain_unit * _GAINS
         domain = self.spectrum.domain

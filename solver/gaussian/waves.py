@@ -45,14 +45,14 @@ def waves_of(linear: LinearEquation, eigenvalues: Floats, variances: Floats) -> 
     rates, least = -values.real, _ROUNDING * np.abs(values).max()
     if rates.min() < -least or rates.max() <= least or not linear.relaxes_beyond(eigenvalues[-1]):
         return Waves(spring, float(damping[free, free]), math.inf)
-    gain = (
-        np.eye(count) if not linear.profile or linear.profile.gain is None else linear.profile.gain
-    )
-    forces = np.vstack([np.zeros((count - free, count)), shapes.T @ gain[:count, :count]])
-    rates = np.maximum(rates, least)
-    inputs = np.abs(np.linalg.solve(vectors, forces)) ** 2 @ (
-        variances if variances.any() else np.eye(count)[free]
-    )
+    forces = shapes.T
+    if linear.profile and linear.profile.gain is not None:
+        forces = forces @ linear.profile.gain
+    # Along a left eigenvector, the state decays at one rate. Without noise, the first wave counts.
+    left, rates = np.linalg.inv(vectors), np.maximum(rates, least)
+    left /= np.linalg.norm(left, axis=1, keepdims=True)
+    driven = variances if variances.any() else np.eye(count)[free]
+    inputs = np.abs(left[:, -count:] @ forces) ** 2 @ driven
     order = np.argsort(rates, kind="stable")
     energies = np.cumsum((inputs / rates)[order])
     slowest = rates[order[np.searchsorted(energies, _IDLE_ENERGY * energies[-1])]]

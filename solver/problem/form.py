@@ -61,7 +61,7 @@ def is_at_hand(model: Model) -> bool:
 
 
 def is_additive(model: Model) -> bool:
-    return "u" not in model.multiplier.reads
+    return "u" not in model.multiplier.reads or not model.noise.amplitude
 
 
 def is_linear(model: Model) -> bool:

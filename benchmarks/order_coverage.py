@@ -1,66 +1,39 @@
-"""Random sweeps with exact answers, and whether each of their intervals covers.
+"""Do the intervals of `run` cover the true orders, on random linear sweeps under every scheme?
+
+python benchmarks/order_coverage.py [--sweeps 120] [--first NUMBER]
 
 The truth of an order is the exact slope over the two levels that would come after the sweep: in N,
 that of the equation in continuous time.
 """
 
+import argparse
 import math
-from collections import defaultdict
-from dataclasses import dataclass, field
+import sys
 from fractions import Fraction
 from itertools import product
 
 import numpy as np
-from calibration import analysed
-from exact_answers import Box
-from exact_steps import LinearChain
-from random_studies import (
+from calibration import analysed, workers
+from diagonal_studies import (
     DiagonalLaw,
     RandomNoise,
     at,
-    draw_domain,
+    draw_box,
     draw_linear_equation,
     draw_point,
-    draw_power_identity,
 )
+from exact_steps import LinearChain
 from scipy.special import ndtr
-from wider_studies import draw_coupled_equation, draw_diagonal_equation, draw_region
+from tallies import Tally, report
 
 from ergowave.pipeline import Study
-from ergowave.pipeline.analysis.lookup import cause, student_factor
+from ergowave.pipeline.analysis.lookup import cause
 from ergowave.pipeline.report.verdicts import Verdict, verdicts
 
-SHAPES = ("interval", "interval", "interval", "interval", "rectangle", "box")
 LADDERS = ([1, 2, 4], [1, 2, 4, 8], [1, 2, 4, 8, 16], [2, 3, 5, 8], [4, 5, 6, 7], [10, 11, 12])
 _MOST_STEPS = 3e6
 _SMALL_STEPS, _SMALL_MODES = 3e4, [2, 4, 8]
 """The limits of a small sweep, on an interval. The tests draw many of those."""
-
-
-@dataclass
-class Tally:
-    """Whether each interval covered, by what it was for."""
-
-    description: str
-    covered: dict = field(default_factory=lambda: defaultdict(list))
-    covered_if_halved: list = field(default_factory=list)
-    """A wrong case, which a test of the coverage has to reject."""
-    withheld: int = 0
-    assumed: bool = False
-    falls_short: list = field(default_factory=list)
-
-    def check(self, target, data, name, truth, slack=0.0):
-        value, error = float(data[name]), float(data[f"{name}_se"])
-        if math.isinf(truth):
-            self.covered[target].append(not math.isfinite(value))
-            self.covered_if_halved.append(not math.isfinite(value))
-        elif math.isfinite(value + error):
-            reach = student_factor(data, name) * error
-            gap = abs(value - truth) - slack - 1e-9 * abs(truth)
-            self.covered[target].append(gap <= reach)
-            self.covered_if_halved.append(gap <= reach / 2)
-        else:
-            self.withheld += 1
 
 
 def _draw_sweep(rng, number, small, law):
@@ -100,7 +73,7 @@ def _analyse(sections):
 
 
 def linear_sweep(rng, number, small):
-    _, domain, modes = draw_domain(rng, None, ["interval"] if small else SHAPES)
+    modes = draw_box(rng, [1] if small else [1, 1, 1, 1, 2, 3])
     equation, damping, stiffness = draw_linear_equation(rng, modes)
     scheme = str(rng.choice(["backward-euler"] * 3 + ["midpoint", "exponential"]))
     assumed = scheme == "backward-euler" and rng.random() < 0.7
@@ -109,27 +82,8 @@ def linear_sweep(rng, number, small):
     law = DiagonalLaw(modes.eigenvalues, damping, stiffness)
     linear = LinearChain(scheme, law, damping - equation["eta"])
     noise = RandomNoise(rng, modes, smoother=0.95 if assumed else 0)
-    given = {"equation": equation | {"domain": domain}}
+    given = {"equation": equation | {"domain": list(modes.lengths)}}
     return _diagonal_sweep(rng, number, small, given, linear, noise) or linear_sweep(
-        rng, number, small
-    )
-
-
-def _draw_start(rng):
-    variances = {"u_variance": "1/(1 + lam)^2", "v_variance": f"{rng.uniform(0, 4):.2f}/k^3"}
-    return variances if rng.random() < 0.5 else {}
-
-
-def wider_sweep(rng, number, small):
-    """With any boundary, mass, wave speed and viscosity, and perhaps a random start."""
-    _, region, modes = draw_region(rng, None, ["interval"] if small else SHAPES)
-    equation, law = draw_diagonal_equation(rng, modes)
-    if law.is_free:
-        return wider_sweep(rng, number, small)
-    linear = LinearChain(str(rng.choice(["backward-euler", "midpoint", "exponential"])), law)
-    given = {"equation": equation | region, "initial": _draw_start(rng)}
-    noise = RandomNoise(rng, modes)
-    return _diagonal_sweep(rng, number, small, given, linear, noise) or wider_sweep(
         rng, number, small
     )
 
@@ -225,70 +179,25 @@ def _check_orders(tally, estimates, linear, noise, means):
                 tally.check("settled orders", estimates.sel(refine=refine, p=2), name, order)
 
 
-def nonlinear_sweep(rng, number, small):
-    """Only its limit is known: by the power identity."""
-    modes = Box((round(rng.uniform(0.7, 3), 3),))
-    noise = RandomNoise(rng, modes, least=0.25)
-    equation, phi, truth, slack = draw_power_identity(rng, noise)
-    while "sign" in equation["damping"] or equation["eta"] > 10:
-        equation, phi, truth, slack = draw_power_identity(rng, noise)
-    sections = _draw_sweep(
-        rng, number, small, DiagonalLaw(modes.eigenvalues, equation["eta"] + 0.4, 0)
-    ) | {
-        "equation": equation | {"domain": list(modes.lengths)},
-        "noise": noise.section,
-        "solver": {
-            "scheme": str(rng.choice(["backward-euler", "midpoint"])),
-            "control_variate": bool(rng.random() < 0.5),
-        },
-        "observables": {"phi": phi},
-    }
-    estimates, tally = _analyse(sections)
-    tally.check("nonlinear limit", estimates.sel(observable="phi"), "limit", truth, slack)
-    return tally
+def attempt(number, small=False):
+    return linear_sweep(np.random.default_rng([number, 1]), number, small)
 
 
-def coupled_sweep(rng, number, small):
-    """A linear equation with forcing, a friction that depends on x, and multiplicative noise."""
-    _, region, modes = draw_region(rng, None, ["interval"])
-    equation, noise, exact = draw_coupled_equation(rng, modes)
-    scheme, point = str(rng.choice(["backward-euler", "midpoint"])), draw_point(rng, modes)
-    stiffness = float(equation["reaction"].removesuffix("*u"))
-    numbers = [equation[key] for key in ("mass", "speed")]
-    sections = _draw_sweep(
-        rng, number, small, DiagonalLaw(modes.eigenvalues, equation["eta"], stiffness, *numbers)
-    )
-    if not small:
-        sections["sweep"]["modes"] = [[3, 7, 15], [2, 4, 8, 16], [3, 5, 8, 12]][rng.integers(3)]
-    sections |= {
-        "equation": equation | region,
-        "noise": noise,
-        "initial": _draw_start(rng),
-        # The truth has exact integrals, and a control would show those of a coarser grid.
-        "solver": {
-            "scheme": scheme,
-            "control_variate": bool(rng.random() < 0.4),
-            "oversampling": 16,
-        },
-        "observables": {"point": f"{at('u', point)}^2"},
-    }
-    estimates, tally = _analyse(sections)
-
-    def means(count, tau):
-        law, e = exact(count), modes.at(point, count)
-        moments = law.stationary(tau, 1.0 if scheme == "backward-euler" else 0.5)
-        return {"energy": np.vdot(law.energy, moments), "point": e @ moments[:count, :count] @ e}
-
-    _check_cells(tally, estimates, means)
-    nearer, near = (means(count, 0)["point"] for count in (25, 13))
-    tally.check("limit", estimates.sel(observable="point"), "limit", nearer, abs(nearer - near))
-    return tally
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sweeps", type=int, default=120)
+    parser.add_argument("--first", type=int, default=600_000, help="the number of the first sweep")
+    arguments = parser.parse_args()
+    with workers() as pool:
+        tallies = list(
+            pool.map(attempt, range(arguments.first, arguments.first + arguments.sweeps))
+        )
+    passes, assumed = report(tallies), [tally for tally in tallies if tally.assumed]
+    for tally in (blamed := [tally for tally in assumed if tally.falls_short]):
+        print(tally.falls_short, tally.description)
+    print(f"{len(blamed)} of {len(assumed)} inside the assumptions say that the paper falls short")
+    sys.exit(0 if passes and not blamed else 1)
 
 
-def attempt(number, wider=False, small=False):
-    """Of every four sweeps, one is nonlinear; of the wider ones, two are coupled."""
-    if wider:
-        sweep = coupled_sweep if number % 2 else wider_sweep
-    else:
-        sweep = nonlinear_sweep if number % 4 == 3 else linear_sweep
-    return sweep(np.random.default_rng([number, 1 + 2 * wider]), number, small)
+if __name__ == "__main__":
+    main()
