@@ -61,11 +61,15 @@ def _draw_sweep(rng, problem, number):
 def _in_cells(problem, places, theta, number):
     """Return (cell, path) samples of each cell's true mean. They are exact for a linear study."""
     fineness = 8 if problem.drawn.is_linear else 1
-    cells = [paths.Cell(problem.twin, modes, tau, theta, fineness) for modes, tau in places]
-    exact = np.array([[cell.exact()] for cell in cells])
-    if problem.drawn.is_linear:
-        return exact + np.zeros(2)
-    return exact + paths.differences(cells, paths.affordable(cells, 2), 3, number)
+    for rounds in (3, 24):  # the second time if the implicit solve has overflowed
+        cells = [paths.Cell(problem.twin, modes, tau, theta, fineness) for modes, tau in places]
+        samples = np.array([[cell.exact()] * 2 for cell in cells])
+        if not problem.drawn.is_linear:
+            count = paths.affordable(cells, rounds)
+            samples = samples[:, :1] + paths.differences(cells, count, rounds, number)
+        if np.isfinite(samples).all():
+            break
+    return samples
 
 
 def attempt(number):

@@ -21,6 +21,7 @@ _WORK = 8e7
 _LENGTH, _BURN_IN = 20, 5  # in the twin's relaxation times
 _TURN, _LOSS = 2.0, 0.15
 """The step times the highest frequency, and times the friction, is at most this."""
+_FULL_ROUNDS = 4  # more rounds of the implicit solve are shorter ones, for a stiff force
 _MOST_STEPS = 8000  # for which a slow study takes a longer step than it would like
 _SOFTEST = 0.3  # the least stiffness of a twin's first mode, which a double well would take away
 
@@ -158,7 +159,9 @@ class Cell:
             if system.is_free:  # whose u the matrices hold at 0
                 after[:, 0] = own[:, 0] + self.tau * (own + self.theta * (after - own))[:, n]
             force = self._excess(own + self.theta * (after - own))
-            self.pushed = self.tau * force @ self.push.T
+            self.pushed = self.pushed + (self.tau * force @ self.push.T - self.pushed) * min(
+                _FULL_ROUNDS / rounds, 1
+            )
             after = free - self.pushed
         if system.is_free:
             after[:, 0] = own[:, 0] + self.tau * (own + self.theta * (after - own))[:, n]
