@@ -34,6 +34,7 @@ class Attempt(NamedTuple):
     method: str
     truth: float
     slack: float
+    deviation: float
     barrier: float
     result: Estimate | str
     """It is the text of a refusal, if there was one."""
@@ -72,7 +73,7 @@ class Attempt(NamedTuple):
 
     @property
     def miss(self):
-        """How far the truth is beyond its own error, in stated errors. It is NaN without a truth."""
+        """How far the truth is beyond its own error, in stated errors; NaN without a truth."""
         if not self.has_error:
             return 0.0
         gap = abs(self.result.value - self.truth) - self.slack - 1e-12
@@ -89,12 +90,13 @@ class Attempt(NamedTuple):
         return (
             f"{head}: {result.value:.6g} ± {result.error:.2g} for {self.truth:.6g} ± "
             f"{self.slack:.2g}, miss {self.miss:.2f}, {self.barrier:.1f} kT, {self.seconds:.1f} s, "
-            f"N = {result.modes}, τ = {result.tau}, {max(result.parts, key=result.parts.get)} {result.cause}"
+            f"N = {result.modes}, τ = {result.tau}, "
+            f"{max(result.parts, key=result.parts.get)} {result.cause}"
         )
 
 
 def attempt(number, seconds=SECONDS):
-    """Ask for 1%; or 3% if the study is nonlinear, or 5% with wells. Near 0, that is of its spread."""
+    """Ask for 1%, 3% if nonlinear, or 5% with wells. Near 0, that is of the spread."""
     problem = truths.problem(number)
     rtol = 0.05 if problem.barrier else 0.01 if problem.drawn.is_linear else 0.03
     with tempfile.TemporaryDirectory() as folder:
@@ -107,8 +109,8 @@ def attempt(number, seconds=SECONDS):
             result = str(error)
         except Exception:  # which counts as a wrong verdict, so that the other draws go on
             result = traceback.format_exc()
-    known = problem.drawn.shape, problem.method, problem.truth, problem.slack, problem.barrier
-    return Attempt(number, *known, result, time.monotonic() - started)
+    known = problem.method, problem.truth, problem.slack, problem.deviation, problem.barrier
+    return Attempt(number, problem.drawn.shape, *known, result, time.monotonic() - started)
 
 
 def summarize(name, attempts):
@@ -120,8 +122,9 @@ def summarize(name, attempts):
     misses, converged = np.array([a.miss for a in stated]), np.mean([a.converged for a in easy])
     sharp = sum(a.slack < a.result.error / 2 for a in stated)
     print(
-        f"{name:11} {len(attempts):3} with a mean, {sum(a.result.steps > 0 for a in stated)} by paths; "
-        f"{converged:.1%} of {len(easy)} converge, in {np.median([a.seconds for a in easy]):.1f} s at "
+        f"{name:11} {len(attempts):3} with a mean, "
+        f"{sum(a.result.steps > 0 for a in stated)} by paths; {converged:.1%} of {len(easy)} "
+        f"converge, in {np.median([a.seconds for a in easy]):.1f} s at "
         f"the median; {np.mean(misses <= 1):.1%} of {len(misses)} finite errors cover, the worst "
         f"miss is {misses.max():.2f}, and {sharp} truths are twice as sharp as the error"
     )

@@ -24,7 +24,7 @@ class Tally:
     falls_short: list = field(default_factory=list)
 
     def check(self, target, data, name, truth, slack=0.0, sampling=0.0):
-        """Count one interval. The truth has the bound `slack`, and the standard error `sampling`."""
+        """Count one interval. The truth has the bound `slack` and the error `sampling`."""
         value, error = float(data[name]), float(data[f"{name}_se"])
         if math.isinf(truth):
             self.covered[target].append(not math.isfinite(value))

@@ -115,7 +115,7 @@ def _means_of_shapes(drawn):
 
 
 def _independent(drawn, eigenvalues):
-    """Return the variances of u and v per unit of q_k, were each shape its mean and no spring < 0."""
+    """Return the variances of u and v per unit of q_k, with each shape at its mean."""
     friction, spring, square = _means_of_shapes(drawn)
     of_v = square / (2 * (drawn.eta + friction + drawn.viscosity * eigenvalues))
     springs = drawn.speed**2 * eigenvalues + max(spring, 0)

@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_simpson
 _LEVELS, _STEPS = 384, 300
 """The points of the grid in u, and about how many steps are taken along x."""
 _TILT = 1e-2
-"""Moments are differences of the partition function under a tilt by this many standard deviations."""
+"""Moments are differences of the partition function under a tilt this small across the grid."""
 _NEGLIGIBLE = 1e-12
 
 
@@ -91,7 +91,7 @@ class Chain:
 
 
 def limit(drawn, centre, reach):
-    """Return the mean of an observable of u and its error, if u stays within `reach` of `centre`."""
+    """Return an observable's mean and its error, if u stays within `reach` of `centre`."""
     value, other = (
         Chain(drawn, centre, share * reach, _STEPS // cut).mean()
         for share, cut in ((1, 1), (1.3, 2))

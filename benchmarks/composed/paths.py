@@ -38,7 +38,7 @@ def _plus(shape, number, other):
 
 
 class Twin:
-    """A study, and the linear one in which each law is a straight line and the multiplier a number."""
+    """A study, and its linear twin: each law is a line there, and the multiplier a number."""
 
     def __init__(self, drawn, lines=((0.0, 1.0), (0.0, 1.0)), factor=1.0):
         self.drawn, self.lines, self.factor = drawn, lines, factor
@@ -191,7 +191,7 @@ class Cell:
 
 @np.errstate(all="ignore")
 def differences(cells, paths, rounds, seed):
-    """Return each path's mean of the study less its twin, as (cell, path). They share their noise."""
+    """Return each path's mean of the study less its twin, as (cell, path), all on one noise."""
     rng, finest = np.random.default_rng([seed, 7]), min(cell.tau for cell in cells)
     ratios, relaxation = [round(cell.tau / finest) for cell in cells], cells[0].twin.rates[0]
     burn_in, steps = (
@@ -236,7 +236,7 @@ def affordable(cells, rounds):
 
 @np.errstate(all="ignore")
 def fitted_twin(drawn, seed):
-    """Return the twin that fits the states of a few short runs, and the last (2, path, point) ones."""
+    """Return the twin that fits a few short runs, and their last (2, path, point) fields."""
     twin, rng = (
         Twin(drawn, ((0.0, float(not is_free(drawn))), (0.0, 1.0))).stiffened(),
         np.random.default_rng([seed, 9]),

@@ -89,7 +89,7 @@ class BoxRegion:
                 )
 
     def tabulated(self, count, edges, fineness):
-        """Return the first modes on a grid, its coordinates s and weights, and a rule for points."""
+        """Return the first modes on a grid, its s and weights, and their values at any s."""
         halves = np.abs(self.modes.waves[:count]).max(axis=0) * self.lengths / np.pi
         axes = [panels(edges, fineness * (3 * halves[0] + 6))]
         for length, waves in zip(self.lengths[1:], halves[1:], strict=True):

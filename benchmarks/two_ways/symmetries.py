@@ -52,7 +52,7 @@ def rescaled(case, rng):
 
 @way(0.6)
 def shifted(case, rng):
-    """Only the paths are compared. The stand-in is centred on u = 0, so its verdicts may differ."""
+    """Only the paths are compared. The observables read u itself, so they differ."""
     exemptions.require_constant_mode(case.study)
     shift, volume = rng.choice([-3, 10, 1000]), changes.volume_of(case.study)
     plain, moved = changes.shifted(case.study, shift, volume)

@@ -66,9 +66,9 @@ class LimitRequest:
                 raise InputError(f"equation: {why}; `ergowave run` gives results at finite times")
             if self._observable() in point.facts.resting and self.study.initial != InitialSection():
                 raise InputError(
-                    f"initial: {self._observable()} depends on where the constant mode of u starts, "
-                    "since nothing moves that mode. `estimate` starts it at rest at 0, so remove "
-                    "[initial]; or use `ergowave run`"
+                    f"initial: {self._observable()} depends on where the constant mode of u "
+                    "starts, since nothing moves that mode. `estimate` starts it at rest at 0, so "
+                    "remove [initial]; or use `ergowave run`"
                 )
             if point.model.noise.spectrum is None:
                 continue

@@ -99,7 +99,7 @@ def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn
 
 
 def _lengthened(design: Design, factor: int) -> Design:
-    """The design with longer paths. Those sample too, so its seeds are halved, to a multiple of 8."""
+    """The design with longer paths. Those sample too, so it has about half the seeds."""
     seeds = {name: max(8 * math.ceil(n / 16), LEAST_SEEDS) for name, n in design.seeds.items()}
     return replace(design, length=factor * design.length, seeds=seeds)
 

@@ -23,7 +23,7 @@ _ROUNDING = 1e-10
 """This share of the value is added to its error for rounding, since an exact sum shows no
 spread."""
 _LOAD_LEFT = 0.01
-"""The first round may leave this share of a load's energy to the tail, since more rounds can follow."""
+"""The first round may leave this share of a load's energy to the tail, as more can follow."""
 _NEARLY_MET = 1.5
 """An error below so many tolerances doubles the work, and a larger one quadruples it. Doubling the
 samples divides a Monte Carlo error by √2, which is about this."""

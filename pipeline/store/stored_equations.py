@@ -27,7 +27,7 @@ def decode_state(attributes: dict[str, Any]) -> State:
 
 
 def encode_linear(linear: LinearEquation) -> dict[str, Any]:
-    """The equation's numbers and its mean state. A symmetric matrix is its lower triangle, by rows."""
+    """The equation's numbers and its mean state. A matrix is its lower triangle, by rows."""
     attributes = {key: getattr(linear, key) for key in _NUMBERS}
     attributes["about"] = encode_state(linear.about)
     if profile := linear.profile:

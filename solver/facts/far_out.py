@@ -19,7 +19,7 @@ from ..problem.model import Model
 from ..problem.scales import unit_near
 
 _FAR = np.geomspace(1e5, 1e7, 801)
-"""Distances that are far out, in a field's own unit or in that of a steady state, if that is more."""
+"""Distances that are far out, in the larger of a field's unit and that of the steady state."""
 _ROUNDING = 1e-9  # of the largest eigenvalue
 _LARGEST_PULL = 1e12  # times a typical one; larger pulls count alike, so that none drowns the rest
 _CLEAR_PULL = 4.0  # standard errors, which an oscillating force does not reach by chance

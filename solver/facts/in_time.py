@@ -89,7 +89,8 @@ def _offsets(model: Model) -> tuple[float, ...]:
             return super().solve(u, rhs, h)
 
     with contextlib.suppress(InputError):  # a scheme that a store only names
-        model.scheme.step(Listening(np.ones(1), 1.0, 0.0, 0.0), *np.zeros((3, 1, 1)), 1.0)
+        u, v, dw = np.zeros((3, 1, 1))
+        model.scheme.step(Listening(np.ones(1), 1.0, 0.0, 0.0), u, v, dw, 1.0)
     return tuple(sorted(asked)) or (0.5, 1.0)
 
 

@@ -82,7 +82,7 @@ def _outgrows_the_density(model: Model, linear: LinearEquation, modes: int | Non
 
 @np.errstate(all="ignore")
 def _outgrows(values: list[Floats], last_moment: float) -> Flags:
-    """Which observables have no variance under a power law, from their values at the `_FAR` sizes."""
+    """Which observables have no variance under a power law, from their values far out."""
     near, far = (np.nanmax(np.abs(each), 0) for each in values)
     growth = np.log(far / near) / math.log(_FAR[1] / _FAR[0])
     powers = np.where(far == 0, 0, np.nan_to_num(growth, nan=math.inf))

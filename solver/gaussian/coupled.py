@@ -50,7 +50,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, covariance: Floats, mean: Floats, block: Floats) -> "Moments":
-        """Put the covariance of the leading modes, u before v, in place of their independent one."""
+        """Put the covariance of the leading modes, u before v, in place of their own."""
         if not (count := len(block) // 2):
             return cls(covariance, mean if mean.any() else None)
         cross, covariance, k = (

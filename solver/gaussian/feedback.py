@@ -26,7 +26,7 @@ _MOST_SWINGS = 10.0
 """Beyond so many radians in a relaxation time, only the ratio of noise to friction matters. So both
 are raised until the pilot can follow the waves."""
 _CLEAR, _STEP_BIAS = 4.0, 0.02
-"""A pace has a known sign beyond so many standard errors, and this allowance for the pilot's step."""
+"""A pace has a known sign beyond so many standard errors, and this allowance for the step."""
 _MOST_PILOTS = 8
 _HOPELESS = 1e3
 """A feedback above this is that of a multiplier which grows faster than u. It needs no pilot."""

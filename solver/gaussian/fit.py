@@ -49,7 +49,7 @@ def fit_stand_in(model: Model, about: State = REST) -> LinearEquation:
 
 
 def fit_about(model: Model, about: State) -> Fit:
-    """Fit the stand-in about a steady state. It does not relax if the equation cannot rest there."""
+    """Fit the stand-in about a steady state. It does not relax if no path can rest there."""
     equation, f, g = model.equation, model.equation.f, model.equation.g
     if f.slope is not None and g.slope is not None and model.gain is not None:
         linear = LinearEquation.near(
@@ -133,7 +133,7 @@ def _with_feedback(fit: Fit, feedback: Feedback, model: Model, is_balanced: bool
 
 @np.errstate(all="ignore")
 def _is_symmetric(model: Model, about: State) -> bool:
-    """Whether all places are alike, and the force is odd about a flat state. That is then the mean."""
+    """Whether all places are alike, and the force is odd about a flat state, its mean."""
     domain = model.domain
     if form.varies_in_space(model) or len(about.u) > domain.has_constant_mode:
         return False

@@ -27,7 +27,7 @@ def is_form(tree: Tree) -> bool:
 
 
 def with_linear_integrals_apart(tree: Tree) -> Tree:
-    """The same observable, with the linear summands of each integrand in an integral of their own."""
+    """The same observable, with the linear summands of each integrand in their own integral."""
     if not isinstance(tree, tuple) or is_form(tree):
         return tree
     if tree[0] in NUMPY:

@@ -28,7 +28,7 @@ from .wells import MODES
 _MOST_ROUNDS, _SETTLED = 40, 1e-4
 """The fluctuation is iterated so often at most, until it changes by less than this share."""
 _FIRST_RELAXATION = 0.5
-"""A round moves the fluctuation's logarithm by this share of the way, which is halved if it swings."""
+"""A round moves the fluctuation's logarithm by this share of the way. A swing halves it."""
 _JUMP = 0.5
 """A cell's own field is on another branch if its mean has moved by this share of its deviation."""
 _SWING = 0.5
@@ -44,7 +44,7 @@ the load. In a long channel, few of the first modes have any of it."""
 _LEAST_DEVIATION = 1e-6
 """Without noise, a slope is the secant over this share of the field's size."""
 _SPREAD_PHASE = 0.6
-"""A constant mode that runs free has this deviation, in periods: its first harmonic is under 1e-3."""
+"""A constant mode that runs free has this deviation, in periods, which leaves 1e-3 of a sine."""
 _NEGLIGIBLE = 1e-9
 """A matrix whose entries are below this share of the first mode's own term is rounding."""
 
@@ -93,7 +93,7 @@ def _with_slopes(
 ) -> LinearEquation:
     """The linear equation with these slopes, whose means are its uniform terms, without a load.
 
-    A uniform term is raised where the first mode would not bear it, as the matrix makes up for that.
+    A uniform term is raised where the first mode would not bear it. The matrix makes up for that.
     """
     equation, one = model.equation, np.eye(len(slopes["u"]))
     eigenvalues = model.domain.basis(len(one)).eigenvalues

@@ -61,7 +61,7 @@ def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -
 
 
 def is_quadratic(tree: Tree) -> bool:
-    """Whether an observable is made of the kernel's sums and of linear forms, up to their squares."""
+    """Whether an observable is a sum of the kernel's sums and of products of two linear forms."""
     return all(not isinstance(x, tuple) or _linear_factors(x) for x in linear_terms(tree))
 
 

@@ -32,12 +32,12 @@ from .uniform_fit import FAR, Linearizer
 _NO_VARIANCE = 0.495
 """A tail index of 1/2 or more leaves no variance. The rays measure the index to about 1%."""
 _COUPLED_IF_NONLINEAR = 128
-"""A cell's stand-in couples at most so many modes, which takes a tenth of a second. That of a linear
-equation couples as many as the step takes exactly."""
+"""A cell's stand-in couples at most so many modes, which takes a tenth of a second. That of a
+linear equation couples as many as the step takes exactly."""
 CONTROL_COUPLED, _CONTROL_LOADED = 32, 256
-"""The control couples so many modes, whose matrix then costs under half of a step, and loads so many."""
+"""The control couples so many modes, which costs under half of a step, and loads so many."""
 _CONTROL_DIGITS = 12
-"""A store keeps the control's arrays as text. Entries below this many digits of the largest are 0."""
+"""A store keeps the control's arrays as text, to so many digits of their largest entry."""
 
 
 class StandIn:

@@ -112,9 +112,9 @@ class Averages:
     def _at_points(
         self, function: Function, field: str, spreads: Spreads, z: Floats, count: int = _POINTS
     ) -> tuple[Floats, Floats, Floats]:
-        """The field's (point, z) departures from its mean, the function's values there, and weights.
+        """The field's (point, z) departures from its mean, the function there, and the weights.
 
-        The weights are the points'. The function is averaged over the other field.
+        The function is averaged over the other field.
         """
         name, squares = "uv".replace(field, ""), self.shapes[:count] ** 2
         x = self._deviations(field, spreads, squares)[:, None] * z

@@ -28,7 +28,7 @@ class Shapes:
     """The stand-in with its load on the first number of modes, and its matrices on the second."""
 
     def load_energies(self, linear: LinearEquation, known: int) -> tuple[Floats, float]:
-        """The energy that the steady load gives each known mode, and a bound on that of the rest."""
+        """The energy that the steady load gives each known mode, and a bound on the rest."""
         domain, load = self.model.domain, steady_load(self.model, linear.about)
         eigenvalues = domain.lifted(domain.basis(known).eigenvalues)
         springs = linear.speed**2 * eigenvalues + max(linear.stiffness, 0)

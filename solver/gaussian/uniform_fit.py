@@ -1,8 +1,8 @@
 """The uniform damping, stiffness and gain that are nearest to an equation's, about a steady state.
 
 The damping takes as much energy from its own Gaussian field as ηv + f would, the stiffness pulls on
-that field as g would, and the noise is as strong as the multiplier makes it there. Each is bracketed
-over all scales, so that the lack of a solution says something about the equation.
+that field as g would, and the noise is as strong as the multiplier makes it there. Each is
+bracketed over all scales, so that the lack of a solution says something about the equation.
 """
 
 import math

@@ -25,7 +25,7 @@ _SIZES = np.exp2(np.arange(-10, 50, 0.25))
 _SCAN = np.concatenate([-_SIZES[::-1], _SIZES])
 """Roots are bracketed on these multiples of a field's scale: about 0, and then about each root."""
 _MOST_ROOTS, _MOST_DESCENTS = 6, 32
-"""A force that oscillates has endless roots. Only so many on each line, and in all, are followed."""
+"""A force that oscillates has endless roots. So many on each line, and in all, are followed."""
 _MOST_STEPS, _SETTLED = 60, 1e-10
 """A descent ends after so many steps, or when one is below this share of the state's size."""
 _STRIDES = np.exp2(np.arange(-6.0, 3)), np.exp2(np.arange(2.0, 60))
@@ -180,7 +180,7 @@ class _Landscape:
     def _descend(self, u: Floats) -> Floats | None:
         """The stationary point below a start, or None if there is none.
 
-        Each step is Newton's with the curvatures' signs dropped, up to the first minimum on its line.
+        Each step is Newton's with the curvatures' signs dropped, up to its first minimum.
         """
         step = size = math.inf
         for _ in range(_MOST_STEPS):

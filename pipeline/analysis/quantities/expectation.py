@@ -64,7 +64,7 @@ _UNSTABLE = Reason("unstable", "the scheme is not stable in some cell, which has
 
 @measures(EXPECTATION, WEAK_ERROR, BURN_IN_BIAS, BURN_IN_DRIFT, SHAPE_BIAS)
 def stationary_means(analysis: Analysis) -> None:
-    """Each error is the sampling error, widened by what the start, the wells and the quadrature may add."""
+    """Each error is the sampling error, widened by the start, the wells and the quadrature."""
     selection, results, averages = analysis.selection, analysis.results, time_averages(analysis)
     observables, reference = selection.model.observables, selection.reference
     is_heavy = np.isin(observables.names, selection.facts.heavy_tailed)

@@ -50,7 +50,10 @@ def warning(analysis: Analysis) -> Reason | None:
     shares, wells = _misplaced(analysis), analysis.selection.facts.wells
     if not any(bounds.max() > _NOTICEABLE_SHARE for _, bounds in shares.values()):
         return None
-    text = f"The equation has {len(wells)} wells or running states, and the paths are not seen to mix between them."
+    text = (
+        f"The equation has {len(wells)} wells or running states, and the paths are not seen to mix "
+        "between them."
+    )
     means, names = _means(analysis), analysis.selection.study.observable_names
     if means is None:
         return Reason("wells", f"{text} The means may be those of the start's well alone.")

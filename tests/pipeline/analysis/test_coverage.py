@@ -2,24 +2,22 @@
 
 import calibration
 import numpy as np
+import order_coverage
 import pytest
-import random_sweeps
+import sweep_coverage
 
 SPREAD = 0.09
 """The standard deviation between sweeps of the share of intervals that cover.
 
-It was measured on 75 other sweeps. `benchmarks/sweep_coverage.py --small` prints it.
+It was measured on other sweeps. `benchmarks/sweep_coverage.py` prints it.
 """
 
 
 @pytest.mark.slow
 def test_a_small_draw_of_random_sweeps_is_covered():
     """A sweep's intervals share noise, so the error goes by the number of sweeps: 1.4% for 40."""
-    tallies = [
-        random_sweeps.attempt(number, wider, small=True)
-        for number in range(900, 920)
-        for wider in (False, True)
-    ]
+    tallies = [order_coverage.attempt(number, small=True) for number in range(900, 920)]
+    tallies += map(sweep_coverage.attempt, range(900, 920))
     covered = [flag for tally in tallies for flags in tally.covered.values() for flag in flags]
     if_halved = [flag for tally in tallies for flag in tally.covered_if_halved]
     error = SPREAD / len(tallies) ** 0.5

@@ -86,3 +86,74 @@ def test_a_local_spring_buckles_the_string_when_its_lowest_eigenvalue_is_negativ
 def test_a_narrow_multiplier_is_judged_by_what_the_modes_feel(strength, settles):
     noise = Noise(multiplier=f"1 + {strength}*(abs(x - 0.5) < 0.005)*u")
     assert facts(noise).has_equilibrium == settles
+
+
+def test_a_spring_that_is_negative_on_average_may_still_hold_the_string():
+    ends = galerkin_truth.window(0, 0.2, 128) + galerkin_truth.window(0.8, 1, 128)
+    lowest = np.linalg.eigvalsh(np.diag((np.pi * np.arange(1, 129)) ** 2) - 30 * ends)[0]
+    for more in ("", " + tanh(u)/100"):
+        found = facts(reaction="-30*(abs(x-0.5)>0.3)*u" + more)
+        assert (found.has_equilibrium, found.escape) == (True, None)
+        assert found.slowest_wave[0] == pytest.approx(lowest, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("more", "settles"), [("", False), (" + tanh(u)", False), (" + u^3", True)]
+)
+def test_a_spring_that_is_positive_on_average_may_still_buckle_it(more, settles):
+    found = facts(boundary="neumann", reaction="(1+10*cos(pi*x))*u" + more)
+    assert (found.has_equilibrium, len(found.wells)) == (settles, 2 * settles)
+
+
+@pytest.mark.parametrize(("strength", "settles"), [(1, True), (3, False)])
+def test_a_patch_of_negative_friction_is_judged_by_the_wave_that_feels_it_most(strength, settles):
+    """The mean friction is positive in both, and mode 1 has 1 - 0.387 strength."""
+    assert facts(damping=f"-{strength}*(0.4 < x < 0.6)*v").has_equilibrium == settles
+
+
+@pytest.mark.parametrize(
+    ("power", "settles", "heavy"), [(0.83, False, []), (2, True, ["u"]), (5, True, [])]
+)
+def test_a_logarithmic_potential_holds_as_far_as_its_gibbs_density_falls(power, settles, heavy):
+    """The density of the constant mode falls like |u|^-power, for power = 1/T."""
+    equation, own = (
+        Equation(boundary="neumann", reaction="u/(1+u^2)"),
+        {"u": "u[1]", "b": "cos(u[1])"},
+    )
+    found = facts_of(model_of(equation, Noise((2 / power) ** 0.5, 0), extra_observables=own), (4,))
+    assert found.has_equilibrium == settles
+    assert [name for name in own if name in found.heavy_tailed] == heavy
+
+
+def test_a_pull_that_is_lost_in_an_oscillation_is_undecided_and_not_refused():
+    found = facts(boundary="neumann", reaction="sin(u) + tanh(u)/1000")
+    assert (found.has_equilibrium, found.escape.code) == (True, "undecided")
+
+
+def growth_rate(slope):
+    """The top Lyapunov exponent under the multiplier slope u, and its error, by plain splitting."""
+    k, rng, tau = np.arange(1, 9), np.random.default_rng(0), 0.01
+    modes, w = galerkin_truth.sines((np.arange(32) + 0.5) / 32, 8), np.pi * k
+    (u, v), logs = rng.normal(size=(2, 128, 8)), 0
+    for step in range(-500, 3000):
+        dw = rng.normal(size=u.shape) * tau**0.5 / k**2
+        v = v - tau * v + slope * ((u / w @ modes.T) * (dw @ modes.T)) @ modes / 32
+        u, v = u * np.cos(w * tau) + v * np.sin(w * tau), v * np.cos(w * tau) - u * np.sin(w * tau)
+        size = np.sqrt((u**2 + v**2).sum(axis=1, keepdims=True))
+        u, v, logs = u / size, v / size, logs + np.log(size) * (step >= 0)
+    return logs.mean() / 30, logs.std() / 30 / 128**0.5
+
+
+@pytest.mark.parametrize("slope", [4, 5, 7])
+def test_where_second_moments_grow_the_paths_decide(slope):
+    (rate, error), found = growth_rate(slope), facts(Noise(multiplier=f"1 + {slope}*u"))
+    assert found.stand_in.feedback > 1
+    assert abs(rate) > 4 * error
+    assert (found.has_equilibrium, found.escape) == (rate < 0, None)
+    assert ("energy" in found.heavy_tailed) == found.has_equilibrium
+
+
+@pytest.mark.parametrize(("length", "settles"), [(2, False), (10, True)])
+def test_a_multiplier_that_vanishes_at_rest_still_stirs_the_wells_beside_it(length, settles):
+    found = facts(Noise(0.3, multiplier="u"), domain=[length], reaction="u^3 - u")
+    assert found.has_equilibrium == settles

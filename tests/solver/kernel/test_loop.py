@@ -13,7 +13,7 @@ from ergowave.solver import Ball, Disk, Equation, Noise, SimulationError, simula
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.methods.plain import Plain
 from ergowave.solver.methods.state import failures
-from ergowave.solver.problem.linear_equation import LinearEquation
+from ergowave.solver.problem.linear_equation import LinearEquation, Profile
 from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import backward_euler
 
@@ -69,9 +69,12 @@ def test_observables_are_averaged_over_every_step(domain):
 
 
 @pytest.mark.parametrize("scheme", ["backward-euler", "midpoint", "exponential"])
-def test_the_two_methods_give_the_same_states_and_results(scheme):
+@pytest.mark.parametrize("coupled", [0, 3])
+def test_the_two_methods_give_the_same_states_and_results(scheme, coupled):
     equation = Equation(damping="0.5*tanh(v)", reaction="sin(u)")
-    model = model_of(equation, Noise(4), scheme, control=LinearEquation(1.2, 0.5))
+    matrices = [np.full((coupled, coupled), x) if coupled else None for x in (0.2, 1.0, 0.7)]
+    control = LinearEquation(1.2, 0.5, profile=Profile(np.arange(4.0), *matrices))
+    model = model_of(equation, Noise(4), scheme, control=control)
     (states, results), (expected_states, expected) = by_both_methods(model, Fraction(1, 10), "1")
     np.testing.assert_allclose(states, expected_states, rtol=1e-7, atol=1e-8)
     if scheme == "exponential":  # it meets the noise in mid-step, so only the mean is the same
