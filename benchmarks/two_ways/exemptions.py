@@ -109,7 +109,9 @@ def require_midpoint_search(study):
 
 
 def require_same_search(study, hidden, observable):
-    is_linear = any(key in TERMS and study[key].linear for key in hidden)
+    is_linear = any(
+        key in TERMS and (study[key].linear or study.is_of_first_degree) for key in hidden
+    )
     _require(not is_linear, "an untraceable term is not known to be linear")
     _require(f"observables.{observable}" not in hidden, "a Python observable gets no tail in N")
 

@@ -20,7 +20,8 @@ from ..problem.linear_equation import REST, LinearEquation, State, cancelled
 from ..problem.model import Model
 from ..problem.scales import REACH
 from .feedback import Feedback
-from .mean_field import MeanField, linear_profile
+from .mean_field import MeanField
+from .profiles import linear_profile
 from .spectrum import Spectrum
 from .uniform_fit import Linearizer
 from .waves import waves_of
@@ -68,9 +69,7 @@ def fit_about(model: Model, about: State) -> Fit:
                 name: float(f"{getattr(fit.linear, name):.4g}") for name in names
             }
             return fit._replace(linear=replace(fit.linear, profile=None, **rounded))
-    linear = LinearEquation.near(
-        equation, equation.eta
-    )  # a Python function that a store only names
+    linear = LinearEquation.near(equation, equation.eta)  # a store only names a Python function
     return Fit(linear, linear.slowest_wave(model.domain))
 
 

@@ -70,6 +70,4 @@ def weights_of(form: Form, domain: Domain, basis: Basis, oversampling: float | N
         if not shape.is_zero:
             by_mode[:, i] = integrals.coefficients(shape, domain, modes)
             beyond[i] = integrals.square_beyond(shape, domain, by_mode[:, i])
-    return Weights(
-        float(integrals.panel_integrals(constant, domain.chart()).sum()), by_mode, beyond
-    )
+    return Weights(integrals.total(constant, domain), by_mode, beyond)

@@ -1,8 +1,7 @@
-"""The profile of a stand-in: the load that holds its mean state, and the matrices about that state.
+"""Statistical linearization about the mean state, for an equation that is not symmetric about rest.
 
-For a linear equation these are its own Galerkin load and matrices. For any other they come from
-statistical linearization: the mean ū solves -c²Δū + E f + E g = h, where E is over the stand-in's
-own fluctuation about ū, and the friction and the stiffness are the mean slopes at each place.
+The mean ū solves -c²Δū + E f + E g = h, where E is over the stand-in's own fluctuation about ū. The
+friction and the stiffness are the mean slopes at each place.
 """
 
 import math
@@ -14,13 +13,13 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..domains import Box
-from ..formulas.trees import AXES
 from ..problem import form
-from ..problem.linear_equation import LinearEquation, Profile, State, padded
+from ..problem.linear_equation import REST, LinearEquation, Profile, State, padded
 from ..problem.model import Model
 from ..shapes import integrals
 from .coupled import stationary_moments
-from .galerkin import GalerkinForce, Linearized, in_space, slope_shape, steady_load
+from .galerkin import GalerkinForce, Linearized, steady_load
+from .profiles import gain_of_place, with_slopes
 from .spectrum import Spectrum
 from .step import CONTINUOUS, Step
 from .wells import MODES
@@ -30,7 +29,7 @@ _MOST_ROUNDS, _SETTLED = 40, 1e-4
 _FIRST_RELAXATION = 0.5
 """A round moves the fluctuation's logarithm by this share of the way. A swing halves it."""
 _JUMP = 0.5
-"""A cell's own field is on another branch if its mean has moved by this share of its deviation."""
+"""A cell's own field is on another branch if its mean has moved by this share of its reach."""
 _SWING = 0.5
 """The iteration swings if a round undoes more than this share of the one before."""
 _NEAR = 0.25
@@ -45,72 +44,6 @@ _LEAST_DEVIATION = 1e-6
 """Without noise, a slope is the secant over this share of the field's size."""
 _SPREAD_PHASE = 0.6
 """A constant mode that runs free has this deviation, in periods, which leaves 1e-3 of a sine."""
-_NEGLIGIBLE = 1e-9
-"""A matrix whose entries are below this share of the first mode's own term is rounding."""
-
-
-def linear_profile(
-    model: Model, modes: int, coupled: int, uniform: LinearEquation
-) -> LinearEquation:
-    """A linear equation itself, with its load on `modes` and its matrices on `coupled` modes."""
-    domain, equation, rest = model.domain, model.equation, State()
-    slopes, means = {}, {}
-    for field in "uv":
-        shape = slope_shape(model, field, rest)
-        if shape.reads:
-            slopes[field] = integrals.matrix(shape, domain, coupled)
-            means[field] = (
-                float(integrals.panel_integrals(shape, domain.chart()).sum()) / domain.volume
-            )
-        else:
-            means[field] = float(shape(*domain.bounds[0]))
-            slopes[field] = means[field] * np.eye(coupled)
-    load = np.zeros(modes)
-    if not (shape := steady_load(model, rest)).is_zero and not equation.h.is_zero:
-        load = integrals.coefficients(shape, domain, modes)
-    linear = _with_slopes(model, uniform, slopes, means, _gain_of_place(model, coupled, uniform))
-    assert linear.profile is not None
-    return replace(linear, profile=replace(linear.profile, load=load))
-
-
-def _gain_of_place(
-    model: Model, coupled: int, uniform: LinearEquation
-) -> tuple[Floats | None, float]:
-    """The matrix and the root mean square of a multiplier that does not read the state."""
-    if not model.multiplier.reads & set(AXES) or not form.is_additive(model):
-        return None, uniform.gain
-    shape, domain = in_space(model.multiplier, model.domain), model.domain
-    square = integrals.size(shape.joined("*", shape), domain) / domain.volume
-    return integrals.matrix(shape, domain, coupled), math.sqrt(square)
-
-
-def _with_slopes(
-    model: Model,
-    uniform: LinearEquation,
-    slopes: dict[str, Floats],
-    means: dict[str, float],
-    gain: tuple[Floats | None, float],
-) -> LinearEquation:
-    """The linear equation with these slopes, whose means are its uniform terms, without a load.
-
-    A uniform term is raised where the first mode would not bear it. The matrix makes up for that.
-    """
-    equation, one = model.equation, np.eye(len(slopes["u"]))
-    eigenvalues = model.domain.basis(len(one)).eigenvalues
-    springs = equation.speed**2 * eigenvalues
-    lowest = float(np.linalg.eigvalsh(np.diag(springs) + slopes["u"])[0])
-    stiffness, damping = means["u"], equation.eta + means["v"]
-    if stiffness + springs[0] < lowest * (1 - _NEGLIGIBLE):
-        stiffness = lowest - springs[0]
-    if equation.viscosity and damping + equation.viscosity * eigenvalues[0] <= 0:
-        damping = max(damping, equation.eta + slopes["v"][0, 0])
-    added = slopes["v"] - (damping - equation.eta) * one, slopes["u"] - stiffness * one
-    friction, springy = (
-        matrix if np.abs(matrix).max() > _NEGLIGIBLE * abs(size) else None
-        for matrix, size in zip(added, (damping, stiffness + springs[0]), strict=True)
-    )
-    profile = Profile(np.zeros(0), friction, springy, gain[0])
-    return replace(uniform, damping=damping, stiffness=stiffness, gain=gain[1], profile=profile)
 
 
 class Fluctuation(NamedTuple):
@@ -124,6 +57,11 @@ class Fluctuation(NamedTuple):
     linear: LinearEquation
     """The last stable equation of the iteration."""
     is_settled: bool = False
+
+    @property
+    def reach(self) -> float:
+        """How far the mean can move before the force has to be averaged again."""
+        return math.sqrt(np.trace(self.leading[0])) + _NEAR * math.hypot(*self.state.u)
 
 
 class MeanField:
@@ -166,10 +104,7 @@ class MeanField:
         start = overall._replace(state=state, leading=overall.leading[:, :count, :count])
         found = self._iterated(start, modes, step)
         moved = np.linalg.norm(padded(found.state.u, count) - padded(state.u, count))
-        is_near = moved <= _JUMP * math.sqrt(np.trace(overall.leading[0])) + _NEAR * np.linalg.norm(
-            state.u
-        )
-        return found if found.is_settled and is_near else overall
+        return found if found.is_settled and moved <= _JUMP * overall.reach else overall
 
     @np.errstate(all="ignore")
     def _iterated(self, found: Fluctuation, modes: int | None, step: Step) -> Fluctuation:
@@ -182,10 +117,11 @@ class MeanField:
             if not all(np.isfinite(x).all() for x in (change, push, new.leading, new.rest)):
                 break
             logs = np.nan_to_num(np.log(_totals(new) / _totals(found)), posinf=0, neginf=0)
-            share, last = share / 2 if logs @ last < -_SWING * last @ last else share, logs
+            if logs @ last < -_SWING * last @ last:
+                share /= 2
+            last = logs
             # A longer step would leave the range over which the force was averaged.
-            reach = math.sqrt(np.trace(found.leading[0])) + _NEAR * np.linalg.norm(found.state.u)
-            stride = float(np.linalg.norm(change) / reach) if reach else 0.0
+            stride = float(np.linalg.norm(change) / found.reach) if found.reach else 0.0
             state = _moved(found.state, change / max(stride, 1), push)
             factors = np.exp((share - 1) * logs)
             found = Fluctuation(
@@ -214,10 +150,8 @@ class MeanField:
             shares = np.sqrt(felt[:count] / np.where(own[:count], own[:count], 1))
             leading[i] = whole[i, :, i] * np.outer(shares, shares)
             rest[i] = variances[count:] @ felt[count:]
-            if modes is None and math.isfinite(
-                tail := self.spectrum.beyond(count, linear.weight(field))
-            ):
-                rest[i] = tail  # a field that has no point values is read only by linear terms
+            if modes is None:  # a field that has no point values is read only by linear terms
+                rest[i] = np.nan_to_num(self.spectrum.beyond(count, linear.weight(field)), posinf=0)
         return Fluctuation(self.start.about, leading, rest, linear)
 
     def _linearized(
@@ -241,10 +175,10 @@ class MeanField:
             lowest = np.linalg.eigvalsh(np.diag(force.springs[: len(one)]) + slopes["u"])[0]
             lift = max(self.floor - float(lowest), 0.0)
             slopes["u"], means["u"] = slopes["u"] + lift * one, means["u"] + lift
-        gain = _gain_of_place(self.model, force.coupled, self.start)
-        if not form.is_additive(self.model) and not self.start.feedback >= 1:
+        gain = gain_of_place(self.model, force.coupled, self.start)
+        if not form.is_additive(self.model) and self.start.feedback < 1:
             gain = force.gain(u, deviations[0])
-        return local, _with_slopes(self.model, self.start, slopes, means, gain)
+        return local, with_slopes(self.model, self.start, slopes, means, gain)
 
     def _newton_step(
         self, force: GalerkinForce, state: State, local: Linearized, linear: LinearEquation
@@ -265,7 +199,7 @@ class MeanField:
     @np.errstate(all="ignore")
     def equation(self, found: Fluctuation, modes: int, coupled: int) -> LinearEquation:
         """The stand-in about that field, with a load on `modes` and matrices on `coupled` modes."""
-        has_mean = self.start.about != State() or np.any(found.state.u)
+        has_mean = self.start.about != REST or np.any(found.state.u)
         wanted = _MEAN_MODES_ON_A_BOX if has_mean and isinstance(self.domain, Box) else 0
         count = min(modes, max(coupled, wanted))
         if count < found.leading.shape[1]:
@@ -282,11 +216,11 @@ class MeanField:
             found = found._replace(state=_moved(found.state, *change))
             if size <= _LEAST_DEVIATION * np.linalg.norm(found.state.u):
                 break
-        if best is None or not self._is_stable(best, coupled):
+        if best is None or not self._is_stable(best):
             best = replace(self.start, profile=Profile(np.zeros(0)))
         return self._holding(best, found.state, count, modes)
 
-    def _is_stable(self, linear: LinearEquation, coupled: int) -> bool:
+    def _is_stable(self, linear: LinearEquation) -> bool:
         """Whether no wave grows. That needs a look only if the friction is negative somewhere."""
         eigenvalues, variances = self.spectrum.first(linear.coupled or 1)
         if np.linalg.eigvalsh(linear.operators(eigenvalues)[0])[0] > 0:

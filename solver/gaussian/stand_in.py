@@ -22,8 +22,9 @@ from .continuum import FIRST_KNOWN, Continuum
 from .control import law_of, linear_scheme, stand_in_chain, with_profile
 from .coupled import CoupledChain, stationary_moments
 from .law import Gaussian
-from .mean_field import MeanField, linear_profile
+from .mean_field import MeanField
 from .means import tail_index
+from .profiles import linear_profile
 from .spectrum import Spectrum
 from .step import CONTINUOUS, Step
 from .unheld import Shapes

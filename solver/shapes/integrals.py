@@ -87,6 +87,11 @@ def size(shape: Function, domain: Domain) -> float:
     return multiple * rule.size
 
 
+def total(shape: Function, domain: Domain) -> float:
+    """The integral of a shape."""
+    return float(panel_integrals(shape, domain.chart()).sum())
+
+
 def spike_share(shape: Function, domain: Domain, part: float) -> float:
     """The share of a shape's size that lies in spikes which fill less than this part of the domain.
 

@@ -52,6 +52,13 @@ def test_a_ripple_of_a_load_beyond_the_first_eigenpairs_counts(tmp_path):
     assert_covers(found, 2 / (2 * np.pi**2), wrong=1 / (2 * np.pi**2))
 
 
+@pytest.mark.parametrize("key", ["reaction", "damping"])
+def test_so_does_a_load_inside_a_product(tmp_path, key):
+    """On the left half u'' = 4 (u - 1), and on the right half u is straight."""
+    found = limit(tmp_path, {key: "(x < 0.5)*(4*u - 4)"}, {}, "u(0.5)")
+    assert_covers(found, (np.cosh(1) - 1) / np.e, wrong=0)
+
+
 def test_the_modes_in_a_band_are_counted(tmp_path):
     eigenvalues = Box((7.0, 7.0)).eigenvalues
     found = limit(tmp_path, {"domain": [7, 7]}, {"spectrum": "(lam>80)*(lam<110)"}, "energy")
