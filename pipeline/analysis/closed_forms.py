@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +34,7 @@ _CONTROL_SAMPLES = 2048
 _MOST_TERMS = 5_000_000  # modes times steps until two grids of time meet again
 _MOST_PRODUCTS = 1e9  # the same times the modes squared, if they are coupled
 _MOST_ENTRIES = 3e8  # of the eigenfunctions on an integral's grid
+_INTEGRATED = 1e-8  # of a mean: a smaller difference is the tolerance of the true integrals
 _FORGOTTEN = 1e-3
 """If each mode's second moments are within this share of their limit, no cubature could see it."""
 
@@ -102,6 +104,18 @@ class ClosedForms:
         if e in self.unstable:
             return np.full((REPLICATES, len(self.trees)), np.nan)
         return self.means(self.law(e))
+
+    def exact_means(self, e: Ensemble) -> Floats:
+        """The quadratic observables' means in a cell, with true integrals and not the kernel's."""
+        return quadratic_means(replace(self.law(e), oversampling=None), self.trees)
+
+    def integral_bias(self, e: Ensemble) -> Floats:
+        """What the kernel's quadrature adds to those. It is 0 for other observables."""
+        if e in self.unstable or not self.selection.model.observables.needs("integral"):
+            return np.zeros(len(self.trees))
+        exact = self.exact_means(e)
+        bias = quadratic_means(self.law(e), self.trees) - exact
+        return np.where(np.abs(bias) > _INTEGRATED * np.abs(exact), bias, 0)
 
     def in_continuous_time(self) -> Floats:
         """The means for τ = 0, with the reference cell's modes and grid."""

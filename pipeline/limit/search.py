@@ -79,7 +79,7 @@ class Search:
         if not self.needs_paths:
             stand_in, found, stop = self._gaussian_limit(stand_in, self.goal, deadline)
             if found.limit.mean.obstacle == Obstacle.UNDEFINED:
-                raise NoEstimateError(self._why_undefined(stand_in, found))
+                raise self._undefined(stand_in, found)
             return self._without_paths(found.value, found.parts, stop, found)
 
         if why := self.extension.facts.no_limit:
@@ -110,12 +110,13 @@ class Search:
             return self._unknown(found.value, "sampling", replace(stop, reason=reason))
         return self._from_paths(last, stop)
 
-    def _why_undefined(self, stand_in: StandIn, found: GaussianLimit) -> str:
+    def _undefined(self, stand_in: StandIn, found: GaussianLimit) -> Exception:
         if stand_in.continuum.law(found.extent).is_known:
-            return f"{self.goal.observable} is not finite in some states, so it has no mean"
-        return (
-            f"among the first {min(found.extent)} modes there is a wave that grows, or that the "
-            "friction does not reach, so there is no invariant measure"
+            name = self.goal.observable
+            return NoEstimateError(f"{name} is not finite in some states, so it has no mean")
+        return InputError(
+            f"equation: among the first {min(found.extent)} modes is a wave that grows, or that "
+            "the friction does not reach, so there is no invariant measure"
         )
 
     def with_eigenpairs(self, count: int = FIRST_SOLVED) -> Extension:

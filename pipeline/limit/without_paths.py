@@ -87,7 +87,7 @@ def refine(
         elif parts["truncation"] < goal.tolerance(found.value):
             samples *= growth
         else:
-            most = min(extent) if continuum.linearization.coupled else extent.known
+            most = min(extent) if continuum.couples else extent.known
             return found, Stop(
                 Cause.EIGENPAIRS, f"it would take more than {most} eigenpairs{advice}"
             )

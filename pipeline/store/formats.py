@@ -126,7 +126,7 @@ def _encode_facts(facts: Facts) -> Attributes:
     cells = [[modes, str(tau), _finite(x)] for (modes, tau), x in facts.relaxation_in_cells.items()]
     return {
         "stand_in": encode_linear(facts.stand_in),
-        "wells": [[encode_state(well.state), well.odds] for well in facts.wells],
+        "wells": [[encode_state(well.state), *well[1:]] for well in facts.wells],
         **times,
         **_pick(
             facts, (*_REASON_KEYS, *_FACT_KEYS, "obstacles", "doubts", "unresolved", "slowest_wave")
@@ -147,7 +147,7 @@ def _decode_facts(facts: Attributes) -> Facts:
     fields |= {key: facts[key] and Reason(*facts[key]) for key in _REASON_KEYS}
     return Facts(
         stand_in=decode_linear(facts["stand_in"]),
-        wells=[Well(decode_state(state), odds) for state, odds in facts["wells"]],
+        wells=[Well(decode_state(state), *rest) for state, *rest in facts["wells"]],
         assumptions=[Assumption(**item) for item in facts["assumptions"]],
         obstacles={name: Reason(*reason) for name, reason in facts["obstacles"].items()},
         doubts=[Reason(*reason) for reason in facts["doubts"]],

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..basics.errors import InputError
 from ..basics.reasons import Reason
+from ..formulas.trees import AXES
 from ..gaussian.fit import Fit, fit_about
 from ..gaussian.wells import Well, find_wells
 from ..problem import form
@@ -31,6 +32,7 @@ NO_BALANCE = (
     "outweighs the Laplacian"
 )
 _NOT_HELD = "there is no invariant measure, as nothing holds the constant mode of u"
+_RAYS = "short waves decay that stay where the friction is negative"
 _AT_REST, _POINTS = 1e-6, 96  # of v's scale, and in the domain, for the friction at rest
 _NOT_YET_ESCAPED = "Long-time results describe only the paths that have not yet escaped."
 
@@ -68,6 +70,9 @@ def judge(model: Model, period: float | None) -> Verdict:
     if text := _why_it_does_not_relax(model, fit):
         return verdict._replace(absence=Reason(NO_MEASURE, text))
     if form.is_linear(model) and found:
+        is_doubtful = model.equation.f.reads & set(AXES) and model.domain.dimension > 1
+        if is_doubtful and FarOut(model, REST).may_feed_a_ray():
+            return verdict._replace(escape=_undecided(_RAYS))
         return verdict._replace(escape=_of_the_multiplier(fit))
     return _far_out(model, verdict, period)
 
@@ -104,13 +109,15 @@ def _far_out(model: Model, verdict: Verdict, period: float | None) -> Verdict:
     if not verdict.wells and (repels or period is not None):
         return verdict._replace(absence=Reason(NO_MEASURE, NO_BALANCE))
     escape = _of_the_multiplier(verdict.fit)
-    if model.noise.amplitude and (repels or not far.has_friction()):
+    if model.noise.amplitude and (repels or far.feeds_a_wave() or not far.has_friction()):
         text = (
             "Far out, the friction fails or g drives a path away, so there is no invariant measure."
         )
         escape = Reason(ESCAPE, f"{text} {_NOT_YET_ESCAPED}")
     elif hold.is_held is None:
         escape = _undecided("the force holds the constant mode of u far out")
+    elif far.may_feed_a_ray():
+        escape = _undecided(_RAYS)
     return verdict._replace(escape=escape, held_moments=hold.last_moment)
 
 

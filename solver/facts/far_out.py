@@ -5,6 +5,7 @@ eigenvalues again. A constant mode may also be held by a force that does not gro
 """
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from ..problem.scales import unit_near
 
 _FAR = np.geomspace(1e5, 1e7, 801)
 """Distances that are far out, in the larger of a field's unit and that of the steady state."""
+_THINNING = 4  # of those, where a force is wanted at every node
 _ROUNDING = 1e-9  # of the largest eigenvalue
 _LARGEST_PULL = 1e12  # times a typical one; larger pulls count alike, so that none drowns the rest
 _CLEAR_PULL = 4.0  # standard errors, which an oscillating force does not reach by chance
@@ -93,6 +95,43 @@ class FarOut:
         if power < _SOME_DENSITY:
             return Hold(False if power < _NO_DENSITY else None, 0.0)
         return Hold(True, power - 1 if power < _ALL_MOMENTS else math.inf)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def _frictions(self) -> list[Floats]:
+        """The secant friction at each node, on average over large v and, if it reads u, large u."""
+        model, modes = self.model, self.force.modes
+        alone = replace(model, equation=replace(model.equation, reaction="0", forcing="0"))
+        force, speed = GalerkinForce(alone, modes, modes), unit_near(model.scales.v)
+        places: list[tuple[Floats | float, Floats | float]]
+        places = [(self.about.centre(model.domain), speed * _FAR[None, ::_THINNING])]
+        if "u" in model.equation.f.reads:
+            places.append((self._distances.reshape(1, -1)[:, ::_THINNING], model.scales.v))
+        secants = ((force.on_grid(u, v) - force.on_grid(u, -v)) / (2 * v) for u, v in places)
+        limit = OVERFLOWED**0.25
+        return [model.equation.eta + np.nan_to_num(x).clip(-limit, limit).mean(1) for x in secants]
+
+    def feeds_a_wave(self) -> bool:
+        """Whether the friction far out lets some wave grow."""
+        equation, eigenvalues = self.model.equation, self.force.basis.eigenvalues
+        frequencies = np.diag(np.sqrt(equation.springs(self.model.domain.lifted(eigenvalues))))
+        for local in (local for local in self._frictions if local.min() < 0):
+            friction = (
+                self.force.matrix(local) + np.diag(equation.viscosity * eigenvalues)
+            ) / equation.mass
+            drift = np.block([[0 * friction, frequencies], [-frequencies, -friction]])
+            if np.linalg.eigvals(drift).real.max() > _ROUNDING * np.abs(friction).max():
+                return True
+        return False
+
+    def may_feed_a_ray(self) -> bool:
+        """Whether short waves may grow, which run along a place where the friction is negative.
+
+        On an interval every wave crosses the whole domain, and viscosity damps short ones anywhere.
+        """
+        model = self.model
+        may_hide = model.domain.dimension > 1 and not model.equation.viscosity
+        return may_hide and any(local.min() < -_ROUNDING * local.max() for local in self._frictions)
 
     @np.errstate(all="ignore")
     def has_friction(self) -> bool:

@@ -117,14 +117,14 @@ class Continuum:
         shapes: Shapes | None = None,
     ) -> None:
         self.domain, self.noise, self.linearization = domain, noise, linearization
-        self.shapes = shapes
+        self.shapes, self.couples = shapes, bool(shapes and shapes.couples)
         self._laws: dict[tuple[Extent, int], Gaussian] = {}
         self._spectra: dict[int, Spectrum] = {}
 
     def law(self, extent: Extent, octaves: int = 36) -> Gaussian:
         """The stationary law of the known modes, with a tail for all the others."""
         known = extent.known
-        extent = Extent(known, min(extent.coupled if self.linearization.coupled else 1, known))
+        extent = Extent(known, min(extent.coupled if self.couples else 1, known))
         if (extent, octaves) not in self._laws:
             spectrum = Spectrum(self.domain, self.noise, known, octaves)
             linear = self.shapes.profiled(*extent) if self.shapes else self.linearization
@@ -142,7 +142,7 @@ class Continuum:
 
     def first_extent(self, tree: Tree, load_left: float = _LOAD_LEFT) -> Extent:
         """The eigenpairs that hold the named modes, and all but this share of a load's energy."""
-        least = _KNOWN_PER_COUPLED * FIRST_COUPLED if self.linearization.coupled else FIRST_KNOWN
+        least = _KNOWN_PER_COUPLED * FIRST_COUPLED if self.couples else FIRST_KNOWN
         most = self.domain.modes_at_hand
         known = min(max(least, _KNOWN_PER_NAMED * named_mode(tree)), most)
         while self.shapes and known < most:
@@ -155,7 +155,7 @@ class Continuum:
     def enlarged(self, extent: Extent, growth: int) -> Extent:
         """The next extent, which is the same if the domain's or the matrices' limit is reached."""
         known = min(growth * extent.known, self.domain.modes_at_hand)
-        if not self.linearization.coupled:
+        if not self.couples:
             return extent._replace(known=known)
         coupled = max(min(2 * extent.coupled, MOST_COUPLED, known), extent.coupled)
         return Extent(known, coupled) if coupled > extent.coupled else extent
@@ -199,10 +199,12 @@ class Continuum:
         if self.shapes and before and (best.value - half.value) * (half.value - quarter.value) > 0:
             ratio = min(last / before, _SLOWEST_RATIO)
             factor = max(factor, _SERIES_MARGIN * ratio / (1 - ratio))
-        if math.isinf(factor):
+        assert law.tail is not None
+        softening = self.shapes.softening(law.tail.linearization, min(extent)) if self.shapes else 0
+        if math.isinf(factor) or softening >= 1:  # so the modes that are left out may buckle it
             return LimitMean(best, math.inf)
         # Those three can agree by chance, so the law is also bent as far as it may be off.
-        others = (clear_change(best, mean(other)) for other in self._bent(law, tree))
+        others = (clear_change(best, mean(other)) for other in self._bent(law, tree, softening))
         return LimitMean(best, factor * change + sum(others))
 
     def _factor(self, law: Gaussian, tree: Tree, last: float, before: float, size: float) -> float:
@@ -228,7 +230,7 @@ class Continuum:
             return math.inf
         return max(factor, _PYTHON_MARGIN * last / (before - last) if before else 0.0)
 
-    def _bent(self, law: Gaussian, tree: Tree) -> Iterator[Gaussian]:
+    def _bent(self, law: Gaussian, tree: Tree, softening: float) -> Iterator[Gaussian]:
         """The law with the largest tail, the softest first mode, and a mesh's true eigenvalues."""
         assert law.tail is not None
         tail, linear = law.tail, law.tail.linearization
@@ -238,9 +240,8 @@ class Continuum:
             spectrum = self._skewed(law.modes)
             inflation = 1 + roughness + BINNING_ERROR * bool(fields_read(tree))
             yield replace(law, tail=replace(tail, spectrum=spectrum, inflation=inflation))
-        if self.shapes and (share := self.shapes.softening(linear)):
-            factor = 1 / max(1 - share, 1 / _MOST_DOUBT**2)
-            yield replace(law.widened(factor), mean=factor * law.means)
+        if softening:
+            yield replace(law.widened(1 / (1 - softening)), mean=law.means / (1 - softening))
         if (errors := self.domain.eigenvalue_errors(law.modes)).any():
             yield self._law(linear, tail.spectrum, law.basis.eigenvalues / (1 + errors))
 

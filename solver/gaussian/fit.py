@@ -8,6 +8,7 @@ otherwise has a profile, whose eigenvalues give its stability and its relaxation
 import contextlib
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,10 +20,12 @@ from ..problem import form
 from ..problem.linear_equation import REST, LinearEquation, State, cancelled
 from ..problem.model import Model
 from ..problem.scales import REACH
+from .continuum import MOST_COUPLED
 from .feedback import Feedback
 from .mean_field import MeanField
 from .profiles import linear_profile
 from .spectrum import Spectrum
+from .unheld import Shapes
 from .uniform_fit import Linearizer
 from .waves import waves_of
 
@@ -31,6 +34,8 @@ _OVERALL_MODES = 1024
 _SLOWEST_PACE = 0.1
 """Near the edge of stability the second moments settle ever more slowly, but typical paths do not.
 A relaxation time is stretched by no more than the inverse of this."""
+_MAY_BUCKLE = 0.5
+"""If later modes may soften the first one by this share, the stiffness is judged on more."""
 _ODD = 1e-9  # of a force's size: a smaller even part is rounding
 
 
@@ -80,7 +85,9 @@ def _fit(model: Model, spectrum: Spectrum, modes: int, about: State) -> Fit:
             model.equation, 0.0, gain=1.0 if model.gain is None else model.gain
         )
         linear = linear_profile(model, count, count, replace(uniform, is_uniform=False))
-        return _with_waves(Fit(linear, linear.slowest_wave(domain)), spectrum)
+        return _with_fine_springs(
+            _with_waves(Fit(linear, linear.slowest_wave(domain)), spectrum), model, count
+        )
     linearizer = Linearizer(model, spectrum, about)
     linear, is_balanced = linearizer.with_own_gain(linearizer.field(modes))
     fit = Fit(linear, linear.slowest_wave(domain))
@@ -112,6 +119,18 @@ def _with_waves(fit: Fit, spectrum: Spectrum, uniform: LinearEquation | None = N
     own = linear.relaxation_time(spectrum.domain)
     pace *= own / slowest if math.isfinite(own) else 0.0
     return fit._replace(linear=replace(linear, pace=pace), slowest_wave=waves[:2])
+
+
+def _with_fine_springs(fit: Fit, model: Model, count: int) -> Fit:
+    """The fit of a linear equation, unless a spring that is finer than its modes buckles it."""
+    linear, most = fit.linear, min(MOST_COUPLED, model.domain.modes_at_hand)
+    shapes = Shapes(model, partial(linear_profile, model, uniform=linear))
+    if not linear.relaxes(model.domain) or shapes.softening(linear, count) < _MAY_BUCKLE:
+        return fit
+    stiffness = shapes.profiled(most, most).operators(model.domain.basis(most).eigenvalues)[1]
+    if (lowest := float(np.linalg.eigvalsh(stiffness)[0])) >= 0:
+        return fit
+    return Fit(replace(linear, pace=0.0), (lowest, fit.slowest_wave[1]))
 
 
 def _with_feedback(fit: Fit, feedback: Feedback, model: Model, is_balanced: bool) -> Fit:

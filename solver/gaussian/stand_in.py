@@ -74,7 +74,7 @@ class StandIn:
             return False
         if modes is None or not form.varies_in_space(self.model):
             return True
-        is_held = modes <= MOST_DENSE_MODES or not self.linearization(None).coupled
+        is_held = modes <= MOST_DENSE_MODES or not Shapes(self.model, self._profiled).couples
         return is_held and not self.model.conventions.samples_shapes
 
     def linearization(self, modes: int | None, step: Step = CONTINUOUS) -> LinearEquation:

@@ -6,13 +6,14 @@ that is left beyond them has no such blind spot.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..basics.arrays import Floats
 from ..formulas.trees import AXES
 from ..problem import form
-from ..problem.linear_equation import LinearEquation
+from ..problem.linear_equation import REST, LinearEquation
 from ..problem.model import Model
 from ..shapes import integrals
 from .galerkin import in_space, slope_shape, steady_load
@@ -27,6 +28,14 @@ class Shapes:
     profiled: Callable[[int, int], LinearEquation]
     """The stand-in with its load on the first number of modes, and its matrices on the second."""
 
+    @cached_property
+    def couples(self) -> bool:
+        """Whether some modes are coupled. A fine ripple couples none of the first."""
+        model = self.model
+        if not form.is_gaussian(model) or model.multiplier.reads & set(AXES):
+            return True
+        return any(slope_shape(model, field, REST).reads for field in "uv")
+
     def load_energies(self, linear: LinearEquation, known: int) -> tuple[Floats, float]:
         """The energy that the steady load gives each known mode, and a bound on the rest."""
         domain, load = self.model.domain, steady_load(self.model, linear.about)
@@ -36,14 +45,14 @@ class Shapes:
         beyond = integrals.square_beyond(load, domain, coefficients)
         return coefficients**2 / springs, beyond / float(springs[-1])
 
-    def softening(self, linear: LinearEquation) -> float:
-        """The share by which the modes that are not coupled may change the slowest one.
+    def softening(self, linear: LinearEquation, count: int) -> float:
+        """The share by which the modes after the first `count` may change the slowest one.
 
         They follow it at once, so they lower its stiffness by way of a spring's shape, and add to
         its mass by way of a friction's.
         """
-        domain, count, share = self.model.domain, linear.coupled, 0.0
-        if not count or not form.whole_force(self.model).reads & set(AXES):
+        domain, share = self.model.domain, 0.0
+        if not form.whole_force(self.model).reads & set(AXES):
             return 0.0
         eigenvalues = domain.basis(count).eigenvalues
         springs = np.linalg.eigvalsh(linear.operators(eigenvalues)[1]) * linear.mass

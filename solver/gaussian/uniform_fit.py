@@ -47,6 +47,9 @@ _GRID_SHIFT = 0.0191
 """A second quadrature is moved by this, about 0.38 of the nodes' spacing, to expose aliasing."""
 _MISMATCH_DIVISOR = 4
 """A damping is rejected if the second quadrature differs by more than the damping over this."""
+_CANCELLED = 0.05
+"""A friction that is negative at rest nearly cancels on its own field. The quadratures may then
+also differ by this share of it."""
 _GAIN_RTOL = 1e-4
 """The gain is found to about the four digits to which `fit_stand_in` rounds it."""
 
@@ -143,11 +146,12 @@ class Linearizer:
                 highest = x
         whole = _largest_fixed_point(friction, dampings[::8][dampings[::8] <= highest])
         whole = whole or _largest_fixed_point(friction, dampings)
+        if not whole:
+            return None
         # At a huge amplitude, an f that oscillates can fool one grid, but not two.
-        if (
-            not whole
-            or abs(friction(whole, NORMALS + _GRID_SHIFT) - whole) > whole / _MISMATCH_DIVISOR
-        ):
+        at_rest = friction(dampings[0], NORMALS[::16])
+        allowed = whole / _MISMATCH_DIVISOR + _CANCELLED * max(-at_rest, 0)
+        if abs(friction(whole, NORMALS + _GRID_SHIFT) - whole) > allowed:
             return None
         return whole - viscous
 

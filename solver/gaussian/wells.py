@@ -1,4 +1,4 @@
-"""The steady states near which paths linger: wells of the potential, and running states.
+"""The states near which paths linger: wells of the potential, running states and limit cycles.
 
 A well is a local minimum of the potential energy on the leading modes. Each is found by a descent,
 from the roots of the force along a few lines and from both sides of every saddle on the way.
@@ -21,9 +21,10 @@ MODES = 32
 MOST_WELLS = 8
 """Only the deepest are kept, since each one costs `estimate` a set of paths."""
 
-_SIZES = np.exp2(np.arange(-10, 50, 0.25))
+_SIZES = np.exp2(np.r_[-10:0:0.25, 0 : 14 : 1 / 32, 14:50:0.25])
 _SCAN = np.concatenate([-_SIZES[::-1], _SIZES])
-"""Roots are bracketed on these multiples of a field's scale: about 0, and then about each root."""
+"""Roots are bracketed on these multiples of a field's scale: about 0, and then about each root.
+They are 2% apart up to 16,000 times the scale, where a narrow well may lie beside the usual one."""
 _MOST_ROOTS, _MOST_DESCENTS = 6, 32
 """A force that oscillates has endless roots. So many on each line, and in all, are followed."""
 _MOST_STEPS, _SETTLED = 60, 1e-10
@@ -36,6 +37,10 @@ _FLAT = 1e-8
 """A curvature or a barrier below this share of the largest one is rounding."""
 _SAME = 1e-3
 """Two states are one if they differ by less than this share of the field's scale."""
+_WATCHED = 60.0
+"""A running state is followed for so many times the period that it would have without the force."""
+_SWINGS, _QUARTER_PHASES = np.exp2(np.arange(-3, 12, 0.125)), 4
+"""The amplitudes that are tried for a limit cycle, and the phases in a quarter of its period."""
 _PHASES = 256  # in one period of the force, and along the line between two wells
 _ODDS_FACTOR, _ODDS_POWER = 3.0, 0.75
 """Laplace's odds of a well are raised to this power and multiplied by this factor. That allows for
@@ -48,6 +53,8 @@ class Well(NamedTuple):
     state: State
     odds: float = 1.0
     """A bound on its share of the invariant measure. It is 1 unless that is a Gibbs measure."""
+    is_cycle: bool = False
+    """Whether it is a swing about the first well. The state is then its turning point."""
 
 
 def find_wells(model: Model, period: float | None) -> list[Well]:
@@ -55,20 +62,20 @@ def find_wells(model: Model, period: float | None) -> list[Well]:
 
     The `period` is a shift of u that the equation does not feel, if it has a constant mode.
     """
-    equation = model.equation
+    equation = form.with_loads_gathered(model).equation
     reads_u = "u" in equation.f.reads | equation.g.reads
-    if not reads_u and period is None and form.with_loads_gathered(model).equation.h.is_zero:
-        return [Well(REST)]
     modes = min(MODES, model.domain.modes_at_hand)
     landscape = _Landscape(GalerkinForce(model, modes, modes), period)
     if period is not None and not reads_u:
         return [Well(state) for state in landscape.moving_states()]
-    wells = landscape.wells()
+    wells = landscape.wells() if reads_u or not equation.h.is_zero else [Well(REST)]
     if period is None:
-        return wells
-    running = [state for state in landscape.moving_states() if state.velocity]
-    running = [state for state in running if not wells or landscape.keeps_running(state.velocity)]
-    return [Well(each.state) for each in wells] + list(map(Well, running)) if running else wells
+        others = landscape.cycles(wells[0].state) if wells and "v" in equation.f.reads else []
+    else:
+        running = [state for state in landscape.moving_states() if state.velocity]
+        others = [Well(x) for x in (map(landscape.running, running) if wells else running) if x]
+    # Gibbs's odds do not hold beside a state that is driven.
+    return [Well(each.state) for each in wells] + others if others else wells
 
 
 def _rising_roots(function: Callable[[Floats], Floats], grid: Floats) -> Floats:
@@ -281,21 +288,59 @@ class _Landscape:
         speeds = sorted(_roots_on_all_scales(drag, scale), key=lambda v: (f"{abs(v):.6e}", -v))
         return [State((), v if abs(v) > _FLAT * scale else 0.0) for v in speeds]
 
+    def _drag(self, u: Floats | float, v: Floats | float) -> Floats:
+        """The whole force against a flat field, for arrays of its u and v."""
+        forces = self.force.on_grid(np.atleast_2d(u), np.atleast_2d(v))
+        return np.asarray(self.model.equation.eta * v + self.shares @ forces)
+
     @np.errstate(all="ignore")
-    def keeps_running(self, velocity: float) -> bool:
-        """Whether a flat field that is let go at some phase passes a whole period of the force."""
+    def running(self, state: State) -> State | None:
+        """The running state on the crest of a barrier, if a flat field from there keeps running.
+
+        The true speed is least about there, so a path with the mean speed starts above it.
+        """
+        from scipy.integrate import solve_ivp
+
         assert self.period is not None
-        equation, count = self.model.equation, _PHASES // 4
-        step = math.copysign(self.period / _PHASES, velocity)
-        u, kinetic = self.period * np.arange(count) / count, np.zeros(count)
-        is_moving = np.ones(count, dtype=bool)
-        for _ in range(_PHASES):
-            v = np.copysign(np.sqrt(2 * np.maximum(kinetic, 0) / equation.mass), velocity)
-            force = self.shares @ self.force.on_grid(u[None] + step / 2, v[None])
-            u, kinetic = u + step, kinetic - (force + equation.eta * v) * step
-            if not (is_moving := is_moving & (kinetic > 0)).any():
-                return False
-        return True
+        turn, mass = math.copysign(self.period, state.velocity), self.model.equation.mass
+        phases = turn * (np.arange(_PHASES) + 0.5) / _PHASES
+        forces = self._drag(phases, 0.0) * np.sign(turn)
+        crest = phases[np.cumsum(forces - forces.mean()).argmax()]
+
+        def motion(_: float, y: Floats) -> list[float]:  # in periods, and the time that one takes
+            drag = self._drag(crest + turn * y[0], state.velocity * y[1])[0]
+            return [y[1], -drag * turn / state.velocity**2 / mass]
+
+        path = solve_ivp(
+            motion, (0, _WATCHED), [0.0, 1.0], "LSODA", [_WATCHED / 2, _WATCHED], rtol=1e-5
+        )
+        keeps_on = path.success and np.ptp(path.y[0]) > 1
+        return state._replace(u=(float(crest * self.root),)) if keeps_on else None
+
+    @np.errstate(all="ignore")
+    def cycles(self, well: State) -> list[Well]:
+        """The swings about a well that the friction keeps up, unless there is no other attractor.
+
+        By averaging, those are the amplitudes at which its mean work in a period rises through 0.
+        """
+        force, equation = self.force, self.model.equation
+        centre = padded(well.u, force.modes)
+        springs, shapes = np.linalg.eigh(self._curvature(centre))
+        shape = shapes[:, 0] * np.sign(shapes[np.abs(shapes[:, 0]).argmax(), 0])
+        frequency = math.sqrt(max(springs[0], 0) / equation.mass) or 1 / self.model.scales.time
+        still, wave = (force.values @ x[:, None] for x in (centre, shape))
+        linear = equation.eta + equation.viscosity * force.basis.eigenvalues @ shape**2
+        sizes = self.scale * self.root * _SWINGS
+        work = linear * frequency * sizes * _QUARTER_PHASES
+        for phase in np.pi * (np.arange(2 * _QUARTER_PHASES) + 0.5) / (2 * _QUARTER_PHASES):
+            u, v = still + wave * sizes * np.cos(phase), frequency * wave * sizes * np.sin(phase)
+            odd = (force.on_grid(u, v) - force.on_grid(u, -v)) / 2
+            work += np.sin(phase) * (force.weights @ (wave * odd))
+        # One negative value alone may come from a force that oscillates faster than the phases.
+        rises = np.flatnonzero((work[:-2] < 0) & (work[1:-1] < 0) & (work[2:] > 0)) + 2
+        if len(rises) + (work[0] > 0) < 2:
+            return []
+        return [Well(_state(centre + size * shape), is_cycle=True) for size in sizes[rises[:2]]]
 
 
 def _state(u: Floats) -> State:

@@ -92,15 +92,22 @@ def nonlinear_fields(model: Model) -> list[str]:
         if not callable(function.body):
             terms = linear_terms(function.body)
             read |= {str(x) for term in terms if degree(term) > 1 for x in leaves(term)}
-        elif len(function.reads) > 1 or not _is_straight(function, model):
+        elif not _is_straight_everywhere(function, model):
             read |= function.reads
     return [field for field in FIELDS if field in read]
 
 
+def _is_straight_everywhere(function: Function, model: Model) -> bool:
+    """Whether a Python function reads one field at most, and is a straight line in it."""
+    fields = function.reads & set(FIELDS)
+    if isinstance(function.body, StoredFunction) or len(fields) != 1:
+        return not fields
+    curves = sections(function, min(fields), model.domain, model.scales)
+    return all(_is_straight(curve, model) for curve in curves)
+
+
 def _is_straight(function: Function, model: Model) -> bool:
     """Whether a Python function of one field is a straight line on every scale."""
-    if isinstance(function.body, StoredFunction) or not function.reads & set(FIELDS):
-        return False
     unit = unit_near(model.scales.of(function.variables[0]))
     x, curve = probe_numbers(), function.in_units(unit)
     at_0, at_1 = curve(np.array([0.0, 1.0]))

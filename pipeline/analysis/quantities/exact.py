@@ -11,7 +11,6 @@ from ..closed_forms import (
     ClosedForms,
     closed_forms,
     coupled_distances,
-    quadratic_means,
     why_unprobed,
 )
 from ..quantity import CELL, Need, Quantity
@@ -59,12 +58,12 @@ def exact_values(analysis: Analysis) -> None:
 def _in_cells(analysis: Analysis, theory: ClosedForms) -> None:
     selection, results = analysis.selection, analysis.results
     reference, norm = theory.chain(selection.reference), selection.scope.norm
-    base = quadratic_means(theory.law(selection.reference), theory.trees)
+    base = theory.exact_means(selection.reference)
     results.reserve(WASSERSTEIN, SAME_NOISE)
     for place, e in selection.places():
         if e in theory.unstable:
             continue
-        own = quadratic_means(theory.law(e), theory.trees)
+        own = theory.exact_means(e)
         weak = np.where(np.abs(own - base) < _ROUNDING * np.abs(base), 0, own - base)
         results.put(EXPECTATION, own, 0 * own, **place)
         results.put(WEAK_ERROR, weak, 0 * own, **place)

@@ -86,6 +86,8 @@ def stationary_means(analysis: Analysis) -> None:
         if (of_shapes := shape_bias(analysis, place["modes"], sample.mean)).any():
             results.put(SHAPE_BIAS, of_shapes, 0, **place)
         of_integrals = clear_integral_bias(analysis, place["modes"])
+        if theory:
+            of_integrals = np.where(of_integrals == 0, theory.integral_bias(e), of_integrals)
         of_wells = np.nan_to_num(analysis[WELL_BIAS][0, :, place["modes"], place["tau"]])
         shifts[e] = np.stack([burn_in, of_integrals, of_shapes, of_wells])
         results.put(BURN_IN_BIAS, burn_in, 0, **place)

@@ -1,5 +1,6 @@
 """From the reference cell to μ(φ) of the equation itself."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 
@@ -18,6 +19,9 @@ from ..time_averages import time_averages
 from .expectation import EXPECTATION
 
 _NEEDS = (Need.EQUILIBRIUM, Need.NOISE)
+_UNHELD = Reason(
+    orders.TOO_COARSE, "a term has too much in modes that neither the cells nor the stand-in hold"
+)
 
 LIMIT = Quantity("limit", ("observable",), "μ(φ) of the equation, extrapolated", _NEEDS)
 EXCESS = Quantity(
@@ -39,6 +43,9 @@ def limit(analysis: Analysis) -> None:
         if theory and theory.limits[i].mean.obstacle == Obstacle.INFINITE:
             results.put(LIMIT, theory.limits[i].mean.value, np.nan, observable=i)
             results.explain(LIMIT, Obstacle.INFINITE.reason, observable=i)
+            continue
+        if theory and theory.stand_in.has_profile and _is_unheld(theory, i):
+            results.explain(LIMIT, _UNHELD, observable=i)
             continue
         value, error = analysis[EXPECTATION][:, i, -1, -1]
         for refine, guide in enumerate(_guides(theory, i)):
@@ -66,6 +73,14 @@ def _why_none(analysis: Analysis, theory: ClosedForms | None) -> Reason | None:
         text = "the store only names a Python function that it needs; running the study passes it"
         return Reason(UNAVAILABLE, text)
     return None
+
+
+def _is_unheld(theory: ClosedForms, i: int) -> bool:
+    """Whether the stand-in's own limit is unknown because of a load or a shape."""
+    limit, continuum = theory.limits[i], theory.stand_in.continuum
+    if limit.mean.obstacle:
+        return not continuum.law(continuum.first_extent(theory.trees[i])).is_known
+    return math.isinf(limit.doubt)
 
 
 def _guides(theory: ClosedForms | None, i: int) -> list[Guide | None]:

@@ -1,6 +1,5 @@
 """What a mean may lack because the paths stay in some of the equation's wells."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.basics.errors import listed
 from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.facts.basins import nearest_wells, typical_states
 from ergowave.solver.formulas.trees import FIELDS
 
 from ...estimators.mixing import misplaced_shares
@@ -81,25 +81,13 @@ def _misplaced(analysis: Analysis) -> dict[Ensemble, tuple[int, Floats]]:
 
 
 def _visits(selection: Selection, e: Ensemble) -> Integers:
-    """The (seed, snapshot) numbers of the nearest wells: by the mean velocity, and then by u."""
-    domain, count = selection.model.domain, selection.scope.horizon // selection.scope.stride + 1
-    seeds = selection.usable(e)
+    """The (seed, snapshot) numbers of the wells that a cell's first paths are in."""
+    scope, seeds, tiles = selection.scope, selection.usable(e), selection.progress.tiles(e)
+    count = scope.horizon // scope.stride + 1
     seeds = seeds[seeds < seeds[0] + max(_MOST_NUMBERS // (2 * e.modes * count), 1)]
-    place, tiles = (
-        (slice(int(seeds[0]), int(seeds[-1]) + 1), slice(0, count)),
-        selection.progress.tiles(e),
-    )
+    place = slice(int(seeds[0]), int(seeds[-1]) + 1), slice(0, count)
     u, v = (tiles.window(field, *place)[seeds - seeds[0]] for field in FIELDS)
-    states = np.array([well.state.coefficients(domain, e.modes) for well in selection.facts.wells])
-    in_v = np.abs(v[..., :1] - states[:, 0, 1])
-    in_u = (states[:, 1:, 0] ** 2).sum(axis=1) - 2 * u[..., 1:] @ states[:, 1:, 0].T
-    apart = u[..., :1] - states[:, 0, 0]
-    if turn := (selection.facts.unseen_shift or 0) * math.sqrt(domain.volume):
-        apart -= turn * np.round(apart / turn)
-    in_u += apart**2
-    return np.asarray(
-        np.where(in_v == in_v.min(axis=2, keepdims=True), in_u, np.inf).argmin(axis=2)
-    )
+    return nearest_wells(selection.model, selection.facts, u, v, scope.interval * scope.stride)
 
 
 @shared
@@ -108,7 +96,5 @@ def _means(analysis: Analysis) -> Floats | None:
     if not (theory := closed_forms(analysis)):
         return None
     law = theory.found.in_continuous_time(analysis.selection.reference.modes)
-    states = (
-        well.state.coefficients(law.domain, law.modes) for well in analysis.selection.facts.wells
-    )
+    states = typical_states(analysis.selection.model, analysis.selection.facts, law.modes)
     return np.array([theory.means(replace(law, mean=state)).mean(axis=0) for state in states])

@@ -31,8 +31,11 @@ def test_the_paths_agree_with_the_closed_forms(tmp_path, scheme):
 @pytest.mark.parametrize("seeds", [1, 16])
 def test_the_control_of_a_linear_equation_is_that_equation(tmp_path, seeds):
     found = sweep(tmp_path, 7, "1/16", seeds, 600, 150, solver=CONTROLLED, **SHAPED)
-    found = found.drop_sel(observable="norm")
+    found, window = found.drop_sel(observable=["norm", "window"]), found.sel(observable="window")
     np.testing.assert_allclose(found.expectation, found.exact_expectation, rtol=1e-7)
+    # What is left of an integral is the error of its grid, and the bar has that.
+    gap = abs(window.expectation - window.exact_expectation)
+    assert 1e-6 * window.expectation < gap < 2 * window.expectation_se
 
 
 def test_the_control_follows_the_mean_and_the_shapes_of_a_nonlinear_one(tmp_path):

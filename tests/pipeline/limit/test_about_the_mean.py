@@ -59,6 +59,13 @@ def test_so_does_a_load_inside_a_product(tmp_path, key):
     assert_covers(found, (np.cosh(1) - 1) / np.e, wrong=0)
 
 
+def test_a_ripple_of_a_spring_counts_although_it_couples_none_of_the_first_modes(tmp_path):
+    found = limit(tmp_path, {"reaction": "1500*cos(150*pi*x)*u"}, WHITE, "u[1]^2", rtol=0.3)
+    homogenised = 1 / (2 * (np.pi**2 - 1500**2 / (2 * (150 * np.pi) ** 2)))
+    assert found.value == pytest.approx(homogenised, rel=0.01)
+    assert found.error < found.value - 1 / (2 * np.pi**2)
+
+
 def test_the_modes_in_a_band_are_counted(tmp_path):
     eigenvalues = Box((7.0, 7.0)).eigenvalues
     found = limit(tmp_path, {"domain": [7, 7]}, {"spectrum": "(lam>80)*(lam<110)"}, "energy")

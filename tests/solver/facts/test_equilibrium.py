@@ -58,7 +58,12 @@ def test_a_multiplier_of_no_noise_changes_nothing():
 
 @pytest.mark.parametrize(
     ("damping", "has_limit"),
-    [("v/2 + sin(u)", True), (lambda v: np.asarray(v) / 2, True), ("v/2 + sin(v)", False)],
+    [
+        ("v/2 + sin(u)", True),
+        (lambda v: np.asarray(v) / 2, True),
+        (lambda v, x: np.interp(x, [0, 1], [1, 4]) * v, True),
+        ("v/2 + sin(v)", False),
+    ],
 )
 def test_white_noise_needs_point_values_only_of_what_is_read_nonlinearly(damping, has_limit):
     assert (facts(Noise(decay=0), damping=damping).no_limit is None) == has_limit
@@ -157,3 +162,28 @@ def test_where_second_moments_grow_the_paths_decide(slope):
 def test_a_multiplier_that_vanishes_at_rest_still_stirs_the_wells_beside_it(length, settles):
     found = facts(Noise(0.3, multiplier="u"), domain=[length], reaction="u^3 - u")
     assert found.has_equilibrium == settles
+
+
+@pytest.mark.parametrize(
+    ("keys", "code"),
+    [
+        ({"damping": "-u^2*v"}, "escape"),
+        ({"damping": "(x - 0.1)*v^3"}, "escape"),
+        ({"damping": "2*cos(u)*v + tanh(v)"}, None),
+        ({"damping": "(u^2 - 2)*v"}, None),
+        ({"damping": "tanh(v) - 1.5*(x < 0.1)*v"}, None),
+        ({"domain": [1, 1], "damping": "-1.5*(x < 0.1)*v"}, "undecided"),
+        ({"domain": [1, 1], "damping": "-1.5*(x < 0.1)*v", "viscosity": 0.1}, None),
+        ({"domain": [1, 1], "damping": "-0.9*(x < 0.1)*v"}, None),
+    ],
+    ids=str,
+)
+def test_a_friction_that_is_negative_somewhere_is_judged_by_the_waves(keys, code):
+    found = facts(Noise(0.1), **keys)
+    assert (found.has_equilibrium, found.escape and found.escape.code) == (True, code)
+
+
+@pytest.mark.parametrize(("height", "settles"), [(1000, True), (1500, False)])
+def test_a_fine_ripple_buckles_the_string_as_homogenisation_says(height, settles):
+    assert (np.pi**2 > height**2 / (2 * (100 * np.pi) ** 2)) == settles
+    assert facts(reaction=f"{height}*cos(100*pi*x)*u").has_equilibrium == settles

@@ -74,3 +74,32 @@ def test_the_odds_of_a_well_bound_its_gibbs_weight_only_under_white_noise():
     weight = quad(density, -1, 0.4)[0] / quad(density, 0.4, 2)[0]
     assert weight < wells(Noise(0.02**0.5, decay=0), **keys)[1].odds < 100 * weight
     assert wells(Noise(0.02**0.5, decay=1), **keys)[1].odds == 1
+
+
+@pytest.mark.parametrize(
+    ("tilt", "eta"), [(0.99, 0.98), (0.3, 0.2), (0.9, 0.75), (-0.5, 0.33), (0.9, 1)]
+)
+def test_a_path_from_the_running_state_keeps_running_also_near_its_fold(tilt, eta):
+    def runs(start):
+        path = solve_ivp(
+            lambda _, y: [y[1], tilt - eta * y[1] - np.sin(y[0])], (0, 900), start, rtol=1e-8
+        )
+        return abs(path.y[0, -1]) > 200
+
+    _, *running = wells(eta=eta, reaction="sin(u)", forcing=tilt)
+    assert len(running) == runs([0, 20 * tilt])
+    assert all(runs([well.state.u[0], well.state.velocity]) for well in running)
+
+
+def test_a_narrow_well_far_from_the_usual_one_is_found():
+    found = wells(Noise(1, 0), reaction="u + 600*(u-20)*exp(-(u-20)^2)")
+    assert [sum(well.state.u[:1]) for well in found] == pytest.approx([20, 0], abs=0.05)
+
+
+def test_a_limit_cycle_counts_only_beside_another_attractor():
+    """The friction vanishes where H = (u² + v²)/2 is 3 ± √5, and the larger of these attracts."""
+    energy = "((u^2 + v^2)/2)"
+    _, cycle = wells(eta=0.2, reaction="u", damping=f"(-0.3*{energy} + 0.05*{energy}^2)*v")
+    assert cycle.is_cycle
+    assert cycle.state.u[0] == pytest.approx((2 * (3 + 5**0.5)) ** 0.5, rel=0.1)
+    assert len(wells(eta=0, reaction="u", damping="(u^2 - 1)*v")) == 1

@@ -44,3 +44,16 @@ def test_a_locked_junction_is_warned_of_its_running_state(tmp_path):
     estimates = sweep(tmp_path, 4, "1/8", 16, 200, 100, solver=MIDPOINT, **sections)
     assert "wells" in estimates.attrs["warning_codes"]
     np.testing.assert_allclose(estimates.well_bias.sel(observable="speed"), 5, rtol=1e-3)
+
+
+CYCLING = {"eta": 0.2, "reaction": "u", "damping": "(-0.15*(u^2 + v^2) + 0.0125*(u^2 + v^2)^2)*v"}
+
+
+@pytest.mark.parametrize("equation", [{"eta": 0.33, "reaction": "sin(u)", "forcing": 0.5}, CYCLING])
+def test_a_path_that_passes_a_well_on_its_way_has_not_mixed_with_it(tmp_path, equation):
+    sections = {"equation": equation | {"boundary": "neumann"}, "noise": {"amplitude": 0.01}}
+    estimates = sweep(
+        tmp_path, 2, "1/8", 16, 300, 100, solver=MIDPOINT, initial={"v": 3}, **sections
+    )
+    assert estimates.expectation.sel(observable="kinetic") > 1
+    assert "wells" in estimates.attrs["warning_codes"]
