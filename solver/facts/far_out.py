@@ -99,14 +99,16 @@ class FarOut:
     @cached_property
     @np.errstate(all="ignore")
     def _frictions(self) -> list[Floats]:
-        """The secant friction at each node, on average over large v and, if it reads u, large u."""
+        """The secant friction at each node, on average over fields that are far out."""
         model, modes = self.model, self.force.modes
         alone = replace(model, equation=replace(model.equation, reaction="0", forcing="0"))
         force, speed = GalerkinForce(alone, modes, modes), unit_near(model.scales.v)
         places: list[tuple[Floats | float, Floats | float]]
-        places = [(self.about.centre(model.domain), speed * _FAR[None, ::_THINNING])]
-        if "u" in model.equation.f.reads:
-            places.append((self._distances.reshape(1, -1)[:, ::_THINNING], model.scales.v))
+        speeds, levels = speed * _FAR[None, ::_THINNING], self._distances[:, ::_THINNING]
+        if "u" in model.equation.f.reads:  # a large wave spends nearly all its time at a large u
+            places = [(side[None], v) for side in levels for v in (model.scales.v, speeds)]
+        else:
+            places = [(0.0, speeds)]
         secants = ((force.on_grid(u, v) - force.on_grid(u, -v)) / (2 * v) for u, v in places)
         limit = OVERFLOWED**0.25
         return [model.equation.eta + np.nan_to_num(x).clip(-limit, limit).mean(1) for x in secants]
