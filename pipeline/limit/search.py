@@ -89,13 +89,10 @@ class Search:
         stand_in, found, stop = self._gaussian_limit(
             stand_in, self.goal.share(_GAUSSIAN_SHARE), early
         )
-        if stop == OUT_OF_TIME and not self.goal.share(_LAST_SHARE).is_met(
-            found.value, found.error
-        ):
+        looser = self.goal.share(_LAST_SHARE)
+        if stop == OUT_OF_TIME and not looser.is_met(found.value, found.error):
             later = time.monotonic() + _LAST_SHARE * (deadline - time.monotonic())
-            stand_in, found, stop = self._gaussian_limit(
-                stand_in, self.goal.share(_LAST_SHARE), later
-            )
+            stand_in, found, stop = self._gaussian_limit(stand_in, looser, later)
         if infinite_leaves(stand_in.continuum.law(found.extent), self.tree):
             return self._without_paths(found.value, found.parts, stop, found)
         if self.goal.observable in self.extension.facts.heavy_tailed:

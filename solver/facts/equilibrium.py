@@ -62,7 +62,7 @@ def judge(model: Model, period: float | None) -> Verdict:
             found = find_wells(model, period)
     fit = fit_about(model, found[0].state if found else REST)
     for place, well in enumerate(found[1:], start=1):
-        if fit.linear.relaxes(model.domain):
+        if fit.linear.relaxes(model.domain) or well.is_cycle:
             break
         if (other := fit_about(model, well.state)).linear.relaxes(model.domain):
             fit, found = other, [well, *found[:place], *found[place + 1 :]]

@@ -46,7 +46,6 @@ class FarOut:
         self.model, self.about = model, about
         modes = min(MODES, model.domain.modes_at_hand)
         self.force = GalerkinForce(model, modes, modes)
-        self.shares = self.force.weights / self.force.weights.sum()
 
     @cached_property
     def _distances(self) -> Floats:
@@ -79,7 +78,9 @@ class FarOut:
         Far out it diffuses in its own potential, at the temperature of its noise and its friction.
         """
         levels, domain = self._distances, self.model.domain
-        pulls = np.sign(levels) * [self.shares @ self.force.on_grid(side[None]) for side in levels]
+        pulls = np.sign(levels) * [
+            self.force.shares @ self.force.on_grid(side[None]) for side in levels
+        ]
         signs = [_clear_sign(side) for side in pulls]
         if -1 in signs or 0 in signs:
             return Hold(False)
@@ -144,7 +145,7 @@ class FarOut:
         speeds *= unit_near(self.model.scales.v)
         linear = equation.eta + equation.viscosity * self.model.domain.first_eigenvalue
         centre = self.about.centre(self.model.domain)
-        drag = linear * speeds + self.shares @ self.force.on_grid(centre, speeds[None])
+        drag = linear * speeds + self.force.shares @ self.force.on_grid(centre, speeds[None])
         return _clear_sign(np.sign(speeds) * drag) == 1
 
 

@@ -92,6 +92,7 @@ class GalerkinForce:
         self.model, self.domain, self.modes, self.coupled = model, model.domain, modes, coupled
         self.basis = self.domain.basis(modes)
         self.values, self.points, self.weights = self.basis.tabulate(_OVERSAMPLING)
+        self.shares = self.weights / self.weights.sum()
         self.springs = model.equation.speed**2 * self.basis.eigenvalues
         equation = model.equation
         self._parts = [*self._split(equation.f), *self._split(equation.g)]
@@ -190,7 +191,7 @@ class GalerkinForce:
                         _times(mass, slope).sum() / mass.sum() * self._miss(part.shape, part.means)
                     )
         matrices = {name: self.matrix(local[i]) + missed[i] for i, name in enumerate(FIELDS)}
-        means = dict(zip(FIELDS, (local @ self.weights / self.weights.sum()).tolist(), strict=True))
+        means = dict(zip(FIELDS, (local @ self.shares).tolist(), strict=True))
         return mean, matrices, means, missed[0]
 
     @np.errstate(all="ignore")
