@@ -20,6 +20,9 @@ from .chain import LinearChain
 
 MOST_DOUBLINGS = 50
 """A mode that has not decayed after 2⁵⁰ steps loses no more in a step than rounding gives it."""
+_JITTER = 1e-10
+"""This share of a covariance's largest eigenvalue is added to all, so that rounding does not steer
+its factor. That is far below any error bar."""
 _DECAYED = 1e-9
 """A power of the step below this adds less than rounding, as it enters the covariance twice."""
 
@@ -186,7 +189,7 @@ class CoupledChain:
         if count:
             # Not by BLAS, whose rounding depends on how many seeds are drawn together.
             leading = normals[:, :count].swapaxes(1, 2).reshape(len(normals), 1, -1)
-            drawn = (cholesky(self.block_covariance) * leading).sum(axis=2)
+            drawn = (cholesky(self.block_covariance, self.scale(count)) * leading).sum(axis=2)
             states.reshape(len(normals), 2, -1)[:, :, :count] = drawn.reshape(-1, 2, count)
         return states + self.mean.T.ravel() if self.loads.any() else states
 
@@ -218,14 +221,15 @@ def _mean_over(step: Floats, start: Floats, first: int, last: int) -> Floats:
     return np.linalg.solve(np.eye(step.shape[-1]) - step, ends @ start) / (last - first)
 
 
-def cholesky(covariance: Floats) -> Floats:
-    """A lower triangular L with L Lᵀ = covariance, which may be singular and in any units."""
-    deviations = np.sqrt(np.maximum(np.diagonal(covariance), 0))
-    scale = np.where(deviations > 0, deviations, np.inf)
-    sizes, axes = np.linalg.eigh(covariance / scale[:, None] / scale)
-    # The floor is above the eigenvalues' rounding, and far below any error bar.
-    definite = axes * np.maximum(sizes, 1e-11) @ axes.T
-    return np.asarray(deviations[:, None] * np.linalg.cholesky(definite))
+def cholesky(covariance: Floats, scale: Floats) -> Floats:
+    """A lower triangular L with L Lᵀ = covariance, which may be singular.
+
+    The `scale` gives all entries one unit, in which their rounding errors are alike.
+    """
+    sizes, axes = np.linalg.eigh(covariance * np.outer(scale, scale))
+    definite = axes * (np.maximum(sizes, 0) + _JITTER * (sizes[-1] or 1.0)) @ axes.T
+    factors = (np.diagonal(covariance) > 0) / scale
+    return np.asarray(factors[:, None] * np.linalg.cholesky(definite))
 
 
 def stationary_moments(

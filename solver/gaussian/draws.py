@@ -34,7 +34,11 @@ class Draws:
         if len(coupled):
             moments = Moments(law.covariance[: law.coupled], None, law.cross)
             places = np.add.outer(coupled, [0, law.coupled]).ravel()
-            factor = cholesky(moments.whole(law.coupled)[1][np.ix_(places, places)])
+            eigenvalues = law.domain.lifted(law.basis.eigenvalues)[coupled]
+            weights = np.stack([eigenvalues, np.ones(len(coupled))], axis=1)
+            weights /= np.einsum("ki,kii->i", weights, law.covariance[coupled])
+            covariance = moments.whole(law.coupled)[1][np.ix_(places, places)]
+            factor = cholesky(covariance, np.sqrt(weights).ravel())
             self._block = factor[:, : 2 * self._is_coupled.sum()].reshape(
                 len(coupled), 2, 2 * self._is_coupled.sum()
             )

@@ -34,6 +34,7 @@ _SWING = 0.5
 """The iteration swings if a round undoes more than this share of the one before."""
 _NEAR = 0.25
 """Beside its deviation, a mean may move by this share of itself and still count as near."""
+_NO_MEAN = 1e-10  # of the reach
 _SOFTEST = 0.1
 """The lowest stiffness stays above this share of the uniform fit's, as near a well that melts."""
 _NEWTON_STEPS = 6  # for the mean on all its modes, once the fluctuation is fixed
@@ -62,6 +63,12 @@ class Fluctuation(NamedTuple):
     def reach(self) -> float:
         """How far the mean can move before the force has to be averaged again."""
         return math.sqrt(np.trace(self.leading[0])) + _NEAR * math.hypot(*self.state.u)
+
+    def moved(self, u: Floats, velocity: float) -> State:
+        """The mean state after a change. What only rounding has put into a mode is left out."""
+        u = padded(self.state.u, len(u)) + u
+        u[np.abs(u) < _NO_MEAN * self.reach] = 0
+        return State(tuple(u.tolist()), self.state.velocity + velocity)
 
 
 class MeanField:
@@ -122,7 +129,7 @@ class MeanField:
             last = logs
             # A longer step would leave the range over which the force was averaged.
             stride = float(np.linalg.norm(change) / found.reach) if found.reach else 0.0
-            state = _moved(found.state, change / max(stride, 1), push)
+            state = found.moved(change / max(stride, 1), push)
             factors = np.exp((share - 1) * logs)
             found = Fluctuation(
                 state, new.leading * factors[:, None, None], new.rest * factors, linear
@@ -213,7 +220,7 @@ class MeanField:
             if not (linear.relaxes(self.domain) and size < last):
                 break
             best, last = linear, size
-            found = found._replace(state=_moved(found.state, *change))
+            found = found._replace(state=found.moved(*change))
             if size <= _LEAST_DEVIATION * np.linalg.norm(found.state.u):
                 break
         if best is None or not self._is_stable(best):
@@ -242,10 +249,6 @@ class MeanField:
             steady = steady_load(self.model, self.start.about)
             load = np.append(load, integrals.coefficients(steady, self.domain, modes)[count:])
         return replace(linear, profile=replace(linear.profile, load=load))
-
-
-def _moved(state: State, u: Floats, velocity: float) -> State:
-    return State(tuple((padded(state.u, len(u)) + u).tolist()), state.velocity + velocity)
 
 
 def _totals(field: Fluctuation) -> Floats:

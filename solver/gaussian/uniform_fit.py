@@ -180,7 +180,10 @@ class Linearizer:
 
     @cached_property
     def _period(self) -> float | None:
-        return form.unseen_shift(self.model)
+        """The force's period in u. A multiplier that has another does not hold the constant mode."""
+        return form.unseen_shift(
+            replace(self.model, noise=replace(self.model.noise, multiplier="1"))
+        )
 
     def with_own_gain(self, field: Field) -> tuple[LinearEquation, bool]:
         """The fit whose gain is the multiplier's root mean square on the fit's own field.

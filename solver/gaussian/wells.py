@@ -1,8 +1,6 @@
 """The states near which paths linger: wells of the potential, running states and limit cycles.
 
 A well is a local minimum of the potential energy on the leading modes. Each is found by a descent,
-from .driven_states import cycles, moving_states, on_the_crest
-from .roots import ROUNDING, SAME, SCAN, rising_roots, roots_on_all_scales
 from the roots of the force along a few lines and from both sides of every saddle on the way.
 """
 
@@ -16,7 +14,9 @@ from ..basics.arrays import Floats
 from ..problem import form
 from ..problem.linear_equation import REST, State, padded
 from ..problem.model import Model
+from .driven_states import cycles, moving_states, on_the_crest
 from .galerkin import Field, GalerkinForce
+from .roots import ROUNDING, SAME, SCAN, rising_roots, roots_on_all_scales
 
 MODES = 32
 """Steady states are found on so many modes, as far as the domain has them at hand."""
