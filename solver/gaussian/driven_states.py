@@ -7,7 +7,7 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..problem.linear_equation import State
 from .galerkin import GalerkinForce
-from .roots import ROUNDING, SAME, roots_on_all_scales
+from .roots import SAME, roots_on_all_scales
 
 _PHASES = 32  # over which a periodic force is averaged
 _CREST_PHASES = 256  # among which its crest is sought
@@ -38,7 +38,7 @@ def moving_states(force: GalerkinForce, period: float | None) -> list[State]:
     speeds = sorted(
         roots_on_all_scales(mean_drag, scale), key=lambda v: (float(f"{abs(v):.6e}"), -v)
     )
-    return [State((), v if abs(v) > ROUNDING * scale else 0.0) for v in speeds]
+    return [State((), v if abs(v) > SAME * scale else 0.0) for v in speeds]
 
 
 @np.errstate(all="ignore")
@@ -58,9 +58,13 @@ def on_the_crest(force: GalerkinForce, period: float, velocity: float) -> State 
         drag = _drag(force, crest + turn * y[0], velocity * y[1])[0]
         return [y[1], -drag * turn / velocity**2 / mass]
 
+    def speed(_: float, y: Floats) -> float:
+        return float(y[1])
+
+    speed.terminal = True  # type: ignore[attr-defined]
     times = [_WATCHED / 2, _WATCHED]
-    path = solve_ivp(motion, (0, _WATCHED), [0.0, 1.0], "LSODA", times, rtol=1e-5)
-    keeps_on = path.success and np.ptp(path.y[0]) > 1
+    path = solve_ivp(motion, (0, _WATCHED), [0.0, 1.0], "LSODA", times, events=speed, rtol=1e-5)
+    keeps_on = path.status == 0 and np.ptp(path.y[0]) > 1
     return State((crest * math.sqrt(force.domain.volume),), velocity) if keeps_on else None
 
 

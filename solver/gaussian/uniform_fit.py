@@ -180,7 +180,7 @@ class Linearizer:
 
     @cached_property
     def _period(self) -> float | None:
-        """The force's period in u. A multiplier that has another does not hold the constant mode."""
+        """The force's period in u. A multiplier without it does not hold the constant mode."""
         return form.unseen_shift(
             replace(self.model, noise=replace(self.model.noise, multiplier="1"))
         )
