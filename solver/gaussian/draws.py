@@ -6,6 +6,8 @@ from ..basics.arrays import Floats, Integers
 from .coupled import Moments, cholesky
 from .law import Gaussian, root
 
+_ROUNDING = 1e-9  # of the largest energy: a coupled mode with less may have it from rounding
+
 
 def _by_energy(law: Gaussian) -> Integers:
     """The modes by their shares of the potential and of the kinetic energy, which have no unit."""
@@ -13,7 +15,8 @@ def _by_energy(law: Gaussian) -> Integers:
     energies = sum((part / (part.sum() or 1) for part in parts), np.zeros(law.modes))
     # In single precision, so that rounding does not reorder modes of equal energy.
     order = np.argsort(-(energies / (energies.max() or 1)).astype(np.float32), kind="stable")
-    return np.asarray(order[energies[order] > 0])
+    least = np.where(order < law.coupled, _ROUNDING * energies.max(), 0)
+    return np.asarray(order[energies[order] > least])
 
 
 class Draws:
