@@ -182,9 +182,8 @@ class _States:
             c = np.concatenate([c, later])
         variance = float(eigenvalues ** (2 * power) @ (c[:, i, i] * c[:, j, j] + c[:, i, j] ** 2))
         rest = law.centred_sums[name] - float(self.eigenvalues**power @ seen[:, i, j])
-        if (
-            with_mean > variance > 0
-        ):  # so the random part is nearer to a normal than to a chi-square
+        rest = max(rest, 0.0) if i == j else rest
+        if with_mean > variance > 0:  # so it is nearer to a normal than to a chi-square
             return fixed + rest, 0.0, math.sqrt(variance + with_mean)
         return fixed, rest if variance > 0 else 0.0, math.sqrt(max(variance, 0) + with_mean)
 
