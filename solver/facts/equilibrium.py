@@ -103,7 +103,7 @@ def _far_out(model: Model, verdict: Verdict, period: float | None) -> Verdict:
     far = FarOut(model, linear.about)
     if model.domain.has_constant_mode and period is None:
         hold = far.hold(linear)
-    repels = period is None and far.repels()
+    repels = period is None and "u" in form.whole_force(model).reads and far.repels()
     if hold.is_held is False:
         return verdict._replace(absence=Reason(NO_MEASURE, _NOT_HELD))
     if not verdict.wells and (repels or period is not None):

@@ -75,6 +75,12 @@ def cycles(force: GalerkinForce, centre: Floats, curvature: Floats) -> list[Floa
     By averaging, they have the amplitudes at which its mean work in a period rises through 0.
     """
     equation, scales = force.model.equation, force.model.scales
+    speeds = scales.v * np.append(-_SWINGS, _SWINGS)[None]
+    if (
+        equation.f.variables == ("v",)
+        and (speeds * (equation.eta * speeds + equation.f(speeds)) > 0).all()
+    ):
+        return []
     springs, shapes = np.linalg.eigh(curvature)
     shape = shapes[:, 0] * np.sign(shapes[np.abs(shapes[:, 0]).argmax(), 0])
     frequency = math.sqrt(max(springs[0], 0) / equation.mass) or 1 / scales.time
