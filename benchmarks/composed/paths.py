@@ -22,6 +22,7 @@ _LENGTH, _BURN_IN = 20, 5  # in the twin's relaxation times
 _TURN, _LOSS = 2.0, 0.15
 """The step times the highest frequency, and times the friction, is at most this."""
 _FULL_ROUNDS = 4  # more rounds of the implicit solve are shorter ones, for a stiff force
+_LOCKED = 0.9  # the mean of exp(iu), in size
 _MOST_STEPS = 8000  # for which a slow study takes a longer step than it would like
 _SOFTEST = 0.3  # the least stiffness of a twin's first mode, which a double well would take away
 
@@ -30,6 +31,8 @@ def system_of(drawn, count, fineness=1):
     """Return the linear terms' system on the first modes, and the question's weights on those."""
     values, s, weights, at = drawn.region.tabulated(count, drawn.edges, fineness)
     system = gaussian.System(drawn, eigenvalues_of(drawn.region)[:count], values, s, weights)
+    if fineness == 1 and drawn.region.modes.dimension > 1:
+        system.load = system_of(drawn, count, 2)[0].load
     return system, system.observed(at)
 
 
@@ -73,13 +76,17 @@ class Twin:
     def refitted(self, u, v):
         """Return the twin whose lines fit the laws on these (path, point) values of the fields."""
         drawn, lines, weights = self.drawn, [], self.first.weights
-        for law, x in ((drawn.reaction, u), (drawn.damping, v)):
+        # A periodic force that holds nearly every path in a well has its slope there.
+        phase = np.mean(np.exp(1j * u))
+        is_locked = is_free(drawn) and drawn.reaction.formula and abs(phase) > _LOCKED
+        wrapped = np.angle(phase) + np.angle(np.exp(1j * u) / phase) if is_locked else u
+        for law, x in ((drawn.reaction, wrapped), (drawn.damping, v)):
             line = (0.0, 0.0)
             if law.formula and x.std() > 0:
                 shares = np.sqrt(np.tile(weights * law.shape(self.first.s), len(x)))
                 line = np.polyfit(x.ravel(), law(x).ravel(), 1, w=shares)[::-1]
             lines.append(tuple(map(float, line)))
-        if is_free(drawn):
+        if is_free(drawn) and not (is_locked and lines[0][1] > 0):
             lines[0] = 0.0, 0.0
         factor = float(np.sqrt(np.mean(value_of(drawn.multiplier or "1", u=u) ** 2)))
         return Twin(drawn, lines, factor).stiffened()

@@ -94,7 +94,9 @@ class BoxRegion:
         axes = [panels(edges, fineness * (3 * halves[0] + 6))]
         for length, waves in zip(self.lengths[1:], halves[1:], strict=True):
             cells = int(2 * waves) + 2
-            axes.append(((np.arange(cells) + 0.5) * length / cells, np.full(cells, length / cells)))
+            midpoints = (np.arange(cells) + 0.5) * length / cells, np.full(cells, length / cells)
+            # Midpoints are exact for products of modes, but not for a sine alone, as a load needs.
+            axes.append(panels([0, length], 1, cells + 8) if fineness > 1 else midpoints)
         points, weights = (np.array(list(product(*each))) for each in zip(*axes, strict=True))
         values = self.modes.at(points[:, None], count)
         return (

@@ -69,7 +69,7 @@ def _barrier(drawn, twin):
         drawn.speed**2 * system.eigenvalues @ shape**2
     )
     energy, turns = np.cumsum(slope) * (sizes[1] - sizes[0]), np.flatnonzero(np.diff(slope > 0))
-    if len(turns) < 3 or (system.is_free and drawn.load == Shape()):
+    if len(turns) < 3 or (paths.is_free(drawn) and drawn.load == Shape()):
         return 0.0
     kinetic = shape @ system.covariance()[system.size :, system.size :] @ shape * drawn.mass
     return float(np.abs(np.diff(energy[turns])).max() / kinetic)

@@ -219,6 +219,8 @@ def _largest_fixed_point(
     """
     from scipy.optimize import brentq
 
+    if not len(falling):
+        return otherwise
     size = float(np.abs(np.median(falling)))  # the excess is tamed above this
 
     @cache

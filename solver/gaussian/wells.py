@@ -28,6 +28,7 @@ _MOST_STEPS, _SETTLED = 60, 1e-10
 """A descent ends after so many steps, or when one is below this share of the state's size."""
 _STRIDES = np.exp2(np.arange(-6.0, 3)), np.exp2(np.arange(2.0, 60))
 """The multiples of a Newton step among which the first minimum is sought: near, and then far."""
+_FARTHEST = 1e12  # times the scale, beyond which a well is no wider than the rounding of u
 _SECANT = 1e-5
 """A slope is the secant over this share of the field's size, at which rounding costs 1e-11."""
 _PHASES = 256  # in one period of the force, and along the line between two wells
@@ -167,7 +168,7 @@ class _Landscape:
             u, step = u + stride * direction, stride * step
             if step <= _SETTLED * size:
                 break
-        if not step <= SAME * size:
+        if not step <= SAME * size or size > _FARTHEST * self.scale * self.root:
             return None
         u = np.where(np.abs(u) > 10 * _SETTLED * size, u, 0.0)
         return u - self._whole_turns(u)

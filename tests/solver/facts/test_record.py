@@ -57,6 +57,7 @@ def test_without_noise_the_split_of_the_friction_changes_nothing():
         ({"reaction": "-12*u"}, "1", "outweighs the Laplacian"),
         ({"reaction": "-12*u"}, "1 + 0.01*u", "outweighs the Laplacian"),
         (RING | {"reaction": "exp(-u^2)"}, "1", "nothing holds"),
+        ({"boundary": "neumann", "forcing": "x^9"}, "1/sqrt(1 + u^2)", "nothing holds"),
         ({}, "1 + 9*u", "feeds the energy"),
     ],
 )
