@@ -68,6 +68,9 @@ def judge(model: Model, period: float | None) -> Verdict:
             fit, found = other, [well, *found[:place], *found[place + 1 :]]
     verdict = Verdict(fit, found)
     if text := _why_it_does_not_relax(model, fit):
+        if not fit.linear.gain and model.domain.has_constant_mode and period is None:
+            is_loose = FarOut(model, REST).hold(fit.linear).is_held is False
+            text = _NOT_HELD if is_loose else text
         return verdict._replace(absence=Reason(NO_MEASURE, text))
     if form.is_linear(model) and found:
         is_doubtful = model.equation.f.reads & set(AXES) and model.domain.dimension > 1
