@@ -16,7 +16,6 @@ from ..formulas.trees import NUMPY, Tree, by_axis, evaluate, linear_terms
 from ..gaussian.continuum import named_mode
 from ..gaussian.stand_in import StandIn
 from ..methods.plain import observe
-from ..problem import form
 from ..problem.equation import variances_from
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
@@ -103,9 +102,7 @@ class Shift:
 
 
 def is_undriven(model: Model, stand_in: LinearEquation) -> bool:
-    """Whether a free constant mode gets no noise, no load and no push from other modes."""
-    if not form.is_gaussian(model):
-        return False
+    """Whether a Gaussian equation's free constant mode gets no noise, load or push from others."""
     modes = min(model.domain.profiled_modes, model.domain.modes_at_hand)
     eigenvalues, linear = (
         model.domain.basis(modes).eigenvalues,

@@ -49,9 +49,9 @@ class Fit(NamedTuple):
     """Whether the multiplier makes large paths grow. It is None if a pilot could not tell."""
 
 
-def fit_stand_in(model: Model, about: State = REST) -> LinearEquation:
+def fit_stand_in(model: Model) -> LinearEquation:
     """The linear equation that gives a study its time scales, for every N."""
-    return fit_about(model, about).linear
+    return fit_about(model, REST).linear
 
 
 def fit_about(model: Model, about: State) -> Fit:

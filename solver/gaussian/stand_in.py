@@ -19,7 +19,7 @@ from ..problem.stepping import Scheme
 from ..problem.terms import MULTIPLIER
 from .chain import LinearChain
 from .continuum import FIRST_KNOWN, Continuum
-from .control import law_of, linear_scheme, stand_in_chain, with_profile
+from .control import linear_scheme, stand_in_chain, with_profile
 from .coupled import CoupledChain, stationary_moments
 from .law import Gaussian
 from .mean_field import MeanField
@@ -108,8 +108,8 @@ class StandIn:
 
     def control(self) -> LinearEquation:
         """The stand-in with a profile that is small enough to store, and to step beside a path."""
-        sizes = (min(n, self.domain.modes_at_hand) for n in (_CONTROL_LOADED, CONTROL_COUPLED))
-        linear = self._profiled(next(sizes), next(sizes))
+        at_hand = self.domain.modes_at_hand
+        linear = self._profiled(min(_CONTROL_LOADED, at_hand), min(CONTROL_COUPLED, at_hand))
         assert linear.profile is not None
         load, matrices = np.trim_zeros(_rounded(linear.profile.load), "b"), linear.profile.matrices
         profile = Profile(load, *(None if x is None else _rounded((x + x.T) / 2) for x in matrices))
@@ -144,10 +144,6 @@ class StandIn:
     def scheme(self, modes: int, tau: Fraction) -> LinearChain:
         """The chain of that stand-in's uniform terms, whose modes are independent."""
         return self.chain(modes, tau).uniform
-
-    def law(self, modes: int, tau: Fraction) -> Gaussian:
-        """The stand-in's stationary law in the cell (N, τ), under the model's scheme."""
-        return law_of(self.model, self.chain(modes, tau).moments)
 
     def continuous(self, modes: int, oversampling: float | None = None) -> Gaussian:
         """The law of N modes in continuous time."""
