@@ -253,6 +253,11 @@ class Bessels(Basis):
         counts = np.maximum(needed, _LEAST_PANELS[self.dimension]).tolist()
         return PolarChart(tuple(counts), (*[False] * (self.dimension - 1), True), self.radius)
 
+    def first_mode_on(self, chart: PolarChart) -> Floats:
+        radii, *angles = chart.axes()
+        radial = self._radial(radii)[:, 0] * self._polar(np.zeros(1))[0, 0]
+        return chart.by_panel(np.multiply.outer(radial, np.ones([len(x) for x in angles])))
+
     def sums(self, chart: PolarChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
         radii, angles, azimuths = chart.polar(chart.axes())
         values = chart.on_axes(weights).reshape(len(radii), len(angles), len(azimuths))

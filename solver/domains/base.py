@@ -35,8 +35,9 @@ class Basis(ABC):
     def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:
         """Points and weights under which the eigenfunctions stay orthonormal."""
 
+    @abstractmethod
     def point_count(self, oversampling: float) -> int:
-        return len(self.quadrature(oversampling)[1])
+        """The number of points in that quadrature, found without making them."""
 
     def tabulate(self, oversampling: float) -> tuple[Floats, Floats, Floats]:
         """The eigenfunctions on the quadrature's points, the points, and the weights."""
@@ -46,6 +47,10 @@ class Basis(ABC):
     @abstractmethod
     def chart(self, oversampling: float = 0.0) -> Chart:
         """Panels that resolve these modes and, if it is finer, the grid of this oversampling."""
+
+    @abstractmethod
+    def first_mode_on(self, chart: Any) -> Floats:
+        """The first eigenfunction at the (panel, node, ...) nodes of its `chart`."""
 
     @abstractmethod
     def sums(self, chart: Any, weights: Floats, *, of_pairs: bool = False) -> Floats:

@@ -4,7 +4,7 @@ import heapq
 import math
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 
@@ -222,6 +222,12 @@ class Waves(Basis):
         needed = np.maximum(self._half_waves.max(axis=0), np.array(self.cells(oversampling)) // 2)
         counts = np.maximum(needed, _LEAST_PANELS[len(self.lengths)]).tolist()
         return BoxChart(tuple(counts), tuple(kind == PERIODIC for kind in self.kinds), self.lengths)
+
+    def first_mode_on(self, chart: BoxChart) -> Floats:
+        first, factors = Waves(self.lengths, self.kinds, self.wave_numbers[:1]), []
+        for axis, fractions in enumerate(chart.axes()):
+            factors.append(first._along(axis, fractions * self.lengths[axis])[0][:, 0])
+        return chart.by_panel(reduce(np.multiply.outer, factors))
 
     def sums(self, chart: BoxChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
         values = chart.on_axes(weights)

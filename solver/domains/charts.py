@@ -3,13 +3,14 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, reduce
 from itertools import product
 
 import numpy as np
 
 from ..basics.arrays import Floats, Integers
+from ..formulas.function import Function
 from ..formulas.trees import AXES, Tree, by_axis
 from .simplices import Simplices
 
@@ -63,6 +64,14 @@ class Chart(ABC):
     def hats(self, grid: Floats) -> "Hats":
         """The functions by which the (point, axis) nodes of a grid share the domain out."""
 
+    def merged_for(self, shape: Function) -> "Chart":
+        """The chart with one panel along each axis on which a shape does not depend."""
+        return self
+
+    def shared_out(self, merged: "Chart", weights: Floats) -> Floats:
+        """Turn a shape's (panel, node, ...) weights on a `merged` chart into those on this one."""
+        return weights
+
 
 class Hats(ABC):
     """Functions that are never negative and add up to 1. Each node of a grid has one."""
@@ -113,6 +122,34 @@ class ProductChart(Chart):
         split = by_panel.reshape(*self.counts, *[NODES] * d).transpose(order)
         return split.reshape([count * NODES for count in self.counts])
 
+    def by_panel(self, on_axes: Floats) -> Floats:
+        """Rearrange one array over the `axes` into (panel, node, ...) values."""
+        d = self.dimension
+        split = on_axes.reshape([size for count in self.counts for size in (count, NODES)])
+        return split.transpose(*range(0, 2 * d, 2), *range(1, 2 * d, 2)).reshape(-1, *[NODES] * d)
+
+    @abstractmethod
+    def axes_read(self, shape: Function) -> set[int]:
+        """The axes along which a shape may vary."""
+
+    def density(self, axis: int, fractions: Floats) -> Floats:
+        """The factor of the Jacobian that varies along one axis."""
+        return np.ones(len(fractions))
+
+    def merged_for(self, shape: Function) -> "ProductChart":
+        read = self.axes_read(shape)
+        return replace(self, counts=tuple(n if i in read else 1 for i, n in enumerate(self.counts)))
+
+    def shared_out(self, merged: Chart, weights: Floats) -> Floats:
+        assert isinstance(merged, ProductChart)
+        found = merged.on_axes(weights)
+        for axis, fractions in enumerate(self.axes()):
+            if merged.counts[axis] != self.counts[axis]:
+                masses = np.resize(gauss(NODES)[1], len(fractions)) * self.density(axis, fractions)
+                shares = (masses / masses.sum()).reshape(-1, *[1] * (self.dimension - 1 - axis))
+                found = found.sum(axis, keepdims=True) * shares
+        return self.by_panel(found)
+
     def hats(self, grid: Floats) -> "Hats":
         return _Multilinear(self, grid)
 
@@ -121,7 +158,9 @@ class _Multilinear(Hats):
     """Products of piecewise linear functions. They keep where a narrow feature lies."""
 
     def __init__(self, chart: ProductChart, grid: Floats) -> None:
-        fractions = [np.round(x, _SAME_NODE) % 1 for x in chart.fractions_of(grid)]
+        # Along an axis with one panel the shape is constant, so all nodes share one function.
+        pairs = zip(chart.fractions_of(grid), chart.counts, strict=True)
+        fractions = [np.round(x, _SAME_NODE) % 1 * (count > 1) for x, count in pairs]
         self.chart, self.knots = chart, [np.unique(x) for x in fractions]
         self.sizes = [len(knots) for knots in self.knots]
         self.count = math.prod(self.sizes)
@@ -157,6 +196,9 @@ class BoxChart(ProductChart):
 
     def fractions_of(self, points: Floats) -> list[Floats]:
         return list((points / self.lengths).T)
+
+    def axes_read(self, shape: Function) -> set[int]:
+        return {AXES.index(name) for name in shape.reads}
 
 
 def polar_coordinates(dimension: int) -> dict[str, Tree]:
@@ -196,6 +238,23 @@ class PolarChart(ProductChart):
         azimuth = np.arctan2(y, x) / (2 * np.pi) + 0.5
         return [np.linalg.norm(points, axis=1) / self.radius, *angle, azimuth]
 
+    def axes_read(self, shape: Function) -> set[int]:
+        polar, every = list(polar_coordinates(self.dimension).values()), set(range(self.dimension))
+
+        def read_by(tree: Tree) -> set[int]:
+            if tree in polar:
+                return {polar.index(tree)}
+            if isinstance(tree, tuple):
+                return set[int]().union(*map(read_by, tree[1:]))
+            return set() if isinstance(tree, float) else {0, 1} if tree == "z" else every
+
+        return every if callable(shape.body) else read_by(shape.body)
+
+    def density(self, axis: int, fractions: Floats) -> Floats:
+        if axis == 0:
+            return fractions ** (self.dimension - 1)
+        return np.sin(np.pi * fractions) if axis < self.dimension - 1 else np.ones(len(fractions))
+
 
 @dataclass(frozen=True)
 class MeshChart(Chart):
@@ -223,7 +282,7 @@ class MeshChart(Chart):
         for share in shares:
             found.append(left * share)
             left, jacobian = left * (1 - share), jacobian * left
-        return np.stack(np.broadcast_arrays(left, *found), axis=-1), jacobian
+        return np.moveaxis(np.stack(np.broadcast_arrays(left, *found)), 0, -1), jacobian
 
     def places(self, panel: Integers, shares: Sequence[Floats]) -> tuple[Places, Floats]:
         barycentric, jacobian = self.barycentric(shares)

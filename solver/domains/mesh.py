@@ -20,6 +20,8 @@ from .simplices import Simplices
 _MARGIN = 1e-9
 # Quadratic elements overestimate an eigenvalue by about (h sqrt(λ))^4 / 720.
 _ONE_PERCENT = 1.64
+_LEAST_ORDER, _MOST_ORDER = 4, 12
+"""The range of the degree to which a quadrature is exact. A product of two modes has degree 4."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,7 @@ class Mesh(Domain):
     def volume(self) -> float:
         return float(self._volumes.sum())
 
-    def space(self, order: int = 4) -> Any:
+    def space(self, order: int = _LEAST_ORDER) -> Any:
         """The scikit-fem basis, with a quadrature exact to the given degree."""
         try:
             import skfem
@@ -82,15 +84,13 @@ class Mesh(Domain):
         arrays = map(np.ascontiguousarray, (geometry.vertices.T, geometry.elements.T))
         if self.dimension == 2:
             mesh, curved, element = skfem.MeshTri(*arrays), skfem.MeshTri2, skfem.ElementTriP2()
-            rule: dict[str, Any] = {"intorder": order}
         else:
             mesh, curved, element = skfem.MeshTet(*arrays), skfem.MeshTet2, skfem.ElementTetP2()
-            rule = {"quadrature": _conical(order)}
         if geometry.bulges is not None:
             mesh = curved.from_mesh(mesh)
             middles = mesh.dofs.element_dofs[self.dimension + 1 :]
             mesh.doflocs[:, middles] = mesh.doflocs[:, middles] + geometry.bulges.T
-        return skfem.Basis(mesh, element, **rule)
+        return skfem.Basis(mesh, element, quadrature=_reference_rule(self.dimension, order))
 
     @cached_property
     def quadratic_space(self) -> Any:
@@ -227,6 +227,18 @@ class Mesh(Domain):
         return Elements(self.with_modes(modes), modes)
 
 
+def _order_for(oversampling: float) -> int:
+    return min(max(_LEAST_ORDER, math.ceil(2 * oversampling)), _MOST_ORDER)
+
+
+def _reference_rule(dimension: int, order: int) -> tuple[Floats, Floats]:
+    """The nodes and the weights of a rule on the unit simplex that is exact to the given degree."""
+    from skfem.quadrature import get_quadrature_tri
+
+    nodes, weights = get_quadrature_tri(order) if dimension == 2 else _conical(order)
+    return nodes, weights
+
+
 def _conical(order: int) -> tuple[Floats, Floats]:
     """Gauss's rule on a cube collapsed to a tetrahedron: exact to `order`, weights positive."""
     from scipy.special import roots_jacobi
@@ -254,7 +266,12 @@ class Elements(Basis):
         return values
 
     def _space(self, oversampling: float) -> Any:
-        return self.mesh.space(min(max(4, math.ceil(2 * oversampling)), 12))
+        order = _order_for(oversampling)
+        return self.mesh.quadratic_space if order == _LEAST_ORDER else self.mesh.space(order)
+
+    def point_count(self, oversampling: float) -> int:
+        weights = _reference_rule(self.mesh.dimension, _order_for(oversampling))[1]
+        return len(self.mesh.geometry.elements) * len(weights)
 
     def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:
         return _rule(self._space(oversampling))
@@ -268,11 +285,20 @@ class Elements(Basis):
     def chart(self, oversampling: float = 0.0) -> MeshChart:
         return self.mesh.chart()
 
-    def sums(self, chart: MeshChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
+    def _shape_functions(self, chart: MeshChart) -> Floats:
+        """The (function, node) values of an element's shape functions at a panel's Gauss nodes."""
         space = self.mesh.quadratic_space
         shares = tensor_points([gauss(chart.nodes)[0]] * chart.dimension)
         local = chart.barycentric(list(shares.T))[0].T[1:]
-        shapes = np.array([space.elem.lbasis(local, i)[0] for i in range(space.Nbfun)])
+        return np.array([space.elem.lbasis(local, i)[0] for i in range(space.Nbfun)])
+
+    def first_mode_on(self, chart: MeshChart) -> Floats:
+        by_element = self.vectors[self.mesh.quadratic_space.element_dofs.T, 0]
+        values = by_element @ self._shape_functions(chart)
+        return np.asarray(values).reshape(-1, *[chart.nodes] * chart.dimension)
+
+    def sums(self, chart: MeshChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
+        space, shapes = self.mesh.quadratic_space, self._shape_functions(chart)
         weights, by_element = weights.reshape(chart.panels, -1), space.element_dofs.T
         if not of_pairs:
             by_node = np.bincount(by_element.ravel(), (weights @ shapes.T).ravel(), space.N)

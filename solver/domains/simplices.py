@@ -69,12 +69,12 @@ class Simplices:
 
     def points(self, element: Integers, shares: Floats) -> Floats:
         """Map barycentric coordinates in the elements to Cartesian ones, with curved edges."""
-        found = np.einsum("...c,...ca->...a", shares, self.corners[element])
+        found = _combined(shares, self.corners[element])
         if self.bulges is None:
-            return np.asarray(found)
+            return found
         i, j = np.transpose(EDGES[self.dimension])
         weights = 4 * shares[..., i] * shares[..., j]
-        return np.asarray(found + np.einsum("...e,...ea->...a", weights, self.bulges[element]))
+        return found + _combined(weights, self.bulges[element])
 
     def tangents(self, element: Integers, shares: Floats) -> Floats:
         """The Jacobian of `points`, as (..., direction, axis).
@@ -132,3 +132,13 @@ class Simplices:
             step = np.linalg.solve(tangents, miss[..., None])[..., 0]
             shares += np.column_stack([-step.sum(axis=1), step])
         return np.where(np.abs(step).max(axis=1, initial=0)[:, None] < _CONVERGED, shares, np.nan)
+
+
+def _combined(weights: Floats, vectors: Floats) -> Floats:
+    """The sum of (..., term, axis) vectors with (..., term) weights, which are broadcast.
+
+    It goes axis by axis, since NumPy is several times slower along a last axis of two or three.
+    """
+    terms = range(weights.shape[-1])
+    axes = [sum(weights[..., i] * x[..., i] for i in terms) for x in np.moveaxis(vectors, -1, 0)]
+    return np.moveaxis(np.array(axes), 0, -1)

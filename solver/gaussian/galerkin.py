@@ -132,7 +132,7 @@ class GalerkinForce:
         """The (node, sample) values of the force, for fields that broadcast to that shape."""
         total = -self._load[:, None] + np.zeros(np.broadcast_shapes(np.shape(u), np.shape(v)))
         for part in self._parts:
-            total = total + _times(part.table[:, None], self._at(part.factor, u, v))
+            total += _times(part.table[:, None], self._at(part.factor, u, v))
         return total
 
     @cached_property
@@ -238,4 +238,4 @@ def _local_means(shape: Function, domain: Domain, modes: int) -> Floats:
 
 def _times(table: Floats, values: Floats) -> Floats:
     """A product that is 0 where the table is, even if a value has overflowed."""
-    return np.where(table != 0, table * values, 0.0)
+    return table * values if table.all() else np.where(table != 0, table * values, 0.0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,9 +61,12 @@ def grid_variables(domain: Domain) -> tuple[str, ...]:
     return ("v", "u", "t", *AXES[: domain.dimension])
 
 
+@lru_cache(maxsize=32)
 def inner_points(domain: Domain, count: int) -> Floats:
     """Up to `count` points inside the domain, spread evenly and on no grid."""
     low, high = domain.bounds
     tried = math.ceil(2 * count * math.prod(high - low) / domain.volume) + 16
     points = low + (high - low) * scattered(min(tried, 1 << 18), domain.dimension)
-    return np.asarray(points[domain.contains(points)][:count])
+    found = np.array(points[domain.contains(points)][:count])
+    found.flags.writeable = False  # all who ask share them
+    return found

@@ -13,7 +13,6 @@ from ..domains.base import Domain
 from ..domains.charts import Chart, gauss
 from ..formulas.function import Function
 from .adaptive import Rule, rule_for
-from .boxes import Cells
 
 _LEADING_MODES = 4
 """A grid is judged on the couplings between so many modes. Any error in a feature's size or place
@@ -25,14 +24,19 @@ _PARSEVAL_ERROR = 1e-9
 
 def _rule(shape: Function, chart: Chart) -> tuple[float, Rule]:
     multiple, unit = shape.as_multiple()
-    return multiple, rule_for(unit, chart)
+    return multiple, rule_for(unit, chart.merged_for(unit))
+
+
+def _weights(shape: Function, chart: Chart) -> Floats:
+    """Weights on a chart's (panel, node, ...) that integrate a shape times anything smooth."""
+    multiple, rule = _rule(shape, chart)
+    return chart.shared_out(rule.chart, multiple * rule.weights)
 
 
 @lru_cache(maxsize=64)
 def _sums(unit: Function, domain: Domain, modes: int, of_pairs: bool) -> Floats:
     basis = domain.basis(modes)
-    rule = rule_for(unit, basis.chart())
-    return basis.sums(rule.chart, rule.weights, of_pairs=of_pairs)
+    return basis.sums(basis.chart(), _weights(unit, basis.chart()), of_pairs=of_pairs)
 
 
 def coefficients(shape: Function, domain: Domain, modes: int) -> Floats:
@@ -50,12 +54,9 @@ def matrix(shape: Function, domain: Domain, modes: int) -> Floats:
 def from_first_mode(shape: Function, domain: Domain, modes: int) -> tuple[Floats, float]:
     """The coefficients of a shape times the first mode, and the whole of that product's square."""
     basis = domain.basis(modes)
-    multiple, rule = _rule(shape, basis.chart())
-    first = domain.basis(1).at(
-        rule.chart.points_in(*Cells.of(rule.chart).shares(gauss(rule.chart.nodes)[0]))
-    )
-    found = basis.sums(rule.chart, rule.weights * first.reshape(rule.weights.shape))
-    return multiple * found, float(matrix(shape.joined("*", shape), domain, 1)[0, 0])
+    chart = basis.chart()
+    found = basis.sums(chart, _weights(shape, chart) * basis.first_mode_on(chart))
+    return found, float(matrix(shape.joined("*", shape), domain, 1)[0, 0])
 
 
 def square_beyond(shape: Function, domain: Domain, first: Floats) -> float:
@@ -89,7 +90,8 @@ def size(shape: Function, domain: Domain) -> float:
 
 def total(shape: Function, domain: Domain) -> float:
     """The integral of a shape."""
-    return float(panel_integrals(shape, domain.chart()).sum())
+    multiple, rule = _rule(shape, domain.chart())
+    return multiple * float(rule.weights.sum())
 
 
 def spike_share(shape: Function, domain: Domain, part: float) -> float:
@@ -117,7 +119,8 @@ def local_means(shape: Function, chart: Chart, grid: Floats) -> Floats:
 
     They lie within the shape's range, so a friction stays a friction, and they keep its integral.
     """
-    (multiple, rule), hats = _rule(shape, chart), chart.hats(grid)
+    multiple, rule = _rule(shape, chart)
+    hats = rule.chart.hats(grid)
     masses, volumes = np.zeros((2, hats.count))
     for numbers, heights in hats.at(*rule.cells.shares(gauss(chart.nodes)[0])):
         numbers, weights = np.broadcast_arrays(numbers, heights * rule.volumes)
@@ -130,8 +133,7 @@ def local_means(shape: Function, chart: Chart, grid: Floats) -> Floats:
 
 def panel_integrals(shape: Function, chart: Chart) -> Floats:
     """A shape's integral over each panel of a chart."""
-    multiple, rule = _rule(shape, chart)
-    return np.asarray(multiple * rule.weights.reshape(chart.panels, -1).sum(axis=1))
+    return np.asarray(_weights(shape, chart).reshape(chart.panels, -1).sum(axis=1))
 
 
 class GridCheck:

@@ -99,6 +99,36 @@ def test_a_smooth_shape_agrees_with_a_fine_grid(domain, meshes):
     np.testing.assert_allclose(integrals.coefficients(shape, domain, 4), weighted.sum(1), atol=2e-3)
 
 
+@pytest.mark.parametrize(
+    ("domain", "source"),
+    [
+        (Box((1.0, 2.0, 1.5), ("periodic", "neumann", "dirichlet")), "exp(y)*(y < 0.7)"),
+        (CUBE, "(x < 0.3)*z"),
+        (Disk(2), "cos(theta) + 2*(theta > 1)"),
+        (Ball(), "exp(-100*(r - 0.4)^2)"),
+        (Ball(2), "z^2 + cos(theta)"),
+        (Ball().with_boundary("neumann"), "sin(phi) + 1"),
+    ],
+    ids=str,
+)
+def test_a_shape_is_refined_only_along_the_axes_that_it_reads(domain, source):
+    shape, basis = field_function(source, domain), domain.basis(9)
+    chart = basis.chart()
+    assert chart.merged_for(shape).panels < chart.panels
+    whole = basis.sums(chart, rule_for(shape, chart).weights, of_pairs=True)
+    np.testing.assert_allclose(integrals.matrix(shape, domain, 9), whole, atol=1e-7)
+    np.testing.assert_allclose(integrals.from_first_mode(shape, domain, 9)[0], whole[0], atol=1e-7)
+
+
+def test_the_first_mode_of_a_mesh_is_found_without_locating_points(meshes):
+    for domain in meshes.values():
+        shape = field_function("exp(x) + x*y", domain)
+        first = integrals.from_first_mode(shape, domain, 4)[0]
+        np.testing.assert_allclose(first, integrals.matrix(shape, domain, 4)[0], atol=1e-12)
+        basis = domain.basis(4)
+        assert basis.point_count(3) == len(basis.quadrature(3)[1])
+
+
 @pytest.mark.parametrize("domain", [LINE, Box((1.0,), "periodic"), SQUARE, Disk(), 2], ids=str)
 def test_local_means_stay_in_range_and_keep_what_samples_lose(domain, meshes):
     domain = meshes.get(domain, domain)
