@@ -64,9 +64,10 @@ class LimitRequest:
         for point in self._asked(points).values():
             if (why := self._search(point, "").why_no_mean) and not self.study.grid:
                 raise InputError(f"equation: {why}; `ergowave run` gives results at finite times")
-            if self._observable() in point.facts.resting and self.study.initial != InitialSection():
+            rests = self._observable() in point.facts.resting or point.facts.stand_in.lent_friction
+            if rests and self.study.initial != InitialSection():
                 raise InputError(
-                    f"initial: {self._observable()} depends on where the constant mode of u "
+                    f"initial: {self._observable()} may depend on where the constant mode of u "
                     "starts, since nothing moves that mode. `estimate` starts it at rest at 0, so "
                     "remove [initial]; or use `ergowave run`"
                 )

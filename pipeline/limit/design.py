@@ -34,8 +34,9 @@ _LARGEST_PHASE = {IMPLICIT: 2.0, EXPLICIT: 0.75}
 scheme resonates in the cell with 4τ."""
 _LEAST_MODES = 16
 """The least N of the finest cell, so that the cell with N/4 still has four modes."""
-_LENGTH = 16
-"""The paths' length in the first round, in relaxation times."""
+_LENGTH, _SHORT_LENGTH = 16, 8
+"""The paths' length in the first round, in relaxation times. The second, of which half is burn-in,
+is for a round that would not be cheap even with the fewest modes, as on a fine mesh."""
 _RECORD_SECONDS = 0.1
 """The most work that one record of a path should take, since workers stop only at a record."""
 _MOST_CUTS = 1024
@@ -223,6 +224,8 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
         if seconds <= _FIRST_ROUND_SECONDS or leading == named:
             break
         leading = max(leading // 2, named)
+    if seconds > _FIRST_ROUND_SECONDS:
+        design = replace(design, length=_SHORT_LENGTH)
     relaxation, record = design.relaxation_time, design.record_length
     for stored in progress.manifest.ensembles.values():
         record = stored.steps * stored.tau

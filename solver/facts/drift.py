@@ -5,17 +5,20 @@ values show that only where they differ from state to state: a window that every
 before and after any shift.
 """
 
+import contextlib
 import math
 from functools import cached_property
 
 import numpy as np
 
 from ..basics.arrays import Floats
+from ..basics.errors import InputError
 from ..formulas.probes import probe_states
 from ..formulas.trees import NUMPY, Tree, by_axis, evaluate, linear_terms
 from ..gaussian.continuum import named_mode
 from ..gaussian.stand_in import StandIn
 from ..methods.plain import observe
+from ..problem import form
 from ..problem.equation import variances_from
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
@@ -101,7 +104,16 @@ class Shift:
         return not np.isclose(after, before, 0, allowed, equal_nan=True).all()
 
 
-def is_undriven(model: Model, stand_in: LinearEquation) -> bool:
+def stays_at_zero(model: Model, stand_in: LinearEquation) -> bool:
+    """Whether a free constant mode is known to stay at rest at 0, as nothing ever moves it."""
+    with contextlib.suppress(InputError):  # a Python function that a store only names
+        if form.is_gaussian(model):
+            model = form.with_profiled_modes(model)
+            return _is_undriven(model, stand_in) and _starts_at_zero(model)
+    return False
+
+
+def _is_undriven(model: Model, stand_in: LinearEquation) -> bool:
     """Whether a Gaussian equation's free constant mode gets no noise, load or push from others."""
     modes = min(model.domain.profiled_modes, model.domain.modes_at_hand)
     eigenvalues, linear = (
@@ -116,7 +128,7 @@ def is_undriven(model: Model, stand_in: LinearEquation) -> bool:
     return all((np.abs(row) <= _UNDRIVEN * np.abs(whole).max()).all() for row, whole in rows)
 
 
-def starts_at_zero(model: Model) -> bool:
+def _starts_at_zero(model: Model) -> bool:
     """Whether the constant mode of every start is 0."""
     modes = min(model.domain.profiled_modes, model.domain.modes_at_hand)
     for key, start in model.starts.items():

@@ -20,6 +20,7 @@ from ..problem import form
 from ..problem.linear_equation import REST
 from ..problem.model import Model
 from ..problem.sampling import pooled
+from .drift import stays_at_zero
 from .far_out import FarOut, Hold
 
 NO_MEASURE, NO_LIMIT, ESCAPE, UNDECIDED = "no-measure", "no-limit", "escape", "undecided"
@@ -66,6 +67,8 @@ def judge(model: Model, period: float | None) -> Verdict:
             break
         if (other := fit_about(model, well.state)).linear.relaxes(model.domain):
             fit, found = other, [well, *found[:place], *found[place + 1 :]]
+    if period is not None and not fit.linear.relaxes(model.domain):
+        fit = _with_a_mode_at_rest(model, fit)
     verdict = Verdict(fit, found)
     if text := _why_it_does_not_relax(model, fit):
         if not fit.linear.gain and model.domain.has_constant_mode and period is None:
@@ -78,6 +81,15 @@ def judge(model: Model, period: float | None) -> Verdict:
             return verdict._replace(escape=_undecided(_RAYS))
         return verdict._replace(escape=_of_the_multiplier(fit))
     return _far_out(model, verdict, period)
+
+
+def _with_a_mode_at_rest(model: Model, fit: Fit) -> Fit:
+    """The fit, with a friction lent to a constant mode that has none and stays at rest."""
+    linear = fit.linear
+    if linear.damping or not (linear.viscosity and stays_at_zero(model, linear)):
+        return fit
+    friction = linear.viscosity * model.domain.first_positive_eigenvalue
+    return fit._replace(linear=replace(linear, lent_friction=friction))
 
 
 def _why_it_does_not_relax(model: Model, fit: Fit) -> str:

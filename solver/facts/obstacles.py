@@ -22,7 +22,7 @@ from .drift import Shift, probed_values
 
 DRIFTS = Reason(
     "drifts",
-    "it depends on the constant mode of u, which nothing holds, so it has no stationary law",
+    "it depends on the constant mode of u, which nothing holds, so it is given no stationary mean",
 )
 
 _FAR = (1e3, 1e6)

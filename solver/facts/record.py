@@ -16,7 +16,7 @@ from ..problem.linear_equation import LinearEquation, period_of
 from ..problem.model import Model
 from . import equilibrium, roughness
 from .assumptions import Assumption, assess
-from .drift import is_undriven, starts_at_zero
+from .drift import stays_at_zero
 from .in_space import has_local_means, shape_error, unresolved_in_space
 from .in_time import unresolved_in_time
 from .obstacles import DRIFTS, drifting, heavy_tailed
@@ -147,6 +147,8 @@ def facts_of(model: Model, modes: tuple[int, ...], known: Facts | None = None) -
 
     A `known` record of the same equation gives all but what depends on the observables.
     """
+    if known and known.stand_in.lent_friction:  # which rests on the starts, and one may be new
+        known = None
     facts = known or _of_the_equation(form.with_loads_gathered(model))
     obstacles, resting = {}, []
     if facts.has_equilibrium:
@@ -154,18 +156,10 @@ def facts_of(model: Model, modes: tuple[int, ...], known: Facts | None = None) -
         obstacles = dict.fromkeys(heavy, Obstacle.HEAVY_TAIL.reason)
     if facts.unseen_shift is not None:
         resting = drifting(model, modes, facts.unseen_shift)
-        if not (facts.has_equilibrium and _stays_at_zero(model, facts.stand_in)):
+        if not (facts.has_equilibrium and stays_at_zero(model, facts.stand_in)):
             obstacles, resting = obstacles | dict.fromkeys(resting, DRIFTS), []
     warnings = list(map(Reason._make, doubts(model, min(modes, default=8))))
     return replace(facts, obstacles=obstacles, resting=resting, doubts=warnings)
-
-
-def _stays_at_zero(model: Model, stand_in: LinearEquation) -> bool:
-    with contextlib.suppress(InputError):  # a Python function that a store only names
-        if form.is_gaussian(model):
-            model = form.with_profiled_modes(model)
-            return is_undriven(model, stand_in) and starts_at_zero(model)
-    return False
 
 
 def _of_the_equation(model: Model) -> Facts:

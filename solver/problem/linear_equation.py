@@ -110,6 +110,9 @@ class LinearEquation:
     is_uniform: bool = True
     """Whether these numbers say all. If not, each use of the equation needs a `profile`."""
     profile: Profile | None = None
+    lent_friction: float = 0.0
+    """A friction for a constant mode that has none, but stays at rest at 0. It changes no path, and
+    makes that rest the mode's stationary law."""
 
     @classmethod
     def near(
@@ -124,8 +127,12 @@ class LinearEquation:
 
     def frictions(self, eigenvalues: Floats) -> Floats | float:
         """Each mode's friction over the mass. Without viscosity, it is one number for all."""
-        added = self.viscosity * eigenvalues if self.viscosity else 0.0
-        return (self.damping + added) / self.mass
+        return (self.damping + self._viscous(eigenvalues)) / self.mass
+
+    def _viscous(self, eigenvalues: Floats | float) -> Floats | float:
+        if not self.viscosity:
+            return 0.0
+        return self.viscosity * eigenvalues + self.lent_friction * np.equal(eigenvalues, 0)
 
     @property
     def coupled(self) -> int:
@@ -155,7 +162,8 @@ class LinearEquation:
 
     def _rates(self, eigenvalue: float) -> tuple[float, float]:
         spring = cancelled(self.speed**2 * eigenvalue, self.stiffness)
-        return spring / self.mass, cancelled(self.damping, self.viscosity * eigenvalue) / self.mass
+        friction = cancelled(self.damping, float(self._viscous(eigenvalue)))
+        return spring / self.mass, friction / self.mass
 
     def relaxation_time(self, domain: Domain) -> float:
         """The time in which the slowest amplitude falls by a factor e, which may be infinite."""

@@ -112,6 +112,19 @@ def test_a_constant_mode_without_noise_rests_at_0(tmp_path):
         estimate(moved, tmp_path / "b", "phi")
 
 
+@pytest.mark.parametrize(("forcing", "of_the_mean"), [("0", 0), ("cos(2*pi*x)", 1 / 32 / np.pi**4)])
+def test_viscosity_alone_settles_a_ring_whose_constant_mode_rests(tmp_path, forcing, of_the_mean):
+    """Each wave has the variance 1 / (2νλ²), and the sum of 1/λ² over a ring's waves is 1/720."""
+    equation = {"boundary": "periodic", "eta": 0, "viscosity": 0.5, "forcing": forcing}
+    noise, truth = {"spectrum": "where(k > 1, 1, 0)"}, 1 / 720 + of_the_mean
+    assert_covers(limit(tmp_path / "a", equation, noise, "integral(u^2)"), truth, wrong=truth / 2)
+    with pytest.raises(InputError, match="no invariant measure"):
+        limit(tmp_path / "b", equation, WHITE, "integral(u^2)")
+    moving = Study(equation=equation, noise=noise, initial={"v": 1})
+    with pytest.raises(InputError, match="where the constant mode of u starts"):
+        estimate(moving, tmp_path / "c", "energy")
+
+
 def test_a_narrow_damper_alone_needs_no_path(tmp_path):
     found = limit(tmp_path, {"eta": 0, "damping": "100*(abs(x-0.31)<0.004)*v"}, {}, "energy")
     _, truth = galerkin_truth.stationary(100 * galerkin_truth.window(0.306, 0.314, 200))
@@ -179,10 +192,10 @@ def test_a_bounded_observable_has_a_mean_where_the_second_moments_have_none(tmp_
     assert_covers(found, 0.0107, wrong=0.025)  # by an independent simulation, to 0.0004
 
 
-def test_the_first_round_takes_fewer_modes_than_the_noise_would_like(tmp_path, monkeypatch):
-    equation, noise, modes = {"damping": "tanh(v)"}, {"spectrum": "k < 60"}, []
+def test_a_costly_first_round_takes_fewer_modes_and_shorter_paths(tmp_path, monkeypatch):
+    equation, noise, sizes = {"damping": "tanh(v)"}, {"spectrum": "k < 60"}, []
     for seconds in (0, 1e3):
         monkeypatch.setattr(design, "_FIRST_ROUND_SECONDS", seconds)
         found = limit(tmp_path / str(seconds), equation, noise, "u[1]^2", atol=1e3)
-        modes.append((found.rounds, found.modes))
-    assert modes == [(1, 16), (1, 64)]
+        sizes.append((found.modes, found.end))
+    assert sizes == [(16, 16), (64, 32)]
