@@ -75,5 +75,6 @@ validate: .venv/.mesh
 	$(BIN)/python benchmarks/estimate_coverage.py
 	$(BIN)/python benchmarks/sweep_coverage.py
 	$(BIN)/python benchmarks/order_coverage.py
+	$(BIN)/python benchmarks/rate_coverage.py
 	PYTHONPATH=benchmarks $(BIN)/python -m two_ways
 	$(BIN)/python benchmarks/faults.py

@@ -36,10 +36,10 @@ class LinearChain:
         a, b = self.step(lam, tau)
         return np.diag(solve_discrete_lyapunov(a, tau * np.outer(b, b)))
 
-    def wasserstein(self, lam, tau):
-        """The square of W_2 between the laws with steps τ and τ/2, per unit of q."""
+    def wasserstein(self, lam, tau, ratio=2):
+        """The square of W_2 between the laws with steps τ and τ/ratio, per unit of q."""
         scale, laws = np.diag([self._weight(lam) ** 0.5, 1]), []
-        for h in (tau, tau / 2):
+        for h in (tau, tau / ratio):
             a, b = self.step(lam, h)
             laws.append(scale @ solve_discrete_lyapunov(a, h * np.outer(b, b)) @ scale)
         root, other = (sqrtm(law).real for law in laws)
@@ -50,10 +50,11 @@ class LinearChain:
         """Of u² in the energy norm."""
         return lam or self.law.eigenvalues[1]
 
-    def distance(self, lam, tau):
-        """The mean square distance between the paths with steps τ and τ/2, per unit of q."""
-        (a, b), (fine, push) = self.step(lam, tau), self.step(lam, tau / 2)
-        both = np.block([[a, np.zeros((2, 2))], [np.zeros((2, 2)), fine @ fine]])
-        noise = np.array([np.append(b, fine @ push), np.append(b, push)])
-        c = solve_discrete_lyapunov(both, tau / 2 * noise.T @ noise)
+    def distance(self, lam, tau, ratio=2):
+        """The mean square distance between the paths with steps τ and τ/ratio, per unit of q."""
+        (a, b), (fine, push) = self.step(lam, tau), self.step(lam, tau / ratio)
+        powers = [np.linalg.matrix_power(fine, count) for count in range(ratio + 1)]
+        both = np.block([[a, np.zeros((2, 2))], [np.zeros((2, 2)), powers[-1]]])
+        noise = np.array([np.append(b, power @ push) for power in powers[:-1]])
+        c = solve_discrete_lyapunov(both, tau / ratio * noise.T @ noise)
         return np.array([self._weight(lam), 1]) @ np.diag(c[:2, :2] + c[2:, 2:] - 2 * c[:2, 2:])

@@ -44,6 +44,7 @@ def _draw_sweep(rng, problem, number):
             "modes": modes,
             "tau": [unit * Fraction(tau) for tau in steps],
             "seeds": range(100 * number, 100 * number + seeds),
+            "cells": "cross" if number % 2 else "all",
         },
         "time": {
             "record_every": every,

@@ -61,7 +61,7 @@ def report(tallies):
     """Print the shares that cover, and return whether each is at least 90%."""
     found = shares(tallies)
     for target, (share, count) in found.items():
-        print(f"{target:16} {share:.1%} of {count} intervals cover")
+        print(f"{target:26} {share:.1%} of {count} intervals cover")
     print(f"The share spreads by {spread(tallies):.1%} between sweeps")
     print(f"{sum(tally.withheld for tally in tallies)} more were withheld, with a reason")
     print(f"{sum(tally.without_truth for tally in tallies)} more have no truth to compare with")

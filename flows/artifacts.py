@@ -14,7 +14,7 @@ from ergowave.pipeline.study.points import Point, abridged
 if TYPE_CHECKING:
     from ergowave.pipeline.report.page import Report
 
-_TABLES = ("verdicts", "summary", "orders", "limits")
+_TABLES = ("verdicts", "summary", "orders", "rates-tau", "rates-modes", "limits")
 _MOST_ROWS = 500  # a longer table is left to the report
 
 

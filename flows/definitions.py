@@ -23,6 +23,7 @@ from ergowave.pipeline.limit.goal import Goal, seconds_of
 from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.study import Study, study_of
 from ergowave.pipeline.study.own_schemes import read_schemes
+from ergowave.pipeline.study.text import readable
 
 from .artifacts import publish
 from .embedded_server import configured_url, embedded
@@ -197,7 +198,8 @@ def run_as_flow(
     """Record work that is ready to go as a run of the flow that would have done the same."""
     request, prepared = work.request, _Prepared(work, executor, listener)
     assert isinstance(request, SweepRequest | LimitRequest)
-    parameters: dict[str, Any] = files | {"store": str(Location.of(request.store))}
+    paths = files | {"store": str(Location.of(request.store))}
+    parameters: dict[str, Any] = {key: readable(path) for key, path in paths.items()}
     for key in ("workers", "scheduler", "cluster", "worker_timeout"):
         parameters[key] = getattr(compute, key)
     if isinstance(request, SweepRequest):

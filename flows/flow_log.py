@@ -13,6 +13,7 @@ from prefect.context import FlowRunContext
 from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.display.table import Table
 from ergowave.pipeline.run_errors import RunError
+from ergowave.pipeline.study.text import readable
 
 from .artifacts import publish_table
 
@@ -83,11 +84,11 @@ class FlowLog(Listener):
 
     def note(self, text: str) -> None:
         self.inner.note(text)
-        self._logger.info(text)
+        self._logger.info(readable(text))
 
     def warn(self, text: str) -> None:
         self.inner.warn(text)
-        self._logger.warning(text)
+        self._logger.warning(readable(text))
 
     def interim(self, table: Table) -> None:
         self.inner.interim(table)

@@ -20,6 +20,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from ergowave.pipeline.commands.launch import Outcome, Work
 from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.run_errors import RunError, UnfitWorkerError, WorkerLostError
+from ergowave.pipeline.study.text import readable
 from ergowave.pipeline.worker.job import Job
 
 from . import run_states
@@ -127,7 +128,8 @@ class WatchedExecutor(Executor):
 def perform_watched(work: Work, inner: Executor, log: FlowLog) -> Outcome:
     """Do the work inside the current flow run, with its batches and stages as Prefect tasks."""
     extension = work.accepted.points[0]
-    log.tell(_introduce, log.flow_run, extension.study.name, str(extension.location), inner)
+    store = readable(str(extension.location))
+    log.tell(_introduce, log.flow_run, extension.study.name, store, inner)
     executor = WatchedExecutor(inner, log)
     with executor.open(), contextlib.suppress(RunError):  # its tasks' states are awaited even so
         work.perform(executor, log)

@@ -1,9 +1,10 @@
 """The report's figures, one function each. It draws on new axes or on yours, and returns them."""
 
-from .report import ladder_figures, overlays, path_figures, time_figures
+from .report import convergence_figure, ladder_figures, overlays, path_figures, time_figures
 from .report.manual import documented
 from .report.overlays import overlaid
 
+convergence = documented(convergence_figure.convergence)
 expectation = documented(overlays.expectation, "swept.zarr")
 contraction = documented(overlaid(time_figures.contraction))
 ensemble_mean = documented(overlaid(time_figures.ensemble_mean))
@@ -25,6 +26,7 @@ running_averages = documented(overlaid(path_figures.running_averages))
 
 __all__ = [
     "contraction",
+    "convergence",
     "densities",
     "ensemble_mean",
     "equilibrium",

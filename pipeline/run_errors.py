@@ -1,5 +1,11 @@
 """What can go wrong after the input has been accepted."""
 
+AFTER_A_BLOW_UP = (
+    "If a path overflowed or its solve did not converge, the step may be too large for the force: "
+    "use a smaller tau or an implicit scheme, and remove the cell with `ergowave drop`. If every "
+    "step fails at about the same time, the equation itself blows up."
+)
+
 
 class RunError(RuntimeError):
     """Some work failed. All that could be computed is in the store.

@@ -11,6 +11,7 @@ from helpers import HERE, ROOT, study
 from reference_values import STANDARD_ENERGY, STANDARD_ERROR
 
 from ergowave.pipeline import load_study, open_estimates, run
+from ergowave.pipeline.study.lists import STARTS
 
 EXAMPLES = ROOT / "examples"
 
@@ -21,9 +22,10 @@ def shrunk(path):
         "modes": whole.sweep.modes[:2],
         "tau": whole.sweep.tau[:2],
         "seeds": min(len(whole.sweep.seeds), 2),
+        "cells": "all",
     }
     every = whole.time.stride * whole.time.record_every
-    lists = {key: values[:2] for key, values in whole.grid.items()}
+    lists = {key: values[:2] for key, values in whole.grid.items() if key not in STARTS}
     return whole.replace(sweep=sweep, end=4 * every, burn_in=2 * every, **lists)
 
 

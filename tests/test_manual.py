@@ -11,7 +11,7 @@ DOCS = ROOT / "docs"
 
 def test_every_warning_code_has_its_row_and_no_row_is_left_over():
     codes = {"rare", "heavy-tail", "no-measure", "escape", "undecided"}  # named by constants
-    sources = [ROOT / "pipeline/planning/cautions.py", ROOT / "solver/facts/equilibrium.py"]
+    sources = [*ROOT.glob("pipeline/planning/*cautions.py"), ROOT / "solver/facts/equilibrium.py"]
     sources.append(ROOT / "solver/facts/record.py")
     for path in [*sources, *ROOT.glob("pipeline/analysis/**/*.py")]:
         codes |= set(re.findall(r'Reason\(\s*"([a-z-]+)"', path.read_text()))

@@ -262,20 +262,19 @@ def fitted_twin(drawn, seed):
 def limit(twin, seed):
     """Return the study's mean for N = ∞ and τ = 0, and its error.
 
-    A coarser cell shows what is left. Half of its change is added, and half counts as error, which
-    covers every order from 1 on.
+    Two coarser cells show what is left, one in τ and one in N, since the two changes may cancel.
+    Half of each is added, and half counts as error, which covers every order from 1 on.
     """
     region = twin.drawn.region
     count = whole_shells(region, _MODES[region.modes.dimension])
     tau = max(largest_step(twin, count), _LENGTH * twin.rates[0] / _MOST_STEPS)
     for _ in range(4):  # the explicit iteration may overflow, and then takes a shorter step
-        cells = [Cell(twin, count, tau), Cell(twin, whole_shells(region, count // 2), 2 * tau)]
-        fine, coarse = differences(cells, affordable(cells, 1), 1, seed)
-        if np.isfinite(fine + coarse).all():
+        levels = (count, tau), (count, 2 * tau), (whole_shells(region, count // 2), 2 * tau)
+        cells = [Cell(twin, *level) for level in levels]
+        found = differences(cells, affordable(cells, 1), 1, seed)
+        if np.isfinite(found).all():
             break
         tau /= 2
-    (value, error), (exact, slack) = (
-        mean_and_error(fine + (fine - coarse) / 2),
-        gaussian.limit(twin.linear),
-    )
-    return exact + value, slack + error + abs(float((fine - coarse).mean())) / 2
+    value, error = mean_and_error(found[0] + (found[0] - found[-1]) / 2)
+    exact, slack = gaussian.limit(twin.linear)
+    return exact + value, slack + error + float(np.abs(np.diff(found.mean(axis=1))).sum()) / 2

@@ -58,6 +58,30 @@ def require_two_cells(study):
     _require(study["sweep.modes"][1:] or study["sweep.tau"][1:], "it has one cell")
 
 
+def require_two_ladders(study):
+    _require(study["sweep.modes"][1:] and study["sweep.tau"][1:], "its grid is a cross already")
+
+
+def require_formula(start):
+    _require(not isinstance(start, list), "a list of starts holds formulas only")
+
+
+def beside_the_cross(first, second):
+    """A cross lacks the other cells, and so the warnings and the least degrees that those set."""
+    if first.refusal or second.refusal:
+        return first, second
+
+    def on_the_cross(array):
+        if not {"modes", "tau"} <= set(array.dims):
+            return array
+        is_held = (array.modes == array.modes[-1]) | (array.tau == array.tau[-1])
+        return array.where(is_held, 0 if array.dtype.kind == "i" else np.nan)
+
+    arrays = {name: on_the_cross(array) for name, array in first.arrays.items()}
+    fewer = replace(first, arrays=arrays, remarks=first.remarks & second.remarks)
+    return tuple(without(side, "student_degrees") for side in (fewer, second))
+
+
 def require_every_step_recorded(study):
     _require(
         [Fraction(tau) for tau in study["sweep.tau"]] == [Fraction(study["time.record_every"])],

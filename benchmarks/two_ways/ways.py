@@ -253,6 +253,24 @@ def alone_or_swept(case, rng):
     }
 
 
+@way(0.2)
+def alone_or_among_starts(case, rng):
+    study, key = case.study, pick(rng, "initial.u", "initial.v")
+    exemptions.require_formula(study[key])
+    own = " ".join(study[key].formula.split()) if study[key] else "0"
+    swept, point = study | {key: ["x/2", own]}, {key.replace(".", "_"): own}
+    run, check = [exemptions.other_points], [exemptions.list_of_terms]
+    questions = case.both(study, swept, point, run=run, check=check)
+    return {question: questions[question] for question in ("run", "check")}
+
+
+@way(0.6)
+def grid_or_cross(case, rng):
+    exemptions.require_two_ladders(study := case.study)
+    cross = study | {"sweep.cells": "cross"}
+    return {"run": case.both(study, cross, run=[exemptions.beside_the_cross])["run"]}
+
+
 def _swapped(results, first, second):
     """Return the comparisons of two sets of paths, each in both orders."""
     estimates, burn_in, sizes = results.estimates, results.burn_in, results.sizes

@@ -39,6 +39,9 @@ def parser() -> ArgumentParser:
     check = command(
         handlers.check, "validate a study; judge the assumptions; predict the cost", "study"
     )
+    check.add_argument(
+        "--assumptions", action="store_true", help="judge them outside the paper's equation too"
+    )
     run = command(
         handlers.run, "simulate what the store lacks, analyse, and write the report", "study"
     )

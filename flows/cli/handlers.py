@@ -37,7 +37,7 @@ def check(arguments: Namespace, terminal: "Terminal") -> int:
     if arguments.json:
         print_json(found)
     else:
-        print_check(found)
+        print_check(found, with_assumptions=arguments.assumptions)
     return 0
 
 

@@ -16,14 +16,17 @@ if TYPE_CHECKING:
     from ergowave.pipeline.commands.launch import Outcome
 
 
-def print_check(found: dict[str, Any]) -> None:
-    for item in found["assumptions"]:
+def print_check(found: dict[str, Any], *, with_assumptions: bool) -> None:
+    """Print the forecast, after the paper's assumptions if they are asked for or apply."""
+    with_assumptions = with_assumptions or not found["beyond_paper"]
+    for item in found["assumptions"] if with_assumptions else ():
         print(f"Assumption {item['number']} {item['verdict']}: {item['statement']}")
         for text in (item["reason"], f"needed for: {', '.join(item['needed_for'])}"):
             print(textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="      "))
     if not found["covered_by_paper"]:
         beyond = listed(found["beyond_paper"], "or") or "a scheme other than backward Euler"
-        print(f"The paper's theorems do not cover {beyond}.")
+        more = "." if with_assumptions else "; --assumptions judges its four assumptions anyway."
+        print(f"The paper's theorems do not cover {beyond}{more}")
     if cost := found["forecast"]:
         print(
             f"\n{cost['paths']} paths, {cost['steps']:.3g} steps\n"

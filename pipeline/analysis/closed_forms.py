@@ -12,7 +12,7 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.formulas.trees import Tree, operations
 from ergowave.solver.gaussian import between_laws
-from ergowave.solver.gaussian.cell_means import CellMeans, Setup
+from ergowave.solver.gaussian.cell_means import ROUGH_SAMPLES, CellMeans, Setup
 from ergowave.solver.gaussian.chain import LinearChain
 from ergowave.solver.gaussian.continuum import FIRST_SOLVED, LimitMean
 from ergowave.solver.gaussian.coupled import CoupledChain
@@ -21,19 +21,15 @@ from ergowave.solver.gaussian.law import Gaussian
 from ergowave.solver.gaussian.means import is_quadratic, mean_of
 from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.form import on_domain
-from ergowave.solver.problem.observables import integration_oversampling
 
 from ..planning.ensemble import Ensemble
 from .registry import Analysis, shared
 from .selection import Selection
 
-_SAMPLES, _DRAWN = 128, 16
-"""The cubature's size, and the modes that it draws one by one, for means that only guide."""
 _CONTROL_SAMPLES = 2048
 """The cubature's size for a control's mean, whose error goes straight into the bar."""
 _MOST_TERMS = 5_000_000  # modes times steps until two grids of time meet again
 _MOST_PRODUCTS = 1e9  # the same times the modes squared, if they are coupled
-_MOST_ENTRIES = 3e8  # of the eigenfunctions on an integral's grid
 _INTEGRATED = 1e-8  # of a mean: a smaller difference is the tolerance of the true integrals
 _FORGOTTEN = 1e-3
 """If each mode's second moments are within this share of their limit, no cubature could see it."""
@@ -42,13 +38,6 @@ _FORGOTTEN = 1e-3
 def quadratic_means(law: Gaussian, trees: tuple[Tree, ...]) -> Floats:
     """The means of the quadratic observables, and NaN for the others."""
     return np.array([mean_of(law, t).value if is_quadratic(t) else np.nan for t in trees])
-
-
-def _entries(law: Gaussian) -> float:
-    if law.oversampling is None:
-        return 0
-    finer = integration_oversampling(law.oversampling, law.domain.dimension)
-    return law.basis.point_count(finer) * law.modes
 
 
 def same_noise_distance(a: LinearChain, b: LinearChain, norm: str) -> float:
@@ -65,18 +54,6 @@ def coupled_distances(a: CoupledChain, b: CoupledChain, norm: str) -> tuple[floa
     return between_laws.wasserstein(a, b, norm), on_one_noise
 
 
-def _means(
-    found: CellMeans, law: Gaussian, trees: tuple[Tree, ...], samples: int, drawn: int | None
-) -> Floats:
-    """Independent (replicate, observable) estimates, which are not finite where there is none."""
-    columns = []
-    for tree in trees:
-        is_too_large = "integral" in operations(tree) and _entries(law) > _MOST_ENTRIES
-        mean = Mean.of(math.nan) if is_too_large else found.mean(law, tree, samples, drawn)
-        columns.append(mean.replicates)
-    return np.transpose(columns)
-
-
 class ClosedForms:
     """The stand-in's means of all observables, as (replicate, observable) estimates."""
 
@@ -91,8 +68,8 @@ class ClosedForms:
         return self.found.of_stand_in(Setup(e.modes, e.tau))
 
     def means(self, law: Gaussian) -> Floats:
-        """The means under any law."""
-        return _means(self.found, law, self.trees, _SAMPLES, _DRAWN)
+        """The means under any law, which are not finite where there is none."""
+        return np.transpose([self.found.rough_mean(law, tree).replicates for tree in self.trees])
 
     @cached_property
     def unstable(self) -> list[Ensemble]:
@@ -130,7 +107,7 @@ class ClosedForms:
         return [
             unknown
             if "python" in operations(tree)
-            else continuum.of(tree, continuum.first_extent(tree), _SAMPLES)
+            else continuum.of(tree, continuum.first_extent(tree), ROUGH_SAMPLES)
             for tree in self.trees
         ]
 
@@ -170,7 +147,8 @@ def control_means(analysis: Analysis, e: Ensemble) -> Floats:
     trees, found = analysis.selection.model.observables.trees, _cell_means(analysis)
     with contextlib.suppress(InputError):  # a Python function that the store only names
         law = found.of_control(Setup(e.modes, e.tau))
-        means = _means(found, law, trees, _CONTROL_SAMPLES, drawn=None)
+        each = (found.rough_mean(law, tree, _CONTROL_SAMPLES, drawn=None) for tree in trees)
+        means = np.transpose([mean.replicates for mean in each])
         return np.where(np.isfinite(means), means, np.nan)
     return np.full((REPLICATES, len(trees)), np.nan)
 

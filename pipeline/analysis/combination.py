@@ -64,7 +64,8 @@ def _attributes(points: Sequence[Point], by_point: ByPoint) -> dict[str, Any]:
         for point, estimates in by_point.items()
         for subject, why in explanations_of(estimates).items()
     }
-    return {key: value for key, value in longest.items() if key != "fingerprint"} | {
+    of_one_point = {"fingerprint", *points[0].labels.keys() & {"scheme"}}
+    return {key: value for key, value in longest.items() if key not in of_one_point} | {
         "complete": int(len(each) == len(points) and all(own["complete"] for own in each)),
         "failed_paths": sum(own["failed_paths"] for own in each),
         "sparse_records": max(own["sparse_records"] for own in each),

@@ -60,6 +60,7 @@ def _dataset(analysis: Analysis) -> xr.Dataset:
         "burn_in": float(scope.burn_in * interval),
         "horizon": float(scope.horizon * interval),
         "norm": scope.norm,
+        "scheme": selection.model.scheme.name,
         "block_edges": (scope.block_edges() * float(interval)).tolist(),
         "complete": int(selection.progress.is_complete()),
         "failed_paths": sum(map(len, selection.failures.values())),
@@ -68,7 +69,9 @@ def _dataset(analysis: Analysis) -> xr.Dataset:
         "contraction_seeds": min(second.seeds, scope.seeds) if second else 0,
         "sparse_records": sparse.text if sparse else "",
     }
-    used = [[len(selection.usable(e)) for e in row] for row in selection.cells]
+    used = np.zeros((estimates.sizes["modes"], estimates.sizes["tau"]), dtype=np.int64)
+    for place, e in selection.cells.items():
+        used[place] = len(selection.usable(e))
     largest = selection.eigenvalues[estimates.modes.values - 1]
     return estimates.assign_coords(
         seeds_used=(("modes", "tau"), used), largest_eigenvalue=("modes", largest)

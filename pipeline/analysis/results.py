@@ -63,8 +63,8 @@ class Results:
                 if not self.allows(quantity, i):
                     array[:, *_index(quantity, {"observable": i})] = np.nan
 
-    def put_fit(self, quantity: Quantity, fit: Fit, *, sign: int = 1, **place: int) -> None:
-        self.put(quantity, sign * fit.value, fit.error, **place)
+    def put_fit(self, quantity: Quantity, fit: Fit, **place: int) -> None:
+        self.put(quantity, fit.value, fit.error, **place)
         if fit.reason:
             self.explain(quantity, Reason(fit.cause, fit.reason), **place)
 

@@ -21,7 +21,8 @@ from ergowave.solver.readers.times import show
 from ..estimators.scope import Scope
 from ..estimators.tally import Tally
 from ..planning.ensemble import Ensemble
-from ..run_errors import DamagedStoreError, RunError
+from ..planning.roles import Role
+from ..run_errors import AFTER_A_BLOW_UP, DamagedStoreError, RunError
 from ..store.noted_facts import varying
 from ..store.progress import Progress
 from ..study import Study
@@ -41,8 +42,8 @@ class Selection:
     progress: Progress
     model: Model
     scope: Scope
-    cells: list[list[Ensemble]]
-    """The main paths by N, and then by τ. The last is the reference cell."""
+    cells: dict[tuple[int, int], Ensemble]
+    """The main paths, by their indices along N and τ. The two ladders are always among them."""
     seeds: Integers
     """The positions of all seeds that some cell has brought to the horizon."""
     failures: dict[str, list[str]]
@@ -59,7 +60,7 @@ class Selection:
 
     @property
     def reference(self) -> Ensemble:
-        return self.cells[-1][-1]
+        return self.cells[max(self.cells)]
 
     @property
     def has_noise(self) -> bool:
@@ -100,10 +101,11 @@ class Selection:
     def coordinates(self) -> dict[str, Any]:
         """The labels of the dimensions that every dataset of estimates has."""
         scope, lags = self.scope, self.reference.widths["diagnostic"] - 1
+        in_tau, in_modes = self.ladders
         return {
             "observable": self.study.observable_names,
-            "modes": [row[0].modes for row in self.cells],
-            "tau": [float(e.tau) for e in self.cells[0]],
+            "modes": [e.modes for e in in_modes],
+            "tau": [float(e.tau) for e in in_tau],
             "p": list(scope.p),
             "moment": list(MOMENTS),
             "refine": ["tau", "modes"],
@@ -119,7 +121,11 @@ class Selection:
     @property
     def ladders(self) -> list[list[Ensemble]]:
         """The ways to the reference cell: in τ at the largest N, and in N at the smallest τ."""
-        return [self.cells[-1], [row[-1] for row in self.cells]]
+        cells, last = self.cells.values(), self.reference
+        return [
+            [e for e in cells if e.modes == last.modes],
+            [e for e in cells if e.tau == last.tau],
+        ]
 
     def spacing(self, refine: int) -> Floats:
         """The size of each level of a ladder: τ if `refine` is 0, and 1/λ_N if it is 1."""
@@ -140,9 +146,8 @@ class Selection:
 
     def places(self) -> Iterator[tuple[dict[str, int], Ensemble]]:
         """Each cell, after its indices along `modes` and `tau`."""
-        for i, row in enumerate(self.cells):
-            for j, e in enumerate(row):
-                yield {"modes": i, "tau": j}, e
+        for (i, j), e in self.cells.items():
+            yield {"modes": i, "tau": j}, e
 
     def usable(self, ensemble: Ensemble, horizon: int | None = None) -> Integers:
         """The positions of the seeds to use: none if a path has failed, which would bias them."""
@@ -193,10 +198,14 @@ def select(
     sweep, time = manifest.study.extent
     if burn_in is not None and burn_in >= time.end:
         raise InputError(f"the burn-in, {show(burn_in)}, must be below end = {show(time.end)}")
-    cells: list[list[Ensemble]] = [
-        [manifest.cell(modes, tau) for tau in sweep.tau] for modes in sweep.modes
-    ]
-    reached = [progress.reached(e) // time.stride * time.stride for row in cells for e in row]
+    cells: dict[tuple[int, int], Ensemble] = {
+        (sweep.modes.index(modes), sweep.tau.index(tau)): e
+        for modes, tau in sweep.grid
+        if (e := manifest.find(modes, tau, Role.MAIN))
+    }
+    # Cells beside a cross may have fewer seeds or end sooner, and do not set the horizon.
+    computed = [manifest.cell(*cell) for cell in sweep.computed]
+    reached = [progress.reached(e) // time.stride * time.stride for e in computed]
     ends, counts = np.unique(np.concatenate(reached), return_counts=True)
     # The horizon that keeps the most steps.
     horizon = int(ends[np.argmax(ends * np.cumsum(counts[::-1])[::-1])])
@@ -219,7 +228,7 @@ def select(
             f"cell, up to t = {show(horizon * time.record_every)} of {show(time.end)}."
         )
         remarks.append(Reason("unfinished", text))
-    if not all(progress.has_every_observable(e) for row in cells for e in row):
+    if not all(progress.has_every_observable(e) for e in cells.values()):
         text = "An observable that was added later is not yet filled in. Run the study again."
         remarks.append(Reason("unfinished", text))
     asked = next((t for t in (burn_in, time.burn_in) if t is not None), None)
@@ -229,13 +238,13 @@ def select(
         text = f"The burn-in was cut to {show(first * time.record_every)}, to leave data."
         remarks.append(Reason("burn-in-cut", text))
     failures = {name: progress.failures(e) for name, e in manifest.ensembles.items()}
-    for names in filter(None, failures.values()):
+    for place, names in enumerate(filter(None, failures.values())):
         more = f", and {len(names) - 1} more" if len(names) > 1 else ""
         text = (
             f"{names[0]}{more}. Leaving a path out would bias the rest, so what needs this cell "
             "is not estimated."
         )
-        remarks.append(Reason("failed-paths", text))
+        remarks.append(Reason("failed-paths", text if place else f"{text} {AFTER_A_BLOW_UP}"))
     interval, relaxation = float(time.record_every), progress.facts.relaxation_time
     scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p, norm)
     return Selection(progress, model, scope, cells, seeds, failures, remarks)

@@ -10,7 +10,7 @@ from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.coupling import RELAXATIONS
 from ergowave.solver.problem import form
 from ergowave.solver.readers.times import show
-from ergowave.solver.readers.timetable import multiple_above, step_below
+from ergowave.solver.readers.timetable import multiple_above
 
 from ..estimators.bracket import LEAST_SAMPLES
 from ..estimators.judgement import FALSE_ALARM, FEW_DEGREES, NOTICEABLE
@@ -19,6 +19,7 @@ from ..estimators.sample import t_quantile
 from ..estimators.scope import MANY_SEEDS, MEMORIES
 from ..planning.cautions import about_results
 from ..planning.ensemble import Ensemble
+from ..planning.scheme_cautions import instability
 from .closed_forms import closed_forms, why_unprobed
 from .lookup import at_largest
 from .quantities import distances, well_bias
@@ -49,24 +50,14 @@ def warnings(analysis: Analysis, estimates: xr.Dataset) -> list[Reason]:
     selection, theory = analysis.selection, closed_forms(analysis)
     checks = [_quadrature, _integrals, _contraction, _unprobed]
     if selection.facts.has_equilibrium:
-        checks = [
-            _wells,
-            _seeds,
-            _slow,
-            _burn_in,
-            _balance,
-            _observables,
-            _hidden_order,
-            _wide,
-            *checks,
-        ]
+        checks = [_wells, _seeds, _slow, _burn_in, _balance, _observables, _wide, *checks]
     cells = [e for _, e in selection.places()]
     found = [
         *selection.remarks,
         *about_results(selection.model, selection.facts, cells, selection.scope.norm),
     ]
     if theory and theory.unstable:  # which explains what the other checks would find
-        return [*found, _unstable(theory.unstable)]
+        return [*found, instability(theory.unstable)]
     return found + [warning for check in checks for warning in check(analysis, estimates)]
 
 
@@ -82,15 +73,6 @@ def _unprobed(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
 def _wells(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     if why := well_bias.warning(analysis):
         yield why
-
-
-def _unstable(cells: list[Ensemble]) -> Reason:
-    return Reason(
-        "unstable",
-        f"The scheme is not stable at {', '.join(e.label for e in cells)}: some mode grows at "
-        "every step, so those cells have no equilibrium. Remove them with `ergowave drop`; until "
-        "then, the other self-checks are left out.",
-    )
 
 
 def _ensemble_at(selection: Selection, cell: xr.Dataset) -> Ensemble:
@@ -203,18 +185,6 @@ def _observables(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
             yield Reason("not-finite", text)
         elif why := analysis.explanation(EXPECTATION, observable=i):
             yield Reason(why.code, f"The mean of {name} cannot be trusted: {why.text}.")
-
-
-def _hidden_order(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
-    if len(analysis.selection.cells) > 1 and (added := analysis.selection.added_damping) > 1:
-        tau = analysis.selection.reference.tau
-        yield Reason(
-            "hidden-order",
-            f"The scheme's own damping hides the spatial order: in the reference cell's last mode "
-            f"it is {added:.3g} times the friction, so errors fall faster in N than the "
-            f"equation's do. Use tau = {step_below(tau, tau / added)} or less, or another "
-            "scheme.",
-        )
 
 
 def _wide(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:

@@ -24,7 +24,7 @@ from .one_point import EXTRA_COORDINATES, compute
 from .quantities import QUANTITIES
 from .quantities.curves import with_curves
 
-_METHOD = 7
+_METHOD = 8
 """Raise it when an estimate changes, so that stored ones are worked out again."""
 
 

@@ -90,7 +90,7 @@ def _choice(catalog: Catalog, words: Sequence[str]) -> Choice:
 
 def _value(key: str, text: str, known: list[Any]) -> Any:
     """The stored value that the text names. A number may be rounded as it is printed."""
-    if key == "scheme":
+    if isinstance(known[0], str):
         found = [x for x in known if x == text] or [
             x for x in known if values.key(x) == values.key(text)
         ]

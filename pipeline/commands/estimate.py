@@ -26,7 +26,7 @@ from ..store.location import Location, Store, explaining_disk_errors
 from ..store.manifest import LIMIT_STORE
 from ..study import Study, study_of
 from ..study.lists import label_of, schemes
-from ..study.points import Point, grid_of, points_of
+from ..study.points import Grid, Point, grid_of, points_of
 from ..study.rounding import same_value
 from ..study.sections import InitialSection
 from ..study.union import values_of
@@ -49,6 +49,12 @@ class LimitRequest:
     def location(self) -> Location:
         return Location.of(self.store, patient=True) / LIMIT_STORE
 
+    @property
+    def grid(self) -> Grid:
+        """The study's lists, less those of starts, which a limit does not depend on."""
+        searched = _without_sweep(self.study).grid
+        return {key: labels for key, labels in self.study.grid.items() if key in searched}
+
     def _observable(self) -> str:
         """The observable's name, as the study spells it."""
         names = {name.lower(): name for name in self.study.observable_names}
@@ -62,7 +68,7 @@ class LimitRequest:
         find_catalog(Location.of(self.store))  # refuses a folder that is not a store
         points = begin(self.location, _without_sweep(self.study))
         for point in self._asked(points).values():
-            if (why := self._search(point, "").why_no_mean) and not self.study.grid:
+            if (why := self._search(point, "").why_no_mean) and not self.grid:
                 raise InputError(f"equation: {why}; `ergowave run` gives results at finite times")
             rests = self._observable() in point.facts.resting or point.facts.stand_in.lent_friction
             if rests and self.study.initial != InitialSection():
@@ -79,7 +85,7 @@ class LimitRequest:
 
     def _asked(self, points: list[Extension]) -> dict[Point, Extension]:
         """The store's point for each of the study's. Several schemes may share one."""
-        study, keys = _without_sweep(self.study), list(self.study.grid)
+        study, keys = _without_sweep(self.study), list(self.grid)
         own = {
             tuple(point.manifest.point.labels[key] for key in keys): point
             for point in points
@@ -89,7 +95,7 @@ class LimitRequest:
         held = grid_of([point.manifest.point for point in points])
         return {
             point: own[tuple(same_value(used.get(x, x), held[key]) for key, x in point.items)]
-            for point in points_of(self.study.grid)
+            for point in points_of(self.grid)
         }
 
     def _search(self, point: Extension, token: str, max_time: float | None = None) -> Search:
@@ -122,7 +128,7 @@ class LimitRequest:
             if share is not None:  # of the time that is left
                 share = max(started + share - time.monotonic(), 0) / (len(distinct) - number)
             search = self._search(point, token, share)
-            if not self.study.grid:
+            if not self.grid:
                 found[key] = search.run(executor, listener)
             else:
                 listener.note(f"At {key}:")
@@ -198,4 +204,4 @@ def estimate(
         outcome = carry_out(request, Compute(workers, client=client), listener)
     for text in outcome.warnings:
         listener.warn(text)
-    return curve_of(outcome.limits) if request.study.grid else outcome.limits[Point()]
+    return curve_of(outcome.limits) if request.grid else outcome.limits[Point()]

@@ -15,7 +15,7 @@ from ..display.listener import Listener
 from ..execution.clusters import Compute
 from ..execution.executor import Executor
 from ..filling.acceptance import Accepted, accept
-from ..run_errors import RunError
+from ..run_errors import AFTER_A_BLOW_UP, RunError
 from ..store.extension import Extension
 from ..store.location import Location
 from ..store.progress import Progress
@@ -73,6 +73,8 @@ class Outcome:
             lines = self.failures[:_NAMED_FAILURES]
             if len(self.failures) > len(lines):
                 lines.append(f"and {len(self.failures) - len(lines)} more")
+            if any(each.has_failed_paths() for each in self.points):
+                lines.append(AFTER_A_BLOW_UP)
             raise RunError("\n  ".join(["some work failed; all the rest is in the store:", *lines]))
 
 

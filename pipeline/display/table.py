@@ -5,21 +5,12 @@ import io
 import math
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from itertools import chain
 from typing import Any, NamedTuple
 
-_SYMBOLS = "τtau λlambda ηeta φvarphi μmu γgamma ΛLambda ΣSigma ∞infty ±pm ≥ge ≤le √surd"
-_LATEX = str.maketrans(
-    {c: f"\\{c}" for c in "&%$#_{}"}
-    | {c: f"${c}$" for c in "<>|"}
-    | {word[0]: f"$\\{word[1:]}$" for word in _SYMBOLS.split()}
-    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "[": "{[}", "]": "{]}", "ö": r"\"o"}
-    | {"¹": "$^1$", "²": "$^2$", "⁻": "$^-$", "₂": "$_2$", "−": "$-$", "–": "--"}
-)
 _ROUNDING = 1e-11  # a standard error below this share of the value is not shown
-_LONGEST_UNWRAPPED = 30  # characters; a wider column of text becomes a paragraph in LaTeX
 
 
 class Measured(NamedTuple):
@@ -55,6 +46,17 @@ class Measured(NamedTuple):
         return re.sub(r"\(?([-\d.]+) ± ([\d.]+)\)?", bracket, str(self))
 
 
+class Doubted(Measured):
+    """A measurement that is shown with a dagger. The table's legend says why."""
+
+    __slots__ = ()
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}†"
+
+
+BLANK = Measured(math.nan, math.nan)
+
 Entry = str | Measured
 
 
@@ -66,6 +68,20 @@ class Table:
     title: str
     columns: list[str]
     rows: list[list[Entry]]
+
+    def without_empty_columns(self) -> "Table":
+        """The table less the columns that hold nothing but blanks and exact zeros."""
+        kept = [
+            i for i, column in enumerate(zip(*self.rows, strict=True)) if any(map(_says, column))
+        ]
+        rows = [[row[i] for i in kept] for row in self.rows]
+        return replace(self, columns=[self.columns[i] for i in kept], rows=rows)
+
+    def pruned(self) -> "Table | None":
+        """The table less its empty columns and unmeasured rows, or None if no number is left."""
+        table = self.without_empty_columns()
+        rows = [row for row in table.rows if any(map(_is_number, row))]
+        return replace(table, rows=rows).without_empty_columns() if rows else None
 
     def texts(self) -> list[dict[str, str]]:
         return [dict(zip(self.columns, map(str, row), strict=True)) for row in self.rows]
@@ -92,26 +108,15 @@ class Table:
             writer.writerow(chain.from_iterable(map(_fields, row)))
         return output.getvalue()
 
-    def latex(self) -> str:
-        """The table as a LaTeX tabular, for the booktabs package."""
-        lines_of_cells: list[Sequence[Entry]] = [self.columns, *self.rows]
-        head, *body = (
-            " & ".join(str(entry).translate(_LATEX) for entry in row) + r" \\"
-            for row in lines_of_cells
-        )
-        widths = [
-            max(len(str(entry)) for entry in column) for column in zip(*self.rows, strict=True)
-        ]
-        kinds = "".join(
-            "r"
-            if isinstance(entry, Measured)
-            else "p{4.5cm}"
-            if width > _LONGEST_UNWRAPPED
-            else "l"
-            for entry, width in zip(self.rows[0], widths, strict=True)
-        )
-        lines = [rf"\begin{{tabular}}{{{kinds}}}", r"\toprule", head, r"\midrule", *body]
-        return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+
+def _is_number(entry: Entry) -> bool:
+    return isinstance(entry, Measured) and not math.isnan(entry.value)
+
+
+def _says(entry: Entry) -> bool:
+    return (
+        entry not in ("", "–") if isinstance(entry, str) else _is_number(entry) and entry != (0, 0)
+    )
 
 
 def _fields(entry: Entry) -> list[Any]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ergowave.solver.basics.arrays import Floats
+from ergowave.solver.basics.arrays import Flags, Floats
 from ergowave.solver.basics.reasons import UNAVAILABLE, Reason
 
 from .sample import jackknife
@@ -19,6 +19,8 @@ SIGNIFICANT = 3.0
 
 TOO_COARSE, TOO_SHORT = "too-coarse", "too-short"
 
+LEAST_REPLICAS = 3
+"""A spread needs the full estimate and two replicas beside it."""
 LEAST_LEVELS = 3
 """A slope needs two differences between levels."""
 _MOST_POINTS = 4
@@ -105,7 +107,7 @@ def _with_drift(replicas: Floats, drift: float) -> Fit:
     return Fit(float(value), float(np.hypot(error, drift)))
 
 
-def _clear(replicas: Floats) -> Floats:
+def clear(replicas: Floats) -> Flags:
     """Whether each value is more than SIGNIFICANT standard errors from 0."""
     value, error = jackknife(replicas)
     return np.asarray(np.abs(value) > SIGNIFICANT * error)
@@ -114,16 +116,16 @@ def _clear(replicas: Floats) -> Floats:
 def _no_error_bars(replicas: Floats) -> Fit | None:
     if not np.isfinite(replicas[0]).all():
         return Fit(reason="some of its values are missing or not finite")
-    if len(replicas) < 3:
+    if len(replicas) < LEAST_REPLICAS:
         return Fit(reason="one short path gives no error bars; add seeds")
     return None
 
 
-def slope(x: Floats, replicas: Floats, floor: float = 0) -> Fit:
-    """The slope of log |y| against x, over the points that stand clear of noise and of `floor`."""
+def slope(x: Floats, replicas: Floats) -> Fit:
+    """The slope of log |y| against x, over the points that stand clear of the noise."""
     if refusal := _no_error_bars(replicas):
         return refusal
-    used = _clear(replicas) & (np.abs(replicas[0]) > floor)
+    used = clear(replicas)
     x, y = x[used], np.log(np.abs(replicas[:, used]))
     if len(x) < 3:
         return Fit(reason="fewer than three points stand clear of the noise")
@@ -178,12 +180,12 @@ def _refusal(h: Floats, differences: Floats) -> Fit | None:
 
 def _clear_run(differences: Floats) -> tuple[int, int]:
     """The last few successive differences that stand clear of the noise with one sign."""
-    value, clear = differences[0], _clear(differences)
-    stop = int(np.flatnonzero(clear)[-1]) + 1 if clear.any() else 0
+    value, is_clear = differences[0], clear(differences)
+    stop = int(np.flatnonzero(is_clear)[-1]) + 1 if is_clear.any() else 0
     start = max(stop - 1, 0)
     while (
         start > max(0, stop - _MOST_POINTS)
-        and clear[start - 1]
+        and is_clear[start - 1]
         and value[start - 1] * value[start] > 0
     ):
         start -= 1

@@ -1,6 +1,7 @@
 """From a study to a claimed store. What has to be refused is, before the store is touched."""
 
 import contextlib
+import math
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from ..display.listener import Listener
 from ..display.units import duration, size
 from ..planning.cautions import about_pictures, about_results, about_the_paper
 from ..planning.forecast import Forecast, forecast, refuse_past_the_limit, total
+from ..planning.scheme_cautions import instability
 from ..planning.understanding import across, understood
 from ..store.claim import claim
 from ..store.extension import Extension
@@ -112,6 +114,9 @@ def warnings_for(points: Sequence[Extension]) -> list[Located]:
 def _warnings_at(point: Extension) -> list[Reason]:
     cells = [e for e in point.wanted if e.is_cell]
     found = list(about_results(point.model, point.facts, cells, point.study.analysis.norm))
+    times = point.facts.relaxation_in_cells
+    if unstable := [e for e in cells if math.isinf(times.get((e.modes, e.tau), 0))]:
+        found.append(instability(unstable))
     if sparse := about_pictures(point.study, point.model, point.facts):
         found.append(sparse)
     modes = max((e.modes for e in point.wanted), default=0)

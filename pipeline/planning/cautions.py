@@ -1,26 +1,20 @@
 """What can be said against a study before any path is computed. Results carry the same words."""
 
-import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-
-import numpy as np
 
 from ergowave.solver.basics.errors import listed
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.facts.record import Facts
-from ergowave.solver.facts.step_effects import StepEffects, step_effects
 from ergowave.solver.problem import form
 from ergowave.solver.problem.model import Model, field_function
 from ergowave.solver.readers.times import show
-from ergowave.solver.readers.timetable import step_below
 
 from ..estimators.scope import LEAST_SAMPLES_PER_PERIOD
 from ..study import Study
 from .ensemble import Ensemble
+from .scheme_cautions import about_the_scheme
 
-_NAMED_MODES = 5
-_SAFE_PHASE = 3.0  # a mode that turns by less in a step is clear of the first resonance, at π
 _SAMPLING_MARGIN = 1.5  # on the advised records, so that a small change does not undo them
 _FINER_FIRST = {
     "record_every": "to show it takes smaller steps, or an earlier end",
@@ -38,7 +32,7 @@ def about_the_paper(facts: Facts) -> list[Reason]:
 
 
 def about_results(
-    model: Model, facts: Facts, cells: Collection[Ensemble], norm: str
+    model: Model, facts: Facts, cells: Sequence[Ensemble], norm: str
 ) -> Iterator[Reason]:
     """The warnings that hold for the results of these cells, whatever their paths will be."""
     if facts.no_equilibrium:
@@ -67,28 +61,7 @@ def about_results(
         if norm == "energy":
             text += ' Distances in H¹ × L² have no order: write norm = "l2" under [analysis].'
         yield Reason("no-norm", text)
-    yield from _resonance(model, facts, cells)
-
-
-def _resonance(model: Model, facts: Facts, cells: Collection[Ensemble]) -> Iterator[Reason]:
-    """A warning about the smallest step at which some mode resonates."""
-    largest = {e.tau: e for e in sorted(cells, key=lambda e: e.modes)}
-    for tau, e in sorted(largest.items()):
-        effects = step_effects(model, facts.stand_in, e.modes, tau)
-        if effects and (found := effects.resonant(e.records * e.steps)).any():
-            modes = ", ".join(map(str, 1 + np.flatnonzero(found)[:_NAMED_MODES]))
-            yield Reason(
-                "resonance",
-                f"The scheme resonates at τ = {show(tau)}: each step turns a mode by nearly a "
-                f"multiple of π for k = {modes}, so the noise reaches only one of u and v in such "
-                f"a mode, and its statistics are wrong. Use tau = {_safe_step(effects)} or less, "
-                "or another scheme.",
-            )
-            return
-
-
-def _safe_step(effects: StepEffects) -> str:
-    return step_below(effects.chain.tau, _SAFE_PHASE / math.sqrt(effects.springs[-1]))
+    yield from about_the_scheme(model, facts, cells)
 
 
 def sparse_records(study: Study, facts: Facts) -> str | None:

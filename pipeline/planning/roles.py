@@ -62,5 +62,8 @@ class Role(StrEnum):
     """What stores of format 1 have in place of the distant paths."""
 
 
+CELL_ROLES = (Role.MAIN, Role.TWIN)
+"""The paths that every cell of a sweep has: those from each of the study's starts."""
+
 ANSWERING_ROLES = (Role.MAIN, Role.SETTLED)
 """The paths that a user asked for, by `run` or by `estimate`. The others check them."""

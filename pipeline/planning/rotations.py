@@ -41,7 +41,7 @@ def rotated_ensembles(
         return
     spacing = interval * (time.end / (2 * count) // interval)
 
-    pairs = [(n, tau, sweep.tau[-1]) for n in sweep.modes for tau in sweep.tau[:-1]]
+    pairs = [(n, tau, sweep.tau[-1]) for n, tau in sweep.computed if tau != sweep.tau[-1]]
     pairs += [(sweep.modes[-1], *steps) for steps in pairwise(sweep.tau[:-1])]
     for modes, tau, partner in pairs:
         sizes = {"seeds": seeds, "records": count - 1, "stride": 1}

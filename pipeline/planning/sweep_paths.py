@@ -44,14 +44,12 @@ def sweep_ensembles(
         )
         return math.ceil(length / (time.record_every * time.stride)) * time.stride
 
-    for modes in sweep.modes:
-        for tau in sweep.tau:
-            yield make(Role.MAIN, modes, tau, seeds, time.records)
-            if study.contraction:
-                yield make(Role.TWIN, modes, tau, study.contraction.seeds, time.records)
-        if model.forces.need_quadrature:
-            records = records_for(_FINE_LENGTH)
-            yield make(Role.FINE, modes, sweep.tau[-1], LANES, records, refinement=2)
+    for modes, tau in sweep.computed:
+        yield make(Role.MAIN, modes, tau, seeds, time.records)
+        if study.contraction:
+            yield make(Role.TWIN, modes, tau, study.contraction.seeds, time.records)
+        if tau == sweep.tau[-1] and model.forces.need_quadrature:
+            yield make(Role.FINE, modes, tau, LANES, records_for(_FINE_LENGTH), refinement=2)
     delay = next((e.delay for e in held if e.role == Role.LATE), records_for(_SETTLING))
     if study.contraction and delay < time.records:
         cell = sweep.modes[-1], sweep.tau[-1]

@@ -5,11 +5,13 @@ from collections.abc import Mapping
 from ergowave.solver.facts.record import Facts
 from ergowave.solver.inputs.description import Statement, describe
 from ergowave.solver.problem.model import Model
+from ergowave.solver.readers.times import show
 
 from ..study import Study
 from ..study.points import Point, by_place, grid_of, shown, spread_over
 from .cautions import about_pictures, sparse_records
 from .physics import Physics
+from .scheme_cautions import bias_in_words
 
 _VARIANTS = 3
 """A statement that differs between points is shown for the first, the middle and the last."""
@@ -22,10 +24,23 @@ def understood(study: Study, model: Model, facts: Facts) -> list[Statement]:
     """The statements on one point: its equation as it was read, and what that means in time."""
     lines = describe(model, dict(study.initial) if study.time else {})
     lines.append(Statement("Waves", Physics.of(study, model, facts).in_words()))
+    if study.sweep or not model.scheme.is_built_in:
+        lines.append(Statement("Scheme", _scheme(study, model, facts)))
     too_sparse = sparse_records(study, facts)
     if too_sparse and not about_pictures(study, model, facts):  # or it is a warning
         lines.append(Statement("Records", too_sparse))
     return lines
+
+
+def _scheme(study: Study, model: Model, facts: Facts) -> str:
+    """The scheme's name, with its predicted bias in the reference cell if that is known."""
+    scheme = model.scheme
+    text = scheme.name if scheme.is_built_in else f"the Python function {scheme.name}"
+    if study.cells and (shares := facts.step_bias(model, study.cells[-1]).known):
+        modes, tau = study.cells[-1]
+        text += f"; by the Gaussian stand-in, at N = {modes} and τ = {show(tau)} it "
+        text += bias_in_words(shares)
+    return text
 
 
 def across(found: Mapping[Point, list[Statement]]) -> list[str]:

@@ -1,24 +1,28 @@
 """The drawing helpers that the figures share: axes, error bars, bands and legends."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import FixedLocator, FuncFormatter, LogLocator, NullLocator
 
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.readers.times import rational, show
 
 from ..analysis.lookup import student_factor
+from ..display.notation import power
+from ..study.points import spread_over
 
 REFERENCE = {"modes": -1, "tau": -1}
 SIZE = (4.6, 3.4)
 # Okabe and Ito's palette, which survives colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
 GREY = "#666666"
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MOST_TICKS = 9
+_GUARD = "\N{ZERO WIDTH SPACE}"
+"""It stands before a label that begins with an underscore, which Matplotlib would leave out."""
 
 
 def axes(ax: Axes | None, x: str, y: str, log: str = "") -> Axes:
@@ -56,8 +60,17 @@ class _Decades(LogLocator):
 def _power_of_ten(value: float, _: Any) -> str:
     if 1e-3 <= value < 1e5:
         return f"{value:g}"
-    power = math.floor(math.log10(value) + 1e-9)
-    return f"{value / 10.0**power:.2g}·".removeprefix("1·") + "10" + str(power).translate(_RAISED)
+    exponent = math.floor(math.log10(value) + 1e-9)
+    return f"{value / 10.0**exponent:.2g}·".removeprefix("1·") + power(10, exponent)
+
+
+def mark_levels(ax: Axes, places: Sequence[float], labels: Sequence[str]) -> None:
+    """Put ticks at the levels of a ladder, beside those that an earlier figure has put there."""
+    ticks = dict(zip(places, labels, strict=True))
+    if isinstance(ax.xaxis.get_major_locator(), FixedLocator):
+        ticks |= {x.get_position()[0]: x.get_text() for x in ax.get_xticklabels()}
+    if chosen := spread_over(sorted(ticks), _MOST_TICKS):
+        ax.set_xticks(chosen, [ticks[place] for place in chosen])
 
 
 def literal(text: str) -> str:
@@ -69,7 +82,12 @@ def named(label: str | None, curve: str, *, alone: bool = False) -> str:
     """A curve's entry in the legend, given the `label` of its run."""
     if label is None:
         return curve
-    return str(label) if alone else f"{label}: {curve}"
+    return in_legend(str(label) if alone else f"{label}: {curve}")
+
+
+def in_legend(label: str | None) -> str:
+    """A label in the form in which `finish` shows it, whatever it begins with."""
+    return _GUARD + label if label and label.startswith("_") else label or ""
 
 
 def _visible(ax: Axes, x: Any, data: xr.Dataset, name: str) -> tuple[Any, Any, Any]:
@@ -98,10 +116,15 @@ def points(
 ) -> tuple[Any, Any]:
     """Draw a variable as markers with 95% error bars. Return the x and y that were drawn."""
     x, y, error = _visible(ax, x, data, name)
+    points_with_bars(ax, x, y, error, label, **style)
+    return x, y
+
+
+def points_with_bars(ax: Axes, x: Any, y: Any, reach: Any, label: str, **style: Any) -> None:
+    """Draw markers with bars of this half-width."""
     if len(x):
         style = {"marker": "o", "markersize": 3.5, "linewidth": 1.2, "capsize": 2, **style}
-        ax.errorbar(x, y, [_below(ax, y, error), error], label=label, **style)
-    return x, y
+        ax.errorbar(x, y, [_below(ax, y, reach), reach], label=label, **style)
 
 
 def band(
@@ -131,16 +154,13 @@ def take(estimates: xr.Dataset, *names: str) -> xr.Dataset:
     return estimates[[key for name in names if name in estimates for key in (name, f"{name}_se")]]
 
 
-def step(tau: float) -> str:
-    """Write a time step as a fraction, such as "1/64"."""
-    return show(rational(float(tau)))
-
-
 def finish(ax: Axes, **placement: Any) -> Axes:
     """Add a legend that has each label once."""
     handles, labels = ax.get_legend_handles_labels()
     if entries := dict(zip(labels, handles, strict=True)):
         many_and_short = len(entries) > 3 and max(map(len, entries)) < 12
         placement = {"ncols": 2 if many_and_short else 1} | placement
-        ax.legend(entries.values(), entries.keys(), frameon=False, fontsize="small", **placement)
+        style: dict[str, Any] = {"frameon": False, "fontsize": "small"}
+        for text in ax.legend(entries.values(), entries.keys(), **style | placement).get_texts():
+            text.set_text(text.get_text().removeprefix(_GUARD))
     return ax

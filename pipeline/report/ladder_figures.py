@@ -5,33 +5,30 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FixedLocator
 
 from ergowave.solver.basics.errors import InputError
 
 from ..analysis.lookup import reason, student_factor
-from .drawing import GREY, REFERENCE, axes, finish, literal, named, points, step, take
+from .drawing import GREY, axes, finish, literal, mark_levels, named, points, take
+from .errors import Errors
 
-_MOST_TICKS = 9
 _IN_NORM = {"energy": "", "weak": " in L² × H⁻¹", "l2": " of u in L²"}
 
 
 def _ladder(
     estimates: xr.Dataset, names: list[str], refine: str, ax: Axes | None, title: str
 ) -> tuple[Axes, Any, xr.Dataset]:
-    """Set up log-log axes against τ or λ_N. Return them, the x values and the data along them."""
-    if refine not in REFERENCE:
-        raise InputError('refine is "tau" or "modes"')
-    ax = axes(
-        ax, "time step τ" if refine == "tau" else r"largest eigenvalue $\lambda_N$", title, log="xy"
-    )
+    """Set up log-log axes against τ or λ_N. Return them, the x values and the data along them.
+
+    The ticks of λ_N are labelled with N.
+    """
+    levels = Errors(estimates, refine, "weak").printed_levels
+    ax = axes(ax, "time step τ" if refine == "tau" else "number of modes N", title, log="xy")
     data = take(estimates, *names)
     if (other := "modes" if refine == "tau" else "tau") in data.dims:
         data = data.isel({other: -1})
     x = data.tau.values if refine == "tau" else estimates.largest_eigenvalue.values
-    earlier: Any = ax.get_xticks() if isinstance(ax.xaxis.get_major_locator(), FixedLocator) else []
-    if 0 < len(ticks := np.union1d(earlier, x[:-1])) <= _MOST_TICKS:
-        ax.set_xticks(ticks, [step(h) if refine == "tau" else f"{h:.4g}" for h in ticks])
+    mark_levels(ax, x[:-1].tolist(), levels[:-1])
     return ax, x, data
 
 
@@ -59,7 +56,7 @@ def wasserstein(
 ) -> Axes:
     """The bracket on W_p to the reference cell's invariant measure."""
     names = ["wasserstein_upper", "wasserstein_lower", "same_noise_distance", "exact_wasserstein"]
-    title = f"$W_{{{p:g}}}${_norm(estimates)} to the reference cell"
+    title = f"Wasserstein distance $W_{{{p:g}}}${_norm(estimates)}"
     ax, x, data = _ladder(estimates, names, refine, ax, title)
     data = data.sel(p=p)
     points(ax, x, data, "wasserstein_upper", named(label, "upper bound", alone=True))
@@ -129,9 +126,9 @@ def order(
 ) -> Axes:
     """The differences between successive cells, with the order fitted to them and its interval."""
     titles = {
-        "wasserstein": f"$W_{{{p:g}}}${_norm(estimates)} to the next cell, at most",
-        "weak": f"mean {literal(observable)}: change to the next cell",
-        "strong": f"strong error{_norm(estimates)} against the next cell",
+        "wasserstein": f"$W_{{{p:g}}}${_norm(estimates)} between successive levels",
+        "weak": f"weak error of {literal(observable)} between successive levels",
+        "strong": f"strong error{_norm(estimates)} between successive levels",
     }
     if of not in titles:
         raise InputError('of is "wasserstein", "weak" or "strong"')
@@ -145,6 +142,7 @@ def order(
         y = abs(data[curve].values)
         reach = factor * float(data[f"{fitted}_se"])
         text = f"order {value:.2f} [{value - reach:.2f}, {value + reach:.2f}]"
+        text += r" in $1/\lambda_N$" if refine == "modes" else ""
         text += ", unsettled" if reason(estimates, fitted, refine, *item.values()) else ""
         ax.plot(x, y, linewidth=1.2, label=named(label, text), **colour)
         # The band is made by the lines whose orders lie in the interval.

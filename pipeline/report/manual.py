@@ -11,7 +11,9 @@ _ARGUMENTS = {
     "paths": "From `open_paths`.",
     "estimates": "From `run` or `open_estimates`. Swept points are drawn together, up to seven.",
     "along": "The swept key on the horizontal axis; by default, the first.",
-    "of": 'The "wasserstein" distance, or the "weak" or the "strong" error.',
+    "of": 'The "wasserstein" distance, or the "weak" or the "strong" error. `convergence` '
+    "also takes a list of them.",
+    "slopes": "The reference slopes, in τ or 1/N. By default, the paper's and those of the curves.",
     "refine": 'Against "tau", at the largest N; or against "modes", at the smallest τ.',
     "p": "The order of the distance.",
     "observable": "A built-in one, or one of the study's.",

@@ -111,6 +111,8 @@ def summary(estimates: xr.Dataset) -> Table:
         columns.popitem()
         columns["LLN, effective samples"] = "effective_sample_size", energy
     title = "Against the reference cell (last row), ± one standard error"
+    if len(places) == 1:
+        title = "The one cell, ± one standard error"
     if estimates.wasserstein_upper.isnull().all():
         columns = {title: c for title, c in columns.items() if not title.startswith("Wasserstein")}
     if not is_stationary(estimates):

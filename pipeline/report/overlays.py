@@ -12,17 +12,28 @@ from matplotlib.axes import Axes
 from ergowave.solver.basics.errors import InputError, suggestion
 
 from ..analysis.lookup import student_factor, swept_keys
+from ..display.notation import scheme_as_printed
+from ..study.lists import is_start
 from ..study.points import Point, points_of, shown, spread_over
-from .drawing import COLOURS, REFERENCE, axes, finish, literal, take
+from .drawing import COLOURS, REFERENCE, axes, finish, in_legend, literal, take
 
 P = ParamSpec("P")
 _SHORT_LEGEND = 5
-_SYMBOLS = {"eta": "η"}
+_SYMBOLS = {"eta": "η", "initial_u": "u₀", "initial_v": "v₀"}
 
 
 def open_keys(estimates: xr.Dataset) -> list[str]:
     """The swept keys of which no single value has been selected."""
     return [key for key in swept_keys(estimates) if key in estimates.dims]
+
+
+def start_keys(estimates: xr.Dataset) -> list[str]:
+    """Those of the open keys that are lists of starts."""
+    return [key for key in open_keys(estimates) if is_start(key, estimates[key].values[0])]
+
+
+def at_first_start(estimates: xr.Dataset) -> xr.Dataset:
+    return estimates.isel(dict.fromkeys(start_keys(estimates), 0))
 
 
 def drawn_points(estimates: xr.Dataset, keys: list[str]) -> list[Point]:
@@ -31,15 +42,20 @@ def drawn_points(estimates: xr.Dataset, keys: list[str]) -> list[Point]:
     return spread_over(points, len(COLOURS))
 
 
-def _legend(label: str | None, point: Point) -> str:
+def legend_for(label: str | None, point: Point) -> str:
+    """The entry in a legend for one point of the run that has this `label`."""
     words = [
-        literal(shown(value)) if key == "scheme" else f"{_SYMBOLS.get(key, key)} = {shown(value)}"
+        scheme_as_printed(shown(value)) if key == "scheme" else f"{symbol_of(key)} = {shown(value)}"
         for key, value in point.items
     ]
-    return ", ".join(filter(None, [label, *words]))
+    return in_legend(", ".join(filter(None, [label, *map(literal, words)])))
 
 
-def _with_room_for_legend(ax: Axes) -> Axes:
+def symbol_of(key: str) -> str:
+    return _SYMBOLS.get(key, key)
+
+
+def with_room_for_legend(ax: Axes) -> Axes:
     """Move a long legend above the curves, in two columns."""
     legend = ax.get_legend()
     if legend and (count := len(legend.get_texts())) > _SHORT_LEGEND:
@@ -63,9 +79,9 @@ def overlaid(figure: Callable[P, Axes]) -> Callable[P, Axes]:
         ax: Axes | None = given.get("ax")
         for point in drawn_points(given["estimates"], keys):
             own: Any = {k: given[k].sel(point.labels) for k in ("paths", "estimates") if k in given}
-            ax = figure(**given | own | {"ax": ax, "label": _legend(given.get("label"), point)})  # type: ignore[call-arg]
+            ax = figure(**given | own | {"ax": ax, "label": legend_for(given.get("label"), point)})  # type: ignore[call-arg]
         assert ax is not None
-        return _with_room_for_legend(ax)
+        return with_room_for_legend(ax)
 
     return drawn
 
@@ -85,11 +101,11 @@ def expectation(
         raise InputError(f"the estimates do not sweep {along!r}; {suggestion(along, keys)}")
     data = take(estimates, "expectation", "exact_expectation").isel(REFERENCE)
     data, x = data.sel(observable=observable), estimates[along].values
-    is_named = along == "scheme"
+    is_named = isinstance(x[0], str)
     is_wide = not is_named and x.min() > 0 and x.max() > 30 * x.min()
-    ax = axes(ax, _SYMBOLS.get(along, along), f"mean {literal(observable)}", "x" if is_wide else "")
+    ax = axes(ax, symbol_of(along), f"mean {literal(observable)}", "x" if is_wide else "")
     if is_named:
-        ax.set_xticks(x := np.arange(len(x)), list(map(literal, data.scheme.values.tolist())))
+        ax.set_xticks(x := np.arange(len(x)), list(map(literal, data[along].values.tolist())))
         ax.margins(x=0.15)
     style: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 0 if is_named else 1.2}
     for point in drawn_points(estimates, [key for key in keys if key != along]):
@@ -97,7 +113,9 @@ def expectation(
         factors = [student_factor(curve.isel({along: i}), "expectation") for i in range(len(x))]
         if np.isfinite(y := curve.expectation.values).any():
             bars = np.nan_to_num(factors * curve.expectation_se.values)
-            ax.errorbar(x, y, bars, label=_legend(label, point), elinewidth=1.2, capsize=2, **style)
+            ax.errorbar(
+                x, y, bars, label=legend_for(label, point), elinewidth=1.2, capsize=2, **style
+            )
         if "exact_expectation" in curve and np.isfinite(exact := curve.exact_expectation).any():
             ax.plot(x, exact, "x", color="black", markersize=6, label="exact")
     return finish(ax)

@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from itertools import product
 from typing import Any
@@ -18,9 +18,10 @@ from matplotlib.text import Text
 from ergowave.solver.problem.observables import BUILT_IN
 
 from . import ladder_figures, path_figures, time_figures
+from .convergence_figure import convergence
 from .drawing import REFERENCE, SIZE
 from .measurements import is_stationary, leading_p, own_observables
-from .overlays import expectation, open_keys, overlaid
+from .overlays import at_first_start, expectation, open_keys, overlaid, start_keys
 from .verdicts import measurement
 
 STYLE: dict[Any, Any] = {
@@ -46,6 +47,7 @@ class Panel:
     key: str
     caption: str
     figure: Figure
+    style: dict[Any, Any] = field(default_factory=STYLE.copy)
 
     @cached_property
     def svg(self) -> bytes:
@@ -57,7 +59,7 @@ class Panel:
             for text in self.figure.findobj(Text):
                 text.set_path_effects([Normal()])
         undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-        with matplotlib.rc_context(STYLE):
+        with matplotlib.rc_context(self.style):
             self.figure.savefig(output, format=kind, dpi=dpi, metadata=undated)
         return output.getvalue()
 
@@ -97,14 +99,14 @@ class _Choice:
     def from_paths(self, figure: Callable[..., Axes]) -> Callable[..., Axes]:
         return partial(figure, self.paths, self.estimates)
 
-    def fitted(self, kind: str, refine: str, name: str = "energy") -> Callable[..., Axes] | None:
-        """The figure of an order, if there is one point and it has one."""
-        labels = {"refine": refine, "p": self.p, "observable": name}
-        if self.keys or not math.isfinite(
-            measurement(self.estimates, f"{kind}_order", **labels)[0]
-        ):
-            return None
-        return self.of(ladder_figures.order, kind, refine, self.p, name)
+    def error(self, kind: str, refine: str, name: str = "energy") -> Callable[..., Axes]:
+        return partial(convergence, at_first_start(self.estimates), refine, kind, self.p, name)
+
+    def has_wasserstein_order(self, refine: str) -> bool:
+        """Whether there is one point, and it has that order."""
+        return not self.keys and math.isfinite(
+            measurement(self.estimates, "wasserstein_order", refine=refine, p=self.p).value
+        )
 
     def curves(self, observables: list[str]) -> Iterator[Candidate]:
         """The figures of each observable's mean against each swept key."""
@@ -115,11 +117,12 @@ class _Choice:
             yield f"expectation-{place}", f"Mean {name} against {key}.", draw
 
     def means_in_time(self) -> Iterator[Candidate]:
-        """The figures against time of the observables that lack a stationary mean at some point."""
+        """The figures against time, from several starts or where a stationary mean is lacking."""
         if "ensemble_mean" not in self.estimates:
             return
         for number, name in enumerate(self.leading):
-            if self.estimates.expectation.sel(observable=name).isel(REFERENCE).isnull().any():
+            means = self.estimates.expectation.sel(observable=name).isel(REFERENCE)
+            if means.isnull().any() or start_keys(self.estimates):
                 draw = self.of(time_figures.ensemble_mean, name)
                 yield f"mean-{number}", f"The mean of {name} over the seeds.", draw
 
@@ -127,24 +130,21 @@ class _Choice:
         for refine, way in self.ways.items():
             draw = self.of(ladder_figures.wasserstein, refine, self.p)
             yield f"wasserstein-{refine}", f"The bracket {way}.", draw
-            if fit := self.fitted("wasserstein", refine):
+            if self.has_wasserstein_order(refine):
+                fit = self.of(ladder_figures.order, "wasserstein", refine, self.p)
                 yield f"wasserstein-order-{refine}", f"The fit of its order {way}.", fit
 
     def weak(self) -> Iterator[Candidate]:
         for number, name in enumerate(self.leading[:1] if self.keys else self.leading):
             for refine, way in self.ways.items():
                 key = f"weak-error-{refine}-{number}" if number else f"weak-error-{refine}"
-                draw = self.fitted("weak", refine, name) or self.of(
-                    ladder_figures.weak_error, refine, name
-                )
-                yield key, f"The weak error of {name} {way}.", draw
+                yield key, f"The weak error of {name} {way}.", self.error("weak", refine, name)
 
     def strong(self) -> Iterator[Candidate]:
         if "sampled_strong_error" not in self.estimates:
             return
         for refine, way in self.ways.items():
-            draw = self.fitted("strong", refine) or self.of(ladder_figures.strong_error, refine)
-            yield f"strong-error-{refine}", f"The strong error {way}.", draw
+            yield f"strong-error-{refine}", f"The strong error {way}.", self.error("strong", refine)
         if "tau" in self.ways and not self.keys:
             yield (
                 "strong-growth",

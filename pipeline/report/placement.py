@@ -34,12 +34,22 @@ def stamp(location: Location, by_point: "ByPoint", beside: list[str]) -> str:
     return f"\n<!-- made from {_digest(location, by_point)}, with {' '.join(beside)} -->\n"
 
 
-def is_current(page: Path, location: Location, by_point: "ByPoint") -> bool:
-    """Whether the page was made from this store and these settings, and still has all its files."""
+def _stamp_of(page: Path) -> tuple[str, set[str]]:
+    """The digest and the files that a page names. Both are empty if it is no report."""
     try:
         found = _STAMP.search(page.read_bytes()[-(1 << 16) :]) if page.is_file() else None
     except OSError:
-        return False
-    if not found or found[1].decode() != _digest(location, by_point):
-        return False
-    return all((folder_beside(page) / name).is_file() for name in found[2].decode().split())
+        found = None
+    return (found[1].decode(), set(found[2].decode().split())) if found else ("", set())
+
+
+def files_beside(page: Path) -> set[str]:
+    """The names of the files that were written with the page that is there now."""
+    return _stamp_of(page)[1]
+
+
+def is_current(page: Path, location: Location, by_point: "ByPoint") -> bool:
+    """Whether the page was made from this store and these settings, and still has all its files."""
+    digest, names = _stamp_of(page)
+    is_whole = all((folder_beside(page) / name).is_file() for name in names)
+    return digest == _digest(location, by_point) and is_whole

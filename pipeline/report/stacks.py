@@ -1,12 +1,12 @@
 """The tables of a swept study: those of its points, one below the other."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..analysis.combination import ByPoint
 from ..analysis.lookup import reason
-from ..display.table import Entry, Measured, Table
+from ..display.table import BLANK, Entry, Table
 from ..study.points import Point, shown
 from . import measurements
 from .verdicts import measurement
@@ -15,17 +15,21 @@ _MOST_SUMMARY_ROWS = 48
 
 
 def stacked(tables: Mapping[Point, Table]) -> Table:
+    return one_below_another(list(tables.items()))
+
+
+def one_below_another(tables: Sequence[tuple[Point, Table]]) -> Table:
     """Join the points' tables into one, with a column for each swept key.
 
-    A column that a point lacks is left empty in its rows.
+    A column that a table lacks is left empty in its rows.
     """
-    (first_point, first), *_ = tables.items()
+    (first_point, first), *_ = tables
     blanks: dict[str, Entry] = {}
-    for table in tables.values():
+    for _, table in tables:
         for column, entry in zip(table.columns, table.rows[0], strict=True):
-            blanks[column] = "" if isinstance(entry, str) else Measured(math.nan, math.nan)
+            blanks[column] = "" if isinstance(entry, str) else BLANK
     rows: list[list[Entry]] = []
-    for point, table in tables.items():
+    for point, table in tables:
         for row in table.rows:
             entries = blanks | dict(zip(table.columns, row, strict=True))
             rows.append([*map(shown, point.labels.values()), *entries.values()])
@@ -47,6 +51,12 @@ def summary(by_point: ByPoint) -> Table:
     return replace(stacked(tables), title=title)
 
 
+def as_shown(table: Table) -> Table:
+    """The summary less its empty columns. Its rows stay, since they show which cells failed."""
+    title = table.title if table.pruned() else "No cell has a result other than 0"
+    return replace(table.without_empty_columns(), title=title)
+
+
 def orders(by_point: ByPoint) -> Table | None:
     """Tabulate each point's extrapolated mean energy and orders. Return None if none is known."""
     tables = {}
@@ -65,6 +75,4 @@ def orders(by_point: ByPoint) -> Table | None:
         if len(row) > 1:
             row["unsettled"] = ", ".join(unsettled)
         tables[point] = Table("orders", "The limit and the orders", list(row), [list(row.values())])
-    table = stacked(tables)
-    known = (isinstance(x, Measured) and math.isfinite(x.value) for row in table.rows for x in row)
-    return table if any(known) else None
+    return table if (table := stacked(tables)).pruned() else None

@@ -34,9 +34,13 @@ class Summary:
 
     @classmethod
     def of(cls, by_point: ByPoint) -> "Summary":
-        if Point() in by_point:
-            return cls(stacks.summary(by_point), None, findings(by_point[Point()]), [])
-        return cls(stacks.summary(by_point), stacks.orders(by_point), [], [])
+        orders = None if Point() in by_point else stacks.orders(by_point)
+        return cls(
+            stacks.as_shown(stacks.summary(by_point)),
+            orders and orders.pruned(),
+            findings(by_point),
+            [],
+        )
 
     def show(self, console: Console) -> None:
         def say(text: str, mark: str = "") -> None:

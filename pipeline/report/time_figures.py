@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from ..display.notation import step
 from .drawing import (
     COLOURS,
     GREY,
@@ -14,10 +15,10 @@ from .drawing import (
     band,
     finish,
     guide,
+    in_legend,
     literal,
     named,
     points,
-    step,
     take,
 )
 
@@ -82,7 +83,12 @@ def relaxation(
     data = _against_time(estimates, "relaxation").sel(observable=observable)
     ax = axes(ax, "time t", f"|E φ(X(t)) − μ(φ)|, φ = {literal(observable)}", log="y")
     points(
-        ax, data.elapsed, _until_rounding(data, "relaxation"), "relaxation", label or "", capsize=0
+        ax,
+        data.elapsed,
+        _until_rounding(data, "relaxation"),
+        "relaxation",
+        in_legend(label),
+        capsize=0,
     )
     return finish(ax)
 
@@ -120,7 +126,7 @@ def ensemble_mean(
     """The mean of an observable over the seeds, against time, in the reference cell."""
     data = _against_time(estimates, "ensemble_mean").isel(REFERENCE).sel(observable=observable)
     ax = axes(ax, "time t", f"mean {literal(observable)}")
-    band(ax, data.sampled_time, data, "ensemble_mean", label or "")
+    band(ax, data.sampled_time, data, "ensemble_mean", in_legend(label))
     return finish(ax)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ergowave.solver.basics.errors import listed
 from ergowave.solver.facts.assumptions import NEEDS
 from ergowave.solver.gaussian.cubature import Obstacle
 from ergowave.solver.problem.observables import BUILT_IN
@@ -22,6 +23,7 @@ from ..store.progress import Progress
 _ONE_DIMENSIONAL = ("strong error", "Wasserstein error", "weak error", "law of large numbers")
 _REFINES = {"tau": "τ", "modes": "1/λ_N"}
 _SAID_IN_A_WARNING = ("no-measure", "free-mode", "drifts")
+_FAILED = "paths have failed, and the warnings say what to do"
 _BEYOND_DOUBT = 0.9999
 """The confidence that "better" and "falls short" need. It is so high because a report has a score
 of rows, and several lie right on their bound."""
@@ -153,9 +155,11 @@ def judge(claim: Claim, measured: Measured, doubt: str, estimates: xr.Dataset) -
         return Verdict.AGREES if seen else Verdict.NOT_SEEN
     if doubt == TOO_COARSE:
         return Verdict.TOO_COARSE
+    shown = student_factor(estimates, claim.variable) * measured.error
     reach = student_factor(estimates, claim.variable, _BEYOND_DOUBT) * measured.error
     if abs(value - claim.bound) <= reach:
-        return Verdict.AGREES
+        # The 95% interval that stands beside the verdict has to reach what is proven.
+        return Verdict.AGREES if value + shown >= claim.bound else Verdict.UNSETTLED
     if value > claim.bound and claim.variable == "strong_growth":
         return Verdict.AGREES  # a bound on growth, which says nothing of how near it is
     if doubt == TOO_SHORT or (claim.sharp and value > claim.bound):
@@ -179,6 +183,7 @@ def verdicts(estimates: xr.Dataset, point: Progress, dimension: int) -> Table:
         interval = f"[{low:.3g}, {high:.3g}]" if math.isfinite(low) else "–"
         if not math.isfinite(measured.value):
             verdict, reservation = Verdict.NOT_MEASURED, ""
+            why = _FAILED if estimates.attrs["failed_paths"] else why
         elif not covered:
             verdict = Verdict.NOT_CLAIMED
         notes = "; ".join(filter(None, [why, reservation]))
@@ -191,7 +196,7 @@ def verdicts(estimates: xr.Dataset, point: Progress, dimension: int) -> Table:
         what = f"largest mean of |X|² in {space}"
         claim = Claim("moment bounds", what, "ensemble_mean", {}, "finite")
         largest = _largest_mean(estimates, name)
-        why = "it needs two seeds or more" if math.isnan(largest.value) else ""
+        why = "it needs two seeds or more" if estimates.attrs["seeds"] < 2 else ""
         if unbounded := cause(estimates, "limit", name) == Obstacle.INFINITE:
             why = "it grows without bound with N"
         add(claim, largest, Verdict.AGREES if settled and not unbounded else Verdict.UNSETTLED, why)
@@ -203,6 +208,22 @@ def verdicts(estimates: xr.Dataset, point: Progress, dimension: int) -> Table:
             add(claim, measured, verdict, reason(estimates, *place))
     columns = ["result", "quantity", "proven", "measured", "95% interval", "verdict", "notes"]
     return Table("verdicts", "The paper's results", columns, rows)
+
+
+def unmeasured(table: Table) -> list[str]:
+    """Say which results of a table of verdicts were measured nowhere, and why, in a line each."""
+    rows = table.texts()
+    results: dict[str, dict[str, None]] = {}
+    seen = {(x["result"], x["quantity"]) for x in rows if x["verdict"] != Verdict.NOT_MEASURED}
+    for row in rows:
+        if (row["result"], row["quantity"]) not in seen and row["notes"]:
+            ladder = next(
+                (f" in {x}" for x in _REFINES.values() if f"in {x}" in row["quantity"]), ""
+            )
+            is_partly_seen = any(result == row["result"] for result, _ in seen)
+            name = row["result"] + (ladder or f" ({row['quantity']})") * is_partly_seen
+            results.setdefault(row["notes"], {})[name] = None
+    return [f"{listed(list(names))}: {why}" for why, names in results.items()]
 
 
 def _largest_mean(estimates: xr.Dataset, name: str) -> Measured:

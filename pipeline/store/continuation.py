@@ -1,6 +1,7 @@
 """Works out how a study extends each point of a store, or refuses it. Nothing here writes."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
@@ -15,6 +16,7 @@ from ergowave.solver.kernel.cost import seeds_at_once
 from ergowave.solver.problem.conventions import Conventions, check_steps
 
 from ..planning.ensemble import Ensemble
+from ..planning.roles import CELL_ROLES
 from ..planning.rotations import rotated_ensembles
 from ..planning.sweep_paths import sweep_ensembles
 from ..planning.tiling import tiled
@@ -26,7 +28,7 @@ from ..study.points import Label, Point, points_of
 from ..study.remarks import remarks_on
 from ..study.rounding import same_value
 from ..study.schema import Study
-from ..study.sections import HOMES
+from ..study.sections import written_list
 from ..study.union import joined, values_of, widened, without_twins
 from .extension import Extension
 from .formats import find_catalog
@@ -69,10 +71,9 @@ def begin(location: Location, study: Study) -> list[Extension]:
 
 def is_asked(extension: Extension, study: Study) -> bool:
     """Whether the point is one of this study's own, and not only the store's."""
-    whole = extension.whole
 
     def asked(key: str) -> list[Label]:
-        held = whole["parameters" if key in whole.get("parameters", ()) else HOMES[key]][key]
+        held = written_list(extension.whole, key)
         return [same_value(label_of(each), held) for each in values_of(study, key)]
 
     return all(x in asked(key) or not asked(key) for key, x in extension.manifest.point.items)
@@ -87,10 +88,14 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
     extended = []
     for point in points:
         manifest = replace(point.manifest, seed_runs=first.manifest.seed_runs)
-        point = _with_sweep(replace(point, manifest=manifest).with_mesh_of(first), block)
-        held = list(point.manifest.ensembles.values())
+        point, asked = replace(point, manifest=manifest).with_mesh_of(first), []
         if is_asked(point, study):
-            asked = sweep_ensembles(study, point.model, needed, point.facts.relaxation_time, held)
+            old = point.manifest.ensembles.values()
+            relaxation = point.facts.relaxation_time
+            asked = list(sweep_ensembles(study, point.model, needed, relaxation, old))
+        point = _with_sweep(point, asked, block)
+        held = list(point.manifest.ensembles.values())
+        if asked:
             own = [e for e in asked if e.name in point.manifest.ensembles]
             point = point.wanting([*own, *point.manifest.windows], held)
         elif not isinstance(point.study.solver.scheme, StoredFunction):
@@ -99,8 +104,11 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
     return extended
 
 
-def _with_sweep(point: Extension, block: int | None) -> Extension:
-    """The point with all ensembles of its sweep, in tiles of `block` seeds if that is given."""
+def _with_sweep(point: Extension, asked: Sequence[Ensemble], block: int | None) -> Extension:
+    """The point with all ensembles of its sweep, in tiles of `block` seeds if that is given.
+
+    It also gets the cells that this run has `asked` for, which may lie beside the store's cross.
+    """
     study, model, relaxation = point.study, point.model, point.facts.relaxation_time
 
     def layout(e: Ensemble) -> Ensemble:
@@ -110,8 +118,8 @@ def _with_sweep(point: Extension, block: int | None) -> Extension:
 
     seeds, old = len(point.manifest.seeds), point.manifest.ensembles.values()
     ensembles: dict[str, Ensemble] = dict(point.manifest.paths)
-    for e in sweep_ensembles(study, model, seeds, relaxation, old):
-        ensembles[e.name] = e
+    ensembles |= {e.name: e for e in asked if e.role in CELL_ROLES}
+    ensembles |= {e.name: e for e in sweep_ensembles(study, model, seeds, relaxation, old)}
     if not point.facts.no_whole_law:
         ensembles |= {e.name: e for e in rotated_ensembles(study, model, seeds, relaxation)}
     return point.with_ensembles(ensembles.values(), layout)

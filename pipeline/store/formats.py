@@ -16,6 +16,7 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.facts.assumptions import Assumption
 from ergowave.solver.facts.record import Facts
+from ergowave.solver.facts.step_bias import StepBias
 from ergowave.solver.gaussian.wells import Well
 from ergowave.solver.problem.conventions import Conventions
 
@@ -134,6 +135,7 @@ def _encode_facts(facts: Facts) -> Attributes:
         "shape_errors": list(facts.shape_errors.items()),
         "assumptions": [_pick(item, _ASSUMPTION_KEYS) for item in facts.assumptions],
         "relaxation_in_cells": cells,
+        "step_biases": [[n, str(tau), *bias] for (n, tau), bias in facts.step_biases.items()],
     }
 
 
@@ -157,6 +159,10 @@ def _decode_facts(facts: Attributes) -> Facts:
         relaxation_in_cells={
             (modes, Fraction(tau)): time or math.inf
             for modes, tau, time in facts["relaxation_in_cells"]
+        },
+        step_biases={
+            (modes, Fraction(tau)): StepBias(shares, tuple(remedies))
+            for modes, tau, shares, remedies in facts["step_biases"]
         },
         **fields,
     )

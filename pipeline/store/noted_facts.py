@@ -60,7 +60,7 @@ class NotedFacts:
             relaxation_in_cells=[
                 (modes, float(tau), time)
                 for (modes, tau), time in facts.relaxation_in_cells.items()
-                if (modes, tau) in manifest.study.cells
+                if (modes, tau) in sweep.grid
             ],
             mean_count=mean_count(manifest.study),
             wave_speed=model.equation.wave_speed,
@@ -83,6 +83,5 @@ def varying(model: Model, e: Ensemble) -> Flags:
 
 
 def mean_count(study: Study) -> int:
-    """How many stationary means a point has. They share the chance of a false alarm."""
-    sweep, _ = study.extent
-    return len(study.observable_names) * len(sweep.modes) * len(sweep.tau)
+    """How many stationary means a point's grid has. They share the chance of a false alarm."""
+    return len(study.observable_names) * len(study.extent[0].grid)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,13 @@ from numpy.typing import NDArray
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.facts.record import Facts
+from ergowave.solver.facts.record import Cell, Facts
 from ergowave.solver.readers.times import time_stamps
 
 from ..planning.roles import Role
 from ..planning.tiling import window_shape
 from ..study.points import grid_of
+from ..study.text import readable
 from . import noted_facts
 from .fields import description
 from .formats import read_catalog
@@ -28,6 +28,7 @@ from .noted_facts import NotedFacts
 from .progress import Progress, tiles_of
 from .skeleton import stored_domain
 from .stored_facts import stored_facts
+from .tiles import Tiles
 
 _STARTS = {"initial": Role.MAIN, "contraction": Role.TWIN}
 
@@ -37,7 +38,7 @@ class _Sweep:
     """One array over all cells, for Dask to slice. Every read is checked against its receipt."""
 
     cells: NDArray[np.object_]
-    """The tiles of each cell, by each swept key, N and τ."""
+    """The tiles of each cell, by each swept key, N and τ. It is None beside a cross."""
     array: str
     shape: tuple[int, ...]
     dtype = np.dtype(float)
@@ -52,6 +53,9 @@ class _Sweep:
         cells = self.cells[np.ix_(*places)]
         result = np.zeros((*cells.shape, len(seeds), len(times), len(columns)))
         for place in np.ndindex(cells.shape if result.size else (0,)):
+            if cells[place] is None:
+                result[place] = np.nan
+                continue
             spans = (slice(int(axis.min()), int(axis.max()) + 1) for axis in (seeds, times))
             window = cells[place].window(self.array, *spans)
             window = window[seeds - seeds.min()][:, times - times.min()]
@@ -97,6 +101,12 @@ def paths_of(points: Sequence[Progress]) -> xr.Dataset:
     return _dataset(points[0].location, manifests, facts, Role.MAIN)
 
 
+def _tiles(location: Location, manifest: Manifest, cell: Cell, role: Role) -> Tiles | None:
+    if not (e := manifest.find(*cell, role)):
+        return None
+    return tiles_of(location, manifest, e.name, manifest.ensembles if manifest.complete else ())
+
+
 def _dataset(
     location: Location, manifests: Sequence[Manifest], facts: Sequence[Facts], role: Role
 ) -> xr.Dataset:
@@ -104,15 +114,10 @@ def _dataset(
 
     manifest, grid = manifests[0], grid_of([each.point for each in manifests])
     sweep, time = manifest.study.extent
-    found = [
-        tiles_of(
-            location, each, each.cell(*cell, role).name, each.ensembles if each.complete else ()
-        )
-        for each in manifests
-        for cell in product(sweep.modes, sweep.tau)
-    ]
+    found = [_tiles(location, each, cell, role) for each in manifests for cell in sweep.grid]
     cells = np.array(found).reshape(*map(len, grid.values()), len(sweep.modes), len(sweep.tau))
-    ensembles, names = [tiles.ensemble for tiles in found], manifest.study.observable_names
+    ensembles = [tiles.ensemble for tiles in found if tiles]
+    names = manifest.study.observable_names
     largest, variables = ensembles[-1], {}
     for name in ("u", "v", "value", "average"):
         axes = largest.axes(name)
@@ -165,4 +170,6 @@ def _dataset(
         drifting = [name in each.drifting for each in facts for name in names]
         coordinates["drifts"] = (*grid, "observable"), np.reshape(drifting, (*cells.shape[:-2], -1))
     complete = all(each.complete for each in manifests)
-    return xr.Dataset(variables, coordinates, {"store": str(location), "complete": int(complete)})
+    return xr.Dataset(
+        variables, coordinates, {"store": readable(str(location)), "complete": int(complete)}
+    )

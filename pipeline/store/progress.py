@@ -82,6 +82,9 @@ class Progress:
         """Whether any path has reached its first snapshot."""
         return any(self.reached(e).max() >= e.stride for e in self.manifest.cells)
 
+    def has_failed_paths(self) -> bool:
+        return any((receipts[..., FAILED] > 0).any() for receipts in self.receipts.values())
+
     def all_failures(self) -> list[str]:
         return self.failures_of(self.manifest.ensembles.values())
 

@@ -3,12 +3,15 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 from ergowave.solver.basics.errors import InputError
 
 from ..planning.ensemble import Ensemble
-from ..study.sections import HOMES
+from ..planning.roles import CELL_ROLES
+from ..planning.tiling import tiled
+from ..study.sections import written_list
 from .extension import remove_discarded
 from .formats import save_catalog
 from .location import Location
@@ -49,16 +52,41 @@ def removal(catalog: Catalog, choice: Choice) -> Removal:
         if not chosen:
             manifests.append(manifest)
         elif gaps:
-            manifests.append(replace(manifest, complete=False, crashes=[]))
+            manifests.append(_emptied(manifest, chosen))
         elif choice.keys() <= labels.keys():
             groups = [manifest.group] if manifest.group else [*groups, ANALYSIS_GROUP]
         else:
             kept = {name: e for name, e in manifest.ensembles.items() if e not in chosen}
             sections = _without(manifest.sections, choice, known)
-            manifests.append(replace(manifest, sections=sections, ensembles=kept, crashes=[]))
+            smaller = replace(manifest, sections=sections, ensembles=kept, crashes=[])
+            manifests.append(_with_its_cross(smaller, manifest))
         discarded += groups
     sections = catalog.sections if gaps else _without(catalog.sections, choice, known)
     return Removal(Catalog(sections, manifests, discarded), going, gaps)
+
+
+def _emptied(manifest: Manifest, chosen: list[Ensemble]) -> Manifest:
+    """The point without the paths of some cells. Only those that its sweep computes are missed."""
+    missed = [e for e in chosen if (e.modes, e.tau) in manifest.study.cells]
+    kept = {name: e for name, e in manifest.ensembles.items() if e in missed or e not in chosen}
+    return replace(manifest, ensembles=kept, complete=manifest.complete and not missed, crashes=[])
+
+
+def _with_its_cross(after: Manifest, before: Manifest) -> Manifest:
+    """The point with room for all that its sweep computes. A cross moves when an end is dropped."""
+    time, ensembles = after.study.extent[1], dict(after.ensembles)
+    finest, observables = before.study.extent[0].tau[-1], len(after.study.observable_names)
+    for (modes, tau), role in product(after.study.cells, CELL_ROLES):
+        if not (sibling := before.find(modes, finest, role)):
+            continue
+        steps = int(time.record_every / tau)
+        seconds = sibling.seconds * steps / sibling.steps
+        empty = replace(sibling, tau=tau, steps=steps, seconds=seconds, observables=observables)
+        held = after.find(modes, tau, role) or tiled(empty, sibling.block)
+        for e in (held, *after.additions_to(held.name)):
+            ensembles[e.name] = e.resized(sibling.seeds, sibling.records, e.seconds)
+    complete = after.complete and ensembles == after.ensembles
+    return replace(after, ensembles=ensembles, complete=complete)
 
 
 def _is_chosen(labels: Mapping[str, Any], e: Ensemble, choice: Choice, gaps: bool) -> bool:
@@ -76,9 +104,8 @@ def _without(
 ) -> dict[str, Any]:
     ((key, chosen),) = choice.items()
     sections = copy.deepcopy(sections)
-    section = sections["parameters" if key in (sections.get("parameters") or ()) else HOMES[key]]
-    listed = zip(section[key], known[key], strict=True)
-    section[key] = [written for written, value in listed if value not in chosen]
+    written = written_list(sections, key)
+    written[:] = [x for x, value in zip(written, known[key], strict=True) if value not in chosen]
     return sections
 
 

@@ -1,7 +1,7 @@
 """Readers for the keys that can be swept."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from itertools import count
 from typing import Any
@@ -31,6 +31,16 @@ NUMBERS = {
 }
 """The section and the reader of each number that may be a list, or a formula in the parameters."""
 
+STARTS = {
+    f"{section}_{field}": (section, field)
+    for section in ("initial", "contraction")
+    for field in ("u", "v")
+}
+"""The section and the key of each start that may be a list, by the name of its dimension."""
+
+EACH = "each"
+"""The key under which a list of starts cannot be taken for coefficients. A store uses it."""
+
 _MOST_PARAMETERS = 32
 _WORDS = {*CONSTANTS, *FUNCTIONS, *BUILT_IN, "integral", "lam", *"uvxyztk"}
 _parameter = values.number(-1e150, 1e150)
@@ -48,11 +58,8 @@ def number(key: str) -> Callable[[Any], float | tuple[float, ...] | str]:
     """The reader of a number or a list. It keeps a formula as text until parameters are known."""
 
     def read(value: Any) -> float | tuple[float, ...] | str:
-        if isinstance(text := scalar(hints.with_commas(key, value)), str):
-            try:
-                parse(text, ())
-            except InputError:
-                return text
+        if isinstance(text := scalar(hints.with_commas(key, value)), str) and not _is_number(text):
+            return text
         return _numbers(key, NUMBERS[key][1], value)
 
     return read
@@ -87,6 +94,52 @@ def _check_name(name: str) -> None:
         )
     if word in _WORDS:
         raise InputError(f"{name!r} has a meaning in formulas already; choose another name")
+
+
+class Starts(tuple[str, ...]):
+    """Formulas for initial data, which are swept. A plain tuple is one start's coefficients."""
+
+    __slots__ = ()
+
+
+def start(value: Any) -> Any:
+    """Read initial data, or formulas to sweep.
+
+    A list of numbers is one start's coefficients, so constants are swept as `{each = [-1, 1]}`.
+    """
+    if isinstance(value, Mapping) and set(value) == {EACH}:
+        listed = values.items(value[EACH], MAX_CELLS)
+    elif isinstance(value, Starts) or (isinstance(value, list | tuple) and _has_formula(value)):
+        listed = values.items(value, MAX_CELLS)
+    else:
+        return values.field(value)
+    return Starts(values.unrepeated(_listed_start, listed))
+
+
+def is_start(key: str, label: Label) -> bool:
+    """Whether a swept key is a list of starts. With a number, it is a parameter of that name."""
+    return key in STARTS and isinstance(label, str)
+
+
+def _has_formula(listed: Iterable[Any]) -> bool:
+    return any(callable(x) or (isinstance(x, str) and not _is_number(x)) for x in listed)
+
+
+def _listed_start(value: Any) -> str:
+    if callable(value) or values.is_list(value) or isinstance(value, Mapping):
+        raise InputError(
+            "a list of starts holds formulas only; to sweep a Python function, give it an "
+            "argument a, and list its values under [parameters]"
+        )
+    return " ".join(values.source(value).split())
+
+
+def _is_number(text: str) -> bool:
+    try:
+        parse(text, ())
+    except InputError:
+        return False
+    return True
 
 
 def _scheme(value: Any) -> Any:

@@ -13,7 +13,7 @@ from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.inputs.sources import SCHEME
 
 from .own_schemes import Steps, with_own_schemes
-from .schema import Study, described
+from .schema import Study, described, name_from
 from .text import parse_toml, read_text
 
 
@@ -64,7 +64,7 @@ def study_from_text(
         raise InputError("the study is empty; `ergowave init` writes one to start from")
     study = study_from_mapping(with_own_schemes(sections, schemes) if schemes else sections)
     if "name" not in study.model_fields_set:
-        study = study.model_copy(update={"name": name})
+        study = study.model_copy(update={"name": name_from(name)})
     if mesh := study.equation.mesh_file:
         domain = study.equation.domain | {
             "mesh": str((folder / Path(mesh).expanduser()).absolute())

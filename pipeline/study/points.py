@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 from ergowave.solver.basics.reasons import Reason
 
 Label = float | str
-"""A number, or the name of a scheme."""
+"""A number, the name of a scheme, or the formula of a start."""
 
 T = TypeVar("T", bound=Hashable)
 Item = TypeVar("Item")

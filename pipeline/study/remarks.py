@@ -6,7 +6,7 @@ from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.formulas.parsing import named_in, word_of
 from ergowave.solver.inputs.sources import SCHEME
 
-from .lists import NUMBERS
+from .lists import NUMBERS, Starts
 from .points import Point, points_of
 from .schema import Study
 
@@ -15,6 +15,7 @@ def remarks_on(study: Study, domain: Domain) -> dict[Point, list[Reason]]:
     """The warnings at each point: of lists that nothing reads, and of functions' defaults."""
     found: dict[Point, list[Reason]] = {}
     texts = [*study.sources.values(), *(study.sweepable[key] for key in NUMBERS)]
+    texts += [text for each in texts if isinstance(each, Starts) for text in each]
     every = dict.fromkeys(study.parameters, 0.0)
     read = {word for text in texts if isinstance(text, str) for word in named_in(text, every)}
     has_python = any(map(callable, texts)) or isinstance(study.solver.scheme, tuple)

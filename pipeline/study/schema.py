@@ -4,7 +4,6 @@ import contextlib
 import math
 from collections.abc import Mapping
 from fractions import Fraction
-from itertools import product
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
@@ -30,7 +29,7 @@ from ergowave.solver.readers.timetable import Timetable
 from ergowave.solver.schemes import scheme_from
 
 from . import lists
-from .lists import MAX_CELLS, NUMBERS, label_of
+from .lists import MAX_CELLS, NUMBERS, STARTS, Starts, label_of
 from .points import Label, Point, points_of
 from .sections import (
     HOMES,
@@ -48,6 +47,7 @@ from .sections import (
     read_by,
 )
 from .showing import PlainHelp, shortened
+from .text import readable
 
 _FUNCTIONS = {
     "equation": ("damping", "reaction", "forcing"),
@@ -57,8 +57,13 @@ _FUNCTIONS = {
 }
 """The keys that hold a formula or a Python function, beside the observables and the scheme."""
 
-_STARTS = ("initial.", "contraction.")
+_START_SECTIONS = ("initial.", "contraction.")
 _ALTERNATIVES = {"decay": "spectrum", "spectrum": "decay"}
+
+
+def name_from(given: Any) -> str:
+    """A study's name, on one line and short enough for a title."""
+    return " ".join(readable(str(given)).split())[:100]
 
 
 class Study(Section, metaclass=PlainHelp):
@@ -73,8 +78,9 @@ class Study(Section, metaclass=PlainHelp):
         parameters: Named numbers for the formulas. A list is swept.
         equation: domain, boundary, eta, damping, reaction, forcing, mass, speed and viscosity.
         noise: amplitude, decay or spectrum, multiplier and time_unit.
-        initial: u and v, and for a random start u_variance and v_variance.
-        sweep: modes, tau and seeds. `run` needs it.
+        initial: u and v, and for a random start u_variance and v_variance. A list of formulas
+            is swept.
+        sweep: modes, tau, seeds and cells. `run` needs it.
         time: end, burn_in, record_every and snapshot_every. `run` needs it.
         solver: scheme, tolerance, oversampling, control_variate and lyapunov_epsilon.
         observables: Your own formulas or functions, by name.
@@ -89,9 +95,7 @@ class Study(Section, metaclass=PlainHelp):
         Study(equation={'damping': 'v^3'}, noise={'amplitude': [1.0, 2.0]})
     """
 
-    name: Annotated[str, read_by(lambda name: " ".join(str(name).split())[:100]), MAY_CHANGE] = (
-        "study"
-    )
+    name: Annotated[str, read_by(name_from), MAY_CHANGE] = "study"
     parameters: Annotated[dict[str, Any], read_by(lists.parameters), Plain, MAY_CHANGE] = Field(
         default_factory=dict
     )
@@ -109,6 +113,9 @@ class Study(Section, metaclass=PlainHelp):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        for key, start in self._start_formulas.items():
+            if isinstance(start, Starts) and key in self.parameters:
+                raise InputError(f"parameters: {key!r} names the list of starts; choose another")
         factors = {name: len(labels) for name, labels in self.grid.items()}
         if self.sweep:
             factors |= {"modes": len(self.sweep.modes), "tau": len(self.sweep.tau)}
@@ -177,7 +184,13 @@ class Study(Section, metaclass=PlainHelp):
     def sweepable(self) -> dict[str, Any]:
         """The value of every key that may be a list, by the name that its dimension has."""
         numbers = {key: getattr(self, home).effective()[key] for key, (home, _) in NUMBERS.items()}
-        return self.parameters | numbers | {"scheme": self.solver.scheme}
+        starts = {key: x for key, x in self._start_formulas.items() if key not in self.parameters}
+        return self.parameters | numbers | starts | {"scheme": self.solver.scheme}
+
+    @property
+    def _start_formulas(self) -> dict[str, str | Starts]:
+        found = {key: getattr(getattr(self, home), x, None) for key, (home, x) in STARTS.items()}
+        return {key: x for key, x in found.items() if isinstance(x, str | Starts)}
 
     @property
     def grid(self) -> dict[str, list[Label]]:
@@ -196,6 +209,8 @@ class Study(Section, metaclass=PlainHelp):
                 f"parameters: {min(taken)!r} is a coordinate here; choose another name"
             )
         changes = {SCHEME: chosen["scheme"]}
+        for key in self._start_formulas.keys() - self.parameters.keys():
+            changes[".".join(STARTS[key])] = chosen[key]
         for key, (section, read) in NUMBERS.items():
             value = chosen[key]
             if isinstance(value, str):
@@ -265,8 +280,8 @@ class Study(Section, metaclass=PlainHelp):
 
     @property
     def cells(self) -> list[tuple[int, Fraction]]:
-        """The pairs (N, τ) of its sweep, if it has one."""
-        return list(product(self.sweep.modes, self.sweep.tau)) if self.sweep else []
+        """The pairs (N, τ) that its sweep computes, if it has one."""
+        return self.sweep.computed if self.sweep else []
 
     @property
     def usage(self) -> Usage:
@@ -315,7 +330,11 @@ class Study(Section, metaclass=PlainHelp):
             self.observables,
             solver.lyapunov_epsilon,
             control,
-            starts={key: source for key, source in self.sources.items() if key.startswith(_STARTS)},
+            starts={
+                key: source
+                for key, source in self.sources.items()
+                if key.startswith(_START_SECTIONS)
+            },
             conventions=conventions or Conventions(self.time_unit() or Fraction(1)),
         )
 

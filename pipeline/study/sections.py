@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from fractions import Fraction
-from typing import Annotated, Any, Self
+from itertools import product
+from typing import Annotated, Any, Self, cast
 
 from pydantic import (
     BaseModel,
@@ -18,6 +19,7 @@ from ergowave.solver import Equation, Noise
 from ergowave.solver.basics.errors import InputError, suggestion
 from ergowave.solver.domains.boundaries import boundary_from, plain_form
 from ergowave.solver.domains.specification import specification
+from ergowave.solver.facts.record import Cell
 from ergowave.solver.formulas.function import Function
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.norms import DEFAULT_NORM, norm_named
@@ -29,6 +31,7 @@ from ergowave.solver.schemes import DEFAULT_SCHEME
 from . import hints, lists
 
 LARGEST_STORED_SEED = 10**18
+ALL_CELLS, CROSS = "all", "cross"
 
 
 def read_by(reader: Callable[[Any], Any], *, optional: bool = False) -> PlainValidator:
@@ -40,6 +43,8 @@ def _plain(value: Any) -> Any:
         return show(value)
     if isinstance(value, range):
         return len(value)
+    if isinstance(value, lists.Starts):
+        return {lists.EACH: list(value)}
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, tuple) else value
@@ -63,6 +68,15 @@ def _seeds(value: Any) -> Sequence[int]:
     if isinstance(found, range) or max(found) == len(found) - 1:
         return range(len(found))
     return tuple(sorted(found))
+
+
+def _cells(value: Any) -> str:
+    if (word := values.key(value)) not in (ALL_CELLS, CROSS):
+        raise InputError(
+            f'expected "{ALL_CELLS}", or "{CROSS}" for only the largest N at every tau and every N '
+            "at the smallest tau"
+        )
+    return word
 
 
 def _end(value: Any, info: ValidationInfo) -> Fraction:
@@ -155,8 +169,8 @@ class NoiseSection(Section):
 
 
 class InitialSection(Section):
-    u: Annotated[Any, _list("u", values.field), Plain] = "0"
-    v: Annotated[Any, _list("v", values.field), Plain] = "0"
+    u: Annotated[Any, _list("u", lists.start), Plain] = "0"
+    v: Annotated[Any, _list("v", lists.start), Plain] = "0"
     u_variance: Formula = "0"
     v_variance: Formula = "0"
 
@@ -172,6 +186,19 @@ class SweepSection(Section):
         tuple[Fraction, ...], _list("tau", values.distinct(time_step, falling=True)), Plain
     ]
     seeds: Annotated[Sequence[int], _list("seeds", _seeds), Plain]
+    cells: Annotated[str, read_by(_cells)] = ALL_CELLS
+
+    @property
+    def grid(self) -> list[Cell]:
+        """Every pair (N, τ) that the results have a place for, with τ varying fastest."""
+        return list(product(self.modes, self.tau))
+
+    @property
+    def computed(self) -> list[Cell]:
+        """The pairs that the sweep computes. A cross has those with the last N or the last τ."""
+        if self.cells == ALL_CELLS:
+            return self.grid
+        return [(n, tau) for n, tau in self.grid if n == self.modes[-1] or tau == self.tau[-1]]
 
 
 class TimeSection(Section):
@@ -226,6 +253,18 @@ HOMES = {
     for key in section.model_fields
 }
 """The section of each key. A key that two sections have belongs to the first."""
+
+
+def written_list(sections: Mapping[str, Any], key: str) -> list[Any]:
+    """The very list in which a study's stored sections hold the values of a swept key."""
+    if key in (sections.get("parameters") or ()):
+        holder = sections["parameters"]
+    elif key in lists.STARTS:
+        section, field = lists.STARTS[key]
+        holder, key = sections[section][field], lists.EACH
+    else:
+        holder = sections[HOMES[key]]
+    return cast("list[Any]", holder[key])
 
 
 def _key_hint(key: str, value: Any, section: type[Section]) -> str:

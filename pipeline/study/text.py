@@ -20,10 +20,16 @@ _MARKS = {
 _SPACES = str.maketrans(
     dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ") | dict.fromkeys("\ufeff\u200b\x1a", "")
 )
+_NOT_UTF8 = re.compile("[\ud800-\udfff]")  # as which Python hands such bytes on
 _QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 _STRING = r""""(?:[^"\\]|\\.)*+"|'[^']*+'"""
 _LINE = re.compile(rf"""(\s*+(?:[\w.-]++|{_STRING})\s*+=)?((?:{_STRING}|[^#"'])*+)(#.*)?""")
 _ITEM = re.compile(rf"""(?:{_STRING}|[^][{{}},="'])++(?!=)""")
+
+
+def readable(name: str) -> str:
+    """A file's name as text. Bytes that are not UTF-8 are read as Windows' Latin-1."""
+    return _NOT_UTF8.sub(lambda x: bytes([ord(x[0]) & 0xFF]).decode("cp1252", "replace"), name)
 
 
 def read_text(path: Path) -> str:

@@ -6,10 +6,11 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.inputs.sources import SCHEME
 
-from .lists import NUMBERS, label_of
+from .lists import NUMBERS, STARTS, Starts, label_of
 from .loading import study_from_mapping
 from .rounding import merged
 from .schema import Study, with_keys
+from .sections import ALL_CELLS, CROSS
 
 
 def values_of(study: Study, key: str) -> list[Any]:
@@ -35,13 +36,20 @@ def joined(stored: Study, given: Study) -> Study:
     """The given study, with the stored one's lists, observables and second start added."""
     given = without_twins(given, stored)
     parameters = stored.parameters | given.parameters
-    sections = {name: dict(getattr(given, name)) for name in ("equation", "noise", "solver")}
+    swept = {name: getattr(given, name) for name in ("equation", "noise", "solver", "initial")}
+    swept["contraction"] = given.contraction or stored.contraction
+    sections = {name: dict(section) for name, section in swept.items() if section}
     for key in {**stored.grid, **given.grid}:
         both = {label_of(x): x for study in (stored, given) for x in values_of(study, key)}
         if key in parameters:
             parameters[key] = list(both.values())
         elif key == "scheme":
             sections["solver"][key] = list(both.values())
+        elif key in STARTS:
+            section, field = STARTS[key]
+            if not isinstance(sections[section][field], str | Starts):
+                raise InputError(f"the store sweeps {section}.{field}, so it has to be a formula")
+            sections[section][field] = Starts(both.values())
         elif values_of(given, key):
             sections[NUMBERS[key][0]][key] = list(both.values())
         else:
@@ -53,11 +61,7 @@ def joined(stored: Study, given: Study) -> Study:
             raise InputError(
                 f"{key} is the Python function {source.python!r} in the store; pass it again"
             )
-    kept = {
-        "parameters": parameters,
-        "observables": stored.observables | given.observables,
-        "contraction": given.contraction or stored.contraction,
-    }
+    kept = {"parameters": parameters, "observables": stored.observables | given.observables}
     return _together(dict(given) | sections | kept)
 
 
@@ -68,16 +72,30 @@ def widened(stored: Study, given: Study) -> Study:
         sweep, time = given.extent
         both = stored.sweep.seeds, sweep.seeds
         counts = all(isinstance(seeds, range) for seeds in both)
+        is_full = stored.sweep.cells == sweep.cells == ALL_CELLS
+        is_full = is_full or _holds_all_of(stored, given) or _holds_all_of(given, stored)
         sections["sweep"] = {
             "modes": {*stored.sweep.modes, *sweep.modes},
             "tau": {*stored.sweep.tau, *sweep.tau},
             "seeds": max(map(len, both)) if counts else {*both[0], *both[1]},
+            "cells": ALL_CELLS if is_full else CROSS,
         }
         sections["time"] = {**dict(time), "end": max(stored.time.end, time.end)}
     if stored.contraction and given.contraction:
         seeds = max(given.contraction.seeds, stored.contraction.seeds)
         sections["contraction"] = dict(given.contraction) | {"seeds": seeds}
     return _together(sections)
+
+
+def _holds_all_of(study: Study, other: Study) -> bool:
+    """Whether the study is a full grid, with all the cells, seeds and time of the other."""
+    (sweep, time), (other_sweep, other_time) = study.extent, other.extent
+    return (
+        sweep.cells == ALL_CELLS
+        and set(other_sweep.grid) <= set(sweep.grid)
+        and other_time.end <= time.end
+        and set(other_sweep.seeds) <= set(sweep.seeds)
+    )
 
 
 def _together(sections: dict[str, Any]) -> Study:

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Collection
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
@@ -20,6 +20,7 @@ from .drift import stays_at_zero
 from .in_space import has_local_means, shape_error, unresolved_in_space
 from .in_time import unresolved_in_time
 from .obstacles import DRIFTS, drifting, heavy_tailed
+from .step_bias import StepBias, step_bias
 from .step_effects import relaxation_in_cell
 
 Cell = tuple[int, Fraction]
@@ -78,6 +79,8 @@ class Facts:
     """The N at which the grid has local means of some shape, whose error the paths have to show."""
     unresolved: list[Reason] = field(default_factory=list)
     """Warnings about features in space or time that some cell does not hold."""
+    step_biases: dict[Cell, StepBias] = field(default_factory=dict)
+    """The scheme's predicted bias in the reference cell, which is the only cell here."""
 
     @property
     def has_equilibrium(self) -> bool:
@@ -111,8 +114,19 @@ class Facts:
         """Why an observable has no stationary law, if it has none."""
         return self.no_equilibrium or (DRIFTS if observable in self.drifting else None)
 
-    def with_cells(self, model: Model, cells: Collection[Cell], end: Fraction) -> "Facts":
-        """These facts, with what the scheme does in these cells, and what they hold up to `end`."""
+    def step_bias(self, model: Model, cell: Cell) -> StepBias:
+        """The scheme's predicted bias in a cell, of the observables that have a stationary mean."""
+        names = ["energy", *model.extra_observables]
+        names = [name for name in names if not self.no_mean(name) and name not in self.resting]
+        if (known := self.step_biases.get(cell)) and list(known.shares) == names:
+            return known
+        return step_bias(model, self.stand_in, *cell, names) if names else StepBias()
+
+    def with_cells(self, model: Model, cells: Sequence[Cell], end: Fraction) -> "Facts":
+        """These facts, with what the scheme does in these cells, and what they hold up to `end`.
+
+        The last of the cells is the reference.
+        """
         if not cells:
             return self
         modes, steps = (tuple(dict.fromkeys(each)) for each in zip(*cells, strict=True))
@@ -122,7 +136,8 @@ class Facts:
         for cell in cells if self.has_equilibrium else ():
             if cell not in times and (time := relaxation_in_cell(model, self.stand_in, *cell)):
                 times[cell] = time
-        facts = replace(self, relaxation_in_cells=times)
+        biases = {cells[-1]: self.step_bias(model, cells[-1])}
+        facts = replace(self, relaxation_in_cells=times, step_biases=biases)
         with contextlib.suppress(InputError):  # a Python function that a store only names
             errors = {count: shape_error(model, count, float(end)) for count in modes}
             return replace(

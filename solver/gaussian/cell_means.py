@@ -4,13 +4,15 @@
 plus a cell's remainder: its measured mean less the stand-in's mean in that cell.
 """
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..formulas.trees import Tree
+from ..formulas.trees import Tree, operations
 from ..problem.model import Model
+from ..problem.observables import integration_oversampling
 from ..schemes import scheme_named
 from .control import control_scheme, law_of
 from .coupled import CoupledChain
@@ -18,6 +20,10 @@ from .cubature import Mean
 from .law import Gaussian
 from .means import mean_of
 from .stand_in import StandIn
+
+ROUGH_SAMPLES, _DRAWN = 128, 16
+"""The cubature's size, and the modes that it draws one by one, for means that only guide."""
+_MOST_ENTRIES = 3e8  # of the eigenfunctions on an integral's grid
 
 
 class Setup(NamedTuple):
@@ -78,6 +84,14 @@ class CellMeans:
             self._means[key] = mean_of(law, tree, samples, drawn, self.seed)
         return self._means[key]
 
+    def rough_mean(
+        self, law: Gaussian, tree: Tree, samples: int = ROUGH_SAMPLES, drawn: int | None = _DRAWN
+    ) -> Mean:
+        """A mean that only guides. It is NaN for an integral whose grid would not fit in memory."""
+        if "integral" in operations(tree) and _entries(law) > _MOST_ENTRIES:
+            return Mean.of(math.nan)
+        return self.mean(law, tree, samples, drawn)
+
     def has(self, law: Gaussian, tree: Tree, samples: int, drawn: int | None = None) -> bool:
         """Whether that mean has been found already."""
         return (law, tree, samples, drawn) in self._means
@@ -90,3 +104,10 @@ class CellMeans:
     def _model(self, setup: Setup) -> Model:
         model = self.stand_in.model.refined(setup.refinement)
         return replace(model, scheme=scheme_named(setup.scheme)) if setup.scheme else model
+
+
+def _entries(law: Gaussian) -> float:
+    if law.oversampling is None:
+        return 0
+    finer = integration_oversampling(law.oversampling, law.domain.dimension)
+    return law.basis.point_count(finer) * law.modes

@@ -83,8 +83,6 @@ def describe(model: Model, start: Mapping[str, Start] = {}) -> list[Statement]:
         Statement("Equation", _equation(model)),
         Statement("Noise", f"variance q_k = {noise.amplitude**2:.6g} {shape} in mode k"),
     ]
-    if not model.scheme.is_built_in:
-        found.append(Statement("Scheme", f"the Python function {model.scheme.name}"))
     if start:
         found.append(Statement("Start", ", ".join(_start(field, start, model) for field in FIELDS)))
     for name, source in model.extra_observables.items():

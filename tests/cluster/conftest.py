@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -12,6 +13,7 @@ from helpers import study_file
 
 from ergowave.pipeline import run
 
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 # Long enough for something to be cancelled while it runs.
 LONG = {
     "sweep": {"modes": [16, 64], "tau": ["2^-7", "2^-9"], "seeds": 32},
@@ -25,6 +27,20 @@ def long_study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("local")
     run(path := study_file(folder, "night.toml", **LONG), folder / "local.zarr", workers=2)
     return path, folder / "local.zarr"
+
+
+@pytest.fixture
+def page():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page.route(
+            lambda url: not url.startswith(("http://127.0.0.1", "file:")),
+            lambda route: route.abort(),
+        )
+        yield page
 
 
 @pytest.fixture

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import subprocess
 from pathlib import Path
 
@@ -12,22 +11,7 @@ from helpers import COMMAND, finish, listens, start, study_file, wait_for
 
 pytestmark = pytest.mark.cluster
 
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 HOSTILE = "<img src=x onerror=alert(1)> [a](javascript:alert(1)) **b**"
-
-
-@pytest.fixture
-def page():
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
-        page = browser.new_page(viewport={"width": 1400, "height": 1000})
-        page.route(
-            lambda url: not url.startswith(("http://127.0.0.1", "file:")),
-            lambda route: route.abort(),
-        )
-        yield page
 
 
 def test_the_ui_shows_a_runs_tasks_tables_and_figures(

@@ -83,9 +83,15 @@ _SAME_PATH = 1e-12
 
 
 @shared
-def _strong_distances(analysis: Analysis) -> dict[Pair, Floats]:
+def strong_distances(analysis: Analysis) -> dict[Pair, Floats]:
     """The distances between cells on one noise, with 0 for rounding, which gets no slope."""
     return _above_rounding(analysis, between_cells(analysis).strong)
+
+
+@shared
+def wasserstein_distances(analysis: Analysis) -> dict[Pair, Floats]:
+    """The upper bounds on W_p between cells, likewise."""
+    return _above_rounding(analysis, between_cells(analysis).upper)
 
 
 def _above_rounding(analysis: Analysis, distances: dict[Pair, Floats]) -> dict[Pair, Floats]:
@@ -115,7 +121,7 @@ def weak_orders(analysis: Analysis) -> None:
 
 @measures(*WASSERSTEIN, REFERENCE_DISTANCE)
 def wasserstein_orders(analysis: Analysis) -> None:
-    upper = _above_rounding(analysis, between_cells(analysis).upper)
+    upper = wasserstein_distances(analysis)
     for ladder in _resolutions(analysis):
         steps = [upper.get(pair) for pair in pairwise(ladder.way)]
         for i in range(len(analysis.selection.scope.p)):
@@ -126,7 +132,7 @@ def wasserstein_orders(analysis: Analysis) -> None:
 
 @measures(*STRONG)
 def strong_orders(analysis: Analysis) -> None:
-    strong = _strong_distances(analysis)
+    strong = strong_distances(analysis)
     for ladder in _resolutions(analysis):
         steps = [strong[pair][:, -1] if pair in strong else None for pair in pairwise(ladder.way)]
         for i in range(len(analysis.selection.scope.p)):
@@ -136,8 +142,8 @@ def strong_orders(analysis: Analysis) -> None:
 
 @measures(GROWTH)
 def strong_growth(analysis: Analysis) -> None:
-    selection, strong = analysis.selection, _strong_distances(analysis)
-    if (coarsest := (selection.cells[-1][0], selection.reference)) in strong:
+    selection, strong = analysis.selection, strong_distances(analysis)
+    if (coarsest := (selection.ladders[0][0], selection.reference)) in strong:
         times = analysis.results.coordinates["sampled_snapshot"]
         late = times >= _GROWTH_FROM * times[-1]
         for i in range(len(selection.scope.p)):

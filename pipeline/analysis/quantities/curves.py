@@ -1,11 +1,14 @@
 """The estimates that are as long as the paths, which stay lazy."""
 
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Hashable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
 
+from ergowave.solver.basics.arrays import Flags
+from ergowave.solver.facts.record import Cell
+
+from ...planning.roles import Role
 from ...statistics.comparisons import strong_error
 from ...statistics.stationary import lln_error
 from ...store.paths import paths_of
@@ -30,6 +33,14 @@ declare(
 )
 
 
+def _finished(progress: Progress, cell: Cell, sizes: Mapping[Hashable, int]) -> Flags:
+    """Which seeds of a cell have reached the last time. Beside a cross, some or all are absent."""
+    found = np.zeros(sizes["seed"], dtype=bool)
+    if e := progress.manifest.find(*cell, Role.MAIN):
+        found[: e.seeds] = progress.reached(e) >= sizes["time"] - 1
+    return found
+
+
 def with_curves(points: Sequence[Progress], estimates: xr.Dataset) -> xr.Dataset:
     """Add `strong_error` and `lln_error`, on the seeds and times that the analysis used."""
     paths = paths_of(points)
@@ -38,11 +49,7 @@ def with_curves(points: Sequence[Progress], estimates: xr.Dataset) -> xr.Dataset
         paths.sel(time=slice(horizon), snapshot=slice(horizon)),
         estimates.seeds_used,
     )
-    finished = [
-        progress.reached(progress.manifest.cell(*cell)) >= paths.sizes["time"] - 1
-        for progress in points
-        for cell in product(sweep.modes, sweep.tau)
-    ]
+    finished = [_finished(each, cell, paths.sizes) for each in points for cell in sweep.grid]
     chosen = np.reshape(finished, (*seeds_used.shape, -1)) & (seeds_used.values[..., None] > 0)
     used = xr.DataArray(chosen, {"seed": paths.seed}, (*seeds_used.dims, "seed"))
 

@@ -9,6 +9,7 @@ from ergowave.solver.basics.reasons import UNAVAILABLE, Reason
 
 from ...estimators import orders, transport
 from ...estimators.bracket import DISTANCE, norm_bounds
+from ...estimators.decay import decay_rate
 from ...estimators.lengths import norm_replicas
 from ...estimators.sample import jackknife
 from ...estimators.scope import Scope
@@ -51,14 +52,11 @@ _LEAST_LENGTH = 8
 
 
 def _rate(analysis: Analysis, times: Floats, replicas: Floats) -> orders.Fit:
-    """The slope of log |y| against time, until the error of the implicit solves takes over."""
-    if len(replicas) < 3:  # one pair of paths has a rate too; only its drift is known
-        replicas = replicas[[0, 0, 0]]
-    sizes = np.abs(replicas[0])
-    floor = max(_SOLVES * analysis.selection.model.tolerance, _ROUNDING) * sizes.max()
-    below = np.flatnonzero(np.maximum.accumulate(sizes[::-1])[::-1] <= floor)
-    stop = below[0] if len(below) else None
-    return orders.slope(times[:stop], replicas[:, :stop], floor)
+    """The rate at which a curve falls, until sampling noise or the solves' error takes over."""
+    selection = analysis.selection
+    floor = max(_SOLVES * selection.model.tolerance, _ROUNDING) * np.abs(replicas[0]).max()
+    pause = min(selection.facts.wave_period / 2, selection.facts.relaxation_time)
+    return decay_rate(times, replicas, floor, pause)
 
 
 @measures(CONTRACTION, CONTRACTION_RATE)
@@ -68,8 +66,9 @@ def contraction(analysis: Analysis) -> None:
     scope = replace(selection.scope, p=(2.0,), norm="energy")
     places = {e: place for place, e in selection.places()}
     for e in places:
-        pair = [selection.progress.manifest.cell(e.modes, e.tau, Role.TWIN), e]
-        eigenvalues = selection.eigenvalues[: e.modes]
+        if not (twin := selection.progress.manifest.find(e.modes, e.tau, Role.TWIN)):
+            continue  # a cell beside a cross, from before the second start was added
+        pair, eigenvalues = [twin, e], selection.eigenvalues[: e.modes]
         if job := selection.reduction(tile_sums.distances, pair, eigenvalues, False, scope=scope):
             jobs[e] = job
     for e, samples in reduce_all(jobs, analysis.executor):
@@ -78,7 +77,7 @@ def contraction(analysis: Analysis) -> None:
         fit = _rate(analysis, results.coordinates["sampled_snapshot"], distance)
         if not distance[0].any():
             fit = orders.Fit(reason="the two starts are the same")
-        results.put_fit(CONTRACTION_RATE, fit, sign=-1, **places[e])
+        results.put_fit(CONTRACTION_RATE, fit, **places[e])
 
 
 @measures(RELAXATION, RELAXATION_RATE, LOWER, UPPER, RATE)
@@ -103,7 +102,7 @@ def ergodicity(analysis: Analysis) -> None:
     results.put(RELAXATION, *(array.T for array in jackknife(gaps)))
     for i in range(gaps.shape[2]):
         fit = _rate(analysis, scope.times(), gaps[..., i])
-        results.put_fit(RELAXATION_RATE, fit, sign=-1, observable=i)
+        results.put_fit(RELAXATION_RATE, fit, observable=i)
     results.reserve(LOWER, UPPER, RATE)
     if results.allows(UPPER):
         _distance_to_equilibrium(analysis, samples, scope)
@@ -120,4 +119,4 @@ def _distance_to_equilibrium(analysis: Analysis, samples: Samples, scope: Scope)
         lower = [transport.best(list(bounds)) for bounds in zip(by_norms, by_means, strict=True)]
         results.put(LOWER, *np.transpose(lower), p=i)
         fit = _rate(analysis, scope.times(scope.stride), upper[..., i])
-        results.put_fit(RATE, fit, sign=-1, p=i)
+        results.put_fit(RATE, fit, p=i)

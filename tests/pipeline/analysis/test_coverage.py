@@ -4,6 +4,7 @@ import calibration
 import numpy as np
 import order_coverage
 import pytest
+import rate_coverage
 import sweep_coverage
 
 SPREAD = 0.09
@@ -26,6 +27,17 @@ def test_a_small_draw_of_random_sweeps_is_covered():
     assumed = [tally for tally in tallies if tally.assumed]
     assert assumed
     assert [tally.description for tally in assumed if tally.falls_short] == []
+
+
+@pytest.mark.slow
+def test_a_small_draw_of_rates_and_exponents_is_covered():
+    """`benchmarks/rate_coverage.py` prints a spread of 5% between studies."""
+    tallies = list(map(rate_coverage.attempt, range(900, 912)))
+    covered = [flag for tally in tallies for flags in tally.covered.values() for flag in flags]
+    if_halved = [flag for tally in tallies for flag in tally.covered_if_halved]
+    error = 0.05 / len(tallies) ** 0.5
+    assert abs(np.mean(covered) - 0.95) < 3 * error < 0.95 - np.mean(if_halved)
+    assert sum(len(tally.covered["relaxation"]) for tally in tallies) > 3 * len(tallies)
 
 
 @pytest.mark.parametrize("kind", calibration.KINDS)

@@ -64,7 +64,9 @@ def test_tables_hold_the_estimates_in_full(folder):
 def test_users_text_stays_text(folder):
     assert "<script>" not in (folder / "page.html").read_text()
     assert rows(folder / "page/limits.csv")[-1]["observable"] == f"'{HOSTILE}"
-    assert r"=$<$script$>$\$\textbackslash{}x\{\$\&\_" in (folder / "page/limits.tex").read_text()
+    assert (
+        r"=${<}$script${>}$\$\textbackslash{}x\{\$\&\_" in (folder / "page/limits.tex").read_text()
+    )
     for path in folder.glob("page/*.tex"):
         assert path.read_text().isascii(), path
 

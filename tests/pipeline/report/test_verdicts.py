@@ -39,6 +39,8 @@ def test_a_plateau_is_too_coarse_and_a_resolved_sweep_is_judged(tmp_path):
     ("claim", "value", "doubt", "verdict"),
     [
         ({}, 0.48, "", Verdict.AGREES),
+        ({}, 0.47, "", Verdict.UNSETTLED),  # its interval ends below 1/2, though not far below
+        ({}, 0.53, "", Verdict.AGREES),
         ({}, 0.7, "", Verdict.BETTER),
         ({}, 0.3, "", Verdict.FALLS_SHORT),
         ({}, 0.3, "too-coarse", Verdict.TOO_COARSE),

@@ -1,0 +1,161 @@
+"""A study's equation and discretization as LaTeX, for the paragraph that opens `section.tex`."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ergowave.solver.basics.errors import listed
+from ergowave.solver.domains.boundaries import DIRICHLET, NEUMANN, PERIODIC, Boundary
+from ergowave.solver.formulas.function import Function
+from ergowave.solver.formulas.printing import formula
+from ergowave.solver.formulas.trees import AXES, FIELDS, Tree, operations
+from ergowave.solver.problem.model import Model, field_function
+from ergowave.solver.problem.observables import parse_observable
+from ergowave.solver.problem.terms import FORCING, MULTIPLIER
+from ergowave.solver.readers.times import show
+
+from ..display import latex
+from ..study import Study
+from ..study.sections import InitialSection
+
+NORMS = {
+    "energy": r"the norm of $H^1 \times L^2$",
+    "weak": r"the norm of $L^2 \times H^{-1}$",
+    "l2": "the $L^2$ norm of $u$",
+}
+_SCHEMES = {
+    "backward-euler": "the backward Euler scheme",
+    "midpoint": "the implicit midpoint rule",
+    "exponential": "an exponential integrator",
+}
+_BOUNDARIES: dict[Boundary, str] = {
+    DIRICHLET: "Dirichlet",
+    NEUMANN: "Neumann",
+    PERIODIC: "periodic",
+}
+_LONGEST = 200
+"""A formula of more characters than this is left to the study file."""
+
+
+def scheme_in_words(name: str) -> str:
+    return _SCHEMES.get(name) or f"the scheme {latex.verbatim(name)}"
+
+
+def _equality(name: str, body: Function | Tree) -> str:
+    """Say what a function is: by its formula, or by the name that it has in Python."""
+    if isinstance(body, Function):
+        if callable(body.body):
+            return f"${name}$ the Python function {latex.verbatim(body.label)}"
+        body = body.body
+    if len(formula(body)) > _LONGEST:
+        return f"${name}$ as in the study file"
+    return f"${name} = {latex.formula(body)}$"
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One point of a study."""
+
+    study: Study
+    model: Model
+
+    @property
+    def _terms(self) -> dict[str, tuple[str, Function]]:
+        """The terms that the equation has, each with its symbol and its arguments, by key."""
+        found = {}
+        for term, function in self.model.terms.items():
+            if function.body != (1.0 if term is MULTIPLIER else 0.0):
+                symbol = r"\sigma" if term is MULTIPLIER else term.symbol
+                arguments = f"({', '.join(function.variables)})" if function.variables else ""
+                found[term.key] = symbol + arguments, function
+        return found
+
+    @property
+    def equation(self) -> str:
+        own = self.model.equation
+        drift = ("" if own.speed == 1 else "c^2") + r"\Delta u - \eta v"
+        drift += r" + \nu\Delta v" if own.viscosity else ""
+        noise = "dW"
+        for key, (name, _) in self._terms.items():
+            if key == MULTIPLIER.key:
+                noise = rf"{name}\,dW"
+            else:
+                drift += f" {'+' if key == FORCING.key else '-'} {name}"
+        mass = "" if own.mass == 1 else r"m\,"
+        return rf"du = v\,dt, \quad {mass}dv = \bigl({drift}\bigr)\,dt + {noise}"
+
+    @property
+    def region(self) -> str:
+        domain = self.model.domain
+        conditions = f"{_BOUNDARIES.get(domain.boundary)} boundary conditions"
+        if not isinstance(domain.boundary, str):
+            by_axis = zip(domain.boundary, AXES, strict=False)
+            conditions = listed([f"{_BOUNDARIES[kind]} conditions in ${x}$" for kind, x in by_axis])
+        return f"the {latex.prose(domain.in_words.replace(' x ', ' × '))}, under {conditions}"
+
+    @property
+    def data(self) -> str:
+        """The equation's numbers and terms, as a list in a sentence."""
+        own = self.model.equation
+        numbers = {"m": own.mass, "c": own.speed, r"\eta": own.eta, r"\nu": own.viscosity}
+        usual = {"m": 1, "c": 1, r"\nu": 0}
+        given = [
+            f"${name} = {latex.number(x)}$" for name, x in numbers.items() if x != usual.get(name)
+        ]
+        return listed([*given, *(_equality(*term) for term in self._terms.values())])
+
+    @property
+    def has_sawtooth(self) -> bool:
+        bodies = [function.body for _, function in self._terms.values()]
+        return any("sawtooth" in operations(body) for body in bodies if not callable(body))
+
+    @property
+    def spectrum(self) -> str:
+        noise = self.model.noise
+        factor = "" if noise.amplitude == 1 else rf"{latex.number(noise.amplitude**2)}\,"
+        if noise.spectrum is not None:
+            function = Function.of(noise.spectrum, ("k", "lam"))
+            if callable(function.body):
+                return f"$q_k = {factor}s_k$, with {_equality('s_k', function)}"
+            return _equality(
+                "q_k", ("*", noise.amplitude**2, function.body) if factor else function
+            )
+        if not noise.decay:
+            return f"$q_k = {latex.number(noise.amplitude**2)}$"
+        has_zero = self.model.domain.has_constant_mode
+        ratio = r"\max(\lambda_k/\lambda_2, 1)" if has_zero else r"(\lambda_k/\lambda_1)"
+        return f"$q_k = {factor}{ratio}^{{-{latex.number(noise.decay)}}}$"
+
+    def start(self, section: InitialSection) -> str:
+        """A start as a pair of equalities."""
+        found = []
+        for field in FIELDS:
+            if isinstance(source := getattr(section, field), tuple):
+                found.append(f"${field}_0$ given by {len(source)} coefficients")
+            else:
+                found.append(_equality(f"{field}_0", field_function(source, self.model.domain)))
+        return ", ".join(found) + (", plus a Gaussian field" if section.is_random else "")
+
+    @property
+    def energy(self) -> str:
+        own = self.model.equation
+        factors = ("" if own.speed == 1 else "c^2"), ("" if own.mass == 1 else "m")
+        return r"{}\|\nabla u\|^2 + {}\|v\|^2".format(*factors)
+
+    def observables(self, names: list[str]) -> Iterator[str]:
+        """The user's observables of these names, each with its formula."""
+        for name in names:
+            source, symbol = self.model.extra_observables[name], rf"\mbox{{{latex.verbatim(name)}}}"
+            if callable(source):
+                yield _equality(symbol, Function.of(source, FIELDS, self.model.equation.numbers))
+            else:
+                numbers = self.model.equation.numbers
+                yield _equality(symbol, parse_observable(source, self.model.domain, numbers))
+
+    def levels(self, refine: str) -> list[str]:
+        """The values of τ or N as mathematics, from the coarsest to the reference."""
+        sweep = self.study.extent[0]
+        if refine == "modes":
+            return list(map(str, sweep.modes))
+        if all(tau.numerator == 1 and tau.denominator.bit_count() == 1 for tau in sweep.tau):
+            return [f"2^{{{1 - tau.denominator.bit_length()}}}" for tau in sweep.tau]
+        return list(map(show, sweep.tau))
