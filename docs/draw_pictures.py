@@ -4,10 +4,12 @@ python docs/draw_pictures.py [NAME ...]
 """
 
 import runpy
+import subprocess
 import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 
 import ergowave
 from ergowave import figures, open_paths, statistics
@@ -19,7 +21,7 @@ EXAMPLES, RESULTS, IMAGES = ROOT / "examples", ROOT / "results", ROOT / "docs/im
 def sawtooth(paths, estimates):
     _, axes = plt.subplots(1, 3, figsize=(11, 3.2), layout="constrained")
     figures.wasserstein(estimates, ax=axes[0])
-    figures.order(estimates, of="weak", ax=axes[1])
+    figures.convergence(estimates, of="weak", ax=axes[1])
     return figures.lln_error(estimates, ax=axes[2])
 
 
@@ -59,6 +61,20 @@ OF_SCRIPTS = {"kinks": "phi4-ring", "schemes": "schemes", "post_analysis": "sawt
 """With the store of each."""
 
 
+def section(store, picture):
+    """Typeset the store's section, and put its pages side by side in rows of two."""
+    ergowave.write_report(store, RESULTS / "paper.html")
+    head = r"\documentclass{amsart}\usepackage{booktabs,graphicx}\pagestyle{empty}"
+    (RESULTS / "main.tex").write_text(head + r"\begin{document}\input{paper/section}\end{document}")
+    typeset = ["pdflatex", "-interaction=batchmode", "main"]
+    crop = ["-r", "110", "-x", "170", "-y", "160", "-W", "600", "-H", "930"]
+    for command in (typeset, typeset, ["pdftoppm", "-png", *crop, "main.pdf", "page"]):
+        subprocess.run(command, cwd=RESULTS, check=True)
+    pages = [plt.imread(path) for path in sorted(RESULTS.glob("page-*.png"))]
+    pages += [np.ones_like(pages[0])] * (len(pages) % 2)
+    plt.imsave(picture, np.vstack([np.hstack(pages[i : i + 2]) for i in range(0, len(pages), 2)]))
+
+
 def draw(name):
     store, picture = RESULTS / f"{OF_SCRIPTS.get(name, name)}.zarr", IMAGES / f"{name}.png"
     if name in OF_SCRIPTS:
@@ -67,11 +83,14 @@ def draw(name):
     else:
         estimates = ergowave.run(EXAMPLES / f"{name}.toml", store)
         print(ergowave.summary(estimates))
-        OF_STUDIES[name](open_paths(store), estimates).figure.savefig(picture)
+        if name == "paper":
+            section(store, picture)
+        else:
+            OF_STUDIES[name](open_paths(store), estimates).figure.savefig(picture)
 
 
 if __name__ == "__main__":
     plt.rcParams["savefig.dpi"] = 110
-    for each in sys.argv[1:] or [*OF_STUDIES, *OF_SCRIPTS]:
+    for each in sys.argv[1:] or ["paper", *OF_STUDIES, *OF_SCRIPTS]:
         print(f"\n{each}", flush=True)
         draw(each)

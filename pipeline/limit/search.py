@@ -68,6 +68,8 @@ class Search:
             return found
         cause = Cause.NO_MEASURE if escape.code == ESCAPE else Cause.UNDECIDED
         reason = escape.text[0].lower() + escape.text[1:].removesuffix(".")
+        if cause == Cause.UNDECIDED:  # so the value may be off by any amount
+            found = replace(found, error=math.inf, parts=found.parts | {"burn_in": math.inf})
         return replace(found, converged=False, cause=cause.value, reason=reason)
 
     def _search(self, executor: Executor, listener: Listener) -> Estimate:

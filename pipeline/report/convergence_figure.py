@@ -13,7 +13,7 @@ from ergowave.solver.basics.arrays import Floats
 from ..analysis.lookup import student_factor
 from ..estimators.orders import SIGNIFICANT
 from .drawing import GREY, axes, finish, literal, mark_levels, named, points_with_bars
-from .errors import KINDS, Errors
+from .ladder_errors import KINDS, Errors
 from .overlays import drawn_points, legend_for, open_keys, with_room_for_legend
 
 _PROVEN = {"tau": 0.5, "modes": 1.0}

@@ -10,7 +10,7 @@ from ergowave.solver.basics.errors import InputError
 
 from ..analysis.lookup import reason, student_factor
 from .drawing import GREY, axes, finish, literal, mark_levels, named, points, take
-from .errors import Errors
+from .ladder_errors import Errors
 
 _IN_NORM = {"energy": "", "weak": " in L² × H⁻¹", "l2": " of u in L²"}
 

@@ -34,11 +34,11 @@ from ..store.skeleton import stored_domain
 from ..study.points import Located, Point, abridged
 from . import findings, measurements, stacks
 from .drawing import COLOURS
-from .errors import REFINES
+from .ladder_errors import REFINES
 from .panels import Panel, panels
+from .paper_section import Section
 from .placement import files_beside, folder_beside, stamp
 from .rates import DAGGERS, LEGEND, Rates, rates_of
-from .section import Section
 from .section_figures import section_figures
 from .verdicts import unmeasured, verdicts
 

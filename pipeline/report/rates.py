@@ -12,7 +12,7 @@ from ..display.table import BLANK, Doubted, Entry, Measured, Table
 from ..study.lists import is_start
 from ..study.points import Point
 from . import stacks
-from .errors import Errors
+from .ladder_errors import Errors
 from .measurements import leading_p, own_observables
 
 SYMBOLS = {"tau": "τ", "modes": "N"}

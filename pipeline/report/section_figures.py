@@ -15,7 +15,7 @@ from ..analysis.lookup import student_factor
 from . import path_figures, time_figures
 from .convergence_figure import convergence
 from .drawing import COLOURS, REFERENCE, axes, finish, points
-from .errors import KINDS, REFINES
+from .ladder_errors import KINDS, REFINES
 from .measurements import is_stationary, leading_p
 from .overlays import at_first_start, drawn_points, legend_for, open_keys, start_keys
 from .panels import STYLE, Panel

@@ -236,7 +236,7 @@ def _largest_mean(estimates: xr.Dataset, name: str) -> Measured:
 
 def measurement(estimates: xr.Dataset, name: str, **labels: Any) -> Measured:
     """One value with its error. Labels of dimensions that the variable lacks are ignored."""
-    if name not in estimates:
+    if name not in estimates.data_vars:  # a parameter may have the name of a newer variable
         return Measured(math.nan, math.nan)
     index = tuple(
         estimates.indexes[dim].get_loc(labels[str(dim)]) for dim in estimates.variables[name].dims

@@ -33,7 +33,8 @@ NO_BALANCE = (
     "outweighs the Laplacian"
 )
 _NOT_HELD = "there is no invariant measure, as nothing holds the constant mode of u"
-_RAYS = "short waves decay that stay where the friction is negative"
+_ON_A_PLATEAU = 2.0
+"""Paths do not sample the variance of a constant mode on a plateau, so it counts as having none."""
 _AT_REST, _POINTS = 1e-6, 96  # of v's scale, and in the domain, for the friction at rest
 _NOT_YET_ESCAPED = "Long-time results describe only the paths that have not yet escaped."
 
@@ -77,9 +78,8 @@ def judge(model: Model, period: float | None) -> Verdict:
         return verdict._replace(absence=Reason(NO_MEASURE, text))
     if form.is_linear(model) and found:
         is_doubtful = model.equation.f.reads & set(AXES) and model.domain.dimension > 1
-        if is_doubtful and FarOut(model, REST).may_feed_a_ray():
-            return verdict._replace(escape=_undecided(_RAYS))
-        return verdict._replace(escape=_of_the_multiplier(fit))
+        doubt = _of_rays(FarOut(model, REST)) if is_doubtful else None
+        return verdict._replace(escape=doubt or _of_the_multiplier(fit))
     return _far_out(model, verdict, period)
 
 
@@ -116,7 +116,7 @@ def _far_out(model: Model, verdict: Verdict, period: float | None) -> Verdict:
     """The verdict, after a look at the forces far from the steady states."""
     linear, hold = verdict.fit.linear, Hold(True)
     far = FarOut(model, linear.about)
-    if model.domain.has_constant_mode and period is None:
+    if is_held_by_g := model.domain.has_constant_mode and period is None:
         hold = far.hold(linear)
     repels = period is None and "u" in form.whole_force(model).reads and far.repels()
     if hold.is_held is False:
@@ -131,9 +131,20 @@ def _far_out(model: Model, verdict: Verdict, period: float | None) -> Verdict:
         escape = Reason(ESCAPE, f"{text} {_NOT_YET_ESCAPED}")
     elif hold.is_held is None:
         escape = _undecided("the force holds the constant mode of u far out")
-    elif far.may_feed_a_ray():
-        escape = _undecided(_RAYS)
-    return verdict._replace(escape=escape, held_moments=hold.last_moment)
+    else:
+        escape = _of_rays(far) or escape
+    moments = hold.last_moment
+    if is_held_by_g and len(verdict.wells) == 1 and far.has_plateau(linear):
+        moments = min(moments, _ON_A_PLATEAU)
+    return verdict._replace(escape=escape, held_moments=moments)
+
+
+def _of_rays(far: FarOut) -> Reason | None:
+    if far.may_feed_a_ray():
+        return _undecided("short waves decay that stay where the friction is negative")
+    if far.may_spare_a_ray():
+        return _undecided("the friction reaches short waves that stay where it nearly vanishes")
+    return None
 
 
 def _of_the_multiplier(fit: Fit) -> Reason | None:

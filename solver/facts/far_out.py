@@ -5,6 +5,7 @@ eigenvalues again. A constant mode may also be held by a force that does not gro
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..formulas.probes import OVERFLOWED
+from ..formulas.trees import AXES
 from ..gaussian.galerkin import Field, GalerkinForce
 from ..gaussian.wells import MODES
 from ..problem.linear_equation import LinearEquation, State
@@ -21,6 +23,7 @@ from ..problem.scales import unit_near
 
 _FAR = np.geomspace(1e5, 1e7, 801)
 """Distances that are far out, in the larger of a field's unit and that of the steady state."""
+_MOST_HALVINGS = 32  # of those, if the force overflows there
 _THINNING = 4  # of those, where a force is wanted at every node
 _ROUNDING = 1e-9  # of the largest eigenvalue
 _LARGEST_PULL = 1e12  # times a typical one; larger pulls count alike, so that none drowns the rest
@@ -28,6 +31,14 @@ _CLEAR_PULL = 4.0  # standard errors, which an oscillating force does not reach 
 _NO_DENSITY, _SOME_DENSITY = 0.95, 1.05
 """A density that falls like |u|^-p can be normalised if p > 1. Nearer to 1, the fit cannot tell."""
 _ALL_MOMENTS = 100.0  # a density that falls faster than this power has a light tail, for any use
+_EXCURSIONS = np.geomspace(1e-5, 1e5, 1001)
+"""The distances from its well at which a constant mode's density is taken, in the field's scale."""
+_RARE_HEIGHTS = np.arange(5.0, 15)
+"""In kT. Above the first, a path arrives less than once in a hundred relaxation times."""
+_HEAVIER, _NO_MATTER = 3.0, 0.01
+"""A plateau holds so many times the share that a constant force would leave, and at least this."""
+_MOST_CONTRAST = 100.0
+"""Where the friction is nowhere below its mean over this, the first modes show what rays do."""
 
 
 class Hold(NamedTuple):
@@ -57,7 +68,9 @@ class FarOut:
         """Whether the force far out outweighs the Laplacian in some shape, on either side."""
         at_rest = Field(0.0, self.model.scales.v)
         for far in self._distances[:, 0]:
-            for distance in far * 0.5 ** np.arange(32):  # as far as the force does not overflow
+            for distance in far * 0.5 ** np.arange(
+                _MOST_HALVINGS
+            ):  # as far as the force does not overflow
                 secants = self.force.slopes(Field(distance / 2, abs(distance) / 2), at_rest)["u"]
                 if np.abs(secants).max() < OVERFLOWED**0.5:
                     springs = np.linalg.eigvalsh(np.diag(self.force.springs) + secants)
@@ -77,19 +90,15 @@ class FarOut:
 
         Far out it diffuses in its own potential, at the temperature of its noise and its friction.
         """
-        levels, domain = self._distances, self.model.domain
-        pulls = np.sign(levels) * [
-            self.force.shares @ self.force.on_grid(side[None]) for side in levels
-        ]
+        levels = np.array([_where_defined(self._flat_force, side) for side in self._distances])
+        pulls = np.sign(levels) * [self._flat_force(side) for side in levels]
         signs = [_clear_sign(side) for side in pulls]
         if -1 in signs or 0 in signs:
             return Hold(False)
         if None in signs:
             return Hold(None)
-        noise = self.model.noise.variances(self.force.basis.eigenvalues)[0] * stand_in.gain**2
-        if not (noise and stand_in.damping > 0):
+        if not (temperature := self._temperature(stand_in)):
             return Hold(True)
-        temperature = noise / (2 * stand_in.damping) / domain.volume
         power = float(
             np.nan_to_num(np.abs(levels) * pulls, nan=np.inf).mean(axis=1).min() / temperature
         )
@@ -97,20 +106,63 @@ class FarOut:
             return Hold(False if power < _NO_DENSITY else None, 0.0)
         return Hold(True, power - 1 if power < _ALL_MOMENTS else math.inf)
 
+    def _flat_force(self, levels: Floats) -> Floats:
+        """The mean force over the domain on a constant u, for each of its levels."""
+        return np.asarray(self.force.shares @ self.force.on_grid(levels[None]))
+
+    def _temperature(self, stand_in: LinearEquation) -> float:
+        """That of the constant mode, per unit of volume. It is 0 without noise or friction."""
+        noise = self.model.noise.variances(self.force.basis.eigenvalues)[0] * stand_in.gain**2
+        return (
+            noise / (2 * stand_in.damping) / self.model.domain.volume
+            if stand_in.damping > 0
+            else 0.0
+        )
+
+    @np.errstate(all="ignore")
+    def has_plateau(self, stand_in: LinearEquation) -> bool:
+        """Whether rare excursions from its one well carry much of the constant mode's variance.
+
+        That is so if the force fades beside the well. The mode's density is taken to be Gibbs's,
+        and is compared with that under a constant force, whose excursions paths do sample.
+        """
+        from scipy.integrate import cumulative_trapezoid
+        from scipy.special import gammaincc
+
+        if not (temperature := self._temperature(stand_in)):
+            return False
+        centre, distances = self.about.centre(self.model.domain), self.model.scales.u * _EXCURSIONS
+        pulls = [sign * self._flat_force(centre + sign * distances) for sign in (-1, 1)]
+        heights = cumulative_trapezoid(pulls, distances, initial=0) / temperature
+        heights = np.nan_to_num(heights - np.nanmin(heights), nan=np.inf, posinf=np.inf)
+        parts = distances**3 * np.exp(-heights)  # of the variance, on a logarithmic grid
+        shares = np.array([parts[heights > height].sum() for height in _RARE_HEIGHTS]) / parts.sum()
+        return bool((shares > np.maximum(_HEAVIER * gammaincc(3, _RARE_HEIGHTS), _NO_MATTER)).any())
+
+    @cached_property
+    def _friction_alone(self) -> GalerkinForce:
+        model, modes = self.model, self.force.modes
+        alone = replace(model, equation=replace(model.equation, reaction="0", forcing="0"))
+        return GalerkinForce(alone, modes, modes)
+
+    def _secants(self, u: Floats | float, v: Floats | float) -> Floats:
+        """The (node, sample) secant slopes of f between -v and v."""
+        force = self._friction_alone
+        return np.asarray((force.on_grid(u, v) - force.on_grid(u, -v)) / (2 * v))
+
     @cached_property
     @np.errstate(all="ignore")
     def _frictions(self) -> list[Floats]:
         """The secant friction at each node, on average over fields that are far out."""
-        model, modes = self.model, self.force.modes
-        alone = replace(model, equation=replace(model.equation, reaction="0", forcing="0"))
-        force, speed = GalerkinForce(alone, modes, modes), unit_near(model.scales.v)
+        model, levels = self.model, self._distances[:, ::_THINNING]
+        speeds = unit_near(model.scales.v) * _FAR[None, ::_THINNING]
+        speeds = _where_defined(lambda v: self._secants(0.0, v), speeds)
         places: list[tuple[Floats | float, Floats | float]]
-        speeds, levels = speed * _FAR[None, ::_THINNING], self._distances[:, ::_THINNING]
         if "u" in model.equation.f.reads:  # a large wave spends nearly all its time at a large u
             places = [(side[None], v) for side in levels for v in (model.scales.v, speeds)]
         else:
             places = [(0.0, speeds)]
-        secants = ((force.on_grid(u, v) - force.on_grid(u, -v)) / (2 * v) for u, v in places)
+        secants = (self._secants(u, v) for u, v in places)
         limit = OVERFLOWED**0.25
         return [model.equation.eta + np.nan_to_num(x).clip(-limit, limit).mean(1) for x in secants]
 
@@ -128,13 +180,27 @@ class FarOut:
         return False
 
     def may_feed_a_ray(self) -> bool:
-        """Whether short waves may grow, which run along a place where the friction is negative.
+        """Whether short waves may grow, which run along a place where the friction is negative."""
+        is_negative = (local.min() < -_ROUNDING * local.max() for local in self._frictions)
+        return self._has_rays and any(is_negative)
 
-        On an interval every wave crosses the whole domain, and viscosity damps short ones anywhere.
+    @property
+    def _has_rays(self) -> bool:
+        """On an interval every wave crosses the domain, and viscosity damps short ones anywhere."""
+        return self.model.domain.dimension > 1 and not self.model.equation.viscosity
+
+    @np.errstate(all="ignore")
+    def may_spare_a_ray(self) -> bool:
+        """Whether short waves may run along a place where there is next to no friction.
+
+        Whispering-gallery modes avoid a damper in the middle of a disk, ever better as they get
+        shorter. No number of modes shows how much energy they hold in the end.
         """
-        model = self.model
-        may_hide = model.domain.dimension > 1 and not model.equation.viscosity
-        return may_hide and any(local.min() < -_ROUNDING * local.max() for local in self._frictions)
+        if not (self._has_rays and self.model.equation.f.reads & set(AXES)):
+            return False
+        scales = self.model.scales
+        local = self.model.equation.eta + self._secants(scales.u, scales.v)[:, 0]
+        return bool(abs(local).min() < self.force.shares @ local / _MOST_CONTRAST)
 
     @np.errstate(all="ignore")
     def has_friction(self) -> bool:
@@ -145,8 +211,18 @@ class FarOut:
         speeds *= unit_near(self.model.scales.v)
         linear = equation.eta + equation.viscosity * self.model.domain.first_eigenvalue
         centre = self.about.centre(self.model.domain)
+        speeds = _where_defined(lambda v: self.force.on_grid(centre, v[None]), speeds)
         drag = linear * speeds + self.force.shares @ self.force.on_grid(centre, speeds[None])
         return _clear_sign(np.sign(speeds) * drag) == 1
+
+
+def _where_defined(force: Callable[[Floats], Floats], far: Floats) -> Floats:
+    """These values, or the largest share of them at which the force is a number.
+
+    A sound formula such as exp(2u) - exp(u) overflows to ∞ - ∞, which says nothing of its sign.
+    """
+    shares = 0.5 ** np.arange(_MOST_HALVINGS)
+    return next((far * share for share in shares if not np.isnan(force(far * share)).any()), far)
 
 
 def _clear_sign(pull: Floats) -> int | None:

@@ -231,7 +231,7 @@ class Continuum:
         return max(factor, _PYTHON_MARGIN * last / (before - last) if before else 0.0)
 
     def _bent(self, law: Gaussian, tree: Tree, softening: float) -> Iterator[Gaussian]:
-        """The law with the largest tail, the softest first mode, and a mesh's true eigenvalues."""
+        """The law with each of its approximations pushed as far as it may be off, in turn."""
         assert law.tail is not None
         tail, linear = law.tail, law.tail.linearization
         if "python" not in operations(tree):
@@ -240,6 +240,9 @@ class Continuum:
             spectrum = self._skewed(law.modes)
             inflation = 1 + roughness + BINNING_ERROR * bool(fields_read(tree))
             yield replace(law, tail=replace(tail, spectrum=spectrum, inflation=inflation))
+        # The taper would hide a load that lies in the last modes from all the coarser laws too.
+        if fields_read(tree) and law.means.any():
+            yield replace(law, tapers_mean=False)
         if softening:
             yield replace(law.widened(1 / (1 - softening)), mean=law.means / (1 - softening))
         if (errors := self.domain.eigenvalue_errors(law.modes)).any():

@@ -32,6 +32,8 @@ class Gaussian:
     """The (mode, 2) means of the coefficients, unless all are 0."""
     cross: Floats | None = None
     """The (2, mode, 2, mode) covariances between different leading modes, unless all are 0."""
+    tapers_mean: bool = True
+    """Whether the mean at a point is summed with the tail's taper, which takes out its ripples."""
 
     @classmethod
     def of(
@@ -102,6 +104,10 @@ class Gaussian:
     def _taper(self) -> Floats:
         return self.tail.taper(self.basis.eigenvalues) if self.tail else np.ones(self.modes)
 
+    @property
+    def _mean_taper(self) -> Floats:
+        return self._taper if self.tapers_mean else np.ones(self.modes)
+
     def _weights(self, form: Form) -> Weights:
         return weights_of(form, self.domain, self.basis, self.oversampling)
 
@@ -114,10 +120,10 @@ class Gaussian:
         return weights
 
     def form_means(self, forms: Sequence[Form]) -> Floats:
-        """The means of linear forms. At a point the taper sums the series without its ripples."""
+        """The means of linear forms."""
         found = []
         for form in forms:
-            weights, share = self._weights(form), self._taper if form[0] == "at" else 1.0
+            weights, share = self._weights(form), self._mean_taper if form[0] == "at" else 1.0
             found.append(weights.constant + (share * (weights.by_mode * self.means).sum(1)).sum())
         return np.array(found)
 
@@ -150,12 +156,13 @@ class Gaussian:
         if not len(points):
             return means, total
         covariance = self.covariance[:, rows][:, :, rows]
-        centres = np.sqrt(self._taper)[:, None] * self.means[:, rows]
+        centres = self._mean_taper[:, None] * self.means[:, rows]
         for piece in np.array_split(
             np.arange(len(points)), 1 + len(points) * self.modes // _ENTRIES
         ):
-            values = self.values(points[piece])
-            means[piece], total[piece] = values @ centres, np.tensordot(values**2, covariance, 1)
+            whole = self.basis.at(points[piece])
+            values = whole * np.sqrt(self._taper)
+            means[piece], total[piece] = whole @ centres, np.tensordot(values**2, covariance, 1)
             if self.cross is not None:
                 leading, cross = values[:, : self.coupled], self.cross[rows][:, :, rows]
                 total[piece] += np.einsum(

@@ -78,9 +78,9 @@ class Linearizer:
         unit = LinearEquation.near(self.equation, self.friction_unit)
         rests = dict.fromkeys("uv", 0.0)
         if modes is None:
-            rests = {
-                name: self.spectrum.beyond(len(eigenvalues), unit.weight(name)) for name in "uv"
-            }
+            # If a field has no point values, the terms are linear in it, and any variance will do.
+            totals = (self.spectrum.beyond(len(eigenvalues), unit.weight(name)) for name in "uv")
+            rests = dict(zip("uv", np.nan_to_num(list(totals), posinf=0).tolist(), strict=True))
 
         def spreads(linear: LinearEquation) -> Spreads:
             last = eigenvalues[-1:]

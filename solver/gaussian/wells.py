@@ -99,6 +99,7 @@ class _Landscape:
         force, units = self.force, np.eye(self.force.modes)
         flat = force.weights @ force.values
 
+        @np.errstate(all="ignore")
         def mean_force(levels: Floats) -> Floats:
             return np.asarray(self.force.shares @ force.on_grid(levels[None]))
 

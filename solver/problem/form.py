@@ -11,7 +11,7 @@ from ..domains import Box, Domain
 from ..domains.boundaries import DIRICHLET
 from ..formulas.function import Function, StoredFunction
 from ..formulas.probes import probe_numbers
-from ..formulas.trees import AXES, FIELDS, degree, leaves, linear_terms
+from ..formulas.trees import AXES, FIELDS, degree, leaves, linear_terms, substitute
 from ..shapes import integrals
 from . import gathering
 from .model import Model
@@ -86,23 +86,28 @@ def whole_force(model: Model) -> Function:
 
 
 def nonlinear_fields(model: Model) -> list[str]:
-    """The fields whose point values some term needs."""
+    """The fields whose point values some term needs.
+
+    A term such as u²v needs only those of u, which multiplies v as a shape would.
+    """
     read = set(model.multiplier.reads)  # which the noise multiplies
     for function in model.terms.values():
         if not callable(function.body):
-            terms = linear_terms(function.body)
-            read |= {str(x) for term in terms if degree(term) > 1 for x in leaves(term)}
-        elif not _is_straight_everywhere(function, model):
-            read |= function.reads
+            curved = [term for term in linear_terms(function.body) if degree(term) > 1]
+            read |= {"u" for term in curved if "u" in leaves(term)}
+            read |= {"v" for term in curved if degree(substitute(term, {"u": "x"})) > 1}
+            continue
+        fields = function.reads & set(FIELDS)
+        read |= {"u"} if len(fields) > 1 else set()
+        read |= {field for field in fields - read if not _is_straight_in(field, function, model)}
     return [field for field in FIELDS if field in read]
 
 
-def _is_straight_everywhere(function: Function, model: Model) -> bool:
-    """Whether a Python function reads one field at most, and is a straight line in it."""
-    fields = function.reads & set(FIELDS)
-    if isinstance(function.body, StoredFunction) or len(fields) != 1:
-        return not fields
-    curves = sections(function, min(fields), model.domain, model.scales)
+def _is_straight_in(field: str, function: Function, model: Model) -> bool:
+    """Whether a Python function is a straight line in a field, whatever its other arguments are."""
+    if isinstance(function.body, StoredFunction):
+        return False
+    curves = sections(function, field, model.domain, model.scales)
     return all(_is_straight(curve, model) for curve in curves)
 
 

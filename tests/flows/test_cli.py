@@ -40,7 +40,7 @@ def test_a_newcomers_first_commands(tmp_path, cli, monkeypatch):
     estimates = open_estimates("out.zarr")
     assert (estimates.attrs["burn_in"], estimates.p.values.tolist()) == (1, [3])
     assert cli("report", "out.zarr", "--output", "pages/a.html")[0] == 0
-    assert "p = 3" in (tmp_path / "pages/a.html").read_text()
+    assert "Wasserstein, W3" in (tmp_path / "pages/a.html").read_text()
 
 
 def test_the_forecast_of_disk_and_files_is_close(tmp_path, cli):
@@ -60,8 +60,10 @@ def test_the_forecast_of_disk_and_files_is_close(tmp_path, cli):
     ],
 )
 def test_where_the_paper_stops_is_a_note_and_does_not_block(tmp_path, cli, equation, said):
-    path = study_file(tmp_path, equation=equation, initial={"u": "0"})
-    status, out, _ = cli("check", path)
+    path = study_file(
+        tmp_path, equation=equation, initial={"u": "0"}, sweep={"modes": 1, "tau": "2^-8"}
+    )
+    status, out, _ = cli("check", path, "--assumptions")
     assert (status, "Assumption 1 fails" in out) == (0, True)
     assert ("do not cover a reaction" in out) == ("reaction" in equation)
     status, _, err = cli("run", path, "--store", tmp_path / "s", "--no-analysis", *HERE)

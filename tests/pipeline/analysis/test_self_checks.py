@@ -8,6 +8,7 @@ from ergowave.pipeline import run, write_report
 from ergowave.pipeline.analysis.lookup import reason
 
 SOUND = {"sweep": {"modes": 4, "tau": ["1/8", "1/16"], "seeds": 32}, "time": {"end": 40}}
+FINE = {"tau": ["1/128", "1/256"]}
 
 
 def judged(tmp_path, **changes):
@@ -16,7 +17,7 @@ def judged(tmp_path, **changes):
 
 
 def test_a_sound_study_has_no_warning(tmp_path):
-    assert judged(tmp_path, contraction={"u": "x"}).attrs["warnings"] == []
+    assert judged(tmp_path, contraction={"u": "x"}, sweep=FINE).attrs["warnings"] == []
 
 
 @pytest.mark.parametrize(
@@ -73,7 +74,7 @@ def test_one_short_path_has_values_and_no_error_bars(tmp_path):
     assert np.isfinite(estimates.contraction_rate).all()
     for name in ("expectation_se", "weak_order", "strong_order", "lln_order"):
         assert estimates[name].isnull().all()
-    assert "too short for an error bar" in estimates.attrs["warnings"][0]
+    assert "too short for an error bar" in estimates.attrs["warnings"][-1]
     write_report(tmp_path / "s", tmp_path / "report.html")
 
 

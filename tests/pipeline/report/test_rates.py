@@ -13,7 +13,7 @@ from ergowave import figures, open_estimates, run, write_report
 from ergowave.pipeline.display import latex
 from ergowave.pipeline.display.table import Doubted, Measured
 from ergowave.pipeline.display.tabular import measured
-from ergowave.pipeline.report.errors import Errors
+from ergowave.pipeline.report.ladder_errors import Errors
 from ergowave.solver.formulas.parsing import parse
 
 SCHEMES = ["backward-euler", "midpoint"]

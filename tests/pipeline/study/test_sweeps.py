@@ -9,6 +9,7 @@ import xarray as xr
 from helpers import HERE, files, study, study_file
 from matplotlib import pyplot
 
+from ergowave import summary
 from ergowave.pipeline import (
     RunError,
     Study,
@@ -47,6 +48,9 @@ def chunks(store):
     return {
         name: content for name, content in files(store).items() if re.match(r".*N\d.*/c\.", name)
     }
+
+
+LATER_VARIABLES = ["step_bias", "weak_rate", "strong_rate", "wasserstein_rate"]
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +178,7 @@ def test_the_statistics_and_figures_keep_the_points(store, tmp_path):
     estimates.to_netcdf(tmp_path / "e.nc")
     with xr.open_dataset(tmp_path / "e.nc") as sent:
         legend = figures.weak_error(sent).get_legend().get_texts()
-    assert [text.get_text() for text in legend][-1] == "a = 2, η = 2, midpoint"
+    assert [text.get_text() for text in legend][-1] == "a = 2, η = 2, implicit midpoint"
     ax = figures.expectation(estimates.sel(a=2), "eta", "scaled")
     drawn = estimates.expectation.sel(a=2, observable="scaled").isel(modes=-1, tau=-1)
     assert ax.lines[0].get_ydata().tolist() == drawn.values.ravel().tolist()
@@ -246,9 +250,20 @@ def test_no_name_in_a_dataset_can_be_that_of_a_parameter(store, tmp_path):
         for data in (open_paths(store), second, curve)
         for name in (*data.variables, *data.dims)
     }
-    for name in names - {"a"}:
+    newer = {f"{name}{end}" for name in LATER_VARIABLES for end in ("", "_se")}
+    for name in names - {"a"} - newer:
         with pytest.raises(InputError, match="parameters: "):
             Study(parameters={name: [1]})
+
+
+@pytest.mark.parametrize("name", LATER_VARIABLES[:2])
+def test_a_parameter_keeps_a_name_that_a_variable_took_later(name, tmp_path):
+    sweep = {"modes": 2, "tau": ["1/4", "1/8", "1/16"]}
+    swept = study(parameters={name: [1, 2]}, equation={"damping": f"{name}*v"}, sweep=sweep)
+    estimates = run(swept, tmp_path)
+    assert estimates[name].values.tolist() == [1, 2]
+    assert estimates[f"{name}_"].notnull().any()
+    assert "The scheme is" in str(summary(estimates))
 
 
 @pytest.mark.parametrize(

@@ -64,8 +64,8 @@ def test_a_step_past_the_stability_limit_is_named(tmp_path):
 
     # It needs τω < 2, and ω is 2π or 4π.
     estimates = run(study(**LINEAR, solver={"scheme": symplectic}), tmp_path)
-    (warning,) = estimates.attrs["warnings"]
-    assert warning.startswith("The scheme is not stable at N=4 tau=1/4:")
+    assert estimates.attrs["warning_codes"] == ["step-bias", "unstable"]
+    assert estimates.attrs["warnings"][1].startswith("The scheme is not stable at N=4 tau=1/4:")
     known = estimates.exact_expectation.sel(observable="energy").notnull()
     assert known.values.tolist() == [[True, True], [False, True]]
 

@@ -21,8 +21,8 @@ from ..display.table import Measured
 from ..planning.scheme_cautions import bias_in_words
 from ..store.progress import Progress
 from ..study.points import Point, spread_over
-from .errors import REFINES
 from .findings import predicted_bias
+from .ladder_errors import REFINES
 from .measurements import is_stationary, leading_p, own_observables
 from .rates import Rates, equation_of, from_first_start
 from .setting import NORMS, Setting, scheme_in_words
