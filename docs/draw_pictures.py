@@ -62,7 +62,7 @@ OF_SCRIPTS = {"kinks": "phi4-ring", "schemes": "schemes", "post_analysis": "sawt
 
 
 def section(store, picture):
-    """Typeset the store's section, and put its pages side by side in rows of two."""
+    """Typeset the store's section, and put its pages side by side."""
     ergowave.write_report(store, RESULTS / "paper.html")
     head = r"\documentclass{amsart}\usepackage{booktabs,graphicx}\pagestyle{empty}"
     (RESULTS / "main.tex").write_text(head + r"\begin{document}\input{paper/section}\end{document}")
@@ -71,8 +71,7 @@ def section(store, picture):
     for command in (typeset, typeset, ["pdftoppm", "-png", *crop, "main.pdf", "page"]):
         subprocess.run(command, cwd=RESULTS, check=True)
     pages = [plt.imread(path) for path in sorted(RESULTS.glob("page-*.png"))]
-    pages += [np.ones_like(pages[0])] * (len(pages) % 2)
-    plt.imsave(picture, np.vstack([np.hstack(pages[i : i + 2]) for i in range(0, len(pages), 2)]))
+    plt.imsave(picture, np.hstack(pages))
 
 
 def draw(name):

@@ -3,7 +3,8 @@
 AFTER_A_BLOW_UP = (
     "If a path overflowed or its solve did not converge, the step may be too large for the force: "
     "use a smaller tau or an implicit scheme, and remove the cell with `ergowave drop`. If every "
-    "step fails at about the same time, the equation itself blows up."
+    "step fails at about the same time, the equation itself blows up. A friction that jumps needs "
+    'scheme = "exponential".'
 )
 
 

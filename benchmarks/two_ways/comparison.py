@@ -18,7 +18,9 @@ ROOT_OF_ROUNDING = 1e-7
 """The lower bound on a distance is the root of a difference of squares. Near 0 it is off by the
 root of their rounding, which is this share of the state's size for a few dozen terms."""
 
-_PURE_NUMBER = re.compile("order|exponent|rate|growth|skewness|kurtosis|_time|sample_size|degrees")
+_PURE_NUMBER = re.compile(
+    "order|exponent|rate|growth|skewness|kurtosis|_time|sample_size|degrees|step_bias"
+)
 
 
 @dataclass(frozen=True)

@@ -163,13 +163,13 @@ def hidden_observables(study, hidden, first, second):
     """A Python observable cannot be taken apart, so it has no closed form and no limit in N.
 
     Its mean under the stand-in is sampled in all the modes, and not only in those that it reads.
-    That sample enters the bias of the start, the bars that count it, and the control.
+    That sample enters the biases of the start and the step, some bars, and the control.
     """
     if not (names := [key.split(".", 1)[1] for key in hidden if key.startswith("observables.")]):
         return first, second
     unknown, sampled = (
         "exact_|limit|reference_weak_error",
-        r"burn_in_bias|(expectation|weak_\w+|\w*lln_\w*error)_se",
+        r"(burn_in|step)_bias|(expectation|weak_\w+|\w*lln_\w*error)_se",
     )
     if study["solver.control_variate"]:
         sampled += r"|expectation|weak_|\w*lln_(moment_)?(error|order)|student_degrees"
@@ -184,6 +184,16 @@ def hidden_observables(study, hidden, first, second):
         return replace(answer, arrays=arrays)
 
     return known_part(first), known_part(second)
+
+
+def dearer_first_round(first, second):
+    """An untraceable term costs more, so a first round may be shorter. The two must still agree."""
+    if first.refusal or second.refusal or first.arrays["steps"] <= second.arrays["steps"]:
+        return first, second
+    gap = abs(first.arrays["value"] - second.arrays["value"])
+    if not gap <= first.arrays["error"] + second.arrays["error"]:
+        return first, second
+    return tuple(without(side, "value|error|modes|steps") for side in (first, second))
 
 
 def balance_of_a_kick(study, first, second):

@@ -177,7 +177,8 @@ def untraceable(case, rng):
     run = [partial(exemptions.hidden_terms, study, said)]
     run += [partial(exemptions.hidden_observables, study, said)]
     searchable = partial(exemptions.require_same_search, study, said, case.estimated)
-    return case.both(study, study | said, searchable=searchable, run=run)
+    estimate = [exemptions.dearer_first_round]
+    return case.both(study, study | said, searchable=searchable, run=run, estimate=estimate)
 
 
 @way(0.3)
@@ -254,7 +255,7 @@ def alone_or_swept(case, rng):
 
 
 @way(0.2)
-def alone_or_among_starts(case, rng):
+def among_starts(case, rng):
     study, key = case.study, pick(rng, "initial.u", "initial.v")
     exemptions.require_formula(study[key])
     own = " ".join(study[key].formula.split()) if study[key] else "0"

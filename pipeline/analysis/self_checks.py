@@ -96,7 +96,8 @@ def _seeds(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
         yield Reason(
             "no-noise",
             f"There is no noise, so all seeds {seeds}. `expectation` is the time average after "
-            "the burn-in, and has no error bar.",
+            "the burn-in, and the Wasserstein bounds compare what is left of the paths' starts. "
+            "Neither has an error bar.",
         )
     elif degrees < 1:
         needed = max(MEMORIES * scope.relaxation_time, 2 * scope.length)
@@ -227,8 +228,8 @@ def _why_wide(selection: Selection, cell: xr.Dataset) -> str:
 
 
 def _quadrature(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
-    if "quadrature_distance" not in estimates:
-        return
+    if not {"quadrature_distance", "sampled_strong_error"} <= set(estimates):
+        return  # the second is missing if the reference cell has failed
     distance = estimates.quadrature_distance
     reported = estimates.sampled_strong_error.isel(p=-1, sampled_snapshot=-1)
     if not analysis.selection.facts.no_whole_law:

@@ -36,6 +36,7 @@ _NOTATION = re.compile(
 """What our own sentences write in ASCII: an index as in W_p, or a number such as -1e-4."""
 LONGEST_WORD = 16
 """A longer word may break anywhere, so that no name of a user's sticks out of its column."""
+_RELATIONS = {"<": "<", "<=": r"\le", "==": "="}
 _FUNCTIONS = {"sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "max", "min"}
 """LaTeX has a command for each of these."""
 
@@ -43,10 +44,10 @@ _FUNCTIONS = {"sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "max", 
 def verbatim(text: str) -> str:
     """Write a user's text so that it is printed as it is. What the fonts lack appears as U+4E2D."""
     words = unicodedata.normalize("NFC", text).split(" ")
-    return _joined([" ".join(map(_word, words))])
+    return joined([" ".join(map(_word, words))])
 
 
-def _joined(pieces: list[str]) -> str:
+def joined(pieces: list[str]) -> str:
     """Join pieces of LaTeX, so that neighbouring formulas become one."""
     return re.sub(r"(?<!\\)\$\$", "", "".join(pieces))
 
@@ -88,7 +89,7 @@ def prose(text: str) -> str:
     for found in _NOTATION.finditer(text):
         pieces += [verbatim(text[end : found.start()]), f"${_notation(found)}$"]
         end = found.end()
-    return _joined([*pieces, verbatim(text[end:])])
+    return joined([*pieces, verbatim(text[end:])])
 
 
 def _notation(found: re.Match[str]) -> str:
@@ -128,15 +129,19 @@ class _Typeset(Notation):
 
     def decimal(self, text: str) -> str:
         mantissa, _, exponent = text.partition("e")
-        return scientific(mantissa, int(exponent or 0))
+        return f"({scientific(mantissa, int(exponent))})" if exponent else mantissa
 
     def operation(self, sign: str, left: str, right: str) -> str:
+        if sign in _RELATIONS:  # whose value is 1 or 0
+            return rf"\mathbf{{1}}[{left} {_RELATIONS[sign]} {right}]"
+        if right.startswith("-") and sign != "^":  # or a product would read as a difference
+            right = f"({right})"
         if sign == "*":
-            joint = r"\cdot " if right[0].isdigit() else r"\,\penalty\binoppenalty "
+            joint = r"\cdot " if right[0].isdigit() or "/" in left else r"\,\penalty\binoppenalty "
             return right if left == "1" else left + joint + right
         if sign == "^":
             return f"{left}^{{{right}}}"
-        return super().operation({"<=": r"\le", "==": "="}.get(sign, sign), left, right)
+        return super().operation(sign, left, right)
 
     def call(self, name: str, arguments: list[str]) -> str:
         if name == "abs":

@@ -28,7 +28,7 @@ def steps_as_printed(taus: list[float]) -> list[str]:
     exponents = [math.log2(tau) for tau in taus]
     if all(exponent.is_integer() for exponent in exponents):
         return [power(2, int(exponent)) for exponent in exponents]
-    return list(map(step, taus))
+    return [str(rational(tau)) for tau in taus]
 
 
 def scheme_as_printed(name: str) -> str:

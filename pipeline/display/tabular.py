@@ -9,9 +9,10 @@ import string
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from . import latex
-from .notation import LOWERED, RAISED
+from .notation import LOWERED, RAISED, power
 from .table import Entry, Measured, Table
 
 LINE = 38.5
@@ -39,6 +40,7 @@ _WIDTHS = {
 """The widths of the common characters. A hyphen may be printed as a minus sign."""
 _WIDE, _SPELLED = 0.85, 4.4
 """The width of any other letter or sign, and of one that has to be spelled as U+4E2D."""
+_EXPONENT = re.compile(r"(?<=[\d)])e([-+]?\d+)")
 _USERS_COLUMNS = ("observable", "scheme")
 """These hold names that a user chose, in which nothing is notation."""
 
@@ -46,6 +48,12 @@ _USERS_COLUMNS = ("observable", "scheme")
 def width(text: str) -> float:
     """About how wide a text is in Computer Modern, and no less."""
     return sum(_WIDTHS.get(x, _WIDE if latex.is_printable(x) else _SPELLED) for x in text)
+
+
+def as_printed(entry: Entry) -> str:
+    """An entry with about the characters that it is printed with, to judge its width by."""
+    text = entry if isinstance(entry, str) else entry.concise()
+    return _EXPONENT.sub(lambda found: f"×{power(10, int(found[1]))}", text)
 
 
 def small(tabulars: Sequence[str]) -> str:
@@ -84,10 +92,9 @@ class _Column:
     def is_text(self) -> bool:
         return isinstance(self.entries[0], str)
 
-    @property
+    @cached_property
     def texts(self) -> list[str]:
-        """The entries with about the characters that they are printed with."""
-        return [x if isinstance(x, str) else x.concise().replace("e", "×10") for x in self.entries]
+        return list(map(as_printed, self.entries))
 
     @property
     def least(self) -> float:

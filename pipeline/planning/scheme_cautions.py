@@ -43,13 +43,13 @@ def instability(cells: Sequence[Ensemble]) -> Reason:
 
 
 def bias_in_words(shares: Mapping[str, float]) -> str:
-    """Say what a step does to some means, as in "lowers the mean of energy by 12%"."""
+    """Say what a step does to some means, as in "shrinks the mean of energy by 12%"."""
 
     def change(share: float) -> str:
         if abs(share) < _LEAST_SHOWN:
             return f"moves {{}} by less than {_LEAST_SHOWN:.2%}"
         percent = float(f"{100 * abs(share):.2g}")
-        return f"{'raises' if share > 0 else 'lowers'} {{}} by {percent:g}%"
+        return f"{'enlarges' if share > 0 else 'shrinks'} {{}} by {percent:g}%"
 
     return listed(
         [

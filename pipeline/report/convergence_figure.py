@@ -14,6 +14,7 @@ from ..analysis.lookup import student_factor
 from ..estimators.orders import SIGNIFICANT
 from .drawing import GREY, axes, finish, literal, mark_levels, named, points_with_bars
 from .ladder_errors import KINDS, Errors
+from .measurements import leading_p
 from .overlays import drawn_points, legend_for, open_keys, with_room_for_legend
 
 _PROVEN = {"tau": 0.5, "modes": 1.0}
@@ -31,7 +32,7 @@ def convergence(
     estimates: xr.Dataset,
     refine: str = "tau",
     of: str | Sequence[str] = tuple(KINDS),
-    p: float = 2,
+    p: float | None = None,
     observable: str = "energy",
     ax: Axes | None = None,
     *,
@@ -41,8 +42,9 @@ def convergence(
     """Errors against the reference cell on logarithmic axes, with reference slopes.
 
     The Wasserstein distance is its upper bound, the weak error is its size, and the strong error is
-    that at the last time.
+    that at the last time. By default, p is 2 if the estimates have that, or else their largest.
     """
+    p = leading_p(estimates) if p is None else p
     kinds = [of] if isinstance(of, str) else list(of)
     each = [Errors(estimates, refine, kind, p, observable) for kind in kinds]
     title = _in_figure(each[0]) if len(each) == 1 else "error"

@@ -12,6 +12,7 @@ from ergowave.solver.basics.errors import InputError
 from ..analysis.lookup import reason
 from ..display.notation import steps_as_printed
 from ..display.table import BLANK, Doubted, Measured
+from .measurements import has_noise
 from .verdicts import measurement
 
 KINDS = {"wasserstein": "wasserstein_upper", "weak": "weak_error", "strong": "sampled_strong_error"}
@@ -35,6 +36,8 @@ class Errors:
     def __post_init__(self) -> None:
         if self.refine not in REFINES:
             raise InputError('refine is "tau" or "modes"')
+        if self.kind != "weak" and self.p not in self.estimates.indexes["p"]:
+            raise InputError(f"these estimates have no p = {self.p:g}; give open_estimates that p")
         if self.kind not in KINDS:
             raise InputError('of is "wasserstein", "weak" or "strong"')
 
@@ -65,7 +68,12 @@ class Errors:
 
     @property
     def sizes(self) -> list[Measured]:
-        """The size of the error at each level but the reference."""
+        """The size of the error at each level but the reference.
+
+        Without noise, long-time errors hold only what is left of the start, and are left out.
+        """
+        if self.kind != "strong" and not has_noise(self.estimates):
+            return [BLANK] * len(self.levels[:-1])
         found = (self.at(KINDS[self.kind], level) for level in self.levels[:-1])
         return [Measured(abs(value), error) for value, error in found]
 

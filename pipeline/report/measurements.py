@@ -12,6 +12,7 @@ from ergowave.solver.facts.record import Facts
 from ergowave.solver.problem.observables import BUILT_IN
 from ergowave.solver.readers.times import rational, show
 
+from ..analysis.lookup import cause
 from ..display.table import Entry, Measured, Table
 from ..study.points import Point, shown
 from .verdicts import measurement
@@ -73,6 +74,10 @@ def leading_p(estimates: xr.Dataset) -> float:
 def is_stationary(estimates: xr.Dataset) -> bool:
     """Whether the estimates have any mean in equilibrium."""
     return bool(estimates.expectation.notnull().any())
+
+
+def has_noise(estimates: xr.Dataset) -> bool:
+    return cause(estimates, "weak_order") != "no-noise"
 
 
 def means(estimates: xr.Dataset) -> Table:

@@ -109,9 +109,10 @@ class _Choice:
         )
 
     def curves(self, observables: list[str]) -> Iterator[Candidate]:
-        """The figures of each observable's mean against each swept key."""
+        """The figures of each observable's mean against each swept key that has several values."""
         names = self.estimates.observable.values.tolist()
-        for name, key in product(observables, self.keys):
+        varied = [key for key in self.keys if self.estimates.sizes[key] > 1]
+        for name, key in product(observables, varied or self.keys):
             place = f"{self.keys.index(key)}-{names.index(name)}"
             draw = partial(expectation, self.estimates, key, name)
             yield f"expectation-{place}", f"Mean {name} against {key}.", draw

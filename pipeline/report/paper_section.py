@@ -12,6 +12,7 @@ import xarray as xr
 
 from ergowave.solver.basics.errors import listed
 from ergowave.solver.domains import Domain
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.schemes import SCHEMES
 
 from ..analysis.combination import ByPoint
@@ -23,7 +24,7 @@ from ..store.progress import Progress
 from ..study.points import Point, spread_over
 from .findings import predicted_bias
 from .ladder_errors import REFINES
-from .measurements import is_stationary, leading_p, own_observables
+from .measurements import has_noise, is_stationary, leading_p, own_observables
 from .rates import Rates, equation_of, from_first_start
 from .setting import NORMS, Setting, scheme_in_words
 from .verdicts import measurement
@@ -64,7 +65,7 @@ class Section:
             attributes=self.estimates.attrs,
             norm=NORMS[self.estimates.attrs["norm"]],
             p=f"{leading_p(self.estimates):g}",
-            is_stationary=is_stationary(self.estimates),
+            is_stationary=is_stationary(self.estimates) and has_noise(self.estimates),
             own=own_observables(self.estimates),
             key=re.sub("[^A-Za-z0-9]+", "-", self.name).strip("-") or "study",
         )
@@ -78,8 +79,39 @@ class Section:
         return self.by_point[self.point]
 
     def setting(self, point: Point) -> Setting:
-        manifest = next(each.manifest for each in self.points if each.manifest.point == point)
-        return Setting(manifest.study, manifest.model(self.domain))
+        manifests = {each.manifest.point: each.manifest for each in self.points}
+        family = [manifests[self._first_of(each)].model(self.domain) for each in self.equations]
+        return Setting(manifests[point].study, manifests[point].model(self.domain), family)
+
+    def _first_of(self, equation: Point) -> Point:
+        return next(point for point in self.by_point if equation_of(point) == equation)
+
+    def differences(self, equation: Point) -> list[str]:
+        """What the setting of an equation has that the first one's has not."""
+
+        def facts(point: Point) -> list[str]:
+            own = self.setting(point)
+            observables = own.observables(own_observables(self.estimates))
+            return [*own.data, own.spectrum, own.start(own.study.initial), *observables]
+
+        first = facts(self.point)
+        return [fact for fact in facts(self._first_of(equation)) if fact not in first]
+
+    @property
+    def is_incomplete(self) -> bool:
+        return any(
+            x.attrs["failed_paths"] or not x.attrs["complete"] for x in self.by_point.values()
+        )
+
+    @property
+    def no_equilibrium(self) -> str:
+        """Why the first equation has no invariant measure, or nothing if it has one."""
+        why = self._facts.no_equilibrium
+        return why.text if why else ""
+
+    @property
+    def _facts(self) -> Facts:
+        return next(each.facts for each in self.points if each.manifest.point == self.point)
 
     @property
     def equations(self) -> list[Point]:
@@ -113,8 +145,7 @@ class Section:
     @property
     def has_proven_orders(self) -> bool:
         """Whether the study is of the paper's equation on an interval, and has its scheme."""
-        facts = next(each.facts for each in self.points if each.manifest.point == self.point)
-        is_papers = self.domain.dimension == 1 and not facts.beyond_paper
+        is_papers = self.domain.dimension == 1 and not self._facts.beyond_paper
         return is_papers and any(x.proven and x.name in self.schemes for x in SCHEMES)
 
     @property
@@ -156,7 +187,7 @@ class Section:
                 )
         return max(gaps)
 
-    def has(self, refine: str, kind: str) -> bool:
-        """Whether the tables along a ladder show the error whose name begins with `kind`."""
-        blocks = [block for _, rates in self.tables(refine) for block in rates.blocks]
+    def has(self, kind: str, *refines: str) -> bool:
+        """Whether the tables along these ladders show the error whose name begins with `kind`."""
+        blocks = [x for each in refines for _, rates in self.tables(each) for x in rates.blocks]
         return any((x.kind or s.heading).startswith(kind) for x in blocks for s in x.series)

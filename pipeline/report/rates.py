@@ -166,6 +166,11 @@ def _last_digits(error: float, unit: float) -> str:
     return f"({max(1, round(error / unit))})" if 0 < error < math.inf else ""
 
 
+def _has_digits(size: Measured) -> bool:
+    """Whether an error is finite, and no smaller than its own standard error."""
+    return 0 < size.value < math.inf and not size.error > size.value
+
+
 def _digits(size: Measured) -> tuple[str, int]:
     """An error's mantissa, to three digits and with its standard error, and its exponent."""
     mantissa, exponent = f"{size.value:.2e}".split("e")
@@ -173,7 +178,7 @@ def _digits(size: Measured) -> tuple[str, int]:
 
 
 def _error(size: Measured) -> str:
-    if not 0 < size.value < math.inf:
+    if not _has_digits(size):
         return tabular.measured(size)
     return f"${latex.scientific(*_digits(size))}$"
 
@@ -189,8 +194,9 @@ def _rate(rate: Measured) -> str:
 
 def _width(series: Sequence[Series]) -> float:
     """The width of a pair of columns that holds these series, with the gaps before each."""
-    sizes = [size for each in series for size in each.errors if 0 < size.value < math.inf]
+    sizes = [size for each in series for size in each.errors if _has_digits(size)]
     errors = ["error", *(f"{x}×{power(10, n)}" for x, n in map(_digits, sizes))]
+    errors += [tabular.as_printed(x) for each in series for x in each.errors if not _has_digits(x)]
     rates = [rate for each in series for rate in (*each.rates, each.order)]
     texts = ["rate", *(_plain_rate(x) + "⁰" * isinstance(x, Doubted) for x in rates)]
     return max(map(tabular.width, errors)) + max(map(tabular.width, texts)) + 2 * tabular.GAP

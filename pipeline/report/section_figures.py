@@ -16,7 +16,7 @@ from . import path_figures, time_figures
 from .convergence_figure import convergence
 from .drawing import COLOURS, REFERENCE, axes, finish, points
 from .ladder_errors import KINDS, REFINES
-from .measurements import is_stationary, leading_p
+from .measurements import has_noise, is_stationary, leading_p
 from .overlays import at_first_start, drawn_points, legend_for, open_keys, start_keys
 from .panels import STYLE, Panel
 
@@ -35,7 +35,7 @@ def section_figures(paths: xr.Dataset, estimates: xr.Dataset) -> Iterator[Panel]
     with matplotlib.rc_context(_STYLE):
         figures = {f"convergence-{refine}": _errors(estimates, refine) for refine in REFINES}
         paths, estimates = paths.isel(first), estimates.isel(first)
-        if is_stationary(estimates):
+        if is_stationary(estimates) and has_noise(at_first_start(estimates)):
             figures["ergodicity"] = _ergodicity(paths, estimates)
             first = dict.fromkeys(start_keys(estimates), 0)
             figures["large-numbers"] = _large_numbers(paths.isel(first), estimates.isel(first))

@@ -1,6 +1,6 @@
 """A study's equation and discretization as LaTeX, for the paragraph that opens `section.tex`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ergowave.solver.basics.errors import listed
@@ -10,8 +10,7 @@ from ergowave.solver.formulas.printing import formula
 from ergowave.solver.formulas.trees import AXES, FIELDS, Tree, operations
 from ergowave.solver.problem.model import Model, field_function
 from ergowave.solver.problem.observables import parse_observable
-from ergowave.solver.problem.terms import FORCING, MULTIPLIER
-from ergowave.solver.readers.times import show
+from ergowave.solver.problem.terms import FORCING, MULTIPLIER, Term
 
 from ..display import latex
 from ..study import Study
@@ -32,6 +31,9 @@ _BOUNDARIES: dict[Boundary, str] = {
     NEUMANN: "Neumann",
     PERIODIC: "periodic",
 }
+_USUAL = {"m": 1, "c": 1, r"\nu": 0}
+_TERMS_IN_A_LINE = 1
+"""With more terms than this, the two equations may not fit side by side."""
 _LONGEST = 200
 """A formula of more characters than this is left to the study file."""
 
@@ -44,44 +46,60 @@ def _equality(name: str, body: Function | Tree) -> str:
     """Say what a function is: by its formula, or by the name that it has in Python."""
     if isinstance(body, Function):
         if callable(body.body):
-            return f"${name}$ the Python function {latex.verbatim(body.label)}"
+            return f"{name} the Python function {latex.verbatim(body.label)}"
         body = body.body
     if len(formula(body)) > _LONGEST:
-        return f"${name}$ as in the study file"
-    return f"${name} = {latex.formula(body)}$"
+        return f"{name} as in the study file"
+    return latex.joined([name, f"${{}}= {latex.formula(body)}$"])
+
+
+def _numbers(model: Model) -> dict[str, float]:
+    own = model.equation
+    return {"m": own.mass, "c": own.speed, r"\eta": own.eta, r"\nu": own.viscosity}
 
 
 @dataclass(frozen=True)
 class Setting:
-    """One point of a study."""
+    """One point of a study, in the notation that serves all the points that a section has."""
 
     study: Study
     model: Model
+    family: Sequence[Model]
+    """The models of those points. The equation has every term and number that one of them has."""
 
     @property
-    def _terms(self) -> dict[str, tuple[str, Function]]:
-        """The terms that the equation has, each with its symbol and its arguments, by key."""
+    def _terms(self) -> dict[Term, str]:
+        """The equation's terms, each with its symbol and its arguments."""
         found = {}
-        for term, function in self.model.terms.items():
-            if function.body != (1.0 if term is MULTIPLIER else 0.0):
+        for term in self.model.terms:
+            functions = [model.terms[term] for model in self.family]
+            if any(each.body != (1.0 if term is MULTIPLIER else 0.0) for each in functions):
+                variables = dict.fromkeys(x for each in functions for x in each.variables)
                 symbol = r"\sigma" if term is MULTIPLIER else term.symbol
-                arguments = f"({', '.join(function.variables)})" if function.variables else ""
-                found[term.key] = symbol + arguments, function
+                found[term] = symbol + (f"({', '.join(variables)})" if variables else "")
         return found
+
+    def _if_named(self, number: str, text: str) -> str:
+        """The text, if the equation names this number because it is not the usual one."""
+        is_named = any(_numbers(model)[number] != _USUAL.get(number) for model in self.family)
+        return text if is_named else ""
 
     @property
     def equation(self) -> str:
-        own = self.model.equation
-        drift = ("" if own.speed == 1 else "c^2") + r"\Delta u - \eta v"
-        drift += r" + \nu\Delta v" if own.viscosity else ""
+        drift = self._if_named("c", "c^2") + r"\Delta u - \eta v"
+        drift += self._if_named(r"\nu", r" + \nu\Delta v")
         noise = "dW"
-        for key, (name, _) in self._terms.items():
-            if key == MULTIPLIER.key:
+        for term, name in self._terms.items():
+            if term is MULTIPLIER:
                 noise = rf"{name}\,dW"
             else:
-                drift += f" {'+' if key == FORCING.key else '-'} {name}"
-        mass = "" if own.mass == 1 else r"m\,"
-        return rf"du = v\,dt, \quad {mass}dv = \bigl({drift}\bigr)\,dt + {noise}"
+                drift += f" {'+' if term is FORCING else '-'} {name}"
+        mass = self._if_named("m", r"m\,")
+        first = r"du = v\,dt"
+        second = rf"{mass}dv = \bigl({drift}\bigr)\,dt + {noise}"
+        if len(self._terms) > _TERMS_IN_A_LINE:
+            return rf"\begin{{array}}{{c}} {first}, \\[2pt] {second} \end{{array}}"
+        return rf"{first}, \quad {second}"
 
     @property
     def region(self) -> str:
@@ -93,19 +111,16 @@ class Setting:
         return f"the {latex.prose(domain.in_words.replace(' x ', ' × '))}, under {conditions}"
 
     @property
-    def data(self) -> str:
-        """The equation's numbers and terms, as a list in a sentence."""
-        own = self.model.equation
-        numbers = {"m": own.mass, "c": own.speed, r"\eta": own.eta, r"\nu": own.viscosity}
-        usual = {"m": 1, "c": 1, r"\nu": 0}
-        given = [
-            f"${name} = {latex.number(x)}$" for name, x in numbers.items() if x != usual.get(name)
-        ]
-        return listed([*given, *(_equality(*term) for term in self._terms.values())])
+    def data(self) -> list[str]:
+        """The equation's numbers and terms."""
+        numbers = _numbers(self.model).items()
+        given = [self._if_named(name, f"${name} = {latex.number(x)}$") for name, x in numbers]
+        terms = [_equality(f"${x}$", self.model.terms[term]) for term, x in self._terms.items()]
+        return [*filter(None, given), *terms]
 
     @property
     def has_sawtooth(self) -> bool:
-        bodies = [function.body for _, function in self._terms.values()]
+        bodies = [function.body for model in self.family for function in model.terms.values()]
         return any("sawtooth" in operations(body) for body in bodies if not callable(body))
 
     @property
@@ -115,9 +130,9 @@ class Setting:
         if noise.spectrum is not None:
             function = Function.of(noise.spectrum, ("k", "lam"))
             if callable(function.body):
-                return f"$q_k = {factor}s_k$, with {_equality('s_k', function)}"
+                return f"$q_k = {factor}s_k$, with {_equality('$s_k$', function)}"
             return _equality(
-                "q_k", ("*", noise.amplitude**2, function.body) if factor else function
+                "$q_k$", ("*", noise.amplitude**2, function.body) if factor else function
             )
         if not noise.decay:
             return f"$q_k = {latex.number(noise.amplitude**2)}$"
@@ -132,19 +147,18 @@ class Setting:
             if isinstance(source := getattr(section, field), tuple):
                 found.append(f"${field}_0$ given by {len(source)} coefficients")
             else:
-                found.append(_equality(f"{field}_0", field_function(source, self.model.domain)))
+                found.append(_equality(f"${field}_0$", field_function(source, self.model.domain)))
         return ", ".join(found) + (", plus a Gaussian field" if section.is_random else "")
 
     @property
     def energy(self) -> str:
-        own = self.model.equation
-        factors = ("" if own.speed == 1 else "c^2"), ("" if own.mass == 1 else "m")
+        factors = self._if_named("c", "c^2"), self._if_named("m", "m")
         return r"{}\|\nabla u\|^2 + {}\|v\|^2".format(*factors)
 
     def observables(self, names: list[str]) -> Iterator[str]:
         """The user's observables of these names, each with its formula."""
         for name in names:
-            source, symbol = self.model.extra_observables[name], rf"\mbox{{{latex.verbatim(name)}}}"
+            source, symbol = self.model.extra_observables[name], latex.verbatim(name)
             if callable(source):
                 yield _equality(symbol, Function.of(source, FIELDS, self.model.equation.numbers))
             else:
@@ -158,4 +172,4 @@ class Setting:
             return list(map(str, sweep.modes))
         if all(tau.numerator == 1 and tau.denominator.bit_count() == 1 for tau in sweep.tau):
             return [f"2^{{{1 - tau.denominator.bit_length()}}}" for tau in sweep.tau]
-        return list(map(show, sweep.tau))
+        return list(map(str, sweep.tau))

@@ -130,6 +130,35 @@ def test_a_blow_up_comes_with_advice(tmp_path, cli):
     assert "results are incomplete" in (tmp_path / "s-report/section.tex").read_text()
 
 
+def test_a_failed_reference_leaves_the_smaller_cells_their_report(tmp_path, cli):
+    wild = {"equation": {"damping": "0", "reaction": "u^3"}, "noise": {"amplitude": 20}}
+    sweep = {"modes": [1, 2, 16], "seeds": 16}
+    path = study_file(
+        tmp_path, solver={"scheme": "exponential"}, sweep=sweep, time={"end": 20}, **wild
+    )
+    assert cli("run", path, "--store", tmp_path / "s", *HERE)[0] == 1
+    used = open_estimates(tmp_path / "s").seeds_used
+    assert (used[0, -1] > 0, used[-1, -1] > 0, (tmp_path / "s-report.html").exists()) == (1, 0, 1)
+
+
+def test_the_section_defines_every_equation_that_it_tabulates(tmp_path):
+    reported(tmp_path, parameters={"a": [0, 2]}, equation={"damping": "a*v^3"})
+    text = (tmp_path / "page/section.tex").read_text()
+    assert (r"\eta v - f(v)" in text, "$f(v){}= 0$" in text) == (True, True)
+    assert re.search(r"For a=\$2\$ we have instead \$f\(v\)\{\}= 2.*v\^\{3\}", text)
+
+
+@pytest.mark.parametrize(
+    "changes", [{"equation": {"forcing": "cos(t)"}}, {"noise": {"amplitude": 0}}]
+)
+def test_the_section_speaks_of_no_measure_that_it_lacks(tmp_path, changes):
+    reported(tmp_path, analysis={"p": [1, 3]}, **changes)
+    text = re.sub("(?m)^%.*", "", (tmp_path / "page/section.tex").read_text())
+    assert not re.search(r"\\mu[_(]|Wasserstein|Ergodicity", text)
+    assert "strong error" in text
+    pyplot.close(figures.convergence(open_estimates(tmp_path / "s")).figure)  # with its own p
+
+
 def test_a_file_name_in_latin_1_is_the_title(tmp_path, cli):
     path = study_file(tmp_path, os.fsdecode("café.toml".encode("latin-1")))
     assert cli("run", path, "--store", tmp_path / "s", *HERE)[0] == 0
@@ -145,6 +174,9 @@ def test_a_file_name_in_latin_1_is_the_title(tmp_path, cli):
         (latex.verbatim("W_1 é α 中"), r"W\_1 \'{e} ${\alpha}$ U+4E2D"),
         (measured(Measured(-1.094e-4, 1.5e-5)), r"$-1.09(15){\times}10^{-4}$"),
         (latex.formula(parse("abs(v)^(v + 1)/2", ["v"])), "|v|^{(v + 1)}/2"),
+        (latex.formula(parse("v*-0.5", ["v"])), r"v\,\penalty\binoppenalty (-0.5)"),
+        (latex.formula(parse("v/1e-5", ["v"])), r"v/(1{\times}10^{-5})"),
+        (latex.formula(parse("v > 1", ["v"])), r"\mathbf{1}[1 < v]"),
     ],
 )
 def test_notation_is_typeset_and_names_are_not(written, expected):
