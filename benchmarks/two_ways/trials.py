@@ -13,7 +13,7 @@ from unittest import mock
 import dask
 import numpy as np
 
-from . import symmetries  # noqa: F401  (it registers its ways)
+from . import by_statistics, symmetries  # noqa: F401  (they register their ways)
 from .answers import Refused
 from .comparison import differences
 from .draws import draw, generator

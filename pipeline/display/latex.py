@@ -29,9 +29,9 @@ _ACCENTS |= dict(zip("\u030a\u030b\u030c\u0327", "rHvc", strict=True))
 
 _SCRIPTS = re.compile(f"([{RAISED}]+|[{LOWERED}]+)")
 _NOTATION = re.compile(
-    r"(?<![\w\\])(?P<base>[WLλqe]|\|[^| ]+\|[²]?)(?P<sign>[_^])"
-    r"(?P<index>\d+(\.\d+)?|[Nkpm∞]|H⁻¹)(?!\w)"
-    r"|(?<![\w.)])(?P<number>-?\d+(\.\d+)?)(e(?P<exponent>[-+]?\d+))?(?![\w.]*\w)"
+    r"(?P<base>(?<!\w)[WLλqe]|\|²?)(?P<sign>[_^])"
+    r"(?P<index>[0-9]+(\.[0-9]+)?|[Nkpm∞]|H⁻¹)(?!\w)"
+    r"|(?<![\w.)])(?P<number>-?[0-9]+(\.[0-9]+)?)(e(?P<exponent>[-+]?[0-9]+))?(?![\w.]*\w)"
 )
 """What our own sentences write in ASCII: an index as in W_p, or a number such as -1e-4."""
 LONGEST_WORD = 16
@@ -62,7 +62,8 @@ def _word(word: str) -> str:
     for part in _SCRIPTS.split(word):
         pieces += [f"${_script(part)}$"] if _SCRIPTS.fullmatch(part) else map(_character, part)
     joint = r"\allowbreak{}" if len(word) > LONGEST_WORD else ""
-    return re.sub("(?<=-)(?=-)", "{}", joint.join(pieces)) if "--" in word else joint.join(pieces)
+    text = joint.join(pieces)
+    return re.sub("(?<=-)(?=-)", "{}", text) if "--" in word else text  # two hyphens make a dash
 
 
 def _script(run: str) -> str:
@@ -111,11 +112,11 @@ def scientific(mantissa: str, exponent: int) -> str:
     return rf"{mantissa}{{\times}}10^{{{exponent}}}" if exponent else mantissa
 
 
-def number(value: float, digits: int = 6) -> str:
-    """The mathematics for a plain number, to so many significant digits."""
+def number(value: float) -> str:
+    """The mathematics for a plain number, to six significant digits."""
     if math.isinf(value):
         return r"\infty" if value > 0 else r"-\infty"
-    mantissa, _, exponent = f"{value + 0:.{digits}g}".partition("e")
+    mantissa, _, exponent = f"{value + 0:g}".partition("e")
     return scientific(mantissa, int(exponent or 0))
 
 

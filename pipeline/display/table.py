@@ -114,9 +114,10 @@ def _is_number(entry: Entry) -> bool:
 
 
 def _says(entry: Entry) -> bool:
-    return (
-        entry not in ("", "–") if isinstance(entry, str) else _is_number(entry) and entry != (0, 0)
-    )
+    """Whether an entry is more than a blank or an exact zero."""
+    if isinstance(entry, str):
+        return entry not in ("", "–")
+    return _is_number(entry) and entry != (0, 0)
 
 
 def _fields(entry: Entry) -> list[Any]:

@@ -79,7 +79,7 @@ def measured(entry: Measured) -> str:
     if math.isinf(entry.value):
         return f"${latex.number(entry.value)}$"
     text = Measured(*entry).concise().replace(" ± ?", "")
-    mantissa, exponent = re.fullmatch(r"(.*?)(?:e([-+]?\d+))?", text).groups()  # type: ignore[union-attr]
+    mantissa, _, exponent = text.partition("e")
     return f"${latex.scientific(mantissa, int(exponent or 0))}$"
 
 

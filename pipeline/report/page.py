@@ -40,6 +40,7 @@ from .paper_section import Section
 from .placement import files_beside, folder_beside, stamp
 from .rates import DAGGERS, LEGEND, Rates, rates_of
 from .section_figures import section_figures
+from .typeset_rates import rates_as_latex
 from .verdicts import unmeasured, verdicts
 
 _PRINTED_CHARACTERS = 100
@@ -159,7 +160,9 @@ class Report:
         """The figures, the tables and the section of a paper, by the names of their files."""
         drawn = list(section_figures(paths_of(self.points), self.estimates))
         files = {f"{panel.key}.pdf": panel.render("pdf") for panel in (*self.panels, *drawn)}
-        as_printed = {f"rates-{refine}": rates.latex() for refine, rates in self.rates.items()}
+        as_printed = {
+            f"rates-{refine}": rates_as_latex(rates) for refine, rates in self.rates.items()
+        }
         files |= {f"{x.key}.csv": x.csv().encode("utf-8-sig") for x in self.whole_tables}
         for table in self.tables:
             files[f"{table.key}.tex"] = (as_printed.get(table.key) or as_latex(table)).encode()

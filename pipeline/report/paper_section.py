@@ -27,6 +27,7 @@ from .ladder_errors import REFINES
 from .measurements import has_noise, is_stationary, leading_p, own_observables
 from .rates import Rates, equation_of, from_first_start
 from .setting import NORMS, Setting, scheme_in_words
+from .typeset_rates import orders_in_words, rates_as_latex
 from .verdicts import measurement
 
 _MOST_EQUATIONS = 4
@@ -57,6 +58,8 @@ class Section:
             "number": latex.number,
             "measured": tabular.measured,
             "scheme": scheme_in_words,
+            "tabulars": rates_as_latex,
+            "orders": orders_in_words,
         }
         environment.tests["known"] = lambda entry: math.isfinite(entry.value)
         return environment.from_string(text).render(

@@ -13,8 +13,8 @@ from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.inputs.sources import SCHEME
 
 from .own_schemes import Steps, with_own_schemes
-from .schema import Study, described, name_from
-from .text import parse_toml, read_text
+from .schema import Study, described
+from .text import name_from, parse_toml, read_text
 
 
 def load_study(path: str | os.PathLike[str], *, schemes: Steps | None = None) -> Study:

@@ -24,15 +24,14 @@ from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.observables import BUILT_IN, named_observables
 from ergowave.solver.problem.scales import scales_of
-from ergowave.solver.readers import values
 from ergowave.solver.readers.timetable import Timetable
 from ergowave.solver.schemes import scheme_from
 
 from . import lists
+from .changes import changed
 from .lists import MAX_CELLS, NUMBERS, STARTS, Starts, label_of
 from .points import Label, Point, points_of
 from .sections import (
-    HOMES,
     MAY_CHANGE,
     AnalysisSection,
     ContractionSection,
@@ -47,7 +46,7 @@ from .sections import (
     read_by,
 )
 from .showing import PlainHelp, shortened
-from .text import readable
+from .text import name_from
 
 _FUNCTIONS = {
     "equation": ("damping", "reaction", "forcing"),
@@ -58,12 +57,6 @@ _FUNCTIONS = {
 """The keys that hold a formula or a Python function, beside the observables and the scheme."""
 
 _START_SECTIONS = ("initial.", "contraction.")
-_ALTERNATIVES = {"decay": "spectrum", "spectrum": "decay"}
-
-
-def name_from(given: Any) -> str:
-    """A study's name, on one line and short enough for a title."""
-    return " ".join(readable(str(given)).split())[:100]
 
 
 class Study(Section, metaclass=PlainHelp):
@@ -155,16 +148,7 @@ class Study(Section, metaclass=PlainHelp):
             >>> ergowave.Study(noise={"amplitude": 4}).replace(eta=2, noise={"decay": 3})
             Study(equation={'eta': 2.0}, noise={'amplitude': 4.0, 'decay': 3.0})
         """
-        sections = {name: _as_keys(section) for name, section in self}
-        for name, change in changes.items():
-            if name in self.parameters:
-                name, change = "parameters", {name: change}
-            elif name in HOMES:
-                name, change = HOMES[name], {name: change}
-            if isinstance(change, Mapping) and isinstance(sections.get(name), dict):
-                change = _merged(name, sections[name], change)
-            sections[name] = change
-        return Study(**{name: section for name, section in sections.items() if section is not None})
+        return Study(**changed(dict(self), changes))
 
     __replace__ = replace
 
@@ -361,15 +345,3 @@ def described(error: ValidationError) -> InputError:
         key = ".".join(map(str, fault["loc"]))
         lines.append(f"{key}: {cause}" if key else str(cause))
     return InputError("\n".join(lines))
-
-
-def _as_keys(section: Any) -> Any:
-    return dict(section) if isinstance(section, Section) else section
-
-
-def _merged(section: str, old: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    if section not in ("observables", "parameters"):
-        changes = {values.key(key): value for key, value in changes.items()}
-        given = [key for key in _ALTERNATIVES if changes.get(key) is not None]
-        changes = {_ALTERNATIVES[key]: None for key in given} | changes
-    return {key: value for key, value in {**old, **changes}.items() if value is not None}

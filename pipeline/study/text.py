@@ -32,6 +32,11 @@ def readable(name: str) -> str:
     return _NOT_UTF8.sub(lambda x: bytes([ord(x[0]) & 0xFF]).decode("cp1252", "replace"), name)
 
 
+def name_from(given: Any) -> str:
+    """A study's name, on one line and short enough for a title."""
+    return " ".join(readable(str(given)).split())[:100]
+
+
 def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:

@@ -23,7 +23,7 @@ from ..problem.scales import unit_near
 
 _FAR = np.geomspace(1e5, 1e7, 801)
 """Distances that are far out, in the larger of a field's unit and that of the steady state."""
-_MOST_HALVINGS = 32  # of those, if the force overflows there
+_SHARES = 0.5 ** np.arange(32)  # of those, which are tried if the force overflows there
 _THINNING = 4  # of those, where a force is wanted at every node
 _ROUNDING = 1e-9  # of the largest eigenvalue
 _LARGEST_PULL = 1e12  # times a typical one; larger pulls count alike, so that none drowns the rest
@@ -68,9 +68,7 @@ class FarOut:
         """Whether the force far out outweighs the Laplacian in some shape, on either side."""
         at_rest = Field(0.0, self.model.scales.v)
         for far in self._distances[:, 0]:
-            for distance in far * 0.5 ** np.arange(
-                _MOST_HALVINGS
-            ):  # as far as the force does not overflow
+            for distance in far * _SHARES:  # as far as the force does not overflow
                 secants = self.force.slopes(Field(distance / 2, abs(distance) / 2), at_rest)["u"]
                 if np.abs(secants).max() < OVERFLOWED**0.5:
                     springs = np.linalg.eigvalsh(np.diag(self.force.springs) + secants)
@@ -112,12 +110,10 @@ class FarOut:
 
     def _temperature(self, stand_in: LinearEquation) -> float:
         """That of the constant mode, per unit of volume. It is 0 without noise or friction."""
+        if not stand_in.damping > 0:
+            return 0.0
         noise = self.model.noise.variances(self.force.basis.eigenvalues)[0] * stand_in.gain**2
-        return (
-            noise / (2 * stand_in.damping) / self.model.domain.volume
-            if stand_in.damping > 0
-            else 0.0
-        )
+        return float(noise / (2 * stand_in.damping) / self.model.domain.volume)
 
     @np.errstate(all="ignore")
     def has_plateau(self, stand_in: LinearEquation) -> bool:
@@ -221,8 +217,7 @@ def _where_defined(force: Callable[[Floats], Floats], far: Floats) -> Floats:
 
     A sound formula such as exp(2u) - exp(u) overflows to ∞ - ∞, which says nothing of its sign.
     """
-    shares = 0.5 ** np.arange(_MOST_HALVINGS)
-    return next((far * share for share in shares if not np.isnan(force(far * share)).any()), far)
+    return next((far * share for share in _SHARES if not np.isnan(force(far * share)).any()), far)
 
 
 def _clear_sign(pull: Floats) -> int | None:

@@ -170,6 +170,7 @@ def test_a_file_name_in_latin_1_is_the_title(tmp_path, cli):
     [
         (latex.prose("rate of W_1"), "rate of $W_{1}$"),
         (latex.prose("[-0.4, 2e-05]"), r"{[}$-0.4$, $2{\times}10^{-5}${]}"),
+        (latex.prose(r"|\a%|_2"), r"${|}$\textbackslash{}a\%$|_{2}$"),
         (latex.prose("2⁻⁸"), "$2{}^{-8}$"),
         (latex.verbatim("W_1 é α 中"), r"W\_1 \'{e} ${\alpha}$ U+4E2D"),
         (measured(Measured(-1.094e-4, 1.5e-5)), r"$-1.09(15){\times}10^{-4}$"),
