@@ -20,7 +20,7 @@ from ergowave.solver.problem.norms import NORMS
 from ..analysis.combination import ByPoint, combined
 from ..analysis.explanations import warnings_of
 from ..analysis.stored import current
-from ..display.table import Measured, Table
+from ..display.table import Entry, Measured, Table
 from ..display.tabular import as_latex
 from ..filling.acceptance import notes_on
 from ..planning.understanding import across, understood
@@ -43,7 +43,7 @@ from .section_figures import section_figures
 from .typeset_rates import rates_as_latex
 from .verdicts import unmeasured, verdicts
 
-_PRINTED_CHARACTERS = 100
+_PRINTED_CHARACTERS = 110
 """So many characters of a table fit across a sheet of A4, in any usual font."""
 
 
@@ -199,11 +199,11 @@ class Report:
             ) from None
 
 
-def _is_wide(table: Table) -> bool:
-    """Whether the table is too wide for paper even with a line for each word."""
-    columns = zip(table.columns, *table.rows, strict=True)
+def _is_wide(rows: Sequence[Sequence[Entry]]) -> bool:
+    """Whether these rows are too wide for paper even with a line for each word."""
+    columns = zip(*rows, strict=True)
     words = ([word for entry in column for word in str(entry).split()] for column in columns)
-    return sum(max(map(len, each)) + 2 for each in words) > _PRINTED_CHARACTERS
+    return sum(max(map(len, each), default=0) + 2 for each in words) > _PRINTED_CHARACTERS
 
 
 def _as_text(value: object) -> str:

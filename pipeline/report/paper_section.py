@@ -32,6 +32,8 @@ from .verdicts import measurement
 
 _MOST_EQUATIONS = 4
 """A section has the tables of so many points of a sweep. The files `rates-*` have all."""
+_MOST_LINES, _LINES_BESIDE_LEVELS = 44, 3
+"""A float has room for so many lines, of which a block takes one for each level and a few more."""
 _MOST_STARTS = 7  # as many as the figure draws
 
 
@@ -171,11 +173,17 @@ class Section:
         return "" if share is None else bias_in_words({"the energy": share})
 
     def tables(self, refine: str) -> list[tuple[Point, Rates]]:
-        """The rates along a ladder, apart for each equation."""
+        """The rates along a ladder, apart for each equation, in pieces that fit on a page."""
         if not (rates := self.rates.get(refine)):
             return []
-        own = {x: [block for block in rates.blocks if block.point == x] for x in self.equations}
-        return [(point, replace(rates, blocks=blocks)) for point, blocks in own.items() if blocks]
+        found = []
+        for point in self.equations:
+            blocks = [block for block in rates.blocks if block.point == point]
+            tabulars = math.ceil(len(blocks[0].series) / 2) if blocks else 1
+            size = max(1, _MOST_LINES // (tabulars * (len(rates.levels) + _LINES_BESIDE_LEVELS)))
+            for first in range(0, len(blocks), size):
+                found.append((point, replace(rates, blocks=blocks[first : first + size])))
+        return found
 
     def widest_bracket(self, refine: str) -> float:
         """The largest share by which a lower bound on W_p lies below a tabulated upper one."""

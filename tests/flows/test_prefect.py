@@ -24,7 +24,7 @@ LONG = {
     "time": {"end": 120, "snapshot_every": 20},
 }
 OWN_LINE = re.compile(
-    "Domain|Equation|Noise|Start|Waves|Records|Note|warning|To compute|Simulating"
+    "Domain|Equation|Noise|Start|Waves|Scheme|Records|Note|warning|To compute|Simulating"
     r"|So far|N +τ|─|\d+ +1/\d+ "  # the interim table, on a slow machine
 )
 
