@@ -247,7 +247,7 @@ def alone_or_swept(case, rng):
 def among_starts(case, rng):
     study, key = case.study, pick(rng, "initial.u", "initial.v")
     exemptions.require_formula(study[key])
-    own = " ".join(study[key].formula.split()) if study[key] else "0"
+    own = study[key].formula.replace(" ", "") if study[key] else "0"
     swept, point = study | {key: ["x/2", own]}, {key.replace(".", "_"): own}
     run, check = [exemptions.other_points], [exemptions.list_of_terms]
     questions = case.both(study, swept, point, run=run, check=check)

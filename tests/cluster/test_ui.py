@@ -25,9 +25,8 @@ def test_the_ui_shows_a_runs_tasks_tables_and_figures(
     monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
     expect.set_options(timeout=30_000)
     sweep = {"modes": [4, 8, 16], "tau": ["1/32", "1/64", "1/128"], "seeds": 128}
-    path = study_file(
-        tmp_path, "sawtooth.toml", sweep=sweep, time={"end": 40}, observables={HOSTILE: "log(u[1])"}
-    )
+    own = {HOSTILE: "log(u[1])", f"{HOSTILE}!": "u[1]^2"}  # one for a warning, and one for a table
+    path = study_file(tmp_path, "sawtooth.toml", sweep=sweep, time={"end": 40}, observables=own)
     status, _, err = finish(
         start("run", path, "--store", tmp_path / "s.zarr", "--ui", stdin=subprocess.DEVNULL)
     )
