@@ -58,10 +58,6 @@ def require_two_cells(study):
     _require(study["sweep.modes"][1:] or study["sweep.tau"][1:], "it has one cell")
 
 
-def require_two_ladders(study):
-    _require(study["sweep.modes"][1:] and study["sweep.tau"][1:], "its grid is a cross already")
-
-
 def require_formula(start):
     _require(not isinstance(start, list), "a list of starts holds formulas only")
 

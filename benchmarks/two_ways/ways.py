@@ -1,6 +1,7 @@
 """The ways to say one study twice. Each returns pairs of answers that have to agree."""
 
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from functools import cached_property, partial
 
 import numpy as np
@@ -254,9 +255,14 @@ def among_starts(case, rng):
     return {question: questions[question] for question in ("run", "check")}
 
 
-@way(0.6)
+@way(0.15)
 def grid_or_cross(case, rng):
-    exemptions.require_two_ladders(study := case.study)
+    """A ladder of one level gets a second, or the grid would be a cross already."""
+    modes, steps = case.study["sweep.modes"], case.study["sweep.tau"]
+    study = case.study | {
+        "sweep.modes": modes if modes[1:] else [*modes, modes[0] + 1],
+        "sweep.tau": steps if steps[1:] else [*steps, str(Fraction(steps[0]) / 2)],
+    }
     cross = study | {"sweep.cells": "cross"}
     return {"run": case.both(study, cross, run=[exemptions.beside_the_cross])["run"]}
 

@@ -126,9 +126,9 @@ def order(
 ) -> Axes:
     """The differences between successive cells, with the order fitted to them and its interval."""
     titles = {
-        "wasserstein": f"$W_{{{p:g}}}${_norm(estimates)} between successive levels",
-        "weak": f"weak error of {literal(observable)} between successive levels",
-        "strong": f"strong error{_norm(estimates)} between successive levels",
+        "wasserstein": f"$W_{{{p:g}}}${_norm(estimates)}, level to level",
+        "weak": f"weak error of {literal(observable)}, level to level",
+        "strong": f"strong error{_norm(estimates)}, level to level",
     }
     if of not in titles:
         raise InputError('of is "wasserstein", "weak" or "strong"')
