@@ -134,8 +134,9 @@ def _far_out(model: Model, verdict: Verdict, period: float | None) -> Verdict:
     else:
         escape = _of_rays(far) or escape
     moments = hold.last_moment
-    if is_held_by_g and len(verdict.wells) == 1 and far.has_plateau(linear):
-        moments = min(moments, _ON_A_PLATEAU)
+    has_light_tail = is_held_by_g and math.isinf(moments)  # a power law has its own last moment
+    if has_light_tail and len(verdict.wells) == 1 and far.has_plateau(linear):
+        moments = _ON_A_PLATEAU
     return verdict._replace(escape=escape, held_moments=moments)
 
 
