@@ -20,7 +20,7 @@ LINE = 38.5
 GAP = 0.8
 """The space between two columns."""
 _MOST_LINES = 36
-"""So many lines of a table fit on a page, with its head and a caption."""
+"""The most lines in the body of one tabular. With its head and a caption, they fill a page."""
 _SENTENCE, _NARROWEST_PARAGRAPH = 60, 13.0
 """A column with an entry of more than so many characters is at least so many em wide."""
 _WIDTHS = {

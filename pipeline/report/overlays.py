@@ -28,7 +28,7 @@ def open_keys(estimates: xr.Dataset) -> list[str]:
 
 
 def start_keys(estimates: xr.Dataset) -> list[str]:
-    """Those of the open keys that are lists of starts."""
+    """The dimensions of the estimates that are lists of starts, such as `initial_u`."""
     return [key for key in open_keys(estimates) if is_start(key, estimates[key].values[0])]
 
 

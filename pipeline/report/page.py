@@ -44,7 +44,7 @@ from .typeset_rates import rates_as_latex
 from .verdicts import unmeasured, verdicts
 
 _PRINTED_CHARACTERS = 110
-"""So many characters of a table fit across a sheet of A4, in any usual font."""
+"""The width of a printed sheet of A4, in characters of a table's font."""
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from importlib import resources
 
 import jinja2
@@ -22,6 +23,7 @@ from ..display.table import Measured
 from ..planning.scheme_cautions import bias_in_words
 from ..store.progress import Progress
 from ..study.points import Point, spread_over
+from .drawing import COLOURS
 from .findings import predicted_bias
 from .ladder_errors import REFINES
 from .measurements import has_noise, is_stationary, leading_p, own_observables
@@ -34,7 +36,6 @@ _MOST_EQUATIONS = 4
 """A section has the tables of so many points of a sweep. The files `rates-*` have all."""
 _MOST_LINES, _LINES_BESIDE_LEVELS = 44, 3
 """A float has room for so many lines, of which a block takes one for each level and a few more."""
-_MOST_STARTS = 7  # as many as the figure draws
 
 
 @dataclass(frozen=True)
@@ -118,7 +119,7 @@ class Section:
     def _facts(self) -> Facts:
         return next(each.facts for each in self.points if each.manifest.point == self.point)
 
-    @property
+    @cached_property
     def equations(self) -> list[Point]:
         """The values of the swept keys, other than schemes and starts, that have tables here."""
         every = list(dict.fromkeys(map(equation_of, self.by_point)))
@@ -135,7 +136,7 @@ class Section:
 
     @property
     def starts(self) -> dict[str, xr.Dataset]:
-        """The estimates of the first equation under the first scheme, by their starts in LaTeX."""
+        """The estimates from the starts that the figure draws, by those starts in LaTeX."""
         scheme = self.estimates.attrs["scheme"]
         found: dict[str, xr.Dataset] = {}
         for point, estimates in self.by_point.items():
@@ -145,7 +146,7 @@ class Section:
             ):
                 setting = self.setting(point)
                 found.setdefault(setting.start(setting.study.initial), estimates)
-        return {text: found[text] for text in spread_over(list(found), _MOST_STARTS)}
+        return {text: found[text] for text in spread_over(list(found), len(COLOURS))}
 
     @property
     def has_proven_orders(self) -> bool:

@@ -109,7 +109,7 @@ class FarOut:
         return np.asarray(self.force.shares @ self.force.on_grid(levels[None]))
 
     def _temperature(self, stand_in: LinearEquation) -> float:
-        """That of the constant mode, per unit of volume. It is 0 without noise or friction."""
+        """The constant mode's temperature over the volume. It is 0 without noise or friction."""
         if not stand_in.damping > 0:
             return 0.0
         noise = self.model.noise.variances(self.force.basis.eigenvalues)[0] * stand_in.gain**2
