@@ -7,7 +7,7 @@ eigenvalues again. A constant mode may also be held by a force that does not gro
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -155,7 +155,11 @@ class FarOut:
         speeds = _where_defined(lambda v: self._secants(0.0, v), speeds)
         places: list[tuple[Floats | float, Floats | float]]
         if "u" in model.equation.f.reads:  # a large wave spends nearly all its time at a large u
-            places = [(side[None], v) for side in levels for v in (model.scales.v, speeds)]
+            places = [
+                (_where_defined(partial(self._secants, v=v), side[None]), v)
+                for side in levels
+                for v in (model.scales.v, speeds)
+            ]
         else:
             places = [(0.0, speeds)]
         secants = (self._secants(u, v) for u, v in places)

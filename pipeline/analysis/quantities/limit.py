@@ -7,6 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from ergowave.solver.basics.reasons import UNAVAILABLE, Reason
+from ergowave.solver.facts.equilibrium import UNDECIDED
+from ergowave.solver.facts.record import Facts
 from ergowave.solver.gaussian.cubature import Mean, Obstacle
 from ergowave.solver.problem import form
 
@@ -57,7 +59,15 @@ def limit(analysis: Analysis) -> None:
                 excess = replace(excess, error=np.hypot(excess.error, hidden))
             results.put_fit(EXCESS, excess, refine=refine, observable=i)
             value, error = value - excess.value, np.hypot(error, excess.error)
+        if doubt := _doubt_of_a_measure(selection.facts):
+            error = np.nan
+            results.explain(LIMIT, doubt, observable=i)
         results.put(LIMIT, value, error, observable=i)
+
+
+def _doubt_of_a_measure(facts: Facts) -> Reason | None:
+    """Why the limit may be off by any amount, if it is not known whether there is one."""
+    return facts.escape if facts.escape and facts.escape.code == UNDECIDED else None
 
 
 def _why_none(analysis: Analysis, theory: ClosedForms | None) -> Reason | None:

@@ -168,6 +168,7 @@ def test_a_multiplier_that_vanishes_at_rest_still_stirs_the_wells_beside_it(leng
     ("keys", "code"),
     [
         ({"damping": "-u^2*v"}, "escape"),
+        ({"damping": "(exp(abs(u)) - exp(2*abs(u)))*v"}, "escape"),
         ({"damping": "(x - 0.1)*v^3"}, "escape"),
         ({"damping": "2*cos(u)*v + tanh(v)"}, None),
         ({"damping": "(u^2 - 2)*v"}, None),

@@ -20,3 +20,11 @@ def test_an_infinite_limit_is_not_extrapolated(tmp_path):
     estimates = sweep(tmp_path, [2, 4, 8], ["1/8", "1/16", "1/32"], 16, 30, noise={"decay": 1.4})
     assert estimates.limit.sel(observable="h2") == math.inf
     assert np.isfinite(estimates.limit_se.sel(observable="energy"))
+
+
+@pytest.mark.parametrize(("eta", "has_bar"), [(0, False), (0.1, True)])
+def test_a_limit_that_may_not_exist_has_no_bar(tmp_path, eta, has_bar):
+    disk = {"equation": {"domain": "disk", "eta": eta, "damping": "(r < 0.6)*v"}}
+    estimates = sweep(tmp_path, [3, 6, 10], ["1/8", "1/16"], 8, 20, noise={"decay": 4}, **disk)
+    assert np.isfinite(estimates.limit_se.sel(observable="energy")) == has_bar
+    assert ("undecided" in estimates.attrs["warning_codes"]) != has_bar
