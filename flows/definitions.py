@@ -14,6 +14,7 @@ from prefect.states import Cancelled
 from ergowave.pipeline.commands.estimate import LimitRequest
 from ergowave.pipeline.commands.launch import Outcome, Request, Work, carry_out
 from ergowave.pipeline.commands.run import SweepRequest
+from ergowave.pipeline.commands.studies import study_of
 from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.display.progress_bar import WithBar
 from ergowave.pipeline.execution.clusters import Compute
@@ -21,7 +22,7 @@ from ergowave.pipeline.execution.executor import Executor
 from ergowave.pipeline.limit.across_points import records_of
 from ergowave.pipeline.limit.goal import Goal, seconds_of
 from ergowave.pipeline.store.location import Location
-from ergowave.pipeline.study import Study, study_of
+from ergowave.pipeline.study import Study
 from ergowave.pipeline.study.own_schemes import read_schemes
 from ergowave.pipeline.study.text import readable
 

@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from .analysis.stored import open_estimates
     from .commands.estimate import estimate
     from .commands.run import run
+    from .commands.studies import load_study
     from .limit.goal import Estimate
     from .report.page import write_report
     from .report.summary import summary
     from .run_errors import DamagedStoreError, RunError
     from .store.fields import on_grid
     from .store.paths import open_paths
-    from .study import Study, load_study
+    from .study import Study
 
 # Imported on first use: a worker has no need of xarray or Matplotlib.
 _HOMES = {
@@ -29,7 +30,7 @@ _HOMES = {
     "RunError": "run_errors",
     "Study": "study",
     "estimate": "commands.estimate",
-    "load_study": "study",
+    "load_study": "commands.studies",
     "on_grid": "store.fields",
     "open_estimates": "analysis.stored",
     "open_paths": "store.paths",

@@ -36,6 +36,10 @@ class DamagedStoreError(RunError):
     """
 
 
+class ChangedStoreError(DamagedStoreError):
+    """The paths of an open dataset have been dropped, or their store deleted or replaced."""
+
+
 class OutageError(RunError):
     """The store's server does not answer."""
 

@@ -1,6 +1,7 @@
 """A small study, and ways to run commands and compare stores, for all tests."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -51,6 +52,14 @@ def files(store):
     return {
         str(p.relative_to(store)): p.read_bytes() for p in Path(store).rglob("*") if p.is_file()
     }
+
+
+def contents(store):
+    """A store's files, less what tells equal stores apart: the history, and points' identities."""
+    found = {key: content for key, content in files(store).items() if "history/" not in key}
+    for key in (key for key in found if key.endswith("zarr.json")):
+        found[key] = re.sub(rb'"(identity|checksum)": \S+', b"", found[key])
+    return found
 
 
 def assert_same_bits(store, other):

@@ -31,7 +31,7 @@ def check(arguments: Namespace, terminal: "Terminal") -> int:
     from .output import print_check
     from .terminal import print_json
 
-    found = check(_study(arguments), terminal)
+    found = check(_study(arguments, terminal), terminal)
     if not arguments.json:
         print(*found["understood"], f"{arguments.study} is valid.\n", sep="\n")
     if arguments.json:
@@ -51,7 +51,7 @@ def run(arguments: Namespace, terminal: "Terminal") -> int:
 
     if arguments.ui and arguments.no_prefect:
         raise InputError("--ui shows Prefect's pages, so it cannot go with --no-prefect")
-    study, compute = _study(arguments), _compute(arguments)
+    study, compute = _study(arguments, terminal), _compute(arguments)
     request = SweepRequest(
         study,
         arguments.store,
@@ -81,7 +81,7 @@ def estimate(arguments: Namespace, terminal: "Terminal") -> int:
 
     observable = Goal.observable if arguments.observable is None else arguments.observable
     goal = Goal(observable, arguments.rtol, arguments.atol, arguments.max_time)
-    request = LimitRequest(_study(arguments), arguments.store, goal)
+    request = LimitRequest(_study(arguments, terminal), arguments.store, goal)
     with FlowRunner(arguments.study, arguments.schemes) as as_flow:
         runner = run_plainly if arguments.no_prefect else as_flow
         outcome = carry_out(request, _compute(arguments), terminal, runner)
@@ -91,7 +91,7 @@ def estimate(arguments: Namespace, terminal: "Terminal") -> int:
 
 
 def analyze(arguments: Namespace, terminal: "Terminal") -> int:
-    from ergowave.pipeline.commands.run import analyze
+    from ergowave.pipeline.commands.analyze import analyze
 
     from .output import print_sweep
 
@@ -176,12 +176,14 @@ def ui(arguments: Namespace, terminal: "Terminal") -> int:
     raise RunError(f"the Prefect server stopped; see {server.log}")
 
 
-def _study(arguments: Namespace) -> "Study":
-    from ergowave.pipeline.study import load_study
+def _study(arguments: Namespace, terminal: "Terminal") -> "Study":
+    from ergowave.pipeline.commands.studies import load_study
+    from ergowave.pipeline.display.patience import keeping_informed
     from ergowave.pipeline.study.own_schemes import read_schemes
 
     schemes = read_schemes(arguments.schemes) if arguments.schemes else None
-    return load_study(arguments.study, schemes=schemes)
+    with keeping_informed(terminal):
+        return load_study(arguments.study, schemes=schemes)
 
 
 def _compute(arguments: Namespace) -> "Compute":

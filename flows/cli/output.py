@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ergowave.pipeline.commands.launch import Outcome
 
 
+_SHOWN_COMMANDS = 20  # of a store's history
+
+
 def print_check(found: dict[str, Any], *, with_assumptions: bool) -> None:
     """Print the forecast, after the paper's assumptions if they are asked for or apply."""
     with_assumptions = with_assumptions or not found["beyond_paper"]
@@ -44,10 +47,13 @@ def print_status(found: dict[str, Any]) -> None:
     if found["running"]:
         state += ", and in use"
     print(f"{found['store']}: {state}")
+    _print_origin(found)
     print("{done} paths done, {missing} missing, {failed} failed".format(**found))
     if swept := list(found["points"][0]["parameters"]) if found["points"] else []:
         finished = sum(not (point["missing"] or point["failed"]) for point in found["points"])
         print(f"{finished} of {len(found['points'])} points done, along {', '.join(swept)}")
+    if limits := found["estimate"]:
+        print("`estimate` has {done} more paths in its own store".format(**limits))
     keys = ["modes", "tau", "role", "done", "missing", "failed"]
     rows: list[list[Entry]] = [
         [
@@ -63,10 +69,28 @@ def print_status(found: dict[str, Any]) -> None:
     for kind, key in (("failed", "failures"), ("damaged", "damaged")):
         for text in found[key]:
             print(f"{kind}: {text}")
-    if found["damaged"] or (not found["complete"] and not found["running"]):
+    if limits and limits["damaged"]:
+        print("`ergowave estimate` mends its own store, and `ergowave run` the rest.")
+    elif found["damaged"] or (not found["complete"] and not found["running"]):
         print("Run the study on this store again to compute what is missing or damaged.")
     elif found["verified"]:
         print("Every checksum matches.")
+
+
+def _print_origin(found: dict[str, Any]) -> None:
+    """Print what a store is a study of, and which commands made it."""
+    lines = [f"Study: {found['name']}", *found["understood"]]
+    for key, source in found["python"].items():
+        lines += [f"Python, for {key}:", *(f"  {line}" for line in source.splitlines())]
+    lines.append("History (UTC):")
+    if (earlier := len(found["history"]) - _SHOWN_COMMANDS) > 0:
+        lines.append(f"  {earlier} earlier command(s), which --json lists")
+    for entry in found["history"][-_SHOWN_COMMANDS:]:
+        date = entry["date"][:16].replace("T", " ") or "earlier"
+        command = ": ".join(filter(None, [entry["command"], entry["asked"]]))
+        lines.append(f"  {date:16}  {entry['version']}  {command}")
+    for line in lines:  # a store may come from someone else, and must not steer the terminal
+        print("".join(x if x.isprintable() or x == "\t" else "?" for x in line))
 
 
 def print_sweep(outcome: "Outcome", terminal: Terminal) -> None:

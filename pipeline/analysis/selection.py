@@ -45,7 +45,7 @@ class Selection:
     cells: dict[tuple[int, int], Ensemble]
     """The main paths, by their indices along N and τ. The two ladders are always among them."""
     seeds: Integers
-    """The positions of all seeds that some cell has brought to the horizon."""
+    """The places, in rising order, of all seeds that some cell has brought to the horizon."""
     failures: dict[str, list[str]]
     remarks: list[Reason]
     """Warnings about the state of the store."""
@@ -77,7 +77,7 @@ class Selection:
         if not len(seeds):
             return np.full((1, 1, len(self.model.observables.names)), np.nan)
         rows, records = slice(int(seeds[0]), int(seeds[0]) + 1), slice(max(stop - count, 0), stop)
-        return self.progress.tiles(self.reference).window("value", rows, records)
+        return self.progress.rising_tiles(self.reference).window("value", rows, records)
 
     def last_state(self) -> Floats:
         """The last (mode, 2) coefficients of u and v on that path."""
@@ -85,7 +85,7 @@ class Selection:
         if not len(seeds):
             return np.full((self.reference.modes, 2), np.nan)
         place = slice(int(seeds[0]), int(seeds[0]) + 1), slice(entry, entry + 1)
-        tiles = self.progress.tiles(self.reference)
+        tiles = self.progress.rising_tiles(self.reference)
         return np.stack([tiles.window(field, *place)[0, 0] for field in "uv"], axis=1)
 
     def step_effects(self, e: Ensemble) -> StepEffects | None:
@@ -151,7 +151,7 @@ class Selection:
 
     def usable(self, ensemble: Ensemble, horizon: int | None = None) -> Integers:
         """The positions of the seeds to use: none if a path has failed, which would bias them."""
-        reached = self.progress.reached(ensemble) >= (horizon or self.scope.horizon)
+        reached = self.progress.rising_reached(ensemble) >= (horizon or self.scope.horizon)
         among = self.seeds[self.seeds < len(reached)]
         return self.seeds[:0] if self.failures[ensemble.name] else among[reached[among]]
 
@@ -184,7 +184,7 @@ class Selection:
             ranks = np.searchsorted(self.seeds, positions)
         else:
             ranks, scope = np.arange(len(positions)), replace(scope, seeds=len(positions))
-        task = partial(function, *map(self.progress.tiles, ensembles), *arguments)
+        task = partial(function, *map(self.progress.rising_tiles, ensembles), *arguments)
         return Reduction(task, scope, positions, ranks, ensembles[-1])
 
 
@@ -205,7 +205,7 @@ def select(
     }
     # Cells beside a cross may have fewer seeds or end sooner, and do not set the horizon.
     computed = [manifest.cell(*cell) for cell in sweep.computed]
-    reached = [progress.reached(e) // time.stride * time.stride for e in computed]
+    reached = [progress.rising_reached(e) // time.stride * time.stride for e in computed]
     ends, counts = np.unique(np.concatenate(reached), return_counts=True)
     # The horizon that keeps the most steps.
     horizon = int(ends[np.argmax(ends * np.cumsum(counts[::-1])[::-1])])

@@ -12,11 +12,13 @@ from ergowave.solver.readers.times import Time
 
 from ..execution.executor import Executor
 from ..run_errors import DamagedStoreError
-from ..store.chunks import load_group, save_group
-from ..store.formats import read_catalog
+from ..store.catalog_files import read_steadily
+from ..store.history import remember
 from ..store.location import Location, Store
-from ..store.manifest import ANALYSIS_GROUP, package_versions
+from ..store.manifest import ANALYSIS_GROUP, Catalog, package_versions
 from ..store.progress import Progress, read_points
+from ..store.sealed_groups import load_group, save_group
+from ..store.self_description import described
 from ..study import Study
 from ..study.points import Point
 from .combination import ByPoint, combined
@@ -88,12 +90,12 @@ def of_last_run(points: Sequence[Progress]) -> ByPoint | None:
 
 
 def refreshed(
-    points: Sequence[Progress], executor: Executor, studies: Mapping[Point, Study]
+    points: Sequence[Progress], executor: Executor, studies: Mapping[Point, Study], *, keep: bool
 ) -> ByPoint:
-    """The estimates that the study asks for. Outdated ones are renewed, under the claim."""
+    """The estimates that the study asks for. To `keep` the new ones takes the store's claim."""
     found, outdated = _kept(points, by_run=True)
     new = computed(outdated, executor, studies)
-    for progress in outdated:
+    for progress in outdated if keep else ():
         scheme = studies[progress.manifest.point].solver.scheme
         save([progress], new, by_run=not isinstance(scheme, StoredFunction))
     return _in_order(points, {**found, **new})
@@ -108,7 +110,11 @@ def _fingerprint(progress: Progress) -> str:
 
 
 def save(points: Sequence[Progress], by_point: ByPoint, *, by_run: bool = False) -> None:
-    """Keep estimates, under the claim. `by_run` vouches for the study's settings and functions."""
+    """Keep estimates, under the claim. `by_run` vouches for the study's settings and functions.
+
+    Those of a swept point are packed into one file, since a store may have a thousand points.
+    """
+    remember(points[0].location)
     for progress in points:
         if (estimates := by_point.get(progress.manifest.point)) is None:
             continue
@@ -116,7 +122,8 @@ def save(points: Sequence[Progress], by_point: ByPoint, *, by_run: bool = False)
             str(name): (list(map(str, v.dims)), v.values) for name, v in estimates.variables.items()
         }
         beside = {"coordinates": " ".join(EXTRA_COORDINATES), "by_run": by_run}
-        save_group(progress.location, ANALYSIS_GROUP, variables, estimates.attrs | beside)
+        attributes, packed = estimates.attrs | beside, bool(progress.manifest.group)
+        save_group(progress.location, ANALYSIS_GROUP, variables, attributes, packed=packed)
 
 
 def _saved(progress: Progress, *, by_run: bool = False) -> xr.Dataset | None:
@@ -133,6 +140,7 @@ def _saved(progress: Progress, *, by_run: bool = False) -> xr.Dataset | None:
     estimates = xr.Dataset(variables, attrs=attributes).set_coords(coordinate)
     for name in QUANTITIES.keys() & estimates.keys():
         estimates[name].attrs["long_name"] = QUANTITIES[name].meaning
+        estimates[f"{name}_se"].attrs["long_name"] = "standard error"
     return estimates
 
 
@@ -165,11 +173,18 @@ def open_estimates(
         ('modes', 'tau')
     """
     location = Location.of(store)
-    points = read_points(location, read_catalog(location))
-    if burn_in is None and p is None and norm is None:
-        return as_dataset(points, current(points))
-    return as_dataset(points, computed(points, Executor(), {}, burn_in=burn_in, p=p, norm=norm))
+
+    def read(catalog: Catalog) -> xr.Dataset:
+        points = read_points(location, catalog)
+        if burn_in is None and p is None and norm is None:
+            return as_dataset(catalog, points, current(points))
+        found = computed(points, Executor(), {}, burn_in=burn_in, p=p, norm=norm)
+        return as_dataset(catalog, points, found)
+
+    return read_steadily(location, read)
 
 
-def as_dataset(points: Sequence[Progress], by_point: ByPoint) -> xr.Dataset:
-    return with_curves(points, combined([progress.manifest.point for progress in points], by_point))
+def as_dataset(catalog: Catalog, points: Sequence[Progress], by_point: ByPoint) -> xr.Dataset:
+    """The estimates of all points as users get them: with the lazy ones, and with the study."""
+    estimates = with_curves(points, combined([each.manifest.point for each in points], by_point))
+    return described(estimates, catalog)

@@ -27,7 +27,7 @@ _CACHED_ENTRIES = 1 << 17  # states times modes
 
 @dataclass(frozen=True)
 class Share:
-    """The seeds of one task: their positions in the store, and their ranks in the analysis."""
+    """The seeds of one task: their places among the store's, and their ranks in the analysis."""
 
     positions: Integers
     ranks: Integers

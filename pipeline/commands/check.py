@@ -9,6 +9,7 @@ from ergowave.solver.kernel.cost import normals_per_step
 from ergowave.solver.readers.times import show
 
 from ..display.listener import Listener
+from ..display.patience import keeping_informed
 from ..filling.acceptance import cost_of, refuse_what_cannot_fit, understood_of, warnings_for
 from ..planning.physics import Physics
 from ..store.continuation import begin, for_sweep
@@ -28,9 +29,10 @@ def check(study: Study, listener: Listener | None = None) -> dict[str, Any]:
     The `listener` hears the warnings, abridged.
     """
     location = Location.of(_NOWHERE)
-    points = for_sweep(location, study) if study.sweep else begin(location, study)
-    warnings = warnings_for(points)
-    if cost := cost_of(points, resuming=False):
+    with keeping_informed(listener or Listener()):
+        points = for_sweep(location, study) if study.sweep else begin(location, study)
+        warnings, cost = warnings_for(points), cost_of(points, resuming=False)
+    if cost:
         try:
             refuse_what_cannot_fit(location, cost, local_workers=1)
         except InputError as error:

@@ -1,5 +1,6 @@
 """The command `drop`, which removes cells or points from a store."""
 
+import contextlib
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,12 +12,12 @@ from ergowave.solver.readers.times import rational, show
 
 from ..display.listener import Listener
 from ..display.units import duration, size
-from ..store.claim import claim
-from ..store.formats import read_catalog
-from ..store.location import Location, Store, explaining_disk_errors
+from ..store.catalog_files import read_catalog, read_steadily, remove_discarded, save_catalog
+from ..store.claim import claim, locked
+from ..store.location import Location, Store, explaining_disk_errors, is_out_of_space
 from ..store.manifest import Catalog, Manifest
 from ..store.progress import Progress
-from ..store.removal import Choice, Removal, choices_in, removal, remove
+from ..store.removal import Choice, Removal, choices_in, removal
 from ..store.tiles import RECORDS, SEEDS
 from ..study.hints import OTHER_KEYS
 from ..study.points import shown
@@ -28,8 +29,9 @@ _NAMED_CELLS = 20  # a message lists no more cells or values than this
 def preview(store: Store, words: Sequence[str]) -> list[str]:
     """What `drop` would remove, as lines of text. It writes nothing."""
     location = Location.of(store)
-    catalog = read_catalog(location)
-    return _described(location, removal(catalog, _choice(catalog, words)))
+    return read_steadily(
+        location, lambda catalog: _described(location, removal(catalog, _choice(catalog, words)))
+    )
 
 
 def drop(
@@ -41,23 +43,59 @@ def drop(
     """
     location = Location.of(store)
     read_catalog(location)  # before a claim is put into what may be no store
-    with explaining_disk_errors(location), claim(location, listener):
-        catalog = read_catalog(location)
-        if catalog.discarded:
+    is_agreed = False
+
+    def ask_once(plan: Removal) -> bool:
+        nonlocal is_agreed
+        is_agreed = is_agreed or confirm(_described(location, plan))
+        return is_agreed
+
+    with explaining_disk_errors(location):
+        try:
+            return _drop(location, words, ask_once, listener)
+        except OSError as error:
+            if not is_out_of_space(error):
+                raise
+        listener.note("The disk is full, so the paths are deleted before the drop is recorded.")
+        if not _make_room(location, words, ask_once, listener):
+            return False
+        with contextlib.suppress(_AbsentError):
+            _drop(location, words, ask_once, listener)
+        return True
+
+
+def _drop(
+    location: Location, words: Sequence[str], ask: Callable[[Removal], bool], listener: Listener
+) -> bool:
+    with claim(location, listener, "drop", " ".join(words)):
+        if cut_short := (catalog := read_catalog(location)).discarded:
             listener.note("Clearing up after an earlier drop, which was cut short.")
-            remove(location, catalog)
+            save_catalog(location, catalog)
         try:
             plan = removal(catalog, _choice(catalog, words))
         except _AbsentError:
-            if not catalog.discarded:
+            if not cut_short:
                 raise
             return True
-        if not confirm(_described(location, plan)):
+        if not ask(plan):
             return False
         manifests = plan.after.manifests
         if not plan.leaves_gaps:
             manifests = [_with_completeness(location, manifest) for manifest in manifests]
-        remove(location, replace(plan.after, manifests=manifests))
+        save_catalog(location, replace(plan.after, manifests=manifests))
+    return True
+
+
+def _make_room(
+    location: Location, words: Sequence[str], ask: Callable[[Removal], bool], listener: Listener
+) -> bool:
+    """Delete what is to go without writing a byte. Returns whether that was agreed to."""
+    with locked(location, listener):
+        remove_discarded(location, catalog := read_catalog(location))
+        with contextlib.suppress(_AbsentError):  # the first try got as far as to record the drop
+            if not ask(plan := removal(catalog, _choice(catalog, words))):
+                return False
+            remove_discarded(location, plan.after)
     return True
 
 

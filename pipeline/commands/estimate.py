@@ -18,19 +18,21 @@ from ..limit.across_points import curve_of
 from ..limit.design import EXPLICIT, IMPLICIT
 from ..limit.goal import Cause, Estimate, Goal, seconds_of
 from ..limit.search import Search
+from ..planning.understanding import lists_in_words
 from ..run_errors import NoEstimateError
+from ..store.catalog_files import find_catalog
 from ..store.continuation import begin, is_asked
 from ..store.extension import Extension, commit
-from ..store.formats import find_catalog
 from ..store.location import Location, Store, explaining_disk_errors
 from ..store.manifest import LIMIT_STORE
-from ..study import Study, study_of
+from ..study import Study
 from ..study.lists import label_of, schemes
 from ..study.points import Grid, Point, grid_of, points_of
 from ..study.rounding import same_value
 from ..study.sections import InitialSection
 from ..study.union import values_of
 from .launch import BRIEF_SECONDS, Outcome, calls_python, carry_out
+from .studies import study_of
 
 if TYPE_CHECKING:
     import distributed
@@ -48,6 +50,12 @@ class LimitRequest:
     @property
     def location(self) -> Location:
         return Location.of(self.store, patient=True) / LIMIT_STORE
+
+    @property
+    def purpose(self) -> tuple[str, str]:
+        limits = {key: getattr(self.goal, key) for key in ("rtol", "atol", "max_time")}
+        given = [f"{key} = {limit:g}" for key, limit in limits.items() if limit is not None]
+        return "estimate", "; ".join([self.goal.observable, *given, *lists_in_words(self.grid)])
 
     @property
     def grid(self) -> Grid:

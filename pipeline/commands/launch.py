@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Protocol
 from ergowave.solver.basics.reasons import Reason
 
 from ..display.listener import Listener
+from ..display.patience import keeping_informed
 from ..execution.clusters import Compute
 from ..execution.executor import Executor
 from ..filling.acceptance import Accepted, accept
@@ -46,7 +47,8 @@ class Outcome:
     estimates: "ByPoint | None" = None
     report: "Report | None" = None
     report_file: Path | None = None
-    report_error: RunError | None = None
+    late_error: RunError | None = None
+    """Why results that are good could not be kept, or their report not be written."""
     limits: "dict[Point, Estimate]" = field(default_factory=dict)
 
     @property
@@ -67,8 +69,8 @@ class Outcome:
 
     def raise_for_failures(self) -> None:
         """Raise if any work failed. Call it after showing the results, which are still good."""
-        if self.report_error:
-            raise self.report_error
+        if self.late_error:
+            raise self.late_error
         if self.failures:
             lines = self.failures[:_NAMED_FAILURES]
             if len(self.failures) > len(lines):
@@ -84,6 +86,10 @@ class Request(Protocol):
     @property
     def location(self) -> Location:
         """The store to claim."""
+
+    @property
+    def purpose(self) -> tuple[str, str]:
+        """The command's name and what it was asked for, in words, for the store's history."""
 
     def extend(self) -> list[Extension]:
         """What each point is to become, and the paths to compute. It writes nothing."""
@@ -150,6 +156,7 @@ def carry_out(
 
     It raises InputError before anything starts, or RunError if the work cannot go on.
     """
-    with accept(request.location, request.extend, listener, compute.local_workers) as accepted:
+    arguments = request.location, request.extend, listener, compute.local_workers, request.purpose
+    with keeping_informed(listener), accept(*arguments) as accepted:
         outcome = request.without_workers(accepted, listener)
         return outcome or runner(Work(request, accepted), compute, listener)

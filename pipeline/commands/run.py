@@ -1,14 +1,13 @@
-"""`run` and `analyze`, which take a study to a filled store, its estimates and a report."""
+"""The command `run`, which takes a study to a filled store, its estimates and a report."""
 
 import contextlib
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
+from itertools import chain
 from typing import TYPE_CHECKING
 
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.readers.times import Time
 
 from ..analysis.interim import Interim
 from ..display.listener import Listener
@@ -16,17 +15,18 @@ from ..display.progress_bar import WithBar
 from ..execution.clusters import Compute
 from ..execution.executor import Executor
 from ..filling.acceptance import Accepted
-from ..filling.fill import already_filled, fill
+from ..filling.fill import already_filled, fill, find_damage
+from ..planning.understanding import cells_in_words, lists_in_words
 from ..report.placement import default_path, is_current
 from ..run_errors import DamagedStoreError, RunError
-from ..store.claim import claim
+from ..store.catalog_files import read_catalog
 from ..store.continuation import for_sweep
 from ..store.extension import Extension
-from ..store.formats import read_catalog
 from ..store.location import Location, Store, explaining_disk_errors
-from ..store.progress import Progress, read_points
-from ..study import Study, study_of
+from ..store.progress import Progress
+from ..study import Study
 from .launch import BRIEF_SECONDS, Outcome, calls_python, carry_out
+from .studies import study_of
 
 if TYPE_CHECKING:
     import distributed
@@ -59,11 +59,20 @@ class SweepRequest:
     def location(self) -> Location:
         return Location.of(self.store, patient=True)
 
+    @property
+    def purpose(self) -> tuple[str, str]:
+        parts = [cells_in_words(self.study), *lists_in_words(self.study.grid)]
+        if self.study.observables:
+            parts.append(f"observables {', '.join(self.study.observables)}")
+        return "run", "; ".join(parts)
+
     def extend(self) -> list[Extension]:
         return for_sweep(self.location, self.study, self.batch_size)
 
     def without_workers(self, accepted: Accepted, listener: Listener) -> Outcome | None:
         """Return the outcome at once if the store is whole and holds all, estimates included."""
+        if not accepted.token:
+            return self._without_writing(accepted, listener)
         if not (self.may_rest and (points := already_filled(accepted))):
             return None
         outcome = Outcome(self.location, points)
@@ -73,6 +82,20 @@ class SweepRequest:
             if (estimates := of_last_run(points)) is None:
                 return None
             outcome = replace(outcome, estimates=estimates)
+        return self._as_it_is(outcome, listener)
+
+    def _without_writing(self, accepted: Accepted, listener: Listener) -> Outcome:
+        """The outcome on a read-only store that holds all the paths."""
+        points = [Progress.read(point.location, point.manifest) for point in accepted.points]
+        for *_, text in chain(*find_damage(points, Executor())):
+            raise DamagedStoreError(f"{text}, and the store is read-only; run on a copy of it")
+        failures = [text for progress in points for text in progress.all_failures()]
+        outcome = Outcome(self.location, points, failures)
+        if self.analysis:
+            outcome = replace(outcome, estimates=_analysed(accepted, points, Executor()))
+        return self._as_it_is(outcome, listener)
+
+    def _as_it_is(self, outcome: Outcome, listener: Listener) -> Outcome:
         listener.note(_NOTHING_TO_DO)
         if outcome.estimates is None or not self.report:
             return outcome
@@ -115,16 +138,15 @@ class SweepRequest:
 def _analysed(accepted: Accepted, points: list[Progress], executor: Executor) -> "ByPoint":
     from ..analysis.stored import refreshed
 
-    return refreshed(
-        points, executor, {each.manifest.point: each.study for each in accepted.points}
-    )
+    studies = {each.manifest.point: each.study for each in accepted.points}
+    return refreshed(points, executor, studies, keep=bool(accepted.token))
 
 
 def _with_report(outcome: Outcome, executor: Executor) -> Outcome:
     try:
         return executor.stage("report", partial(_reported, outcome))
     except RunError as error:
-        return replace(outcome, report_error=error)
+        return replace(outcome, late_error=error)
 
 
 def _reported(outcome: Outcome) -> Outcome:
@@ -151,7 +173,7 @@ def run(
     a notebook, sends warnings to the logger "ergowave", and writes no report.
 
     Args:
-        study: A `Study`, the path of a study file, or its text.
+        study: A `Study`, the path of a study file, its text, or a store to take the study from.
         store: A folder or an s3:// URL. It is made if need be.
         workers: With more than 1, so many local processes do the work. A script then needs
             `if __name__ == "__main__":`.
@@ -183,28 +205,4 @@ def run(
 
     for text in outcome.warnings:
         listener.warn(text)
-    return as_dataset(outcome.points, outcome.estimates)
-
-
-def analyze(
-    store: Store,
-    compute: Compute,
-    listener: Listener,
-    burn_in: Time | None = None,
-    p: Sequence[float] | None = None,
-    norm: str | None = None,
-) -> Outcome:
-    """Estimate again without simulating. The result is kept, unless the store cannot be written."""
-    from ..analysis.stored import computed, save
-
-    location = Location.of(store)
-    points = read_points(location, read_catalog(location))
-    try:
-        with compute.executor(listener) as executor:
-            estimates = computed(points, executor, {}, burn_in=burn_in, p=p, norm=norm)
-    except DamagedStoreError as error:
-        raise DamagedStoreError(f"{error}; `ergowave run` repairs the store") from None
-    with contextlib.suppress(InputError, OSError), claim(location, listener):
-        save(points, estimates)
-    failures = [text for progress in points for text in progress.all_failures()]
-    return Outcome(location, points, failures, estimates)
+    return as_dataset(read_catalog(outcome.location), outcome.points, outcome.estimates)

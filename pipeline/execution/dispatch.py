@@ -1,10 +1,9 @@
 """Feeds a plan to the workers, and outlasts their deaths."""
 
-import errno
 import heapq
 import time
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, field
 
@@ -17,6 +16,7 @@ from ..run_errors import (
     UnreadyWorkerError,
     WorkerLostError,
 )
+from ..store.location import is_out_of_space
 from .executor import Executor
 
 _LOSSES_IN_COMPANY, _LOSSES = 2, 4
@@ -39,6 +39,8 @@ class _Pending:
     number: int
     chain: list[Bundle] = field(compare=False)
     setbacks: Counter[str] = field(compare=False, default_factory=Counter)
+    saved: Set[str] = field(compare=False, default=frozenset())
+    """What the bundle had saved of its work when its worker last died."""
 
 
 def dispatch(
@@ -49,12 +51,14 @@ def dispatch(
     deadline: float = float("inf"),
     meanwhile: Callable[[], None] = lambda: None,
     beside: tuple[float, float] = (0.0, 0.0),
+    saved_by: Callable[[Bundle], Set[str]] = lambda bundle: frozenset(),
 ) -> list[tuple[Bundle, str]]:
     """Run the chains, longest first. Return the bundles that were given up, with the cause.
 
     A batch whose worker keeps dying may only have had bad neighbours. So it waits until the rest is
     done, and gets its last tries alone. `beside` is the seconds of work before and after these
-    chains, which the reported progress includes.
+    chains, which the reported progress includes. A death does not count against a bundle that has
+    saved more work since the last one, as when jobs expire sooner than it ends.
     """
     ready = [
         _Pending(-sum(batch.seconds for batch in chain), number, list(chain))
@@ -78,6 +82,10 @@ def dispatch(
             meanwhile()
             for future in executor.finished(flying):
                 pending, error = flying.pop(future), future.exception()
+                if isinstance(error, WorkerLostError):
+                    if (saved := saved_by(pending.chain[0])) - pending.saved:
+                        pending.setbacks["losses"] = 0
+                    pending.saved = saved
                 if error is None or isinstance(error, FailedPathsError):
                     seconds = pending.chain.pop(0).seconds
                     pending.urgency, done = pending.urgency + seconds, done + seconds
@@ -99,7 +107,7 @@ def dispatch(
 
 def _final_cause(error: BaseException, setbacks: Counter[str], executor: Executor) -> str | None:
     """Why a batch is given up, or None to try it again. Raises if no batch could succeed."""
-    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+    if is_out_of_space(error):
         raise error
     if isinstance(error, OutageError):
         raise OutageError(f"{error}. What was finished is kept; run the same command again")

@@ -2,10 +2,10 @@
 
 import contextlib
 import math
-import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from ergowave.solver.basics.activity import counted
 from ergowave.solver.basics.errors import InputError
 from ergowave.solver.basics.machine import memory_limit
 from ergowave.solver.basics.reasons import Reason
@@ -16,12 +16,14 @@ from ..display.units import duration, size
 from ..planning.cautions import about_pictures, about_results, about_the_paper
 from ..planning.forecast import Forecast, forecast, refuse_past_the_limit, total
 from ..planning.scheme_cautions import instability
+from ..planning.tiling import is_long
 from ..planning.understanding import across, understood
-from ..store.claim import claim
+from ..store.catalog_files import damage_to_root, find_catalog
+from ..store.claim import ReadOnlyStoreError, claim
 from ..store.extension import Extension
-from ..store.formats import damage_to_root, find_catalog
 from ..store.location import Location, explaining_disk_errors
 from ..store.progress import Progress
+from ..store.tiles import FAILED
 from ..study.points import Located, Point, abridged, located
 from .spot_checks import refuse_other_functions
 
@@ -33,7 +35,7 @@ class Accepted:
     points: list[Extension]
     """The store's points. Nothing is wanted of them yet if the work decides as it goes."""
     token: str
-    """The word by which workers know this run's claim on the store."""
+    """The word by which workers know this run's claim. It is empty if the store is read-only."""
     cost: Forecast | None = None
 
 
@@ -43,17 +45,28 @@ def accept(
     extend: Callable[[], list[Extension]],
     listener: Listener,
     local_workers: int,
+    purpose: tuple[str, str],
 ) -> Iterator[Accepted]:
-    """Claim the store for what `extend` says that it is to become, or raise InputError."""
+    """Claim the store for what `extend` says that it is to become, or raise InputError.
+
+    The `purpose` is the command and what it was asked for. A read-only store is accepted without a
+    claim, if there is nothing to compute.
+    """
     before, points = find_catalog(location), extend()
     if before:
         refuse_other_functions(before, points)
     if cost := cost_of(points, resuming=before is not None):
         refuse_what_cannot_fit(location, cost, local_workers)
     with contextlib.ExitStack() as stack:
-        with explaining_disk_errors(location):
-            token = stack.enter_context(claim(location, listener))
-        if find_catalog(location) != before:  # another run has just finished
+        try:
+            with explaining_disk_errors(location):
+                token = stack.enter_context(claim(location, listener, *purpose))
+        except ReadOnlyStoreError as error:
+            if cost is None or cost.core_seconds:
+                raise ReadOnlyStoreError(f"{error}; copy it to add to it") from None
+            token = ""
+        # Another run may have just ended, and a recast rests on the very records that are stored.
+        if find_catalog(location) != before or any(point.recasts for point in points):
             points = extend()
         for line in understood_of(points):
             listener.note(line)
@@ -75,8 +88,10 @@ def cost_of(points: Sequence[Extension], *, resuming: bool) -> Forecast | None:
     """The forecast, if anything is wanted. If `resuming`, only what the store lacks counts."""
     refuse_past_the_limit([e for point in points for e in point.manifest.ensembles.values()])
     parts = []
-    for point in (point for point in points if point.wanted):
+    for point in counted([point for point in points if point.wanted], "planning point"):
         receipts = Progress.read(point.location, point.manifest).receipts if resuming else {}
+        for recast in point.recasts:
+            receipts[recast.target.name][..., :FAILED] = recast.counts
         parts.append(forecast(point.model, point.wanted, receipts))
     return total(parts) if parts else None
 
@@ -88,13 +103,11 @@ def refuse_what_cannot_fit(location: Location, cost: Forecast, local_workers: in
             f"{local_workers} worker(s) need about {size(cost.worker_bytes)} each, and this "
             f"machine allows {size(memory)}; lower --workers, sweep.modes or solver.oversampling"
         )
-    if folder := location.folder:
-        free = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
-        if cost.disk_bytes > free:
-            raise InputError(
-                f"the run needs about {size(cost.disk_bytes)} of disk, and {size(free)} is free; "
-                "raise time.snapshot_every or time.record_every, or choose another store"
-            )
+    if cost.disk_bytes > (free := location.free_bytes):
+        raise InputError(
+            f"the run needs about {size(cost.disk_bytes)} of disk, and {size(free)} is free; "
+            "raise time.snapshot_every or time.record_every, or choose another store"
+        )
 
 
 def understood_of(points: Sequence[Extension]) -> list[str]:
@@ -126,7 +139,9 @@ def _warnings_at(point: Extension) -> list[Reason]:
             "good to about 1%. Refine it."
         )
         found.append(Reason("coarse-mesh", text))
-    if (slowest := max((e.cost(e.block, 1) for e in point.wanted), default=0)) > _SLOW_RECORD:
+    if (
+        slowest := max((e.cost(1 if is_long(e) else e.block, 1) for e in point.wanted), default=0)
+    ) > _SLOW_RECORD:
         text = (
             f"One record takes about {duration(slowest)}, and checkpoints fall on records. "
             "Lower time.record_every to lose less in a crash."

@@ -12,13 +12,17 @@ from ..execution.executor import Executor
 from ..planning.batches import Batch, Bundle, Chain, bundled, plan, plan_additions
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import KINDS, Addition
-from ..store.extension import commit, save_points, write_skeleton
-from ..store.formats import FORMAT_VERSION, damage_to_root, find_catalog
+from ..store.catalog_files import damage_to_root, find_catalog
+from ..store.extension import catalog_of, commit, save_points, write_skeleton
+from ..store.formats import FORMAT_VERSION
+from ..store.history import remember
 from ..store.location import explaining_disk_errors
-from ..store.manifest import Catalog
 from ..store.progress import Damage, Progress, verify
+from ..worker.job import Job
+from ..worker.journal import JOURNAL
 from .acceptance import Accepted
-from .tasks import job_for, label, task_for
+from .copying import make_copies
+from .tasks import job_for, label, saved_by, task_for
 
 SHARED_FOLDER_LAG = 150.0
 """NFS remembers a folder's contents for up to 60 s, unless it is mounted otherwise."""
@@ -67,7 +71,7 @@ def already_filled(accepted: Accepted) -> list[Progress] | None:
     """
     points, location = accepted.points, accepted.points[0].location.root
     stored = find_catalog(location)
-    if stored != Catalog(points[0].whole, [point.manifest for point in points]):
+    if stored != catalog_of(points):
         return None
     size = sum(point.manifest.path_bytes for point in points)
     if size > _CHECKED_ALONE or not all(point.manifest.complete for point in points):
@@ -95,10 +99,14 @@ def fill(
     meanwhile: Callable[[], None] = lambda: None,
 ) -> Simulated:
     """Compute what the store lacks of all points, in one queue. `meanwhile` is called often."""
+    is_shared = accepted.points[0].location.folder is not None and not executor.shares_memory
+    lag = SHARED_FOLDER_LAG if is_shared else 0.0
+    jobs = [job_for(point, accepted.token, lag) for point in accepted.points]
+    make_copies(accepted.points, jobs, executor, listener)
     commit(accepted.points)
     skeleton = Executor().submit(partial(write_skeleton, accepted.points))
     try:
-        filling = _Filling(accepted, executor, listener, batch_size, deadline, meanwhile)
+        filling = _Filling(accepted, jobs, executor, listener, batch_size, deadline, meanwhile)
         if repair:
             filling.look_for_damage()
         filling.compute()
@@ -114,6 +122,7 @@ class _Filling:
     def __init__(
         self,
         accepted: Accepted,
+        jobs: list[Job],
         executor: Executor,
         listener: Listener,
         batch_size: int | None,
@@ -122,9 +131,7 @@ class _Filling:
     ) -> None:
         self.points, self.executor, self.listener = accepted.points, executor, listener
         self.batch_size, self.deadline, self.meanwhile = batch_size, deadline, meanwhile
-        is_shared = self.points[0].location.folder is not None and not executor.shares_memory
-        self.lag = SHARED_FOLDER_LAG if is_shared else 0.0
-        self.jobs = [job_for(point, accepted.token, self.lag) for point in self.points]
+        self.jobs, self.lag = jobs, jobs[0].location.lag
         executor.admit(max(self.jobs, key=lambda job: job.worker_bytes))
         self.manifests = [point.manifest for point in self.points]
         self.progress = [Progress.read(point.location, point.manifest) for point in self.points]
@@ -167,6 +174,7 @@ class _Filling:
 
     def _carry_out(self, chains: list[Chain], later: float) -> None:
         """Run the chains of one stage. `later` is the predicted seconds of the later stages."""
+        remember(self.points[0].location)
         lost = self._dispatch(bundled(chains, self.executor.capacity), later)
         # One batch may have taken the rest of its bundle with it.
         if suspects := [b for bundle, _ in lost if bundle.batches[1:] for b in bundle.batches]:
@@ -186,8 +194,9 @@ class _Filling:
             return self.executor.submit(*task_for(bundle, self.jobs, self.manifests, stop_time))
 
         beside, self.seconds = (self.seconds, later), self.seconds + _seconds(chains)
+        saved = partial(saved_by, jobs=self.jobs, manifests=self.manifests)
         watchers = self.executor, self.listener
-        return dispatch(chains, start, *watchers, self.deadline, self.meanwhile, beside)
+        return dispatch(chains, start, *watchers, self.deadline, self.meanwhile, beside, saved)
 
     def _wait_for(self, done: list[Batch], changed: set[int]) -> list[Batch]:
         """Read these points until they show the finished batches. Returns those never shown."""
@@ -209,19 +218,31 @@ class _Filling:
             time.sleep(1)
 
     def conclude(self) -> Simulated:
-        """Record in the catalog which points are complete, and which batches were given up."""
+        """Record in the catalog which points are complete, and which batches were given up.
+
+        A point that has all that its sweep needs loses the ensembles that were superseded.
+        """
         points, progresses, failures = [], [], []
+        discarded: list[str] = []
         for number, (point, progress) in enumerate(zip(self.points, self.progress, strict=True)):
             crashes = [
                 f"{label(point.manifest, batch)}: {cause}"
                 for batch, cause in self.given_up
                 if batch.point == number
             ]
-            manifest = replace(point.manifest, complete=progress.is_complete(), crashes=crashes)
+            needed = progress.without(point.superseded)
+            if needed.is_complete() and not point.manifest.complete:
+                progress = needed
+                discarded += map(point.manifest.key_of, point.superseded)
+            manifest = replace(progress.manifest, complete=progress.is_complete(), crashes=crashes)
             points.append(replace(point, manifest=manifest))
             progresses.append(replace(progress, manifest=manifest))
-            failures += progresses[-1].failures_of(point.wanted)
-        save_points(points, find_catalog(points[0].location))
+            kept = [e for e in point.wanted if e.name in manifest.ensembles]
+            failures += progresses[-1].failures_of(kept)
+        location = points[0].location.root
+        if all(point.manifest.complete for point in points):
+            location.remove(JOURNAL)
+        save_points(points, find_catalog(location), discarded)
         return Simulated(progresses, self.seconds, failures)
 
 

@@ -102,7 +102,7 @@ class _SpotCheck:
         """Seeds and records may have come to a tile in later runs, so both its ends are tried."""
         e, receipt = self.e, self.tiles.receipt(block, span)
         rows = np.unique([0, receipt[SEEDS] - 1])
-        seeds = self.extension.manifest.seeds[block * e.block + rows]
+        seeds = self.extension.manifest.seeds_of(e)[block * e.block + rows]
         first, last = span * e.span, span * e.span + int(receipt[RECORDS]) - 1
         held = slice(block * e.block, block * e.block + int(receipt[SEEDS]))
         stored = self.tiles.window("value", held, slice(first, last + 1))[rows]

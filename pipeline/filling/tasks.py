@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from ergowave.solver.readers.times import show
 
@@ -13,8 +14,10 @@ from ..planning.forecast import worker_bytes
 from ..planning.kinds import Replay, RotatedWindows, RunningAverages, SimulatedPaths
 from ..run_errors import OutOfTimeError
 from ..store.extension import Extension
-from ..store.manifest import Manifest
-from ..worker.job import Job, code_version
+from ..store.manifest import Manifest, rows_of
+from ..store.tiles import Tiles
+from ..study.schema import with_keys
+from ..worker.job import Job, code_version, journal_for
 from ..worker.outbox import Outbox
 from ..worker.paths_batch import run_batch
 from ..worker.replay_batch import run_averages, run_replay
@@ -26,12 +29,15 @@ Part = Callable[[Outbox], int | None]
 
 def job_for(point: Extension, token: str, lag: float) -> Job:
     """What the workers need to know of a point. `token` is that of the driver's claim."""
-    manifest = point.manifest
+    manifest, study = point.manifest, point.study
+    if mesh := study.equation.mesh_file:  # workers take the mesh from the store
+        study = with_keys(study, {"equation.domain": {"mesh": Path(mesh).name}})
     return Job(
         replace(point.location, lag=lag),
         token,
+        manifest.identity,
         code_version(),
-        point.study.model_copy(update={"sweep": None}),
+        study.model_copy(update={"sweep": None}),
         manifest.control,
         manifest.conventions,
         point.facts,
@@ -61,17 +67,29 @@ def task_for(
 
 def _part(batch: Batch, job: Job, manifest: Manifest, stop_time: float) -> Part:
     e, tiles = manifest.ensembles[batch.ensemble], batch.tiles
-    seeds = {t.block: manifest.seeds[t.block * e.block :][: e.block] for t in tiles}
+    seeds = {t.block: manifest.seeds_of(e)[t.block * e.block :][: e.block] for t in tiles}
     match e:
         case SimulatedPaths():
             return partial(run_batch, job, e, tiles, seeds, stop_time)
         case RotatedWindows():
-            return partial(run_rotated, job, e, manifest.ensembles[e.follows], tiles, seeds)
+            rows = rows_of(manifest.seeds_of(e), manifest.seeds) if e.own_seeds else None
+            main = Tiles(job.location, manifest.ensembles[e.follows], complete=True, rows=rows)
+            return partial(run_rotated, job, e, main, tiles, seeds)
         case Replay():
             return partial(run_replay, job, e, manifest.paths[e.follows], tiles, seeds, stop_time)
         case RunningAverages():
             return partial(run_averages, job, e, manifest.ensembles[e.follows], tiles)
     raise TypeError(f"no worker computes a {type(e).__name__}")
+
+
+def saved_by(bundle: Bundle, jobs: Sequence[Job], manifests: Sequence[Manifest]) -> set[str]:
+    """The names of the notes that a bundle has left on its long tiles."""
+    journals = (
+        journal_for(jobs[batch.point], manifests[batch.point].ensembles[batch.ensemble], tile)
+        for batch in bundle.batches
+        for tile in batch.tiles
+    )
+    return {name for journal in journals if journal for name in journal.names()}
 
 
 def _work(name: str, parts: list[Part]) -> None:
@@ -83,7 +101,7 @@ def _work(name: str, parts: list[Part]) -> None:
 def label(manifest: Manifest, batch: Batch) -> str:
     """The batch's name in messages, such as "eta=2 N=32 tau=1/64 seeds 0-63"."""
     e, first, last = manifest.ensembles[batch.ensemble], batch.tiles[0], batch.tiles[-1]
-    ends = manifest.seeds[[first.block * e.block, last.block * e.block + last.seeds - 1]]
+    ends = manifest.seeds_of(e)[[first.block * e.block, last.block * e.block + last.seeds - 1]]
     seeds = f"seed {ends[0]}" if ends[0] == ends[1] else f"seeds {ends[0]}-{ends[1]}"
     start, stop = max(first.span * e.span - 1, 0), last.span * e.span + last.records - 1
     times = e.times_between(start, stop)

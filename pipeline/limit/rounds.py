@@ -222,7 +222,7 @@ class Rounds:
         ensembles = design.ensembles(self.extension.model).values()
         most = max(e.seeds for e in ensembles)
         extension = self.extension.with_seeds(range(self.first_seed, self.first_seed + most))
-        return extension.with_ensembles(ensembles, _roomy).wanting(ensembles)
+        return extension.with_ensembles(map(_roomy, ensembles)).wanting(ensembles)
 
     def _simulate(
         self, design: Design, executor: Executor, listener: Listener, deadline: float
@@ -235,7 +235,7 @@ class Rounds:
             done = fill(accepted, executor, listener, repair=not self._verified, deadline=deadline)
         if done.seconds:
             self._slowness = (time.monotonic() - started) * executor.capacity / done.seconds
-        self.extension = replace(accepted.points[0], manifest=done.points[0].manifest)
+        self.extension = replace(accepted.points[0], manifest=done.points[0].manifest, recasts=[])
         self._verified = True
         return done
 
@@ -288,5 +288,5 @@ def _holds(progress: Progress, ensembles: dict[str, Ensemble]) -> bool:
 def _roomy(ensemble: Ensemble) -> Ensemble:
     """The ensemble, with tiles that suit the size to which it may grow."""
     records = max(ensemble.records, _EXPECTED_RECORDS)
-    grown = tiled(replace(ensemble, seeds=_EXPECTED_SEEDS, records=records))
+    grown = tiled(replace(ensemble, seeds=max(ensemble.seeds, _EXPECTED_SEEDS), records=records))
     return replace(ensemble, block=grown.block, span=grown.span)

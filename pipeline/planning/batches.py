@@ -8,7 +8,8 @@ from typing import NamedTuple, TypeVar
 from ergowave.solver.basics.arrays import Integers
 
 from .ensemble import Ensemble
-from .kinds import Addition
+from .kinds import Addition, SimulatedPaths
+from .tiling import is_long
 
 TILE_OVERHEAD = 0.01
 """Seconds to write a tile."""
@@ -19,6 +20,7 @@ _SHORTEST, _LONGEST = 2.0, 30.0
 _BATCHES_PER_WORKER, _BUNDLES_PER_WORKER = 16, 4
 """How many tasks each worker should get, so that all finish at about the same time."""
 
+_PARTS_OF_A_LONG_TILE = 4  # each is a task, after which readers see how far the paths have come
 _FEW_BATCHES = 64  # so many short batches, beyond the workers' share, are not worth bundling
 _BUNDLE_SLACK = 1.05  # bundles rarely fill exactly, and without slack the rest would make one more
 
@@ -163,12 +165,26 @@ def _missing(
                 goal = max(goal[0], needed), e.span
             redo = (e.name, block, span) in damaged
             needed = goal[0] if goal[0] and (redo or goal != (seeds, records)) else 0
-            if needed:
-                done = 0 if redo else e.cost(seeds, records)
-                seconds = max(e.cost(*goal) - done, e.cost(goal[0] - seeds, goal[1]))
-                tiles.append(Tile(block, span, *goal, redo, seconds + TILE_OVERHEAD))
+            if needed and redo:
+                tiles.append(Tile(block, span, *goal, True, e.cost(*goal) + TILE_OVERHEAD))
+            elif needed:
+                tiles += reversed(list(_orders(e, (block, span), (seeds, records), goal)))
         if tiles:
             yield tiles[::-1]
+
+
+def _orders(
+    e: Ensemble, place: tuple[int, int], held: tuple[int, int], goal: tuple[int, int]
+) -> Iterator[Tile]:
+    """The orders that take a tile from the seeds and records that it holds to its goal."""
+    stops = []
+    if isinstance(e, SimulatedPaths) and is_long(e):
+        part = -(-e.span // _PARTS_OF_A_LONG_TILE)
+        stops = [stop for stop in range(part, goal[1], part) if stop > held[1]]
+    for stop in (*stops, goal[1]):
+        seconds = max(e.cost(goal[0], stop) - e.cost(*held), e.cost(goal[0] - held[0], stop))
+        yield Tile(*place, goal[0], stop, False, seconds + TILE_OVERHEAD)
+        held = goal[0], stop
 
 
 def _pack(runs: Iterable[list[Work]], seconds: float, most: int) -> list[tuple[Work, ...]]:

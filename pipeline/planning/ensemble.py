@@ -26,7 +26,7 @@ _AXES = {"u": ("snapshot", "mode"), "v": ("snapshot", "mode"), "diagnostic": ("t
 
 @dataclass(frozen=True, kw_only=True)
 class Ensemble(ABC):
-    """One group of a store: arrays for one cell (N, τ) and the first `seeds` of the store's seeds.
+    """One group of a store: arrays for one cell (N, τ), with a row for each of its `seeds`.
 
     A tile is `block` seeds by `span` records, counted from record 0 at time 0. It is one chunk of
     each array, and has one writer.
@@ -49,13 +49,17 @@ class Ensemble(ABC):
     block: int = LANES
     span: int = 1
     scheme: str | None = None  # if not the study's
+    own_seeds: tuple[tuple[int, int], ...] = ()
+    """The seeds of its rows, as [first, stop) runs, unless they are the first of the store's."""
+    generation: int = 0
+    """How often it has been copied into other tiles."""
 
     stage: ClassVar[int]
     """Ensembles are computed stage by stage. Each is in a later one than the one it follows."""
     can_grow: ClassVar[bool] = True
     """Whether a later run may add records."""
-    skeleton_files: ClassVar[int] = 22
-    """About how many files its metadata and coordinates take."""
+    coordinate_count: ClassVar[int]
+    """How many coordinates its group has, with the seeds."""
 
     @property
     @abstractmethod
@@ -90,6 +94,16 @@ class Ensemble(ABC):
     def is_cell(self) -> bool:
         """Whether it is the main paths of a sweep's cell."""
         return self.role == Role.MAIN
+
+    @property
+    def is_companion(self) -> bool:
+        """Whether it runs on the lowest of the store's seeds only, beside a cell's main paths."""
+        return self.role == Role.TWIN or self.serves_a_check
+
+    @property
+    def serves_a_check(self) -> bool:
+        """Whether only the analysis of a sweep reads it, so that a larger sweep may replace it."""
+        return self.role in (Role.LATE, Role.FINE)
 
     @property
     def time_steps(self) -> set[Fraction]:
@@ -161,6 +175,15 @@ class Ensemble(ABC):
     def grid(self) -> tuple[int, int]:
         """The numbers of blocks and of spans."""
         return -(-self.seeds // self.block), self.records // self.span + 1
+
+    @property
+    def tile_count(self) -> int:
+        return math.prod(self.grid)
+
+    @property
+    def tile_bytes(self) -> float:
+        """The bytes of a full tile's arrays, and of the states at its end."""
+        return self.block * (self.span * self.record_bytes + 8 * self.layout.size)
 
     def seeds_in(self, block: int) -> int:
         return max(0, min(self.block, self.seeds - block * self.block))

@@ -31,6 +31,7 @@ class SimulatedPaths(Ensemble):
     """Where they start, among the wells of the point's facts, if that is their role."""
 
     stage = 0
+    coordinate_count = 7
     accumulates: ClassVar[bool] = True
     """The kernel's averages run from time 0."""
 
@@ -95,7 +96,7 @@ class RotatedWindows(Ensemble):
 
     stage = 1
     can_grow = False
-    skeleton_files = 13
+    coordinate_count = 4
 
     def end_of(self, record: int) -> Fraction:
         """The time at which a window ends."""
@@ -126,6 +127,10 @@ class RotatedWindows(Ensemble):
         return self._mode_coordinates(domain) | {"snapshot": np.array(ends)}
 
     @property
+    def serves_a_check(self) -> bool:
+        return True
+
+    @property
     def time_steps(self) -> set[Fraction]:
         return {self.tau, self.partner}
 
@@ -147,6 +152,7 @@ class Addition(Ensemble):
     first: int
     """The place of its first observable among the study's."""
 
+    coordinate_count = 3
     has_independent_tiles: ClassVar[bool]
     """Whether a tile can be computed without the one before it."""
 

@@ -21,7 +21,7 @@ _NEVER = 1000  # records, which stand for the relaxation time where there is no 
 def sweep_ensembles(
     study: Study, model: Model, seeds: int, relaxation_time: float, held: Iterable[Ensemble]
 ) -> Iterator[SimulatedPaths]:
-    """All the paths that a study asks for, on the first `seeds` of the store's seeds.
+    """All the paths that a study asks for, on so many of the store's `seeds`.
 
     `held` is what the store has already. Its late paths keep the time at which they began.
     """

@@ -8,7 +8,8 @@ from ergowave.solver.problem.model import Model
 from ergowave.solver.readers.times import show
 
 from ..study import Study
-from ..study.points import Point, by_place, grid_of, shown, spread_over
+from ..study.points import Grid, Point, by_place, grid_of, shown, spread_over
+from ..study.sections import CROSS
 from .cautions import about_pictures, sparse_records
 from .physics import Physics
 from .scheme_cautions import bias_in_words
@@ -50,11 +51,26 @@ def across(found: Mapping[Point, list[Statement]]) -> list[str]:
     variants: dict[tuple[str, str], list[str]] = {}
     for place, statement in by_place(found):
         variants.setdefault((statement.subject, statement.name), []).append(statement.line(place))
-    lists = []
-    for key, labels in grid.items():
-        texts = list(map(shown, labels))
-        if len(texts) > _LABELS:
-            texts = [*texts[:3], "…", f"{texts[-1]} ({len(texts)} values)"]
-        lists.append(f"{key} = {', '.join(texts)}")
     lines = [line for each in variants.values() for line in spread_over(each, _VARIANTS)]
-    return [f"Points: {len(found)}, with {'; '.join(lists)}", *lines]
+    return [f"Points: {len(found)}, with {'; '.join(lists_in_words(grid))}", *lines]
+
+
+def lists_in_words(grid: Grid) -> list[str]:
+    return [f"{key} = {_abridged(list(map(shown, labels)))}" for key, labels in grid.items()]
+
+
+def cells_in_words(study: Study) -> str:
+    """The cells, the seeds and the end of a study that has a sweep."""
+    sweep, time = study.extent
+    modes, steps = _abridged(list(map(str, sweep.modes))), _abridged(list(map(show, sweep.tau)))
+    seeds = f"{len(sweep.seeds)} seed(s)"
+    if not isinstance(sweep.seeds, range):
+        seeds += f" from {sweep.seeds[0]} to {sweep.seeds[-1]}"
+    cross = " (a cross)" if sweep.cells == CROSS else ""
+    return f"N = {modes}; τ = {steps}{cross}; {seeds}; end = {show(time.end)}"
+
+
+def _abridged(texts: list[str]) -> str:
+    if len(texts) > _LABELS:
+        texts = [*texts[:3], "…", f"{texts[-1]} ({len(texts)} values)"]
+    return ", ".join(texts)

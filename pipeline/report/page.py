@@ -25,7 +25,7 @@ from ..display.tabular import as_latex
 from ..filling.acceptance import notes_on
 from ..planning.understanding import across, understood
 from ..run_errors import RunError
-from ..store.formats import read_catalog
+from ..store.catalog_files import read_catalog, read_steadily
 from ..store.location import Location, Store
 from ..store.manifest import Catalog
 from ..store.paths import paths_of
@@ -232,5 +232,9 @@ def write_report(store: Store, output: str | os.PathLike[str]) -> None:
     if Path(output).is_dir():
         raise InputError(f"{output} is a folder; name the HTML file to write")
     location = Location.of(store)
-    points = read_points(location, read_catalog(location))
-    Report.of(points, current(points)).write(Path(output))
+
+    def write(catalog: Catalog) -> None:
+        points = read_points(location, catalog)
+        Report.of(points, current(points)).write(Path(output))
+
+    read_steadily(location, write)

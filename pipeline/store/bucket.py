@@ -11,7 +11,7 @@ from ..run_errors import OutageError
 T = TypeVar("T")
 OUTAGE_SECONDS = 3600.0  # how long a run waits for S3 to answer again
 _PAUSE_SECONDS = 2.0  # between two tries
-_CONFLICT, _NOT_IMPLEMENTED = (409, 412), 501
+_CONFLICT, _EMPTY_RANGE, _NOT_IMPLEMENTED = (409, 412), 416, 501
 
 _answered: set[str] = set()
 """The buckets that this process has reached. Waiting for any other would hide a wrong address."""
@@ -48,8 +48,15 @@ class Bucket:
                 _answered.add(self.name)
                 return answer
 
-    def get(self, key: str) -> bytes:
-        return bytes(self._ask(self.files.cat_file, f"{self.url}/{key}"))
+    def get(self, key: str, most: int | None = None) -> bytes:
+        """Read an object, or only its first `most` bytes."""
+        part = {} if most is None else {"start": 0, "end": most}
+        try:
+            return bytes(self._ask(self.files.cat_file, f"{self.url}/{key}", **part))
+        except OSError as error:
+            if _status(error) != _EMPTY_RANGE:
+                raise
+            return b""
 
     def put(self, key: str, content: bytes) -> None:
         self._ask(self.files.pipe_file, f"{self.url}/{key}", content)
@@ -75,6 +82,10 @@ class Bucket:
                 self.put(key, content)
             elif _status(error) not in _CONFLICT and not isinstance(error, FileNotFoundError):
                 raise
+
+    def delete(self, keys: list[str]) -> None:
+        for key in keys:
+            self._ask(self.files.rm_file, f"{self.url}/{key}")
 
     def remove(self, group: str) -> None:
         for key in self._ask(self.files.find, f"{self.url}/{group}/"):

@@ -4,6 +4,7 @@ Both are made here, and written through `Location`. So they are the same under e
 library, and none of its ways to write can pass by the flush to disk.
 """
 
+import io
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,15 +15,13 @@ from numcodecs import VLenUTF8, Zstd
 from numpy.typing import NDArray
 from zlib_ng import zlib_ng
 
-from ..run_errors import DamagedStoreError
 from .location import Location
 
-Variables = Mapping[str, tuple[Sequence[str], NDArray[Any]]]
 _FILLS = {"float64": "NaN", "int64": 0, "string": ""}
 _TYPES = {"float64": "<f8", "int64": "<i8"}
-_ZSTD = Zstd(level=-10)
-"""A level of 1 or more would save 4% on random numbers, and read them 15 times slower. Readers
-ignore the level in the metadata, which stays as format 1 has it."""
+_ZSTD = Zstd(level=-1)
+"""A level of 1 or more would save 4% on random numbers, and read them 10 times slower. Much lower
+ones skip over padding. Readers ignore the level in the metadata, which stays as format 1 has it."""
 
 
 def to_json(document: Any) -> bytes:
@@ -50,6 +49,7 @@ def array_metadata(
     kind: str = "float64",
     *,
     padded: bool = True,
+    generation: int = 0,
 ) -> dict[str, Any]:
     """The Zarr metadata of an array.
 
@@ -67,7 +67,10 @@ def array_metadata(
         "shape": list(shape),
         "data_type": kind,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "chunk_key_encoding": {
+            "name": "v2" if generation % 2 else "default",
+            "configuration": {"separator": "."},
+        },
         "fill_value": _FILLS[kind],
         "codecs": [*codecs, {"name": "crc32c"}],
         "dimension_names": list(dimensions),
@@ -75,8 +78,18 @@ def array_metadata(
     }
 
 
-def chunk_key(array: str, *index: int) -> str:
-    return ".".join([f"{array}/c", *map(str, index)])
+def chunk_name(*index: int, generation: int = 0) -> str:
+    """A chunk's name in its array's folder, such as "c.1.0.0" or "1.0.0".
+
+    Generations alternate between Zarr's two ways to name chunks. So an array can be written again
+    in other chunks while its old ones stay as they are.
+    """
+    return ".".join(map(str, index if generation % 2 else ("c", *index)))
+
+
+def is_chunk_of(generation: int, name: str) -> bool:
+    """Whether a file in an array's folder is named as the chunks of this generation are."""
+    return name[0].isdigit() if generation % 2 else name.startswith("c.")
 
 
 def _is_compressed(metadata: Mapping[str, Any]) -> bool:
@@ -122,44 +135,22 @@ def whole_array(name: str, dimensions: Sequence[str], values: NDArray[Any]) -> d
     kind = {"f": "float64", "i": "int64"}.get(values.dtype.kind, "string")
     metadata = array_metadata(dimensions, values.shape, values.shape, kind, padded=False)
     return {
-        chunk_key(name, *[0] * values.ndim): encode(metadata, values),
+        f"{name}/{chunk_name(*[0] * values.ndim)}": encode(metadata, values),
         f"{name}/zarr.json": to_json(metadata),
     }
 
 
-def _checksum(files: Mapping[str, bytes], attributes: Mapping[str, Any]) -> int:
-    # The trailers are left out: a CRC over a message and its own CRC would say little.
-    return zlib_ng.crc32(b"".join(files[key][:-4] for key in sorted(files)) + to_json(attributes))
+def pack(arrays: Mapping[str, NDArray[Any]]) -> bytes:
+    """Several arrays as the bytes of one file: NumPy's .npz, compressed as a whole."""
+    file = io.BytesIO()
+    np.savez(file, **arrays)  # type: ignore[arg-type]
+    return bytes(_ZSTD.encode(file.getbuffer()))
 
 
-def save_group(
-    location: Location, group: str, variables: Variables, attributes: Mapping[str, Any]
-) -> None:
-    """Store small arrays. The group's own metadata comes last, and vouches for them."""
-    files: dict[str, bytes] = {}
-    for name, (dimensions, values) in variables.items():
-        files |= whole_array(name, dimensions, values)
-    location.remove(group)
-    location.put_all((f"{group}/{key}", content) for key, content in files.items())
-    seal = {"files": list(files), "checksum": _checksum(files, attributes)}
-    location.put(f"{group}/zarr.json", group_metadata({**attributes, "seal": seal}))
-
-
-def load_group(location: Location, group: str) -> tuple[Variables, dict[str, Any]]:
-    """Read what `save_group` stored. Raises DamagedStoreError if any of it has changed."""
+def unpack(content: bytes) -> dict[str, NDArray[Any]]:
+    """The arrays that `pack` was given. Raises ValueError if the bytes have changed."""
     try:
-        attributes = read_attributes(location, group) or {}
-        seal = attributes.pop("seal")
-        files = {key: location.get(f"{group}/{key}") or b"" for key in seal["files"]}
-        if _checksum(files, attributes) != seal["checksum"]:
-            raise ValueError
-        variables = {}
-        for key in files:
-            name, file = key.split("/")
-            if file == "zarr.json":
-                metadata = json.loads(files[key])
-                chunk = files[chunk_key(name, *[0] * len(metadata["shape"]))]
-                variables[name] = metadata["dimension_names"], decode(metadata, chunk).copy()
-    except (KeyError, TypeError, ValueError):
-        raise DamagedStoreError(f"{location}/{group} is missing or damaged") from None
-    return variables, attributes
+        with np.load(io.BytesIO(_ZSTD.decode(content))) as file:
+            return dict(file)
+    except Exception as error:  # Zstandard, ZIP and NumPy each have errors of their own
+        raise ValueError(error) from None

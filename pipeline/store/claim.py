@@ -15,6 +15,7 @@ import time
 import uuid
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +25,11 @@ from ergowave.solver.basics.errors import InputError
 
 from ..display.listener import Listener
 from ..display.units import duration
-from ..run_errors import OutageError
+from ..run_errors import OutageError, RunError
 from .bucket import OUTAGE_SECONDS
 from .chunks import group_metadata, read_attributes
-from .location import CLAIM, Location
+from .location import CLAIM, Location, is_out_of_space
+from .manifest import package_versions
 
 BEAT_SECONDS = 3.0  # between two heartbeats of the driver
 SILENCE_SECONDS = 20.0  # a driver that has missed this many seconds of beats is taken to be dead
@@ -37,6 +39,10 @@ _KEY = f"{CLAIM}/zarr.json"
 
 class StoreInUseError(InputError):
     """Another driver has the store."""
+
+
+class ReadOnlyStoreError(RunError):
+    """This process may not write to the store."""
 
 
 def this_process() -> dict[str, Any]:
@@ -96,12 +102,21 @@ def is_in_use(location: Location) -> bool:
 
 
 @contextlib.contextmanager
-def claim(location: Location, listener: Listener) -> Iterator[str]:
-    """Hold the store. Yields a token, by which workers know that they see this very store."""
+def claim(location: Location, listener: Listener, command: str, asked: str = "") -> Iterator[str]:
+    """Hold the store for a command. `asked` says, for the history, what it is to do.
+
+    Yields a token, by which workers know that they see this very store.
+    """
     location = replace(location, patient=False)  # or an outage would hold up Ctrl-C
-    with _folder_lock(location):
-        version = _wait_until_free(location, listener)
-        mine = this_process() | _place(location) | {"token": uuid.uuid4().hex}
+    token = uuid.uuid4().hex
+    entry = {
+        "date": datetime.now(UTC).isoformat(timespec="milliseconds"),
+        "version": package_versions()["ergowave"],
+        "command": command,
+        "asked": asked,
+    }
+    with locked(location, listener) as version:
+        mine = this_process() | _place(location) | {"token": token, "entry": entry}
         released = threading.Event()
         heart = threading.Thread(
             target=_keep_beating, args=(location, mine, released, listener), daemon=True
@@ -109,7 +124,7 @@ def claim(location: Location, listener: Listener) -> Iterator[str]:
         try:
             _take(location, mine, version)
             heart.start()
-            yield mine["token"]
+            yield token
         finally:
             released.set()
             if heart.is_alive():
@@ -117,6 +132,16 @@ def claim(location: Location, listener: Listener) -> Iterator[str]:
             with contextlib.suppress(Exception):
                 if holder(location).get("token") in (mine["token"], None):
                     location.remove(CLAIM)
+
+
+@contextlib.contextmanager
+def locked(location: Location, listener: Listener) -> Iterator[str | None]:
+    """Keep other drivers out as far as that takes no space on the disk, or raise if one is in.
+
+    On S3 it yields the version of the claim to replace.
+    """
+    with _folder_lock(location):
+        yield _wait_until_free(location, listener)
 
 
 def _beat(location: Location, mine: dict[str, Any], version: str | None) -> None:
@@ -133,15 +158,18 @@ def _version(location: Location) -> str | None:
 
 
 def _take(location: Location, mine: dict[str, Any], version: str | None) -> None:
-    if location.folder:
-        location.remove(CLAIM)
-        (location.folder / CLAIM).mkdir(exist_ok=True)
+    try:
+        if location.folder:
+            location.remove(CLAIM)
+            (location.folder / CLAIM).mkdir(exist_ok=True)
         _beat(location, mine, version)
-    else:
-        try:
-            _beat(location, mine, version)
-        except Exception as error:
-            raise InputError(f"cannot write to {location}: {error}") from None
+    except Exception as error:
+        if isinstance(error, PermissionError) or getattr(error, "errno", 0) == errno.EROFS:
+            raise ReadOnlyStoreError(f"cannot write to {location}: it is read-only") from None
+        if location.folder:
+            raise
+        raise InputError(f"cannot write to {location}: {error}") from None
+    if not location.folder:
         time.sleep(0.5)  # where a server ignores the condition, the later write wins
     if holder(location).get("token") != mine["token"]:
         raise _in_use(location)
@@ -201,7 +229,7 @@ def _folder_lock(location: Location) -> Iterator[None]:
         location.folder.mkdir(parents=True, exist_ok=True)
         descriptor = os.open(location.folder, os.O_RDONLY)
     except OSError as error:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        if is_out_of_space(error):
             raise
         raise InputError(f"cannot make the store {location}: {error.strerror}") from None
     try:

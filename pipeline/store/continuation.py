@@ -1,12 +1,14 @@
 """Works out how a study extends each point of a store, or refuses it. Nothing here writes."""
 
 import math
+import uuid
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
 
+from ergowave.solver.basics.activity import counted
 from ergowave.solver.basics.errors import InputError, blame
 from ergowave.solver.domains import Domain
 from ergowave.solver.facts.record import facts_of
@@ -16,12 +18,13 @@ from ergowave.solver.kernel.cost import seeds_at_once
 from ergowave.solver.problem.conventions import Conventions, check_steps
 
 from ..planning.ensemble import Ensemble
+from ..planning.forecast import refuse_too_many_paths
 from ..planning.roles import CELL_ROLES
 from ..planning.rotations import rotated_ensembles
 from ..planning.sweep_paths import sweep_ensembles
-from ..planning.tiling import tiled
+from ..planning.tiling import FEW_TILES, tiled, within
 from ..run_errors import DamagedStoreError
-from ..study.compare import differences, portable, portable_whole
+from ..study.compare import differences, portable, portable_whole, python_sources
 from ..study.lists import label_of
 from ..study.loading import refuse_named_functions
 from ..study.points import Label, Point, points_of
@@ -30,8 +33,8 @@ from ..study.rounding import same_value
 from ..study.schema import Study
 from ..study.sections import written_list
 from ..study.union import joined, values_of, widened, without_twins
+from .catalog_files import find_catalog
 from .extension import Extension
-from .formats import find_catalog
 from .location import Location
 from .manifest import Catalog, Manifest, group_for, package_versions
 from .skeleton import eigenvector_digest, load_mesh, mesh_digest
@@ -46,6 +49,7 @@ def begin(location: Location, study: Study) -> list[Extension]:
     A study that does not continue the stored one is refused.
     """
     refuse_named_functions(study)
+    refuse_too_many_paths(study)
     domain, stored = study.domain(), find_catalog(location)
     whole = joined(stored.study, study) if stored else without_twins(study)
     studies, manifests = whole.settled(domain, (stored.study if stored else whole).usage), {}
@@ -54,19 +58,24 @@ def begin(location: Location, study: Study) -> list[Extension]:
         domains = _stored_geometry(location, stored.first, domain), domain
         manifests = _continued(location, stored, whole, studies, domains)
         whole = widened(stored.study, whole)
+        refuse_too_many_paths(whole)
         studies = {point: widened(stored.study, each) for point, each in studies.items()}
         if stored.first.mesh_modes:
             domain = _stored_mesh(location, stored.first, domain)
     with blame("equation.domain"):
         _ = domain.first_positive_eigenvalue  # which a mesh may be too coarse to have
-    for point, each in studies.items():
+    for point, each in counted(studies.items(), "working out the time scales of point"):
         manifest = manifests.get(point) or _new_manifest(point, each, stored)
         manifests[point] = _for_this_run(replace(manifest, point=point), each, domain)
     sections = portable_whole(whole, {point: manifests[point].sections for point in studies})
-    return [
-        Extension(location.within(m.group), m, studies[m.point], domain, sections, remarks[m.point])
-        for m in map(manifests.__getitem__, studies)
-    ]
+    python = (stored.python if stored else {}) | python_sources(study)
+    extensions = []
+    for point, each in studies.items():
+        place, manifest = location.within(manifests[point].group), manifests[point]
+        extensions.append(
+            Extension(place, manifest, each, domain, sections, remarks[point], python=python)
+        )
+    return extensions
 
 
 def is_asked(extension: Extension, study: Study) -> bool:
@@ -86,25 +95,28 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
     first = points[0].with_modes(points[0].study.all_modes[-1]).with_seeds(sweep.seeds)
     needed = 1 + int(np.flatnonzero(np.isin(first.manifest.seeds, np.asarray(sweep.seeds)))[-1])
     extended = []
-    for point in points:
+    for point in counted(points, "laying out the tiles of point"):
         manifest = replace(point.manifest, seed_runs=first.manifest.seed_runs)
         point, asked = replace(point, manifest=manifest).with_mesh_of(first), []
         if is_asked(point, study):
             old = point.manifest.ensembles.values()
             relaxation = point.facts.relaxation_time
             asked = list(sweep_ensembles(study, point.model, needed, relaxation, old))
-        point = _with_sweep(point, asked, block)
+        point = _with_sweep(point, asked, block, FEW_TILES / len(points))
         held = list(point.manifest.ensembles.values())
+        current = point.manifest.ensembles.keys() - point.superseded
         if asked:
-            own = [e for e in asked if e.name in point.manifest.ensembles]
-            point = point.wanting([*own, *point.manifest.windows], held)
+            own = [e for e in (*asked, *point.manifest.windows) if e.name in current]
+            point = point.wanting(own, held)
         elif not isinstance(point.study.solver.scheme, StoredFunction):
             point = point.wanting([], held)
         extended.append(point)
     return extended
 
 
-def _with_sweep(point: Extension, asked: Sequence[Ensemble], block: int | None) -> Extension:
+def _with_sweep(
+    point: Extension, asked: Sequence[Ensemble], block: int | None, most_tiles: float
+) -> Extension:
     """The point with all ensembles of its sweep, in tiles of `block` seeds if that is given.
 
     It also gets the cells that this run has `asked` for, which may lie beside the store's cross.
@@ -117,18 +129,26 @@ def _with_sweep(point: Extension, asked: Sequence[Ensemble], block: int | None) 
         return tiled(e, min(seeds_at_once(e.modes), 1 << (e.seeds - 1).bit_length()))
 
     seeds, old = len(point.manifest.seeds), point.manifest.ensembles.values()
-    ensembles: dict[str, Ensemble] = dict(point.manifest.paths)
-    ensembles |= {e.name: e for e in asked if e.role in CELL_ROLES}
-    ensembles |= {e.name: e for e in sweep_ensembles(study, model, seeds, relaxation, old)}
+    planned: dict[str, Ensemble] = {e.name: e for e in asked if e.role in CELL_ROLES}
+    planned |= {e.name: e for e in sweep_ensembles(study, model, seeds, relaxation, old)}
     if not point.facts.no_whole_law:
-        ensembles |= {e.name: e for e in rotated_ensembles(study, model, seeds, relaxation)}
-    return point.with_ensembles(ensembles.values(), layout)
+        planned |= {e.name: e for e in rotated_ensembles(study, model, seeds, relaxation)}
+    others = [e for e in point.manifest.paths.values() if e.name not in planned]
+    point = point.with_ensembles(within(most_tiles, list(map(layout, planned.values()))), others)
+    superseded = [
+        each.name
+        for e in old
+        if e.serves_a_check and e.name not in planned
+        for each in (e, *point.manifest.additions_to(e.name))
+    ]
+    return replace(point, superseded=superseded)
 
 
 def _new_manifest(point: Point, study: Study, stored: Catalog | None) -> Manifest:
     manifest = Manifest(
         sections={},
         seed_runs=[[0, 0]],
+        identity=uuid.uuid4().hex[:16],
         ensembles={},
         facts=None,
         probe_modes=study.sweep.modes[0] if study.sweep else 8,
@@ -150,6 +170,7 @@ def _for_this_run(manifest: Manifest, study: Study, domain: Domain) -> Manifest:
         versions.append(package_versions())
     sections = portable(study, domain, manifest.probe_modes)
     manifest = replace(manifest, sections=sections, versions=versions, crashes=[])
+    manifest = replace(manifest, emptied=frozenset())  # the run deletes what a drop has left
     with blame("sweep.tau"):
         check_steps(manifest.conventions.time_unit, study.usage.steps)
     model = study.model(domain, conventions=manifest.conventions)

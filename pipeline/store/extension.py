@@ -1,6 +1,6 @@
 """What a point of a store becomes when a study is run on it. Nothing here writes until `commit`."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -16,10 +16,13 @@ from ergowave.solver.problem.model import Model
 from ..planning.ensemble import Ensemble
 from ..run_errors import DamagedStoreError
 from ..study.schema import Study
-from .formats import find_catalog, read_catalog, save_catalog
+from .catalog_files import find_catalog, read_catalog, remove_discarded, save_catalog
+from .history import remember
 from .location import Location
 from .manifest import Catalog, Manifest, runs_of
+from .recasting import Recast, recast_for
 from .skeleton import eigenvector_digest, load_mesh, mesh_digest, outdated, save_mesh
+from .tiles import Tiles
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,12 @@ class Extension:
     """Warnings about the study as it was typed."""
     wanted: list[Ensemble] = field(default_factory=list)
     """The ensembles that this run is to compute, each cut to the seeds and records it wants."""
+    python: dict[str, str] = field(default_factory=dict)
+    """The source of the Python functions, for the store's catalog."""
+    recasts: list[Recast] = field(default_factory=list)
+    """The copies to make before the manifest holds."""
+    superseded: list[str] = field(default_factory=list)
+    """The ensembles that served the checks of a smaller sweep. They go once the rest is done."""
 
     @cached_property
     def model(self) -> Model:
@@ -84,18 +93,42 @@ class Extension:
         )
 
     def with_ensembles(
-        self, ensembles: Iterable[Ensemble], layout: Callable[[Ensemble], Ensemble]
+        self, ensembles: Iterable[Ensemble], others: Iterable[Ensemble] = ()
     ) -> "Extension":
-        """The point with these ensembles. `layout` tiles new ones; old ones gain observables."""
-        held, observables = dict(self.manifest.ensembles), len(self.study.observable_names)
+        """The point with these ensembles, which come tiled as a fresh store would have them.
+
+        Those that it has already grow. They and the `others` gain the study's new observables.
+        """
+        manifest, observables = self.manifest, len(self.study.observable_names)
+        held, recasts = dict(manifest.ensembles), []
+        families = {e.name: [e, *manifest.additions_to(e.name)] for e in others}
         for new in ensembles:
-            old = held.get(new.name) or layout(new)
-            seeds, records = max(old.seeds, new.seeds), max(old.records, new.records)
-            family = [old, *self.manifest.additions_to(old.name)]
-            family += old.additions(family[-1].columns.stop, observables)
-            held |= {e.name: e.resized(seeds, records, new.seconds) for e in family}
-        complete = self.manifest.complete and held == self.manifest.ensembles
-        return replace(self, manifest=replace(self.manifest, ensembles=held, complete=complete))
+            families[new.name], recast = self._grown(new)
+            if recast:
+                recasts.append(recast)
+                for addition in recast.source.additions:
+                    del held[addition.ensemble.name]
+        for family in families.values():
+            family += family[0].additions(family[-1].columns.stop, observables)
+            held |= {e.name: e for e in family}
+        complete = manifest.complete and held == manifest.ensembles
+        manifest = replace(manifest, ensembles=held, complete=complete)
+        return replace(self, manifest=manifest, recasts=recasts)
+
+    def _grown(self, new: Ensemble) -> tuple[list[Ensemble], Recast | None]:
+        """The stored ensemble and its additions at the size of `new`, or a copy that joins them."""
+        manifest = self.manifest
+        old = manifest.ensembles.get(new.name)
+        if old is None:
+            return [manifest.with_lowest_seeds(new) if new.is_companion else new], None
+        size = max(old.seeds, new.seeds), max(old.records, new.records), new.seconds
+        grown = old.resized(*size)
+        if new.is_companion:
+            grown = manifest.with_lowest_seeds(grown)
+        if recast := recast_for(self.location, manifest, grown, new):
+            return [recast.target], recast
+        additions = (e.resized(*size) for e in manifest.additions_to(old.name))
+        return [grown, *(replace(e, own_seeds=grown.own_seeds) for e in additions)], None
 
     def wanting(
         self, ensembles: Iterable[Ensemble], others: Iterable[Ensemble] = ()
@@ -105,7 +138,11 @@ class Extension:
         Observables that were added later are computed too, for them and for the `others`.
         """
         held = self.manifest.ensembles
-        wanted = [replace(held[e.name], seeds=e.seeds, records=e.records) for e in ensembles]
+        wanted = []
+        for e in ensembles:
+            # Seeds of its own are in no order in which a smaller study would want the first.
+            seeds = held[e.name].seeds if held[e.name].own_seeds else e.seeds
+            wanted.append(replace(held[e.name], seeds=seeds, records=e.records))
         names = dict.fromkeys(e.name for e in (*wanted, *others))
         return replace(
             self, wanted=wanted + [e for n in names for e in self.manifest.additions_to(n)]
@@ -121,7 +158,7 @@ def _with_mesh(manifest: Manifest, other: Manifest) -> Manifest:
 def commit(points: Sequence[Extension]) -> None:
     """Write the points' manifests, under the claim. After a kill, the next commit finishes it.
 
-    The first commit of a run has to have all the store's points.
+    The first commit of a run has to have all the store's points, and their recasts made.
     """
     first, stored = points[0], find_catalog(points[0].location)
     if stored:
@@ -131,30 +168,40 @@ def commit(points: Sequence[Extension]) -> None:
             load_mesh(first.location, first.manifest.mesh_modes[-1])
         except DamagedStoreError:
             save_mesh(first.location, first.domain)
-    save_points(points, stored)
+            if stored:
+                remember(first.location)
+    joined = [
+        point.manifest.key_of(tiles.ensemble.name)
+        for point in points
+        for recast in point.recasts
+        for tiles in recast.source.additions
+    ]
+    save_points(points, stored, joined)
 
 
 def write_skeleton(points: Sequence[Extension]) -> None:
-    """Write the metadata that other readers need, after `commit`. Workers need not wait for it."""
-    known: dict[bytes, str] = {}
+    """Write the metadata that other readers need, after `commit`. Workers need not wait for it.
+
+    The chunks that a recast has replaced go then, when no metadata names them any more.
+    """
     for point in points:
-        point.location.put_copies(outdated(point.location, point.manifest, point.domain), known)
+        location, manifest = point.location, point.manifest
+        if files := list(outdated(location, manifest, point.domain)):
+            location.put_all(files)
+            remember(location)
+        for e in () if manifest.complete else manifest.ensembles.values():
+            Tiles(location, e).remove_other_generation()
 
 
-def save_points(points: Sequence[Extension], stored: Catalog | None) -> None:
+def catalog_of(points: Sequence[Extension]) -> Catalog:
+    return Catalog(points[0].whole, [point.manifest for point in points], [], points[0].python)
+
+
+def save_points(points: Sequence[Extension], stored: Catalog | None, discarded: list[str]) -> None:
     """Write the points' manifests into the catalog, beside those of any other points."""
     first, given = points[0], {point.manifest.group: point.manifest for point in points}
-    manifests = list(given.values())
+    catalog = replace(catalog_of(points), discarded=discarded)
     if stored and any(old.group not in given for old in stored.manifests):
         manifests = [_with_mesh(given.get(m.group, m), first.manifest) for m in stored.manifests]
-    save_catalog(first.location, Catalog(first.whole, manifests))
-
-
-def remove_discarded(location: Location, catalog: Catalog) -> None:
-    """Delete the groups that the catalog has dropped.
-
-    Receipts go first, so that what a kill leaves never claims to hold more than it does.
-    """
-    for group in catalog.discarded:
-        location.root.remove(f"{group}/receipt")
-        location.root.remove(group)
+        catalog = replace(catalog, manifests=manifests)
+    save_catalog(first.location, catalog)

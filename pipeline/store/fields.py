@@ -19,7 +19,8 @@ from ergowave.solver.domains.specification import specification
 from ergowave.solver.formulas.trees import AXES
 from ergowave.solver.problem.equation import region_of
 
-from .formats import read_catalog
+from ..run_errors import ChangedStoreError
+from .catalog_files import read_catalog
 from .location import Location, Store
 from .manifest import Manifest
 from .skeleton import stored_domain
@@ -41,7 +42,7 @@ def description(manifest: Manifest, domain: Domain) -> dict[str, str]:
         }
     packed = io.BytesIO()
     if sum(array.nbytes for array in arrays.values()) > LARGEST_CARRIED_MESH:
-        return {}
+        return {"identity": manifest.identity}
     for name, array in arrays.items():
         np.save(packed, name)
         np.save(packed, array)
@@ -77,7 +78,13 @@ def domain_behind(paths: xr.Dataset | xr.DataArray, store: Store | None = None) 
     if store is None and "store" not in paths.attrs:
         raise InputError("these paths do not carry their domain; name their store with store=")
     location = Location.of(store or paths.attrs["store"])
-    return stored_domain(location, read_catalog(location).first)
+    catalog, identity = read_catalog(location), paths["mode"].attrs.get("identity")
+    if identity and not store and all(each.identity != identity for each in catalog.manifests):
+        raise ChangedStoreError(
+            f"{location} has been replaced since these paths were opened; name a store that has "
+            "their mesh with store="
+        )
+    return stored_domain(location, catalog.first)
 
 
 def _eigenfunctions(domain: Domain, axes: list[Floats], modes: Integers) -> Any:

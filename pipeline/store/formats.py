@@ -5,10 +5,11 @@ migration works on the attributes in memory. They reach the disk in one atomic w
 next extends the store; until then the store stays as it is.
 """
 
+import hashlib
 import math
-import re
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Container
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -23,23 +24,18 @@ from ergowave.solver.problem.conventions import Conventions
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import Addition, Replay, RotatedWindows, RunningAverages, SimulatedPaths
 from ..planning.roles import Role
-from ..run_errors import DamagedStoreError
 from ..study.points import Point
-from .chunks import group_metadata, read_attributes, to_json
-from .location import CLAIM, Location
-from .manifest import LIMIT_STORE, MESH, Catalog, Manifest
+from .chunks import group_metadata, to_json
+from .manifest import Catalog, Manifest
 from .stored_equations import decode_linear, decode_state, encode_linear, encode_state
 
 FORMAT_VERSION = 3
 
 Attributes = dict[str, Any]
 
-ROOT_COPY = "root-copy"
-
-_CELL = re.compile(r"N\d+-tau\d+_\d+")
-_HARMLESS = {CLAIM, LIMIT_STORE, ".DS_Store", "lost+found"}
 _PLAIN_KEYS = (
     "seed_runs",
+    "identity",
     "probe_modes",
     "mesh_modes",
     "mesh_digests",
@@ -54,6 +50,7 @@ _ENSEMBLE_KEYS = (
     *("trace", "seconds", "refinement", "delay", "block", "span", "scheme"),
 )
 _ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
+_RARE_KEYS = ("own_seeds", "generation")
 _WINDOW_KEYS = ("partner", "end", "spacing")
 _ADDITION_KEYS = ("source", "first")
 _FACT_KEYS = (
@@ -82,11 +79,13 @@ def _from_format_1(old: Attributes) -> Attributes:
 
 def _from_format_2(old: Attributes) -> Attributes:
     """Migrate format 2, which samples shapes and has no facts, but notes that may serve as such."""
-    for point in old["points"]:
+    for place, point in enumerate(old["points"]):
+        # It has to be the same whenever the store is read, and another for another store.
+        point["identity"] = hashlib.sha256(to_json([place, point])).hexdigest()[:16]
         noted = {key: point.pop(key) for key in ("linearization", "regime", "assumptions")}
         point |= {"facts": None, "earlier_facts": noted}
         point["conventions"] = {"time_unit": "1", "samples_shapes": True}
-    return old
+    return old | {"python": {}}
 
 
 MIGRATIONS: dict[int, Callable[[Attributes], Attributes]] = {1: _from_format_1, 2: _from_format_2}
@@ -99,6 +98,7 @@ def _pick(record: object, keys: tuple[str, ...]) -> Attributes:
 
 def _encode_ensemble(e: Ensemble) -> Attributes:
     own: Attributes = {"tau": str(e.tau), "windows": None, "addition": None}
+    own |= {key: value for key, value in _pick(e, _RARE_KEYS).items() if value}
     if isinstance(e, SimulatedPaths) and e.role == Role.WELL:
         own["well"] = e.well
     if isinstance(e, RotatedWindows):
@@ -110,6 +110,8 @@ def _encode_ensemble(e: Ensemble) -> Attributes:
 
 def _decode_ensemble(e: Attributes) -> Ensemble:
     shared: Attributes = {key: e[key] for key in _ENSEMBLE_KEYS} | {"tau": Fraction(e["tau"])}
+    shared["own_seeds"] = tuple(map(tuple, e.get("own_seeds", ())))
+    shared["generation"] = e.get("generation", 0)
     match role := shared.pop("role"):
         case RotatedWindows.role:
             shared |= {key: Fraction(e["windows"][key]) for key in _WINDOW_KEYS}
@@ -179,9 +181,9 @@ def _encode(manifest: Manifest) -> Attributes:
     return attributes
 
 
-def _decode(attributes: Attributes, stored_format: int) -> Manifest:
+def _decode(attributes: Attributes, stored_format: int, discarded: Container[str]) -> Manifest:
     chosen = attributes["conventions"]
-    return Manifest(
+    manifest = Manifest(
         sections=attributes["study"],
         ensembles={name: _decode_ensemble(e) for name, e in attributes["ensembles"].items()},
         facts=attributes["facts"] and _decode_facts(attributes["facts"]),
@@ -191,28 +193,28 @@ def _decode(attributes: Attributes, stored_format: int) -> Manifest:
         stored_format=stored_format,
         **{key: attributes[key] for key in _PLAIN_KEYS},
     )
+    emptied = (name for name in manifest.ensembles if manifest.key_of(name) in discarded)
+    return replace(manifest, emptied=frozenset(emptied))
 
 
-def save_catalog(location: Location, catalog: Catalog) -> None:
-    """Write the catalog, under the claim. The root comes first, so its copy is never ahead."""
-    location, points = location.root, list(map(_encode, catalog.manifests))
-    attributes = {"study": catalog.sections, "points": points, "discarded": catalog.discarded}
+def encode_catalog(catalog: Catalog) -> bytes:
+    """The content of the root's metadata file."""
+    attributes = {
+        "study": catalog.sections,
+        "python": catalog.python,
+        "points": list(map(_encode, catalog.manifests)),
+        "discarded": catalog.discarded,
+    }
     header = {"ergowave_format": FORMAT_VERSION, "checksum": zlib.crc32(to_json(attributes))}
-    content = group_metadata(header | attributes)
-    for key in ("zarr.json", f"{ROOT_COPY}/zarr.json"):
-        if location.get(key) != content:
-            location.put(key, content)
+    return group_metadata(header | attributes)
 
 
-def _catalog_in(location: Location, group: str) -> Catalog | None:
-    """The catalog in a group, if it has one. Raises ValueError if it is damaged."""
-    attributes = read_attributes(location, group)
-    if attributes is None or "ergowave_format" not in attributes:
-        return None
+def decode_catalog(attributes: Attributes, store: str) -> Catalog:
+    """The catalog in the root's attributes, of any format. Raises ValueError if it is damaged."""
     version = attributes.pop("ergowave_format")
     if isinstance(version, int) and version > FORMAT_VERSION:
         raise InputError(
-            f"{location} has format {version}, newer than format {FORMAT_VERSION}, which this "
+            f"{store} has format {version}, newer than format {FORMAT_VERSION}, which this "
             "version reads; upgrade Ergowave"
         )
     is_whole = attributes.pop("checksum", None) == zlib.crc32(to_json(attributes))
@@ -220,63 +222,6 @@ def _catalog_in(location: Location, group: str) -> Catalog | None:
         raise ValueError("the checksum does not match")
     for old in range(version, FORMAT_VERSION):
         attributes = MIGRATIONS[old](attributes)
-    manifests = [_decode(point, version) for point in attributes["points"]]
-    return Catalog(attributes["study"], manifests, attributes["discarded"])
-
-
-def _whole_catalog_in(location: Location, group: str) -> Catalog | None:
-    """The catalog in a group, or None if it is missing or damaged."""
-    try:
-        return _catalog_in(location, group)
-    except InputError:
-        raise
-    except ValueError:
-        return None
-
-
-def find_catalog(location: Location) -> Catalog | None:
-    """Read the catalog from the root or from its copy. There is none where a store may be made.
-
-    Anything else that is not a store is refused.
-    """
-    location = location.root
-    try:
-        for group in ("", ROOT_COPY):
-            if catalog := _whole_catalog_in(location, group):
-                return catalog
-        others = {name for name in location.children() - _HARMLESS if not name.startswith(MESH)}
-    except NotADirectoryError:
-        raise InputError(f"{location} is a file, not a store; name a folder") from None
-    except InputError:
-        raise
-    except Exception as error:  # each file system has errors of its own
-        raise InputError(f"cannot read {location}: {error}") from None
-    if any(name == ROOT_COPY or _CELL.match(name) for name in others):
-        raise DamagedStoreError(
-            f"{location}/zarr.json was edited or is damaged, and the store has no whole copy of "
-            "it; restore it from a backup"
-        )
-    if others:
-        raise InputError(
-            f"{location} is not an Ergowave store, and is not empty; name a new folder or a store"
-        )
-    return None
-
-
-def damage_to_root(location: Location, catalog: Catalog) -> list[str]:
-    """What is wrong with the root of a store whose `catalog` was found. The next run mends it."""
-    if _whole_catalog_in(location, "") is None:
-        return ["zarr.json was edited or is damaged, so its copy was used"]
-    has_copy = all(each.complete and each.stored_format != 1 for each in catalog.manifests)
-    if has_copy and _whole_catalog_in(location, ROOT_COPY) is None:
-        return [f"{ROOT_COPY}/zarr.json is missing or damaged"]
-    return []
-
-
-def read_catalog(location: Location) -> Catalog:
-    """Read the catalog of a store that has to exist."""
-    if catalog := find_catalog(location):
-        return catalog
-    if LIMIT_STORE in location.children():
-        raise InputError(f"{location} holds only the work of `ergowave estimate`, and no sweep")
-    raise InputError(f"there is no store at {location}; `ergowave run` makes one")
+    discarded = attributes["discarded"]
+    manifests = [_decode(point, version, set(discarded)) for point in attributes["points"]]
+    return Catalog(attributes["study"], manifests, discarded, attributes["python"])

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import math
 import os
 import shutil
 import time
@@ -119,10 +120,14 @@ class Location:
     def bucket(self) -> Bucket:
         return Bucket(self.url, patient=self.patient)
 
-    def get(self, key: str) -> bytes | None:
+    def get(self, key: str, most: int | None = None) -> bytes | None:
+        """Read a file, or only its first `most` bytes. It is None if there is no such file."""
         key = self.from_root(key)
         try:
-            return (self.folder / key).read_bytes() if self.folder else self.bucket.get(key)
+            if not self.folder:
+                return self.bucket.get(key, most)
+            with (self.folder / key).open("rb") as file:
+                return file.read(most)
         except (FileNotFoundError, NotADirectoryError):
             return None
         except OSError as error:
@@ -145,31 +150,13 @@ class Location:
         while some := dict(islice(rest, _OPEN_FILES)):
             _write_durably(self.folder, some)
 
-    def put_copies(self, files: Iterable[tuple[str, bytes]], known: dict[bytes, str]) -> None:
-        """Write small files whose contents recur. `known` keeps a path for each content seen.
-
-        A file whose content is known becomes a hard link, which takes no flush and no inode.
-        """
-        written = []
-        for key, content in files:
-            if not self._link(key, known.get(content)):
-                written.append((key, content))
-        self.put_all(written)
-        known |= {content: f"{self.url}/{self.from_root(key)}" for key, content in written}
-
-    def _link(self, key: str, source: str | None) -> bool:
-        if not (self.folder and source):
-            return False
-        target = f"{self.url}/{self.from_root(key)}"
-        try:
-            try:
-                os.link(source, target)
-            except FileNotFoundError:
-                Path(target).parent.mkdir(parents=True, exist_ok=True)
-                os.link(source, target)
-        except OSError:  # the name is taken, or the file system has no links
-            return False
-        return True
+    def delete(self, keys: Iterable[str]) -> None:
+        """Delete those of these files that exist."""
+        if not self.folder:
+            self.bucket.delete(list(map(self.from_root, keys)))
+            return
+        for key in keys:
+            (self.folder / self.from_root(key)).unlink(missing_ok=True)
 
     def remove(self, group: str) -> None:
         group = self.from_root(group)
@@ -187,6 +174,13 @@ class Location:
         except FileNotFoundError:
             return set()
 
+    @property
+    def free_bytes(self) -> float:
+        """The room that is left on its disk. That of a bucket is taken to be infinite."""
+        if not (folder := self.folder):
+            return math.inf
+        return shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
+
     def once_visible(self, read: Callable[[], T]) -> T:
         """Repeat a read that finds damage for up to `lag` seconds: it may only be out of date."""
         deadline = time.monotonic() + self.lag
@@ -199,13 +193,17 @@ class Location:
                 time.sleep(1)
 
 
+def is_out_of_space(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
 @contextlib.contextmanager
 def explaining_disk_errors(location: Location) -> Iterator[None]:
     """Turn an OSError into a RunError that says what to do about it."""
     try:
         yield
     except OSError as error:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        full = is_out_of_space(error)
         cause = "the disk or the quota is full; free some space" if full else f"{error}; mend that"
         raise RunError(
             f"cannot write to {location}: {cause}, then run the same command again. "

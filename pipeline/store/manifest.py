@@ -2,9 +2,9 @@
 
 import re
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from importlib.metadata import version
 from typing import Any
 
@@ -33,6 +33,8 @@ ANALYSIS_GROUP = "estimates"
 
 MESH = "mesh-eigenpairs-"
 
+Runs = tuple[tuple[int, int], ...]
+
 
 @dataclass(frozen=True)
 class Manifest:
@@ -42,6 +44,8 @@ class Manifest:
     """The point's study, widened to everything that was ever asked of this store."""
     seed_runs: list[list[int]]
     """The seeds in stored order, which is their order of arrival, as [first, stop) runs."""
+    identity: str
+    """A random word, by which a reader knows that it still has the same point before it."""
     ensembles: dict[str, Ensemble]
     facts: Facts | None
     """What is known of the point's equation. Formats 1 and 2 have none; see `stored_facts`."""
@@ -63,6 +67,8 @@ class Manifest:
     point: Point = field(default_factory=Point)
     group: str = ""
     """The group with the point's ensembles. It is the root if the store began without a list."""
+    emptied: frozenset[str] = field(default=frozenset(), compare=False)
+    """The ensembles whose files a drop is removing. They count as holding nothing."""
     stored_format: int | None = field(default=None, compare=False)
     """The format of the store that this was read from, if it was read."""
 
@@ -79,9 +85,46 @@ class Manifest:
         """The Python functions that the study only names, with their fingerprints, by key."""
         return {k: f for k, f in self.study.sources.items() if isinstance(f, StoredFunction)}
 
-    @cached_property
+    @property
     def seeds(self) -> Integers:
-        return np.concatenate([np.arange(first, stop) for first, stop in self.seed_runs])
+        return seeds_in(self.runs)
+
+    @property
+    def rising_seeds(self) -> Integers:
+        """The seeds in the order in which users and the analysis see them."""
+        return seeds_in(self._rising_runs)
+
+    @cached_property
+    def runs(self) -> Runs:
+        return tuple((first, stop) for first, stop in self.seed_runs)
+
+    @cached_property
+    def _rising_runs(self) -> Runs:
+        return tuple(sorted(self.runs))
+
+    def seeds_of(self, e: Ensemble) -> Integers:
+        """The seed of each of an ensemble's rows."""
+        return (seeds_in(e.own_seeds) if e.own_seeds else self.seeds)[: e.seeds]
+
+    def rising_rows(self, e: Ensemble) -> Integers | None:
+        """An ensemble's row for each of the `rising_seeds` up to its last, or -1 if it has none.
+
+        It is None if the rows are in that order already.
+        """
+        if self.runs == self._rising_runs:
+            return None
+        own = self.seeds_of(e)
+        return rows_of(self.rising_seeds[self.rising_seeds <= own.max()], own)
+
+    def with_lowest_seeds(self, e: Ensemble) -> Ensemble:
+        """The ensemble on the lowest seeds. Those that it has stored keep their order, in front."""
+        if self.runs == self._rising_runs:
+            return e
+        lowest, stored = self.rising_seeds[: e.seeds], self.ensembles.get(e.name)
+        held = self.seeds_of(stored) if stored else lowest
+        seeds = np.concatenate([held[np.isin(held, lowest)], lowest[~np.isin(lowest, held)]])
+        is_usual = np.array_equal(seeds, self.seeds[: e.seeds])
+        return replace(e, own_seeds=() if is_usual else tuple((a, b) for a, b in runs_of(seeds)))
 
     @property
     def path_bytes(self) -> float:
@@ -91,6 +134,10 @@ class Manifest:
     def paths(self) -> dict[str, SimulatedPaths]:
         """The ensembles that are simulated from time 0, in any role, by name."""
         return {name: e for name, e in self.ensembles.items() if isinstance(e, SimulatedPaths)}
+
+    def key_of(self, name: str) -> str:
+        """The key of one of the point's groups, as seen from the store's root."""
+        return "/".join(filter(None, [self.group, name]))
 
     @property
     def cells(self) -> list[SimulatedPaths]:
@@ -134,6 +181,8 @@ class Catalog:
     """A manifest for each point of those lists, in their order."""
     discarded: list[str] = field(default_factory=list)
     """Groups that were dropped, and that a kill may have left behind."""
+    python: dict[str, str] = field(default_factory=dict)
+    """The source of the study's Python functions, by key. It is text to read, and is never run."""
 
     @cached_property
     def study(self) -> Study:
@@ -161,3 +210,18 @@ def runs_of(seeds: Integers) -> list[list[int]]:
     """Run-length encode seeds as [first, stop) pairs of consecutive numbers."""
     pieces = np.split(seeds, np.flatnonzero(np.diff(seeds) != 1) + 1)
     return [[int(piece[0]), int(piece[-1]) + 1] for piece in pieces]
+
+
+@lru_cache(maxsize=8)
+def seeds_in(runs: Runs) -> Integers:
+    """Decode runs of seeds. They are cached, since all points have the same."""
+    seeds = np.concatenate([np.arange(first, stop) for first, stop in runs])
+    seeds.flags.writeable = False
+    return seeds
+
+
+def rows_of(seeds: Integers, held: Integers) -> Integers:
+    """The place of each of the `seeds` among those that are `held`, or -1."""
+    order = np.argsort(held, kind="stable")
+    places = order[np.searchsorted(held, seeds, sorter=order).clip(max=len(held) - 1)]
+    return np.where(held[places] == seeds, places, -1)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,16 +20,17 @@ from ..planning.tiling import window_shape
 from ..study.points import grid_of
 from ..study.text import readable
 from . import noted_facts
+from .catalog_files import read_steadily
 from .fields import description
-from .formats import read_catalog
 from .label_index import coordinates_of
+from .lasting_tiles import LastingTiles
 from .location import Location, Store
-from .manifest import Manifest
+from .manifest import Catalog, Manifest
 from .noted_facts import NotedFacts
-from .progress import Progress, tiles_of
+from .progress import Progress
+from .self_description import described
 from .skeleton import stored_domain
 from .stored_facts import stored_facts
-from .tiles import Tiles
 
 _STARTS = {"initial": Role.MAIN, "contraction": Role.TWIN}
 
@@ -77,14 +79,18 @@ def open_paths(store: Store, *, start: str = "initial") -> xr.Dataset:
         A dataset. `u` and `v` are coefficients in the eigenbasis, and are 0 above N. `value` holds
         the observables, and `average` their mean over every step so far. Each list of the study
         is a dimension. What has not been computed is NaN, and reading a damaged chunk raises
-        `DamagedStoreError`.
+        `DamagedStoreError`. So does reading paths that have been dropped or replaced since.
+        `attrs["study"]` is the study, as JSON.
 
     Examples:
         >>> ergowave.open_paths("results.zarr").u.dims
         ('modes', 'tau', 'seed', 'snapshot', 'mode')
     """
     location = Location.of(store)
-    catalog = read_catalog(location)
+    return read_steadily(location, partial(_opened, location, start))
+
+
+def _opened(location: Location, start: str, catalog: Catalog) -> xr.Dataset:
     if start not in _STARTS or (start == "contraction" and not catalog.study.contraction):
         raise InputError('start is "initial" or, if the study has that section, "contraction"')
     facts = [stored_facts(location, manifest) for manifest in catalog.manifests]
@@ -92,19 +98,18 @@ def open_paths(store: Store, *, start: str = "initial") -> xr.Dataset:
         for text in dict.fromkeys(why.text for each in facts for why in each.unresolved):
             logging.getLogger("ergowave").warning(text)
     paths = _dataset(location, catalog.manifests, facts, _STARTS[start])
-    return paths if paths.indexes["seed"].is_monotonic_increasing else paths.sortby("seed")
+    return described(paths, catalog)
 
 
 def paths_of(points: Sequence[Progress]) -> xr.Dataset:
-    """The main paths of all points, with the seeds in stored order."""
+    """The main paths of all points."""
     manifests, facts = [each.manifest for each in points], [each.facts for each in points]
     return _dataset(points[0].location, manifests, facts, Role.MAIN)
 
 
-def _tiles(location: Location, manifest: Manifest, cell: Cell, role: Role) -> Tiles | None:
-    if not (e := manifest.find(*cell, role)):
-        return None
-    return tiles_of(location, manifest, e.name, manifest.ensembles if manifest.complete else ())
+def _tiles(location: Location, manifest: Manifest, cell: Cell, role: Role) -> LastingTiles | None:
+    e = manifest.find(*cell, role)
+    return LastingTiles.of(location, manifest, e.name) if e else None
 
 
 def _dataset(
@@ -116,15 +121,18 @@ def _dataset(
     sweep, time = manifest.study.extent
     found = [_tiles(location, each, cell, role) for each in manifests for cell in sweep.grid]
     cells = np.array(found).reshape(*map(len, grid.values()), len(sweep.modes), len(sweep.tau))
-    ensembles = [tiles.ensemble for tiles in found if tiles]
+    ensembles = [each.tiles.ensemble for each in found if each]
     names = manifest.study.observable_names
     largest, variables = ensembles[-1], {}
+    # An older store may have its second start on other seeds than the lowest.
+    rows = manifest.rising_rows(largest)
+    shown = np.arange(largest.seeds) if rows is None else np.flatnonzero(rows >= 0)
     for name in ("u", "v", "value", "average"):
         axes = largest.axes(name)
         length = time.records // largest.every(name) + 1
         width = largest.modes if name in ("u", "v") else len(names)
         lazy = dask.array.from_array(
-            _Sweep(cells, name, (*cells.shape, largest.seeds, length, width)),
+            _Sweep(cells, name, (*cells.shape, int(shown[-1]) + 1, length, width)),
             chunks=(*[1] * cells.ndim, *window_shape(ensembles, name), -1),
             name=False,
             fancy=False,
@@ -148,7 +156,7 @@ def _dataset(
     coordinates: dict[str, Any] = coordinates_of(grid) | {
         "modes": list(sweep.modes),
         "tau": [float(tau) for tau in sweep.tau],
-        "seed": manifest.seeds[: largest.seeds],
+        "seed": manifest.rising_seeds[: shown[-1] + 1],
         "time": ("time", time_stamps(time.records, time.record_every), noted),
         "snapshot": ("snapshot", snapshots, noted),
         "mode": ("mode", np.arange(1, largest.modes + 1), description(manifest, domain)),
@@ -170,6 +178,6 @@ def _dataset(
         drifting = [name in each.drifting for each in facts for name in names]
         coordinates["drifts"] = (*grid, "observable"), np.reshape(drifting, (*cells.shape[:-2], -1))
     complete = all(each.complete for each in manifests)
-    return xr.Dataset(
-        variables, coordinates, {"store": readable(str(location)), "complete": int(complete)}
-    )
+    attributes = {"store": readable(str(location)), "complete": int(complete)}
+    paths = xr.Dataset(variables, coordinates, attributes)
+    return paths if len(shown) == paths.sizes["seed"] else paths.isel(seed=shown)

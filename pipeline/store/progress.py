@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Container, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +17,7 @@ from ..run_errors import DamagedStoreError
 from .location import Location
 from .manifest import Catalog, Manifest
 from .stored_facts import stored_facts
-from .tiles import FAILED, RECORDS, SEEDS, Tiles
+from .tiles import FAILED, RECORDS, SEEDS, Tiles, full_counts, records_reached
 
 Damage = tuple[str, int, int, str]
 """An ensemble's name, a block, a span, and what is wrong there."""
@@ -36,7 +36,10 @@ class Progress:
     @classmethod
     def read(cls, location: Location, manifest: Manifest) -> "Progress":
         location = location.within(manifest.group)
-        receipts = {name: Tiles(location, e).receipts() for name, e in manifest.ensembles.items()}
+        receipts = {}
+        for name, e in manifest.ensembles.items():
+            tiles = Tiles(location, e)
+            receipts[name] = tiles.no_receipts() if name in manifest.emptied else tiles.receipts()
         return cls(location, manifest, receipts)
 
     @cached_property
@@ -47,20 +50,37 @@ class Progress:
         """An ensemble's tiles. If it is complete, reading a missing one raises and gives no NaN."""
         return tiles_of(self.location, self.manifest, ensemble.name, self._complete)
 
+    def rising_tiles(self, ensemble: Ensemble) -> Tiles:
+        """The same tiles, whose windows show the store's seeds in rising order."""
+        tiles = self.tiles(ensemble)
+        return replace(tiles, rows=self.manifest.rising_rows(tiles.ensemble))
+
     @cached_property
     def _complete(self) -> set[str]:
-        ensembles = self.manifest.ensembles
-        return {name for name, e in ensembles.items() if self.reached(e).min() >= e.records}
+        return {
+            name
+            for name, e in self.manifest.ensembles.items()
+            if (self.receipts[name][..., :FAILED] == full_counts(e)).all()
+        }
 
     def reached(self, ensemble: Ensemble) -> Integers:
-        """For each seed, the last record that is stored without a gap from time 0, or -1."""
+        """For each row, the last record that is stored without a gap from time 0, or -1."""
         e = self.manifest.ensembles[ensemble.name]
-        block, place = np.divmod(np.arange(e.seeds), e.block)
-        count = np.zeros(e.seeds, dtype=np.int64)
-        for span, receipts in enumerate(self.receipts[e.name].transpose(1, 0, 2)):
-            goes_on = (count == span * e.span) & (place < receipts[block, SEEDS])
-            count += np.where(goes_on, receipts[block, RECORDS], 0)
-        return count - 1
+        if e.name in self._complete:
+            return np.full(e.seeds, e.records)
+        return records_reached(e, self.receipts[e.name])
+
+    def rising_reached(self, ensemble: Ensemble) -> Integers:
+        """The same for the store's seeds in rising order, up to the last that the ensemble has."""
+        reached = self.reached(ensemble)
+        rows = self.manifest.rising_rows(self.manifest.ensembles[ensemble.name])
+        return reached if rows is None else np.where(rows < 0, -1, reached[rows])
+
+    def without(self, names: Container[str]) -> "Progress":
+        """The progress of the point, were these ensembles taken out of it."""
+        kept = {name: e for name, e in self.manifest.ensembles.items() if name not in names}
+        receipts = {name: self.receipts[name] for name in kept}
+        return Progress(self.location, replace(self.manifest, ensembles=kept), receipts)
 
     def is_complete(self) -> bool:
         return len(self._complete) == len(self.manifest.ensembles)
@@ -97,30 +117,35 @@ class Progress:
         """A message for each path of the ensemble that ended early."""
         tiles, found = self.tiles(ensemble), {}
         receipts, size = self.receipts[ensemble.name], tiles.ensemble.block
-        for block, span in np.argwhere(np.diff(receipts[..., FAILED], prepend=0, axis=1) > 0):
+        seeds = self.manifest.seeds_of(tiles.ensemble)
+        for block, span in np.argwhere(
+            np.diff(receipts[..., FAILED].clip(0), prepend=0, axis=1) > 0
+        ):
             _, states = tiles.checkpoint(block, span, receipts[block, span, SEEDS])
-            for failure in failures(states, self.manifest.seeds[block * size :], ensemble.tau):
+            for failure in failures(states, seeds[block * size :], ensemble.tau):
                 found[failure.seed] = f"{ensemble.label}, {failure}"
-        return list(found.values())
+        return [found[seed] for seed in sorted(found)]
 
     def lost_receipts(self) -> Iterator[Damage]:
         """The tiles whose receipts cannot be read, or are missing from a complete point."""
         for name, receipts in self.receipts.items():
             tiles = self.tiles(self.manifest.ensembles[name])
-            for block, span in np.argwhere(receipts[..., SEEDS] < self.manifest.complete).tolist():
+            least = full_counts(tiles.ensemble) if self.manifest.complete else 0
+            for block, span in np.argwhere((receipts[..., :FAILED] < least).any(axis=2)).tolist():
                 yield name, block, span, str(tiles.damage("receipt", block, span))
 
     def verification_tasks(self) -> Iterator[tuple[Tiles, list[list[int]]]]:
         """The arguments for `verify` that together cover every written tile."""
         for e in self.manifest.ensembles.values():
             written = np.argwhere(self.receipts[e.name][..., SEEDS] > 0).tolist()
-            count = max(1, int(_BYTES_PER_TASK / (e.block * e.span * e.record_bytes)))
+            count = max(1, int(_BYTES_PER_TASK / e.tile_bytes))
             for first in range(0, len(written), count):
                 yield Tiles(self.location, e), written[first : first + count]
 
     def fingerprint(self) -> str:
         """A digest that changes whenever the stored paths do."""
-        content = hashlib.sha256(repr(self.manifest.ensembles).encode())
+        ensembles = [replace(e, seconds=0.0) for e in self.manifest.ensembles.values()]
+        content = hashlib.sha256(repr(ensembles).encode())
         for receipts in self.receipts.values():
             content.update(receipts.tobytes())
         return content.hexdigest()[:32]

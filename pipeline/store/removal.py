@@ -1,4 +1,4 @@
-"""What a store becomes without some of its cells or points. Nothing here writes until `remove`."""
+"""What a store becomes without some of its cells or points. Nothing here writes."""
 
 import copy
 from collections.abc import Mapping
@@ -12,9 +12,6 @@ from ..planning.ensemble import Ensemble
 from ..planning.roles import CELL_ROLES
 from ..planning.tiling import tiled
 from ..study.sections import written_list
-from .extension import remove_discarded
-from .formats import save_catalog
-from .location import Location
 from .manifest import ANALYSIS_GROUP, Catalog, Manifest
 
 Choice = Mapping[str, set[Any]]
@@ -48,7 +45,7 @@ def removal(catalog: Catalog, choice: Choice) -> Removal:
         labels = manifest.point.labels
         chosen = [e for e in manifest.ensembles.values() if _is_chosen(labels, e, choice, gaps)]
         going += [(manifest, e) for e in chosen]
-        groups = ["/".join(filter(None, [manifest.group, e.name])) for e in chosen]
+        groups = [manifest.key_of(e.name) for e in chosen]
         if not chosen:
             manifests.append(manifest)
         elif gaps:
@@ -62,7 +59,7 @@ def removal(catalog: Catalog, choice: Choice) -> Removal:
             manifests.append(_with_its_cross(smaller, manifest))
         discarded += groups
     sections = catalog.sections if gaps else _without(catalog.sections, choice, known)
-    return Removal(Catalog(sections, manifests, discarded), going, gaps)
+    return Removal(Catalog(sections, manifests, discarded, catalog.python), going, gaps)
 
 
 def _emptied(manifest: Manifest, chosen: list[Ensemble]) -> Manifest:
@@ -83,6 +80,8 @@ def _with_its_cross(after: Manifest, before: Manifest) -> Manifest:
         seconds = sibling.seconds * steps / sibling.steps
         empty = replace(sibling, tau=tau, steps=steps, seconds=seconds, observables=observables)
         held = after.find(modes, tau, role) or tiled(empty, sibling.block)
+        if held.own_seeds != sibling.own_seeds:  # the next run gives it the lowest seeds
+            continue
         for e in (held, *after.additions_to(held.name)):
             ensembles[e.name] = e.resized(sibling.seeds, sibling.records, e.seconds)
     complete = after.complete and ensembles == after.ensembles
@@ -107,13 +106,3 @@ def _without(
     written = written_list(sections, key)
     written[:] = [x for x, value in zip(written, known[key], strict=True) if value not in chosen]
     return sections
-
-
-def remove(location: Location, catalog: Catalog) -> None:
-    """Save the catalog and delete what it discards. The caller must hold the claim.
-
-    The first write decides the drop. After a kill, the next run or drop deletes the rest.
-    """
-    save_catalog(location, catalog)
-    remove_discarded(location, catalog)
-    save_catalog(location, replace(catalog, discarded=[]))

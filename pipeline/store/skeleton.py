@@ -4,6 +4,7 @@ Ergowave itself goes by the manifest. Metadata and coordinates are there for oth
 derived from it, so a kill between two of them loses nothing.
 """
 
+import json
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import lru_cache
@@ -14,9 +15,10 @@ import numpy as np
 from ergowave.solver.domains import Domain, Mesh
 
 from ..planning.ensemble import Ensemble
-from .chunks import digest, group_metadata, load_group, save_group, to_json, whole_array
+from .chunks import digest, group_metadata, to_json, whole_array
 from .location import Location
 from .manifest import MESH, Manifest
+from .sealed_groups import load_group, save_group
 from .tiles import tile_metadata
 
 _MESH_AXES = {
@@ -35,7 +37,7 @@ def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
     for e in manifest.ensembles.values():
         files = dict(_metadata(replace(e, trace=0.0, seconds=0.0)))
         coordinates = e.coordinates(manifest.study.observable_names, domain)
-        for name, values in {"seed": manifest.seeds[: e.seeds], **coordinates}.items():
+        for name, values in {"seed": manifest.seeds_of(e), **coordinates}.items():
             files |= _coordinate(name, values.dtype, values.tobytes())
         yield from ((f"{e.name}/{key}", content) for key, content in files.items())
 
@@ -61,6 +63,14 @@ def outdated(location: Location, manifest: Manifest, domain: Domain) -> Iterator
         # Eigenvalues may differ in the last bit between machines.
         if found != content and not ("/eigenvalue/c" in key and _nearly(found, content)):
             yield key, content
+
+
+def damaged_in_skeleton(location: Location, manifest: Manifest, domain: Domain) -> Iterator[str]:
+    """The keys of those files, less metadata that only lacks the attributes of format 3."""
+    for key, content in outdated(location, manifest, domain):
+        bare = key.endswith("zarr.json") and to_json(json.loads(content) | {"attributes": {}})
+        if location.get(key) != bare:
+            yield key
 
 
 def _nearly(found: bytes | None, content: bytes) -> bool:

@@ -5,7 +5,7 @@ of just those. Extending a tile rewrites its chunks around the same numbers, so 
 killed the old receipt still holds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import Any
 
@@ -16,8 +16,9 @@ from ergowave.solver.methods.state import has_failed
 
 from ..planning.ensemble import Ensemble
 from ..run_errors import DamagedStoreError
-from .chunks import array_metadata, chunk_key, decode, digest, encode
+from .chunks import array_metadata, chunk_name, decode, digest, encode, is_chunk_of
 from .location import Location, together
+from .meanings import MEANINGS
 
 SEEDS, RECORDS, FAILED, DIGESTS = range(4)
 """The fields of a receipt. A digest for each array follows."""
@@ -28,19 +29,19 @@ _REACHED, _STATE = 0, slice(1, None)
 
 def tile_metadata(e: Ensemble) -> dict[str, dict[str, Any]]:
     """The Zarr metadata of the ensemble's results, checkpoints and receipts, by array."""
-    metadata = {}
+    metadata, describe = {}, partial(array_metadata, generation=e.generation)
     for name, width in e.widths.items():
         shape = e.seeds, e.records // e.every(name) + 1, width
         chunks = e.block, max(1, e.span // e.every(name)), width
-        metadata[name] = array_metadata(("seed", *e.axes(name)), shape, chunks)
+        metadata[name] = describe(("seed", *e.axes(name)), shape, chunks)
     size, fields = _STATE.start + e.layout.size, DIGESTS + len(e.widths)
-    metadata["checkpoint"] = array_metadata(
+    metadata["checkpoint"] = describe(
         ("seed", "span", "slot"), (e.seeds, e.grid[1], size), (e.block, 1, size)
     )
-    metadata["receipt"] = array_metadata(
+    metadata["receipt"] = describe(
         ("block", "span", "field"), (*e.grid, fields), (1, 1, fields), "int64", padded=False
     )
-    return metadata
+    return {name: x | {"attributes": {"long_name": MEANINGS[name]}} for name, x in metadata.items()}
 
 
 @dataclass(frozen=True)
@@ -50,12 +51,14 @@ class Tiles:
     location: Location
     ensemble: Ensemble
     complete: bool = False
-    """Whether every tile is known to have been written."""
+    """Whether all that is asked of it is known to have been written, so that a gap is damage."""
     additions: tuple["Tiles", ...] = ()
     """The tiles of observables that were added later. `window` shows them beside its own."""
+    rows: Integers | None = field(default=None, compare=False)
+    """The stored row of each seed that `window` shows, or -1. Without it, it shows them all."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Tiles, (self.location, self.ensemble, self.complete, self.additions)
+        return Tiles, (self.location, self.ensemble, self.complete, self.additions, self.rows)
 
     @cached_property
     def _metadata(self) -> dict[str, dict[str, Any]]:
@@ -68,7 +71,7 @@ class Tiles:
         e = self.ensemble
         if array in e.widths:  # a span may be shorter than the time between snapshots
             span = self._slices(array, block, span, 1, 1)[1].start // self._chunk_shape(array)[1]
-        return chunk_key(f"{e.name}/{array}", block, span, 0)
+        return f"{e.name}/{array}/{chunk_name(block, span, 0, generation=e.generation)}"
 
     def damage(self, array: str, block: int, span: int) -> DamagedStoreError:
         key = self.location.from_root(self._key(array, block, span))
@@ -88,9 +91,11 @@ class Tiles:
     def _blank_receipts(self, *shape: int) -> Integers:
         return np.zeros((*shape, self._chunk_shape("receipt")[-1]), dtype=np.int64)
 
-    def receipt(self, block: int, span: int) -> Integers:
-        """Read one tile's receipt. It is all zeros if the tile has not been written."""
-        e = self.ensemble
+    def receipt(self, block: int, span: int, least: tuple[int, int] = (0, 0)) -> Integers:
+        """Read one tile's receipt. It is all zeros if the tile has not been written.
+
+        Fewer seeds or records than the `least` are damage.
+        """
 
         def read() -> Integers:
             content = self.location.get(self._key("receipt", block, span))
@@ -100,8 +105,7 @@ class Tiles:
                     found = decode(self._metadata["receipt"], content).ravel()
                 except ValueError:
                     raise self.damage("receipt", block, span) from None
-            is_short = found[SEEDS] < e.seeds_in(block) or found[RECORDS] < e.records_in(span)
-            if self.complete and is_short:
+            if (found[:FAILED] < least).any():
                 raise self.damage("receipt", block, span)
             return found
 
@@ -110,10 +114,11 @@ class Tiles:
     def receipts(self) -> Integers:
         """Read all receipts, as (block, span, field). One that cannot be read is all -1.
 
-        Only listed ones are opened: a shared folder remembers that a file was not found.
+        They are cut to the ensemble's extent, which a run may have passed since that was read. Only
+        listed ones are opened: a shared folder remembers that a file was not found.
         """
-        table = self._blank_receipts(*self.ensemble.grid)
-        listed = self.location.children(f"{self.ensemble.name}/receipt")
+        e, table = self.ensemble, self.no_receipts()
+        listed = self.location.children(f"{e.name}/receipt")
 
         def fetch(block: int, span: int) -> None:
             try:
@@ -121,15 +126,35 @@ class Tiles:
             except DamagedStoreError:
                 table[block, span] = -1
 
-        places = [
-            place for place in np.ndindex(table.shape[:2]) if "c.{}.{}.0".format(*place) in listed
-        ]
+        named = partial(chunk_name, generation=e.generation)
+        places = [p for p in np.ndindex(e.grid) if named(*p, 0) in listed] if listed else []
         if self.location.folder:
             for place in places:
                 fetch(*place)
         else:
             together(partial(fetch, *place) for place in places)
+        table[..., :FAILED] = np.minimum(table[..., :FAILED], full_counts(e))
         return table
+
+    def no_receipts(self) -> Integers:
+        """The receipts of an ensemble of which nothing has been written."""
+        return self._blank_receipts(*self.ensemble.grid)
+
+    def remove_other_generation(self) -> None:
+        """Delete the chunks that are named as the last or the next generation's are.
+
+        Their receipts go last, so those show whether a kill has left any behind.
+        """
+
+        def others(array: str) -> list[str]:
+            folder, other = f"{self.ensemble.name}/{array}", self.ensemble.generation + 1
+            names = self.location.children(folder)
+            return [f"{folder}/{name}" for name in names if is_chunk_of(other, name)]
+
+        if receipts := others("receipt"):
+            for array in self._metadata.keys() - {"receipt"}:
+                self.location.delete(others(array))
+            self.location.delete(receipts)
 
     def read(self, array: str, block: int, span: int, receipt: Integers) -> Floats:
         """The part of a tile's array that its receipt covers, checked and read-only."""
@@ -183,25 +208,66 @@ class Tiles:
     def _file(self, array: str, block: int, span: int, chunk: Any) -> tuple[str, bytes]:
         return self._key(array, block, span), encode(self._metadata[array], chunk)
 
+    def width(self, array: str) -> int:
+        """The length of the array's last axis, with the observables that were added later."""
+        return sum(tiles.ensemble.widths.get(array, 0) for tiles in (self, *self.additions))
+
     def window(self, array: str, seeds: slice, entries: slice) -> Floats:
         """Any rectangle of an array, with NaN for what has not been computed."""
-        later = [tiles for tiles in self.additions if array in tiles.ensemble.widths]
-        parts = [tiles._own_window(array, seeds, entries) for tiles in (self, *later)]
-        return np.concatenate(parts, axis=2) if later else parts[0]
+        parts = [tiles for tiles in (self, *self.additions) if array in tiles.ensemble.widths]
+
+        def stored(rows: slice) -> Floats:
+            found = [tiles._own_window(array, rows, entries) for tiles in parts]
+            return np.concatenate(found, axis=2) if found[1:] else found[0]
+
+        if self.rows is None:
+            return stored(seeds)
+        width, rows = self.width(array), self.rows[seeds]
+        result = np.full((seeds.stop - seeds.start, entries.stop - entries.start, width), np.nan)
+        for block in np.unique(rows[rows >= 0] // self.ensemble.block):
+            places = np.flatnonzero(rows // self.ensemble.block == block)
+            first, last = int(rows[places].min()), int(rows[places].max())
+            result[places] = stored(slice(first, last + 1))[rows[places] - first]
+        return result
 
     def _own_window(self, array: str, seeds: slice, entries: slice) -> Floats:
         e, every = self.ensemble, self.ensemble.every(array)
         shape = seeds.stop - seeds.start, entries.stop - entries.start, e.widths[array]
         result = np.full(shape, np.nan)
-        last = min(entries.stop - 1, e.records // every)
-        spans = np.unique(np.arange(entries.start, last + 1) * every // e.span).tolist()
-        for block in range(seeds.start // e.block, -(-min(seeds.stop, e.seeds) // e.block)):
-            for span in spans:
-                if (receipt := self.receipt(block, span))[SEEDS]:
-                    held = self._slices(array, block, span, *receipt[:FAILED])
+        records = every * np.arange(entries.start, min(entries.stop, e.records // every + 1))
+        # Of the records that lie in one span, the last is the one that stays in the dictionary.
+        needed = dict(zip(*(part.tolist() for part in np.divmod(records, e.span)), strict=True))
+        stop = min(seeds.stop, e.seeds)
+        for block in range(seeds.start // e.block, -(-stop // e.block)):
+            for span, last in needed.items():
+                least = min(e.block, stop - block * e.block), last + 1
+                if (receipt := self.receipt(block, span, least if self.complete else (0, 0)))[
+                    SEEDS
+                ]:
+                    counts = np.minimum(receipt[:FAILED], (e.seeds_in(block), e.records_in(span)))
+                    held = self._slices(array, block, span, *counts)
                     source, target = zip(*map(_overlap, held, (seeds, entries)), strict=True)
                     result[target] = self.read(array, block, span, receipt)[source]
         return result
+
+
+def full_counts(e: Ensemble) -> Integers:
+    """The seeds and the records that each tile has once it is finished, as (block, span, 2)."""
+    seeds = np.minimum(e.block, e.seeds - e.block * np.arange(e.grid[0]))
+    records = np.minimum(e.span, e.records + 1 - e.span * np.arange(e.grid[1]))
+    return np.stack(np.broadcast_arrays(seeds[:, None], records), axis=-1)
+
+
+def records_reached(e: Ensemble, receipts: Integers) -> Integers:
+    """For each row, the last record that is stored without a gap from time 0, or -1."""
+    places = np.arange(min(e.block, e.seeds))
+    count = np.zeros((len(receipts), len(places)), dtype=np.int64)
+    for span, tiles in enumerate(receipts.transpose(1, 0, 2)):
+        goes_on = (count == span * e.span) & (places < tiles[:, SEEDS, None])
+        if not goes_on.any():
+            break
+        count += np.where(goes_on, tiles[:, RECORDS, None], 0)
+    return count.ravel()[: e.seeds] - 1
 
 
 def _overlap(a: slice, b: slice) -> tuple[slice, slice]:

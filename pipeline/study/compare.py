@@ -1,9 +1,14 @@
 """When one study continues another."""
 
+import contextlib
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from fractions import Fraction
+from functools import partial
+from inspect import getsource, isroutine
 from pathlib import Path
+from textwrap import dedent
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -22,6 +27,7 @@ from .schema import Study
 
 Sections = dict[str, Any]
 
+_LONGEST_SOURCE = 20_000  # characters, since every command reads the catalog whole
 _BOUND_WRONGLY = (
     " (releases up to 0.2.0 did not pass this function's arguments by name, so paths that they "
     "computed with it are those of another function)"
@@ -66,6 +72,21 @@ def portable_whole(study: Study, points: Mapping[Point, Sections]) -> Sections:
             for scheme, label in zip(study.solver.scheme, study.grid["scheme"], strict=True)
         ]
     return sections
+
+
+def python_sources(study: Study) -> dict[str, str]:
+    """The source of the study's Python functions, by key, as far as Python can find it."""
+    functions = {key: f for key, f in study.sources.items() if callable(f)}
+    if isinstance(schemes := study.solver.scheme, tuple):
+        functions |= {f"{SCHEME} {name_of(f)}": f for f in schemes if callable(f)}
+    found = {}
+    for key, function in functions.items():
+        written = PythonFunction.of(function).written
+        while isinstance(written, partial):
+            written = written.func
+        with contextlib.suppress(OSError, SyntaxError, TypeError, TokenError):
+            found[key] = dedent(getsource(written if isroutine(written) else type(written)))
+    return {key: text[:_LONGEST_SOURCE] for key, text in found.items()}
 
 
 def _dumped(study: Study) -> Sections:

@@ -1,6 +1,5 @@
 """From a study file to a Study, with errors that name the key."""
 
-import os
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -17,42 +16,13 @@ from .schema import Study, described
 from .text import name_from, parse_toml, read_text
 
 
-def load_study(path: str | os.PathLike[str], *, schemes: Steps | None = None) -> Study:
-    """Read and check a study file. It is never run as Python.
-
-    Args:
-        path: Of the file.
-        schemes: Your own steps, by the names that `solver.scheme` gives them.
-
-    Returns:
-        The study.
-
-    Raises:
-        InputError: Naming the key at fault.
-
-    Examples:
-        >>> ergowave.load_study("study.toml").equation.damping
-        'sawtooth'
-    """
-    path = Path(path)
+def study_from_file(path: Path, schemes: Steps | None = None) -> Study:
+    """Read and check a study file. An error names the file, and the key at fault."""
     text = read_text(path)
     try:
         return study_from_text(text, path.stem, path.parent, schemes)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-
-
-def study_of(given: Any, schemes: Steps | None = None) -> Study:
-    """Make a study from a Study, its sections, the text of a study file, or the file's path."""
-    if isinstance(given, Study):
-        return given
-    if isinstance(given, dict):
-        return study_from_mapping(with_own_schemes(given, schemes) if schemes else given)
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(f"expected a Study or a study file, not {type(given).__name__}")
-    if isinstance(given, str) and "\n" in given:
-        return study_from_text(given, schemes=schemes)
-    return load_study(given, schemes=schemes)
 
 
 def study_from_text(

@@ -43,6 +43,8 @@ def with_own_schemes(sections: dict[str, Any], schemes: Steps) -> dict[str, Any]
     def chosen(given: Any) -> Any:
         if isinstance(given, list):
             return list(map(chosen, given))
+        if isinstance(given, dict) and given.get("python") in schemes:  # as a store names it
+            given = given["python"]
         if not isinstance(given, str):
             return given
         if given in built_in and given in schemes:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationError, model_validator
 
 from ergowave.solver import Equation, Noise
+from ergowave.solver.basics.activity import counted
 from ergowave.solver.basics.errors import InputError, blame
 from ergowave.solver.domains import Domain
 from ergowave.solver.formulas.function import StoredFunction, callable_of
@@ -223,7 +224,7 @@ class Study(Section, metaclass=PlainHelp):
         wrapped = with_keys(
             self, {k: callable_of(f) for k, f in self.sources.items() if callable(f)}
         )
-        for point in points_of(self.grid):
+        for point in counted(points_of(self.grid), "checking the formulas of point"):
             with blame(f"at {point}") if point else contextlib.nullcontext():
                 study = wrapped.at(point, domain)
                 sources = {

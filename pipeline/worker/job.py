@@ -16,6 +16,9 @@ from ergowave.solver.problem.conventions import Conventions
 from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
 
+from ..planning.batches import Tile
+from ..planning.ensemble import Ensemble
+from ..planning.tiling import is_long
 from ..run_errors import OutageError, OutOfTimeError, RunError, UnfitWorkerError, UnreadyWorkerError
 from ..store.claim import holder
 from ..store.location import Location
@@ -23,6 +26,7 @@ from ..store.manifest import package_versions
 from ..store.skeleton import load_mesh
 from ..study import Study
 from ..study.fingerprints import matches, on_fixed_probes
+from .journal import Journal
 
 
 @cache
@@ -39,6 +43,7 @@ class Job:
 
     location: Location
     token: str
+    identity: str
     version: str
     study: Study
     control: LinearEquation | None
@@ -56,6 +61,11 @@ class Job:
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Job) and hash(self) == hash(other)
+
+
+def journal_for(job: Job, e: Ensemble, tile: Tile) -> Journal | None:
+    """The notes on a tile, if it is long enough to need any."""
+    return Journal(job.location, job.identity, e, tile) if is_long(e) else None
 
 
 def check_worker(job: Job, patience: float = 5.0) -> None:

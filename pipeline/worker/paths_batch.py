@@ -14,15 +14,11 @@ from ergowave.solver.methods.state import has_failed
 from ..planning.batches import Tile
 from ..planning.kinds import SimulatedPaths
 from ..planning.roles import StudyStart
-from ..store.tiles import FAILED, Tiles
-from .job import Job, check_worker, model_of, vigil
+from ..store.tiles import FAILED, RECORDS, SEEDS, Tiles
+from .job import Job, check_worker, journal_for, model_of, vigil
+from .journal import CHECKPOINT_SECONDS, SLICE_SECONDS, Advance, Journal, join
 from .outbox import Outbox
 from .starts import GivenStart, given_start, integrator_for, start_of
-
-CHECKPOINT_SECONDS = 20.0
-"""An unfinished tile is written this often, which bounds the work that a kill loses."""
-
-_SLICE_SECONDS = 1.0  # of predicted work, between two looks at the clock
 
 
 @lru_cache(maxsize=16)
@@ -75,44 +71,60 @@ class _Writer:
         New seeds first catch up with those that the tile holds. Then all go on together.
         """
         e, place = self.ensemble, (tile.block, tile.span)
-        first = tile.span * e.span
+        if place in self.sent:
+            self.outbox.wait()
         receipt = np.zeros(3, dtype=np.int64) if tile.redo else self.tiles.receipt(*place)
-        held, records, failed = receipt[: FAILED + 1].tolist()
-        if held >= tile.seeds and records >= tile.records:
-            return int(failed)
-
-        parts = []
-        if held:
-            reached, states = self.tiles.checkpoint(*place, held)
-            if reached == first + records - 1:
-                parts = [(states, {a: self.tiles.read(a, *place, receipt) for a in e.widths})]
-            else:  # killed between the checkpoint and the receipt
-                held = 0
+        if receipt[SEEDS] >= tile.seeds and receipt[RECORDS] >= tile.records:
+            return int(receipt[FAILED])
+        journal = journal_for(self.job, e, tile)
+        advance: Advance = partial(journal.advance, self._advance) if journal else self._advance
+        parts = self._held(tile, seeds, receipt, journal)
+        held, before = len(parts[0][0]) if parts else 0, tile.span * e.span - 1
+        records = int(receipt[RECORDS]) if parts else 0
         if held < tile.seeds:
             states, results = self._open(tile, seeds, held)
-            records = max(records, results["value"].shape[1])
-            reached = first + results["value"].shape[1] - 1
-            if reached < first + records - 1:
-                catch_up = self._advance(states, seeds[held:], reached, first + records - 1)
+            if (begun := results["value"].shape[1]) < records:
+                catch_up = advance(states, seeds[held:], before + begun, before + records)
                 results = join([results, catch_up], axis=1)
+            records = max(records, begun)
             parts.append((states, results))
         states = np.concatenate([states for states, _ in parts])
         slices = [join([results for _, results in parts], axis=0)]
 
-        length = max(1, int(_SLICE_SECONDS / e.cost(tile.seeds, 1)))
-        due = time.monotonic() + CHECKPOINT_SECONDS
+        # A journal takes the whole stretch at once, and saves it piece by piece itself.
+        length = e.span if journal else max(1, int(SLICE_SECONDS / e.cost(tile.seeds, 1)))
+        due, last = time.monotonic() + CHECKPOINT_SECONDS, max(records, tile.records)
         while True:
-            goal = min(records + length, tile.records)
-            slices.append(self._advance(states, seeds, first + records - 1, first + goal - 1))
+            goal = min(records + length, last)
+            slices.append(advance(states, seeds, before + records, before + goal))
             records = goal
-            if records == tile.records or time.monotonic() > due:
+            if records == last or time.monotonic() > due:
                 slices = [join(slices, axis=1)]
                 check_worker(self.job, patience=2)
                 self.sent = {place: states.copy()}
                 self.outbox.send(partial(self.tiles.write, *place, slices[0], self.sent[place]))
                 due = time.monotonic() + CHECKPOINT_SECONDS
-            if records == tile.records:
+            if records == last:
+                if journal:
+                    self.outbox.send(journal.clear)
                 return int(np.count_nonzero(has_failed(states)))
+
+    def _held(
+        self, tile: Tile, seeds: Integers, receipt: Integers, journal: Journal | None
+    ) -> list[tuple[Floats, Results]]:
+        """The states and the results of the seeds that the tile holds, if they can go on."""
+        e, place, (held, records) = self.ensemble, (tile.block, tile.span), receipt[:FAILED]
+        if not held:
+            return []
+        reached, states = self.tiles.checkpoint(*place, held)
+        subject = f"at{tile.span * e.span + records - 1}"
+        if reached != tile.span * e.span + records - 1:  # killed before the next receipt
+            if not (note := journal and journal.recall(subject, seeds[:held])):
+                return []
+            states = note["states"]
+        elif journal:
+            journal.keep(subject, seeds[:held], {"states": states})
+        return [(states, {array: self.tiles.read(array, *place, receipt) for array in e.widths})]
 
     def _open(self, tile: Tile, seeds: Integers, skip: int) -> tuple[Floats, Results]:
         """The states with which seeds[skip:] enter the tile, and the record of time 0 if in it."""
@@ -128,8 +140,3 @@ class _Writer:
     def _advance(self, states: Floats, seeds: Integers, first: int, last: int) -> Results:
         delay = self.ensemble.noise_delay
         return self.integrator.advance(states, seeds, first, last, delay, self.still_wanted)
-
-
-def join(pieces: list[Results], axis: int) -> Results:
-    """Concatenate results along the seeds (axis 0) or along time (axis 1)."""
-    return {name: np.concatenate([piece[name] for piece in pieces], axis) for name in pieces[0]}

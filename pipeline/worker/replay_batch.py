@@ -18,9 +18,10 @@ from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import Replay, RunningAverages, SimulatedPaths
 from ..store.tiles import Tiles
-from .job import Job, check_worker, model_of, vigil
+from .job import Job, check_worker, journal_for, model_of, vigil
+from .journal import Advance, join
 from .outbox import Outbox
-from .paths_batch import begin_paths, join
+from .paths_batch import begin_paths
 from .starts import integrator_for
 
 _SAME_PATH = 1e-7  # a replay whose energy differs by a larger share has left the stored path
@@ -39,10 +40,14 @@ def run_replay(
     check_worker(job)
     replayer, target = _Replayer(job, e, source, vigil(job, stop_time)), Tiles(job.location, e)
     for tile in tiles:
-        results = replayer.observables(tile, seeds[tile.block][: tile.seeds])
+        journal = journal_for(job, e, tile)
+        advance = partial(journal.advance, replayer.advance) if journal else replayer.advance
+        results = replayer.observables(tile, seeds[tile.block][: tile.seeds], advance)
         states = np.zeros((tile.seeds, e.layout.size))
         check_worker(job, patience=2)
         outbox.send(partial(target.write, tile.block, tile.span, results, states))
+        if journal:
+            outbox.send(journal.clear)
 
 
 def run_averages(
@@ -68,18 +73,25 @@ class _Replayer:
         self.source = Tiles(job.location, paths)
         self.integrator = integrator_for(e, model_of(job))
 
-    def observables(self, tile: Tile, seeds: Integers) -> Results:
+    def advance(self, states: Floats, seeds: Integers, first: int, last: int) -> Results:
+        delay = self.e.noise_delay
+        return self.integrator.advance(states, seeds, first, last, delay, self.still_wanted)
+
+    def observables(self, tile: Tile, seeds: Integers, advance: Advance) -> Results:
         e, first = self.e, tile.span * self.e.span
         rows = slice(tile.block * e.block, tile.block * e.block + tile.seeds)
         stored = self.source.window("value", rows, slice(first, first + tile.records))
-        found = self._run(tile, seeds, rows, [])
+        found = self._run(tile, seeds, rows, [], advance)
         if not np.allclose(found["value"][..., 0], stored[..., 0], _SAME_PATH, 0, equal_nan=True):
             # Another CPU rounds otherwise, and paths that do not contract then drift apart.
             inside = range(max(first, 1), first + tile.records - 1)
-            found = self._run(tile, seeds, rows, [r for r in inside if r % e.stride == 0])
+            snapshots = [record for record in inside if record % e.stride == 0]
+            found = self._run(tile, seeds, rows, snapshots, self.advance)
         return {name: found[name.removeprefix("record_")][..., e.columns] for name in e.widths}
 
-    def _run(self, tile: Tile, seeds: Integers, rows: slice, snapshots: list[int]) -> Results:
+    def _run(
+        self, tile: Tile, seeds: Integers, rows: slice, snapshots: list[int], advance: Advance
+    ) -> Results:
         """Run the tile's paths, resetting them to the stored state at the records `snapshots`."""
         e, first = self.e, tile.span * self.e.span
         states, pieces = self._entry(tile, seeds)
@@ -88,11 +100,7 @@ class _Replayer:
                 entry = slice(start // e.stride, start // e.stride + 1)
                 fields = [self.source.window(field, rows, entry)[:, 0] for field in "uv"]
                 states[:, self.integrator.cell.layout.path] = np.hstack(fields)
-            pieces.append(
-                self.integrator.advance(
-                    states, seeds, start, stop, e.noise_delay, self.still_wanted
-                )
-            )
+            pieces.append(advance(states, seeds, start, stop))
         return join(pieces, axis=1)
 
     def _entry(self, tile: Tile, seeds: Integers) -> tuple[Floats, list[Results]]:

@@ -16,10 +16,9 @@ from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.integrator import Integrator
 
 from ..planning.batches import Tile
-from ..planning.ensemble import Ensemble
 from ..planning.kinds import RotatedWindows
 from ..store.tiles import RECORDS, SEEDS, Tiles
-from .job import Job, check_worker, model_of, vigil
+from .job import Job, check_worker, journal_for, model_of, vigil
 from .outbox import Outbox
 
 
@@ -36,14 +35,15 @@ def _linearised(job: Job) -> Callable[[int, Fraction], LinearChain]:
 def run_rotated(
     job: Job,
     e: RotatedWindows,
-    main: Ensemble,
+    source: Tiles,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
     outbox: Outbox,
 ) -> None:
-    """Compute tiles of rotated windows, from the snapshots of `main`, which must be complete.
+    """Compute tiles of rotated windows, from the snapshots of the main paths, which are complete.
 
-    A path that fails is NaN, and the analysis does without it.
+    The `source` shows those in the windows' own order of seeds. A path that fails is NaN, and the
+    analysis does without it.
     """
     check_worker(job)
     model, window = model_of(job), e.steps * e.tau
@@ -54,14 +54,21 @@ def run_rotated(
         return usable(_linearised(job)(modes, tau))
 
     chain = RotatedChain(integrator, e.partner, window, linearised, relaxation_time)
-    source, target = Tiles(job.location, main, complete=True), Tiles(job.location, e)
-    still_wanted = vigil(job)
+    main, target, still_wanted = source.ensemble, Tiles(job.location, e), vigil(job)
 
     def state_at(end: Fraction, tile: Tile) -> Floats:
         rows = slice(tile.block * e.block, tile.block * e.block + tile.seeds)
         start = int((end - window) / (main.stride * main.steps * main.tau))
         fields = [source.window(field, rows, slice(start, start + 1))[:, 0] for field in "uv"]
-        return chain.advance(np.hstack(fields), seeds[tile.block][: tile.seeds], end, still_wanted)
+        states, own = np.hstack(fields), seeds[tile.block][: tile.seeds]
+        if not (journal := journal_for(job, e, tile)):
+            return chain.advance(states, own, end, still_wanted)
+        for group in journal.groups(len(own), 1):
+            if (note := journal.recall(f"from{start}", own[group])) is None:
+                note = {"states": chain.advance(states[group], own[group], end, still_wanted)}
+                journal.keep(f"from{start}", own[group], note)
+            states[group] = note["states"]
+        return states
 
     for tile in tiles:
         if not tile.redo:
@@ -73,3 +80,5 @@ def run_rotated(
         check_worker(job, patience=2)
         states = np.zeros((tile.seeds, e.layout.size))
         outbox.send(partial(target.write, tile.block, tile.span, {"u": u, "v": v}, states))
+        if journal := journal_for(job, e, tile):
+            outbox.send(journal.clear)

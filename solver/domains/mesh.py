@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..basics.activity import activity
 from ..basics.arrays import Flags, Floats
 from ..basics.errors import InputError
 from ..formulas.trees import AXES
@@ -22,6 +24,9 @@ _MARGIN = 1e-9
 _ONE_PERCENT = 1.64
 _LEAST_ORDER, _MOST_ORDER = 4, 12
 """The range of the degree to which a quadrature is exact. A product of two modes has degree 4."""
+
+_ENLARGED: "WeakKeyDictionary[Mesh, dict[int, Mesh]]" = WeakKeyDictionary()
+"""What `with_modes` has made of each mesh, since every point of a study asks for the same."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,10 +141,17 @@ class Mesh(Domain):
 
     def with_modes(self, modes: int) -> "Mesh":
         """This mesh with at least `modes` eigenpairs. Those that it has stay as they are."""
-        known = len(self.eigenvalues)
-        if modes <= known:
+        if modes <= len(self.eigenvalues):
             return self
-        space = self.quadratic_space
+        if modes not in (found := _ENLARGED.setdefault(self, {})):
+            with activity(
+                f"finding {modes} eigenpair(s) on {len(self.geometry.elements)} elements"
+            ):
+                found[modes] = self._solved(modes)
+        return found[modes]
+
+    def _solved(self, modes: int) -> "Mesh":
+        space, known = self.quadratic_space, len(self.eigenvalues)
         if self.has_constant_mode and not known:
             constant = np.full((space.N, 1), space.dx.sum() ** -0.5)
             return replace(self, eigenvalues=np.zeros(1), eigenvectors=constant).with_modes(modes)

@@ -4,24 +4,41 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+from ..basics.activity import activity
 from ..basics.arrays import scalar
 from ..basics.errors import InputError, blame, suggestion
 from ..readers import values
 from .ball import Ball, Disk
 from .base import Domain
 from .box import Box
+from .mesh import Mesh
 from .meshing import read_mesh
+from .simplices import Simplices
 
 Specification = tuple[float, ...] | dict[str, Any]
 """Side lengths, or the keys of a shape or of a mesh."""
 
 SHAPES = {"disk": Disk, "ball": Ball}
 
+
+class MeshAtHand(str):
+    """The name of a mesh file, together with what was once read from it. The file may be gone."""
+
+    geometry: Simplices
+    remarks: tuple[str, ...]
+
+    @classmethod
+    def of(cls, name: str, mesh: Mesh) -> Self:
+        named = cls(name)
+        named.geometry, named.remarks = mesh.geometry, mesh.remarks
+        return named
+
+
 _UNIT_BOXES = {"interval": 1, "square": 2, "cube": 3}
 _MESH_KEYS: dict[str, Callable[[Any], Any]] = {
-    "mesh": str,
+    "mesh": lambda name: name if isinstance(name, MeshAtHand) else str(name),
     "scale": values.side,
     "join": values.switch,
     "curved": values.switch,
@@ -54,9 +71,12 @@ def domain_from(given: Any) -> Domain:
     found = specification(given)
     if isinstance(found, tuple):
         return Box(found)
+    if isinstance(found.get("mesh"), MeshAtHand):
+        return Mesh(found["mesh"].geometry, remarks=found["mesh"].remarks)
     if "mesh" in found:
         options = {key: value for key, value in found.items() if key != "mesh"}
-        return read_mesh(Path(found["mesh"]).expanduser(), **options)
+        with activity("reading the mesh"):
+            return read_mesh(Path(found["mesh"]).expanduser(), **options)
     return SHAPES[found["shape"]](found["radius"])
 
 

@@ -20,7 +20,7 @@ Source = str | float | Callable[..., Any]
 
 @dataclass(frozen=True)
 class StoredFunction:
-    """Stands for a Python function in a stored study. Code is never stored."""
+    """Stands for a Python function in a stored study. Code is never run from a store."""
 
     python: str = field(compare=False)
     fingerprint: str

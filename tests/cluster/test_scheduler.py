@@ -176,7 +176,7 @@ def test_of_two_drivers_on_s3_the_one_that_looked_first_may_not_overwrite(bucket
     def late(*arguments):
         """The other driver comes between this one's look and its write."""
         monkeypatch.setattr(claim, "_take", take)
-        tokens.append(other.enter_context(claim.claim(location, Listener())))
+        tokens.append(other.enter_context(claim.claim(location, Listener(), "run")))
         take(*arguments)
 
     for left_behind in (None, claim.this_process() | {"started": 0}):
@@ -185,7 +185,7 @@ def test_of_two_drivers_on_s3_the_one_that_looked_first_may_not_overwrite(bucket
         tokens = []
         monkeypatch.setattr(claim, "_take", late)
         with contextlib.ExitStack() as other:
-            with pytest.raises(claim.StoreInUseError), claim.claim(location, Listener()):
+            with pytest.raises(claim.StoreInUseError), claim.claim(location, Listener(), "run"):
                 pass
             assert [claim.holder(location)["token"]] == tokens
 

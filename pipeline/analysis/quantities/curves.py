@@ -14,7 +14,7 @@ from ...statistics.stationary import lln_error
 from ...store.paths import paths_of
 from ...store.progress import Progress
 from ..quantity import CELL, Degrees, Need, Quantity
-from ..registry import declare
+from ..registry import QUANTITIES, declare
 
 declare(
     Quantity(
@@ -37,7 +37,8 @@ def _finished(progress: Progress, cell: Cell, sizes: Mapping[Hashable, int]) -> 
     """Which seeds of a cell have reached the last time. Beside a cross, some or all are absent."""
     found = np.zeros(sizes["seed"], dtype=bool)
     if e := progress.manifest.find(*cell, Role.MAIN):
-        found[: e.seeds] = progress.reached(e) >= sizes["time"] - 1
+        reached = progress.rising_reached(e)
+        found[: len(reached)] = reached >= sizes["time"] - 1
     return found
 
 
@@ -61,4 +62,7 @@ def with_curves(points: Sequence[Progress], estimates: xr.Dataset) -> xr.Dataset
     strong, lln = strong.transpose(*swept, ...), lln.transpose(*swept, "observable", ...)
     curves = {"strong_error": strong.value, "strong_error_se": strong.se}
     curves |= {"lln_error": lln.value, "lln_error_se": lln.se}
-    return estimates.assign({name: curve.reset_coords(drop=True) for name, curve in curves.items()})
+    for name, curve in curves.items():
+        meaning = QUANTITIES[name].meaning if name in QUANTITIES else "standard error"
+        curves[name] = curve.reset_coords(drop=True).assign_attrs(long_name=meaning)
+    return estimates.assign(curves)

@@ -76,8 +76,8 @@ def _coupled(analysis: Analysis, pair: Pair, job: Reduction) -> Coupled | None:
     selection = analysis.selection
     if (rotated := selection.rotated(*pair)) is None:
         return None
-    held = job.positions < rotated.seeds
-    tiles = selection.progress.tiles(rotated), selection.progress.tiles(pair[1])
+    held = np.isin(job.positions, np.flatnonzero(selection.progress.rising_reached(rotated) >= 0))
+    tiles = selection.progress.rising_tiles(rotated), selection.progress.rising_tiles(pair[1])
     share = tile_sums.Share(job.positions[held], job.ranks[held])
     eigenvalues = selection.eigenvalues[: pair[1].modes]
     task = partial(tile_sums.rotated_pairs, *tiles, eigenvalues, job.scope, share)

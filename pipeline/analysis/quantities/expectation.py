@@ -128,7 +128,7 @@ def _burn_in_bias(analysis: Analysis, e: Ensemble, sample: Sample) -> Floats:
     count = len(selection.model.observables.names)
     remembered = np.zeros(count)
     if theory := closed_forms(analysis):
-        tiles, seeds = selection.progress.tiles(e), selection.usable(e)
+        tiles, seeds = selection.progress.rising_tiles(e), selection.usable(e)
         seeds = seeds[seeds < seeds[0] + (_MOST_STARTS if selection.study.initial.is_random else 1)]
         rows = slice(int(seeds[0]), int(seeds[-1]) + 1)
         starts = np.concatenate([tiles.window(field, rows, slice(0, 1)) for field in FIELDS], 2)

@@ -68,7 +68,7 @@ def of_integrals(analysis: Analysis) -> None:
         if seeds := selection.usable(e)[:_MOST_STATES].tolist():
             start = max(stop - _MOST_STATES // len(seeds), scope.burn_in // scope.stride + 1)
             rows = slice(seeds[0], min(seeds[-1] + 1, seeds[0] + _MOST_STATES))
-            tiles = selection.progress.tiles(e)
+            tiles = selection.progress.rising_tiles(e)
             tasks[i] = partial(_gap, selection.model, scope, tiles, rows, slice(start, stop))
     for i, sample in zip(tasks, analysis.executor.map(tasks.values()), strict=True):
         analysis.results.put(INTEGRAL_BIAS, sample.mean, sample.error, modes=i)

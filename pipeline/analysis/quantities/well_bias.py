@@ -82,7 +82,7 @@ def _misplaced(analysis: Analysis) -> dict[Ensemble, tuple[int, Floats]]:
 
 def _visits(selection: Selection, e: Ensemble) -> Integers:
     """The (seed, snapshot) numbers of the wells that a cell's first paths are in."""
-    scope, seeds, tiles = selection.scope, selection.usable(e), selection.progress.tiles(e)
+    scope, seeds, tiles = selection.scope, selection.usable(e), selection.progress.rising_tiles(e)
     count = scope.horizon // scope.stride + 1
     seeds = seeds[seeds < seeds[0] + max(_MOST_NUMBERS // (2 * e.modes * count), 1)]
     place = slice(int(seeds[0]), int(seeds[-1]) + 1), slice(0, count)

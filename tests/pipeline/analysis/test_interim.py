@@ -6,7 +6,7 @@ from helpers import HERE, study, study_file
 
 from ergowave.pipeline import open_estimates, run
 from ergowave.pipeline.analysis import interim
-from ergowave.pipeline.store.formats import read_catalog
+from ergowave.pipeline.store.catalog_files import read_catalog
 from ergowave.pipeline.store.location import Location
 
 

@@ -93,7 +93,7 @@ def test_without_a_clear_yes_nothing_changes(store, cli, words, code, message):
 
 
 def test_a_store_in_use_is_refused(store, cli):
-    with claim(Location.of(store), Listener()):
+    with claim(Location.of(store), Listener(), "run"):
         status, _, err = cli("drop", store, "eta=1", "--yes")
     assert (status, "in use" in err) == (2, True)
 

@@ -10,7 +10,7 @@ from helpers import HERE, study_file
 
 from ergowave.pipeline.display.table import Measured
 from ergowave.pipeline.report.verdicts import Claim, Verdict, judge, verdicts
-from ergowave.pipeline.store.formats import read_catalog
+from ergowave.pipeline.store.catalog_files import read_catalog
 from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.store.progress import Progress
 

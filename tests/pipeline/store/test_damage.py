@@ -10,7 +10,7 @@ from collections import Counter
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import HERE, assert_same_bits, files, study, study_file
+from helpers import HERE, assert_same_bits, contents, files, study, study_file
 
 from ergowave.pipeline import DamagedStoreError, RunError, open_estimates, open_paths, run
 from ergowave.pipeline.display.listener import Listener
@@ -69,7 +69,7 @@ def test_a_damaged_chunk_never_reads_as_data_and_is_repaired(store, finished, cl
     assert status == 1
     assert key in out
     run(study(**TWO_CELLS), store)
-    assert files(store) == files(finished)
+    assert contents(store) == contents(finished)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +89,7 @@ def test_damage_beside_the_paths_is_found_and_repaired(store, finished, cli, key
     assert (status, len(json.loads(out)["damaged"])) == (1, 1)
     run(study(**TWO_CELLS), store)
     assert cli("status", store, "--verify")[0] == 0
-    assert files(store) == files(finished)
+    assert contents(store) == contents(finished)
 
 
 ROOT_HARMS = {name: harm for name, harm in HARMS.items() if name != "misplaced"} | {
@@ -106,7 +106,7 @@ def test_the_root_is_recovered_from_its_copy(store, finished, cli, key, harm):
     status, out, _ = cli("status", store)
     assert (status, f"damaged: {key}" in out) == (1, True)
     run(study(**TWO_CELLS), store)
-    assert files(store) == files(finished)
+    assert contents(store) == contents(finished)
 
 
 def test_without_a_whole_root_nothing_is_believed_or_written(store, cli, tmp_path):
@@ -244,18 +244,18 @@ def test_a_run_that_cannot_fit_the_disk_is_refused(tmp_path, cli, monkeypatch):
 
 
 def test_a_second_driver_is_refused(store, cli, tmp_path):
-    with claim.claim(Location.of(store), Listener()):
+    with claim.claim(Location.of(store), Listener(), "run"):
         status, _, err = cli("run", study_file(tmp_path, **TWO_CELLS), "--store", store, *HERE)
     assert status == 2
     assert f"in use by process {os.getpid()}" in err
 
 
 def test_a_copy_of_a_running_store_is_free(store, finished, cli, tmp_path):
-    with claim.claim(Location.of(store), Listener()):
+    with claim.claim(Location.of(store), Listener(), "run"):
         copy = shutil.copytree(store, tmp_path / "copy")
         running = [json.loads(cli("status", s, "--json")[1])["running"] for s in (store, copy)]
         run(study(**TWO_CELLS), copy)
-    assert (running, files(copy)) == ([True, False], files(finished))
+    assert (running, contents(copy)) == ([True, False], contents(finished))
 
 
 def test_a_claim_from_another_host_counts_while_it_beats(store, monkeypatch):

@@ -183,7 +183,7 @@ def test_a_long_path_resumes_from_its_last_checkpoint(tmp_path, monkeypatch, ste
 
     with monkeypatch.context() as patch:
         patch.setattr(paths_batch, "CHECKPOINT_SECONDS", 0)
-        patch.setattr(paths_batch, "_SLICE_SECONDS", 0)
+        patch.setattr(paths_batch, "SLICE_SECONDS", 0)
         patch.setattr(Tiles, "write", dying)
         with pytest.raises(RuntimeError):
             run(long, tmp_path / "a")

@@ -8,7 +8,7 @@ from helpers import HERE, assert_same_bits, files, study, study_file
 from ergowave.pipeline import RunError, estimate, open_estimates, open_paths, run
 from ergowave.pipeline.filling import tasks
 from ergowave.pipeline.planning import batches, tiling
-from ergowave.pipeline.store.formats import read_catalog
+from ergowave.pipeline.store.catalog_files import read_catalog
 from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.store.progress import Progress
 from ergowave.pipeline.worker import replay_batch
