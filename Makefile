@@ -65,6 +65,7 @@ bench: .venv/.bench
 	$(BIN)/python benchmarks/pipeline.py
 	$(BIN)/python benchmarks/schemes.py
 	$(BIN)/python benchmarks/sweeps.py
+	$(BIN)/python benchmarks/growth.py
 	$(BIN)/python benchmarks/bracket.py
 	$(BIN)/python benchmarks/reduction.py
 
@@ -77,4 +78,5 @@ validate: .venv/.mesh
 	$(BIN)/python benchmarks/order_coverage.py
 	$(BIN)/python benchmarks/rate_coverage.py
 	PYTHONPATH=benchmarks $(BIN)/python -m two_ways
+	PYTHONPATH=benchmarks $(BIN)/python -m sequences
 	$(BIN)/python benchmarks/faults.py

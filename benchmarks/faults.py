@@ -3,13 +3,14 @@
 python benchmarks/faults.py [--kills 50] [--seed 0]
 
 A study is run, then extended, and then given a list and a new observable. One of those runs is hit,
-in one of its phases, and started again. The stores have to agree in every byte of every file.
+in one of its phases, and started again. The stores have to agree in every byte of their data.
 """
 
 import argparse
 import contextlib
 import os
 import random
+import re
 import shutil
 import subprocess
 import sys
@@ -57,8 +58,11 @@ def complete(process):
 
 
 def contents(store):
+    """A store's files, less its history and its points' random identities."""
+    paths = (path for path in store.rglob("*") if path.is_file() and path.parent.name != "history")
     return {
-        path.relative_to(store): path.read_bytes() for path in store.rglob("*") if path.is_file()
+        path.relative_to(store): re.sub(rb'"(identity|checksum)": \S+', b"", path.read_bytes())
+        for path in paths
     }
 
 

@@ -9,8 +9,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+import xarray as xr
 
-from ergowave.pipeline import Study, open_paths
+from ergowave.pipeline import Study, open_estimates, open_paths
 from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import scheme_named
 
@@ -66,6 +67,17 @@ def assert_same_bits(store, other):
     a, b = open_paths(store).load(), open_paths(other).load()
     assert np.isfinite(a.u).all()
     assert a.equals(b)
+
+
+def assert_same_estimates(store, other):
+    """Sums are taken tile by tile, so stores with other tiles differ by their rounding."""
+    a, b = open_estimates(store).load(), open_estimates(other).load()
+    xr.testing.assert_allclose(a, b, rtol=1e-7, atol=1e-10)
+    assert a.attrs["warnings"] == b.attrs["warnings"]
+
+
+def inodes(store):
+    return len({path.stat().st_ino for path in Path(store).rglob("*")})
 
 
 def model_of(equation, noise, scheme="backward-euler", **options):

@@ -78,8 +78,12 @@ def _store(study):
     return Path(tempfile.mkdtemp(dir=study.folder)) / "store.zarr"
 
 
-def results_of(study):
+def results_of(study, earlier=()):
+    """Run the study, on a store on which the `earlier` studies have been run first."""
     store = _store(study)
+    for each in earlier:
+        with contextlib.suppress(ergowave.RunError, ergowave.InputError):
+            ergowave.run(ergowave.Study(**each.sections()), store, analysis=False, batch_size=2)
     try:
         estimates = ergowave.run(ergowave.Study(**study.sections()), store)
     except ergowave.RunError:

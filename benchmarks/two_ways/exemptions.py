@@ -58,6 +58,10 @@ def require_two_cells(study):
     _require(study["sweep.modes"][1:] or study["sweep.tau"][1:], "it has one cell")
 
 
+def require_several_seeds(seeds):
+    _require(seeds[2:], "it has too few seeds to grow")
+
+
 def require_formula(start):
     _require(not isinstance(start, list), "a list of starts holds formulas only")
 
@@ -159,7 +163,8 @@ def hidden_observables(study, hidden, first, second):
     """A Python observable cannot be taken apart, so it has no closed form and no limit in N.
 
     Its mean under the stand-in is sampled in all the modes, and not only in those that it reads.
-    That sample enters the biases of the start and the step, some bars, and the control.
+    That sample enters the biases of the start and the step, some bars, and the control. It may
+    miss a rare event altogether, whose step bias is then unknown.
     """
     if not (names := [key.split(".", 1)[1] for key in hidden if key.startswith("observables.")]):
         return first, second
@@ -167,6 +172,8 @@ def hidden_observables(study, hidden, first, second):
         "exact_|limit|reference_weak_error",
         r"(burn_in|step)_bias|(expectation|weak_\w+|\w*lln_\w*error)_se",
     )
+    if any(code == "rare" for _, code, _ in second.remarks):
+        unknown += "|step_bias"
     if study["solver.control_variate"]:
         sampled += r"|expectation|weak_|\w*lln_(moment_)?(error|order)|student_degrees"
 

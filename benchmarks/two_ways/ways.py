@@ -267,6 +267,28 @@ def grid_or_cross(case, rng):
     return {"run": case.both(study, cross, run=[exemptions.beside_the_cross])["run"]}
 
 
+@way(0.15)
+def fresh_or_grown(case, rng):
+    """The store begins with a few of the highest seeds, in small tiles, and with no observables."""
+    study, seeds = case.study, case.study["sweep.seeds"]
+    seeds = list(range(seeds)) if isinstance(seeds, int) else sorted(seeds)
+    exemptions.require_several_seeds(seeds)
+    pilot = study | {"sweep.seeds": seeds[-2:]}
+    kept = {key: x for key, x in pilot.keys.items() if not key.startswith("observables.")}
+    bare = replace(pilot, keys=kept)
+
+    def grown():
+        return answers.of_run(answers.results_of(study, [bare, pilot]))
+
+    def pair():
+        sides = answered(case.run, study), answered(grown)
+        for exemption in _ALWAYS["run"]:
+            sides = exemption(*sides)
+        return sides
+
+    return {"run": pair}
+
+
 def _swapped(results, first, second):
     """Return the comparisons of two sets of paths, each in both orders."""
     estimates, burn_in, sizes = results.estimates, results.burn_in, results.sizes

@@ -187,7 +187,7 @@ def estimate(
     sweep. Work in the store is used again.
 
     Args:
-        study: A `Study`, the path of a study file, or its text.
+        study: As in `run`.
         store: A folder or an s3:// URL. It may be that of `run`.
         observable: A built-in one, or one of the study's.
         rtol: The relative tolerance; 0.01 if neither tolerance is given.

@@ -27,7 +27,8 @@ _ADVISED = (midpoint.SCHEME.name, exponential.SCHEME.name)
 _CLEAR = 10
 """A share is given of a mean that is so many errors of the cubature from 0."""
 _ROUNDING = 1e-9
-"""A mean below this share of the observable's mean size is 0 but for rounding, as that of uv is."""
+"""A mean below this share of the observable's mean size, or of its mean under the step, is 0 but
+for rounding, as that of uv is."""
 _FEW_SAMPLES = 8
 """They are enough for that size, of which only the order of magnitude counts."""
 _MOST_HALVINGS = 30
@@ -102,7 +103,7 @@ class _Prediction:
             return None
         if name not in BUILT_IN:
             size = self.means.rough_mean(continuous, ("abs", tree), _FEW_SAMPLES).value
-            if abs(true.value) < _ROUNDING * size:
+            if abs(true.value) < _ROUNDING * max(size, abs(biased.value)):
                 return None
         share = biased.value / true.value - 1
         return share if math.isfinite(share) else None

@@ -212,6 +212,8 @@ class CoupledChain:
             shift[:count] = moved.reshape(2, -1).T
         # Of a start at rest that is hardly forgotten, these sums leave rounding of either sign.
         covariance[(covariance.diagonal(axis1=1, axis2=2) < 0).any(axis=1)] = 0
+        is_rounding = np.tile((block.diagonal().reshape(2, -1) < 0).any(axis=0), 2)
+        block = np.where(is_rounding | is_rounding[:, None], 0.0, block)
         return Moments.of(covariance, self.mean + shift, block)
 
 

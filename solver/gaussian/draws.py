@@ -39,7 +39,8 @@ class Draws:
             places = np.add.outer(coupled, [0, law.coupled]).ravel()
             eigenvalues = law.domain.lifted(law.basis.eigenvalues)[coupled]
             weights = np.stack([eigenvalues, np.ones(len(coupled))], axis=1)
-            weights /= np.einsum("ki,kii->i", weights, law.covariance[coupled])
+            energies = np.einsum("ki,kii->i", weights, law.covariance[coupled])
+            weights /= np.where(energies > 0, energies, 1.0)
             covariance = moments.whole(law.coupled)[1][np.ix_(places, places)]
             factor = cholesky(covariance, np.sqrt(weights).ravel())
             self._block = factor[:, : 2 * self._is_coupled.sum()].reshape(

@@ -186,7 +186,7 @@ class GalerkinForce:
             mean += _times(part.table, value)
             for i, slope in ((FIELDS.index(name), x) for name, x in slopes.items()):
                 local[i] += _times(part.table, slope)
-                if part.shape and (mass := self.weights * np.abs(part.means)).any():
+                if part.shape and (mass := self.weights * _prominence(part.means)).any():
                     missed[i] += (
                         _times(mass, slope).sum() / mass.sum() * self._miss(part.shape, part.means)
                     )
@@ -234,6 +234,12 @@ def _local_means(shape: Function, domain: Domain, modes: int) -> Floats:
     return integrals.local_means(
         shape, basis.chart(_OVERSAMPLING), basis.quadrature(_OVERSAMPLING)[0]
     )
+
+
+def _prominence(means: Floats) -> Floats:
+    """Where a shape stands out, which is where the grid misses it. A constant part is no matter."""
+    deviations = np.abs(means - np.median(means))
+    return np.asarray(deviations if deviations.any() else np.abs(means))
 
 
 def _times(table: Floats, values: Floats) -> Floats:

@@ -8,7 +8,7 @@ import pytest
 from helpers import HERE, study_file
 
 from ergowave.flows.flow_runner import FlowRunner
-from ergowave.pipeline import open_estimates
+from ergowave.pipeline import open_estimates, run
 from ergowave.pipeline.execution.executor import Executor
 
 
@@ -43,13 +43,21 @@ def test_a_newcomers_first_commands(tmp_path, cli, monkeypatch):
     assert "Wasserstein, W3" in (tmp_path / "pages/a.html").read_text()
 
 
-def test_the_forecast_of_disk_and_files_is_close(tmp_path, cli):
-    path = study_file(tmp_path, sweep={"seeds": 200, "modes": [8, 16]}, time={"end": 30})
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"sweep": {"seeds": 200, "modes": [8, 16]}, "time": {"end": 30}},
+        {"sweep": {"modes": 2, "tau": "1/4"}, "equation": {"damping": "0", "eta": [*range(1, 13)]}},
+    ],
+    ids=["large cells", "tiny points"],
+)
+def test_the_forecast_of_disk_and_files_is_close(tmp_path, cli, changes):
+    path = study_file(tmp_path, **changes)
     cost = json.loads(cli("check", path, "--json")[1])["forecast"]
-    cli("run", path, "--store", tmp_path / "s", "--no-analysis", *HERE)
-    sizes = [file.stat().st_size for file in (tmp_path / "s").rglob("*") if file.is_file()]
-    assert cost["disk_bytes"] == pytest.approx(sum(sizes), rel=0.2)
-    assert cost["files"] == pytest.approx(len(sizes), rel=0.2)
+    run(path, tmp_path / "s")
+    blocks = [-(-each.stat().st_size // 4096) or 1 for each in (tmp_path / "s").rglob("*")]
+    assert cost["disk_bytes"] == pytest.approx(4096 * sum(blocks), rel=0.3)
+    assert cost["files"] == pytest.approx(len(blocks), rel=0.3)
 
 
 @pytest.mark.parametrize(

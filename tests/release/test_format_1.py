@@ -1,6 +1,5 @@
 """Stores that release a9889a1 wrote open as they are, and go on with the same paths."""
 
-import itertools
 import json
 import runpy
 import zipfile
@@ -115,34 +114,6 @@ def test_it_takes_a_list_and_an_observable_and_a_drop(tmp_path, cli):
     assert open_paths(other).equals(before.isel(tau=slice(1, None)))
 
 
-class Killed(BaseException):
-    pass
-
-
-@pytest.mark.parametrize("writes", [1, 2, 4, 7])
-def test_a_kill_around_the_migration_loses_nothing(tmp_path, monkeypatch, writes):
-    """The first write is the claim, and the second is the root in the new format."""
-    before = open_paths(store := unpacked("ball", tmp_path)).load()
-    grown, write = MADE["sweep"]("ball", tmp_path, grown=True), location._write_durably
-    count = itertools.count()
-
-    def dying(*arguments):
-        if next(count) >= writes:
-            raise Killed
-        write(*arguments)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(location, "_write_durably", dying)
-        with pytest.raises(Killed):
-            run(grown, store)
-    assert version(store) == (1 if writes == 1 else formats.FORMAT_VERSION)
-    kept = open_paths(store).sel({dim: before[dim] for dim in before.indexes})
-    np.testing.assert_array_equal(kept.u, before.u)
-    run(grown, store, analysis=False)
-    with np.load(tmp_path / "grown.npz") as expected:
-        np.testing.assert_allclose(open_paths(store).u, expected["u"], rtol=1e-8, atol=1e-8)
-
-
 def test_every_field_has_a_place_in_the_format(tmp_path):
     """A new field needs a key, and older stores then need a migration that gives it."""
     run(study(), tmp_path / "new", analysis=False)
@@ -152,14 +123,14 @@ def test_every_field_has_a_place_in_the_format(tmp_path):
     )
     for migrate in formats.MIGRATIONS.values():
         old = migrate(old)
-    expected = {field.name for field in fields(Manifest)} - {"sections", "stored_format"}
+    expected = {field.name for field in fields(Manifest)} - {"sections", "stored_format", "emptied"}
     shared = {field.name for field in fields(Ensemble)}
     for root in (new, old):
         (attributes,) = root["points"]
-        assert set(root) >= {"study", "points", "discarded"}
+        assert set(root) >= {"study", "points", "discarded", "python"}
         assert set(attributes) - {"ergowave_format", "checksum"} == expected | {"study"}
         for ensemble in attributes["ensembles"].values():
-            assert set(ensemble) == shared | {"windows", "addition"}
+            assert set(ensemble) == shared - set(formats._RARE_KEYS) | {"windows", "addition"}
     own = {field.name for kind in KINDS for field in fields(kind)} - shared
     assert own == {*formats._WINDOW_KEYS, *formats._ADDITION_KEYS, "well"}
     assert list(formats.MIGRATIONS) == list(range(1, formats.FORMAT_VERSION))

@@ -53,3 +53,13 @@ def test_only_the_batch_that_kills_workers_is_given_up():
     assert (batch.ensemble, cause) == ("lethal", "died, 4 times")
     clean = [batches for batches in workers.rounds if batch not in batches]
     assert sum(map(len, clean)) == 18
+
+
+def test_a_batch_that_saves_work_between_deaths_is_not_given_up():
+    workers = Rounds()
+
+    def saved_by(bundle):
+        return set(range(min(len(workers.rounds), 9)))
+
+    assert dispatch([chain("lethal")], workers.start, workers, Listener(), saved_by=saved_by)
+    assert len(workers.rounds) == 9 + 3

@@ -2,13 +2,14 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ergowave.pipeline.planning.batches import plan
 from ergowave.pipeline.planning.kinds import SimulatedPaths
 from ergowave.pipeline.planning.roles import Role
-from ergowave.pipeline.planning.tiling import TILE_BYTES, tiled
+from ergowave.pipeline.planning.tiling import FEW_TILES, TILE_BYTES, is_long, tiled, within
 
 BASE = SimulatedPaths(
     role=Role.MAIN,
@@ -61,7 +62,7 @@ def test_all_work_is_planned_once_and_no_chunk_has_two_writers(
     for size in [*sizes, (seeds, records)]:
         wanted = replace(whole, seeds=size[0], records=size[1])
         chains = plan([wanted], {whole.name: receipts}, (), workers, batch_size)
-        places = [tile[:2] for chain in chains for batch in chain for tile in batch.tiles]
+        places = [tile[:4] for chain in chains for batch in chain for tile in batch.tiles]
         assert len(places) == len(set(places))
         blocks = [{tile.block for batch in chain for tile in batch.tiles} for chain in chains]
         assert sum(map(len, blocks)) == len(set().union(*blocks))
@@ -115,3 +116,19 @@ def test_a_million_paths_make_few_tiles():
     tiles = [tile for chain in plan([e], {}) for batch in chain for tile in batch.tiles]
     assert sum(tile.seeds * tile.records for tile in tiles) == 41 * 10**6
     assert len(tiles) * (len(e.widths) + 2) < 30_000  # files
+
+
+@pytest.mark.parametrize("snapshots", [10, 1000])
+def test_a_hundred_thousand_core_hours_take_under_a_million_files(snapshots):
+    seeds, records = 4096, 10_000
+    cells = [
+        replace(BASE, modes=n, seeds=seeds, records=records, stride=records // snapshots)
+        for n in (256, 512, 1024, 2048)
+    ]
+    per_mode = 3.6e8 / (seeds * records * sum(e.modes for e in cells))
+    cells = [tiled(replace(e, seconds=per_mode * e.modes)) for e in cells]
+    assert sum(e.tile_count for e in cells) > 10**7
+    cells = within(FEW_TILES, cells)
+    assert sum(e.tile_count * (len(e.widths) + 3) for e in cells) < 10**6
+    assert all(e.span % e.stride == 0 or e.span < e.stride for e in cells)
+    assert all(e.block == 8 and is_long(e) for e in cells)

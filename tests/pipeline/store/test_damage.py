@@ -141,7 +141,7 @@ def test_a_shared_folder_that_lags_is_waited_for(tmp_path, finished, cli, monkey
     asked, children, get = Counter(), Location.children, Location.get
 
     def is_stale(location, key):
-        asked[key] += bool(location.lag)
+        asked[key] += bool(location.lag and key)
         return 0 < asked[key] <= 2
 
     monkeypatch.setattr(Executor, "shares_memory", False)

@@ -1,5 +1,7 @@
 import json
 import shutil
+import threading
+from unittest import mock
 
 import meshio
 import numpy as np
@@ -7,9 +9,13 @@ import pytest
 import skfem
 import skfem.io.meshio
 from helpers import assert_same_bits, study, study_file, write_mesh
+from scipy.sparse.linalg import eigsh
 from scipy.special import jn_zeros
 
 from ergowave.pipeline import Study, estimate, on_grid, open_paths, run, write_report
+from ergowave.pipeline.commands.check import check
+from ergowave.pipeline.display import patience
+from ergowave.pipeline.display.listener import Listener
 from ergowave.solver import InputError
 from ergowave.solver.domains.meshing import read_mesh
 
@@ -157,3 +163,29 @@ def test_a_file_that_is_no_mesh_gets_a_clear_error(tmp_path):
     ):
         with pytest.raises(InputError, match=cause):
             run(on_mesh(tmp_path / name, 2), tmp_path / "s")
+
+
+@pytest.mark.parametrize("damping", ["0", "v^3"])
+def test_ten_points_on_a_mesh_take_the_eigenproblems_of_one(tmp_path, damping):
+    one = on_mesh(write_mesh(tmp_path / "drum.msh", skfem.MeshTri.init_circle(3)), 6)
+    counts = []
+    for eta in (1, [*range(1, 11)]):
+        with mock.patch("scipy.sparse.linalg.eigsh", wraps=eigsh) as solver:
+            check(one.replace(eta=eta, damping=damping))
+        counts.append(solver.call_count)
+    assert 0 < counts[0] == counts[1]
+
+
+def test_a_slow_eigenproblem_is_named_while_it_runs(tmp_path, monkeypatch):
+    heard, listener = threading.Event(), Listener()
+    listener.note = lambda text: "eigenpair(s) on 256 elements" in text and heard.set()
+
+    def slow(*arguments, **options):
+        assert heard.wait(60)
+        return eigsh(*arguments, **options)
+
+    monkeypatch.setattr(patience, "FIRST_SECONDS", 0.01)
+    monkeypatch.setattr(patience, "PAUSE_SECONDS", 0.01)
+    monkeypatch.setattr("scipy.sparse.linalg.eigsh", slow)
+    check(on_mesh(write_mesh(tmp_path / "drum.msh", skfem.MeshTri.init_circle(3)), 2), listener)
+    assert heard.is_set()

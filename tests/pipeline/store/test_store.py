@@ -19,7 +19,6 @@ from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.store.tiles import Tiles
 from ergowave.pipeline.worker import paths_batch
 from ergowave.solver import Equation, Noise, simulate
-from ergowave.solver.integrator import Integrator
 
 
 @pytest.fixture(scope="module")
@@ -31,19 +30,6 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def store(finished, tmp_path):
     return shutil.copytree(finished, tmp_path / "s.zarr")
-
-
-@pytest.fixture
-def steps_taken(monkeypatch):
-    """Counts the steps that this process computes."""
-    counts, advance = [], Integrator.advance
-
-    def counting(self, states, seeds, first, last, *rest):
-        counts.append(len(seeds) * (last - first) / self.cell.tau)
-        return advance(self, states, seeds, first, last, *rest)
-
-    monkeypatch.setattr(Integrator, "advance", counting)
-    return counts
 
 
 def test_open_paths_keeps_its_contract(finished):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import HERE, assert_same_bits, files, study, study_file
+from helpers import HERE, assert_same_bits, contents, files, study, study_file
 
 from ergowave.pipeline import RunError, estimate, open_estimates, open_paths, run
 from ergowave.pipeline.filling import tasks
@@ -102,13 +102,13 @@ def test_damage_to_it_is_found_and_mended(tmp_path, cli):
     for observables in ({}, NEW):
         path = study_file(tmp_path, observables=observables, time={"end": 24})
         assert cli("run", path, "--store", store, "--no-analysis", *HERE)[0] == 0
-    before = files(store)
+    before = contents(store)
     for key in ("replayed7/value", "averaged7/average", "averaged7/receipt"):
         (store / f"N{2 if 'receipt' in key else 4}-tau1_8-{key}/c.0.0.0").write_bytes(b"?")
     status, out, _ = cli("status", store, "--verify")
     assert (status, out.count("damaged: ")) == (1, 3)
     assert cli("run", path, "--store", store, "--no-analysis", *HERE)[0] == 0
-    assert files(store) == before
+    assert contents(store) == before
 
 
 def test_a_replay_that_drifts_is_put_back_on_the_stored_path(tmp_path, monkeypatch):
