@@ -21,7 +21,10 @@ def parser() -> ArgumentParser:
         name = function.__name__
         new = subparsers.add_parser(name, help=text, description=text, allow_abbrev=False)
         new.set_defaults(function=function, no_prefect=function is handlers.analyze)
-        meaning = {"study": "a study file", "store": "a folder or an s3:// URL"}
+        meaning = {
+            "study": "a study file, or a store to take it from",
+            "store": "a folder or an s3:// URL",
+        }
         if subject:
             new.add_argument(subject, metavar=subject.upper(), help=meaning[subject])
         if subject == "study":

@@ -52,7 +52,7 @@ class Ensemble(ABC):
     own_seeds: tuple[tuple[int, int], ...] = ()
     """The seeds of its rows, as [first, stop) runs, unless they are the first of the store's."""
     generation: int = 0
-    """How often it has been copied into other tiles."""
+    """It grows whenever stored chunks are replaced: by a copy into other tiles, or by a drop."""
 
     stage: ClassVar[int]
     """Ensembles are computed stage by stage. Each is in a later one than the one it follows."""

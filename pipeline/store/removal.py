@@ -66,6 +66,8 @@ def _emptied(manifest: Manifest, chosen: list[Ensemble]) -> Manifest:
     """The point without the paths of some cells. Only those that its sweep computes are missed."""
     missed = [e for e in chosen if (e.modes, e.tau) in manifest.study.cells]
     kept = {name: e for name, e in manifest.ensembles.items() if e in missed or e not in chosen}
+    # The catalog has to change, by which readers know. Two generations keep the chunks' names.
+    kept |= {e.name: replace(e, generation=e.generation + 2) for e in missed}
     return replace(manifest, ensembles=kept, complete=manifest.complete and not missed, crashes=[])
 
 

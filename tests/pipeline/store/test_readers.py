@@ -11,6 +11,7 @@ from ergowave.pipeline.commands.drop import drop
 from ergowave.pipeline.commands.status import status
 from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.store import catalog_files
+from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.store.progress import Progress
 
 FIRST = study(sweep={"modes": 4, "seeds": [3, 5, 8, 9]}, contraction={"u": "1", "seeds": 2})
@@ -58,6 +59,15 @@ def test_an_open_dataset_outlasts_the_growth_of_its_store(store, original):
     assert paths.load().equals(open_paths(original))
     with pytest.raises(DamagedStoreError, match="no longer holds"):  # lower seeds have come
         twins.load()
+
+
+def test_a_drop_shows_in_the_catalog_of_a_store_that_was_unfinished_already(tmp_path):
+    run(study(), tmp_path, analysis=False)
+    seen = set()
+    for words in (["tau=1/4", "N=2"], ["tau=1/4", "N=4"]):
+        dropping(*words)(tmp_path)
+        seen.add(catalog_files.revision(Location.of(tmp_path)))
+    assert len(seen) == 2
 
 
 @pytest.mark.parametrize("change", [growing, dropping("tau=1/4")])
