@@ -62,7 +62,7 @@ def accept(
             with explaining_disk_errors(location):
                 token = stack.enter_context(claim(location, listener, *purpose))
         except ReadOnlyStoreError as error:
-            if cost is None or cost.core_seconds:
+            if cost is None or cost.core_seconds or any(point.recasts for point in points):
                 raise ReadOnlyStoreError(f"{error}; copy it to add to it") from None
             token = ""
         # Another run may have just ended, and a recast rests on the very records that are stored.

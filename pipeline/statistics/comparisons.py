@@ -66,6 +66,7 @@ def strong_error(
         by_power.append(norms.expand_dims(p=[power]))
     result = xr.concat(by_power, "p", "all", "minimal", "override", join="exact")
     result = (result if powers.ndim else result.isel(p=0)).assign_attrs(kind="distance")
+    result = result.assign({name: x.drop_attrs(deep=False) for name, x in result.items()})
     return result.transpose(*powers.dims, ..., time_of(paths))
 
 

@@ -236,4 +236,5 @@ def lln_error(
     deviation = xr.apply_ufunc(deviations, data, centre, dask="parallelized", output_dtypes=[float])
     unit, *means = power_means(deviation, moment, where)
     value, se = elementwise(averaging_error, *means, centre_error / unit, moment)
-    return xr.Dataset({"value": unit * value, "se": unit * se}).transpose(..., time)
+    value, se = ((unit * x).drop_attrs(deep=False) for x in (value, se))
+    return xr.Dataset({"value": value, "se": se}).transpose(..., time)

@@ -1,8 +1,8 @@
 """What each array and coordinate holds, as its attribute `long_name` says."""
 
 MEANINGS = {
-    "u": "coefficients of the displacement in the eigenbasis",
-    "v": "coefficients of the velocity in the eigenbasis",
+    "u": "displacement u",
+    "v": "velocity v",
     "value": "value of each observable",
     "average": "mean of each observable over every step so far",
     "control": "mean of each observable on the control path, over every step so far",
@@ -16,7 +16,7 @@ MEANINGS = {
     "seed": "seed of the noise",
     "time": "time of a record",
     "snapshot": "time of a snapshot",
-    "mode": "number of the mode",
+    "mode": "number of the eigenfunction that a coefficient belongs to",
     "observable": "observable",
     "eigenvalue": "eigenvalue of −Δ",
     "largest_eigenvalue": "eigenvalue λ_N of the last mode",

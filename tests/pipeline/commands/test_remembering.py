@@ -10,7 +10,7 @@ import xarray as xr
 from helpers import HERE, assert_same_bits, files, study, study_file, write_mesh
 
 import ergowave
-from ergowave import InputError, estimate, load_study, open_estimates, open_paths, run
+from ergowave import InputError, estimate, load_study, open_estimates, open_paths, run, statistics
 from ergowave.pipeline.commands.status import status
 from ergowave.solver.schemes import midpoint
 
@@ -128,3 +128,20 @@ def test_datasets_carry_the_study_and_arrays_say_what_they_are(tmp_path):
         assert [x for x in sent.variables if "long_name" not in sent[x].attrs] == ["eta"]
     cell = xr.open_zarr(tmp_path / "s", group="eta=4/N4-tau1_8", consolidated=False)
     assert all("long_name" in array.attrs for array in cell.values())
+
+
+def test_a_statistic_does_not_take_the_name_of_what_it_was_made_from(tmp_path):
+    run(study(time={"end": 40}), tmp_path, analysis=False)
+    coarse, fine = (open_paths(tmp_path).isel(modes=i, tau=i) for i in (0, 1))
+    mean = statistics.expectation(fine.value)
+    for result in (
+        mean,
+        statistics.weak_error(coarse.value, fine.value),
+        statistics.lln_error(fine.average, 2, mean),
+        statistics.strong_error(coarse, fine),
+        statistics.wasserstein(coarse, fine),
+        statistics.autocorrelation(fine.value),
+        statistics.power_spectrum(fine.value),
+        statistics.order(statistics.strong_error(open_paths(tmp_path), fine), "tau"),
+    ):
+        assert [name for name, array in result.items() if "long_name" in array.attrs] == []
