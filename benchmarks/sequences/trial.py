@@ -124,14 +124,15 @@ class Trial:
 
     def _read(self, ended, reads, may_be_dropped, share):
         """Read the store again and again while a command runs, and once when it has ended."""
-        store, early = self.store, None
-        with _excused("there is no store"):
+        store, held, excusable = self.store, None, [ChangedStoreError] * may_be_dropped
+        with _excused("there is no store"), contextlib.suppress(*excusable):
             early = ergowave.open_paths(store)
+            held = early[["u", "average"]].compute().notnull()
         while True:
             is_last = ended.is_set()
             with _excused("there is no store"):
                 assert (damaged := status(store, verify=True)["damaged"]) == [], damaged
-                with contextlib.suppress(*[ChangedStoreError] * may_be_dropped):
+                with contextlib.suppress(*excusable):
                     self._require_true(ergowave.open_paths(store))
                     if share < _ANALYSING_SHARE:
                         with _excused("holds no path"):
@@ -141,9 +142,13 @@ class Trial:
                 ended.wait(0.01)
             if is_last:
                 break
-        if early is not None:
-            with contextlib.suppress(*[ChangedStoreError] * may_be_dropped):
+        if held is not None:
+            with contextlib.suppress(*excusable):
                 self._require_true(early)
+                lost = held & early[["u", "average"]].isnull()
+                assert may_be_dropped or not any(x.any() for x in lost.values()), (
+                    "a stored number is gone"
+                )
 
     def _require_true(self, paths):
         """Every number is that of the fresh store, or NaN while the store is unfinished."""
@@ -170,7 +175,10 @@ class Trial:
         assert found["damaged"] == found["failures"] == []
         if self.wish.cells == "cross":  # a store keeps the cells of its earlier crosses too
             return
-        xr.testing.assert_allclose(*estimates, rtol=1e-6, atol=1e-9)
+        assert set(estimates[0]) == set(estimates[1])
+        for name in estimates[0]:
+            arrays = (each[name].values for each in estimates)
+            np.testing.assert_allclose(*arrays, rtol=1e-6, atol=1e-9, err_msg=name)
         for key in ("warnings", "reasons", "seeds", "contraction_seeds"):
             assert estimates[0].attrs[key] == estimates[1].attrs[key], key
         for start in ["initial", "contraction"][: 1 + bool(whole.contraction)]:

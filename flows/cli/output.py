@@ -1,6 +1,7 @@
 """What each command prints of its results."""
 
 import textwrap
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,7 +54,10 @@ def print_status(found: dict[str, Any]) -> None:
         finished = sum(not (point["missing"] or point["failed"]) for point in found["points"])
         print(f"{finished} of {len(found['points'])} points done, along {', '.join(swept)}")
     if limits := found["estimate"]:
-        print("`estimate` has {done} more paths in its own store".format(**limits))
+        own = [x for x in limits["understood"] if x not in found["understood"]]
+        own = [line for line in own if not line.startswith("Scheme")]  # it chooses its own
+        print(f"`estimate` has {limits['done']} paths of its own" + ", for:" * bool(own))
+        _print_plainly(f"  {line}" for line in own)
     keys = ["modes", "tau", "role", "done", "missing", "failed"]
     rows: list[list[Entry]] = [
         [
@@ -89,7 +93,12 @@ def _print_origin(found: dict[str, Any]) -> None:
         date = entry["date"][:16].replace("T", " ") or "earlier"
         command = ": ".join(filter(None, [entry["command"], entry["asked"]]))
         lines.append(f"  {date:16}  {entry['version']}  {command}")
-    for line in lines:  # a store may come from someone else, and must not steer the terminal
+    _print_plainly(lines)
+
+
+def _print_plainly(lines: Iterable[str]) -> None:
+    """Print text from a store, which may be someone else's and must not steer the terminal."""
+    for line in lines:
         print("".join(x if x.isprintable() or x == "\t" else "?" for x in line))
 
 

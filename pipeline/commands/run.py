@@ -121,9 +121,9 @@ class SweepRequest:
                 import_module(name, __package__)
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
-        location, manifests = self.location, [point.manifest for point in accepted.points]
-        interim = Interim(location, manifests, executor, listener)
-        with explaining_disk_errors(location):
+        with explaining_disk_errors(location := self.location):
+            accepted = self._evened(accepted, executor, listener)
+            interim = Interim(location, [x.manifest for x in accepted.points], executor, listener)
             done = fill(accepted, executor, listener, batch_size=self.batch_size, meanwhile=interim)
             if not done.seconds:
                 listener.note(_NOTHING_TO_DO)
@@ -133,6 +133,17 @@ class SweepRequest:
             analysis = partial(_analysed, accepted, done.points, executor)
             outcome = replace(outcome, estimates=executor.stage("analysis", analysis))
         return _with_report(outcome, executor) if self.report else outcome
+
+    def _evened(self, accepted: Accepted, executor: Executor, listener: Listener) -> Accepted:
+        """Even out the paths that are to be copied into larger tiles, and plan again."""
+        if not any(recast.evened for point in accepted.points for recast in point.recasts):
+            return accepted
+        listener.note("First bringing the stored paths equally far, to copy them into new tiles.")
+        stored = read_catalog(self.location)
+        uneven = list(filter(None, (point.evening_out(stored) for point in accepted.points)))
+        fill(Accepted(uneven, accepted.token), executor, listener)
+        points = for_sweep(self.location, self.study, self.batch_size, may_even=False)
+        return replace(accepted, points=points)
 
 
 def _analysed(accepted: Accepted, points: list[Progress], executor: Executor) -> "ByPoint":

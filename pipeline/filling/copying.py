@@ -26,6 +26,7 @@ def make_copies(
     copies, total = [], 0.0
     for point, job in zip(points, jobs, strict=True):
         for recast in point.recasts:
+            assert not recast.evened, "the copy would lose paths"
             recast.source.remove_other_generation()
             total += recast.records * recast.target.record_bytes
             for block, span in recast.places:

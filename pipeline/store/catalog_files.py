@@ -43,6 +43,8 @@ def _write(location: Location, content: bytes) -> None:
     found = {key: location.get(key) for key in (_ROOT, _COPY)}
     order = (_COPY, _ROOT) if found[_ROOT] and not found[_COPY] else (_ROOT, _COPY)
     if outdated := [key for key in order if found[key] != content]:
+        if found[_ROOT]:  # a new store must not have a history before it has a root
+            remember(location)
         for key in outdated:
             location.put(key, content)
         remember(location)

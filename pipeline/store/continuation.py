@@ -88,8 +88,13 @@ def is_asked(extension: Extension, study: Study) -> bool:
     return all(x in asked(key) or not asked(key) for key, x in extension.manifest.point.items)
 
 
-def for_sweep(location: Location, study: Study, block: int | None = None) -> list[Extension]:
-    """Extend each point of the store by a study's sweep, and mark the paths to compute."""
+def for_sweep(
+    location: Location, study: Study, block: int | None = None, *, may_even: bool = True
+) -> list[Extension]:
+    """Extend each point of the store by a study's sweep, and mark the paths to compute.
+
+    `block` is the seeds in a new tile, and `may_even` is as in `Extension.with_ensembles`.
+    """
     sweep, _ = study.extent
     points = begin(location, study)
     first = points[0].with_modes(points[0].study.all_modes[-1]).with_seeds(sweep.seeds)
@@ -102,7 +107,7 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
             old = point.manifest.ensembles.values()
             relaxation = point.facts.relaxation_time
             asked = list(sweep_ensembles(study, point.model, needed, relaxation, old))
-        point = _with_sweep(point, asked, block, FEW_TILES / len(points))
+        point = _with_sweep(point, asked, block, FEW_TILES / len(points), may_even and bool(asked))
         held = list(point.manifest.ensembles.values())
         current = point.manifest.ensembles.keys() - point.superseded
         if asked:
@@ -115,7 +120,11 @@ def for_sweep(location: Location, study: Study, block: int | None = None) -> lis
 
 
 def _with_sweep(
-    point: Extension, asked: Sequence[Ensemble], block: int | None, most_tiles: float
+    point: Extension,
+    asked: Sequence[Ensemble],
+    block: int | None,
+    most_tiles: float,
+    may_even: bool,
 ) -> Extension:
     """The point with all ensembles of its sweep, in tiles of `block` seeds if that is given.
 
@@ -134,7 +143,8 @@ def _with_sweep(
     if not point.facts.no_whole_law:
         planned |= {e.name: e for e in rotated_ensembles(study, model, seeds, relaxation)}
     others = [e for e in point.manifest.paths.values() if e.name not in planned]
-    point = point.with_ensembles(within(most_tiles, list(map(layout, planned.values()))), others)
+    ideal = within(most_tiles, list(map(layout, planned.values())))
+    point = point.with_ensembles(ideal, others, may_even=may_even)
     superseded = [
         each.name
         for e in old

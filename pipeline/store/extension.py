@@ -93,17 +93,22 @@ class Extension:
         )
 
     def with_ensembles(
-        self, ensembles: Iterable[Ensemble], others: Iterable[Ensemble] = ()
+        self,
+        ensembles: Iterable[Ensemble],
+        others: Iterable[Ensemble] = (),
+        *,
+        may_even: bool = False,
     ) -> "Extension":
         """The point with these ensembles, which come tiled as a fresh store would have them.
 
         Those that it has already grow. They and the `others` gain the study's new observables.
+        If the run `may_even` out stored paths first, uneven ones are copied into new tiles too.
         """
         manifest, observables = self.manifest, len(self.study.observable_names)
         held, recasts = dict(manifest.ensembles), []
         families = {e.name: [e, *manifest.additions_to(e.name)] for e in others}
         for new in ensembles:
-            families[new.name], recast = self._grown(new)
+            families[new.name], recast = self._grown(new, may_even)
             if recast:
                 recasts.append(recast)
                 for addition in recast.source.additions:
@@ -115,7 +120,7 @@ class Extension:
         manifest = replace(manifest, ensembles=held, complete=complete)
         return replace(self, manifest=manifest, recasts=recasts)
 
-    def _grown(self, new: Ensemble) -> tuple[list[Ensemble], Recast | None]:
+    def _grown(self, new: Ensemble, may_even: bool) -> tuple[list[Ensemble], Recast | None]:
         """The stored ensemble and its additions at the size of `new`, or a copy that joins them."""
         manifest = self.manifest
         old = manifest.ensembles.get(new.name)
@@ -125,10 +130,19 @@ class Extension:
         grown = old.resized(*size)
         if new.is_companion:
             grown = manifest.with_lowest_seeds(grown)
-        if recast := recast_for(self.location, manifest, grown, new):
+        if recast := recast_for(self.location, manifest, grown, new, may_compute=may_even):
             return [recast.target], recast
         additions = (e.resized(*size) for e in manifest.additions_to(old.name))
         return [grown, *(replace(e, own_seeds=grown.own_seeds) for e in additions)], None
+
+    def evening_out(self, stored: Catalog) -> "Extension | None":
+        """The point as it is stored, wanting what its recasts need first, if they need anything."""
+        if not (ensembles := [recast.evened for recast in self.recasts if recast.evened]):
+            return None
+        (manifest,) = (each for each in stored.manifests if each.group == self.manifest.group)
+        manifest = replace(manifest, facts=self.facts, earlier_facts=None, emptied=frozenset())
+        point = Extension(self.location, manifest, self.study, self.domain, stored.sections)
+        return replace(point, python=stored.python).wanting(ensembles)
 
     def wanting(
         self, ensembles: Iterable[Ensemble], others: Iterable[Ensemble] = ()

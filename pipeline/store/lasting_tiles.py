@@ -85,8 +85,8 @@ class LastingTiles:
     def _gone(self) -> ChangedStoreError:
         return ChangedStoreError(
             f"{self.tiles.location} no longer holds the paths of this dataset "
-            f"({self.tiles.ensemble.label}): they were dropped, or the store was deleted or "
-            "replaced. Open it again"
+            f"({self.tiles.ensemble.label}): they were dropped, or gave way to those of lower "
+            "seeds, or the store was deleted or replaced. Open it again"
         )
 
 

@@ -166,7 +166,11 @@ def verify(tiles: Tiles, places: list[list[int]]) -> list[Damage]:
     """Read every chunk of these tiles."""
     found = []
     for block, span in places:
-        receipt = tiles.receipt(block, span)
+        try:
+            receipt = tiles.receipt(block, span, least=(1, 1))  # a drop may have just taken it
+        except DamagedStoreError as error:
+            found.append((tiles.ensemble.name, block, span, str(error)))
+            continue
         for array in (*tiles.ensemble.widths, "checkpoint"):
             try:
                 if array == "checkpoint":

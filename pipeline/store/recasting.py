@@ -15,7 +15,6 @@ from ergowave.solver.methods.state import FAILED_STEP
 
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import Replay, RunningAverages
-from ..planning.tiling import TILE_SECONDS
 from .location import Location
 from .manifest import Manifest, rows_of
 from .progress import tiles_of
@@ -27,10 +26,6 @@ So a store that keeps doubling is copied at most twice over in all."""
 
 _COPIED_BYTES_PER_SECOND = 1e8  # a modest rate for one worker on a shared disk
 
-_AFFORDABLE_LOSS = 0.01
-"""After a kill, paths have come unevenly far, and larger tiles cannot hold all of that. A copy may
-leave behind this share of the ensemble's whole work, or one tile's. Otherwise it is not made."""
-
 
 @dataclass(frozen=True)
 class Recast:
@@ -41,6 +36,11 @@ class Recast:
     target: Ensemble
     counts: Integers
     """The seeds and the records that each of the target's tiles gets, as (block, span, 2)."""
+    evened: Ensemble | None
+    """If the copy would leave something behind, the extent to which to bring the source first.
+
+    A tile holds equally many records of each seed, and after a kill paths have come unevenly far.
+    """
 
     @property
     def places(self) -> list[list[int]]:
@@ -54,34 +54,40 @@ class Recast:
 
 
 def recast_for(
-    location: Location, manifest: Manifest, grown: Ensemble, ideal: Ensemble
+    location: Location, manifest: Manifest, grown: Ensemble, ideal: Ensemble, *, may_compute: bool
 ) -> Recast | None:
     """A plan to copy a stored ensemble, if that is needed or pays.
 
     `grown` is the ensemble as it is to become, in its old tiles. `ideal` has a fresh store's tiles.
+    Unless one `may_compute` what evens out the paths, uneven ones stay where they are.
     """
     old, additions = manifest.ensembles[grown.name], manifest.additions_to(grown.name)
-    has_other_seeds = not np.array_equal(
-        manifest.seeds_of(old), manifest.seeds_of(grown)[: old.seeds]
-    )
+    seeds, old_seeds = manifest.seeds_of(grown), manifest.seeds_of(old)
+    is_needed = not np.array_equal(old_seeds, seeds[: old.seeds])
     fewer = replace(grown, block=ideal.block, span=ideal.span).tile_count
-    may_pay = bool(additions) or _is_scattered(grown, fewer)
-    if not (has_other_seeds or (may_pay and not (manifest.complete and grown == old))):
+    if not (is_needed or (grown != old and (additions or _is_scattered(grown, fewer)))):
         return None
     source = tiles_of(location, manifest, old.name, manifest.ensembles)
-    held, whole = _reached(source)
-    rows = rows_of(manifest.seeds_of(grown), manifest.seeds_of(old))
-    rows = rows[rows >= 0]  # those that it has come first
+    receipts = source.receipts()[..., :FAILED]
+    reached, extent = _reached(source, receipts), _extent(old, receipts)
     target = replace(
         grown,
         block=ideal.block,
-        span=_span_for(old, ideal, int(held.max()) + 1),
-        observables=old.observables
-        + sum(e.observables for e in additions if isinstance(e, Replay)),
+        span=_span_for(old, ideal, extent.records + 1),
+        observables=source.width("value") if additions else old.observables,
         generation=old.generation + 1,
     )
-    recast = Recast(replace(source, rows=rows), target, _counts(target, whole[rows]))
-    return recast if has_other_seeds or _pays(recast, grown, int((held + 1).sum())) else None
+    rows = rows_of(seeds, old_seeds)
+    rows = rows[rows >= 0]  # those that it has come first
+    counts = _counts(target, reached[rows])
+    held = int(receipts.clip(0).prod(axis=2).sum())
+    is_whole = (reached + 1).sum() == held and counts.prod(axis=2).sum() == (
+        reached[rows] + 1
+    ).sum()
+    recast = Recast(replace(source, rows=rows), target, counts, None if is_whole else extent)
+    if recast.evened and not may_compute:
+        return replace(recast, evened=None) if is_needed else None
+    return recast if is_needed or _pays(recast, grown, held) else None
 
 
 def _is_scattered(grown: Ensemble, fewer: int) -> bool:
@@ -90,25 +96,28 @@ def _is_scattered(grown: Ensemble, fewer: int) -> bool:
 
 def _pays(recast: Recast, grown: Ensemble, held: int) -> bool:
     """Whether the copy saves files, or more time than it takes. The store has `held` records."""
-    size, total = recast.records * recast.target.record_bytes, grown.seeds * (grown.records + 1)
-    lost = (held - recast.records) * grown.seconds
-    if lost > max(TILE_SECONDS, _AFFORDABLE_LOSS * total * grown.seconds):
-        return False
+    size = held * recast.target.record_bytes
     if 2 * size > recast.source.location.free_bytes:
         return False
     replays = sum(isinstance(tiles.ensemble, Replay) for tiles in recast.source.additions)
-    saved = replays * (total - held) * grown.seconds - lost
+    saved = replays * (grown.seeds * (grown.records + 1) - held) * grown.seconds
     return _is_scattered(grown, recast.target.tile_count) or saved > size / _COPIED_BYTES_PER_SECOND
 
 
-def _reached(source: Tiles) -> tuple[Integers, Integers]:
-    """Each row's last record: in the paths, and in the tiles that have every observable."""
-    receipts = source.receipts()[..., :FAILED]
+def _reached(source: Tiles, receipts: Integers) -> Integers:
+    """Each row's last record, in the tiles that have every observable."""
     is_whole = np.ones(receipts.shape[:2], dtype=bool)
     for addition in source.additions:
         is_whole &= (addition.receipts()[..., :FAILED] == receipts).all(axis=2)
-    e = source.ensemble
-    return records_reached(e, receipts), records_reached(e, receipts * is_whole[..., None])
+    return records_reached(source.ensemble, receipts * is_whole[..., None])
+
+
+def _extent(e: Ensemble, receipts: Integers) -> Ensemble:
+    """The ensemble, cut to the last seed and the last record that any of its tiles holds."""
+    places = np.argwhere(receipts[..., SEEDS] > 0)
+    ends = places * (e.block, e.span) + receipts[*places.T]
+    seeds, records = ends.max(axis=0, initial=1).tolist()
+    return replace(e, seeds=seeds, records=records - 1)
 
 
 def _span_for(old: Ensemble, ideal: Ensemble, held: int) -> int:

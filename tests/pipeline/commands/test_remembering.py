@@ -40,6 +40,12 @@ def test_status_gives_the_study_and_each_command_that_wrote(tmp_path, cli):
         assert text in out
 
 
+def test_status_says_if_estimate_had_another_equation(tmp_path, cli):
+    run(study(sweep=ONE_CELL), tmp_path, analysis=False)
+    estimate(study(equation={"damping": "0.5*v"}), tmp_path)
+    assert "f(v) = 0.5*v" in cli("status", tmp_path)[1].split("paths of its own, for:")[1]
+
+
 def test_a_damaged_history_costs_nothing_else(tmp_path):
     run(study(sweep=ONE_CELL), tmp_path, analysis=False)
     (tmp_path / "history/zarr.json").write_text('{"attributes": {"entries": [3]}}')

@@ -1,5 +1,7 @@
 """However a store grew, it ends up as a fresh one: in its numbers, its size and its cost."""
 
+import contextlib
+import itertools
 import json
 import shutil
 
@@ -11,6 +13,7 @@ from helpers import HERE, assert_same_bits, assert_same_estimates, files, inodes
 from ergowave import DamagedStoreError, InputError, RunError, Study, open_paths, run
 from ergowave.pipeline.commands.check import check
 from ergowave.pipeline.commands.status import status
+from ergowave.pipeline.execution import dispatch
 from ergowave.pipeline.filling import tasks
 from ergowave.pipeline.planning import tiling
 
@@ -79,6 +82,40 @@ def test_short_tiles_are_merged_in_time(tmp_path, monkeypatch, stride):
     assert list((tmp_path / "s").glob("N4-tau1_8/receipt/0.*"))
     assert not list((tmp_path / "s").glob("N4-tau1_8/[ur]*/c.*"))
     assert_same_bits(tmp_path / "s", tmp_path / "fresh")
+
+
+@pytest.mark.parametrize("unfinished", ["run_batch", "run_replay"])
+def test_a_stopped_pilot_loses_no_path_when_it_grows(
+    tmp_path, monkeypatch, steps_taken, unfinished
+):
+    """One of its blocks has not come as far as the others, in the paths or in an observable."""
+    first = study(sweep=ONE_CELL | {"seeds": 24}, equation={"damping": "0"})
+    pilot, work = first.replace(end=12, observables={"a": "u[1]"}), getattr(tasks, unfinished)
+    run(first, store := tmp_path / "s", analysis=False, batch_size=8)
+    before, calls = open_paths(store), itertools.count()
+
+    def failing(*arguments):
+        return 1 / 0 if next(calls) < 1 or unfinished == "run_replay" else work(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(RunError):  # noqa: PT012
+        patch.setattr(tasks, unfinished, failing)
+        patch.setattr(dispatch, "_ERRORS", 1)
+        run(pilot, store, analysis=False, batch_size=8)
+    whole, held = pilot.replace(seeds=800), open_paths(store).load()
+    for each in (first.replace(seeds=2), whole):  # each is stopped too, once it needs paths
+        with monkeypatch.context() as patch, contextlib.suppress(RunError):
+            patch.setattr(tasks, "run_batch", lambda *_: 1 / 0)
+            patch.setattr(tasks, "run_replay", lambda *_: 1 / 0)
+            run(each, copy := shutil.copytree(store, tmp_path / str(id(each))), analysis=False)
+        kept = open_paths(copy).sel(seed=held.seed)
+        assert ((kept.u == held.u) | held.u.isnull()).all()
+    steps_taken.clear()
+    run(whole, store, analysis=False)
+    assert sum(steps_taken) <= (800 + 24) * 12 * 8 - 24 * 6 * 8
+    run(whole, tmp_path / "fresh", analysis=False)
+    assert len(files(store)) <= 1.1 * len(files(tmp_path / "fresh"))
+    assert_same_bits(store, tmp_path / "fresh")
+    assert before.u.notnull().all()
 
 
 def test_a_damaged_tile_is_not_copied_but_computed_again(tmp_path, caplog):
