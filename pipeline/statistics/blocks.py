@@ -153,7 +153,9 @@ def power_means(values: xr.DataArray, power: float, where: xr.DataArray | None) 
         )
     unit, *sums = (values.isel(seed=0, drop=True).copy(data=table[i]) for i in range(_ROWS))
     first, second, slope = (total / count.where(count > 0) for total in sums)
-    error = ((second - first**2).clip(0) / (count - 1).where(count > 1)) ** 0.5
+    # Of equal values the difference leaves only the sums' rounding, which depends on the chunks.
+    variance, rounding = second - first**2, count * np.finfo(float).eps * second
+    error = (variance.where(~(variance < rounding), 0) / (count - 1).where(count > 1)) ** 0.5
     return PowerMeans(unit, first, error, slope)
 
 
