@@ -70,7 +70,7 @@ def largest(_):
     study = Study(
         equation={"damping": "v^3"},
         sweep={"modes": [256, 512, 1024], "tau": ["2^-13", "2^-14"], "seeds": 16384},
-        time={"end": 20_000, "snapshot_every": 100},
+        time={"end": 36_000, "snapshot_every": 100},
     )
     started, cost = time.perf_counter(), check(study)["forecast"]
     hours, disk = cost["core_seconds"] / 3600, in_words(cost["disk_bytes"], cost["files"])

@@ -140,7 +140,7 @@ class Ensemble(ABC):
         if own < len(model.extra_observables):
             first = dict(islice(model.extra_observables.items(), own))
             model = replace(model, extra_observables=first)
-        return replace(model, scheme=scheme_named(self.scheme)) if self.scheme else model
+        return model.under(scheme_named(self.scheme)) if self.scheme else model
 
     def additions(self, first: int, stop: int) -> Sequence["Ensemble"]:
         """The ensembles that give it the study's observables from `first` to `stop` - 1."""

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any, ClassVar, Self
 
@@ -244,9 +244,7 @@ def ensemble_of(
 ) -> SimulatedPaths:
     """The model's paths in one cell, with their predicted cost. `tiled` chooses their tiles."""
     steps = int(record_every / tau)
-    own = replace(
-        model.refined(refinement), scheme=scheme_named(scheme) if scheme else model.scheme
-    )
+    own = model.refined(refinement).under(scheme_named(scheme) if scheme else model.scheme)
     return SimulatedPaths(
         role=role,
         well=well,

@@ -24,12 +24,12 @@ _ZSTD = Zstd(level=-1)
 ones skip over padding. Readers ignore the level in the metadata, which stays as format 1 has it."""
 
 
-def to_json(document: Any) -> bytes:
-    return json.dumps(document, indent=1, allow_nan=False).encode()
+def to_json(document: Any, indent: int | None = 1) -> bytes:
+    return json.dumps(document, indent=indent, allow_nan=False).encode()
 
 
-def group_metadata(attributes: Mapping[str, Any]) -> bytes:
-    return to_json({"zarr_format": 3, "node_type": "group", "attributes": attributes})
+def group_metadata(attributes: Mapping[str, Any], indent: int | None = 1) -> bytes:
+    return to_json({"zarr_format": 3, "node_type": "group", "attributes": attributes}, indent)
 
 
 def read_attributes(location: Location, group: str = "") -> dict[str, Any] | None:

@@ -205,8 +205,13 @@ def encode_catalog(catalog: Catalog) -> bytes:
         "points": list(map(_encode, catalog.manifests)),
         "discarded": catalog.discarded,
     }
-    header = {"ergowave_format": FORMAT_VERSION, "checksum": zlib.crc32(to_json(attributes))}
-    return group_metadata(header | attributes)
+    header = {"ergowave_format": FORMAT_VERSION, "checksum": _checksum(attributes, FORMAT_VERSION)}
+    return group_metadata(header | attributes, indent=None)
+
+
+def _checksum(attributes: Attributes, version: int) -> int:
+    """Format 3 has no indentation, with which Python takes five times as long to write JSON."""
+    return zlib.crc32(to_json(attributes, indent=1 if version in (1, 2) else None))
 
 
 def decode_catalog(attributes: Attributes, store: str) -> Catalog:
@@ -217,7 +222,7 @@ def decode_catalog(attributes: Attributes, store: str) -> Catalog:
             f"{store} has format {version}, newer than format {FORMAT_VERSION}, which this "
             "version reads; upgrade Ergowave"
         )
-    is_whole = attributes.pop("checksum", None) == zlib.crc32(to_json(attributes))
+    is_whole = attributes.pop("checksum", None) == _checksum(attributes, version)
     if not is_whole or version not in (*MIGRATIONS, FORMAT_VERSION):
         raise ValueError("the checksum does not match")
     for old in range(version, FORMAT_VERSION):

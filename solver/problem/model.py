@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -115,7 +116,18 @@ class Model:
 
     def refined(self, factor: int) -> "Model":
         """The same model with `factor` times the oversampling."""
-        return self if factor == 1 else replace(self, oversampling=factor * self.oversampling)
+        return self if factor == 1 else self._keeping_terms(oversampling=factor * self.oversampling)
+
+    def under(self, scheme: Scheme) -> "Model":
+        """The same model with another scheme."""
+        return self if scheme is self.scheme else self._keeping_terms(scheme=scheme)
+
+    def _keeping_terms(self, **changes: Any) -> "Model":
+        """A copy that need not read the terms again, since the changes do not touch those."""
+        other = replace(self, **changes)
+        for name in vars(self).keys() & {"multiplier", "scales", "forces", "observables"}:
+            vars(other)[name] = vars(self)[name]
+        return other
 
     @cached_property
     def observables(self) -> Observables:
