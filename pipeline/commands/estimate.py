@@ -4,6 +4,7 @@ import contextlib
 import math
 import time
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from ergowave.solver.basics.errors import InputError, blame, suggestion
@@ -57,7 +58,7 @@ class LimitRequest:
         given = [f"{key} = {limit:g}" for key, limit in limits.items() if limit is not None]
         return "estimate", "; ".join([self.goal.observable, *given, *lists_in_words(self.grid)])
 
-    @property
+    @cached_property
     def grid(self) -> Grid:
         """The study's lists, less those of starts, which a limit does not depend on."""
         searched = _without_sweep(self.study).grid

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,11 +44,15 @@ class Extension:
     """The copies to make before the manifest holds."""
     superseded: list[str] = field(default_factory=list)
     """The ensembles that served the checks of a smaller sweep. They go once the rest is done."""
+    _models: dict[Domain, Model] = field(default_factory=dict, compare=False, repr=False)
+    """Its model on each domain. Copies share this, since only a mesh's eigenpairs change it."""
 
-    @cached_property
+    @property
     def model(self) -> Model:
-        model = self.manifest.model(self.domain, self.study)
-        return replace(model, nearest=self.facts.stand_in)
+        if self.domain not in self._models:
+            model = self.manifest.model(self.domain, self.study)
+            self._models[self.domain] = replace(model, nearest=self.facts.stand_in)
+        return self._models[self.domain]
 
     @property
     def facts(self) -> Facts:

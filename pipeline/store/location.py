@@ -33,10 +33,10 @@ _OPEN_FILES = 48  # how many files are open at once, to be flushed together
 
 def _write_durably(root: Path, files: Mapping[str, bytes]) -> None:
     """Write each file to disk before giving it its name, so a power cut leaves no half file."""
-    scratch = {key: root / CLAIM / f"{uuid.uuid4().hex}.partial" for key in files}
+    scratch = {f"{root}/{key}": f"{root}/{CLAIM}/{uuid.uuid4().hex}.partial" for key in files}
     try:
         with contextlib.ExitStack() as stack:
-            opened = [stack.enter_context(path.open("wb")) for path in scratch.values()]
+            opened = [stack.enter_context(open(name, "wb")) for name in scratch.values()]
             for file, content in zip(opened, files.values(), strict=True):
                 file.write(content)
                 file.flush()
@@ -44,13 +44,13 @@ def _write_durably(root: Path, files: Mapping[str, bytes]) -> None:
                     os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
             for file in opened:
                 os.fsync(file.fileno())
-        for folder in dict.fromkeys((root / key).parent for key in files):
-            folder.mkdir(parents=True, exist_ok=True)
-        for key, path in scratch.items():
-            path.replace(root / key)
+        for folder in dict.fromkeys(map(os.path.dirname, scratch)):
+            os.makedirs(folder, exist_ok=True)
+        for target, name in scratch.items():
+            os.replace(name, target)
     except BaseException:
-        for path in scratch.values():
-            path.unlink(missing_ok=True)
+        for name in scratch.values():
+            Path(name).unlink(missing_ok=True)
         raise
     if "zarr.json" in files:  # all else is found through the catalog, so its name must last too
         descriptor = os.open(root, os.O_RDONLY)
@@ -126,7 +126,7 @@ class Location:
         try:
             if not self.folder:
                 return self.bucket.get(key, most)
-            with (self.folder / key).open("rb") as file:
+            with open(f"{self.url}/{key}", "rb") as file:
                 return file.read(most)
         except (FileNotFoundError, NotADirectoryError):
             return None
@@ -169,7 +169,7 @@ class Location:
         group = self.from_root(group)
         try:
             if self.folder:
-                return {path.name for path in (self.folder / group).iterdir()}
+                return set(os.listdir(f"{self.url}/{group}"))
             return self.bucket.children(group)
         except FileNotFoundError:
             return set()
