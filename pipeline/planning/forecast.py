@@ -22,7 +22,7 @@ _PROCESS_BYTES = 350e6  # Python and the libraries
 _DISK_BLOCK = 4096  # the least that a file or a folder takes on most file systems
 _POINT_FILES, _POINT_BYTES = 4, 50e3
 """What a swept point has beside its cells: its group, its estimates, its part of the catalog."""
-_STORE_FILES = 200  # the catalog, the history, and the estimates of a study without lists
+_ESTIMATE_FILES = 200  # of a study without lists, whose estimates are plain arrays
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def _skeleton_files(e: Ensemble) -> int:
 def total(parts: Sequence[Forecast]) -> Forecast:
     """The forecast for several points that are run together."""
     sums = Forecast(*map(sum, zip(*map(astuple, parts), strict=True)))
-    shared = _STORE_FILES if sums.files else 0
+    shared = _ESTIMATE_FILES if sums.files and len(parts) == 1 else 0
     return replace(
         sums,
         files=sums.files + shared,

@@ -141,7 +141,7 @@ def test_a_shared_folder_that_lags_is_waited_for(tmp_path, finished, cli, monkey
     asked, children, get = Counter(), Location.children, Location.get
 
     def is_stale(location, key):
-        asked[key] += bool(location.lag and key)
+        asked[key] += bool(location.lag)
         return 0 < asked[key] <= 2
 
     monkeypatch.setattr(Executor, "shares_memory", False)
@@ -152,7 +152,7 @@ def test_a_shared_folder_that_lags_is_waited_for(tmp_path, finished, cli, monkey
     monkeypatch.setattr(
         Location,
         "get",
-        lambda it, key: None if "/u/c" in key and is_stale(it, key) else get(it, key),
+        lambda it, key, *rest: None if "/u/c" in key and is_stale(it, key) else get(it, key, *rest),
     )
     status, _, err = cli("run", study_file(tmp_path, **TWO_CELLS), "--store", tmp_path / "s", *HERE)
     assert (status, "Waiting for the shared folder" in err) == (0, True)

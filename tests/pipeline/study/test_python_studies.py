@@ -85,11 +85,13 @@ def test_a_list_of_variances_may_grow_with_n(tmp_path):
     assert np.isfinite(open_paths(tmp_path).u).all()
 
 
-def test_code_is_never_stored_and_the_analysis_does_without_it(tmp_path, cli):
+def test_code_is_stored_only_as_text_and_the_analysis_does_without_it(tmp_path, cli):
     own = {"first": lambda u, v: opaque(u)[0] ** 2, "same": "u[1]^2"}
     given = study(equation={"damping": lambda v: np.tanh(opaque(v))}, observables=own)
     run(given, tmp_path / "s", analysis=False)
-    assert not any(b"tanh" in content for content in files(tmp_path / "s").values())
+    root = json.loads((tmp_path / "s/zarr.json").read_text())["attributes"]
+    assert "tanh" in str(root.pop("python"))
+    assert "tanh" not in str(root)
     assert cli("analyze", tmp_path / "s", "--burn-in", 1)[0] == 0
     means = open_estimates(tmp_path / "s").expectation
     np.testing.assert_allclose(*(means.sel(observable=name) for name in own), rtol=1e-13)
