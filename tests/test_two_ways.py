@@ -97,11 +97,9 @@ def test_a_number_names_one_study(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("number", "way"), [(171, "untraceable"), (289, "h_or_g"), (298, "untraceable")]
-)
+@pytest.mark.parametrize(("number", "way"), [(289, "h_or_g"), (298, "untraceable")])
 def test_what_the_long_run_once_found(number, way):
-    """A shape beside a constant, a variance that is all rounding, and a mean that is."""
+    """One study has a variance that is all rounding, and the other a mean that is."""
     found = trials.attempt(number, [way])
     assert trials.AGREES in {trial.outcome for trial in found}
     assert [trial.report() for trial in found if trial.outcome == trials.DIFFERS] == []

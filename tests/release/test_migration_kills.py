@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 from ergowave import open_paths, run
 from ergowave.pipeline.commands.status import status
@@ -63,7 +64,8 @@ def test_no_path_is_lost_and_nothing_looks_damaged(tmp_path, monkeypatch, versio
         for name in before:
             np.testing.assert_array_equal(kept[name], before[name])
         run(grown, store, analysis=False)
-        assert lazy.load().equals(before)
+        # A tile that was killed just before its receipt is computed again, by this release.
+        xr.testing.assert_allclose(lazy.load(), before, rtol=1e-8, atol=1e-8)
         assert status(store, verify=True)["complete"]
         with np.load(tmp_path / "grown.npz") as expected:
             for name, values in open_paths(store).items():
