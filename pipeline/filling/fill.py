@@ -14,7 +14,7 @@ from ..planning.ensemble import Ensemble
 from ..planning.kinds import KINDS, Addition
 from ..store.catalog_files import damage_to_root, find_catalog
 from ..store.extension import catalog_of, commit, save_points, write_skeleton
-from ..store.formats import FORMAT_VERSION
+from ..store.formats import FORMAT_VERSION, MIGRATIONS
 from ..store.history import remember
 from ..store.location import explaining_disk_errors
 from ..store.progress import Damage, Progress, verify
@@ -71,7 +71,7 @@ def already_filled(accepted: Accepted) -> list[Progress] | None:
     """
     points, location = accepted.points, accepted.points[0].location.root
     stored = find_catalog(location)
-    if stored != catalog_of(points):
+    if stored != catalog_of(points) or any(point.superseded for point in points):
         return None
     size = sum(point.manifest.path_bytes for point in points)
     if size > _CHECKED_ALONE or not all(point.manifest.complete for point in points):
@@ -231,7 +231,9 @@ class _Filling:
                 if batch.point == number
             ]
             needed = progress.without(point.superseded)
-            if needed.is_complete() and not point.manifest.complete:
+            # A run that only migrates a store deletes nothing.
+            only_migrates = point.manifest.complete and point.manifest.stored_format in MIGRATIONS
+            if needed.is_complete() and not only_migrates:
                 progress = needed
                 discarded += map(point.manifest.key_of, point.superseded)
             manifest = replace(progress.manifest, complete=progress.is_complete(), crashes=crashes)

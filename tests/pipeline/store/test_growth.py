@@ -164,6 +164,16 @@ def test_checks_of_a_former_finest_step_do_not_leave_it_unfinished(
         open_paths(store).load()
 
 
+def test_former_checks_go_too_if_it_was_a_drop_that_completed_the_store(tmp_path, cli):
+    whole, store = study(sweep={"modes": 4, "tau": ["1/4", "1/8"]}), tmp_path / "s"
+    for each in (study(sweep={"tau": "1/4"}), whole):
+        run(each, store, analysis=False)
+    assert cli("drop", store, "N=2", "--yes")[0] == 0
+    assert (store / "N4-tau1_4-fine-x2").exists()
+    run(whole, store, analysis=False)
+    assert not (store / "N4-tau1_4-fine-x2").exists()
+
+
 def test_a_tiny_point_takes_under_sixty_inodes_and_no_hard_link(tmp_path):
     tiny = study(sweep=ONE_CELL, equation={"damping": "0", "eta": [*range(1, 11)]})
     estimates = run(tiny, store := tmp_path / "s")
