@@ -15,6 +15,7 @@ from ergowave.solver.methods.state import FAILED_STEP
 
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import Replay, RunningAverages
+from ..run_errors import DamagedStoreError
 from .location import Location
 from .manifest import Manifest, rows_of
 from .progress import tiles_of
@@ -81,9 +82,8 @@ def recast_for(
     rows = rows[rows >= 0]  # those that it has come first
     counts = _counts(target, reached[rows])
     held = int(receipts.clip(0).prod(axis=2).sum())
-    is_whole = (reached + 1).sum() == held and counts.prod(axis=2).sum() == (
-        reached[rows] + 1
-    ).sum()
+    usable, copied = reached + 1, counts.prod(axis=2).sum()
+    is_whole = usable.sum() == held and usable[rows].sum() == copied
     recast = Recast(replace(source, rows=rows), target, counts, None if is_whole else extent)
     if recast.evened and not may_compute:
         return replace(recast, evened=None) if is_needed else None
@@ -105,11 +105,18 @@ def _pays(recast: Recast, grown: Ensemble, held: int) -> bool:
 
 
 def _reached(source: Tiles, receipts: Integers) -> Integers:
-    """Each row's last record, in the tiles that have every observable."""
-    is_whole = np.ones(receipts.shape[:2], dtype=bool)
+    """Each row's last record, in the tiles that have every observable and can go on."""
+    e, is_whole = source.ensemble, np.ones(receipts.shape[:2], dtype=bool)
+    # A kill may have left the checkpoint of a tile that was being extended ahead of its receipt.
+    for block, span in np.argwhere(receipts[..., RECORDS].clip(0) % e.span):
+        seeds, records = receipts[block, span]
+        try:
+            source.checkpoint(block, span, seeds, span * e.span + records - 1)
+        except DamagedStoreError:
+            is_whole[block, span] = False
     for addition in source.additions:
         is_whole &= (addition.receipts()[..., :FAILED] == receipts).all(axis=2)
-    return records_reached(source.ensemble, receipts * is_whole[..., None])
+    return records_reached(e, receipts * is_whole[..., None])
 
 
 def _extent(e: Ensemble, receipts: Integers) -> Ensemble:

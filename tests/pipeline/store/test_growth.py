@@ -16,6 +16,7 @@ from ergowave.pipeline.commands.status import status
 from ergowave.pipeline.execution import dispatch
 from ergowave.pipeline.filling import tasks
 from ergowave.pipeline.planning import tiling
+from ergowave.pipeline.store.progress import Progress
 
 ONE_CELL = {"modes": 4, "tau": "1/8"}
 RICH = {
@@ -116,6 +117,22 @@ def test_a_stopped_pilot_loses_no_path_when_it_grows(
     assert len(files(store)) <= 1.1 * len(files(tmp_path / "fresh"))
     assert_same_bits(store, tmp_path / "fresh")
     assert before.u.notnull().all()
+
+
+def test_a_checkpoint_that_is_ahead_of_its_receipt_loses_no_path_to_a_copy(tmp_path, monkeypatch):
+    pilot = study(sweep=ONE_CELL | {"seeds": 8}, equation={"damping": "0"})
+    run(pilot, tmp_path, analysis=False)
+    before, receipt = open_paths(tmp_path).load(), tmp_path / "N4-tau1_8/receipt/c.0.0.0"
+    content = receipt.read_bytes()
+    with monkeypatch.context() as patch, pytest.raises(RunError):  # noqa: PT012
+        patch.setattr(Progress, "holds", lambda *_: False)
+        patch.setattr(Progress, "is_complete", lambda _: False)
+        run(pilot.replace(end=8), tmp_path, analysis=False)
+    receipt.write_bytes(content)
+    with monkeypatch.context() as patch, pytest.raises(RunError):  # noqa: PT012
+        patch.setattr(tasks, "run_batch", lambda *_: 1 / 0)
+        run(pilot.replace(seeds=200), tmp_path, analysis=False)
+    assert open_paths(tmp_path).u.sel(seed=before.seed, snapshot=before.snapshot).equals(before.u)
 
 
 def test_a_damaged_tile_is_not_copied_but_computed_again(tmp_path, caplog):
