@@ -15,10 +15,11 @@ def sawtooth(v: Floats) -> Floats:
     back to zero with slope n/2. Within ROUNDING of a corner it is the parabola tangent to both
     sides, which exceeds the two lines by (jump in slope) * (ROUNDING - distance)^2 / (4 ROUNDING).
     """
-    n = np.floor(np.sqrt(2 * np.abs(v) + 2.25) - 0.5)
-    past_zero = np.abs(v) - (n * (n + 1) / 2 - 1)
+    size = np.abs(v)
+    n = np.floor(np.sqrt(2 * size + 2.25) - 0.5)
+    past_zero = size - (n * (n + 1) / 2 - 1)
     h = np.where(past_zero < n, -past_zero / 2, n * (past_zero - n - 1) / 2)
-    corners = ((0, np.where(n > 1, -n / 2, 0)), (n, (n + 1) / 2), (n + 1, -(n + 1) / 2))
-    for place, jump in corners:
-        h = h + jump * np.maximum(ROUNDING - np.abs(past_zero - place), 0) ** 2 / (4 * ROUNDING)
+    place = np.rint(past_zero)  # the corners are at 0, n and n + 1, so no other can be near
+    jump = ((place == n) * (n + 1) - (place > n) * (n + 1) - ((place == 0) & (n > 1)) * n) / 2
+    h = h + jump * np.maximum(ROUNDING - np.abs(past_zero - place), 0) ** 2 / (4 * ROUNDING)
     return np.asarray(np.sign(v) * h / 2)
