@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ergowave.pipeline import Study, open_estimates, open_paths
+from ergowave.pipeline.display.listener import Listener
 from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import scheme_named
 
@@ -30,6 +31,14 @@ ENDLESS = {
     "time": {"end": 8000, "record_every": 4, "snapshot_every": 4},
 }
 """A run of minutes, for tests that stop it at its first receipt."""
+
+
+class Recorder(Listener):
+    """Keeps what a run says."""
+
+    def __init__(self):
+        self.notes, self.warnings = [], []
+        self.note, self.warn = self.notes.append, self.warnings.append
 
 
 def sections(**changes):

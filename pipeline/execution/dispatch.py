@@ -45,7 +45,7 @@ class _Pending:
 
 def dispatch(
     chains: list[list[Bundle]],
-    start: Callable[[Bundle], Future[None]],
+    start: Callable[[Bundle], Future[bool]],
     executor: Executor,
     listener: Listener,
     deadline: float = float("inf"),
@@ -59,6 +59,9 @@ def dispatch(
     done, and gets its last tries alone. `beside` is the seconds of work before and after these
     chains, which the reported progress includes. A death does not count against a bundle that has
     saved more work since the last one, as when jobs expire sooner than it ends.
+
+    A bundle's result is true if it stopped at the deadline. Only the driver's clock counts, so the
+    bundle is started again if that has time left, as after the driver's machine has slept.
     """
     ready = [
         _Pending(-sum(batch.seconds for batch in chain), number, list(chain))
@@ -66,7 +69,7 @@ def dispatch(
     ]
     heapq.heapify(ready)
     suspects: list[_Pending] = []
-    flying: dict[Future[None], _Pending] = {}
+    flying: dict[Future[bool], _Pending] = {}
     given_up, done = [], beside[0]
     last = done - sum(pending.urgency for pending in ready)
     total = last + beside[1]
@@ -86,6 +89,9 @@ def dispatch(
                     if (saved := saved_by(pending.chain[0])) - pending.saved:
                         pending.setbacks["losses"] = 0
                     pending.saved = saved
+                if error is None and future.result():
+                    heapq.heappush(ready, pending)
+                    continue
                 if error is None or isinstance(error, FailedPathsError):
                     seconds = pending.chain.pop(0).seconds
                     pending.urgency, done = pending.urgency + seconds, done + seconds
@@ -97,7 +103,7 @@ def dispatch(
                     suspects.append(pending)
                 elif pending.chain:
                     heapq.heappush(ready, pending)
-                listener.progress(min(done, last) if ready or suspects or flying else last, total)
+            listener.progress(min(done, last) if ready or suspects or flying else last, total)
         wait(flying, _GRACE_SECONDS)  # past the deadline, they stop by themselves
     finally:
         for future in flying:

@@ -18,6 +18,7 @@ from ..store.formats import FORMAT_VERSION, MIGRATIONS
 from ..store.history import remember
 from ..store.location import explaining_disk_errors
 from ..store.progress import Damage, Progress, verify
+from ..worker.deadline import Deadline
 from ..worker.job import Job
 from ..worker.journal import JOURNAL
 from .acceptance import Accepted
@@ -188,10 +189,9 @@ class _Filling:
         self.given_up += [(batch, _UNSEEN) for batch in unseen]
 
     def _dispatch(self, chains: list[list[Bundle]], later: float) -> list[tuple[Bundle, str]]:
-        stop_time = time.time() + self.deadline - time.monotonic()
-
-        def start(bundle: Bundle) -> Future[None]:
-            return self.executor.submit(*task_for(bundle, self.jobs, self.manifests, stop_time))
+        def start(bundle: Bundle) -> Future[bool]:
+            deadline = Deadline(self.deadline)
+            return self.executor.submit(*task_for(bundle, self.jobs, self.manifests, deadline))
 
         beside, self.seconds = (self.seconds, later), self.seconds + _seconds(chains)
         saved = partial(saved_by, jobs=self.jobs, manifests=self.manifests)

@@ -1,6 +1,5 @@
 """From a bundle of batches to the task that a worker is sent, and its name."""
 
-import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -17,6 +16,7 @@ from ..store.extension import Extension
 from ..store.manifest import Manifest, rows_of
 from ..store.tiles import Tiles
 from ..study.schema import with_keys
+from ..worker.deadline import Deadline
 from ..worker.job import Job, code_version, journal_for
 from ..worker.outbox import Outbox
 from ..worker.paths_batch import run_batch
@@ -49,14 +49,14 @@ def job_for(point: Extension, token: str, lag: float) -> Job:
 
 
 def task_for(
-    bundle: Bundle, jobs: Sequence[Job], manifests: Sequence[Manifest], stop_time: float
-) -> tuple[Callable[[], None], str]:
+    bundle: Bundle, jobs: Sequence[Job], manifests: Sequence[Manifest], deadline: Deadline
+) -> tuple[Callable[[], bool], str]:
     """The function that computes a bundle on a worker, and its name for people.
 
     `jobs` and `manifests` have an entry for each point.
     """
     batches = bundle.batches
-    parts = [_part(b, jobs[b.point], manifests[b.point], stop_time) for b in batches]
+    parts = [_part(b, jobs[b.point], manifests[b.point], deadline) for b in batches]
     name = label(manifests[batches[0].point], batches[0])
     if batches[1:]:
         name += f" and {len(batches) - 1} more"
@@ -65,18 +65,18 @@ def task_for(
     return partial(_work, name, parts), name
 
 
-def _part(batch: Batch, job: Job, manifest: Manifest, stop_time: float) -> Part:
+def _part(batch: Batch, job: Job, manifest: Manifest, deadline: Deadline) -> Part:
     e, tiles = manifest.ensembles[batch.ensemble], batch.tiles
     seeds = {t.block: manifest.seeds_of(e)[t.block * e.block :][: e.block] for t in tiles}
     match e:
         case SimulatedPaths():
-            return partial(run_batch, job, e, tiles, seeds, stop_time)
+            return partial(run_batch, job, e, tiles, seeds, deadline)
         case RotatedWindows():
             rows = rows_of(manifest.seeds_of(e), manifest.seeds) if e.own_seeds else None
             main = Tiles(job.location, manifest.ensembles[e.follows], complete=True, rows=rows)
             return partial(run_rotated, job, e, main, tiles, seeds)
         case Replay():
-            return partial(run_replay, job, e, manifest.paths[e.follows], tiles, seeds, stop_time)
+            return partial(run_replay, job, e, manifest.paths[e.follows], tiles, seeds, deadline)
         case RunningAverages():
             return partial(run_averages, job, e, manifest.ensembles[e.follows], tiles)
     raise TypeError(f"no worker computes a {type(e).__name__}")
@@ -92,10 +92,15 @@ def saved_by(bundle: Bundle, jobs: Sequence[Job], manifests: Sequence[Manifest])
     return {name for journal in journals if journal for name in journal.names()}
 
 
-def _work(name: str, parts: list[Part]) -> None:
-    with contextlib.suppress(OutOfTimeError), Outbox() as outbox:  # the receipts will tell
-        if failed := sum(part(outbox) or 0 for part in parts):
-            raise FailedPathsError(f"{failed} path(s) of {name} ended early")
+def _work(name: str, parts: list[Part]) -> bool:
+    """Compute the parts, and return whether the deadline has cut them short."""
+    try:
+        with Outbox() as outbox:
+            if failed := sum(part(outbox) or 0 for part in parts):
+                raise FailedPathsError(f"{failed} path(s) of {name} ended early")
+    except OutOfTimeError:
+        return True
+    return False
 
 
 def label(manifest: Manifest, batch: Batch) -> str:

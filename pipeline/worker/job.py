@@ -1,7 +1,6 @@
 """What a worker is told of a run, and its checks that it is fit for the work and still wanted."""
 
 import hashlib
-import math
 import socket
 import time
 from collections.abc import Callable
@@ -9,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
 
-from ergowave import solver
+from ergowave import pipeline, solver
 from ergowave.solver.facts.record import Facts
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.problem.conventions import Conventions
@@ -26,13 +25,21 @@ from ..store.manifest import package_versions
 from ..store.skeleton import load_mesh
 from ..study import Study
 from ..study.fingerprints import matches, on_fixed_probes
+from .deadline import Deadline
 from .journal import Journal
 
 
 @cache
 def code_version() -> str:
-    """The release, and a digest of the solver: two commits can share a version number."""
-    sources = sorted(Path(solver.__file__).parent.rglob("*.py"))
+    """The release, and a digest of the code that workers run: two commits can share a version."""
+    folders = [Path(package.__path__[0]) for package in (solver, pipeline)]
+    # Hidden files, such as those that macOS and Jupyter leave beside the sources, are no code.
+    sources = [
+        path
+        for folder in folders
+        for path in sorted(folder.rglob("*.py"))
+        if not any(part.startswith(".") for part in path.relative_to(folder).parts)
+    ]
     text = "".join(path.read_text(encoding="utf-8") for path in sources)
     return f"{package_versions()['ergowave']}+{hashlib.sha256(text.encode()).hexdigest()[:8]}"
 
@@ -121,12 +128,12 @@ def model_of(job: Job) -> Model:
     return job.study.model(domain, job.control, job.conventions)
 
 
-def vigil(job: Job, stop_time: float = math.inf) -> Callable[[], None]:
-    """Return a check to call often, which raises past `stop_time` or once the run is gone."""
+def vigil(job: Job, deadline: Deadline | None = None) -> Callable[[], None]:
+    """Return a check to call often, which raises past the deadline or once the run is gone."""
     check_claim = _at_most_every(1.0, lambda: check_worker(job, patience=2))
 
     def still_wanted() -> None:
-        if time.time() > stop_time:
+        if deadline and deadline.seconds_left < 0:
             raise OutOfTimeError()
         check_claim()
 

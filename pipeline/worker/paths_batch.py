@@ -15,6 +15,7 @@ from ..planning.batches import Tile
 from ..planning.kinds import SimulatedPaths
 from ..planning.roles import StudyStart
 from ..store.tiles import FAILED, RECORDS, SEEDS, Tiles
+from .deadline import Deadline
 from .job import Job, check_worker, journal_for, model_of, vigil
 from .journal import CHECKPOINT_SECONDS, SLICE_SECONDS, Advance, Journal, join
 from .outbox import Outbox
@@ -39,16 +40,16 @@ def run_batch(
     ensemble: SimulatedPaths,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
-    stop_time: float,
+    deadline: Deadline,
     outbox: Outbox,
 ) -> int:
     """Compute tiles, given the seeds of each block. Returns how many paths have failed.
 
     Running a batch again, even at the same time, writes the same bytes. Raises OutOfTimeError
-    once this machine's clock passes `stop_time`.
+    once the deadline has passed.
     """
     check_worker(job)
-    writer = _Writer(job, ensemble, stop_time, outbox)
+    writer = _Writer(job, ensemble, deadline, outbox)
     failed = {tile.block: writer.fill(tile, seeds[tile.block][: tile.seeds]) for tile in tiles}
     return sum(failed.values())
 
@@ -57,9 +58,9 @@ class _Writer:
     """Computes tiles of one ensemble, and sends them to the store with regular checkpoints."""
 
     def __init__(
-        self, job: Job, ensemble: SimulatedPaths, stop_time: float, outbox: Outbox
+        self, job: Job, ensemble: SimulatedPaths, deadline: Deadline, outbox: Outbox
     ) -> None:
-        self.still_wanted, self.outbox = vigil(job, stop_time), outbox
+        self.still_wanted, self.outbox = vigil(job, deadline), outbox
         self.job, self.ensemble, self.tiles = job, ensemble, Tiles(job.location, ensemble)
         self.integrator = integrator_for(ensemble, model_of(job))
         self.sent: dict[tuple[int, int], Floats] = {}

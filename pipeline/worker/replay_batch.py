@@ -18,6 +18,7 @@ from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
 from ..planning.kinds import Replay, RunningAverages, SimulatedPaths
 from ..store.tiles import Tiles
+from .deadline import Deadline
 from .job import Job, check_worker, journal_for, model_of, vigil
 from .journal import Advance, join
 from .outbox import Outbox
@@ -33,12 +34,12 @@ def run_replay(
     source: SimulatedPaths,
     tiles: Sequence[Tile],
     seeds: Mapping[int, Integers],
-    stop_time: float,
+    deadline: Deadline,
     outbox: Outbox,
 ) -> None:
     """Run tiles of `source` again for the later observables, given the seeds of each block."""
     check_worker(job)
-    replayer, target = _Replayer(job, e, source, vigil(job, stop_time)), Tiles(job.location, e)
+    replayer, target = _Replayer(job, e, source, vigil(job, deadline)), Tiles(job.location, e)
     for tile in tiles:
         journal = journal_for(job, e, tile)
         advance = partial(journal.advance, replayer.advance) if journal else replayer.advance
