@@ -21,7 +21,7 @@ ROOT_COPY = "root-copy"
 
 _ROOT, _COPY = "zarr.json", f"{ROOT_COPY}/zarr.json"
 _CELL = re.compile(r"N\d+-tau\d+_\d+")
-_HARMLESS = {CLAIM, LIMIT_STORE, ".DS_Store", "lost+found"}
+_HARMLESS = {CLAIM, LIMIT_STORE}
 _HEAD_BYTES = 256  # they hold the format and the checksum
 _MOST_READS = 20  # a command changes the root a few times, so this outlasts several in a row
 

@@ -37,7 +37,7 @@ from .catalog_files import find_catalog
 from .extension import Extension
 from .location import Location
 from .manifest import Catalog, Manifest, group_for, package_versions
-from .skeleton import eigenvector_digest, load_mesh, mesh_digest
+from .skeleton import eigenvector_digest, is_stored_mesh, load_mesh
 
 _OCTAVES_OF_UNIT_1 = 5
 """Within so many octaves of the relaxation time, a unit of 1 costs no more and leaves room."""
@@ -246,7 +246,7 @@ def _stored_geometry(location: Location, stored: Manifest, domain: Domain) -> Do
     """The domain that the store was made on. A mesh that has changed since is refused."""
     if not stored.mesh_modes:
         return stored.study.domain()
-    if mesh_digest(domain) == stored.mesh_digests[0]:
+    if is_stored_mesh(location, stored, domain):
         return domain
     advice = "undo the change, or name a new store"
     if stored.stored_format == 1:

@@ -4,11 +4,11 @@ import contextlib
 import errno
 import math
 import os
+import re
 import shutil
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import islice
@@ -18,7 +18,7 @@ from typing import Any, TypeVar
 from ergowave.solver.basics.errors import InputError
 
 from ..run_errors import DamagedStoreError, RunError
-from .bucket import Bucket
+from .bucket import Bucket, at_once
 
 T = TypeVar("T")
 Store = str | os.PathLike[str]
@@ -27,8 +27,12 @@ Store = str | os.PathLike[str]
 CLAIM = "claim"
 """The group that exists while a driver works on the store. It also holds unfinished writes."""
 
-_WRITERS = 8  # threads for transfers that go together
 _OPEN_FILES = 48  # how many files are open at once, to be flushed together
+_LITTER = re.compile(
+    r"\._.*|\.nfs\w+|\.fuse_hidden\w+|\.DS_Store|\.directory|\.ipynb_checkpoints|Thumbs\.db"
+    r"|desktop\.ini|@eaDir|lost\+found"
+)
+"""The names that file systems and file managers put into folders, which are nobody's data."""
 
 
 def _write_durably(root: Path, files: Mapping[str, bytes]) -> None:
@@ -57,12 +61,6 @@ def _write_durably(root: Path, files: Mapping[str, bytes]) -> None:
         with contextlib.suppress(OSError):  # some file systems cannot flush a folder
             os.fsync(descriptor)
         os.close(descriptor)
-
-
-def together(transfers: Iterable[Callable[[], T]]) -> list[T]:
-    """Run reads or writes on several threads, in any order, since they mostly wait."""
-    with ThreadPoolExecutor(_WRITERS) as pool:
-        return [future.result() for future in [pool.submit(each) for each in transfers]]
 
 
 @dataclass(frozen=True)
@@ -135,6 +133,13 @@ class Location:
                 raise
             return None
 
+    def each(self, reads: Iterable[Callable[[], T]]) -> list[T]:
+        """Make several reads: at once from a bucket, and in turn from a folder."""
+        return [read() for read in reads] if self.folder else at_once(reads)
+
+    def get_all(self, keys: Collection[str]) -> dict[str, bytes | None]:
+        return dict(zip(keys, self.each(partial(self.get, key) for key in keys), strict=True))
+
     def put(self, key: str, content: bytes) -> None:
         if self.folder:
             _write_durably(self.folder, {self.from_root(key): content})
@@ -144,7 +149,7 @@ class Location:
     def put_all(self, files: Iterable[tuple[str, bytes]]) -> None:
         """Write several files in any order, which is faster than one by one."""
         if not self.folder:
-            together(partial(self.put, *file) for file in files)
+            at_once(partial(self.put, *file) for file in files)
             return
         rest = ((self.from_root(key), content) for key, content in files)
         while some := dict(islice(rest, _OPEN_FILES)):
@@ -168,11 +173,12 @@ class Location:
     def children(self, group: str = "") -> set[str]:
         group = self.from_root(group)
         try:
-            if self.folder:
-                return set(os.listdir(f"{self.url}/{group}"))
-            return self.bucket.children(group)
+            names = (
+                os.listdir(f"{self.url}/{group}") if self.folder else self.bucket.children(group)
+            )
         except FileNotFoundError:
             return set()
+        return {name for name in names if not _LITTER.fullmatch(name)}
 
     @property
     def free_bytes(self) -> float:

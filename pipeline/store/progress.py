@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -36,11 +36,13 @@ class Progress:
     @classmethod
     def read(cls, location: Location, manifest: Manifest) -> "Progress":
         location = location.within(manifest.group)
-        receipts = {}
-        for name, e in manifest.ensembles.items():
-            tiles = Tiles(location, e)
-            receipts[name] = tiles.no_receipts() if name in manifest.emptied else tiles.receipts()
-        return cls(location, manifest, receipts)
+
+        def receipts_of(name: str) -> Integers:
+            tiles = Tiles(location, manifest.ensembles[name])
+            return tiles.no_receipts() if name in manifest.emptied else tiles.receipts()
+
+        receipts = location.each(partial(receipts_of, name) for name in manifest.ensembles)
+        return cls(location, manifest, dict(zip(manifest.ensembles, receipts, strict=True)))
 
     @cached_property
     def facts(self) -> Facts:
@@ -164,19 +166,22 @@ def tiles_of(location: Location, manifest: Manifest, name: str, complete: Contai
 
 def verify(tiles: Tiles, places: list[list[int]]) -> list[Damage]:
     """Read every chunk of these tiles."""
+    checks = (partial(_damage_to, tiles, block, span) for block, span in places)
+    return [damage for found in tiles.location.each(checks) for damage in found]
+
+
+def _damage_to(tiles: Tiles, block: int, span: int) -> list[Damage]:
+    try:
+        receipt = tiles.receipt(block, span, least=(1, 1))  # a drop may have just taken it
+    except DamagedStoreError as error:
+        return [(tiles.ensemble.name, block, span, str(error))]
     found = []
-    for block, span in places:
+    for array in (*tiles.ensemble.widths, "checkpoint"):
         try:
-            receipt = tiles.receipt(block, span, least=(1, 1))  # a drop may have just taken it
+            if array == "checkpoint":
+                tiles.checkpoint(block, span, receipt[SEEDS])
+            else:
+                tiles.read(array, block, span, receipt)
         except DamagedStoreError as error:
             found.append((tiles.ensemble.name, block, span, str(error)))
-            continue
-        for array in (*tiles.ensemble.widths, "checkpoint"):
-            try:
-                if array == "checkpoint":
-                    tiles.checkpoint(block, span, receipt[SEEDS])
-                else:
-                    tiles.read(array, block, span, receipt)
-            except DamagedStoreError as error:
-                found.append((tiles.ensemble.name, block, span, str(error)))
     return found

@@ -79,7 +79,10 @@ def load_group(location: Location, group: str) -> tuple[Variables, dict[str, Any
     try:
         attributes = read_attributes(location, group) or {}
         seal = attributes.pop("seal")
-        files = {key: location.get(f"{group}/{key}") or b"" for key in seal["files"]}
+        files = {
+            key.removeprefix(f"{group}/"): content or b""
+            for key, content in location.get_all([f"{group}/{x}" for x in seal["files"]]).items()
+        }
         if _checksum(files, attributes) != seal["checksum"]:
             raise ValueError
         packed = attributes.pop("packed", None)

@@ -15,11 +15,16 @@ import numpy as np
 from ergowave.solver.domains import Domain, Mesh
 
 from ..planning.ensemble import Ensemble
+from ..run_errors import DamagedStoreError
 from .chunks import digest, group_metadata, to_json, whole_array
 from .location import Location
 from .manifest import MESH, Manifest
 from .sealed_groups import load_group, save_group
 from .tiles import tile_metadata
+
+_MESH_ROUNDING = 1e-11
+"""The share of its coordinates by which one mesh may differ between CPUs. A tilted one is laid flat
+along axes that are rounded to 12 digits."""
 
 _MESH_AXES = {
     "vertices": ("vertex", "axis"),
@@ -57,9 +62,10 @@ def _coordinate(name: str, kind: np.dtype[Any], content: bytes) -> dict[str, byt
 
 def outdated(location: Location, manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
     """The files of the skeleton that the point at `location` lacks or has otherwise."""
-    is_new = not location.children()
-    for key, content in skeleton(manifest, domain):
-        found = None if is_new else location.get(key)
+    files = dict(skeleton(manifest, domain))
+    stored = location.get_all(files) if location.children() else {}
+    for key, content in files.items():
+        found = stored.get(key)
         # Eigenvalues may differ in the last bit between machines.
         if found != content and not ("/eigenvalue/c" in key and _nearly(found, content)):
             yield key, content
@@ -85,6 +91,21 @@ def mesh_digest(domain: Domain) -> int:
     """A checksum of the arrays that define the domain's shape."""
     arrays = [array.ravel() for array in domain.geometry_arrays().values()]
     return digest(np.concatenate(arrays or [np.zeros(0)]))
+
+
+def is_stored_mesh(location: Location, manifest: Manifest, domain: Domain) -> bool:
+    """Whether the domain is the store's mesh, but for the rounding of another CPU."""
+    if mesh_digest(domain) == manifest.mesh_digests[0]:
+        return True
+    try:
+        stored = load_mesh(location, manifest.mesh_modes[-1])
+    except DamagedStoreError:
+        return False
+    old, new = stored.geometry_arrays(), domain.geometry_arrays()
+    if old.keys() != new.keys() or not np.array_equal(old["elements"], new["elements"]):
+        return False
+    allowed = _MESH_ROUNDING * np.abs(old["vertices"]).max()
+    return all(np.abs(old[name] - new[name]).max() <= allowed for name in old)
 
 
 def eigenvector_digest(domain: Domain) -> int:

@@ -17,7 +17,7 @@ from ergowave.solver.methods.state import has_failed
 from ..planning.ensemble import Ensemble
 from ..run_errors import DamagedStoreError
 from .chunks import array_metadata, chunk_name, decode, digest, encode, is_chunk_of
-from .location import Location, together
+from .location import Location
 from .meanings import MEANINGS
 
 SEEDS, RECORDS, FAILED, DIGESTS = range(4)
@@ -128,11 +128,7 @@ class Tiles:
 
         named = partial(chunk_name, generation=e.generation)
         places = [p for p in np.ndindex(e.grid) if named(*p, 0) in listed] if listed else []
-        if self.location.folder:
-            for place in places:
-                fetch(*place)
-        else:
-            together(partial(fetch, *place) for place in places)
+        self.location.each(partial(fetch, *place) for place in places)
         table[..., :FAILED] = np.minimum(table[..., :FAILED], full_counts(e))
         return table
 

@@ -1,7 +1,7 @@
 """Abaqus input files. meshio knows few of their elements, and misplaces an assembly's parts."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,6 +19,7 @@ _SOLIDS |= dict.fromkeys([8, 20, 27], "hexahedron")
 _PLANES = {3: "triangle", 6: "triangle", 4: "quad", 8: "quad", 9: "quad"}
 _GENERATORS = {"NGEN", "NFILL", "NCOPY", "NMAP", "ELGEN", "ELCOPY"}
 _MOST_INCLUDES = 8  # within one another
+_REWRITE = "import it in Abaqus/CAE, and write the input file from there"
 
 
 @dataclass
@@ -28,6 +29,19 @@ class _Card:
     keyword: str
     options: dict[str, str]
     lines: list[str] = field(default_factory=list)
+
+    @property
+    def system(self) -> str:
+        """The letter of its nodes' coordinates: R for rectangular, or C for cylindrical."""
+        return self.options.get("SYSTEM", "R").upper()[:1]
+
+    def points(self) -> Floats:
+        """The rectangular coordinates of its nodes. Angles are given in degrees."""
+        given = np.array([[*row, 0, 0][1:4] for row in self.rows()]).reshape(-1, 3)
+        if self.system == "R":
+            return given
+        radius, angle, height = given[:, 0], np.radians(given[:, 1]), given[:, 2]
+        return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
 
     def rows(self) -> list[list[float]]:
         fields = (line.rstrip(", ").upper().replace("D", "E").split(",") for line in self.lines)
@@ -42,10 +56,9 @@ def read_abaqus(path: Path) -> MeshFile:
     current = loose
     for card in _cards(path):
         if card.keyword in _GENERATORS or (card.keyword == "SYSTEM" and card.lines):
-            raise InputError(
-                f"{path} places nodes or elements with *{card.keyword}; import it in Abaqus/CAE, "
-                "and write the input file from there"
-            )
+            raise InputError(f"{path} places nodes or elements with *{card.keyword}; {_REWRITE}")
+        if card.keyword == "NODE" and card.system not in ("R", "C"):
+            raise InputError(f"{path} has nodes with SYSTEM={card.system}; {_REWRITE}")
         if card.keyword == "PART":
             current = parts[card.options["NAME"].upper()] = []
         elif card.keyword == "INSTANCE":
@@ -66,11 +79,23 @@ def read_abaqus(path: Path) -> MeshFile:
 def _lines(path: Path, depth: int = 0) -> Iterator[str]:
     if depth > _MOST_INCLUDES:
         raise InputError(f"{path} includes itself")
-    for line in map(str.strip, path.read_text("utf-8-sig", errors="replace").splitlines()):
+    text = path.read_text("utf-8-sig", errors="replace")
+    for line in _with_whole_keywords(map(str.strip, text.splitlines())):
         if included := re.match(r'\*include\s*,\s*input\s*=\s*"?([^",]+)', line, re.IGNORECASE):
             yield from _lines(path.parent / included[1], depth + 1)
-        elif line and not line.startswith("**"):
+        else:
             yield line
+
+
+def _with_whole_keywords(lines: Iterable[str]) -> list[str]:
+    """Drop comments, and join a keyword line that ends in a comma to the options on the next."""
+    found = [""]
+    for line in (line for line in lines if line and not line.startswith("**")):
+        if found[-1].startswith("*") and found[-1].endswith(",") and line[0].isalpha():
+            found[-1] += line
+        else:
+            found.append(line)
+    return found[1:]
 
 
 def _cards(path: Path) -> list[_Card]:
@@ -90,8 +115,8 @@ def _cards(path: Path) -> list[_Card]:
 
 def _piece(cards: list[_Card]) -> MeshFile:
     """The nodes and the elements that the cards of one part define."""
-    rows = [row for card in cards if card.keyword == "NODE" for row in card.rows()]
-    index = {int(row[0]): i for i, row in enumerate(rows)}
+    nodal = [card for card in cards if card.keyword == "NODE"]
+    index = {int(row[0]): i for i, row in enumerate(row for card in nodal for row in card.rows())}
     cells = []
     for card in (card for card in cards if card.keyword == "ELEMENT"):
         kind = card.options["TYPE"].upper()
@@ -103,7 +128,7 @@ def _piece(cards: list[_Card]) -> MeshFile:
             cells.append(Cells(shape, np.array(nodes, dtype=np.int64)))
         else:  # of these only the name matters
             cells.append(Cells("line" if _LOWER.match(kind) else kind, np.zeros((1, 0), np.int64)))
-    return MeshFile(np.array([[*row, 0, 0][1:4] for row in rows]).reshape(-1, 3), cells)
+    return MeshFile(np.concatenate([np.zeros((0, 3)), *(card.points() for card in nodal)]), cells)
 
 
 def _moved(points: Floats, moves: list[list[float]]) -> Floats:

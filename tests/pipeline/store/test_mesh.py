@@ -10,6 +10,7 @@ import skfem
 import skfem.io.meshio
 from helpers import assert_same_bits, study, study_file, write_mesh
 from scipy.sparse.linalg import eigsh
+from scipy.spatial.transform import Rotation
 from scipy.special import jn_zeros
 
 from ergowave.pipeline import Study, estimate, on_grid, open_paths, run, write_report
@@ -189,3 +190,19 @@ def test_a_slow_eigenproblem_is_named_while_it_runs(tmp_path, monkeypatch):
     monkeypatch.setattr("scipy.sparse.linalg.eigsh", slow)
     check(on_mesh(write_mesh(tmp_path / "drum.msh", skfem.MeshTri.init_circle(3)), 2), listener)
     assert heard.is_set()
+
+
+def test_a_mesh_that_another_cpu_rounds_otherwise_is_the_same_mesh(tmp_path):
+    """A tilted mesh is laid flat by BLAS. Moving its nodes by an ulp has the same effect."""
+    square, turn = skfem.MeshTri().refined(2), Rotation.from_rotvec([0.3, 0.5, 0.1])
+    points = turn.apply(np.pad(square.p.T, [(0, 0), (0, 1)]))
+
+    def run_with(points, modes):
+        meshio.write_points_cells(tmp_path / "tilted.vtu", points, [("triangle", square.t.T)])
+        run(on_mesh(tmp_path / "tilted.vtu", modes), tmp_path / "s", analysis=False)
+
+    run_with(points, 2)
+    run_with(np.nextafter(points, 9), [2, 3])
+    assert open_paths(tmp_path / "s").sizes["modes"] == 2
+    with pytest.raises(InputError, match="another mesh"):
+        run_with(points * (1 + 1e-9), [2, 3])

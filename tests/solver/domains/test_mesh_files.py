@@ -282,3 +282,24 @@ def test_what_is_no_mesh_names_the_way_to_one(tmp_path):
     (tmp_path / "square.h5").unlink()
     with pytest.raises(InputError, match=r"square\.h5, which is missing"):
         read_mesh(tmp_path / "square.xdmf")
+
+
+def quarter_annulus(path, keyword):
+    """Between the radii 1 and 2, with nodes given by radius and degrees."""
+    mesh = skfem.MeshTri.init_tensor(np.linspace(1, 2, 5), np.linspace(0, 90, 31))
+    path.write_text(
+        f"{keyword}\n{rows(numbered(mesh.p.T), ', ')}"
+        f"*Element,\n** a comment\n  type=CPS3,\nelset=all,\n{rows(numbered(mesh.t.T + 1), ', ')}"
+    )
+    return path
+
+
+@pytest.mark.parametrize("keyword", ["*NODE, SYSTEM=C", "*Node, nset=all,\n system = c"])
+def test_abaqus_nodes_in_cylindrical_coordinates(tmp_path, keyword):
+    mesh = read_mesh(quarter_annulus(tmp_path / "ring.inp", keyword))
+    assert mesh.volume == pytest.approx(3 * np.pi / 4, rel=1e-3)
+
+
+def test_abaqus_nodes_in_spherical_coordinates_are_refused(tmp_path):
+    with pytest.raises(InputError, match="SYSTEM=S; import it"):
+        read_mesh(quarter_annulus(tmp_path / "ring.inp", "*NODE, SYSTEM=S"))
