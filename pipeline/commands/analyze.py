@@ -7,6 +7,7 @@ from ergowave.solver.readers.times import Time
 
 from ..analysis.stored import computed, save
 from ..display.listener import Listener
+from ..display.patience import keeping_informed
 from ..execution.clusters import Compute
 from ..run_errors import DamagedStoreError, RunError
 from ..store.catalog_files import read_catalog, read_steadily
@@ -36,7 +37,7 @@ def analyze(
         return Outcome(location, points, failures, estimates)
 
     try:
-        with compute.executor(listener) as executor:
+        with keeping_informed(listener), compute.executor(listener) as executor:
             outcome = read_steadily(location, analysed)
     except DamagedStoreError as error:
         raise DamagedStoreError(f"{error}; `ergowave run` repairs the store") from None

@@ -15,6 +15,7 @@ from ..display.listener import Listener
 from ..display.patience import keeping_informed
 from ..execution.clusters import Compute
 from ..execution.executor import Executor
+from ..execution.open_files import raise_limit
 from ..filling.acceptance import Accepted, accept
 from ..run_errors import AFTER_A_BLOW_UP, RunError
 from ..store.extension import Extension
@@ -156,6 +157,7 @@ def carry_out(
 
     It raises InputError before anything starts, or RunError if the work cannot go on.
     """
+    raise_limit()
     arguments = request.location, request.extend, listener, compute.local_workers, request.purpose
     with keeping_informed(listener), accept(*arguments) as accepted:
         outcome = request.without_workers(accepted, listener)

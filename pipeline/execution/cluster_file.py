@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from ergowave.solver.basics.activity import waiting_for
 from ergowave.solver.basics.errors import InputError, blame, suggestion
 
 from ..display.listener import Listener
@@ -35,6 +36,8 @@ def read_cluster_file(path: Path) -> dict[str, Any]:
         kind, options = _cluster_class(str(settings.get("class", ""))), settings.get("options", {})
         if _is_from("dask_kubernetes", kind):
             options = kubernetes.for_one_run(options, path.parent)
+            if "adapt" in settings:
+                settings["adapt"] = kubernetes.both_bounds(settings["adapt"])
         return settings | {"class": kind, "options": options}
 
 
@@ -71,21 +74,32 @@ def _cluster_class(name: str) -> Any:
 
 @contextlib.contextmanager
 def started(
-    settings: dict[str, Any], workers: int | None, listener: Listener
+    settings: dict[str, Any], workers: int | None, listener: Listener, timeout: float
 ) -> Iterator[tuple[Any, Callable[[], None]]]:
-    """Start the cluster. Yield it, and a check that raises once it gives up on getting workers."""
+    """Start the cluster. Yield it, and a check that raises once it gives up on getting workers.
+
+    On Kubernetes the scheduler is a pod too, for which the `timeout` is the longest wait.
+    """
     kind, options = settings["class"], dict(settings["options"])
     is_queue = _is_from("dask_jobqueue", kind)
     workers, adapt = workers or settings.get("workers"), settings.get("adapt")
     if is_queue and (asked := options.pop("n_workers", 0)) and adapt is None:
         workers = workers or asked
     bounds = {"minimum": workers, "maximum": workers} if workers else adapt
-    try:
-        cluster = kind(**options)
-    except Exception as error:
-        raise InputError(f"cannot start {kind.__name__} with these [options]: {error}") from None
     with contextlib.ExitStack() as stack:
-        stack.callback(_close, cluster)
+        try:
+            if _is_from("dask_kubernetes", kind):
+                cluster = stack.enter_context(kubernetes.running(kind, options, timeout))
+            else:
+                with waiting_for("the cluster to start"):
+                    cluster = kind(**options)
+                stack.callback(_close, cluster)
+        except RunError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"cannot start {kind.__name__} with these [options]: {error}"
+            ) from None
         check: Callable[[], None] = lambda: None  # noqa: E731
         try:
             if is_queue:
@@ -94,7 +108,8 @@ def started(
                 queue.start()
                 check = queue.check
             else:
-                _size(cluster, bounds)
+                with waiting_for("the cluster's workers to start"):
+                    _size(cluster, bounds)
         except InputError:
             raise
         except Exception as error:
@@ -103,7 +118,7 @@ def started(
 
 
 def _close(cluster: Any) -> None:
-    with contextlib.suppress(Exception):
+    with contextlib.suppress(Exception), waiting_for("the cluster to close"):
         cluster.close()
 
 

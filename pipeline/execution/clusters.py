@@ -16,6 +16,7 @@ from ergowave.solver.basics.errors import InputError
 
 from ..display.listener import Listener
 from ..run_errors import RunError
+from . import open_files
 from .cluster_file import read_cluster_file, started
 from .executor import Executor
 
@@ -96,7 +97,7 @@ class Compute:
 
         from .dask import WORKER_TIMEOUT, DaskExecutor
 
-        timeout = WORKER_TIMEOUT
+        timeout, files = WORKER_TIMEOUT, open_files.raise_limit()
         if self.client:
             yield DaskExecutor(self.client, listener, timeout)
             return
@@ -106,10 +107,12 @@ class Compute:
             if self.cluster:
                 settings = read_cluster_file(Path(self.cluster))
                 timeout = settings.get("worker_timeout", QUEUE_TIMEOUT)
-                cluster = started(settings, self.workers, listener)
+                timeout = timeout if self.worker_timeout is None else self.worker_timeout
+                cluster = started(settings, self.workers, listener, timeout)
                 target, options["check_cluster"] = stack.enter_context(cluster)
             elif not self.scheduler:
-                target = stack.enter_context(_local(self.local_workers, self.dashboard))
+                workers = self._workers_within(files, listener)
+                target = stack.enter_context(_local(workers, self.dashboard))
             try:
                 client = distributed.Client(target, set_as_default=False, timeout=20)
             except (OSError, RuntimeError, TypeError, ValueError) as error:
@@ -120,6 +123,22 @@ class Compute:
             stack.callback(client.close, timeout=5)
             timeout = timeout if self.worker_timeout is None else self.worker_timeout
             yield DaskExecutor(client, listener, timeout, **options)
+
+    def _workers_within(self, files: int, listener: Listener) -> int:
+        """The local workers to start. Those that were not asked for give way to the limit."""
+        wanted, most = self.local_workers, open_files.workers_within(files)
+        if wanted <= most:
+            return wanted
+        cause = (
+            f"{wanted} worker(s) need about {open_files.files_for(wanted)} open files, and the "
+            f"hard limit (`ulimit -Hn`) is {files}"
+        )
+        if most < 1:
+            raise InputError(f"{cause}; have it raised, or pass --no-prefect --workers 1")
+        if self.workers:
+            raise InputError(f"{cause}; have it raised, or pass --workers {most}")
+        listener.warn(f"{cause}. Going on with {most}.")
+        return most
 
 
 @contextlib.contextmanager

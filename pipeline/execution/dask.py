@@ -12,6 +12,8 @@ from typing import Any, TypeVar
 
 import distributed
 
+from ergowave.solver.basics.activity import waiting_for
+
 from ..display.listener import Listener
 from ..display.units import size
 from ..run_errors import RunError, UnfitWorkerError, UnreadyWorkerError, WorkerLostError
@@ -22,6 +24,8 @@ from .roster import Roster
 T = TypeVar("T")
 WORKER_TIMEOUT = 60.0  # the default wait for a worker, in seconds
 _REEXAMINE_SECONDS = 15.0  # between checks of the workers that were not ready
+_ANSWER_SECONDS = 600.0
+"""The longest wait for the scheduler's answer. Dask gives a silent worker up in half that time."""
 _PAUSING_SHARE = 0.8  # of its memory limit, at which Dask pauses a worker
 _NOBODY = "tcp://127.0.0.1:0"  # no worker has this address
 
@@ -59,14 +63,21 @@ class DaskExecutor(Executor):
         self._said: set[str] = set()
 
     def _workers(self) -> dict[str, int]:
-        """The threads of each worker that has not been found unfit, or paused for its memory."""
+        """The threads of each usable worker, by what the scheduler says now."""
         if time.monotonic() - self._counted > 1:
             try:
                 scheduler: Any = self.client.scheduler
-                known = self.client.sync(scheduler.identity, n_workers=-1)["workers"]
+                with waiting_for("the Dask scheduler to answer"):
+                    known = self.client.sync(
+                        scheduler.identity, n_workers=-1, callback_timeout=_ANSWER_SECONDS
+                    )["workers"]
             except Exception as error:
                 raise RunError("the connection to the Dask scheduler was lost") from error
             self._known, self._counted = known, time.monotonic()
+        return self._usable()
+
+    def _usable(self) -> dict[str, int]:
+        """The threads of each worker that has not been found unfit, or paused for its memory."""
         return {
             worker: about["nthreads"]
             for worker, about in self._known.items()
@@ -76,6 +87,10 @@ class DaskExecutor(Executor):
     @property
     def capacity(self) -> int:
         return max(1, sum(self._workers().values()))
+
+    @property
+    def cores(self) -> int:
+        return sum(self._usable().values())
 
     @property
     def dashboard(self) -> str | None:
@@ -149,9 +164,10 @@ class DaskExecutor(Executor):
         questions = partial(importlib.metadata.version, "ergowave"), partial(_in_thread, hasty)
         for question in questions:
             workers = list(self._workers())
-            answers = (
-                self.client.run(question, workers=workers, on_error="return") if workers else {}
-            )
+            with waiting_for("the workers to answer"):
+                answers = (
+                    self.client.run(question, workers=workers, on_error="return") if workers else {}
+                )
             for worker, answer in answers.items():
                 if isinstance(answer, UnfitWorkerError):
                     self._unfit[worker] = answer

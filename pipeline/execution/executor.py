@@ -39,6 +39,11 @@ class Executor:
         return self._threads
 
     @property
+    def cores(self) -> int:
+        """How many cores were at hand when they were last counted. Any thread may ask."""
+        return self._threads
+
+    @property
     def dashboard(self) -> str | None:
         """The address of a page that shows the workers."""
         return None

@@ -6,31 +6,26 @@ still waiting, and never replaces one that has ended.
 
 import asyncio
 import contextlib
-import getpass
 import itertools
 import math
 import time
-from dataclasses import dataclass
 from typing import Any
 
+from ergowave.solver.basics.activity import waiting_for
 from ergowave.solver.basics.errors import InputError
 
 from ..display.listener import Listener
 from ..run_errors import RunError
+from .queue_commands import QueuedJob, listed_by, submit
 
 _TICK_SECONDS = 1.0  # between two looks at the backlog
 _RESTART_SECONDS = 15.0  # for a job's workers to come back, before it counts as ended
 _ASK_SECONDS = 15.0  # between questions to the queue, and after it has refused a job
 _SURPLUS_SECONDS = 60.0  # for which a job must be surplus, before it is cancelled
-_MOST_FALSE_STARTS = 3  # jobs in a row that end without a worker, before the run stops
-
-
-@dataclass
-class _Job:
-    handle: Any
-    submitted: float
-    last_seen: float | None = None
-    """When it last had a worker, if ever."""
+_LONGEST_PAUSE = 600.0
+"""While jobs end without a worker, the pause before new ones doubles, up to so many seconds."""
+_MOST_FALSE_STARTS = 3
+"""So many jobs that end without a worker are no accident."""
 
 
 class JobQueue:
@@ -44,29 +39,35 @@ class JobQueue:
         sample = self._handle("sample")
         self.threads = sample.worker_processes * sample.worker_process_threads
         self.least, self.most = _job_bounds(bounds, sample)
-        self.is_slurm = "sbatch" in str(sample.submit_command)
-        self.jobs: dict[str, _Job] = {}
+        self.logs = sample.log_directory or "the queue's output files"
+        self.jobs: dict[str, QueuedJob] = {}
         self._numbers = itertools.count()
-        self._asked = self._refused = -math.inf
-        self._needed_at = time.monotonic()
+        self._asked = self._paused_until = -math.inf
+        self._needed_at, self._pause = time.monotonic(), 0.0
         self._false_starts = 0
+        self._has_worked = self._has_refused = False
         self._keeper: asyncio.Future[None] | None = None
         self._closing = False
 
     def start(self) -> None:
         """Submit the first job and begin to keep the queue. Raises if that job is refused."""
-        self.cluster.sync(self._start)
+        with waiting_for("the queue to take the first job"):
+            self.cluster.sync(self._start)
 
     def check(self) -> None:
-        """Raise if keeping the queue has failed, or if jobs keep ending without a worker."""
+        """Raise if keeping the queue has failed, or if every job has ended without a worker."""
         if self._keeper and self._keeper.done():
             self._keeper.result()
-        if self._false_starts >= _MOST_FALSE_STARTS:
-            logs = self._handle("sample").log_directory or "the queue's output files"
+        if self._seems_broken and not self.jobs:
             raise RunError(
-                f"{self._false_starts} jobs in a row ended before a worker had joined; see {logs}. "
+                f"all {self._false_starts} jobs ended before a worker had joined; see {self.logs}. "
                 "The nodes need this Python environment, and a route to this machine"
             )
+
+    @property
+    def _seems_broken(self) -> bool:
+        """Whether jobs only ever die. One worker is enough to show that a node is at fault."""
+        return self._false_starts >= _MOST_FALSE_STARTS and not self._has_worked
 
     def close(self) -> None:
         with contextlib.suppress(Exception):
@@ -85,15 +86,16 @@ class JobQueue:
         self._closing = True
         if self._keeper:  # it may be in the middle of a submission
             await asyncio.wait([self._keeper], timeout=5)
+            self._keeper.cancel()
+            await asyncio.wait([self._keeper], timeout=1)
         await asyncio.gather(*map(self._cancel, list(self.jobs)))
 
     async def _submit(self) -> None:
-        handle = self._handle(name := f"ergowave-{next(self._numbers)}")
-        await handle.start()
-        self.jobs[name] = _Job(handle, time.monotonic())
+        name = f"ergowave-{next(self._numbers)}"
+        self.jobs[name] = await submit(self._handle(name))
 
     async def _cancel(self, name: str) -> None:
-        await self.jobs.pop(name).handle.close()
+        await self.jobs.pop(name).cancel()
 
     async def _keep(self) -> None:
         while not self._closing:
@@ -117,41 +119,54 @@ class JobQueue:
         return found
 
     async def _drop_ended(self) -> None:
-        now, workers = time.monotonic(), self._workers()
-        empty = [name for name in self.jobs if not workers[name]]
-        for name in self.jobs.keys() - empty:
-            self.jobs[name].last_seen, self._false_starts = now, 0
-        listed = await self._listed() if empty else None
-        for name in empty:
-            job = self.jobs[name]
-            has_left = listed is not None and job.handle.job_id not in listed
-            if job.last_seen is None and has_left:
-                self._false_starts += 1
-            if has_left or (job.last_seen is not None and now - job.last_seen > _RESTART_SECONDS):
+        gone = await self._gone_from_the_queue()
+        now, workers, false_starts = time.monotonic(), self._workers(), 0
+        for name, job in list(self.jobs.items()):
+            if workers[name]:
+                if job.last_seen is None:
+                    self._has_worked, self._pause, self._paused_until = True, 0.0, -math.inf
+                job.last_seen = now
+            elif name in gone or now - (job.last_seen or now) > _RESTART_SECONDS:
+                false_starts += job.last_seen is None
                 await self._cancel(name)
+        if false_starts:
+            self._after_false_starts(false_starts)
 
-    async def _listed(self) -> set[str] | None:
-        """The user's jobs in SLURM, when it is time to ask. Other queues are not asked."""
-        if not self.is_slurm or time.monotonic() - self._asked < _ASK_SECONDS:
-            return None
-        self._asked, handle = time.monotonic(), next(iter(self.jobs.values())).handle
-        command = ["squeue", "--noheader", "--all", "--format=%F", f"--user={getpass.getuser()}"]
-        try:
-            return set((await handle._call(command)).split())
-        except (OSError, RuntimeError):
-            return None
+    async def _gone_from_the_queue(self) -> set[str]:
+        """The jobs without a worker that the queue no longer lists, when it is time to ask."""
+        empty = {name: self.jobs[name] for name, found in self._workers().items() if not found}
+        if not empty or time.monotonic() - self._asked < _ASK_SECONDS:
+            return set()
+        self._asked = time.monotonic()
+        gone = set()
+        for command in {job.listing for job in empty.values() if job.listing}:
+            if (listed := await listed_by(command)) is not None:
+                gone |= {name for name, job in empty.items() if job.is_missing(command, listed)}
+        return gone
+
+    def _after_false_starts(self, count: int) -> None:
+        """Slow down, since a bad node is always free and takes every new job."""
+        before, self._false_starts = self._false_starts, self._false_starts + count
+        self._paused_until = time.monotonic() + self._pause
+        self._pause = min(max(2 * self._pause, _ASK_SECONDS), _LONGEST_PAUSE)
+        if before < _MOST_FALSE_STARTS <= self._false_starts and (self.jobs or self._has_worked):
+            self.listener.warn(
+                f"{self._false_starts} jobs have ended before a worker joined; see {self.logs}. "
+                "The run goes on with the others. If one node is at fault, exclude it in the "
+                "cluster file's job_extra_directives."
+            )
 
     async def _grow(self, wanted: int) -> None:
-        while len(self.jobs) < wanted and not self._closing:
-            if time.monotonic() - self._refused < _ASK_SECONDS:
+        while len(self.jobs) < wanted and not (self._closing or self._seems_broken):
+            if time.monotonic() < self._paused_until:
                 return
             try:
                 await self._submit()
             except (OSError, RuntimeError, ValueError) as error:
-                if self._refused == -math.inf:
+                if not self._has_refused:
                     said = " ".join(str(error).rpartition("stderr:")[2].split())
                     self.listener.warn(f"The queue refused a job ({said}). It will be asked again.")
-                self._refused = time.monotonic()
+                self._has_refused, self._paused_until = True, time.monotonic() + _ASK_SECONDS
 
     async def _shrink(self, wanted: int) -> None:
         """Cancel surplus jobs, waiting ones before idle ones.

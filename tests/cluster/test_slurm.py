@@ -55,7 +55,7 @@ def slurm(daemon, free_port, monkeypatch):
         "SlurmdSpoolDir": folder / "spool",
         "SlurmctldPidFile": folder / "controller.pid",
         "SlurmdPidFile": folder / "node.pid",
-        "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=16000",
+        "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=8 RealMemory=64000",
         "PartitionName": f"all Nodes={host} Default=YES State=UP",
     }
     (folder / "slurm.conf").write_text(
@@ -150,6 +150,22 @@ def test_jobs_that_end_at_once_are_reported(slurm, tmp_path):
         start("run", study_file(tmp_path), "--store", "s", *flags, cwd=tmp_path)
     )
     assert (status, "ended before a worker had joined; see slurm-logs" in err) == (1, True)
+
+
+def test_one_job_does_the_work_while_the_others_die_at_once(slurm, long_study, tmp_path):
+    (path, local), store = long_study, tmp_path / "s"
+    bad_node = 'job_script_prologue = ["mkdir first || exit 1"]'
+    changes = {
+        "minimum = 1\nmaximum = 2": "minimum = 20\nmaximum = 20",
+        "# account =": f"{bad_node} #",
+    }
+    flags = "--cluster", cluster_file(tmp_path, **changes), "--no-prefect"
+    status, _, err = finish(start("run", path, "--store", store, *flags, cwd=tmp_path), 600)
+    assert (status, "jobs have ended before a worker joined" in err) == (0, True), err
+    assert_same_bits(store, local)
+    logs = [log.read_text() for log in tmp_path.glob("slurm-logs/*.err")]
+    assert (sum("Registered to" in log for log in logs), len(logs) >= 10) == (1, True)
+    wait_for(lambda: not jobs())
 
 
 def test_ctrl_c_cancels_the_jobs(slurm, tmp_path):

@@ -69,9 +69,31 @@ def test_an_installed_copy_runs(tmp_path, source):
 
 def test_no_minor_release_of_numba_is_admitted_before_it_is_tested():
     required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    (admitted,) = (r.specifier for r in map(Requirement, required) if r.name == "numba")
+    (admitted,) = (
+        r.specifier for r in map(Requirement, required) if r.name == "numba" and not r.marker
+    )
     major, minor = re.search(
         r"^numba==(\d+)\.(\d+)", (ROOT / "constraints.txt").read_text(), re.M
     ).groups()
     assert f"{major}.{minor}" in admitted
     assert f"{major}.{int(minor) + 1}" not in admitted
+
+
+@pytest.mark.parametrize(
+    ("package", "last_wheel", "next_release"),
+    [("numba", "0.62.1", "0.63"), ("netcdf4", "1.7.4", "1.7.6"), ("cryptography", "48.0.1", "49")],
+)
+def test_an_intel_mac_gets_the_last_wheels(package, last_wheel, next_release):
+    required = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    pinned = re.findall(r"^\w.*", (ROOT / "constraints.txt").read_text(), re.M)
+
+    def admits(version, lines, machine):
+        system = {"sys_platform": "darwin", "platform_machine": machine}
+        ours = [r for r in map(Requirement, lines) if r.name.lower() == package]
+        return all(
+            version in r.specifier for r in ours if not r.marker or r.marker.evaluate(system)
+        )
+
+    assert admits(last_wheel, required + pinned, "x86_64")
+    assert not admits(next_release, required, "x86_64")
+    assert admits(next_release, required, "arm64")
