@@ -1,11 +1,7 @@
-# Two deployments, to launch from the UI's form or with `prefect deployment run`:
+# Two deployments, to launch from the UI's form or with `prefect deployment run`. docs/cluster.md,
+# "Launching from the UI", has the commands that start a server, register these and start a worker.
 #
-#   export ERGOWAVE_FOLDER=/where/studies/and/stores/live
-#   prefect work-pool create ergowave --type process
-#   prefect deploy --all --prefect-file deploy/prefect.yaml
-#   prefect worker start --pool ergowave
-#
-# The worker needs Ergowave installed. Relative paths in a run's parameters start at that folder.
+# The worker needs Ergowave installed. Relative paths in a run's parameters start at ERGOWAVE_FOLDER.
 name: ergowave
 
 pull:

@@ -3,49 +3,80 @@
 import contextlib
 import functools
 from collections.abc import Callable
+from concurrent.futures import Future
+from contextvars import ContextVar
 from dataclasses import asdict
 from typing import Any, cast
 
 from prefect import Flow
-from prefect.context import FlowRunContext
+from prefect.client.schemas.objects import State
+from prefect.context import FlowRunContext, TaskRunContext
+from prefect.exceptions import Pause
 from prefect.logging.handlers import APILogWorker
 from prefect.states import Cancelled
+from prefect.utilities.callables import get_call_parameters
 
 from ergowave.pipeline.commands.estimate import LimitRequest
-from ergowave.pipeline.commands.launch import Outcome, Request, Work, carry_out
+from ergowave.pipeline.commands.launch import Outcome, Work, carry_out
 from ergowave.pipeline.commands.run import SweepRequest
 from ergowave.pipeline.commands.studies import study_of
 from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.display.progress_bar import WithBar
 from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.execution.executor import Executor
+from ergowave.pipeline.filling.acceptance import understood_of, warnings_for
 from ergowave.pipeline.limit.across_points import records_of
 from ergowave.pipeline.limit.goal import Goal, seconds_of
 from ergowave.pipeline.store.location import Location
 from ergowave.pipeline.study import Study
 from ergowave.pipeline.study.own_schemes import read_schemes
+from ergowave.pipeline.study.points import abridged
 from ergowave.pipeline.study.text import readable
 
-from .artifacts import publish
+from .card import Card
+from .direct_runs import run_directly
 from .embedded_server import configured_url, embedded
-from .flow_log import CancelledInUIError, FlowLog
+from .flow_log import FlowLog, StoppedInUIError
 from .quiet import quiet_libraries
-from .run_states import ESTIMATE_FLOW, RUN_FLOW
+from .run_states import ESTIMATE_FLOW, RUN_FLOW, name_unless_named
 from .watched import perform_watched
+
+_INTERRUPTED = "the run was interrupted; start it again to go on"
+
+_ENDING: ContextVar[Future[Any]] = ContextVar("ending")
+"""Where a flow that was called directly leaves its result or its error."""
 
 
 class _Flow(Flow[..., Any]):
     """A flow that starts its own server for each call, and stops it, unless one is configured."""
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        with contextlib.ExitStack() as stack:
-            if not FlowRunContext.get():
-                stack.enter_context(quiet_libraries())
-            if not (configured_url() or FlowRunContext.get()):
-                stack.enter_context(stack.enter_context(embedded()).connected())
-            if not FlowRunContext.get():  # while the server is sure to be there
-                stack.callback(APILogWorker.drain_all, timeout=2)
+        if FlowRunContext.get() or TaskRunContext.get():
             return super().__call__(*arguments, **keywords)
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(quiet_libraries())
+            if not configured_url():
+                stack.enter_context(stack.enter_context(embedded()).connected())
+            stack.callback(APILogWorker.drain_all, timeout=2)  # while the server is still there
+            if keywords.get("wait_for"):
+                return super().__call__(*arguments, **keywords)
+            keywords.pop("wait_for", None)
+            return_state = keywords.pop("return_state", False)
+            parameters = get_call_parameters(self.fn, arguments, keywords)
+            return self._outlasting_the_server(parameters, return_state)
+
+    def _outlasting_the_server(self, parameters: dict[str, Any], return_state: bool) -> Any:
+        """Run the flow. What its work gave counts, even if Prefect then fails to record it."""
+        ending: Future[Any] = Future()
+        token = _ENDING.set(ending)
+        try:
+            return run_directly(self, parameters, return_state=return_state)
+        except Exception:
+            if ending.done():
+                return ending.result()
+            raise
+        finally:
+            _ENDING.reset(token)
 
 
 def _flow(name: str) -> Callable[[Callable[..., Any]], _Flow]:
@@ -86,7 +117,7 @@ def run_study(
         >>> run_study("study.toml", "results.zarr")
         {'store': '...results.zarr', 'report': '...results-report.html'}
     """
-    request = SweepRequest(_study(study, schemes), store, batch_size, analysis)
+    request = SweepRequest(_study(study, schemes), _typed(store) or "", batch_size, analysis)
     compute = _compute(workers, scheduler, cluster, worker_timeout)
     return cast(dict[str, Any], _carry_out(request, compute))
 
@@ -128,25 +159,38 @@ def estimate_limit(
         >>> estimate_limit("study.toml", "results.zarr", rtol=0.02, max_time="10s")["converged"]
         True
     """
-    goal = Goal(observable, rtol, atol, seconds_of(max_time, "max_time"))
-    request = LimitRequest(_study(study, schemes), store, goal)
+    goal = Goal(_typed(observable) or "", rtol, atol, seconds_of(_typed(max_time), "max_time"))
+    request = LimitRequest(_study(study, schemes), _typed(store) or "", goal)
     return _carry_out(request, _compute(workers, scheduler, cluster, worker_timeout))
 
 
+def _typed(value: Any) -> Any:
+    """A field of the UI's form, without the newline that Enter leaves. A blank one is None."""
+    return (value.strip() or None) if isinstance(value, str) else value
+
+
 def _study(study: Any, schemes: str | None) -> Study:
-    return study_of(study, read_schemes(schemes) if schemes else None)
+    return study_of(study, read_schemes(_typed(schemes)) if _typed(schemes) else None)
 
 
 def _compute(
     workers: int | None, scheduler: str | None, cluster: str | None, timeout: float | str | None
 ) -> Compute:
-    return Compute(
-        workers, scheduler, cluster, seconds_of(timeout, "worker_timeout"), dashboard=True
-    )
+    seconds = seconds_of(_typed(timeout), "worker_timeout")
+    return Compute(workers, _typed(scheduler), _typed(cluster), seconds, dashboard=True)
 
 
-def _carry_out(request: Request, compute: Compute) -> Any:
+def _log_for(request: SweepRequest | LimitRequest, listener: Listener) -> FlowLog:
+    card = Card(str(Location.of(request.store)), is_search=isinstance(request, LimitRequest))
+    log = FlowLog(listener, card)
+    log.tell(name_unless_named, log.flow_run, request.study.name)
+    return log
+
+
+def _carry_out(request: SweepRequest | LimitRequest, compute: Compute) -> Any:
     def watched(work: Work, compute: Compute, _: Listener) -> Outcome:
+        log.card.understood = understood_of(work.accepted.points)
+        log.card.notes.clear()
         with compute.for_a_flow(log, brief=work.is_brief) as executor:
             return perform_watched(work, executor, log)
 
@@ -156,19 +200,35 @@ def _carry_out(request: Request, compute: Compute) -> Any:
             log.warn(text)
         return outcome
 
+    ending = _ENDING.get(Future())
     with contextlib.closing(WithBar()) as listener:
-        log = FlowLog(listener)
-        return _conclude(with_warnings, log)
+        log = _log_for(request, listener)
+        try:
+            result = _conclude(with_warnings, log)
+        except Exception as error:
+            ending.set_exception(error)
+            raise
+    if not isinstance(result, State):
+        ending.set_result(result)
+    return result
 
 
 def _conclude(work: Callable[[], Outcome], log: FlowLog) -> Any:
-    """Do the work, and give the flow run its artifacts, its final state and its result."""
+    """Do the work, and give the flow run its card, its final state and its result."""
     try:
-        outcome = work()
-    except CancelledInUIError as error:
+        with log.in_touch():
+            outcome = work()
+    except StoppedInUIError as error:
+        log.end_with(log.card.stopped(str(error)))
+        if log.state and log.state.is_paused():
+            raise Pause(state=log.state) from None
         # A flow that returns a state ends in it; one that raised would be marked Failed.
         return Cancelled(message=str(error))
-    log.tell(publish, outcome)
+    except BaseException as error:
+        why = str(error) if isinstance(error, Exception) else _INTERRUPTED
+        log.end_with(log.card.stopped(why))
+        raise
+    log.tell(log.conclude, outcome)
     outcome.raise_for_failures()
     if outcome.limits:
         return records_of(outcome.limits)
@@ -186,7 +246,10 @@ class _Prepared:
         self.work, self.executor, self.listener = work, executor, listener
 
     def __call__(self) -> Any:
-        log = FlowLog(self.listener)
+        request, points = self.work.request, self.work.accepted.points
+        assert isinstance(request, SweepRequest | LimitRequest)
+        log = _log_for(request, self.listener)
+        log.recall(understood_of(points), abridged(warnings_for(points)))
         return _conclude(lambda: perform_watched(self.work, self.executor, log), log)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -213,5 +276,4 @@ def run_as_flow(
     def ready(*arguments: Any, **keywords: Any) -> Any:
         return prepared()
 
-    name = work.accepted.points[0].study.name.replace("{", "{{").replace("}", "}}")
-    ready.with_options(flow_run_name=name)(**parameters | options)
+    ready(**parameters | options)

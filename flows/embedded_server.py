@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ergowave.pipeline.run_errors import RunError
+from ergowave.solver.basics.activity import waiting_for
 from ergowave.solver.basics.errors import InputError
 
 from .home import prefect_home, server_home
@@ -59,7 +60,8 @@ class Embedded:
         from prefect import settings
 
         try:
-            httpx.get(f"{self.address}/api/health", timeout=_START_SECONDS, trust_env=False)
+            with waiting_for("the Prefect server to start"):
+                httpx.get(f"{self.address}/api/health", timeout=_START_SECONDS, trust_env=False)
         except httpx.HTTPError:
             raise RunError(f"the Prefect server did not start; see {self.log}") from None
         chosen: dict[Any, Any] = {

@@ -1,4 +1,4 @@
-"""A listener that writes to the flow run, and hears its Cancel button."""
+"""A listener that writes to the flow run's log and card, and hears its Cancel button."""
 
 import contextlib
 import contextvars
@@ -7,71 +7,82 @@ from collections.abc import Callable, Iterator
 from typing import Any
 from uuid import UUID
 
-from prefect import artifacts, get_client, get_run_logger
+from prefect import get_client, get_run_logger
+from prefect.client.schemas.objects import State
 from prefect.context import FlowRunContext
+from prefect.exceptions import ObjectNotFound
 
+from ergowave.pipeline.commands.launch import Outcome
 from ergowave.pipeline.display.listener import Listener
 from ergowave.pipeline.display.table import Table
 from ergowave.pipeline.run_errors import RunError
 from ergowave.pipeline.study.text import readable
 
-from .artifacts import publish_table
+from . import run_states
+from .card import Card, Text, found_in
 
-_REFRESH_SECONDS = 4.0  # between two updates of the progress, and two looks for Cancel
+_REFRESH_SECONDS = 4.0  # between two updates of the card, and two looks for Cancel
+_SILENT = "The Prefect server does not answer. The run goes on without it."
+_DELETED = "The run's record has been deleted in Prefect. The run goes on without it."
 
 
-class CancelledInUIError(RunError):
-    """Someone pressed Cancel."""
+class StoppedInUIError(RunError):
+    """Someone has cancelled or paused the run."""
+
+    def __init__(self, how: str) -> None:
+        super().__init__(f"the run was {how} in Prefect; start it again to go on")
 
 
 class FlowLog(Listener):
     """Passes everything to an `inner` listener, and copies it to the Prefect flow run."""
 
-    def __init__(self, inner: Listener) -> None:
+    def __init__(self, inner: Listener, card: Card) -> None:
         context = FlowRunContext.get()
         assert context is not None
         assert context.flow_run is not None
-        self.inner, self.flow_run, self._logger = inner, context.flow_run.id, get_run_logger()
-        self.server_lost = self._cancelled = False
-        self._bar: UUID | None = None
-        self._percent: float | None = None
-        self._shown: float | None = None
-        self._interim: Table | None = None
+        self.inner, self.card = inner, card
+        self.flow_run, self._logger = context.flow_run.id, get_run_logger()
+        self.state: State[Any] | None = None
+        """The run's state on the server, when that was last asked."""
+        self._trouble = ""
+        self._artifact: UUID | None = None
+        self._writing, self._ended = threading.Lock(), threading.Event()
+
+    @property
+    def server_lost(self) -> bool:
+        """Whether the server is away, or no longer knows the run."""
+        return bool(self._trouble)
 
     @contextlib.contextmanager
     def in_touch(self) -> Iterator[None]:
         """Update the server from a thread, so that a slow or silent one holds no batch up."""
-        ended = threading.Event()
 
         def keep_in_touch() -> None:
-            while not ended.wait(_REFRESH_SECONDS):
-                self.check_server()
-                self._show()
+            while not self._ended.is_set():
+                with self._writing:
+                    if not self._ended.is_set():
+                        self._show(self.card.running())
+                if not self._ended.wait(_REFRESH_SECONDS):
+                    self.check_server()
 
-        thread = threading.Thread(
-            target=contextvars.copy_context().run, args=(keep_in_touch,), daemon=True
-        )
-        thread.start()
+        context = contextvars.copy_context()
+        threading.Thread(target=context.run, args=(keep_in_touch,), daemon=True).start()
         try:
             yield
         finally:
-            ended.set()
-        thread.join(_REFRESH_SECONDS)
-        self._show()
+            self._ended.set()
 
     def check_server(self) -> None:
-        """Find out whether the server answers, and whether the run has been cancelled there."""
+        """Find out whether the server answers, and what it says of the run."""
+        before = self._trouble
         try:
             with get_client(sync_client=True) as client:
-                state = client.read_flow_run(self.flow_run).state
-        except Exception:
-            if not self.server_lost:
-                self.server_lost = True
-                self.inner.warn("The Prefect server does not answer. The run goes on without it.")
-            return
-        self._cancelled = state is not None and (state.is_cancelling() or state.is_cancelled())
-        if self.server_lost:
-            self.server_lost = False
+                self.state, self._trouble = client.read_flow_run(self.flow_run).state, ""
+        except Exception as error:
+            self._trouble = _DELETED if isinstance(error, ObjectNotFound) else _SILENT
+        if self._trouble and self._trouble != before:
+            self.inner.warn(self._trouble)
+        elif before and not self._trouble:
             self.note("The Prefect server answers again.")
 
     def tell(self, call: Callable[..., Any], *arguments: Any) -> Any:
@@ -84,34 +95,55 @@ class FlowLog(Listener):
 
     def note(self, text: str) -> None:
         self.inner.note(text)
+        self.card.notes.append(text)
         self._logger.info(readable(text))
 
     def warn(self, text: str) -> None:
         self.inner.warn(text)
-        self._logger.warning(readable(text))
+        if text not in self.card.warnings:
+            self.card.warnings.append(text)
+            self._logger.warning(readable(text))
+
+    def recall(self, understood: list[str], warnings: list[str]) -> None:
+        """Take in what the inner listener was told before the flow run began."""
+        self.card.understood, self.card.warnings = understood, warnings
+        for line in understood:
+            self._logger.info(readable(line))
+        for text in warnings:
+            self._logger.warning(readable(text))
 
     def interim(self, table: Table) -> None:
         self.inner.interim(table)
-        self._interim = table
+        self.card.show_interim(table)
 
     def progress(self, done: float, total: float) -> None:
         self.inner.progress(done, total)
-        self._percent = 100 * done / total
-
-    def _show(self) -> None:
-        if self.server_lost:
-            return
-        if (percent := self._percent) is not None and percent != self._shown:
-            if self._bar:
-                self.tell(artifacts.update_progress_artifact, self._bar, percent)
-            else:
-                create = artifacts.create_progress_artifact
-                self._bar = self.tell(create, percent, "ergowave-progress", "Simulation")
-            self._shown = None if self.server_lost else percent
-        if table := self._interim:
-            self._interim = None
-            self.tell(publish_table, table)
+        self.card.pace.update(done, total)
+        if line := self.card.pace.line_for_a_log(self.card.cores):
+            self._logger.info(line)
 
     def obey_cancel(self) -> None:
-        if self._cancelled:
-            raise CancelledInUIError("the run was cancelled in Prefect; start it again to go on")
+        if self.state and (self.state.is_cancelling() or self.state.is_cancelled()):
+            raise StoppedInUIError("cancelled")
+        if self.state and self.state.is_paused():
+            raise StoppedInUIError("paused")
+
+    def conclude(self, outcome: Outcome) -> None:
+        """Write the results to the log and to the card."""
+        for text in found_in(outcome):
+            self._logger.info(readable(text))
+        for text in (text for text in outcome.warnings if text not in self.card.warnings):
+            self._logger.warning(readable(text))
+        if outcome.report_file:
+            self._logger.info(readable(f"Report: {outcome.report_file}"))
+        self.end_with(self.card.finished(outcome))
+
+    def end_with(self, text: Text) -> None:
+        """Write the card for the last time, after any update that is under way."""
+        self._ended.set()
+        with self._writing:
+            self._show(text)
+
+    def _show(self, text: Text) -> None:
+        card = self.flow_run, self._artifact, text.headline, text.page
+        self._artifact = self.tell(run_states.write_card, *card) or self._artifact

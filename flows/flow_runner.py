@@ -35,6 +35,7 @@ class FlowRunner(contextlib.ExitStack):
             for _ in range(compute.local_workers if scheme.is_built_in else 0):
                 executor.submit(partial(warm_up if brief else _warm_up_worker, scheme.name))
             from . import definitions
+            from .flow_log import StoppedInUIError
 
             if isinstance(work.request, SweepRequest):
                 work.request.load_libraries()
@@ -44,9 +45,18 @@ class FlowRunner(contextlib.ExitStack):
                 with self._connected(listener):
                     definitions.run_as_flow(work, executor, listener, compute, self.files)
             except Exception as error:
+                if not work.is_done and isinstance(error, StoppedInUIError):
+                    raise
                 if not work.is_done:
                     listener.warn(f"Prefect failed ({error}). The run goes on without it.")
             return work.outcome() if work.is_done else work.perform(executor, listener)
+
+    def linger(self, listener: Listener) -> None:
+        """Keep a UI that was asked for up a while, so that its page shows how the run ended."""
+        if self.server and self.ui:
+            from .serving import linger
+
+            linger(self.server, listener)
 
     def _connected(self, listener: Listener) -> contextlib.ExitStack:
         from prefect.settings import get_current_settings

@@ -1,22 +1,58 @@
-"""Keeps the states in the Prefect UI true, where Prefect alone would leave them Running."""
+"""Keeps a run's record in Prefect true: its name, its card, and states that would stay Running."""
 
 import time
 from typing import Any
 from uuid import UUID
 
+from coolname.data import config as name_parts
 from prefect import get_client
 from prefect.client.schemas import filters
+from prefect.client.schemas.actions import ArtifactCreate
 from prefect.client.schemas.objects import State, StateType
 from prefect.states import Cancelled, Crashed
 
 from ergowave.pipeline.store.claim import is_alive, this_process
 
 RUN_FLOW, ESTIMATE_FLOW = "ergowave-run", "ergowave-estimate"
+CARD = "ergowave-status"
 
 _UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 _FINISHED = [StateType.COMPLETED, StateType.FAILED, StateType.CRASHED, StateType.CANCELLED]
 _MOST_PAGES = 50  # of task runs to close, so that the loop ends even if the server keeps them open
 _LABEL = "ergowave."
+_GONE = "Its driver has gone. Run it again to go on."
+
+
+def name_unless_named(flow_run: UUID, name: str) -> None:
+    """Give the run this name, unless someone has chosen one for it."""
+    with get_client(sync_client=True) as client:
+        if _is_made_up(client.read_flow_run(flow_run).name):
+            client.set_flow_run_name(flow_run, name)
+
+
+def _is_made_up(name: str) -> bool:
+    """Whether a name is like those that Prefect makes up: an adjective and an animal."""
+
+    def words(part: str) -> set[str]:
+        return {*name_parts[part].get("words", ())}.union(
+            *map(words, name_parts[part].get("lists", ()))
+        )
+
+    adjective, _, animal = name.partition("-")
+    return adjective in words("adj_any") and animal in words("subj")
+
+
+def write_card(flow_run: UUID, artifact: UUID | None, headline: str, page: str) -> UUID:
+    """Create the run's card, or rewrite the `artifact` that it is."""
+    with get_client(sync_client=True) as client:
+        if artifact is None:
+            place = {"key": CARD, "type": "markdown", "flow_run_id": flow_run}
+            new = ArtifactCreate.model_validate(place | {"description": headline, "data": page})
+            return client.create_artifact(new).id
+        # Not by `update_artifact`, which would keep every version of the page as an event.
+        changes = {"description": headline, "data": page}
+        client.request("PATCH", "/artifacts/{id}", path_params={"id": artifact}, json=changes)
+        return artifact
 
 
 def sign(flow_run: UUID, store: str) -> None:
@@ -34,7 +70,7 @@ def bury_dead_runs(current: UUID | None = None, store: str | None = None) -> Non
     The `current` run holds `store`, which proves that any other run on that store has ended.
     """
     ours = filters.FlowFilter(name=filters.FlowFilterName(any_=[RUN_FLOW, ESTIMATE_FLOW]))
-    state: State[Any] = Crashed(message="Its driver has gone. Run it again to go on.")
+    state: State[Any] = Crashed(message=_GONE)
     with get_client(sync_client=True) as client:
         runs = client.read_flow_runs(
             flow_filter=ours,
@@ -50,7 +86,17 @@ def bury_dead_runs(current: UUID | None = None, store: str | None = None) -> Non
             alive = is_alive(signed | numbers)
             if alive is False or (alive is None and signed["store"] == store):
                 client.set_flow_run_state(run.id, state.fresh_copy(), force=True)
+                its_own = filters.ArtifactFilter.model_validate({"flow_run_id": {"any_": [run.id]}})
+                for card in client.read_artifacts(artifact_filter=its_own):
+                    if card.key == CARD:
+                        page = f"## {_GONE}\n\nIts last state follows.\n\n{card.data}"
+                        write_card(run.id, card.id, _GONE, page)
     _close_tasks(state, ours, {"state": _in_state(_FINISHED)})
+
+
+def mark_cancelled(flow_run: UUID, message: str) -> None:
+    with get_client(sync_client=True) as client:
+        client.set_flow_run_state(flow_run, Cancelled(message=message), force=True)
 
 
 def _in_state(kinds: list[StateType]) -> dict[str, Any]:
@@ -89,7 +135,7 @@ def await_records(flow_run: UUID, count: int, patience: float = 10) -> None:
     }
     deadline = time.monotonic() + patience
     with get_client(sync_client=True) as client:
-        while client._client.post("/task_runs/count", json=query).json() < count:
+        while client.request("POST", "/task_runs/count", json=query).json() < count:
             if time.monotonic() > deadline:
                 break
             time.sleep(0.1)

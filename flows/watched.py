@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 from uuid import UUID
 
-from prefect import artifacts, get_client, task
+from prefect import get_client, task
 from prefect.cache_policies import NO_CACHE
 from prefect.settings import get_current_settings
 from prefect.states import Crashed
@@ -24,13 +24,24 @@ from ergowave.pipeline.study.text import readable
 from ergowave.pipeline.worker.job import Job
 
 from . import run_states
+from .direct_runs import decline_scheduled_runs
 from .flow_log import FlowLog
+from .interrupts import keeping_interrupts
 
 if TYPE_CHECKING:
     from ergowave.pipeline.execution.dask import DaskExecutor
 
 T = TypeVar("T")
 _MOST_THREADS = 4096  # each only waits for a batch, and every batch in flight needs one
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Whether a task's line belongs in the log. That each of ours has ended well does not."""
+    is_ours = getattr(record, "flow_name", "") in (run_states.RUN_FLOW, run_states.ESTIMATE_FLOW)
+    return not is_ours or record.levelno >= logging.WARNING
+
+
+logging.getLogger("prefect.task_runs").addFilter(_is_news)
 
 
 @task(name="simulate", cache_policy=NO_CACHE, persist_result=False, task_run_name="{label}")
@@ -60,7 +71,7 @@ class WatchedExecutor(Executor):
 
     @contextlib.contextmanager
     def open(self) -> Iterator[None]:
-        with self._runner, self.log.in_touch():
+        with self._runner:
             try:
                 yield
                 self.log.tell(run_states.await_records, self.log.flow_run, self._ended)
@@ -72,6 +83,10 @@ class WatchedExecutor(Executor):
     @property
     def capacity(self) -> int:
         return self.inner.capacity
+
+    @property
+    def cores(self) -> int:
+        return self.inner.cores
 
     def admit(self, job: Job) -> None:
         self.inner.admit(job)
@@ -95,6 +110,8 @@ class WatchedExecutor(Executor):
         return future
 
     def stage(self, name: str, work: Callable[[], T]) -> T:
+        self.log.obey_cancel()
+        self.log.card.stage = name
         done: Future[T] = Future()
 
         @task(name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False)
@@ -106,7 +123,8 @@ class WatchedExecutor(Executor):
                 raise
 
         if not self.log.server_lost:
-            with contextlib.suppress(Exception):  # whatever Prefect does, the work's result counts
+            # Whatever Prefect does, the work's result counts.
+            with contextlib.suppress(Exception), keeping_interrupts():
                 self._ended += 1
                 watched()
         return done.result() if done.done() else work()
@@ -127,24 +145,18 @@ class WatchedExecutor(Executor):
 
 def perform_watched(work: Work, inner: Executor, log: FlowLog) -> Outcome:
     """Do the work inside the current flow run, with its batches and stages as Prefect tasks."""
-    extension = work.accepted.points[0]
-    store = readable(str(extension.location))
-    log.tell(_introduce, log.flow_run, extension.study.name, store, inner)
+    log.card.executor, log.card.dashboard = inner, inner.dashboard
+    log.tell(_introduce, log.flow_run, readable(str(work.request.location)))
     executor = WatchedExecutor(inner, log)
     with executor.open(), contextlib.suppress(RunError):  # its tasks' states are awaited even so
         work.perform(executor, log)
     return work.outcome()
 
 
-def _introduce(flow_run: UUID, name: str, store: str, executor: Executor) -> None:
+def _introduce(flow_run: UUID, store: str) -> None:
     run_states.sign(flow_run, store)
-    with get_client(sync_client=True) as client:
-        client.set_flow_run_name(flow_run, name)
     run_states.bury_dead_runs(flow_run, store)
-    if link := executor.dashboard:
-        artifacts.create_link_artifact(
-            link, "Dask dashboard", "ergowave-dashboard", "While the run lasts"
-        )
+    decline_scheduled_runs()
 
 
 def _for_prefect_dask(executor: Executor) -> "DaskExecutor | None":

@@ -17,8 +17,8 @@ LAYERS = {
     "newton implicit observe control_path loop cost method wide assisted __init__",
     "pipeline": "run_errors display estimators study planning store worker execution filling "
     "statistics analysis limit report commands figures __init__",
-    "flows": "quiet server_process home embedded_server run_states artifacts flow_log watched "
-    "definitions flow_runner cli __init__ __main__",
+    "flows": "quiet server_process home embedded_server run_states markdown card flow_log "
+    "interrupts direct_runs serving watched definitions flow_runner cli __init__ __main__",
 }
 """Lowest first. Each part may import only those before it."""
 

@@ -44,6 +44,7 @@ def check(arguments: Namespace, terminal: "Terminal") -> int:
 def run(arguments: Namespace, terminal: "Terminal") -> int:
     from ergowave.pipeline.commands.launch import carry_out, run_plainly
     from ergowave.pipeline.commands.run import SweepRequest
+    from ergowave.pipeline.run_errors import RunError
     from ergowave.solver.basics.errors import InputError
 
     from ..flow_runner import FlowRunner
@@ -61,14 +62,15 @@ def run(arguments: Namespace, terminal: "Terminal") -> int:
     )
     with FlowRunner(arguments.study, arguments.schemes, ui=arguments.ui) as as_flow:
         runner = run_plainly if arguments.no_prefect else as_flow
-        outcome = carry_out(request, compute, terminal, runner)
-        print_sweep(outcome, terminal)
-        if as_flow.server and arguments.ui and os.isatty(0):
-            terminal.note(f"The UI is still at {as_flow.server.address}. Press Enter to stop it.")
-            with contextlib.suppress(EOFError, OSError, KeyboardInterrupt):
-                input()
-    outcome.raise_for_failures()
-    return 0
+        try:
+            outcome = carry_out(request, compute, terminal, runner)
+            print_sweep(outcome, terminal)
+            outcome.raise_for_failures()
+            status = 0
+        except RunError as error:
+            status = terminal.fail(error)
+        as_flow.linger(terminal)
+    return status
 
 
 def estimate(arguments: Namespace, terminal: "Terminal") -> int:
@@ -165,12 +167,11 @@ def ui(arguments: Namespace, terminal: "Terminal") -> int:
         print(f"Your runs are on the server that you configured: {get_current_settings().ui_url}")
         return 0
     with embedded(ui=True, port=arguments.port) as server, server.connected():
-        from ..run_states import bury_dead_runs
+        from ..serving import serve
 
-        bury_dead_runs()
         print(f"Prefect UI: {server.address}  (Ctrl-C stops it)", flush=True)
         try:
-            server.process.wait()
+            serve(server)
         except KeyboardInterrupt:
             return 0
     raise RunError(f"the Prefect server stopped; see {server.log}")

@@ -42,12 +42,11 @@ def execute(argv: Sequence[str]) -> int:
 
     from .terminal import Terminal
 
-    try:
-        with contextlib.closing(Terminal()) as terminal:
+    with contextlib.closing(Terminal()) as terminal:
+        try:
             return int(arguments.function(arguments, terminal))
-    except (InputError, RunError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        except (InputError, RunError, OSError) as error:
+            return terminal.fail(error)
 
 
 def _stop(number: int, frame: object) -> NoReturn:

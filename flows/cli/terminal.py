@@ -2,14 +2,14 @@
 
 import json
 import math
+import sys
 from typing import Any
 
 from rich.text import Text
 
 from ergowave.pipeline.display.progress_bar import WithBar, print_table
 from ergowave.pipeline.display.table import Table
-
-_LOG_SECONDS = 30  # the least time between two lines of progress, where there is no bar
+from ergowave.solver.basics.errors import InputError
 
 
 class Terminal(WithBar):
@@ -21,13 +21,14 @@ class Terminal(WithBar):
     def warn_once(self, text: str) -> None:
         self.console.print(Text.assemble(("warning: ", "yellow"), text))
 
+    def fail(self, error: Exception) -> int:
+        """Print an error, and return the exit status that it calls for."""
+        self.close()
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+
     def interim(self, table: Table) -> None:
         print_table(table, self.console)
-
-    def without_bar(self, share: float, left: str, silence: float) -> bool:
-        if is_due := share > 0 and silence > _LOG_SECONDS:
-            self.note(f"Simulating: {share:.0%}, {left}".removesuffix(", "))
-        return is_due
 
 
 def print_json(document: Any) -> None:

@@ -12,7 +12,7 @@ from ergowave.solver.problem.observables import BUILT_IN
 from ergowave.solver.readers.times import show
 
 from ..display.listener import Listener
-from ..display.table import Entry, Measured, Table
+from ..display.table import BLANK, Entry, Measured, Table
 from ..execution.executor import Executor
 from ..planning.ensemble import Ensemble
 from ..store.location import Location
@@ -51,31 +51,33 @@ class Interim:
 
 
 def so_far(location: Location, manifests: list[Manifest]) -> Table | None:
-    """Tabulate the progress and the means of the cells that have begun, or return None.
+    """Tabulate the progress and the means of the cells, or return None if none has begun.
 
     Of very many cells, only an even selection is shown.
     """
-    names, rows = manifests[0].study.observable_names, []
+    names = manifests[0].study.observable_names
     chosen = [0, *range(len(BUILT_IN), len(names))[:_OWN_OBSERVABLES]]
-    begun = [
-        (progress, e)
-        for progress in (Progress.read(location, manifest) for manifest in manifests)
-        for e in progress.manifest.cells
-        if progress.reached(e).max() > 0
-    ]
-    for progress, e in spread_over(begun, _MOST_ROWS):
-        last = int((reached := progress.reached(e)).max())
-        seeds = np.flatnonzero(reached == last)
-        seeds = seeds[seeds < seeds[0] + _MOST_SEEDS]
-        means = _late_means(progress, e, seeds, last)
-        done, end = f"{reached.clip(0).mean() / e.records:.0%}", show(last * e.steps * e.tau)
-        row: list[Entry] = list(map(shown, progress.manifest.point.labels.values()))
-        row += [str(e.modes), show(e.tau), done, str(len(progress.failures(e))), end]
-        rows.append([*row, str(len(seeds)), *(means[i] for i in chosen)])
+    points = [Progress.read(location, manifest) for manifest in manifests]
+    cells = [(progress, e) for progress in points for e in progress.manifest.cells]
+    if not any(progress.reached(e).max() > 0 for progress, e in cells):
+        return None
+    rows = [_row(progress, e, chosen) for progress, e in spread_over(cells, _MOST_ROWS)]
     columns = [*manifests[0].point.labels, "N", "τ", "done", "failed", "t", "seeds"]
     columns += [f"mean {names[i]}" for i in chosen]
     title = "So far: means from t/2 to t, ± one standard error, with no check of the burn-in"
-    return Table("interim", title, columns, rows) if rows else None
+    return Table("interim", title, columns, rows)
+
+
+def _row(progress: Progress, e: Ensemble, observables: list[int]) -> list[Entry]:
+    place = [*map(shown, progress.manifest.point.labels.values()), str(e.modes), show(e.tau)]
+    if (last := int((reached := progress.reached(e)).max())) <= 0:
+        return [*place, "0%", "0", "0", "0", *(BLANK for _ in observables)]
+    seeds = np.flatnonzero(reached == last)
+    seeds = seeds[seeds < seeds[0] + _MOST_SEEDS]
+    means = _late_means(progress, e, seeds, last)
+    done, end = f"{reached.clip(0).mean() / e.records:.0%}", show(last * e.steps * e.tau)
+    counts = done, str(len(progress.failures(e))), end, str(len(seeds))
+    return [*place, *counts, *(means[i] for i in observables)]
 
 
 @np.errstate(all="ignore")

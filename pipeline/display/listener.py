@@ -20,4 +20,7 @@ class Listener:
         """Show the estimates from the paths so far, during a long run."""
 
     def progress(self, done: float, total: float) -> None:
-        """Show how much of the work is done. Both numbers are predicted seconds of one core."""
+        """Show how much of the work is done. Both numbers are predicted seconds of one core.
+
+        It is called about twice a second, whether or not they have changed.
+        """

@@ -9,8 +9,8 @@ from rich.console import Console
 from rich.text import Text
 
 from .listener import Listener
+from .pace import Pace
 from .table import Table
-from .units import duration
 
 _NOTEBOOK_SECONDS = 0.2  # the least time between two updates of a notebook's bar
 
@@ -24,7 +24,7 @@ class WithBar(Listener):
         )
         self._bar: progress.Progress | None = None
         self._cell: Any = None
-        self._first: tuple[float, float] | None = None
+        self._pace = Pace()
         self._shown = 0.0
         self._warned: set[str] = set()
 
@@ -38,34 +38,15 @@ class WithBar(Listener):
         super().warn(text)
 
     def progress(self, done: float, total: float) -> None:
-        now = time.monotonic()
-        if done == 0:
-            self._first, self._shown = None, now
-        elif self._first is None:
-            self._first = now, done
-        left = self._time_left(now, done, total)
+        self._pace.update(done, total)
         if self.console.is_jupyter:
-            if done in (0, total) or now - self._shown > _NOTEBOOK_SECONDS:
-                self._shown = now
-                self._in_notebook(done / total, left)
+            if done == total or time.monotonic() - self._shown > _NOTEBOOK_SECONDS:
+                self._shown = time.monotonic()
+                self._in_notebook(done / total, self._pace.outlook())
         elif self.console.is_terminal:
-            self._on_terminal(done, total, left)
-        elif done < total and self.without_bar(done / total, left, now - self._shown):
-            self._shown = now
-
-    def without_bar(self, share: float, left: str, silence: float) -> bool:
-        """Report progress where no bar can be drawn, and return whether anything was said.
-
-        `silence` is the seconds since the last report.
-        """
-        return False
-
-    def _time_left(self, now: float, done: float, total: float) -> str:
-        """Estimate from the pace since the first batch, which may have compiled the kernel."""
-        since, before = self._first or (now, done)
-        if done < 2 * before or not done:  # other workers' first batches end at about that time
-            return ""
-        return f"{duration((now - since) * (total - done) / (done - before))} left"
+            self._on_terminal(done, total, self._pace.outlook())
+        elif line := self._pace.line_for_a_log():
+            self.note(line)
 
     def _on_terminal(self, done: float, total: float, left: str) -> None:
         if self._bar is None:

@@ -130,10 +130,10 @@ class _Choice:
     def wasserstein(self) -> Iterator[Candidate]:
         for refine, way in self.ways.items():
             draw = self.of(ladder_figures.wasserstein, refine, self.p)
-            yield f"wasserstein-{refine}", f"The bracket {way}.", draw
+            yield f"wasserstein-{refine}", f"Bounds on the Wasserstein distance {way}.", draw
             if self.has_wasserstein_order(refine):
                 fit = self.of(ladder_figures.order, "wasserstein", refine, self.p)
-                yield f"wasserstein-order-{refine}", f"The fit of its order {way}.", fit
+                yield f"wasserstein-order-{refine}", f"The Wasserstein distance's order {way}.", fit
 
     def weak(self) -> Iterator[Candidate]:
         for number, name in enumerate(self.leading[:1] if self.keys else self.leading):
@@ -161,7 +161,7 @@ class _Choice:
         draw = self.from_paths(path_figures.running_averages)
         yield "running-averages", "Time averages of single paths.", draw
         if "lln_moment_error" in self.estimates:
-            caption = "Its L^m norms times √t; dashes are the normal limit."
+            caption = "L^m norms of a time average's error, times √t; dashes are the normal limit."
             yield "lln-moments", caption, self.of(time_figures.lln_moments)
         if "lln_skewness" in self.estimates:
             draw = self.from_paths(path_figures.normal_limit)
@@ -169,7 +169,11 @@ class _Choice:
 
     def others(self) -> Iterator[Candidate]:
         if "contraction" in self.estimates:
-            yield "contraction", "Two starts on the same noise.", self.of(time_figures.contraction)
+            yield (
+                "contraction",
+                "The distance of two starts on one noise.",
+                self.of(time_figures.contraction),
+            )
         if "relaxation" in self.estimates:
             yield (
                 "relaxation",

@@ -9,6 +9,7 @@ import subprocess
 import threading
 
 import pytest
+from browser import Browser
 from helpers import study_file
 
 from ergowave.pipeline import run
@@ -41,6 +42,12 @@ def page():
             lambda route: route.abort(),
         )
         yield page
+
+
+@pytest.fixture
+def browser(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path / "prefect"))
+    return Browser(page, tmp_path)
 
 
 @pytest.fixture

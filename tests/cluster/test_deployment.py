@@ -1,6 +1,7 @@
 """A Prefect server on PostgreSQL, with authentication and a process work pool."""
 
 import os
+import re
 import secrets
 import shutil
 import sys
@@ -31,6 +32,12 @@ pytestmark = pytest.mark.cluster
 PREFECT = [sys.executable, "-m", "prefect"]
 
 
+def from_the_manual(port):
+    """The commands that start the server, and those that start the worker."""
+    section = (ROOT / "docs/cluster.md").read_text().partition("## Launching from the UI")[2]
+    return re.findall(r"```sh\n(.*?)```", section.replace("4200", str(port)), re.DOTALL)[:2]
+
+
 @pytest.fixture
 def folder():
     """One that the postgres user can enter."""
@@ -49,43 +56,51 @@ def api(folder, daemon, free_port, monkeypatch, tmp_path):
     )
     wait_for(lambda: listens(database))
     password = f"admin:{secrets.token_hex(8)}"
-    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{port}/api")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     monkeypatch.setenv("PREFECT_API_AUTH_STRING", password)
     server = {
         "PREFECT_SERVER_DATABASE_CONNECTION_URL": f"postgresql+asyncpg://postgres@127.0.0.1:{database}/postgres",
         "PREFECT_SERVER_API_AUTH_STRING": password,
         "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
-        "PREFECT_SERVER_UI_ENABLED": "false",
+        "PREFECT_UI_STATIC_DIRECTORY": str(tmp_path / "ui"),
     }
-    daemon(
-        *PREFECT, "server", "start", "--host", "127.0.0.1", "--port", port, env=os.environ | server
-    )
+    serving, working = from_the_manual(port)
+    daemon("sh", "-ec", serving, env=os.environ | server)
     wait_for(lambda: listens(port))
+    shutil.copy(ROOT / "deploy/prefect.yaml", tmp_path)
+    pool = daemon("sh", "-ec", working, env=os.environ | {"PREFECT_WORKER_QUERY_SECONDS": "1"})
+    monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{port}/api")
     with httpx.Client(
         base_url=os.environ["PREFECT_API_URL"], auth=tuple(password.split(":")), timeout=60
     ) as client:
+        client.pool = psutil.Process(pool.pid)
+        wait_for(lambda: client.get("/deployments/name/ergowave-estimate/limit").is_success)
         yield client
 
 
+def launch_from_the_form(browser, api, name, **fields):
+    """Fill in the form of `limit` as people do, with Enter after each entry."""
+    page, deployment = browser.page, api.get("/deployments/name/ergowave-estimate/limit").json()
+    page.goto(f"http://127.0.0.1:{api.base_url.port}/v2/deployments/deployment/{deployment['id']}")
+    page.locator("input[type=password]").fill(os.environ["PREFECT_API_AUTH_STRING"])
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Run", exact=True).click()
+    page.get_by_role("menuitem", name="Custom run").click()
+    page.get_by_label("Run Name").fill(name)
+    for key, text in fields.items():
+        page.get_by_role("textbox", name=key).first.press_sequentially(f"{text}\n")
+    browser.picture("form")
+    with page.expect_response(re.compile("create_flow_run")) as created:
+        page.get_by_role("button", name="Submit").click()
+    return created.value.json()
+
+
 def test_deployments_run_and_can_be_cancelled_and_resumed(
-    api, daemon, relay, long_study, tmp_path, monkeypatch
+    browser, api, relay, long_study, tmp_path
 ):
     (path, local), store = long_study, tmp_path / "night.zarr"
-    monkeypatch.setenv("ERGOWAVE_FOLDER", str(tmp_path))
-    monkeypatch.setenv("PREFECT_WORKER_QUERY_SECONDS", "1")
-    call(*PREFECT, "work-pool", "create", "ergowave", "--type", "process")
-    call(
-        *PREFECT,
-        "--no-prompt",
-        "deploy",
-        "--all",
-        "--prefect-file",
-        ROOT / "deploy/prefect.yaml",
-        cwd=tmp_path,
-    )
     form = api.get("/deployments/name/ergowave-run/study").json()["parameter_openapi_schema"]
     assert (form["required"], form["properties"]["study"]["type"]) == (["study", "store"], "string")
-    pool = psutil.Process(daemon(*PREFECT, "worker", "start", "--pool", "ergowave").pid)
 
     def latest():
         runs = api.post("/flow_runs/filter", json={"sort": "EXPECTED_START_TIME_DESC"}).json()
@@ -114,13 +129,14 @@ def test_deployments_run_and_can_be_cancelled_and_resumed(
         return {task["state_name"] for task in tasks}
 
     small = study_file(tmp_path, "small.toml")
-    assert final(
-        launch("ergowave-estimate/limit", study=small.name, store="limit.zarr", workers=1)
-    ) == ("small", "Completed")
+    typed = launch_from_the_form(browser, api, "first-try", study=small.name, store="limit.zarr")
+    assert typed["parameters"]["store"] == "limit.zarr\n"
+    assert final(typed["id"]) == ("first-try", "Completed")
+    assert [store.name for store in tmp_path.glob("limit.zarr*")] == ["limit.zarr"]
 
     cancelled = launch("ergowave-run/study", study=path, store=store.name, workers=1)
     wait_for(lambda: receipts(store))
-    family = pool.children(recursive=True)
+    family = api.pool.children(recursive=True)
     call(*PREFECT, "flow-run", "cancel", cancelled)
     assert final(cancelled) == ("night", "Cancelled")
     wait_for(
@@ -155,7 +171,7 @@ def test_deployments_run_and_can_be_cancelled_and_resumed(
     with way.outage():
         assert any("goes on without it" in line for line in driver.stderr)
     assert any("answers again" in line for line in driver.stderr)
-    wait_for(lambda: "ergowave-interim" in api.post("/artifacts/filter").text, 200)
+    wait_for(lambda: "means from t/2 to t" in api.post("/artifacts/filter").text, 200)
     call(*PREFECT, "flow-run", "cancel", stopped := latest())
     assert "cancelled in Prefect" in finish(driver)[2]
     assert final(stopped) == ("endless", "Cancelled")

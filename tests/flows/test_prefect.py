@@ -1,8 +1,10 @@
 """With a real Prefect server, which each run starts for itself."""
 
+import json
 import os
 import re
 import select
+import signal
 import socket
 import sqlite3
 import subprocess
@@ -14,7 +16,7 @@ import httpx
 import psutil
 import pytest
 from faults import all_gone, held_open
-from helpers import assert_same_bits, finish, receipts, start, study_file, wait_for
+from helpers import ENDLESS, assert_same_bits, finish, receipts, start, study_file, wait_for
 
 from ergowave.flows.embedded_server import embedded
 from ergowave.pipeline import run
@@ -24,7 +26,7 @@ LONG = {
     "time": {"end": 120, "snapshot_every": 20},
 }
 OWN_LINE = re.compile(
-    "Domain|Equation|Noise|Start|Waves|Scheme|Records|Note|warning|To compute|Simulating"
+    "Domain|Equation|Noise|Start|Waves|Scheme|Records|Note|warning|To compute|Simulating|After"
     r"|So far|N +τ|─|\d+ +1/\d+ "  # the interim table, on a slow machine
 )
 
@@ -38,6 +40,12 @@ def ask(query):
 def tasks_of(name):
     joined = "task_run t JOIN flow_run f ON t.flow_run_id = f.id"
     return dict(ask(f"SELECT t.name, t.state_name FROM {joined} WHERE f.name = '{name}'"))
+
+
+def cards_of(name):
+    joined = "artifact a JOIN flow_run f ON a.flow_run_id = f.id"
+    found = ask(f"SELECT a.data FROM {joined} WHERE f.name = '{name}' ORDER BY a.created")
+    return [json.loads(page) for (page,) in found]
 
 
 @pytest.mark.slow
@@ -70,11 +78,10 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
     assert "Running" not in tasks_of("night {1}").values()
     for name in ("N=8 tau=1/128 seeds 0-63", "analysis", "report"):
         assert tasks_of("night {1}")[name] == "Completed"
-    keys = {key for (key,) in ask("SELECT key FROM artifact")}
-    assert {
-        f"ergowave-{key}"
-        for key in ("progress", "summary", "verdicts", "wasserstein-tau", "dashboard")
-    } <= keys
+    killed, completed = cards_of("night {1}")
+    assert killed.startswith("## Its driver has gone")
+    assert all(text in completed for text in ("What was found", "s-report.html", "image/svg"))
+    assert ask("SELECT * FROM log WHERE task_run_id IS NOT NULL") == []
 
 
 @pytest.mark.slow
@@ -127,9 +134,25 @@ def test_the_flow_from_python_marks_a_failed_batch_failed(tmp_path):
         "Failed",
         "Completed",
     )
-    # Only a Dask cluster has a dashboard, so the batches did not run in threads of the driver.
-    joined = "artifact a JOIN flow_run f ON a.flow_run_id = f.id"
-    assert ("ergowave-dashboard",) in ask(f"SELECT a.key FROM {joined} WHERE f.name = 'unstable'")
+    assert "the path overflowed" in cards_of("unstable")[0]
+    # The run has a deployment, without which the UI would offer no Cancel.
+    assert ask("SELECT deployment_id FROM flow_run WHERE name = 'unstable'") != [(None,)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_run_whose_record_is_deleted_says_so_and_still_stops(tmp_path, number):
+    path = study_file(tmp_path, name := f"deleted-{number.name}.toml", **ENDLESS)
+    flags = "--store", tmp_path / "s", "--ui", "--workers", 1
+    driver = start("run", path, *flags, stdin=subprocess.DEVNULL)
+    address = next(line for line in driver.stderr if "Prefect UI" in line).split()[-1]
+    wait_for(lambda: receipts(tmp_path / "s"))
+    ((run_id,),) = ask(f"SELECT id FROM flow_run WHERE name = '{name.removesuffix('.toml')}'")
+    httpx.delete(f"{address}/api/flow_runs/{run_id}", timeout=60).raise_for_status()
+    assert "record has been deleted" in next(line for line in driver.stderr if "Prefect" in line)
+    driver.send_signal(number)
+    status, _, err = finish(driver)
+    assert (status, "Prefect" in err, "Stopped." in err) == (128 + number, False, True), err
 
 
 @pytest.mark.slow

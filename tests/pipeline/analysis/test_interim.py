@@ -15,7 +15,8 @@ def test_it_agrees_with_the_analysis_of_the_same_paths(tmp_path):
     final = open_estimates(tmp_path).sel(modes=4, tau=0.125)
     next(tmp_path.glob("N2-tau1_4/receipt/c.*")).unlink()
     table = interim.so_far(Location.of(tmp_path), read_catalog(Location.of(tmp_path)).manifests)
-    assert (len(table.rows), table.rows[-1][:6]) == (3, ["4", "1/8", "100%", "0", "40", "12"])
+    assert (len(table.rows), table.rows[-1][:6]) == (4, ["4", "1/8", "100%", "0", "40", "12"])
+    assert list(map(str, table.rows[0])) == ["2", "1/4", "0%", "0", "0", "0", "–", "–"]
     for name, found in zip(("energy", "first"), table.rows[-1][6:], strict=True):
         assert found.value == pytest.approx(float(final.expectation.sel(observable=name)))
         assert abs(np.log(found.error / final.expectation_se.sel(observable=name))) < 0.7
