@@ -87,9 +87,10 @@ class Card:
             lead += f" The report is on {inert(socket.gethostname())}, at "
             lead += f"**{inert(str(outcome.report_file))}**"
         warnings = dict.fromkeys([*self.warnings, *outcome.warnings])
+        errors = "" if outcome.estimates is None else "Each ± is one standard error."
         parts = [
             section("What failed", bullets(failures)),
-            section("What was found", bullets(found_in(outcome))),
+            section("What was found", bullets(found_in(outcome)), errors),
             section("Warnings", bullets(warnings)),
             *_tables(outcome),
         ]

@@ -276,4 +276,5 @@ def run_as_flow(
     def ready(*arguments: Any, **keywords: Any) -> Any:
         return prepared()
 
-    ready(**parameters | options)
+    name = request.study.name.replace("{", "{{").replace("}", "}}")
+    ready.with_options(flow_run_name=name)(**parameters | options)

@@ -8,13 +8,15 @@ from ergowave.pipeline.display.table import Entry, Table
 from ergowave.pipeline.study.text import readable
 
 _SIGNS = re.compile(r"[][\\`*_<>&!#|~@]|:(?=/)|(?<=www)\.")
+_UNBROKEN = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
 _WIDE = 5  # in a table of more columns, errors take their short form
 _MOST_ROWS = 60  # the rest of a longer table is left to the report
 
 
 def inert(text: str) -> str:
     """Put a text on one line, and escape all that the UI would render."""
-    return _SIGNS.sub(lambda sign: f"&#{ord(sign[0])};", " ".join(readable(text).split()))
+    line = " ".join(readable(text).split()).replace(" ± ", _UNBROKEN)
+    return _SIGNS.sub(lambda sign: f"&#{ord(sign[0])};", line)
 
 
 def section(title: str, *blocks: str) -> str:
@@ -41,9 +43,7 @@ def tabulated(table: Table) -> str:
     is_wide, title = len(table.columns) > _WIDE, table.title
 
     def shown(entry: Entry) -> str:
-        if isinstance(entry, str):
-            return inert(entry)
-        return entry.concise() if is_wide else str(entry).replace(" ", "\N{NO-BREAK SPACE}")
+        return inert(entry.concise() if is_wide and not isinstance(entry, str) else str(entry))
 
     if is_wide:
         title = title.replace("± one standard error", "standard errors in brackets")

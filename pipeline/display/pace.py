@@ -22,6 +22,8 @@ class Pace:
         if (done, total) == (self.done, self.total):
             return
         self._changed = time.monotonic()
+        if not self.total:
+            self._began = self._logged = self._changed
         if done == 0:
             self._first = None
         elif self._first is None:
@@ -53,7 +55,7 @@ class Pace:
         if (silence := time.monotonic() - self._changed) > _STALL_SECONDS:
             return f"no batch has ended for {duration(silence)}"
         left = self.seconds_left(cores)
-        return "" if left is None else f"about {duration(left)} left"
+        return "" if left is None else f"{_roughly(left)} left"
 
     def line_for_a_log(self, cores: int = 0) -> str | None:
         """A sentence on the progress, when one is due."""
@@ -63,3 +65,13 @@ class Pace:
             return None
         self._logged = now
         return f"Simulating: {self.percent}, {self.outlook(cores)}".removesuffix(", ")
+
+
+def _roughly(seconds: float) -> str:
+    """A duration with no more digits than a forecast deserves."""
+    if seconds < 10:
+        return "a few seconds"
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if (count := seconds / length) >= 1.5:
+            return f"about {count:.1f} {unit}" if count < 5 else f"about {count:.0f} {unit}"
+    return f"about {round(seconds, -1):.0f} s"

@@ -24,7 +24,7 @@ def test_it_says_how_far_a_run_is_and_when_it_will_end():
     card = Card("s", is_search=False, executor=Executor(2))
     assert card.running().headline == "Preparing"
     card.pace.update(66604.79576871319, 1e5)
-    assert card.running().headline == "66% done, about 4.64 h left"
+    assert card.running().headline == "66% done, about 4.6 h left"
     assert "The simulation should end at about " in card.running().page
     assert card.stopped("it was cancelled").headline.startswith("Stopped at 66%, after ")
     card.executor = Executor(0)

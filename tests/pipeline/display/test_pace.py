@@ -29,6 +29,6 @@ def test_a_run_that_gets_nowhere_keeps_saying_so_but_ever_less_often(clock):
     for clock[0] in range(8 * 3600):
         pace.update(0, 1000)
         lines += filter(None, [pace.line_for_a_log(cores=1)])
-    assert lines[0] == "Simulating: 0%, about 16.2 min left"
+    assert lines[0] == "Simulating: 0%, about 16 min left"
     assert lines[-1].startswith("Simulating: 0%, no batch has ended for 7.")
     assert len(lines) < 120
