@@ -40,6 +40,11 @@ def last_excess(h: Floats, differences: Floats, guide: Guide | None) -> Fit:
         return orders.remainder(h, differences)
     if guide.is_exact:
         return Fit(guide.excess, guide.error)
-    rest = orders.remainder(h, differences + np.nan_to_num(np.diff(guide.levels)))
+    unexplained = differences + np.nan_to_num(np.diff(guide.levels))
+    rest = orders.remainder(h, unexplained)
+    if rest.cause == orders.TOO_COARSE and not (own := orders.remainder(h, differences)).reason:
+        # What is left of two ladders that both converge may grow a while, after a change of sign.
+        sizes = own.value, own.error, *np.abs(unexplained[0, -2:])
+        rest = Fit(0.0, float(np.linalg.norm(sizes)))
     error = np.hypot(np.hypot(rest.error, guide.error), guide.doubt * guide.excess)
     return replace(rest, value=rest.value + guide.excess, error=float(error))

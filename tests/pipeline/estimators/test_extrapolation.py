@@ -62,3 +62,15 @@ def test_there_is_no_value_where_nothing_shows_a_limit(h, words):
     found = last_excess(h, differences(np.log(h)), None)
     assert np.isnan(found.value)
     assert words in found.reason
+
+
+def test_a_remainder_that_grows_beside_two_converging_ladders_costs_no_limit():
+    """The stand-in happens to explain one difference almost wholly, and the next less well."""
+    h, levels = H[:3], 5 - H[:3] ** 2
+    stand_in = levels + np.array([0.0, 1e-6, 1e-5])
+    truth = levels[-1] - 5
+    found = last_excess(h, differences(levels), Guide(stand_in, 0.9 * truth, 0.0, is_exact=False))
+    assert abs(found.value - truth) < found.error < 2 * abs(truth)
+    diverging = np.log(h)
+    guide = Guide(0.5 * diverging, 0.0, 0.0, is_exact=False)
+    assert np.isnan(last_excess(h, differences(diverging), guide).value)
