@@ -85,7 +85,7 @@ class Card:
         lead = f"It ended at {_clock()}."
         if outcome.report_file:
             lead += f" The report is on {inert(socket.gethostname())}, at "
-            lead += f"**{inert(str(outcome.report_file))}**"
+            lead += f"**{inert(str(outcome.report_file.absolute()))}**"
         warnings = dict.fromkeys([*self.warnings, *outcome.warnings])
         errors = "" if outcome.estimates is None else "Each ± is one standard error."
         parts = [

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextvars import ContextVar
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any, cast
 
 from prefect import Flow
@@ -38,7 +39,7 @@ from .direct_runs import run_directly
 from .embedded_server import configured_url, embedded
 from .flow_log import FlowLog, StoppedInUIError
 from .quiet import quiet_libraries
-from .run_states import ESTIMATE_FLOW, RUN_FLOW, name_unless_named
+from .run_states import ESTIMATE_FLOW, RUN_FLOW, name_unless_named, sign
 from .watched import perform_watched
 
 _INTERRUPTED = "the run was interrupted; start it again to go on"
@@ -170,7 +171,16 @@ def _typed(value: Any) -> Any:
 
 
 def _study(study: Any, schemes: str | None) -> Study:
+    if isinstance(study, str) and _is_a_path(study.strip()):
+        study = study.strip()
     return study_of(study, read_schemes(_typed(schemes)) if _typed(schemes) else None)
+
+
+def _is_a_path(text: str) -> bool:
+    """Whether a text names a study and is none. A study of one line has an equals sign."""
+    with contextlib.suppress(OSError):  # too long for a name
+        return bool(text) and "\n" not in text and ("=" not in text or Path(text).exists())
+    return False
 
 
 def _compute(
@@ -183,6 +193,7 @@ def _compute(
 def _log_for(request: SweepRequest | LimitRequest, listener: Listener) -> FlowLog:
     card = Card(str(Location.of(request.store)), is_search=isinstance(request, LimitRequest))
     log = FlowLog(listener, card)
+    log.tell(sign, log.flow_run, "")  # it holds no store yet, but it may be killed already
     log.tell(name_unless_named, log.flow_run, request.study.name)
     return log
 
@@ -276,5 +287,6 @@ def run_as_flow(
     def ready(*arguments: Any, **keywords: Any) -> Any:
         return prepared()
 
-    name = request.study.name.replace("{", "{{").replace("}", "}}")
-    ready.with_options(flow_run_name=name)(**parameters | options)
+    # Not by `with_options`, whose copy would be a plain Flow.
+    ready.flow_run_name = request.study.name.replace("{", "{{").replace("}", "}}")
+    ready(**parameters | options)

@@ -23,6 +23,7 @@ _UNSERVED = (
     "No worker serves this deployment, so Prefect cannot start or resume its runs. Repeat the "
     "ergowave command or the Python call: it goes on from the store."
 )
+_TOO_LATE = "Cancel came when the work was done. All of it is kept."
 _DESCRIPTION = f"Runs that were started from the command line or from Python. {_UNSERVED}"
 
 
@@ -33,7 +34,7 @@ def run_directly(
     run = _new_run(flow, parameters)
     try:
         with keeping_interrupts():
-            return run_flow(
+            result = run_flow(
                 flow, run, parameters, return_type="state" if return_state else "result"
             )
     except (Abort, Pause) as signal:
@@ -42,6 +43,10 @@ def run_directly(
         with contextlib.suppress(Exception):
             mark_cancelled(run.id, str(error))
         raise error from None
+    with contextlib.suppress(Exception), get_client(sync_client=True) as client:
+        if (state := client.read_flow_run(run.id).state) and state.is_cancelling():
+            mark_cancelled(run.id, _TOO_LATE)  # or it would stay Cancelling
+    return result
 
 
 def _new_run(flow: Flow[..., Any], parameters: dict[str, Any]) -> FlowRun:

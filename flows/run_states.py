@@ -6,9 +6,10 @@ from uuid import UUID
 
 from coolname.data import config as name_parts
 from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import filters
 from prefect.client.schemas.actions import ArtifactCreate
-from prefect.client.schemas.objects import State, StateType
+from prefect.client.schemas.objects import Artifact, State, StateType
 from prefect.states import Cancelled, Crashed
 
 from ergowave.pipeline.store.claim import is_alive, this_process
@@ -45,6 +46,8 @@ def _is_made_up(name: str) -> bool:
 def write_card(flow_run: UUID, artifact: UUID | None, headline: str, page: str) -> UUID:
     """Create the run's card, or rewrite the `artifact` that it is."""
     with get_client(sync_client=True) as client:
+        if artifact is None and (earlier := _card_of(client, flow_run)):
+            artifact = earlier.id  # the run has been resumed
         if artifact is None:
             place = {"key": CARD, "type": "markdown", "flow_run_id": flow_run}
             new = ArtifactCreate.model_validate(place | {"description": headline, "data": page})
@@ -53,6 +56,12 @@ def write_card(flow_run: UUID, artifact: UUID | None, headline: str, page: str) 
         changes = {"description": headline, "data": page}
         client.request("PATCH", "/artifacts/{id}", path_params={"id": artifact}, json=changes)
         return artifact
+
+
+def _card_of(client: SyncPrefectClient, flow_run: UUID) -> Artifact | None:
+    query = {"flow_run_id": {"any_": [flow_run]}, "key": {"any_": [CARD]}}
+    cards = client.read_artifacts(artifact_filter=filters.ArtifactFilter.model_validate(query))
+    return cards[0] if cards else None
 
 
 def sign(flow_run: UUID, store: str) -> None:
@@ -86,11 +95,9 @@ def bury_dead_runs(current: UUID | None = None, store: str | None = None) -> Non
             alive = is_alive(signed | numbers)
             if alive is False or (alive is None and signed["store"] == store):
                 client.set_flow_run_state(run.id, state.fresh_copy(), force=True)
-                its_own = filters.ArtifactFilter.model_validate({"flow_run_id": {"any_": [run.id]}})
-                for card in client.read_artifacts(artifact_filter=its_own):
-                    if card.key == CARD:
-                        page = f"## {_GONE}\n\nIts last state follows.\n\n{card.data}"
-                        write_card(run.id, card.id, _GONE, page)
+                if card := _card_of(client, run.id):
+                    page = f"## {_GONE}\n\nIts last state follows.\n\n{card.data}"
+                    write_card(run.id, card.id, _GONE, page)
     _close_tasks(state, ours, {"state": _in_state(_FINISHED)})
 
 

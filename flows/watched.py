@@ -91,6 +91,13 @@ class WatchedExecutor(Executor):
     def admit(self, job: Job) -> None:
         self.inner.admit(job)
 
+    def await_a_worker(self, meanwhile: Callable[[], None] = lambda: None) -> None:
+        def obeying() -> None:
+            meanwhile()
+            self.log.obey_cancel()
+
+        self.inner.await_a_worker(obeying)
+
     def exclude(self, error: UnfitWorkerError) -> None:
         self.inner.exclude(error)
 

@@ -121,6 +121,7 @@ class LimitRequest:
         return (self.goal.max_time or math.inf) <= BRIEF_SECONDS / 2 and not calls_python(accepted)
 
     def perform(self, accepted: Accepted, executor: Executor, listener: Listener) -> Outcome:
+        executor.await_a_worker()  # the wait in a queue is no part of `max_time`
         started, token = time.monotonic(), accepted.token
         if caveat := accepted.points[0].domain.unmeasured_errors:
             listener.warn(caveat)

@@ -1,6 +1,5 @@
 """The ways to name a study: a `Study`, its sections, its text, its file, or a store that has it."""
 
-import contextlib
 import os
 from pathlib import Path
 from typing import Any
@@ -54,17 +53,8 @@ def study_of(given: Any, schemes: Steps | None = None) -> Study:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"expected a Study or a study file, not {type(given).__name__}")
     if isinstance(given, str) and "\n" in given:
-        if not _is_a_path(given.strip()):  # a form leaves a newline after a path
-            return study_from_text(given, schemes=schemes)
-        given = given.strip()
+        return study_from_text(given, schemes=schemes)
     return load_study(given, schemes=schemes)
-
-
-def _is_a_path(text: str) -> bool:
-    """Whether a text names a study and is none. A study of one line has an equals sign."""
-    with contextlib.suppress(OSError):  # too long for a name
-        return bool(text) and "\n" not in text and ("=" not in text or Path(text).exists())
-    return False
 
 
 def _from_store(location: Location, schemes: Steps | None) -> Study:

@@ -153,6 +153,18 @@ class DaskExecutor(Executor):
         if not self.shares_memory:
             self._examine()
 
+    def await_a_worker(self, meanwhile: Callable[[], None] = lambda: None) -> None:
+        if self._workers():
+            return
+        backlog = self.client.submit(int, pure=False)  # without one, an adaptive cluster stays idle
+        try:
+            while not self._workers():
+                self.watch()
+                meanwhile()
+                time.sleep(0.5)
+        finally:
+            backlog.release()
+
     def _examine(self) -> None:
         """Check each worker's code and its view of the store. Take back those now ready."""
         assert self._job is not None

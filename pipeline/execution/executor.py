@@ -79,6 +79,9 @@ class Executor:
     def admit(self, job: Job) -> None:
         """Check, before any work, that the workers are fit for this job."""
 
+    def await_a_worker(self, meanwhile: Callable[[], None] = lambda: None) -> None:
+        """Wait until there is a worker. `meanwhile` is called now and then, and may raise."""
+
     def exclude(self, error: UnfitWorkerError) -> None:
         """A worker has turned out unfit. Go on without it, or raise."""
         raise error

@@ -104,7 +104,10 @@ class Estimate:
 def error_budget(estimate: Estimate) -> Table:
     """The table of an estimate's error by its sources."""
     rows: list[list[Entry]] = [
-        [source.replace("_", " ").replace("burn in", "burn-in"), f"{size:.2g}"]
+        [
+            source.replace("_", " ").replace("burn in", "burn-in"),
+            "not measured" if size == 0 and math.isinf(estimate.error) else f"{size:.2g}",
+        ]
         for source, size in estimate.parts.items()
     ]
     title = f"μ({estimate.observable}) = {Measured(estimate.value, estimate.error)}  (95%)"

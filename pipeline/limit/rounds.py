@@ -150,7 +150,9 @@ class Rounds:
         try:
             self._prepare(design)
             seconds = self._seconds(design)
-            if seconds > _HOPELESS * _workers(executor) * max(deadline - time.monotonic(), 0):
+            if (left := deadline - time.monotonic()) <= 0 < seconds:
+                return OUT_OF_TIME
+            if seconds > _HOPELESS * _workers(executor) * max(left, 0):
                 detail = f"a round would take about {duration(seconds)} of one core"
                 return Stop(Cause.TIME, f"{OUT_OF_TIME.reason}: {detail}")
             cost = cost_of([self._extended(design)], resuming=True)

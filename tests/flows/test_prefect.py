@@ -17,8 +17,11 @@ import psutil
 import pytest
 from faults import all_gone, held_open
 from helpers import ENDLESS, assert_same_bits, finish, receipts, start, study_file, wait_for
+from prefect import get_client
 
+from ergowave.flows import run_study
 from ergowave.flows.embedded_server import embedded
+from ergowave.flows.run_states import write_card
 from ergowave.pipeline import run
 
 LONG = {
@@ -75,6 +78,7 @@ def test_a_killed_run_leaves_nothing_behind_and_the_next_one_tells_the_story(tmp
     assert all(map(OWN_LINE.match, err.splitlines())), err
     states = ask("SELECT state_name FROM flow_run WHERE name = 'night {1}' ORDER BY created")
     assert states == [("Crashed",), ("Completed",)]
+    assert (None,) not in ask("SELECT deployment_id FROM flow_run WHERE name = 'night {1}'")
     assert "Running" not in tasks_of("night {1}").values()
     for name in ("N=8 tau=1/128 seeds 0-63", "analysis", "report"):
         assert tasks_of("night {1}")[name] == "Completed"
@@ -167,3 +171,12 @@ def test_the_server_waits_while_another_run_writes_to_the_history():
             request = {"flow_id": flow, "name": "waited", "state": {"type": "PENDING"}}
             assert client.post("/flow_runs/", json=request).status_code == httpx.codes.CREATED
     assert ask("SELECT state_name FROM flow_run WHERE name = 'waited'") == [("Pending",)]
+
+
+@pytest.mark.slow
+def test_a_run_that_goes_on_keeps_its_one_card():
+    with embedded() as server, server.connected(), get_client(sync_client=True) as client:
+        resumed = client.create_flow_run(run_study, name="resumed").id
+        for page in ("Stopped", "Finished"):
+            write_card(resumed, None, page, page)
+    assert cards_of("resumed") == ["Finished"]
