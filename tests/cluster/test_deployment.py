@@ -81,11 +81,12 @@ def api(folder, daemon, free_port, monkeypatch, tmp_path):
 def launch_from_the_form(browser, api, name, **fields):
     """Fill in the form of `limit` as people do, with Enter after each entry."""
     page, deployment = browser.page, api.get("/deployments/name/ergowave-estimate/limit").json()
-    page.goto(f"http://127.0.0.1:{api.base_url.port}/v2/deployments/deployment/{deployment['id']}")
+    address = f"http://127.0.0.1:{api.base_url.port}/v2"
+    page.goto(f"{address}/login")
     page.locator("input[type=password]").fill(os.environ["PREFECT_API_AUTH_STRING"])
     page.keyboard.press("Enter")
-    page.get_by_role("button", name="Run", exact=True).click()
-    page.get_by_role("menuitem", name="Custom run").click()
+    browser.sees("Logout")
+    page.goto(f"{address}/deployments/deployment/{deployment['id']}/run")
     page.get_by_label("Run Name").fill(name)
     for key, text in fields.items():
         page.get_by_role("textbox", name=key).first.press_sequentially(f"{text}\n")
