@@ -20,7 +20,7 @@ from peers import Job
 from ergowave.solver import Disk, Equation, Noise, simulate
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.system import force_at
-from ergowave.solver.methods.plain import brownian_motion
+from ergowave.solver.methods.plain_noise import brownian_motion
 from ergowave.solver.problem.model import Model
 from ergowave.solver.schemes import DEFAULT_SCHEME
 

@@ -26,7 +26,7 @@ class Job(NamedTuple):
     domain: object = (1,)
     seeds: int = 8
     boundary: str = "dirichlet"
-    multiplier: str = "1"
+    noise: tuple = ()
 
 
 ROWS = {
@@ -60,9 +60,20 @@ ROWS = {
         for name, change in {
             "periodic over Dirichlet": {"boundary": "periodic"},
             "Neumann over Dirichlet": {"boundary": "neumann"},
-            "the multiplier cos(u) over additive noise": {"multiplier": "cos(u)"},
+            "the multiplier cos(u) over additive noise": {"noise": (("multiplier", "cos(u)"),)},
         }.items()
         for modes in (64, 1024)
+    },
+    **{
+        f"{name} over the diagonal white noise, f = v³": (Job("v^3", noise=(noise,)), Job("v^3"))
+        for name, noise in {
+            "four sources": (
+                "sources",
+                [f"sqrt(2)*sin({k}*pi*x)/{k}^2 + x/100" for k in (1, 2, 3, 4)],
+            ),
+            "a colour": ("correlation_time", 0.01),
+            "a covariance": ("covariance", "exp(-distance/0.5)"),
+        }.items()
     },
     "the periodic square over the fixed one, N = 1024": (
         Job(modes=1024, domain=(1, 1), boundary="periodic"),
@@ -74,9 +85,7 @@ ROWS = {
 def timer(job):
     """The forecast, and a function that times a stretch of one path that is no longer at rest."""
     equation = {"damping": job.damping, "domain": job.domain, "boundary": job.boundary}
-    study = Study(
-        equation=equation, noise={"amplitude": job.amplitude, "multiplier": job.multiplier}
-    )
+    study = Study(equation=equation, noise={"amplitude": job.amplitude, **dict(job.noise)})
     (settled,) = study.settled(domain := study.domain()).values()
     model, seeds = settled.model(domain), range(job.seeds)
     model = replace(model, nearest=fit_stand_in(model))

@@ -57,7 +57,12 @@ OF_STUDIES = {
     "josephson": lambda paths, estimates: figures.expectation(estimates, observable="voltage"),
     "small-mass": small_mass,
 }
-OF_SCRIPTS = {"kinks": "phi4-ring", "schemes": "schemes", "post_analysis": "sawtooth"}
+OF_SCRIPTS = {
+    "kinks": "phi4-ring",
+    "cable": "cable",
+    "schemes": "schemes",
+    "post_analysis": "sawtooth",
+}
 """With the store of each."""
 
 

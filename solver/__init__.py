@@ -7,7 +7,8 @@ if __name__ != "ergowave.solver":  # from the repository's root, Python would lo
 
 from .basics.errors import InputError, SimulationError
 from .domains import Ball, Disk
-from .problem.equation import Equation, Noise
+from .noise.given import Noise
+from .problem.equation import Equation
 from .simulation import Paths, simulate
 
 __all__ = [

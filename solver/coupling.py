@@ -18,6 +18,7 @@ from .integrator import Integrator
 from .kernel.brownian import Increments
 from .kernel.simd.vector import LANES
 from .methods.state import Seeds
+from .problem.model import Model
 
 RELAXATIONS = 5
 """The length of a window, in relaxation times. By its end, the two starts no longer matter."""
@@ -28,6 +29,15 @@ MOST_RESPONSES = 1 << 21
 _PIECE = 1 << 13  # steps times modes of noise at a time, so that it stays in the cache
 _DEPENDENT = 1e-11  # a smaller eigenvalue of the correlation matrix counts as a linear dependence
 _PREFER_IDENTITY = 1e-6  # breaks ties, so that directions which do not matter are not turned
+
+
+def why_not_rotated(model: Model) -> str | None:
+    """Why a rotation of each mode's noise would change the noise's law, if it would."""
+    if model.noise.correlation_time:
+        return "a coloured noise does not keep its law when it is rotated"
+    if not model.modal_noise.is_diagonal:
+        return "modes that share their noise cannot each have it rotated"
+    return None
 
 
 @dataclass(frozen=True)

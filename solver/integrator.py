@@ -10,9 +10,10 @@ from .formulas.function import Source
 from .gaussian.control import control_scheme, control_step
 from .kernel.assisted import Assisted
 from .kernel.method import Kernel
+from .kernel.stirring import first_pushes
 from .methods.interface import Discretization, Method, Results
 from .methods.state import Seeds, Spare
-from .problem.equation import variances_from
+from .noise.given import variances_from
 from .problem.model import Model
 
 
@@ -41,9 +42,10 @@ class Integrator:
         self.method = (method or fastest)(self.cell)
 
     def control_draw(self, seeds: Seeds) -> Floats:
-        """Draw (seed, 2N) coefficients from the control path's stationary law."""
+        """Draw (seed, 2N) coefficients from the control path's stationary law, given the noise."""
         assert self.control is not None
-        return self.control.sample(self.method.spare_normals(seeds, Spare.CONTROL))
+        pushes = first_pushes(self.cell, seeds) if self.cell.correlation_time else None
+        return self.control.sample(self.method.spare_normals(seeds, Spare.CONTROL), pushes)
 
     def scatter(self, seeds: Seeds, variances: Sequence[Source], purpose: Spare) -> Floats:
         """Draw centred Gaussian (seed, 2N) coefficients, the random part of a start.

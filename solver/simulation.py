@@ -1,5 +1,6 @@
 """`simulate`, which computes the paths of one cell (N, τ) in memory, without a store."""
 
+import dataclasses
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,17 +19,17 @@ from .formulas.function import Source
 from .inputs.coverage import Usage
 from .inputs.description import doubts
 from .inputs.settling import settled
-from .inputs.sources import SCHEME, Setting, Sources
+from .inputs.sources import SCHEME, Setting, Sources, of_the_noise, put_into
 from .inputs.validation import check_sizes
 from .integrator import Integrator
 from .kernel.cost import kernel_bytes
 from .methods.state import Spare, failures
-from .problem.conventions import Conventions, check_steps, time_unit_for
-from .problem.equation import Equation, Noise, region_of
+from .noise.given import Noise
+from .problem.conventions import Conventions, check_correlation_time, check_steps, time_unit_for
+from .problem.equation import Equation, region_of
 from .problem.model import Model
 from .problem.observables import named_observables
 from .problem.scales import scales_of
-from .problem.terms import MULTIPLIER
 from .readers import values
 from .readers.times import DEFAULT_RECORD_EVERY, Time, rational, time_stamps, time_step
 from .readers.timetable import Timetable
@@ -146,7 +147,7 @@ def simulate(
     steps, records = int(interval / step), int(last / interval)
     oversampling = _read("oversampling", values.oversampling, oversampling)
     domain = region_of(equation.domain, equation.boundary)
-    check_sizes(domain, [modes], oversampling)
+    check_sizes(domain, [modes], oversampling, noise.covariance)
     domain = _read("equation.domain", domain.with_modes, modes)
 
     own = _read("observables", named_observables, observables)
@@ -163,10 +164,11 @@ def simulate(
         _log.warning(text)
     unit = rational(noise.time_unit) if noise.time_unit else time_unit_for([step], interval)
     check_steps(unit, [step])
+    check_correlation_time(unit, noise.correlation_time)
     terms = {name: sources[f"equation.{name}"] for name in _TERMS}
     model = Model(
         replace(equation, domain=domain, **terms),
-        replace(noise, spectrum=sources.get("noise.spectrum"), multiplier=sources[MULTIPLIER.key]),
+        _with_sources(noise, sources),
         _read("scheme", scheme_from, sources.get(SCHEME, scheme)),
         _read("tolerance", values.tolerance, tolerance),
         oversampling,
@@ -203,10 +205,16 @@ def _read(name: str, reader: Callable[[Any], T], given: Any) -> T:
 
 def _sources(equation: Equation, noise: Noise, observables: Mapping[str, Source]) -> Sources:
     sources = {f"equation.{name}": getattr(equation, name) for name in _TERMS}
-    sources[MULTIPLIER.key] = noise.multiplier
-    if noise.spectrum is not None:
-        sources["noise.spectrum"] = noise.spectrum
+    sources |= of_the_noise(noise)
     return sources | {f"observables.{name}": source for name, source in observables.items()}
+
+
+def _with_sources(noise: Noise, sources: Sources) -> Noise:
+    """The noise with its formulas and functions as they were settled."""
+    fields = {field.name: getattr(noise, field.name) for field in dataclasses.fields(noise)}
+    for key in of_the_noise(noise):
+        put_into(fields, key.removeprefix("noise."), sources[key])
+    return Noise(**fields)
 
 
 def _refuse_what_cannot_fit(model: Model, modes: int, seeds: int, records: int) -> None:

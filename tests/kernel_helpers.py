@@ -8,7 +8,8 @@ from helpers import model_of
 from ergowave.solver import Noise, simulate
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.method import Kernel
-from ergowave.solver.methods.plain import Plain, PlainSystem, brownian_motion
+from ergowave.solver.methods.plain import Plain, PlainSystem
+from ergowave.solver.methods.plain_noise import brownian_motion
 
 SEEDS = [3, 1, 4, 15, 9, 2, 6, 5, 35]
 

@@ -7,10 +7,11 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import HERE, ROOT, study
+from helpers import HERE, ROOT, standard_errors, study
 from reference_values import STANDARD_ENERGY, STANDARD_ERROR
+from scipy.integrate import trapezoid
 
-from ergowave.pipeline import load_study, open_estimates, run
+from ergowave.pipeline import load_study, open_estimates, open_paths, run
 from ergowave.pipeline.study.lists import STARTS
 
 EXAMPLES = ROOT / "examples"
@@ -55,6 +56,19 @@ def test_the_kinks_of_the_ring_are_those_of_the_transfer_operator(tmp_path, caps
     coarse, fine = np.reshape(measured, (2, 2))
     assert abs(fine[0] - exact) < 3.5 * fine[1]
     assert abs(coarse[0] - exact) > 3.5 * coarse[1]
+
+
+@pytest.mark.slow
+def test_the_cable_sways_as_the_linear_theory_says(tmp_path):
+    script = runpy.run_path(str(EXAMPLES / "cable.py"))
+    study = load_study(EXAMPLES / "cable.toml").replace(modes=16, tau="1/128")
+    script["main"](tmp_path / "s", tmp_path / "a.png", study)
+    sway = open_paths(tmp_path / "s").value.sel(observable="sway", time=slice(40, None)).squeeze()
+    at_rest = 0.0216 * 20**2 * 30 * 70 / (2 * 30e3)  # the parabola under the mean wind
+    variances = ((sway - at_rest) ** 2).mean("time").values
+    hertz = np.linspace(0, 4, 4001)
+    expected = trapezoid(script["linear_theory"](study, hertz), hertz)
+    assert standard_errors(variances, expected) < 4 < standard_errors(variances, 1.2 * expected)
 
 
 def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):

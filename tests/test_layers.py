@@ -11,9 +11,10 @@ from helpers import ROOT
 
 LAYERS = {
     "": "solver pipeline flows",
-    "solver": "basics formulas readers domains shapes problem inputs methods kernel schemes "
+    "solver": "basics formulas readers domains shapes noise problem inputs methods kernel schemes "
     "gaussian facts integrator coupling simulation __init__",
-    "solver.kernel": "simd random lanes transforms brownian python_calls native matrix grid system "
+    "solver.kernel": "simd random lanes transforms coloured brownian stirring "
+    "python_calls native matrix grid system "
     "newton implicit observe control_path loop cost method wide assisted __init__",
     "pipeline": "run_errors display estimators study planning store worker execution filling "
     "statistics analysis limit report commands figures __init__",

@@ -49,7 +49,7 @@ def same_noise_distance(a: LinearChain, b: LinearChain, norm: str) -> float:
 def coupled_distances(a: CoupledChain, b: CoupledChain, norm: str) -> tuple[float, float]:
     """W_2 between two chains' laws, and their distance on one noise if that is cheap to find."""
     pieces, modes = sum((a.uniform.tau / b.uniform.tau).as_integer_ratio()), max(a.modes, b.modes)
-    is_cheap = pieces * modes**3 <= _MOST_PRODUCTS if b.coupled else pieces * modes <= _MOST_TERMS
+    is_cheap = pieces * modes**3 <= _MOST_PRODUCTS if b.linked else pieces * modes <= _MOST_TERMS
     on_one_noise = between_laws.same_noise_distance(a, b, norm) if is_cheap else math.nan
     return between_laws.wasserstein(a, b, norm), on_one_noise
 

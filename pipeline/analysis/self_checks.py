@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ergowave.solver.basics.reasons import Reason
-from ergowave.solver.coupling import RELAXATIONS
+from ergowave.solver.coupling import RELAXATIONS, why_not_rotated
 from ergowave.solver.problem import form
 from ergowave.solver.readers.times import show
 from ergowave.solver.readers.timetable import multiple_above
@@ -211,6 +211,8 @@ def _wide(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
 def _why_wide(selection: Selection, cell: xr.Dataset) -> str:
     scope, reference = selection.scope, selection.reference
     e = _ensemble_at(selection, cell)
+    if e.tau != reference.tau and (why := why_not_rotated(selection.model)):
+        return f"It is the distance on the same noise, since {why}."
     if scope.horizon * scope.interval < (window := RELAXATIONS * scope.relaxation_time):
         end = selection.study.timetable.end_from(window)
         return f"To narrow it, the paths need end = {end} or more."

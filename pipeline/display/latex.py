@@ -37,7 +37,7 @@ _NOTATION = re.compile(
 LONGEST_WORD = 16
 """A longer word may break anywhere, so that no name of a user's sticks out of its column."""
 _RELATIONS = {"<": "<", "<=": r"\le", "==": "="}
-_FUNCTIONS = {"sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "max", "min"}
+_FUNCTIONS = {"sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "max", "min", "delta"}
 """LaTeX has a command for each of these."""
 
 

@@ -260,7 +260,7 @@ def _design_for(stand_in: StandIn, named: int, leading: int) -> Design:
     tau = _power_of_two(1 / max(rates)) / 4  # the rates bound the coarsest step, which is 4τ
     # The cell with N/4 holds every named mode, and that with N/2 the leading ones.
     modes = max(_LEAST_MODES, 4 << (named - 1).bit_length())
-    modes = min(max(modes, 2 << (leading - 1).bit_length()), stand_in.domain.max_modes)
+    modes = min(max(modes, 2 << (leading - 1).bit_length()), stand_in.model.max_modes)
     design = Design(Cell(modes, tau, scheme), length, 1).with_finest(stand_in)
     seconds = design.ensembles(model)["finest"].cost(1, 1)
     cuts = min(math.ceil(1 / _power_of_two(_RECORD_SECONDS / seconds)), _MOST_CUTS)

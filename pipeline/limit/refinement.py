@@ -191,8 +191,8 @@ def _shortest_step(stand_in: StandIn) -> Fraction:
 
 def _within_limits(design: Design, stand_in: StandIn) -> Design | Stop:
     domain, finest = stand_in.domain, design.finest
-    if finest.modes > domain.max_modes:
-        reason = f"it would take more than {domain.max_modes} modes"
+    if finest.modes > (most := stand_in.model.max_modes):
+        reason = f"it would take more than {most} modes"
     elif finest.tau < _shortest_step(stand_in):
         reason = f"it would take a step below {show(_shortest_step(stand_in))}"
     elif 2 * finest.refinement * stand_in.model.oversampling > domain.max_oversampling:

@@ -64,7 +64,8 @@ class GaussianMeans:
 
     def of_control(self, cell: Cell, samples: int) -> Floats:
         setup = self._setup(cell)
-        if cell.scheme == IMPLICIT:  # midpoint's law is that of any step, so one mean serves all
+        if cell.scheme == IMPLICIT and not self.stand_in.overall.correlation_time:
+            # Midpoint's law is then that of any step, so one mean serves all.
             setup = setup._replace(tau=self._midpoint_step.setdefault(cell.modes, cell.tau))
         return self._mean(self._found.of_control(setup), samples).replicates
 

@@ -95,7 +95,8 @@ class Search:
         if stop == OUT_OF_TIME and not looser.is_met(found.value, found.error):
             later = time.monotonic() + _LAST_SHARE * (deadline - time.monotonic())
             stand_in, found, stop = self._gaussian_limit(stand_in, looser, later)
-        if infinite_leaves(stand_in.continuum.law(found.extent), self.tree):
+        shapes, law = stand_in.continuum.shapes, stand_in.continuum.law(found.extent)
+        if infinite_leaves(law, self.tree) or (shapes and shapes.make_infinite(self.tree)):
             return self._without_paths(found.value, found.parts, stop, found)
         if self.goal.observable in self.extension.facts.heavy_tailed:
             return self._unknown(math.nan, "sampling", stop_at(Obstacle.HEAVY_TAIL))
@@ -138,9 +139,8 @@ class Search:
         while True:
             found, stop = refine(stand_in.continuum, self.tree, goal, deadline, self.first_seed)
             lacks_eigenpairs = stop is not None and stop.cause == Cause.EIGENPAIRS
-            if not (
-                lacks_eigenpairs and stand_in.domain.modes_at_hand < stand_in.domain.useful_modes
-            ):
+            useful = min(stand_in.domain.useful_modes, stand_in.model.max_modes)
+            if not (lacks_eigenpairs and stand_in.domain.modes_at_hand < useful):
                 return stand_in, found, stop
             if time.monotonic() > deadline:
                 return stand_in, found, OUT_OF_TIME

@@ -6,6 +6,8 @@ from functools import partial
 from ergowave.solver.basics.errors import listed
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.facts.record import Facts
+from ergowave.solver.formulas.spikes import has_spikes, most_pinned
+from ergowave.solver.noise.given import source_function
 from ergowave.solver.problem import form
 from ergowave.solver.problem.model import Model, field_function
 from ergowave.solver.readers.times import show
@@ -55,13 +57,20 @@ def about_results(
         yield facts.escape
     if cells and "energy" in facts.infinite_norms:
         text = (
-            "Tr Q is infinite, so the energy grows without bound with N. Observables of u, "
+            f"{_why_infinite(model)}, so the energy grows without bound with N. Observables of u, "
             "such as integral(u^2), may still have a limit."
         )
         if norm == "energy":
             text += ' Distances in H¹ × L² have no order: write norm = "l2" under [analysis].'
         yield Reason("no-norm", text)
     yield from about_the_scheme(model, facts, cells)
+
+
+def _why_infinite(model: Model) -> str:
+    sources = [source_function(each, model.domain) for each in model.noise.sources or ()]
+    if most_pinned(model.equation.h.body) > 1 or any(has_spikes(each.body) for each in sources):
+        return "A force that is concentrated by delta(...) has infinite energy here"
+    return "Tr Q is infinite"
 
 
 def sparse_records(study: Study, facts: Facts) -> str | None:

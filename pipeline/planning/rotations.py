@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from ergowave.solver.coupling import RELAXATIONS
+from ergowave.solver.coupling import RELAXATIONS, why_not_rotated
 from ergowave.solver.kernel.cost import noise_seconds
 from ergowave.solver.kernel.simd.vector import LANES
 from ergowave.solver.problem.model import Model
@@ -29,7 +29,7 @@ def rotated_ensembles(
     At the largest N, each cell is also coupled to the next finer step.
     """
     sweep, time = study.extent
-    if time.end < _SHORTEST * relaxation_time:
+    if time.end < _SHORTEST * relaxation_time or why_not_rotated(model):
         return
     interval = time.stride * time.record_every  # a window starts and ends at a snapshot
     window = min(interval * math.ceil(RELAXATIONS * relaxation_time / interval), time.end)

@@ -98,7 +98,7 @@ class Section:
         def facts(point: Point) -> list[str]:
             own = self.setting(point)
             observables = own.observables(own_observables(self.estimates))
-            return [*own.data, own.spectrum, own.start(own.study.initial), *observables]
+            return [*own.data, own.noise, own.start(own.study.initial), *observables]
 
         first = facts(self.point)
         return [fact for fact in facts(self._first_of(equation)) if fact not in first]

@@ -3,11 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ergowave.solver.basics.errors import listed
 from ergowave.solver.domains.boundaries import DIRICHLET, NEUMANN, PERIODIC, Boundary
 from ergowave.solver.formulas.function import Function
 from ergowave.solver.formulas.printing import formula
 from ergowave.solver.formulas.trees import AXES, FIELDS, Tree, operations
+from ergowave.solver.noise.given import kernel_function, source_function
 from ergowave.solver.problem.model import Model, field_function
 from ergowave.solver.problem.observables import parse_observable
 from ergowave.solver.problem.terms import FORCING, MULTIPLIER, Term
@@ -88,10 +91,10 @@ class Setting:
     def equation(self) -> str:
         drift = self._if_named("c", "c^2") + r"\Delta u - \eta v"
         drift += self._if_named(r"\nu", r" + \nu\Delta v")
-        noise = "dW"
+        noise = r"\xi\,dt" if self._is_coloured else "dW"
         for term, name in self._terms.items():
             if term is MULTIPLIER:
-                noise = rf"{name}\,dW"
+                noise = rf"{name}\,{noise}"
             else:
                 drift += f" {'+' if term is FORCING else '-'} {name}"
         mass = self._if_named("m", r"m\,")
@@ -124,7 +127,41 @@ class Setting:
         return any("sawtooth" in operations(body) for body in bodies if not callable(body))
 
     @property
-    def spectrum(self) -> str:
+    def noise(self) -> str:
+        """The sentences that define W, the eigenpairs, and any colour."""
+        noise, domain = self.model.noise, self.model.domain
+        eigenpairs = r"$e_k$ are the eigenfunctions of $-\Delta$, $\lambda_k$ their eigenvalues"
+        factor = "" if noise.amplitude == 1 else rf"{latex.number(noise.amplitude)}\,"
+        if noise.sources is not None:
+            shapes = [source_function(source, domain) for source in noise.sources]
+            given = [_equality(f"$s_{{{j}}}$", shape) for j, shape in enumerate(shapes, start=1)]
+            text = rf"The noise is $W = {factor}\sum_j s_j \beta_j$ with {listed(given)}, where "
+            text += rf"$\beta_j$ are independent Brownian motions. Below, {eigenpairs}."
+        elif noise.covariance is not None:
+            factor = factor and rf"{latex.number(noise.amplitude**2)}\,"
+            kernel = _equality(r"$C(\mathrm{distance})$", kernel_function(noise.covariance))
+            images = ", summed over the periodic images" * (
+                PERIODIC in np.atleast_1d(domain.boundary)
+            )
+            text = rf"The noise has $\mathrm{{E}}\,W(x, t) W(x', t) = {factor}t\,C(|x - x'|)$ with "
+            text += f"{kernel}{images}. Below, {eigenpairs}."
+        else:
+            text = rf"The noise is $W = \sum_k \sqrt{{q_k}}\,\beta_k e_k$ with {self._spectrum}, "
+            text += rf"where {eigenpairs}, and $\beta_k$ independent Brownian motions."
+        if not self._is_coloured:
+            return text
+        return (
+            rf"{text} The force $\xi$ is the stationary solution of "
+            r"$\theta\,d\xi = -\xi\,dt + dW$, "
+            rf"with $\theta = {latex.number(noise.correlation_time)}$."
+        )
+
+    @property
+    def _is_coloured(self) -> bool:
+        return any(model.noise.correlation_time for model in self.family)
+
+    @property
+    def _spectrum(self) -> str:
         noise = self.model.noise
         factor = "" if noise.amplitude == 1 else rf"{latex.number(noise.amplitude**2)}\,"
         if noise.spectrum is not None:

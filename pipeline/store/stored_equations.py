@@ -13,7 +13,7 @@ from ergowave.solver.problem.linear_equation import REST, LinearEquation, Profil
 
 _NUMBERS = (
     *("damping", "stiffness", "mass", "speed", "viscosity", "gain"),
-    *("pace", "feedback", "is_uniform", "lent_friction"),
+    *("pace", "feedback", "is_uniform", "lent_friction", "correlation_time"),
 )
 _MATRICES = ("friction", "stiffness", "gain")
 

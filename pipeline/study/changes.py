@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ergowave.solver.noise.given import SHAPES
 from ergowave.solver.readers import values
 
 from .sections import HOMES, Section
-
-_ALTERNATIVES = {"decay": "spectrum", "spectrum": "decay"}
 
 
 def changed(study: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -31,6 +30,6 @@ def _as_keys(section: Any) -> Any:
 def _merged(section: str, old: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     if section not in ("observables", "parameters"):
         changes = {values.key(key): value for key, value in changes.items()}
-        given = [key for key in _ALTERNATIVES if changes.get(key) is not None]
-        changes = {_ALTERNATIVES[key]: None for key in given} | changes
+        if any(changes.get(key) is not None for key in SHAPES):
+            changes = dict.fromkeys(SHAPES) | changes
     return {key: value for key, value in {**old, **changes}.items() if value is not None}

@@ -17,7 +17,7 @@ from ergowave.solver.domains import Domain
 from ergowave.solver.formulas.function import StoredFunction, name_of
 from ergowave.solver.formulas.python import PythonFunction
 from ergowave.solver.formulas.trees import simplified
-from ergowave.solver.inputs.sources import SCHEME, Setting
+from ergowave.solver.inputs.sources import SCHEME, Setting, put_into, taken_from
 from ergowave.solver.readers.times import show
 
 from .fingerprints import fingerprint, is_before_format_3, is_of_format_1, matches
@@ -46,7 +46,7 @@ def portable(study: Study, domain: Domain, probe_modes: int) -> Sections:
             source = fingerprint(key, function, setting, probe_modes, study.usage)
         if isinstance(source, StoredFunction):
             section, name = key.split(".", 1)
-            sections[section][name] = asdict(source)
+            put_into(sections[section], name, asdict(source))
     return sections
 
 
@@ -57,7 +57,7 @@ def portable_whole(study: Study, points: Mapping[Point, Sections]) -> Sections:
         if not callable(source):
             return source
         section, name = key.split(".", 1)
-        first, *others = (sections[section][name] for sections in among)
+        first, *others = (taken_from(sections[section], name) for sections in among)
         is_same = all(other == first for other in others)
         return first if is_same else asdict(StoredFunction(name_of(source), ""))
 
@@ -65,7 +65,7 @@ def portable_whole(study: Study, points: Mapping[Point, Sections]) -> Sections:
     for key, source in study.sources.items():
         if callable(source):
             section, name = key.split(".", 1)
-            sections[section][name] = shared(key, source, points.values())
+            put_into(sections[section], name, shared(key, source, points.values()))
     if isinstance(study.solver.scheme, tuple):
         sections["solver"]["scheme"] = [
             shared(SCHEME, scheme, (s for p, s in points.items() if p.labels["scheme"] == label))

@@ -22,6 +22,8 @@ _OTHER_NAMES = {
     "domain": "l length lengths mesh",
     "amplitude": "sigma σ",
     "spectrum": "q q_k",
+    "covariance": "kernel correlation correlation_length",
+    "correlation_time": "theta θ tau_c colour color",
     "scheme": "method integrator",
     "u": "u0 u_0",
     "v": "v0 v_0",

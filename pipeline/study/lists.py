@@ -28,8 +28,12 @@ NUMBERS = {
     **{key: ("equation", read) for key, read in equation.NUMBERS.items()},
     "amplitude": ("noise", values.amplitude),
     "decay": ("noise", values.decay),
+    "correlation_time": ("noise", values.correlation_time),
 }
 """The section and the reader of each number that may be a list, or a formula in the parameters."""
+
+YOUNGER_NUMBERS = {"correlation_time"}
+"""A parameter may have such a name, since studies had it first. The key then takes no list."""
 
 STARTS = {
     f"{section}_{field}": (section, field)
@@ -85,7 +89,7 @@ def _check_name(name: str) -> None:
             f"{name[:40]!r} cannot name a parameter; use a letter, and up to 23 more letters, "
             "digits or underscores"
         )
-    if (word := word_of(name)) in NUMBERS or word == "scheme":
+    if (word := word_of(name)) in NUMBERS.keys() - YOUNGER_NUMBERS or word == "scheme":
         section = NUMBERS[word][0] if word in NUMBERS else "solver"
         raise InputError(f"{name!r} is a key of [{section}]; give its value or its list there")
     if word in NAMES_IN_USE:

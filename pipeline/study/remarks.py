@@ -14,7 +14,10 @@ from .schema import Study
 def remarks_on(study: Study, domain: Domain) -> dict[Point, list[Reason]]:
     """The warnings at each point: of lists that nothing reads, and of functions' defaults."""
     found: dict[Point, list[Reason]] = {}
-    texts = [*study.sources.values(), *(study.sweepable[key] for key in NUMBERS)]
+    texts = [
+        *study.sources.values(),
+        *(dict(getattr(study, home))[key] for key, (home, _) in NUMBERS.items()),
+    ]
     texts += [text for each in texts if isinstance(each, Starts) for text in each]
     every = dict.fromkeys(study.parameters, 0.0)
     read = {word for text in texts if isinstance(text, str) for word in named_in(text, every)}

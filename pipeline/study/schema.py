@@ -16,9 +16,14 @@ from ergowave.solver.formulas.function import StoredFunction, callable_of
 from ergowave.solver.formulas.parsing import parse, word_of
 from ergowave.solver.inputs.coverage import NO_USAGE, Usage
 from ergowave.solver.inputs.settling import Settler
-from ergowave.solver.inputs.sources import SCHEME, Setting, Sources
+from ergowave.solver.inputs.sources import SCHEME, SOURCES, Setting, Sources, of_the_noise, put_into
 from ergowave.solver.inputs.validation import check_sizes
-from ergowave.solver.problem.conventions import Conventions, check_steps, time_unit_for
+from ergowave.solver.problem.conventions import (
+    Conventions,
+    check_correlation_time,
+    check_steps,
+    time_unit_for,
+)
 from ergowave.solver.problem.equation import NUMBERS as EQUATION_NUMBERS
 from ergowave.solver.problem.equation import region_of
 from ergowave.solver.problem.linear_equation import LinearEquation
@@ -30,7 +35,7 @@ from ergowave.solver.schemes import scheme_from
 
 from . import lists
 from .changes import changed
-from .lists import MAX_CELLS, NUMBERS, STARTS, Starts, label_of
+from .lists import MAX_CELLS, NUMBERS, STARTS, YOUNGER_NUMBERS, Starts, label_of
 from .points import Label, Point, points_of
 from .sections import (
     MAY_CHANGE,
@@ -51,11 +56,11 @@ from .text import name_from
 
 _FUNCTIONS = {
     "equation": ("damping", "reaction", "forcing"),
-    "noise": ("spectrum", "multiplier"),
     "initial": tuple(InitialSection.model_fields),
     "contraction": tuple(InitialSection.model_fields),
 }
-"""The keys that hold a formula or a Python function, beside the observables and the scheme."""
+"""The keys that hold a formula or a Python function, beside the noise's, the observables and the
+scheme."""
 
 _START_SECTIONS = ("initial.", "contraction.")
 
@@ -71,7 +76,8 @@ class Study(Section, metaclass=PlainHelp):
         name: For the report and the Prefect run.
         parameters: Named numbers for the formulas. A list is swept.
         equation: domain, boundary, eta, damping, reaction, forcing, mass, speed and viscosity.
-        noise: amplitude, decay or spectrum, multiplier and time_unit.
+        noise: amplitude; one of decay, spectrum, sources and covariance; correlation_time,
+            multiplier and time_unit.
         initial: u and v, and for a random start u_variance and v_variance. A list of formulas
             is swept.
         sweep: modes, tau, seeds and cells. `run` needs it.
@@ -110,6 +116,9 @@ class Study(Section, metaclass=PlainHelp):
         for key, start in self._start_formulas.items():
             if isinstance(start, Starts) and key in self.parameters:
                 raise InputError(f"parameters: {key!r} names the list of starts; choose another")
+        for key in YOUNGER_NUMBERS & self.parameters.keys():
+            if isinstance(getattr(self.noise, key), tuple):
+                raise InputError(f"parameters: {key!r} names the list in [noise]; choose another")
         factors = {name: len(labels) for name, labels in self.grid.items()}
         if self.sweep:
             factors |= {"modes": len(self.sweep.modes), "tau": len(self.sweep.tau)}
@@ -170,6 +179,7 @@ class Study(Section, metaclass=PlainHelp):
         """The value of every key that may be a list, by the name that its dimension has."""
         numbers = {key: getattr(self, home).effective()[key] for key, (home, _) in NUMBERS.items()}
         starts = {key: x for key, x in self._start_formulas.items() if key not in self.parameters}
+        numbers = {key: x for key, x in numbers.items() if key not in self.parameters}
         return self.parameters | numbers | starts | {"scheme": self.solver.scheme}
 
     @property
@@ -197,11 +207,14 @@ class Study(Section, metaclass=PlainHelp):
         for key in self._start_formulas.keys() - self.parameters.keys():
             changes[".".join(STARTS[key])] = chosen[key]
         for key, (section, read) in NUMBERS.items():
-            value = chosen[key]
+            is_shadowed = key in self.parameters
+            value = getattr(self, section).effective()[key] if is_shadowed else chosen[key]
             if isinstance(value, str):
                 with blame(f"{section}.{key}"):
                     value = read(parse(value, (), numbers=numbers))
-            if key in point.labels or getattr(getattr(self, section), key) is not None:
+            if (key in point.labels and not is_shadowed) or getattr(
+                getattr(self, section), key
+            ) is not None:
                 changes[f"{section}.{key}"] = value
             if section == "equation":
                 numbers[key] = value
@@ -219,7 +232,7 @@ class Study(Section, metaclass=PlainHelp):
 
         Functions that a store only names are left as they are. `earlier` is what a store has run.
         """
-        check_sizes(domain, self.all_modes, self.solver.oversampling)
+        check_sizes(domain, self.all_modes, self.solver.oversampling, self.noise.covariance)
         settler, found = Settler(self.usage, earlier), {}
         wrapped = with_keys(
             self, {k: callable_of(f) for k, f in self.sources.items() if callable(f)}
@@ -227,6 +240,9 @@ class Study(Section, metaclass=PlainHelp):
         for point in counted(points_of(self.grid), "checking the formulas of point"):
             with blame(f"at {point}") if point else contextlib.nullcontext():
                 study = wrapped.at(point, domain)
+                check_correlation_time(
+                    self.time_unit() or Fraction(1), study._noise().correlation_time
+                )
                 sources = {
                     key: source
                     for key, source in study.sources.items()
@@ -281,6 +297,7 @@ class Study(Section, metaclass=PlainHelp):
             for section, keys in _FUNCTIONS.items()
             for key in keys
         }
+        found |= of_the_noise(self.noise)
         found |= {f"observables.{name}": source for name, source in self.observables.items()}
         if callable(self.solver.scheme):
             found[SCHEME] = self.solver.scheme
@@ -329,7 +346,10 @@ def with_keys(study: Study, changes: Mapping[str, Any]) -> Study:
     sections: dict[str, Any] = {}
     for dotted, value in changes.items():
         name, key = dotted.split(".", 1)
-        sections.setdefault(name, {})[key] = value
+        keys = sections.setdefault(name, {})
+        if dotted.startswith(SOURCES):
+            keys.setdefault("sources", study.noise.sources)
+        put_into(keys, key, value)
     for name, keys in sections.items():
         old = getattr(study, name)
         sections[name] = old | keys if isinstance(old, dict) else old.model_copy(update=keys)

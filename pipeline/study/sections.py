@@ -21,6 +21,7 @@ from ergowave.solver.domains.boundaries import boundary_from, plain_form
 from ergowave.solver.domains.specification import specification
 from ergowave.solver.facts.record import Cell
 from ergowave.solver.formulas.function import Function
+from ergowave.solver.noise.given import SHAPES, check_one_shape
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.norms import DEFAULT_NORM, norm_named
 from ergowave.solver.problem.observables import EPSILON
@@ -153,19 +154,27 @@ class NoiseSection(Section):
     amplitude: Annotated[Any, read_by(lists.number("amplitude")), Plain] = Noise.amplitude
     decay: Annotated[Any, read_by(lists.number("decay"), optional=True), Plain] = None
     spectrum: Annotated[Any, read_by(values.source, optional=True), Plain] = None
+    sources: Annotated[Any, read_by(values.sources, optional=True), Plain] = None
+    covariance: Annotated[Any, read_by(values.source, optional=True), Plain] = None
+    correlation_time: Annotated[
+        Any, read_by(lists.number("correlation_time"), optional=True), Plain
+    ] = None
     multiplier: Formula = Noise.multiplier
     time_unit: Annotated[Fraction | None, read_by(values.duration, optional=True), Plain] = None
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
-        if self.decay is not None and self.spectrum is not None:
-            raise InputError("decay and spectrum are alternatives; remove one of them")
+        check_one_shape(self._shapes)
         return self
 
+    @property
+    def _shapes(self) -> list[str]:
+        return [key for key in SHAPES if getattr(self, key) is not None]
+
     def effective(self) -> dict[str, Any]:
-        if self.decay is None and self.spectrum is None:
-            return dict(self) | {"decay": Noise.decay}
-        return dict(self)
+        """Each source has a key of its own, by which it is compared."""
+        found = dict(self) | {"correlation_time": self.correlation_time or 0.0, "sources": None}
+        return found if self._shapes else found | {"decay": Noise.decay}
 
 
 class InitialSection(Section):

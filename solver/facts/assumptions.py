@@ -15,7 +15,7 @@ from ..basics.errors import InputError, listed
 from ..domains import Domain
 from ..formulas.function import Function
 from ..gaussian.spectrum import Weyl
-from ..problem.equation import Noise
+from ..noise.given import Noise
 from ..problem.model import Model
 from ..problem.scales import Scales, unit_near
 
@@ -242,6 +242,10 @@ def _noise(domain: Domain, noise: Noise) -> Finding:
     """
     if noise.amplitude == 0:
         return "fails", "there is no noise", {}
+    if noise.correlation_time:
+        return "fails", "the noise is coloured, and so no Wiener process", {}
+    if not noise.is_by_mode:
+        return "fails", "the noise is not given mode by mode", {}
     if noise.spectrum is None:
         edge = 1 + domain.dimension / 2
         constants = {"decay": noise.decay, "critical_decay": edge}

@@ -18,8 +18,8 @@ from ..formulas.trees import NUMPY, Tree, by_axis, evaluate, linear_terms
 from ..gaussian.continuum import named_mode
 from ..gaussian.stand_in import StandIn
 from ..methods.plain import observe
+from ..noise.given import variances_from
 from ..problem import form
-from ..problem.equation import variances_from
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 from ..problem.observables import Observables
@@ -39,7 +39,7 @@ def probed_values(
     """The (state, tree) values on a few states that are scaled, and whose u is shifted."""
     observables = Observables(tuple(map(str, range(len(trees)))), trees)
     if not observables.needs("python"):
-        modes = min(max(3, *map(named_mode, trees)), model.domain.max_modes)
+        modes = min(max(3, *map(named_mode, trees)), model.max_modes)
     basis, root = model.domain.basis(modes), math.sqrt(model.domain.volume)
     u, v = scale * probe_states(modes)[12:24].swapaxes(0, 1)
     u, v = unit_near(model.scales.u * root) * u, unit_near(model.scales.v * root) * v
@@ -120,7 +120,7 @@ def _is_undriven(model: Model, stand_in: LinearEquation) -> bool:
         model.domain.basis(modes).eigenvalues,
         StandIn(model, stand_in).linearization(modes),
     )
-    if model.noise.variances(eigenvalues)[0] * linear.gain:
+    if model.modal_noise.variances(eigenvalues)[0] * linear.gain:
         return False
     matrices = linear.profile.matrices if linear.profile else ()
     rows = [(x[0, 1:], x) for x in matrices if x is not None]

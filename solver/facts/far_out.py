@@ -112,7 +112,7 @@ class FarOut:
         """The constant mode's temperature over the volume. It is 0 without noise or friction."""
         if not stand_in.damping > 0:
             return 0.0
-        noise = self.model.noise.variances(self.force.basis.eigenvalues)[0] * stand_in.gain**2
+        noise = self.model.modal_noise.variances(self.force.basis.eigenvalues)[0] * stand_in.gain**2
         return float(noise / (2 * stand_in.damping) / self.model.domain.volume)
 
     @np.errstate(all="ignore")

@@ -57,6 +57,8 @@ def _worst(misses: Iterator[Miss]) -> Miss:
 
 
 def _misses(model: Model, modes: int, end: float) -> Iterator[Miss]:
+    if model.noise.amplitude:
+        yield Miss(model.modal_noise.error(modes), "the noise", False)
     for shape, _ in model.forces.loads:
         yield _of_projection(model, shape, modes)
     for term in model.forces.grid_terms:
@@ -152,17 +154,21 @@ def _noise_beyond_the_modes(model: Model, modes: int) -> Iterator[str]:
     if not (multiplier.reads & set(AXES) and model.noise.amplitude):
         return
     most = _NOISY_MODES_ON_A_LINE if domain.dimension == 1 else _NOISY_MODES
-    known = max(min(most, domain.modes_at_hand), modes)
+    known = max(min(most, domain.modes_at_hand, model.max_modes), modes)
     shape = multiplier.of_only(AXES[: domain.dimension], model.scales.ordinary)
     try:
         parts, whole = integrals.from_first_mode(shape, domain, known)
-        variances = model.noise.variances(domain.basis(known).eigenvalues)
+        variances = model.modal_noise.variances(domain.basis(known).eigenvalues)
+        factor = model.modal_noise.factor(known)
     except InputError:  # a spectrum in Python may be a short list
         return
     held = np.cumsum(variances * parts**2)
     total = held[-1] + variances[-1] * max(whole - parts @ parts, 0)
+    if factor is not None:
+        held = (np.cumsum(parts[:, None] * factor, axis=0) ** 2).sum(axis=1)
+        total = held[-1]
     if held[modes - 1] < (1 - _LOST_NOISE) * total:
-        enough = 1 + int(np.searchsorted(held, (1 - NOTICED) * total))
+        enough = 1 + int(np.searchsorted(np.maximum.accumulate(held), (1 - NOTICED) * total))
         remedy = f"Use modes = {enough} or more." if enough <= known else "Widen the multiplier."
         yield (
             f"The multiplier {multiplier.label} is too fine for N = {modes}. The noise is cut to N "

@@ -76,7 +76,7 @@ def _outgrows_the_density(model: Model, linear: LinearEquation, modes: int | Non
         if modes and (modes < count or "python" in operations(trees[i])):
             count = modes
         with contextlib.suppress(InputError):  # a spectrum in Python may be a short list
-            heavy[i] = stand_in.has_heavy_tail(trees[i], min(count, model.domain.max_modes))
+            heavy[i] = stand_in.has_heavy_tail(trees[i], min(count, model.max_modes))
     return heavy
 
 

@@ -179,7 +179,7 @@ def facts_of(model: Model, modes: tuple[int, ...], known: Facts | None = None) -
 
 def _of_the_equation(model: Model) -> Facts:
     domain, shift, least_modes = model.domain, form.unseen_shift(model), 1
-    if not model.is_diagonal:
+    if not (model.is_diagonal and model.noise.is_by_mode):
         model = form.with_profiled_modes(model)  # once, for the fit and for the roughness
     verdict = equilibrium.judge(model, shift)
     stand_in, absence = verdict.fit.linear, verdict.absence

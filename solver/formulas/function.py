@@ -50,10 +50,15 @@ class Function:
 
     @classmethod
     def of(
-        cls, source: Source, variables: tuple[str, ...], definitions: Mapping[str, Tree] = {}
+        cls,
+        source: Source,
+        variables: tuple[str, ...],
+        definitions: Mapping[str, Tree] = {},
+        *,
+        with_spikes: bool = False,
     ) -> "Function":
         if not callable(source):
-            tree = pruned(parse(str(source), variables, None, definitions))
+            tree = pruned(parse(str(source), variables, None, definitions, with_spikes=with_spikes))
             return cls(variables, tree, str(source))
         body = callable_of(source)
         if isinstance(body, PythonFunction):

@@ -151,6 +151,7 @@ _OTHERS: dict[str, Callable[..., Interval]] = {
     "sin": _wave(np.sin, np.pi / 2),
     "tan": _tangent,
     "where": _choice,
+    "delta": lambda x: (np.zeros(np.shape(x[0])),) * 2,
 }
 
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from ..basics.errors import InputError
 from .grammar import MAX_DEPTH, read_syntax, shown, too_deep
+from .spikes import with_spikes_apart
 from .tokens import tokens
-from .trees import AXES, FIELDS, NUMPY, Tree, evaluate, leaves, substitute
+from .trees import AXES, DELTA, FIELDS, NUMPY, Tree, evaluate, leaves, substitute
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
@@ -27,7 +28,7 @@ _DERIVED: dict[str, Callable[..., Tree]] = {
     "boole": lambda x: ("where", x, 1.0, 0.0),
     "pow": lambda x, y: ("^", x, y),
 }
-FUNCTIONS = {name: 1 for name in (*NUMPY, *_DERIVED) if name.isalnum()}
+FUNCTIONS = {name: 1 for name in (*NUMPY, *_DERIVED) if name.isalnum() and name != DELTA}
 """The number of arguments of each function. `max`, `min` and `hypot` also take more."""
 FUNCTIONS |= dict.fromkeys(["atan2", "hypot", "max", "min", "mod", "pow"], 2) | {"where": 3}
 
@@ -38,6 +39,7 @@ _OTHER_ARGUMENTS = {
     "log": "for another base b, write log(x)/log(b)",
     "integral": "it covers the whole domain, as in integral(u^2) or integral((x < 0.5)*u^2)",
 }
+_DELTAS = (DELTA, "δ", "diracdelta", "dirac")
 _POLAR = {"r": "hypot(x, y)", "theta": "atan2(y, x)"}
 
 
@@ -47,18 +49,22 @@ def parse(
     dimension: int | None = None,
     definitions: Mapping[str, Tree] = {},
     numbers: Mapping[str, float] = {},
+    *,
+    with_spikes: bool = False,
 ) -> Tree:
     """The tree of a formula in `variables`, and in names that `definitions` gives a meaning.
 
     The names in `numbers` are read just as if those had been typed.
 
     With a `dimension` it is an observable, and may also hold u(x), v[k] and integral(...). These
-    become ("at", field, *point), ("mode", field, k) and ("integral", integrand).
+    become ("at", field, *point), ("mode", field, k) and ("integral", integrand). A formula
+    `with_spikes` may have factors delta(...), unless a number has that name.
     """
-    scope = _Scope(variables, definitions, dimension, {**CONSTANTS, **numbers})
+    scope = _Scope(variables, definitions, dimension, {**CONSTANTS, **numbers}, with_spikes)
     in_integrals = scope.of_integrand().values if dimension else ()
-    tree = scope.tree(read_syntax(text, scope.values, FUNCTIONS, in_integrals), MAX_DEPTH)
-    return substitute(tree, definitions)
+    functions = {*FUNCTIONS, *_DELTAS} - scope.values if with_spikes else FUNCTIONS
+    tree = scope.tree(read_syntax(text, scope.values, functions, in_integrals), MAX_DEPTH)
+    return with_spikes_apart(substitute(tree, definitions))
 
 
 def named_in(text: str, parameters: Mapping[str, float]) -> dict[str, float]:
@@ -78,6 +84,7 @@ class _Scope:
     definitions: Mapping[str, Tree]
     dimension: int | None
     constants: Mapping[str, float]
+    with_spikes: bool = False
 
     def of_integrand(self) -> "_Scope":
         return replace(self, variables=FIELDS + AXES[: self.dimension], dimension=None)
@@ -132,6 +139,12 @@ class _Scope:
                 return ("integral", self.of_integrand().tree(integrand, room - 1))
             case ast.Call(ast.Name("max" | "min" | "hypot") as function, [*rest, last]) if rest[1:]:
                 return branch(ast.Call(function, [ast.Call(function, rest, []), last], []))
+            case ast.Call(ast.Name(name), arguments) if name in _DELTAS:
+                if not self.with_spikes:
+                    raise InputError("only equation.forcing and noise.sources may hold delta(...)")
+                if len(arguments) != 1:
+                    raise InputError("for a point, multiply: delta(x - 0.3)*delta(y - 0.4)")
+                return (DELTA, branch(arguments[0]))
             case ast.Call(ast.Name(name), arguments):
                 self.check_call(name, len(arguments))
                 given = list(map(branch, arguments))

@@ -10,6 +10,7 @@ from .sawtooth import sawtooth
 
 FIELDS = ("u", "v")
 AXES = ("x", "y", "z")
+DELTA = "delta"
 
 Tree: TypeAlias = float | str | tuple[Any, ...]
 """A number, a variable, or (operation, *arguments)."""
@@ -54,6 +55,7 @@ NUMPY: Operations = {
     "ceil": np.ceil,
     "cos": np.cos,
     "cosh": np.cosh,
+    DELTA: lambda x: 0.0 * x,  # see `spikes`
     "erf": _special("erf"),
     "erfc": _special("erfc"),
     "exp": np.exp,

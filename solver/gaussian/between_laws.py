@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from ..basics.arrays import Floats
+from ..noise.colour import Stretch
 from ..problem.norms import scales
+from . import under_colour
 from .coupled import CoupledChain, stein
 
 _CANCELLATION = 1e-12
@@ -37,7 +39,7 @@ def _covariances(a: CoupledChain, b: CoupledChain, norm: str) -> tuple[Floats, F
 
 def _less_overlap(first: Floats, second: Floats, overlap: float) -> float:
     total = float(np.trace(first) + np.trace(second))
-    return math.sqrt(square) if (square := total - 2 * overlap) > _CANCELLATION * total else 0.0
+    return 0.0 if (square := total - 2 * overlap) <= _CANCELLATION * total else math.sqrt(square)
 
 
 def _root(matrix: Floats) -> Floats:
@@ -56,7 +58,7 @@ def wasserstein(a: CoupledChain, b: CoupledChain, norm: str) -> float:
 
 def same_noise_distance(a: CoupledChain, b: CoupledChain, norm: str) -> float:
     """The stationary root mean square distance between two paths with the same noise."""
-    if not (a.coupled or b.coupled):
+    if not (a.linked or b.linked):  # correlations between modes add nothing to a norm
         centred = a.uniform.same_noise_distance(b.uniform, norm)
         return math.hypot(centred, _between_means(a, b, norm))
     shared = min(a.modes, b.modes)
@@ -74,15 +76,28 @@ def _cross_covariance(a: CoupledChain, b: CoupledChain) -> Floats:
         step, response, _ = chain.dense_step(chain.modes)
         steps.append(step * unit[:, None] / unit)
         responses.append(response[:, :shared] * unit[:, None])
-    # Looking back over one common period, in pieces that end at the steps of either.
-    lengths, start = (ratio.numerator, ratio.denominator), 0
-    forcing = np.zeros((2 * a.modes, 2 * b.modes))
-    noise = a.uniform.variances[:shared] * float(a.uniform.tau / ratio.numerator)
+    lengths, noise = (ratio.numerator, ratio.denominator), a.noise(shared)
+    piece, sides = (
+        float(a.uniform.tau / ratio.numerator),
+        map(under_colour.Side, steps, responses, lengths),
+    )
+    if theta := a.uniform.correlation_time:
+        first, second = sides
+        forcing = under_colour.shared_over_a_period(Stretch(theta, piece), first, second, noise)
+    else:
+        forcing = _shared_if_white(list(sides), piece * noise)
+    left, right = (np.linalg.matrix_power(x, n) for x, n in zip(steps, lengths[::-1], strict=True))
+    return np.asarray(stein(left, forcing, right) / np.outer(*units))
+
+
+def _shared_if_white(sides: list[under_colour.Side], noise: Floats) -> Floats:
+    """What one common period adds, looking back in stretches that end at the steps of either."""
+    steps, responses, lengths = map(list, zip(*sides, strict=True))
+    forcing, start = np.zeros((len(steps[0]), len(steps[1]))), 0
     while start < math.prod(lengths):
         end = min((start // length + 1) * length for length in lengths)
-        forcing += (end - start) * responses[0] * noise @ responses[1].T
+        forcing += (end - start) * responses[0] @ noise @ responses[1].T
         for side in (side for side in range(2) if end % lengths[side] == 0):
             responses[side] = steps[side] @ responses[side]
         start = end
-    left, right = (np.linalg.matrix_power(x, n) for x, n in zip(steps, lengths[::-1], strict=True))
-    return np.asarray(stein(left, forcing, right) / np.outer(*units))
+    return forcing

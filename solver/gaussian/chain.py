@@ -9,8 +9,10 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..basics.errors import InputError
 from ..formulas.probes import probe_states
+from ..noise.colour import Stretch
 from ..problem.norms import DEFAULT_NORM, scales
 from ..problem.stepping import Diagonal, Scheme
+from . import under_colour
 
 _ONE = 1 - 1e-15  # a step that loses no energy is not stable, however it rounds
 _STIFF = 1e12  # a friction times the step, which stands for an infinite one
@@ -40,6 +42,12 @@ class LinearChain:
     force: tuple[float, float] = (0.0, 0.0)
     """The slopes of f and g, which an explicit scheme treats otherwise than `eta` and Δ."""
     gain: float = 1.0
+    correlation_time: float = 0.0
+
+    @property
+    def colour(self) -> Stretch | None:
+        """The law of the noise over a step, unless it is white."""
+        return Stretch(self.correlation_time, float(self.tau)) if self.correlation_time else None
 
     @property
     def own_springs(self) -> Floats:
@@ -129,7 +137,36 @@ class LinearChain:
     @cached_property
     def covariance(self) -> Floats:
         """The stationary (mode, 2, 2) covariances, which solve the discrete Lyapunov equation."""
-        return self._cross_covariance(self)
+        if not (colour := self.colour):
+            return self._cross_covariance(self)
+        known = colour.level * self._regression @ self._regression.mT
+        return np.asarray(self._given_the_force + self.variances[:, None, None] * known)
+
+    @cached_property
+    def _regression(self) -> Floats:
+        """The (mode, 2, 1) mean state for each unit of θ times a coloured force."""
+        assert self.colour is not None
+        return under_colour.regression(self.colour, self._step[0], self._step[1][..., None])
+
+    @cached_property
+    def _given_the_force(self) -> Floats:
+        """The stationary covariances, given the present value of a coloured force."""
+        assert self.colour is not None
+        (step, response), noise = self._step, self.variances[:, None, None]
+        forcing = under_colour.innovations(self.colour, step, response[..., None], noise)
+        return _stein(step, forcing, step)
+
+    @cached_property
+    def _with_the_force(self) -> tuple[Floats, Floats]:
+        """The step's matrices and the stationary covariances. A coloured force is a state."""
+        step, response = self._step
+        if not (colour := self.colour):
+            return step, self.covariance
+        level = colour.level * self.variances[:, None, None]
+        return (
+            under_colour.step_with_y(colour, step, response[..., None]),
+            under_colour.bordered(self.covariance, level * self._regression, level),
+        )
 
     def in_coefficients(self, covariance: Floats) -> Floats:
         """Convert a covariance of (sqrt(λ) u, v) to one of (u, v)."""
@@ -142,15 +179,20 @@ class LinearChain:
         """
         states = starts.reshape(-1, 2, len(self.eigenvalues)).swapaxes(1, 2) * self._scale
         moments = np.mean(states[..., None] * states[..., None, :], axis=0)
-        excess = (moments - self.covariance).reshape(-1, 4, 1)
-        step = np.einsum("kia,kjb->kijab", self._step[0], self._step[0]).reshape(-1, 4, 4)
+        step, excess = self._with_the_force[0], -self._with_the_force[1]
+        excess[:, :2, :2] += moments
+        excess[:, 2:, 2:] = 0  # the force starts in its stationary law, whatever the start is
+        size = step.shape[-1]
+        step = np.einsum("kia,kjb->kijab", step, step).reshape(-1, size**2, size**2)
         ends = np.linalg.matrix_power(step, first + 1) - np.linalg.matrix_power(step, last + 1)
-        return np.linalg.solve(np.eye(4) - step, ends @ excess).reshape(-1, 2, 2) / (last - first)
+        total = np.linalg.solve(np.eye(size**2) - step, ends @ excess.reshape(-1, size**2, 1))
+        return np.asarray(total.reshape(-1, size, size)[:, :2, :2] / (last - first))
 
     def mean_square_increment(self, steps: int) -> float:
         """The mean square increment E |X_(n + steps) - X_n|² in equilibrium."""
-        moved = np.eye(2) - np.linalg.matrix_power(self._step[0], steps)
-        return float(2 * trace(moved @ self.covariance).sum())
+        step, covariance = self._with_the_force
+        moved = np.eye(step.shape[-1]) - np.linalg.matrix_power(step, steps)
+        return float(2 * trace(moved @ covariance).sum())
 
     def _cross_covariance(self, other: "LinearChain") -> Floats:
         """The stationary cross-covariance E X Y' of two chains that see the same noise.
@@ -164,22 +206,36 @@ class LinearChain:
             (self, ratio.denominator, ratio.numerator),
             (other, ratio.numerator, ratio.denominator),
         )
-        cuts = np.union1d(*(np.arange(steps + 1) * length for _, steps, length in sides))
-        responses, periods = [], []
-        for side, steps, length in sides:
-            matrix, response = (part[:modes] for part in side._step)
-            responses.append(_orbit(matrix, response, steps)[cuts[:-1] // length])
-            periods.append(np.linalg.matrix_power(matrix, steps))
-        durations = np.diff(cuts) * float(self.tau / ratio.numerator)
-        forcing = np.einsum("n,nki,nkj->kij", durations, *responses)
-        decay = np.einsum("kia,kjb->kijab", *periods).reshape(-1, 4, 4)
-        solution = np.linalg.solve(np.eye(4) - decay, forcing.reshape(-1, 4, 1))
-        return np.asarray(self.variances[:modes, None, None] * solution.reshape(-1, 2, 2))
+        steps = [side._step[0][:modes] for side, _, _ in sides]
+        periods = [np.linalg.matrix_power(x, n) for x, (_, n, _) in zip(steps, sides, strict=True)]
+        piece = float(self.tau / ratio.numerator)
+        if self.correlation_time:
+            a, b = (
+                under_colour.Side(side._step[0][:modes], side._step[1][:modes, :, None], length)
+                for side, _, length in sides
+            )
+            stretch = Stretch(self.correlation_time, piece)
+            forcing = under_colour.shared_over_a_period(stretch, a, b, np.ones((1, 1)))
+        else:
+            cuts = np.union1d(*(np.arange(count + 1) * length for _, count, length in sides))
+            responses = [
+                _orbit(side._step[0][:modes], side._step[1][:modes], count)[cuts[:-1] // length]
+                for side, count, length in sides
+            ]
+            forcing = np.einsum("n,nki,nkj->kij", np.diff(cuts) * piece, *responses)
+        solution = _stein(periods[0], forcing, periods[1])
+        return np.asarray(self.variances[:modes, None, None] * solution)
 
-    def sample(self, normals: Floats) -> Floats:
-        """Draw stationary (sample, 2N) coefficients, given (sample, N, 2) standard normals."""
-        root = matrix_root(self.covariance) / self._scale[:, :, None]
+    def sample(self, normals: Floats, pushes: Floats | None = None) -> Floats:
+        """Draw stationary (sample, 2N) coefficients, given (sample, N, 2) standard normals.
+
+        A coloured noise needs the `pushes`, which are θ times its (sample, N) present force.
+        """
+        covariance = self.covariance if pushes is None else self._given_the_force
+        root = matrix_root(covariance) / self._scale[:, :, None]
         fields = root[:, :, 0] * normals[:, :, :1] + root[:, :, 1] * normals[:, :, 1:]
+        if pushes is not None:
+            fields += self._regression[..., 0] / self._scale * pushes[..., None]
         return fields.transpose(0, 2, 1).reshape(len(normals), -1)
 
     def _in_norm(self, covariance: Floats, norm: str) -> Floats:
@@ -194,7 +250,7 @@ class LinearChain:
     def _distance(self, other: "LinearChain", overlap: Floats, norm: str) -> float:
         total = self.mean_squares(norm).sum() + other.mean_squares(norm).sum()
         square = total - 2 * overlap.sum()
-        return float(np.sqrt(square)) if square > _CANCELLATION * total else 0.0
+        return 0.0 if square <= _CANCELLATION * total else float(np.sqrt(square))
 
     def wasserstein(self, other: "LinearChain", norm: str = DEFAULT_NORM) -> float:
         """The Wasserstein distance W_2 between the two stationary laws, in closed form."""
@@ -206,6 +262,12 @@ class LinearChain:
         """The stationary root mean square distance between two paths with the same noise."""
         overlap = trace(self._in_norm(self._cross_covariance(other), norm))
         return self._distance(other, overlap, norm)
+
+
+def _stein(left: Floats, forcing: Floats, right: Floats) -> Floats:
+    """Solve X = left X rightᵀ + forcing, for each mode's 2 x 2 matrices."""
+    decay = np.einsum("kia,kjb->kijab", left, right).reshape(-1, 4, 4)
+    return np.linalg.solve(np.eye(4) - decay, forcing.reshape(-1, 4, 1)).reshape(-1, 2, 2)
 
 
 def _orbit(matrix: Floats, start: Floats, count: int) -> Floats:

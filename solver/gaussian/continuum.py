@@ -11,11 +11,13 @@ from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.python import PythonFunction
 from ..formulas.trees import FIELDS, Tree, leaves, operations
-from ..problem.equation import Noise
+from ..noise.choosing import in_modes
+from ..noise.given import Noise
 from ..problem.linear_equation import LinearEquation
 from .coupled import stationary_moments
-from .cubature import Mean
+from .cubature import Mean, Obstacle
 from .law import Gaussian
+from .linear_forms import is_form
 from .means import SAMPLES, fields_read, mean_of
 from .spectrum import Spectrum, Weight
 from .tail import BINNING_ERROR, Tail
@@ -117,7 +119,9 @@ class Continuum:
         shapes: Shapes | None = None,
     ) -> None:
         self.domain, self.noise, self.linearization = domain, noise, linearization
-        self.shapes, self.couples = shapes, bool(shapes and shapes.couples)
+        self.shapes, self.modal = shapes, in_modes(noise, domain)
+        self.couples = bool(shapes and shapes.couples) or not self.modal.is_diagonal
+        self.most_known = min(domain.modes_at_hand, self.modal.most_modes)
         self._laws: dict[tuple[Extent, int], Gaussian] = {}
         self._spectra: dict[int, Spectrum] = {}
 
@@ -128,33 +132,41 @@ class Continuum:
         if (extent, octaves) not in self._laws:
             spectrum = Spectrum(self.domain, self.noise, known, octaves)
             linear = self.shapes.profiled(*extent) if self.shapes else self.linearization
-            self._laws[extent, octaves] = self._law(linear, spectrum, spectrum.basis.eigenvalues)
+            self._laws[extent, octaves] = self._law(
+                linear, spectrum, spectrum.basis.eigenvalues, extent.coupled
+            )
         return self._laws[extent, octaves]
 
-    def _law(self, linear: LinearEquation, spectrum: Spectrum, eigenvalues: Floats) -> Gaussian:
+    def _law(
+        self, linear: LinearEquation, spectrum: Spectrum, eigenvalues: Floats, coupled: int
+    ) -> Gaussian:
         tail, added = Tail(spectrum, linear), None
         if self.shapes:
             added, leak = self.shapes.noise_across(linear, spectrum)
             tail = replace(tail, leak=leak)
-        variances, loads = self.noise.variances(eigenvalues), linear.loads(self.domain, eigenvalues)
-        moments = stationary_moments(linear, eigenvalues, variances, loads, added)
+        variances, shared = self.modal.variances(eigenvalues), self.modal.covariance(coupled)
+        loads = linear.loads(self.domain, eigenvalues)
+        moments = stationary_moments(linear, eigenvalues, variances, loads, shared, added)
         return Gaussian.of(self.domain, spectrum.basis, moments, tail=tail)
 
     def first_extent(self, tree: Tree, load_left: float = _LOAD_LEFT) -> Extent:
         """The eigenpairs that hold the named modes, and all but this share of a load's energy."""
         least = _KNOWN_PER_COUPLED * FIRST_COUPLED if self.couples else FIRST_KNOWN
-        most = self.domain.modes_at_hand
+        most = self.most_known
         known = min(max(least, _KNOWN_PER_NAMED * named_mode(tree)), most)
         while self.shapes and known < most:
             energies, beyond = self.shapes.load_energies(self.linearization, known)
             if beyond <= load_left * energies.sum():
                 break
             known = min(4 * known, most)
-        return Extent(known)
+        if self.modal.is_diagonal:
+            return Extent(known)
+        named = _LEAST_PER_NAMED * named_mode(tree)  # so that all three laws correlate it
+        return Extent(known, min(max(FIRST_COUPLED, named), MOST_COUPLED))
 
     def enlarged(self, extent: Extent, growth: int) -> Extent:
         """The next extent, which is the same if the domain's or the matrices' limit is reached."""
-        known = min(growth * extent.known, self.domain.modes_at_hand)
+        known = min(growth * extent.known, self.most_known)
         if not self.couples:
             return extent._replace(known=known)
         coupled = max(min(2 * extent.coupled, MOST_COUPLED, known), extent.coupled)
@@ -187,7 +199,10 @@ class Continuum:
             return mean_of(law, tree, samples, drawn, seed)
 
         law = self.law(extent)
-        if (best := mean(law)).obstacle or named_mode(tree) > extent.known:
+        if self.shapes and self.shapes.make_infinite(tree):
+            return LimitMean(Mean.of(math.nan, Obstacle.INFINITE), math.inf)
+        held = extent.known if self.modal.is_diagonal else min(extent)
+        if (best := mean(law)).obstacle or named_mode(tree) > held:
             return LimitMean(best, math.inf)
         half, quarter = map(mean, self._coarser(tree, extent))
         last, before = clear_change(best, half), clear_change(half, quarter)
@@ -235,7 +250,8 @@ class Continuum:
         assert law.tail is not None
         tail, linear = law.tail, law.tail.linearization
         if "python" not in operations(tree):
-            fields = fields_read(tree) or ([] if tail.spectrum.is_counted else FIELDS)
+            is_summed = tail.spectrum.is_counted or not self.noise.is_by_mode
+            fields = fields_read(tree) or ([] if is_summed else FIELDS)
             roughness = max(map(tail.roughness, fields), default=0.0)
             spectrum = self._skewed(law.modes)
             inflation = 1 + roughness + BINNING_ERROR * bool(fields_read(tree))
@@ -246,7 +262,15 @@ class Continuum:
         if softening:
             yield replace(law.widened(1 / (1 - softening)), mean=law.means / (1 - softening))
         if (errors := self.domain.eigenvalue_errors(law.modes)).any():
-            yield self._law(linear, tail.spectrum, law.basis.eigenvalues / (1 + errors))
+            yield self._law(
+                linear, tail.spectrum, law.basis.eigenvalues / (1 + errors), max(law.coupled, 1)
+            )
+        if error := self.modal.error(law.modes):
+            yield law.widened(1 + error)
+        if not self.modal.is_diagonal and any(map(is_form, leaves(tree))):
+            # At one point, correlations among the later modes may weigh as much as their variances.
+            later = np.arange(law.modes)[:, None, None] >= law.coupled
+            yield replace(law, covariance=(1 + later) * law.covariance)
 
     def _skewed(self, known: int) -> Spectrum:
         if known not in self._spectra:

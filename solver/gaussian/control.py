@@ -14,6 +14,10 @@ from .chain import LinearChain
 from .coupled import CoupledChain, Moments
 from .law import Gaussian
 
+_DRIVEN = 128
+"""A noise that couples the modes drives the control in only so many. Its law has to be known
+exactly, and is then a dense matrix."""
+
 
 def linear_scheme(
     model: Model, modes: int, tau: Fraction, linearization: LinearEquation
@@ -28,6 +32,7 @@ def linear_scheme(
         tau,
         linearization.springs(eigenvalues),
         gain=linearization.gain if model.gain is None else 1.0,
+        correlation_time=model.noise.correlation_time,
     )
 
 
@@ -58,17 +63,26 @@ def stand_in_chain(model: Model, modes: int, tau: Fraction, linear: LinearEquati
     return chain if is_own else linear_scheme(model, modes, tau, linear)
 
 
-def with_profile(model: Model, chain: LinearChain, linear: LinearEquation) -> CoupledChain:
-    """The chain of a linear equation's uniform terms, with its load and its matrices added."""
+def with_profile(
+    model: Model, chain: LinearChain, linear: LinearEquation, correlated: int
+) -> CoupledChain:
+    """The chain of a linear equation's uniform terms, with its load and its matrices added.
+
+    The noise keeps its correlations among at most so many `correlated` modes.
+    """
     eigenvalues = model.domain.basis(len(chain.eigenvalues)).eigenvalues
-    return CoupledChain(chain, linear, linear.loads(model.domain, eigenvalues))
+    factor = model.noise_factor(len(eigenvalues))
+    shared = None if factor is None else factor[:correlated] @ factor[:correlated].T
+    return CoupledChain(chain, linear, linear.loads(model.domain, eigenvalues), shared)
 
 
 def control_scheme(model: Model, modes: int, tau: Fraction) -> CoupledChain:
     """The linear chain that the control path follows in the cell (N, τ)."""
     assert model.control is not None
     uniform = usable(linear_scheme(model, modes, tau, model.control))
-    if (chain := with_profile(model, uniform, model.control)).is_stable:
+    if not model.modal_noise.is_diagonal:
+        uniform = replace(uniform, variances=uniform.variances * (np.arange(modes) < _DRIVEN))
+    if (chain := with_profile(model, uniform, model.control, _DRIVEN)).is_stable:
         return chain
     return replace(chain, uniform=replace(uniform, scheme=midpoint.SCHEME))
 
@@ -76,7 +90,8 @@ def control_scheme(model: Model, modes: int, tau: Fraction) -> CoupledChain:
 def control_step(chain: CoupledChain) -> ControlStep:
     """The tables from which a method takes the control's steps."""
     by_mode = np.hstack([chain.uniform.step_table(), chain.offsets])
-    return ControlStep(by_mode, np.column_stack(chain.block_step))
+    by_mode[chain.uniform.variances == 0, 4:6] = 0
+    return ControlStep(by_mode, np.column_stack(chain.dense_step(chain.linked)))
 
 
 def usable(chain: LinearChain) -> LinearChain:

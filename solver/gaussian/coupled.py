@@ -2,6 +2,7 @@
 
 A step is x -> A x + B ΔW + c, with dense matrices on the leading modes, and 2 x 2 ones on each of
 the others. The mean solves x = A x + c, and the covariance Stein's equation C = A C Aᵀ + τ B Q Bᵀ.
+Modes whose noises are correlated count as coupled too. `under_colour` has what a colour changes.
 """
 
 import math
@@ -16,6 +17,7 @@ from ..basics.arrays import Floats
 from ..problem.linear_equation import LinearEquation
 from ..problem.stepping import Dense, Diagonal, Galerkin
 from ..schemes import midpoint
+from . import under_colour
 from .chain import LinearChain
 
 MOST_DOUBLINGS = 50
@@ -82,14 +84,29 @@ class CoupledChain:
     linear: LinearEquation
     loads: Floats
     """Each mode's load over the mass."""
+    shared: Floats | None = None
+    """The covariance of the noise between leading modes, unless they get independent noises."""
 
     @property
     def modes(self) -> int:
         return len(self.loads)
 
     @property
-    def coupled(self) -> int:
+    def linked(self) -> int:
+        """The number of leading modes that act on each other."""
         return min(self.linear.coupled, self.modes)
+
+    @property
+    def coupled(self) -> int:
+        """The number of leading modes that are not independent."""
+        return self.linked if self.shared is None else max(self.linked, len(self.shared))
+
+    def noise(self, count: int) -> Floats:
+        """The noise's covariance matrix on the first modes."""
+        matrix = np.diag(self.uniform.variances[:count])
+        if self.shared is not None:
+            matrix[: len(self.shared), : len(self.shared)] = self.shared[:count, :count]
+        return matrix
 
     def _after_a_step(self, system: Galerkin, u: Floats, v: Floats, dw: Floats) -> Floats:
         after = self.uniform.scheme.step(
@@ -100,7 +117,7 @@ class CoupledChain:
     @cached_property
     def _is_free(self) -> bool:
         """Whether the first mode has no spring. Its u is then left out, and counts as 0."""
-        pull = self.linear.added(min(self.coupled, 1))[1].sum()
+        pull = self.linear.added(min(self.linked, 1))[1].sum()
         return bool(self.uniform.own_springs[0] + self.uniform.force[1] + pull == 0)
 
     @cached_property
@@ -115,8 +132,10 @@ class CoupledChain:
         return offsets
 
     def dense_step(self, count: int) -> tuple[Floats, Floats, Floats]:
-        """The A, B and c of the first modes, which must include the coupled ones. u is before v."""
-        chain, one, coupled = self.uniform, np.eye(count), self.coupled
+        """The A, B and c of the first modes, which must include the linked ones. u is before v."""
+        if not count:
+            return np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0)
+        chain, one, coupled = self.uniform, np.eye(count), self.linked
         slope, pull = (
             np.pad(added, (0, count - coupled)) + own * one
             for added, own in zip(self.linear.added(coupled), chain.force, strict=True)
@@ -137,8 +156,6 @@ class CoupledChain:
     @cached_property
     def block_step(self) -> tuple[Floats, Floats, Floats]:
         """The A, B and c of the coupled modes."""
-        if not self.coupled:
-            return np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0)
         return self.dense_step(self.coupled)
 
     def scale(self, count: int) -> Floats:
@@ -147,18 +164,38 @@ class CoupledChain:
         frequencies = np.sqrt(np.where(springs > 0, springs, float(self.uniform.tau) ** -2))
         return np.append(frequencies, np.ones(count))
 
-    def summed(self, forcing: Floats) -> Floats:
-        """The sum of A^n forcing (A^n)ᵀ over all n, on the coupled modes."""
+    def summed(self, forcing: Floats, step: Floats | None = None) -> Floats:
+        """The sum of A^n forcing (A^n)ᵀ over all n, on the coupled modes.
+
+        Another `step` may take the place of A, with more states that have the unit of v.
+        """
         if not self.coupled:
             return forcing
-        scale = self.scale(self.coupled)
-        step, weights = self.block_step[0] * scale[:, None] / scale, np.outer(scale, scale)
-        return np.asarray(stein(step, forcing * weights) / weights)
+        step = self.block_step[0] if step is None else step
+        scale = np.append(self.scale(self.coupled), np.ones(len(step) - 2 * self.coupled))
+        weights = np.outer(scale, scale)
+        return np.asarray(stein(step * scale[:, None] / scale, forcing * weights) / weights)
 
     @cached_property
     def block_covariance(self) -> Floats:
-        response, variances = self.block_step[1], self.uniform.variances[: self.coupled]
-        return self.summed(float(self.uniform.tau) * response * variances @ response.T)
+        response, noise = self.block_step[1], self.noise(self.coupled)
+        if colour := self.uniform.colour:
+            known = colour.level * self._regression @ noise @ self._regression.T
+            return self._given_the_force + known
+        return self.summed(float(self.uniform.tau) * response @ noise @ response.T)
+
+    @cached_property
+    def _regression(self) -> Floats:
+        """Under a coloured noise, the coupled modes' mean for each unit of θ times the force."""
+        assert self.uniform.colour is not None
+        return under_colour.regression(self.uniform.colour, *self.block_step[:2])
+
+    @cached_property
+    def _given_the_force(self) -> Floats:
+        """Their stationary covariance, given the present value of that force."""
+        assert self.uniform.colour is not None
+        step, response, noise = *self.block_step[:2], self.noise(self.coupled)
+        return self.summed(under_colour.innovations(self.uniform.colour, step, response, noise))
 
     @property
     def is_stable(self) -> bool:
@@ -183,15 +220,33 @@ class CoupledChain:
         covariance = self.uniform.in_coefficients(self.uniform.covariance)
         return Moments.of(covariance, self.mean, self.block_covariance)
 
-    def sample(self, normals: Floats) -> Floats:
-        """Draw stationary (sample, 2N) coefficients, given (sample, N, 2) standard normals."""
-        states, count = self.uniform.sample(normals), self.coupled
+    def sample(self, normals: Floats, pushes: Floats | None = None) -> Floats:
+        """Draw stationary (sample, 2N) coefficients, as `LinearChain.sample` does."""
+        if pushes is not None:
+            pushes = pushes * (self.uniform.variances > 0)
+        states, count = self.uniform.sample(normals, pushes), self.coupled
         if count:
             # Not by BLAS, whose rounding depends on how many seeds are drawn together.
             leading = normals[:, :count].swapaxes(1, 2).reshape(len(normals), 1, -1)
-            drawn = (cholesky(self.block_covariance, self.scale(count)) * leading).sum(axis=2)
+            covariance = self.block_covariance if pushes is None else self._given_the_force
+            drawn = (cholesky(covariance, self.scale(count)) * leading).sum(axis=2)
+            if pushes is not None:
+                drawn += (self._regression * pushes[:, None, :count]).sum(axis=2)
             states.reshape(len(normals), 2, -1)[:, :, :count] = drawn.reshape(-1, 2, count)
         return states + self.mean.T.ravel() if self.loads.any() else states
+
+    def _remembered(self, leading: Floats, first: int, last: int) -> Floats:
+        """What the coupled modes' starts add to the second moments of steps first + 1 to last."""
+        (step, response, _), size = self.block_step, leading.shape[1]
+        excess = leading.T @ leading / len(leading) - self.block_covariance
+        if colour := self.uniform.colour:  # which starts independently of them
+            noise, step = self.noise(self.coupled), under_colour.step_with_y(colour, step, response)
+            excess = under_colour.bordered(
+                excess, -colour.level * self._regression @ noise, 0 * noise
+            )
+        ends = [np.linalg.matrix_power(step, n + 1) for n in (first, last)]
+        early, late = (power @ excess @ power.T for power in ends)
+        return self.summed(early - late, step)[:size, :size] / (last - first)
 
     def averaged(self, starts: Floats, first: int, last: int) -> Moments:
         """The moments over steps first + 1 to last, of paths from these (sample, 2N) starts."""
@@ -205,10 +260,8 @@ class CoupledChain:
         block = self.block_covariance
         if count:
             step, leading = self.block_step[0], apart[:, :, :count].reshape(len(starts), -1)
-            ends = [np.linalg.matrix_power(step, n + 1) for n in (first, last)]
-            early, late = (a @ (leading.T @ leading / len(starts) - block) @ a.T for a in ends)
             moved = _mean_over(step, leading.mean(axis=0)[:, None], first, last)
-            block = block + self.summed(early - late) / (last - first) - moved * moved.T
+            block = block + self._remembered(leading, first, last) - moved * moved.T
             shift[:count] = moved.reshape(2, -1).T
         # Of a start at rest that is hardly forgotten, these sums leave rounding of either sign.
         covariance[(covariance.diagonal(axis1=1, axis2=2) < 0).any(axis=1)] = 0
@@ -239,14 +292,16 @@ def stationary_moments(
     eigenvalues: Floats,
     variances: Floats,
     loads: Floats,
+    shared: Floats | None = None,
     added_noise: Floats | None = None,
 ) -> Moments:
     """The stationary moments in continuous time, for the noise's variances q_k.
 
-    The midpoint rule has that law at any step. The `added_noise` is a covariance of forces on the
-    coupled modes, per unit of time, beside that of their own noise.
+    Under white noise, the midpoint rule has that law at any step. Leading modes may have a `shared`
+    noise. The `added_noise` is a covariance of forces on the coupled modes, beside their own noise.
     """
     count, springs = min(linear.coupled, len(loads)), linear.springs(eigenvalues)
+    count = count if shared is None else max(count, len(shared))
     frictions = linear.frictions(eigenvalues) * np.ones(len(loads))
     mean, block = np.zeros((len(loads), 2)), np.zeros((0, 0))
     mean[:, 0] = loads / np.where(springs, springs, np.inf)
@@ -260,13 +315,19 @@ def stationary_moments(
         uniform = LinearChain(
             midpoint.SCHEME, ones, noise, frictions[:count], tau, springs[:count], gain=linear.gain
         )
-        chain = CoupledChain(uniform, linear, loads[:count])
-        response = chain.block_step[1]
-        forcing = response * noise @ response.T
+        shared = None if shared is None else shared / linear.mass**2
+        chain = CoupledChain(uniform, linear, loads[:count], shared)
+        step, response, _ = chain.block_step
+        forcing = response @ chain.noise(count) @ response.T
         if added_noise is not None and linear.profile:
-            plain = replace(linear, profile=replace(linear.profile, gain=np.eye(count)))
-            response = replace(chain, linear=plain).block_step[1] / linear.mass
-            forcing += response @ added_noise @ response.T
+            plain = replace(linear, profile=replace(linear.profile, gain=np.eye(linear.coupled)))
+            response = replace(chain, linear=plain).block_step[1][:, : len(added_noise)]
+            forcing += response @ added_noise @ response.T / linear.mass**2
+        if theta := linear.correlation_time:
+            # The state's covariance with the force gains the factor 1 / (1 - θM), for the drift M.
+            plus, minus = step + np.eye(2 * count), step - np.eye(2 * count)
+            forcing = plus @ np.linalg.solve(plus - 2 * theta / float(tau) * minus, forcing)
+            forcing = (forcing + forcing.T) / 2
         block = chain.summed(float(tau) * forcing)
         mean[:count] = chain.mean if np.isfinite(block).all() else np.nan
         mean[int(springs[0] == 0) :, 1] = 0  # which the step gives only to rounding

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..problem.linear_equation import LinearEquation
+from .coupled import cholesky
 from .uniform_fit import Linearizer
 
 _MODES = 24
@@ -33,7 +34,7 @@ _HOPELESS = 1e3
 
 
 class Feedback(NamedTuple):
-    """The linear equation far out: its uniform terms, and a noise that is linear in u."""
+    """The linear equation far out: its uniform terms, and a white noise that is linear in u."""
 
     far: LinearEquation
     eigenvalues: Floats
@@ -50,8 +51,10 @@ class Feedback(NamedTuple):
         slopes = np.nan_to_num(np.sqrt(squares / sizes)).clip(0, 1e50) * spectrum.domain.volume
         shapes = averages.shapes[:, :count]
         triples = np.einsum("p,pj,pl,pk->jlk", slopes * weights, *[shapes] * 3, optimize=True)
-        far = replace(linearizer.far_out(modes, linear), gain=1.0)
-        return cls(far, eigenvalues, triples * np.sqrt(variances))
+        far = replace(linearizer.far_out(modes, linear), gain=1.0, correlation_time=0.0)
+        if (shared := spectrum.covariance(count)) is None:
+            return cls(far, eigenvalues, triples * np.sqrt(variances))
+        return cls(far, eigenvalues, triples @ cholesky(shared, np.ones(count)))
 
     def share(self) -> float:
         """The share of a large energy's loss that is put back, under a weak friction."""

@@ -58,9 +58,7 @@ def fit_about(model: Model, about: State) -> Fit:
     """Fit the stand-in about a steady state. It does not relax if no path can rest there."""
     equation, f, g = model.equation, model.equation.f, model.equation.g
     if f.slope is not None and g.slope is not None and model.gain is not None:
-        linear = LinearEquation.near(
-            equation, cancelled(equation.eta, f.slope), g.slope, model.gain
-        )
+        linear = model.linear(cancelled(equation.eta, f.slope), g.slope, model.gain)
         linear = replace(linear, is_uniform=equation.h.is_zero or not form.is_autonomous(model))
         return Fit(linear, linear.slowest_wave(model.domain))
     # A coarse mesh has few modes, and a spectrum in Python may be a short list.
@@ -74,16 +72,14 @@ def fit_about(model: Model, about: State) -> Fit:
                 name: float(f"{getattr(fit.linear, name):.4g}") for name in names
             }
             return fit._replace(linear=replace(fit.linear, profile=None, **rounded))
-    linear = LinearEquation.near(equation, equation.eta)  # a store only names a Python function
+    linear = model.linear(equation.eta)  # a store only names a Python function
     return Fit(linear, linear.slowest_wave(model.domain))
 
 
 def _fit(model: Model, spectrum: Spectrum, modes: int, about: State) -> Fit:
     domain, count = model.domain, spectrum.known
     if form.is_gaussian(model):
-        uniform = LinearEquation.near(
-            model.equation, 0.0, gain=1.0 if model.gain is None else model.gain
-        )
+        uniform = model.linear(0.0, gain=1.0 if model.gain is None else model.gain)
         linear = linear_profile(model, count, count, replace(uniform, is_uniform=False))
         return _with_fine_springs(
             _with_waves(Fit(linear, linear.slowest_wave(domain)), spectrum), model, count
@@ -115,7 +111,7 @@ def _with_waves(fit: Fit, spectrum: Spectrum, uniform: LinearEquation | None = N
     if not linear.coupled:
         return fit._replace(slowest_wave=linear.slowest_wave(spectrum.domain))
     waves = waves_of(linear, *spectrum.first(linear.coupled))
-    slowest = max(waves.relaxation_time, linear.viscosity / linear.speed**2)
+    slowest = max(waves.relaxation_time, linear.least_relaxation_time)
     own = linear.relaxation_time(spectrum.domain)
     pace *= own / slowest if math.isfinite(own) else 0.0
     return fit._replace(linear=replace(linear, pace=pace), slowest_wave=waves[:2])
@@ -139,6 +135,8 @@ def _with_feedback(fit: Fit, feedback: Feedback, model: Model, is_balanced: bool
     linear = replace(fit.linear, feedback=share)
     if share < 1:
         pace: float | None = max(1 - share, _SLOWEST_PACE)
+    elif linear.correlation_time:
+        pace = None  # the share is that of white noise, which a colour may lessen by any amount
     else:
         pace = feedback.pace(feedback.far.relaxation_time(model.domain))
     if pace == 0 and is_balanced and not form.is_linear(model):

@@ -15,6 +15,7 @@ from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
 from ..formulas.pruning import pruned
+from ..formulas.spikes import Spike, has_spikes, spikes_of
 from ..formulas.trees import AXES, FIELDS, by_axis, degree, simplified, slope_in
 from ..problem import form
 from ..problem.linear_equation import State, padded
@@ -22,6 +23,7 @@ from ..problem.model import Model
 from ..problem.separation import split
 from ..problem.skeleton_products import products_in
 from ..shapes import integrals
+from ..shapes.concentrated import spike_coefficients
 
 _OVERSAMPLING = 2.0  # which integrates a cubic force exactly on a box
 _NORMALS = {1: np.linspace(-6, 6, 30), 2: np.linspace(-4.5, 4.5, 10)}
@@ -85,6 +87,21 @@ def steady_load(model: Model, about: State) -> Function:
     return flat if flat.is_zero else flat.times(-1.0)
 
 
+def load_coefficients(model: Model, about: State, modes: int) -> Floats:
+    """The coefficients of the `steady_load`. If that is in Python, it has lost its deltas."""
+    load, domain = steady_load(model, about), model.domain
+    found = np.zeros(modes) if load.is_zero else integrals.coefficients(load, domain, modes)
+    lost = load_spikes(model) if callable(load.body) else []
+    return sum((spike_coefficients(spike, domain, modes) for spike in lost), found)
+
+
+def load_spikes(model: Model) -> list[Spike]:
+    """The summands of the forcing that have a delta, at time 0."""
+    if not has_spikes(model.equation.h.body):
+        return []
+    return [x for x in spikes_of(in_space(model.equation.h, model.domain).body) if x.place]
+
+
 class GalerkinForce:
     """The force f + g - h on the first `modes`, with matrices on the first `coupled` of them."""
 
@@ -137,8 +154,9 @@ class GalerkinForce:
 
     @cached_property
     def _load(self) -> Floats:
-        parts = self._split(self.model.equation.h)
-        start = np.zeros(len(self.points))
+        parts, start = self._split(self.model.equation.h), np.zeros(len(self.points))
+        for spike in load_spikes(self.model):  # which no mean about a node holds
+            start += self.values @ spike_coefficients(spike, self.domain, self.modes)
         return sum((part.table * self._at(part.factor, 0.0, 0.0)[:, 0] for part in parts), start)
 
     @np.errstate(all="ignore")
@@ -206,7 +224,7 @@ class GalerkinForce:
         mean, matrices, means, missed = self._averaged(fields)
         centre = about.centre(self.domain)
         mean -= self._load + self.on_grid(centre, about.velocity)[:, 0]
-        load = integrals.coefficients(steady_load(self.model, about), self.domain, self.modes)
+        load = load_coefficients(self.model, about, self.modes)
         change = u[: self.coupled] - padded([centre * self.domain.volume**0.5], self.coupled)
         force = mean * self.weights @ self.values - load + padded(missed @ change, self.modes)
         return Linearized(force, matrices, means)

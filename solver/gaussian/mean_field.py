@@ -16,9 +16,8 @@ from ..domains import Box
 from ..problem import form
 from ..problem.linear_equation import REST, LinearEquation, Profile, State, padded
 from ..problem.model import Model
-from ..shapes import integrals
 from .coupled import stationary_moments
-from .galerkin import GalerkinForce, Linearized, steady_load
+from .galerkin import GalerkinForce, Linearized, load_coefficients
 from .profiles import gain_of_place, with_slopes
 from .spectrum import Spectrum
 from .step import CONTINUOUS, Step
@@ -148,7 +147,11 @@ class MeanField:
                 self.start.about, np.full((2, count, count), np.nan), np.zeros(2), linear
             )
         moments = stationary_moments(
-            linear, eigenvalues[:count], variances[:count], np.zeros(count)
+            linear,
+            eigenvalues[:count],
+            variances[:count],
+            np.zeros(count),
+            self.spectrum.covariance(count),
         )
         whole = moments.whole(count)[1].reshape(2, count, 2, count)
         leading, rest = np.zeros((2, count, count)), np.zeros(2)
@@ -246,8 +249,7 @@ class MeanField:
         load[:n] += stiffness @ u[:n] + friction @ v[:n]
         load *= linear.mass
         if modes > count:
-            steady = steady_load(self.model, self.start.about)
-            load = np.append(load, integrals.coefficients(steady, self.domain, modes)[count:])
+            load = np.append(load, load_coefficients(self.model, self.start.about, modes)[count:])
         return replace(linear, profile=replace(linear.profile, load=load))
 
 

@@ -11,7 +11,7 @@ from ..problem import form
 from ..problem.linear_equation import REST, LinearEquation, Profile
 from ..problem.model import Model
 from ..shapes import integrals
-from .galerkin import in_space, slope_shape, steady_load
+from .galerkin import in_space, load_coefficients, slope_shape
 
 _NEGLIGIBLE = 1e-9
 """A matrix whose entries are below this share of the first mode's own term is rounding."""
@@ -29,8 +29,7 @@ def linear_profile(
         else:
             means[field] = float(shape(*domain.bounds[0]))
             slopes[field] = means[field] * np.eye(coupled)
-    shape = steady_load(model, REST)
-    load = np.zeros(modes) if shape.is_zero else integrals.coefficients(shape, domain, modes)
+    load = load_coefficients(model, REST, modes)
     linear = with_slopes(model, uniform, slopes, means, gain_of_place(model, coupled, uniform))
     assert linear.profile is not None
     return replace(linear, profile=replace(linear.profile, load=load))

@@ -10,7 +10,9 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Basis, Domain
 from ..domains.boundaries import DIRICHLET
-from ..problem.equation import Noise
+from ..noise.choosing import in_modes
+from ..noise.given import Noise
+from ..noise.in_modes import ModalNoise
 
 LISTED = 1 << 16
 """Up to here every mode is summed. A narrow band of noise beyond it would be missed."""
@@ -91,6 +93,10 @@ class Spectrum:
         return self.domain.basis(self.known)
 
     @cached_property
+    def modal(self) -> ModalNoise:
+        return in_modes(self.noise, self.domain)
+
+    @cached_property
     def weyl(self) -> Weyl:
         # On a mesh, the later eigenvalues are too large.
         eigenvalues = self.basis.eigenvalues[: max(self.domain.resolved_modes(), _LEAST_FITTED)]
@@ -110,7 +116,12 @@ class Spectrum:
         else:
             later = self.weyl.eigenvalues(np.arange(self.known + 1.0, modes + 1))
         eigenvalues = np.append(self.basis.eigenvalues[:modes], later)
-        return eigenvalues, self.noise.variances(eigenvalues)
+        k = np.arange(1.0, len(eigenvalues) + 1)
+        return eigenvalues, self.modal.variances_at(eigenvalues, k, self.known)
+
+    def covariance(self, modes: int) -> Floats | None:
+        """The noise's covariance between the first modes, unless they are independent."""
+        return self.modal.covariance(modes)
 
     @cached_property
     def listed(self) -> tuple[Floats, Floats]:
@@ -120,7 +131,7 @@ class Spectrum:
         """The noise's variances q_k at any mode numbers `k`, which have these eigenvalues."""
         # A power law is relative to the first eigenvalue that it is given.
         first = self.basis.eigenvalues[0] or self.domain.first_positive_eigenvalue
-        flat = self.noise.variances(np.append(first, eigenvalues), np.append(1.0, k))
+        flat = self.modal.variances_at(np.append(first, eigenvalues), np.append(1.0, k), self.known)
         return flat[1:].reshape(k.shape)
 
     @cached_property

@@ -72,6 +72,8 @@ class StandIn:
         """Whether the stand-in is the equation itself: in the limit, or as a cell takes it."""
         if not form.is_gaussian(self.model):
             return False
+        if modes and modes > MOST_DENSE_MODES and not self.model.modal_noise.is_diagonal:
+            return False
         if modes is None or not form.varies_in_space(self.model):
             return True
         is_held = modes <= MOST_DENSE_MODES or not Shapes(self.model, self._profiled).couples
@@ -90,8 +92,11 @@ class StandIn:
             found = self._linearizer.at(self._linearizer.field(modes, step), self.overall.gain)
             return found if found.relaxes(self.domain) else self.overall
         count = modes or min(CONTROL_COUPLED, self.domain.modes_at_hand)
-        most = MOST_DENSE_MODES if form.is_gaussian(self.model) else _COUPLED_IF_NONLINEAR
-        return self._profiled(count, min(count, most), modes, step)
+        return self._profiled(count, min(count, self._most_coupled), modes, step)
+
+    @property
+    def _most_coupled(self) -> int:
+        return MOST_DENSE_MODES if form.is_gaussian(self.model) else _COUPLED_IF_NONLINEAR
 
     def _profiled(
         self, loaded: int, coupled: int, modes: int | None = None, step: Step = CONTINUOUS
@@ -139,7 +144,9 @@ class StandIn:
             implicitness = linear_scheme(model, modes, tau, linear).implicitness()
             step = Step(float(tau), implicitness) if implicitness else CONTINUOUS
             linear = self.linearization(modes, step)
-        return with_profile(model, stand_in_chain(model, modes, tau, linear), linear)
+        return with_profile(
+            model, stand_in_chain(model, modes, tau, linear), linear, self._most_coupled
+        )
 
     def scheme(self, modes: int, tau: Fraction) -> LinearChain:
         """The chain of that stand-in's uniform terms, whose modes are independent."""
@@ -148,9 +155,10 @@ class StandIn:
     def continuous(self, modes: int, oversampling: float | None = None) -> Gaussian:
         """The law of N modes in continuous time."""
         basis, linear = self.domain.basis(modes), self.linearization(modes)
-        variances = self.model.noise.variances(basis.eigenvalues)
+        variances = self.model.modal_noise.variances(basis.eigenvalues)
+        shared = self.model.modal_noise.covariance(min(modes, self._most_coupled))
         loads = linear.loads(self.domain, basis.eigenvalues)
-        moments = stationary_moments(linear, basis.eigenvalues, variances, loads)
+        moments = stationary_moments(linear, basis.eigenvalues, variances, loads, shared)
         return Gaussian.of(self.domain, basis, moments, oversampling)
 
     @cached_property

@@ -24,6 +24,8 @@ class Step(NamedTuple):
         added = (2 * self.implicitness - 1) * 2 * h * springs  # backward Euler's own damping
         of_v = 1 / (2 * (frictions + added) * (1 + h * frictions + h**2 * springs))
         of_v *= (linear.gain / linear.mass) ** 2
+        if linear.correlation_time:  # as in continuous time, which is near enough for a fit
+            of_v *= linear.coloured_share(field, eigenvalues, added)
         if field == "v":
             return of_v
         return of_v * (1 + h * (frictions + added)) / np.where(springs, springs, np.inf)

@@ -7,16 +7,18 @@ that is left beyond them has no such blind spot.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
 from ..basics.arrays import Floats
-from ..formulas.trees import AXES
+from ..formulas.trees import AXES, Tree, by_axis, leaves
+from ..noise.octaves import of_a_spike
 from ..problem import form
 from ..problem.linear_equation import REST, LinearEquation
 from ..problem.model import Model
 from ..shapes import integrals
-from .galerkin import in_space, slope_shape, steady_load
+from .galerkin import in_space, load_coefficients, load_spikes, slope_shape, steady_load
 from .spectrum import Spectrum
 
 
@@ -41,9 +43,26 @@ class Shapes:
         domain, load = self.model.domain, steady_load(self.model, linear.about)
         eigenvalues = domain.lifted(domain.basis(known).eigenvalues)
         springs = linear.speed**2 * eigenvalues + max(linear.stiffness, 0)
-        coefficients = integrals.coefficients(load, domain, known)
+        coefficients = load_coefficients(self.model, linear.about, known)
+        if pinned := max((len(spike.place) for spike in load_spikes(self.model)), default=0):
+            return _of_a_spike(coefficients**2, springs, pinned, domain.dimension)
         beyond = integrals.square_beyond(load, domain, coefficients)
         return coefficients**2 / springs, beyond / float(springs[-1])
+
+    def make_infinite(self, tree: Tree) -> bool:
+        """Whether an observable reads something that a concentrated load makes infinite.
+
+        Any such load puts a kink into u. Under a point in a plane, or a line in space, u diverges.
+        """
+        places = [dict(spike.place) for spike in load_spikes(self.model)]
+        for leaf, place in product(leaves(tree), places):
+            if leaf == "uu2" or (leaf == "uu1" and len(place) > 1):
+                return True
+            if not (isinstance(leaf, tuple) and leaf[:2] == ("at", "u")):
+                continue
+            if len(place) > 1 and place.items() <= by_axis(leaf[2:]).items():
+                return True
+        return False
 
     def softening(self, linear: LinearEquation, count: int) -> float:
         """The share by which the modes after the first `count` may change the slowest one.
@@ -81,3 +100,13 @@ class Shapes:
         later = float(np.average(variances[count:], weights=weights))
         leaked = float((variances[:count] - later) @ np.diagonal(crossing))
         return later * crossing, (4 * float(eigenvalues[count]), leaked / (linear.gain**2 or 1.0))
+
+
+def _of_a_spike(
+    squares: Floats, springs: Floats, pinned: int, dimension: int
+) -> tuple[Floats, float]:
+    """The `load_energies` of a load with deltas. If the energy is infinite, ∫u² takes its place."""
+    power = 1 if pinned == 1 else 2
+    tail = of_a_spike(squares, pinned, dimension)
+    ratio = tail.ratio / 2 ** (2 * power / dimension)
+    return squares / springs**power, tail.first / float(springs[-1]) ** power / (1 - ratio)

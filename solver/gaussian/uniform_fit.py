@@ -75,7 +75,7 @@ class Linearizer:
     def field(self, modes: int | None, step: Step = CONTINUOUS, amplified: float = 1.0) -> Field:
         """The stationary field on so many modes, or on all for None, for any linear equation."""
         eigenvalues, variances = self.spectrum.first(modes or self.averages.modes)
-        unit = LinearEquation.near(self.equation, self.friction_unit)
+        unit = self.model.linear(self.friction_unit)
         rests = dict.fromkeys("uv", 0.0)
         if modes is None:
             # If a field has no point values, the terms are linear in it, and any variance will do.
@@ -98,7 +98,7 @@ class Linearizer:
 
         The result does not relax if no amplitude lets the friction take out what the noise puts in.
         """
-        linear = LinearEquation.near(self.equation, self.equation.eta, gain=gain)
+        linear = self.model.linear(self.equation.eta, gain=gain)
         linear = replace(linear, about=self.about)
         for _ in range(_ALTERNATIONS if "u" in self.equation.f.reads else 1):
             if (damping := self._damping(field, linear)) is None:

@@ -229,7 +229,8 @@ class _Landscape:
         """The temperature, if white noise and a uniform linear friction give a Gibbs measure."""
         equation, noise, gain = self.model.equation, self.model.noise, self.model.gain
         eigenvalues = self.force.basis.eigenvalues
-        is_white = np.ptp(variances := noise.variances(eigenvalues)) == 0
+        variances = self.model.modal_noise.variances(eigenvalues)
+        is_white = np.ptp(variances) == 0 and noise.is_by_mode and not noise.correlation_time
         if not is_white or equation.viscosity or gain is None or equation.f.slope is None:
             return None
         friction = equation.eta + equation.f.slope

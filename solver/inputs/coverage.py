@@ -84,7 +84,7 @@ def trials_of(key: str, function: Function, usage: Usage) -> list[Trial]:
     kind, zero = kind_of(key), Fraction(0)
     in_time = kind == "term" and "t" in function.reads
     in_space = kind != "term" or bool(function.reads & set(AXES))
-    if not (in_time or in_space):
+    if kind == "covariance" or not (in_time or in_space):  # a kernel is the same in every cell
         return []
     modes = usage.modes if in_space else [0]
     steps = usage.steps if in_time or kind == "scheme" else [zero]

@@ -4,16 +4,21 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from ..domains.boundaries import in_words
+import numpy as np
+
+from ..basics.errors import listed
+from ..domains.boundaries import PERIODIC, in_words
 from ..formulas.function import Function
 from ..formulas.printing import formula
 from ..formulas.trees import FIELDS, Tree, leaves
+from ..noise.given import kernel_function, source_function
 from ..problem.model import Model, Start, field_function
 from ..problem.observables import parse_observable, reads_state
 from ..problem.terms import FORCING, MULTIPLIER, Term
 from .own_steps import inconsistency
 
 _SIZES = {1: "length", 2: "area", 3: "volume"}
+_SHOWN_SOURCES = 6
 _LONGEST = 200
 """A formula is cut off after so many characters, which is about two lines of a terminal."""
 
@@ -65,23 +70,42 @@ def _equation(model: Model) -> str:
     return f"du = v dt, {mass}dv = ({drift}) dt + {noise}, with {', '.join(given)}"
 
 
-def describe(model: Model, start: Mapping[str, Start] = {}) -> list[Statement]:
-    """State the model, with its formulas as they were read. `start` has the keys of a start."""
-    domain, equation, noise = model.domain, model.equation, model.noise
-    first = f"λ₁ = {domain.first_positive_eigenvalue:.5g}"
-    shape = f"(λ_k/λ₁)^−{noise.decay:g}"
-    if domain.has_constant_mode:
-        first = f"λ₁ = 0, λ₂ = {domain.first_positive_eigenvalue:.5g}"
-        shape = f"max(λ_k/λ₂, 1)^−{noise.decay:g}"
+def _in_space(model: Model) -> str:
+    domain, noise = model.domain, model.noise
+    if noise.sources is not None:
+        shapes = [_shown(source_function(each, domain)) for each in noise.sources]
+        more = [f"{len(shapes) - _SHOWN_SOURCES} more"] * (len(shapes) > _SHOWN_SOURCES)
+        each = "one Brownian motion" + " each" * (len(shapes) > 1)
+        return f"{noise.amplitude:.6g} times {listed(shapes[:_SHOWN_SOURCES] + more)}, with {each}"
+    if noise.covariance is not None:
+        images = ", summed over the periodic images" * (PERIODIC in np.atleast_1d(domain.boundary))
+        kernel = _shown(kernel_function(noise.covariance))
+        return f"covariance {noise.amplitude**2:.6g} ({kernel}) between two points{images}"
+    shape = f"{'max(λ_k/λ₂, 1)' if domain.has_constant_mode else '(λ_k/λ₁)'}^−{noise.decay:g}"
     if noise.spectrum is not None:
         shape = f"({_shown(Function.of(noise.spectrum, ('k', 'lam')))})"
     elif not noise.decay:
         shape = "(white noise)"
+    return f"variance q_k = {noise.amplitude**2:.6g} {shape} in mode k"
+
+
+def _in_time(model: Model) -> str:
+    if not (theta := model.noise.correlation_time):
+        return ""
+    return f"; in place of dW the force is ξ dt, where θ dξ = −ξ dt + dW with θ = {theta:g}"
+
+
+def describe(model: Model, start: Mapping[str, Start] = {}) -> list[Statement]:
+    """State the model, with its formulas as they were read. `start` has the keys of a start."""
+    domain, equation = model.domain, model.equation
+    first = f"λ₁ = {domain.first_positive_eigenvalue:.5g}"
+    if domain.has_constant_mode:
+        first = f"λ₁ = 0, λ₂ = {domain.first_positive_eigenvalue:.5g}"
     region = f"{domain.in_words}; {_SIZES[domain.dimension]} {domain.volume:.4g}, {first}"
     found = [
         Statement("Domain", f"{region}; {in_words(domain.boundary)}"),
         Statement("Equation", _equation(model)),
-        Statement("Noise", f"variance q_k = {noise.amplitude**2:.6g} {shape} in mode k"),
+        Statement("Noise", _in_space(model) + _in_time(model)),
     ]
     if start:
         found.append(Statement("Start", ", ".join(_start(field, start, model) for field in FIELDS)))

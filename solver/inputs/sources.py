@@ -1,5 +1,6 @@
 """Formulas and Python functions, by the keys that they have in a study."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..basics.arrays import Floats
+from ..basics.errors import InputError
 from ..domains import Domain
 from ..formulas.binding import doubtful_defaults, given_by, is_of_a_library
 from ..formulas.function import Function, StoredFunction
@@ -16,11 +18,12 @@ from ..formulas.printing import formula
 from ..formulas.probes import probe_numbers, scattered
 from ..formulas.python import PythonFunction
 from ..formulas.trees import FIELDS, by_axis
+from ..noise.given import DISTANCE, kernel_function, source_function
 from ..problem.model import field_function
 from ..problem.observables import BUILT_IN, parse_observable
 from ..problem.scales import Scales
 from ..problem.stepping import STEP_ARGUMENTS
-from ..problem.terms import MULTIPLIER, TERMS
+from ..problem.terms import FORCING, MULTIPLIER, TERMS
 
 Sources = dict[str, Any]
 """Formulas and Python functions by their keys, such as {"equation.damping": "v^3"}."""
@@ -28,11 +31,42 @@ Sources = dict[str, Any]
 SCHEME = "solver.scheme"
 """The key of the scheme, which is among the sources only if it is a user's step."""
 
+SOURCES, COVARIANCE = "noise.sources", "noise.covariance"
+"""Each source of the noise has a key of its own: noise.sources[1], and so on."""
+
 _PROBED_MODES, _TRUE_EIGENVALUES, _PROBED_POINTS = 1 << 16, 256, 4096
 """The sizes of the fixed probes, which take milliseconds. Stored fingerprints depend on them."""
 
 
-Kind = Literal["term", "spectrum", "field", "observable", "scheme"]
+Kind = Literal["term", "spectrum", "source", "covariance", "field", "observable", "scheme"]
+
+
+def of_the_noise(noise: Any) -> Sources:
+    """The formulas and functions of a `Noise`, or of a record with the same fields, by key."""
+    found = {"noise.spectrum": noise.spectrum, COVARIANCE: noise.covariance}
+    found |= {f"{SOURCES}[{i}]": each for i, each in enumerate(noise.sources or (), start=1)}
+    found[MULTIPLIER.key] = noise.multiplier
+    return {key: source for key, source in found.items() if source is not None}
+
+
+def _place_among_sources(section: Mapping[str, Any], name: str) -> int | None:
+    entry = re.fullmatch(r"sources\[(\d+)\]", name)
+    return int(entry[1]) - 1 if entry and isinstance(section.get("sources"), list | tuple) else None
+
+
+def taken_from(section: Mapping[str, Any], name: str) -> Any:
+    """The value of a key in a section. A name such as sources[2] is an entry of that list."""
+    place = _place_among_sources(section, name)
+    return section[name] if place is None else section["sources"][place]
+
+
+def put_into(section: dict[str, Any], name: str, value: Any) -> None:
+    """Set what `taken_from` gives."""
+    if (place := _place_among_sources(section, name)) is None:
+        section[name] = value
+    else:
+        old = section["sources"]
+        section["sources"] = type(old)([*old[:place], value, *old[place + 1 :]])
 
 
 def kind_of(key: str) -> Kind:
@@ -43,6 +77,10 @@ def kind_of(key: str) -> Kind:
         return "observable"
     if key == SCHEME:
         return "scheme"
+    if key.startswith(SOURCES):
+        return "source"
+    if key == COVARIANCE:
+        return "covariance"
     return "spectrum" if key.endswith(("spectrum", "variance")) else "field"
 
 
@@ -69,6 +107,10 @@ class Setting:
                 return Function.of(source, ("k", "lam"))
             case "scheme":
                 return Function.of(source, STEP_ARGUMENTS)
+            case "source":
+                return source_function(source, self.domain)
+            case "covariance":
+                return kernel_function(source)
             case "field":
                 return field_function(source, self.domain)
         if callable(source):
@@ -86,11 +128,22 @@ class Setting:
         if not (numbers := named_in(source, parameters)):
             return source
         kind, dimension = kind_of(key), self.domain.dimension
-        definitions = {**self.domain.coordinates, **({} if kind == "field" else self.numbers)}
+        if kind == "covariance" and DISTANCE in numbers:
+            raise InputError(f"{DISTANCE} is the variable here, so a parameter needs another name")
+        if (
+            kind == "source"
+            and re.search(r"(delta|δ) *\(", source.lower())
+            and {"delta", "δ"} & {*numbers}
+        ):
+            raise InputError("delta(...) is a point force here, so a parameter needs another name")
+        definitions = {**self.domain.coordinates, **self.numbers}
         if kind == "observable":
             return formula(parse(source, BUILT_IN, dimension, definitions, numbers))
+        if kind != "term":
+            definitions = self.domain.coordinates if kind in ("field", "source") else {}
+        with_spikes = kind == "source" or term is FORCING
         return formula(
-            parse(source, variables, None, {} if kind == "spectrum" else definitions, numbers)
+            parse(source, variables, None, definitions, numbers, with_spikes=with_spikes)
         )
 
     def _bound(self, key: str, source: Any) -> PythonFunction | None:
@@ -132,6 +185,9 @@ class Setting:
         if function.variables == ("k", "lam"):
             return np.arange(1.0, _PROBED_MODES + 1), self._eigenvalues()
         low, high = self.domain.bounds
+        if function.variables == (DISTANCE,):
+            near, far = np.geomspace(1e-9, 1, _PROBED_POINTS), np.linspace(0, 8, 8 * _PROBED_POINTS)
+            return (np.sort(np.append(near, far)) * np.linalg.norm(high - low),)
         points = low + (high - low) * scattered(_PROBED_POINTS, self.domain.dimension)
         points = points[self.domain.contains(points)]
         known, numbers = by_axis(points.T), probe_numbers()

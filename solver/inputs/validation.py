@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from ..formulas.printing import formula
 from ..formulas.probes import agree, probe_states
 from ..formulas.python import PythonFunction
 from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves
-from ..problem.equation import Noise
+from ..noise.choosing import in_modes
+from ..noise.given import Noise
 from ..problem.scales import REACH, Scales
 from ..problem.terms import inner_points
 from .coverage import Usage
+from .noise_checks import check_covariance, check_spikes
 from .own_steps import check_step
 from .poles import check_bounded, check_on_line
 from .sources import Setting, Sources, kind_of
@@ -25,9 +28,17 @@ _COMPARED_SINGLY = 64
 """About so many probes are also given to a Python function one by one, which is slow."""
 
 
-def check_sizes(domain: Domain, modes: Sequence[int], oversampling: float) -> None:
+def check_sizes(
+    domain: Domain, modes: Sequence[int], oversampling: float, covariance: Any = None
+) -> None:
     if max(modes, default=0) > domain.max_modes:
         raise InputError(f"sweep.modes: the limit on this domain is {domain.max_modes}")
+    most = in_modes(Noise(covariance=covariance), domain).most_modes
+    if max(modes, default=0) > most:
+        raise InputError(
+            f"sweep.modes: with noise.covariance, the limit on this domain is {most}. For more, "
+            "give the noise as a spectrum or by sources"
+        )
     if oversampling > domain.max_oversampling:
         limit = domain.max_oversampling
         raise InputError(f"solver.oversampling: the limit on this domain is {limit}")
@@ -50,7 +61,11 @@ def check_sources(sources: Sources, setting: Setting, usage: Usage) -> None:
                     _check_observable(function, setting, modes)
                 case "spectrum" if not function.is_zero:
                     _check_spectrum(Noise(spectrum=source), setting.domain, modes)
-                case "term" | "field" if not function.is_zero:
+                case "covariance":
+                    _check_elementwise(function, setting)
+                    check_covariance(function, setting.domain)
+                case "term" | "field" | "source" if not function.is_zero:
+                    check_spikes(function, setting.domain)
                     _check_pointwise(function, setting, float(usage.end))
 
 
@@ -70,6 +85,10 @@ def _check_pointwise(function: Function, setting: Setting, end: float) -> None:
         check_on_line(function.of_only(("t",), fixed), 0, end or REACH * scales.time)
     if function.reads & set(axes):
         check_bounded(function.of_only(axes, fixed), domain)
+    _check_elementwise(function, setting)
+
+
+def _check_elementwise(function: Function, setting: Setting) -> None:
     if isinstance(python := function.body, PythonFunction):
         arguments = [
             probes[:: 1 + len(probes) // _COMPARED_SINGLY] for probes in setting.probes(function)

@@ -13,7 +13,7 @@ from ..methods.numpy_loop import NumPyLoop
 from ..methods.state import Seeds, Spare
 from ..problem.stepping import read_only
 from . import wide
-from .brownian import brownian, clock_at, load_seeds, spare_normals_of
+from .brownian import clock_at, load_seeds, spare_normals_of
 from .cost import seeds_at_once
 from .lanes import Lanes
 from .method import observer_for, solve_fields, system_for
@@ -21,6 +21,7 @@ from .python_calls import raise_from_callbacks
 from .simd.jit import pointer_to
 from .simd.memory import Indices, Rows
 from .simd.vector import LANES
+from .stirring import stirring
 from .system import System
 
 
@@ -121,15 +122,12 @@ class Assisted(NumPyLoop):
     def __init__(self, discretization: Discretization) -> None:
         super().__init__(discretization)
         self.system, self._tau = CompiledSystem(self.cell), float(self.cell.tau)
-        self._amplitudes = np.sqrt(self.cell.variances)
 
     def values(self, u: Floats, v: Floats) -> Floats:
         return self.system.values(u, v)
 
     def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
-        return spare_normals_of(
-            brownian(self._amplitudes, self.cell.tau, self.cell.time_unit), seeds, purpose
-        )
+        return spare_normals_of(self.cell.modes, seeds, purpose)
 
     def multiplied(self, u: Floats, dw: Floats, time: float) -> Floats:
         return self.system.multiplied(u, dw, time)
@@ -137,9 +135,9 @@ class Assisted(NumPyLoop):
     def noise(self, seeds: Seeds, start: Fraction) -> Iterator[Floats]:
         tau, room, paths = self.cell.tau, _Room(len(seeds), self.cell.modes, 0), []
         for first in range(0, len(seeds), LANES):
-            paths.append(path := brownian(self._amplitudes, tau, self.cell.time_unit))
-            load_seeds(path, seeds[first : first + LANES])
-            wide.start_noise(path, *clock_at(start, tau, self.cell.time_unit))
+            paths.append(noise := stirring(self.cell, Lanes(self.cell.modes)))
+            load_seeds(noise.path, seeds[first : first + LANES])
+            wide.start_noise(noise.path, *clock_at(start, tau, self.cell.time_unit))
         each, addresses = pointer_to(wide.next_of_group), Indices([p.address for p in paths], paths)
         while True:
             wide.next_of_all(each, addresses, room.wide)

@@ -8,7 +8,7 @@ kept for the next time. So a step of 2^-k costs one normal per mode. Any other t
 levels, and is then bridged between the two ends of its cell.
 
 The path depends on nothing but the seed. That is why all steps, all N and all later extensions of
-a study see the same noise.
+a study see the same noise. `coloured` has what a correlation time adds.
 """
 
 import math
@@ -18,10 +18,12 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..methods.state import Seeds, Spare
+from ..noise.colour import Middle, Stretch, bridge_variance
+from .coloured import Colour, colour, colour_interval, colour_middle, forget_forces
 from .lanes import Lanes
 from .random import DRAWS, draw
 from .simd.jit import compiled, entry, struct
-from .simd.memory import Indices, Rows, Struct, Table
+from .simd.memory import UNUSED, Indices, Rows, Struct, Table
 from .simd.vector import LANES
 
 DEPTH = 20
@@ -45,7 +47,10 @@ class Brownian(Struct):
     streams: Rows  # see `draw`
     stride: int
     amplitude: Rows
-    deviations: Table  # of a midpoint, by level
+    deviations: Table  # of a midpoint by level, and then of a unit interval's end
+    cell_variance: float  # of a bridge below the last level
+    is_coloured: int
+    colour: Colour
     slots: Rows  # values of the path, measured from the start of the current interval
     held: Indices  # which node each slot holds; for _END, which interval
     clock: Indices  # the time: whole part, and numerator of the rest
@@ -53,22 +58,35 @@ class Brownian(Struct):
 
 
 def brownian(
-    amplitude: Floats, tau: Fraction, unit: Fraction, lanes: Lanes | None = None
+    amplitude: Floats, tau: Fraction, unit: Fraction, lanes: Lanes | None = None, theta: float = 0.0
 ) -> Brownian:
-    """A reader that goes in steps of `tau`, and scales each mode by its `amplitude`."""
-    amplitude, tau = amplitude * math.sqrt(unit), tau / unit
+    """A reader that goes in steps of `tau`, and scales each mode by its `amplitude`.
+
+    With a correlation time `theta`, the path is the integral of the coloured force.
+    """
+    amplitude, tau, theta = amplitude * math.sqrt(unit), tau / unit, theta / unit
     lanes, streams = lanes or Lanes(len(amplitude)), Rows(2)
     streams.array.view(np.uint64)[1] = np.arange(LANES) // lanes.seeds
-    groups = -(-lanes.rows // DRAWS)
+    groups, stride = -(-lanes.rows // DRAWS), LANES // lanes.seeds
+    deviations, cell_variance, tint = [*0.5 ** (1 + np.arange(DEPTH) / 2), 1.0], 0.5**DEPTH, UNUSED
+    if theta:
+        deviations = [Middle.of(Stretch(theta, 0.5**level)).scatter for level in range(DEPTH)]
+        deviations.append(math.sqrt(Stretch(theta, 1.0).rest))
+        cell_variance = bridge_variance(Stretch(theta, 0.5**DEPTH))
+        levels = tau.denominator.bit_length() - 1 if tau.denominator.bit_count() == 1 else DEPTH
+        tint = colour(theta, lanes.rows, streams, stride, _SLOTS, min(levels, DEPTH), SPARE_NODE)
     return Brownian(
         modes=lanes.rows,
         groups=groups,
         numerator=tau.numerator,
         denominator=tau.denominator,
         streams=streams,
-        stride=LANES // lanes.seeds,
+        stride=stride,
         amplitude=lanes.table(amplitude),
-        deviations=Table(0.5 ** (1 + np.arange(DEPTH) / 2)),
+        deviations=Table(deviations),
+        cell_variance=cell_variance,
+        is_coloured=theta > 0,
+        colour=tint,
         slots=Rows(_SLOTS * groups * DRAWS),
         held=Indices([-1] * _SLOTS),
         clock=Indices([0, 0]),
@@ -103,7 +121,9 @@ def _bridge(
 def _interval_end(path: Brownian) -> Rows:
     """The path's change over the current unit interval, which is the root of its tree."""
     if path.held[_END] != path.clock[0]:
-        _bridge(path, _END, 0, _ZERO, _ZERO, 0.0, 1.0)
+        _bridge(path, _END, 0, _ZERO, _ZERO, 0.0, path.deviations[DEPTH])
+        if path.is_coloured:
+            colour_interval(path.colour, path.clock[0], _ZERO, _END, _slot(path, _END))
         for level in range(DEPTH):
             path.held[level] = -1
         path.held[_END] = path.clock[0]
@@ -121,6 +141,8 @@ def _now(path: Brownian) -> Rows:
     for level in range(DEPTH):
         if path.held[level] != node:
             _bridge(path, level, node, left, right, 0.5, path.deviations[level])
+            if path.is_coloured:
+                colour_middle(path.colour, level, left, right, node, path.clock[0], path.slots)
         rest, node = 2 * rest, 2 * node
         if rest == whole:
             return _slot(path, level)
@@ -129,7 +151,8 @@ def _now(path: Brownian) -> Rows:
         else:
             left, rest, node = level, rest - whole, node + 1
     place = rest / whole
-    _bridge(path, _BRIDGED, node, left, right, place, math.sqrt(place * (1 - place) / 2**DEPTH))
+    deviation = math.sqrt(place * (1 - place) * path.cell_variance)
+    _bridge(path, _BRIDGED, node, left, right, place, deviation)
     return _slot(path, _BRIDGED)
 
 
@@ -154,6 +177,8 @@ def next_increment(path: Brownian) -> None:
 def seek(path: Brownian, whole: int, rest: int) -> None:
     """Go to the time whole + rest / denominator, for the seeds now in `path.streams`."""
     path.clock[0], path.clock[1], path.held[_END] = whole, rest, -1
+    if path.is_coloured:
+        forget_forces(path.colour)
     now, previous = _now(path), _slot(path, _PREVIOUS)
     for k in range(path.modes):
         previous[k] = now[k]
@@ -165,8 +190,9 @@ def _spare_normals(path: Brownian, node: int) -> None:
     draw(path.increment, path.groups, path.streams, path.stride, SPARE_NODE + node, 0)
 
 
-def spare_normals_of(path: Brownian, seeds: Seeds, purpose: Spare) -> Floats:
+def spare_normals_of(modes: int, seeds: Seeds, purpose: Spare) -> Floats:
     """Draw the (seed, mode, 2) standard normals of `Method.spare_normals`."""
+    path = brownian(np.ones(modes), Fraction(1), Fraction(1))
     normals = np.empty((len(seeds), path.modes, 2))
     for first in range(0, len(seeds), LANES):
         load_seeds(path, group := seeds[first : first + LANES])
@@ -194,9 +220,11 @@ def _tabulate(path: Brownian, whole: int, rest: int, steps: int, table: Rows) ->
 class Increments:
     """The noise as arrays, for code outside the time loop."""
 
-    def __init__(self, amplitude: Floats, tau: Fraction, unit: Fraction = Fraction(1)) -> None:
+    def __init__(
+        self, amplitude: Floats, tau: Fraction, unit: Fraction = Fraction(1), theta: float = 0.0
+    ) -> None:
         self.modes, self.tau, self.unit = len(amplitude), tau, unit
-        self._path = brownian(amplitude, tau, unit)
+        self._path = brownian(amplitude, tau, unit, theta=theta)
 
     def __call__(self, seeds: Seeds, start: Fraction, steps: int) -> Floats:
         """The increments of W from time `start` on, for eight seeds, as (step, mode, seed)."""

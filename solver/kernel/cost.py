@@ -71,7 +71,7 @@ def can_take_all_lanes(model: Model, modes: int) -> bool:
     """Whether a single path can have its modes in the lanes."""
     if model.observables.needs("python") or not model.scheme.is_built_in:
         return False
-    if model.control and model.control.coupled:
+    if (model.control and model.control.coupled) or not model.modal_noise.is_diagonal:
         return False
     basis = model.domain.basis(modes)
     return all(has_lone_transform(basis, each) for each in _oversamplings(model).values())
@@ -99,9 +99,20 @@ def _passes(term: GridTerm | None) -> float:
     return (1 + sum(any(field in f.reads for f in term.functions) for field in FIELDS)) / 2
 
 
+def _noise_operations(model: Model, modes: int, tau: Fraction) -> float:
+    """The operations of a step's noise: its normals, and the product with a dense factor."""
+    noise, normals = model.modal_noise, normals_per_step(tau / model.conventions.time_unit)
+    if model.noise.correlation_time:  # the force needs a second one, except at the last level
+        normals = 2 * normals - 0.5
+    products = 0 if noise.is_diagonal else modes * noise.motions(modes)
+    return _NORMAL * normals * noise.motions(modes) + products / (
+        2 if model.noise.covariance else 1
+    )
+
+
 def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) -> float:
     """The predicted time of one step of one lane, when `seeds` seeds are run together."""
-    operations = modes * (_NORMAL * normals_per_step(tau / model.conventions.time_unit) + _UPDATE)
+    operations = _noise_operations(model, modes, tau) + modes * _UPDATE
     for use, cost in _grids(model, modes).items():
         rounds = _projections(model, modes, tau) if use == "force" else 2 if model.control else 1
         operations += rounds * (cost.operations + _POINTWISE * cost.points)
@@ -136,4 +147,7 @@ def kernel_bytes(model: Model, modes: int) -> float:
     grids = _grids(model, modes)
     whole_grids = len(model.forces.grid_terms)
     points = whole_grids * grids["force"].points if whole_grids else 0
-    return 64.0 * (56 * modes + 14 * points) + sum(cost.bytes for cost in grids.values())
+    motions = model.modal_noise.motions(modes)
+    rows = 56 * modes + 14 * points + 32 * motions * bool(model.noise.correlation_time)
+    factor = 0 if model.modal_noise.is_diagonal else 24 * modes * motions  # and two copies
+    return 64.0 * rows + factor + sum(cost.bytes for cost in grids.values())

@@ -3,13 +3,14 @@
 import math
 
 from ..methods.state import OVERFLOWED, UNSOLVED
-from .brownian import Brownian, next_increment, seek
+from .brownian import seek
 from .control_path import Control, step_control
 from .lanes import total
 from .observe import Observer, observe
 from .simd.jit import call, compiled, entry, spread, struct
 from .simd.memory import Native, Rows, Struct
 from .simd.vector import Vector, anywhere, finite, where
+from .stirring import Stirring, stir
 from .system import System, forget, multiply, set_time
 
 
@@ -26,7 +27,7 @@ class Loop(Struct):
     paths: int
     accumulates: int
     system: System
-    noise: Brownian
+    noise: Stirring
     observer: Observer
     norm_weights: Rows  # of u², in the increments
     control_step: Control
@@ -40,20 +41,32 @@ class Loop(Struct):
 
 
 @compiled
+def _unforeseen_input(loop: Loop, dw: Rows, kick: Rows) -> Vector:
+    """The energy that a kick brings beyond what white noise would, or all of it under a colour."""
+    s, added = loop.system, spread(0.0)
+    if loop.noise.path.is_coloured:
+        for k in range(s.modes):
+            added += kick[k] * (kick[k] + 2.0 * s.v[k])
+    else:
+        for k in range(s.modes):
+            added += kick[k] * kick[k] - dw[k] * dw[k]
+    return added
+
+
+@compiled
 def _step(loop: Loop, dw: Rows, number: int) -> None:
     """Take step `number`. The noise's multiplier is taken at the step's start, as Itô's is."""
     s = loop.system
     start = (number - 1) * s.tau
+    kick = dw
     if s.has_multiplier:
         multiply(s, dw, start)
-        added = spread(0.0)  # to the noise's input, so that the balance stays that of W
-        for k in range(s.modes):
-            added += s.kick[k] * s.kick[k] - dw[k] * dw[k]
-        loop.dissipation[0] -= added * (1 / s.tau)
-        dw = s.kick
+        kick = s.kick
+    if s.has_multiplier or loop.noise.path.is_coloured:
+        loop.dissipation[0] -= _unforeseen_input(loop, dw, kick) * (1 / s.tau)
     if s.loads or s.has_grid:
         set_time(s, start + (s.h if s.h else s.tau / 2))
-    call(loop.step, s, dw, loop.dissipation)
+    call(loop.step, s, kick, loop.dissipation)
 
 
 @compiled
@@ -88,7 +101,7 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
         loop.sums[j] = spread(0.0)
     loop.dissipation[0], lag = spread(0.0), 0
     for n in range(1, loop.steps + 1):
-        next_increment(loop.noise)
+        stir(loop.noise)
         _step(loop, loop.noise.increment, record * loop.steps + n)
         if loop.paths == 2:
             step_control(loop.control_step, loop.control, loop.noise.increment)
@@ -130,7 +143,7 @@ def advance(
     size = 2 * loop.system.modes
     width = (1 + loop.paths) * loop.observer.count + 1 + loop.lags
     loop.system.unsolved[0] = spread(0.0)
-    seek(loop.noise, whole, rest)
+    seek(loop.noise.path, whole, rest)
     for record in range(first, first + records):
         _interval(loop, record, rows + (record - first) * width)
         if (record + 1) % stride == 0:

@@ -12,7 +12,7 @@ from ..basics.arrays import Floats
 from ..methods.interface import Discretization, Results
 from ..methods.state import FAILED_STEP, Seeds, Spare
 from ..problem.in_cell import CellTerm
-from .brownian import brownian, clock_at, load_seeds, spare_normals_of
+from .brownian import clock_at, load_seeds, spare_normals_of
 from .control_path import control_in
 from .cost import can_take_all_lanes, rough_modes, step_seconds
 from .grid import Grid, grid
@@ -25,6 +25,7 @@ from .python_calls import raise_from_callbacks
 from .simd.jit import pointer_to
 from .simd.memory import UNUSED, Rows
 from .simd.vector import LANES
+from .stirring import stirring
 from .system import SCRATCH, System
 from .transforms.choice import transform_in
 
@@ -119,7 +120,7 @@ def _loop_for(cell: Discretization, lanes: Lanes) -> Loop:
         paths=layout.paths,
         accumulates=cell.accumulates,
         system=system_for(cell, lanes, state),
-        noise=brownian(np.sqrt(cell.variances), cell.tau, cell.time_unit, lanes),
+        noise=stirring(cell, lanes),
         observer=observer_for(cell, lanes),
         norm_weights=lanes.table(cell.model.domain.lifted(cell.basis.eigenvalues)),
         control_step=control_in(lanes, cell.control),
@@ -155,7 +156,7 @@ class Kernel:
         return values_of(self._by_seed.observer, coefficients)
 
     def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
-        return spare_normals_of(self._by_seed.noise, seeds, purpose)
+        return spare_normals_of(self.cell.modes, seeds, purpose)
 
     def drive(self, coefficients: Floats, increments: Floats) -> Floats:
         steps, modes, _ = increments.shape
@@ -181,7 +182,7 @@ class Kernel:
         fields = np.empty((len(seeds), snapshots, 2 * cell.modes))
         for start in range(0, len(seeds), lanes.seeds):
             group = slice(start, start + lanes.seeds)
-            load_seeds(loop.noise, seeds[group])
+            load_seeds(loop.noise.path, seeds[group])
             self._load(states[group])
             for record in records[:: self._records_per_call]:
                 whole, rest = clock_at(

@@ -3,12 +3,13 @@
 In a wide array, row k * groups + g holds mode k of group g. NumPy sees it as (seed, mode).
 """
 
-from .brownian import Brownian, next_increment, seek
+from .brownian import Brownian, seek
 from .implicit import iterate
 from .observe import Observer, observe
 from .simd.jit import call, entry, spread, struct
 from .simd.memory import Indices, Native, Rows, Struct
 from .simd.vector import finite, where
+from .stirring import Stirring, stir
 from .system import System, force_at, multiply, set_time
 
 
@@ -83,17 +84,17 @@ def start_noise(path: Brownian, whole: int, rest: int) -> None:
     seek(path, whole, rest)
 
 
-def next_of_group(path: Brownian, column: Rows, groups: int) -> None:
-    next_increment(path)
-    for k in range(path.modes):
-        column[k * groups] = path.increment[k]
+def next_of_group(noise: Stirring, column: Rows, groups: int) -> None:
+    stir(noise)
+    for k in range(noise.modes):
+        column[k * groups] = noise.increment[k]
 
 
 @entry
 def next_of_all(each: Native, paths: Indices, w: Wide) -> None:
     """Leave every group's next increment of the noise in `w.result`.
 
-    `each` points to `next_of_group`, and `paths` holds the address of each group's Brownian.
+    `each` points to `next_of_group`, and `paths` holds the address of each group's Stirring.
     """
     for g in range(w.groups):
         call(each, paths[g], w.result + g, w.groups)

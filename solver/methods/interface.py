@@ -18,7 +18,8 @@ from .state import Layout, Seeds, Spare
 Results = dict[str, Floats]
 """Named arrays: `u` and `v` (seed, snapshot, mode); `value`, `average` and, with a control,
 `control` (seed, record, observable); and `diagnostic` (seed, record, item), which holds the mean
-dissipation and the squared increments over 1, 2, 4, ... steps."""
+dissipation and the squared increments over 1, 2, 4, ... steps. Under a coloured noise, whose
+input is not known beforehand, the dissipation is less that input."""
 
 _MOST_LAGS = (
     6  # so the longest increment is over 32 steps; the number is part of the store's format
@@ -68,6 +69,15 @@ class Discretization:
     @cached_property
     def variances(self) -> Floats:
         return self.model.variances(self.basis.eigenvalues)
+
+    @cached_property
+    def noise_factor(self) -> Floats | None:
+        """The (mode, Brownian motion) matrix of the noise, unless each mode has its own."""
+        return self.model.noise_factor(self.modes)
+
+    @property
+    def correlation_time(self) -> float:
+        return self.model.noise.correlation_time
 
     @cached_property
     def springs(self) -> Floats:

@@ -87,7 +87,8 @@ class NumPyLoop(ABC):
         for n in range(1, cell.steps + 1):
             dw, number = next(noise), record * cell.steps + n
             kick = self._kick(u, dw, number)
-            lost += 2 * _dot(kick, v) + _dot(dw, dw)
+            if not cell.correlation_time:
+                lost += 2 * _dot(kick, v) + _dot(dw, dw)
             if cell.control:
                 control = _control_step(cell.control, *control, dw)
                 sums[1] += self.values(*control)

@@ -1,7 +1,8 @@
 """The method in plain NumPy: what the kernel computes, without its tricks. Tests compare them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from fractions import Fraction
+from functools import partial
 from itertools import count, pairwise
 from typing import Any
 
@@ -21,61 +22,13 @@ from ..problem.observables import (
 )
 from .interface import Discretization
 from .numpy_loop import NumPyLoop
+from .plain_noise import SPARE_NODE, brownian_motion, coloured_motion, normals
 from .state import Seeds, Spare
-
-DEPTH = 20
-SPARE_NODE = 2 ** (DEPTH + 1)
-"""The levels of Lévy's construction, and the first node beyond them, as in `kernel.brownian`."""
 
 _NEWTON_STEPS, _HALVINGS = 500, 200
 _DIFFERENCE_STEP = 1e-6  # relative; near the cube root of rounding, which suits central differences
 _CONVERGED = 1e-12  # the relative size of a last Newton step
 _OVERSHOOT = 0.1  # a step may end uphill by this share of the slope with which it began
-
-
-def philox(counter: Sequence[Any], key: Sequence[Any]) -> list[Any]:
-    """Philox4x32-10 (Salmon, Moraes, Dror and Shaw, 2011) on arrays of 32-bit words."""
-    a, b, c, d = (np.asarray(word, dtype=np.uint64) for word in counter)
-    k0, k1 = (np.asarray(word, dtype=np.uint64) for word in key)
-    for _ in range(10):
-        (high0, low0), (high1, low1) = divmod(a * 0xD2511F53, 2**32), divmod(c * 0xCD9E8D57, 2**32)
-        a, b, c, d = high1 ^ b ^ k0, low1, high0 ^ d ^ k1, low0
-        k0, k1 = (k0 + 0x9E3779B9) % 2**32, (k1 + 0xBB67AE85) % 2**32
-    return [a, b, c, d]
-
-
-def normals(seeds: Seeds, modes: int, interval: int, node: int) -> Floats:
-    """The (seed, mode) standard normals of one node. Four modes share a counter."""
-    high, low = divmod(np.array(seeds, dtype=np.uint64)[:, None], 2**32)
-    groups = np.arange(-(-modes // 4))
-    words = philox([groups, node, interval % 2**32, interval >> 32], [low, high])
-    columns = []
-    for first, second in (words[:2], words[2:]):
-        radius = np.sqrt(-2 * np.log(((first << 8 | second >> 24) + 0.5) / 2**40))
-        angle = 2 * np.pi * ((second % 2**24 + 0.5) / 2**24 - 0.5)
-        columns += [radius * np.cos(angle), radius * np.sin(angle)]
-    return np.stack(columns, axis=-1).reshape(len(seeds), -1)[:, :modes]
-
-
-def brownian_motion(seeds: Seeds, modes: int, time: Fraction) -> Floats:
-    """β_k(time), as a (seed, mode) array, by Lévy's construction on each unit interval."""
-    interval, place = int(time // 1), time % 1
-    left = sum(
-        (normals(seeds, modes, i, 0) for i in range(interval)), np.zeros((len(seeds), modes))
-    )
-    right, node, width = left + normals(seeds, modes, interval, 0), 1, 1.0
-
-    def bridge(at: float) -> Floats:
-        noise = normals(seeds, modes, interval, node)
-        return np.asarray(left + at * (right - left) + np.sqrt(at * (1 - at) * width) * noise)
-
-    for _ in range(DEPTH):
-        if place == 0:
-            break
-        upper, place = divmod(2 * place, 1)
-        left, right = (bridge(0.5), right) if upper else (left, bridge(0.5))
-        node, width = 2 * node + upper, width / 2
-    return bridge(float(place))
 
 
 def observe(
@@ -202,9 +155,15 @@ class Plain(NumPyLoop):
 
     def noise(self, seeds: Seeds, start: Fraction) -> Iterator[Floats]:
         cell, unit = self.cell, self.cell.time_unit
-        path = (brownian_motion(seeds, cell.modes, (start + n * cell.tau) / unit) for n in count())
-        amplitudes = np.sqrt(cell.variances * float(unit))
-        return (amplitudes * (after - before) for before, after in pairwise(path))
+        factor, motion = cell.noise_factor, brownian_motion
+        if cell.correlation_time:
+            motion = partial(coloured_motion, theta=cell.correlation_time / unit)
+        motions = cell.model.modal_noise.motions(cell.modes)
+        path = (motion(seeds, motions, (start + n * cell.tau) / unit) for n in count())
+        changes = (after - before for before, after in pairwise(path))
+        if factor is None:
+            return (np.sqrt(cell.variances * float(unit)) * change for change in changes)
+        return (float(unit) ** 0.5 * np.einsum("sj,kj->sk", change, factor) for change in changes)
 
     def step(
         self, u: Floats, v: Floats, dw: Floats, time: float, *, first: bool

@@ -27,6 +27,7 @@ class Spare(IntEnum):
     CONTROL = 0
     START = 2
     SECOND_START = 4
+    COLOUR = 6
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ SHORTEST_STEP, LONGEST_STEP = Fraction(1, 2**20), Fraction(1000)
 """The steps that the noise can serve, in its unit of time. The first is the finest level of its
 tree, and a step costs a draw for each whole unit that it spans."""
 
+_LONGEST_MEMORY = 2**30
+"""The longest correlation time, in units. The shortest step then still changes the force."""
 _MOST_DENOMINATOR = 2**61
 """The noise's clock counts in 64-bit whole numbers, which it doubles."""
 
@@ -49,3 +51,11 @@ def check_steps(unit: Fraction, steps: Collection[Fraction]) -> None:
         f"tau = {show(unserved[0])} is not between 2^-20 and {LONGEST_STEP} times the noise's "
         f"unit of time, {show(unit)}; {advice}"
     )
+
+
+def check_correlation_time(unit: Fraction, theta: float) -> None:
+    if theta > _LONGEST_MEMORY * unit:
+        raise InputError(
+            f"noise.correlation_time is more than 2^30 times the noise's unit of time, "
+            f"{show(unit)}; for a force that does not change, use equation.forcing"
+        )

@@ -1,20 +1,16 @@
-"""The equation, and the noise that drives it."""
+"""The equation, apart from its noise."""
 
-from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from ..basics.arrays import Floats
-from ..basics.errors import InputError, blame
+from ..basics.errors import blame
 from ..domains import Domain
 from ..domains.boundaries import DIRICHLET, boundary_from
 from ..domains.specification import domain_from
 from ..formulas.function import Function, Source
 from ..readers import values
-from ..readers.times import Time
 from .terms import DAMPING, FORCING, REACTION
 
 NUMBERS = {
@@ -24,12 +20,6 @@ NUMBERS = {
     "viscosity": values.viscosity,
 }
 """The numbers of an equation, with their readers. Formulas may use them by name."""
-
-
-def _read_fields(record: object, readers: Mapping[str, Any]) -> None:
-    for name, read in readers.items():
-        with blame(name):
-            object.__setattr__(record, name, read(getattr(record, name)))
 
 
 def region_of(domain: Any, boundary: Any) -> Domain:
@@ -78,7 +68,7 @@ class Equation:
 
     def __post_init__(self) -> None:
         sources = dict.fromkeys(["damping", "reaction", "forcing"], values.source)
-        _read_fields(self, {**NUMBERS, **sources, "boundary": boundary_from})
+        values.read_fields(self, {**NUMBERS, **sources, "boundary": boundary_from})
 
     @cached_property
     def region(self) -> Domain:
@@ -112,57 +102,3 @@ class Equation:
     def frictions(self, eigenvalues: Floats) -> Floats | float:
         """Each mode's friction over the mass. Without viscosity, it is one number for all."""
         return (self.eta + self.viscosity * eigenvalues if self.viscosity else self.eta) / self.mass
-
-
-@dataclass(frozen=True)
-class Noise:
-    """The noise that drives the equation: a multiplier times dW.
-
-    W is the sum of sqrt(q_k) β_k e_k, where the β_k are independent Brownian motions and the e_k
-    are the Laplacian's eigenfunctions. By default q_k = amplitude² (λ_k / λ_1)^(-decay). If λ_1
-    is 0, the first positive eigenvalue takes its place, and q_1 = amplitude².
-
-    Args:
-        amplitude: The strength of the noise.
-        decay: The power by which q_k falls, which sets the smoothness in space. 0 is white noise.
-        spectrum: A formula or a Python function of k and lam, to replace the power law.
-        multiplier: A formula or a Python function of u, x, y, z and t. The product is Itô's.
-        time_unit: The length of the intervals on which a seed's path is built. It changes which
-            path a seed names, and not its law. Steps of this unit over a power of two are fastest.
-
-    Examples:
-        >>> ergowave.Noise(amplitude=2, decay=1).variances(np.array([1.0, 4.0]))
-        array([4., 1.])
-    """
-
-    amplitude: float = 1.0
-    decay: float = 2.0
-    spectrum: Source | None = None
-    _: KW_ONLY
-    multiplier: Source = "1"
-    time_unit: Time | None = None
-
-    def __post_init__(self) -> None:
-        readers = {"amplitude": values.amplitude, "decay": values.decay}
-        _read_fields(self, {**readers, "multiplier": values.source})
-        if self.spectrum is not None:
-            _read_fields(self, {"spectrum": values.source})
-        if self.time_unit is not None:
-            _read_fields(self, {"time_unit": values.duration})
-
-    def variances(self, eigenvalues: Floats, k: Floats | None = None) -> Floats:
-        """The variances q_k at these eigenvalues, for k = 1, 2, ... unless `k` is given."""
-        if self.spectrum is not None:
-            return self.amplitude**2 * variances_from(self.spectrum, eigenvalues, k)
-        first = eigenvalues[0] or eigenvalues[:2].max() or 1.0
-        ratios = np.where(eigenvalues > 0, eigenvalues / first, 1.0)
-        return np.asarray(self.amplitude**2 * ratios**-self.decay)
-
-
-def variances_from(source: Source, eigenvalues: Floats, k: Floats | None = None) -> Floats:
-    """Evaluate a spectrum, a formula or a Python function of k and lam. Refuse negative values."""
-    k = np.arange(1.0, len(eigenvalues) + 1) if k is None else k
-    found = Function.of(source, ("k", "lam")).finite(k, eigenvalues)
-    if (found < 0).any():
-        raise InputError(f"it is negative at k = {k[np.argmax(found < 0)]:g}; it is a variance")
-    return found

@@ -131,6 +131,10 @@ def beyond_paper(model: Model) -> Iterator[str]:
         yield "forcing"
     if model.gain is None:
         yield "a multiplier of the noise" if is_additive(model) else "multiplicative noise"
+    if model.noise.amplitude and not model.modal_noise.is_diagonal:
+        yield "a noise that couples the modes"
+    if model.noise.amplitude and model.noise.correlation_time:
+        yield "a coloured noise"
     if model.domain.boundary != DIRICHLET:
         yield "a boundary other than u = 0"
     if equation.mass != 1:

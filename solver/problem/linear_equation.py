@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from ..basics.arrays import Floats
 from ..domains import Domain
-from .equation import Equation
 
 _ROUNDING = 1e-14
 """Typed numbers that cancel to this share of their size were meant to cancel."""
@@ -113,13 +112,8 @@ class LinearEquation:
     lent_friction: float = 0.0
     """A friction for a constant mode that has none, but stays at rest at 0. It changes no path, and
     makes that rest the mode's stationary law."""
-
-    @classmethod
-    def near(
-        cls, equation: Equation, damping: float, stiffness: float = 0.0, gain: float = 1.0
-    ) -> "LinearEquation":
-        """A linear equation with the mass, wave speed and viscosity of `equation`."""
-        return cls(damping, stiffness, equation.mass, equation.speed, equation.viscosity, gain)
+    correlation_time: float = 0.0
+    """That of the noise, whose force then takes the place of dW."""
 
     def springs(self, eigenvalues: Floats) -> Floats:
         """Each mode's stiffness over the mass, in dv = -(springs u + frictions v) dt + noise."""
@@ -165,9 +159,14 @@ class LinearEquation:
         friction = cancelled(self.damping, float(self._viscous(eigenvalue)))
         return spring / self.mass, friction / self.mass
 
+    @property
+    def least_relaxation_time(self) -> float:
+        """The time in which high modes creep back, or the correlation time if that is longer."""
+        return max(self.viscosity / self.speed**2, self.correlation_time)
+
     def relaxation_time(self, domain: Domain) -> float:
         """The time in which the slowest amplitude falls by a factor e, which may be infinite."""
-        times = [self.viscosity / self.speed**2]  # high modes creep back at this pace
+        times = [self.least_relaxation_time]
         for eigenvalue in (domain.first_eigenvalue, domain.first_positive_eigenvalue):
             spring, friction = self._rates(eigenvalue)
             half = friction / 2
@@ -203,7 +202,17 @@ class LinearEquation:
         """The stationary variance of each coefficient of u or v, per unit of q_k."""
         springs = self.springs(eigenvalues) if field == "u" else np.ones_like(eigenvalues)
         product = 2 * self.frictions(eigenvalues) * np.where(springs, springs, np.inf)
-        return np.asarray((self.gain / self.mass) ** 2 / product)
+        white = np.asarray((self.gain / self.mass) ** 2 / product)
+        return white * self.coloured_share(field, eigenvalues) if self.correlation_time else white
+
+    def coloured_share(
+        self, field: str, eigenvalues: Floats, added: Floats | float = 0.0
+    ) -> Floats:
+        """What the colour leaves of a field's variance, with this friction `added` to each mode."""
+        theta = self.correlation_time
+        slow = 1 + theta * np.abs(self.frictions(eigenvalues) + added)
+        whole = slow + theta**2 * np.abs(self.springs(eigenvalues))
+        return np.asarray((slow if field == "u" else 1.0) / whole)
 
     def weight(self, field: str, power: int = 0) -> Callable[[Floats], Floats]:
         """The function of λ that gives λ^power times a field's `variance`, to weigh sums of q_k."""

@@ -11,9 +11,12 @@ from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function, Source
 from ..formulas.trees import AXES, FIELDS, linear_terms
+from ..noise.choosing import in_modes
+from ..noise.given import Noise
+from ..noise.in_modes import ModalNoise
 from ..shapes import integrals
 from .conventions import Conventions
-from .equation import Equation, Noise
+from .equation import Equation
 from .forces import Forces, integrated_forces
 from .gathering import with_loads_gathered
 from .linear_equation import LinearEquation
@@ -55,6 +58,15 @@ class Model:
         return self.equation.region
 
     @cached_property
+    def modal_noise(self) -> ModalNoise:
+        return in_modes(self.noise, self.domain)
+
+    @property
+    def max_modes(self) -> int:
+        """The largest N that the domain and the noise allow."""
+        return min(self.domain.max_modes, self.modal_noise.most_modes)
+
+    @cached_property
     def multiplier(self) -> Function:
         return MULTIPLIER.function(self.noise.multiplier, self.domain, self.equation.numbers)
 
@@ -71,7 +83,7 @@ class Model:
 
     @property
     def is_diagonal(self) -> bool:
-        """Whether every mode is a centred Gaussian process of its own, with closed forms."""
+        """Whether every mode is a centred Gaussian process, which only its noise moves."""
         equation = self.equation
         f = equation.f.body
         is_linear = not callable(f) and linear_terms(f).keys() <= set(FIELDS)
@@ -96,10 +108,26 @@ class Model:
             return self.domain.basis(modes).sampled_coefficients(shape)
         return integrals.coefficients(shape, self.domain, modes)
 
+    def linear(self, damping: float, stiffness: float = 0.0, gain: float = 1.0) -> LinearEquation:
+        """A linear equation with this one's mass, wave speed, viscosity and colour."""
+        numbers = self.equation.mass, self.equation.speed, self.equation.viscosity
+        return LinearEquation(
+            damping, stiffness, *numbers, gain, correlation_time=self.noise.correlation_time
+        )
+
+    @property
+    def _noise_scale(self) -> float:
+        """The factor on W in the noise that a method draws: a constant multiplier over the mass."""
+        return (1.0 if self.gain is None else self.gain) / self.equation.mass
+
     def variances(self, eigenvalues: Floats) -> Floats:
-        """The variances of the noise that a method draws: q_k (constant multiplier / mass)²."""
-        factor = (1.0 if self.gain is None else self.gain) / self.equation.mass
-        return factor**2 * self.noise.variances(eigenvalues)
+        """The variances of the noise that a method draws, in the first modes."""
+        return self._noise_scale**2 * self.modal_noise.variances(eigenvalues)
+
+    def noise_factor(self, modes: int) -> Floats | None:
+        """The matrix from the Brownian motions to that noise, unless it is diagonal."""
+        factor = self.modal_noise.factor(modes)
+        return None if factor is None else abs(self._noise_scale) * factor
 
     def initial_state(self, modes: int, u: Start, v: Start) -> Floats:
         """The coefficients of the field u, followed by those of v."""

@@ -14,8 +14,11 @@ import numpy as np
 from ..basics.errors import InputError
 from ..domains.base import Domain
 from ..formulas.function import Function
+from ..formulas.spikes import has_spikes
 from ..formulas.trees import AXES, by_axis
-from .equation import Noise
+from ..noise.choosing import in_modes
+from ..noise.given import Noise
+from ..shapes import integrals
 from .terms import FORCING, MULTIPLIER, inner_points
 
 REACH = 8.0
@@ -111,22 +114,37 @@ def scales_of(
 
     gain = float(np.abs(values(MULTIPLIER.key, noise.multiplier)).max())
     friction = max(numbers["eta"] + slope, 0) + numbers["viscosity"] * wave_number**2 or mass / time
-    power = _strongest_variance(noise, wave_number) * gain**2 / domain.volume
+    power = _strongest_variance(noise, domain, wave_number) * gain**2 / domain.volume
+    if (
+        theta := noise.correlation_time
+    ):  # the longest wave's variance of u then falls by this factor
+        power /= 1 + (theta / time) ** 2 / (1 + theta * friction / mass)
     centre = float(np.mean(values("", sources.get("initial.u", "0")))) * domain.has_constant_mode
-    given = size("initial.v"), size("initial.u", centre) / time, size(FORCING.key) * time / mass
+    load = size(FORCING.key) + _spread_spikes(sources.get(FORCING.key, "0"), domain, numbers, time)
+    given = size("initial.v"), size("initial.u", centre) / time, load * time / mass
     speeds = [math.sqrt(power / (2 * mass * friction)), max(given) / REACH]
     for field, per_speed in (("u", time), ("v", 1.0)):
-        scatter = replace(
-            noise, amplitude=1.0, spectrum=sources.get(f"initial.{field}_variance", "0")
-        )
-        speeds.append(
-            math.sqrt(_strongest_variance(scatter, wave_number) / domain.volume) / per_speed
-        )
+        scatter = Noise(spectrum=sources.get(f"initial.{field}_variance", "0"))
+        variance = _strongest_variance(scatter, domain, wave_number)
+        speeds.append(math.sqrt(variance / domain.volume) / per_speed)
     v = max(speeds) or (abs(centre) or 1.0) / time
     return Scales(time, v * time, v, mass, gain or 1.0, centre)
 
 
-def _strongest_variance(noise: Noise, wave_number: float) -> float:
+def _strongest_variance(noise: Noise, domain: Domain, wave_number: float) -> float:
     with contextlib.suppress(InputError):  # a spectrum in Python may be a short list
-        return float(noise.variances((wave_number * np.arange(1, _NOISY_MODES + 1)) ** 2).max())
+        eigenvalues = (wave_number * np.arange(1, _NOISY_MODES + 1)) ** 2
+        if math.isfinite(found := in_modes(noise, domain).strongest_variance(eigenvalues)):
+            return found
     return noise.amplitude**2
+
+
+def _spread_spikes(
+    forcing: Any, domain: Domain, numbers: Mapping[str, float], time: float
+) -> float:
+    """The strength of a forcing's deltas at a time, were it spread over the domain."""
+    with contextlib.suppress(InputError):  # which is reported where the forcing is checked
+        if has_spikes((function := FORCING.function(forcing, domain, numbers)).body):
+            shape = function.of_only(AXES[: domain.dimension], {"t": time})
+            return integrals.spikes_size(shape, domain) / domain.volume
+    return 0.0

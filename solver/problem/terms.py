@@ -44,7 +44,7 @@ class Term:
             return Function(variables, python, python.name)
         if self is DAMPING and isinstance(source, str):
             source = DAMPINGS.get(source.strip().lower(), source)
-        found = Function.of(source, allowed, definitions)
+        found = Function.of(source, allowed, definitions, with_spikes=self is FORCING)
         read = () if callable(found.body) else found.reads
         return replace(found, variables=tuple(x for x in allowed if x in own or x in read))
 

@@ -12,11 +12,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..basics.arrays import scalar
-from ..basics.errors import InputError
+from ..basics.errors import InputError, blame
 from ..formulas.function import StoredFunction
 from ..formulas.parsing import parse
 from .times import LONGEST_TIME, SHORTEST_TIME, InexactTimeError, plain, rational, show
 
+MAX_SOURCES = 256  # each is checked and integrated by itself, which takes a tenth of a second
 MAX_MODES = 16384
 MAX_OVERSAMPLING = 4096
 MAX_SEEDS = 10_000_000
@@ -143,6 +144,14 @@ def source(value: Any) -> Any:
     return str(value)
 
 
+def sources(value: Any) -> tuple[Any, ...]:
+    """Read the sources of a noise: a list of formulas or Python functions, or a single one."""
+    listed = [value] if callable(value) else items(value, MAX_SOURCES)
+    if not listed:
+        raise InputError("the list is empty; for no noise, write amplitude = 0")
+    return tuple(map(source, listed))
+
+
 def field(value: Any) -> Any:
     """Read initial data: a formula, a function, or the coefficients of modes 1, 2, ..."""
     if not is_list(value) or callable(value):
@@ -174,7 +183,7 @@ def key(name: Any) -> str:
 
 
 # These limits only keep the powers that the solver forms from overflowing.
-eta = viscosity = number(0, 1e60)
+eta = viscosity = correlation_time = number(0, 1e60)
 mass = speed = side = number(1e-30, 1e30)
 amplitude = number(0, 1e50)
 decay = number(0, 1000)
@@ -182,3 +191,10 @@ modes = whole(1, MAX_MODES)
 tolerance = number(1e-14, 1e-2)
 oversampling = number(1, MAX_OVERSAMPLING)
 powers = distinct(number(1, 32))
+
+
+def read_fields(record: object, readers: Mapping[str, Callable[[Any], Any]]) -> None:
+    """Replace the named fields of a frozen record by what their readers make of them."""
+    for name, read in readers.items():
+        with blame(name):
+            object.__setattr__(record, name, read(getattr(record, name)))

@@ -4,6 +4,7 @@ A shape is a function of the coordinates. Its multiples share one rule, so a swe
 integrates it once.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,13 +13,15 @@ from ..basics.arrays import Floats
 from ..domains.base import Domain
 from ..domains.charts import Chart, gauss
 from ..formulas.function import Function
+from ..formulas.spikes import has_spikes, spikes_of
 from .adaptive import Rule, rule_for
+from .concentrated import spike_coefficients, spike_rule
 
 _LEADING_MODES = 4
 """A grid is judged on the couplings between so many modes. Any error in a feature's size or place
 shows there, and they carry most of the energy."""
 
-_PARSEVAL_ERROR = 1e-9
+PARSEVAL_ERROR = 1e-9
 """Two adaptive rules for a smooth shape agree to this share, so a smaller difference is none."""
 
 
@@ -35,6 +38,16 @@ def _weights(shape: Function, chart: Chart) -> Floats:
 
 @lru_cache(maxsize=64)
 def _sums(unit: Function, domain: Domain, modes: int, of_pairs: bool) -> Floats:
+    if has_spikes(unit.body) and not of_pairs:
+        return sum(
+            (
+                spike_coefficients(spike, domain, modes)
+                if spike.place
+                else coefficients(replace(unit, body=spike.strength), domain, modes)
+                for spike in spikes_of(unit.body)
+            ),
+            np.zeros(modes),
+        )
     basis = domain.basis(modes)
     return basis.sums(basis.chart(), _weights(unit, basis.chart()), of_pairs=of_pairs)
 
@@ -67,7 +80,7 @@ def square_beyond(shape: Function, domain: Domain, first: Floats) -> float:
 def unheld(whole: float, first: Floats) -> float:
     """What some coefficients lack of a `whole` sum of squares, or 0 within the rules' error."""
     rest = whole - float(first @ first)
-    return rest if rest > _PARSEVAL_ERROR * whole else 0.0
+    return rest if rest > PARSEVAL_ERROR * whole else 0.0
 
 
 def extremes(shape: Function, domain: Domain) -> Floats:
@@ -86,6 +99,16 @@ def size(shape: Function, domain: Domain) -> float:
     """The integral of a shape's absolute value."""
     multiple, rule = _rule(shape, domain.chart())
     return multiple * rule.size
+
+
+def spikes_size(shape: Function, domain: Domain) -> float:
+    """The whole strength of a shape's deltas, which its `size` leaves out."""
+    spikes = spikes_of(shape.body) if has_spikes(shape.body) else []
+    return sum(float(np.abs(spike_rule(x, domain)[1]).sum()) for x in spikes if x.place)
+
+
+def whole_size(shape: Function, domain: Domain) -> float:
+    return size(shape, domain) + spikes_size(shape, domain)
 
 
 def total(shape: Function, domain: Domain) -> float:

@@ -14,7 +14,8 @@ from ergowave.solver.gaussian.chain import fidelity
 from ergowave.solver.gaussian.control import linear_scheme
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.brownian import Increments
-from ergowave.solver.methods.plain import Plain, brownian_motion
+from ergowave.solver.methods.plain import Plain
+from ergowave.solver.methods.plain_noise import brownian_motion
 from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.schemes import SCHEMES
 

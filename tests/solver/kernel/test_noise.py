@@ -8,7 +8,7 @@ from helpers import standard_errors
 from scipy import stats
 
 from ergowave.solver import Equation, Noise, simulate
-from ergowave.solver.methods import plain
+from ergowave.solver.methods import plain_noise
 
 WHITE = Noise(amplitude=1, decay=0)
 
@@ -40,13 +40,13 @@ def increments(tau, end, seeds, modes=6):
     ],
 )
 def test_philox_matches_its_published_vectors(counter, key, expected):
-    assert " ".join(f"{int(word):08x}" for word in plain.philox(counter, key)) == expected
+    assert " ".join(f"{int(word):08x}" for word in plain_noise.philox(counter, key)) == expected
 
 
 @pytest.mark.parametrize("tau", ["1/8", "1/10", "3/7", "5/2"])
 def test_the_kernel_draws_the_plain_brownian_motion(tau):
     seeds, step = [0, 5, 2**40 + 3, 2**63 - 1], Fraction(tau)
-    expected = np.diff([plain.brownian_motion(seeds, 6, n * step) for n in range(13)], axis=0)
+    expected = np.diff([plain_noise.brownian_motion(seeds, 6, n * step) for n in range(13)], axis=0)
     np.testing.assert_allclose(
         increments(tau, 12 * step, seeds), expected.swapaxes(0, 1), atol=1e-12
     )

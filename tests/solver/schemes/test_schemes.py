@@ -11,7 +11,8 @@ from scipy.linalg import expm
 from ergowave.solver import Equation, Noise, simulate
 from ergowave.solver.gaussian.chain import LinearChain
 from ergowave.solver.integrator import Integrator
-from ergowave.solver.methods.plain import PlainSystem, brownian_motion
+from ergowave.solver.methods.plain import PlainSystem
+from ergowave.solver.methods.plain_noise import brownian_motion
 from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.schemes import SCHEMES, scheme_named
 from ergowave.solver.schemes.exponential import half_flow

@@ -1,0 +1,57 @@
+"""A smooth law for the variances of modes that are too high to be integrated one by one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..basics.arrays import Floats
+
+_SLOWEST = 0.9
+"""The most that an octave of k keeps of the one before, in a finite sum. A jump in three
+dimensions keeps 0.79."""
+_CONSISTENT = 10.0
+"""A series that adds more than so many times what Parseval's identity allows does not go on."""
+
+
+class PowerTail(NamedTuple):
+    """A power of k for the modes after the `known` ones, by its sums over the octaves of k."""
+
+    known: int
+    first: float
+    """The sum over the first octave."""
+    ratio: float
+    """Each octave's sum over that of the one before."""
+
+    def at(self, k: Floats) -> Floats:
+        if not (self.first and self.ratio):
+            return np.zeros(np.shape(k))
+        power = math.log2(self.ratio)
+        scale = self.first * power / (self.ratio - 1)
+        return np.asarray(scale * (k / (self.known + 0.5)) ** power / k)
+
+
+def _last_octaves(variances: Floats) -> tuple[float, float]:
+    count = len(variances)
+    return float(variances[count // 4 : count // 2].sum()), float(variances[count // 2 :].sum())
+
+
+def with_sum(variances: Floats, total: float, error: float) -> PowerTail:
+    """Continue variances that add up to `total`, which is known to this relative error.
+
+    The law has the level of the last octave, and holds all that is left. If that is lost in the
+    error, the last two octaves say how the series goes on.
+    """
+    (before, last), left = _last_octaves(variances), total - float(variances.sum())
+    if left > error * total:
+        ratio = min(left / (left + last), _SLOWEST)
+        return PowerTail(len(variances), left * (1 - ratio), ratio)
+    ratio = min(last / before, _SLOWEST) if before else 0.0
+    goes_on = last * ratio / (1 - ratio) <= _CONSISTENT * error * total
+    return PowerTail(len(variances), last * ratio * goes_on, ratio)
+
+
+def of_a_spike(variances: Floats, pinned: int, dimension: int) -> PowerTail:
+    """Continue the variances of a source that is a delta along so many of the axes."""
+    ratio = 2 ** (pinned / dimension)
+    return PowerTail(len(variances), sum(_last_octaves(variances)) * ratio**2 / (1 + ratio), ratio)
