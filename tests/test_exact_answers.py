@@ -7,8 +7,9 @@ import exact_answers
 import numpy as np
 import pytest
 from composed import gaussian, gibbs, paths
+from composed.noises import Noise
 from composed.regions import BoxRegion
-from composed.studies import CUBIC, Drawn, Law, Noise, Question, Shape
+from composed.studies import CUBIC, Drawn, Law, Question, Shape
 
 
 def test_gibbs_laws_of_the_validation():

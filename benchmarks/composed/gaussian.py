@@ -46,9 +46,17 @@ class System:
             drawn.friction(s)
         )
         self.stiffness = np.diag(drawn.speed**2 * eigenvalues) + self.matrix(drawn.spring(s))
-        self.load = flat * (weights * drawn.load(s)) @ values
+        self.load = self.projected(drawn.load)
+        self.factor = drawn.noise.factor(drawn.region, eigenvalues, self.projected)
         self.gain, self.variances = self.matrix(drawn.gain(s)), drawn.noise(eigenvalues)
         self.is_free = eigenvalues[0] == 0 and not drawn.spring(s).any()
+
+    def projected(self, shape):
+        return self.flat * (self.weights * shape(self.s)) @ self.values
+
+    @property
+    def noise(self):
+        return self.gain @ self.factor @ self.factor.T @ self.gain
 
     def matrix(self, shape):
         return self.values.T * (self.weights * shape) @ self.values
@@ -70,11 +78,14 @@ class System:
 
     def covariance(self, noise=None):
         """Return the stationary covariance in continuous time."""
-        noise = self.gain * self.variances @ self.gain if noise is None else noise
-        scale = np.append(np.sqrt(1 + self.eigenvalues), np.ones(self.size))
-        forcing = np.kron(np.diag([0, 1]), noise) / self.drawn.mass**2
-        found = solve_continuous_lyapunov(self.drift * scale[:, None] / scale, -forcing)
-        return found / np.outer(scale, scale)
+        noise, n, theta = self.noise if noise is None else noise, self.size, self.drawn.noise.theta
+        scale = np.append(np.sqrt(1 + self.eigenvalues), np.ones(n))
+        drift, forcing = self.drift * scale[:, None] / scale, noise / self.drawn.mass**2
+        if theta:  # the force over the mass is a third field
+            drift, forcing = np.pad(drift, (0, n)), forcing / theta**2
+            drift[n:, 2 * n :] = np.vstack([np.eye(n), -np.eye(n) / theta])
+        found = solve_continuous_lyapunov(drift, -np.pad(forcing, (len(drift) - n, 0)))
+        return found[: 2 * n, : 2 * n] / np.outer(scale, scale)
 
     def observed(self, at):
         """Return the question's weights on (u, v): a vector for a form, and otherwise a matrix."""
@@ -117,9 +128,11 @@ def _means_of_shapes(drawn):
 def _independent(drawn, eigenvalues):
     """Return the variances of u and v per unit of q_k, with each shape at its mean."""
     friction, spring, square = _means_of_shapes(drawn)
-    of_v = square / (2 * (drawn.eta + friction + drawn.viscosity * eigenvalues))
+    frictions, theta = drawn.eta + friction + drawn.viscosity * eigenvalues, drawn.noise.theta
     springs = drawn.speed**2 * eigenvalues + max(spring, 0)
-    return {"u": of_v / np.where(springs > 0, springs, np.inf), "v": of_v / drawn.mass}
+    of_v = square / (2 * frictions * (drawn.mass + frictions * theta + springs * theta**2))
+    of_u = of_v * (drawn.mass + frictions * theta) / np.where(springs > 0, springs, np.inf)
+    return {"u": of_u, "v": of_v}
 
 
 def _all_independent(drawn):
@@ -127,12 +140,14 @@ def _all_independent(drawn):
     modes, question, noise = drawn.region.modes, drawn.question, drawn.noise
     lam, (first, second) = modes.eigenvalues, map(drawn.region.point, question.places)
     per_q, gain = _independent(drawn, lam), (drawn.viscosity > 0) + (question.field == "u")
+    if noise.theta:
+        gain = 2 if question.field == "u" else gain + 1
     own = per_q[question.field]
     if question.kind == "energy":
         terms = [
             ((drawn.speed**2 * lam * per_q["u"] + drawn.mass * per_q["v"]) * modes.counts, True)
         ]
-        gain = drawn.viscosity > 0
+        gain = drawn.viscosity > 0 or noise.theta > 0
     elif question.kind == "squares":
         terms = [(own * modes.window(*question.places), True)]
     else:
@@ -157,10 +172,7 @@ def _up_to(drawn, share):
         weights = system.observed(lambda s, g=group: g.at_line * g.axial(np.array([s]))[0])
         # The later modes of W reach these too, through the gain. For white noise that is exact.
         crossing = system.matrix(drawn.gain(system.s) ** 2) - system.gain @ system.gain
-        noise = (
-            system.gain * system.variances @ system.gain
-            + drawn.noise.smooth(2 * group.eigenvalues[-1]) * crossing
-        )
+        noise = system.noise + drawn.noise.smooth(2 * group.eigenvalues[-1]) * crossing
         covariance = system.covariance(noise)
         if drawn.question.kind != "window":
             independent = _independent(drawn, group.eigenvalues).values()

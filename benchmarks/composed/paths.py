@@ -32,7 +32,8 @@ def system_of(drawn, count, fineness=1):
     values, s, weights, at = drawn.region.tabulated(count, drawn.edges, fineness)
     system = gaussian.System(drawn, eigenvalues_of(drawn.region)[:count], values, s, weights)
     if fineness == 1 and drawn.region.modes.dimension > 1:
-        system.load = system_of(drawn, count, 2)[0].load
+        finer = system_of(drawn, count, 2)[0]
+        system.load, system.factor = finer.load, finer.factor
     return system, system.observed(at)
 
 
@@ -67,7 +68,9 @@ class Twin:
         values, vectors = np.linalg.eig(self.first.drift)
         shares = (np.abs(vectors.reshape(2, self.first.size, -1)[:, :2]) ** 2).sum(axis=(0, 1))
         slowest = -values.real[shares > 0.1 * shares.max()].max()
-        return 1 / slowest, np.diagonal(self.first.friction)[0] / self.drawn.mass
+        return max(1 / slowest, self.drawn.noise.theta), np.diagonal(self.first.friction)[
+            0
+        ] / self.drawn.mass
 
     @property
     def lowest(self):
@@ -129,10 +132,15 @@ class Cell:
 
     @cached_property
     def covariance(self):
-        system, response = self.system, self.push @ self.system.gain
-        return solve_discrete_lyapunov(
-            self.step, self.tau * response * system.variances @ response.T
-        )
+        response, noise = self.push @ self.system.gain @ self.system.factor, self.twin.drawn.noise
+        if not noise.theta:
+            return solve_discrete_lyapunov(self.step, self.tau * response @ response.T)
+        # The state is followed by the force on each Brownian motion.
+        (size, motions), ((kept, integral), added) = response.shape, noise.over_a_step(self.tau)
+        one, none = np.eye(motions), np.zeros(response.shape)
+        step = np.block([[self.step, integral * response], [none.T, kept * one]])
+        inputs = np.block([[none, response], [one, 0 * one]])
+        return solve_discrete_lyapunov(step, inputs @ np.kron(added, one) @ inputs.T)[:size, :size]
 
     def exact(self):
         """Return the twin's mean in this cell."""
@@ -204,11 +212,12 @@ def differences(cells, paths, rounds, seed):
     burn_in, steps = (
         max(ratios) * math.ceil(x * relaxation / finest / max(ratios)) for x in (_BURN_IN, _LENGTH)
     )
-    roots = np.sqrt(finest * max(cells, key=lambda cell: cell.system.size).system.variances)
+    factor = max(cells, key=lambda cell: cell.system.size).system.factor
+    noise = cells[0].twin.drawn.noise.increments(factor, finest, paths, rng)
     states = [cell.start(paths, np.random.default_rng([seed, 8])) for cell in cells]
-    pending, sums = np.zeros((len(cells), paths, len(roots))), np.zeros((len(cells), paths))
+    pending, sums = np.zeros((len(cells), paths, len(factor))), np.zeros((len(cells), paths))
     for step in range(1, steps + 1):
-        pending += roots * rng.standard_normal((paths, len(roots)), np.float32)
+        pending += next(noise)
         for i in (i for i, ratio in enumerate(ratios) if step % ratio == 0):
             cell = cells[i]
             states[i] = cell.advance(*states[i], pending[i, :, : cell.system.size], rounds)
@@ -250,9 +259,10 @@ def fitted_twin(drawn, seed):
     )
     for _ in range(3):
         cell = Cell(twin, twin.first.size, largest_step(twin, twin.first.size) / 2)
-        states, roots = cell.start(128, rng), np.sqrt(cell.tau * cell.system.variances)
+        states = cell.start(128, rng)
+        noise = drawn.noise.increments(cell.system.factor, cell.tau, 128, rng)
         for _ in range(min(math.ceil(3 * twin.rates[0] / cell.tau), 600)):
-            states = cell.advance(*states, roots * rng.standard_normal((128, len(roots))), 1)
+            states = cell.advance(*states, next(noise), 1)
         fields = np.array([cell.on_grid(states[0], field) for field in range(2)], dtype=float)
         fields = fields[:, np.isfinite(fields).all(axis=(0, 2))]
         twin = twin.refitted(*fields)

@@ -2,13 +2,14 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from .noises import KERNELS, Noise
 from .regions import BoxRegion, RoundRegion
 
 FRICTIONS = ("{v}**3", "{v}*abs({v})", "tanh(3*{v}) + 0.2*{v}", "{v}/(1 + {v}**2)**0.25")
@@ -93,26 +94,6 @@ class Law(NamedTuple):
         return value_of(self.formula, u=x, v=x)
 
 
-class Noise(NamedTuple):
-    """A power law, perhaps with a band added or a gap cut out between two eigenvalues."""
-
-    amplitude: float
-    decay: float
-    first: float
-    window: tuple = (0.0, 0.0)
-    height: float = 0.0
-    """What the band adds. A gap has the height -1, and takes all away."""
-
-    def smooth(self, eigenvalues):
-        return self.amplitude**2 * np.maximum(eigenvalues / self.first, 1) ** -self.decay
-
-    def __call__(self, eigenvalues):
-        inside = (eigenvalues > self.window[0]) & (eigenvalues < self.window[1])
-        if self.height < 0:
-            return self.smooth(eigenvalues) * ~inside
-        return self.smooth(eigenvalues) + self.amplitude**2 * self.height * inside
-
-
 class Question(NamedTuple):
     """An observable: a quadratic one, or one of the `MAPS` of a linear form."""
 
@@ -161,7 +142,7 @@ class Drawn:
 
     @property
     def edges(self):
-        shapes = self.friction, self.spring, self.load, self.gain
+        shapes = self.friction, self.spring, self.load, self.gain, *self.noise.sources
         found = {
             x for each in (*shapes, self.damping.shape, self.reaction.shape) for x in each.edges
         }
@@ -201,6 +182,19 @@ def _draw_noise(rng, region, is_thermal):
     places = (i + int(np.argmax(np.diff(eigenvalues[i : i + 3]))) for i in (start, start + 4))
     window = tuple(round(float(eigenvalues[i] + eigenvalues[i + 1]) / 2, 6) for i in places)
     return noise._replace(window=window, height=scale(rng, 0.01, 0.2) if kind == "band" else -1.0)
+
+
+def _correlated(rng, noise, region):
+    """Give the noise sources, a kernel or a colour. A kernel has its truth on an interval alone."""
+    kind = pick(rng, {"by mode": 3, "sources": 1, "kernel": 1.3 * (region.modes.dimension == 1)})
+    bare = Noise(noise.amplitude, 3.0, noise.first)
+    if kind == "sources":
+        shapes = [draw_shape(rng, region.size, 1) for _ in range(rng.integers(1, 4))]
+        noise = bare._replace(sources=tuple(shape.times(0.5) for shape in shapes))
+    elif kind == "kernel":
+        kernel, length = str(rng.choice(list(KERNELS))), scale(rng, 0.05 * region.size, region.size)
+        noise = bare._replace(decay=1.0 if kernel == "rough" else 3.0, kernel=kernel, length=length)
+    return noise._replace(theta=scale(rng, 0.02, 1.5)) if rng.random() < 0.35 else noise
 
 
 def _draw_question(rng, size):
@@ -258,7 +252,7 @@ def draw(number):
     if is_thermal := bool(shape == "interval" and rng.random() < 0.45 and eta):
         gain = Shape(f"sqrt({eta} + {friction.formula})", friction.edges)
     units = {name: 10.0 ** int(rng.integers(-6, 7)) for name in "uxt"}
-    return Drawn(
+    drawn = Drawn(
         *(shape, region, mass, speed, eta, scale(rng, 0.005, 0.1) if rng.random() < 0.15 else 0.0),
         *(friction, spring, load, gain),
         damping=_draw_law(rng, FRICTIONS, 0.2, scale(rng, 0.2, 2), size),
@@ -269,6 +263,7 @@ def draw(number):
         question=_draw_question(rng, size),
         units=units if rng.random() < 0.3 else dict.fromkeys("uxt", 1.0),
     )
+    return drawn if is_thermal else replace(drawn, noise=_correlated(rng, drawn.noise, region))
 
 
 def _domain(drawn, folder):
@@ -316,7 +311,15 @@ def sections_of(drawn, folder):
     }
     power, (low, high) = f"max(lam*{x**2!r}/{noise.first!r}, 1)**-{noise.decay}", noise.window
     inside = f"(lam*{x**2!r} > {low})*(lam*{x**2!r} < {high})"
-    if noise.height:
+    if noise.theta:
+        typed["correlation_time"] = noise.theta * t
+    if noise.sources:
+        shapes = (shape.formula.format(**names) for shape in noise.sources)
+        typed["sources"] = [over(f"({shape})", x ** (dimension / 2)) for shape in shapes]
+    elif noise.kernel:
+        distance = f"(distance/{noise.length * x!r})"
+        typed["covariance"] = over(KERNELS[noise.kernel].format(d=distance), x**dimension)
+    elif noise.height:
         changed = f"*(1 - {inside})" if noise.height < 0 else f" + {noise.height}*{inside}"
         typed["spectrum"] = power + changed
     else:

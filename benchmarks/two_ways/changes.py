@@ -66,6 +66,10 @@ class Units:
         for key, value in study.keys.items():
             if key.startswith("time."):
                 changes[key] = str(time * Fraction(value))
+            elif key == "noise.correlation_time":
+                changes[key] = _times(value, self.t)
+            elif key == "noise.sources":
+                changes[key] = [self._function(key, source) for source in value]
             elif isinstance(value, Function):
                 changes[key] = self._function(key, value)
             elif key.endswith((".u", ".v")):
@@ -80,7 +84,8 @@ class Units:
         )
 
     def _function(self, key, function):
-        names = {name: f"{name}/{self.x!r}" for name in "xyzr"} | {"lam": f"lam*{self.x**2!r}"}
+        names = {name: f"{name}/{self.x!r}" for name in (*"xyzr", "distance")}
+        names |= {"lam": f"lam*{self.x**2!r}"}
         names |= {name: f"{name}/{getattr(self, name)!r}" for name in "uvt"}
         if key.startswith("observables."):
             return self._observable(
@@ -89,6 +94,8 @@ class Units:
         factor = 1
         if key.startswith("equation."):
             factor = self.v / self.t
+        elif key in ("noise.sources", "noise.covariance"):  # the amplitude is a coefficient's
+            factor = self.x ** -(self.dimension / (2 if key == "noise.sources" else 1))
         elif key.endswith("_variance"):
             factor = self.coefficient(key.split(".")[1][0]) ** 2
         elif key.endswith((".u", ".v")):

@@ -58,6 +58,8 @@ class Draw:
         sections = {}
         for path, value in self.keys.items():
             section, key = path.split(".", 1)
+            if path == "noise.sources":
+                value = list(map(written, value))
             is_function = isinstance(value, Function)
             sections.setdefault(section, {})[key] = written(value) if is_function else value
         return sections
@@ -72,7 +74,11 @@ class Draw:
 
     @property
     def is_linear(self):
-        return all(self[key].linear for key in TERMS)
+        return self.is_noise_by_mode and all(self[key].linear for key in TERMS)
+
+    @property
+    def is_noise_by_mode(self):
+        return not (self["noise.sources"] or self["noise.covariance"])
 
     @property
     def is_of_first_degree(self):
@@ -272,8 +278,34 @@ def amplitude(rng, study):
     return {"noise.amplitude": pick(rng, 0, 1e-10, 1e-3, 0.5, 1, 1, 1, 1, 2, 2, 4, 30)}
 
 
+def _point(rng, study):
+    return "*".join(f"delta({axis} - {round(rng.uniform(0.1, 0.5), 2)})" for axis in study.axes)
+
+
+@feature(0.06)
+def point_load(rng, study):
+    load = f"{_point(rng, study)}{pick(rng, '', '', '*sin(2*t)')}"
+    return {"equation.forcing": Function(load, has_python=False)}
+
+
+@feature(0.28)
+def noise_in_space(rng, study):
+    if rng.random() < 0.5:
+        shapes = [pick(rng, _point(rng, study), _profile(rng, study), "1") for _ in range(3)]
+        return {"noise.sources": list(map(Function, shapes[: pick(rng, 1, 1, 2, 3)]))}
+    formula = pick(rng, "exp(-distance/0.2)", "exp(-(distance/0.15)**2)", "exp(-distance/2)")
+    return {"noise.covariance": Function(formula, ("distance",))}
+
+
+@feature(0.25)
+def colour(rng, study):
+    return {"noise.correlation_time": pick(rng, 0.001, 0.1, 0.5, 3)}
+
+
 @feature(0.7)
 def spectrum(rng, study):
+    if not study.is_noise_by_mode:
+        return {}
     if rng.random() < 0.6:
         return {"noise.decay": pick(rng, 0, 1, 3, 4)}
     formula = pick(rng, "k**-4", "1/(1 + lam)**3", "exp(-k)/(1 + lam)", "1.0*(k < 1.5)")

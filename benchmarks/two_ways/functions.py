@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-VARIABLES = ("v", "u", "x", "y", "z", "r", "theta", "phi", "t", "k", "lam")
+VARIABLES = ("v", "u", "x", "y", "z", "r", "theta", "phi", "t", "k", "lam", "distance")
 _VARIABLE = re.compile(rf"\b({'|'.join(VARIABLES)})\b")
 
 

@@ -143,6 +143,7 @@ _OTHER_VALUES = {
     "equation.mass": (1, 3),
     "equation.viscosity": (0, 0.1),
     "noise.amplitude": (1, 0, 3),
+    "noise.correlation_time": (0, 0.2),
     "solver.scheme": SCHEMES,
 }
 """What a list may hold beside the study's own value. The default comes first."""
@@ -152,6 +153,8 @@ _OTHER_VALUES = {
 def traceable(case, rng):
     study = case.study
     said = {key: x.in_python(rng) for key, x in study.functions.items() if x.has_python}
+    if sources := study["noise.sources"]:
+        said["noise.sources"] = [x if "delta" in x.formula else x.in_python(rng) for x in sources]
     exemptions.require_functions(said)
     return case.both(study, study | said)
 
