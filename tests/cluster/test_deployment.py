@@ -68,6 +68,7 @@ def api(folder, daemon, free_port, monkeypatch, tmp_path):
     daemon("sh", "-ec", serving, env=os.environ | server)
     wait_for(lambda: listens(port))
     shutil.copy(ROOT / "deploy/prefect.yaml", tmp_path)
+    working = working.replace("prefect worker", "exec prefect worker")  # so its children are runs
     pool = daemon("sh", "-ec", working, env=os.environ | {"PREFECT_WORKER_QUERY_SECONDS": "1"})
     monkeypatch.setenv("PREFECT_API_URL", f"http://127.0.0.1:{port}/api")
     with httpx.Client(
