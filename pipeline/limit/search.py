@@ -95,8 +95,8 @@ class Search:
         if stop == OUT_OF_TIME and not looser.is_met(found.value, found.error):
             later = time.monotonic() + _LAST_SHARE * (deadline - time.monotonic())
             stand_in, found, stop = self._gaussian_limit(stand_in, looser, later)
-        shapes, law = stand_in.continuum.shapes, stand_in.continuum.law(found.extent)
-        if infinite_leaves(law, self.tree) or (shapes and shapes.make_infinite(self.tree)):
+        law = stand_in.continuum.law(found.extent)
+        if infinite_leaves(law, self.tree) or stand_in.continuum.is_singular(self.tree):
             return self._without_paths(found.value, found.parts, stop, found)
         if self.goal.observable in self.extension.facts.heavy_tailed:
             return self._unknown(math.nan, "sampling", stop_at(Obstacle.HEAVY_TAIL))

@@ -101,8 +101,8 @@ def refine(
 def _why_infinite(continuum: Continuum, tree: Tree, found: GaussianLimit) -> str:
     verdict = "the mean is infinite" if math.isinf(found.value) else "the mean has no limit"
     law = continuum.law(found.extent)
-    if continuum.shapes and continuum.shapes.make_infinite(tree):
-        return f"{verdict}: it reads what a concentrated load makes infinite"
+    if continuum.is_singular(tree):
+        return f"{verdict}: it reads what a concentrated force makes infinite"
     for leaf in leaves(tree):
         if infinite_leaves(law, leaf):
             if fields := [f for f in fields_read(leaf) if not law.has_point_values(f)]:

@@ -19,6 +19,7 @@ from .cubature import Mean, Obstacle
 from .law import Gaussian
 from .linear_forms import is_form
 from .means import SAMPLES, fields_read, mean_of
+from .singularities import infinite_under_load, infinite_under_source
 from .spectrum import Spectrum, Weight
 from .tail import BINNING_ERROR, Tail
 from .unheld import Shapes
@@ -35,6 +36,9 @@ _DIVERGING = 0.01
 _SERIES_MARGIN, _SLOWEST_RATIO = 1.5, 0.8
 """The safety factor on the series that continues a profile's changes, and the most for its ratio.
 That is order 1 in three dimensions, which is what a jump gives."""
+
+_UNSETTLED = 0.05
+"""A point value that correlated modes have raised by this share in two octaves may diverge."""
 
 _LEAST_DOUBT, _MOST_DOUBT = 2.0, 8.0
 """The doubt is a multiple of the last change in the mean. It is the tail's trace over that of the
@@ -184,6 +188,17 @@ class Continuum:
             fewer = min(max(fewer, _LEAST_PER_NAMED * named_mode(tree)), known)
             yield self.law(Extent(fewer, max(coupled // share, 1)), octaves)
 
+    def is_singular(self, tree: Tree) -> bool:
+        """Whether an observable reads something that a concentrated force makes infinite."""
+        loads = self.shapes.spikes if self.shapes else []
+        sources = self.modal.spikes() if self.noise.amplitude else []
+        is_white = not self.noise.correlation_time
+        return any(
+            any(infinite_under_load(leaf, spike) for spike in loads)
+            or any(infinite_under_source(leaf, spike, is_white=is_white) for spike in sources)
+            for leaf in leaves(tree)
+        )
+
     def of(self, tree: Tree, extent: Extent, samples: int = SAMPLES, seed: int = 0) -> LimitMean:
         """An observable's mean from so many eigenpairs, with a bound on the error of the tail.
 
@@ -199,10 +214,13 @@ class Continuum:
             return mean_of(law, tree, samples, drawn, seed)
 
         law = self.law(extent)
-        if self.shapes and self.shapes.make_infinite(tree):
+        if self.is_singular(tree):
             return LimitMean(Mean.of(math.nan, Obstacle.INFINITE), math.inf)
         held = extent.known if self.modal.is_diagonal else min(extent)
-        if (best := mean(law)).obstacle or named_mode(tree) > held:
+        best = mean(law)
+        if best.obstacle == Obstacle.INFINITE and not self.modal.shows_its_tail(law.modes):
+            return LimitMean(mean(law.first(law.modes)), math.inf)
+        if best.obstacle or named_mode(tree) > held:
             return LimitMean(best, math.inf)
         half, quarter = map(mean, self._coarser(tree, extent))
         last, before = clear_change(best, half), clear_change(half, quarter)
@@ -211,9 +229,18 @@ class Continuum:
         change = max(last, before if is_coarse else before / _FASTEST_FALL)
         factor = self._factor(law, tree, last, before, abs(best.value))
         # Changes of one sign may go on as a geometric series. Others swing about the limit.
-        if self.shapes and before and (best.value - half.value) * (half.value - quarter.value) > 0:
+        is_steady = before > 0 and (best.value - half.value) * (half.value - quarter.value) > 0
+        if self.shapes and is_steady:
             ratio = min(last / before, _SLOWEST_RATIO)
             factor = max(factor, _SERIES_MARGIN * ratio / (1 - ratio))
+        if not self.modal.is_diagonal and any(map(_is_at_a_point, leaves(tree))):
+            # The later modes may move in step there, as where a ball focuses its waves. The tail
+            # takes them as independent, so their sum is taken to be of first order at best.
+            ratio = 2 ** (-1 / self.domain.dimension)
+            change = max(change, ratio * before)
+            factor = max(factor, _SERIES_MARGIN * ratio / (1 - ratio))
+            if is_steady and last + before > _UNSETTLED * abs(best.value):
+                factor = math.inf
         assert law.tail is not None
         softening = self.shapes.softening(law.tail.linearization, min(extent)) if self.shapes else 0
         if math.isinf(factor) or softening >= 1:  # so the modes that are left out may buckle it
@@ -276,6 +303,10 @@ class Continuum:
         if known not in self._spectra:
             self._spectra[known] = Spectrum(self.domain, self.noise, known, skew=_SKEW)
         return self._spectra[known]
+
+
+def _is_at_a_point(leaf: Tree) -> bool:
+    return isinstance(leaf, tuple) and leaf[0] == "at"
 
 
 def clear_change(a: Mean, b: Mean) -> float:

@@ -7,12 +7,12 @@ that is left beyond them has no such blind spot.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
 from ..basics.arrays import Floats
-from ..formulas.trees import AXES, Tree, by_axis, leaves
+from ..formulas.spikes import Spike
+from ..formulas.trees import AXES
 from ..noise.octaves import of_a_spike
 from ..problem import form
 from ..problem.linear_equation import REST, LinearEquation
@@ -44,25 +44,15 @@ class Shapes:
         eigenvalues = domain.lifted(domain.basis(known).eigenvalues)
         springs = linear.speed**2 * eigenvalues + max(linear.stiffness, 0)
         coefficients = load_coefficients(self.model, linear.about, known)
-        if pinned := max((len(spike.place) for spike in load_spikes(self.model)), default=0):
+        if pinned := max((len(spike.place) for spike in self.spikes), default=0):
             return _of_a_spike(coefficients**2, springs, pinned, domain.dimension)
         beyond = integrals.square_beyond(load, domain, coefficients)
         return coefficients**2 / springs, beyond / float(springs[-1])
 
-    def make_infinite(self, tree: Tree) -> bool:
-        """Whether an observable reads something that a concentrated load makes infinite.
-
-        Any such load puts a kink into u. Under a point in a plane, or a line in space, u diverges.
-        """
-        places = [dict(spike.place) for spike in load_spikes(self.model)]
-        for leaf, place in product(leaves(tree), places):
-            if leaf == "uu2" or (leaf == "uu1" and len(place) > 1):
-                return True
-            if not (isinstance(leaf, tuple) and leaf[:2] == ("at", "u")):
-                continue
-            if len(place) > 1 and place.items() <= by_axis(leaf[2:]).items():
-                return True
-        return False
+    @property
+    def spikes(self) -> list[Spike]:
+        """The load's deltas."""
+        return load_spikes(self.model)
 
     def softening(self, linear: LinearEquation, count: int) -> float:
         """The share by which the modes after the first `count` may change the slowest one.

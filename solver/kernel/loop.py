@@ -41,16 +41,22 @@ class Loop(Struct):
 
 
 @compiled
-def _unforeseen_input(loop: Loop, dw: Rows, kick: Rows) -> Vector:
-    """The energy that a kick brings beyond what white noise would, or all of it under a colour."""
-    s, added = loop.system, spread(0.0)
-    if loop.noise.path.is_coloured:
-        for k in range(s.modes):
-            added += kick[k] * (kick[k] + 2.0 * s.v[k])
-    else:
-        for k in range(s.modes):
-            added += kick[k] * kick[k] - dw[k] * dw[k]
+def _multipliers_input(s: System, dw: Rows) -> Vector:
+    """The energy that the multiplied noise brings, beyond what the noise alone would."""
+    added = spread(0.0)
+    for k in range(s.modes):
+        added += s.kick[k] * s.kick[k] - dw[k] * dw[k]
     return added
+
+
+@compiled
+def _net_loss(loop: Loop) -> Vector:
+    """The energy that has gone since the last record: the dissipation less the noise's input."""
+    s, lost = loop.system, spread(0.0)
+    for k in range(s.modes):
+        u, v = loop.anchor[k], loop.anchor[s.modes + k]
+        lost += s.springs[k] * (u * u - s.u[k] * s.u[k]) + (v * v - s.v[k] * s.v[k])
+    return lost
 
 
 @compiled
@@ -62,8 +68,7 @@ def _step(loop: Loop, dw: Rows, number: int) -> None:
     if s.has_multiplier:
         multiply(s, dw, start)
         kick = s.kick
-    if s.has_multiplier or loop.noise.path.is_coloured:
-        loop.dissipation[0] -= _unforeseen_input(loop, dw, kick) * (1 / s.tau)
+        loop.dissipation[0] -= _multipliers_input(s, dw) * (1 / s.tau)
     if s.loads or s.has_grid:
         set_time(s, start + (s.h if s.h else s.tau / 2))
     call(loop.step, s, kick, loop.dissipation)
@@ -115,6 +120,8 @@ def _interval(loop: Loop, record: int, row: Rows) -> None:
         if lag < loop.lags and n == 1 << lag:
             lag += 1
             diagnostics[lag] = _squared_distance(loop, loop.anchor)
+    if loop.noise.path.is_coloured:  # whose input depends on the path, so no trace stands for it
+        loop.dissipation[0] = _net_loss(loop) * (1 / s.tau)
     diagnostics[0] = total(s.share_a_path, loop.dissipation[0]) / float(loop.steps)
     for j in range(o.count):
         row[j] = o.values[j]

@@ -7,9 +7,10 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
-from ..formulas.spikes import most_pinned
+from ..formulas.spikes import Spike, has_spikes, spikes_of
 from ..readers.values import MAX_SOURCES
 from ..shapes import integrals
+from ..shapes.concentrated import spike_coefficients
 from .given import source_function
 from .in_modes import InSpace
 from .octaves import PowerTail, of_a_spike, with_sum
@@ -40,7 +41,10 @@ class FromSources(InSpace):
         return np.asarray((self._unit_factor(modes) ** 2).sum(axis=1))
 
     def tails(self, modes: int) -> list[PowerTail]:
-        return [_tail(shape, self.domain, modes) for shape in self.shapes]
+        return [tail for shape in self.shapes for tail in _tails(shape, self.domain, modes)]
+
+    def spikes(self) -> list[Spike]:
+        return [spike for shape in self.shapes for spike in _spikes(shape)]
 
     def error(self, modes: int) -> float:
         return max(_error(shape, self.domain, modes) for shape in self.shapes)
@@ -65,10 +69,18 @@ def _coefficients(shape: Function, domain: Domain, modes: int) -> Floats:
 
 
 @lru_cache(16 * MAX_SOURCES)
-def _tail(shape: Function, domain: Domain, modes: int) -> PowerTail:
-    variances = _coefficients(shape, domain, modes) ** 2
-    if pinned := most_pinned(shape.body):
-        return of_a_spike(variances, pinned, domain.dimension)
+def _tails(shape: Function, domain: Domain, modes: int) -> list[PowerTail]:
+    """Far out, a source's deltas add up as if each were alone, however close they lie."""
+    if spikes := _spikes(shape):
+        return [
+            of_a_spike(spike_coefficients(x, domain, modes) ** 2, len(x.place), domain.dimension)
+            for x in spikes
+        ]
     square = shape.joined("*", shape)
     error = max(integrals.PARSEVAL_ERROR, integrals.error(square, domain, 1))
-    return with_sum(variances, integrals.size(square, domain), error)
+    variances = _coefficients(shape, domain, modes) ** 2
+    return [with_sum(variances, integrals.size(square, domain), error)]
+
+
+def _spikes(shape: Function) -> list[Spike]:
+    return [x for x in spikes_of(shape.body) if x.place] if has_spikes(shape.body) else []

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Floats
 from ..domains import Domain
+from ..formulas.spikes import Spike
 from .given import Noise
 from .octaves import PowerTail
 
@@ -61,6 +62,14 @@ class ModalNoise(ABC):
         """The measured relative error of the integrals that give F."""
         return 0.0
 
+    def shows_its_tail(self, modes: int) -> bool:
+        """Whether so many modes show how the variances go on, and so whether a sum diverges."""
+        return True
+
+    def spikes(self) -> list[Spike]:
+        """The parts of its sources that have a delta."""
+        return []
+
     @abstractmethod
     def strongest_variance(self, eigenvalues: Floats) -> float:
         """Roughly the largest q_k, from eigenvalues that are only guessed. It needs no mode."""
@@ -93,6 +102,9 @@ class InSpace(ModalNoise):
     @abstractmethod
     def tails(self, modes: int) -> list[PowerTail]:
         """The laws whose sum continues those."""
+
+    def shows_its_tail(self, modes: int) -> bool:
+        return max(self.tails(modes), key=lambda tail: bool(tail.first) * tail.ratio).is_seen
 
     def variances(self, eigenvalues: Floats) -> Floats:
         return self.noise.amplitude**2 * self.unit_variances(len(eigenvalues))

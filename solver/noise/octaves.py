@@ -10,6 +10,9 @@ from ..basics.arrays import Floats
 _SLOWEST = 0.9
 """The most that an octave of k keeps of the one before, in a finite sum. A jump in three
 dimensions keeps 0.79."""
+_MOST_LEFT, _AGREEING = 0.05, 0.25
+"""A law is seen if it holds under this share of the sum, and fits the last two octaves so well.
+Until then, the modes do not tell a narrow smooth shape from a rough one."""
 _CONSISTENT = 10.0
 """A series that adds more than so many times what Parseval's identity allows does not go on."""
 
@@ -22,13 +25,15 @@ class PowerTail(NamedTuple):
     """The sum over the first octave."""
     ratio: float
     """Each octave's sum over that of the one before."""
+    is_seen: bool = True
+    """Whether the known modes follow this law already. Only then can it show a divergence."""
 
     def at(self, k: Floats) -> Floats:
         if not (self.first and self.ratio):
             return np.zeros(np.shape(k))
         power = math.log2(self.ratio)
-        scale = self.first * power / (self.ratio - 1)
-        return np.asarray(scale * (k / (self.known + 0.5)) ** power / k)
+        before = self.first / (self.ratio - 1) * ((k - 0.5) / (self.known + 0.5)) ** power
+        return np.asarray(before * np.expm1(power * np.log1p(1 / (k - 0.5))))
 
 
 def _last_octaves(variances: Floats) -> tuple[float, float]:
@@ -45,7 +50,8 @@ def with_sum(variances: Floats, total: float, error: float) -> PowerTail:
     (before, last), left = _last_octaves(variances), total - float(variances.sum())
     if left > error * total:
         ratio = min(left / (left + last), _SLOWEST)
-        return PowerTail(len(variances), left * (1 - ratio), ratio)
+        is_seen = left < _MOST_LEFT * total and abs(last - ratio * before) < _AGREEING * last
+        return PowerTail(len(variances), left * (1 - ratio), ratio, is_seen)
     ratio = min(last / before, _SLOWEST) if before else 0.0
     goes_on = last * ratio / (1 - ratio) <= _CONSISTENT * error * total
     return PowerTail(len(variances), last * ratio * goes_on, ratio)

@@ -119,3 +119,59 @@ def test_a_point_load_counts_beside_a_term_that_is_in_python(tmp_path):
     given = Study(equation=equation, noise={"amplitude": 0.05}, observables={"at": "u(0.7)"})
     found = estimate(given, tmp_path / "s", "at")
     assert abs(found.value - 2 * 0.3 * 0.3) <= found.error < 0.002
+
+
+IN_A_PLANE = "delta(x - 0.3)*delta(y - 0.4)"
+
+
+@pytest.mark.parametrize(
+    ("equation", "noise", "observable"),
+    [
+        ({"domain": [1, 1]}, {"sources": [IN_A_PLANE], "correlation_time": 1}, "u(0.3, 0.4)^2"),
+        ({"viscosity": 0.1}, POINT, "v(0.3)^2"),
+        ({"domain": [1, 1, 1], "forcing": f"{IN_A_PLANE}*delta(z - 0.5)"}, {}, "integral(u^4)"),
+        ({"domain": "disk"}, {"sources": ["1"]}, "v(0, 0)^2"),
+    ],
+)
+def test_an_infinite_mean_gets_no_finite_error(equation, noise, observable, tmp_path):
+    """Green's function is singular at its source, and a disk focuses the jump at its rim."""
+    given = Study(equation=equation, noise=noise, observables={"phi": observable})
+    assert estimate(given, tmp_path / "s", "phi", rtol=0.4).error == np.inf
+
+
+def test_the_error_holds_where_a_ball_focuses_its_waves(tmp_path):
+    """Only the radial modes count, which are those of a string. Their sum converges as 1/k."""
+    signs = 2 * (-1.0) ** np.arange(400)
+    coarse, fine = (stationary(np.outer(signs[:n], signs[:n]))[0].sum() for n in (200, 400))
+    given = Study(
+        equation={"domain": "ball"}, noise={"sources": ["1"]}, observables={"phi": "u(0, 0, 0)^2"}
+    )
+    found = estimate(given, tmp_path / "s", "phi", rtol=0.1)
+    assert abs(found.value - (2 * fine - coarse)) <= found.error
+
+
+@pytest.mark.parametrize(
+    ("equation", "noise", "expected"),
+    [
+        ({}, {"sources": ["exp(-((x - 0.3)/0.001)^2)"]}, (np.pi / 2) ** 0.5 / 0.001),
+        ({"boundary": "neumann"}, {"covariance": "exp(-(distance/0.001)^2)"}, 2e6),
+        ({}, {"sources": ["sin(1500*pi*x)/100 + sin(pi*x)"]}, 226 * np.pi**2 / 2),
+    ],
+)
+def test_a_smooth_noise_that_the_modes_do_not_resolve_is_not_rough(
+    equation, noise, expected, tmp_path
+):
+    """The mean of h2 is the trace of -ΔQ."""
+    found = estimate(Study(equation=equation, noise=noise), tmp_path / "s", "h2")
+    assert found.cause != "infinite"
+    assert abs(found.value - expected) <= found.error
+
+
+def test_a_source_with_a_jump_is_rough(tmp_path):
+    assert estimate(Study(noise={"sources": ["x < 0.4"]}), tmp_path / "s", "h2").cause == "infinite"
+
+
+def test_the_balance_holds_for_a_scheme_that_meets_a_coloured_noise_in_mid_step(tmp_path):
+    given = linear({"correlation_time": 1}, **cell(4, solver={"scheme": "exponential"}))
+    found = results(given.replace(tau="1/32"), tmp_path / "s")
+    assert abs(found.energy_balance - 1) < 4 * found.energy_balance_se < 0.1

@@ -61,7 +61,7 @@ def test_the_paths_tend_to_those_of_white_noise():
 def test_the_kernel_agrees_with_the_plain_method(noise, tau, scheme):
     model = model_of(Equation(damping="tanh(v)"), noise, scheme)
     (_, kernel), (_, plain) = by_both_methods(model, Fraction(tau), "0")
-    if scheme == "exponential":  # it meets the noise in mid-step, so only the mean is the same
+    if scheme == "exponential" and not noise.correlation_time:  # it meets the noise in mid-step
         kernel["diagnostic"][..., 0] = plain["diagnostic"][..., 0]
     for name in plain:
         np.testing.assert_allclose(kernel[name], plain[name], rtol=1e-7, atol=1e-8, err_msg=name)
