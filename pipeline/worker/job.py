@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
 
-from ergowave import pipeline, solver
+from ergowave import solver
 from ergowave.solver.facts.record import Facts
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.problem.conventions import Conventions
@@ -32,7 +32,7 @@ from .journal import Journal
 @cache
 def code_version() -> str:
     """The release, and a digest of the code that workers run: two commits can share a version."""
-    folders = [Path(package.__path__[0]) for package in (solver, pipeline)]
+    folders = [Path(solver.__path__[0]), Path(__file__).parents[1]]
     # Hidden files, such as those that macOS and Jupyter leave beside the sources, are no code.
     sources = [
         path
