@@ -33,7 +33,7 @@ class Noise:
         sources: Instead, formulas or Python functions s_j of the coordinates: W is amplitude times
             the sum of s_j β_j. A formula may have factors such as delta(x - 0.3).
         covariance: Instead, a formula or a Python function c of the distance: E W(x, t) W(y, t) is
-            amplitude² c(|x - y|) t.
+            amplitude² t times c of the distance between x and y.
         correlation_time: If this θ is positive, the force is ξ dt in place of dW, with
             θ dξ = -ξ dt + dW. It starts in its stationary law.
         multiplier: A formula or a Python function of u, x, y, z and t. The product is Itô's.

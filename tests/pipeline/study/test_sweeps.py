@@ -201,7 +201,7 @@ def test_the_commands_know_the_points(tmp_path, cli):
         **{"done": 24, "missing": 0, "failed": 0},
     }
     page = (tmp_path / "s-report.html").read_text()
-    for text in ("Mean scaled against eta.", "Mean h2 against a.", "The bracket as τ falls"):
+    for text in ("Mean scaled against eta.", "Mean h2 against a.", "distance as τ falls"):
         assert text in page
     assert cli("analyze", store, "--burn-in", 4)[0] == 0
     assert open_estimates(store).attrs["burn_in"] == 4
