@@ -25,7 +25,7 @@ _SURPLUS_SECONDS = 60.0  # for which a job must be surplus, before it is cancell
 _LONGEST_PAUSE = 600.0
 """While jobs end without a worker, the pause before new ones doubles, up to so many seconds."""
 _MOST_FALSE_STARTS = 3
-"""So many jobs that end without a worker are no accident."""
+"""Once this many jobs have ended before a worker joined, the run warns or stops submitting."""
 
 
 class JobQueue:

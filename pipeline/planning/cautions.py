@@ -6,8 +6,7 @@ from functools import partial
 from ergowave.solver.basics.errors import listed
 from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.facts.record import Facts
-from ergowave.solver.formulas.spikes import has_spikes, most_pinned
-from ergowave.solver.noise.given import source_function
+from ergowave.solver.formulas.spikes import most_pinned
 from ergowave.solver.problem import form
 from ergowave.solver.problem.model import Model, field_function
 from ergowave.solver.readers.times import show
@@ -67,8 +66,7 @@ def about_results(
 
 
 def _why_infinite(model: Model) -> str:
-    sources = [source_function(each, model.domain) for each in model.noise.sources or ()]
-    if most_pinned(model.equation.h.body) > 1 or any(has_spikes(each.body) for each in sources):
+    if most_pinned(model.equation.h.body) > 1 or model.modal_noise.spikes():
         return "A force that is concentrated by delta(...) has infinite energy here"
     return "Tr Q is infinite"
 

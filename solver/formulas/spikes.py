@@ -38,9 +38,14 @@ def spikes_of(body: Any) -> list[Spike]:
     return [Spike(*each) for each in by_place.items()]
 
 
+def concentrated_in(body: Any) -> list[Spike]:
+    """The summands of a function's body that have a delta. A Python function has none."""
+    return [spike for spike in spikes_of(body) if spike.place] if has_spikes(body) else []
+
+
 def most_pinned(body: Any) -> int:
     """The most deltas in any one summand of a function's body."""
-    return max(len(spike.place) for spike in spikes_of(body)) if has_spikes(body) else 0
+    return max((len(spike.place) for spike in concentrated_in(body)), default=0)
 
 
 def with_spikes_apart(tree: Tree) -> Tree:

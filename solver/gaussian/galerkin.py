@@ -15,7 +15,7 @@ from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
 from ..formulas.pruning import pruned
-from ..formulas.spikes import Spike, has_spikes, spikes_of
+from ..formulas.spikes import Spike, concentrated_in, has_spikes
 from ..formulas.trees import AXES, FIELDS, by_axis, degree, simplified, slope_in
 from ..problem import form
 from ..problem.linear_equation import State, padded
@@ -99,7 +99,7 @@ def load_spikes(model: Model) -> list[Spike]:
     """The summands of the forcing that have a delta, at time 0."""
     if not has_spikes(model.equation.h.body):
         return []
-    return [x for x in spikes_of(in_space(model.equation.h, model.domain).body) if x.place]
+    return concentrated_in(in_space(model.equation.h, model.domain).body)
 
 
 class GalerkinForce:

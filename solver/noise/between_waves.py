@@ -28,7 +28,7 @@ class _Axis(NamedTuple):
 
     @property
     def frequencies(self) -> Floats:
-        """Those of the wave numbers 0, 1, 2, ... up to the largest."""
+        """The spatial frequencies of the wave numbers 0, 1, 2, ... up to the largest."""
         half_waves = 2 if self.kind == PERIODIC else 1
         return np.arange(int(np.abs(self.waves).max()) + 1) * half_waves * math.pi / self.length
 

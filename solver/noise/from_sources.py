@@ -7,7 +7,7 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
-from ..formulas.spikes import Spike, has_spikes, spikes_of
+from ..formulas.spikes import Spike, concentrated_in
 from ..readers.values import MAX_SOURCES
 from ..shapes import integrals
 from ..shapes.concentrated import spike_coefficients
@@ -44,7 +44,7 @@ class FromSources(InSpace):
         return [tail for shape in self.shapes for tail in _tails(shape, self.domain, modes)]
 
     def spikes(self) -> list[Spike]:
-        return [spike for shape in self.shapes for spike in _spikes(shape)]
+        return [spike for shape in self.shapes for spike in concentrated_in(shape.body)]
 
     def error(self, modes: int) -> float:
         return max(_error(shape, self.domain, modes) for shape in self.shapes)
@@ -71,7 +71,7 @@ def _coefficients(shape: Function, domain: Domain, modes: int) -> Floats:
 @lru_cache(16 * MAX_SOURCES)
 def _tails(shape: Function, domain: Domain, modes: int) -> list[PowerTail]:
     """Far out, a source's deltas add up as if each were alone, however close they lie."""
-    if spikes := _spikes(shape):
+    if spikes := concentrated_in(shape.body):
         return [
             of_a_spike(spike_coefficients(x, domain, modes) ** 2, len(x.place), domain.dimension)
             for x in spikes
@@ -80,7 +80,3 @@ def _tails(shape: Function, domain: Domain, modes: int) -> list[PowerTail]:
     error = max(integrals.PARSEVAL_ERROR, integrals.error(square, domain, 1))
     variances = _coefficients(shape, domain, modes) ** 2
     return [with_sum(variances, integrals.size(square, domain), error)]
-
-
-def _spikes(shape: Function) -> list[Spike]:
-    return [x for x in spikes_of(shape.body) if x.place] if has_spikes(shape.body) else []

@@ -113,7 +113,7 @@ class LinearEquation:
     """A friction for a constant mode that has none, but stays at rest at 0. It changes no path, and
     makes that rest the mode's stationary law."""
     correlation_time: float = 0.0
-    """That of the noise, whose force then takes the place of dW."""
+    """The noise's correlation time θ. If it is positive, a coloured force replaces dW."""
 
     def springs(self, eigenvalues: Floats) -> Floats:
         """Each mode's stiffness over the mass, in dv = -(springs u + frictions v) dt + noise."""

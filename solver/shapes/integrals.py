@@ -13,7 +13,7 @@ from ..basics.arrays import Floats
 from ..domains.base import Domain
 from ..domains.charts import Chart, gauss
 from ..formulas.function import Function
-from ..formulas.spikes import has_spikes, spikes_of
+from ..formulas.spikes import concentrated_in, has_spikes, spikes_of
 from .adaptive import Rule, rule_for
 from .concentrated import spike_coefficients, spike_rule
 
@@ -103,8 +103,8 @@ def size(shape: Function, domain: Domain) -> float:
 
 def spikes_size(shape: Function, domain: Domain) -> float:
     """The whole strength of a shape's deltas, which its `size` leaves out."""
-    spikes = spikes_of(shape.body) if has_spikes(shape.body) else []
-    return sum(float(np.abs(spike_rule(x, domain)[1]).sum()) for x in spikes if x.place)
+    spikes = concentrated_in(shape.body)
+    return sum(float(np.abs(spike_rule(x, domain)[1]).sum()) for x in spikes)
 
 
 def whole_size(shape: Function, domain: Domain) -> float:
