@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from two_ways import answers, trials, ways
 from two_ways.comparison import differences
-from two_ways.draws import Draw, draw
+from two_ways.draws import Draw
 from two_ways.exemptions import NotApplicable
+from two_ways.features import draw
 from two_ways.functions import Function
 
 STUDIES_PER_WAY = 2

@@ -13,7 +13,7 @@ _ADDED = 1e-11  # of the largest variance; without it, a smooth kernel's matrix 
 
 
 class Noise(NamedTuple):
-    """A power law, perhaps with a band or a gap in it; or sources; or a kernel."""
+    """A power law, perhaps with a band or a gap in it; or sources, a point or a kernel."""
 
     amplitude: float
     decay: float
@@ -23,7 +23,10 @@ class Noise(NamedTuple):
     """What the band adds. A gap has the height -1, and takes all away."""
     sources: tuple = ()
     kernel: str = ""
+    point: float = 0.0
+    """The place of a delta, if there is one."""
     length: float = 0.0
+    """The kernel's correlation length, or that of the interval with the delta."""
     theta: float = 0.0
     """The correlation time."""
 
@@ -31,6 +34,8 @@ class Noise(NamedTuple):
         """The variances of independent modes that stand in for the far ones."""
         if self.sources:
             return 0.0 * eigenvalues
+        if self.point:
+            return self.amplitude**2 / self.length + 0.0 * eigenvalues
         if self.kernel:
             x = self.length**2 * eigenvalues
             transform = 2 / (1 + x) if self.kernel == "rough" else np.pi**0.5 * np.exp(-x / 4)
@@ -47,6 +52,9 @@ class Noise(NamedTuple):
         """Return the (mode, Brownian motion) matrix. `project` gives a shape's coefficients."""
         if self.sources:
             return self.amplitude * np.column_stack([project(shape) for shape in self.sources])
+        if self.point:
+            values = region.modes.at(np.array([self.point]), len(eigenvalues))
+            return self.amplitude * values[:, None]
         if self.kernel:
             count = len(eigenvalues)
             return self.amplitude * _of_a_kernel(region, self.kernel, self.length)[:count, :count]

@@ -185,12 +185,16 @@ def _draw_noise(rng, region, is_thermal):
 
 
 def _correlated(rng, noise, region):
-    """Give the noise sources, a kernel or a colour. A kernel has its truth on an interval alone."""
-    kind = pick(rng, {"by mode": 3, "sources": 1, "kernel": 1.3 * (region.modes.dimension == 1)})
+    """Give the noise sources, a kernel or a colour. Some have a truth on an interval alone."""
+    in_1d = region.modes.dimension == 1
+    kind = pick(rng, {"by mode": 3, "sources": 1, "kernel": 1.3 * in_1d, "point": 0.8 * in_1d})
     bare = Noise(noise.amplitude, 3.0, noise.first)
     if kind == "sources":
         shapes = [draw_shape(rng, region.size, 1) for _ in range(rng.integers(1, 4))]
         noise = bare._replace(sources=tuple(shape.times(0.5) for shape in shapes))
+    elif kind == "point":
+        place = between(rng, 0.1 * region.size, 0.9 * region.size) + 0.0005  # where none observes
+        noise = bare._replace(decay=0.0, point=round(place, 4), length=region.size)
     elif kind == "kernel":
         kernel, length = str(rng.choice(list(KERNELS))), scale(rng, 0.05 * region.size, region.size)
         noise = bare._replace(decay=1.0 if kernel == "rough" else 3.0, kernel=kernel, length=length)
@@ -263,7 +267,11 @@ def draw(number):
         question=_draw_question(rng, size),
         units=units if rng.random() < 0.3 else dict.fromkeys("uxt", 1.0),
     )
-    return drawn if is_thermal else replace(drawn, noise=_correlated(rng, drawn.noise, region))
+    if is_thermal:
+        return drawn
+    drawn = replace(drawn, noise=_correlated(rng, drawn.noise, region))
+    # The limit of a multiplier times the first modes of a delta has no truth here.
+    return replace(drawn, gain=Shape("1"), multiplier="") if drawn.noise.point else drawn
 
 
 def _domain(drawn, folder):
@@ -316,6 +324,8 @@ def sections_of(drawn, folder):
     if noise.sources:
         shapes = (shape.formula.format(**names) for shape in noise.sources)
         typed["sources"] = [over(f"({shape})", x ** (dimension / 2)) for shape in shapes]
+    elif noise.point:
+        typed["sources"] = [over(f"delta({names['s']} - {noise.point})", x**0.5)]
     elif noise.kernel:
         distance = f"(distance/{noise.length * x!r})"
         typed["covariance"] = over(KERNELS[noise.kernel].format(d=distance), x**dimension)

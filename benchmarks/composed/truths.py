@@ -42,7 +42,8 @@ def _lacks_equilibrium(drawn):
 
 
 def _verdict(drawn):
-    question, is_rough = drawn.question, drawn.is_thermal and not drawn.viscosity
+    question, noise = drawn.question, drawn.noise
+    is_rough = (drawn.is_thermal or noise.point) and not (drawn.viscosity or noise.theta)
     if _lacks_equilibrium(drawn):
         return NO_MEASURE
     if (

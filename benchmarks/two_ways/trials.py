@@ -16,8 +16,9 @@ import numpy as np
 from . import by_statistics, symmetries  # noqa: F401  (they register their ways)
 from .answers import Refused
 from .comparison import differences
-from .draws import draw, generator
+from .draws import generator
 from .exemptions import NotApplicable
+from .features import draw
 from .ways import WAYS, Case
 
 OUTCOMES = AGREES, DIFFERS, REFUSED, NOT_APPLICABLE = "agree", "differ", "refused alike", "n/a"

@@ -10,7 +10,8 @@ from ergowave import statistics
 
 from . import answers, exemptions, rounding_only
 from .answers import Answer, Refused, answered
-from .draws import SCHEMES, Draw, generator, pick
+from .draws import Draw, generator, pick
+from .features import SCHEMES
 from .own_schemes import OWN
 
 WAYS = {}

@@ -43,7 +43,7 @@ class Stop:
     reason: str
 
 
-OUT_OF_TIME = Stop(Cause.TIME, "the time allowed ran out")
+OUT_OF_TIME = Stop(Cause.TIME, "the time allowed is too short")
 NEAR_ZERO = Stop(Cause.ZERO, "the value cannot be told from 0, so rtol cannot be met; give atol")
 
 

@@ -30,6 +30,8 @@ def why_no_limit(model: Model, stand_in: LinearEquation) -> Reason | None:
             "the equation may have no limit as N grows: under a point load in space, u is like 1/r"
         )
         return Reason(NO_LIMIT, text)
+    if form.mutes_a_source(model):
+        return None
     with contextlib.suppress(InputError):  # a spectrum in Python may be a short list
         if form.nonlinear_fields(model) and (field := StandIn(model, stand_in).lacking_field):
             text = (
@@ -43,7 +45,7 @@ def why_no_limit(model: Model, stand_in: LinearEquation) -> Reason | None:
 def infinite_norms(model: Model) -> list[str]:
     """The norms in which the solution can be shown not to live, once N = ∞."""
     found = ["energy"] if most_pinned(model.equation.h.body) > 1 else []
-    if model.noise.amplitude == 0 or model.gain == 0:
+    if model.noise.amplitude == 0 or model.gain == 0 or form.mutes_a_source(model):
         return found
     noise = replace(model.noise, amplitude=1.0, multiplier="1")
     with contextlib.suppress(InputError):

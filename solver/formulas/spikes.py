@@ -43,6 +43,13 @@ def concentrated_in(body: Any) -> list[Spike]:
     return [spike for spike in spikes_of(body) if spike.place] if has_spikes(body) else []
 
 
+def without_spikes(body: Any) -> Any:
+    """A function's body less the summands that have a delta."""
+    if not has_spikes(body):
+        return body
+    return next((spike.strength for spike in spikes_of(body) if not spike.place), 0.0)
+
+
 def most_pinned(body: Any) -> int:
     """The most deltas in any one summand of a function's body."""
     return max((len(spike.place) for spike in concentrated_in(body)), default=0)

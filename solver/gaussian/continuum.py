@@ -18,7 +18,7 @@ from .coupled import stationary_moments
 from .cubature import Mean, Obstacle
 from .law import Gaussian
 from .linear_forms import is_form
-from .means import SAMPLES, fields_read, mean_of
+from .means import SAMPLES, fields_read, infinite_leaves, mean_of
 from .singularities import infinite_under_load, infinite_under_source
 from .spectrum import Spectrum, Weight
 from .tail import BINNING_ERROR, Tail
@@ -112,7 +112,8 @@ class Extent(NamedTuple):
 class Continuum:
     """Means under a linear equation with all its modes. Observables share its laws.
 
-    If the equation has a profile, `shapes` gives that on any number of modes.
+    If the equation has a profile, `shapes` gives that on any number of modes. If its multiplier
+    `mutes_a_source`, nothing is called infinite for that source's sake.
     """
 
     def __init__(
@@ -121,8 +122,11 @@ class Continuum:
         noise: Noise,
         linearization: LinearEquation,
         shapes: Shapes | None = None,
+        *,
+        mutes_a_source: bool = False,
     ) -> None:
         self.domain, self.noise, self.linearization = domain, noise, linearization
+        self.mutes_a_source = mutes_a_source
         self.shapes, self.modal = shapes, in_modes(noise, domain)
         self.couples = bool(shapes and shapes.couples) or not self.modal.is_diagonal
         self.most_known = min(domain.modes_at_hand, self.modal.most_modes)
@@ -191,7 +195,7 @@ class Continuum:
     def is_singular(self, tree: Tree) -> bool:
         """Whether an observable reads something that a concentrated force makes infinite."""
         loads = self.shapes.spikes if self.shapes else []
-        sources = self.modal.spikes() if self.noise.amplitude else []
+        sources = self.modal.spikes() if self.noise.amplitude and not self.mutes_a_source else []
         is_white = not self.noise.correlation_time
         return any(
             any(infinite_under_load(leaf, spike) for spike in loads)
@@ -218,36 +222,53 @@ class Continuum:
             return LimitMean(Mean.of(math.nan, Obstacle.INFINITE), math.inf)
         held = extent.known if self.modal.is_diagonal else min(extent)
         best = mean(law)
-        if best.obstacle == Obstacle.INFINITE and not self.modal.shows_its_tail(law.modes):
+        if best.obstacle == Obstacle.INFINITE and not self._shows_divergence(law, tree):
             return LimitMean(mean(law.first(law.modes)), math.inf)
         if best.obstacle or named_mode(tree) > held:
             return LimitMean(best, math.inf)
-        half, quarter = map(mean, self._coarser(tree, extent))
-        last, before = clear_change(best, half), clear_change(half, quarter)
-        # On a mesh, only the smallest of the three has no eigenpair that is too coarse.
-        is_coarse = self.domain.eigenvalue_errors(extent.known).any()
-        change = max(last, before if is_coarse else before / _FASTEST_FALL)
-        factor = self._factor(law, tree, last, before, abs(best.value))
-        # Changes of one sign may go on as a geometric series. Others swing about the limit.
-        is_steady = before > 0 and (best.value - half.value) * (half.value - quarter.value) > 0
-        if self.shapes and is_steady:
-            ratio = min(last / before, _SLOWEST_RATIO)
-            factor = max(factor, _SERIES_MARGIN * ratio / (1 - ratio))
-        if not self.modal.is_diagonal and any(map(_is_at_a_point, leaves(tree))):
-            # The later modes may move in step there, as where a ball focuses its waves. The tail
-            # takes them as independent, so their sum is taken to be of first order at best.
-            ratio = 2 ** (-1 / self.domain.dimension)
-            change = max(change, ratio * before)
-            factor = max(factor, _SERIES_MARGIN * ratio / (1 - ratio))
-            if is_steady and last + before > _UNSETTLED * abs(best.value):
-                factor = math.inf
+        to_come = self._changes_to_come(law, tree, best, *map(mean, self._coarser(tree, extent)))
         assert law.tail is not None
         softening = self.shapes.softening(law.tail.linearization, min(extent)) if self.shapes else 0
-        if math.isinf(factor) or softening >= 1:  # so the modes that are left out may buckle it
+        if math.isinf(to_come) or softening >= 1:  # so the modes that are left out may buckle it
             return LimitMean(best, math.inf)
         # Those three can agree by chance, so the law is also bent as far as it may be off.
         others = (clear_change(best, mean(other)) for other in self._bent(law, tree, softening))
-        return LimitMean(best, factor * change + sum(others))
+        return LimitMean(best, to_come + sum(others))
+
+    def _shows_divergence(self, law: Gaussian, tree: Tree) -> bool:
+        """Whether an infinite mean under the tail's model is the equation's too.
+
+        The model spreads each mode's variance over the domain. Viscosity keeps the roughness of a
+        concentrated source in its place, and there only the sums over all modes are sure to see it.
+        """
+        if self.mutes_a_source or not self.modal.shows_its_tail(law.modes):
+            return False
+        is_kept_in_place = bool(self.modal.spikes()) and self.linearization.viscosity > 0
+        return not is_kept_in_place or any(isinstance(x, str) for x in infinite_leaves(law, tree))
+
+    def _changes_to_come(
+        self, law: Gaussian, tree: Tree, best: Mean, half: Mean, quarter: Mean
+    ) -> float:
+        """A bound on what more eigenpairs would change, from the means with fewer of them."""
+        last, before = clear_change(best, half), clear_change(half, quarter)
+        # On a mesh, only the smallest of the three has no eigenpair that is too coarse.
+        is_coarse = self.domain.eigenvalue_errors(law.modes).any()
+        change = max(last, before if is_coarse else before / _FASTEST_FALL)
+        ratios = [0.0]
+        # Changes of one sign may go on as a geometric series. Others swing about the limit.
+        is_steady = before > 0 and (best.value - half.value) * (half.value - quarter.value) > 0
+        if self.shapes and is_steady:
+            ratios.append(min(last / before, _SLOWEST_RATIO))
+        if not self.modal.is_diagonal and any(map(_is_at_a_point, leaves(tree))):
+            # The later modes may move in step there, as where a ball focuses its waves. The tail
+            # takes them as independent, so their sum is taken to be of first order at best.
+            if is_steady and last + before > _UNSETTLED * abs(best.value):
+                return math.inf
+            ratios.append(2 ** (-1 / self.domain.dimension))
+            change = max(change, ratios[-1] * before)
+        series = _SERIES_MARGIN * max(ratios) / (1 - max(ratios))
+        factor = max(series, self._factor(law, tree, last, before, abs(best.value)))
+        return math.inf if math.isinf(factor) else factor * change
 
     def _factor(self, law: Gaussian, tree: Tree, last: float, before: float, size: float) -> float:
         """The changes still to come, over the `last` one."""

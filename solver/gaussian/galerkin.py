@@ -81,18 +81,17 @@ def slope_shape(model: Model, field: str, about: State) -> Function:
 
 
 def steady_load(model: Model, about: State) -> Function:
-    """The load on a flat field with a state's constant part. High modes feel little else."""
+    """The load on a flat field with a state's constant part, but for its deltas."""
     domain = model.domain
     flat = in_space(form.whole_force(model), domain, u=about.centre(domain), v=about.velocity)
     return flat if flat.is_zero else flat.times(-1.0)
 
 
 def load_coefficients(model: Model, about: State, modes: int) -> Floats:
-    """The coefficients of the `steady_load`. If that is in Python, it has lost its deltas."""
+    """The coefficients of the `steady_load` and of the forcing's deltas."""
     load, domain = steady_load(model, about), model.domain
     found = np.zeros(modes) if load.is_zero else integrals.coefficients(load, domain, modes)
-    lost = load_spikes(model) if callable(load.body) else []
-    return sum((spike_coefficients(spike, domain, modes) for spike in lost), found)
+    return sum((spike_coefficients(spike, domain, modes) for spike in load_spikes(model)), found)
 
 
 def load_spikes(model: Model) -> list[Spike]:

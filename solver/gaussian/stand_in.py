@@ -163,12 +163,11 @@ class StandIn:
 
     @cached_property
     def continuum(self) -> Continuum:
-        linear = self.linearization(None)
-        if self.has_profile and not self.lacking_field:
-            return Continuum(
-                self.domain, self.model.noise, linear, Shapes(self.model, self._profiled)
-            )
-        return Continuum(self.domain, self.model.noise, linear)
+        model, linear = self.model, self.linearization(None)
+        has_shapes = self.has_profile and not self.lacking_field
+        shapes = Shapes(model, self._profiled) if has_shapes else None
+        mutes = form.mutes_a_source(model)
+        return Continuum(self.domain, model.noise, linear, shapes, mutes_a_source=mutes)
 
     def has_heavy_tail(self, tree: Tree, modes: int) -> bool:
         """Whether an observable has no variance, under the weaker of the frictions near and far."""

@@ -7,6 +7,7 @@ from ..domains import Box, Domain
 from ..formulas.function import Function
 from ..formulas.printing import formula
 from ..formulas.spikes import Spike, has_spikes, spikes_of
+from ..noise.given import JUST_ABOVE_0
 from ..problem.separation import split
 from ..problem.terms import inner_points
 from ..shapes.concentrated import spike_rule
@@ -21,7 +22,7 @@ _ON_THE_BOUNDARY = 1e-12  # of the domain's size
 def check_covariance(kernel: Function, domain: Domain) -> None:
     """Refuse a kernel that gives a negative variance to some sum of the noise's values."""
     diameter = float(np.linalg.norm(np.ptp(domain.bounds, axis=0)))
-    distances = diameter * np.append(0, np.geomspace(1e-9, 1, 2000))
+    distances = diameter * np.append(JUST_ABOVE_0, np.geomspace(1e-9, 1, 2000))
     values = kernel.finite(distances)
     check_on_line(kernel, 0, diameter)
     if not values[0] > 0:
@@ -39,7 +40,8 @@ def check_covariance(kernel: Function, domain: Domain) -> None:
     for factor in _SHRINKINGS:
         points = centre + factor * (cloud - centre)
         points = points[domain.contains(points)]
-        sizes = np.linalg.eigvalsh(kernel.finite(np.linalg.norm(points[:, None] - points, axis=2)))
+        apart = np.linalg.norm(points[:, None] - points, axis=2).clip(distances[0])
+        sizes = np.linalg.eigvalsh(kernel.finite(apart))
         if sizes[0] < -_NEGATIVE * sizes[-1]:
             raise InputError(
                 f"it is no covariance in {domain.dimension} dimension(s), as it is not positive "

@@ -15,7 +15,7 @@ from ..domains.boundaries import PERIODIC
 from ..formulas.function import Function
 from ..shapes import integrals
 from .between_waves import box_covariance
-from .given import kernel_function
+from .given import JUST_ABOVE_0, kernel_function
 from .in_modes import InSpace
 from .octaves import PowerTail, with_sum
 from .on_a_lattice import lattice_covariance
@@ -26,12 +26,12 @@ MOST_ON_A_BOX, MOST_ELSEWHERE, MOST_IF_PERIODIC = 512, 256, 4096
 
 _ADDED, _FLOOR = 1e-7, 1e-14
 """Each variance is raised by this share of itself, and by this share of the largest. The matrix of
-a smooth kernel is singular to rounding, which would otherwise steer its factor."""
+a smooth kernel is singular to rounding, which would otherwise steer its factor. With them,
+rounding moves the factor by under 1e-8."""
 _NEGATIVE = 1e-7
 """An eigenvalue that is negative by more than this share of the largest, and by more than the
 integrals' error, is the kernel's own."""
 _ROUNDING = 1e-13  # of the largest value of a Fourier transform
-_JUST_ABOVE_0 = 1e-100  # of the domain's size; a value at the distance 0 alone counts for nothing
 
 
 class _Integrals(NamedTuple):
@@ -102,7 +102,7 @@ def _periods(domain: Domain) -> list[float]:
 
 
 def _at_a_point(kernel: Function, domain: Domain) -> float:
-    return float(kernel(_JUST_ABOVE_0 * np.ptp(domain.bounds, axis=0)[:1])[0])
+    return float(kernel(JUST_ABOVE_0 * np.ptp(domain.bounds, axis=0)[:1])[0])
 
 
 @lru_cache(maxsize=16)
@@ -113,9 +113,9 @@ def _integrated(kernel: Function, domain: Domain, modes: int) -> _Integrals:
             return _with_images(kernel, domain, modes, periods)
         trace = _at_a_point(kernel, domain) * domain.volume
         if not isinstance(domain, Box):
-            return _factored(*lattice_covariance(kernel, domain, modes), trace)
+            return factored(*lattice_covariance(kernel, domain, modes), trace)
         matrix, error = box_covariance(kernel, domain, modes, 0.0)
-        return _factored(matrix, error * np.diagonal(matrix), trace)
+        return factored(matrix, error * np.diagonal(matrix), trace)
 
 
 def _with_images(kernel: Function, box: Box, modes: int, periods: list[float]) -> _Integrals:
@@ -128,7 +128,7 @@ def _with_images(kernel: Function, box: Box, modes: int, periods: list[float]) -
     if len(periods) < box.dimension:
         matrix, error = box_covariance(near, box, modes, reach)
         one = integrals.coefficients(in_space(kernel_function(1.0), box.dimension), box, modes)
-        return _factored(matrix + far * np.outer(one, one), error * np.diagonal(matrix), trace)
+        return factored(matrix + far * np.outer(one, one), error * np.diagonal(matrix), trace)
     variances = transform(near, reach, box.dimension, np.sqrt(box.basis(modes).eigenvalues))
     variances[0] += far * box.volume
     if variances.min() < -_NEGATIVE * variances.max():
@@ -137,7 +137,8 @@ def _with_images(kernel: Function, box: Box, modes: int, periods: list[float]) -
     return _Integrals(variances, np.zeros(modes), None, trace)
 
 
-def _factored(matrix: Floats, errors: Floats, trace: float) -> _Integrals:
+def factored(matrix: Floats, errors: Floats, trace: float) -> _Integrals:
+    """Cholesky's factor of a covariance matrix, or an error if the matrix is clearly none."""
     variances, sizes = np.diagonal(matrix).clip(0), np.linalg.eigvalsh(matrix)
     if sizes[0] < -(_NEGATIVE * sizes[-1] + errors.sum()):
         raise _no_covariance("a combination of the modes", sizes[0])

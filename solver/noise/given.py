@@ -16,6 +16,8 @@ from ..readers.times import Time
 SHAPES = ("decay", "spectrum", "sources", "covariance")
 """The ways to say how the noise is spread over space, of which a study gives one."""
 DISTANCE = "distance"
+JUST_ABOVE_0 = 1e-100
+"""A kernel is read at this share of a length in place of 0, where sin(d)/d has no value."""
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.function import Function
-from .given import DISTANCE
+from .given import DISTANCE, JUST_ABOVE_0
 from .radial import times, transform
 
 _CELLS = {2: 96**2, 3: 26**3}
@@ -70,7 +70,7 @@ def _spread(masses: Floats, places: Floats) -> Floats:
 
 
 def _distances(offsets: list[Floats]) -> Floats:
-    return np.asarray(np.sqrt(reduce(np.add.outer, [x**2 for x in offsets])))
+    return np.asarray(np.sqrt(reduce(np.add.outer, [x**2 for x in offsets])).clip(JUST_ABOVE_0))
 
 
 def _convolved(kernel: Function, masses: Floats, spacing: float) -> Floats:

@@ -11,8 +11,10 @@ from ..domains import Box, Domain
 from ..domains.boundaries import DIRICHLET
 from ..formulas.function import Function, StoredFunction
 from ..formulas.probes import probe_numbers
+from ..formulas.spikes import without_spikes
 from ..formulas.trees import AXES, FIELDS, degree, leaves, linear_terms, substitute
 from ..shapes import integrals
+from ..shapes.concentrated import spike_rule
 from . import gathering
 from .model import Model
 from .periods import common_period, is_constant
@@ -24,6 +26,7 @@ ANY_SHIFT = 1.2345
 """This shift of u, in its own unit, stands for all others if no term depends on u."""
 
 _STRAIGHT = 1e-9  # of a function's size: a curve that is nearer to a line than this is one
+_MUTED = 1e-9  # of a multiplier's mean size; sin(pi*x) is no nearer to 0 at x = 1
 _HELD_SHARE = 0.8  # of a shape's mean square; the rest is left to the refinement in N
 
 
@@ -79,10 +82,24 @@ def varies_in_space(model: Model) -> bool:
 
 
 def whole_force(model: Model) -> Function:
-    """The force f + g - h at time 0, as a function of v, u and the coordinates."""
+    """The force f + g - h at time 0, as a function of v, u and the coordinates.
+
+    The deltas of h have no values, and are left out.
+    """
     names, equation = ("v", "u", *AXES[: model.domain.dimension]), model.equation
     f, g, h = (each.of_only(names, {"t": 0.0}) for each in (equation.f, equation.g, equation.h))
-    return f.joined("+", g).joined("-", h)
+    return f.joined("+", g).joined("-", replace(h, body=without_spikes(h.body)))
+
+
+def mutes_a_source(model: Model) -> bool:
+    """Whether the multiplier vanishes where a source has a delta, so that little of that acts."""
+    if not model.multiplier.reads & set(AXES) or not is_at_hand(model):
+        return False
+    domain = model.domain
+    gain = model.multiplier.of_only(AXES[: domain.dimension], model.scales.point(0.73, 0.0, 0.83))
+    least = _MUTED * integrals.size(gain, domain) / domain.volume
+    places = (spike_rule(spike, domain)[0] for spike in model.modal_noise.spikes())
+    return any((np.abs(gain(*points.T)) <= least).all() for points in places)
 
 
 def nonlinear_fields(model: Model) -> list[str]:

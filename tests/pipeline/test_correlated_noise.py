@@ -139,6 +139,40 @@ def test_an_infinite_mean_gets_no_finite_error(equation, noise, observable, tmp_
     assert estimate(given, tmp_path / "s", "phi", rtol=0.4).error == np.inf
 
 
+@pytest.mark.parametrize(
+    ("equation", "noise", "observable"),
+    [
+        ({}, POINT | {"multiplier": "x - 0.3"}, "energy"),
+        ({"viscosity": 0.1}, POINT | {"multiplier": "x > 0.5"}, "v(0.3)^2"),
+        ({"domain": [1, 1], "viscosity": 0.1}, {"sources": [IN_A_PLANE]}, "v(0.8, 0.8)^2"),
+    ],
+)
+def test_what_a_point_source_does_not_reach_is_not_called_infinite(
+    equation, noise, observable, tmp_path
+):
+    """A multiplier may mute it, and viscosity smooths the field away from it."""
+    given = Study(equation=equation, noise=noise, observables={"phi": observable})
+    found = estimate(given, tmp_path / "s", "phi", rtol=0.4, max_time=3)
+    assert np.isfinite(found.value)
+    assert found.cause != "infinite"
+
+
+def test_a_close_dipole_has_infinite_energy(tmp_path):
+    """Its first modes fall as if it were smooth."""
+    dipole = {"sources": ["delta(x - 0.3) - delta(x - 0.3001)"]}
+    assert estimate(linear(dipole), tmp_path / "s", "energy").cause == "infinite"
+
+
+def test_a_nonlinear_string_has_no_limit_of_its_energy_under_a_point_source(tmp_path):
+    sweep = {"modes": [4, 8, 16], "tau": ["1/32", "1/64", "1/128"], "seeds": 16}
+    given = Study(
+        equation={"reaction": "u^3"}, noise=POINT, observables=MIDDLE, **cell(4, sweep=sweep)
+    )
+    limit = results(given, tmp_path / "s").limit
+    assert not np.isfinite(limit.sel(observable="energy"))
+    assert 0.8 < limit.sel(observable="middle") / truth(POINT, 200)["middle"] < 1
+
+
 def test_the_error_holds_where_a_ball_focuses_its_waves(tmp_path):
     """Only the radial modes count, which are those of a string. Their sum converges as 1/k."""
     signs = 2 * (-1.0) ** np.arange(400)

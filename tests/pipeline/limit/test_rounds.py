@@ -62,7 +62,7 @@ def test_when_time_runs_out_it_says_what_it_reached(tmp_path, cli, monkeypatch):
     result = json.loads(out)
     assert (status, result["converged"]) == (0, False)
     assert abs(result["value"] - STANDARD_ENERGY) <= result["error"] + STANDARD_ERROR
-    assert "not reached: the time allowed ran out" in err
+    assert "not reached: the time allowed is too short" in err
     assert cli("status", tmp_path / "s", "--verify")[0] == 0
     assert (
         cli("run", tmp_path / "study.toml", "--store", tmp_path / "s", "--no-analysis", *HERE)[0]

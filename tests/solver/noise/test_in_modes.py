@@ -1,12 +1,18 @@
 """What the modes get of sources and kernels, against plain quadrature and closed forms."""
 
+import meshio
 import numpy as np
 import pytest
+import skfem
 from helpers import model_of
 from noise_truth import gauss, kernel_matrix, waves
 from scipy.special import j0, jn_zeros
 
 from ergowave.solver import Equation, InputError, Noise, simulate
+from ergowave.solver.domains import Box
+from ergowave.solver.noise.between_waves import box_covariance
+from ergowave.solver.noise.from_a_kernel import FromAKernel, factored
+from ergowave.solver.noise.given import kernel_function
 
 KERNELS = {
     "exp(-distance/0.2)": lambda d: np.exp(-d / 0.2),
@@ -57,6 +63,44 @@ def test_the_first_mode_of_a_disk_gets_what_hankels_transform_gives(formula, tra
     expected = weights @ (k * transform(k) * of_the_mode**2) / (2 * np.pi)
     noise = in_modes(Noise(covariance=formula), domain={"shape": "disk", "radius": 1})
     assert noise.covariance(1)[0, 0] == pytest.approx(expected, rel=1e-4)
+
+
+def test_the_first_mode_of_a_ball_gets_what_fouriers_transform_gives():
+    k, weights = (40 * x for x in gauss(300))
+    of_the_mode = (2 * np.pi) ** 1.5 * np.sin(k) / (k * (np.pi**2 - k**2))
+    spectrum = (0.25 * np.pi) ** 1.5 * np.exp(-0.25 * k**2 / 4)
+    expected = weights @ (k**2 * spectrum * of_the_mode**2) / (2 * np.pi**2)
+    noise = in_modes(Noise(covariance="exp(-(distance/0.5)^2)"), domain="ball")
+    assert noise.covariance(1)[0, 0] == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_mesh_of_a_rectangle_gets_the_rectangles_noise_at_every_n(tmp_path):
+    grid = skfem.MeshTri.init_tensor(np.linspace(0, 1, 21), np.linspace(0, 1.3, 27))
+    points, path = np.pad(grid.p.T, [(0, 0), (0, 1)]), str(tmp_path / "mesh.vtu")
+    meshio.write_points_cells(path, points, [("triangle", grid.t.T)])
+    noise = Noise(covariance="exp(-distance/0.2)")
+    mesh = model_of(Equation(domain={"mesh": path}), noise).domain.with_modes(6)
+    few, many = (FromAKernel(noise, domain) for domain in (mesh, mesh.with_modes(20)))
+    expected = np.diagonal(in_modes(noise, domain=[1, 1.3]).covariance(6))
+    np.testing.assert_allclose(np.diagonal(few.covariance(6)), expected, rtol=1e-4)
+    np.testing.assert_allclose(few.factor(6), many.factor(6), atol=1e-12)
+
+
+def test_a_kernel_needs_no_value_at_the_distance_0():
+    expected = kernel_matrix(lambda d: np.sinc(5 * d / np.pi), 6)
+    noise = Noise(covariance="sin(5*distance)/(5*distance)")
+    np.testing.assert_allclose(in_modes(noise).covariance(6), expected, atol=1e-7)
+    assert np.isfinite(simulate(Equation(domain="disk"), noise, modes=3, **BRIEF).u).all()
+
+
+def test_rounding_does_not_steer_the_factor_of_a_smooth_kernel():
+    """Another machine rounds the integrals otherwise, and must still give a seed its noise."""
+    matrix, _ = box_covariance(kernel_function("exp(-(distance/0.2)^2)"), Box((1.0,)), 128, 0.0)
+    rounding = 2e-16 * matrix.max() * np.random.default_rng(0).normal(size=matrix.shape) / 128**0.5
+    a, b = (
+        factored(x, np.zeros(128), 1.0).factor for x in (matrix, matrix + rounding + rounding.T)
+    )
+    assert np.linalg.norm(a - b) < 1e-8 * np.linalg.norm(a)
 
 
 @pytest.mark.parametrize("length", [0.2, 0.5, 3, 40])
