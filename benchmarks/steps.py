@@ -27,6 +27,7 @@ class Job(NamedTuple):
     seeds: int = 8
     boundary: str = "dirichlet"
     noise: tuple = ()
+    event: str = ""
 
 
 ROWS = {
@@ -75,6 +76,10 @@ ROWS = {
             "a covariance": ("covariance", "exp(-distance/0.5)"),
         }.items()
     },
+    **{
+        f"the event {event} over none, f = v³": (Job("v^3", event=event), Job("v^3"))
+        for event in ("u(0.5) > 1", "max(abs(u)) > 1", "zeros(u) > 2")
+    },
     "the periodic square over the fixed one, N = 1024": (
         Job(modes=1024, domain=(1, 1), boundary="periodic"),
         Job(modes=1024, domain=(1, 1)),
@@ -85,7 +90,8 @@ ROWS = {
 def timer(job):
     """The forecast, and a function that times a stretch of one path that is no longer at rest."""
     equation = {"damping": job.damping, "domain": job.domain, "boundary": job.boundary}
-    study = Study(equation=equation, noise={"amplitude": job.amplitude, **dict(job.noise)})
+    noise = {"amplitude": job.amplitude, **dict(job.noise)}
+    study = Study(equation=equation, noise=noise, events={"it": job.event} if job.event else {})
     (settled,) = study.settled(domain := study.domain()).values()
     model, seeds = settled.model(domain), range(job.seeds)
     model = replace(model, nearest=fit_stand_in(model))

@@ -1,9 +1,6 @@
-"""The kinks of phi4-ring.toml, beside the transfer operator.
+"""The kinks of phi4-ring.toml, beside their exact number from the transfer operator.
 
 python examples/kinks.py [STORE] [FIGURE]
-
-Under white noise u crosses 0 infinitely often, so kinks are counted by what they do: with n of them
-per unit length, the correlation of u(0) and u(x) falls like exp(-2nx).
 """
 
 import sys
@@ -11,61 +8,43 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import xarray as xr
-from scipy.linalg import eigh_tridiagonal
+from scipy.linalg import expm
 
-from ergowave import load_study, on_grid, open_paths, run, statistics
-
-NEAR, FAR = 2, 6
+from ergowave import figures, load_study, on_grid, open_paths, run
 
 
-def exact_correlation(x, length, temperature):
-    """E u(0) u(x) under exp(-∫(u'²/2 + u⁴/4 - u²/2) dx / T), from a Schrödinger operator in u."""
-    u, h = np.linspace(-3, 3, 2001, retstep=True)
-    hop = temperature / (2 * h**2)
-    diagonal = 2 * hop + (u**4 / 4 - u**2 / 2) / temperature
-    levels, states = eigh_tridiagonal(diagonal, np.full(2000, -hop), False, "i", (0, 19))
-    levels, overlaps = levels - levels[0], (states.T * u @ states) ** 2
-    there, back = (np.exp(-np.outer(way, levels)) for way in (x, length - x))
-    return (there @ overlaps * back).sum(axis=1) / np.exp(-length * levels).sum()
+def exact_density(length, temperature, level, step=0.02):
+    """The passages between -level and level per unit length, under Gibbs's law on a ring.
 
-
-def correlation(u, x, length):
-    """The mean of u(y) u(y + x) over y, for each seed and time."""
-    waves = np.cos(np.sqrt(u.eigenvalue) * x)
-    return (xr.dot(u**2, waves, dim="mode") / length).assign_coords(x=x).compute()
-
-
-def kink_density(values):
-    return np.log(values[..., NEAR] / values[..., FAR]) / (2 * (FAR - NEAR))
+    That law is exp(-∫(u'²/2 + u⁴/4 - u²/2) dx / T). Along x, u is then a random walk that the
+    potential kills. Its state here also holds the side on which it last was: the second half of the
+    states is the mirror image of the first.
+    """
+    u, hop = np.arange(-level + step, 2.6, step), temperature / (2 * step**2)
+    one_side = hop * (np.eye(len(u), k=1) + np.eye(len(u), k=-1))
+    one_side -= np.diag(2 * hop + (u**2 - 1) ** 2 / (4 * temperature))
+    passage = np.zeros(one_side.shape)
+    passage[0, np.argmin(abs(u - level))] = hop
+    passages = np.kron([[0, 1], [1, 0]], passage)
+    around = expm(length * (np.kron(np.eye(2), one_side) + passages))
+    return np.trace(passages @ around) / np.trace(around)
 
 
 def main(store="phi4-ring.zarr", figure="kinks.pdf", study=None):
     study = study or load_study(Path(__file__).with_name("phi4-ring.toml"))
-    run(study, store, analysis=False)
-    (length,), burn_in = study.equation.domain, study.time.burn_in
-    u, x = open_paths(store).u.isel(tau=-1), xr.DataArray(np.arange(0, 17.0), dims="x")
-    products = correlation(u, x, length)
-    measured = statistics.expectation(products, burn_in).compute()
-    exact = exact_correlation(x.values, length, study.parameters["temperature"])
+    measured = run(study, store).sel(observable="kinks").isel(tau=-1)
+    modes, values, errors = measured.modes, measured.expectation, measured.expectation_se
+    exact = exact_density(*study.equation.domain, **study.parameters)
+    print(f"Kinks per unit length, by the transfer operator: {exact:.4f}")
+    for count, value, error in zip(modes.values, values.values, errors.values, strict=True):
+        print(f"With N = {count}: {value:.4f} ± {error:.4f}")
 
-    # The error of a function of two means is that of its linear part.
-    relative = products / measured.value
-    linear = (relative.sel(x=NEAR) - relative.sel(x=FAR)) / (2 * (FAR - NEAR))
-    errors = statistics.expectation(linear, burn_in).se.values
-    print(f"Kinks per unit length, by the transfer operator: {kink_density(exact):.4f}")
-    for modes, error in zip(u.modes.values, errors, strict=True):
-        density = kink_density(measured.value.sel(modes=modes).values)
-        print(f"With N = {modes}: {density:.4f} ± {error:.4f}")
-
-    u, measured = u.isel(modes=-1), measured.isel(modes=-1)
     _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
-    history = on_grid(u.isel(seed=0).sel(snapshot=slice(600)))
-    history.plot(ax=left, x="x", y="snapshot", rasterized=True, cbar_kwargs={"label": "u"})
-    left.set(title="one path", ylabel="time t")
-    right.plot(x, exact, color="grey", label="transfer operator")
-    right.errorbar(x, measured.value, 2 * measured.se, fmt="o", markersize=3, label="measured")
-    right.set(xlabel="x", ylabel="E u(0) u(x)")
+    u = open_paths(store).u.isel(modes=-1, tau=-1, seed=0).sel(snapshot=slice(600))
+    figures.space_time(on_grid(u), left).set_title("one path")
+    right.axhline(exact, color="grey", label="transfer operator")
+    right.errorbar(modes, values, 2 * errors, fmt="o", markersize=3, capsize=2, label="measured")
+    right.set(xscale="log", xlabel="modes N", ylabel="kinks per unit length")
     right.legend()
     plt.savefig(figure)
 

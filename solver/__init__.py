@@ -7,9 +7,10 @@ if __name__ != "ergowave.solver":  # from the repository's root, Python would lo
 
 from .basics.errors import InputError, SimulationError
 from .domains import Ball, Disk
+from .in_memory import Paths
 from .noise.given import Noise
 from .problem.equation import Equation
-from .simulation import Paths, simulate
+from .simulation import simulate
 
 __all__ = [
     "Ball",

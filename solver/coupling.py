@@ -33,6 +33,8 @@ _PREFER_IDENTITY = 1e-6  # breaks ties, so that directions which do not matter a
 
 def why_not_rotated(model: Model) -> str | None:
     """Why a rotation of each mode's noise would change the noise's law, if it would."""
+    if model.watch.stops:
+        return "a path on another noise might meet the stop"
     if model.noise.correlation_time:
         return "a coloured noise does not keep its law when it is rotated"
     if not model.modal_noise.is_diagonal:

@@ -3,9 +3,8 @@
 import dataclasses
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
-from html import escape
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,19 +15,22 @@ from .basics.errors import InputError, SimulationError, blame
 from .basics.machine import memory_limit
 from .facts.record import unresolved
 from .formulas.function import Source
+from .in_memory import Paths
 from .inputs.coverage import Usage
 from .inputs.description import doubts
 from .inputs.settling import settled
-from .inputs.sources import SCHEME, Setting, Sources, of_the_noise, put_into
+from .inputs.sources import EVENTS, SCHEME, Setting, Sources, of_the_noise, put_into
 from .inputs.validation import check_sizes
 from .integrator import Integrator
 from .kernel.cost import kernel_bytes
+from .methods.interface import Discretization, Results
 from .methods.state import Spare, failures
 from .noise.given import Noise
+from .problem import watch
 from .problem.conventions import Conventions, check_correlation_time, check_steps, time_unit_for
 from .problem.equation import Equation, region_of
 from .problem.model import Model
-from .problem.observables import named_observables
+from .problem.observables import BUILT_IN, Observables, named_observables
 from .problem.scales import scales_of
 from .readers import values
 from .readers.times import DEFAULT_RECORD_EVERY, Time, rational, time_stamps, time_step
@@ -38,49 +40,6 @@ from .schemes import DEFAULT_SCHEME, scheme_from
 T = TypeVar("T")
 _TERMS = ("damping", "reaction", "forcing")
 _log = logging.getLogger("ergowave")
-
-
-@dataclass(frozen=True, repr=False)
-class Paths:
-    """What `simulate` returns.
-
-    Attributes:
-        time: The times of the records, from 0.
-        eigenvalues: The eigenvalues of -Δ, one for each mode.
-        u: The coefficients of u in the eigenbasis, as a (seed, time, mode) array.
-        v: The coefficients of the velocity, in the same shape.
-        value: Each observable by name, as a (seed, time) array.
-        average: Each observable's time average, over every step so far.
-
-    Examples:
-        >>> from ergowave import Equation, Noise, simulate
-        >>> paths = simulate(Equation(), Noise(), modes=4, tau=0.5, end=2)
-        >>> paths.time
-        array([0., 1., 2.])
-        >>> paths.value["energy"].shape
-        (1, 3)
-    """
-
-    time: Floats
-    eigenvalues: Floats
-    u: Floats
-    v: Floats
-    value: Mapping[str, Floats]
-    average: Mapping[str, Floats]
-
-    def __repr__(self) -> str:
-        seeds, times, modes = self.u.shape
-        return f"<Paths: {seeds} seed(s), {times} times up to {self.time[-1]:g}, {modes} mode(s)>"
-
-    def _repr_html_(self) -> str:
-        rows = [
-            f"<tr><td>{escape(name)}</td><td>{self.value[name][:, -1].mean():.4g}</td>"
-            f"<td>{self.average[name][:, -1].mean():.4g}</td></tr>"
-            for name in self.value
-        ]
-        head = "<tr><th>mean over seeds</th><th>last value</th><th>time average</th></tr>"
-        caption = f"<caption>{escape(repr(self)[1:-1])}</caption>"
-        return f"<table>{caption}<thead>{head}</thead><tbody>{''.join(rows)}</tbody></table>"
 
 
 def simulate(
@@ -100,6 +59,9 @@ def simulate(
     observables: Mapping[str, Source] = {},
     u_variance: Source = "0",
     v_variance: Source = "0",
+    events: Mapping[str, Source] = {},
+    stop: str | None = None,
+    peaks: Sequence[str] = (),
 ) -> Paths:
     """Compute paths in memory, for one number of modes and one time step.
 
@@ -124,6 +86,9 @@ def simulate(
         u_variance: For a random start: the variance of a Gaussian that is added to each
             coefficient of u, as a formula in k and lam.
         v_variance: The same for v.
+        events: Conditions by name, such as "max(abs(u)) > 10", which are tested at every step.
+        stop: The name of the event at which a path ends. It is NaN from there on.
+        peaks: The names of the observables whose largest value between records is kept.
 
     Returns:
         The coefficients and the observables at each record.
@@ -151,14 +116,18 @@ def simulate(
     domain = _read("equation.domain", domain.with_modes, modes)
 
     own = _read("observables", named_observables, observables)
-    sources = _sources(equation, noise, own)
+    events = _read("events", watch.named_events, events)
+    peaks = watch.observables_meant("peaks", _read("peaks", watch.names, peaks), [*BUILT_IN, *own])
+    if stop is not None:
+        stop = _read("stop", lambda x: watch.spelt_as(watch.one_name(x), events, "event"), stop)
+    sources = _sources(equation, noise, own) | {EVENTS + x: each for x, each in events.items()}
     sources |= {"initial.u": _read("u", values.field, u), "initial.v": _read("v", values.field, v)}
     for name, source in (("u_variance", u_variance), ("v_variance", v_variance)):
         sources[f"initial.{name}"] = _read(name, values.source, source)
     if callable(scheme):
         sources[SCHEME] = scheme
     scales = partial(scales_of, domain, equation.numbers, noise, sources)
-    setting, typed = Setting(domain, equation.numbers, scales), sources
+    setting, typed = Setting(domain, equation.numbers, scales, tuple(own)), sources
     sources = settled(typed, setting, Usage((modes,), (step,), last, oversampling))
     for text in setting.doubts_about_defaults(typed):
         _log.warning(text)
@@ -175,7 +144,7 @@ def simulate(
         {name: sources[f"observables.{name}"] for name in own},
         starts={key: source for key, source in sources.items() if key.startswith("initial.")},
         conventions=Conventions(unit),
-    )
+    ).watching({name: sources[EVENTS + name] for name in events}, peaks, stop)
     _refuse_what_cannot_fit(model, modes, len(names), records)
     for _, text in [*doubts(model, modes), *unresolved(model, (modes,), (step,), last)]:
         _log.warning(text)
@@ -190,12 +159,27 @@ def simulate(
     if failed := failures(states, names, step):
         raise SimulationError("; ".join(map(str, failed[:5])))
     arrays = {name: np.concatenate([first[name], later[name]], axis=1) for name in first}
-    value, average = (
-        dict(zip(model.observables.names, np.moveaxis(arrays[name], 2, 0), strict=True))
-        for name in ("value", "average")
+    return _as_paths(integrator.cell, names, time_stamps(records, interval), arrays)
+
+
+def _as_paths(cell: Discretization, seeds: Sequence[int], time: Floats, arrays: Results) -> Paths:
+    def by_name(array: str, of: Observables) -> dict[str, Floats]:
+        return {name: arrays[array][:, :, i] for i, name in enumerate(of.names)}
+
+    observables, events = cell.model.observables, cell.model.watch.events
+    return Paths(
+        time,
+        cell.basis.eigenvalues,
+        arrays["u"],
+        arrays["v"],
+        by_name("value", observables),
+        by_name("average", observables),
+        first_time={name: met.min(axis=1) for name, met in by_name("met", events).items()},
+        count={name: begun.cumsum(axis=1) for name, begun in by_name("begun", events).items()},
+        peak=by_name("peak", cell.model.watch.peaks),
+        seeds=seeds,
+        domain=cell.model.domain,
     )
-    time = time_stamps(records, interval)
-    return Paths(time, integrator.cell.basis.eigenvalues, arrays["u"], arrays["v"], value, average)
 
 
 def _read(name: str, reader: Callable[[Any], T], given: Any) -> T:
@@ -219,7 +203,7 @@ def _with_sources(noise: Noise, sources: Sources) -> Noise:
 
 def _refuse_what_cannot_fit(model: Model, modes: int, seeds: int, records: int) -> None:
     """Refuse a run that needs too much memory, before the system kills the interpreter for it."""
-    record_bytes = 8 * (2 * modes + 2 * len(model.observables.names) + 8)
+    record_bytes = 8 * (2 * modes + 2 * len(model.evaluated.names) + 8)
     needed = kernel_bytes(model, modes) + (2 * seeds + 8) * (records + 2) * record_bytes
     if needed > (limit := memory_limit()):
         raise InputError(

@@ -11,6 +11,7 @@ from helpers import HERE, ROOT, standard_errors, study
 from reference_values import STANDARD_ENERGY, STANDARD_ERROR
 from scipy.integrate import trapezoid
 
+from ergowave import statistics
 from ergowave.pipeline import load_study, open_estimates, open_paths, run
 from ergowave.pipeline.study.lists import STARTS
 
@@ -35,9 +36,10 @@ def shrunk(path):
 def test_example_studies(path, tmp_path):
     tomllib.loads(path.read_text())  # strict TOML, although Ergowave takes more
     estimates = run(shrunk(path), tmp_path)
-    assert (estimates.ensemble_mean.sel(observable="energy").isel(sampled_time=-1) > 0).all()
+    last = estimates.ensemble_mean.sel(observable="energy").isel(sampled_time=-1)
+    assert (last > 0).all() or "stopped" in estimates.attrs["warning_codes"]
     has_law = not {"no-measure", "free-mode"} & set(estimates.attrs["warning_codes"])
-    assert has_law == (path.stem not in ("anderson", "josephson"))
+    assert has_law == (path.stem not in ("anderson", "false-vacuum", "josephson", "switching"))
     assert np.isfinite(estimates.wasserstein_upper).all() == has_law
 
 
@@ -56,6 +58,17 @@ def test_the_kinks_of_the_ring_are_those_of_the_transfer_operator(tmp_path, caps
     coarse, fine = np.reshape(measured, (2, 2))
     assert abs(fine[0] - exact) < 3.5 * fine[1]
     assert abs(coarse[0] - exact) > 3.5 * coarse[1]
+
+
+@pytest.mark.slow
+def test_the_false_vacuum_survives_as_was_published(tmp_path):
+    """The values are from Pîrvu, Shkerin and Sibiryakov's data for arXiv:2408.06411."""
+    run(load_study(EXAMPLES / "false-vacuum.toml").replace(seeds=1024), tmp_path, analysis=False)
+    found = statistics.survival(open_paths(tmp_path), [50, 130, 220, 331]).compute().squeeze()
+    published = np.array([0.05, 0.1, 0.15, 0.2])
+    errors = np.hypot(found.se / found.value, np.linspace(0.003, 0.009, 4))
+    assert (abs(-np.log(found.value) - published) < 3 * errors).all()
+    assert (abs(-np.log(found.value) - 2 * published) > 3 * errors).all()
 
 
 @pytest.mark.slow

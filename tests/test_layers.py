@@ -12,10 +12,11 @@ from helpers import ROOT
 LAYERS = {
     "": "solver pipeline flows",
     "solver": "basics formulas readers domains shapes noise problem inputs methods kernel schemes "
-    "gaussian facts integrator coupling simulation __init__",
+    "gaussian facts integrator coupling in_memory simulation __init__",
     "solver.kernel": "simd random lanes transforms coloured brownian stirring "
-    "python_calls native matrix grid system "
-    "newton implicit observe control_path loop cost method wide assisted __init__",
+    "python_calls native matrix sparse grid system "
+    "newton implicit surveys observe off_grid lookout control_path loop cost method "
+    "wide assisted __init__",
     "pipeline": "run_errors display estimators study planning store worker execution filling "
     "statistics analysis limit report commands figures __init__",
     "flows": "quiet server_process home embedded_server run_states markdown card flow_log "

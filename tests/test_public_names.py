@@ -34,6 +34,8 @@ def folder(tmp_path_factory):
     path = study_file(folder, sweep=sweep, time=time, contraction={"u": "9*sin(pi*x)"})
     ergowave.run(path, folder / "results.zarr")
     ergowave.run(study(equation={"eta": [1, 2]}, sweep={"tau": 1}), folder / "swept.zarr")
+    watched = {"time": {"end": 16, "peaks": ["energy"]}, "events": {"high": "max(u) > 1.5"}}
+    ergowave.run(study(equation={"eta": [1, 2]}, **watched), folder / "events.zarr")
     return folder
 
 

@@ -12,6 +12,8 @@ from ergowave.pipeline.execution.clusters import Compute
 MODES, STEPS, ETAS, ENDS = (2, 3, 5), ("1/2", "1/4", "1/8"), (3.0, 4.0), (6, 12, 24)
 SEEDS = 160
 OBSERVABLES = {"middle": "u(0.5)^2", "quartic": "integral(v^4)", "first": "u[1]"}
+EVENTS = {"up": "v[1] > 0.5", "wide": "max(abs(u)) > 0.3"}
+STOP = {"gone": "energy > 1.5"}
 HUGE_TOLERANCE = 1e100
 """The first round of `estimate` meets it, so that no clock steers the search."""
 
@@ -27,7 +29,8 @@ class Wish:
     seeds: tuple = tuple(range(SEEDS))
     end: int = ENDS[-1]
     eta: float | tuple = ETAS
-    observables: tuple = tuple(OBSERVABLES)
+    observables: tuple = (*OBSERVABLES, *EVENTS)
+    """The names of events are among them."""
     twins: int = 0
     cells: str = "all"
 
@@ -36,7 +39,9 @@ class Wish:
         return ergowave.Study(**self.fixed, sweep=own).replace(
             end=self.end,
             eta=self.eta,
-            observables={name: OBSERVABLES[name] for name in self.observables},
+            observables={x: OBSERVABLES[x] for x in self.observables if x in OBSERVABLES},
+            events=self.fixed.get("events", {})
+            | {x: EVENTS[x] for x in self.observables if x in EVENTS},
             contraction={"u": "1", "seeds": self.twins} if self.twins else None,
         )
 
@@ -51,6 +56,8 @@ def first_wish(rng):
         "time": {"end": ENDS[0], "snapshot_every": rng.choice([1, 2, 3])},
         "solver": {"control_variate": rng.random() < 0.4},
     }
+    if rng.random() < 0.3:
+        fixed |= {"events": STOP, "time": fixed["time"] | {"stop": "gone"}}
     wish = Wish(
         fixed, (rng.choice(MODES),), (rng.choice(STEPS),), _seeds(rng), ENDS[0], ETAS[0], ()
     )
@@ -72,7 +79,7 @@ def changed(rng, wish, kind):
     if kind == "sweep":
         return replace(wish, eta=_some(rng, ETAS))
     if kind == "observable":
-        return replace(wish, observables=(rng.choice(list(OBSERVABLES)),))
+        return replace(wish, observables=(rng.choice([*OBSERVABLES, *EVENTS]),))
     edits = {
         "modes": _some(rng, MODES),
         "tau": _some(rng, STEPS),

@@ -152,11 +152,12 @@ class Trial:
 
     def _require_true(self, paths):
         """Every number is that of the fresh store, or NaN while the store is unfinished."""
-        paths = paths[["u", "average"]].load()
+        paths = paths[[name for name in ("u", "average", "count") if name in paths]].load()
         paths = paths if "eta" in paths.dims else paths.expand_dims(eta=[steps.ETAS[0]])
         truth = self.truth.sel({dim: paths[dim].values for dim in paths.indexes})
         for name, found in paths.items():
-            is_same = found.values == truth[name].transpose(*found.dims).values
+            true = truth[name].transpose(*found.dims).values
+            is_same = (found.values == true) | (np.isnan(true) & np.isnan(found.values))
             assert (is_same | np.isnan(found.values)).all(), name
             is_whole = paths.attrs["complete"] and self.wish.cells == "all"
             assert is_same.all() or not is_whole, name

@@ -7,6 +7,7 @@ from .answers import Answer
 from .ways import way
 
 CAUTIONS = (
+    "stopped",
     "not-finite",
     "no-measure",
     "no-noise",
@@ -71,7 +72,15 @@ def run_or_statistics(case, rng):
             remarks -= {("warning", "burn-in", "")}
         return _cautions(remarks, mean.caution, others)
 
-    return {"means": means, "distances": distances, "cautions": cautions}
+    def events():
+        exemptions.require_events(case.study)
+        shares = statistics.survival(paths, estimates.sampled_time).rename(time="sampled_time")
+        arrays = _as_estimates(shares, value="survival")
+        arrays |= _as_estimates(statistics.mean_first_time(paths), value="mean_first_time")
+        arrays |= _as_estimates(statistics.event_rate(paths, burn_in), value="event_rate")
+        return exemptions.rates_of_failed_cells(estimates, *pair(arrays))
+
+    return {"means": means, "distances": distances, "cautions": cautions, "events": events}
 
 
 def _cautions(remarks, of_means, others):

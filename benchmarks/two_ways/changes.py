@@ -15,6 +15,8 @@ COVARIANT = {"energy": 1, "kinetic": 1, "potential": 1, "norm": 0.5}
 """The built-in observables that are a power of the unit of energy. The others add unlike units."""
 
 _MEANS = r"(exact_)?(expectation|weak_error|limit)(_se)?|ensemble_mean(_se)?|burn_in_bias"
+_OF_EVENTS = r"paths\.(count|\w+_time)|(survival|mean_first_time|event_rate)(_error)?(_se)?"
+_OF_OBSERVABLES = ("observables", "events", "time.stop", "time.peaks")
 _IN_MIXED_UNITS = r"wide-bracket|quadrature|slow-contraction|slow-observable"
 """These warnings go by distances in H¹ × L², or by h2, which have no unit of their own."""
 
@@ -64,7 +66,7 @@ class Units:
             "sweep.tau": [str(time * Fraction(tau)) for tau in study["sweep.tau"]],
         }
         for key, value in study.keys.items():
-            if key.startswith("time."):
+            if key.startswith("time.") and key not in ("time.stop", "time.peaks"):
                 changes[key] = str(time * Fraction(value))
             elif key == "noise.correlation_time":
                 changes[key] = _times(value, self.t)
@@ -87,7 +89,7 @@ class Units:
         names = {name: f"{name}/{self.x!r}" for name in (*"xyzr", "distance")}
         names |= {"lam": f"lam*{self.x**2!r}"}
         names |= {name: f"{name}/{getattr(self, name)!r}" for name in "uvt"}
-        if key.startswith("observables."):
+        if key.startswith(("observables.", "events.")):
             return self._observable(
                 substituted(function, energy=f"energy/{self.energy!r}", **names)
             )
@@ -105,14 +107,15 @@ class Units:
     def _observable(self, function):
         def at_a_point(found):
             point = ", ".join(repr(_times(x.strip(), self.x)) for x in found[2].split(","))
-            return f"({found[1]}({point})/{getattr(self, found[1])!r})"
+            return f"({found[1]}({point})/{units[found[1]]!r})"
 
-        formula = re.sub(r"\b([uv])\(([\d., ]+)\)", at_a_point, function.formula)
+        units = {"u": self.u, "v": self.v, "u_x": self.u / self.x}
+        formula = re.sub(r"\b(u_x|u|v)\(([\d., ]+)\)", at_a_point, function.formula)
+        formula = re.sub(r"\bu_x\b(?!\()", f"(u_x/{units['u_x']!r})", formula)
         formula = re.sub(
             r"\b([uv])\[\d+\]", lambda x: f"({x[0]}/{self.coefficient(x[1])!r})", formula
         )
-        if formula.startswith("integral"):
-            formula += f"/{self.x**self.dimension!r}"
+        formula = formula.replace("integral(", f"{self.x**-self.dimension!r}*integral(")
         return replace(function, formula=formula)
 
     def back(self, answer, own):
@@ -127,6 +130,10 @@ class Units:
         for name, array in answer.arrays.items():
             if name in ("paths.u", "paths.v"):
                 array = array / self.coefficient(name[-1])
+            elif name == "paths.peak":
+                array = array / xr.DataArray([units[x] for x in array.peaked.values], dims="peaked")
+            elif re.fullmatch(_OF_EVENTS, name):
+                array = array * self.t ** (("rate" in name) - name.count("_time"))
             elif re.fullmatch(rf"paths\.\w+|{_MEANS}", name):
                 array = array.sel(observable=list(units)) / by_name
             elif not name.startswith("energy_balance"):
@@ -141,7 +148,8 @@ class Units:
 
 def shifted(study, shift, volume):
     """Return the study of u + shift, without its observables and its second start."""
-    kept = {k: x for k, x in study.keys.items() if not k.startswith(("observables", "contraction"))}
+    dropped = (*_OF_OBSERVABLES, "contraction")
+    kept = {key: x for key, x in study.keys.items() if not key.startswith(dropped)}
     plain = replace(study, keys=kept)
     changes = {key: substituted(plain[key], u=f"u - {shift}") for key in TERMS}
     start = plain["initial.u"] or Function("0")
@@ -159,7 +167,7 @@ def volume_of(study):
 
 def mirrored(study):
     """Return a study without noise, which a mirror would change, and its image under x -> -x."""
-    dropped = ("observables", "contraction", "initial", "noise.multiplier")
+    dropped = (*_OF_OBSERVABLES, "contraction", "initial", "noise.multiplier")
     kept = {
         key: x
         for key, x in study.keys.items()

@@ -54,6 +54,10 @@ def require_more_than_rounding(answer):
     )
 
 
+def require_events(study):
+    _require(study["events.up"], "it has no event")
+
+
 def require_two_cells(study):
     _require(study["sweep.modes"][1:] or study["sweep.tau"][1:], "it has one cell")
 
@@ -110,7 +114,8 @@ def control_in_other_units(study, first, second):
 
 
 def require_file(study):
-    _require(not any(x.python for x in study.functions.values()), "a file holds no Python")
+    functions = [*study.functions.values(), *(study["noise.sources"] or ())]
+    _require(not any(x.python for x in functions), "a file holds no Python")
 
 
 def require_cheap_estimate(*studies):
@@ -163,17 +168,15 @@ def hidden_observables(study, hidden, first, second):
     """A Python observable cannot be taken apart, so it has no closed form and no limit in N.
 
     Its mean under the stand-in is sampled in all the modes, and not only in those that it reads.
-    That sample enters the biases of the start and the step, some bars, and the control. It may
-    miss a rare event altogether, whose step bias is then unknown.
+    That sample enters the bias of the start, some bars, and the control. The step's bias is a share
+    of that mean, and is unknown where the sample misses a rare event or cannot tell it from 0.
     """
     if not (names := [key.split(".", 1)[1] for key in hidden if key.startswith("observables.")]):
         return first, second
     unknown, sampled = (
-        "exact_|limit|reference_weak_error",
-        r"(burn_in|step)_bias|(expectation|weak_\w+|\w*lln_\w*error)_se",
+        "exact_|limit|reference_weak_error|step_bias",
+        r"burn_in_bias|(expectation|weak_\w+|\w*lln_\w*error)_se",
     )
-    if any(code == "rare" for _, code, _ in second.remarks):
-        unknown += "|step_bias"
     if study["solver.control_variate"]:
         sampled += r"|expectation|weak_|\w*lln_(moment_)?(error|order)|student_degrees"
 
@@ -248,6 +251,13 @@ def failed_cells(estimates, first, second):
         replace(side, arrays={name: x.where(used) for name, x in side.arrays.items()})
         for side in (first, second)
     )
+
+
+def rates_of_failed_cells(estimates, first, second):
+    """A run gives no rate in a cell with a failed path, and `statistics` counts what it finds."""
+    if not estimates.attrs["failed_paths"]:
+        return first, second
+    return tuple(without(side, "event_rate") for side in (first, second))
 
 
 def typed_constant(first, second):

@@ -312,6 +312,36 @@ def observables(rng, study):
     return {f"observables.{name}": pick(rng, *options) for name in chosen}
 
 
+def _survey(rng, study):
+    """Draw a formula that reads a slope, an extremum or a count of zeros."""
+    point = ", ".join(["0.3"] * len(study.axes))
+    options = ["max(abs(u))", "max(u)", "-min(v + x)", f"u_x({point})**2", "integral(u_x**2)"]
+    options += ["max(abs(u_x))", *["zeros(u - 0.013)"] * 2 * (len(study.axes) == 1)]
+    return pick(rng, *options)
+
+
+@feature(0.2)
+def surveys(rng, study):
+    return {"observables.surveyed": Function(_survey(rng, study), has_python=False)}
+
+
+@feature(0.25)
+def events(rng, study):
+    """No level is a value that a start has, where rounding would decide."""
+    of_modes = [Function(x, ("u", "v")) for x in ("v[1] > 0.213", "abs(u[1]) > 0.137")]
+    others = ["energy > 1.37", *(f"{_survey(rng, study)} > {x}" for x in (0.217, 1.13))]
+    options = [*of_modes, *(Function(x, has_python=False) for x in others)]
+    keys = {
+        f"events.{name}": pick(rng, *options) for name in ["up", "gone: far"][: pick(rng, 1, 2)]
+    }
+    return keys | ({"time.stop": "up"} if rng.random() < 0.35 else {})
+
+
+@feature(0.1)
+def peaks(rng, study):
+    return {"time.peaks": [pick(rng, "energy", *study.observables)]}
+
+
 @feature(0.02)
 def mistake(rng, study):
     return pick(

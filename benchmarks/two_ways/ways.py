@@ -1,5 +1,6 @@
 """The ways to say one study twice. Each returns pairs of answers that have to agree."""
 
+import re
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property, partial
@@ -80,11 +81,10 @@ class Case:
 
     @cached_property
     def estimated(self):
-        """The observable of `estimate`. An integral, or a rare event on paths, would take long."""
+        """The observable of `estimate`. A survey, or a rare event on paths, would take long."""
         own = self.study.observables if self.study.is_linear else []
-        quick = [
-            name for name in own if "integral" not in self.study[f"observables.{name}"].formula
-        ]
+        slow = re.compile("integral|max|min|zeros")
+        quick = [name for name in own if not slow.search(self.study[f"observables.{name}"].formula)]
         return pick(generator(self.number, "estimate"), "energy", "kinetic", *quick)
 
     def both(self, first, second, point=None, searchable=lambda: None, **exempt):
@@ -273,12 +273,16 @@ def grid_or_cross(case, rng):
 
 @way(0.15)
 def fresh_or_grown(case, rng):
-    """The store begins with a few of the highest seeds, in small tiles, and with no observables."""
+    """The store begins with a few of the highest seeds, in small tiles, and with no observables.
+
+    Of the events, it has only the stop.
+    """
     study, seeds = case.study, case.study["sweep.seeds"]
     seeds = list(range(seeds)) if isinstance(seeds, int) else sorted(seeds)
     exemptions.require_several_seeds(seeds)
     pilot = study | {"sweep.seeds": seeds[-2:]}
-    kept = {key: x for key, x in pilot.keys.items() if not key.startswith("observables.")}
+    later = ("observables.", "time.peaks", "events.gone" if study["time.stop"] else "events.")
+    kept = {key: x for key, x in pilot.keys.items() if not key.startswith(later)}
     bare = replace(pilot, keys=kept)
 
     def grown():

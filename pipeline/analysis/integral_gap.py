@@ -1,4 +1,4 @@
-"""How far `integral(...)` on the kernel's grid is from the true integral, on stored states.
+"""How far the kernel's integrals, extrema and counts of zeros are off, on stored states.
 
 `run` and `estimate` both measure it here.
 """
@@ -6,18 +6,20 @@
 import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
-from ergowave.solver.formulas.trees import operations
 from ergowave.solver.gaussian.integrands import random_rule
 from ergowave.solver.kernel.observe import observer, values_of
-from ergowave.solver.methods.plain import observe
+from ergowave.solver.kernel.off_grid import OffGrid
+from ergowave.solver.kernel.surveys.extremum import LEAST_OVERSAMPLING
 from ergowave.solver.problem.model import Model
-from ergowave.solver.problem.observables import Observables
+from ergowave.solver.problem.observables import Observables, uses_a_grid
 
 from ..estimators.sample import Sample
 from ..estimators.scope import MANY_SEEDS, Scope
 
 _RULES = MANY_SEEDS  # independent grids, so that their spread is an error bar
 _POINTS = 2048
+_FINER = {1: 7.0, 2: 2.5, 3: 1.75}
+"""By dimension, the factors on the grids for extrema and zeros."""
 
 
 def integral_gap(
@@ -35,15 +37,17 @@ def integral_gap(
 def _gaps(model: Model, states: Floats) -> Floats:
     """State i gets the random grid i % _RULES, so each of those groups samples the grid as well."""
     domain, trees = model.domain, model.observables.trees
-    columns = [i for i, tree in enumerate(trees) if "integral" in operations(tree)]
+    columns = [i for i, tree in enumerate(trees) if uses_a_grid(tree)]
     gaps = np.zeros((len(states), len(trees)))
     if not columns:
         return gaps
-    chosen = Observables(tuple(map(str, columns)), tuple(trees[i] for i in columns))
-    basis = domain.basis(states.shape[1] // 2)
-    coarse = values_of(observer(chosen, basis, domain.dimension, model.oversampling), states)
+    chosen, basis = [trees[i] for i in columns], domain.basis(states.shape[1] // 2)
+    coarse = values_of(
+        observer(Observables.unnamed(chosen), basis, domain, model.oversampling), states
+    )
+    finer = _FINER[domain.dimension] * max(model.oversampling, LEAST_OVERSAMPLING)
+    exact = OffGrid(chosen, domain, basis, finer)
     for rule in range(min(_RULES, len(states))):
-        u, v = np.split(states[rule::_RULES], 2, axis=1)
-        fine = observe(chosen, basis, random_rule(domain, _POINTS, (0, rule)), u, v)
+        fine = exact.values(states[rule::_RULES], random_rule(domain, _POINTS, (0, rule)))
         gaps[rule::_RULES, columns] = coarse[rule::_RULES] - fine
     return gaps

@@ -71,7 +71,7 @@ def _dataset(analysis: Analysis) -> xr.Dataset:
     }
     used = np.zeros((estimates.sizes["modes"], estimates.sizes["tau"]), dtype=np.int64)
     for place, e in selection.cells.items():
-        used[place] = len(selection.usable(e))
+        used[place] = len(selection.usable(e, with_stopped=True))
     largest = selection.eigenvalues[estimates.modes.values - 1]
     return estimates.assign_coords(
         seeds_used=(("modes", "tau"), used), largest_eigenvalue=("modes", largest)

@@ -84,7 +84,7 @@ class Analysis:
         return self.results.arrays.get(quantity, np.broadcast_to(np.nan, (2, *shape)))
 
     def in_each_cell(
-        self, tally: Callable[..., Tally], *by_cell: Floats
+        self, tally: Callable[..., Tally], *by_cell: Floats, with_stopped: bool = False
     ) -> Iterator[tuple[dict[str, int], Ensemble, Samples]]:
         """Reduce each cell's usable paths by `tally(tiles, *arguments, scope, share)` on workers.
 
@@ -93,7 +93,7 @@ class Analysis:
         places, jobs = {e: place for place, e in self.selection.places()}, {}
         for e, place in places.items():
             arguments = (array[..., place["modes"], place["tau"]] for array in by_cell)
-            if job := self.selection.reduction(tally, [e], *arguments):
+            if job := self.selection.reduction(tally, [e], *arguments, with_stopped=with_stopped):
                 jobs[e] = job
         return ((places[e], e, samples) for e, samples in reduce_all(jobs, self.executor))
 

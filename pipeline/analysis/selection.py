@@ -18,6 +18,7 @@ from ergowave.solver.facts.step_effects import StepEffects, step_effects
 from ergowave.solver.problem.model import Model
 from ergowave.solver.readers.times import show
 
+from ..estimators.first_passage import STOPPED
 from ..estimators.scope import Scope
 from ..estimators.tally import Tally
 from ..planning.ensemble import Ensemble
@@ -47,6 +48,8 @@ class Selection:
     seeds: Integers
     """The places, in rising order, of all seeds that some cell has brought to the horizon."""
     failures: dict[str, list[str]]
+    stopped: dict[str, int]
+    """By ensemble, how many paths have met the stop before the horizon."""
     remarks: list[Reason]
     """Warnings about the state of the store."""
 
@@ -102,7 +105,8 @@ class Selection:
         """The labels of the dimensions that every dataset of estimates has."""
         scope, lags = self.scope, self.reference.widths["diagnostic"] - 1
         in_tau, in_modes = self.ladders
-        return {
+        events = {"event": list(self.study.events)} if self.study.events else {}
+        return events | {
             "observable": self.study.observable_names,
             "modes": [e.modes for e in in_modes],
             "tau": [float(e.tau) for e in in_tau],
@@ -149,11 +153,23 @@ class Selection:
         for (i, j), e in self.cells.items():
             yield {"modes": i, "tau": j}, e
 
-    def usable(self, ensemble: Ensemble, horizon: int | None = None) -> Integers:
-        """The positions of the seeds to use: none if a path has failed, which would bias them."""
+    def finished(self, ensemble: Ensemble, horizon: int | None = None) -> Integers:
+        """The positions of the seeds that are stored up to the horizon, whatever became of them."""
         reached = self.progress.rising_reached(ensemble) >= (horizon or self.scope.horizon)
         among = self.seeds[self.seeds < len(reached)]
-        return self.seeds[:0] if self.failures[ensemble.name] else among[reached[among]]
+        return np.asarray(among[reached[among]])
+
+    def usable(
+        self, ensemble: Ensemble, horizon: int | None = None, *, with_stopped: bool = False
+    ) -> Integers:
+        """The positions of the seeds to use: none if a path has ended, which would bias them.
+
+        A caller who takes them `with_stopped` paths has to allow for those.
+        """
+        is_cut = self.stopped.get(ensemble.name) and not with_stopped
+        if self.failures[ensemble.name] or is_cut:
+            return self.seeds[:0]
+        return self.finished(ensemble, horizon)
 
     def rotated(self, e: Ensemble, partner: Ensemble) -> Ensemble | None:
         """The latest complete windows that bring one cell near another's step."""
@@ -173,11 +189,15 @@ class Selection:
         *arguments: Any,
         scope: Scope | None = None,
         paired_with: Ensemble | None = None,
+        with_stopped: bool = False,
     ) -> Reduction | None:
         """A job that calls `function(*tiles, *arguments, ...)` on the seeds that all have."""
         scope, delay = scope or self.scope, ensembles[0].delay
         involved = [*ensembles, *filter(None, [paired_with])]
-        usable = (self.usable(e, scope.horizon + delay - e.delay) for e in involved)
+        usable = (
+            self.usable(e, scope.horizon + delay - e.delay, with_stopped=with_stopped)
+            for e in involved
+        )
         if not len(positions := reduce(partial(np.intersect1d, assume_unique=True), usable)):
             return None
         if scope is self.scope:
@@ -229,7 +249,7 @@ def select(
         )
         remarks.append(Reason("unfinished", text))
     if not all(progress.has_every_observable(e) for e in cells.values()):
-        text = "An observable that was added later is not yet filled in. Run the study again."
+        text = "What was added to the study later is not yet filled in. Run the study again."
         remarks.append(Reason("unfinished", text))
     asked = next((t for t in (burn_in, time.burn_in) if t is not None), None)
     first = horizon // 2 if asked is None else math.ceil(asked / time.record_every)
@@ -247,4 +267,29 @@ def select(
         remarks.append(Reason("failed-paths", text if place else f"{text} {AFTER_A_BLOW_UP}"))
     interval, relaxation = float(time.record_every), progress.facts.relaxation_time
     scope = Scope(first, horizon, time.stride, interval, len(seeds), relaxation, p, norm)
-    return Selection(progress, model, scope, cells, seeds, failures, remarks)
+    paths = manifest.paths.values() if model.watch.stops else ()
+    stopped = {e.name: max(_ended(progress, e, horizon) - len(failures[e.name]), 0) for e in paths}
+    remarks += _about_stops([(e, stopped[e.name]) for e in cells.values() if stopped.get(e.name)])
+    return Selection(progress, model, scope, cells, seeds, failures, stopped, remarks)
+
+
+def _about_stops(cells: list[tuple[Ensemble, int]]) -> Iterator[Reason]:
+    """A warning that names the last of the cells in which some paths have met the stop."""
+    for e, count in cells[-1:]:
+        yield Reason(
+            STOPPED,
+            f"At {e.label}, {count} path(s) have met the stop. A mean over the others would be "
+            "biased, so such a cell has no stationary results, and its rates are per unit of the "
+            "time for which its paths ran.",
+        )
+
+
+def _ended(progress: Progress, e: Ensemble, horizon: int) -> int:
+    """How many of the paths that are stored up to the horizon have no state there."""
+    record, tiles = min(max(horizon - e.delay, 0), e.records), progress.tiles(e)
+    reached, count = progress.reached(e) >= record, 0
+    for first in range(0, e.seeds, e.block):
+        rows = slice(first, min(first + e.block, e.seeds))
+        energies = tiles.window("value", rows, slice(record, record + 1))[:, 0, 0]
+        count += int(np.count_nonzero(np.isnan(energies) & reached[rows]))
+    return count

@@ -22,7 +22,7 @@ from ..planning.ensemble import Ensemble
 from ..planning.scheme_cautions import instability
 from .closed_forms import closed_forms, why_unprobed
 from .lookup import at_largest
-from .quantities import distances, well_bias
+from .quantities import distances, events, well_bias
 from .quantities.expectation import EXPECTATION
 from .registry import Analysis
 from .selection import Selection
@@ -48,7 +48,7 @@ _SLOW_CONTRACTION, _CONTRACTED = 0.25, 1e-3
 def warnings(analysis: Analysis, estimates: xr.Dataset) -> list[Reason]:
     """All the warnings of a point: about its store, from its facts, and from its paths."""
     selection, theory = analysis.selection, closed_forms(analysis)
-    checks = [_quadrature, _integrals, _contraction, _unprobed]
+    checks = [_quadrature, _integrals, _contraction, _unprobed, _events]
     if selection.facts.has_equilibrium:
         checks = [_wells, _seeds, _slow, _burn_in, _balance, _observables, _wide, *checks]
     cells = [e for _, e in selection.places()]
@@ -68,6 +68,10 @@ def _unprobed(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
             f"The closed forms are left out, as {why.text}. So the burn-in is judged by the drift "
             "alone, and `limit` rests on extrapolation alone.",
         )
+
+
+def _events(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
+    return events.warnings(analysis)
 
 
 def _wells(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
@@ -265,7 +269,7 @@ def _integrals(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
         worst = float(bias.where(coarse).sel(observable=name).max())
         yield Reason(
             "integral",
-            f"The quadrature's grid is too coarse for the integral in {name}: a much finer one "
+            f"The grid is too coarse for {name}: a much finer one "
             f"changes it by {worst:.2g}. Raise solver.oversampling.",
         )
 

@@ -68,6 +68,12 @@ class LimitRequest:
         """The observable's name, as the study spells it."""
         names = {name.lower(): name for name in self.study.observable_names}
         if (asked := self.goal.observable.lower()) not in names:
+            if asked in map(str.lower, self.study.events):
+                raise InputError(
+                    f"{self.goal.observable!r} is an event, and `estimate` gives only stationary "
+                    "means. For its survival, first times and rate, use `ergowave run`; for the "
+                    "chance that it holds, write it under [observables]"
+                )
             hint = suggestion(asked, names)
             raise InputError(f"unknown observable {self.goal.observable!r}; {hint}")
         return names[asked]
@@ -127,6 +133,10 @@ class LimitRequest:
             listener.warn(caveat)
         if any(map(callable, values_of(self.study, "scheme"))):
             listener.note(f"The limit is the equation's, so the search uses {IMPLICIT} for yours.")
+        if self.study.stop:
+            listener.warn(
+                f"The mean is the equation's: its paths do not stop at {self.study.stop}."
+            )
         first = self._search(accepted.points[0], token).with_eigenpairs()
         points = [point.with_mesh_of(first) for point in accepted.points]
         with explaining_disk_errors(self.location):
@@ -164,12 +174,12 @@ def _in_search(scheme: Any) -> str:
 
 
 def _without_sweep(study: Study) -> Study:
-    """The study as the search runs it: without its sweep, its times and its starts."""
+    """The study as the search runs it: without its sweep, its times, its events and its starts."""
     listed = schemes(list(set(map(_in_search, values_of(study, "scheme")))))
     scheme = listed if "scheme" in study.grid else listed[0]
     solver = study.solver.model_copy(update={"scheme": scheme, "control_variate": True})
     unused = {"sweep": None, "time": None, "contraction": None, "initial": InitialSection()}
-    return study.model_copy(update={"solver": solver, **unused})
+    return study.model_copy(update={"solver": solver, "events": {}, **unused})
 
 
 def estimate(

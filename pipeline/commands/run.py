@@ -64,6 +64,8 @@ class SweepRequest:
         parts = [cells_in_words(self.study), *lists_in_words(self.study.grid)]
         if self.study.observables:
             parts.append(f"observables {', '.join(self.study.observables)}")
+        if self.study.events:
+            parts.append(f"events {', '.join(self.study.events)}")
         return "run", "; ".join(parts)
 
     def extend(self) -> list[Extension]:

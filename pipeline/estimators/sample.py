@@ -158,10 +158,8 @@ class Sample:
     @property
     def is_sparse(self) -> Flags:
         """Whether the spread comes from so few bins, or none, that it tells nothing."""
-        events = contributors(self._units)
-        few = (events < _FEW_EVENTS) & (len(self._units) > _HIGH_KURTOSIS * events)
-        quiet = self._quiet_share > _MOSTLY_QUIET
-        return np.asarray(~self.has_spread | few | (quiet & (events < _FEW_EVENTS)))
+        quiet = (self._quiet_share > _MOSTLY_QUIET) & (contributors(self._units) < _FEW_EVENTS)
+        return np.asarray(~self.has_spread | rests_on_few(self._units) | quiet)
 
     @property
     def _quiet_share(self) -> Floats:
@@ -243,6 +241,12 @@ def _slope(target: Sample, control: Sample) -> Floats:
     clear = (units - 2) * xy**2 > _CLEAR_FIT**2 * (xx * yy - xy**2)
     useful = clear & (units >= _LEAST_FOLDS) & (xx > _IDLE_CONTROL * yy)
     return np.where(useful, xy / xx, 0.0)
+
+
+def rests_on_few(influences: Floats) -> Flags:
+    """Whether a handful of many independent units, along the first axis, give all the spread."""
+    events = contributors(influences)
+    return np.asarray((events < _FEW_EVENTS) & (len(influences) > _HIGH_KURTOSIS * events))
 
 
 def t_quantile(degrees: float, probability: float = 0.975) -> float:

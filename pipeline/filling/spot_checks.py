@@ -5,7 +5,6 @@ A fingerprint cannot cover every state, and a store of format 1 may not match it
 
 import contextlib
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,7 +14,7 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
 from ergowave.solver.readers.times import show
 
-from ..planning.ensemble import Ensemble
+from ..planning.ensemble import Ensemble, counts_in
 from ..planning.kinds import SimulatedPaths
 from ..planning.roles import SECOND
 from ..run_errors import DamagedStoreError
@@ -94,8 +93,8 @@ def _refusal(stored: Manifest, extension: Extension, e: Ensemble, record: int) -
 class _SpotCheck:
     def __init__(self, extension: Extension, e: SimulatedPaths, tiles: Tiles) -> None:
         self.extension, self.tiles, self.e = extension, tiles, e
-        count = max(each.ensemble.columns.stop for each in (tiles, *tiles.additions))
-        self.integrator = integrator_for(replace(self.e, observables=count), extension.model)
+        whole = e.holding(counts_in(each.ensemble for each in (tiles, *tiles.additions)))
+        self.integrator = integrator_for(whole, extension.model)
         self.tolerance = max(_LEAST_TOLERANCE, _OVER_THE_SOLVE * extension.model.tolerance)
 
     def differing_records(self, block: int, span: int) -> Iterator[int]:
@@ -121,7 +120,7 @@ class _SpotCheck:
                 partial(given_start, study, model),
                 self.extension.facts.wells,
             )
-            if self._differ(self.integrator.method.observe(known[0]), stored[:, 0], least).any():
+            if self._differ(self.integrator.observe(known[0]), stored[:, 0], least).any():
                 yield 0
         if (snapshot := (last - 1) // e.stride * e.stride) >= max(first, 1):
             entry = snapshot // e.stride - e.entries("u", first, last).start
@@ -135,7 +134,7 @@ class _SpotCheck:
 
     def _on_snapshots(self, block: int, span: int, receipt: Integers, held: slice) -> Iterator[int]:
         """The records at which a Python observable of a stored state is not the stored value."""
-        e, method = self.e, self.integrator.method
+        e, observe = self.e, self.integrator.observe
         if not self.integrator.cell.model.observables.needs("python"):
             return
         first, stop = span * e.span, span * e.span + int(receipt[RECORDS])
@@ -147,7 +146,7 @@ class _SpotCheck:
         seeds, places = usable[:: 1 + len(usable) // _MOST_STATES].T
         if len(seeds):
             states, stored = states[seeds, places], stored[seeds, places]
-            values, moved = method.observe(states), method.observe(self._nudged(states))
+            values, moved = observe(states), observe(self._nudged(states))
             least = _LEAST_SHARE * np.abs(np.nan_to_num(stored, posinf=0, neginf=0)).max(axis=0)
             differs = self._differ(values, stored, least, np.abs(moved - values))
             yield from records[places[differs]].tolist()

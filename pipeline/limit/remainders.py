@@ -10,12 +10,13 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.facts.in_space import shape_error
-from ergowave.solver.formulas.trees import Tree, operations
+from ergowave.solver.formulas.trees import Tree
 from ergowave.solver.gaussian.cell_means import CellMeans, Setup
 from ergowave.solver.gaussian.cubature import Mean
 from ergowave.solver.gaussian.law import Gaussian
 from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.model import Model
+from ergowave.solver.problem.observables import uses_a_grid
 
 from ..analysis.cell_averages import CellAverage
 from ..analysis.integral_gap import integral_gap
@@ -58,8 +59,7 @@ class GaussianMeans:
         return self._found.mean(law, self.tree, samples)
 
     def _setup(self, cell: Cell) -> Setup:
-        """Only an integral feels the grid."""
-        grid = cell.refinement if "integral" in operations(self.tree) else 1
+        grid = cell.refinement if uses_a_grid(self.tree) else 1
         return Setup(cell.modes, cell.tau, cell.scheme, grid)
 
     def of_control(self, cell: Cell, samples: int) -> Floats:
@@ -139,7 +139,7 @@ class Remainders:
 
         The stand-in's means already correct for the latter.
         """
-        if "integral" not in operations(model.observables.trees[self.observable]):
+        if not uses_a_grid(model.observables.trees[self.observable]):
             return None
         finest = self.ensembles["finest"]
         task = partial(_gap, finest.model(model), self.scope, progress.tiles(finest), finest)

@@ -75,7 +75,7 @@ class Search:
     def _search(self, executor: Executor, listener: Listener) -> Estimate:
         allowed = math.inf if self.goal.max_time is None else self.goal.max_time
         deadline = time.monotonic() + allowed
-        if why_not := spike_in(self.extension.model, self.goal.observable):
+        if why_not := spike_in(self.extension.model, self.goal.observable, self.tree):
             return self._unknown(math.nan, "quadrature", Stop(Cause.LIMIT, why_not.rstrip(".")))
         stand_in = self._stand_in(FIRST_SOLVED)
         if not self.needs_paths:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ergowave.solver.formulas.trees import Tree, leaves
 from ergowave.solver.gaussian.continuum import Continuum, Extent, LimitMean
 from ergowave.solver.gaussian.cubature import Obstacle
-from ergowave.solver.gaussian.means import SAMPLES, fields_read, infinite_leaves
+from ergowave.solver.gaussian.means import SAMPLES, derivatives_read, infinite_leaves
 
 from .goal import NEAR_ZERO, OUT_OF_TIME, PARTS, Cause, Goal, Stop, stop_at
 
@@ -105,7 +105,9 @@ def _why_infinite(continuum: Continuum, tree: Tree, found: GaussianLimit) -> str
         return f"{verdict}: it reads what a concentrated force makes infinite"
     for leaf in leaves(tree):
         if infinite_leaves(law, leaf):
-            if fields := [f for f in fields_read(leaf) if not law.has_point_values(f)]:
-                return f"{verdict}: this noise is so rough that {fields[0]} has no point values"
+            for field, order in derivatives_read(leaf):
+                if not law.has_point_values(field, order):
+                    lacking = ("point values", "slope", "curvature")[order]
+                    return f"{verdict}: this noise is so rough that {field} has no {lacking}"
             return f"{verdict}: on this noise, its sum over the modes diverges"
     return f"{verdict}: the observable grows as fast as the density falls, or faster"

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from fractions import Fraction
 from itertools import islice
@@ -21,7 +21,11 @@ from ergowave.solver.schemes import scheme_named
 from .roles import Role
 
 _AXES = {"u": ("snapshot", "mode"), "v": ("snapshot", "mode"), "diagnostic": ("time", "item")}
+_AXES |= {"begun": ("time", "event"), "met": ("time", "event"), "peak": ("time", "peaked")}
 """The dimensions after the seed, of the arrays that are not by time and observable."""
+
+Labels = Mapping[str, Sequence[str]]
+"""A study's names along the dimensions `observable`, `event` and `peaked`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +48,8 @@ class Ensemble(ABC):
     controlled: bool
     trace: float  # Tr Q_N, over mass²
     seconds: float = field(compare=False)  # predicted, for one record and one of eight lanes
+    events: int = 0  # in its own arrays
+    peaks: int = 0
     refinement: int = 1  # of the study's oversampling
     delay: int = 0  # of the noise, in records
     block: int = LANES
@@ -77,8 +83,8 @@ class Ensemble(ABC):
         """The name of the ensemble whose stored tiles it is made from, if there is one."""
 
     @abstractmethod
-    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
-        """The coordinates of its arrays, but for the seeds. `observables` are all the study's."""
+    def coordinates(self, labels: Labels, domain: Domain) -> dict[str, Any]:
+        """The coordinates of its arrays, but for the seeds."""
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -111,9 +117,10 @@ class Ensemble(ABC):
         return {self.tau}
 
     @property
-    def columns(self) -> slice:
-        """Which of the study's observables it holds."""
-        return slice(0, self.observables)
+    def columns(self) -> dict[str, slice]:
+        """Which of the study's `Labels` it holds."""
+        counts = {"observable": self.observables, "event": self.events, "peaked": self.peaks}
+        return {dimension: slice(0, count) for dimension, count in counts.items()}
 
     @property
     def layout(self) -> Layout:
@@ -135,16 +142,22 @@ class Ensemble(ABC):
         return self.delay * self.steps * self.tau
 
     def model(self, study_model: Model) -> Model:
-        """The study's model, with this ensemble's quadrature, observables and scheme."""
-        model, own = study_model.refined(self.refinement), max(self.columns.stop - len(BUILT_IN), 0)
-        if own < len(model.extra_observables):
+        """The study's model, with this ensemble's quadrature, observables, events and scheme."""
+        observables, events, peaks = (held.stop for held in self.columns.values())
+        model = study_model.refined(self.refinement).watching_first(events, peaks)
+        if (own := max(observables - len(BUILT_IN), 0)) < len(model.extra_observables):
             first = dict(islice(model.extra_observables.items(), own))
             model = replace(model, extra_observables=first)
         return model.under(scheme_named(self.scheme)) if self.scheme else model
 
-    def additions(self, first: int, stop: int) -> Sequence["Ensemble"]:
-        """The ensembles that give it the study's observables from `first` to `stop` - 1."""
+    def additions(self, earlier: Sequence["Ensemble"], labels: Labels) -> Sequence["Ensemble"]:
+        """The ensembles that give it all that the study has beyond it and its `earlier` ones."""
         return []
+
+    def holding(self, counts: Iterable[int]) -> Self:
+        """The same ensemble with so many observables, events and peaks."""
+        observables, events, peaks = counts
+        return replace(self, observables=observables, events=events, peaks=peaks)
 
     def resized(self, seeds: int, records: int, seconds: float) -> Self:
         """The same ensemble with another extent, and a new prediction of what a record costs."""
@@ -208,13 +221,20 @@ class Ensemble(ABC):
     def _cell_name(self) -> str:
         return f"N{self.modes}-tau{in_names(self.tau)}"
 
-    def _observable_coordinates(self, observables: Sequence[str]) -> dict[str, Any]:
+    def _record_coordinates(self, labels: Labels) -> dict[str, Any]:
+        held = {dimension: labels[dimension][part] for dimension, part in self.columns.items()}
         times = time_stamps(self.records, self.steps * self.tau)
-        return {"time": times, "observable": np.array(observables[self.columns])}
+        return {"time": times} | {dimension: np.array(x) for dimension, x in held.items() if x}
 
     def _mode_coordinates(self, domain: Domain) -> dict[str, Any]:
         eigenvalues = domain.basis(self.modes).eigenvalues
         return {"mode": np.arange(1, self.modes + 1), "eigenvalue": eigenvalues}
+
+
+def counts_in(family: Iterable[Ensemble]) -> list[int]:
+    """How many observables, events and peaks some paths hold, together with their additions."""
+    stops = ([part.stop for part in e.columns.values()] for e in family)
+    return list(map(max, zip(*stops, strict=True)))
 
 
 def in_names(time: Fraction) -> str:

@@ -10,13 +10,13 @@ import numpy as np
 
 from ergowave.solver.domains import Domain
 from ergowave.solver.kernel.cost import step_seconds
-from ergowave.solver.methods.interface import record_widths
+from ergowave.solver.methods.interface import record_widths, watched_widths
 from ergowave.solver.methods.state import Layout
 from ergowave.solver.problem.model import Model
 from ergowave.solver.readers.times import show, time_stamps
 from ergowave.solver.schemes import scheme_named
 
-from .ensemble import Ensemble, in_names
+from .ensemble import Ensemble, Labels, counts_in, in_names
 from .roles import Role
 
 _AVERAGING_SECONDS = 1e-7  # the cost that is assumed for one record of one running average
@@ -53,7 +53,8 @@ class SimulatedPaths(Ensemble):
     @property
     def widths(self) -> dict[str, int]:
         snapshots = {"u": self.modes, "v": self.modes}
-        return snapshots | record_widths(self.observables, self.controlled, self.steps)
+        records = record_widths(self.observables, self.controlled, self.steps)
+        return snapshots | records | watched_widths(self.events, self.peaks)
 
     @property
     def follows(self) -> None:
@@ -63,21 +64,28 @@ class SimulatedPaths(Ensemble):
     def attributes(self) -> dict[str, Any]:
         return super().attributes | {"coordinates": "eigenvalue"}
 
-    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
+    def coordinates(self, labels: Labels, domain: Domain) -> dict[str, Any]:
         snapshots = time_stamps(self.records // self.stride, self.stride * self.steps * self.tau)
         lags = range(self.widths["diagnostic"] - 1)
         items = np.array(["dissipation", *(f"increment_{1 << lag}" for lag in lags)])
-        shared = self._mode_coordinates(domain) | self._observable_coordinates(observables)
+        shared = self._mode_coordinates(domain) | self._record_coordinates(labels)
         return shared | {"snapshot": snapshots, "item": items}
 
-    def additions(self, first: int, stop: int) -> list["Addition"]:
-        if first >= stop:
+    def additions(self, earlier: Sequence[Ensemble], labels: Labels) -> list["Addition"]:
+        held = counts_in([self, *earlier])
+        lacking = [len(names) - count for names, count in zip(labels.values(), held, strict=True)]
+        if not any(lacking):
             return []
-        replay = Replay(
-            **self.shared_fields(observables=stop - first), source=self.name, first=first
-        )
-        shared = replay.shared_fields(seconds=_AVERAGING_SECONDS)
-        return [replay, RunningAverages(**shared, source=self.name, first=first)]
+        first, first_event, first_peak = held
+        place: dict[str, Any] = {
+            "first": first,
+            "first_event": first_event,
+            "first_peak": first_peak,
+        }
+        replay = Replay(**self.shared_fields(), source=self.name, **place).holding(lacking)
+        shared = replay.shared_fields(seconds=_AVERAGING_SECONDS, events=0, peaks=0)
+        averages = RunningAverages(**shared, source=self.name, **place)
+        return [replay, averages] if replay.observables else [replay]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +130,7 @@ class RotatedWindows(Ensemble):
     def attributes(self) -> dict[str, Any]:
         return super().attributes | {"coordinates": "eigenvalue"}
 
-    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
+    def coordinates(self, labels: Labels, domain: Domain) -> dict[str, Any]:
         ends = [float(self.end_of(record)) for record in range(self.intervals)]
         return self._mode_coordinates(domain) | {"snapshot": np.array(ends)}
 
@@ -145,12 +153,14 @@ class RotatedWindows(Ensemble):
 
 @dataclass(frozen=True, kw_only=True)
 class Addition(Ensemble):
-    """Observables that a study gained after its paths were stored. It holds no fields."""
+    """Observables, events or peaks that a study gained after its paths. It holds no fields."""
 
     source: str
     """The name of the paths that it adds to."""
     first: int
     """The place of its first observable among the study's."""
+    first_event: int = 0
+    first_peak: int = 0
 
     coordinate_count = 3
     has_independent_tiles: ClassVar[bool]
@@ -162,18 +172,27 @@ class Addition(Ensemble):
 
     @property
     def name(self) -> str:
-        return f"{self.source}-{self.role}{self.first}"
+        return self._name_as(self.role)
+
+    def _name_as(self, role: str) -> str:
+        watched = f"-{self.first_event}-{self.first_peak}" * bool(
+            self.first_event or self.first_peak
+        )
+        return f"{self.source}-{role}{self.first}{watched}"
 
     @property
-    def columns(self) -> slice:
-        return slice(self.first, self.first + self.observables)
+    def columns(self) -> dict[str, slice]:
+        firsts = zip(
+            super().columns.items(), (self.first, self.first_event, self.first_peak), strict=True
+        )
+        return {name: slice(first, first + own.stop) for (name, own), first in firsts}
 
     @property
     def layout(self) -> Layout:
         return Layout(0, self.observables, self.controlled)
 
-    def coordinates(self, observables: Sequence[str], domain: Domain) -> dict[str, Any]:
-        return self._observable_coordinates(observables)
+    def coordinates(self, labels: Labels, domain: Domain) -> dict[str, Any]:
+        return self._record_coordinates(labels)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -190,7 +209,8 @@ class Replay(Addition):
     @property
     def widths(self) -> dict[str, int]:
         control = ["record_control"] if self.controlled else []
-        return dict.fromkeys(["value", "record_average", *control], self.observables)
+        arrays = ["value", "record_average", *control] if self.observables else []
+        return dict.fromkeys(arrays, self.observables) | watched_widths(self.events, self.peaks)
 
     @property
     def follows(self) -> str:
@@ -213,7 +233,7 @@ class RunningAverages(Addition):
 
     @property
     def follows(self) -> str:
-        return f"{self.source}-{Replay.role}{self.first}"
+        return self._name_as(Replay.role)
 
     @property
     def total_steps(self) -> int:
@@ -255,6 +275,8 @@ def ensemble_of(
         steps=steps,
         stride=stride,
         observables=len(model.observables.names),
+        events=len(model.watch.events.names),
+        peaks=len(model.watch.peaks.names),
         controlled=model.control is not None,
         trace=float(model.variances(model.domain.basis(modes).eigenvalues).sum()),
         seconds=steps * step_seconds(own, modes, tau, seeds),

@@ -53,6 +53,6 @@ def rotated_ensembles(
         )
         if e.trace:
             shared = e.shared_fields(
-                observables=0, controlled=False, seconds=e.seconds + projections
+                observables=0, events=0, peaks=0, controlled=False, seconds=e.seconds + projections
             )
             yield RotatedWindows(**shared, partner=partner, end=time.end, spacing=spacing)

@@ -22,6 +22,8 @@ LARGEST_TILE_BYTES = 256 << 20
 _SMALL_TILE_BYTES = 1 << 19  # a smaller tile gets room for records that a later run may add
 _BLOCK_SECONDS = 2.5  # blocks are merged while all their records take no longer than this
 _MANY_BLOCKS = 256  # with more blocks than this, even costly ones are merged
+_BLOCKS_IF_STOPPING, _MOST_IF_STOPPING = 4, 128
+"""Paths that may stop make at least so many blocks, for the workers, of at most so many seeds."""
 
 
 def tiled(ensemble: Ensemble, block: int | None = None) -> Ensemble:
@@ -48,6 +50,12 @@ def tiled(ensemble: Ensemble, block: int | None = None) -> Ensemble:
     ):
         span = _longer(ensemble, span)
     return replace(ensemble, block=seeds, span=span)
+
+
+def block_for_stops(seeds: int) -> int:
+    """The seeds in a tile if paths may stop. Only within a tile can the others close ranks."""
+    share = 1 << (seeds // _BLOCKS_IF_STOPPING).bit_length() >> 1
+    return min(max(share, LANES), _MOST_IF_STOPPING)
 
 
 def _longer(ensemble: Ensemble, span: int) -> int:

@@ -132,11 +132,16 @@ def band(
 ) -> tuple[Any, Any]:
     """Draw a variable as a line in its 95% band. Return the x and y that were drawn."""
     x, y, error = _visible(ax, x, data, name)
+    line_in_band(ax, x, y, error, label, **style)
+    return x, y
+
+
+def line_in_band(ax: Axes, x: Any, y: Any, error: Any, label: str, **style: Any) -> None:
+    """Draw a line in a band of this half-width."""
     if len(x):
         (line,) = ax.plot(x, y, label=label, linewidth=1.3, **style)
         low = y - _below(ax, y, error)
         ax.fill_between(x, low, y + error, color=line.get_color(), alpha=0.2, linewidth=0)
-    return x, y
 
 
 def guide(ax: Axes, x: Any, y: Any, slope: float, label: str) -> None:

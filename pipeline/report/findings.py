@@ -53,7 +53,7 @@ def legend(summary: Table) -> list[str]:
 def findings(by_point: ByPoint) -> list[str]:
     """The main results of a study, as sentences with standard errors."""
     if (alone := by_point.get(Point())) is not None:
-        return [*_means(alone), *_scheme(alone), *_orders(alone), *_in_time(alone)]
+        return [*_means(alone), *_events(alone), *_scheme(alone), *_orders(alone), *_in_time(alone)]
     found, points = list(_ranges(by_point)), list(from_first_start(by_point))
     schemes = [point for point in points if equation_of(point) == equation_of(points[0])]
     for point in spread_over(schemes if schemes[1:] else points, _NAMED_POINTS):
@@ -123,6 +123,17 @@ def _means(estimates: xr.Dataset) -> Iterator[str]:
             if math.isfinite((limit := measurement(estimates, "limit", observable=name)).value):
                 text += f" For the equation itself, it extrapolates to {limit}."
             yield text
+
+
+def _events(estimates: xr.Dataset) -> Iterator[str]:
+    last = estimates.attrs["horizon"]
+    for name in estimates.event.values.tolist() if "event" in estimates.dims else ():
+        labels = {"event": name, "sampled_time": last, **_reference(estimates)}
+        time, share = (measurement(estimates, x, **labels) for x in ("mean_first_time", "survival"))
+        if math.isfinite(time.value):
+            yield f"The mean time until {name} first holds is {time}, at {_cell(estimates)}."
+        elif math.isfinite(share.value):
+            yield f"At t = {last:g}, a share of {share} of the paths has not yet met {name}."
 
 
 def _orders(estimates: xr.Dataset) -> Iterator[str]:

@@ -17,6 +17,8 @@ _ARGUMENTS = {
     "refine": 'Against "tau", at the largest N; or against "modes", at the smallest τ.',
     "p": "The order of the distance.",
     "observable": "A built-in one, or one of the study's.",
+    "event": "The name of an event; by default, the first.",
+    "peaked": "An observable in `time.peaks`; by default, the first.",
     "mode": "The number of the mode, from 1.",
     "name": 'The field: "u" or "v".',
     "ax": "The axes to draw on; by default, new ones.",

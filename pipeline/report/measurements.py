@@ -99,11 +99,44 @@ def means(estimates: xr.Dataset) -> Table:
     return _table(estimates, "summary", "", list(_HEADINGS), columns, map(tuple, cell))
 
 
+def events(estimates: xr.Dataset, *, only_reference: bool = False) -> list[Table]:
+    """Tabulate the events along the two ladders, and then their orders. There may be no events."""
+    if "event" not in estimates.dims:
+        return []
+    cells, last = _on_the_ladders(estimates)[-only_reference:], estimates.attrs["horizon"]
+    columns: dict[str, str | Column] = {
+        f"survival to t = {last:g}": ("survival", {"sampled_time": last}),
+        "mean first time": "mean_first_time",
+        "rate": "event_rate",
+    }
+    if cells[1:]:
+        columns |= {
+            "error of the time": "mean_first_time_error",
+            "error of the rate": "event_rate_error",
+        }
+    places = [(name, *cell) for name in estimates.event.values.tolist() for cell in cells]
+    title = "Events, ± one standard error"
+    fits = {
+        name.replace("_", " "): f"{name}_order"
+        for name in ("survival", "mean_first_time", "event_rate")
+    }
+    return [
+        _table(estimates, "events", title, ["event", *_HEADINGS], columns, places),
+        _table(
+            estimates, "event-orders", "Their orders in τ and in 1/λ_N", ["event", "refine"], fits
+        ),
+    ]
+
+
+def _on_the_ladders(estimates: xr.Dataset) -> list[tuple[int, float]]:
+    """The cells as N and then τ is refined. The reference is the last."""
+    modes, taus = estimates.modes.values.tolist(), estimates.tau.values.tolist()
+    return [(n, taus[-1]) for n in modes[:-1]] + [(modes[-1], tau) for tau in taus]
+
+
 def summary(estimates: xr.Dataset) -> Table:
     """Tabulate the weak, Wasserstein and time-average errors, as N and then τ is refined."""
-    modes, taus = estimates.modes.values.tolist(), estimates.tau.values.tolist()
-    places = [(n, taus[-1]) for n in modes[:-1]] + [(modes[-1], tau) for tau in taus]
-    p = leading_p(estimates)
+    places, p = _on_the_ladders(estimates), leading_p(estimates)
     energy, last = {"observable": "energy"}, estimates.attrs["horizon"]
     columns: dict[str, str | Column] = {
         "energy": ("expectation", energy),

@@ -19,6 +19,7 @@ from .drawing import COLOURS, REFERENCE, axes, finish, in_legend, literal, take
 
 P = ParamSpec("P")
 _SHORT_LEGEND = 5
+_WIDE = 30  # the ratio of the largest value to the smallest, beyond which small ones would crowd
 _SYMBOLS = {"eta": "η", "initial_u": "u₀", "initial_v": "v₀"}
 
 
@@ -95,27 +96,45 @@ def expectation(
     label: str | None = None,
 ) -> Axes:
     """The reference cell's expectation against a swept key."""
+    data, title = estimates.sel(observable=observable), f"mean {literal(observable)}"
+    return against_a_key(data, "expectation", along, title, ax, label)
+
+
+def against_a_key(
+    estimates: xr.Dataset,
+    name: str,
+    along: str | None,
+    title: str,
+    ax: Axes | None,
+    label: str | None,
+) -> Axes:
+    """Draw a quantity of the reference cell against a swept key, beside any exact values."""
     if not (keys := open_keys(estimates)):
         raise InputError("these estimates have no swept key to draw along; give the study a list")
     if (along := along or keys[0]) not in keys:
         raise InputError(f"the estimates do not sweep {along!r}; {suggestion(along, keys)}")
-    data = take(estimates, "expectation", "exact_expectation").isel(REFERENCE)
-    data, x = data.sel(observable=observable), estimates[along].values
+    data, x = take(estimates, name, f"exact_{name}").isel(REFERENCE), estimates[along].values
     is_named = isinstance(x[0], str)
-    is_wide = not is_named and x.min() > 0 and x.max() > 30 * x.min()
-    ax = axes(ax, symbol_of(along), f"mean {literal(observable)}", "x" if is_wide else "")
+    wide = {"x": not is_named and _is_wide(x), "y": name != "expectation" and _is_wide(data[name])}
+    ax = axes(ax, symbol_of(along), title, "".join(axis for axis in wide if wide[axis]))
     if is_named:
         ax.set_xticks(x := np.arange(len(x)), list(map(literal, data[along].values.tolist())))
         ax.margins(x=0.15)
     style: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 0 if is_named else 1.2}
     for point in drawn_points(estimates, [key for key in keys if key != along]):
         curve = data.sel(point.labels)
-        factors = [student_factor(curve.isel({along: i}), "expectation") for i in range(len(x))]
-        if np.isfinite(y := curve.expectation.values).any():
-            bars = np.nan_to_num(factors * curve.expectation_se.values)
+        factors = [student_factor(curve.isel({along: i}), name) for i in range(len(x))]
+        if np.isfinite(y := curve[name].values).any():
+            bars = np.nan_to_num(factors * curve[f"{name}_se"].values)
             ax.errorbar(
                 x, y, bars, label=legend_for(label, point), elinewidth=1.2, capsize=2, **style
             )
-        if "exact_expectation" in curve and np.isfinite(exact := curve.exact_expectation).any():
+        if (exact := curve.get(f"exact_{name}")) is not None and np.isfinite(exact).any():
             ax.plot(x, exact, "x", color="black", markersize=6, label="exact")
     return finish(ax)
+
+
+def _is_wide(values: Any) -> bool:
+    """Whether the finite values are positive, and so far apart as to need a logarithmic axis."""
+    finite = np.asarray(values)[np.isfinite(np.asarray(values))]
+    return bool(finite.size and 0 < _WIDE * finite.min() < finite.max())

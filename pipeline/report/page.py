@@ -71,6 +71,7 @@ class Report:
                 measurements.time_averages(own),
                 verdicts(own, progress[point], dimension),
                 measurements.limits(own),
+                *measurements.events(own),
                 *measurements.details(own),
             ):
                 by_key.setdefault(table.key, {})[point] = table
@@ -90,7 +91,7 @@ class Report:
             estimates,
             whole_tables=list(filter(None, tables)),
             rates=rates,
-            panels=panels(paths_of(points), estimates),
+            panels=panels(paths_of(points), estimates, points[0].manifest.study),
         )
 
     @cached_property

@@ -17,12 +17,15 @@ from matplotlib.text import Text
 
 from ergowave.solver.problem.observables import BUILT_IN
 
-from . import ladder_figures, path_figures, time_figures
+from ..statistics.correlation import SHORTEST
+from ..study import Study
+from ..study.points import at_place
+from . import event_figures, ladder_figures, path_figures, time_figures, wave_figures
 from .convergence_figure import convergence
 from .drawing import REFERENCE, SIZE
 from .measurements import is_stationary, leading_p, own_observables
-from .overlays import at_first_start, expectation, open_keys, overlaid, start_keys
-from .verdicts import measurement
+from .overlays import at_first_start, drawn_points, expectation, open_keys, overlaid, start_keys
+from .verdicts import measurement, was_stopped
 
 STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -71,9 +74,11 @@ Candidate = tuple[str, str, Callable[..., Axes]]
 class _Choice:
     """The figures that these estimates allow, by section. Swept points are drawn together."""
 
-    def __init__(self, paths: xr.Dataset, estimates: xr.Dataset) -> None:
+    def __init__(self, paths: xr.Dataset, estimates: xr.Dataset, study: Study) -> None:
+        self.study = study
         self.paths, self.estimates, self.keys = paths, estimates, open_keys(estimates)
         self.p = leading_p(estimates)
+        self.has_means_in_time = "ensemble_mean" in estimates and not was_stopped(estimates)
         self.leading = ["energy", *own_observables(estimates)]
         self.ways = {refine: text for refine, text in _WAYS.items() if estimates.sizes[refine] > 1}
 
@@ -81,6 +86,8 @@ class _Choice:
         names = self.estimates.observable.values.tolist()
         return {
             "parameters": self.curves(["energy", *names[len(BUILT_IN) :]]),
+            "events": self.events(),
+            "motion": self.motion(),
             "finite": self.means_in_time(),
             "wasserstein": self.wasserstein(),
             "weak": self.weak(),
@@ -96,8 +103,8 @@ class _Choice:
             return partial(overlaid(figure), self.estimates.sel(p=[self.p]), *arguments)
         return partial(figure, self.estimates, *arguments)
 
-    def from_paths(self, figure: Callable[..., Axes]) -> Callable[..., Axes]:
-        return partial(figure, self.paths, self.estimates)
+    def from_paths(self, figure: Callable[..., Axes], *arguments: Any) -> Callable[..., Axes]:
+        return partial(figure, self.paths, self.estimates, *arguments)
 
     def error(self, kind: str, refine: str, name: str = "energy") -> Callable[..., Axes]:
         return partial(convergence, at_first_start(self.estimates), refine, kind, self.p, name)
@@ -117,9 +124,37 @@ class _Choice:
             draw = partial(expectation, self.estimates, key, name)
             yield f"expectation-{place}", f"Mean {name} against {key}.", draw
 
+    def events(self) -> Iterator[Candidate]:
+        """The figures of the events, and of the peaks."""
+        varied = [key for key in self.keys if self.estimates.sizes[key] > 1]
+        for number, name in enumerate(self.study.events):
+            draw = self.of(event_figures.survival, name)
+            yield f"survival-{number}", f"The paths that have not yet met {name}.", draw
+            for key in varied:
+                place = f"{self.keys.index(key)}-{number}"
+                draw = partial(event_figures.mean_first_time, self.estimates, key, name)
+                yield f"first-time-{place}", f"The mean first time of {name} against {key}.", draw
+                if name != self.study.stop:
+                    draw = partial(event_figures.event_rate, self.estimates, key, name)
+                    yield f"rate-{place}", f"The rate of {name} against {key}.", draw
+        for number, name in enumerate(self.study.peaks):
+            draw = self.from_paths(overlaid(event_figures.peaks), name)
+            yield f"peaks-{number}", f"The peaks of {name} after the burn-in.", draw
+
+    def motion(self) -> Iterator[Candidate]:
+        """The figures that the study's section [analysis] asks for."""
+        records = self.paths.time.sel(time=slice(self.estimates.horizon)) > self.estimates.burn_in
+        for number, name in enumerate(self.study.spectra if records.sum() >= SHORTEST else ()):
+            draw = self.from_paths(overlaid(wave_figures.power_spectrum), name)
+            yield f"spectrum-{number}", f"The power spectrum of {name}.", draw
+        if self.study.analysis.space_time:
+            last = drawn_points(self.estimates, self.keys)[-1]
+            draw = partial(wave_figures.first_history, self.paths.sel(last.labels), self.estimates)
+            yield "space-time", at_place(last, "The first seed's displacement."), draw
+
     def means_in_time(self) -> Iterator[Candidate]:
         """The figures against time, from several starts or where a stationary mean is lacking."""
-        if "ensemble_mean" not in self.estimates:
+        if not self.has_means_in_time:
             return
         for number, name in enumerate(self.leading):
             means = self.estimates.expectation.sel(observable=name).isel(REFERENCE)
@@ -186,7 +221,7 @@ class _Choice:
                 "The law forgets its start.",
                 self.of(time_figures.equilibrium, self.p),
             )
-        if "ensemble_mean" in self.estimates:
+        if self.has_means_in_time:
             yield "moments", "Moments against time.", self.of(time_figures.moments)
         if "mean_square_increment" in self.estimates:
             yield "increments", "Hölder continuity in time.", self.of(time_figures.increments)
@@ -196,11 +231,11 @@ class _Choice:
         yield "field", "The displacement.", self.from_paths(path_figures.field)
 
 
-def panels(paths: xr.Dataset, estimates: xr.Dataset) -> list[Panel]:
+def panels(paths: xr.Dataset, estimates: xr.Dataset, study: Study) -> list[Panel]:
     """The figures that have something to show."""
     found, estimates = [], estimates.assign_attrs(sparse_records="")  # the page says it once
     with matplotlib.rc_context(STYLE):
-        for section, candidates in _Choice(paths, estimates).sections().items():
+        for section, candidates in _Choice(paths, estimates, study).sections().items():
             for key, caption, draw in candidates:
                 figure = Figure(SIZE)
                 if draw(ax=figure.add_subplot()).has_data():

@@ -51,6 +51,16 @@ def summary(by_point: ByPoint) -> Table:
     return replace(stacked(tables), title=title)
 
 
+def events(by_point: ByPoint) -> Table | None:
+    """The table of events. It has only each point's reference cell, if there are several points."""
+    tables = {
+        point: table
+        for point, estimates in by_point.items()
+        for table in measurements.events(estimates, only_reference=bool(point))[:1]
+    }
+    return stacked(tables).without_empty_columns() if tables else None
+
+
 def as_shown(table: Table) -> Table:
     """The summary less its empty columns. Its rows stay, since they show which cells failed."""
     title = table.title if table.pruned() else "No cell has a result other than 0"

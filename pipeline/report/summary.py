@@ -31,6 +31,7 @@ class Summary:
     orders: Table | None
     findings: list[str]
     warnings: list[str]
+    events: Table | None = None
 
     @classmethod
     def of(cls, by_point: ByPoint) -> "Summary":
@@ -40,22 +41,29 @@ class Summary:
             orders and orders.pruned(),
             findings(by_point),
             [],
+            stacks.events(by_point),
         )
 
     def show(self, console: Console) -> None:
         def say(text: str, mark: str = "") -> None:
             console.print(Text(_wrapped(text, mark, min(console.width, _WIDTH))), soft_wrap=True)
 
-        print_table(self.table, console)
-        for text in legend(self.table):
-            say(text)
-        if self.orders:
-            say("")
-            print_table(self.orders, console)
+        for number, table in enumerate(self._tables):
+            if number:
+                say("")
+            print_table(table, console)
+            for text in legend(table) if table is self.table else ():
+                say(text)
         for title, lines in self._lists.items():
             console.print(f"\n{title}:")
             for line in lines:
                 say(line, "- ")
+
+    @property
+    def _tables(self) -> list[Table]:
+        """The main table is left out if it is empty and there are events to show."""
+        main = self.table if self.table.pruned() or not self.events else None
+        return list(filter(None, [main, self.orders, self.events]))
 
     @property
     def _lists(self) -> dict[str, list[str]]:
@@ -68,9 +76,10 @@ class Summary:
         return text.getvalue().rstrip()
 
     def _repr_html_(self) -> str:
-        parts = [self.table.html(), *(f"<p>{escape(text)}</p>" for text in legend(self.table))]
-        if self.orders:
-            parts.append(self.orders.html())
+        parts = []
+        for table in self._tables:
+            texts = legend(table) if table is self.table else ()
+            parts += [table.html(), *(f"<p>{escape(text)}</p>" for text in texts)]
         for title, lines in self._lists.items():
             items = "".join(f"<li>{escape(line)}</li>" for line in lines)
             parts.append(f"<p><b>{title}</b></p><ul>{items}</ul>")

@@ -197,6 +197,8 @@ def verdicts(estimates: xr.Dataset, point: Progress, dimension: int) -> Table:
         claim = Claim("moment bounds", what, "ensemble_mean", {}, "finite")
         largest = _largest_mean(estimates, name)
         why = "it needs two seeds or more" if estimates.attrs["seeds"] < 2 else ""
+        if was_stopped(estimates):
+            why = "some paths have met the stop"
         if unbounded := cause(estimates, "limit", name) == Obstacle.INFINITE:
             why = "it grows without bound with N"
         add(claim, largest, Verdict.AGREES if settled and not unbounded else Verdict.UNSETTLED, why)
@@ -226,9 +228,14 @@ def unmeasured(table: Table) -> list[str]:
     return [f"{listed(list(names))}: {why}" for why, names in results.items()]
 
 
+def was_stopped(estimates: xr.Dataset) -> bool:
+    """Whether the stop has ended a path, so that means over the seeds end early."""
+    return "stopped" in estimates.attrs["warning_codes"]
+
+
 def _largest_mean(estimates: xr.Dataset, name: str) -> Measured:
     means = estimates.get("ensemble_mean_se", xr.DataArray(np.nan))
-    if means.isnull().all():
+    if means.isnull().all() or was_stopped(estimates):
         return Measured(math.nan)
     pair = estimates[["ensemble_mean", "ensemble_mean_se"]].sel(observable=name)
     return measurement(at_largest(pair, pair.ensemble_mean), "ensemble_mean")

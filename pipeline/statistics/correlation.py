@@ -23,7 +23,7 @@ from .known import Known, point_by_point, warn
 _FIELDS = ("value", "se", "aliased", "blurred")
 _GROUPS = 32  # of seeds; each has a sum for every lag
 _PIECE, _LAGS = 4096, 1024  # entries: in a block of time, and in the longest lag by default
-_SHORTEST = 8  # entries
+SHORTEST = 8  # entries
 _FOLDED = 0.1
 """A spectrum that still has this share of its peak at the last frequency has been folded back."""
 _VISIBLE = 0.02
@@ -115,8 +115,8 @@ def _evenly_spaced(data: xr.DataArray, burn_in: Time) -> tuple[xr.DataArray, Sco
     """The data after the burn-in, and the scope of all their points. Cautions are logged."""
     data = after(series(data), burn_in)
     known, scope, times = Known(data), _scope(data), data[time_of(data)]
-    if times.size < _SHORTEST or not np.allclose(np.diff(times), scope.interval, 1e-6, 0):
-        raise InputError(f"the data need {_SHORTEST} or more evenly spaced times after the burn-in")
+    if times.size < SHORTEST or not np.allclose(np.diff(times), scope.interval, 1e-6, 0):
+        raise InputError(f"the data need {SHORTEST} or more evenly spaced times after the burn-in")
     known.announce(data)
     if _is_aliased(known, data) and not known.lacks_equilibrium:
         key = "record_every" if times.name == "time" else "snapshot_every"

@@ -13,6 +13,7 @@ from ergowave.solver.basics.errors import blame
 from ergowave.solver.readers import values
 from ergowave.solver.readers.times import Time
 
+from ..estimators.first_passage import STOPPED
 from ..estimators.judgement import (
     FEW_DEGREES,
     NOTICEABLE,
@@ -100,6 +101,7 @@ def _stationary(burn_in: Time, *given: xr.DataArray) -> xr.Dataset:
     is_itself = _is_one_cell(*given) & (found.value == 0) if given[1:] else False
     foreseen = known.foreseen(sides[0])
     without_bar = {
+        STOPPED: ~is_finite & any(point.may_stop for point in known.points),
         "not-finite": ~is_finite,
         "no-measure": has_no_law,
         "no-noise": known.lacks_noise,

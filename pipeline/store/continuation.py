@@ -22,7 +22,7 @@ from ..planning.forecast import refuse_too_many_paths
 from ..planning.roles import CELL_ROLES
 from ..planning.rotations import rotated_ensembles
 from ..planning.sweep_paths import sweep_ensembles
-from ..planning.tiling import FEW_TILES, tiled, within
+from ..planning.tiling import FEW_TILES, block_for_stops, tiled, within
 from ..run_errors import DamagedStoreError
 from ..study.compare import differences, portable, portable_whole, python_sources
 from ..study.lists import label_of
@@ -133,6 +133,8 @@ def _with_sweep(
     study, model, relaxation = point.study, point.model, point.facts.relaxation_time
 
     def layout(e: Ensemble) -> Ensemble:
+        if model.watch.stops and not block:
+            return tiled(e, block_for_stops(e.seeds))
         if block or model.scheme.is_built_in:
             return tiled(e, block)
         return tiled(e, min(seeds_at_once(e.modes), 1 << (e.seeds - 1).bit_length()))
@@ -236,8 +238,8 @@ def _continued(
         if differing := found(manifest, rest):
             raise InputError(
                 f"{location} holds a different study: {'; '.join(differing)}. Only modes, tau, "
-                "seeds, end, the observables and lists of values can grow; undo the change, sweep "
-                "it with a list, or name a new store"
+                "seeds, end, the observables, events, peaks and lists of values can grow; undo the "
+                "change, sweep it with a list, or name a new store"
             )
     return {placed(manifest, rest): manifest for manifest in stored.manifests}
 

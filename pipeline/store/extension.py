@@ -104,10 +104,11 @@ class Extension:
     ) -> "Extension":
         """The point with these ensembles, which come tiled as a fresh store would have them.
 
-        Those that it has already grow. They and the `others` gain the study's new observables.
+        Those that it has already grow. They and the `others` gain the study's new observables,
+        events and peaks.
         If the run `may_even` out stored paths first, uneven ones are copied into new tiles too.
         """
-        manifest, observables = self.manifest, len(self.study.observable_names)
+        manifest = self.manifest
         held, recasts = dict(manifest.ensembles), []
         families = {e.name: [e, *manifest.additions_to(e.name)] for e in others}
         for new in ensembles:
@@ -117,7 +118,7 @@ class Extension:
                 for addition in recast.source.additions:
                     del held[addition.ensemble.name]
         for family in families.values():
-            family += family[0].additions(family[-1].columns.stop, observables)
+            family += family[0].additions(family[1:], self.study.labels)
             held |= {e.name: e for e in family}
         complete = manifest.complete and held == manifest.ensembles
         manifest = replace(manifest, ensembles=held, complete=complete)

@@ -4,12 +4,13 @@ import base64
 import io
 import json
 import math
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from ergowave.solver import Paths
 from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.basics.errors import InputError
 from ergowave.solver.domains import Domain, Mesh
@@ -109,12 +110,20 @@ def _eigenfunctions(domain: Domain, axes: list[Floats], modes: Integers) -> Any:
     )
 
 
-def on_grid(paths: Coefficients, *, store: Store | None = None, **axes: ArrayLike) -> Coefficients:
+@overload
+def on_grid(paths: Paths, *, store: None = None, **axes: ArrayLike) -> xr.Dataset: ...
+@overload
+def on_grid(
+    paths: Coefficients, *, store: Store | None = None, **axes: ArrayLike
+) -> Coefficients: ...
+def on_grid(
+    paths: Paths | xr.Dataset | xr.DataArray, *, store: Store | None = None, **axes: ArrayLike
+) -> xr.Dataset | xr.DataArray:
     """Turn coefficients into fields in space.
 
     Args:
         paths: A selection from `open_paths`, or one of its arrays. It carries its domain, also
-            through a netCDF file.
+            through a netCDF file. Or what `simulate` returns.
         store: Where to find the domain, if it is a mesh too large to be carried.
         **axes: The coordinates, as `x=`, `y=` and `z=`. An axis that is left out is covered evenly.
 
@@ -126,9 +135,19 @@ def on_grid(paths: Coefficients, *, store: Store | None = None, **axes: ArrayLik
         >>> ergowave.on_grid(u, x=[0.25, 0.5]).dims
         ('snapshot', 'x')
     """
+    if isinstance(paths, Paths) and paths.domain:
+        labels = {"seed": list(paths.seeds), "time": paths.time}
+        labels["mode"] = np.arange(1, len(paths.eigenvalues) + 1)
+        coefficients = {name: (list(labels), getattr(paths, name)) for name in "uv"}
+        return _fields(xr.Dataset(coefficients, labels), paths.domain, axes)
     if not isinstance(paths, xr.Dataset | xr.DataArray) or "mode" not in paths.coords:
         raise InputError("expected coefficients by `mode`, such as open_paths(store) or its u")
-    domain = domain_behind(paths, store)
+    return _fields(paths, domain_behind(paths, store), axes)
+
+
+def _fields(
+    paths: xr.Dataset | xr.DataArray, domain: Domain, axes: dict[str, ArrayLike]
+) -> xr.Dataset | xr.DataArray:
     names = AXES[: domain.dimension]
     if unknown := sorted(axes.keys() - names):
         raise InputError(f"the domain has the axes {', '.join(names)}, and no {unknown[0]}")

@@ -50,9 +50,9 @@ _ENSEMBLE_KEYS = (
     *("trace", "seconds", "refinement", "delay", "block", "span", "scheme"),
 )
 _ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
-_RARE_KEYS = ("own_seeds", "generation")
+_RARE_KEYS = ("own_seeds", "generation", "events", "peaks")
 _WINDOW_KEYS = ("partner", "end", "spacing")
-_ADDITION_KEYS = ("source", "first")
+_ADDITION_KEYS = ("source", "first", "first_event", "first_peak")
 _FACT_KEYS = (
     "unseen_shift",
     "infinite_norms",
@@ -111,7 +111,7 @@ def _encode_ensemble(e: Ensemble) -> Attributes:
 def _decode_ensemble(e: Attributes) -> Ensemble:
     shared: Attributes = {key: e[key] for key in _ENSEMBLE_KEYS} | {"tau": Fraction(e["tau"])}
     shared["own_seeds"] = tuple(map(tuple, e.get("own_seeds", ())))
-    shared["generation"] = e.get("generation", 0)
+    shared |= {key: e.get(key, 0) for key in ("generation", "events", "peaks")}
     match role := shared.pop("role"):
         case RotatedWindows.role:
             shared |= {key: Fraction(e["windows"][key]) for key in _WINDOW_KEYS}

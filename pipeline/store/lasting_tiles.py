@@ -73,8 +73,8 @@ class LastingTiles:
             e = replace(each.ensemble, records=old.records)
             return replace(each, ensemble=e, complete=self.tiles.complete)
 
-        columns = self.tiles.width("value")
-        known = tuple(as_before(x) for x in tiles.additions if x.ensemble.columns.start < columns)
+        names = {each.ensemble.name for each in self.tiles.additions}
+        known = tuple(as_before(each) for each in tiles.additions if each.ensemble.name in names)
         return replace(as_before(tiles), additions=known, rows=rows)
 
     def _was_emptied(self, seen: bytes | None) -> bool:

@@ -5,6 +5,7 @@ paths and survives a netCDF file.
 """
 
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
@@ -13,6 +14,7 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Flags
 from ergowave.solver.facts.record import Facts
+from ergowave.solver.facts.waiting import memory_of_the_start
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.observables import reads_state
 
@@ -43,11 +45,15 @@ class NotedFacts:
     wave_speed: float = 1.0
     labels: dict[str, Label] = field(default_factory=dict)
     """The point's value from each list of the study."""
+    may_stop: bool = False
+    has_random_start: bool = True
+    memory_of_the_start: float = math.inf
 
     @classmethod
     def of(cls, manifest: Manifest, facts: Facts, model: Model) -> "NotedFacts":
         sweep, names = manifest.study.extent[0], model.observables.names
         cells = [manifest.cell(modes, sweep.tau[-1]) for modes in sweep.modes]
+        starts = filter(None, [manifest.study.initial, manifest.study.contraction])
         return cls(
             relaxation_time=facts.relaxation_time,
             wave_period=facts.wave_period,
@@ -65,6 +71,11 @@ class NotedFacts:
             mean_count=mean_count(manifest.study),
             wave_speed=model.equation.wave_speed,
             labels=manifest.point.labels,
+            may_stop=model.watch.stops,
+            has_random_start=any(start.is_random for start in starts),
+            memory_of_the_start=memory_of_the_start(model, facts)
+            if manifest.study.events
+            else math.inf,
         )
 
 

@@ -1,7 +1,7 @@
 """The stored paths as one lazy dataset."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -15,8 +15,10 @@ from ergowave.solver.basics.errors import InputError
 from ergowave.solver.facts.record import Cell, Facts
 from ergowave.solver.readers.times import time_stamps
 
+from ..estimators.first_passage import earliest
 from ..planning.roles import Role
 from ..planning.tiling import window_shape
+from ..study import Study
 from ..study.points import grid_of
 from ..study.text import readable
 from . import noted_facts
@@ -77,8 +79,10 @@ def open_paths(store: Store, *, start: str = "initial") -> xr.Dataset:
 
     Returns:
         A dataset. `u` and `v` are coefficients in the eigenbasis, and are 0 above N. `value` holds
-        the observables, and `average` their mean over every step so far. Each list of the study
-        is a dimension. What has not been computed is NaN, and reading a damaged chunk raises
+        the observables, and `average` their mean over every step so far. Events add `first_time`
+        and `count`, and peaks `peak`. A path that has met `time.stop` is NaN from its `stop_time`
+        on. Each list of the study is a dimension.
+        What has not been computed is NaN, and reading a damaged chunk raises
         `DamagedStoreError`. So does reading paths that have been dropped or replaced since.
         `attrs["study"]` is the study, as JSON.
 
@@ -112,6 +116,17 @@ def _tiles(location: Location, manifest: Manifest, cell: Cell, role: Role) -> La
     return LastingTiles.of(location, manifest, e.name) if e else None
 
 
+def _watched(study: Study, stored: Callable[[str], xr.Variable]) -> dict[str, xr.Variable]:
+    """The variables of the study's events and peaks, from the arrays that each record has."""
+    found = {"peak": stored("peak")} if study.peaks else {}
+    if study.events:
+        first = stored("met").reduce(earliest, "time")
+        found |= {"first_time": first, "count": stored("begun").cumsum("time", skipna=False)}
+        if study.stop:
+            found["stop_time"] = first.isel(event=list(study.events).index(study.stop))
+    return found
+
+
 def _dataset(
     location: Location, manifests: Sequence[Manifest], facts: Sequence[Facts], role: Role
 ) -> xr.Dataset:
@@ -123,22 +138,33 @@ def _dataset(
     cells = np.array(found).reshape(*map(len, grid.values()), len(sweep.modes), len(sweep.tau))
     ensembles = [each.tiles.ensemble for each in found if each]
     names = manifest.study.observable_names
-    largest, variables = ensembles[-1], {}
+    largest = ensembles[-1]
     # An older store may have its second start on other seeds than the lowest.
     rows = manifest.rising_rows(largest)
     shown = np.arange(largest.seeds) if rows is None else np.flatnonzero(rows >= 0)
-    for name in ("u", "v", "value", "average"):
+    sizes = {dimension: len(x) for dimension, x in manifest.study.labels.items()}
+    sizes |= {"mode": largest.modes, "time": time.records + 1}
+    sizes["snapshot"] = time.records // time.stride + 1
+
+    def stored(name: str) -> xr.Variable:
         axes = largest.axes(name)
-        length = time.records // largest.every(name) + 1
-        width = largest.modes if name in ("u", "v") else len(names)
+        shape = *cells.shape, int(shown[-1]) + 1, *(sizes[axis] for axis in axes)
         lazy = dask.array.from_array(
-            _Sweep(cells, name, (*cells.shape, int(shown[-1]) + 1, length, width)),
-            chunks=(*[1] * cells.ndim, *window_shape(ensembles, name), -1),
+            _Sweep(cells, name, shape),
+            chunks=(
+                *[1] * cells.ndim,
+                *window_shape(ensembles, name if name in "uv" else "value"),
+                -1,
+            ),
             name=False,
             fancy=False,
-            meta=np.zeros((0,) * (cells.ndim + 3)),
+            meta=np.zeros((0,) * len(shape)),
         )
-        variables[name] = (*grid, "modes", "tau", "seed", *axes), lazy
+        return xr.Variable((*grid, "modes", "tau", "seed", *axes), lazy)
+
+    variables = {name: stored(name) for name in ("u", "v", "value", "average")}
+    # A parameter keeps its name.
+    variables |= {x + "_" * (x in grid): y for x, y in _watched(manifest.study, stored).items()}
     domain = stored_domain(location, manifest)
     basis = domain.basis(largest.modes)
     time_scales = {
@@ -160,7 +186,7 @@ def _dataset(
         "time": ("time", time_stamps(time.records, time.record_every), noted),
         "snapshot": ("snapshot", snapshots, noted),
         "mode": ("mode", np.arange(1, largest.modes + 1), description(manifest, domain)),
-        "observable": names,
+        **{dimension: list(x) for dimension, x in manifest.study.labels.items() if x},
         "eigenvalue": (
             "mode",
             basis.eigenvalues,

@@ -13,7 +13,7 @@ import numpy as np
 from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.methods.state import FAILED_STEP
 
-from ..planning.ensemble import Ensemble
+from ..planning.ensemble import Ensemble, counts_in
 from ..planning.kinds import Replay, RunningAverages
 from ..run_errors import DamagedStoreError
 from .location import Location
@@ -75,9 +75,8 @@ def recast_for(
         grown,
         block=ideal.block,
         span=_span_for(old, ideal, extent.records + 1),
-        observables=source.width("value") if additions else old.observables,
         generation=old.generation + 1,
-    )
+    ).holding(counts_in([old, *additions]))
     rows = rows_of(seeds, old_seeds)
     rows = rows[rows >= 0]  # those that it has come first
     counts = _counts(target, reached[rows])

@@ -74,13 +74,13 @@ def _emptied(manifest: Manifest, chosen: list[Ensemble]) -> Manifest:
 def _with_its_cross(after: Manifest, before: Manifest) -> Manifest:
     """The point with room for all that its sweep computes. A cross moves when an end is dropped."""
     time, ensembles = after.study.extent[1], dict(after.ensembles)
-    finest, observables = before.study.extent[0].tau[-1], len(after.study.observable_names)
+    finest, counts = before.study.extent[0].tau[-1], list(map(len, after.study.labels.values()))
     for (modes, tau), role in product(after.study.cells, CELL_ROLES):
         if not (sibling := before.find(modes, finest, role)):
             continue
         steps = int(time.record_every / tau)
         seconds = sibling.seconds * steps / sibling.steps
-        empty = replace(sibling, tau=tau, steps=steps, seconds=seconds, observables=observables)
+        empty = replace(sibling, tau=tau, steps=steps, seconds=seconds).holding(counts)
         held = after.find(modes, tau, role) or tiled(empty, sibling.block)
         if held.own_seeds != sibling.own_seeds:  # the next run gives it the lowest seeds
             continue

@@ -41,7 +41,7 @@ def skeleton(manifest: Manifest, domain: Domain) -> Iterator[tuple[str, bytes]]:
         yield "zarr.json", group_metadata({"point": manifest.point.labels})
     for e in manifest.ensembles.values():
         files = dict(_metadata(replace(e, trace=0.0, seconds=0.0)))
-        coordinates = e.coordinates(manifest.study.observable_names, domain)
+        coordinates = e.coordinates(manifest.study.labels, domain)
         for name, values in {"seed": manifest.seeds_of(e), **coordinates}.items():
             files |= _coordinate(name, values.dtype, values.tobytes())
         yield from ((f"{e.name}/{key}", content) for key, content in files.items())

@@ -28,7 +28,7 @@ def _as_keys(section: Any) -> Any:
 
 
 def _merged(section: str, old: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    if section not in ("observables", "parameters"):
+    if section not in ("observables", "events", "parameters"):
         changes = {values.key(key): value for key, value in changes.items()}
         if any(changes.get(key) is not None for key in SHAPES):
             changes = dict.fromkeys(SHAPES) | changes

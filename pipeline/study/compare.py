@@ -91,8 +91,9 @@ def python_sources(study: Study) -> dict[str, str]:
 
 def _dumped(study: Study) -> Sections:
     sections = study.model_dump(exclude_none=True)
-    if not study.parameters:
-        del sections["parameters"]
+    for name in ("parameters", "events"):
+        if not sections[name]:
+            del sections[name]
     if mesh := study.equation.mesh_file:
         sections["equation"]["domain"]["mesh"] = Path(mesh).name
     return sections
@@ -126,8 +127,8 @@ def differences(
 
     found = []
     for key in {**old, **new}:
-        is_added = key.startswith(("contraction", "observables")) and key not in old
-        if key != "observables" and not is_added and not is_same(key):
+        is_added = key.startswith(("contraction", "observables", "events")) and key not in old
+        if key not in ("observables", "events") and not is_added and not is_same(key):
             was, now = _shown(old.get(key)), _shown(new.get(key))
             now = "another function of that name" if now == was else now
             why = _BOUND_WRONGLY if was_bound_wrongly(key) else ""

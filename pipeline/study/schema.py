@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Annotated, Any, Self
 
@@ -16,8 +16,17 @@ from ergowave.solver.formulas.function import StoredFunction, callable_of
 from ergowave.solver.formulas.parsing import parse, word_of
 from ergowave.solver.inputs.coverage import NO_USAGE, Usage
 from ergowave.solver.inputs.settling import Settler
-from ergowave.solver.inputs.sources import SCHEME, SOURCES, Setting, Sources, of_the_noise, put_into
+from ergowave.solver.inputs.sources import (
+    EVENTS,
+    SCHEME,
+    SOURCES,
+    Setting,
+    Sources,
+    of_the_noise,
+    put_into,
+)
 from ergowave.solver.inputs.validation import check_sizes
+from ergowave.solver.problem import watch
 from ergowave.solver.problem.conventions import (
     Conventions,
     check_correlation_time,
@@ -29,7 +38,7 @@ from ergowave.solver.problem.equation import region_of
 from ergowave.solver.problem.linear_equation import LinearEquation
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.observables import BUILT_IN, named_observables
-from ergowave.solver.problem.scales import scales_of
+from ergowave.solver.problem.scales import Scales, scales_of
 from ergowave.solver.readers.timetable import Timetable
 from ergowave.solver.schemes import scheme_from
 
@@ -81,11 +90,12 @@ class Study(Section, metaclass=PlainHelp):
         initial: u and v, and for a random start u_variance and v_variance. A list of formulas
             is swept.
         sweep: modes, tau, seeds and cells. `run` needs it.
-        time: end, burn_in, record_every and snapshot_every. `run` needs it.
+        time: end, burn_in, record_every, snapshot_every, stop and peaks. `run` needs it.
         solver: scheme, tolerance, oversampling, control_variate and lyapunov_epsilon.
         observables: Your own formulas or functions, by name.
+        events: Conditions by name, which are tested at every step.
         contraction: A second start, with the keys of `initial`, and its number of seeds.
-        analysis: p and norm, of the distances.
+        analysis: p and norm, of the distances; spectra and space_time, for the report.
 
     Raises:
         InputError: Naming the key at fault.
@@ -108,6 +118,9 @@ class Study(Section, metaclass=PlainHelp):
     observables: Annotated[dict[str, Any], read_by(named_observables), Plain] = Field(
         default_factory=dict
     )
+    events: Annotated[dict[str, Any], read_by(watch.named_events), Plain] = Field(
+        default_factory=dict
+    )
     contraction: ContractionSection | None = None
     analysis: Annotated[AnalysisSection, MAY_CHANGE] = AnalysisSection()
 
@@ -119,6 +132,11 @@ class Study(Section, metaclass=PlainHelp):
         for key in YOUNGER_NUMBERS & self.parameters.keys():
             if isinstance(getattr(self.noise, key), tuple):
                 raise InputError(f"parameters: {key!r} names the list in [noise]; choose another")
+        for dimension in self.grid.keys() & {name for name, x in self.labels.items() if x}:
+            raise InputError(
+                f"parameters: {dimension!r} is a dimension of the results; choose another name"
+            )
+        _ = self.stop, self.spectra
         factors = {name: len(labels) for name, labels in self.grid.items()}
         if self.sweep:
             factors |= {"modes": len(self.sweep.modes), "tau": len(self.sweep.tau)}
@@ -255,9 +273,11 @@ class Study(Section, metaclass=PlainHelp):
     def setting(self, domain: Domain) -> Setting:
         """The domain and numbers that give formulas their meaning. The study is of one point."""
         numbers = {key: getattr(self.equation, key) for key in EQUATION_NUMBERS}
-        return Setting(
-            domain, numbers, lambda: scales_of(domain, numbers, self._noise(), self.sources)
-        )
+
+        def scales() -> Scales:
+            return scales_of(domain, numbers, self._noise(), self.sources)
+
+        return Setting(domain, numbers, scales, tuple(self.observables))
 
     def _noise(self) -> Noise:
         return Noise(**{key: value for key, value in self.noise if value is not None})
@@ -299,6 +319,7 @@ class Study(Section, metaclass=PlainHelp):
         }
         found |= of_the_noise(self.noise)
         found |= {f"observables.{name}": source for name, source in self.observables.items()}
+        found |= {EVENTS + name: source for name, source in self.events.items()}
         if callable(self.solver.scheme):
             found[SCHEME] = self.solver.scheme
         return {key: source for key, source in found.items() if source is not None}
@@ -313,6 +334,31 @@ class Study(Section, metaclass=PlainHelp):
     @property
     def observable_names(self) -> list[str]:
         return [*BUILT_IN, *self.observables]
+
+    @property
+    def peaks(self) -> tuple[str, ...]:
+        """The observables whose peaks are kept, as their own section spells them."""
+        given = self.time and self.time.peaks
+        return watch.observables_meant("time.peaks", given or (), self.observable_names)
+
+    @property
+    def spectra(self) -> tuple[str, ...]:
+        """The observables whose power spectra the report shows."""
+        given = self.analysis.spectra or ()
+        return watch.observables_meant("analysis.spectra", given, self.observable_names)
+
+    @property
+    def stop(self) -> str | None:
+        """The event at which paths end, if there is one."""
+        if not self.time or self.time.stop is None:
+            return None
+        with blame("time.stop"):
+            return watch.spelt_as(self.time.stop, self.events, "event")
+
+    @property
+    def labels(self) -> dict[str, Sequence[str]]:
+        """The names along each dimension of the results that a later study may add to."""
+        return {"observable": self.observable_names, "event": [*self.events], "peaked": self.peaks}
 
     def model(
         self,
@@ -338,7 +384,7 @@ class Study(Section, metaclass=PlainHelp):
                 if key.startswith(_START_SECTIONS)
             },
             conventions=conventions or Conventions(self.time_unit() or Fraction(1)),
-        )
+        ).watching(self.events, self.peaks, self.stop)
 
 
 def with_keys(study: Study, changes: Mapping[str, Any]) -> Study:

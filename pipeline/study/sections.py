@@ -22,6 +22,7 @@ from ergowave.solver.domains.specification import specification
 from ergowave.solver.facts.record import Cell
 from ergowave.solver.formulas.function import Function
 from ergowave.solver.noise.given import SHAPES, check_one_shape
+from ergowave.solver.problem import watch
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.norms import DEFAULT_NORM, norm_named
 from ergowave.solver.problem.observables import EPSILON
@@ -91,6 +92,7 @@ MAY_CHANGE = object()
 Plain = PlainSerializer(_plain)
 Formula = Annotated[Any, read_by(_formula), Plain]
 Duration = Annotated[Fraction, read_by(values.duration), Plain]
+Names = Annotated[tuple[str, ...] | None, read_by(watch.names, optional=True), Plain, MAY_CHANGE]
 
 
 class Section(BaseModel):
@@ -219,6 +221,8 @@ class TimeSection(Section):
     burn_in: Annotated[
         Fraction | None, read_by(values.moment, optional=True), Plain, MAY_CHANGE
     ] = None
+    stop: Annotated[str | None, read_by(watch.one_name, optional=True)] = None
+    peaks: Names = None
 
     @property
     def records(self) -> int:
@@ -230,7 +234,8 @@ class TimeSection(Section):
         return int((self.snapshot_every or self.record_every) / self.record_every)
 
     def effective(self) -> dict[str, Any]:
-        return dict(self) | {"snapshot_every": self.stride * self.record_every}
+        stop = self.stop and self.stop.lower()
+        return dict(self) | {"snapshot_every": self.stride * self.record_every, "stop": stop}
 
     @model_validator(mode="after")
     def _leaves_data(self) -> Self:
@@ -254,6 +259,8 @@ class ContractionSection(InitialSection):
 class AnalysisSection(Section):
     p: Annotated[tuple[float, ...], _list("p", values.powers), Plain] = (1.0, 2.0)
     norm: Annotated[str, read_by(norm_named)] = DEFAULT_NORM
+    spectra: Names = None
+    space_time: Annotated[bool | None, read_by(values.switch, optional=True)] = None
 
 
 HOMES = {

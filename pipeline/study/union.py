@@ -4,7 +4,7 @@ from typing import Any
 
 from ergowave.solver.basics.errors import InputError
 from ergowave.solver.formulas.function import StoredFunction
-from ergowave.solver.inputs.sources import SCHEME
+from ergowave.solver.inputs.sources import SCHEME, kind_of
 
 from .lists import NUMBERS, STARTS, Starts, label_of
 from .loading import study_from_mapping
@@ -33,7 +33,7 @@ def without_twins(given: Study, stored: Study | None = None) -> Study:
 
 
 def joined(stored: Study, given: Study) -> Study:
-    """The given study, with the stored one's lists, observables and second start added."""
+    """The given study, with the stored one's lists, observables, events and second start added."""
     given = without_twins(given, stored)
     parameters = stored.parameters | given.parameters
     swept = {name: getattr(given, name) for name in ("equation", "noise", "solver", "initial")}
@@ -57,11 +57,14 @@ def joined(stored: Study, given: Study) -> Study:
     for key, source in stored.sources.items():
         # A second start that one fingerprint describes can stay as it is, without its function.
         is_named = isinstance(source, StoredFunction) and key not in given.sources
-        if is_named and key != SCHEME and (key.startswith("observables") or not source.fingerprint):
+        if is_named and key != SCHEME and (kind_of(key) == "observable" or not source.fingerprint):
             raise InputError(
                 f"{key} is the Python function {source.python!r} in the store; pass it again"
             )
     kept = {"parameters": parameters, "observables": stored.observables | given.observables}
+    kept["events"] = stored.events | given.events
+    if given.time and stored.peaks:
+        kept["time"] = dict(given.time) | {"peaks": [*stored.peaks, *given.peaks]}
     return _together(dict(given) | sections | kept)
 
 

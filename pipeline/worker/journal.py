@@ -42,7 +42,7 @@ class Journal:
 
     def __init__(self, location: Location, identity: str, e: Ensemble, tile: Tile) -> None:
         self.location, self.ensemble = location.root, e
-        parts = identity, e.name, e.observables, tile.block, tile.span
+        parts = identity, e.name, e.observables + e.events + e.peaks, tile.block, tile.span
         self.folder = f"{JOURNAL}/{'-'.join(map(str, parts))}"
 
     def _key(self, subject: str, seeds: Integers) -> str:

@@ -1,4 +1,4 @@
-"""A worker's batch of observables that came after the paths.
+"""A worker's batch of observables, events and peaks that came after the paths.
 
 Each tile is run again from the checkpoint before it, which gives every record's own average. The
 running averages are then made from those, by the kernel's own recurrence.
@@ -12,7 +12,7 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.methods.interface import Results
-from ergowave.solver.methods.state import FAILED_STEP
+from ergowave.solver.methods.state import FAILED_STEP, FAILURE, STOPPED
 
 from ..planning.batches import Tile
 from ..planning.ensemble import Ensemble
@@ -88,7 +88,7 @@ class _Replayer:
             inside = range(max(first, 1), first + tile.records - 1)
             snapshots = [record for record in inside if record % e.stride == 0]
             found = self._run(tile, seeds, rows, snapshots, self.advance)
-        return {name: found[name.removeprefix("record_")][..., e.columns] for name in e.widths}
+        return {x: found[x.removeprefix("record_")][..., e.columns[e.axes(x)[1]]] for x in e.widths}
 
     def _run(
         self, tile: Tile, seeds: Integers, rows: slice, snapshots: list[int], advance: Advance
@@ -101,6 +101,9 @@ class _Replayer:
                 entry = slice(start // e.stride, start // e.stride + 1)
                 fields = [self.source.window(field, rows, entry)[:, 0] for field in "uv"]
                 states[:, self.integrator.cell.layout.path] = np.hstack(fields)
+                states[:, FAILED_STEP:] = 0  # the stored paths say which have ended
+                if self.integrator.cell.model.watch.stops:
+                    states[np.isnan(fields[0][:, 0]), FAILURE] = STOPPED
             pieces.append(advance(states, seeds, start, stop))
         return join(pieces, axis=1)
 

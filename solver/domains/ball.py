@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import count
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,12 +14,13 @@ from ..basics.errors import blame
 from ..formulas.function import Function
 from ..formulas.trees import Tree
 from ..readers.values import side
-from .base import Basis, Domain, projection_oversampling, tensor_points
+from .base import DIFFERENCE_STEP, Basis, Domain, projection_oversampling, tensor_points
 from .boundaries import DIRICHLET, Boundary, without_axes
 from .charts import PolarChart, polar_coordinates
 
 _RIM = 1e-12  # a point this share of the radius outside is on the boundary, up to rounding
 _LEAST_PANELS = {2: (40, 100), 3: (9, 10, 20)}  # about as many as a box has
+_SERIES_REACH = 1.001  # of the radius; so far beyond the rim, the radial series still holds
 _SPARE_NODES = 12  # radial nodes beyond those that resolve the modes; see `Bessels.rule`
 
 
@@ -147,7 +148,6 @@ class Bessels(Basis):
         self.eigenvalues = (zeros / radius) ** 2
         self.dimension = wave_numbers.shape[1]
         self.degrees = np.abs(wave_numbers[:, 1])
-        self._series: Floats | None = None
 
     def at(self, points: Floats) -> Floats:
         distance = np.linalg.norm(points, axis=1)
@@ -156,19 +156,34 @@ class Bessels(Basis):
         radii, which = np.unique(distance / self.radius, return_inverse=True)
         return np.asarray(self._radial_of_many(radii)[which] * self._angular(polar, azimuth))
 
+    @property
+    def wavelength(self) -> float:
+        """About the shortest wavelength of the modes. It is no longer than the radius."""
+        return self.radius * min(2 * math.pi / (self.zeros[-1] or 1.0), 1.0)
+
+    def slopes_at(self, points: Floats, axis: int) -> Floats:
+        step = DIFFERENCE_STEP * self.wavelength * np.eye(self.dimension)[axis]
+        return np.asarray((self.at(points + step) - self.at(points - step)) / (2 * step[axis]))
+
     def _radial_of_many(self, r: Floats) -> Floats:
         """The radial factors at many radii, from their Chebyshev series.
 
         Bessel functions are costly, and the series is exact to rounding.
         """
-        degree = math.ceil(0.7 * self.zeros[-1]) + 30
-        if len(r) <= degree or r[-1] > 1:
+        if len(r) <= self._series_degree or r[-1] > _SERIES_REACH:
             return self._radial(r)
-        if self._series is None:
-            nodes = chebyshev.chebpts1(degree + 1)
-            series = chebyshev.chebfit(nodes, self._radial((nodes + 1) / 2), degree)
-            self._series = np.asarray(series, dtype=float)
-        return np.asarray(chebyshev.chebvander(2 * r - 1, degree) @ self._series)
+        return np.asarray(chebyshev.chebvander(2 * r - 1, self._series_degree) @ self.radial_series)
+
+    @property
+    def _series_degree(self) -> int:
+        return math.ceil(0.7 * float(self.zeros[-1])) + 30
+
+    @cached_property
+    def radial_series(self) -> Floats:
+        """The (term, mode) Chebyshev series of the radial factors, in 2 r / radius - 1."""
+        nodes = chebyshev.chebpts1(self._series_degree + 1)
+        series = chebyshev.chebfit(nodes, self._radial((nodes + 1) / 2), self._series_degree)
+        return np.asarray(series, dtype=float)
 
     def _radial(self, r: Floats) -> Floats:
         """The normalised radial factors, as (radius, mode). `r` is a fraction of the radius."""
@@ -187,9 +202,9 @@ class Bessels(Basis):
 
     def _angular(self, polar: Floats, azimuth: Floats) -> Floats:
         orders, by_order = np.unique(self.wave_numbers[:, -1], return_inverse=True)
-        return np.asarray(around(orders, azimuth)[:, by_order] * self._polar(polar))
+        return np.asarray(around(orders, azimuth)[:, by_order] * self.polar_factors(polar))
 
-    def _polar(self, polar: Floats) -> Floats:
+    def polar_factors(self, polar: Floats) -> Floats:
         """Each harmonic without its cosine or sine of the azimuth, as (angle, mode)."""
         from scipy.special import sph_legendre_p_all
 
@@ -222,7 +237,7 @@ class Bessels(Basis):
 
         Their product with `around` gives the eigenfunctions.
         """
-        return self._radial(rule.radii), self._polar(rule.polar)
+        return self._radial(rule.radii), self.polar_factors(rule.polar)
 
     def points(self, rule: "Rule", azimuths: Floats) -> Floats:
         """The rule's points in Cartesian coordinates, by radius, polar angle and then azimuth."""
@@ -255,13 +270,13 @@ class Bessels(Basis):
 
     def first_mode_on(self, chart: PolarChart) -> Floats:
         radii, *angles = chart.axes()
-        radial = self._radial(radii)[:, 0] * self._polar(np.zeros(1))[0, 0]
+        radial = self._radial(radii)[:, 0] * self.polar_factors(np.zeros(1))[0, 0]
         return chart.by_panel(np.multiply.outer(radial, np.ones([len(x) for x in angles])))
 
     def sums(self, chart: PolarChart, weights: Floats, *, of_pairs: bool = False) -> Floats:
         radii, angles, azimuths = chart.polar(chart.axes())
         values = chart.on_axes(weights).reshape(len(radii), len(angles), len(azimuths))
-        radial, polar = self._radial_of_many(radii / self.radius), self._polar(angles)
+        radial, polar = self._radial_of_many(radii / self.radius), self.polar_factors(angles)
         if not of_pairs:
             return self._projected(values, radial, polar, azimuths)
         orders, by_order = np.unique(self.wave_numbers[:, -1], return_inverse=True)

@@ -14,6 +14,9 @@ from ..formulas.trees import Tree
 from .boundaries import DIRICHLET, Boundary
 from .charts import Chart
 
+DIFFERENCE_STEP = 1e-5
+"""A central difference over this share of the shortest wavelength gives a slope to 1e-9."""
+
 _USEFUL_MODES = 4096  # zeros of Bessel functions get slow to find beyond this
 
 
@@ -30,6 +33,14 @@ class Basis(ABC):
     @abstractmethod
     def at(self, points: Floats) -> Floats:
         """The eigenfunctions at (point, axis) coordinates, as a (point, mode) matrix."""
+
+    @abstractmethod
+    def slopes_at(self, points: Floats, axis: int) -> Floats:
+        """The eigenfunctions' derivatives along an axis, in the form that `at` has."""
+
+    def along(self, axis: int | None, points: Floats) -> Floats:
+        """The eigenfunctions at the points or, if there is an axis, their derivatives."""
+        return self.at(points) if axis is None else self.slopes_at(points, axis)
 
     @abstractmethod
     def quadrature(self, oversampling: float) -> tuple[Floats, Floats]:

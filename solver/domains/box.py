@@ -176,9 +176,9 @@ class Waves(Basis):
         self, lengths: tuple[float, ...], kinds: tuple[str, ...], wave_numbers: Integers
     ) -> None:
         self.lengths, self.kinds, self.wave_numbers = lengths, kinds, wave_numbers
-        self._half_waves = np.abs(wave_numbers) * np.where(np.equal(kinds, PERIODIC), 2, 1)
-        self._is_sine = np.equal(kinds, DIRICHLET) | (wave_numbers < 0)
-        self.frequencies = np.pi * self._half_waves / np.array(lengths)
+        self.half_waves = np.abs(wave_numbers) * np.where(np.equal(kinds, PERIODIC), 2, 1)
+        self.is_sine = np.equal(kinds, DIRICHLET) | (wave_numbers < 0)
+        self.frequencies = np.pi * self.half_waves / np.array(lengths)
         self.eigenvalues = np.maximum.accumulate((self.frequencies**2).sum(axis=1))
         self.eigenvalues.flags.writeable = False  # all users of a box share them
 
@@ -189,7 +189,7 @@ class Waves(Basis):
     def _along(self, axis: int, x: Floats) -> tuple[Floats, Integers]:
         """An axis's waves at these coordinates, as (point, wave), and each mode's wave."""
         chosen, which = self._distinct(axis)
-        frequencies, is_sine = self.frequencies[chosen, axis], self._is_sine[chosen, axis]
+        frequencies, is_sine = self.frequencies[chosen, axis], self.is_sine[chosen, axis]
         waves = np.outer(x, frequencies)
         np.sin(waves, out=waves, where=is_sine)
         np.cos(waves, out=waves, where=~is_sine)
@@ -201,6 +201,21 @@ class Waves(Basis):
             waves, which = self._along(axis, points[:, axis])
             values *= waves[:, which]
         return values
+
+    def slopes_at(self, points: Floats, axis: int) -> Floats:
+        values = np.zeros((len(points), len(self.eigenvalues)))
+        modes, factors, derivatives = self.differentiated(axis)
+        values[:, modes] = factors * derivatives.at(points)
+        return values
+
+    def differentiated(self, axis: int) -> tuple[Integers, Floats, "Waves"]:
+        """The modes that vary along an axis. Their derivatives are these factors times `Waves`."""
+        modes, kind = np.flatnonzero(self.wave_numbers[:, axis]), self.kinds[axis]
+        kinds, numbers = list(self.kinds), self.wave_numbers[modes]
+        kinds[axis] = {DIRICHLET: NEUMANN, NEUMANN: DIRICHLET, PERIODIC: PERIODIC}[kind]
+        numbers[:, axis] *= -1 if kind == PERIODIC else 1
+        factors = np.where(self.is_sine, 1, -1)[modes, axis] * self.frequencies[modes, axis]
+        return modes, factors, Waves(self.lengths, tuple(kinds), numbers)
 
     def cells(self, oversampling: float) -> list[int]:
         least, found = _LEAST_WAVES[len(self.lengths)], []
@@ -219,7 +234,7 @@ class Waves(Basis):
         return math.prod(self.cells(oversampling))
 
     def chart(self, oversampling: float = 0.0) -> BoxChart:
-        needed = np.maximum(self._half_waves.max(axis=0), np.array(self.cells(oversampling)) // 2)
+        needed = np.maximum(self.half_waves.max(axis=0), np.array(self.cells(oversampling)) // 2)
         counts = np.maximum(needed, _LEAST_PANELS[len(self.lengths)]).tolist()
         return BoxChart(tuple(counts), tuple(kind == PERIODIC for kind in self.kinds), self.lengths)
 
@@ -247,7 +262,7 @@ class Waves(Basis):
 
     def sampled_coefficients(self, function: Function) -> Floats:
         nodes, weights = gauss(NODES)
-        panels = np.maximum(self._half_waves.max(axis=0), _SAMPLED_PANELS[len(self.lengths)])
+        panels = np.maximum(self.half_waves.max(axis=0), _SAMPLED_PANELS[len(self.lengths)])
         axes = [
             np.add.outer(np.arange(count), nodes).ravel() * length / count
             for count, length in zip(panels, self.lengths, strict=True)
@@ -260,12 +275,12 @@ class Waves(Basis):
         places = []
         for axis, length in enumerate(self.lengths):
             chosen, which = self._distinct(axis)
-            half_waves, count = self._half_waves[chosen, axis], len(values) // NODES
+            half_waves, count = self.half_waves[chosen, axis], len(values) // NODES
             by_panel = values.reshape(count, NODES, *values.shape[1:])
             sums = np.fft.rfft(by_panel, 2 * count, axis=0)[half_waves]
             shifts = np.exp(-1j * np.pi / count * np.outer(half_waves, gauss(NODES)[0]))
             integrals = np.einsum("kj,kj...->...k", shifts * weights, sums)
-            values = np.where(self._is_sine[chosen, axis], -integrals.imag, integrals.real)
+            values = np.where(self.is_sine[chosen, axis], -integrals.imag, integrals.real)
             values *= np.sqrt(np.where(half_waves, 2, 1) * length) / count
             places.append(which)
         return np.asarray(values[tuple(places)])

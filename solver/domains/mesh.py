@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..basics.activity import activity
-from ..basics.arrays import Flags, Floats
+from ..basics.arrays import Flags, Floats, Integers
 from ..basics.errors import InputError
 from ..formulas.trees import AXES
 from .base import Basis, Domain, tensor_points
 from .boundaries import DIRICHLET, NEUMANN, Boundary, without_axes
 from .charts import MeshChart, gauss
-from .simplices import Simplices
+from .simplices import Simplices, lattice
 
 _MARGIN = 1e-9
 # Quadratic elements overestimate an eigenvalue by about (h sqrt(λ))^4 / 720.
@@ -108,8 +108,7 @@ class Mesh(Domain):
     def _boundary_points(self) -> Floats:
         """Points that lie close together all over the boundary."""
         cuts = 16 if self.dimension == 2 else 6
-        shares = np.array([i for i in np.ndindex((cuts + 1,) * self.dimension) if sum(i) == cuts])
-        return self.geometry.on_boundary(shares / cuts).reshape(-1, self.dimension)
+        return self.geometry.on_boundary(lattice(self.dimension, cuts)).reshape(-1, self.dimension)
 
     @cached_property
     def _boundary_tree(self) -> Any:
@@ -268,14 +267,45 @@ class Elements(Basis):
         self.wave_numbers = np.arange(1, modes + 1)[:, None]
 
     def at(self, points: Floats) -> Floats:
-        space = self.mesh.quadratic_space
         point, element, shares = self.mesh.geometry.holders(points, _MARGIN)
-        found = np.zeros((len(point), len(self.eigenvalues)))
-        for i, nodes in enumerate(space.element_dofs[:, element]):
-            found += space.elem.lbasis(shares.T[1:], i)[0][:, None] * self.vectors[nodes]
         values = np.zeros((len(points), len(self.eigenvalues)))
-        values[point] = found
+        values[point] = self._inside(element, shares, None)
         return values
+
+    def slopes_at(self, points: Floats, axis: int) -> Floats:
+        """A slope jumps between elements. On their common boundary it is the mean of theirs."""
+        point, element, shares = self.mesh.geometry.holders(points, _MARGIN)
+        values = np.zeros((len(points), len(self.eigenvalues)))
+        np.add.at(values, point, self._inside(element, shares, axis))
+        return np.asarray(values / np.bincount(point, minlength=len(points)).clip(1)[:, None])
+
+    def _inside(self, element: Integers, shares: Floats, axis: int | None) -> Floats:
+        found = np.zeros((len(element), len(self.eigenvalues)))
+        for nodes, weights in zip(*(x.T for x in self.stencil(element, shares, axis)), strict=True):
+            found += weights[:, None] * self.vectors[nodes]
+        return found
+
+    def stencil(
+        self, element: Integers, shares: Floats, axis: int | None
+    ) -> tuple[Integers, Floats]:
+        """For places in elements, the (place, node) nodes and weights that give a value there.
+
+        With an axis, they give the derivative along it.
+        """
+        space = self.mesh.quadratic_space
+        values, slopes = zip(
+            *(space.elem.lbasis(shares.T[1:], i) for i in range(space.Nbfun)), strict=True
+        )
+        weights = np.transpose(values)
+        if axis is not None:
+            tangents = self.mesh.geometry.tangents(element, shares)
+            weights = np.linalg.solve(tangents, np.transpose(slopes))[:, axis]
+        return space.element_dofs[:, element].T, weights
+
+    def quadrature_shares(self, oversampling: float) -> Floats:
+        """The (point, corner) shares of the points that `quadrature` has in each element."""
+        nodes = _reference_rule(self.mesh.dimension, _order_for(oversampling))[0]
+        return np.column_stack([1 - nodes.sum(axis=0), *nodes])
 
     def _space(self, oversampling: float) -> Any:
         order = _order_for(oversampling)

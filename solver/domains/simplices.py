@@ -134,6 +134,11 @@ class Simplices:
         return np.where(np.abs(step).max(axis=1, initial=0)[:, None] < _CONVERGED, shares, np.nan)
 
 
+def lattice(corners: int, cuts: int) -> Floats:
+    """The (point, corner) shares of an even lattice in a simplex, with so many cuts to an edge."""
+    return np.divide([i for i in np.ndindex((cuts + 1,) * corners) if sum(i) == cuts], cuts)
+
+
 def _combined(weights: Floats, vectors: Floats) -> Floats:
     """The sum of (..., term, axis) vectors with (..., term) weights, which are broadcast.
 

@@ -14,16 +14,16 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..basics.errors import InputError
 from ..formulas.probes import probe_states
-from ..formulas.trees import NUMPY, Tree, by_axis, evaluate, linear_terms
+from ..formulas.trees import NUMPY, Tree, by_axis, evaluate, is_over_the_domain, linear_terms
 from ..gaussian.continuum import named_mode
 from ..gaussian.stand_in import StandIn
-from ..methods.plain import observe
+from ..methods.plain_observables import observe
 from ..noise.given import variances_from
 from ..problem import form
 from ..problem.linear_equation import LinearEquation
 from ..problem.model import Model
 from ..problem.observables import Observables
-from ..problem.scales import unit_near
+from ..problem.scales import ordinary_values, unit_near
 from ..problem.terms import inner_points
 
 _SAME = 1e-5
@@ -37,7 +37,7 @@ def probed_values(
     model: Model, trees: tuple[Tree, ...], modes: int, scale: float = 1.0, shift: float = 0.0
 ) -> Floats:
     """The (state, tree) values on a few states that are scaled, and whose u is shifted."""
-    observables = Observables(tuple(map(str, range(len(trees)))), trees)
+    observables = Observables.unnamed(trees)
     if not observables.needs("python"):
         modes = min(max(3, *map(named_mode, trees)), model.max_modes)
     basis, root = model.domain.basis(modes), math.sqrt(model.domain.volume)
@@ -45,7 +45,7 @@ def probed_values(
     u, v = unit_near(model.scales.u * root) * u, unit_near(model.scales.v * root) * v
     u[:, 0] += shift * root
     with np.errstate(all="ignore"):
-        return observe(observables, basis, basis.quadrature(1), u, v)
+        return observe(observables, model.domain, basis, basis.quadrature(1), u, v)
 
 
 class Shift:
@@ -64,6 +64,8 @@ class Shift:
             if any(self._is_uniform(self._values(("integral", x), False)) for x in summands):
                 return True
             return bool(summands) and not self._cancels(tree, False)
+        if is_over_the_domain(tree):
+            return self.moves(tree[1], at_points=True)
         if not isinstance(tree, tuple) or tree[0] not in NUMPY:
             return tree in _READ_THE_CONSTANT or (
                 isinstance(tree, tuple) and tree[:2] == ("at", "u")
@@ -86,7 +88,8 @@ class Shift:
         points = inner_points(self.model.domain, 64)
         u, v = np.resize(probe_states(8)[16:24].swapaxes(0, 1).reshape(2, -1), (2, len(points)))
         scales = self.model.scales
-        return by_axis(points.T) | {"u": unit_near(scales.u) * u, "v": unit_near(scales.v) * v}
+        fields = {"u": unit_near(scales.u) * u, "v": unit_near(scales.v) * v}
+        return ordinary_values(scales, self.model.domain, v) | by_axis(points.T) | fields
 
     def _cancels(self, tree: Tree, at_points: bool) -> bool:
         values = self._values(tree, at_points)

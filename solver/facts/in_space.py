@@ -1,15 +1,17 @@
 """What a cell's grid and modes do not hold of the shapes in space, with a remedy for each."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.errors import InputError
 from ..formulas.function import Function
-from ..formulas.trees import AXES, FIELDS, leaves
+from ..formulas.trees import AXES, OVER_THE_DOMAIN, Tree, is_over_the_domain, leaves
 from ..problem.in_cell import is_averaged, is_exact
 from ..problem.model import Model, field_function
+from ..problem.scales import ordinary_values
 from ..shapes import integrals
 from .grid_error import grid_error
 
@@ -105,21 +107,21 @@ def unresolved_in_space(model: Model, modes: tuple[int, ...], end: float) -> Ite
     elif miss.size > NOTICED:
         yield f"A feature in space is not resolved: {finding}. {_remedy(model, miss, modes, end)}"
     yield from _noise_beyond_the_modes(model, max(modes))
-    yield from filter(None, (spike_in(model, name) for name in model.extra_observables))
+    read = model.observables + model.watch.events
+    yield from filter(None, map(partial(spike_in, model), read.names, read.trees))
 
 
-def spike_in(model: Model, observable: str) -> str | None:
-    """A warning if an observable's integral has a weight that is too narrow for its rules."""
-    domain, observables = model.domain, model.observables
-    axes = AXES[: domain.dimension]
-    for leaf in leaves(observables.trees[observables.names.index(observable)]):
-        if isinstance(leaf, tuple) and leaf[0] == "integral" and set(axes) & set(leaves(leaf[1])):
-            integrand = Function((*FIELDS, *axes), leaf[1], observable)
-            weight = integrand.of_only(axes, model.scales.ordinary)
+def spike_in(model: Model, name: str, tree: Tree) -> str | None:
+    """A warning if an observable or an event has a weight that is too narrow for its grid."""
+    domain = model.domain
+    axes, known = AXES[: domain.dimension], ordinary_values(model.scales, domain)
+    for leaf in filter(is_over_the_domain, leaves(tree)):
+        if set(axes) & set(leaves(leaf[1])):
+            weight = Function((*known, *axes), leaf[1], name).of_only(axes, known)
             if integrals.spike_share(weight, domain, _SPIKE) > NOTICED:
                 return (
-                    f"The integral in {observable} has a weight that is too narrow for its "
-                    "quadrature. Write that part with a point value, such as u(0.3)."
+                    f"The {OVER_THE_DOMAIN[leaf[0]]} in {name} has a weight that is too narrow for "
+                    "its grid. Write that part with a point value, such as u(0.3)."
                 )
     return None
 

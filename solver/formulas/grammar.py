@@ -7,7 +7,7 @@ is refused with both.
 import ast
 import re
 from collections.abc import Collection
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from ..basics.errors import InputError
 from .tokens import END, Token, tokens
@@ -25,6 +25,7 @@ _COMPARISONS |= {"==": ast.Eq, "!=": ast.NotEq}
 _LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM} | dict.fromkeys(_COMPARISONS, _COMPARISON)
 _LEVELS |= dict.fromkeys(["*", "/", _IMPLIED], _PRODUCT)
 _CLOSING = {"(": ")", "[": "]", "{": "}", "|": "|"}
+_DEPTHS = dict.fromkeys("([{", 1) | dict.fromkeys(")]}", -1)
 
 _DEFINITION = re.compile(
     r"(?:@\([\w, ]*\)|lambda [\w, ]*:|\w+(?:[(\[][\w, ]*[)\]])? ?:?=(?!=))(.+)"
@@ -37,7 +38,7 @@ _ADVICE = {
     "?": "write a choice as where(condition, a, b)",
     "=": "compare with ==",
     "#": "a comment goes after the closing quote",
-    "'": "derivatives cannot be taken; write the result out",
+    "'": "in an observable, write a derivative as u_x; elsewhere, write the result out",
     "|": "a bar is out of place; write abs(...) for an absolute value, and `or` between conditions",
 }
 
@@ -56,7 +57,10 @@ def read_syntax(
     functions: Collection[str] = (),
     in_integrals: Collection[str] = (),
 ) -> ast.expr:
-    """Parse a formula. `values` name numbers, and `in_integrals` do so inside integral(...)."""
+    """Parse a formula.
+
+    `values` name numbers. `in_integrals` do so inside integral(...), max(...) and their like.
+    """
     try:
         return _Reader(text, values, functions, in_integrals).whole()
     except RecursionError:
@@ -285,10 +289,16 @@ class _Reader:
         """The words in the bracket that opens here. There are none if it is never closed."""
         depth, words = 0, [token.text for token in self.tokens[self.place :]]
         for stop, word in enumerate(words):
-            depth += {"(": 1, "[": 1, ")": -1, "]": -1}.get(word, 0)
+            depth += _DEPTHS.get(word, 0)
             if depth == 0:
                 return words[1:stop]
         return []
+
+    def encloses_a_comma(self) -> bool:
+        """Whether the bracket that opens here holds several arguments."""
+        words = self.peek_enclosed()
+        depths = accumulate(_DEPTHS.get(word, 0) for word in words)
+        return (",", 0) in zip(words, depths, strict=True)
 
     def power_of_function(self, name: str) -> ast.expr:
         """Read a power of a function that is written as in sin^2(x)."""
@@ -303,7 +313,8 @@ class _Reader:
         if self.peek().text not in ("(", "[", "{"):
             return [self.bare_argument(function)]
         outside = self.values
-        if function == "integral":
+        is_extremum = function in ("max", "min") and not self.encloses_a_comma()
+        if self.in_integrals and (function in ("integral", "zeros") or is_extremum):
             self.values = self.in_integrals
         found = self.enclosed()
         self.values = outside

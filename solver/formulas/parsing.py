@@ -12,7 +12,19 @@ from ..basics.errors import InputError
 from .grammar import MAX_DEPTH, read_syntax, shown, too_deep
 from .spikes import with_spikes_apart
 from .tokens import tokens
-from .trees import AXES, DELTA, FIELDS, NUMPY, Tree, evaluate, leaves, substitute
+from .trees import (
+    AXES,
+    DELTA,
+    FIELDS,
+    NUMPY,
+    OVER_THE_DOMAIN,
+    SLOPES,
+    Tree,
+    evaluate,
+    leaves,
+    slopes_in,
+    substitute,
+)
 
 CONSTANTS = {"pi": math.pi, "e": math.e}
 
@@ -40,6 +52,7 @@ _OTHER_ARGUMENTS = {
     "integral": "it covers the whole domain, as in integral(u^2) or integral((x < 0.5)*u^2)",
 }
 _DELTAS = (DELTA, "δ", "diracdelta", "dirac")
+_REDUCTIONS = {word: kind for kind, word in OVER_THE_DOMAIN.items()}
 _POLAR = {"r": "hypot(x, y)", "theta": "atan2(y, x)"}
 
 
@@ -57,8 +70,9 @@ def parse(
     The names in `numbers` are read just as if those had been typed.
 
     With a `dimension` it is an observable, and may also hold u(x), v[k] and integral(...). These
-    become ("at", field, *point), ("mode", field, k) and ("integral", integrand). A formula
-    `with_spikes` may have factors delta(...), unless a number has that name.
+    become ("at", field, *point), ("mode", field, k) and ("integral", integrand), and likewise for
+    a derivative at a point and all that is `OVER_THE_DOMAIN`. A formula `with_spikes` may have
+    factors delta(...). A number that has one of the younger names keeps it.
     """
     scope = _Scope(variables, definitions, dimension, {**CONSTANTS, **numbers}, with_spikes)
     in_integrals = scope.of_integrand().values if dimension else ()
@@ -87,7 +101,8 @@ class _Scope:
     with_spikes: bool = False
 
     def of_integrand(self) -> "_Scope":
-        return replace(self, variables=FIELDS + AXES[: self.dimension], dimension=None)
+        slopes = [name for name in slopes_in(self.dimension or 0) if name not in self.constants]
+        return replace(self, variables=(*FIELDS, *slopes, *AXES[: self.dimension]), dimension=None)
 
     @property
     def defined(self) -> list[str]:
@@ -133,10 +148,12 @@ class _Scope:
                 return self.coefficient(
                     field, None if isinstance(index, ast.Tuple) else branch(index)
                 )
-            case ast.Call(ast.Name(field), point) if field in FIELDS:
+            case ast.Call(ast.Name(field), point) if field in FIELDS or self.is_slope(field):
                 return self.point_value(field, list(map(branch, point)))
-            case ast.Call(ast.Name("integral"), [integrand]) if self.dimension:
-                return ("integral", self.of_integrand().tree(integrand, room - 1))
+            case ast.Call(ast.Name(word), [inside]) if word in _REDUCTIONS and self.dimension:
+                if word == "zeros" and self.dimension > 1:
+                    raise InputError("zeros(...) counts changes of sign, so it needs an interval")
+                return (_REDUCTIONS[word], self.of_integrand().tree(inside, room - 1))
             case ast.Call(ast.Name("max" | "min" | "hypot") as function, [*rest, last]) if rest[1:]:
                 return branch(ast.Call(function, [ast.Call(function, rest, []), last], []))
             case ast.Call(ast.Name(name), arguments) if name in _DELTAS:
@@ -151,6 +168,9 @@ class _Scope:
                 return _folded(_DERIVED[name](*given) if name in _DERIVED else (name, *given), node)
         raise AssertionError(node)
 
+    def is_slope(self, name: str) -> bool:
+        return name in slopes_in(self.dimension or 0)
+
     def symbol(self, name: str) -> Tree:
         if name in self.variables or name in self.defined:
             return name
@@ -161,6 +181,9 @@ class _Scope:
             raise InputError(
                 f"{name} is a field: write {name}({point}), {name}[1] or integral({name}^2)"
             )
+        if self.dimension and self.is_slope(name):
+            point = ", ".join(["0.5"] * self.dimension)
+            raise InputError(f"{name} is a field: write {name}({point}) or max(abs({name}))")
         if name in FUNCTIONS:
             raise InputError(f"{name} is a function and needs an argument in brackets")
         raise InputError(f"unknown symbol {name!r}; {self.symbol_hint(name)}")
@@ -168,19 +191,25 @@ class _Scope:
     def symbol_hint(self, name: str) -> str:
         known = sorted(self.values - CONSTANTS.keys())
         if self.dimension and name in self.of_integrand().values:
-            return "a coordinate has a meaning only inside integral(...)"
+            return "a coordinate has a meaning only inside integral, max, min and zeros"
+        if re.fullmatch(r"[uv]_?[xyz]+|[uv]_t", name):
+            product = f"; for a product, write {'*'.join(name)}" * (set(name) <= set(known))
+            return f"derivatives are first ones along an axis, as u_x, in an observable{product}"
         if name in _POLAR and "y" in known:
             return f"it is known on a disk or a ball; here, write {_POLAR[name]}"
         if (power := re.fullmatch(r"([a-z]+)(\d+)", name)) and power[1] in known:
             return f"for a power, write {power[1]}^{power[2]}"
         if len(name) == 2 and set(name) <= set(known):
-            return f"for a product, write {name[0]}*{name[1]}; derivatives cannot be taken"
+            return f"for a product, write {name[0]}*{name[1]}"
         for function in sorted(FUNCTIONS, key=len, reverse=True):
             if name.startswith(function) and name.removeprefix(function) in known:
                 return f"write {function}({name.removeprefix(function)})"
         if meant := _misspelt(name, [*known, *FUNCTIONS]):
             return f"did you mean {meant!r}?"
-        return f"choose from {', '.join(known)}" if known else "only numbers are allowed here"
+        hint = f"choose from {', '.join(known)}" if known else "only numbers are allowed here"
+        if "u_x" in known:
+            hint += ". This is over the domain; for the largest value in time, use time.peaks"
+        return hint
 
     def coefficient(self, field: str, mode: Tree | None) -> Tree:
         if not self.dimension:
@@ -198,9 +227,13 @@ class _Scope:
         return ("at", field, *point)
 
     def check_call(self, name: str, count: int) -> None:
-        known = FUNCTIONS | {"integral": 1} if self.dimension else FUNCTIONS
-        if name == "integral" and not self.dimension:
-            raise InputError("only an observable may hold integral(...), and not one in another")
+        known = FUNCTIONS | {"integral": 1, "zeros": 1} if self.dimension else FUNCTIONS
+        if name in _REDUCTIONS and not self.dimension and (count == 1 or name not in known):
+            raise InputError(
+                f"only an observable may hold {name}(...) over the domain, and not one in another"
+            )
+        if name in SLOPES:
+            raise InputError(f"unknown function {name!r}; {self.symbol_hint(name)}")
         if name not in known:
             meant = _misspelt(name, known)
             hint = (

@@ -3,7 +3,7 @@
 import math
 from fractions import Fraction
 
-from .trees import Tree
+from .trees import OVER_THE_DOMAIN, Tree
 
 _COMPARISON, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(6)
 _LEVELS = {"+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
@@ -57,7 +57,9 @@ class Notation:
                 return self.coefficient(field, k), _ATOM
             case ("at", field, *point):
                 return self._written((field, *point))
-        return self.call(tree[0], list(map(self.formula, tree[1:]))), _ATOM
+        return self.call(
+            OVER_THE_DOMAIN.get(tree[0], str(tree[0])), list(map(self.formula, tree[1:]))
+        ), _ATOM
 
     def _number(self, number: float) -> tuple[str, int]:
         """Write a number as a decimal or, if that is long, as a fraction or a multiple of π."""

@@ -10,7 +10,7 @@ from functools import reduce
 
 import numpy as np
 
-from .trees import NUMPY, Tree, folded, leaves, linear_terms, simplified
+from .trees import NUMPY, OVER_THE_DOMAIN, Tree, folded, leaves, linear_terms, simplified
 
 _Factors = frozenset[tuple[Tree, int]]
 """The factors of a product that are not numbers, each with how often it occurs."""
@@ -21,7 +21,7 @@ def pruned(tree: Tree) -> Tree:
 
     Zero times anything is zero here, even where the other factor has no finite value.
     """
-    if not isinstance(tree, tuple) or tree[0] not in (*NUMPY, "integral"):
+    if not isinstance(tree, tuple) or tree[0] not in (*NUMPY, *OVER_THE_DOMAIN):
         return tree
     if not any(leaves(tree)):
         return 0.0 if folded(tree) == 0 else tree
@@ -31,6 +31,10 @@ def pruned(tree: Tree) -> Tree:
     match (operation, *map(folded, branches)):
         case ("*", 0.0, _) | ("*", _, 0.0) | ("/", 0.0, _) | ("integral", 0.0):
             return 0.0
+        case ("zeros", float()):
+            return 0.0
+        case ("highest" | "lowest", float(number)):
+            return number
         case ("^", _, 0.0) | ("^", 1.0, _):
             return 1.0
         case ("+", 0.0, _):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from .sawtooth import sawtooth
 
 FIELDS = ("u", "v")
 AXES = ("x", "y", "z")
+SLOPES = tuple(f"{field}_{axis}" for field in FIELDS for axis in AXES)
 DELTA = "delta"
+OVER_THE_DOMAIN = {"integral": "integral", "highest": "max", "lowest": "min", "zeros": "zeros"}
+"""The kinds of leaf that reduce a formula in the fields to a number, with the words for them."""
 
 Tree: TypeAlias = float | str | tuple[Any, ...]
 """A number, a variable, or (operation, *arguments)."""
@@ -78,12 +81,26 @@ NUMPY: Operations = {
     "tanh": np.tanh,
     "where": np.where,
 }
-JUMPING = {"<", "<=", "==", "atan2", "ceil", "floor", "mod", "sign", "where"}
+JUMPING = {"<", "<=", "==", "atan2", "ceil", "floor", "mod", "sign", "where", "zeros"}
 
 
 def by_axis(coordinates: Iterable[Any]) -> dict[str, Any]:
     """Name the coordinates x, y and z, or as many of those as there are."""
     return dict(zip(AXES, coordinates, strict=False))
+
+
+def slopes_in(dimension: int) -> tuple[str, ...]:
+    """The names of the fields' derivatives in so many dimensions."""
+    return tuple(name for name in SLOPES if name[-1] in AXES[:dimension])
+
+
+def field_and_axis(name: str) -> tuple[str, int | None]:
+    """The field behind a name such as u or v_y, and the axis along which it is differentiated."""
+    return name[0], AXES.index(name[-1]) if name in SLOPES else None
+
+
+def is_over_the_domain(tree: Tree) -> TypeGuard[tuple[str, Tree]]:
+    return isinstance(tree, tuple) and tree[0] in OVER_THE_DOMAIN
 
 
 def evaluate(tree: Tree, values: Mapping[Any, Any], operations: Operations = NUMPY) -> Any:
@@ -162,8 +179,8 @@ def linear_terms(tree: Tree) -> dict[Tree, float]:
 
 
 def degree(tree: Tree) -> float:
-    """The degree of a formula in u and v. It is infinite for what is no polynomial."""
-    if not set(FIELDS) & set(leaves(tree)):
+    """The degree of a formula in u and v. It is infinite for what is no polynomial in them."""
+    if not {*FIELDS, *SLOPES} & set(leaves(tree)):
         return 0
     match tree:
         case ("+" | "-", left, right):
@@ -174,7 +191,7 @@ def degree(tree: Tree) -> float:
             return degree(left)
         case ("where", condition, yes, no) if degree(condition) == 0:
             return max(degree(yes), degree(no))
-    return 1 if isinstance(tree, str) else math.inf
+    return 1 if tree in FIELDS else math.inf
 
 
 def slope_in(tree: Tree, field: str) -> Tree:

@@ -10,9 +10,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
-from ..formulas.trees import Tree, operations
+from ..formulas.trees import Tree
 from ..problem.model import Model
-from ..problem.observables import integration_oversampling
+from ..problem.observables import integration_oversampling, uses_a_grid
 from ..schemes import scheme_named
 from .control import control_scheme, law_of
 from .coupled import CoupledChain
@@ -88,7 +88,7 @@ class CellMeans:
         self, law: Gaussian, tree: Tree, samples: int = ROUGH_SAMPLES, drawn: int | None = _DRAWN
     ) -> Mean:
         """A mean that only guides. It is NaN for an integral whose grid would not fit in memory."""
-        if "integral" in operations(tree) and _entries(law) > _MOST_ENTRIES:
+        if uses_a_grid(tree) and _entries(law) > _MOST_ENTRIES:
             return Mean.of(math.nan)
         return self.mean(law, tree, samples, drawn)
 

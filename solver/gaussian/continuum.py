@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,16 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.python import PythonFunction
-from ..formulas.trees import FIELDS, Tree, leaves, operations
+from ..formulas.trees import FIELDS, Tree, leaves
 from ..noise.choosing import in_modes
 from ..noise.given import Noise
 from ..problem.linear_equation import LinearEquation
+from ..problem.observables import is_surveyed, needs_whole_states
 from .coupled import stationary_moments
 from .cubature import Mean, Obstacle
 from .law import Gaussian
 from .linear_forms import is_form
-from .means import SAMPLES, fields_read, infinite_leaves, mean_of
+from .means import SAMPLES, derivatives_read, fields_read, infinite_leaves, mean_of
 from .singularities import infinite_under_load, infinite_under_source
 from .spectrum import Spectrum, Weight
 from .tail import BINNING_ERROR, Tail
@@ -60,8 +62,8 @@ _COARSER_LAWS = ((2, 32), (4, 28))
 the change shows the error of Weyl's law and that of the extrapolation."""
 _KNOWN_PER_DRAWN, _LEAST_DRAWN = 16, 4
 """To save work, the cubature samples only one in so many modes individually, but at least a few."""
-_PYTHON_MARGIN = 2
-"""The safety factor on the extrapolated changes of a Python observable, which gets no tail."""
+_WHOLE_MARGIN = 2
+"""The safety factor on the extrapolated changes of an observable that gets no tail."""
 _FASTEST_FALL = 4
 """The last change counts as at least the one before over this, since it may be small by chance."""
 _NOISE_ERRORS = 2
@@ -209,11 +211,11 @@ class Continuum:
         The bound comes from how the mean changes with a half and a quarter of the eigenpairs, and
         with the tail as large as it may be.
         """
-        in_python = "python" in operations(tree)
+        is_whole = needs_whole_states(tree)
 
         def mean(law: Gaussian) -> Mean:
             drawn = max(law.modes // _KNOWN_PER_DRAWN, _LEAST_DRAWN)
-            if in_python:  # nothing is known of how it depends on the tail
+            if is_whole and not infinite_leaves(law, tree):  # the tail's model does not serve it
                 return mean_of(law.first(max(law.modes // 4, 1)), tree, samples, drawn, seed)
             return mean_of(law, tree, samples, drawn, seed)
 
@@ -224,7 +226,7 @@ class Continuum:
         best = mean(law)
         if best.obstacle == Obstacle.INFINITE and not self._shows_divergence(law, tree):
             return LimitMean(mean(law.first(law.modes)), math.inf)
-        if best.obstacle or named_mode(tree) > held:
+        if best.obstacle or named_mode(tree) > held or self._may_see_a_spike(tree):
             return LimitMean(best, math.inf)
         to_come = self._changes_to_come(law, tree, best, *map(mean, self._coarser(tree, extent)))
         assert law.tail is not None
@@ -234,6 +236,17 @@ class Continuum:
         # Those three can agree by chance, so the law is also bent as far as it may be off.
         others = (clear_change(best, mean(other)) for other in self._bent(law, tree, softening))
         return LimitMean(best, to_come + sum(others))
+
+    def _may_see_a_spike(self, tree: Tree) -> bool:
+        """Whether an extremum or a derivative may be infinite at a concentrated force."""
+        if not (self.modal.spikes() or (self.shapes and self.shapes.spikes)):
+            return False
+        is_bounded = self.domain.dimension == 1  # where u has only a kink
+        return any(
+            not (is_bounded and derivatives_read(leaf) == [("u", 0)])
+            for leaf in leaves(tree)
+            if is_surveyed(leaf)
+        )
 
     def _shows_divergence(self, law: Gaussian, tree: Tree) -> bool:
         """Whether an infinite mean under the tail's model is the equation's too.
@@ -285,19 +298,22 @@ class Continuum:
                 has_sums and is_stalled and last > _DIVERGING * size
             ):
                 return math.inf
-        if "python" not in operations(tree):
+        if not needs_whole_states(tree):
             return factor
-        weight = self.linearization.weight("v" if law.has_point_values("v") else "u")
-        factor = max(factor, _PYTHON_MARGIN * tail_ratio(spectrum, known // 8, known // 4, weight))
+        roughest = ("v" if law.has_point_values("v") else "u", 0)
+        for weight in starmap(self.linearization.weight, derivatives_read(tree) or [roughest]):
+            factor = max(
+                factor, _WHOLE_MARGIN * tail_ratio(spectrum, known // 8, known // 4, weight)
+            )
         if is_stalled:
             return math.inf
-        return max(factor, _PYTHON_MARGIN * last / (before - last) if before else 0.0)
+        return max(factor, _WHOLE_MARGIN * last / (before - last) if before else 0.0)
 
     def _bent(self, law: Gaussian, tree: Tree, softening: float) -> Iterator[Gaussian]:
         """The law with each of its approximations pushed as far as it may be off, in turn."""
         assert law.tail is not None
         tail, linear = law.tail, law.tail.linearization
-        if "python" not in operations(tree):
+        if not needs_whole_states(tree):
             is_summed = tail.spectrum.is_counted or not self.noise.is_by_mode
             fields = fields_read(tree) or ([] if is_summed else FIELDS)
             roughness = max(map(tail.roughness, fields), default=0.0)

@@ -10,13 +10,23 @@ from ..basics.arrays import Floats
 from ..domains import Domain
 from ..formulas.trees import AXES, FIELDS, Tree, by_axis, evaluate, leaves
 from ..kernel.observe import observer, values_of
-from ..problem.observables import SUMS, Observables, integration_oversampling, quadratic_sums
+from ..kernel.off_grid import OffGrid
+from ..problem.observables import (
+    SUMS,
+    Observables,
+    integration_oversampling,
+    needs_whole_states,
+    quadratic_sums,
+    uses_a_grid,
+)
 from .cubature import REPLICATES, Integrand, Sampled, uniforms
 from .draws import Draws
 from .law import Gaussian, root
 from .linear_forms import is_form
 
 _ENTRIES = 1 << 18  # of the fields on a grid, at a time
+_FINE_OVERSAMPLING = {1: 8, 2: 4, 3: 2}
+"""By dimension, the grids for extrema and zeros in the limit. They miss under 2e-4 of the zeros."""
 _ALL_DRAWN = 1e-9  # of a mode's variance: if the normals leave less, that is rounding
 
 
@@ -35,13 +45,14 @@ def random_rule(domain: Domain, count: int, seed: tuple[int, ...]) -> tuple[Floa
 def integrand_of(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -> Integrand:
     """A term as a function of normals. Of whole states, the `drawn` strongest modes are sampled."""
     needed = list(dict.fromkeys(leaves(term)))
-    kinds = {leaf[0] if isinstance(leaf, tuple) else "sum" for leaf in needed}
     if all(map(is_form, needed)):
         return _of_forms(law, term, needed, samples)
+    if needs_whole_states(term):
+        return _by_kernel(law, term, samples, seed)
     if isinstance(term, tuple) and term[0] == "integral":
         return _integral(law, term[1], samples, seed)
-    if "python" in kinds or ("integral" in kinds and law.oversampling):
-        return _by_kernel(law, term, samples)
+    if uses_a_grid(term) and law.oversampling:
+        return _by_kernel(law, term, samples, seed)
     states = _States(law, term, needed, drawn, samples // 2, seed)
     return Integrand(states.dimension, states.function, samples)
 
@@ -123,18 +134,31 @@ def _split_off_window(integrand: Tree) -> tuple[Tree, Tree]:
     return 1.0, integrand
 
 
-def _by_kernel(law: Gaussian, term: Tree, samples: int) -> Integrand:
-    """An integrand that draws whole states, without a tail, and observes them as paths are."""
-    observables = Observables(("term",), (term,))
-    watcher = observer(observables, law.basis, law.domain.dimension, law.oversampling or 1)
+def _by_kernel(law: Gaussian, term: Tree, samples: int, seed: int) -> Integrand:
+    """An integrand that draws whole states, without a tail, and observes them as paths are.
+
+    Under a law that has no grid of its own, integrals are true ones, and other grids are fine.
+    """
     draws = Draws(law)
 
-    def function(z: Floats) -> Floats:
-        states = np.tile(law.means.T, (len(z), 1, 1))
-        states[:, :, draws.modes] += np.stack(draws.coefficients(z), axis=1)
-        return values_of(watcher, states.reshape(len(z), -1))[:, 0]
+    def states(z: Floats) -> Floats:
+        found = np.tile(law.means.T, (len(z), 1, 1))
+        found[:, :, draws.modes] += np.stack(draws.coefficients(z), axis=1)
+        return found.reshape(len(z), -1)
 
-    return Integrand(draws.dimension, lambda _: function, samples)
+    if law.oversampling or not uses_a_grid(term):
+        alone = Observables.unnamed([term])
+        watcher = observer(alone, law.basis, law.domain, law.oversampling or 1)
+        return Integrand(
+            draws.dimension, lambda _: lambda z: values_of(watcher, states(z))[:, 0], samples
+        )
+    exact = OffGrid([term], law.domain, law.basis, _FINE_OVERSAMPLING[law.domain.dimension])
+
+    def function(replicate: int) -> Sampled:
+        rule = random_rule(law.domain, samples, (seed, replicate))
+        return lambda z: exact.values(states(z), rule)[:, 0]
+
+    return Integrand(draws.dimension, function, samples)
 
 
 class _States:

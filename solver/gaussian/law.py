@@ -96,9 +96,12 @@ class Gaussian:
         """Whether the moments exist. They do not if some coupled mode fails to decay."""
         return bool(np.isfinite(self.covariance).all())
 
-    def has_point_values(self, field: str) -> bool:
-        """Whether the field has a finite mean square, and so a value at a point."""
-        return bool(np.isfinite(self.sums[f"{field}{field}0"]))
+    def has_point_values(self, field: str, order: int = 0) -> bool:
+        """Whether a field, or its derivative of this order, has a finite mean square."""
+        name = f"{field}{field}{order}"
+        if name in self.sums:
+            return bool(np.isfinite(self.sums[name]))
+        return not self.tail or bool(np.isfinite(self.tail.sum(name)))
 
     @cached_property
     def _taper(self) -> Floats:

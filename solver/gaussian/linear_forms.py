@@ -11,7 +11,17 @@ import numpy as np
 from ..basics.arrays import Floats
 from ..domains import Basis, Domain
 from ..formulas.function import Function
-from ..formulas.trees import AXES, FIELDS, NUMPY, Tree, degree, linear_terms, slope_in, substitute
+from ..formulas.trees import (
+    AXES,
+    FIELDS,
+    NUMPY,
+    Tree,
+    degree,
+    field_and_axis,
+    linear_terms,
+    slope_in,
+    substitute,
+)
 from ..problem.observables import integration_oversampling, linear_weights
 from ..problem.separation import total
 from ..shapes import integrals
@@ -56,7 +66,7 @@ def weights_of(form: Form, domain: Domain, basis: Basis, oversampling: float | N
     modes = len(basis.eigenvalues)
     by_mode, beyond = np.zeros((modes, 2)), np.zeros(2)
     if form[0] != "integral":
-        by_mode[:, FIELDS.index(form[1])] = linear_weights(form, modes, basis.at)
+        by_mode[:, FIELDS.index(field_and_axis(form[1])[0])] = linear_weights(form, basis)
         return Weights(0.0, by_mode, beyond)
     trees = substitute(form[1], dict.fromkeys(FIELDS, 0.0)), *(slope_in(form[1], x) for x in FIELDS)
     constant, *shapes = (Function(AXES[: domain.dimension], tree, "integrand") for tree in trees)

@@ -1,11 +1,23 @@
 """The mean of any observable under a Gaussian law."""
 
 import math
+from itertools import starmap
 
 import numpy as np
 
 from ..formulas.function import StoredFunction
-from ..formulas.trees import FIELDS, Tree, evaluate, leaves, linear_terms
+from ..formulas.trees import (
+    SLOPES,
+    Tree,
+    degree,
+    evaluate,
+    field_and_axis,
+    is_over_the_domain,
+    leaves,
+    linear_terms,
+    substitute,
+)
+from ..problem.observables import values_read
 from .cubature import REPLICATES, Mean, Obstacle, Rays, cubature
 from .integrands import integrand_of
 from .law import Gaussian
@@ -91,17 +103,26 @@ def _is_only_named(term: Tree) -> bool:
     return isinstance(term, tuple) and isinstance(term[1], StoredFunction)
 
 
-def _is_nonlinear_integral(leaf: Form) -> bool:
-    return leaf[0] == "integral" and not is_form(leaf)
+def derivatives_read(tree: Tree) -> list[tuple[str, int]]:
+    """The fields whose point values a tree needs, each with the order of a derivative.
+
+    What is linear in a field has finitely many zeros only if that field has a slope.
+    """
+    found: set[tuple[str, int]] = set()
+    for leaf in leaves(with_linear_integrals_apart(tree)):
+        if isinstance(leaf, tuple) and not (leaf[0] == "integral" and is_form(leaf)):
+            for field, axis in map(field_and_axis, values_read(leaf)):
+                found.add((field, (axis is not None) + _counts_crossings(leaf)))
+    return sorted(found)
+
+
+def _counts_crossings(leaf: Form) -> bool:
+    return leaf[0] == "zeros" and degree(substitute(leaf[1], dict.fromkeys(SLOPES, "u"))) == 1
 
 
 def fields_read(tree: Tree) -> list[str]:
     """The fields whose point values a tree needs."""
-    found: set[Tree] = set()
-    for leaf in leaves(with_linear_integrals_apart(tree)):
-        if isinstance(leaf, tuple) and (leaf[0] == "at" or _is_nonlinear_integral(leaf)):
-            found |= set(leaves(leaf[1]))
-    return [field for field in FIELDS if field in found]
+    return sorted({field for field, _ in derivatives_read(tree)})
 
 
 def infinite_leaves(law: Gaussian, tree: Tree) -> list[Tree]:
@@ -110,7 +131,7 @@ def infinite_leaves(law: Gaussian, tree: Tree) -> list[Tree]:
         leaf
         for leaf in leaves(tree)
         if (isinstance(leaf, str) and math.isinf(law.sums[leaf]))
-        or not all(map(law.has_point_values, fields_read(leaf)))
+        or not all(starmap(law.has_point_values, derivatives_read(leaf)))
     ]
 
 
@@ -119,14 +140,23 @@ def _at_infinity(law: Gaussian, term: Tree) -> float:
     infinite, found = infinite_leaves(law, term), set()
     for sign in (1, -1):
         known: dict[Tree, float] = dict.fromkeys(leaves(term), 1.0)
-        for leaf in infinite:
-            known[leaf] = _HUGE if isinstance(leaf, str) else sign * _HUGE
-            if isinstance(leaf, tuple) and leaf[0] == "integral":
-                inside = dict.fromkeys(leaves(leaf[1]), 0.1) | dict.fromkeys(FIELDS, sign * _HUGE)
-                known[leaf] = evaluate(leaf[1], inside)
+        known |= {leaf: _far_out(leaf, sign) for leaf in infinite}
         value = float(evaluate(term, known))
         found.add(math.copysign(math.inf, value) if abs(value) > _UNBOUNDED else math.nan)
     return found.pop() if len(found) == 1 else math.nan
+
+
+def _far_out(leaf: Tree, sign: int) -> float:
+    """A leaf's value where the fields that it reads are huge, with this sign at any one point."""
+    if not is_over_the_domain(leaf):
+        return _HUGE if isinstance(leaf, str) else sign * _HUGE
+    kind, inside = leaf
+    others, names = dict.fromkeys(leaves(inside), 0.1), values_read(leaf)
+    here, elsewhere = (
+        float(evaluate(inside, others | dict.fromkeys(names, x * _HUGE))) for x in (sign, -sign)
+    )
+    values = {"highest": max(here, elsewhere), "lowest": min(here, elsewhere), "zeros": _HUGE}
+    return values.get(kind, here)
 
 
 def may_grow_exponentially(tree: Tree) -> bool:

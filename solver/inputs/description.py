@@ -8,12 +8,12 @@ import numpy as np
 
 from ..basics.errors import listed
 from ..domains.boundaries import PERIODIC, in_words
-from ..formulas.function import Function
+from ..formulas.function import Function, name_of
 from ..formulas.printing import formula
 from ..formulas.trees import FIELDS, Tree, leaves
 from ..noise.given import kernel_function, source_function
 from ..problem.model import Model, Start, field_function
-from ..problem.observables import parse_observable, reads_state
+from ..problem.observables import is_python, parse_observable, reads_state
 from ..problem.terms import FORCING, MULTIPLIER, Term
 from .own_steps import inconsistency
 
@@ -115,7 +115,17 @@ def describe(model: Model, start: Mapping[str, Start] = {}) -> list[Statement]:
         else:
             text = _short(parse_observable(source, domain, equation.numbers))
         found.append(Statement("Observable", text, name))
-    return found
+    return found + list(_watched(model))
+
+
+def _watched(model: Model) -> Iterator[Statement]:
+    watch = model.watch
+    for name, tree in watch.typed.items():
+        text = f"the Python function {name_of(tree[1])}" if is_python(tree) else _short(tree)
+        ends = watch.events.tree_of(name) == watch.stop
+        yield Statement("Event", f"{text}; a path ends there" if ends else text, name)
+    if watch.peaks.names:
+        yield Statement("Peaks", f"of {listed(watch.peaks.names)}, over every step")
 
 
 def _start(field: str, start: Mapping[str, Any], model: Model) -> str:
@@ -161,3 +171,6 @@ def doubts(model: Model, modes: int) -> Iterator[tuple[str, str]]:
             yield "constant-observable", text + advice
         elif has_e:
             yield "constant-observable", f"In the observable {name},{advice}"
+    for name, tree in zip(model.watch.events.names, model.watch.events.trees, strict=True):
+        if not reads_state(tree):
+            yield "constant-observable", f"The event {name} reads no state, so it never changes."

@@ -24,12 +24,16 @@ from ..problem.observables import BUILT_IN, parse_observable
 from ..problem.scales import Scales
 from ..problem.stepping import STEP_ARGUMENTS
 from ..problem.terms import FORCING, MULTIPLIER, TERMS
+from ..problem.watch import words_for
 
 Sources = dict[str, Any]
 """Formulas and Python functions by their keys, such as {"equation.damping": "v^3"}."""
 
 SCHEME = "solver.scheme"
 """The key of the scheme, which is among the sources only if it is a user's step."""
+
+EVENTS = "events."
+"""The keys of events begin so. An event is read as an observable is, and may name those."""
 
 SOURCES, COVARIANCE = "noise.sources", "noise.covariance"
 """Each source of the noise has a key of its own: noise.sources[1], and so on."""
@@ -73,7 +77,7 @@ def kind_of(key: str) -> Kind:
     """A spectrum is any function of k and lam, and a field is one of the coordinates."""
     if key in TERMS:
         return "term"
-    if key.startswith("observables."):
+    if key.startswith(("observables.", EVENTS)):
         return "observable"
     if key == SCHEME:
         return "scheme"
@@ -92,6 +96,8 @@ class Setting:
     numbers: Mapping[str, float]
     """The equation's eta, mass, speed and viscosity."""
     find_scales: Callable[[], Scales] = Scales
+    observables: tuple[str, ...] = ()
+    """The names of the study's own observables."""
 
     @cached_property
     def scales(self) -> Scales:
@@ -115,7 +121,12 @@ class Setting:
                 return field_function(source, self.domain)
         if callable(source):
             return Function.of(source, FIELDS, self.numbers)
-        return Function(FIELDS, parse_observable(source, self.domain, self.numbers), str(source))
+        tree = parse_observable(source, self.domain, self.numbers, self._named_in(key))
+        return Function(FIELDS, tree, str(source))
+
+    def _named_in(self, key: str) -> set[str]:
+        """The words for the study's own observables that the formula of a key may use."""
+        return set(words_for(self.observables, self.domain) if key.startswith(EVENTS) else ())
 
     def with_parameters(self, key: str, source: Any, parameters: Mapping[str, float]) -> Any:
         """A formula with numbers in place of the parameters, or a function that knows them."""
@@ -138,7 +149,8 @@ class Setting:
             raise InputError("delta(...) is a point force here, so a parameter needs another name")
         definitions = {**self.domain.coordinates, **self.numbers}
         if kind == "observable":
-            return formula(parse(source, BUILT_IN, dimension, definitions, numbers))
+            named = [*BUILT_IN, *self._named_in(key) - numbers.keys()]
+            return formula(parse(source, named, dimension, definitions, numbers))
         if kind != "term":
             definitions = self.domain.coordinates if kind in ("field", "source") else {}
         with_spikes = kind == "source" or term is FORCING

@@ -11,18 +11,19 @@ from ..domains import Domain
 from ..domains.base import tensor_points
 from ..formulas.function import Function, StoredFunction
 from ..formulas.printing import formula
-from ..formulas.probes import agree, probe_states
+from ..formulas.probes import agree, probe_states, scattered
 from ..formulas.python import PythonFunction
-from ..formulas.trees import AXES, FIELDS, Tree, by_axis, leaves
+from ..formulas.trees import AXES, FIELDS, Tree, by_axis, evaluate, is_over_the_domain, leaves
 from ..noise.choosing import in_modes
 from ..noise.given import Noise
-from ..problem.scales import REACH, Scales
+from ..problem.observables import values_read
+from ..problem.scales import REACH, Scales, ordinary_values
 from ..problem.terms import inner_points
 from .coverage import Usage
 from .noise_checks import check_covariance, check_spikes
 from .own_steps import check_step
 from .poles import check_bounded, check_on_line
-from .sources import Setting, Sources, kind_of
+from .sources import EVENTS, Setting, Sources, kind_of
 
 _COMPARED_SINGLY = 64
 """About so many probes are also given to a Python function one by one, which is slow."""
@@ -59,6 +60,8 @@ def check_sources(sources: Sources, setting: Setting, usage: Usage) -> None:
                     check_step(PythonFunction.of(source), min(modes, default=8))
                 case "observable":
                     _check_observable(function, setting, modes)
+                    if key.startswith(EVENTS):
+                        _check_condition(function, min(modes, default=8))
                 case "spectrum" if not function.is_zero:
                     _check_spectrum(Noise(spectrum=source), setting.domain, modes)
                 case "covariance":
@@ -178,10 +181,27 @@ def _check_observable(function: Function, setting: Setting, modes: Sequence[int]
         if isinstance(leaf, tuple) and leaf[0] == "at":
             if not domain.contains(np.array([leaf[2:]]))[0]:
                 raise InputError(f"the point {list(leaf[2:])} lies outside the domain")
-        elif isinstance(leaf, tuple) and leaf[0] == "integral":
-            integrand = Function((*FIELDS, *AXES[: domain.dimension]), leaf[1], "the integrand")
+        elif is_over_the_domain(leaf):
+            label = "the integrand" if leaf[0] == "integral" else formula(leaf[1])
             points = tensor_points([axis[1:-1] for axis in domain.axes(21)])
             points = points[domain.contains(points)]
-            signs = np.array([[1], [-1]])
-            known = setting.scales.point(0.37 * signs, 0.61 * signs, 0)
-            integrand.finite(known["u"], known["v"], *points.T)
+            known = ordinary_values(setting.scales, domain, np.array([[1], [-1]]))
+            names = (*values_read(leaf), *AXES[: domain.dimension])
+            Function(names, leaf[1], label).finite(
+                *(known[x] for x in values_read(leaf)), *points.T
+            )
+
+
+@np.errstate(all="ignore")
+def _check_condition(function: Function, modes: int) -> None:
+    """Refuse an event that gives other values than those of a comparison."""
+    if callable(body := function.body):
+        found = np.array([body(*state) for state in probe_states(modes)[8:24]])
+    else:
+        names = list(dict.fromkeys(leaves(body)))
+        found = evaluate(body, dict(zip(names, 3 * scattered(64, len(names) or 1).T, strict=False)))
+    if not (np.isin(found, (0, 1)) | np.isnan(found)).all():
+        raise InputError(
+            f"an event is a condition, and {function.label[:60]} is a number; write a comparison, "
+            "as in max(abs(u)) > 10, and join several with `and` or `or`"
+        )

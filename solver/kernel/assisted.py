@@ -56,7 +56,7 @@ class CompiledSystem:
         self._lanes = lanes = Lanes(cell.modes)
         self._system, self._observer = (
             system_for(cell, lanes, self._state),
-            observer_for(cell, lanes),
+            observer_for(cell, lanes, cell.model.evaluated),
         )
         self._with_length = lru_cache(16)(self._new_length)
         self._room_for = lru_cache(4)(self._new_room)
@@ -66,7 +66,7 @@ class CompiledSystem:
         return self._system.replace(**solve_fields(self._cell, self._lanes, h))
 
     def _new_room(self, seeds: int) -> _Room:
-        return _Room(seeds, self._cell.modes, self._cell.layout.observables)
+        return _Room(seeds, self._cell.modes, self._observer.count)
 
     def _load(self, u: Floats, v: Floats) -> tuple[_Room, tuple[int, ...]]:
         shape = np.broadcast_shapes(np.shape(u), np.shape(v))

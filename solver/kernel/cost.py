@@ -13,6 +13,7 @@ from ..problem.model import Model
 from ..problem.observables import integration_oversampling
 from .brownian import DEPTH
 from .simd.vector import LANES
+from .surveys.survey import survey_cost
 from .transforms.choice import Cost, has_lone_transform, transform_cost
 
 _SECONDS_PER_OPERATION = 1.9e-10
@@ -62,14 +63,14 @@ def _oversamplings(model: Model) -> dict[str, float]:
     found = {}
     if model.forces.need_quadrature:
         found["force"] = model.oversampling
-    if model.observables.needs("integral"):
+    if model.evaluated.plain_integrals:
         found["integrals"] = integration_oversampling(model.oversampling, model.domain.dimension)
     return found
 
 
 def can_take_all_lanes(model: Model, modes: int) -> bool:
     """Whether a single path can have its modes in the lanes."""
-    if model.observables.needs("python") or not model.scheme.is_built_in:
+    if model.evaluated.needs("python") or model.evaluated.surveyed or not model.scheme.is_built_in:
         return False
     if (model.control and model.control.coupled) or not model.modal_noise.is_diagonal:
         return False
@@ -131,7 +132,10 @@ def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) ->
 
 def _grids(model: Model, modes: int) -> dict[str, Cost]:
     basis = model.domain.basis(modes)
-    return {use: transform_cost(basis, each) for use, each in _oversamplings(model).items()}
+    found = {use: transform_cost(basis, each) for use, each in _oversamplings(model).items()}
+    for i, leaf in enumerate(model.evaluated.surveyed):
+        found[f"survey {i}"] = survey_cost(leaf, model.domain, basis, model.oversampling)
+    return found
 
 
 def noise_seconds(modes: int, tau: Fraction) -> float:

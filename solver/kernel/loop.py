@@ -2,10 +2,11 @@
 
 import math
 
-from ..methods.state import OVERFLOWED, UNSOLVED
+from ..methods.state import OVERFLOWED, STOPPED, UNSOLVED
 from .brownian import seek
 from .control_path import Control, step_control
 from .lanes import total
+from .lookout import Lookout, begin_record, note, remember
 from .observe import Observer, observe
 from .simd.jit import call, compiled, entry, spread, struct
 from .simd.memory import Native, Rows, Struct
@@ -28,7 +29,10 @@ class Loop(Struct):
     accumulates: int
     system: System
     noise: Stirring
-    observer: Observer
+    observables: int
+    observer: Observer  # of the observables, and then of what is watched
+    control_observer: Observer
+    lookout: Lookout
     norm_weights: Rows  # of u², in the increments
     control_step: Control
     state: Rows
@@ -84,52 +88,68 @@ def _squared_distance(loop: Loop, other: Rows) -> Vector:
 
 
 @compiled
-def _mark_failures(s: System, lanes: Vector, number: int, failure: Rows) -> None:
-    """Set these lanes to NaN, and record the step and the cause of each one's first failure."""
-    first = lanes & ~(failure[0] > 0.0)
-    failure[0] = where(first, float(number), failure[0])
-    failure[1] = where(first, where(s.unsolved[0] > 0.0, UNSOLVED, OVERFLOWED), failure[1])
+def _end(s: System, lanes: Vector, number: int, cause: Vector, failure: Rows) -> None:
+    """Set these lanes to NaN, and record the step and the cause with which each first ended."""
+    first = lanes & ~(failure[1] > 0.0)
+    failure[0], failure[1] = (
+        where(first, float(number), failure[0]),
+        where(first, cause, failure[1]),
+    )
     for k in range(s.modes):
         s.u[k], s.v[k] = where(lanes, math.nan, s.u[k]), where(lanes, math.nan, s.v[k])
 
 
 @compiled
+def _add_up(loop: Loop, o: Observer, state: Rows, sums: Rows) -> None:
+    observe(o, state)
+    for j in range(loop.observables):
+        sums[j] += o.values[j]
+
+
+@compiled
 def _interval(loop: Loop, record: int, row: Rows) -> None:
-    """Step to the next record. `row` gets its values, averages, dissipation and increments."""
-    s, o = loop.system, loop.observer
-    averaged = loop.paths * o.count
-    averages, diagnostics = loop.averages, row + (o.count + averaged)
+    """Step to the next record. `row` gets its results, in the order of `Discretization.widths`."""
+    s, o, count = loop.system, loop.observer, loop.observables
+    averaged = loop.paths * count
+    averages, diagnostics = loop.averages, row + (count + averaged)
+    watched = diagnostics + (1 + loop.lags)
     forget(s)
+    begin_record(loop.lookout, watched)
     for k in range(s.modes):
         loop.anchor[k], loop.anchor[s.modes + k] = s.u[k], s.v[k]
     for j in range(averaged):
         loop.sums[j] = spread(0.0)
     loop.dissipation[0], lag = spread(0.0), 0
     for n in range(1, loop.steps + 1):
+        if loop.lookout.stops and not anywhere(loop.failure[1] <= 0.0):
+            break
+        number = record * loop.steps + n
         stir(loop.noise)
-        _step(loop, loop.noise.increment, record * loop.steps + n)
+        _step(loop, loop.noise.increment, number)
         if loop.paths == 2:
             step_control(loop.control_step, loop.control, loop.noise.increment)
-        for path in range(loop.paths - 1, -1, -1):
-            observe(o, loop.state + path * 2 * s.modes)
-            for j in range(o.count):
-                loop.sums[path * o.count + j] += o.values[j]
-        lost = ~finite(o.values[0])
-        if anywhere(lost):
-            _mark_failures(s, lost, record * loop.steps + n, loop.failure)
+            _add_up(loop, loop.control_observer, loop.control, loop.sums + count)
+        _add_up(loop, o, loop.state, loop.sums)
+        alive = finite(o.values[0])
+        if anywhere(~alive):
+            _end(s, ~alive, number, where(s.unsolved[0] > 0.0, UNSOLVED, OVERFLOWED), loop.failure)
+        if loop.lookout.columns:
+            stopped = note(loop.lookout, alive, number, watched)
+            if anywhere(stopped):
+                _end(s, stopped, number, spread(STOPPED), loop.failure)
         if lag < loop.lags and n == 1 << lag:
             lag += 1
             diagnostics[lag] = _squared_distance(loop, loop.anchor)
     if loop.noise.path.is_coloured:  # whose input depends on the path, so no trace stands for it
         loop.dissipation[0] = _net_loss(loop) * (1 / s.tau)
     diagnostics[0] = total(s.share_a_path, loop.dissipation[0]) / float(loop.steps)
-    for j in range(o.count):
+    for j in range(count):
         row[j] = o.values[j]
     for j in range(averaged):
         mean = loop.sums[j] / float(loop.steps)
         if record and loop.accumulates:
             mean = averages[j] + (mean - averages[j]) / (record + 1.0)
-        row[o.count + j] = averages[j] = mean
+        row[count + j] = averages[j] = mean
 
 
 @entry
@@ -147,8 +167,11 @@ def advance(
 
     Each record gets a row, and each whose number `stride` divides also a snapshot.
     """
-    size = 2 * loop.system.modes
-    width = (1 + loop.paths) * loop.observer.count + 1 + loop.lags
+    size, lookout = 2 * loop.system.modes, loop.lookout
+    width = (1 + loop.paths) * loop.observables + 1 + loop.lags + 2 * lookout.events + lookout.peaks
+    if lookout.events:
+        observe(loop.observer, loop.state)
+        remember(lookout)
     loop.system.unsolved[0] = spread(0.0)
     seek(loop.noise.path, whole, rest)
     for record in range(first, first + records):

@@ -12,12 +12,14 @@ from ..basics.arrays import Floats
 from ..methods.interface import Discretization, Results
 from ..methods.state import FAILED_STEP, Seeds, Spare
 from ..problem.in_cell import CellTerm
+from ..problem.observables import Observables
 from .brownian import clock_at, load_seeds, spare_normals_of
 from .control_path import control_in
 from .cost import can_take_all_lanes, rough_modes, step_seconds
 from .grid import Grid, grid
 from .implicit import implicit_solve
 from .lanes import Lanes, ModesInLanes
+from .lookout import lookout_for
 from .loop import Loop, advance, drive
 from .native import of_formulas, pointwise
 from .observe import Observer, observer, values_of
@@ -102,17 +104,17 @@ def solve_fields(cell: Discretization, lanes: Lanes, h: float) -> dict[str, Any]
     return {"h": h, "diagonal": lanes.table(diagonal), "inverse": lanes.table(1 / diagonal)}
 
 
-def observer_for(cell: Discretization, lanes: Lanes) -> Observer:
-    model = cell.model
-    return observer(
-        model.observables, cell.basis, model.domain.dimension, model.oversampling, lanes
-    )
+def observer_for(cell: Discretization, lanes: Lanes, observables: Observables) -> Observer:
+    return observer(observables, cell.basis, cell.model.domain, cell.model.oversampling, lanes)
 
 
 def _loop_for(cell: Discretization, lanes: Lanes) -> Loop:
     layout, step = replace(cell.layout, modes=lanes.rows), cell.model.scheme.compiled_step
     assert step is not None
-    state = Rows(layout.size)
+    model, state = cell.model, Rows(layout.size)
+    of_the_path = of_the_control = observer_for(cell, lanes, model.evaluated)
+    if cell.control and model.watch.columns.names:
+        of_the_control = observer_for(cell, lanes, model.observables)
     return Loop(
         step=pointer_to(step),
         steps=cell.steps,
@@ -121,7 +123,10 @@ def _loop_for(cell: Discretization, lanes: Lanes) -> Loop:
         accumulates=cell.accumulates,
         system=system_for(cell, lanes, state),
         noise=stirring(cell, lanes),
-        observer=observer_for(cell, lanes),
+        observables=layout.observables,
+        observer=of_the_path,
+        control_observer=of_the_control,
+        lookout=lookout_for(model.watch, of_the_path.values + layout.observables),
         norm_weights=lanes.table(cell.model.domain.lifted(cell.basis.eigenvalues)),
         control_step=control_in(lanes, cell.control),
         state=state,

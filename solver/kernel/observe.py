@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Floats
-from ..domains import Basis
-from ..formulas.trees import AXES, FIELDS, Tree, leaves
+from ..domains import Basis, Domain
+from ..formulas.trees import AXES, FIELDS, Tree, field_and_axis, leaves
 from ..problem.observables import SUMS, Observables, integration_oversampling, linear_weights
 from . import native, python_calls
 from .lanes import Lanes, total
@@ -14,6 +14,7 @@ from .simd.formula import Formula, apply
 from .simd.jit import call, compiled, entry, spread, struct
 from .simd.memory import Indices, Rows, Struct, Table
 from .simd.vector import LANES, Vector
+from .surveys.survey import survey_for
 from .transforms.choice import transform_in
 from .transforms.transform import Transform, synthesize
 
@@ -24,8 +25,8 @@ _SUMS = len(SUMS)
 class Observer(Struct):
     """What it takes to evaluate the observables of a state.
 
-    `features` holds the leaves of their formulas: quadratic sums, linear forms, integrals, and then
-    Python functions.
+    `features` holds the leaves of their formulas: quadratic sums, linear forms, integrals, Python
+    functions, and then surveys.
     """
 
     modes: int  # rows to a field; see `lanes`
@@ -50,20 +51,25 @@ class Observer(Struct):
     functions: int
     function_addresses: Indices
 
+    surveys: int
+    survey_code: Indices
+    survey_plans: Indices
+
 
 def observer(
     observables: Observables,
     basis: Basis,
-    dimension: int,
+    domain: Domain,
     oversampling: float,
     lanes: Lanes | None = None,
 ) -> Observer:
     """Compile the observables for a basis. By default the lanes hold eight seeds."""
-    modes = len(basis.eigenvalues)
+    modes, dimension = len(basis.eigenvalues), domain.dimension
     lanes = lanes or Lanes(modes)
-    forms, integrals = observables.needs("at", "mode"), observables.needs("integral")
-    python = observables.needs("python")
-    features: tuple[Tree, ...] = (*SUMS, *forms, *integrals, *python)
+    forms, python = observables.needs("at", "mode"), observables.needs("python")
+    integrals, surveyed = observables.plain_integrals, observables.surveyed
+    features: tuple[Tree, ...] = (*SUMS, *forms, *integrals, *python, *surveyed)
+    surveys = [survey_for(leaf, domain, basis, oversampling) for leaf in surveyed]
     integrands = tuple(integral[1] for integral in integrals)
     used = {leaf for integrand in integrands for leaf in leaves(integrand)}
     functions = [python_calls.of_state(leaf[1], modes) for leaf in python]
@@ -79,7 +85,7 @@ def observer(
     on_grid.array[2 * len(points) :].reshape(dimension, len(points), LANES)[:] = points.transpose(
         2, 0, 1
     )
-    weights = np.reshape([linear_weights(form, modes, basis.at) for form in forms], (1, -1))
+    weights = np.reshape([linear_weights(form, basis) for form in forms], (1, -1))
     return Observer(
         modes=lanes.rows,
         share_a_path=lanes.share_a_path,
@@ -90,7 +96,7 @@ def observer(
         values=Rows(len(observables.names)),
         forms=len(forms),
         form_weights=Rows.of(lanes.pack(weights)),
-        form_fields=Indices([FIELDS.index(form[1]) for form in forms]),
+        form_fields=Indices([FIELDS.index(field_and_axis(form[1])[0]) for form in forms]),
         integrals=len(integrals),
         grid=grid,
         needs_field=Indices([field in used for field in FIELDS]),
@@ -99,6 +105,9 @@ def observer(
         integrand_values=Rows(len(integrals) * len(points)),
         functions=len(functions),
         function_addresses=Indices([function.address for function in functions], functions),
+        surveys=len(surveys),
+        survey_code=Indices([each.code.address for each in surveys]),
+        survey_plans=Indices([each.plan.address for each in surveys], surveys),
     )
 
 
@@ -138,6 +147,13 @@ def observe(o: Observer, state: Rows) -> None:
             rest[o.forms + i] = _weighted_sum(o, o.grid.weights, values, points)
     for i in range(o.functions):
         call(o.function_addresses[i], state, rest + (o.forms + o.integrals + i), o.modes)
+    for i in range(o.surveys):
+        call(
+            o.survey_code[i],
+            o.survey_plans[i],
+            state,
+            rest + (o.forms + o.integrals + o.functions + i),
+        )
     apply(o.formulas, o.features, o.values, 1)
 
 

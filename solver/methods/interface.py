@@ -19,11 +19,21 @@ Results = dict[str, Floats]
 """Named arrays: `u` and `v` (seed, snapshot, mode); `value`, `average` and, with a control,
 `control` (seed, record, observable); and `diagnostic` (seed, record, item), which holds the mean
 dissipation and the squared increments over 1, 2, 4, ... steps. Under a coloured noise, whose
-input is not known beforehand, the dissipation is less that input."""
+input is not known beforehand, the dissipation is less that input.
+
+With events, `begun` and `met` (seed, record, event) say how often each has begun since the last
+record, and the first step since then at which it held, or infinity. `peak` (seed, record, peaked)
+has the largest values over those steps."""
 
 _MOST_LAGS = (
     6  # so the longest increment is over 32 steps; the number is part of the store's format
 )
+
+
+def watched_widths(events: int, peaks: int) -> dict[str, int]:
+    """The results that a record has of events and peaks, and the length of their last axis."""
+    widths = {"begun": events, "met": events, "peak": peaks}
+    return {name: width for name, width in widths.items() if width}
 
 
 def record_widths(observables: int, controlled: bool, steps: int) -> dict[str, int]:
@@ -113,7 +123,9 @@ class Discretization:
 
     @cached_property
     def widths(self) -> dict[str, int]:
-        return record_widths(self.layout.observables, self.layout.controlled, self.steps)
+        watch = self.model.watch
+        own = record_widths(self.layout.observables, self.layout.controlled, self.steps)
+        return own | watched_widths(len(watch.events.names), len(watch.peaks.names))
 
     @property
     def lags(self) -> int:
@@ -127,7 +139,7 @@ class Method(Protocol):
     def __init__(self, discretization: Discretization) -> None: ...
 
     def observe(self, coefficients: Floats) -> Floats:
-        """The observables of (sample, 2N) coefficients."""
+        """The values of `model.evaluated`, for (sample, 2N) coefficients."""
 
     def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
         """Draw (seed, mode, 2) standard normals, independent of each seed's Brownian path."""
@@ -146,4 +158,5 @@ class Method(Protocol):
         """Take `states`, in place, over `records`; record r goes from r to r + 1 intervals.
 
         Time t gets the noise of time t + `delay`. `now_and_then` may raise, to stop the work.
+        What a path gives once it has ended is left to `endings.close`.
         """

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..basics.arrays import Flags, Floats
 from .interface import ControlStep, Discretization, Results
-from .state import FAILED_STEP, FAILURE, OVERFLOWED, UNSOLVED, Seeds, has_failed
+from .state import FAILED_STEP, FAILURE, OVERFLOWED, STOPPED, UNSOLVED, Seeds, has_ended
+from .watching import Lookout
 
 
 class NumPyLoop(ABC):
@@ -39,7 +40,7 @@ class NumPyLoop(ABC):
 
     @abstractmethod
     def values(self, u: Floats, v: Floats) -> Floats:
-        """The (seed, observable) values. The energy comes first."""
+        """The (seed, column) values of `model.evaluated`. The energy comes first."""
 
     def observe(self, coefficients: Floats) -> Floats:
         return self.values(*_fields(coefficients))
@@ -84,6 +85,8 @@ class NumPyLoop(ABC):
         norm = cell.model.domain.lifted(cell.basis.eigenvalues)
         lost = _energy(cell.springs, u, v)  # and what the noise brings, less what is left
         increments: list[Floats] = []
+        own, is_watched = slice(layout.observables), bool(cell.model.watch.columns.names)
+        lookout = Lookout(cell.model, self.values(u, v)) if is_watched else None
         for n in range(1, cell.steps + 1):
             dw, number = next(noise), record * cell.steps + n
             kick = self._kick(u, dw, number)
@@ -91,9 +94,11 @@ class NumPyLoop(ABC):
                 lost += 2 * _dot(kick, v) + _dot(dw, dw)
             if cell.control:
                 control = _control_step(cell.control, *control, dw)
-                sums[1] += self.values(*control)
+                sums[1] += self.values(*control)[:, own]
             u, v, values = self._step(states, u, v, kick, number, first=n == 1)
-            sums[0] += values
+            sums[0] += values[:, own]
+            if lookout and (stopped := lookout.note(values, number)).any():
+                states[stopped, FAILED_STEP], states[stopped, FAILURE] = number, STOPPED
             if n == 2 ** len(increments) and len(increments) < cell.lags:
                 increments.append(_energy(norm, u - start[0], v - start[1]))
         lost -= _energy(cell.springs, u, v)
@@ -103,9 +108,9 @@ class NumPyLoop(ABC):
         averages[:] = averages + (means - averages) / (record + 1) if is_added else means
         by_path = np.split(averages.copy(), layout.paths, axis=1)
         row = dict(zip(("average", "control"), by_path, strict=False))
-        row["value"] = values
+        row["value"] = values[:, own]
         row["diagnostic"] = np.stack([lost / float(cell.steps * cell.tau), *increments], axis=1)
-        return row
+        return row | (lookout.results if lookout else {})
 
     def _kick(self, u: Floats, dw: Floats, number: int) -> Floats:
         """The noise of step `number`. Its multiplier is taken at the step's start, as Itô's is."""
@@ -117,13 +122,13 @@ class NumPyLoop(ABC):
         self, states: Floats, u: Floats, v: Floats, dw: Floats, number: int, *, first: bool
     ) -> tuple[Floats, Floats, Floats]:
         """The new u, v and observables. A path that fails is marked in `states`, and is NaN."""
-        failed = has_failed(states)
-        if failed.any():  # so the scheme never sees what is not a number
-            u, v, dw = (np.where(failed[:, None], 0.0, field) for field in (u, v, dw))
+        ended = has_ended(states)
+        if ended.any():  # so the scheme never sees what is not a number
+            u, v, dw = (np.where(ended[:, None], 0.0, field) for field in (u, v, dw))
         u, v, unsolved = self.step(u, v, dw, (number - 1) * float(self.cell.tau), first=first)
         values = self.values(u, v)
-        if (lost := failed | ~np.isfinite(values[:, 0])).any():
-            new = lost & ~failed
+        if (lost := ended | ~np.isfinite(values[:, 0])).any():
+            new = lost & ~ended
             states[new, FAILED_STEP] = number
             states[new, FAILURE] = np.where(unsolved[new], UNSOLVED, OVERFLOWED)
             u, v, values = (np.where(lost[:, None], np.nan, x) for x in (u, v, values))

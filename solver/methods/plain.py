@@ -4,50 +4,27 @@ from collections.abc import Iterator
 from fractions import Fraction
 from functools import partial
 from itertools import count, pairwise
-from typing import Any
 
 import numpy as np
 
 from ..basics.arrays import Flags, Floats
 from ..basics.errors import SimulationError
-from ..domains import Basis
 from ..formulas.trees import by_axis, evaluate
 from ..problem.in_cell import CellTerm, in_cell
 from ..problem.model import Model
 from ..problem.observables import (
-    Observables,
     integration_oversampling,
-    linear_weights,
-    quadratic_sums,
 )
 from .interface import Discretization
 from .numpy_loop import NumPyLoop
 from .plain_noise import SPARE_NODE, brownian_motion, coloured_motion, normals
+from .plain_observables import ZOOMS, observe
 from .state import Seeds, Spare
 
 _NEWTON_STEPS, _HALVINGS = 500, 200
 _DIFFERENCE_STEP = 1e-6  # relative; near the cube root of rounding, which suits central differences
 _CONVERGED = 1e-12  # the relative size of a last Newton step
 _OVERSHOOT = 0.1  # a step may end uphill by this share of the slope with which it began
-
-
-def observe(
-    observables: Observables, basis: Basis, rule: tuple[Floats, Floats], u: Floats, v: Floats
-) -> Floats:
-    """The (seed, observable) values, with integrals by the given points and weights."""
-    fields = {"u": u, "v": v}
-    known: dict[Any, Floats] = {**quadratic_sums(basis.eigenvalues, u * u, u * v, v * v)}
-    for leaf in observables.needs("at", "mode"):
-        known[leaf] = fields[leaf[1]] @ linear_weights(leaf, u.shape[1], basis.at)
-    if integrals := observables.needs("integral"):
-        points, weights = rule
-        matrix = basis.at(points)
-        on_grid = {"u": u @ matrix.T, "v": v @ matrix.T} | by_axis(points.T)
-        for leaf in integrals:
-            known[leaf] = (evaluate(leaf[1], on_grid) * weights).sum(axis=-1)
-    for leaf in observables.needs("python"):
-        known[leaf] = np.array(list(map(leaf[1], u, v)))
-    return np.stack([evaluate(tree, known) + np.zeros(len(u)) for tree in observables.trees], 1)
 
 
 class PlainSystem:
@@ -144,7 +121,8 @@ class Plain(NumPyLoop):
         self.rule = discretization.basis.quadrature(finer)
 
     def values(self, u: Floats, v: Floats) -> Floats:
-        return observe(self.cell.model.observables, self.cell.basis, self.rule, u, v)
+        model = self.cell.model
+        return observe(model.evaluated, model.domain, self.cell.basis, self.rule, u, v, zooms=ZOOMS)
 
     def spare_normals(self, seeds: Seeds, purpose: Spare) -> Floats:
         nodes = SPARE_NODE + purpose, SPARE_NODE + purpose + 1

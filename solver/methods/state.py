@@ -16,9 +16,10 @@ from ..readers.times import show
 Seeds = Sequence[int] | Integers
 
 FAILED_STEP, FAILURE = -2, -1
-"""The last two columns: the step at which the path ended early, or 0; and why it did."""
+"""The last two columns: the step at which the path ended early, and why. Both are 0 until then."""
 
-OVERFLOWED, UNSOLVED = 1.0, 2.0
+OVERFLOWED, UNSOLVED, STOPPED = 1.0, 2.0, 3.0
+"""A path that has met its stop has ended, and has not failed."""
 
 
 class Spare(IntEnum):
@@ -64,7 +65,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Failure:
-    """A path that ended early. It is NaN from `time` on."""
+    """A path that has failed. It is NaN from `time` on."""
 
     seed: int
     time: Fraction
@@ -75,12 +76,16 @@ class Failure:
         return f"seed {self.seed}: {cause} at t = {show(self.time)}"
 
 
+def has_ended(states: Floats) -> Flags:
+    return np.asarray(states[:, FAILURE] != 0)
+
+
 def has_failed(states: Floats) -> Flags:
-    return np.asarray(states[:, FAILED_STEP] != 0)
+    return np.asarray(has_ended(states) & (states[:, FAILURE] != STOPPED))
 
 
 def failures(states: Floats, seeds: Seeds, tau: Fraction) -> list[Failure]:
-    """The paths among `states` that ended early, each with its seed, time and cause."""
+    """The paths among `states` that failed, each with its seed, time and cause."""
     return [
         Failure(int(seed), int(state[FAILED_STEP]) * tau, bool(state[FAILURE] == UNSOLVED))
         for seed, state, failed in zip(seeds, states, has_failed(states), strict=False)

@@ -1,6 +1,6 @@
 """Everything that shapes a path, apart from N, the time step and the seed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ from .sampled_forces import sampled_forces
 from .scales import Scales, scales_of
 from .stepping import Scheme
 from .terms import FORCING, MULTIPLIER, TERMS, Term
+from .watch import Watch
 
 Start = Source | tuple[float, ...]
 """A field at time 0: a function of the coordinates, or the coefficients of modes 1, 2, ..."""
@@ -52,6 +53,7 @@ class Model:
     starts: Mapping[str, Start] = field(default_factory=dict)
     """The study's starts, by keys such as "initial.u". They set its `scales`, and are checked."""
     conventions: Conventions = field(default_factory=Conventions)
+    watch: Watch = field(default_factory=Watch)
 
     @property
     def domain(self) -> Domain:
@@ -150,6 +152,20 @@ class Model:
         """The same model with another scheme."""
         return self if scheme is self.scheme else self._keeping_terms(scheme=scheme)
 
+    def watching(
+        self, events: Mapping[str, Source], peaks: Sequence[str], stop: str | None
+    ) -> "Model":
+        """The same model with these events and peaks, and the name of the event that ends paths."""
+        if not (events or peaks):
+            return self
+        watch = Watch.of(events, peaks, stop, self.observables, self.domain, self.equation.numbers)
+        return self._keeping_terms(watch=watch)
+
+    def watching_first(self, events: int, peaks: int) -> "Model":
+        """The same model with only so many of its events and peaks."""
+        watch = self.watch.first(events, peaks)
+        return self if watch == self.watch else self._keeping_terms(watch=watch)
+
     def _keeping_terms(self, **changes: Any) -> "Model":
         """A copy that need not read the terms again, since the changes do not touch those."""
         other = replace(self, **changes)
@@ -162,3 +178,8 @@ class Model:
         return Observables.of(
             self.extra_observables, self.domain, self.equation.numbers, self.epsilon
         )
+
+    @property
+    def evaluated(self) -> Observables:
+        """All that is evaluated at every step: the observables, and then what is watched."""
+        return self.observables + self.watch.columns

@@ -15,7 +15,7 @@ from ..basics.errors import InputError
 from ..domains.base import Domain
 from ..formulas.function import Function
 from ..formulas.spikes import has_spikes
-from ..formulas.trees import AXES, by_axis
+from ..formulas.trees import AXES, SLOPES, by_axis
 from ..noise.choosing import in_modes
 from ..noise.given import Noise
 from ..shapes import integrals
@@ -75,6 +75,15 @@ class Scales:
         slopes = (force(centre + sizes) - force(centre - sizes)) / (2 * sizes)
         is_reached = sizes**2 * (linear + np.nan_to_num(slopes, nan=0.0)) <= sizes[0] ** 2 * linear
         return replace(self, **{field: float(sizes[np.argmax(is_reached)])})
+
+
+def ordinary_values(scales: Scales, domain: Domain, signs: Any = 1.0) -> dict[str, Any]:
+    """Values of the fields and their derivatives at which no usual formula has a zero or a pole."""
+    found, size = scales.point(0.37 * signs, 0.61 * signs, 0), np.ptp(domain.bounds, axis=0).max()
+    shares = dict(zip(SLOPES, (0.71, 0.53, 0.43, 0.89, 0.67, 0.47), strict=True))
+    return found | {
+        name: share * signs * scales.of(name[0]) / size for name, share in shares.items()
+    }
 
 
 def unit_near(scale: float) -> float:

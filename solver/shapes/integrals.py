@@ -132,6 +132,13 @@ def spike_share(shape: Function, domain: Domain, part: float) -> float:
     return float((2 * one - two) / (rule.size or 1))
 
 
+def landmarks(shape: Function, domain: Domain) -> Floats:
+    """The two points at which a shape is lowest and highest, however narrow it is there."""
+    rule = _rule(shape, domain.chart())[1]
+    points = rule.chart.points_in(*rule.cells.shares(gauss(rule.chart.nodes)[0]))
+    return np.asarray(points[[rule.values.argmin(), rule.values.argmax()]])
+
+
 def error(shape: Function, domain: Domain, modes: int) -> float:
     """The measured error of a shape's integrals in a cell, as a share of its `size`."""
     return _rule(shape, domain.chart(modes))[1].error

@@ -26,7 +26,9 @@ def _at_picked_times(tiles: Tiles, scope: Scope, share: Share) -> Tally:
 
 @measures(ENSEMBLE_MEAN)
 def ensemble_mean(analysis: Analysis) -> None:
-    for place, e, samples in analysis.in_each_cell(_at_picked_times):
+    for place, e, samples in analysis.in_each_cell(
+        _at_picked_times, with_stopped=True
+    ):  # NaN from a stop on
         value, error = jackknife(samples["value"].replicas())
         error[error < NO_ERROR * np.abs(value)] = 0
         # That no seed differs from the others at some time is no proof that none could.

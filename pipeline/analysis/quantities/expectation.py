@@ -7,6 +7,7 @@ from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.formulas.trees import FIELDS, JUMPING, operations
 from ergowave.solver.gaussian.cubature import Obstacle
 
+from ...estimators.first_passage import STOPPED
 from ...estimators.judgement import (
     INDISTINCT,
     Evidence,
@@ -60,6 +61,9 @@ BURN_IN_DRIFT = Quantity(
 _MOST_STARTS = 64  # random ones, whose second moments stand for those of all
 _LAST_RECORDS = 64  # among which an indicator is all but sure to take one value twice in a row
 _UNSTABLE = Reason("unstable", "the scheme is not stable in some cell, which has no equilibrium")
+_STOPPED = Reason(
+    STOPPED, "paths have met the stop in some cell, and the others are no fair sample"
+)
 
 
 @measures(EXPECTATION, WEAK_ERROR, BURN_IN_BIAS, BURN_IN_DRIFT, SHAPE_BIAS)
@@ -72,6 +76,8 @@ def stationary_means(analysis: Analysis) -> None:
     degrees = np.full(len(observables.names), np.nan)
     if (theory := closed_forms(analysis)) and theory.unstable:
         results.explain(EXPECTATION, _UNSTABLE)
+    elif any(selection.stopped.get(e.name) for _, e in selection.places()):
+        results.explain(EXPECTATION, _STOPPED)
 
     shifts, barless = {}, {}
     for place, e in selection.places():

@@ -1,4 +1,4 @@
-"""The error of the quadratures: of the one in the step, and of that in `integral(...)`."""
+"""The error of the quadratures: of the one in the step, and of those in the observables."""
 
 from dataclasses import replace
 from functools import partial
@@ -7,6 +7,7 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.problem.model import Model
+from ergowave.solver.problem.observables import uses_a_grid
 
 from ...estimators.bracket import DISTANCE
 from ...estimators.judgement import SHAPE_LEVERAGE
@@ -30,7 +31,7 @@ SHIFT = Quantity(
 INTEGRAL_BIAS = Quantity(
     "integral_bias",
     ("observable", "modes"),
-    "an integral on its grid, less that on a much finer one",
+    "an observable on its grid, less that on a much finer one",
 )
 
 _MOST_STATES = 512
@@ -59,9 +60,9 @@ def of_the_step(analysis: Analysis) -> None:
 
 @measures(INTEGRAL_BIAS)
 def of_integrals(analysis: Analysis) -> None:
-    """Compare `integral(...)` with its value on much finer grids, on the last stored states."""
+    """Compare observables with their values on much finer grids, on the last stored states."""
     selection, scope, tasks = analysis.selection, analysis.selection.scope, {}
-    if not selection.model.observables.needs("integral"):
+    if not any(map(uses_a_grid, selection.model.observables.trees)):
         return
     stop = scope.horizon // scope.stride + 1
     for i, e in enumerate(selection.ladders[1]):

@@ -35,7 +35,7 @@ def _has_rings(basis: Basis) -> TypeGuard[Bessels]:
 def transform_for(basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
     """The compiled form of `basis.tabulate`, and its points."""
     if isinstance(basis, Waves):
-        return box_transform(basis, oversampling)
+        return box_transform(basis, basis.cells(oversampling))
     if _has_rings(basis):
         return ring_transform(basis, oversampling)
     return dense_transform(*basis.tabulate(oversampling))

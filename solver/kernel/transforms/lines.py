@@ -34,7 +34,7 @@ class Line(Struct):
 def places_of(kind: str, wave_numbers: Integers) -> tuple[Integers, int]:
     """Where those waves are in a line's series, and its length. Cosines come before sines."""
     if kind != PERIODIC:
-        places = wave_numbers - wave_numbers.min()
+        places = wave_numbers - (kind == DIRICHLET)
         return places, int(places.max()) + 1
     half = int(max(wave_numbers.max() + 1, -wave_numbers.min()))
     return np.where(wave_numbers < 0, half - 1 - wave_numbers, wave_numbers), 2 * half

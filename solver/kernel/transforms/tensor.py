@@ -37,9 +37,12 @@ class Tensor(Struct):
     line: Rows
 
 
-def box_transform(basis: Waves, oversampling: float) -> tuple[Transform, Floats]:
-    """The transform, and its points in the order in which it visits them."""
-    lengths, cells = basis.lengths, basis.cells(oversampling)
+def box_transform(basis: Waves, cells: list[int]) -> tuple[Transform, Floats]:
+    """The transform, and its points in the order in which it visits them.
+
+    That order depends only on the cells, and on which axes are periodic.
+    """
+    lengths = basis.lengths
     places, waves = zip(*map(places_of, basis.kinds, basis.wave_numbers.T), strict=True)
     lines = [math.prod(cells[:i]) * math.prod(waves[i + 1 :]) for i in range(len(waves))]
     axes, nodes = zip(

@@ -67,6 +67,23 @@ def test_a_kill_loses_one_piece(tmp_path, monkeypatch, steps_taken, mark, number
 
 
 @pytest.mark.usefixtures("_long_tiles")
+@pytest.mark.parametrize(("mark", "number"), [("/from", 9), ("/receipt/", 0)])
+@pytest.mark.parametrize("is_replay", [False, True])
+def test_events_keep_their_bits_through_a_kill(tmp_path, monkeypatch, mark, number, is_replay):
+    stopping = LINEAR.replace(events={"far": "max(abs(u)) > 2.5"}, stop="far")
+    whole = stopping.replace(events={**stopping.events, "up": "v[1] > 1"}, peaks=["energy"])
+    if is_replay:
+        run(stopping, tmp_path / "s", analysis=False)
+    stop_at(monkeypatch, mark, number, whole, tmp_path / "s")
+    run(whole, tmp_path / "s", analysis=False)
+    monkeypatch.undo()
+    run(whole, tmp_path / "fresh", analysis=False)
+    found, fresh = (open_paths(tmp_path / name).load() for name in ("s", "fresh"))
+    assert found.equals(fresh)
+    assert 0 < (found.stop_time < 24).mean() < 1
+
+
+@pytest.mark.usefixtures("_long_tiles")
 def test_readers_see_a_part_and_a_damaged_note_is_computed_again(tmp_path, monkeypatch):
     stop_at(monkeypatch, "/from", 30, LINEAR, store := tmp_path / "s")
     done = open_paths(store).value.notnull().all("observable").squeeze()

@@ -98,7 +98,7 @@ def test_what_has_two_readings_is_refused_with_both(typed, first, second):
         ("sinx", "write sin(x)"),
         ("v3", "write v^3"),
         ("v 3", "write *3, or write ^3"),
-        ("ux", "derivatives cannot be taken"),
+        ("ux", "as u_x, in an observable"),
         ("eta(v)", "write eta*(v)"),
         ("u(1 - x)", "u is not a function here"),
         ("|2|v|-1|", "write abs("),
