@@ -37,7 +37,7 @@ def _check(tally, estimates, truth, slack):
             mean, error = values.mean(), values.std(ddof=1) / len(values) ** 0.5
             tally.check(target, data, name, mean, slack * abs(mean), error)
 
-    cell = estimates.isel(modes=0, tau=0, event=0).sel(observable="phi")
+    cell = estimates.isel(modes=0, tau=0, event=0).sel(observable="form")
     check(f"mean of {truth.kind}", cell, "expectation", truth.means)
     check("event_rate", cell, "event_rate", truth.rates)
     is_extrapolated = "extrapolated" in estimates.attrs["warning_codes"]
@@ -77,8 +77,8 @@ def attempt(number):
         "time": {"record_every": every, "end": _RECORDS * every, "burn_in": _BURN_IN * every}
         | ({"stop": "up"} if stops else {}),
         "solver": {"scheme": scheme, "control_variate": bool(rng.random() < 0.4)},
-        "observables": {"phi": form.formula},
-        "events": {"up": f"phi > {truth.level!r}"},
+        "observables": {"form": form.formula},
+        "events": {"up": f"form > {truth.level!r}"},
     }
     with tempfile.TemporaryDirectory() as folder:
         _, estimates = analysed(Study(**sections_of(drawn, folder) | own))

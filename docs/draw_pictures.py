@@ -43,6 +43,27 @@ def anderson(paths, estimates):
     return figures.order(estimates, "strong", "tau", ax=axes[1])
 
 
+def false_vacuum(paths, estimates):
+    """The points are from Pîrvu, Shkerin and Sibiryakov's data for arXiv:2408.06411."""
+    ax = figures.survival(estimates, label="Ergowave")
+    published = np.exp(-np.array([0.05, 0.1, 0.15, 0.2]))
+    ax.plot([50, 130, 220, 331], published, "ko", markersize=4, label="Pîrvu, Shkerin, Sibiryakov")
+    ax.legend(frameon=False)
+    return ax
+
+
+def switching(paths, estimates):
+    _, (left, right) = plt.subplots(1, 2, figsize=(9.2, 3.4), layout="constrained")
+    figures.survival(estimates, ax=left)
+    figures.mean_first_time(estimates, ax=right, label="measured")
+    bias, temperature = 0.7, np.linspace(0.048, 0.1)
+    curvature = np.sqrt(1 - bias**2)
+    wall, growth = 2 * (curvature - bias * np.arccos(bias)), np.sqrt(curvature + 1 / 4) - 1 / 2
+    right.plot(temperature, 2 * np.pi / growth * np.exp(wall / temperature), "k:", label="Kramers")
+    right.legend(frameon=False)
+    return right
+
+
 OF_STUDIES = {
     "sawtooth": sawtooth,
     "rough-noise": lambda paths, estimates: figures.order(estimates),
@@ -56,6 +77,8 @@ OF_STUDIES = {
     "anderson": anderson,
     "josephson": lambda paths, estimates: figures.expectation(estimates, observable="voltage"),
     "small-mass": small_mass,
+    "false-vacuum": false_vacuum,
+    "switching": switching,
 }
 OF_SCRIPTS = {
     "kinks": "phi4-ring",

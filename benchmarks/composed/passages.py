@@ -37,7 +37,8 @@ def draw_form(rng, drawn, count):
         at, s = region.tabulated(count, drawn.edges, 1)[3], drawn.question.places[0]
         place = ", ".join(f"{a * x:.12g}" for a in region.point(s))
         if kind == "value":
-            return Form(kind, f"u({place})/{u!r}", lambda c, values=at(s): c @ values)
+            values = at(s)
+            return Form(kind, f"u({place})/{u!r}", lambda c: c @ values)
         slopes = (at(s + _DIFFERENCE) - at(s - _DIFFERENCE)) / (2 * _DIFFERENCE)
         axis = "x" if is_box else "xyz"[dimension - 1]
         return Form(kind, f"abs(u_{axis}({place}))/{u / x!r}", lambda c: abs(c @ slopes))
