@@ -102,7 +102,11 @@ def _fit(model: Model, spectrum: Spectrum, modes: int, about: State) -> Fit:
     if has_melted and not about.velocity and _is_symmetric(model, REST):
         return _fit(model, spectrum, modes, REST)
     linear = mean_field.equation(found, count, count)
-    return _with_waves(fit._replace(linear=linear), spectrum, fit.linear)
+    shaped = _with_waves(fit._replace(linear=linear), spectrum, fit.linear)
+    if shaped.linear.pace or found.is_settled:
+        return shaped
+    # The mean has run away, so the slopes at which it was last seen mean nothing.
+    return fit._replace(linear=replace(fit.linear, pace=0.0))
 
 
 def _with_waves(fit: Fit, spectrum: Spectrum, uniform: LinearEquation | None = None) -> Fit:
