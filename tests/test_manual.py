@@ -11,6 +11,7 @@ DOCS = ROOT / "docs"
 
 def test_every_warning_code_has_its_row_and_no_row_is_left_over():
     codes = {"rare", "heavy-tail", "no-measure", "escape", "undecided"}  # named by constants
+    codes |= {"not-met", "extrapolated", "stopped"}
     sources = [*ROOT.glob("pipeline/planning/*cautions.py"), ROOT / "solver/facts/equilibrium.py"]
     sources.append(ROOT / "solver/facts/record.py")
     for path in [*sources, *ROOT.glob("pipeline/analysis/**/*.py")]:

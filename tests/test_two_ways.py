@@ -98,7 +98,9 @@ def test_a_number_names_one_study(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("number", "way"), [(289, "h_or_g"), (298, "untraceable"), (59, "eta_or_f")])
+@pytest.mark.parametrize(
+    ("number", "way"), [(289, "h_or_g"), (298, "untraceable"), (59, "eta_or_f")]
+)
 def test_what_the_long_run_once_found(number, way):
     """These have a variance that is all rounding, a mean that is, and a mean that runs away."""
     found = trials.attempt(number, [way])

@@ -10,6 +10,7 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Flags, Floats
 from ergowave.solver.basics.reasons import Reason
+from ergowave.solver.facts.waiting import Wait
 
 from .judgement import start_bias
 from .sample import Sample, jackknife, replicas_of, rests_on_few
@@ -25,6 +26,9 @@ _MEMORIES = 2
 """A rate is read from so many relaxation times on, when the start has a share of 2% in squares."""
 _TREND = 2.6
 """Laplace's statistic passes this in 1% of the samples that have a constant rate."""
+_ENDLESS = Reason(
+    "free-mode", "u can wander off to where it does not hold, so that the mean may be infinite"
+)
 
 
 def earliest(met: Any, axis: int) -> Any:
@@ -77,19 +81,23 @@ def _unknown(seeds: int, why: Reason) -> Estimated:
     return Estimated(np.full(1 + min(MOST_GROUPS, seeds), np.nan), math.nan, why)
 
 
-def mean_first_time(first: Floats, ended: Flags, horizon: float, memory: float) -> Estimated:
+def mean_first_time(
+    first: Floats, ended: Flags, horizon: float, wait: str, memory: float
+) -> Estimated:
     """The mean of the seeds' first times, with those beyond the horizon allowed for.
 
     Such paths are taken to meet the event at the rate that the late ones did. That needs a rate
-    that is seen to be constant, and an equation that forgets its start in the time `memory`.
-    `ended` says which paths have met the stop.
+    that is seen to be constant, a steady `wait`, and an equation that forgets its start in the
+    time `memory`. `ended` says which paths have met the stop.
     """
     seeds, waiting = len(first), first > horizon
     if np.isnan(first).any():
         return _unknown(seeds, Reason("not-finite", "some paths are not known up to the end"))
     if cut := np.count_nonzero(waiting & ended):
         return _unknown(seeds, Reason(STOPPED, f"{cut} of {seeds} paths were stopped before it"))
-    seen = restricted_mean(first, horizon)
+    if wait == Wait.ENDLESS and first.any():
+        return _unknown(seeds, _ENDLESS)
+    seen, memory = restricted_mean(first, horizon), memory if wait == Wait.STEADY else math.inf
     if not waiting.any():
         if rests_on_few(seen[1:] - seen[0]):
             return Estimated(seen, math.nan, Reason("rare", "its mean rests on a few long paths"))

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.basics.errors import InputError
+from ergowave.solver.facts.waiting import Wait
 from ergowave.solver.readers.times import Time
 
 from ..estimators import first_passage
@@ -94,12 +95,15 @@ def mean_first_time(paths: xr.Dataset) -> xr.Dataset:
 
     def at_a_point(data: xr.Dataset) -> xr.Dataset:
         known, horizon = Known(data), float(data.time[-1])
-        memory = max((point.memory_of_the_start for point in known.points), default=math.inf)
+        memory = max((point.relaxation_time for point in known.points), default=math.inf)
+        names = data.event.values
+        waits = data.event.copy(data=np.reshape([_wait(known, x) for x in names.flat], names.shape))
         sides = xr.broadcast(data.first_time, data.stop_time <= horizon)
         found = xr.apply_ufunc(
             partial(_mean_first_time, horizon, memory, _is_random(known)),
             *(side.chunk(seed=-1) for side in sides),
-            input_core_dims=[["seed"]] * 2,
+            waits.variable.to_base_variable(),
+            input_core_dims=[["seed"], ["seed"], []],
             output_core_dims=[[]] * 3,
             vectorize=True,
             dask="parallelized",
@@ -111,11 +115,17 @@ def mean_first_time(paths: xr.Dataset) -> xr.Dataset:
     return point_by_point(at_a_point, [_events(paths)])
 
 
+def _wait(known: Known, event: str) -> str:
+    """How paths wait for an event, if all the points that they may be from agree on that."""
+    found = {point.waits.get(event, Wait.UNKNOWN) for point in known.points}
+    return str(found.pop() if len(found) == 1 else Wait.UNKNOWN)
+
+
 @np.errstate(all="ignore")
 def _mean_first_time(
-    horizon: float, memory: float, is_random: bool, first: Floats, ended: Any
+    horizon: float, memory: float, is_random: bool, first: Floats, ended: Any, wait: str
 ) -> tuple[float, float, str]:
-    replicas, error, why = first_passage.mean_first_time(first, ended, horizon, memory)
+    replicas, error, why = first_passage.mean_first_time(first, ended, horizon, wait, memory)
     return replicas[0], error if is_random else 0 * replicas[0], why.code if why else ""
 
 

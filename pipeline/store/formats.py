@@ -54,6 +54,7 @@ _RARE_KEYS = ("own_seeds", "generation", "events", "peaks")
 _WINDOW_KEYS = ("partner", "end", "spacing")
 _ADDITION_KEYS = ("source", "first", "first_event", "first_peak")
 _FACT_KEYS = (
+    "waits",
     "unseen_shift",
     "infinite_norms",
     "least_modes",

@@ -5,7 +5,6 @@ paths and survives a netCDF file.
 """
 
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import lru_cache
@@ -14,7 +13,6 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Flags
 from ergowave.solver.facts.record import Facts
-from ergowave.solver.facts.waiting import memory_of_the_start
 from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.observables import reads_state
 
@@ -47,7 +45,7 @@ class NotedFacts:
     """The point's value from each list of the study."""
     may_stop: bool = False
     has_random_start: bool = True
-    memory_of_the_start: float = math.inf
+    waits: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, manifest: Manifest, facts: Facts, model: Model) -> "NotedFacts":
@@ -73,9 +71,7 @@ class NotedFacts:
             labels=manifest.point.labels,
             may_stop=model.watch.stops,
             has_random_start=any(start.is_random for start in starts),
-            memory_of_the_start=memory_of_the_start(model, facts)
-            if manifest.study.events
-            else math.inf,
+            waits=facts.waits,
         )
 
 

@@ -22,6 +22,7 @@ from .in_time import unresolved_in_time
 from .obstacles import DRIFTS, drifting, heavy_tailed
 from .step_bias import StepBias, step_bias
 from .step_effects import relaxation_in_cell
+from .waiting import Waiting
 
 Cell = tuple[int, Fraction]
 
@@ -81,6 +82,8 @@ class Facts:
     """Warnings about features in space or time that some cell does not hold."""
     step_biases: dict[Cell, StepBias] = field(default_factory=dict)
     """The scheme's predicted bias in the reference cell, which is the only cell here."""
+    waits: dict[str, str] = field(default_factory=dict)
+    """For each event, its `Wait`."""
 
     @property
     def has_equilibrium(self) -> bool:
@@ -174,7 +177,18 @@ def facts_of(model: Model, modes: tuple[int, ...], known: Facts | None = None) -
         if not (facts.has_equilibrium and stays_at_zero(model, facts.stand_in)):
             obstacles, resting = obstacles | dict.fromkeys(resting, DRIFTS), []
     warnings = list(map(Reason._make, doubts(model, min(modes, default=8))))
-    return replace(facts, obstacles=obstacles, resting=resting, doubts=warnings)
+    waits = _waits(model, facts, min(modes, default=8))
+    return replace(facts, obstacles=obstacles, resting=resting, doubts=warnings, waits=waits)
+
+
+def _waits(model: Model, facts: Facts, modes: int) -> dict[str, str]:
+    if not (events := model.watch.events).names:
+        return {}
+    shift, places = facts.unseen_shift, [well.state for well in facts.wells]
+    if shift and facts.has_equilibrium and stays_at_zero(model, facts.stand_in):
+        shift = None
+    waiting = Waiting(model, places or [facts.stand_in.about], shift, modes)
+    return {name: waiting.of(events.tree_of(name)).value for name in events.names}
 
 
 def _of_the_equation(model: Model) -> Facts:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import starmap
+from itertools import product, starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ from .cubature import Mean, Obstacle
 from .law import Gaussian
 from .linear_forms import is_form
 from .means import SAMPLES, derivatives_read, fields_read, infinite_leaves, mean_of
-from .singularities import infinite_under_load, infinite_under_source
+from .singularities import infinite_under_load, infinite_under_source, is_slope_at
 from .spectrum import Spectrum, Weight
 from .tail import BINNING_ERROR, Tail
 from .unheld import Shapes
@@ -214,10 +214,9 @@ class Continuum:
         is_whole = needs_whole_states(tree)
 
         def mean(law: Gaussian) -> Mean:
-            drawn = max(law.modes // _KNOWN_PER_DRAWN, _LEAST_DRAWN)
             if is_whole and not infinite_leaves(law, tree):  # the tail's model does not serve it
-                return mean_of(law.first(max(law.modes // 4, 1)), tree, samples, drawn, seed)
-            return mean_of(law, tree, samples, drawn, seed)
+                return mean_of(law.first(_sampled(law)), tree, samples, _drawn(law), seed)
+            return mean_of(law, tree, samples, _drawn(law), seed)
 
         law = self.law(extent)
         if self.is_singular(tree):
@@ -233,14 +232,21 @@ class Continuum:
         softening = self.shapes.softening(law.tail.linearization, min(extent)) if self.shapes else 0
         if math.isinf(to_come) or softening >= 1:  # so the modes that are left out may buckle it
             return LimitMean(best, math.inf)
+        for field, order in _read_whole(law, tree) if is_whole else ():
+            # Those three all miss a load or a band of noise in the modes that are not sampled.
+            lumped = law.lumped(_sampled(law), field, order)
+            other = mean_of(lumped, tree, samples, _drawn(law), seed)
+            to_come = max(to_come, clear_change(best, other))
         # Those three can agree by chance, so the law is also bent as far as it may be off.
         others = (clear_change(best, mean(other)) for other in self._bent(law, tree, softening))
         return LimitMean(best, to_come + sum(others))
 
     def _may_see_a_spike(self, tree: Tree) -> bool:
         """Whether an extremum or a derivative may be infinite at a concentrated force."""
-        if not (self.modal.spikes() or (self.shapes and self.shapes.spikes)):
+        if not (spikes := [*self.modal.spikes(), *(self.shapes.spikes if self.shapes else ())]):
             return False
+        if any(starmap(is_slope_at, product(leaves(tree), spikes))):
+            return True
         is_bounded = self.domain.dimension == 1  # where u has only a kink
         return any(
             not (is_bounded and derivatives_read(leaf) == [("u", 0)])
@@ -300,8 +306,7 @@ class Continuum:
                 return math.inf
         if not needs_whole_states(tree):
             return factor
-        roughest = ("v" if law.has_point_values("v") else "u", 0)
-        for weight in starmap(self.linearization.weight, derivatives_read(tree) or [roughest]):
+        for weight in starmap(self.linearization.weight, _read_whole(law, tree)):
             factor = max(
                 factor, _WHOLE_MARGIN * tail_ratio(spectrum, known // 8, known // 4, weight)
             )
@@ -340,6 +345,20 @@ class Continuum:
         if known not in self._spectra:
             self._spectra[known] = Spectrum(self.domain, self.noise, known, skew=_SKEW)
         return self._spectra[known]
+
+
+def _drawn(law: Gaussian) -> int:
+    return max(law.modes // _KNOWN_PER_DRAWN, _LEAST_DRAWN)
+
+
+def _sampled(law: Gaussian) -> int:
+    """The modes of the states on which an observable that gets no tail is evaluated."""
+    return max(law.modes // 4, 1)
+
+
+def _read_whole(law: Gaussian, tree: Tree) -> list[tuple[str, int]]:
+    """The fields and orders of derivatives that such an observable reads, or may in Python."""
+    return derivatives_read(tree) or [(field, 0) for field in FIELDS if law.has_point_values(field)]
 
 
 def _is_at_a_point(leaf: Tree) -> bool:

@@ -53,6 +53,18 @@ class Gaussian:
         moments = Moments(self.covariance[:modes], mean, cross)
         return Gaussian.of(self.domain, self.domain.basis(modes), moments, self.oversampling)
 
+    def lumped(self, modes: int, field: str, order: int) -> "Gaussian":
+        """The law of the first modes, whose later half also holds what all others have of a field.
+
+        That keeps the mean square of the field's derivative of this order.
+        """
+        i, weights = FIELDS.index(field), self.basis.eigenvalues**order
+        later = weights[modes:] @ (self.covariance[modes:, i, i] + self.means[modes:, i] ** 2)
+        later += self.tail.sum(f"{field}{field}{order}") if self.tail else 0.0
+        covariance, half = self.covariance[:modes].copy(), slice(modes // 2, modes)
+        covariance[half, i, i] += later / weights[half].sum()
+        return replace(self.first(modes), covariance=covariance)
+
     def widened(self, factor: float) -> "Gaussian":
         """The law whose known modes have this multiple of their covariance."""
         cross = None if self.cross is None else factor * self.cross

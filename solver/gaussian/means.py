@@ -28,6 +28,7 @@ _EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "python"}
 
 _HUGE = 1e30
 """This stands for an infinite quantity, and its tenth power still does not overflow."""
+_ROUNDING = 1e-10
 _UNBOUNDED = 50
 """A term that exceeds this at `_HUGE` is taken to be unbounded. Even a logarithm reaches 69."""
 
@@ -131,8 +132,20 @@ def infinite_leaves(law: Gaussian, tree: Tree) -> list[Tree]:
         leaf
         for leaf in leaves(tree)
         if (isinstance(leaf, str) and math.isinf(law.sums[leaf]))
-        or not all(starmap(law.has_point_values, derivatives_read(leaf)))
+        or (_lacking(law, leaf) and not _is_held_flat(law, leaf))
     ]
+
+
+def _lacking(law: Gaussian, leaf: Tree) -> bool:
+    return not all(starmap(law.has_point_values, derivatives_read(leaf)))
+
+
+def _is_held_flat(law: Gaussian, leaf: Tree) -> bool:
+    """Whether a leaf is a slope that the boundary holds at 0 in every mode."""
+    if not (isinstance(leaf, tuple) and leaf[0] == "at" and leaf[1] in SLOPES):
+        return False
+    typical = math.sqrt(law.basis.eigenvalues[-1] / law.domain.volume)
+    return bool(np.abs(law.weights([leaf])).max() < _ROUNDING * typical)
 
 
 def _at_infinity(law: Gaussian, term: Tree) -> float:
@@ -140,23 +153,25 @@ def _at_infinity(law: Gaussian, term: Tree) -> float:
     infinite, found = infinite_leaves(law, term), set()
     for sign in (1, -1):
         known: dict[Tree, float] = dict.fromkeys(leaves(term), 1.0)
-        known |= {leaf: _far_out(leaf, sign) for leaf in infinite}
+        known |= {leaf: _far_out(law, leaf, sign) for leaf in infinite}
         value = float(evaluate(term, known))
         found.add(math.copysign(math.inf, value) if abs(value) > _UNBOUNDED else math.nan)
     return found.pop() if len(found) == 1 else math.nan
 
 
-def _far_out(leaf: Tree, sign: int) -> float:
-    """A leaf's value where the fields that it reads are huge, with this sign at any one point."""
+def _far_out(law: Gaussian, leaf: Tree, sign: int) -> float:
+    """A leaf's value where what has no point values is huge, with this sign at any one point.
+
+    Over the domain, it takes both signs, and passes 0 between them.
+    """
     if not is_over_the_domain(leaf):
         return _HUGE if isinstance(leaf, str) else sign * _HUGE
     kind, inside = leaf
-    others, names = dict.fromkeys(leaves(inside), 0.1), values_read(leaf)
-    here, elsewhere = (
-        float(evaluate(inside, others | dict.fromkeys(names, x * _HUGE))) for x in (sign, -sign)
-    )
-    values = {"highest": max(here, elsewhere), "lowest": min(here, elsewhere), "zeros": _HUGE}
-    return values.get(kind, here)
+    huge = [name for name in values_read(leaf) if _lacking(law, ("highest", name))]
+    others = dict.fromkeys(leaves(inside), 0.1)
+    values = [float(evaluate(inside, others | dict.fromkeys(huge, x * _HUGE))) for x in (1, -1, 0)]
+    ends = {"highest": max(values), "lowest": min(values), "zeros": _HUGE}
+    return ends.get(kind, (values[0] + values[1]) / 2)
 
 
 def may_grow_exponentially(tree: Tree) -> bool:

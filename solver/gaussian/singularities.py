@@ -3,7 +3,7 @@
 import math
 
 from ..formulas.spikes import Spike
-from ..formulas.trees import AXES, Tree, by_axis, degree, leaves
+from ..formulas.trees import AXES, SLOPES, Tree, by_axis, degree, leaves
 
 _LEAST_DIVERGENT_POWER = 3
 """Under a point in space, u is like 1/r, and this power of it has no integral."""
@@ -23,6 +23,11 @@ def infinite_under_source(leaf: Tree, spike: Spike, *, is_white: bool) -> bool:
     return (diverges and _reads_at(leaf, "u", spike)) or (
         (diverges or is_white) and _reads_at(leaf, "v", spike)
     )
+
+
+def is_slope_at(leaf: Tree, spike: Spike) -> bool:
+    """Whether a leaf is a slope at the force itself, where it has a value on each side."""
+    return any(_reads_at(leaf, name, spike) for name in SLOPES)
 
 
 def _reads_at(leaf: Tree, field: str, spike: Spike) -> bool:

@@ -1,5 +1,7 @@
 """Events, peaks and the observables over the domain in whole studies, against theory."""
 
+import json
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -163,7 +165,7 @@ UP, FAR = {"up": "v[1] > 1"}, {"far": "max(abs(u)) > 2.5"}
 
 
 @pytest.mark.parametrize("stop", [{}, {"stop": "far"}])
-@pytest.mark.parametrize("block", [None, 2])
+@pytest.mark.parametrize("block", [None, pytest.param(2, marks=pytest.mark.slow)])
 def test_events_that_come_later_have_the_bits_of_a_fresh_run(stop, block, tmp_path):
     """The last run adds seeds and time, for which the store joins what it has replayed."""
     top, solver = {"top": "max(u)"}, {"control_variate": True}
@@ -266,3 +268,92 @@ def test_estimate_says_what_white_noise_makes_infinite(formula, tmp_path):
 def test_estimate_says_that_an_event_is_for_run(tmp_path):
     with pytest.raises(InputError, match="is an event"):
         estimate(Study(events=UP), tmp_path, "up")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("sections", "formula", "truth"),
+    [
+        ({"equation": {"forcing": "0.1*(65*pi)^2*sin(65*pi*x)"}}, "max(u)", 0.1),
+        ({"equation": {"forcing": "0.1*(100*pi)^2*sin(100*pi*x)"}}, "zeros(u)", 99),
+        (
+            {"noise": {"spectrum": "1e-12*k^-8 + 1e4*(k == 100)"}},
+            "max(abs(u))",
+            np.sqrt(2 / np.pi**3),
+        ),
+    ],
+)
+def test_a_limit_sees_a_load_or_a_band_beyond_the_modes_that_agree(
+    sections, formula, truth, tmp_path
+):
+    given = Study(
+        **{"noise": {"decay": 3, "amplitude": 1e-6}} | sections, observables={"a": formula}
+    )
+    found = estimate(given, tmp_path, "a", rtol=0.05)
+    assert abs(found.value - truth) <= found.error + 1e-5 * truth < 0.1 * truth
+
+
+@pytest.mark.parametrize("formula", ["integral(x*u_x)^2", "integral(u*u_x)", "min(abs(u_x))"])
+def test_a_slope_that_has_no_values_does_not_make_every_mean_infinite(formula, tmp_path):
+    found = estimate(Study(noise={"decay": 0}, observables={"a": formula}), tmp_path, "a")
+    assert np.isnan(found.value)
+
+
+FREE = {"boundary": "neumann", "reaction": "u"}
+
+
+def test_the_slope_at_a_free_end_is_0_unless_a_force_acts_there(tmp_path):
+    own = {"a": "u_x(0)^2"}
+    rough = Study(equation=FREE, noise={"decay": 0}, observables=own)
+    assert estimate(rough, tmp_path / "a", "a", atol=1e-6).value == pytest.approx(0, abs=1e-12)
+    loaded = Study(equation=FREE | {"forcing": "delta(x)"}, noise={"amplitude": 0}, observables=own)
+    assert estimate(loaded, tmp_path / "b", "a", atol=1e-6, max_time=1).error == np.inf
+
+
+@pytest.mark.parametrize(
+    ("terms", "event", "wait"),
+    [
+        ({"reaction": "u^3 - u"}, "u[1] > 0.5", "steady"),
+        ({"reaction": "u^3 - u"}, "u[1] > 1.38", "unknown"),
+        ({}, "u[1] > 0.1", "endless"),
+        ({}, "abs(u(0.5)) > 3", "unknown"),
+        ({}, "v[1] > 2", "steady"),
+        ({"forcing": "-1"}, "u[1] > 0.1", "endless"),
+        ({"forcing": "1"}, "u[1] > 3", "unknown"),
+        ({"reaction": "sin(u)"}, "u[1] > 4", "endless"),
+        ({"reaction": "sin(u)"}, "abs(u[1]) > 4", "steady"),
+        ({"reaction": "sin(u)", "forcing": "0.7"}, "u[1] > 2*pi", "steady"),
+        ({"reaction": "sin(u)", "forcing": "0.7"}, "u[1] > 5*pi", "unknown"),
+    ],
+)
+def test_a_mean_first_time_is_extrapolated_only_where_paths_have_one_place_to_wait(
+    terms, event, wait, tmp_path
+):
+    given = Study(
+        equation={"boundary": "neumann", **terms},
+        noise={"amplitude": 0.28},
+        sweep={"modes": 1, "tau": "1/4", "seeds": 16},
+        time={"end": 8},
+        events={"it": event},
+    )
+    run(given, tmp_path, analysis=False)
+    paths = open_paths(tmp_path)
+    assert json.loads(paths.time.attrs["facts"])[0]["waits"] == {"it": wait}
+    caution = statistics.mean_first_time(paths).caution.compute().item()
+    assert (caution == "free-mode") == (wait == "endless")
+
+
+@pytest.mark.slow
+def test_no_mean_first_time_is_extrapolated_across_wells(tmp_path):
+    """At the late rate it would be 1,550. A plain simulation to t = 20,000 gives over 3,900."""
+    given = Study(
+        equation={"boundary": "neumann", "reaction": "u^3 - u"},
+        noise={"amplitude": 0.28},
+        sweep={"modes": 1, "tau": "1/16", "seeds": 2048},
+        time={"end": 80},
+        solver={"scheme": "exponential"},
+        events={"far": "u[1] > 1.38"},
+    )
+    found = run(given, tmp_path)
+    assert found.mean_first_time.isnull().all()
+    assert "not-met" in found.attrs["warning_codes"]

@@ -10,7 +10,7 @@ import numpy as np
 
 from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.basics.reasons import Reason
-from ergowave.solver.facts.waiting import memory_of_the_start, rough_events
+from ergowave.solver.facts.waiting import rough_events
 
 from ...estimators import first_passage, orders
 from ...estimators.first_passage import EXTRAPOLATED, STOPPED, Estimated
@@ -151,7 +151,8 @@ def mean_first_time(analysis: Analysis) -> None:
             passages.first[:, event],
             np.isfinite(passages.stop),
             _horizon(analysis),
-            memory_of_the_start(selection.model, selection.facts),
+            selection.facts.waits[list(selection.study.events)[event]],
+            selection.facts.relaxation_time,
         )
         if not _is_random(analysis):
             estimated = estimated._replace(error=0 * estimated.replicas[0])
@@ -237,6 +238,6 @@ def warnings(analysis: Analysis) -> Iterator[Reason]:
     for name in rough_events(selection.model):
         yield Reason(
             "rough-event",
-            f"The event {name} reads v, which a white noise makes rough in time. So its rate grows "
-            "without bound as τ falls, and its first times are late by a term in √τ.",
+            f"The event {name} takes v, which a white noise makes rough in time. If it depends on "
+            "v, its rate grows without bound as τ falls, and its first times are late by about √τ.",
         )

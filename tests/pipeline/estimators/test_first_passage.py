@@ -13,7 +13,9 @@ def estimates(draw, horizon, seeds=200, memory=0.5, trials=300):
     for _ in range(trials):
         times = draw(rng, seeds)
         times[times > horizon] = np.inf
-        found.append(first_passage.mean_first_time(times, np.zeros(seeds, bool), horizon, memory))
+        found.append(
+            first_passage.mean_first_time(times, np.zeros(seeds, bool), horizon, "steady", memory)
+        )
     return np.array([(x.replicas[0], x.error) for x in found]).T, found
 
 

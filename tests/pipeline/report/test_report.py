@@ -71,7 +71,11 @@ def test_users_text_stays_text(folder):
         assert path.read_text().isascii(), path
 
 
-@pytest.mark.parametrize("name", sorted(set(figures.__all__) - {"expectation"}))
+TESTED_ELSEWHERE = {"expectation", "survival", "mean_first_time", "event_rate", "peaks"}
+TESTED_ELSEWHERE |= {"power_spectrum", "space_time", "animation"}
+
+
+@pytest.mark.parametrize("name", sorted(set(figures.__all__) - TESTED_ELSEWHERE))
 def test_each_figure_draws_two_runs_on_one_axes(folder, name):
     needs_paths = name in ("densities", "field", "normal_limit", "running_averages")
     arguments = *[open_paths(folder / "s")] * needs_paths, open_estimates(folder / "s")

@@ -11,7 +11,7 @@ def test_a_window_on_a_coarse_grid_is_noticed_without_any_f(tmp_path):
     truth = (0.059 + math.sin(0.059 * math.pi) / math.pi) / 2
     mid = estimates.sel(observable="mid").squeeze()
     assert estimates.attrs["warning_codes"] == ["integral"]
-    assert "in mid:" in estimates.attrs["warnings"][0]
+    assert "for mid:" in estimates.attrs["warnings"][0]
     assert mid.expectation > 1.05 * truth
     assert covers(mid, "expectation", truth)
     assert covers(mid, "limit", float(mid.exact_limit))
