@@ -126,6 +126,7 @@ def _bracket(p: tuple[float, ...], norm: str, *given: xr.Dataset) -> xr.Dataset:
         items=1 << 30,  # so one cell at a time
         whole=["mode"],
     )
+    found = found.where(found.upper.notnull())
     has_no_law = bool(known.has_no_law.any())
     conditions = {
         "not-finite": ~np.isfinite(found.upper),

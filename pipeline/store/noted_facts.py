@@ -17,6 +17,7 @@ from ergowave.solver.problem.model import Model
 from ergowave.solver.problem.observables import reads_state
 
 from ..planning.ensemble import Ensemble
+from ..planning.roles import Role
 from ..study import Study
 from ..study.points import Label
 from .manifest import Manifest
@@ -48,10 +49,10 @@ class NotedFacts:
     waits: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, manifest: Manifest, facts: Facts, model: Model) -> "NotedFacts":
+    def of(cls, manifest: Manifest, facts: Facts, model: Model, role: Role) -> "NotedFacts":
         sweep, names = manifest.study.extent[0], model.observables.names
         cells = [manifest.cell(modes, sweep.tau[-1]) for modes in sweep.modes]
-        starts = filter(None, [manifest.study.initial, manifest.study.contraction])
+        start = manifest.study.initial if role == Role.MAIN else manifest.study.contraction
         return cls(
             relaxation_time=facts.relaxation_time,
             wave_period=facts.wave_period,
@@ -70,7 +71,7 @@ class NotedFacts:
             wave_speed=model.equation.wave_speed,
             labels=manifest.point.labels,
             may_stop=model.watch.stops,
-            has_random_start=any(start.is_random for start in starts),
+            has_random_start=bool(start and start.is_random),
             waits=facts.waits,
         )
 

@@ -174,7 +174,7 @@ def _dataset(
     # Attributes of coordinates stay with whatever is derived from the paths.
     noted: dict[str, Any] = {} if grid else {name: x[0] for name, x in time_scales.items()}
     noted[noted_facts.ATTRIBUTE] = noted_facts.as_text(
-        [NotedFacts.of(m, f, m.model(domain)) for m, f in zip(manifests, facts, strict=True)]
+        [NotedFacts.of(m, f, m.model(domain), role) for m, f in zip(manifests, facts, strict=True)]
     )
     if free := any(each.has_free_mode for each in facts):
         noted["free_mode"] = 1
