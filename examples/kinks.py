@@ -45,6 +45,8 @@ def main(store="phi4-ring.zarr", figure="kinks.pdf", study=None):
     right.axhline(exact, color="grey", label="transfer operator")
     right.errorbar(modes, values, 2 * errors, fmt="o", markersize=3, capsize=2, label="measured")
     right.set(xscale="log", xlabel="modes N", ylabel="kinks per unit length")
+    right.set_xticks(modes, modes.values)
+    right.minorticks_off()
     right.legend()
     plt.savefig(figure)
 
