@@ -18,6 +18,7 @@ from .masks import presence, without, without_observables
 
 _LOAD_ROUNDING = 1e-15
 """The two projections of a load of size 1 differ by about this much."""
+_ROUGH_EVENT = ("warning", "rough-event", "")
 
 
 class NotApplicable(Exception):
@@ -190,6 +191,13 @@ def hidden_observables(study, hidden, first, second):
         return replace(answer, arrays=arrays)
 
     return known_part(first), known_part(second)
+
+
+def hidden_events(hidden, first, second):
+    """A Python event that takes v is warned of, since it is not known whether it reads it."""
+    if not any(key.startswith("events.") for key in hidden):
+        return first, second
+    return replace(first, remarks=first.remarks | (second.remarks & {_ROUGH_EVENT})), second
 
 
 def dearer_first_round(first, second):

@@ -171,6 +171,7 @@ def untraceable(case, rng):
     said = {key: study[key].in_python(rng, hidden_by) for key in map(str, rng.choice(keys, 2))}
     run = [partial(exemptions.hidden_terms, study, said)]
     run += [partial(exemptions.hidden_observables, study, said)]
+    run += [partial(exemptions.hidden_events, said)]
     searchable = partial(exemptions.require_same_search, study, said, case.estimated)
     estimate = [exemptions.dearer_first_round]
     return case.both(study, study | said, searchable=searchable, run=run, estimate=estimate)
