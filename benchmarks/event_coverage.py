@@ -38,7 +38,7 @@ def _check(tally, estimates, truth, slack):
             tally.check(target, data, name, mean, slack * abs(mean), error)
 
     cell = estimates.isel(modes=0, tau=0, event=0).sel(observable="form")
-    check(f"mean of {truth.kind}", cell, "expectation", truth.means)
+    check("expectation", cell, "expectation", truth.means)
     check("event_rate", cell, "event_rate", truth.rates)
     is_extrapolated = "extrapolated" in estimates.attrs["warning_codes"]
     target = "first time" + ", extrapolated" * is_extrapolated

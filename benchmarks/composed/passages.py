@@ -63,7 +63,6 @@ def draw_form(rng, drawn, count):
 class Passages(NamedTuple):
     """What each path gave. A stop leaves no means, and no rates that paths have on their own."""
 
-    kind: str
     level: float
     record: float
     first: np.ndarray
@@ -107,4 +106,4 @@ def simulate(cell, form, quantile, times, stops, seed):
         means = rates = None
     else:
         rates /= unit
-    return Passages(form.kind, level, record * unit, first * cell.tau * unit, means, rates)
+    return Passages(level, record * unit, first * cell.tau * unit, means, rates)
