@@ -4,14 +4,17 @@ The modes beyond those are summed as if every shape were its mean, and extrapola
 """
 
 import math
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 from exact_answers import extrapolated
-from scipy.linalg import solve_continuous_lyapunov
+from scipy.linalg import solve_continuous_lyapunov, solve_sylvester
 from scipy.special import ndtr
 
 from .regions import TOP_WAVES, panels
+
+_ROUNDING = 1e-12
 
 
 class Moments(NamedTuple):
@@ -76,16 +79,27 @@ class System:
     def mean(self):
         return np.linalg.solve(self.drift, -np.append(0 * self.load, self.load) / self.drawn.mass)
 
-    def covariance(self, noise=None):
-        """Return the stationary covariance in continuous time."""
-        noise, n, theta = self.noise if noise is None else noise, self.size, self.drawn.noise.theta
+    def _scaled(self):
+        """Return the drift, with any coloured force as a third field, and the scale of (u, v)."""
+        n, theta = self.size, self.drawn.noise.theta
         scale = np.append(np.sqrt(1 + self.eigenvalues), np.ones(n))
-        drift, forcing = self.drift * scale[:, None] / scale, noise / self.drawn.mass**2
-        if theta:  # the force over the mass is a third field
-            drift, forcing = np.pad(drift, (0, n)), forcing / theta**2
+        drift = self.drift * scale[:, None] / scale
+        if theta:  # the third field is the force over the mass
+            drift = np.pad(drift, (0, n))
             drift[n:, 2 * n :] = np.vstack([np.eye(n), -np.eye(n) / theta])
-        found = solve_continuous_lyapunov(drift, -np.pad(forcing, (len(drift) - n, 0)))
-        return found[: 2 * n, : 2 * n] / np.outer(scale, scale)
+        return drift, scale
+
+    def covariance(self, noise=None, other=None):
+        """Return the stationary covariance in continuous time, or that with an `other` group."""
+        noise, other = self.noise if noise is None else noise, other or self
+        (drift, scale), (others, other_scale) = self._scaled(), other._scaled()
+        forcing = noise / (self.drawn.mass * (self.drawn.noise.theta or 1)) ** 2
+        forcing = np.pad(forcing, [(len(drift) - self.size, 0), (len(others) - other.size, 0)])
+        if other is self:
+            found = solve_continuous_lyapunov(drift, -forcing)
+        else:
+            found = solve_sylvester(drift, others.T, -forcing)
+        return found[: len(scale), : len(other_scale)] / np.outer(scale, other_scale)
 
     def observed(self, at):
         """Return the question's weights on (u, v): a vector for a form, and otherwise a matrix."""
@@ -167,7 +181,7 @@ def _all_independent(drawn):
 
 def _up_to(drawn, share):
     """Return the moments from the modes up to a cut-off, less what they add if independent."""
-    total = np.zeros(2)
+    total, sourced = np.zeros(2), []
     for group, system in systems(drawn, share):
         weights = system.observed(lambda s, g=group: g.at_line * g.axial(np.array([s]))[0])
         # The later modes of W reach these too, through the gain. For white noise that is exact.
@@ -178,6 +192,11 @@ def _up_to(drawn, share):
             independent = _independent(drawn, group.eigenvalues).values()
             covariance -= np.diag(np.concatenate([system.variances * x for x in independent]))
         total += moments_of(weights, system.mean, covariance, group.count)
+        if drawn.noise.sources and weights.ndim == 1 and abs(group.flat) > _ROUNDING:
+            sourced.append((system, weights))
+    for (a, of_a), (b, of_b) in combinations(sourced, 2):  # one source drives many groups
+        shared = a.gain @ a.factor @ b.factor.T @ b.gain
+        total[1] += 2 * of_a @ a.covariance(shared, b) @ of_b
     return total
 
 
@@ -197,4 +216,5 @@ def limit(drawn):
     moments, others = limit_moments(drawn)
     if math.isinf(mean := mean_under(drawn.question, moments)):
         return mean, 0.0
-    return mean, max(abs(mean_under(drawn.question, other) - mean) for other in others)
+    error = max(abs(mean_under(drawn.question, other) - mean) for other in others)
+    return mean, error + drawn.noise.rule_error(drawn.region) * abs(mean)

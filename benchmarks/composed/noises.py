@@ -29,6 +29,8 @@ class Noise(NamedTuple):
     """The kernel's correlation length, or that of the interval with the delta."""
     theta: float = 0.0
     """The correlation time."""
+    held_length: float = np.inf
+    """The length of a kernel's interval, if its ends are fixed. They add to far modes' noise."""
 
     def smooth(self, eigenvalues):
         """The variances of independent modes that stand in for the far ones."""
@@ -39,6 +41,8 @@ class Noise(NamedTuple):
         if self.kernel:
             x = self.length**2 * eigenvalues
             transform = 2 / (1 + x) if self.kernel == "rough" else np.pi**0.5 * np.exp(-x / 4)
+            if self.kernel == "rough":
+                transform += 4 * self.length / self.held_length * x / (1 + x) ** 2
             return self.amplitude**2 * self.length * transform
         return self.amplitude**2 * np.maximum(eigenvalues / self.first, 1) ** -self.decay
 
@@ -59,6 +63,10 @@ class Noise(NamedTuple):
             count = len(eigenvalues)
             return self.amplitude * _of_a_kernel(region, self.kernel, self.length)[:count, :count]
         return np.diag(np.sqrt(self(eigenvalues)))
+
+    def rule_error(self, region):
+        """Return the relative error of the midpoint rule for a kernel, which is of second order."""
+        return (region.size / _POINTS / self.length) ** 2 if self.kernel else 0.0
 
     def over_a_step(self, tau):
         """Return the means and the covariance of a force and its integral, if it began at 1.

@@ -198,6 +198,8 @@ def _correlated(rng, noise, region):
     elif kind == "kernel":
         kernel, length = str(rng.choice(list(KERNELS))), scale(rng, 0.05 * region.size, region.size)
         noise = bare._replace(decay=1.0 if kernel == "rough" else 3.0, kernel=kernel, length=length)
+        if not region.has_constant_mode:
+            noise = noise._replace(held_length=region.size)
     return noise._replace(theta=scale(rng, 0.02, 1.5)) if rng.random() < 0.35 else noise
 
 
