@@ -10,12 +10,17 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
 
+import meshio
 import numpy as np
+import skfem
+from timing import in_scratch
 
 from ergowave.pipeline import Study
 from ergowave.solver.gaussian.fit import fit_stand_in
 from ergowave.solver.integrator import Integrator
 from ergowave.solver.kernel.cost import step_seconds
+
+MESH = "square.vtu"
 
 
 class Job(NamedTuple):
@@ -80,6 +85,7 @@ ROWS = {
         f"the event {event} over none, f = v³": (Job("v^3", event=event), Job("v^3"))
         for event in ("u(0.5) > 1", "max(abs(u)) > 1", "zeros(u) > 2")
     },
+    "3,200 triangles over the square, f = v³": (Job("v^3", domain=MESH), Job("v^3", domain=(1, 1))),
     "the periodic square over the fixed one, N = 1024": (
         Job(modes=1024, domain=(1, 1), boundary="periodic"),
         Job(modes=1024, domain=(1, 1)),
@@ -92,7 +98,7 @@ def timer(job):
     equation = {"damping": job.damping, "domain": job.domain, "boundary": job.boundary}
     noise = {"amplitude": job.amplitude, **dict(job.noise)}
     study = Study(equation=equation, noise=noise, events={"it": job.event} if job.event else {})
-    (settled,) = study.settled(domain := study.domain()).values()
+    (settled,) = study.settled(domain := study.domain().with_modes(job.modes)).values()
     model, seeds = settled.model(domain), range(job.seeds)
     model = replace(model, nearest=fit_stand_in(model))
     integrator = Integrator(model, job.modes, job.tau, 64, alone=job.seeds == 1)
@@ -108,7 +114,13 @@ def timer(job):
     return step_seconds(model, job.modes, job.tau, job.seeds) * 8 / job.seeds, seconds
 
 
+def _write_mesh():
+    mesh = skfem.MeshTri.init_tensor(*[np.linspace(0, 1, 41)] * 2)
+    meshio.write_points_cells(MESH, np.pad(mesh.p.T, [(0, 0), (0, 1)]), [("triangle", mesh.t.T)])
+
+
 def main():
+    _write_mesh()
     for name, jobs in ROWS.items():
         forecasts, timers = zip(*map(timer, jobs), strict=True)
         first, second = np.min([[seconds() for seconds in timers] for _ in range(6)], axis=0)
@@ -117,4 +129,5 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    with in_scratch():
+        main()

@@ -14,7 +14,7 @@ LAYERS = {
     "solver": "basics formulas readers domains shapes noise problem inputs methods kernel schemes "
     "gaussian facts integrator coupling in_memory simulation __init__",
     "solver.kernel": "simd random lanes transforms coloured brownian stirring "
-    "python_calls native matrix sparse grid system "
+    "python_calls native relaxed_force matrix sparse grid system "
     "newton implicit surveys observe off_grid lookout control_path loop cost method "
     "wide assisted __init__",
     "pipeline": "run_errors display estimators study planning store worker execution filling "

@@ -55,6 +55,14 @@ class Basis(ABC):
         points, weights = self.quadrature(oversampling)
         return self.at(points), points, weights
 
+    def tabulate_thinly(self, oversampling: float) -> tuple[Floats, Floats, Floats]:
+        """As `tabulate`, on as few points as a function of the fields alone needs."""
+        return self.tabulate(oversampling)
+
+    def thin_point_count(self, oversampling: float) -> int:
+        """The most points that `tabulate_thinly` has."""
+        return self.point_count(oversampling)
+
     @abstractmethod
     def chart(self, oversampling: float = 0.0) -> Chart:
         """Panels that resolve these modes and, if it is finer, the grid of this oversampling."""

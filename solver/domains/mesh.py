@@ -18,6 +18,7 @@ from .base import Basis, Domain, tensor_points
 from .boundaries import DIRICHLET, NEUMANN, Boundary, without_axes
 from .charts import MeshChart, gauss
 from .simplices import Simplices, lattice
+from .thinning import Rule, thinned, thinned_count
 
 _MARGIN = 1e-9
 # Quadratic elements overestimate an eigenvalue by about (h sqrt(λ))^4 / 720.
@@ -27,6 +28,7 @@ _LEAST_ORDER, _MOST_ORDER = 4, 12
 
 _ENLARGED: "WeakKeyDictionary[Mesh, dict[int, Mesh]]" = WeakKeyDictionary()
 """What `with_modes` has made of each mesh, since every point of a study asks for the same."""
+_THINNED: "WeakKeyDictionary[Mesh, dict[tuple[int, float], Rule]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -323,6 +325,18 @@ class Elements(Basis):
         shapes = np.array([space.elem.lbasis(space.X, i)[0] for i in range(space.Nbfun)])
         matrix = shapes.T @ self.vectors[space.element_dofs.T]
         return matrix.reshape(-1, len(self.eigenvalues)), *_rule(space)
+
+    def thin_point_count(self, oversampling: float) -> int:
+        whole, modes = self.point_count(oversampling), len(self.eigenvalues)
+        return thinned_count(whole, modes, self.mesh.dimension, oversampling)
+
+    def tabulate_thinly(self, oversampling: float) -> tuple[Floats, Floats, Floats]:
+        if (count := self.thin_point_count(oversampling)) == self.point_count(oversampling):
+            return self.tabulate(oversampling)
+        known, key = _THINNED.setdefault(self.mesh, {}), (len(self.eigenvalues), oversampling)
+        if key not in known:
+            known[key] = thinned(*self.tabulate(oversampling), count)
+        return known[key]
 
     def chart(self, oversampling: float = 0.0) -> MeshChart:
         return self.mesh.chart()

@@ -7,6 +7,7 @@ constants fit one server core with AVX-512.
 import math
 from fractions import Fraction
 
+from ..formulas.derivatives import is_algebraic
 from ..formulas.trees import FIELDS
 from ..problem.forces import GridTerm
 from ..problem.model import Model
@@ -43,6 +44,17 @@ def normals_per_step(tau: Fraction) -> float:
     return DEPTH + 2 + min(math.log2(tau), 0) + int(tau)
 
 
+def relaxes(model: Model) -> bool:
+    """Whether a solve begins by relaxing the damping point by point.
+
+    For a function such as tanh, whose slope is mild and dear, a rough first round measured faster.
+    """
+    forces, scheme = model.forces, model.scheme
+    if not (scheme.is_built_in and scheme.implicitness) or forces.of_u or forces.on_grid:
+        return False
+    return bool(forces.of_v and not callable(body := forces.of_v.body) and is_algebraic(body))
+
+
 def rough_modes(model: Model, modes: int) -> int:
     """How many modes a solve's first round projects, or 0 for all.
 
@@ -51,7 +63,7 @@ def rough_modes(model: Model, modes: int) -> int:
     """
     forces = model.forces
     is_f_alone = forces.of_v and not (forces.of_u or forces.on_grid or forces.loads)
-    if not (model.scheme.may_solve and is_f_alone and model.equation.mass == 1):
+    if not (model.scheme.may_solve and is_f_alone and model.equation.mass == 1) or relaxes(model):
         return 0
     if model.domain.dimension == 1:
         return 32 if modes > 64 else 16 if modes >= 48 else 0
@@ -87,8 +99,8 @@ def _projections(model: Model, modes: int, tau: Fraction) -> float:
         if nearest := model.nearest:
             slope = abs(nearest.damping - equation.eta) + h * abs(nearest.stiffness)
             steepness = h * slope / equation.mass
-        least = 2.7 if rough_modes(model, modes) else 3.5
-        rounds = least + 16 * math.sqrt(min(steepness, _STIFFEST))
+        least = 2.7 if rough_modes(model, modes) or relaxes(model) else 3.5
+        rounds = least + (13 if relaxes(model) else 16) * math.sqrt(min(steepness, _STIFFEST))
     alone = sum(1 for each in (forces.of_v, forces.of_u) if each)
     return rounds * (alone + _passes(forces.on_grid)) + _passes(forces.noise)
 
@@ -132,7 +144,10 @@ def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) ->
 
 def _grids(model: Model, modes: int) -> dict[str, Cost]:
     basis = model.domain.basis(modes)
-    found = {use: transform_cost(basis, each) for use, each in _oversamplings(model).items()}
+    found = {
+        use: transform_cost(basis, each, thin=use == "force" and model.has_thin_rule)
+        for use, each in _oversamplings(model).items()
+    }
     for i, leaf in enumerate(model.evaluated.surveyed):
         found[f"survey {i}"] = survey_cost(leaf, model.domain, basis, model.oversampling)
     return found

@@ -15,7 +15,7 @@ from ..problem.in_cell import CellTerm
 from ..problem.observables import Observables
 from .brownian import clock_at, load_seeds, spare_normals_of
 from .control_path import control_in
-from .cost import can_take_all_lanes, rough_modes, step_seconds
+from .cost import can_take_all_lanes, relaxes, rough_modes, step_seconds
 from .grid import Grid, grid
 from .implicit import implicit_solve
 from .lanes import Lanes, ModesInLanes
@@ -24,12 +24,15 @@ from .loop import Loop, advance, drive
 from .native import of_formulas, pointwise
 from .observe import Observer, observer, values_of
 from .python_calls import raise_from_callbacks
+from .relaxed_force import relaxed
+from .simd.formula import Formula
 from .simd.jit import pointer_to
 from .simd.memory import UNUSED, Rows
 from .simd.vector import LANES
 from .stirring import stirring
 from .system import SCRATCH, System
 from .transforms.choice import transform_in
+from .transforms.transform import Transform
 
 _SECONDS_PER_CALL = 0.1  # compiled code cannot be interrupted, so it returns to Python this often
 _LEAST_LONE_ROUGH = 32  # a single path takes a rough first round only on this many modes or more
@@ -48,11 +51,13 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
         or forces.of_u
         or any(x and x.function and not x.oversampling for x in (on_grid, noise))
     ):
-        transform, points = transform_in(lanes, basis, model.oversampling)
+        transform, points = transform_in(lanes, basis, model.oversampling, thin=model.has_thin_rule)
     if (few := rough_modes(model, cell.modes)) and (
         few >= _LEAST_LONE_ROUGH or not lanes.share_a_path
     ):
-        rough, _ = transform_in(type(lanes)(few), model.domain.basis(few), 2)
+        rough, _ = transform_in(
+            type(lanes)(few), model.domain.basis(few), 2, thin=model.has_thin_rule
+        )
         rough_rows = type(lanes)(few).rows
 
     def prepared(term: CellTerm) -> Grid:
@@ -77,6 +82,8 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
         rough=rough,
         damped=forces.of_v is not None,
         damping=pointwise(forces.of_v) if forces.of_v else UNUSED,
+        relaxes=relaxes(model),
+        relaxed_damping=_relaxed_damping(cell, transform) if relaxes(model) else UNUSED,
         reacts=forces.of_u is not None,
         reaction=pointwise(forces.of_u) if forces.of_u else UNUSED,
         has_grid=forces.on_grid is not None,
@@ -98,9 +105,22 @@ def system_for(cell: Discretization, lanes: Lanes, state: Rows) -> System:
     )
 
 
+def _diagonal(cell: Discretization, h: float) -> Floats:
+    return np.asarray(1 + h * cell.frictions + h**2 * cell.springs)
+
+
+def _relaxed_damping(cell: Discretization, transform: Transform) -> Formula:
+    model = cell.model
+    assert model.forces.of_v
+    damping = model.forces.of_v.body
+    assert not callable(damping)
+    h = model.scheme.implicitness * float(cell.tau)
+    return relaxed(damping, h / model.equation.mass / _diagonal(cell, h).min(), transform.points)
+
+
 def solve_fields(cell: Discretization, lanes: Lanes, h: float) -> dict[str, Any]:
     """The fields of a `System` that depend on the length h of its implicit step."""
-    diagonal = 1 + h * cell.frictions + h**2 * cell.springs
+    diagonal = _diagonal(cell, h)
     return {"h": h, "diagonal": lanes.table(diagonal), "inverse": lanes.table(1 / diagonal)}
 
 

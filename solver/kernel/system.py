@@ -1,8 +1,9 @@
 """The Galerkin system of eight seeds, and the room that its steps work in."""
 
 from .grid import Grid, project_on
+from .relaxed_force import FORCE
 from .simd.formula import Formula, apply
-from .simd.jit import compiled, spread, struct
+from .simd.jit import compiled, inlined, spread, struct
 from .simd.memory import Native, Rows, Struct
 from .transforms.transform import Transform, project
 
@@ -31,6 +32,8 @@ class System(Struct):
     rough: Transform
     damped: int
     damping: Formula
+    relaxes: int  # whether a solve begins with `relaxed_damping`, in place of a rough round
+    relaxed_damping: Formula
     reacts: int
     reaction: Formula
     has_grid: int  # these are the parts of `Forces`
@@ -75,6 +78,8 @@ def forget(s: System) -> None:
     s.length[0] = spread(1.0)
     for k in range(s.modes):
         s.force[k] = spread(0.0)
+    for j in range(s.transform.points if s.relaxes else 0):
+        s.relaxed_damping.kept[FORCE + j] = spread(0.0)
 
 
 @compiled
@@ -120,6 +125,11 @@ def force_at(s: System, w: Rows, result: Rows) -> None:
     if s.has_grid:
         project_on(s.grid, s.shifted, w, s.time, s.pushed)
         _add_pushed(s, result)
+    less_loads_over_mass(s, result)
+
+
+@inlined
+def less_loads_over_mass(s: System, result: Rows) -> None:
     if s.loads or s.inverse_mass != 1:
         for k in range(s.modes):
             result[k] = (result[k] - s.load[k]) * s.inverse_mass

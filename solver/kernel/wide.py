@@ -3,6 +3,8 @@
 In a wide array, row k * groups + g holds mode k of group g. NumPy sees it as (seed, mode).
 """
 
+import math
+
 from .brownian import Brownian, seek
 from .implicit import iterate
 from .observe import Observer, observe
@@ -60,7 +62,7 @@ def solve_all(s: System, w: Wide, time: float) -> None:
             s.u[k], s.rhs[k] = w.u[row], w.v[row]
             s.w[k] = s.v[k] = guess = (w.v[row] - s.h * w.last_force[row]) * s.inverse[k]
             size += guess * guess
-        iterate(s, size)
+        iterate(s, finite(size), spread(math.inf))
         for k in range(s.modes):
             force = (s.rhs[k] - s.diagonal[k] * s.w[k]) * (1 / s.h)
             w.result[k * w.groups + g] = s.w[k]

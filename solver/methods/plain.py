@@ -34,7 +34,8 @@ class PlainSystem:
         self.model, self.basis = model, model.domain.basis(modes)
         self.eigenvalues = model.equation.springs(self.basis.eigenvalues)
         self.eta = model.equation.frictions(self.basis.eigenvalues)
-        self.synthesis, points, weights = self.basis.tabulate(model.oversampling)
+        tabulate = self.basis.tabulate_thinly if model.has_thin_rule else self.basis.tabulate
+        self.synthesis, points, weights = tabulate(model.oversampling)
         self.analysis = weights[:, None] * self.synthesis
         forces = model.forces
         self.loads = [(model.coefficients(shape, modes), factor) for shape, factor in forces.loads]

@@ -26,6 +26,11 @@ class Conventions:
     samples_shapes: bool = False
     """Whether shapes in space are sampled at fixed points, as formats 1 and 2 did."""
 
+    @property
+    def thins_meshes(self) -> bool:
+        """Whether a fine mesh's force may have a thinned rule, which came with the same format."""
+        return not self.samples_shapes
+
 
 def _serves(unit: Fraction, tau: Fraction) -> bool:
     step = tau / unit

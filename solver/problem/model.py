@@ -104,6 +104,11 @@ class Model:
             return sampled_forces(self.equation, self.multiplier)
         return integrated_forces(tuple(self.terms.values()), self.domain, self.scales)
 
+    @property
+    def has_thin_rule(self) -> bool:
+        """Whether the force is taken by `tabulate_thinly`. A shape in space needs every point."""
+        return self.conventions.thins_meshes and not self.forces.grid_terms
+
     def coefficients(self, shape: Function, modes: int) -> Floats:
         """The projection of a start or a load onto the first modes."""
         if self.conventions.samples_shapes:
@@ -165,6 +170,10 @@ class Model:
         """The same model with only so many of its events and peaks."""
         watch = self.watch.first(events, peaks)
         return self if watch == self.watch else self._keeping_terms(watch=watch)
+
+    def solved_to(self, tolerance: float) -> "Model":
+        """The same model with this tolerance for its implicit solves."""
+        return self._keeping_terms(tolerance=tolerance)
 
     def _keeping_terms(self, **changes: Any) -> "Model":
         """A copy that need not read the terms again, since the changes do not touch those."""

@@ -6,14 +6,11 @@ LLVM would call the C library once per lane.
 import math
 from collections.abc import Callable, Sequence
 
-from llvmlite import ir
-
 from ...formulas.sawtooth import ROUNDING
 from ...formulas.trees import Operations
 from .vector import (
     DOUBLE,
-    LANES,
-    REAL,
+    SINGLE,
     WORD,
     Operand,
     Vector,
@@ -126,8 +123,8 @@ def sawtooth(v: Vector) -> Vector:
     Teeth then meet in the middle of a straight stretch, so single precision is enough to find m.
     """
     y = abs(v) * 2.0 + 4.0
-    m = sqrt(y.cast("fptrunc", ir.VectorType(ir.FloatType(), LANES)))
-    m = m.intrinsic("floor").cast("fpext", REAL)
+    m = sqrt(y.cast("fptrunc", SINGLE))
+    m = m.intrinsic("floor").cast("fpext", DOUBLE)
     fall = m * m - y
     ahead = fall + m + 1.0  # twice the distance to the middle of the climb
     reach = where(abs(ahead) < 1 + 2 * ROUNDING, abs(ahead), 1 + 2 * ROUNDING)
@@ -149,7 +146,7 @@ def _per_lane(name: str) -> Callable[..., Vector]:
 
     def function(*arguments: Vector) -> Vector:
         builder, result = arguments[0].builder, arguments[0].value
-        for lane in map(WORD, range(LANES)):
+        for lane in map(WORD, range(arguments[0].lanes)):
             numbers = [builder.extract_element(x.value, lane) for x in arguments]
             number = builder.call(declare(builder, name, DOUBLE, len(numbers)), numbers)
             result = builder.insert_element(result, number, lane)

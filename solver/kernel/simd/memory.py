@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...basics.arrays import Floats
-from .vector import DOUBLE, LANES, WORD, Vector
+from .vector import DOUBLE, LANES, WORD, Vector, joined, parts
 
 _ALIGNMENT = 8 * LANES
 
@@ -127,3 +127,12 @@ class Pointer:
 
     def __setitem__(self, index: Any, vector: Vector) -> None:
         self.builder.store(vector.value, (self + index).value)
+
+    def read(self, rows: int) -> Vector:
+        """The first so many rows, joined."""
+        return joined([self[row] for row in range(rows)])
+
+    def write(self, vector: Vector) -> None:
+        """Put a joined vector into the first rows."""
+        for row, part in enumerate(parts(vector)):
+            self[row] = part

@@ -2,16 +2,20 @@
 
 Python code that runs on vectors is thereby unrolled into straight machine code. LLVM splits the
 vectors to fit whatever registers the CPU has.
+
+A long chain of operations leaves the CPU waiting for each result. On several vectors that are
+`joined` into one, the same code gives as many chains, in turns.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
 
 from llvmlite import ir
 
 LANES = 8
 DOUBLE, WORD = ir.DoubleType(), ir.IntType(64)
-REAL, BITS, MASK = (ir.VectorType(element, LANES) for element in (DOUBLE, WORD, ir.IntType(1)))
+SINGLE = ir.FloatType()
+REAL, MASK = (ir.VectorType(element, LANES) for element in (DOUBLE, ir.IntType(1)))
 
 Operand: TypeAlias = "Vector | float"
 Method: TypeAlias = Callable[["Vector", Operand], "Vector"]
@@ -20,7 +24,7 @@ Method: TypeAlias = Callable[["Vector", Operand], "Vector"]
 def _arithmetic(instruction: str, *, reflected: bool = False) -> Method:
     def method(self: "Vector", other: Operand) -> "Vector":
         pair = (self.value, self.like(other).value)[:: -1 if reflected else 1]
-        if self.value.type != REAL:
+        if self.value.type.element not in (DOUBLE, SINGLE):
             return self.new(getattr(self.builder, instruction)(*pair))
         # Fusing a product with a sum is the only liberty taken: NaN and rounding order survive.
         return self.new(getattr(self.builder, "f" + instruction)(*pair, flags=["contract"]))
@@ -51,20 +55,26 @@ class Vector:
     def new(self, value: Any) -> "Vector":
         return Vector(self.builder, value)
 
-    def like(self, other: Operand, kind: Any = None) -> "Vector":
-        """The operand as a vector: a Python number becomes a constant of this type, or `kind`."""
+    @property
+    def lanes(self) -> int:
+        return int(self.value.type.count)
+
+    def like(self, other: Operand, element: Any = None) -> "Vector":
+        """The operand as a vector: a Python number becomes a constant like this vector's own."""
         if isinstance(other, Vector):
             return other
-        return self.new(ir.Constant(kind or self.value.type, [other] * LANES))
+        kind = ir.VectorType(element or self.value.type.element, self.lanes)
+        return self.new(ir.Constant(kind, [other] * self.lanes))
 
-    def cast(self, instruction: str, kind: Any) -> "Vector":
+    def cast(self, instruction: str, element: Any) -> "Vector":
+        kind = ir.VectorType(element, self.lanes)
         return self.new(getattr(self.builder, instruction)(self.value, kind))
 
     def intrinsic(self, name: str, *others: Operand) -> "Vector":
         kind = self.value.type
         values = [self.value, *(self.like(other).value for other in others)]
-        width = 64 if kind == REAL else 32
-        function = declare(self.builder, f"llvm.{name}.v{LANES}f{width}", kind, len(values))
+        width = 64 if kind.element == DOUBLE else 32
+        function = declare(self.builder, f"llvm.{name}.v{self.lanes}f{width}", kind, len(values))
         return self.new(self.builder.call(function, values))
 
     __add__ = __radd__ = _arithmetic("add")
@@ -96,15 +106,15 @@ def declare(builder: Any, name: str, kind: Any, arity: int) -> Any:
 
 
 def bits(x: Vector) -> Vector:
-    return x.cast("bitcast", BITS)
+    return x.cast("bitcast", WORD)
 
 
 def from_bits(word: Vector) -> Vector:
-    return word.cast("bitcast", REAL)
+    return word.cast("bitcast", DOUBLE)
 
 
 def where(mask: Vector, yes: Operand, no: Operand) -> Vector:
-    values = (mask.like(side, REAL).value for side in (yes, no))
+    values = (mask.like(side, DOUBLE).value for side in (yes, no))
     return mask.new(mask.builder.select(mask.value, *values))
 
 
@@ -123,9 +133,22 @@ def finite(x: Vector) -> Vector:
 
 
 def shuffle(a: Vector, b: Vector, picks: Iterable[int]) -> Vector:
-    """Pick lanes from two vectors. Picks 0 to 7 are those of a, and 8 to 15 those of b."""
-    order = ir.VectorType(ir.IntType(32), LANES)(list(picks))
+    """Pick lanes from two vectors. Those of a are numbered first, and then those of b."""
+    picks = list(picks)
+    order = ir.VectorType(ir.IntType(32), len(picks))(picks)
     return a.new(a.builder.shuffle_vector(a.value, b.value, order))
+
+
+def joined(vectors: Sequence[Vector]) -> Vector:
+    """One vector with the lanes of all these, whose number is a power of two."""
+    if not (half := len(vectors) // 2):
+        return vectors[0]
+    return shuffle(joined(vectors[:half]), joined(vectors[half:]), range(LANES * len(vectors)))
+
+
+def parts(x: Vector) -> list[Vector]:
+    """The inverse of `joined`."""
+    return [shuffle(x, x, range(first, first + LANES)) for first in range(0, x.lanes, LANES)]
 
 
 def sum_of_lanes(x: Vector) -> Vector:

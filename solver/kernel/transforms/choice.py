@@ -32,16 +32,20 @@ def _has_rings(basis: Basis) -> TypeGuard[Bessels]:
     return isinstance(basis, Bessels) and len(basis.eigenvalues) >= _LEAST_ON_RINGS
 
 
-def transform_for(basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
-    """The compiled form of `basis.tabulate`, and its points."""
+def transform_for(
+    basis: Basis, oversampling: float, *, thin: bool = False
+) -> tuple[Transform, Floats]:
+    """The compiled form of `basis.tabulate` or `tabulate_thinly`, and its points."""
     if isinstance(basis, Waves):
         return box_transform(basis, basis.cells(oversampling))
     if _has_rings(basis):
         return ring_transform(basis, oversampling)
-    return dense_transform(*basis.tabulate(oversampling))
+    return dense_transform(*(basis.tabulate_thinly if thin else basis.tabulate)(oversampling))
 
 
-def transform_in(lanes: Lanes, basis: Basis, oversampling: float) -> tuple[Transform, Floats]:
+def transform_in(
+    lanes: Lanes, basis: Basis, oversampling: float, *, thin: bool = False
+) -> tuple[Transform, Floats]:
     """The transform for either use of the lanes, and its points as (row, lane, axis).
 
     If the lanes hold seeds, they all have the same points, and only one lane is given.
@@ -49,7 +53,7 @@ def transform_in(lanes: Lanes, basis: Basis, oversampling: float) -> tuple[Trans
     if isinstance(lanes, ModesInLanes):
         assert isinstance(basis, Waves)
         return lone_transform(lanes, basis.lengths[0], *basis.cells(oversampling))
-    transform, points = transform_for(basis, oversampling)
+    transform, points = transform_for(basis, oversampling, thin=thin)
     return transform, points[:, None]
 
 
@@ -60,8 +64,8 @@ def has_lone_transform(basis: Basis, oversampling: float) -> bool:
     return basis.cells(oversampling)[0] % LANES == 0
 
 
-def transform_cost(basis: Basis, oversampling: float) -> Cost:
-    points = basis.point_count(oversampling)
+def transform_cost(basis: Basis, oversampling: float, *, thin: bool = False) -> Cost:
+    points = (basis.thin_point_count if thin else basis.point_count)(oversampling)
     if isinstance(basis, Waves):
         cells = basis.cells(oversampling)
         operations = points * 5 * math.log2(cells[-1]) * (1 + len(cells)) / 2

@@ -10,7 +10,7 @@ import numpy as np
 from numba.core import cgutils
 
 from ...basics.arrays import Floats
-from ..simd.formula import Formula, apply
+from ..simd.formula import Formula, apply_on_grid
 from ..simd.jit import pointer_to, spread, struct, unrolled
 from ..simd.memory import Rows, Struct, Table
 from ..simd.vector import REAL, WORD
@@ -97,5 +97,5 @@ def _project(t: Dense, function: Formula, coefficients: Rows, result: Rows) -> N
     for point in range(0, t.points, PANEL):
         panel = t.matrix + point * t.modes
         evaluate_panel(panel, coefficients, t.modes, t.values)
-        apply(function, t.values, t.values, PANEL)
+        apply_on_grid(function, t.values, point, PANEL)
         accumulate_panel(panel, t.values, t.weights + point, t.modes, result)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ...basics.arrays import Floats
 from ..lanes import ModesInLanes
-from ..simd.formula import Formula, apply
+from ..simd.formula import Formula, apply_on_grid
 from ..simd.jit import compiled, pointer_to, real, spread, struct, unrolled
 from ..simd.memory import Indices, Pointer, Rows, Struct, Table
 from ..simd.vector import DOUBLE, LANES, Vector, shuffle
@@ -157,6 +157,6 @@ def _project(t: Lone, function: Formula, coefficients: Rows, result: Rows) -> No
     for leaf in range(t.leaves):
         rows = t.series + (1 + leaf * t.leaf)
         descend(t, rows, leaf)
-        apply(function, rows, rows, t.leaf)
+        apply_on_grid(function, rows, leaf * t.leaf, t.leaf)
         ascend(t, rows, leaf)
     _unfold(t, result)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...basics.arrays import Floats, Integers
 from ...domains.ball import Bessels, Rule, around
-from ..simd.formula import Formula, apply
+from ..simd.formula import Formula, apply_on_grid
 from ..simd.jit import compiled, pointer_to, spread, struct
 from ..simd.memory import Indices, Rows, Struct, Table
 from .dense import PANEL, accumulate_panel, evaluate_panel
@@ -183,7 +183,8 @@ def _project(t: Rings, function: Formula, coefficients: Rows, result: Rows) -> N
             ring = radius * t.polar.levels + angle
             for panel in range(t.panels):
                 _evaluate(t, panel, t.values)
-                apply(function, t.values, t.values, _BLOCK)
-                _accumulate(t, panel, t.values, t.weights + (ring * t.panels + panel) * _BLOCK)
+                first = (ring * t.panels + panel) * _BLOCK
+                apply_on_grid(function, t.values, first, _BLOCK)
+                _accumulate(t, panel, t.values, t.weights + first)
             _backwards(t.polar, angle, t.radial.back)
         _backwards(t.radial, radius, result)

@@ -21,7 +21,7 @@ import numpy as np
 
 from ...basics.arrays import Floats
 from ...domains.box import LEAVES, fast_size
-from ..simd.formula import Formula, apply
+from ..simd.formula import Formula, apply_on_grid
 from ..simd.jit import compiled, inlined, spread, struct, unrolled
 from ..simd.memory import Rows, Struct, Table
 from ..simd.vector import WORD, Vector
@@ -247,6 +247,6 @@ def there_and_back(axis: Axis, function: Formula, series: Rows, work: Rows, resu
         for leaf in range(axis.leaves):
             rows, number = work + leaf * axis.leaf, block * axis.leaves + leaf
             descend(axis, rows, number)
-            apply(function, rows, rows, axis.leaf)
+            apply_on_grid(function, rows, number * axis.leaf, axis.leaf)
             ascend(axis, rows, number)
         _add_share(axis, work, block, result)

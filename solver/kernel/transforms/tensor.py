@@ -11,7 +11,7 @@ import numpy as np
 from ...basics.arrays import Floats
 from ...domains.boundaries import DIRICHLET
 from ...domains.box import Waves
-from ..simd.formula import Formula, apply
+from ..simd.formula import Formula, apply_on_grid
 from ..simd.jit import call, compiled, pointer_to, spread, struct
 from ..simd.memory import Indices, Rows, Struct, Table
 from .lines import Line, line, places_of
@@ -129,6 +129,6 @@ def _project(t: Tensor, function: Formula, coefficients: Rows, result: Rows) -> 
     series, last = _to_last_axis(t, coefficients), t.last
     for i in range(last.count):
         call(last.forwards, last, series + i, t.line)
-        apply(function, t.line, t.line, last.cells)
+        apply_on_grid(function, t.line, i * last.cells, last.cells)
         call(last.backwards, last, t.line, series + i)
     _from_last_axis(t, result)

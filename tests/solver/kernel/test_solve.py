@@ -100,3 +100,34 @@ def test_a_path_comes_to_rest_away_from_0(terms, rest, scheme):
     equation = Equation(eta=3, boundary="neumann", **terms)
     paths = simulate(equation, Noise(0), modes=4, tau="1/256", end=160, u="6", scheme=scheme)
     assert paths.u[0, -1, 0] == pytest.approx(rest, rel=1e-12)
+
+
+@pytest.mark.parametrize("number", range(40))
+def test_a_relaxed_solve_meets_its_tolerance_in_a_random_stiff_case(number):
+    rng = np.random.default_rng([number, 31])
+    formulas = ["v^3", "v*abs(v)", "v^5", "v^3 - 2*v", "sign(v)*abs(v)^1.5", "max(v - 1, 0)*9"]
+    domain = [[1], [1], [3], [1, 1.5], "disk"][rng.integers(5)]
+    equation = Equation(
+        domain,
+        damping=str(rng.choice(formulas)),
+        forcing=str(rng.choice(["0", "20*x"])),
+        mass=rng.choice([1, 1, 0.5]),
+        boundary=str(rng.choice(["dirichlet", "neumann"])),
+    )
+    scheme, modes = str(rng.choice(["backward-euler", "midpoint"])), int(rng.choice([3, 16, 48]))
+    tau, tolerance = Fraction(1, 2 ** int(rng.integers(3, 10))), 10.0 ** rng.integers(-10, -4)
+
+    def method(tolerance):
+        model = model_of(equation, Noise(), scheme, tolerance=tolerance)
+        return Integrator(model, modes, tau, 1).method
+
+    tested, converged = method(tolerance), method(1e-14)
+    assert tested.loop.system.relaxes
+    sizes = 10 ** rng.uniform(-0.5, 1.3) / np.arange(1, modes + 1) ** rng.uniform(1, 2)
+    noise = float(tau) ** 0.5 * sizes[:, None] * rng.standard_normal((24, modes, 8))
+    start = np.hstack([np.zeros((8, modes)), sizes * rng.standard_normal((8, modes)) / 2])
+    for steps in range(2, 25, 2):
+        before, found = (tested.drive(start, noise[:n]) for n in (steps - 1, steps))
+        exact = converged.drive(before, noise[steps - 1 : steps])
+        error, size = (np.linalg.norm((exact - x)[:, :modes], axis=1) for x in (found, before))
+        assert (error <= tolerance * size).all()
