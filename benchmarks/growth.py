@@ -15,7 +15,7 @@ import skfem
 from scipy.sparse.linalg import eigsh
 from timing import in_scratch
 
-from ergowave import InputError, Study, run
+from ergowave import InputError, Study, run, write_report
 from ergowave.pipeline.commands.check import check
 from ergowave.pipeline.display.listener import Listener
 
@@ -60,9 +60,27 @@ def tiny_points(points):
         time={"end": 4},
     )
     cost = check(study)["forecast"]
-    run(study, "tiny")
+    simulation, analysis = timed(run, study, "tiny", analysis=False), timed(run, study, "tiny")
+    report = timed(write_report, "tiny", "tiny.html")
     forecast = in_words(cost["disk_bytes"], cost["files"])
-    return f"{points:,} points, analysed: {in_words(*on_disk('tiny'))}; forecast {forecast}"
+    return (
+        f"{points:,} points, analysed: {in_words(*on_disk('tiny'))}; forecast {forecast}\n"
+        f"Their analysis takes {analysis / simulation:.1f} times their simulation's "
+        f"{simulation:.0f} s, and their report {report / simulation:.1f} times. "
+        f"The page has {Path('tiny.html').stat().st_size / 1e6:.1f} MB"
+    )
+
+
+@case
+def many_modes(_):
+    def report_seconds(domain):
+        sweep = {"modes": 16384, "tau": "1/4", "seeds": 4}
+        given = Study(equation={"domain": domain}, sweep=sweep, time={"end": 4})
+        run(given, store := f"in-{len(domain)}d")
+        return min(timed(write_report, store, "page.html") for _ in range(2))
+
+    ratio = report_seconds([1, 1]) / report_seconds([1])
+    return f"the report at N = 16,384: {ratio:.1f} times as long on a square as on an interval"
 
 
 @case

@@ -9,7 +9,7 @@ import string
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from . import latex
 from .notation import LOWERED, RAISED, power
@@ -45,9 +45,10 @@ _USERS_COLUMNS = ("observable", "scheme")
 """These hold names that a user chose, in which nothing is notation."""
 
 
+@lru_cache(maxsize=4096)
 def width(text: str) -> float:
     """About how wide a text is in Computer Modern, and no less."""
-    return sum(_WIDTHS.get(x, _WIDE if latex.is_printable(x) else _SPELLED) for x in text)
+    return sum(_WIDTHS.get(x) or (_WIDE if latex.is_printable(x) else _SPELLED) for x in text)
 
 
 def as_printed(entry: Entry) -> str:
@@ -96,7 +97,7 @@ class _Column:
     def texts(self) -> list[str]:
         return list(map(as_printed, self.entries))
 
-    @property
+    @cached_property
     def least(self) -> float:
         """The width below which it cannot be wrapped."""
         words = [word[: latex.LONGEST_WORD] for word in self.heading.split()]
@@ -169,6 +170,7 @@ def _tabulars(columns: list[_Column]) -> Iterator[str]:
     yield tabular(kinds, head, body)
 
 
+@lru_cache(maxsize=4096)
 def _height(entry: Entry, room: float) -> int:
     """The number of lines that an entry takes in a column of this width."""
     if not isinstance(entry, str) or not entry:

@@ -45,6 +45,8 @@ from .verdicts import unmeasured, verdicts
 
 _PRINTED_CHARACTERS = 110
 """The width of a printed sheet of A4, in characters of a table's font."""
+_MOST_ROWS = 1000
+"""The page shows so many rows of a table, which is one for each cell that a study may have."""
 
 
 @dataclass(frozen=True)
@@ -125,6 +127,7 @@ class Report:
             understood=self._understood(),
             estimates=self.estimates,
             points=len(self.points) if is_swept else 0,
+            most_rows=_MOST_ROWS,
             most_curves=len(COLOURS),
             warnings=abridged(cautions),
             all_warnings=list(map(str, cautions)),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -171,10 +172,12 @@ def verdicts(estimates: xr.Dataset, point: Progress, dimension: int) -> Table:
     """Tabulate each result of the paper with its measurement and verdict, for one point."""
     rows: list[list[Entry]] = []
 
+    small = estimates.coords.to_dataset().assign_attrs(estimates.attrs)
+    of_observable = cache(lambda name: small.sel(observable=name) if name else small)
+
     def about(claim: Claim) -> xr.Dataset:
-        """The estimates, narrowed to the claim's observable."""
-        small = estimates.coords.to_dataset().assign_attrs(estimates.attrs)
-        return small.sel(observable=claim.labels.get("observable", slice(None)))
+        """The estimates' labels, narrowed to the claim's observable."""
+        return of_observable(claim.labels.get("observable"))
 
     def add(claim: Claim, measured: Measured, verdict: Verdict, why: str) -> None:
         covered, reservation = coverage(claim.result, point, dimension)
@@ -245,9 +248,7 @@ def measurement(estimates: xr.Dataset, name: str, **labels: Any) -> Measured:
     """One value with its error. Labels of dimensions that the variable lacks are ignored."""
     if name not in estimates.data_vars:  # a parameter may have the name of a newer variable
         return Measured(math.nan, math.nan)
-    index = tuple(
-        estimates.indexes[dim].get_loc(labels[str(dim)]) for dim in estimates.variables[name].dims
-    )
-    return Measured(
-        *(float(estimates.variables[key].values[index]) for key in (name, f"{name}_se"))
-    )
+    variables = estimates.variables
+    # The labels are few, and a search among them is far quicker than xarray's indexes are.
+    index = tuple(variables[x].values.tolist().index(labels[str(x)]) for x in variables[name].dims)
+    return Measured(*(float(variables[key].values[index]) for key in (name, f"{name}_se")))

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import math
+from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from ergowave.solver import Paths
 from ergowave.solver.basics.arrays import Floats, Integers
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.domains import Domain, Mesh
+from ergowave.solver.domains import Box, Domain, Mesh
 from ergowave.solver.domains.base import tensor_points
 from ergowave.solver.domains.boundaries import boundary_from
 from ergowave.solver.domains.specification import specification
@@ -27,6 +28,8 @@ from .manifest import Manifest
 from .skeleton import stored_domain
 
 Coefficients = TypeVar("Coefficients", xr.Dataset, xr.DataArray)
+Sum = Callable[[xr.DataArray], xr.DataArray]
+"""A function from coefficients to a field."""
 
 LARGEST_CARRIED_MESH = 16 << 20
 """The most bytes of a mesh, with its eigenvectors, that paths carry. Others need their store."""
@@ -110,6 +113,32 @@ def _eigenfunctions(domain: Domain, axes: list[Floats], modes: Integers) -> Any:
     )
 
 
+def _by_table(domain: Domain, coordinates: dict[str, Any], modes: Integers) -> Sum:
+    values = _eigenfunctions(domain, list(coordinates.values()), modes)
+    functions = xr.DataArray(values, coordinates | {"mode": modes})
+    return lambda coefficients: xr.dot(coefficients, functions, dim="mode")
+
+
+def _axis_by_axis(box: Any, coordinates: dict[str, Any], modes: Integers) -> Sum:
+    """A box's modes are products, so that their values at every point are never needed."""
+    axes, basis = list(coordinates.values()), box.basis(int(modes.max()))
+    outside = ~box.contains(tensor_points(axes)).reshape(*map(len, axes))
+
+    def summed(coefficients: xr.DataArray) -> xr.DataArray:
+        found: xr.DataArray = xr.apply_ufunc(
+            lambda given: np.where(outside, np.nan, basis.on_axes(axes, modes - 1, given)),
+            coefficients.chunk(mode=-1) if coefficients.chunks else coefficients,
+            input_core_dims=[["mode"]],
+            output_core_dims=[list(coordinates)],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": dict(zip(coordinates, outside.shape, strict=True))},
+        )
+        return found.assign_coords(coordinates)
+
+    return summed
+
+
 @overload
 def on_grid(paths: Paths, *, store: None = None, **axes: ArrayLike) -> xr.Dataset: ...
 @overload
@@ -157,13 +186,14 @@ def _fields(
         for name, default in zip(names, even, strict=True)
     }
     modes = np.atleast_1d(paths["mode"])
-    values = _eigenfunctions(domain, list(coordinates.values()), modes)
-    functions = xr.DataArray(values, coordinates | {"mode": modes})
+    summed = (_axis_by_axis if isinstance(domain, Box) and names[1:] else _by_table)(
+        domain, coordinates, modes
+    )
 
     def field(coefficients: xr.DataArray) -> xr.DataArray:
         if "mode" not in coefficients.dims:
             coefficients = coefficients.expand_dims("mode")
-        found: xr.DataArray = xr.dot(coefficients, functions, dim="mode")
+        found = summed(coefficients)
         found = found if coefficients.chunks else found.compute()
         return found.rename(coefficients.name).squeeze(
             [name for name in axes if np.ndim(axes[name]) == 0]

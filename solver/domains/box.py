@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, reduce
+from typing import Any
 
 import numpy as np
 
@@ -201,6 +202,16 @@ class Waves(Basis):
             waves, which = self._along(axis, points[:, axis])
             values *= waves[:, which]
         return values
+
+    def on_axes(self, axes: list[Floats], modes: Integers, coefficients: Floats) -> Floats:
+        """Sum (..., mode) coefficients of these modes on a grid, one axis at a time."""
+        waves, which = zip(*(self._along(*each) for each in enumerate(axes)), strict=True)
+        found = np.zeros((*coefficients.shape[:-1], *(each.shape[1] for each in waves)))
+        places: Any = (..., *(each[modes] for each in which))
+        np.add.at(found, places, coefficients)
+        for each in waves:
+            found = np.tensordot(found, each, (-len(axes), 1))
+        return found
 
     def slopes_at(self, points: Floats, axis: int) -> Floats:
         values = np.zeros((len(points), len(self.eigenvalues)))

@@ -22,6 +22,7 @@ from .cubature import REPLICATES, Mean, Obstacle, Rays, cubature
 from .integrands import integrand_of
 from .law import Gaussian
 from .linear_forms import Form, is_form, with_linear_integrals_apart
+from .root_mean import mean_of_a_root
 
 SAMPLES = 256
 _EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "python"}
@@ -65,6 +66,8 @@ def _term_mean(law: Gaussian, term: Tree, samples: int, drawn: int, seed: int) -
         return Mean.of(law.sums[term])
     if factors := _linear_factors(term):
         return Mean.of(_mean_of_product(law, factors))
+    if (of_a_root := mean_of_a_root(law, term)) is not None:
+        return Mean.of(of_a_root)
     integrand = integrand_of(law, term, samples, drawn, seed)
     if integrand.dimension and law.is_random:
         return cubature(integrand, seed)
