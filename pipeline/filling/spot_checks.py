@@ -95,7 +95,9 @@ class _SpotCheck:
         self.extension, self.tiles, self.e = extension, tiles, e
         whole = e.holding(counts_in(each.ensemble for each in (tiles, *tiles.additions)))
         self.integrator = integrator_for(whole, extension.model)
-        self.tolerance = max(_LEAST_TOLERANCE, _OVER_THE_SOLVE * extension.model.tolerance)
+        self.tolerance = max(
+            _LEAST_TOLERANCE, _OVER_THE_SOLVE * self.integrator.cell.model.tolerance
+        )
 
     def differing_records(self, block: int, span: int) -> Iterator[int]:
         """Seeds and records may have come to a tile in later runs, so both its ends are tried."""

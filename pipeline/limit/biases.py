@@ -14,7 +14,7 @@ from ergowave.solver.gaussian.cubature import Mean, Obstacle
 from ..estimators.judgement import SHAPE_LEVERAGE, start_bias
 from ..estimators.orders import SIGNIFICANT
 from .budget import Bias, Budget, Term
-from .design import LEAST_SEEDS, well_name
+from .design import LEAST_SEEDS, LOOSE_DRIFT, well_name
 from .remainders import GaussianMeans, Remainders
 
 _SLOWEST_RATIO = 0.9
@@ -34,6 +34,8 @@ _TAIL_FACTOR = 1.5
 """The stand-in may get more wrong in the tail, for each unit of trace, than in the last modes."""
 _MOST_LEVERAGE = 5.0
 """The last modes vouch for a tail that moves the mean by at most so many times as much as they."""
+_SOLVE_LEVERAGE = 4.0
+"""A midpoint step doubles its solve's error, and a square doubles that."""
 _UNSEEN_PATHS = 5.0
 """If hardly any path differs from the others, so many still could: three at 95%, and a margin."""
 # benchmarks/estimate_coverage.py measures the coverage that these margins give.
@@ -65,7 +67,7 @@ def assess(remainders: Remainders, means: GaussianMeans, limit: LimitMean, sampl
         grids.append((1.0, remainders.integral_gap))
     size = abs(limit.mean.value + sum(term.mean for term in terms))
     biases = {
-        "time_step": _time_step(term),
+        "time_step": _time_step(term, _of_loose_solves(remainders, size)),
         "truncation": _truncation(term, means, limit, design.finest.modes, samples),
         "quadrature": Bias(tuple(grids), SHAPE_LEVERAGE * remainders.shape_error * size),
     }
@@ -103,9 +105,19 @@ def _series_factor(last: Term, before: Term, fastest: float) -> float:
     return ratio / (1 - ratio)
 
 
-def _time_step(term: Terms) -> Bias:
+def _of_loose_solves(remainders: Remainders, size: float) -> float:
+    """A bound on what loose solves add, by the observable's size or its spread if that is more."""
+    design = remainders.design
+    if not design.finest.is_loose:
+        return 0.0
+    spread = remainders.plain("finest").error * math.sqrt(design.seeds_of("finest") * design.length)
+    return _SOLVE_LEVERAGE * LOOSE_DRIFT * float(np.fmax(size, spread))
+
+
+def _time_step(term: Terms, of_solves: float) -> Bias:
     last, before = term("finest", "2 tau"), term("2 tau", "4 tau")
-    return Bias(((_series_factor(last, before, _STEP_RATIO), last), (_EARLIER_STEP, before)))
+    multiples = (_series_factor(last, before, _STEP_RATIO), last), (_EARLIER_STEP, before)
+    return Bias(multiples, of_solves, lasting=of_solves)
 
 
 def _truncation(

@@ -24,9 +24,15 @@ from ..planning.ensemble import Ensemble
 from ..planning.kinds import ensemble_of
 from ..planning.roles import Role
 from ..store.progress import Progress
+from .goal import Goal
 
 LEAST_SEEDS = 16
 """The fewest seeds of a cell that the value rests on. One that measures a bias has half."""
+
+LOOSE_DRIFT = 1e-4
+"""The errors of a loose solve add up to at most this share of the state in a relaxation time."""
+_LOOSE_FROM = 5e-3
+"""From this relative tolerance on, solves are loose. Their bound then takes a tenth of it or so."""
 
 EXPLICIT, IMPLICIT = "exponential", "midpoint"
 _LARGEST_PHASE = {IMPLICIT: 2.0, EXPLICIT: 0.75}
@@ -75,6 +81,7 @@ class Cell(NamedTuple):
     refinement: int = 1
     role: Role = Role.SETTLED
     well: int = 0
+    is_loose: bool = False
 
 
 @dataclass(frozen=True)
@@ -157,6 +164,7 @@ class Design:
                 refinement=cell.refinement,
                 scheme=cell.scheme,
                 well=cell.well,
+                tolerance=cell.is_loose * LOOSE_DRIFT * float(cell.tau / self.relaxation_time),
             )
             for name, cell in self.cells.items()
         }
@@ -233,6 +241,19 @@ def first_design(stand_in: StandIn, tree: Tree, progress: Progress) -> Design:
     return design.with_finest(stand_in, tau=min(design.finest.tau, record / 4))
 
 
+def loosened(design: Design, stand_in: StandIn, goal: Goal) -> Design:
+    """The design with loose solves, if a nonlinear damping makes them dear and the goal allows.
+
+    A tolerance that the study names is kept.
+    """
+    model = stand_in.model
+    if design.finest.scheme != IMPLICIT or model.tolerance != Model.tolerance:
+        return design
+    if goal.relative_tolerance < _LOOSE_FROM or "v" not in stand_in.felt_fields:
+        return design
+    return replace(design, finest=design.finest._replace(is_loose=True))
+
+
 def _other_wells(model: Model, facts: Facts) -> tuple[int, ...]:
     """The wells that need paths of their own: all but the one that the control is about."""
     assert model.control is not None
@@ -271,7 +292,7 @@ def _design_for(stand_in: StandIn, named: int, leading: int) -> Design:
 def _stored_cells(progress: Progress) -> dict[Cell, Ensemble]:
     default = progress.manifest.study.solver.scheme
     return {
-        Cell(e.modes, e.tau, e.scheme or default, e.refinement, e.role, e.well): e
+        Cell(e.modes, e.tau, e.scheme or default, e.refinement, e.role, e.well, e.tolerance > 0): e
         for e in progress.manifest.paths.values()
     }
 
@@ -292,6 +313,8 @@ def resumed(first: Design, progress: Progress) -> Design:
     for cell in reversed(stored):
         design = replace(first, finest=cell._replace(role=Role.SETTLED))
         if cell.role != Role.DISTANT or cell.modes < first.finest.modes:
+            continue
+        if cell.is_loose and not first.finest.is_loose:
             continue
         ensembles = {name: stored[c] for name, c in design.cells.items() if c in stored}
         if len(ensembles) < len(design.cells) or any(map(progress.failures, ensembles.values())):

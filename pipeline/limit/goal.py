@@ -140,9 +140,12 @@ class Goal:
         ):
             raise InputError("give an rtol of 1e-9 or more, or a positive atol")
 
+    @property
+    def relative_tolerance(self) -> float:
+        return DEFAULT_RTOL if (self.rtol, self.atol) == (None, None) else self.rtol or 0
+
     def tolerance(self, value: float) -> float:
-        rtol = DEFAULT_RTOL if (self.rtol, self.atol) == (None, None) else self.rtol or 0
-        return max(self.atol or 0, rtol * abs(value))
+        return max(self.atol or 0, self.relative_tolerance * abs(value))
 
     def share(self, fraction: float) -> "Goal":
         """The same goal with a smaller tolerance."""

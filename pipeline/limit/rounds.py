@@ -24,7 +24,7 @@ from ..store.location import explaining_disk_errors
 from ..store.progress import Progress
 from .biases import assess, without_gaussian
 from .budget import Budget
-from .design import Design, first_design, resumed, with_stored_seeds
+from .design import Design, first_design, loosened, resumed, with_stored_seeds
 from .goal import NEAR_ZERO, OUT_OF_TIME, Cause, Goal, Stop
 from .refinement import after_failure, apart, halfway, improved, is_apart
 from .remainders import GaussianMeans, Remainders
@@ -97,7 +97,8 @@ class Rounds:
         """Run rounds until the goal is met. Return the last complete one, and any early stop."""
         self.means.deadline = deadline + _GRACE_SECONDS
         progress = Progress.read(self.extension.location, self.extension.manifest)
-        design = resumed(first_design(self.stand_in, self.tree, progress), progress)
+        first = first_design(self.stand_in, self.tree, progress)
+        design = resumed(loosened(first, self.stand_in, self.goal), progress)
         last: Round | None = None
         while True:
             done = self._round(design, last, executor, listener, deadline)

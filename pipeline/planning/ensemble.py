@@ -55,6 +55,7 @@ class Ensemble(ABC):
     block: int = LANES
     span: int = 1
     scheme: str | None = None  # if not the study's
+    tolerance: float = 0  # of the solve, if it is looser than the study's
     own_seeds: tuple[tuple[int, int], ...] = ()
     """The seeds of its rows, as [first, stop) runs, unless they are the first of the store's."""
     generation: int = 0
@@ -148,6 +149,7 @@ class Ensemble(ABC):
         if (own := max(observables - len(BUILT_IN), 0)) < len(model.extra_observables):
             first = dict(islice(model.extra_observables.items(), own))
             model = replace(model, extra_observables=first)
+        model = model.solved_to(self.tolerance) if self.tolerance else model
         return model.under(scheme_named(self.scheme)) if self.scheme else model
 
     def additions(self, earlier: Sequence["Ensemble"], labels: Labels) -> Sequence["Ensemble"]:

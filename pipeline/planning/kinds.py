@@ -44,6 +44,8 @@ class SimulatedPaths(Ensemble):
             parts.append(f"x{self.refinement}")
         if self.scheme:
             parts.append(self.scheme)
+        if self.tolerance:
+            parts.append("loose")
         return "-".join(parts)
 
     @property
@@ -261,6 +263,7 @@ def ensemble_of(
     delay: int = 0,
     scheme: str | None = None,
     well: int = 0,
+    tolerance: float = 0,
 ) -> SimulatedPaths:
     """The model's paths in one cell, with their predicted cost. `tiled` chooses their tiles."""
     steps = int(record_every / tau)
@@ -282,5 +285,6 @@ def ensemble_of(
         seconds=steps * step_seconds(own, modes, tau, seeds),
         refinement=refinement,
         delay=delay,
+        tolerance=tolerance,
         scheme=None if scheme == model.scheme.name else scheme,
     )

@@ -50,7 +50,7 @@ _ENSEMBLE_KEYS = (
     *("trace", "seconds", "refinement", "delay", "block", "span", "scheme"),
 )
 _ASSUMPTION_KEYS = ("number", "statement", "verdict", "reason", "constants", "needed_for")
-_RARE_KEYS = ("own_seeds", "generation", "events", "peaks")
+_RARE_KEYS = ("own_seeds", "generation", "events", "peaks", "tolerance")
 _WINDOW_KEYS = ("partner", "end", "spacing")
 _ADDITION_KEYS = ("source", "first", "first_event", "first_peak")
 _FACT_KEYS = (
@@ -112,7 +112,7 @@ def _encode_ensemble(e: Ensemble) -> Attributes:
 def _decode_ensemble(e: Attributes) -> Ensemble:
     shared: Attributes = {key: e[key] for key in _ENSEMBLE_KEYS} | {"tau": Fraction(e["tau"])}
     shared["own_seeds"] = tuple(map(tuple, e.get("own_seeds", ())))
-    shared |= {key: e.get(key, 0) for key in ("generation", "events", "peaks")}
+    shared |= {key: e.get(key, 0) for key in ("generation", "events", "peaks", "tolerance")}
     match role := shared.pop("role"):
         case RotatedWindows.role:
             shared |= {key: Fraction(e["windows"][key]) for key in _WINDOW_KEYS}

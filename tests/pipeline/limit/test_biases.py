@@ -42,7 +42,7 @@ def assessed(cells, terms=None, *, noise=None, gaussian=None, doubt=0.0, gap=Non
         plain=lambda name: plain,
         integral_gap=gap,
         shape_error=0.0,
-        design=SimpleNamespace(finest=SimpleNamespace(modes=MODES), wells=()),
+        design=SimpleNamespace(finest=SimpleNamespace(modes=MODES, is_loose=False), wells=()),
     )
     model = model_of(Equation(damping="tanh(v)"), noise or Noise())
     stand_in = StandIn(model, LinearEquation(2.0))
