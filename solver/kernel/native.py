@@ -31,27 +31,31 @@ def of_formulas(
     inputs: tuple[Tree, ...],
     combine: Combine | None = None,
     kept: Rows = UNUSED,
+    *,
+    joins: bool = False,
 ) -> Formula:
     """Compile expression trees, whose leaves are among `inputs`. Output j is `trees[j]`.
 
-    A formula that has to `combine` them instead can be applied only on a grid.
+    A formula that has to `combine` them instead can be applied only on a grid. One that `joins`
+    rows is faster on many. Observables do not, so that their bits never depend on each other.
     """
-    numbers: dict[float, int] = {}
+    numbers: list[float] = []
 
     def lifted(tree: Tree, parent: str = "") -> Tree:
         """Move numbers to a table. Exponents and divisors stay, to be turned into products."""
         if isinstance(tree, float) and parent in ("+", "-", "*"):
-            return ("number", numbers.setdefault(tree, len(numbers)))
+            numbers.append(tree)
+            return ("number", len(numbers) - 1)
         if isinstance(tree, tuple) and tree[0] in VECTOR:
             return (tree[0], *(lifted(branch, tree[0]) for branch in tree[1:]))
         return tree
 
     shapes = tuple(lifted(simplified(tree)) for tree in trees)
     together = 1
-    if len(shapes) <= 2 and sum(map(_size, shapes)) <= _LONGEST_JOINED:
+    if joins and sum(map(_size, shapes)) <= _LONGEST_JOINED:
         together = MOST_JOINED if "+avx512f" in _features() else 2
     code = _compiled(shapes, inputs, len(numbers), combine, together)
-    return Formula(code=code, numbers=Table(list(numbers)), kept=kept)
+    return Formula(code=code, numbers=Table(numbers), kept=kept)
 
 
 def _size(tree: Tree) -> int:
@@ -68,15 +72,8 @@ def _compiled(
 ) -> Native:
     """Emit and compile a loop that evaluates the trees on rows, which takes milliseconds."""
     module = ir.Module()
-    kinds = [
-        REAL.as_pointer(),
-        REAL.as_pointer(),
-        WORD,
-        DOUBLE.as_pointer(),
-        REAL.as_pointer(),
-        WORD,
-    ]
-    kind = ir.FunctionType(ir.VoidType(), kinds)
+    of_rows, of_table = REAL.as_pointer(), DOUBLE.as_pointer()
+    kind = ir.FunctionType(ir.VoidType(), [of_rows, of_rows, WORD, of_table, of_rows, WORD])
     function = ir.Function(module, kind, "formulas")
     builder = ir.IRBuilder(function.append_basic_block())
     source, target = (Pointer(builder, argument, REAL) for argument in function.args[:2])
@@ -143,4 +140,4 @@ def pointwise(function: Function) -> Formula:
     """A user's function as a `Formula` on rows: compiled, or else as a call back into Python."""
     if callable(function.body):
         return Formula(code=python_calls.pointwise(function), numbers=Table(), kept=UNUSED)
-    return of_formulas((function.body,), function.variables)
+    return of_formulas((function.body,), function.variables, joins=True)

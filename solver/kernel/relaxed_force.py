@@ -25,7 +25,7 @@ _STEEPEST_FALL = -0.5  # of a f'. Near -1, Newton's step would be boundless
 def relaxed(damping: Tree, reach: float, points: int) -> Formula:
     """The formula that moves G at so many points, and gives it. `reach` is a."""
     slope = ("*", reach, derivative(damping, "v"))
-    return of_formulas((damping, slope), ("v",), _newton_step, Rows(FORCE + points))
+    return of_formulas((damping, slope), ("v",), _newton_step, Rows(FORCE + points), joins=True)
 
 
 def _newton_step(values: list[Vector], kept: Pointer, point: Any) -> Vector:

@@ -152,7 +152,7 @@ def samples_of(leaf: tuple[str, Tree], layout: Layout, modes: int, sign: float =
         syntheses=Indices([by_axis[axis].address for _, axis in variables], by_axis),
         synthesizer=pointer_to(_synthesize),
         inputs=inputs,
-        formula=of_formulas((("*", sign, leaf[1]),), (*names, *AXES[:dimension])),
+        formula=of_formulas((("*", sign, leaf[1]),), (*names, *AXES[:dimension]), joins=True),
         values=Rows(count),
     )
 
