@@ -13,6 +13,8 @@ from ergowave.solver.basics.arrays import Floats
 from . import orders
 from .orders import Fit
 
+_ROUNDING = 1e-13
+"""Two of the stand-in's means that differ by less than this share are equal."""
 TAIL_DOUBT = 0.25
 """This share of the stand-in's tail counts as error, since under a nonlinear f high modes feel
 another friction than low ones. benchmarks/sweep_coverage.py measures the coverage with it."""
@@ -40,7 +42,9 @@ def last_excess(h: Floats, differences: Floats, guide: Guide | None) -> Fit:
         return orders.remainder(h, differences)
     if guide.is_exact:
         return Fit(guide.excess, guide.error)
-    unexplained = differences + np.nan_to_num(np.diff(guide.levels))
+    steps = np.diff(guide.levels)
+    is_real = np.abs(steps) > _ROUNDING * np.abs(guide.levels[1:])
+    unexplained = differences + np.nan_to_num(np.where(is_real, steps, 0))
     rest = orders.remainder(h, unexplained)
     if rest.cause == orders.TOO_COARSE and not (own := orders.remainder(h, differences)).reason:
         # What is left of two ladders that both converge may grow a while, after a change of sign.

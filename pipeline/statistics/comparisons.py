@@ -126,7 +126,6 @@ def _bracket(p: tuple[float, ...], norm: str, *given: xr.Dataset) -> xr.Dataset:
         items=1 << 30,  # so one cell at a time
         whole=["mode"],
     )
-    found = found.where(found.upper.notnull())
     has_no_law = bool(known.has_no_law.any())
     conditions = {
         "not-finite": ~np.isfinite(found.upper),
@@ -160,7 +159,8 @@ def _held_modes(coefficients: Floats) -> int:
 
 def _bounds(samples: Samples) -> dict[str, Floats]:
     found = bracket.Bracket(samples)
-    return dict(zip(_FIELDS, (*found.lower, *found.upper), strict=True))
+    bounds = np.where(np.isnan(found.upper[0]), np.nan, [*found.lower, *found.upper])
+    return dict(zip(_FIELDS, bounds, strict=True))
 
 
 def _powers(p: float | Sequence[float]) -> xr.DataArray:
