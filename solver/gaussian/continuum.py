@@ -233,11 +233,11 @@ class Continuum:
         if math.isinf(to_come) or softening >= 1:  # so the modes that are left out may buckle it
             return LimitMean(best, math.inf)
         for field, order in _read_whole(law, tree) if is_whole else ():
-            # Those three all miss a load or a band of noise in the modes that are not sampled.
+            # The estimates above miss a load or a band of noise in the modes that are not sampled.
             lumped = law.lumped(_sampled(law), field, order)
             other = mean_of(lumped, tree, samples, _drawn(law), seed)
             to_come = max(to_come, clear_change(best, other))
-        # Those three can agree by chance, so the law is also bent as far as it may be off.
+        # Those estimates can agree by chance, so the law is also bent as far as it may be off.
         others = (clear_change(best, mean(other)) for other in self._bent(law, tree, softening))
         return LimitMean(best, to_come + sum(others))
 

@@ -30,6 +30,7 @@ _EXPONENTIAL = {"exp", "expm1", "cosh", "sinh", "python"}
 _HUGE = 1e30
 """This stands for an infinite quantity, and its tenth power still does not overflow."""
 _ROUNDING = 1e-10
+"""Weights below this share of the typical slope of the last mode are rounding, and count as 0."""
 _UNBOUNDED = 50
 """A term that exceeds this at `_HUGE` is taken to be unbounded. Even a logarithm reaches 69."""
 

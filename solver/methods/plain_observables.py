@@ -12,7 +12,7 @@ from ..formulas.trees import OVER_THE_DOMAIN, Tree, by_axis, evaluate, field_and
 from ..problem.observables import Observables, linear_weights, quadratic_sums, values_read
 
 ZOOMS = 30
-"""So many halvings of a search's step leave the rounding, unless the peak is at the boundary."""
+"""The search for an extremum halves its step this many times, to find an inner peak to rounding."""
 _STARTS = 6  # of the highest points of the rule, from each of which a search zooms in
 _INSET = 1e-9  # of an interval; at its very ends, the boundary may hold a field at 0
 
