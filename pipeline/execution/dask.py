@@ -74,7 +74,14 @@ class DaskExecutor(Executor):
             except Exception as error:
                 raise RunError("the connection to the Dask scheduler was lost") from error
             self._known, self._counted = known, time.monotonic()
+            # At every look, since a worker may not survive the next thing that it is asked.
+            self._update_roster()
+            self._check_memory()
         return self._usable()
+
+    def _update_roster(self) -> None:
+        usable = self._usable()
+        self._roster.update(usable, time.monotonic(), self._known.keys() - usable)
 
     def _usable(self) -> dict[str, int]:
         """The threads of each worker that has not been found unfit, or paused for its memory."""
@@ -217,9 +224,8 @@ class DaskExecutor(Executor):
         if is_due and any(isinstance(self._unfit.get(w), UnreadyWorkerError) for w in self._known):
             self._examine()
         roster, workers = self._roster, self._workers()
-        roster.update(workers, time.monotonic())
+        self._update_roster()
         self._recall_stranded(workers)
-        self._check_memory()
         if roster.is_hopeless(time.monotonic()):
             raise RunError(self._why_none_works())
         if roster.keep_dying:

@@ -16,6 +16,7 @@ class Roster:
         self.timeout = timeout
         self.has_worked = False
         self._joined: dict[str, float] = {}
+        self._has_usable = False
         self._deaths = 0  # of workers during whose lives nothing was done
         self._last_done = -float("inf")
         self._stalled_since: float | None = None
@@ -28,28 +29,37 @@ class Roster:
         self.has_worked, self._last_done = True, now
         self._deaths, self._stalled_since = 0, None
 
-    def update(self, workers: Collection[str], now: float) -> None:
-        gone = [joined for worker, joined in self._joined.items() if worker not in workers]
+    def update(self, workers: Collection[str], now: float, unusable: Collection[str] = ()) -> None:
+        """Note the workers that can take tasks now, and those that are alive and cannot."""
+        alive = {*workers, *unusable}
+        gone = [joined for worker, joined in self._joined.items() if worker not in alive]
         self._deaths += sum(joined > self._last_done for joined in gone)
-        self._joined = {worker: self._joined.get(worker, now) for worker in workers}
-        if any(now - joined > _ESTABLISHED_SECONDS for joined in self._joined.values()):
+        self._joined = {worker: self._joined.get(worker, now) for worker in alive}
+        self._has_usable = bool(workers)
+        if any(now - self._joined[worker] > _ESTABLISHED_SECONDS for worker in workers):
             self._deaths, self._stalled_since = 0, None
         elif self._stalled_since is None and (self._deaths or not workers):
             self._stalled_since = now
 
     def is_hopeless(self, now: float) -> bool:
-        """Whether the timeout has passed with no workers, or with workers that keep dying."""
+        """Whether the timeout has passed with no usable workers, or with ones that keep dying."""
         is_late = self._stalled_since is not None and now - self._stalled_since > self.timeout
-        return is_late and (self.keep_dying or not self._joined)
+        return is_late and (self.keep_dying or not self._has_usable)
 
     @property
     def complaint(self) -> str:
+        """What is wrong with the cluster. Even one death is told.
+
+        A worker that lives for a moment is missed between two looks, so more may have died.
+        """
+        deaths = (
+            f"at least {self._deaths} joined and left without finishing a task. The workers' logs "
+            "say why; the usual cause is their memory limit"
+        )
         if self.keep_dying:
-            return (
-                f"the workers keep dying: {self._deaths} have joined and gone without finishing a "
-                "task. Their logs say why; the usual cause is their memory limit"
-            )
-        return (
+            return f"the workers keep dying: {deaths}"
+        absent = (
             f"the cluster has had no workers for {self.timeout:g} s; start some, or wait longer "
             "with --worker-timeout"
         )
+        return f"{absent}. Before that, {deaths}" if self._deaths else absent

@@ -36,3 +36,20 @@ def test_workers_that_expire_after_some_work_are_not_dying():
 
 def test_a_slow_task_on_a_worker_that_lasts_is_waited_for():
     assert gives_up_at(lambda now: ["patient"] if now > 55 else []) is None
+
+
+def test_one_death_is_told_when_no_other_worker_is_seen():
+    _, complaint = gives_up_at(lambda now: ["brief"] if now < 2 else [])
+    assert "no workers for 60 s" in complaint
+    assert "at least 1 joined and left" in complaint
+    assert "memory limit" not in gives_up_at(lambda now: [])[1]
+
+
+def test_workers_that_are_set_aside_have_not_died():
+    roster, workers = Roster(timeout=60), ["a", "b", "c"]
+    roster.update(workers, 0)
+    roster.update([], 1, unusable=workers)
+    assert not roster.keep_dying
+    assert roster.is_hopeless(62)
+    roster.update([], 63)
+    assert roster.keep_dying
