@@ -36,12 +36,16 @@ def feature(share=1.0):
     return register
 
 
-def _small_mesh(path):
+def _small_mesh(path, nodes):
+    """Write a rectangle with so many nodes across. With 7, its quadrature is thinned."""
     import meshio
 
-    x, y = np.meshgrid(np.linspace(0, 1.3, 6), np.linspace(0, 1, 5), indexing="ij")
+    along = np.linspace(0, 1.3, 2 * nodes - 4)
+    x, y = np.meshgrid(along, np.linspace(0, 1, nodes), indexing="ij")
     corners = np.arange(x.size).reshape(x.shape)[:-1, :-1].reshape(-1, 1)
-    triangles = np.vstack([np.add(corners, [0, 5, 6]), np.add(corners, [0, 6, 1])])
+    triangles = np.vstack(
+        [np.add(corners, [0, nodes, nodes + 1]), np.add(corners, [0, nodes + 1, 1])]
+    )
     points = np.stack([x.ravel(), y.ravel(), np.zeros(x.size)], axis=1)
     meshio.write_points_cells(path, points, [("triangle", triangles)])
     return {"mesh": str(path)}
@@ -87,7 +91,7 @@ def domain(rng, study):
     shapes = {"interval": 0.5, "rectangle": 0.14, "box": 0.07, "disk": 0.16, "ball": 0.08}
     shape = rng.choice([*shapes, "mesh"], p=[*shapes.values(), 1 - sum(shapes.values())])
     if shape == "mesh":
-        return {"equation.domain": _small_mesh(study.folder / "mesh.vtu")}
+        return {"equation.domain": _small_mesh(study.folder / "mesh.vtu", pick(rng, 5, 7))}
     if shape in ("disk", "ball"):
         return {"equation.domain": {"shape": str(shape), "radius": pick(rng, 1, 1.4)}}
     sides = range(1 + list(shapes).index(shape))

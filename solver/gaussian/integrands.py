@@ -28,6 +28,7 @@ _ENTRIES = 1 << 18  # of the fields on a grid, at a time
 _FINE_OVERSAMPLING = {1: 8, 2: 4, 3: 2}
 """By dimension, the grids for extrema and zeros in the limit. They miss under 2e-4 of the zeros."""
 _ALL_DRAWN = 1e-9  # of a mode's variance: if the normals leave less, that is rounding
+_NO_MEAN = 1e-9  # of a field's deviation: a smaller mean is rounding, as that of v under a load is
 
 
 def random_rule(domain: Domain, count: int, seed: tuple[int, ...]) -> tuple[Floats, Floats]:
@@ -101,7 +102,8 @@ def _integral(law: Gaussian, integrand: Tree, samples: int, seed: int) -> Integr
         """Where only the variance tells points apart, a few of each variance stand for all."""
         points, weights, means, factors = tabulated(0 if law.oversampling else replicate)
         count = samples // 2
-        if len(points) <= count or set(AXES) & set(leaves(rest)) or means.any():
+        has_mean = (np.abs(means) > _NO_MEAN * np.abs(factors).max(axis=(0, 2), initial=0)).any()
+        if len(points) <= count or set(AXES) & set(leaves(rest)) or has_mean:
             return points, weights, means, factors
         order = np.lexsort((factors[:, 0, 0], np.sign(weights)))  # so that opposite signs cancel
         mass = np.cumsum(np.abs(weights[order]))

@@ -3,7 +3,10 @@
 import numpy as np
 from scipy import special
 
+from ergowave.solver.domains import Box
 from ergowave.solver.gaussian.cubature import Integrand, cubature
+from ergowave.solver.gaussian.law import Gaussian
+from ergowave.solver.gaussian.means import mean_of
 
 
 def test_the_error_of_a_jump_is_calibrated():
@@ -18,3 +21,14 @@ def test_the_error_of_a_jump_is_calibrated():
 
     assert calibrated(special.ndtr(-4))
     assert not calibrated(1.02 * special.ndtr(-4))
+
+
+def test_a_mean_that_is_only_rounding_does_not_change_the_rule():
+    domain, quartic = Box((1.0,)), ("integral", ("^", "v", 4.0))
+
+    def under(shift):
+        covariance, mean = np.tile(np.eye(2), (32, 1, 1)), np.full((32, 2), shift)
+        return mean_of(Gaussian(domain, domain.basis(32), covariance, 2, mean=mean), quartic, 64)
+
+    np.testing.assert_allclose(under(1e-17).replicates, under(0.0).replicates, rtol=1e-12)
+    assert under(0.5).value > 1.1 * under(0.0).value
