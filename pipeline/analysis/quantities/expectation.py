@@ -24,7 +24,7 @@ from ..quantity import CELL, Need, Quantity
 from ..registry import Analysis, measures
 from ..selection import Selection
 from ..time_averages import time_averages
-from .quadrature import clear_integral_bias, shape_bias
+from .quadrature import clear_integral_biases, shape_bias
 from .well_bias import WELL_BIAS
 
 _STATIONARY = (Need.EQUILIBRIUM,)
@@ -79,7 +79,7 @@ def stationary_means(analysis: Analysis) -> None:
     elif any(selection.stopped.get(e.name) for _, e in selection.places()):
         results.explain(EXPECTATION, _STOPPED)
 
-    shifts, barless = {}, {}
+    shifts, barless, integral_biases = {}, {}, clear_integral_biases(analysis)
     for place, e in selection.places():
         plain, sample = averages.plain(e), averages.of(e)
         if plain is None or sample is None:
@@ -91,7 +91,7 @@ def stationary_means(analysis: Analysis) -> None:
         burn_in = _burn_in_bias(analysis, e, sample)
         if (of_shapes := shape_bias(analysis, place["modes"], sample.mean)).any():
             results.put(SHAPE_BIAS, of_shapes, 0, **place)
-        of_integrals = clear_integral_bias(analysis, place["modes"])
+        of_integrals = integral_biases[e]
         if theory:
             of_integrals = np.where(of_integrals == 0, theory.integral_bias(e), of_integrals)
         of_wells = np.nan_to_num(analysis[WELL_BIAS][0, :, place["modes"], place["tau"]])

@@ -15,12 +15,13 @@ from ...estimators.lengths import norms
 from ...estimators.orders import SIGNIFICANT
 from ...estimators.sample import Sample, jackknife
 from ...estimators.scope import Scope
+from ...planning.ensemble import Ensemble
 from ...planning.roles import Role
 from ...store.tiles import Tiles
 from ..companions import DROPPED, against_main
 from ..integral_gap import integral_gap
 from ..quantity import Quantity
-from ..registry import Analysis, measures
+from ..registry import Analysis, measures, shared
 
 DISTANCE_TO_FINER = Quantity(
     "quadrature_distance", ("modes",), "distance to the path on twice the quadrature"
@@ -61,18 +62,29 @@ def of_the_step(analysis: Analysis) -> None:
 @measures(INTEGRAL_BIAS)
 def of_integrals(analysis: Analysis) -> None:
     """Compare observables with their values on much finer grids, on the last stored states."""
+    gaps = _gaps_at_the_smallest_step(analysis)
+    for i, e in enumerate(analysis.selection.ladders[1]):
+        if e in gaps:
+            analysis.results.put(INTEGRAL_BIAS, gaps[e].mean, gaps[e].error, modes=i)
+
+
+@shared
+def _gaps_at_the_smallest_step(analysis: Analysis) -> dict[Ensemble, Sample]:
+    return _gaps(analysis, analysis.selection.ladders[1])
+
+
+def _gaps(analysis: Analysis, cells: list[Ensemble]) -> dict[Ensemble, Sample]:
     selection, scope, tasks = analysis.selection, analysis.selection.scope, {}
     if not any(map(uses_a_grid, selection.model.observables.trees)):
-        return
+        return {}
     stop = scope.horizon // scope.stride + 1
-    for i, e in enumerate(selection.ladders[1]):
+    for e in cells:
         if seeds := selection.usable(e)[:_MOST_STATES].tolist():
             start = max(stop - _MOST_STATES // len(seeds), scope.burn_in // scope.stride + 1)
             rows = slice(seeds[0], min(seeds[-1] + 1, seeds[0] + _MOST_STATES))
             tiles = selection.progress.rising_tiles(e)
-            tasks[i] = partial(_gap, selection.model, scope, tiles, rows, slice(start, stop))
-    for i, sample in zip(tasks, analysis.executor.map(tasks.values()), strict=True):
-        analysis.results.put(INTEGRAL_BIAS, sample.mean, sample.error, modes=i)
+            tasks[e] = partial(_gap, selection.model, scope, tiles, rows, slice(start, stop))
+    return dict(zip(tasks, analysis.executor.map(tasks.values()), strict=True))
 
 
 def _gap(model: Model, scope: Scope, tiles: Tiles, rows: slice, snapshots: slice) -> Sample:
@@ -81,10 +93,17 @@ def _gap(model: Model, scope: Scope, tiles: Tiles, rows: slice, snapshots: slice
     return integral_gap(model, scope, states[np.isfinite(states).all(axis=1)])
 
 
-def clear_integral_bias(analysis: Analysis, modes: int) -> Floats:
-    """Each observable's bias at that index of N, where it stands clear of its error; else 0."""
-    bias, error = analysis[INTEGRAL_BIAS][:, :, modes]
-    return np.where(np.abs(bias) > SIGNIFICANT * error, bias, 0)
+def clear_integral_biases(analysis: Analysis) -> dict[Ensemble, Floats]:
+    """Each cell's bias of each observable, or 0 unless it is clear at that N and the smallest τ.
+
+    The bias follows the cell's law, so it differs between steps, and is measured at each.
+    """
+    selection, finest = analysis.selection, _gaps_at_the_smallest_step(analysis)
+    clear = {e.modes: np.abs(gap.mean) > SIGNIFICANT * gap.error for e, gap in finest.items()}
+    biased = [e for e in selection.cells.values() if np.any(clear.get(e.modes))]
+    gaps = finest | _gaps(analysis, [e for e in biased if e not in finest])
+    found = dict.fromkeys(selection.cells.values(), np.zeros(len(selection.model.observables.names)))
+    return found | {e: np.where(clear[e.modes], gaps[e].mean, 0) for e in biased if e in gaps}
 
 
 def shape_bias(analysis: Analysis, modes: int, means: Floats) -> Floats:

@@ -15,3 +15,17 @@ def test_a_window_on_a_coarse_grid_is_noticed_without_any_f(tmp_path):
     assert mid.expectation > 1.05 * truth
     assert covers(mid, "expectation", truth)
     assert covers(mid, "limit", float(mid.exact_limit))
+
+
+def test_the_bias_of_a_window_does_not_cancel_between_steps(tmp_path):
+    """With one mode, the true integral is a known share of the kinetic energy, which has no grid."""
+    own = {"mid": "integral((x > 0.4705)*(x < 0.5295)*v^2)"}
+    solver = {"control_variate": True}
+    estimates = sweep(tmp_path, 1, ["1/4", "1/16"], 64, 60, 30, solver=solver, observables=own)
+    coarse = estimates.isel(modes=0, tau=0)
+    share = 0.059 + math.sin(0.059 * math.pi) / math.pi
+    truth = share * float(coarse.weak_error.sel(observable="kinetic"))
+    mid = coarse.sel(observable="mid")
+    assert abs(mid.weak_error / truth - 1) > 0.05
+    assert covers(mid, "weak_error", truth)
+    assert not covers(mid, "weak_error", truth / 2)
