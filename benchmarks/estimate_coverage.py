@@ -1,6 +1,6 @@
 """Does the error that `estimate` states cover the truth, on studies that are composed at random?
 
-python benchmarks/estimate_coverage.py [--studies 400] [--first NUMBER] [--verbose]
+python benchmarks/estimate_coverage.py [--studies 400] [--surveys 100] [--first NUMBER] [--verbose]
 """
 
 import argparse
@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import traceback
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from ergowave.pipeline.execution.clusters import Compute
 from ergowave.pipeline.limit.goal import Estimate, Goal
 
 SECONDS = 10
+LEAST_CONVERGED = 0.85
 UNDECIDED = "undecided"
 HIGH_BARRIER = 4
 """Beyond so many kT, paths are not expected to mix in the time allowed."""
@@ -95,12 +97,15 @@ class Attempt(NamedTuple):
         )
 
 
-def attempt(number, seconds=SECONDS):
-    """Ask for 1%, 3% if nonlinear, or 5% with wells. Near 0, that is of the spread."""
-    problem = truths.problem(number)
-    rtol = 0.05 if problem.barrier else 0.01 if problem.drawn.is_linear else 0.03
+def attempt(number, seconds=SECONDS, pose=truths.problem):
+    """Ask for 1%, 3% if nonlinear or a survey, or 5% with wells. Near 0, that is of the spread."""
+    problem = pose(number)
+    is_easy = problem.drawn.is_linear and not problem.formula
+    rtol = 0.05 if problem.barrier else 0.01 if is_easy else 0.03
     with tempfile.TemporaryDirectory() as folder:
         sections, started = sections_of(problem.drawn, folder), time.monotonic()
+        if problem.formula:
+            sections["observables"] = {"phi": problem.formula}
         goal = Goal("phi", rtol, rtol * problem.deviation, seconds)
         try:
             request = LimitRequest(Study(**sections), f"{folder}/store", goal, number << 32)
@@ -113,7 +118,7 @@ def attempt(number, seconds=SECONDS):
     return Attempt(number, problem.drawn.shape, *known, result, time.monotonic() - started)
 
 
-def summarize(name, attempts):
+def summarize(name, attempts, least_converged=0.0):
     """Print a row, and return whether it meets the targets."""
     stated, easy = (
         [a for a in attempts if a.has_error],
@@ -128,28 +133,47 @@ def summarize(name, attempts):
         f"the median; {np.mean(misses <= 1):.1%} of {len(misses)} finite errors cover, the worst "
         f"miss is {misses.max():.2f}, and {sharp} truths are twice as sharp as the error"
     )
-    return np.mean(misses <= 1) >= 0.95 and misses.max() < 2 and converged >= 0.85
+    return np.mean(misses <= 1) >= 0.95 and misses.max() < 2 and converged >= least_converged
+
+
+def passes(pool, pose, numbers, verbose, least_converged):
+    """Attempt these studies, print what falls short, and return whether they meet the targets."""
+    attempts = []
+    for found in pool.map(partial(attempt, pose=pose), numbers):
+        attempts.append(found)
+        is_short = found.has_mean and not found.converged
+        if verbose or found.is_misjudged or is_short or not found.miss <= 1:
+            print("MISJUDGED " * found.is_misjudged + str(found), flush=True)
+    finite, wrong = [a for a in attempts if a.has_mean], sum(a.is_misjudged for a in attempts)
+    for method in sorted({a.method for a in finite}):
+        summarize(method, [a for a in finite if a.method == method])
+    covers = summarize("all", finite, least_converged)
+    print(f"{len(attempts) - len(finite)} have no finite mean; {wrong} verdicts are wrong")
+    print(f"{sum(a.verdict == UNDECIDED for a in attempts)} are said to be undecided")
+    return covers and not wrong
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=400)
+    parser.add_argument("--surveys", type=int, default=100, help="of slopes, extrema and zeros")
     parser.add_argument("--first", type=int, default=700_000, help="the number of the first study")
     parser.add_argument("--verbose", action="store_true", help="show every study")
-    arguments, attempts = parser.parse_args(), []
+    arguments = parser.parse_args()
+    # The manual promises no speed for a survey, so only its errors and verdicts are held.
+    groups = [
+        (truths.problem, arguments.studies, LEAST_CONVERGED),
+        (truths.surveyed_problem, arguments.surveys, 0.0),
+    ]
     with workers() as pool:
-        for found in pool.map(attempt, range(arguments.first, arguments.first + arguments.studies)):
-            attempts.append(found)
-            is_short = found.has_mean and not found.converged
-            if arguments.verbose or found.is_misjudged or is_short or not found.miss <= 1:
-                print("MISJUDGED " * found.is_misjudged + str(found), flush=True)
-    finite, wrong = [a for a in attempts if a.has_mean], sum(a.is_misjudged for a in attempts)
-    for method in sorted({a.method for a in finite}):
-        summarize(method, [a for a in finite if a.method == method])
-    passes = summarize("all", finite)
-    print(f"{len(attempts) - len(finite)} have no finite mean; {wrong} verdicts are wrong")
-    print(f"{sum(a.verdict == UNDECIDED for a in attempts)} are said to be undecided")
-    sys.exit(0 if passes and not wrong else 1)
+        results = [
+            passes(
+                pool, pose, range(arguments.first, arguments.first + n), arguments.verbose, least
+            )
+            for pose, n, least in groups
+            if n
+        ]
+    sys.exit(0 if all(results) else 1)
 
 
 if __name__ == "__main__":

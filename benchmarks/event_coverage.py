@@ -13,7 +13,7 @@ from fractions import Fraction
 
 import numpy as np
 from calibration import analysed, workers
-from composed import passages, paths, truths
+from composed import forms, passages, paths, truths
 from composed.regions import whole_shells
 from composed.studies import pick, sections_of
 from tallies import Tally, report, shares
@@ -60,7 +60,8 @@ def attempt(number):
     least = 2.0 ** math.ceil(math.log2(record * _RECORDS / _MOST_STEPS))
     tau = min(max(paths.largest_step(twin, modes), least), record / 4)
     cell = paths.Cell(twin, modes, tau, _THETAS[scheme], 8 if drawn.is_linear else 1)
-    form, stops = passages.draw_form(rng, drawn, modes), rng.random() < 0.4
+    form = forms.form_of(forms.draw_kind(rng, drawn.region), drawn, modes)
+    stops = rng.random() < 0.4
     quantile = pick(rng, dict.fromkeys([0.7, 0.9, 0.97, 0.99], 1))
     truth = passages.simulate(cell, form, quantile, (record, _BURN_IN, _RECORDS), stops, number)
     if not truth:

@@ -270,7 +270,13 @@ def fitted_twin(drawn, seed):
 
 
 def limit(twin, seed):
-    """Return the study's mean for N = ∞ and τ = 0, and its error.
+    """Return the study's mean for N = ∞ and τ = 0, and its error."""
+    (exact, slack), (value, error) = gaussian.limit(twin.linear), excess(twin, seed)
+    return exact + value, slack + error
+
+
+def excess(twin, seed, cell=Cell):
+    """Return the limit of the study's mean less its twin's, and its error.
 
     Two coarser cells show what is left, one in τ and one in N, since the two changes may cancel.
     Half of each is added, and half counts as error, which covers every order from 1 on.
@@ -280,11 +286,10 @@ def limit(twin, seed):
     tau = max(largest_step(twin, count), _LENGTH * twin.rates[0] / _MOST_STEPS)
     for _ in range(4):  # the explicit iteration may overflow, and then takes a shorter step
         levels = (count, tau), (count, 2 * tau), (whole_shells(region, count // 2), 2 * tau)
-        cells = [Cell(twin, *level) for level in levels]
+        cells = [cell(twin, *level) for level in levels]
         found = differences(cells, affordable(cells, 1), 1, seed)
         if np.isfinite(found).all():
             break
         tau /= 2
     value, error = mean_and_error(found[0] + (found[0] - found[-1]) / 2)
-    exact, slack = gaussian.limit(twin.linear)
-    return exact + value, slack + error + float(np.abs(np.diff(found.mean(axis=1))).sum()) / 2
+    return value, error + float(np.abs(np.diff(found.mean(axis=1))).sum()) / 2

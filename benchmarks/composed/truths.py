@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import gaussian, gibbs, paths
-from .regions import panels
+from . import forms, gaussian, gibbs, paths, surveys
+from .regions import panels, whole_shells
 from .studies import SINE, TANH, Drawn, Shape, draw
 
 NO_MEASURE, DRIFTS, NO_LIMIT = "no invariant measure", "drifts", "no limit"
@@ -25,6 +25,8 @@ class Problem(NamedTuple):
     barrier: float = 0.0
     """If there are several wells or a running state, the highest barrier out of one, in kT."""
     twin: paths.Twin | None = None
+    formula: str = ""
+    """The observable, if it is not the drawn question."""
 
 
 def _lacks_equilibrium(drawn):
@@ -111,3 +113,18 @@ def problem(number):
         return Problem(drawn, "Gibbs", variance * (drawn.question.map == "square"), 0.0, *rest)
     reach = np.abs(u).max() + 4 * u.std(axis=0).max() + 1
     return Problem(drawn, "Gibbs", *gibbs.limit(drawn, 0.0, reach), *rest)
+
+
+def surveyed_problem(number):
+    """Return a drawn study with the mean of a slope, an extremum or a count of zeros."""
+    drawn, rng = draw(number), np.random.default_rng([number, 27])
+    kind = "slope" if paths.is_free(drawn) else forms.draw_kind(rng, drawn.region, value=0)
+    form = forms.form_of(kind, drawn, whole_shells(drawn.region, 4))
+    # An extremum is finite where u has point values, and a slope or a count where v has.
+    alike = drawn.question._replace(kind="point", field="u" if form.kind == "extremum" else "v")
+    if verdict := _verdict(replace(drawn, question=alike)):
+        return Problem(drawn, verdict, formula=form.formula)
+    twin = paths.Twin(drawn) if drawn.is_linear else paths.fitted_twin(drawn, number)[0]
+    barrier = _barrier(drawn, twin) if drawn.reaction.formula else 0.0
+    answer = surveys.limit(twin, kind, number)
+    return Problem(drawn, form.kind, *answer, 0.0, barrier, twin, form.formula)

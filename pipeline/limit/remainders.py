@@ -46,9 +46,10 @@ _MOST_STATES = 1024
 class GaussianMeans:
     """One observable's means under the control and under the stand-in, within the time allowed."""
 
-    def __init__(self, stand_in: StandIn, tree: Tree, seed: int, *, usable: bool) -> None:
-        """Unless the stand-in's means are `usable`, they count as 0, and remainders are means."""
-        self.stand_in, self.tree, self.usable = stand_in, tree, usable
+    def __init__(self, stand_in: StandIn, tree: Tree, seed: int) -> None:
+        self.stand_in, self.tree = stand_in, tree
+        self.usable = True
+        """Unless the stand-in's means are usable, they count as 0, and remainders are means."""
         self.deadline = math.inf
         self._found = CellMeans(stand_in, seed)
         self._midpoint_step: dict[int, Fraction] = {}
@@ -68,6 +69,10 @@ class GaussianMeans:
             # Midpoint's law is then that of any step, so one mean serves all.
             setup = setup._replace(tau=self._midpoint_step.setdefault(cell.modes, cell.tau))
         return self._mean(self._found.of_control(setup), samples).replicates
+
+    def knows(self, cell: Cell, samples: int) -> bool:
+        """Whether the stand-in's mean in a cell can be found with so many samples."""
+        return not self._mean(self._found.of_stand_in(self._setup(cell)), samples).obstacle
 
     def of_stand_in(self, cell: Cell, samples: int) -> Floats:
         if not self.usable:

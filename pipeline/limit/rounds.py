@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ergowave.solver.basics.errors import InputError
-from ergowave.solver.gaussian.continuum import LimitMean
 from ergowave.solver.gaussian.means import SAMPLES
 from ergowave.solver.gaussian.stand_in import StandIn
 
@@ -86,8 +85,7 @@ class Rounds:
         self.stand_in, self.first_seed, self.gaussian = stand_in, first_seed, gaussian
         self.observable = extension.model.observables.names.index(goal.observable)
         self.tree = extension.model.observables.trees[self.observable]
-        usable = not gaussian.limit.mean.obstacle
-        self.means = GaussianMeans(stand_in, self.tree, first_seed, usable=usable)
+        self.means = GaussianMeans(stand_in, self.tree, first_seed)
         self._verified = False
         self._slowness = 1.0  # seconds taken, for each that was predicted
 
@@ -258,14 +256,17 @@ class Rounds:
                 raise NoEstimateError(f"{name} is not finite at some step, so it has no mean")
             while True:
                 started = time.monotonic()
-                budget = assess(remainders, self.means, self._limit(), samples)
+                budget = self._assessed(remainders, samples)
                 late = time.monotonic() + _SAMPLE_GROWTH * (time.monotonic() - started) > deadline
                 if late or samples >= _MOST_SAMPLES or not self._is_blurred(budget):
                     return budget
                 samples *= _SAMPLE_GROWTH
 
-    def _limit(self) -> LimitMean:
-        return self.gaussian.limit if self.means.usable else without_gaussian()
+    def _assessed(self, remainders: Remainders, samples: int) -> Budget:
+        """The stand-in's limit is added only if its mean in the finest cell can be taken off."""
+        means, limit = self.means, self.gaussian.limit
+        means.usable = not limit.mean.obstacle and means.knows(remainders.design.finest, samples)
+        return assess(remainders, means, limit if means.usable else without_gaussian(), samples)
 
     def _is_blurred(self, budget: Budget) -> bool:
         """Whether the error of the cells' Gaussian means takes too much of the tolerance."""

@@ -215,7 +215,7 @@ class Continuum:
 
         def mean(law: Gaussian) -> Mean:
             if is_whole and not infinite_leaves(law, tree):  # the tail's model does not serve it
-                return mean_of(law.first(_sampled(law)), tree, samples, _drawn(law), seed)
+                return mean_of(law.first(_sampled(law, tree)), tree, samples, _drawn(law), seed)
             return mean_of(law, tree, samples, _drawn(law), seed)
 
         law = self.law(extent)
@@ -234,7 +234,7 @@ class Continuum:
             return LimitMean(best, math.inf)
         for field, order in _read_whole(law, tree) if is_whole else ():
             # The estimates above miss a load or a band of noise in the modes that are not sampled.
-            lumped = law.lumped(_sampled(law), field, order)
+            lumped = law.lumped(_sampled(law, tree), field, order)
             other = mean_of(lumped, tree, samples, _drawn(law), seed)
             to_come = max(to_come, clear_change(best, other))
         # Those estimates can agree by chance, so the law is also bent as far as it may be off.
@@ -306,10 +306,10 @@ class Continuum:
                 return math.inf
         if not needs_whole_states(tree):
             return factor
+        sampled = _sampled(law, tree)
         for weight in starmap(self.linearization.weight, _read_whole(law, tree)):
-            factor = max(
-                factor, _WHOLE_MARGIN * tail_ratio(spectrum, known // 8, known // 4, weight)
-            )
+            ratio = tail_ratio(spectrum, sampled // 2, sampled, weight)
+            factor = max(factor, _WHOLE_MARGIN * ratio)
         if is_stalled:
             return math.inf
         return max(factor, _WHOLE_MARGIN * last / (before - last) if before else 0.0)
@@ -351,9 +351,12 @@ def _drawn(law: Gaussian) -> int:
     return max(law.modes // _KNOWN_PER_DRAWN, _LEAST_DRAWN)
 
 
-def _sampled(law: Gaussian) -> int:
-    """The modes of the states on which an observable that gets no tail is evaluated."""
-    return max(law.modes // 4, 1)
+def _sampled(law: Gaussian, tree: Tree) -> int:
+    """The modes on which an observable that gets no tail is evaluated.
+
+    Slopes at points are linear forms, which cost no more on all the modes.
+    """
+    return law.modes if all(map(is_form, leaves(tree))) else max(law.modes // 4, 1)
 
 
 def _read_whole(law: Gaussian, tree: Tree) -> list[tuple[str, int]]:

@@ -102,7 +102,9 @@ def clear_integral_biases(analysis: Analysis) -> dict[Ensemble, Floats]:
     clear = {e.modes: np.abs(gap.mean) > SIGNIFICANT * gap.error for e, gap in finest.items()}
     biased = [e for e in selection.cells.values() if np.any(clear.get(e.modes))]
     gaps = finest | _gaps(analysis, [e for e in biased if e not in finest])
-    found = dict.fromkeys(selection.cells.values(), np.zeros(len(selection.model.observables.names)))
+    found = dict.fromkeys(
+        selection.cells.values(), np.zeros(len(selection.model.observables.names))
+    )
     return found | {e: np.where(clear[e.modes], gaps[e].mean, 0) for e in biased if e in gaps}
 
 

@@ -16,3 +16,13 @@ def test_the_stated_error_covers_a_composed_study(number):
         assert found.miss <= 1, str(found)
         wrong = found.truth + 0.25 * max(abs(found.truth), found.deviation)
         assert not found.result.converged or found._replace(truth=wrong).miss > 1, str(found)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [900, 901, 902, 904])  # 903 and 905 would take minutes
+def test_the_stated_error_covers_a_slope_an_extremum_or_a_count(number):
+    found = estimate_coverage.attempt(number, None, estimate_coverage.truths.surveyed_problem)
+    assert not found.is_misjudged, str(found)
+    assert found.miss <= 1, str(found)
+    if found.has_error and found.result.converged:
+        assert found._replace(truth=1.5 * found.truth).miss > 1, str(found)

@@ -2,9 +2,12 @@
 
 import math
 
+import estimate_coverage
 import pytest
 
 from ergowave import Study, estimate
+from ergowave.solver.gaussian.cell_means import CellMeans
+from ergowave.solver.gaussian.cubature import Mean, Obstacle
 
 WHITE = {"amplitude": 0.45, "decay": 0}
 
@@ -67,3 +70,20 @@ def test_a_friction_that_is_linear_in_v_has_a_limit_under_white_noise(tmp_path):
     assert found.converged
     assert abs(found.value - 1 / 12) < found.error
     assert limit(tmp_path / "b", {"damping": "u^2*v^3"}, "integral(u^2)", WHITE).cause == "no-limit"
+
+
+def test_the_gaussian_limit_is_not_added_where_no_cell_has_a_gaussian_mean(tmp_path, monkeypatch):
+    """The cubature may give up on a cell, and not on the limit. The mean is Tr Q / 2."""
+    monkeypatch.setattr(CellMeans, "mean", lambda *_: Mean.of(math.nan, Obstacle.HEAVY_TAIL))
+    power, noise = "kinetic + integral(v*tanh(v))", {"decay": 3}
+    found = limit(tmp_path, {"damping": "tanh(v)"}, power, noise, rtol=0.1)
+    truth = math.pi**6 / 945 / 2
+    assert abs(found.value - truth) < found.error < truth / 2
+
+
+@pytest.mark.slow
+def test_a_slope_sees_the_sources_in_all_the_modes_of_a_mesh():
+    """A narrow source moves the later modes in step, which gives a fifth of this mean."""
+    found = estimate_coverage.attempt(700060, None, estimate_coverage.truths.surveyed_problem)
+    assert found.miss <= 1
+    assert abs(found.result.value / found.truth - 1) < 0.1

@@ -18,7 +18,7 @@ def test_a_window_on_a_coarse_grid_is_noticed_without_any_f(tmp_path):
 
 
 def test_the_bias_of_a_window_does_not_cancel_between_steps(tmp_path):
-    """With one mode, the true integral is a known share of the kinetic energy, which has no grid."""
+    """With one mode, the true integral is a known share of `kinetic`, which has no grid."""
     own = {"mid": "integral((x > 0.4705)*(x < 0.5295)*v^2)"}
     solver = {"control_variate": True}
     estimates = sweep(tmp_path, 1, ["1/4", "1/16"], 64, 60, 30, solver=solver, observables=own)
