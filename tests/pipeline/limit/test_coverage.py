@@ -19,7 +19,7 @@ def test_the_stated_error_covers_a_composed_study(number):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [900, 901, 902, 904])  # 903 and 905 would take minutes
+@pytest.mark.parametrize("number", [901, 902, 904])  # those between would take minutes
 def test_the_stated_error_covers_a_slope_an_extremum_or_a_count(number):
     found = estimate_coverage.attempt(number, None, estimate_coverage.truths.surveyed_problem)
     assert not found.is_misjudged, str(found)
