@@ -31,8 +31,8 @@ _REMEDIES = ("step", "step", "scheme", "step", "step")
 _BLIND_GROWTH = 4
 """The factor on the seeds while there is no error bar from which to work out how many it takes."""
 _TOLERABLE_BIAS = 0.6
-"""Biases that together take at most this share of the tolerance are left alone, even if one is
-beyond its own share. It is a little below the sum of `_SHARES`."""
+"""Biases that together seem to take at most this share of the tolerance are left alone, even if one
+is clearly beyond its own share. It is a little below the sum of `_SHARES`."""
 _AIM = 0.9
 """A round aims at this share of the room for noise, so that it does not just miss. It also aims at
 no more than this share of the last round's noise, so that it makes progress."""
@@ -82,7 +82,8 @@ def improved(design: Design, budget: Budget, tolerance: float, stand_in: StandIn
     firm = {source: bias.firm - bias.lasting for source, bias in budget.biases.items()}
     # A bias that is small beside the noise does not limit the result yet.
     too_large = [x for x in firm if firm[x] > max(shares[x], _SMALL_BESIDE_NOISE * budget.noise)]
-    if sum(firm.values()) <= _TOLERABLE_BIAS * tolerance or not too_large:
+    seen = sum(bias.seen - bias.lasting for bias in budget.biases.values())
+    if seen <= _TOLERABLE_BIAS * tolerance or not too_large:
         room = tolerance - min(sum(firm.values()), sum(shares.values()))
         return _within_limits(_with_more_seeds(design, budget, room), stand_in)
     finest = design.finest
