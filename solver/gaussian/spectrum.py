@@ -156,7 +156,8 @@ class Spectrum:
     def beyond(self, modes: int, weight: Weight = np.ones_like) -> float:
         """The sum Σ q_k weight(λ_k) over all k > `modes`, which may be infinite."""
         (eigenvalues, variances), (far, sums) = self.listed, self.sampled
-        near = variances[modes:] @ weight(eigenvalues[modes:])
+        # BLAS would wake its threads for this product, which takes milliseconds on a busy machine.
+        near = np.einsum("k,k", variances[modes:], weight(eigenvalues[modes:]))
         return float(near + (sums * weight(far)).sum() + self.remainder(weight))
 
 
