@@ -60,6 +60,7 @@ pictures: .venv/.docs
 bench: .venv/.bench
 	$(BIN)/python benchmarks/kernel.py
 	$(BIN)/python benchmarks/kernel.py --without-avx512 --rows 1 4
+	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/steps.py
 	$(BIN)/python benchmarks/commands.py
 	$(BIN)/python benchmarks/pipeline.py

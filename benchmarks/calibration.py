@@ -41,7 +41,7 @@ class Silent(Listener):
 def workers():
     """One process per core, each with one thread, so that a second is a second of one core."""
     os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-    return ProcessPoolExecutor(mp_context=get_context("spawn"), initializer=warm_up)
+    return ProcessPoolExecutor(len(os.sched_getaffinity(0)), get_context("spawn"), warm_up)
 
 
 def analysed(study):

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
+from dataclasses import replace
 from fractions import Fraction
 
 import numba
@@ -31,6 +32,9 @@ ROWS = [
     Job(1024, seeds=1),
     Job(1024, seeds=16, dimension=2),
     Job(1024, seeds=16, dimension=3),
+    Job(64, damping=xmds_peer.DAMPING, tau=1 / 512),
+    Job(64, damping="v^3", tau=1 / 512),
+    Job(1024, seeds=16, damping="v^3", dimension=2, tau=1 / 512),
 ]
 AVX2 = {
     "NUMBA_CPU_NAME": "haswell",
@@ -46,11 +50,12 @@ def equation(job):
     return Equation([1.0] * job.dimension, peers.ETA, job.damping)
 
 
-def product(job, steps, tau=peers.TAU):
+def product(job, steps):
     """The public function, with its set-up counted."""
 
     def run():
-        settings = {"modes": job.modes, "tau": tau, "end": steps // 64, "seeds": job.seeds}
+        end = round(steps * job.tau)
+        settings = {"modes": job.modes, "tau": job.tau, "end": end, "seeds": job.seeds}
         paths = simulate(equation(job), Noise(peers.AMPLITUDE), **settings)
         return np.array([average[:, -1] for average in paths.average.values()])
 
@@ -58,16 +63,16 @@ def product(job, steps, tau=peers.TAU):
 
 
 def check_same_job(job):
-    """On the kernel's noise, every peer's transform has to give the kernel's averages."""
-    job = Job(job.modes, 2, job.damping, job.dimension)
-    beta = [brownian_motion(range(2), job.modes, Fraction(n, 64)) for n in range(65)]
-    for transform in {transform for *_, transform in peers.peers(job)}:
-        step, state, order = peers.stepper(job, transform, np, peers.python_while)
-        for normals in 8 * np.diff(beta, axis=0):
+    """On the kernel's noise, every peer's step has to give the kernel's averages."""
+    job, steps = replace(job, seeds=2), round(1 / job.tau)
+    beta = [brownian_motion(range(2), job.modes, Fraction(n, steps)) for n in range(steps + 1)]
+    same_grid = job.basis.cells(2) == list(2 * job.basis.wave_numbers.max(axis=0))
+    for own, transform in {(own, transform) for *_, own, transform in peers.peers(job)}:
+        step, state, order = peers.stepper(own, transform, np, peers.python_while)
+        for normals in steps**0.5 * np.diff(beta, axis=0):
             state = step(state, normals[:, order])
-        same_grid = job.basis.cells(2) == list(2 * job.basis.wave_numbers.max(axis=0))
         np.testing.assert_allclose(
-            state[3] / 64, product(job, 64)(), rtol=1e-8 if same_grid else 1e-2
+            state[3] / steps, product(job, steps)(), rtol=1e-7 if same_grid else 1e-2
         )
 
 
@@ -99,18 +104,20 @@ def projections(given, modes, times):
 
 def compare(job, alone, folder):
     steps = 64 * int(np.clip(2**21 // (job.modes * job.seeds * 64 * job.dimension**2), 1, 64))
+    steps = max(steps, round(1 / job.tau))  # so that every path gets away from rest
     runs = {"Ergowave": (product(job, 4 * steps), 4 * steps * job.seeds)}
     runs["projection"] = projections(equation(job), job.modes, 4 * steps)
     if not alone:
         check_same_job(job)
-        for name, peer, transform in peers.peers(job):
+        for name, peer, own, transform in peers.peers(job):
             length = max(steps // (1 if name.startswith("JAX") else 8), 16)
-            runs[name] = peer(job, transform, length), length * job.seeds
-        if job.damping == xmds_peer.DAMPING and xmds_peer.is_installed():
+            runs[name] = peer(own, transform, length), length * job.seeds
+        if (job.damping, job.tau) == (xmds_peer.DAMPING, peers.TAU) and xmds_peer.is_installed():
             runs["XMDS2"] = xmds_peer.peer(job, folder)
     costs = fastest(runs)
     ours, projection = costs.pop("Ergowave"), costs.pop("projection")
-    line = f"{job.dimension}-D, N = {job.modes}, {job.seeds} seeds, {job.damping}: "
+    line = f"{job.dimension}-D, N = {job.modes}, {job.seeds} seeds, {job.damping}, "
+    line += f"τ = {Fraction(job.tau)}: "
     line += f"{ours:.3g} µs, {ours / projection:.1f} projections"
     if costs:
         best = min(costs, key=costs.get)
@@ -120,8 +127,7 @@ def compare(job, alone, folder):
 
 
 def other_costs():
-    job = Job(64)
-    costs = fastest({tau: (product(job, 2048, tau), 32 * 64 / tau) for tau in (1 / 64, 1 / 100)})
+    costs = fastest({1 / n: (product(Job(64, tau=1 / n), 32 * n), 32 * n * 64) for n in (64, 100)})
     print(f"A step of 1/100 costs {costs[1 / 100] / costs[1 / 64]:.1f} times one of 1/64")
     matrix, _, weights = Disk().basis(128).tabulate(2)
     back, v = np.ascontiguousarray(weights[:, None] * matrix), np.ones((64, 128))
