@@ -149,9 +149,8 @@ class Goal:
 
     def share(self, fraction: float) -> "Goal":
         """The same goal with a smaller tolerance."""
-        rtol = DEFAULT_RTOL if (self.rtol, self.atol) == (None, None) else self.rtol
-        atol = self.atol and fraction * self.atol
-        return replace(self, rtol=rtol and max(fraction * rtol, _LEAST_RTOL), atol=atol)
+        rtol, atol = self.relative_tolerance, self.atol and fraction * self.atol
+        return replace(self, rtol=max(fraction * rtol, _LEAST_RTOL) if rtol else None, atol=atol)
 
     def is_met(self, value: float, error: float) -> bool:
         return math.isfinite(error) and error <= self.tolerance(value)

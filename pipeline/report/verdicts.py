@@ -18,6 +18,7 @@ from ergowave.solver.schemes import scheme_from
 
 from ..analysis.lookup import at_largest, cause, reason, student_factor
 from ..display.table import Entry, Measured, Table
+from ..estimators.first_passage import STOPPED
 from ..estimators.orders import PROVEN_ORDER, TOO_COARSE, TOO_SHORT
 from ..store.progress import Progress
 
@@ -233,7 +234,7 @@ def unmeasured(table: Table) -> list[str]:
 
 def was_stopped(estimates: xr.Dataset) -> bool:
     """Whether the stop has ended a path, so that means over the seeds end early."""
-    return "stopped" in estimates.attrs["warning_codes"]
+    return STOPPED in estimates.attrs["warning_codes"]
 
 
 def _largest_mean(estimates: xr.Dataset, name: str) -> Measured:

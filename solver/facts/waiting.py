@@ -22,7 +22,7 @@ from .drift import Shift, probed_values
 _FAR = 10**6  # periods, beyond any level that an event names
 _PHASES = 64
 _TILTED = 1e-3
-"""A mean force below this share of its largest is no tilt. Waits under it would be as long."""
+"""A mean force below this share of its largest is no tilt: it would hardly shorten a wait."""
 
 
 class Wait(StrEnum):

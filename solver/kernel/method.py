@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Floats
+from ..methods.endings import snapshot_count
 from ..methods.interface import Discretization, Results
 from ..methods.state import FAILED_STEP, Seeds, Spare
 from ..problem.in_cell import CellTerm
@@ -201,7 +202,7 @@ class Kernel:
     ) -> Results:
         cell, loop, lanes, first = self.cell, self.loop, self.lanes, records.start
         size, width = 2 * lanes.rows, sum(cell.widths.values())
-        snapshots = records.stop // cell.stride - first // cell.stride
+        snapshots = snapshot_count(cell, records)
         rows, shots = Rows(len(records) * width), Rows(snapshots * size)
         table = np.empty((len(seeds), len(records), width))
         fields = np.empty((len(seeds), snapshots, 2 * cell.modes))

@@ -12,9 +12,7 @@ from ..basics.errors import SimulationError
 from ..formulas.trees import by_axis, evaluate
 from ..problem.in_cell import CellTerm, in_cell
 from ..problem.model import Model
-from ..problem.observables import (
-    integration_oversampling,
-)
+from ..problem.observables import integration_oversampling
 from .interface import Discretization
 from .numpy_loop import NumPyLoop
 from .plain_noise import SPARE_NODE, brownian_motion, coloured_motion, normals

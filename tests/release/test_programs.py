@@ -15,6 +15,7 @@ def test_the_program_for_the_first_release_passes(tmp_path, part):
     assert call(sys.executable, program, part, cwd=tmp_path, timeout=600).endswith("passed\n")
 
 
-def test_the_program_for_the_second_release_passes(tmp_path):
-    program = Path(__file__).with_name("program_0_2_0.py")
+@pytest.mark.parametrize("release", ["0_2_0", "0_3_0"])
+def test_the_program_for_a_later_release_passes(tmp_path, release):
+    program = Path(__file__).with_name(f"program_{release}.py")
     assert call(sys.executable, program, cwd=tmp_path, timeout=600).endswith("passed\n")
