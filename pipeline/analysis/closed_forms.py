@@ -14,10 +14,11 @@ from ergowave.solver.formulas.trees import Tree, operations
 from ergowave.solver.gaussian import between_laws
 from ergowave.solver.gaussian.cell_means import ROUGH_SAMPLES, CellMeans, Setup
 from ergowave.solver.gaussian.chain import LinearChain
-from ergowave.solver.gaussian.continuum import FIRST_SOLVED, LimitMean
+from ergowave.solver.gaussian.continuum import FIRST_SOLVED
 from ergowave.solver.gaussian.coupled import CoupledChain
 from ergowave.solver.gaussian.cubature import REPLICATES, Mean, Obstacle
 from ergowave.solver.gaussian.law import Gaussian
+from ergowave.solver.gaussian.limit_means import LimitMean, limit_mean
 from ergowave.solver.gaussian.means import is_quadratic, mean_of
 from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.form import on_domain
@@ -107,7 +108,7 @@ class ClosedForms:
         return [
             unknown
             if "python" in operations(tree)
-            else continuum.of(tree, continuum.first_extent(tree), ROUGH_SAMPLES)
+            else limit_mean(continuum, tree, continuum.first_extent(tree), ROUGH_SAMPLES)
             for tree in self.trees
         ]
 

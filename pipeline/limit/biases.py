@@ -8,8 +8,8 @@ import numpy as np
 
 from ergowave.solver.formulas.intervals import enclosure
 from ergowave.solver.formulas.trees import Tree, leaves
-from ergowave.solver.gaussian.continuum import LimitMean, clear_change, tail_ratio
 from ergowave.solver.gaussian.cubature import Mean, Obstacle
+from ergowave.solver.gaussian.limit_means import LimitMean, clear_change, tail_ratio
 
 from ..estimators.judgement import SHAPE_LEVERAGE, start_bias
 from ..estimators.orders import SIGNIFICANT

@@ -5,8 +5,9 @@ import time
 from dataclasses import dataclass
 
 from ergowave.solver.formulas.trees import Tree, leaves
-from ergowave.solver.gaussian.continuum import Continuum, Extent, LimitMean
+from ergowave.solver.gaussian.continuum import Continuum, Extent
 from ergowave.solver.gaussian.cubature import Obstacle
+from ergowave.solver.gaussian.limit_means import LimitMean, limit_mean
 from ergowave.solver.gaussian.means import SAMPLES, derivatives_read, infinite_leaves
 
 from .goal import NEAR_ZERO, OUT_OF_TIME, PARTS, Cause, Goal, Stop, stop_at
@@ -66,7 +67,8 @@ def refine(
     advice = "" if continuum.domain.is_exact else "; refine the mesh"
     while True:
         started, rounds = time.monotonic(), rounds + 1
-        found = GaussianLimit(continuum.of(tree, extent, samples, seed), extent, samples, rounds)
+        limit = limit_mean(continuum, tree, extent, samples, seed)
+        found = GaussianLimit(limit, extent, samples, rounds)
         obstacle, parts = found.limit.mean.obstacle, found.parts
         if obstacle == Obstacle.INFINITE:
             return found, Stop(Cause.INFINITE, _why_infinite(continuum, tree, found))

@@ -11,8 +11,8 @@ from scipy.special import zeta
 
 from ergowave.pipeline.limit.biases import assess
 from ergowave.solver import Equation, Noise
-from ergowave.solver.gaussian.continuum import LimitMean
 from ergowave.solver.gaussian.cubature import Mean, Obstacle
+from ergowave.solver.gaussian.limit_means import LimitMean
 from ergowave.solver.gaussian.stand_in import StandIn
 from ergowave.solver.problem.linear_equation import LinearEquation
 

@@ -14,6 +14,7 @@ from ergowave.solver.domains import Box, Mesh
 from ergowave.solver.domains.simplices import Simplices
 from ergowave.solver.gaussian.continuum import Continuum, Extent
 from ergowave.solver.gaussian.cubature import Obstacle
+from ergowave.solver.gaussian.limit_means import limit_mean
 from ergowave.solver.problem.linear_equation import LinearEquation
 
 K = np.arange(1.0, 10**6)
@@ -22,7 +23,7 @@ INTERVAL = Box((1.0,))
 
 def limit(text, domain=INTERVAL, noise=Noise(), linear=LinearEquation(1.0)):  # noqa: B008
     tree = model_of(Equation(domain), noise, extra_observables={"phi": text}).observables.trees[-1]
-    return Continuum(domain, noise, linear).of(tree, Extent(256), 1024)
+    return limit_mean(Continuum(domain, noise, linear), tree, Extent(256), 1024)
 
 
 def test_the_trace_on_a_disk_is_rayleighs_sum():
