@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ import xarray as xr
 from ergowave.solver.basics.arrays import Floats, Integers
 
 from ..estimators.lengths import unit_for
-from ..estimators.running_averages import power_and_slope
+from ..estimators.running_averages import averaging_error, power_and_slope
 from ..estimators.tally import Samples, Tally
 
 _MOST_ITEMS = 1 << 22  # in one tally
@@ -106,30 +106,16 @@ def first_caution(conditions: Mapping[str, Any]) -> xr.DataArray:
     return found
 
 
-def elementwise(function: Callable[..., Any], *arguments: Any) -> tuple[xr.DataArray, xr.DataArray]:
-    """Apply a formula in NumPy that gives two arrays."""
-    options: dict[str, Any] = {
-        "dask": "parallelized",
-        "output_dtypes": [float] * 2,
-        "keep_attrs": "drop_conflicts",
-    }
-    first, second = xr.apply_ufunc(function, *arguments, output_core_dims=[[], []], **options)
-    return first.drop_attrs(deep=False), second.drop_attrs(deep=False)
+def seed_norm(
+    values: xr.DataArray,
+    power: float,
+    where: xr.DataArray | None,
+    shift_error: xr.DataArray | float = 0.0,
+) -> xr.Dataset:
+    """The L^power norm over the seeds that `where` chooses, in one pass and on any scale.
 
-
-class PowerMeans(NamedTuple):
-    """Means over the seeds of some values' powers, with the values measured in `unit`."""
-
-    unit: xr.DataArray
-    mean: xr.DataArray
-    error: xr.DataArray
-    """The standard error of that mean."""
-    slope: xr.DataArray
-    """Its derivative by a shift of all the values."""
-
-
-def power_means(values: xr.DataArray, power: float, where: xr.DataArray | None) -> PowerMeans:
-    """The mean of |values|^power over the seeds that `where` chooses, in one pass, on any scale."""
+    Its error `se` also counts `shift_error`, that of a shift which all the values share.
+    """
     import dask.array
 
     count = xr.DataArray(values.sizes["seed"])
@@ -151,12 +137,35 @@ def power_means(values: xr.DataArray, power: float, where: xr.DataArray | None) 
             output_size=_ROWS,
             meta=np.empty((0,) * values.ndim),
         )
-    unit, *sums = (values.isel(seed=0, drop=True).copy(data=table[i]) for i in range(_ROWS))
-    first, second, slope = (total / count.where(count > 0) for total in sums)
+    others = {key: x for key, x in values.coords.items() if "seed" not in x.dims}
+    value, se = xr.apply_ufunc(
+        partial(_norm_of_sums, power),
+        xr.DataArray(table, others, ("sum", *values.dims[1:])),
+        count,
+        shift_error,
+        input_core_dims=[["sum"], [], []],
+        output_core_dims=[[], []],
+        join="inner",
+        dask="parallelized",
+        output_dtypes=[float] * 2,
+        keep_attrs="drop_conflicts",
+    )
+    return xr.Dataset({"value": value.drop_attrs(deep=False), "se": se.drop_attrs(deep=False)})
+
+
+@np.errstate(all="ignore")
+def _norm_of_sums(
+    power: float, table: Floats, count: Integers, shift_error: Floats
+) -> tuple[Floats, Floats]:
+    """The norm and its error, from a table that has the `_power_sums` along its last axis."""
+    unit, *sums = np.moveaxis(table, -1, 0)
+    first, second, slope = (total / np.where(count > 0, count, np.nan) for total in sums)
     # Of equal values the difference leaves only the sums' rounding, which depends on the chunks.
     variance, rounding = second - first**2, count * np.finfo(float).eps * second
-    error = (variance.where(~(variance < rounding), 0) / (count - 1).where(count > 1)) ** 0.5
-    return PowerMeans(unit, first, error, slope)
+    variance = np.where(variance < rounding, 0, variance) / np.where(count > 1, count - 1, np.nan)
+    value, se = averaging_error(first, variance**0.5, slope, shift_error / unit, power)
+    value, se = np.broadcast_arrays(unit * value, unit * se)
+    return value, se
 
 
 @np.errstate(all="ignore")

@@ -13,11 +13,11 @@ from ergowave.solver.readers import values
 from ergowave.solver.readers.times import Time
 
 from ..estimators import bracket
-from ..estimators.lengths import root, squared_lengths
+from ..estimators.lengths import squared_lengths
 from ..estimators.scope import Scope
 from ..estimators.tally import Samples, Tally
 from .alignment import after, paired, time_of, with_dimension
-from .blocks import elementwise, first_caution, power_means, reduced
+from .blocks import first_caution, reduced, seed_norm
 from .known import Known, point_by_point, warn
 
 _FIELDS = ("lower", "lower_se", "upper", "upper_se")
@@ -58,12 +58,10 @@ def strong_error(
         dask="parallelized",
         output_dtypes=[float],
     )
-    by_power = []
-    for power in np.atleast_1d(powers).tolist():
-        means = power_means(distance, power, where)
-        value, se = elementwise(root, means.mean, means.error, power)
-        norms = xr.Dataset({"value": means.unit * value, "se": means.unit * se})
-        by_power.append(norms.expand_dims(p=[power]))
+    by_power = [
+        seed_norm(distance, power, where).expand_dims(p=[power])
+        for power in np.atleast_1d(powers).tolist()
+    ]
     result = xr.concat(by_power, "p", "all", "minimal", "override", join="exact")
     result = (result if powers.ndim else result.isel(p=0)).assign_attrs(kind="distance")
     result = result.assign({name: x.drop_attrs(deep=False) for name, x in result.items()})

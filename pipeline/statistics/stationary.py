@@ -23,11 +23,11 @@ from ..estimators.judgement import (
     is_rare_difference,
     start_bias,
 )
-from ..estimators.running_averages import averaging_error, deviations
+from ..estimators.running_averages import deviations
 from ..estimators.scope import Scope
 from ..estimators.tally import Samples, Tally
 from .alignment import after, paired, series, time_of
-from .blocks import elementwise, first_caution, power_means, reduced
+from .blocks import first_caution, reduced, seed_norm
 from .known import Known, point_by_point
 
 _SIDES = ("first", "second")
@@ -236,7 +236,4 @@ def lln_error(
         data = (sums / counted.cumsum().clip(1)).where(counted, data)
 
     deviation = xr.apply_ufunc(deviations, data, centre, dask="parallelized", output_dtypes=[float])
-    unit, *means = power_means(deviation, moment, where)
-    value, se = elementwise(averaging_error, *means, centre_error / unit, moment)
-    value, se = ((unit * x).drop_attrs(deep=False) for x in (value, se))
-    return xr.Dataset({"value": value, "se": se}).transpose(..., time)
+    return seed_norm(deviation, moment, where, centre_error).transpose(..., time)
