@@ -157,7 +157,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=400)
     parser.add_argument("--surveys", type=int, default=100, help="of slopes, extrema and zeros")
-    parser.add_argument("--first", type=int, default=700_000, help="the number of the first study")
+    parser.add_argument("--first", type=int, default=740_000, help="the number of the first study")
     parser.add_argument("--verbose", action="store_true", help="show every study")
     arguments = parser.parse_args()
     # The manual promises no speed for a survey, so only its errors and verdicts are held.

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -86,7 +86,7 @@ class Spectrum:
     known: int
     octaves: int = 36
     skew: float = 0.0
-    """If positive, the tail is made larger, by what Weyl's law and the sampling may get wrong."""
+    """If positive, the tail is made larger, by what its laws and the sampling may get wrong."""
 
     @cached_property
     def basis(self) -> Basis:
@@ -94,7 +94,7 @@ class Spectrum:
 
     @cached_property
     def modal(self) -> ModalNoise:
-        return in_modes(self.noise, self.domain)
+        return replace(in_modes(self.noise, self.domain), has_near_tail=self.skew > 0)
 
     @cached_property
     def weyl(self) -> Weyl:

@@ -24,6 +24,8 @@ class ModalNoise(ABC):
 
     noise: Noise
     domain: Domain
+    has_near_tail: bool = False
+    """Whether what the known modes leave of the trace is put as near to them as is plausible."""
 
     @property
     @abstractmethod
@@ -113,5 +115,6 @@ class InSpace(ModalNoise):
         fitted = max(known, min(_LEAST_FITTED, self.domain.modes_at_hand), 1)
         fitted = min(fitted, self.most_modes)
         own = self.unit_variances(fitted)[np.minimum(k, fitted).astype(int) - 1]
-        far = sum((tail.at(np.maximum(k, fitted)) for tail in self.tails(fitted)), np.zeros(1))
+        tails = [tail.nearer() if self.has_near_tail else tail for tail in self.tails(fitted)]
+        far = sum((tail.at(np.maximum(k, fitted)) for tail in tails), np.zeros(1))
         return self.noise.amplitude**2 * np.where(k <= fitted, own, far)

@@ -28,6 +28,16 @@ class PowerTail(NamedTuple):
     is_seen: bool = True
     """Whether the known modes follow this law already. Only then can it show a divergence."""
 
+    def nearer(self) -> "PowerTail":
+        """A law with the same sum that falls twice as fast by octaves, unless this one is seen.
+
+        Parseval's identity says how much the later modes hold, but not how soon.
+        """
+        if self.is_seen:
+            return self
+        ratio = self.ratio / 2
+        return self._replace(first=self.first * (1 - ratio) / (1 - self.ratio), ratio=ratio)
+
     def at(self, k: Floats) -> Floats:
         if not (self.first and self.ratio):
             return np.zeros(np.shape(k))

@@ -1,7 +1,10 @@
 """Studies with sources, kernels and colour, against Lyapunov's equation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+from composed import gaussian, studies
 from helpers import assert_same_bits, study
 from noise_truth import kernel_matrix, stationary, waves
 
@@ -209,3 +212,12 @@ def test_the_balance_holds_for_a_scheme_that_meets_a_coloured_noise_in_mid_step(
     given = linear({"correlation_time": 1}, **cell(4, solver={"scheme": "exponential"}))
     found = results(given.replace(tau="1/32"), tmp_path / "s")
     assert abs(found.energy_balance - 1) < 4 * found.energy_balance_se < 0.1
+
+
+def test_the_error_allows_for_where_the_rest_of_a_narrow_source_lies(tmp_path):
+    """On 16, 32 and 64 modes of a mesh, one law for the later ones gave one wrong energy."""
+    drawn = replace(studies.draw(700158), reaction=studies.Law(), multiplier="")
+    truth, slack = gaussian.limit(drawn)
+    found = estimate(Study(**studies.sections_of(drawn, tmp_path)), tmp_path / "s", "phi", rtol=0.5)
+    assert found.modes == 64
+    assert 2 * slack < abs(found.value - truth) < found.error
