@@ -163,18 +163,6 @@ def below_the_mean(first, second):
     )
 
 
-def shapes_of_rounding(first, second):
-    """`shape_bias` is left out if it is 0, and so is there or not as the rounding falls."""
-
-    def without_rounding(answer):
-        bias = answer.arrays.get("shape_bias")
-        if bias is None or (abs(bias) > _LAST_DIGIT * abs(answer.arrays["expectation"])).any():
-            return answer
-        return without(answer, "shape_bias")
-
-    return without_rounding(first), without_rounding(second)
-
-
 def spread_of_rounding(first, second):
     """Seeds that differ by their last digits have a tiny error, or none, as the rounding falls."""
     if first.refusal or second.refusal or "ensemble_mean" not in first.arrays:

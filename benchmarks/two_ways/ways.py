@@ -26,7 +26,6 @@ _ALWAYS = {
         rounding_only.one_seed_dominates,
         rounding_only.singular_covariance,
         rounding_only.below_the_mean,
-        rounding_only.shapes_of_rounding,
     ),
     "estimate": (exemptions.unused_start,),
 }

@@ -89,7 +89,8 @@ def stationary_means(analysis: Analysis) -> None:
             obstacle = Obstacle.HEAVY_TAIL if is_heavy[i] else Obstacle.RARE
             results.explain(EXPECTATION, obstacle.reason, observable=i)
         burn_in = _burn_in_bias(analysis, e, sample)
-        if (of_shapes := shape_bias(analysis, place["modes"], sample.mean)).any():
+        of_shapes = shape_bias(analysis, place["modes"], sample.mean)
+        if e.modes in {*selection.facts.shape_errors, *selection.facts.tabled_modes}:
             results.put(SHAPE_BIAS, of_shapes, 0, **place)
         of_integrals = integral_biases[e]
         if theory:
