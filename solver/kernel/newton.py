@@ -28,6 +28,9 @@ _DIFFERENCE_STEP = 1e-8  # relative; the root of rounding, which suits one-sided
 _STIFFEST_PULL = 1e12  # squared: h² g' may magnify the rounding of u a millionfold in the residual
 _PROGRESS = 0.25  # squared: a step past the minimum is taken if it halves the least residual
 _RESIDUAL_SLACK = 1e4  # squared: the last residual may be 100 times the tolerance
+_SHORTER_THAN_A_JUMP = 1e-12
+"""A step below this share of w excuses its residual, which may be the rounding of a load and a
+force that cancel. A jump of f only shortens the step to about `_DIFFERENCE_STEP`."""
 
 
 @compiled
@@ -136,6 +139,7 @@ def newton(s: System, lanes: Vector) -> None:
         # A short step alone proves nothing where f jumps, so the residual has to be small too.
         step, share = _dot(s, s.direction, s.direction), s.tolerance * s.tolerance
         is_small = residual <= _RESIDUAL_SLACK * share * (data + size) + _STIFFEST_PULL * unfelt
+        is_small |= step <= _SHORTER_THAN_A_JUMP**2 * size
         done = going & (step <= share * size + unfelt) & is_small
         for k in range(s.modes):
             s.w[k] = where(done, s.w[k] + s.direction[k], s.w[k])

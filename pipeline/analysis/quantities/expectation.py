@@ -24,7 +24,7 @@ from ..quantity import CELL, Need, Quantity
 from ..registry import Analysis, measures
 from ..selection import Selection
 from ..time_averages import time_averages
-from .quadrature import clear_integral_biases, shape_bias
+from .quadrature import IntegralBiases, shape_bias
 from .well_bias import WELL_BIAS
 
 _STATIONARY = (Need.EQUILIBRIUM,)
@@ -79,7 +79,7 @@ def stationary_means(analysis: Analysis) -> None:
     elif any(selection.stopped.get(e.name) for _, e in selection.places()):
         results.explain(EXPECTATION, _STOPPED)
 
-    shifts, barless, integral_biases = {}, {}, clear_integral_biases(analysis)
+    shifts, barless, integrals, foreseen = {}, {}, IntegralBiases(analysis), {}
     for place, e in selection.places():
         plain, sample = averages.plain(e), averages.of(e)
         if plain is None or sample is None:
@@ -92,14 +92,12 @@ def stationary_means(analysis: Analysis) -> None:
         of_shapes = shape_bias(analysis, place["modes"], sample.mean)
         if e.modes in {*selection.facts.shape_errors, *selection.facts.tabled_modes}:
             results.put(SHAPE_BIAS, of_shapes, 0, **place)
-        of_integrals = integral_biases[e]
-        if theory:
-            of_integrals = np.where(of_integrals == 0, theory.integral_bias(e), of_integrals)
+        foreseen[e] = theory.integral_bias(e) if theory else np.zeros(len(observables.names))
         of_wells = np.nan_to_num(analysis[WELL_BIAS][0, :, place["modes"], place["tau"]])
-        shifts[e] = np.stack([burn_in, of_integrals, of_shapes, of_wells])
+        shifts[e] = np.stack([burn_in, of_shapes, of_wells])
         results.put(BURN_IN_BIAS, burn_in, 0, **place)
         results.put(BURN_IN_DRIFT, *(part[0] for part in sample.drift), **place)
-        error = np.sqrt(sample.error**2 + (shifts[e] ** 2).sum(axis=0))
+        error = _in_squares(sample.error, integrals.of(e, foreseen[e]), *shifts[e])
         results.put(EXPECTATION, sample.mean, np.where(barless[e], np.nan, error), **place)
         counts = np.isfinite(plain.mean) & ~barless[e] & plain.has_spread
         degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
@@ -109,7 +107,8 @@ def stationary_means(analysis: Analysis) -> None:
             zero = 0 * results.arrays[EXPECTATION][0, :, -1, -1]  # or NaN, with the mean
             results.put(WEAK_ERROR, zero, abs(zero), **place)
         elif sample := averages.of(e, reference):
-            error = np.sqrt(sample.error**2 + ((shifts[e] - shifts[reference]) ** 2).sum(axis=0))
+            of_integrals = integrals.between(e, reference, foreseen[e] - foreseen[reference])
+            error = _in_squares(sample.error, of_integrals, *(shifts[e] - shifts[reference]))
             is_rare = is_rare_difference(Evidence.of(sample), jumps)
             lacking = barless[e] | barless[reference] | is_rare
             results.put(WEAK_ERROR, sample.mean, np.where(lacking, np.nan, error), **place)
@@ -117,6 +116,10 @@ def stationary_means(analysis: Analysis) -> None:
             counts = np.isfinite(sample.mean) & ~lacking & sample.has_spread & is_distinct
             degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
     results.degrees = np.where(np.isnan(degrees), results.degrees, degrees)
+
+
+def _in_squares(*errors: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.square(errors).sum(axis=0)))
 
 
 def _jumps(selection: Selection) -> Flags:

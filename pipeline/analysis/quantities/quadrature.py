@@ -93,19 +93,40 @@ def _gap(model: Model, scope: Scope, tiles: Tiles, rows: slice, snapshots: slice
     return integral_gap(model, scope, states[np.isfinite(states).all(axis=1)])
 
 
-def clear_integral_biases(analysis: Analysis) -> dict[Ensemble, Floats]:
-    """Each cell's bias of each observable, or 0 unless it is clear at that N and the smallest τ.
+class IntegralBiases:
+    """What the grids add to each observable, where that is clear at an N and the smallest τ.
 
     The bias follows the cell's law, so it differs between steps, and is measured at each.
     """
-    selection, finest = analysis.selection, _gaps_at_the_smallest_step(analysis)
-    clear = {e.modes: np.abs(gap.mean) > SIGNIFICANT * gap.error for e, gap in finest.items()}
-    biased = [e for e in selection.cells.values() if np.any(clear.get(e.modes))]
-    gaps = finest | _gaps(analysis, [e for e in biased if e not in finest])
-    found = dict.fromkeys(
-        selection.cells.values(), np.zeros(len(selection.model.observables.names))
-    )
-    return found | {e: np.where(clear[e.modes], gaps[e].mean, 0) for e in biased if e in gaps}
+
+    def __init__(self, analysis: Analysis) -> None:
+        selection, finest = analysis.selection, _gaps_at_the_smallest_step(analysis)
+        none = np.zeros(len(selection.model.observables.names), bool)
+        self._clear = {e.modes: none for e in selection.cells.values()} | {
+            e.modes: np.abs(gap.mean) > SIGNIFICANT * gap.error for e, gap in finest.items()
+        }
+        others = [e for e in selection.cells.values() if e not in finest]
+        self._gaps = finest | _gaps(analysis, others if np.any([*self._clear.values()]) else [])
+
+    def of(self, e: Ensemble, otherwise: Floats) -> Floats:
+        """The bias in a cell where it is clear, and `otherwise` for the other observables."""
+        if e not in self._gaps:
+            return otherwise
+        return np.where(self._clear[e.modes], self._gaps[e].mean, otherwise)
+
+    def between(self, e: Ensemble, other: Ensemble, otherwise: Floats) -> Floats:
+        """The size of the difference of two cells' biases, with the error of measuring it.
+
+        Two grids may misjudge a window alike, and then that error is the larger part.
+        """
+        if not {e, other} <= self._gaps.keys():
+            return otherwise
+        first, second = self._gaps[e], self._gaps[other]
+        error = np.hypot(first.error, second.error)
+        if np.array_equal(first.counts, second.counts):  # so they are the same seeds and grids
+            error = (first - second).error
+        is_clear = self._clear[e.modes] | self._clear[other.modes]
+        return np.where(is_clear, np.hypot(first.mean - second.mean, error), otherwise)
 
 
 def shape_bias(analysis: Analysis, modes: int, means: Floats) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from helpers import model_of
 from kernel_helpers import worst_step
+from scipy.optimize import brentq
 
 from ergowave.solver import Equation, Noise, SimulationError, simulate
 from ergowave.solver.integrator import Integrator
@@ -131,3 +132,13 @@ def test_a_relaxed_solve_meets_its_tolerance_in_a_random_stiff_case(number):
         exact = converged.drive(before, noise[steps - 1 : steps])
         error, size = (np.linalg.norm((exact - x)[:, :modes], axis=1) for x in (found, before))
         assert (error <= tolerance * size).all()
+
+
+@pytest.mark.parametrize("modes", [1, 8])
+@pytest.mark.parametrize(("power", "mass", "load"), [(3, 1e-6, 1e3), (5, 1e-4, 1e6)])
+def test_a_load_and_a_damping_that_cancel_are_solved(modes, power, mass, load):
+    """The field stays flat, so one step of length 1 solves m v + v + v^power = load."""
+    equation = Equation(damping=f"v^{power}", mass=mass, boundary="neumann", forcing=str(load))
+    paths = simulate(equation, Noise(0), modes=modes, tau=1, end=1)
+    root = brentq(lambda v: mass * v + v + v**power - load, 0, 100, xtol=1e-14)
+    assert paths.v[0, 1, 0] == pytest.approx(root, rel=1e-10)

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from analysis_helpers import CONTROLLED, covers, sweep
 
 
@@ -29,3 +30,19 @@ def test_the_bias_of_a_window_does_not_cancel_between_steps(tmp_path):
     assert abs(mid.weak_error / truth - 1) > 0.05
     assert covers(mid, "weak_error", truth)
     assert not covers(mid, "weak_error", truth / 2)
+
+
+def test_a_difference_of_biases_that_is_measured_as_0_keeps_its_error(tmp_path):
+    """Both grids put as much into this window. Midpoint keeps E v_k² = q_k / 2 exactly."""
+    estimates = sweep(
+        *(tmp_path, [12, 24], "1/32", range(3000, 3064), 80, 20),
+        solver=CONTROLLED,
+        noise={"decay": 1.25},
+        observables={"narrow": "integral((x > 0.31)*(x < 0.33)*v^2)"},
+    )
+    k = np.arange(13, 25)
+    shares = 0.02 - (np.sin(0.66 * np.pi * k) - np.sin(0.62 * np.pi * k)) / (2 * np.pi * k)
+    coarse, truth = estimates.sel(observable="narrow", modes=12), -(k**-2.5 / 2) @ shares
+    assert abs(coarse.weak_error / truth - 1) > 0.2
+    assert covers(coarse, "weak_error", truth)
+    assert not covers(coarse, "weak_error", 2 * truth)
