@@ -45,8 +45,11 @@ def shape_error(model: Model, modes: int, end: float = 0.0) -> float:
     return worst.size if worst.size > _NEGLIGIBLE else 0.0
 
 
-def has_local_means(model: Model, modes: int) -> bool:
-    """Whether a cell takes any shape by its local means."""
+def has_tabled_force(model: Model, modes: int) -> bool:
+    """Whether a cell takes any shape by its local means, or its force on a thinned mesh."""
+    if model.has_thin_rule and model.forces.need_quadrature:
+        basis = model.domain.basis(modes)
+        return basis.thin_point_count(model.oversampling) < basis.point_count(model.oversampling)
     return any(
         not is_exact(shaped, modes) and is_averaged(shaped, model.domain, modes, model.oversampling)
         for term in model.forces.grid_terms

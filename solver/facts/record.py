@@ -17,7 +17,7 @@ from ..problem.model import Model
 from . import equilibrium, roughness
 from .assumptions import Assumption, assess
 from .drift import stays_at_zero
-from .in_space import has_local_means, shape_error, unresolved_in_space
+from .in_space import has_tabled_force, shape_error, unresolved_in_space
 from .in_time import unresolved_in_time
 from .obstacles import DRIFTS, drifting, heavy_tailed
 from .step_bias import StepBias, step_bias
@@ -77,7 +77,7 @@ class Facts:
     shape_errors: dict[int, float] = field(default_factory=dict)
     """By N, the relative error that is left in the terms' shapes, where there is any."""
     tabled_modes: list[int] = field(default_factory=list)
-    """The N at which the grid has local means of some shape, whose error the paths have to show."""
+    """The N at which the grid has local means or is thinned, whose error the paths have to show."""
     unresolved: list[Reason] = field(default_factory=list)
     """Warnings about features in space or time that some cell does not hold."""
     step_biases: dict[Cell, StepBias] = field(default_factory=dict)
@@ -146,7 +146,7 @@ class Facts:
             return replace(
                 facts,
                 shape_errors={count: error for count, error in errors.items() if error},
-                tabled_modes=[count for count in modes if has_local_means(model, count)],
+                tabled_modes=[count for count in modes if has_tabled_force(model, count)],
                 unresolved=unresolved(model, modes, steps, end),
             )
         return facts

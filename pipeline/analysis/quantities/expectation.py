@@ -52,7 +52,7 @@ BURN_IN_BIAS = Quantity(
     _STATIONARY,
 )
 SHAPE_BIAS = Quantity(
-    "shape_bias", ("observable", *CELL), "what the shapes' quadrature may add to it", _STATIONARY
+    "shape_bias", ("observable", *CELL), "what shapes or a thinned grid may add to it", _STATIONARY
 )
 BURN_IN_DRIFT = Quantity(
     "burn_in_drift", CELL, "mean energy after the burn-in: second half less first", _STATIONARY

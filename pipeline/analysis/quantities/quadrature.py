@@ -130,7 +130,7 @@ class IntegralBiases:
 
 
 def shape_bias(analysis: Analysis, modes: int, means: Floats) -> Floats:
-    """What the shapes' quadrature may add to these means, at that index of N.
+    """What the quadrature of shapes, or a thinned one, may add to these means, at that index of N.
 
     The error in the first modes is measured on the shapes. Twice the grid shows that in the rest.
     """

@@ -2,7 +2,9 @@
 
 import math
 
+import meshio
 import numpy as np
+import skfem
 from analysis_helpers import CONTROLLED, covers, sweep
 
 
@@ -46,3 +48,19 @@ def test_a_difference_of_biases_that_is_measured_as_0_keeps_its_error(tmp_path):
     assert abs(coarse.weak_error / truth - 1) > 0.2
     assert covers(coarse, "weak_error", truth)
     assert not covers(coarse, "weak_error", 2 * truth)
+
+
+def test_the_bias_of_a_thinned_mesh_is_in_the_bar(tmp_path):
+    """The same seeds on the whole quadrature show the bias, which an obstacle makes large."""
+    mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1.3, 10), np.linspace(0, 1, 7))
+    points, path = np.pad(mesh.p.T, [(0, 0), (0, 1)]), tmp_path / "sheet.vtu"
+    meshio.write_points_cells(path, points, [("triangle", mesh.t.T)])
+    equation = {"domain": str(path), "reaction": "400*max(u - 0.1, 0)"}
+    thin, whole = (
+        sweep(tmp_path / f"{s}", 4, "1/32", 16, 20, equation=equation, solver={"oversampling": s})
+        .sel(observable="potential")
+        .squeeze()
+        for s in (2, 12)
+    )
+    assert "shape_bias" not in whole
+    assert thin.shape_bias / 100 < abs(thin.expectation - whole.expectation) < 2 * thin.shape_bias
