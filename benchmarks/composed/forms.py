@@ -21,6 +21,8 @@ class Form(NamedTuple):
     formula: str
     of: object
     slack: float = 0.0
+    weights: np.ndarray | None = None
+    """Those of the modes in a slope, of which it is the absolute value."""
 
 
 def draw_kind(rng, region, value=1.0):
@@ -43,7 +45,8 @@ def form_of(kind, drawn, count, fineness=1):
             return Form(kind, f"u({place})/{u!r}", lambda c: c @ values)
         slopes = (at(s + _DIFFERENCE) - at(s - _DIFFERENCE)) / (2 * _DIFFERENCE)
         axis = "x" if isinstance(region, BoxRegion) else "xyz"[dimension - 1]
-        return Form(kind, f"abs(u_{axis}({place}))/{u / x!r}", lambda c: abs(c @ slopes))
+        formula = f"abs(u_{axis}({place}))/{u / x!r}"
+        return Form(kind, formula, lambda c: abs(c @ slopes), weights=slopes)
     axes = (np.linspace(0, side, fineness * _CELLS[dimension] + 1) for side in region.lengths)
     grid = region.modes.at(np.array(list(product(*axes)))[:, None], count).astype(np.float32)
     if kind == "zeros":

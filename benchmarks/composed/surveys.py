@@ -1,11 +1,12 @@
 """The limit of the mean of a slope, an extremum or a count of zeros.
 
-The linear twin's is sampled from its Gaussian law on many modes. A simulation adds the rest.
+The linear twin's comes from its Gaussian law on many modes. A simulation adds the rest.
 """
 
 from functools import cached_property
 
 import numpy as np
+from scipy.stats import norm
 
 from . import paths
 from .forms import form_of
@@ -18,19 +19,37 @@ _SLOWEST = 0.85
 """A change from N/2 to N is taken to be at most this share of the one before."""
 
 
+def _exact(form, mean, covariance, counts):
+    """Return a slope's mean size on each number of modes, as two batches that agree."""
+    row = []
+    for count in counts:
+        weights = form.weights[:count]
+        deviation = max(weights @ covariance[:count, :count] @ weights, 1e-300) ** 0.5
+        centre = weights @ mean[:count] / deviation
+        row.append(deviation * (2 * norm.pdf(centre) + centre * (2 * norm.cdf(centre) - 1)))
+    return np.array([row, row])
+
+
+def _sampled(form, mean, covariance, counts, rng):
+    """Return the form's (batch, number of modes) means, on the first modes of the same draws."""
+    variances, axes = np.linalg.eigh(covariance)
+    root, rows = axes * np.sqrt(np.maximum(variances, 0)), []
+    for _ in range(_BATCHES):
+        u = mean + rng.standard_normal((_BATCH, len(mean))) @ root.T
+        rows.append([form.of(u * (np.arange(len(mean)) < count)).mean() for count in counts])
+    return np.array(rows)
+
+
 def of_a_linear_study(drawn, kind, seed):
     """Return the mean for N = ∞, and its error, which includes all that is extrapolated."""
     region, rng = drawn.region, np.random.default_rng([seed, 11])
     counts = [whole_shells(region, _MODES // share) for share in (4, 2, 1)]
     system, size = paths.system_of(drawn, counts[-1])[0], counts[-1]
     form = form_of(kind, drawn, size, _FINENESS[region.modes.dimension])
-    variances, axes = np.linalg.eigh(system.covariance()[:size, :size])
-    root, means = axes * np.sqrt(np.maximum(variances, 0)), []
-    for _ in range(_BATCHES):
-        u = system.mean[:size] + rng.standard_normal((_BATCH, size)) @ root.T
-        means.append([form.of(u * (np.arange(size) < count)).mean() for count in counts])
-    value, error = paths.mean_and_error(np.array(means)[:, -1])
-    earlier, last = np.diff(np.mean(means, axis=0))
+    law = form, system.mean[:size], system.covariance()[:size, :size], counts
+    means = _sampled(*law, rng) if form.weights is None else _exact(*law)
+    value, error = paths.mean_and_error(means[:, -1])
+    earlier, last = np.diff(means.mean(axis=0))
     ratio = float(np.clip(last / earlier, 0, _SLOWEST)) if earlier else 0.0
     tail = last * ratio / (1 - ratio)
     return value + tail, error + abs(tail) + abs(last) / 2 + form.slack * abs(value)

@@ -37,7 +37,7 @@ def feature(share=1.0):
 
 
 def _small_mesh(path, nodes):
-    """Write a rectangle with so many nodes across. With 7, its quadrature is thinned."""
+    """Write a rectangle with so many nodes across. With 9, its quadrature is thinned."""
     import meshio
 
     along = np.linspace(0, 1.3, 2 * nodes - 4)
@@ -91,7 +91,7 @@ def domain(rng, study):
     shapes = {"interval": 0.5, "rectangle": 0.14, "box": 0.07, "disk": 0.16, "ball": 0.08}
     shape = rng.choice([*shapes, "mesh"], p=[*shapes.values(), 1 - sum(shapes.values())])
     if shape == "mesh":
-        return {"equation.domain": _small_mesh(study.folder / "mesh.vtu", pick(rng, 5, 7))}
+        return {"equation.domain": _small_mesh(study.folder / "mesh.vtu", pick(rng, 5, 9))}
     if shape in ("disk", "ball"):
         return {"equation.domain": {"shape": str(shape), "radius": pick(rng, 1, 1.4)}}
     sides = range(1 + list(shapes).index(shape))

@@ -52,7 +52,7 @@ def test_a_difference_of_biases_that_is_measured_as_0_keeps_its_error(tmp_path):
 
 def test_the_bias_of_a_thinned_mesh_is_in_the_bar(tmp_path):
     """The same seeds on the whole quadrature show the bias, which an obstacle makes large."""
-    mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1.3, 10), np.linspace(0, 1, 7))
+    mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1.3, 14), np.linspace(0, 1, 9))
     points, path = np.pad(mesh.p.T, [(0, 0), (0, 1)]), tmp_path / "sheet.vtu"
     meshio.write_points_cells(path, points, [("triangle", mesh.t.T)])
     equation = {"domain": str(path), "reaction": "400*max(u - 0.1, 0)"}
