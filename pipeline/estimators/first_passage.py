@@ -13,7 +13,7 @@ from ergowave.solver.basics.reasons import Reason
 from ergowave.solver.facts.waiting import Wait
 
 from .judgement import start_bias
-from .sample import Sample, jackknife, replicas_of, rests_on_few
+from .sample import NO_SPREAD, Sample, jackknife, replicas_of, rests_on_few
 from .scope import MOST_GROUPS
 
 STOPPED, NOT_MET, EXTRAPOLATED = "stopped", "not-met", "extrapolated"
@@ -66,7 +66,8 @@ def difference(replicas: Floats, others: Floats) -> tuple[Floats, Floats]:
     """A paired difference and its error. There is none if the two differ on hardly any seed."""
     change = replicas - others
     value, error = jackknife(change)
-    return value, np.where(rests_on_few(change[1:] - change[0]) | (error == 0), np.nan, error)
+    is_rounding = error <= NO_SPREAD * np.abs(value)
+    return value, np.where(rests_on_few(change[1:] - change[0]) | is_rounding, np.nan, error)
 
 
 class Estimated(NamedTuple):

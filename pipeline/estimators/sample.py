@@ -14,7 +14,7 @@ from .scope import MANY_SEEDS, Scope
 
 NO_ERROR = 1e-13
 """An error below this share of its mean is rounding, and counts as 0."""
-_NO_SPREAD = 1e-10
+NO_SPREAD = 1e-10
 """Bins that differ by less than this share of their size count as equal."""
 _SAME_BIN = 1e-9
 """A bin this near the median, as a share of the largest gap, has the same mean as that."""
@@ -146,7 +146,7 @@ class Sample:
     @cached_property
     def has_spread(self) -> Flags:
         size = np.abs(self.sums / self.counts.sum()).max(axis=(0, 1))
-        return np.asarray(np.abs(self._units).max(axis=0) > _NO_SPREAD * size)
+        return np.asarray(np.abs(self._units).max(axis=0) > NO_SPREAD * size)
 
     @property
     def degrees(self) -> Floats:

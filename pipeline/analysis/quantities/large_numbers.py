@@ -69,15 +69,17 @@ _ROUNDING = 1e-10  # of the mean
 
 
 @np.errstate(all="ignore")
-def _moments(tiles: Tiles, centre: Floats, unit: Floats, scope: Scope, share: Share) -> Tally:
-    """Tally powers of the averages' distance from `centre`: since time 0, and over each block."""
+def _moments(
+    tiles: Tiles, centre: Floats, own: Floats, unit: Floats, scope: Scope, share: Share
+) -> Tally:
+    """Tally powers of the running averages less `centre`, and of the blocks' means less `own`."""
     tally, picks, blocks = Tally(scope), scope.picks(), scope.block_edges()
     for seeds, rows, ranks in share.pieces(window_shape([tiles.ensemble], "diagnostic")[0]):
         running = deviations(at_entries(tiles, "average", seeds, picks)[rows, None], centre) / unit
         for moment in MOMENTS:
             tally.add(f"running {moment}", ranks, np.stack(power_and_slope(running, moment), 2))
         means = bin_sums(tiles, "average", seeds, blocks)[rows] / np.diff(blocks)[:, None]
-        powers = [((means - centre) / unit) ** k for k in (1, 2, 3, 4)]
+        powers = [((means - own) / unit) ** k for k in (1, 2, 3, 4)]
         tally.add("blocks", ranks, np.stack(powers, axis=2))
     return tally
 
@@ -87,9 +89,10 @@ def large_numbers(analysis: Analysis) -> None:
     results, expectation = analysis.results, analysis[EXPECTATION]
     units = unit_for(expectation, axis=0)  # so that no power of a small or large mean leaves range
     units = np.where(np.nan_to_num(expectation).any(axis=0), units, 1.0)
-    for place, e, samples in analysis.in_each_cell(_moments, expectation[0], units):
+    own = _plain_means(analysis)
+    for place, e, samples in analysis.in_each_cell(_moments, expectation[0], own, units):
         index = (..., place["modes"], place["tau"])
-        unit, (centre, centre_error) = units[index], expectation[index]
+        unit, (_, centre_error) = units[index], expectation[index]
         results.put(ERROR, *_errors(samples, 2, unit, centre_error), **place)
         if e != analysis.selection.reference:
             continue
@@ -101,7 +104,17 @@ def large_numbers(analysis: Analysis) -> None:
                 results.put_fit(MOMENT_ORDER, fit, moment=row, observable=i)
                 if moment == 2:
                     results.put_fit(ORDER, fit, observable=i)
-        _normal_limit(analysis, samples["blocks"], centre / unit)
+        _normal_limit(analysis, samples["blocks"], own[index] / unit)
+
+
+def _plain_means(analysis: Analysis) -> Floats:
+    """The expectations without the control, which may put them far from their own sample."""
+    means: Floats = analysis[EXPECTATION][0].copy()
+    for place, e in analysis.selection.places():
+        if plain := time_averages(analysis).plain(e):
+            cell = means[:, place["modes"], place["tau"]]
+            cell[:] = np.where(np.isnan(cell), np.nan, plain.mean)
+    return means
 
 
 def _errors(

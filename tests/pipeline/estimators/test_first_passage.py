@@ -68,3 +68,11 @@ def test_the_bar_of_a_share_holds_near_0_and_1():
         ).mean() > 0.93
     shares = rng.binomial(100, 0.003, 4000) / 100
     assert (np.abs(shares - 0.003) < 2 * np.sqrt(shares * (1 - shares) / 100)).mean() < 0.5
+
+
+def test_a_difference_that_all_seeds_share_has_no_bar_whatever_its_rounding():
+    first = 0.1 * np.arange(1, 40) ** 2
+    pair = (first_passage.restricted_mean(x, np.inf) for x in (first + 0.3, first))
+    value, error = first_passage.difference(*pair)
+    assert value == pytest.approx(0.3)
+    assert np.isnan(error)
