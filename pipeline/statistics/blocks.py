@@ -14,7 +14,7 @@ from ..estimators.running_averages import averaging_error, power_and_slope
 from ..estimators.tally import Samples, Tally
 
 _MOST_ITEMS = 1 << 22  # in one tally
-_ROWS = 4  # of a table of `_power_sums`
+_ROWS, _ROW = 4, "power sum"  # the length and the dimension of a table of `_power_sums`
 
 
 def reduced(
@@ -140,10 +140,10 @@ def seed_norm(
     others = {key: x for key, x in values.coords.items() if "seed" not in x.dims}
     value, se = xr.apply_ufunc(
         partial(_norm_of_sums, power),
-        xr.DataArray(table, others, ("sum", *values.dims[1:])),
+        xr.DataArray(table, others, (_ROW, *values.dims[1:])),
         count,
         shift_error,
-        input_core_dims=[["sum"], [], []],
+        input_core_dims=[[_ROW], [], []],
         output_core_dims=[[], []],
         join="inner",
         dask="parallelized",
