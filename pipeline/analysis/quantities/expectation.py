@@ -24,7 +24,7 @@ from ..quantity import CELL, Need, Quantity
 from ..registry import Analysis, measures
 from ..selection import Selection
 from ..time_averages import time_averages
-from .quadrature import IntegralBiases, shape_bias
+from .quadrature import IntegralBiases, ShapeBound, shape_bias
 from .well_bias import WELL_BIAS
 
 _STATIONARY = (Need.EQUILIBRIUM,)
@@ -79,7 +79,8 @@ def stationary_means(analysis: Analysis) -> None:
     elif any(selection.stopped.get(e.name) for _, e in selection.places()):
         results.explain(EXPECTATION, _STOPPED)
 
-    shifts, barless, integrals, foreseen = {}, {}, IntegralBiases(analysis), {}
+    shifts, bounds, barless, foreseen = {}, {}, {}, {}
+    integrals = IntegralBiases(analysis)
     for place, e in selection.places():
         plain, sample = averages.plain(e), averages.of(e)
         if plain is None or sample is None:
@@ -94,10 +95,11 @@ def stationary_means(analysis: Analysis) -> None:
             results.put(SHAPE_BIAS, of_shapes, 0, **place)
         foreseen[e] = theory.integral_bias(e) if theory else np.zeros(len(observables.names))
         of_wells = np.nan_to_num(analysis[WELL_BIAS][0, :, place["modes"], place["tau"]])
-        shifts[e] = np.stack([burn_in, of_shapes, of_wells])
+        shifts[e] = np.stack([burn_in, of_wells])
+        bounds[e] = ShapeBound(e.modes, sample.mean, of_shapes)
         results.put(BURN_IN_BIAS, burn_in, 0, **place)
         results.put(BURN_IN_DRIFT, *(part[0] for part in sample.drift), **place)
-        error = _in_squares(sample.error, integrals.of(e, foreseen[e]), *shifts[e])
+        error = _in_squares(sample.error, integrals.of(e, foreseen[e]), of_shapes, *shifts[e])
         results.put(EXPECTATION, sample.mean, np.where(barless[e], np.nan, error), **place)
         counts = np.isfinite(plain.mean) & ~barless[e] & plain.has_spread
         degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
@@ -108,7 +110,8 @@ def stationary_means(analysis: Analysis) -> None:
             results.put(WEAK_ERROR, zero, abs(zero), **place)
         elif sample := averages.of(e, reference):
             of_integrals = integrals.between(e, reference, foreseen[e] - foreseen[reference])
-            error = _in_squares(sample.error, of_integrals, *(shifts[e] - shifts[reference]))
+            of_shapes, others = bounds[e].between(bounds[reference]), shifts[e] - shifts[reference]
+            error = _in_squares(sample.error, of_integrals, of_shapes, *others)
             is_rare = is_rare_difference(Evidence.of(sample), jumps)
             lacking = barless[e] | barless[reference] | is_rare
             results.put(WEAK_ERROR, sample.mean, np.where(lacking, np.nan, error), **place)

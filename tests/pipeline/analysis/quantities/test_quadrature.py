@@ -4,8 +4,11 @@ import math
 
 import meshio
 import numpy as np
+import pytest
 import skfem
 from analysis_helpers import CONTROLLED, covers, sweep
+
+from ergowave.pipeline.analysis.quantities.quadrature import ShapeBound
 
 
 def test_a_window_on_a_coarse_grid_is_noticed_without_any_f(tmp_path):
@@ -50,17 +53,32 @@ def test_a_difference_of_biases_that_is_measured_as_0_keeps_its_error(tmp_path):
     assert not covers(coarse, "weak_error", 2 * truth)
 
 
-def test_the_bias_of_a_thinned_mesh_is_in_the_bar(tmp_path):
+@pytest.fixture(scope="module")
+def thin_and_whole(tmp_path_factory):
     """The same seeds on the whole quadrature show the bias, which an obstacle makes large."""
+    folder = tmp_path_factory.mktemp("sheet")
     mesh = skfem.MeshTri.init_tensor(np.linspace(0, 1.3, 14), np.linspace(0, 1, 9))
-    points, path = np.pad(mesh.p.T, [(0, 0), (0, 1)]), tmp_path / "sheet.vtu"
+    points, path = np.pad(mesh.p.T, [(0, 0), (0, 1)]), folder / "sheet.vtu"
     meshio.write_points_cells(path, points, [("triangle", mesh.t.T)])
     equation = {"domain": str(path), "reaction": "400*max(u - 0.1, 0)"}
-    thin, whole = (
-        sweep(tmp_path / f"{s}", 4, "1/32", 16, 20, equation=equation, solver={"oversampling": s})
-        .sel(observable="potential")
-        .squeeze()
+    extent = 4, ["1/16", "1/32"], 16, 20
+    return [
+        sweep(folder / f"{s}", *extent, equation=equation, solver={"oversampling": s}).squeeze()
         for s in (2, 12)
-    )
+    ]
+
+
+def test_the_bias_of_a_thinned_mesh_is_in_the_bar(thin_and_whole):
+    thin, whole = (each.isel(tau=-1).sel(observable="potential") for each in thin_and_whole)
     assert "shape_bias" not in whole
     assert thin.shape_bias / 100 < abs(thin.expectation - whole.expectation) < 2 * thin.shape_bias
+
+
+def test_the_bias_of_a_thinned_mesh_does_not_cancel_between_steps(thin_and_whole):
+    thin, whole = thin_and_whole
+    coarse, fine = (
+        ShapeBound(4, thin.expectation.values[:, i], thin.shape_bias.values[:, i]) for i in (0, 1)
+    )
+    left = abs(thin.weak_error - whole.weak_error).values[:, 0]
+    assert (left < 2 * coarse.between(fine)).all()
+    assert (left > 2 * abs(coarse.size - fine.size)).all()
