@@ -180,7 +180,9 @@ def cubature(integrand: Integrand, seed: int = 0) -> Mean:
         # Where no point differs from the others, a mean of 0 may still hide an event.
         return Mean(means) if means.any() else Mean.of(math.nan, Obstacle.RARE)
     if not contributors(residuals.ravel()) >= _LEAST_CONTRIBUTORS:
-        return Mean.of(math.nan, Obstacle.HEAVY_TAIL)
+        values = products / weights
+        is_mostly_constant = np.isclose(values, np.median(values), atol=0).mean() > 0.5
+        return Mean.of(math.nan, Obstacle.RARE if is_mostly_constant else Obstacle.HEAVY_TAIL)
     return Mean(means)
 
 

@@ -90,6 +90,7 @@ def test_a_point_value_in_two_dimensions(kind):
         ("cos(v(0.5))", Noise(decay=0), math.nan, Obstacle.INFINITE),
         ("1/u(0.5)^2", Noise(), math.nan, Obstacle.HEAVY_TAIL),
         ("u(0.5) > 100", Noise(), math.nan, Obstacle.RARE),
+        ("1 + (abs(u[1]*u[2]*u[3] - 1e-3) < 1e-6)", Noise(), math.nan, Obstacle.RARE),
         ("log(u[1])", Noise(), math.nan, Obstacle.UNDEFINED),
     ],
 )
