@@ -30,11 +30,13 @@ def integral_gap(
     The states are (state, 2N) coefficients. If their `controls` are given, the gap on those is
     subtracted, for a caller that knows its mean.
     """
-    gaps = _gaps(model, states)
-    return Sample.dealt(gaps if controls is None else gaps - _gaps(model, controls), _RULES, scope)
+    gaps = _at_each_state(model, states)
+    if controls is not None:
+        gaps = gaps - _at_each_state(model, controls)
+    return Sample.dealt(gaps, _RULES, scope)
 
 
-def _gaps(model: Model, states: Floats) -> Floats:
+def _at_each_state(model: Model, states: Floats) -> Floats:
     """State i gets the random grid i % _RULES, so each of those groups samples the grid as well."""
     domain, trees = model.domain, model.observables.trees
     columns = [i for i, tree in enumerate(trees) if uses_a_grid(tree)]

@@ -70,9 +70,13 @@ class GaussianMeans:
             setup = setup._replace(tau=self._midpoint_step.setdefault(cell.modes, cell.tau))
         return self._mean(self._found.of_control(setup), samples).replicates
 
-    def knows(self, cell: Cell, samples: int) -> bool:
+    def _knows(self, cell: Cell, samples: int) -> bool:
         """Whether the stand-in's mean in a cell can be found with so many samples."""
         return not self._mean(self._found.of_stand_in(self._setup(cell)), samples).obstacle
+
+    def decide_use(self, limit: Mean, finest: Cell, samples: int) -> None:
+        """Use the stand-in only if it has a limit, and a mean in the finest cell to take off."""
+        self.usable = not limit.obstacle and self._knows(finest, samples)
 
     def of_stand_in(self, cell: Cell, samples: int) -> Floats:
         if not self.usable:

@@ -263,9 +263,8 @@ class Rounds:
                 samples *= _SAMPLE_GROWTH
 
     def _assessed(self, remainders: Remainders, samples: int) -> Budget:
-        """The stand-in's limit is added only if its mean in the finest cell can be taken off."""
         means, limit = self.means, self.gaussian.limit
-        means.usable = not limit.mean.obstacle and means.knows(remainders.design.finest, samples)
+        means.decide_use(limit.mean, remainders.design.finest, samples)
         return assess(remainders, means, limit if means.usable else without_gaussian(), samples)
 
     def _is_blurred(self, budget: Budget) -> bool:

@@ -18,7 +18,7 @@ from .base import Basis, Domain, tensor_points
 from .boundaries import DIRICHLET, NEUMANN, Boundary, without_axes
 from .charts import MeshChart, gauss
 from .simplices import Simplices, lattice
-from .thinning import Table, thinned, thinned_count
+from .thinning import ThinRule, thinned, thinned_count
 
 _MARGIN = 1e-9
 # Quadratic elements overestimate an eigenvalue by about (h sqrt(λ))^4 / 720.
@@ -28,7 +28,7 @@ _LEAST_ORDER, _MOST_ORDER = 4, 12
 
 _ENLARGED: "WeakKeyDictionary[Mesh, dict[int, Mesh]]" = WeakKeyDictionary()
 """What `with_modes` has made of each mesh, since every point of a study asks for the same."""
-_THINNED: "WeakKeyDictionary[Mesh, dict[tuple[int, float], Table]]" = WeakKeyDictionary()
+_THINNED: "WeakKeyDictionary[Mesh, dict[tuple[int, float], ThinRule]]" = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)

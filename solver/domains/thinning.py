@@ -10,7 +10,7 @@ import numpy as np
 
 from ..basics.arrays import Floats, Integers
 
-Table = tuple[Floats, Floats, Floats]
+ThinRule = tuple[Floats, Floats, Floats]
 """The modes at the points, the points, and the weights."""
 
 _PER_CELL = 2.0
@@ -28,7 +28,7 @@ def thinned_count(whole: int, modes: int, dimension: int, oversampling: float) -
     return count if count <= min(_MOST_POINTS, whole / _LEAST_GAIN) else whole
 
 
-def thinned(values: Floats, points: Floats, weights: Floats, count: int) -> Table:
+def thinned(values: Floats, points: Floats, weights: Floats, count: int) -> ThinRule:
     """Choose at most `count` of a rule's points, and weigh them anew."""
     from scipy.linalg import solve
 

@@ -45,7 +45,7 @@ def shape_error(model: Model, modes: int, end: float = 0.0) -> float:
     return worst.size if worst.size > _NEGLIGIBLE else 0.0
 
 
-def has_tabled_force(model: Model, modes: int) -> bool:
+def has_averaged_or_thinned_force(model: Model, modes: int) -> bool:
     """Whether a cell takes any shape by its local means, or its force on a thinned mesh."""
     if model.has_thin_rule and model.forces.need_quadrature:
         basis = model.domain.basis(modes)

@@ -17,7 +17,7 @@ from ..problem.model import Model
 from . import equilibrium, roughness
 from .assumptions import Assumption, assess
 from .drift import stays_at_zero
-from .in_space import has_tabled_force, shape_error, unresolved_in_space
+from .in_space import has_averaged_or_thinned_force, shape_error, unresolved_in_space
 from .in_time import unresolved_in_time
 from .obstacles import DRIFTS, drifting, heavy_tailed
 from .step_bias import StepBias, step_bias
@@ -146,7 +146,9 @@ class Facts:
             return replace(
                 facts,
                 shape_errors={count: error for count, error in errors.items() if error},
-                tabled_modes=[count for count in modes if has_tabled_force(model, count)],
+                tabled_modes=[
+                    count for count in modes if has_averaged_or_thinned_force(model, count)
+                ],
                 unresolved=unresolved(model, modes, steps, end),
             )
         return facts
