@@ -196,8 +196,9 @@ class Trial:
         values = values.sel(observable=study.observable_names)
         values = values.sel(eta=np.ravel(wish.eta)) if "eta" in values.dims else values
         assert values.time[-1] == wish.end
+        is_held = values.notnull() | (values.time >= paths.get("stop_time", np.inf))
         for modes, tau in study.cells if wish.cells == "all" else ():
-            assert values.sel(modes=modes, tau=float(tau)).notnull().all(), (str(wish), modes, tau)
+            assert is_held.sel(modes=modes, tau=float(tau)).all(), (str(wish), modes, tau)
 
 
 def _simulated(found):
