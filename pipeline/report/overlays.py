@@ -15,10 +15,12 @@ from ..analysis.lookup import student_factor, swept_keys
 from ..display.notation import scheme_as_printed
 from ..study.lists import is_start
 from ..study.points import Point, points_of, shown, spread_over
-from .drawing import COLOURS, REFERENCE, axes, finish, in_legend, literal, take
+from .drawing import COLOURS, REFERENCE, axes, finish, in_legend, line_in_band, literal, take
 
 P = ParamSpec("P")
 _SHORT_LEGEND = 5
+_MOST_MARKERS = 64
+"""More markers than this would overlap, so a curve becomes a line in a band."""
 _WIDE = 30  # the ratio of the largest value to the smallest, beyond which small ones would crowd
 _SYMBOLS = {"eta": "η", "initial_u": "u₀", "initial_v": "v₀"}
 
@@ -121,16 +123,19 @@ def against_a_key(
         ax.set_xticks(x := np.arange(len(x)), list(map(literal, data[along].values.tolist())))
         ax.margins(x=0.15)
     style: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 0 if is_named else 1.2}
+    is_dense = len(x) > _MOST_MARKERS and not is_named
     for point in drawn_points(estimates, [key for key in keys if key != along]):
         curve = data.sel(point.labels)
         factors = [student_factor(curve.isel({along: i}), name) for i in range(len(x))]
         if np.isfinite(y := curve[name].values).any():
             bars = np.nan_to_num(factors * curve[f"{name}_se"].values)
-            ax.errorbar(
-                x, y, bars, label=legend_for(label, point), elinewidth=1.2, capsize=2, **style
-            )
+            text = legend_for(label, point)
+            if is_dense and np.isfinite(y).all():  # a line would hide a value between two gaps
+                line_in_band(ax, x, y, bars, text)
+            else:
+                ax.errorbar(x, y, bars, label=text, elinewidth=1.2, capsize=2, **style)
         if (exact := curve.get(f"exact_{name}")) is not None and np.isfinite(exact).any():
-            ax.plot(x, exact, "x", color="black", markersize=6, label="exact")
+            ax.plot(x, exact, "--" if is_dense else "x", color="black", markersize=6, label="exact")
     return finish(ax)
 
 

@@ -185,6 +185,15 @@ def test_the_statistics_and_figures_keep_the_points(store, tmp_path):
     pyplot.close("all")
 
 
+def test_many_points_are_drawn_as_a_line_in_a_band_unless_it_has_gaps(store):
+    few = open_estimates(store).sel(a=2).isel(scheme=0)[["expectation", "expectation_se"]]
+    many = few.isel(eta=[0] * 100).assign_coords(eta=np.linspace(1, 2, 100))
+    ax = figures.expectation(many, "eta")
+    assert (len(ax.containers), len(ax.collections), len(ax.lines[0].get_xdata())) == (0, 1, 100)
+    assert len(figures.expectation(many.where(many.eta != 1), "eta").containers) == 1
+    pyplot.close("all")
+
+
 @pytest.mark.slow
 def test_the_commands_know_the_points(tmp_path, cli):
     swept = SWEPT | {"equation": {"eta": [0, 2], "damping": "a*tanh(v)"}}
