@@ -13,6 +13,7 @@ from ..domains.boundaries import DIRICHLET
 from ..noise.choosing import in_modes
 from ..noise.given import Noise
 from ..noise.in_modes import ModalNoise
+from ..problem.linear_equation import LinearEquation
 
 LISTED = 1 << 16
 """Up to here every mode is summed. A narrow band of noise beyond it would be missed."""
@@ -159,6 +160,16 @@ class Spectrum:
         # BLAS would wake its threads for this product, which takes milliseconds on a busy machine.
         near = np.einsum("k,k", variances[modes:], weight(eigenvalues[modes:]))
         return float(near + (sums * weight(far)).sum() + self.remainder(weight))
+
+    def variance_left_out(self, linear: LinearEquation, field: str, power: int) -> float:
+        """The sum of λ^power times a field's stationary variance, over all but the known modes."""
+        if (key := (linear, field, power)) not in self._left_out:
+            self._left_out[key] = self.beyond(self.known, linear.weight(field, power))
+        return self._left_out[key]
+
+    @cached_property
+    def _left_out(self) -> dict[tuple[LinearEquation, str, int], float]:
+        return {}
 
 
 def _continued(terms: Floats) -> float:

@@ -42,9 +42,10 @@ class Tail:
         """What the tail adds to the mean of a quadratic sum, such as "uu1" for Σ λ_k u_k²."""
         if name[0] != name[1]:
             return 0.0
-        spectrum, weight = self.spectrum, self.linearization.weight(name[0], int(name[2]))
-        total = spectrum.beyond(spectrum.known, weight)
+        spectrum, field, power = self.spectrum, name[0], int(name[2])
+        total = spectrum.variance_left_out(self.linearization, field, power)
         if self.leak[1]:
+            weight = self.linearization.weight(field, power)
             total += self.leak[1] * float(weight(np.array(self.leak[0])))
         return total if spectrum.is_counted else self.inflation * total
 
