@@ -22,7 +22,7 @@ from ..limit.search import Search
 from ..planning.understanding import lists_in_words
 from ..run_errors import NoEstimateError
 from ..store.catalog_files import find_catalog
-from ..store.continuation import begin, is_asked
+from ..store.continuation import asked_points, begin
 from ..store.extension import Extension, commit
 from ..store.location import Location, Store, explaining_disk_errors
 from ..store.manifest import LIMIT_STORE
@@ -100,11 +100,11 @@ class LimitRequest:
 
     def _asked(self, points: list[Extension]) -> dict[Point, Extension]:
         """The store's point for each of the study's. Several schemes may share one."""
-        study, keys = _without_sweep(self.study), list(self.grid)
+        asked, keys = asked_points(points, _without_sweep(self.study)), list(self.grid)
         own = {
             tuple(point.manifest.point.labels[key] for key in keys): point
             for point in points
-            if is_asked(point, study)
+            if point.manifest.point in asked
         }
         used = {label_of(each): _in_search(each) for each in values_of(self.study, "scheme")}
         held = grid_of([point.manifest.point for point in points])

@@ -27,7 +27,7 @@ from ..run_errors import DamagedStoreError
 from ..study.compare import differences, portable, portable_whole, python_sources
 from ..study.lists import label_of
 from ..study.loading import refuse_named_functions
-from ..study.points import Label, Point, points_of
+from ..study.points import Point, points_of
 from ..study.remarks import remarks_on
 from ..study.rounding import same_value
 from ..study.schema import Study
@@ -78,14 +78,17 @@ def begin(location: Location, study: Study) -> list[Extension]:
     return extensions
 
 
-def is_asked(extension: Extension, study: Study) -> bool:
-    """Whether the point is one of this study's own, and not only the store's."""
-
-    def asked(key: str) -> list[Label]:
-        held = written_list(extension.whole, key)
-        return [same_value(label_of(each), held) for each in values_of(study, key)]
-
-    return all(x in asked(key) or not asked(key) for key, x in extension.manifest.point.items)
+def asked_points(extensions: list[Extension], study: Study) -> set[Point]:
+    """The points that are this study's own, and not only the store's."""
+    points, asked = [each.manifest.point for each in extensions], {}
+    for key in points[0].labels:
+        held = written_list(extensions[0].whole, key)
+        asked[key] = {same_value(label_of(each), held) for each in values_of(study, key)}
+    return {
+        point
+        for point in points
+        if all(x in asked[key] or not asked[key] for key, x in point.items)
+    }
 
 
 def for_sweep(
@@ -99,11 +102,11 @@ def for_sweep(
     points = begin(location, study)
     first = points[0].with_modes(points[0].study.all_modes[-1]).with_seeds(sweep.seeds)
     needed = 1 + int(np.flatnonzero(np.isin(first.manifest.seeds, np.asarray(sweep.seeds)))[-1])
-    extended = []
+    extended, of_the_study = [], asked_points(points, study)
     for point in counted(points, "laying out the tiles of point"):
         manifest = replace(point.manifest, seed_runs=first.manifest.seed_runs)
         point, asked = replace(point, manifest=manifest).with_mesh_of(first), []
-        if is_asked(point, study):
+        if manifest.point in of_the_study:
             old = point.manifest.ensembles.values()
             relaxation = point.facts.relaxation_time
             asked = list(sweep_ensembles(study, point.model, needed, relaxation, old))
