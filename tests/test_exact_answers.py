@@ -18,6 +18,7 @@ def test_gibbs_laws_of_the_validation():
     assert law.integral(np.square, 0, 4) / 4 == pytest.approx((4 / math.tanh(4) - 1) / 16, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["dirichlet", "neumann", "periodic"])
 def test_the_three_methods_for_composed_studies_agree_where_they_meet(boundary):
     step, root = Shape("2*({s} > 0.8)", (0.8,)), Shape("sqrt(1 + 2*({s} > 0.8))", (0.8,))

@@ -43,6 +43,7 @@ def test_example_studies(path, tmp_path):
     assert np.isfinite(estimates.wasserstein_upper).all() == has_law
 
 
+@pytest.mark.slow
 def test_the_anderson_model_has_its_orders(tmp_path):
     found = run(load_study(EXAMPLES / "anderson.toml").replace(seeds=64), tmp_path).sel(p=2)
     assert (abs(found.strong_order - [1, 0.25]) < 3 * found.strong_order_se).all()
@@ -84,6 +85,7 @@ def test_the_cable_sways_as_the_linear_theory_says(tmp_path):
     assert standard_errors(variances, expected) < 4 < standard_errors(variances, 1.2 * expected)
 
 
+@pytest.mark.slow
 def test_the_post_analysis_script(tmp_path, monkeypatch, capsys):
     sweep = {"modes": 4, "tau": ["1/64", "1/128", "1/256", "1/512"], "seeds": 32}
     run(study(sweep=sweep, time={"end": 30}), tmp_path / "s")

@@ -14,6 +14,7 @@ from two_ways.functions import Function
 STUDIES_PER_WAY = 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ways.WAYS)
 def test_both_ways_get_one_answer(way):
     """The studies are the first ones to which the way applies, so none is chosen by its outcome."""
@@ -50,6 +51,7 @@ def found_between(first, second):
     return {(each.kind, each.name) for each in differences(first, second)}
 
 
+@pytest.mark.slow
 def test_a_slightly_different_study_differs_even_at_a_tiny_amplitude(study, answer):
     assert not differences(answer, answer_to(study))
     other = answer_to(study | {"equation.damping": Function("0.4001*tanh(v)")})

@@ -31,6 +31,7 @@ def test_it_says_how_far_a_run_is_and_when_it_will_end():
     assert card.running().headline == "66% done, and waiting for workers"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("eta", [1, [1, 2]])
 def test_a_sweep_ends_with_its_report_and_findings_above_the_tables(tmp_path, eta):
     swept = study(equation={"eta": eta}, time={"end": 30})

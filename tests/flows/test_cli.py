@@ -43,6 +43,7 @@ def test_a_newcomers_first_commands(tmp_path, cli, monkeypatch):
     assert "Wasserstein, W3" in (tmp_path / "pages/a.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

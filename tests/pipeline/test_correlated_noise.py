@@ -42,6 +42,7 @@ def cell(modes, **more):
     return {"sweep": sweep, "time": {"end": 40}, "solver": {"scheme": "midpoint"}} | more
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("noise", "modes", "published"),
     [
@@ -106,6 +107,7 @@ def test_a_point_force_has_infinite_energy_and_a_finite_displacement(tmp_path):
     assert any("delta(...) has infinite energy" in text for text in warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [{}, POINT, ROUGH])
 def test_a_store_that_grows_has_the_bits_of_a_fresh_one(noise, tmp_path):
     given = {"noise": {"amplitude": 1, "correlation_time": 1.5} | noise}
@@ -116,6 +118,7 @@ def test_a_store_that_grows_has_the_bits_of_a_fresh_one(noise, tmp_path):
     assert_same_bits(tmp_path / "grown", tmp_path / "fresh")
 
 
+@pytest.mark.slow
 def test_a_point_load_counts_beside_a_term_that_is_in_python(tmp_path):
     """Under an odd friction, the mean of u is the string's shape at rest."""
     equation = {"damping": lambda v: np.tanh(np.asarray(v, float)), "forcing": "2*delta(x - 0.3)"}
@@ -142,6 +145,7 @@ def test_an_infinite_mean_gets_no_finite_error(equation, noise, observable, tmp_
     assert estimate(given, tmp_path / "s", "phi", rtol=0.4).error == np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "noise", "observable"),
     [
@@ -166,6 +170,7 @@ def test_a_close_dipole_has_infinite_energy(tmp_path):
     assert estimate(linear(dipole), tmp_path / "s", "energy").cause == "infinite"
 
 
+@pytest.mark.slow
 def test_a_nonlinear_string_has_no_limit_of_its_energy_under_a_point_source(tmp_path):
     sweep = {"modes": [4, 8, 16], "tau": ["1/32", "1/64", "1/128"], "seeds": 16}
     given = Study(
@@ -176,6 +181,7 @@ def test_a_nonlinear_string_has_no_limit_of_its_energy_under_a_point_source(tmp_
     assert 0.8 < limit.sel(observable="middle") / truth(POINT, 200)["middle"] < 1
 
 
+@pytest.mark.slow
 def test_the_error_holds_where_a_ball_focuses_its_waves(tmp_path):
     """Only the radial modes count, which are those of a string. Their sum converges as 1/k."""
     signs = 2 * (-1.0) ** np.arange(400)
@@ -187,6 +193,7 @@ def test_the_error_holds_where_a_ball_focuses_its_waves(tmp_path):
     assert abs(found.value - (2 * fine - coarse)) <= found.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("equation", "noise", "expected"),
     [
@@ -214,6 +221,7 @@ def test_the_balance_holds_for_a_scheme_that_meets_a_coloured_noise_in_mid_step(
     assert abs(found.energy_balance - 1) < 4 * found.energy_balance_se < 0.1
 
 
+@pytest.mark.slow
 def test_the_error_allows_for_where_the_rest_of_a_narrow_source_lies(tmp_path):
     """On 16, 32 and 64 modes of a mesh, one law for the later ones gave one wrong energy."""
     drawn = replace(studies.draw(700158), reaction=studies.Law(), multiplier="")

@@ -34,6 +34,7 @@ def assert_near(found, name, truth, wrong):
     assert abs(value - truth) < 3.5 * error < abs(value - wrong)
 
 
+@pytest.mark.slow
 def test_the_rate_of_crossings_is_rices(tmp_path):
     """Records that are 1/4 apart miss some of them."""
     squares = waves(0.5, 8) ** 2
@@ -95,6 +96,7 @@ def one_mode(end, **sweep):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [10, 200])
 def test_one_modes_mean_first_time_solves_kolmogorovs_equation(end, tmp_path):
     """By t = 10 about half of the paths have escaped, and their own mean is far too small."""
@@ -112,6 +114,7 @@ def test_one_modes_mean_first_time_solves_kolmogorovs_equation(end, tmp_path):
     assert float(found.survival[-1]) == float(np.isinf(paths.first_time).mean())
 
 
+@pytest.mark.slow
 def test_backward_eulers_first_time_has_the_order_1(tmp_path):
     given = one_mode(400, tau=["1/32", "1/64", "1/128", "1/256"]).replace(scheme="backward-euler")
     found = run(given, tmp_path).isel(event=0, modes=0).sel(refine="tau")
@@ -134,6 +137,7 @@ def test_no_stationary_mean_is_taken_over_survivors(tmp_path):
     assert (mean.caution == "stopped").all()
 
 
+@pytest.mark.slow
 def test_a_stop_that_no_path_meets_changes_no_mean(tmp_path):
     guarded = study(time={"stop": "far"}, events={"far": "energy > 1e6"})
     found, expected = run(guarded, tmp_path / "a"), run(study(), tmp_path / "b")
@@ -164,6 +168,7 @@ def test_a_path_that_fails_after_an_event_keeps_its_first_time(tmp_path):
 UP, FAR = {"up": "v[1] > 1"}, {"far": "max(abs(u)) > 2.5"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [{}, {"stop": "far"}])
 @pytest.mark.parametrize("block", [None, pytest.param(2, marks=pytest.mark.slow)])
 def test_events_that_come_later_have_the_bits_of_a_fresh_run(stop, block, tmp_path):
@@ -188,6 +193,7 @@ def test_events_that_come_later_have_the_bits_of_a_fresh_run(stop, block, tmp_pa
     assert_same_estimates(tmp_path / "grown", fresh)
 
 
+@pytest.mark.slow
 def test_a_dataset_that_stays_open_keeps_its_events(tmp_path):
     run(study(events=FAR), tmp_path, analysis=False)
     run(study(events=UP), tmp_path, analysis=False)
@@ -211,6 +217,7 @@ def test_a_store_refuses_another_stop_or_another_event_of_one_name(changes, name
         run(study(**changes), tmp_path)
 
 
+@pytest.mark.slow
 def test_a_parameter_keeps_a_name_that_has_since_gained_a_meaning(tmp_path):
     parameters = {"zeros": 2, "u_x": 3, "peak": [1, 2], "event": [1]}
     own = {"a": "zeros(energy + 1) + integral(u_x*u^2) + peak*event"}
@@ -221,6 +228,7 @@ def test_a_parameter_keeps_a_name_that_has_since_gained_a_meaning(tmp_path):
         study(parameters=parameters, events=UP)
 
 
+@pytest.mark.slow
 def test_the_command_shows_events_across_a_sweep_and_ends_well(tmp_path, cli):
     changes = {"parameters": {"level": [1.5, 2]}, "events": {"<b>gone": "max(abs(u)) > level"}}
     changes |= {"time": {"end": 32, "stop": "<b>gone", "peaks": ["energy"]}}
@@ -236,6 +244,7 @@ def test_the_command_shows_events_across_a_sweep_and_ends_well(tmp_path, cli):
     assert {"survival-0", "first-time-0-0", "space-time", "events"} <= drawn
 
 
+@pytest.mark.slow
 def test_the_mean_count_of_zeros_is_rices(tmp_path):
     """On a ring it is the length times √(E u_x² / E u²) / π."""
     ring = Study(
@@ -251,6 +260,7 @@ def test_the_mean_count_of_zeros_is_rices(tmp_path):
         assert abs(found.value - truth) <= found.error
 
 
+@pytest.mark.slow
 def test_the_error_of_a_maximum_holds_where_it_converges_slowly(tmp_path):
     """Under white noise u is a Brownian bridge of variance 1/2, whose maximum has this mean."""
     given = Study(noise={"decay": 0}, observables={"top": "max(u)"})

@@ -49,6 +49,7 @@ def version(store):
     return json.loads((store / "zarr.json").read_text())["attributes"]["ergowave_format"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["box", "ball", "mesh"])
 def test_a_store_that_cannot_be_written_opens_unchanged(tmp_path, cli, monkeypatch, kind):
     def refuse(*_):
@@ -65,6 +66,7 @@ def test_a_store_that_cannot_be_written_opens_unchanged(tmp_path, cli, monkeypat
     assert files(store) == before
 
 
+@pytest.mark.slow
 def test_a_box_extends_to_the_paths_of_a_fresh_run(tmp_path):
     before = open_paths(old := unpacked("box", tmp_path)).load()
     for store in (old, tmp_path / "fresh"):
@@ -75,6 +77,7 @@ def test_a_box_extends_to_the_paths_of_a_fresh_run(tmp_path):
     assert version(old) == formats.FORMAT_VERSION
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ball", "mesh"])
 def test_a_store_extends_to_the_paths_that_its_own_release_gave(tmp_path, kind):
     run(MADE["sweep"](kind, tmp_path, grown=True), store := unpacked(kind, tmp_path))
@@ -99,6 +102,7 @@ def test_an_estimate_goes_on_and_keeps_its_paths(tmp_path, cli):
     assert cli("status", store, "--verify")[0] == 0
 
 
+@pytest.mark.slow
 def test_it_takes_a_list_and_an_observable_and_a_drop(tmp_path, cli):
     before = open_paths(store := unpacked("box", tmp_path)).load()
     first = load_study(FIXTURES / "format-1.toml")

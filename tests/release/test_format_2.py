@@ -17,6 +17,7 @@ WITH_FACTS = runpy.run_path(str(FIXTURES / "make_format_2_facts.py"))
 WITH_SHAPES = runpy.run_path(str(FIXTURES / "make_format_2_shapes.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", MADE["KINDS"])
 def test_a_store_opens_and_extends_to_the_paths_that_its_own_release_gave(tmp_path, kind):
     store = unpacked(kind, tmp_path)
@@ -34,6 +35,7 @@ def unpacked(kind, folder):
     return folder / "store"
 
 
+@pytest.mark.slow
 def test_what_it_noted_serves_where_the_functions_are_not_at_hand(tmp_path):
     store = unpacked("named", tmp_path)
     before, noted = files(store), open_estimates(store)
@@ -54,6 +56,7 @@ def test_a_wrong_verdict_is_put_right_and_its_paths_go_on(tmp_path):
     np.testing.assert_allclose(open_paths(store).u, open_paths(tmp_path / "fresh").u, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_sampled_shapes_go_on_as_they_were_and_opening_says_how_far_off_they_are(tmp_path, caplog):
     store, grown = unpacked("shapes", tmp_path), WITH_SHAPES["sweep"](grown=True)
     open_paths(store)

@@ -20,6 +20,7 @@ def made(tmp_path):
     return runpy.run_path(str(FIXTURES / "make_python_stores.py"))["damping"].__globals__
 
 
+@pytest.mark.slow
 def test_a_sound_store_is_checked_and_goes_on(tmp_path, made):
     store = tmp_path / "sound"
     assert "unchecked-python" in open_estimates(store).warning_codes
@@ -34,6 +35,7 @@ def test_another_function_is_told_from_a_spoiled_store(tmp_path, made):
         run(made["sweep"](), tmp_path / "sound")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "time"), [("spoiled", 1), ("late", 8)])
 def test_a_spoiled_store_is_refused(tmp_path, made, name, time):
     made["GAIN"], before = 2.0, files(tmp_path / name)

@@ -14,6 +14,7 @@ SHAPED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["backward-euler", "midpoint", "exponential"])
 def test_the_paths_agree_with_the_closed_forms(tmp_path, scheme):
     found = sweep(
@@ -38,6 +39,7 @@ def test_the_control_of_a_linear_equation_is_that_equation(tmp_path, seeds):
     assert 1e-6 * window.expectation < gap < 2 * window.expectation_se
 
 
+@pytest.mark.slow
 def test_the_control_follows_the_mean_and_the_shapes_of_a_nonlinear_one(tmp_path):
     sections = SHAPED | {"equation": SHAPED["equation"] | {"reaction": "20*u^3", "forcing": 30}}
     plain, sharp = (
@@ -75,6 +77,7 @@ def test_a_store_goes_on_with_the_matrices_of_its_control(tmp_path):
     xr.testing.assert_equal(grown, fresh)
 
 
+@pytest.mark.slow
 def test_the_limit_in_a_long_channel_has_the_load_of_modes_that_no_cell_has(tmp_path):
     sections = {
         "equation": {"domain": [50, 1], "forcing": 1, "boundary": ["periodic", "dirichlet"]},

@@ -13,6 +13,7 @@ from ergowave.pipeline.analysis.lookup import cause
 from ergowave.solver import InputError
 
 
+@pytest.mark.slow
 def test_cubic_friction_alone_has_an_invariant_measure(tmp_path):
     sections = {"equation": {"eta": 0, "damping": "v^3"}, "observables": {"power": "integral(v^4)"}}
     taus = ["1/16", "1/32", "1/64"]
@@ -83,6 +84,7 @@ def test_a_free_constant_mode_takes_away_only_what_it_affects(tmp_path):
     assert abs(limit.value - (0.5 + np.pi**4 / 90)) <= limit.error
 
 
+@pytest.mark.slow
 def test_a_running_phase_has_the_voltage_of_stratonovichs_formula(tmp_path):
     """One mode with a small mass is an overdamped particle on a tilted washboard."""
     bias, temperature = 0.8, 0.5

@@ -1,6 +1,7 @@
 """The dataset of estimates has its documented form and values, however the work is divided."""
 
 import numpy as np
+import pytest
 import xarray as xr
 from helpers import receipts, study
 
@@ -61,6 +62,7 @@ def test_estimates_are_what_their_definitions_say(linear_store, linear):
         )
 
 
+@pytest.mark.slow
 def test_estimates_do_not_depend_on_tiles_or_tasks(tmp_path, monkeypatch):
     small = study(sweep={"seeds": 40}, contraction={"u": "x"}, time={"end": 16})
     expected = run(small, tmp_path / "a").load()

@@ -66,6 +66,7 @@ def test_one_cell(tmp_path):
     assert "three levels" in reason(estimates, "weak_order", "tau", "energy")
 
 
+@pytest.mark.slow
 def test_one_short_path_has_values_and_no_error_bars(tmp_path):
     estimates = judged(
         tmp_path, sweep={"seeds": 1, "tau": [0.5, 0.25, 0.125]}, contraction={"u": "x"}
@@ -78,6 +79,7 @@ def test_one_short_path_has_values_and_no_error_bars(tmp_path):
     write_report(tmp_path / "s", tmp_path / "report.html")
 
 
+@pytest.mark.slow
 def test_no_noise(tmp_path):
     estimates = judged(
         tmp_path,
@@ -91,6 +93,7 @@ def test_no_noise(tmp_path):
     write_report(tmp_path / "s", tmp_path / "report.html")
 
 
+@pytest.mark.slow
 def test_no_damping_gives_paths_only(tmp_path):
     estimates = judged(tmp_path, equation={"eta": 0}, contraction={"u": "x"})
     for name in (

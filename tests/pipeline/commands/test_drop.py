@@ -34,6 +34,7 @@ def store(original, tmp_path):
     return shutil.copytree(original, tmp_path / "s")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("words", "left"),
     [
@@ -54,6 +55,7 @@ def test_what_is_left_is_a_smaller_study_and_can_grow_back(original, store, cli,
     assert_same_bits(store, original)
 
 
+@pytest.mark.slow
 def test_a_step_that_blew_up_no_longer_spoils_the_run(tmp_path, cli):
     stiff = {"equation": {"damping": "9*v + v^3"}, "solver": {"scheme": "exponential"}}
     path = study_file(tmp_path, **stiff, sweep={"tau": ["1", "1/32", "1/64"]})
@@ -65,6 +67,7 @@ def test_a_step_that_blew_up_no_longer_spoils_the_run(tmp_path, cli):
     assert "failed-paths" not in open_estimates(store).attrs["warning_codes"]
 
 
+@pytest.mark.slow
 def test_single_cells_leave_gaps(original, store, cli):
     assert "stay in the grid" in cli("drop", store, "tau=1/4", "modes=4", "eta=1", "--yes")[1]
     lacking = open_paths(store).u.isnull().all(["seed", "snapshot", "mode"]).compute()

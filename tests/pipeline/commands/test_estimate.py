@@ -10,6 +10,7 @@ from ergowave.pipeline import Study, estimate
 from ergowave.solver import InputError
 
 
+@pytest.mark.slow
 def test_the_standard_energy_to_a_tenth_of_a_percent_and_then_tighter(tmp_path):
     result = estimate(STANDARD, tmp_path, "energy", rtol=1e-3)
     assert result.converged

@@ -17,6 +17,7 @@ from ergowave.solver.schemes import midpoint
 ONE_CELL = {"modes": 4, "tau": "1/8"}
 
 
+@pytest.mark.slow
 def test_status_gives_the_study_and_each_command_that_wrote(tmp_path, cli):
     began, store = datetime.now(UTC).date(), tmp_path / "s"
     linear = study(equation={"damping": "0.5*v", "eta": [1, 2]}, solver={"scheme": "midpoint"})
@@ -53,6 +54,7 @@ def test_a_damaged_history_costs_nothing_else(tmp_path):
     assert [x["command"] for x in status(tmp_path)["history"]] == ["unknown", "run"]
 
 
+@pytest.mark.slow
 def test_the_study_comes_back_whole_and_gives_the_same_paths_elsewhere(tmp_path, cli):
     first = study(
         parameters={"a": [0.5, 1]},
@@ -97,6 +99,7 @@ def test_a_mesh_comes_back_without_its_file(tmp_path):
         assert_same_bits(tmp_path / store, tmp_path / "fresh")
 
 
+@pytest.mark.slow
 def test_python_is_kept_to_read_and_has_to_be_passed_again(tmp_path, cli):
     def largest(u, v):
         return np.abs(np.asarray(v)).max()  # the fastest mode
@@ -125,6 +128,7 @@ def test_a_folder_that_is_no_store_is_refused(tmp_path):
         load_study(tmp_path)
 
 
+@pytest.mark.slow
 def test_datasets_carry_the_study_and_arrays_say_what_they_are(tmp_path):
     run(study(contraction={"u": "1"}, equation={"eta": [4]}, time={"end": 20}), tmp_path / "s")
     for dataset in (open_paths(tmp_path / "s"), open_estimates(tmp_path / "s")):

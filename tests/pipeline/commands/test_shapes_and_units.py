@@ -23,6 +23,7 @@ def assert_covers(found, exact, wrong):
     assert abs(found.value - exact) <= found.error < abs(found.value - wrong)
 
 
+@pytest.mark.slow
 def test_two_layers_of_friction(tmp_path):
     found = estimate(Study(equation={"eta": 0.2, "damping": "2*(x>0.6)*v"}), tmp_path / "store")
     exact = galerkin_truth.stationary(0.2 * np.eye(256) + 2 * galerkin_truth.window(0.6, 1, 256))[1]
@@ -51,6 +52,7 @@ def test_the_limit_of_an_impurity(tmp_path):
     assert_covers(found, impurity(256), impurity(256, depth=0))
 
 
+@pytest.mark.slow
 def test_the_cells_and_the_limit_of_an_impurity(tmp_path):
     solver, modes = {"scheme": "midpoint", "control_variate": True}, [4, 8, 16]
     study = sweep(modes, ["1/4", "1/8", "1/16"], 32, 60, solver=solver, **IMPURITY)
@@ -63,6 +65,7 @@ def test_the_cells_and_the_limit_of_an_impurity(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_limit_counts_a_load_and_a_multiplier_beyond_the_last_mode(tmp_path):
     sections = {"equation": {"forcing": "40*(0.4 < x < 0.45)"}, "noise": {"multiplier": "x < 0.7"}}
     study = sweep(2, ["1/4", "1/8", "1/16"], 64, 60, observables={"top": "u(0.42)"}, **sections)
@@ -102,6 +105,7 @@ def test_a_narrow_spring_holds_the_constant_mode():
     assert check(Study(equation=keys))["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_step_load_on_a_disk_at_every_n(tmp_path):
     sections = {
         "equation": {"domain": "disk", "forcing": "100*(r<0.3)"},
@@ -114,6 +118,7 @@ def test_a_step_load_on_a_disk_at_every_n(tmp_path):
     assert (found.expectation_se < 3e-4 * exact).all()
 
 
+@pytest.mark.slow
 def test_what_is_left_of_a_shapes_error_widens_the_bars_and_is_kept_as_a_warning(tmp_path):
 
     def damping(v, x):
@@ -149,6 +154,7 @@ def gibbs_mean_square(length, temperature, potential):
     return step * (both @ u**2 / both.sum(axis=1)).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("u", "x", "t"), [(1, 1, 1), (0.01, 1, 1), (1e-9, 1e-4, 1e-6), (1, 1e5, 1e5)]
 )

@@ -26,6 +26,7 @@ def test_tallies_of_very_different_lengths_add_up_to_the_exact_norm(scale):
     assert (error > 0.001 * value).all()
 
 
+@pytest.mark.slow
 def test_every_norm_of_a_linear_study_scales_with_its_amplitude(tmp_path):
     amplitudes = [1e-10, 1, 1e10]
     sections = {"noise": {"amplitude": amplitudes}, "analysis": {"p": [2, 32]}}

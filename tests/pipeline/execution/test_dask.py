@@ -3,11 +3,13 @@
 import threading
 
 import distributed
+import pytest
 from helpers import study_file
 
 from ergowave.pipeline import estimate
 
 
+@pytest.mark.slow
 def test_the_wait_for_a_first_worker_is_no_part_of_the_time_allowed(tmp_path):
     path = study_file(tmp_path, equation={"damping": "v^3"})
     options = {"processes": False, "protocol": "tcp", "host": "127.0.0.1"}

@@ -31,6 +31,7 @@ def test_a_load_is_not_lost_in_a_channel_where_few_modes_have_any_of_it(tmp_path
     assert found.steps == 0
 
 
+@pytest.mark.slow
 def test_nor_under_a_reaction(tmp_path):
     y = np.linspace(0, 1, 50)
     across = solve_bvp(
@@ -59,6 +60,7 @@ def test_so_does_a_load_inside_a_product(tmp_path, key):
     assert_covers(found, (np.cosh(1) - 1) / np.e, wrong=0)
 
 
+@pytest.mark.slow
 def test_a_ripple_of_a_spring_counts_although_it_couples_none_of_the_first_modes(tmp_path):
     found = limit(tmp_path, {"reaction": "1500*cos(150*pi*x)*u"}, WHITE, "u[1]^2", rtol=0.3)
     homogenised = 1 / (2 * (np.pi**2 - 1500**2 / (2 * (150 * np.pi) ** 2)))
@@ -132,6 +134,7 @@ def test_a_narrow_damper_alone_needs_no_path(tmp_path):
     assert found.steps == 0
 
 
+@pytest.mark.slow
 def test_a_well_far_from_0_is_like_one_at_0(tmp_path):
     equation = {"boundary": "neumann", "reaction": "(u-300)+(u-300)^3"}
     law = Gibbs(lambda u: u**2 / 2 + u**4 / 4, 0.5, 1, 5, boundary="neumann")
@@ -139,6 +142,7 @@ def test_a_well_far_from_0_is_like_one_at_0(tmp_path):
     assert_covers(found, law.integral(np.square, 0, 1), wrong=0.5)
 
 
+@pytest.mark.slow
 def test_a_shallow_well_beside_a_deep_one_need_not_be_waited_for(tmp_path):
     equation = {"domain": [8], "reaction": "u^3-u", "forcing": 0.05}
     law = Gibbs(lambda u: u**4 / 4 - u**2 / 2 - 0.05 * u, 0.045, 8, 2.5)
@@ -165,6 +169,7 @@ def test_wells_that_do_not_mix_are_named_and_spanned(
     assert named == pytest.approx(means, abs=0.02)
 
 
+@pytest.mark.slow
 def test_wells_that_mix_give_their_gibbs_mixture(tmp_path):
     equation = {"boundary": "neumann", "reaction": "2*(u^3-u)", "forcing": 0.15}
     law = Gibbs(lambda u: u**4 / 2 - u**2 - 0.15 * u, 0.25, 1, 4, boundary="neumann")
@@ -186,12 +191,14 @@ def test_a_value_from_before_an_escape_is_not_converged(tmp_path):
     assert found.value == pytest.approx(0.01 * np.pi**4 / 90, abs=found.error + 1e-4)
 
 
+@pytest.mark.slow
 def test_a_bounded_observable_has_a_mean_where_the_second_moments_have_none(tmp_path):
     noise = {"amplitude": 4, "multiplier": "1+u"}
     found = limit(tmp_path, {}, noise, "exp(-energy)", rtol=0.5)
     assert_covers(found, 0.0107, wrong=0.025)  # by an independent simulation, to 0.0004
 
 
+@pytest.mark.slow
 def test_a_costly_first_round_takes_fewer_modes_and_shorter_paths(tmp_path, monkeypatch):
     equation, noise, sizes = {"damping": "tanh(v)"}, {"spectrum": "k < 60"}, []
     for seconds in (0, 1e3):

@@ -152,6 +152,7 @@ def test_a_clear_drift_counts_in_full(rise):
     assert drift_found(values) == pytest.approx(abs(values[:, 8:].mean() - values[:, :8].mean()))
 
 
+@pytest.mark.slow
 def test_noise_does_not_count_as_a_drift():
     """At the level of 0.04%, two alarms in 200 have the chance 0.3%. At 5%, ten are expected."""
     samples = np.random.default_rng(2).normal(size=(200, 32, BINS))

@@ -103,6 +103,7 @@ def test_the_variance_is_that_of_the_value_when_terms_share_only_some_seeds():
     assert standard_errors(found, independent) > 10
 
 
+@pytest.mark.slow
 def test_the_noise_covers_as_often_as_it_says_with_few_seeds():
     """Two terms of four seeds each have the mean 0, and one has three times the other's spread."""
     rng, repeats, scores = np.random.default_rng(2), 3000, []

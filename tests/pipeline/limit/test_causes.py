@@ -46,6 +46,7 @@ def test_white_noise_cannot_multiply_a_field_that_has_no_point_values(tmp_path):
     assert (found.cause, found.error) == ("no-limit", np.inf)
 
 
+@pytest.mark.slow
 def test_paths_that_stay_in_different_wells_do_not_fool_it(tmp_path, monkeypatch):
     """The tilt puts nearly all the mass in the left well, where u[1] is -3.7; no path crosses."""
     wells = Study(equation={"reaction": "u^3 - 30*u + 1"}, observables={"side": "u[1]"})

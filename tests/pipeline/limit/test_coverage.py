@@ -4,6 +4,7 @@ import estimate_coverage
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "number", [n if n < 904 else pytest.param(n, marks=pytest.mark.slow) for n in range(900, 916)]
 )

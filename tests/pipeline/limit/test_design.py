@@ -11,6 +11,7 @@ from ergowave.pipeline import Study, estimate
 from ergowave.pipeline.limit import design
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("given", "trace", "scheme"),
     [
@@ -29,6 +30,7 @@ def test_it_finds_its_own_way(tmp_path, given, trace, scheme):
     assert abs(result.value - trace / 2) <= result.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("blind", "given", "scheme"),
     [
@@ -45,6 +47,7 @@ def test_it_goes_on_after_a_path_has_failed(tmp_path, monkeypatch, caplog, blind
     assert abs(result.value - math.pi**4 / 180) <= result.error <= 0.05 * result.value
 
 
+@pytest.mark.slow
 def test_one_equation_written_two_ways_costs_the_same(tmp_path):
     a, b = (
         estimate(Study(equation=keys), tmp_path / str(keys["eta"]), rtol=0.03)

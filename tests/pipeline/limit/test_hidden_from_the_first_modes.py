@@ -43,6 +43,7 @@ def test_a_mean_that_rests_on_a_plateau_beside_the_well_gets_no_bound(tmp_path):
     assert limit(tmp_path / "b", steady, "u(0.5)^2", noise, rtol=0.2).converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "overflowing", "safe"),
     [

@@ -44,6 +44,7 @@ def carry_out(chains, receipts, e):
     return work
 
 
+@pytest.mark.slow
 @given(
     sizes=st.lists(st.tuples(st.integers(1, 40), st.integers(1, 30)), min_size=1, max_size=3),
     block=st.integers(1, 12),

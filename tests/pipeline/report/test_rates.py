@@ -96,6 +96,7 @@ def test_a_swept_report_begins_with_what_was_found(folder):
     assert page.index("What was found") < page.index("ranges from") < page.index("<figure")
 
 
+@pytest.mark.slow
 def test_one_cell_has_no_errors_and_a_drop_leaves_no_old_table(tmp_path, cli):
     reported(tmp_path, sweep={"modes": 2})
     assert (tmp_path / "page/rates-tau.tex").exists()
@@ -107,6 +108,7 @@ def test_one_cell_has_no_errors_and_a_drop_leaves_no_old_table(tmp_path, cli):
         assert "weak error" in rows(tmp_path / f"page/{table}.csv")[0]  # for programs
 
 
+@pytest.mark.slow
 def test_a_study_without_an_equilibrium_has_no_table_of_dashes(tmp_path):
     page = reported(tmp_path, equation={"forcing": "cos(t)"})
     for name, table in re.findall(r'<table id="(.*?)"(.*?)</table>', page, re.DOTALL):
@@ -130,6 +132,7 @@ def test_a_blow_up_comes_with_advice(tmp_path, cli):
     assert "results are incomplete" in (tmp_path / "s-report/section.tex").read_text()
 
 
+@pytest.mark.slow
 def test_a_failed_reference_leaves_the_smaller_cells_their_report(tmp_path, cli):
     wild = {"equation": {"damping": "0", "reaction": "u^3"}, "noise": {"amplitude": 20}}
     sweep = {"modes": [1, 2, 16], "seeds": 16}
@@ -141,6 +144,7 @@ def test_a_failed_reference_leaves_the_smaller_cells_their_report(tmp_path, cli)
     assert (used[0, -1] > 0, used[-1, -1] > 0, (tmp_path / "s-report.html").exists()) == (1, 0, 1)
 
 
+@pytest.mark.slow
 def test_the_section_defines_every_equation_that_it_tabulates(tmp_path):
     reported(tmp_path, parameters={"a": [0, 2]}, equation={"damping": "a*v^3"})
     text = (tmp_path / "page/section.tex").read_text()
@@ -148,6 +152,7 @@ def test_the_section_defines_every_equation_that_it_tabulates(tmp_path):
     assert re.search(r"For a=\$2\$ we have instead \$f\(v\)\{\}= 2.*v\^\{3\}", text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes", [{"equation": {"forcing": "cos(t)"}}, {"noise": {"amplitude": 0}}]
 )
@@ -159,6 +164,7 @@ def test_the_section_speaks_of_no_measure_that_it_lacks(tmp_path, changes):
     pyplot.close(figures.convergence(open_estimates(tmp_path / "s")).figure)  # with its own p
 
 
+@pytest.mark.slow
 def test_a_file_name_in_latin_1_is_the_title(tmp_path, cli):
     path = study_file(tmp_path, os.fsdecode("café.toml".encode("latin-1")))
     assert cli("run", path, "--store", tmp_path / "s", *HERE)[0] == 0

@@ -105,6 +105,7 @@ def test_the_figure_of_an_order_shows_the_tables_order(folder):
     pyplot.close(ax.figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "note"),
     [
@@ -123,6 +124,7 @@ def test_orders_are_claimed_only_where_they_are_proven(tmp_path, changes, note):
     assert note in row["notes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "domain", [[1, 2], [1, 1, 1], {"shape": "disk"}, {"shape": "ball"}, "solid.vtu"], ids=str
 )

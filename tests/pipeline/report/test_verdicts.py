@@ -21,6 +21,7 @@ def verdicts_of(store, estimates):
     return {(row["result"], row["quantity"]): row["verdict"] for row in table.texts()}
 
 
+@pytest.mark.slow
 def test_a_plateau_is_too_coarse_and_a_resolved_sweep_is_judged(tmp_path):
     taus = [f"2^-{k}" for k in range(3, 7)]
     coarse = sweep(tmp_path / "a", 8, taus, 32, 120, 50, equation={"eta": 0.15})
@@ -58,6 +59,7 @@ def test_each_verdict(claim, value, doubt, verdict):
     assert judge(claim, Measured(value, 0.01), doubt, estimates) == verdict
 
 
+@pytest.mark.slow
 def test_check_and_the_report_say_where_the_theorems_stop(tmp_path, cli):
     path = study_file(tmp_path, equation={"forcing": "cos(t)"}, noise={"multiplier": "cos(u)"})
     found = json.loads(cli("check", path, "--json")[1])

@@ -35,6 +35,7 @@ def test_each_point_of_a_sweep_is_judged_by_its_own_facts(held, as_observable):
     xr.testing.assert_identical(whole.sel(a=4), statistics.expectation(data.sel(a=4), 10).compute())
 
 
+@pytest.mark.slow
 def test_so_is_a_point_whose_list_is_no_longer_a_dimension(held):
     data = held.value.sel(observable=["first", "kinetic"])
     expected = statistics.expectation(data, 10).compute()
@@ -102,6 +103,7 @@ def test_the_slower_side_decides_the_burn_in_whichever_comes_first(tmp_path):
     assert (forth.caution == "burn-in").all()
 
 
+@pytest.mark.slow
 def test_an_indicator_that_never_differed_has_no_bar_in_python_either(tmp_path):
     """The first mode of a linear equation is the same for every N."""
     own = {"formula": "v[1] > 0", "python": lambda v: float(np.asarray(v)[0] > 0)}

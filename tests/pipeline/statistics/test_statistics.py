@@ -154,6 +154,7 @@ def test_the_l2_truncation_error_under_white_noise(tmp_path):
     assert open_estimates(tmp_path, norm="energy").strong_order.isnull().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seeds", "end"), [(64, 212), (1, 12812)])
 def test_the_spectrum_and_covariance_of_a_point_under_white_noise(tmp_path, seeds, end):
     time = {"end": end, "record_every": "1/16", "snapshot_every": end}

@@ -2,6 +2,7 @@
 
 import shutil
 
+import pytest
 from helpers import assert_same_bits, call, contents, study
 
 from ergowave.pipeline import run
@@ -28,6 +29,7 @@ def test_what_macos_leaves_on_exfat_is_no_data(tmp_path, monkeypatch):
     assert status(store, verify=True)["damaged"] == []
 
 
+@pytest.mark.slow
 def test_a_copy_over_an_older_one_and_a_folder_out_of_an_archive(tmp_path):
     store, backup = tmp_path / "s", tmp_path / "backup"
     run(study(equation={"eta": [1, 2]}), store, analysis=False)

@@ -27,6 +27,7 @@ def grid(tmp_path_factory):
     return store
 
 
+@pytest.mark.slow
 def test_a_cross_has_the_grids_numbers_on_its_ladders_and_no_others(tmp_path, grid):
     cross, full = run(sweep(), tmp_path), open_estimates(grid)
     assert held(tmp_path) == cross.seeds_used.values.tolist() == [[0, 0, 16], [0, 0, 16], [16] * 3]
@@ -46,6 +47,7 @@ def test_a_cross_has_the_grids_numbers_on_its_ladders_and_no_others(tmp_path, gr
         assert np.array_equal(cross[name], expected, equal_nan=True), name
 
 
+@pytest.mark.slow
 def test_it_extends_to_the_grid_with_the_same_bits(tmp_path, grid):
     run(sweep(), tmp_path)
     estimates = run(sweep("all"), tmp_path)
@@ -54,6 +56,7 @@ def test_it_extends_to_the_grid_with_the_same_bits(tmp_path, grid):
     assert run(sweep(), tmp_path).seeds_used.min() == 16  # and a cross takes nothing away
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", ["cross", "all"])
 def test_a_finer_cross_keeps_the_old_cells_as_they_are(tmp_path, cells):
     run(sweep(cells, tau=STEPS[:2], seeds=8), tmp_path)
@@ -68,6 +71,7 @@ def test_a_finer_cross_keeps_the_old_cells_as_they_are(tmp_path, cells):
     assert np.isfinite(estimates.lln_error.isel(modes=0, tau=1, time=-1)).all()
 
 
+@pytest.mark.slow
 def test_cells_that_end_sooner_do_not_shorten_the_analysis(tmp_path):
     run(sweep("all", end=6), tmp_path)
     estimates = run(sweep(), tmp_path)
@@ -75,6 +79,7 @@ def test_cells_that_end_sooner_do_not_shorten_the_analysis(tmp_path):
     assert estimates.seeds_used.values.tolist() == [[0, 0, 16], [0, 0, 16], [16] * 3]
 
 
+@pytest.mark.slow
 def test_a_smaller_cross_gets_its_own_cells(tmp_path):
     run(sweep(), tmp_path)
     run(sweep(modes=MODES[:2], tau=STEPS[:2], seeds=8), tmp_path)
@@ -82,6 +87,7 @@ def test_a_smaller_cross_gets_its_own_cells(tmp_path):
     assert status(tmp_path)["complete"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("word", "rest"), [("tau=1/16", {"tau": STEPS[:2]}), ("N=4", {"modes": MODES[:2]})]
 )
@@ -95,6 +101,7 @@ def test_dropping_an_end_moves_the_cross(tmp_path, cli, word, rest):
     xr.testing.assert_equal(again.expectation, fresh.expectation)
 
 
+@pytest.mark.slow
 def test_a_cell_beside_the_cross_can_be_dropped_for_good(tmp_path, cli):
     run(sweep(tau=STEPS[:2]), tmp_path)
     run(sweep(), tmp_path)

@@ -136,6 +136,7 @@ def test_work_that_the_store_never_shows_is_a_failure(tmp_path, cli, monkeypatch
     assert (status, "the store does not show it" in err) == (1, True)
 
 
+@pytest.mark.slow
 def test_a_shared_folder_that_lags_is_waited_for(tmp_path, finished, cli, monkeypatch):
     """Each listing and each chunk of u is out of date the first two times that it is asked for."""
     asked, children, get = Counter(), Location.children, Location.get
@@ -164,6 +165,7 @@ def test_stale_estimates_are_not_served(store):
     assert (open_estimates(store).seeds_used == 20).all()
 
 
+@pytest.mark.slow
 def test_a_seed_that_blows_up_is_named_and_taints_no_other(tmp_path, cli):
     unstable = {
         "equation": {"damping": "v^3"},

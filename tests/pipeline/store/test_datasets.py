@@ -14,6 +14,7 @@ from ergowave.pipeline.store import fields
 from ergowave.solver import InputError
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("domain", [[2], [1, 2], "disk", "square.vtu"], ids=str)
 def test_saved_paths_and_estimates_work_without_the_store(tmp_path, monkeypatch, domain):
     monkeypatch.chdir(tmp_path)

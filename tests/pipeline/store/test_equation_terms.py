@@ -27,6 +27,7 @@ EVERYTHING = Study(
 )
 
 
+@pytest.mark.slow
 def test_a_store_grows_to_the_paths_of_a_fresh_run_and_of_simulate(tmp_path):
     whole = EVERYTHING.replace(observables={"middle": "u(0.5)"})
     run(EVERYTHING.replace(end=1, seeds=3, modes=3), tmp_path / "grown", analysis=False)

@@ -49,6 +49,7 @@ def test_a_pilot_that_is_extended_takes_about_the_files_and_bytes_of_a_fresh_sto
     np.testing.assert_array_equal(cell.u, open_paths(store).u.squeeze())
 
 
+@pytest.mark.slow
 def test_a_later_end_costs_no_replay_for_the_observables_that_came_one_by_one(
     tmp_path, steps_taken
 ):
@@ -144,6 +145,7 @@ def test_a_damaged_tile_is_not_copied_but_computed_again(tmp_path, caplog):
     assert_same_bits(tmp_path / "s", tmp_path / "fresh")
 
 
+@pytest.mark.slow
 def test_the_order_in_which_seeds_came_changes_nothing(tmp_path):
     base = study(**RICH, sweep={"modes": 4})
     run(base.replace(sweep={"seeds": 40}), fresh := tmp_path / "fresh")
@@ -158,6 +160,7 @@ def test_the_order_in_which_seeds_came_changes_nothing(tmp_path):
     assert {"twin", "late", "fine", "rotated"} <= {cell["role"] for cell in status(store)["cells"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mishap", ["drop", "kill"])
 def test_checks_of_a_former_finest_step_do_not_leave_it_unfinished(
     tmp_path, cli, monkeypatch, mishap
@@ -191,6 +194,7 @@ def test_former_checks_go_too_if_it_was_a_drop_that_completed_the_store(tmp_path
     assert not (store / "N4-tau1_4-fine-x2").exists()
 
 
+@pytest.mark.slow
 def test_a_tiny_point_takes_under_sixty_inodes_and_no_hard_link(tmp_path):
     tiny = study(sweep=ONE_CELL, equation={"damping": "0", "eta": [*range(1, 11)]})
     estimates = run(tiny, store := tmp_path / "s")
@@ -203,6 +207,7 @@ def test_a_tiny_point_takes_under_sixty_inodes_and_no_hard_link(tmp_path):
     xr.testing.assert_identical(run(tiny, store), estimates)
 
 
+@pytest.mark.slow
 def test_a_hundred_thousand_core_hours_are_accepted():
     sweep = {"modes": [512, 1024], "tau": ["2^-14", "2^-15"], "seeds": 8192}
     cost = check(study(sweep=sweep, time={"end": 50_000, "snapshot_every": 100}))["forecast"]

@@ -29,6 +29,7 @@ def on_mesh(path, modes):
     )
 
 
+@pytest.mark.slow
 def test_eigenpairs_are_kept_in_the_store_and_only_added_to(tmp_path):
     drum = write_mesh(tmp_path / "drum.msh", skfem.MeshTri.init_circle(3))
     run(on_mesh(drum, 2), tmp_path / "s")
@@ -89,6 +90,7 @@ def test_the_ergodic_limit_on_a_mesh_is_near_that_on_the_disk(tmp_path):
     assert abs(meshed.value - truth) <= meshed.error
 
 
+@pytest.mark.slow
 def test_a_curved_mesh_and_its_remarks_are_kept_in_the_store(tmp_path):
     disk = skfem.MeshTri2.init_circle(2)
     points = np.pad(disk.doflocs.T, [(0, 0), (1, 0)])

@@ -111,6 +111,7 @@ extents = st.fixed_dictionaries(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.lists(extents, min_size=2, max_size=3), st.sampled_from([1500, 6000, 1 << 23]))
 def test_any_order_of_extension_equals_a_fresh_run(stages, tile_bytes):
@@ -132,6 +133,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("array", ["v", "diagnostic", "checkpoint", None])
 def test_a_writer_that_stops_between_two_chunks_loses_nothing(
     store, finished, tmp_path, monkeypatch, array

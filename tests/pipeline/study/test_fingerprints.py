@@ -62,6 +62,7 @@ def test_a_trace_that_is_wrong_at_one_of_the_studys_times_is_not_used():
     assert isinstance(settle(USAGE), PythonFunction)
 
 
+@pytest.mark.slow
 def test_a_pulse_may_change_until_the_paths_have_passed_it(tmp_path):
     def go(height, end, seeds=2):
         forcing = lambda t: np.interp(t, [40, 40.25, 40.5], [0, height, 0])  # noqa: E731

@@ -21,6 +21,7 @@ def swept(a):
     return study(parameters={"a": a}, equation={"damping": "a*v"}, sweep=ONE_CELL)
 
 
+@pytest.mark.slow
 def test_a_number_and_its_rounded_twin_are_one_point(tmp_path):
     values, store = np.linspace(0, 0.4, 5), tmp_path / "swept"
     assert values[3] != 0.3
@@ -83,6 +84,7 @@ def theta_method(theta):
     return step
 
 
+@pytest.mark.slow
 def test_closures_of_one_factory_are_told_apart(tmp_path):
     def go(*schemes):
         run(study(solver={"scheme": list(schemes)}, sweep=ONE_CELL), tmp_path, analysis=False)

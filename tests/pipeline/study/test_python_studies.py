@@ -54,6 +54,7 @@ def test_a_store_tells_functions_apart(tmp_path, through, key, make, first, seco
     assert files(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_change_that_the_fingerprint_misses_is_found_in_the_paths(tmp_path):
     def make(weight):
         def total(u, v):
@@ -85,6 +86,7 @@ def test_a_list_of_variances_may_grow_with_n(tmp_path):
     assert np.isfinite(open_paths(tmp_path).u).all()
 
 
+@pytest.mark.slow
 def test_code_is_stored_only_as_text_and_the_analysis_does_without_it(tmp_path, cli):
     own = {"first": lambda u, v: opaque(u)[0] ** 2, "same": "u[1]^2"}
     given = study(equation={"damping": lambda v: np.tanh(opaque(v))}, observables=own)
@@ -162,6 +164,7 @@ def test_the_limit_needs_an_observable_for_every_n(tmp_path):
         estimate(Study(observables={"a": lambda u, v: np.ones(4) @ v}), tmp_path, "a")
 
 
+@pytest.mark.slow
 def test_an_indicator_whose_level_has_moved_is_refused(tmp_path):
     def above(level):
         return with_function("observables.high", lambda v: float(np.sum(v**2) > level), seeds=64)
@@ -172,6 +175,7 @@ def test_an_indicator_whose_level_has_moved_is_refused(tmp_path):
         run(above(3.5), tmp_path, analysis=False)
 
 
+@pytest.mark.slow
 def test_a_librarys_function_as_the_multiplier_is_told_that_it_gets_x(tmp_path, caplog):
     run(with_function("noise.multiplier", np.sinc), tmp_path / "sinc", analysis=False)
     assert "gets the coordinate" in caplog.text

@@ -10,6 +10,7 @@ STARTS = ["0", "3*sin(pi*x)", "x*(1 - x)"]
 CELL = {"modes": 3, "tau": "1/8"}
 
 
+@pytest.mark.slow
 def test_each_start_gives_the_paths_of_a_study_of_its_own(tmp_path):
     run(study(initial={"u": STARTS}, sweep=CELL), tmp_path / "list")
     paths = open_paths(tmp_path / "list")
@@ -29,6 +30,7 @@ def test_constants_are_swept_under_each():
     assert swept.grid == swept.replace(eta=2).grid == {"contraction_v": ["-1", "1"]}
 
 
+@pytest.mark.slow
 def test_a_store_gains_and_loses_starts(tmp_path, cli):
     run(study(initial={"u": "0"}, sweep=CELL), tmp_path)
     before = open_paths(tmp_path).u.values
@@ -43,6 +45,7 @@ def test_a_store_gains_and_loses_starts(tmp_path, cli):
         run(study(initial={"u": [1, 2]}, sweep=CELL), tmp_path)
 
 
+@pytest.mark.slow
 def test_second_starts_are_swept_too(tmp_path):
     estimates = run(
         study(contraction={"v": ["sin(pi*x)", "2*sin(pi*x)"]}, initial={"u": "0"}), tmp_path

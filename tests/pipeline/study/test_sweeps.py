@@ -84,6 +84,7 @@ def test_a_point_equals_a_separate_run(store, tmp_path, a, eta):
     assert reason(estimates.sel(point), *place) == reason(separate, *place) != ""
 
 
+@pytest.mark.slow
 def test_the_order_of_extension_does_not_matter(store, tmp_path, labels):
     run(alone(2, 1).replace(seeds=5, end=2), tmp_path, analysis=False)
     whole = study(**SWEPT)
@@ -120,6 +121,7 @@ def test_another_study_is_refused_with_the_store_untouched(store, changes):
     assert files(store) == before
 
 
+@pytest.mark.slow
 def test_a_point_that_no_study_has_named_is_a_gap(tmp_path):
     run(study(equation={"eta": [1]}, noise={"decay": [2]}), tmp_path)
     estimates = run(study(equation={"eta": [3]}, noise={"decay": [3]}), tmp_path)
@@ -149,6 +151,7 @@ def test_numbers_and_python_functions_read_parameters(tmp_path):
     assert (kinetic.expectation_se < 0.15).all()
 
 
+@pytest.mark.slow
 def test_many_small_points_share_tasks_and_a_bad_one_spoils_no_other(tmp_path, labels, monkeypatch):
     def run_batch(job, *arguments, real=tasks.run_batch):
         if job.study.noise.amplitude == 50:
@@ -170,6 +173,7 @@ def test_many_small_points_share_tasks_and_a_bad_one_spoils_no_other(tmp_path, l
     np.testing.assert_allclose(scaled, scaled[0].broadcast_like(scaled))
 
 
+@pytest.mark.slow
 def test_the_statistics_and_figures_keep_the_points(store, tmp_path):
     paths, estimates = open_paths(store).isel(modes=-1, tau=-1), open_estimates(store)
     mean = statistics.expectation(on_grid(paths.u, x=0.5) ** 2, burn_in=2).compute()

@@ -127,6 +127,7 @@ def test_records_are_judged_by_the_slowest_wave(check):
     assert not is_too_sparse("equation", "eta = 7")  # overdamped
 
 
+@pytest.mark.slow
 def test_a_curve_against_time_warns_of_sparse_records(tmp_path, caplog):
     estimates = run(study_from_text(text("initial", "u = sin(pi x)")), tmp_path / "s")
     write_report(tmp_path / "s", tmp_path / "page.html")
@@ -138,6 +139,7 @@ def test_a_curve_against_time_warns_of_sparse_records(tmp_path, caplog):
     assert "too sparse" in caplog.text
 
 
+@pytest.mark.slow
 def test_check_run_and_the_report_begin_with_what_was_understood(tmp_path, cli):
     (path := tmp_path / "s.toml").write_text(
         text("equation", "domain = [1, 2]\ndamping = 2v|v|\nreaction = 1")

@@ -96,6 +96,7 @@ def test_readers_see_a_part_and_a_damaged_note_is_computed_again(tmp_path, monke
     assert_same_bits(store, tmp_path / "fresh")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_long_tiles")
 def test_every_kind_of_ensemble_gives_the_estimates_of_short_tiles(tmp_path, monkeypatch):
     rich = study(

@@ -97,6 +97,7 @@ def test_the_tiles_of_one_long_path_are_replayed_side_by_side(tmp_path, monkeypa
     assert list(map(len, chains)) == [1] * replayed.grid[1] != [1]
 
 
+@pytest.mark.slow
 def test_damage_to_it_is_found_and_mended(tmp_path, cli):
     store = tmp_path / "s"
     for observables in ({}, NEW):

@@ -31,6 +31,7 @@ def tamed(system, u, v, dw, tau):
     return u + tau * v, v
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damping", ["v/2", "tanh(v)"])
 def test_every_estimate_is_that_of_the_built_in_scheme(tmp_path, damping):
     both = study(**LINEAR, solver={"control_variate": True}).replace(
@@ -46,6 +47,7 @@ def test_every_estimate_is_that_of_the_built_in_scheme(tmp_path, damping):
     assert (own.wasserstein_upper < 0.9 * own.same_noise_distance).any()
 
 
+@pytest.mark.slow
 def test_a_step_that_is_not_linear_has_no_closed_form_and_says_so(tmp_path):
     given = study(**LINEAR).replace(tau=["1/16", "1/32"], scheme=tamed)
     plain = run(given, tmp_path / "a")
@@ -70,6 +72,7 @@ def test_a_step_past_the_stability_limit_is_named(tmp_path):
     assert known.values.tolist() == [[True, True], [False, True]]
 
 
+@pytest.mark.slow
 def test_the_store_notices_another_function_and_opens_without_any(tmp_path):
     first = run(study(**LINEAR, solver={"scheme": theta_method}), tmp_path)
     before = files(tmp_path)
@@ -108,6 +111,7 @@ def test_a_step_reads_parameters_and_runs_on_workers(tmp_path):
     np.testing.assert_allclose(own.v, built_in.v[::-1], atol=1e-7)
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_a_file_and_a_study_alone_runs_no_python(tmp_path, cli):
     (schemes := tmp_path / "mine.py").write_bytes(SOURCE.replace("\n", "\r\n").encode("utf-8-sig"))
     path = study_file(tmp_path, solver={"scheme": ["backward_euler", "backward-euler"]})

@@ -125,6 +125,7 @@ def test_a_default_that_may_mislead_gives_a_warning(key, python, words):
     assert [words in text for text in found] == ([True] if words else [])
 
 
+@pytest.mark.slow
 def test_simulate_binds_functions_that_cannot_be_traced(caplog):
     def shuffled_euler(tau, dw, v, u, *, system):
         v = system.solve(u, v - tau * system.eigenvalues * u + dw, tau)

@@ -108,6 +108,7 @@ def test_a_value_that_changes_between_calls_is_seen(monkeypatch, holder, through
         np.testing.assert_allclose(found.v, paths(f"{gain}*v^3").v, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_an_observable_sees_a_change_too():
     weights = np.ones(4)
     own = {"a": lambda u, v: (weights * v).sum()}

@@ -6,6 +6,7 @@ from analysis_helpers import SETTLING, only_cell, score
 from exact_answers import Box, Coupled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["backward-euler", "midpoint", "exponential"])
 def test_the_balance_and_the_control_hold_with_a_multiplier_and_forcing(tmp_path, scheme):
     study = SETTLING.replace(

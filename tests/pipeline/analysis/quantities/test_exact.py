@@ -50,6 +50,7 @@ def test_mass_speed_and_viscosity(tmp_path):
     assert abs(cell.energy_balance - 1) < 3.5 * cell.energy_balance_se < 0.03
 
 
+@pytest.mark.slow
 def test_mass_speed_and_viscosity_can_be_swept(tmp_path):
     lists = {"mass": [0.5, 2], "speed": [1, 3], "viscosity": [0, 0.1]}
     estimates = run(SETTLING.replace(**lists, seeds=16, modes=3), tmp_path)

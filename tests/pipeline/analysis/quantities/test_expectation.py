@@ -13,6 +13,7 @@ from solver_helpers import UNIT, falling
 from ergowave.pipeline import Study, figures, run
 
 
+@pytest.mark.slow
 def test_a_friction_that_depends_on_x(tmp_path):
     exact = Coupled(UNIT, falling(16), lambda x: 2 * x**2)
     energy = np.vdot(exact.energy, exact.stationary())
@@ -29,6 +30,7 @@ def test_a_friction_that_depends_on_x(tmp_path):
     assert abs(found.expectation - falling(16).sum() / (2 / 3)) > 10 * found.expectation_se
 
 
+@pytest.mark.slow
 def test_the_control_variate_narrows_error_bars_without_bias(tmp_path):
     own = {"bump": "exp(-energy/20)", "noisy": "sin(1000*v[1])"}
     sweep, time = {"modes": 8, "tau": ["1/8", "1/16"], "seeds": 64}, {"end": 120, "burn_in": 20}
@@ -50,6 +52,7 @@ def test_the_control_variate_narrows_error_bars_without_bias(tmp_path):
     assert not within(energy, "expectation", 10.55)
 
 
+@pytest.mark.slow
 def test_a_slow_observable_has_its_own_degrees_of_freedom(tmp_path):
     """The energy forgets its past quickly, but a path seldom changes wells."""
     sections = {"equation": {"reaction": "u^3 - 14*u"}, "observables": {"side": "u(0.5)"}}

@@ -7,6 +7,7 @@ import pytest
 from analysis_helpers import covers, sweep
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damping", ["0.25*v", "0.25*v + 0.001*tanh(v)"])
 def test_the_limit_from_steps_that_are_close_together(tmp_path, damping):
     taus = ["1/20", "1/22", "1/24"]
@@ -22,6 +23,7 @@ def test_an_infinite_limit_is_not_extrapolated(tmp_path):
     assert np.isfinite(estimates.limit_se.sel(observable="energy"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("eta", "has_bar"), [(0, False), (0.1, True)])
 def test_a_limit_that_may_not_exist_has_no_bar(tmp_path, eta, has_bar):
     disk = {"equation": {"domain": "disk", "eta": eta, "damping": "(r < 0.6)*v"}}

@@ -68,6 +68,7 @@ def thin_and_whole(tmp_path_factory):
     ]
 
 
+@pytest.mark.slow
 def test_the_bias_of_a_thinned_mesh_is_in_the_bar(thin_and_whole):
     thin, whole = (each.isel(tau=-1).sel(observable="potential") for each in thin_and_whole)
     assert "shape_bias" not in whole

@@ -27,6 +27,7 @@ def rotated_files(store):
     return {name: content for name, content in files(store).items() if "-rotated-" in name}
 
 
+@pytest.mark.slow
 def test_the_standard_problem_is_bracketed_to_two_percent(tmp_path):
     sweep = {"modes": 32, "tau": [f"2^-{k}" for k in range(4, 9)], "seeds": 128}
     estimates = run(study(sweep=sweep, time=SETTLED | {"end": 40}), tmp_path)
@@ -99,6 +100,7 @@ def test_midpoint_has_one_law_at_all_steps_and_the_bound_shows_it(tmp_path):
     assert 0 < cell.wasserstein_upper < cell.same_noise_distance / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "equation", [{"damping": "v^3"}, {"damping": "0", "reaction": "30*(u^3-u)"}], ids=str
 )
@@ -134,6 +136,7 @@ def assert_same_windows(store, fresh):
     )
 
 
+@pytest.mark.slow
 def test_a_store_without_windows_gains_them_when_it_is_run_again(tmp_path, monkeypatch, fresh):
     with monkeypatch.context() as patch:
         patch.setattr(continuation, "rotated_ensembles", lambda *_: [])
@@ -158,6 +161,7 @@ def test_the_order_of_extension_does_not_matter(tmp_path, cli, fresh):
     assert json.loads(cli("status", tmp_path, "--verify", "--json")[1])["complete"]
 
 
+@pytest.mark.slow
 def test_lost_windows_and_their_starts_are_repaired(tmp_path, cli, fresh):
     run(study(**SMALL), tmp_path, analysis=False)
     for pattern in (

@@ -7,6 +7,7 @@ from helpers import study
 from ergowave.pipeline import run
 
 
+@pytest.mark.slow
 def test_the_steps_of_a_weak_order_count_the_error_of_the_controls_mean(tmp_path):
     """The mean of `norm` under the control is a cubature, whose noise all seeds share."""
     sweep = {"modes": [2, 4, 8, 12], "tau": "1/64", "seeds": 32}

@@ -34,6 +34,7 @@ def test_those_in_the_deep_well_and_those_that_mix_are_not(tmp_path, start, temp
     assert abs(mid.expectation - truth) < 4 * mid.expectation_se < 0.2
 
 
+@pytest.mark.slow
 def test_a_locked_junction_is_warned_of_its_running_state(tmp_path):
     equation = {"boundary": "neumann", "eta": 0.1, "reaction": "sin(u)", "forcing": 0.5}
     sections = {

@@ -53,6 +53,7 @@ def test_a_cache_that_is_full_or_no_folder_is_done_without(cache, monkeypatch):
     assert [is_loaded(), is_loaded()] == [False, False]
 
 
+@pytest.mark.slow
 def test_each_kind_of_cpu_has_entries_of_its_own(cache):
     script = "from test_cache import is_loaded; print(is_loaded())"
     paths = os.pathsep.join([str(Path(__file__).parent), *sys.path])
