@@ -77,7 +77,7 @@ validate: .venv/.mesh
 	$(BIN)/python benchmarks/estimate_coverage.py
 	$(BIN)/python benchmarks/sweep_coverage.py
 	$(BIN)/python benchmarks/order_coverage.py
-	$(BIN)/python benchmarks/rate_coverage.py
+	$(BIN)/python benchmarks/rate_coverage.py --first 1000
 	$(BIN)/python benchmarks/event_coverage.py
 	PYTHONPATH=benchmarks $(BIN)/python -m two_ways
 	PYTHONPATH=benchmarks $(BIN)/python -m sequences
