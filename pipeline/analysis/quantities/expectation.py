@@ -19,12 +19,13 @@ from ...estimators.judgement import (
 from ...estimators.sample import Sample
 from ...planning.ensemble import Ensemble
 from ...store.noted_facts import mean_count
+from ..cell_biases import CellBiases
 from ..closed_forms import closed_forms
 from ..quantity import CELL, Need, Quantity
 from ..registry import Analysis, measures
 from ..selection import Selection
 from ..time_averages import time_averages
-from .quadrature import IntegralBiases, ShapeBound, shape_bias
+from .quadrature import IntegralBiases, shape_bias
 from .well_bias import WELL_BIAS
 
 _STATIONARY = (Need.EQUILIBRIUM,)
@@ -79,7 +80,7 @@ def stationary_means(analysis: Analysis) -> None:
     elif any(selection.stopped.get(e.name) for _, e in selection.places()):
         results.explain(EXPECTATION, _STOPPED)
 
-    shifts, bounds, barless, foreseen = {}, {}, {}, {}
+    biases, barless, foreseen = {}, {}, {}
     integrals = IntegralBiases(analysis)
     for place, e in selection.places():
         plain, sample = averages.plain(e), averages.of(e)
@@ -95,23 +96,23 @@ def stationary_means(analysis: Analysis) -> None:
             results.put(SHAPE_BIAS, of_shapes, 0, **place)
         foreseen[e] = theory.integral_bias(e) if theory else np.zeros(len(observables.names))
         of_wells = np.nan_to_num(analysis[WELL_BIAS][0, :, place["modes"], place["tau"]])
-        shifts[e] = np.stack([burn_in, of_wells])
-        bounds[e] = ShapeBound(e.modes, sample.mean, of_shapes)
+        biases[e] = CellBiases(e.modes, sample.mean, burn_in, of_shapes, of_wells)
         results.put(BURN_IN_BIAS, burn_in, 0, **place)
         results.put(BURN_IN_DRIFT, *(part[0] for part in sample.drift), **place)
-        error = _in_squares(sample.error, integrals.of(e, foreseen[e]), of_shapes, *shifts[e])
+        error = _in_squares(
+            sample.error, integrals.of(e, foreseen[e]), burn_in, of_shapes, of_wells
+        )
         results.put(EXPECTATION, sample.mean, np.where(barless[e], np.nan, error), **place)
         counts = np.isfinite(plain.mean) & ~barless[e] & plain.has_spread
         degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
 
     for place, e in selection.places():
-        if e == reference and e in shifts:
+        if e == reference and e in biases:
             zero = 0 * results.arrays[EXPECTATION][0, :, -1, -1]  # or NaN, with the mean
             results.put(WEAK_ERROR, zero, abs(zero), **place)
         elif sample := averages.of(e, reference):
             of_integrals = integrals.between(e, reference, foreseen[e] - foreseen[reference])
-            of_shapes, others = bounds[e].between(bounds[reference]), shifts[e] - shifts[reference]
-            error = _in_squares(sample.error, of_integrals, of_shapes, *others)
+            error = _in_squares(sample.error, of_integrals, *biases[e].less(biases[reference]))
             is_rare = is_rare_difference(Evidence.of(sample), jumps)
             lacking = barless[e] | barless[reference] | is_rare
             results.put(WEAK_ERROR, sample.mean, np.where(lacking, np.nan, error), **place)

@@ -2,13 +2,12 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from ergowave.solver.basics.arrays import Floats
 from ergowave.solver.problem.model import Model
-from ergowave.solver.problem.observables import BUILT_IN, uses_a_grid
+from ergowave.solver.problem.observables import uses_a_grid
 
 from ...estimators.bracket import DISTANCE
 from ...estimators.judgement import SHAPE_LEVERAGE
@@ -37,7 +36,6 @@ INTEGRAL_BIAS = Quantity(
 )
 
 _MOST_STATES = 512
-_ENERGIES = [list(BUILT_IN).index(name) for name in ("kinetic", "potential")]
 _GRID_FACTOR = 2.0
 """Local means are of order 1 to 2, so their error is at most twice what twice the grid shows."""
 
@@ -145,24 +143,3 @@ def shape_bias(analysis: Analysis, modes: int, means: Floats) -> Floats:
             *np.nan_to_num(analysis[SHIFT][:, :, modes], posinf=0, neginf=0)
         )
     return np.asarray(bias)
-
-
-class ShapeBound(NamedTuple):
-    """The `shape_bias` of a cell's means. It is a size without a sign, so two do not cancel."""
-
-    modes: int
-    means: Floats
-    size: Floats
-
-    def between(self, other: "ShapeBound") -> Floats:
-        """What that quadrature may add to the difference of two cells' means.
-
-        Each N has a grid of its own. On one grid the bias follows the law, so it changes between
-        two steps by the share that the mean does, or the kinetic or potential energy if more.
-        """
-        if self.modes != other.modes:
-            return np.hypot(self.size, other.size)
-        larger = np.maximum(np.abs(self.means), np.abs(other.means))
-        shares = np.nan_to_num(np.abs(self.means - other.means) / larger)
-        share = np.maximum(shares, shares[_ENERGIES].max()).clip(max=1)
-        return np.asarray(share * np.maximum(self.size, other.size))

@@ -8,7 +8,7 @@ import pytest
 import skfem
 from analysis_helpers import CONTROLLED, covers, sweep
 
-from ergowave.pipeline.analysis.quantities.quadrature import ShapeBound
+from ergowave.pipeline.analysis.cell_biases import CellBiases
 
 
 def test_a_window_on_a_coarse_grid_is_noticed_without_any_f(tmp_path):
@@ -77,9 +77,8 @@ def test_the_bias_of_a_thinned_mesh_is_in_the_bar(thin_and_whole):
 
 def test_the_bias_of_a_thinned_mesh_does_not_cancel_between_steps(thin_and_whole):
     thin, whole = thin_and_whole
-    coarse, fine = (
-        ShapeBound(4, thin.expectation.values[:, i], thin.shape_bias.values[:, i]) for i in (0, 1)
-    )
+    means, bounds = thin.expectation.values.T, thin.shape_bias.values.T
+    coarse, fine = (CellBiases(4, means[i], 0, bounds[i], 0) for i in (0, 1))
     left = abs(thin.weak_error - whole.weak_error).values[:, 0]
-    assert (left < 2 * coarse.between(fine)).all()
-    assert (left > 2 * abs(coarse.size - fine.size)).all()
+    assert (left < 2 * coarse.less(fine)[1]).all()
+    assert (left > 2 * abs(bounds[0] - bounds[1])).all()

@@ -58,3 +58,20 @@ def test_a_path_that_passes_a_well_on_its_way_has_not_mixed_with_it(tmp_path, eq
     )
     assert estimates.expectation.sel(observable="kinetic") > 1
     assert "wells" in estimates.attrs["warning_codes"]
+
+
+def test_the_bias_of_a_well_does_not_cancel_between_cells(tmp_path):
+    """Two wells are each other's mirror image, so u has the mean 0 in every cell."""
+    sections = {
+        "equation": {"domain": [8], "reaction": "u^3-u"},
+        "noise": {"amplitude": 0.2, "decay": 0},
+        "initial": {"u": "sin(pi*x/8)"},
+        "observables": {"mid": "u(4)"},
+    }
+    estimates = sweep(tmp_path, [2, 8], ["1/2", "1/8"], 32, 100, 40, **sections)
+    mid = estimates.sel(observable="mid")
+    assert (abs(mid.weak_error.isel(modes=0)) > 0.05).all()
+    for place in [(0, 0), (0, 1), (1, 0)]:
+        cell = mid.isel(modes=place[0], tau=place[1])
+        assert covers(cell, "weak_error", 0)
+    assert (mid.weak_error_se < mid.expectation_se).all()
