@@ -17,7 +17,7 @@ _SEED_COUNTS = {Degrees.SEEDS: "seeds", Degrees.SECOND_START: "contraction_seeds
 """The attributes that count those seeds."""
 
 
-def at_largest(estimates: xr.Dataset, scores: xr.DataArray) -> xr.Dataset:
+def at_largest(estimates: xr.Dataset, scores: xr.DataArray | xr.Variable) -> xr.Dataset:
     """The estimates at the place of the largest score."""
     place = np.unravel_index(np.nanargmax(scores.values), scores.shape)
     return estimates.isel(dict(zip(scores.dims, map(int, place), strict=True)))

@@ -53,7 +53,14 @@ def compute(
 def _dataset(analysis: Analysis) -> xr.Dataset:
     """The results, with what went into them."""
     selection, scope = analysis.selection, analysis.selection.scope
-    study, estimates = selection.study, analysis.results.dataset()
+    study, grid = selection.study, analysis.results.coordinates
+    used = np.zeros((len(grid["modes"]), len(grid["tau"])), dtype=np.int64)
+    for place, e in selection.cells.items():
+        used[place] = len(selection.usable(e, with_stopped=True))
+    estimates = analysis.results.dataset(
+        seeds_used=(("modes", "tau"), used),
+        largest_eigenvalue=("modes", selection.eigenvalues[np.subtract(grid["modes"], 1)]),
+    )
     interval, second = study.extent[1].record_every, study.contraction
     sparse = about_pictures(study, selection.model, selection.facts)
     estimates.attrs = {
@@ -69,10 +76,4 @@ def _dataset(analysis: Analysis) -> xr.Dataset:
         "contraction_seeds": min(second.seeds, scope.seeds) if second else 0,
         "sparse_records": sparse.text if sparse else "",
     }
-    used = np.zeros((estimates.sizes["modes"], estimates.sizes["tau"]), dtype=np.int64)
-    for place, e in selection.cells.items():
-        used[place] = len(selection.usable(e, with_stopped=True))
-    largest = selection.eigenvalues[estimates.modes.values - 1]
-    return estimates.assign_coords(
-        seeds_used=(("modes", "tau"), used), largest_eigenvalue=("modes", largest)
-    )
+    return estimates

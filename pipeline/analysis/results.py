@@ -80,14 +80,15 @@ class Results:
         labels = (self.coordinates[dim][place[dim]] for dim in quantity.dimensions if dim in place)
         return Subject(quantity.name, tuple(labels))
 
-    def dataset(self) -> xr.Dataset:
+    def dataset(self, **coordinates: Any) -> xr.Dataset:
+        """The quantities and their standard errors, with any further `coordinates`."""
         variables = {}
         for quantity, (values, errors) in self.arrays.items():
             name, dimensions = quantity.name, quantity.dimensions
             variables[name] = dimensions, values, {"long_name": quantity.meaning}
             variables[f"{name}_se"] = dimensions, errors, {"long_name": "standard error"}
         degrees = {"student_degrees": ("observable", self.degrees)}
-        return xr.Dataset(variables, self.coordinates | degrees)
+        return xr.Dataset(variables, self.coordinates | degrees | coordinates)
 
 
 def _index(quantity: Quantity, place: Mapping[str, Any]) -> tuple[Any, ...]:

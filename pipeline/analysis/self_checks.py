@@ -135,11 +135,11 @@ def _slow(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
 def _burn_in(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     if "burn_in_bias" not in estimates:
         return
-    bias, error = abs(estimates.burn_in_bias), estimates.expectation_se
-    size = abs(estimates.expectation)
-    excess = (
-        bias / np.fmax(NOTICEABLE * error.fillna(_TYPICAL_BAR * size), _NEGLIGIBLE * size)
-    ).fillna(0)
+    # Bare variables skip the alignment of labels, which adds up over a sweep of many points.
+    bias, error = abs(estimates.burn_in_bias.variable), estimates.expectation_se.variable
+    size = abs(estimates.expectation.variable)
+    allowed = np.fmax(NOTICEABLE * error.fillna(_TYPICAL_BAR * size), _NEGLIGIBLE * size)
+    excess = estimates.burn_in_bias.copy(data=(bias / allowed).fillna(0).values)
     if not (excess > 1).any():
         return
     # The energy speaks for all, if it is affected.
@@ -180,12 +180,13 @@ def _balance(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
 
 
 def _observables(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
-    known = np.isfinite(estimates.expectation)
-    lost = (known.sel(observable="energy", drop=True) & ~known).any(["modes", "tau"])
-    for i, name in enumerate(estimates.observable.values.tolist()):
+    names = estimates.observable.values.tolist()
+    known = np.isfinite(estimates.expectation.transpose("observable", ...).values)
+    for i, name in enumerate(names):
         if not analysis.results.allows(EXPECTATION, i):
             continue
-        if lost.sel(observable=name) and analysis.selection.has_every_observable:
+        is_lost = (known[names.index("energy")] & ~known[i]).any()
+        if is_lost and analysis.selection.has_every_observable:
             text = f"The observable {name} is not finite at some step, so it has no expectation."
             yield Reason("not-finite", text)
         elif why := analysis.explanation(EXPECTATION, observable=i):
@@ -197,10 +198,9 @@ def _wide(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     bracket = distances.LOWER, distances.UPPER, distances.SAME_NOISE
     data = estimates[[quantity.name + part for quantity in bracket for part in ("", "_se")]]
     data = data.isel(p=max(int((data.p <= 2).sum()) - 1, 0))
-    lower, upper = data.wasserstein_lower, data.wasserstein_upper
-    is_clear = upper - _WIDE * lower > 2 * np.hypot(
-        data.wasserstein_lower_se, data.wasserstein_upper_se
-    )
+    lower, upper = data.wasserstein_lower.variable, data.wasserstein_upper.variable
+    error = np.hypot(data.wasserstein_lower_se.variable, data.wasserstein_upper_se.variable)
+    is_clear = upper - _WIDE * lower > 2 * error
     if not is_clear.any():
         return
     cell = at_largest(data, (1 - lower / upper).where(is_clear))
