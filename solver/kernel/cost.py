@@ -10,6 +10,7 @@ from fractions import Fraction
 from ..formulas.derivatives import is_algebraic
 from ..formulas.trees import FIELDS
 from ..problem.forces import GridTerm
+from ..problem.in_cell import has_matrices
 from ..problem.model import Model
 from ..problem.observables import integration_oversampling
 from .brownian import DEPTH
@@ -21,6 +22,7 @@ _SECONDS_PER_OPERATION = 1.9e-10
 _POINTWISE, _NORMAL, _UPDATE, _OVERHEAD = 30, 80, 60, 900
 """Operations for a function at one point, one normal, one mode's update, and a step as such."""
 
+_MATRIX_ENTRY = 2  # operations for each entry of a shape's Galerkin matrix
 _CALLBACK_SECONDS = 6e-5  # to evaluate a Python function of several variables on the grid
 _LONE_OVERHEAD = 4000  # operations that a step gains when one path has its modes in the lanes
 _STIFFEST = 20.0  # beyond this, Newton's method takes about as long whatever the slope
@@ -90,26 +92,37 @@ def can_take_all_lanes(model: Model, modes: int) -> bool:
     return all(has_lone_transform(basis, each) for each in _oversamplings(model).values())
 
 
-def _projections(model: Model, modes: int, tau: Fraction) -> float:
-    """The projections in one step. A solve's rounds grow like √(h × the force's mean slope)."""
-    equation, forces, scheme = model.equation, model.forces, model.scheme
-    rounds = 2.0
-    if scheme.may_solve:
-        steepness, h = 1e-3, (scheme.implicitness or 1.0) * float(tau)
-        if nearest := model.nearest:
-            slope = abs(nearest.damping - equation.eta) + h * abs(nearest.stiffness)
-            steepness = h * slope / equation.mass
-        least = 2.7 if rough_modes(model, modes) or relaxes(model) else 3.5
-        rounds = least + (13 if relaxes(model) else 16) * math.sqrt(min(steepness, _STIFFEST))
-    alone = sum(1 for each in (forces.of_v, forces.of_u) if each)
-    return rounds * (alone + _passes(forces.on_grid)) + _passes(forces.noise)
+def _rounds(model: Model, modes: int, tau: Fraction) -> float:
+    """How often a step evaluates the force. A solve's rounds grow like √(h × its mean slope)."""
+    equation, scheme = model.equation, model.scheme
+    if not scheme.may_solve:
+        return 2.0
+    steepness, h = 1e-3, (scheme.implicitness or 1.0) * float(tau)
+    if nearest := model.nearest:
+        slope = abs(nearest.damping - equation.eta) + h * abs(nearest.stiffness)
+        steepness = h * slope / equation.mass
+    least = 2.7 if rough_modes(model, modes) or relaxes(model) else 3.5
+    return least + (13 if relaxes(model) else 16) * math.sqrt(min(steepness, _STIFFEST))
 
 
-def _passes(term: GridTerm | None) -> float:
-    """The cost of a term in projections, each of which takes one field to the grid and back."""
-    if term is None:
-        return 0.0
-    return (1 + sum(any(field in f.reads for f in term.functions) for field in FIELDS)) / 2
+def _force_operations(model: Model, modes: int, tau: Fraction, projection: float) -> float:
+    """The operations of a step's force and multiplier.
+
+    `projection` is the operations that take one field to the grid and back.
+    """
+
+    def of_term(term: GridTerm | None) -> float:
+        if term is None:
+            return 0.0
+        fields = sum(any(field in f.reads for f in term.functions) for field in FIELDS)
+        is_dense = not term.sampled and all(has_matrices(each, modes) for each in term.shaped)
+        if is_dense and model.domain.dimension > 1:  # an interval has a fast transform for it
+            return fields * _MATRIX_ENTRY * modes**2
+        return projection * (1 + fields) / 2
+
+    forces = model.forces
+    uniform = projection * sum(1 for each in (forces.of_v, forces.of_u) if each)
+    return _rounds(model, modes, tau) * (uniform + of_term(forces.on_grid)) + of_term(forces.noise)
 
 
 def _noise_operations(model: Model, modes: int, tau: Fraction) -> float:
@@ -127,8 +140,11 @@ def step_seconds(model: Model, modes: int, tau: Fraction, seeds: int = LANES) ->
     """The predicted time of one step of one lane, when `seeds` seeds are run together."""
     operations = _noise_operations(model, modes, tau) + modes * _UPDATE
     for use, cost in _grids(model, modes).items():
-        rounds = _projections(model, modes, tau) if use == "force" else 2 if model.control else 1
-        operations += rounds * (cost.operations + _POINTWISE * cost.points)
+        projection = cost.operations + _POINTWISE * cost.points
+        if use == "force":
+            operations += _force_operations(model, modes, tau, projection)
+        else:
+            operations += projection * (2 if model.control else 1)
     for term, calls in ((model.forces.on_grid, 5), (model.forces.noise, 1)):
         for _ in (each for each in (term.functions if term else ()) if callable(each.body)):
             operations += calls * _CALLBACK_SECONDS / _SECONDS_PER_OPERATION
