@@ -50,7 +50,7 @@ def measured(equation):
     )
     with tempfile.TemporaryDirectory() as store:
         request, executor = SweepRequest(study, store), Timing()
-        with accept(request.location, request.extend, Silent(), 1) as accepted:
+        with accept(request.location, request.extend, Silent(), 1, request.purpose) as accepted:
             fill(accepted, executor, Silent())
         ladder = open_estimates(store).isel(modes=0, tau=slice(-1))
     return ladder, executor.seconds[True] / executor.seconds[False]

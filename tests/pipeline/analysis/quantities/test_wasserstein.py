@@ -2,6 +2,7 @@
 
 import json
 
+import bracket
 import numpy as np
 import ot
 import pytest
@@ -52,6 +53,13 @@ def test_the_windows_are_planned_to_add_little_work(tmp_path):
         for role in ("main", "rotated")
     )
     assert 0 < rotated < 0.3 * main
+
+
+@pytest.mark.slow
+def test_the_benchmark_finds_the_sawtooths_bracket_as_narrow_as_the_manual_says():
+    ladder, _ = bracket.measured(bracket.EQUATIONS["the sawtooth"])
+    assert (abs(ratios(ladder, 2) - 1) < 0.01).all()
+    assert (ladder.same_noise_distance > 1.3 * ladder.wasserstein_lower).sel(p=2).all()
 
 
 @pytest.mark.parametrize(
