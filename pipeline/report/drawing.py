@@ -71,6 +71,8 @@ def mark_levels(ax: Axes, places: Sequence[float], labels: Sequence[str]) -> Non
         ticks |= {x.get_position()[0]: x.get_text() for x in ax.get_xticklabels()}
     if chosen := spread_over(sorted(ticks), _MOST_TICKS):
         ax.set_xticks(chosen, [ticks[place] for place in chosen])
+    if len(chosen) == 1:  # or the axis may span only the rounding of that level, and hide it
+        ax.update_datalim([(0.9 * chosen[0], 1), (chosen[0] / 0.9, 1)], updatey=False)
 
 
 def literal(text: str) -> str:
