@@ -187,8 +187,11 @@ def _observables(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
             continue
         is_lost = (known[names.index("energy")] & ~known[i]).any()
         if is_lost and analysis.selection.has_every_observable:
-            text = f"The observable {name} is not finite at some step, so it has no expectation."
-            yield Reason("not-finite", text)
+            yield Reason(
+                "not-finite",
+                f"The observable {name} is not finite at some step, so it has no expectation. Any "
+                "mean that is given for it has only missed such states.",
+            )
         elif why := analysis.explanation(EXPECTATION, observable=i):
             yield Reason(why.code, f"The mean of {name} cannot be trusted: {why.text}.")
 

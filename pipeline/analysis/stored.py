@@ -26,7 +26,7 @@ from .one_point import EXTRA_COORDINATES, compute
 from .quantities import QUANTITIES
 from .quantities.curves import with_curves
 
-_METHOD = 10
+_METHOD = 11
 """Raise it when an estimate changes, so that stored ones are worked out again."""
 
 

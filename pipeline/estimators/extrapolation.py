@@ -36,17 +36,25 @@ class Guide:
     """If it is not, the share of the excess that counts as error."""
 
 
-def last_excess(h: Floats, differences: Floats, guide: Guide | None) -> Fit:
-    """The last level's mean less the limit, from the replicas of successive differences along h."""
+def last_excess(
+    h: Floats, differences: Floats, guide: Guide | None, biases: Floats | None = None
+) -> Fit:
+    """The last level's mean less the limit, from the replicas of successive differences along h.
+
+    A difference that does not stand clear of its `biases` shows no order.
+    """
     if guide is None:
-        return orders.remainder(h, differences)
+        return orders.remainder(h, differences, biases=biases)
     if guide.is_exact:
         return Fit(guide.excess, guide.error)
     steps = np.diff(guide.levels)
     is_real = np.abs(steps) > _ROUNDING * np.abs(guide.levels[1:])
     unexplained = differences + np.nan_to_num(np.where(is_real, steps, 0))
-    rest = orders.remainder(h, unexplained)
-    if rest.cause == orders.TOO_COARSE and not (own := orders.remainder(h, differences)).reason:
+    rest = orders.remainder(h, unexplained, biases=biases)
+    if (
+        rest.cause == orders.TOO_COARSE
+        and not (own := last_excess(h, differences, None, biases)).reason
+    ):
         # What is left of two ladders that both converge may grow a while, after a change of sign.
         sizes = own.value, own.error, *np.abs(unexplained[0, -2:])
         rest = Fit(0.0, float(np.linalg.norm(sizes)))

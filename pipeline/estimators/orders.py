@@ -107,10 +107,10 @@ def _with_drift(replicas: Floats, drift: float) -> Fit:
     return Fit(float(value), float(np.hypot(error, drift)))
 
 
-def clear(replicas: Floats) -> Flags:
-    """Whether each value is more than SIGNIFICANT standard errors from 0."""
+def clear(replicas: Floats, biases: Floats | float = 0.0) -> Flags:
+    """Whether each value is more than SIGNIFICANT errors from 0, with any `biases` counted."""
     value, error = jackknife(replicas)
-    return np.asarray(np.abs(value) > SIGNIFICANT * error)
+    return np.asarray(np.abs(value) > SIGNIFICANT * np.hypot(error, biases))
 
 
 def _no_error_bars(replicas: Floats) -> Fit | None:
@@ -178,9 +178,9 @@ def _refusal(h: Floats, differences: Floats) -> Fit | None:
     return _no_error_bars(differences)
 
 
-def _clear_run(differences: Floats) -> tuple[int, int]:
+def _clear_run(differences: Floats, biases: Floats | float) -> tuple[int, int]:
     """The last few successive differences that stand clear of the noise with one sign."""
-    value, is_clear = differences[0], clear(differences)
+    value, is_clear = differences[0], clear(differences, biases)
     stop = int(np.flatnonzero(is_clear)[-1]) + 1 if is_clear.any() else 0
     start = max(stop - 1, 0)
     while (
@@ -204,16 +204,19 @@ def ladder(
     differences: Floats,
     power: float = 1,
     bend: Callable[[int, int], Bend] = lambda start, stop: Bend(0.0, False),
+    biases: Floats | None = None,
 ) -> Fit:
     """The order of convergence along falling h.
 
     `differences[:, i]` is level i less level i + 1. Errors against the last level would bend the
     slope near it; these do not. They add up in their `power`: 2 for orthogonal ones. `bend` is
-    asked about the levels that the fit uses.
+    asked about the levels that the fit uses. `biases` are what may be in all replicas of each
+    difference alike.
     """
     if refusal := _refusal(h, differences):
         return refusal
-    start, stop = _clear_run(differences)
+    biases = np.zeros(len(h) - 1) if biases is None else biases
+    start, stop = _clear_run(differences, biases)
     if not differences[0].any():
         return Fit(reason="the levels do not differ")
     if stop - start < 2:
@@ -222,7 +225,9 @@ def ladder(
         )
     overall, finest, drift = _slopes(h[start : stop + 1], differences[:, start:stop], power)
     known = bend(start, stop)
-    fit = _with_drift(overall, max(drift, known.drift))
+    each_biased = np.abs(differences[0, start:stop]) - np.diag(biases[start:stop])
+    moved = np.linalg.norm(order_of(h[start : stop + 1], each_biased, power) - overall[0])
+    fit = _with_drift(overall, float(np.hypot(max(drift, known.drift), moved)))
     fit = replace(fit, levels=range(start, stop), power=power)
     if known.too_coarse or known.drift > _UNSETTLED:
         why = "the sweep is too coarse: it does not resolve the dynamics, and the slope will change"
@@ -236,8 +241,13 @@ def ladder(
     return fit
 
 
-def remainder(h: Floats, differences: Floats, power: float = 1) -> Fit:
-    """Estimate the last level's error by Richardson extrapolation of the differences to come."""
+def remainder(
+    h: Floats, differences: Floats, power: float = 1, biases: Floats | None = None
+) -> Fit:
+    """Estimate the last level's error by Richardson extrapolation of the differences to come.
+
+    The arguments are those of `ladder`.
+    """
     if refusal := _refusal(h, differences):
         return refusal
 
@@ -245,7 +255,7 @@ def remainder(h: Floats, differences: Floats, power: float = 1) -> Fit:
         scale = (h[level] ** (power * order) - h[level + 1] ** (power * order)) ** (1 / power)
         return np.asarray(differences[:, level] * h[-1] ** order / scale)
 
-    start, stop = _clear_run(differences)
+    start, stop = _clear_run(differences, 0.0 if biases is None else biases)
     if stop - start < 2:
         # With no order to go by, take the slowest that the paper allows, on these very steps.
         value, error = jackknife(left(len(h) - 2, np.array(PROVEN_ORDER)))

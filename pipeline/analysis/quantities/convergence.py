@@ -21,6 +21,7 @@ from ..selection import Pair
 from ..time_averages import time_averages
 from .distances import between_cells
 from .expectation import EXPECTATION
+from .known_biases import known_biases
 
 
 class _Ladder(NamedTuple):
@@ -111,12 +112,14 @@ def weak_orders(analysis: Analysis) -> None:
     for ladder in _resolutions(analysis):
         samples = [time_averages(analysis).of(*pair) for pair in pairwise(ladder.way)]
         steps = [None if sample is None else sample.replicas() for sample in samples]
+        biases = known_biases(analysis).along(ladder.way)
         for i in range(len(analysis.results.coordinates["observable"])):
             table = orders.table([None if step is None else step[:, i] for step in steps])
-            order = orders.ladder(ladder.h, table, 1, partial(ladder.of_weak_error, i))
+            bend = partial(ladder.of_weak_error, i)
+            order = orders.ladder(ladder.h, table, 1, bend, biases[:, i])
             if obstacle := analysis.explanation(EXPECTATION, observable=i):
                 order = Fit.lacking(obstacle)
-            _put(analysis, WEAK, ladder, table, order, observable=i)
+            _put(analysis, WEAK, ladder, table, order, biases[:, i], observable=i)
 
 
 @measures(*WASSERSTEIN, REFERENCE_DISTANCE)
@@ -164,7 +167,13 @@ def _of_distances(
 
 
 def _put(
-    analysis: Analysis, kind: _Ladder, ladder: Resolution, table: Floats, fit: Fit, **item: int
+    analysis: Analysis,
+    kind: _Ladder,
+    ladder: Resolution,
+    table: Floats,
+    fit: Fit,
+    biases: Floats | float = 0.0,
+    **item: int,
 ) -> None:
     """Fill in an order, its differences and its curve. Each difference is at its coarser cell."""
     results = analysis.results
@@ -174,5 +183,6 @@ def _put(
             {"modes": slice(-1), "tau": -1} if ladder.refine else {"modes": -1, "tau": slice(-1)}
         )
         place = {"refine": ladder.refine, **item, **cells}
-        results.put(kind.step, *jackknife(table), **place)
+        steps, errors = jackknife(table)
+        results.put(kind.step, steps, np.hypot(errors, biases), **place)
         results.put(kind.fit, *fit.curve(ladder.h, table[0]), **place)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ergowave.solver.basics.arrays import Flags, Floats
+from ergowave.solver.basics.arrays import Flags
 from ergowave.solver.basics.reasons import Reason
-from ergowave.solver.formulas.trees import FIELDS, JUMPING, operations
+from ergowave.solver.formulas.trees import JUMPING, operations
 from ergowave.solver.gaussian.cubature import Obstacle
 
 from ...estimators.first_passage import STOPPED
@@ -14,19 +14,13 @@ from ...estimators.judgement import (
     has_ties,
     is_rare_difference,
     lacks_bar,
-    start_bias,
 )
-from ...estimators.sample import Sample
-from ...planning.ensemble import Ensemble
-from ...store.noted_facts import mean_count
-from ..cell_biases import CellBiases
 from ..closed_forms import closed_forms
 from ..quantity import CELL, Need, Quantity
 from ..registry import Analysis, measures
 from ..selection import Selection
 from ..time_averages import time_averages
-from .quadrature import IntegralBiases, shape_bias
-from .well_bias import WELL_BIAS
+from .known_biases import known_biases
 
 _STATIONARY = (Need.EQUILIBRIUM,)
 
@@ -59,7 +53,6 @@ BURN_IN_DRIFT = Quantity(
     "burn_in_drift", CELL, "mean energy after the burn-in: second half less first", _STATIONARY
 )
 
-_MOST_STARTS = 64  # random ones, whose second moments stand for those of all
 _LAST_RECORDS = 64  # among which an indicator is all but sure to take one value twice in a row
 _UNSTABLE = Reason("unstable", "the scheme is not stable in some cell, which has no equilibrium")
 _STOPPED = Reason(
@@ -80,8 +73,7 @@ def stationary_means(analysis: Analysis) -> None:
     elif any(selection.stopped.get(e.name) for _, e in selection.places()):
         results.explain(EXPECTATION, _STOPPED)
 
-    biases, barless, foreseen = {}, {}, {}
-    integrals = IntegralBiases(analysis)
+    biases, barless = known_biases(analysis), {}
     for place, e in selection.places():
         plain, sample = averages.plain(e), averages.of(e)
         if plain is None or sample is None:
@@ -90,29 +82,21 @@ def stationary_means(analysis: Analysis) -> None:
         for i in np.flatnonzero(barless[e]).tolist():
             obstacle = Obstacle.HEAVY_TAIL if is_heavy[i] else Obstacle.RARE
             results.explain(EXPECTATION, obstacle.reason, observable=i)
-        burn_in = _burn_in_bias(analysis, e, sample)
-        of_shapes = shape_bias(analysis, place["modes"], sample.mean)
         if e.modes in {*selection.facts.shape_errors, *selection.facts.tabled_modes}:
-            results.put(SHAPE_BIAS, of_shapes, 0, **place)
-        foreseen[e] = theory.integral_bias(e) if theory else np.zeros(len(observables.names))
-        of_wells = np.nan_to_num(analysis[WELL_BIAS][0, :, place["modes"], place["tau"]])
-        biases[e] = CellBiases(e.modes, sample.mean, burn_in, of_shapes, of_wells)
-        results.put(BURN_IN_BIAS, burn_in, 0, **place)
+            results.put(SHAPE_BIAS, biases.cells[e].of_shapes, 0, **place)
+        results.put(BURN_IN_BIAS, biases.cells[e].of_start, 0, **place)
         results.put(BURN_IN_DRIFT, *(part[0] for part in sample.drift), **place)
-        error = _in_squares(
-            sample.error, integrals.of(e, foreseen[e]), burn_in, of_shapes, of_wells
-        )
+        error = np.hypot(sample.error, biases.of(e))
         results.put(EXPECTATION, sample.mean, np.where(barless[e], np.nan, error), **place)
         counts = np.isfinite(plain.mean) & ~barless[e] & plain.has_spread
         degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
 
     for place, e in selection.places():
-        if e == reference and e in biases:
+        if e == reference and e in barless:
             zero = 0 * results.arrays[EXPECTATION][0, :, -1, -1]  # or NaN, with the mean
             results.put(WEAK_ERROR, zero, abs(zero), **place)
         elif sample := averages.of(e, reference):
-            of_integrals = integrals.between(e, reference, foreseen[e] - foreseen[reference])
-            error = _in_squares(sample.error, of_integrals, *biases[e].less(biases[reference]))
+            error = np.hypot(sample.error, biases.between(e, reference))
             is_rare = is_rare_difference(Evidence.of(sample), jumps)
             lacking = barless[e] | barless[reference] | is_rare
             results.put(WEAK_ERROR, sample.mean, np.where(lacking, np.nan, error), **place)
@@ -120,10 +104,6 @@ def stationary_means(analysis: Analysis) -> None:
             counts = np.isfinite(sample.mean) & ~lacking & sample.has_spread & is_distinct
             degrees = np.fmin(degrees, np.where(counts, sample.degrees, np.nan))
     results.degrees = np.where(np.isnan(degrees), results.degrees, degrees)
-
-
-def _in_squares(*errors: Floats) -> Floats:
-    return np.asarray(np.sqrt(np.square(errors).sum(axis=0)))
 
 
 def _jumps(selection: Selection) -> Flags:
@@ -134,18 +114,3 @@ def _jumps(selection: Selection) -> Flags:
     if is_python.any():
         found |= is_python & has_ties(selection.last_values(_LAST_RECORDS))
     return found
-
-
-def _burn_in_bias(analysis: Analysis, e: Ensemble, sample: Sample) -> Floats:
-    """What the stand-in remembers of the start, or what a clear drift implies if that is more."""
-    selection = analysis.selection
-    count = len(selection.model.observables.names)
-    remembered = np.zeros(count)
-    if theory := closed_forms(analysis):
-        tiles, seeds = selection.progress.rising_tiles(e), selection.usable(e)
-        seeds = seeds[seeds < seeds[0] + (_MOST_STARTS if selection.study.initial.is_random else 1)]
-        rows = slice(int(seeds[0]), int(seeds[-1]) + 1)
-        starts = np.concatenate([tiles.window(field, rows, slice(0, 1)) for field in FIELDS], 2)
-        remembered = theory.remembered(e, starts[seeds - seeds[0], 0])
-    implied = start_bias(sample, mean_count(selection.study)) if e.trace else np.zeros(count)
-    return np.where(np.abs(implied) > np.abs(remembered), implied, remembered)

@@ -19,6 +19,7 @@ from ..quantity import Need, Quantity
 from ..registry import Analysis, measures
 from ..time_averages import time_averages
 from .expectation import EXPECTATION
+from .known_biases import known_biases
 
 _NEEDS = (Need.EQUILIBRIUM, Need.NOISE)
 _UNHELD = Reason(
@@ -41,6 +42,7 @@ def limit(analysis: Analysis) -> None:
         return
     averages = time_averages(analysis)
     steps = [[averages.of(*pair) for pair in pairwise(way)] for way in selection.ladders]
+    biases = [known_biases(analysis).along(way) for way in selection.ladders]
     for i in range(len(results.coordinates["observable"])):
         if theory and theory.limits[i].mean.obstacle == Obstacle.INFINITE:
             results.put(LIMIT, theory.limits[i].mean.value, np.nan, observable=i)
@@ -52,7 +54,9 @@ def limit(analysis: Analysis) -> None:
         value, error = analysis[EXPECTATION][:, i, -1, -1]
         for refine, guide in enumerate(_guides(theory, i)):
             rows = [None if step is None else step[i].replicas() for step in steps[refine]]
-            excess = last_excess(selection.spacing(refine), orders.table(rows), guide)
+            excess = last_excess(
+                selection.spacing(refine), orders.table(rows), guide, biases[refine][:, i]
+            )
             if refine and not guide:
                 # A scheme's own damping also shrinks the modes beyond N, which the limit keeps.
                 hidden = excess.value * selection.added_damping

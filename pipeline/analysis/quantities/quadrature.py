@@ -12,7 +12,6 @@ from ergowave.solver.problem.observables import uses_a_grid
 from ...estimators.bracket import DISTANCE
 from ...estimators.judgement import SHAPE_LEVERAGE
 from ...estimators.lengths import norms
-from ...estimators.orders import SIGNIFICANT
 from ...estimators.sample import Sample, jackknife
 from ...estimators.scope import Scope
 from ...planning.ensemble import Ensemble
@@ -62,23 +61,20 @@ def of_the_step(analysis: Analysis) -> None:
 @measures(INTEGRAL_BIAS)
 def of_integrals(analysis: Analysis) -> None:
     """Compare observables with their values on much finer grids, on the last stored states."""
-    gaps = _gaps_at_the_smallest_step(analysis)
+    gaps = integral_gaps(analysis)
     for i, e in enumerate(analysis.selection.ladders[1]):
         if e in gaps:
             analysis.results.put(INTEGRAL_BIAS, gaps[e].mean, gaps[e].error, modes=i)
 
 
 @shared
-def _gaps_at_the_smallest_step(analysis: Analysis) -> dict[Ensemble, Sample]:
-    return _gaps(analysis, analysis.selection.ladders[1])
-
-
-def _gaps(analysis: Analysis, cells: list[Ensemble]) -> dict[Ensemble, Sample]:
+def integral_gaps(analysis: Analysis) -> dict[Ensemble, Sample]:
+    """What the grids add to each observable. That follows the law, so each cell has its own."""
     selection, scope, tasks = analysis.selection, analysis.selection.scope, {}
     if not any(map(uses_a_grid, selection.model.observables.trees)):
         return {}
     stop = scope.horizon // scope.stride + 1
-    for e in cells:
+    for e in selection.cells.values():
         if seeds := selection.usable(e)[:_MOST_STATES].tolist():
             start = max(stop - _MOST_STATES // len(seeds), scope.burn_in // scope.stride + 1)
             rows = slice(seeds[0], min(seeds[-1] + 1, seeds[0] + _MOST_STATES))
@@ -91,42 +87,6 @@ def _gap(model: Model, scope: Scope, tiles: Tiles, rows: slice, snapshots: slice
     states = np.concatenate([tiles.window(field, rows, snapshots) for field in "uv"], axis=2)
     states = states.reshape(-1, states.shape[2])
     return integral_gap(model, scope, states[np.isfinite(states).all(axis=1)])
-
-
-class IntegralBiases:
-    """What the grids add to each observable, where that is clear at an N and the smallest τ.
-
-    The bias follows the cell's law, so it differs between steps, and is measured at each.
-    """
-
-    def __init__(self, analysis: Analysis) -> None:
-        selection, finest = analysis.selection, _gaps_at_the_smallest_step(analysis)
-        none = np.zeros(len(selection.model.observables.names), bool)
-        self._clear = {e.modes: none for e in selection.cells.values()} | {
-            e.modes: np.abs(gap.mean) > SIGNIFICANT * gap.error for e, gap in finest.items()
-        }
-        others = [e for e in selection.cells.values() if e not in finest]
-        self._gaps = finest | _gaps(analysis, others if np.any([*self._clear.values()]) else [])
-
-    def of(self, e: Ensemble, otherwise: Floats) -> Floats:
-        """The bias in a cell where it is clear, and `otherwise` for the other observables."""
-        if e not in self._gaps:
-            return otherwise
-        return np.where(self._clear[e.modes], self._gaps[e].mean, otherwise)
-
-    def between(self, e: Ensemble, other: Ensemble, otherwise: Floats) -> Floats:
-        """The size of the difference of two cells' biases, with the error of measuring it.
-
-        Two grids may misjudge a window alike, and then that error is the larger part.
-        """
-        if not {e, other} <= self._gaps.keys():
-            return otherwise
-        first, second = self._gaps[e], self._gaps[other]
-        error = np.hypot(first.error, second.error)
-        if np.array_equal(first.counts, second.counts):  # so they are the same seeds and grids
-            error = (first - second).error
-        is_clear = self._clear[e.modes] | self._clear[other.modes]
-        return np.where(is_clear, np.hypot(first.mean - second.mean, error), otherwise)
 
 
 def shape_bias(analysis: Analysis, modes: int, means: Floats) -> Floats:

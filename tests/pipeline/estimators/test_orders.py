@@ -27,6 +27,26 @@ def test_orders_are_not_bent_by_the_reference_or_by_an_uneven_ladder(rng, power)
     )
 
 
+def test_differences_within_their_biases_show_no_order_and_are_not_extrapolated(rng):
+    """The last two of these differences are all bias, and fall more slowly than the true ones."""
+    h, biases = 0.5 ** np.arange(6), np.array([0, 0, 0, 0.03, 0.02])
+    differences = replicas(-np.diff(h**2) + biases, 1e-6, rng)
+    assert orders.ladder(h, differences).value < 1.2
+    assert orders.ladder(h, differences, biases=biases).value == pytest.approx(2, abs=1e-4)
+    left = orders.remainder(h, differences, biases=biases)
+    assert left.value == pytest.approx(h[-1] ** 2, rel=1e-3)
+    assert orders.remainder(h, differences).value > 10 * h[-1] ** 2
+
+
+def test_a_bias_of_a_clear_difference_is_in_the_error_of_the_order(rng):
+    h = 0.5 ** np.arange(5)
+    biases = -np.diff(h) * [0, 0.1, 0.2, 0.3]
+    differences = replicas(-np.diff(h) + biases, 1e-6, rng)
+    blind, told = (orders.ladder(h, differences, biases=x) for x in (None, biases))
+    assert abs(blind.value - 1) > 3 * blind.error
+    assert abs(told.value - 1) < 2 * told.error
+
+
 def test_the_error_of_an_order_is_calibrated_under_noise(rng):
     """Each of 32 seeds has its own factor, which all levels share, and its own noise in each."""
     h, repeats, fits = 0.5 ** np.arange(5), 200, []

@@ -6,7 +6,7 @@ import meshio
 import numpy as np
 import pytest
 import skfem
-from analysis_helpers import CONTROLLED, covers, sweep
+from analysis_helpers import CONTROLLED, MIDPOINT, covers, sweep, within
 
 from ergowave.pipeline.analysis.cell_biases import CellBiases
 
@@ -51,6 +51,40 @@ def test_a_difference_of_biases_that_is_measured_as_0_keeps_its_error(tmp_path):
     assert abs(coarse.weak_error / truth - 1) > 0.2
     assert covers(coarse, "weak_error", truth)
     assert not covers(coarse, "weak_error", 2 * truth)
+
+
+@pytest.mark.slow
+def test_weak_errors_that_are_below_the_error_of_the_grid_give_no_false_order(tmp_path):
+    """Each grid's error is lost in that of measuring it, but their differences are not."""
+    modes, own = np.array([4, 8, 16, 32, 64]), {"size": "integral(abs(u))"}
+    estimates = sweep(tmp_path, modes, "1/8", 64, 400, 20, solver=MIDPOINT, observables=own)
+    k, x = np.arange(1, 65)[:, None], (np.arange(20_000) + 0.5) / 20_000
+    variances = np.cumsum(np.sin(np.pi * k * x) ** 2 / (np.pi**2 * k**6), axis=0)[modes - 1]
+    means = np.sqrt(2 * variances / np.pi).mean(axis=1)
+    size = estimates.sel(observable="size").isel(tau=0)
+    assert abs(size.integral_bias[2]) < 3 * size.integral_bias_se[2]
+    assert size.weak_error[2] > 0 > means[2] - means[-1]
+    assert within(size, "weak_error", means - means[-1])
+    assert not within(size, "weak_error", 10 * (means - means[-1]))
+    in_modes = size.sel(refine="modes")
+    assert within(in_modes.isel(modes=slice(-1)), "weak_step", -np.diff(means))
+    assert not in_modes.weak_order < 1.5
+
+
+def test_a_bias_within_the_error_of_measuring_it_still_widens_a_narrow_bar(tmp_path):
+    """The control takes out all sampling error, and one mode has E v_1² = 1/2."""
+    estimates = sweep(
+        *(tmp_path, 1, "1/8", 16, 60, 20),
+        equation={"domain": [1, 1.1, 1.23]},
+        solver=CONTROLLED,
+        observables={"slab": "integral((0.6 < x < 0.7)*v^2)"},
+    )
+    truth = (0.1 - (math.sin(1.4 * math.pi) - math.sin(1.2 * math.pi)) / (2 * math.pi)) / 2
+    slab = estimates.sel(observable="slab").squeeze()
+    assert abs(slab.integral_bias) < 3 * slab.integral_bias_se
+    assert abs(slab.expectation / truth - 1) > 0.003
+    assert covers(slab, "expectation", truth)
+    assert not covers(slab, "expectation", 1.05 * truth)
 
 
 @pytest.fixture(scope="module")
