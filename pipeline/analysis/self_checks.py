@@ -181,7 +181,7 @@ def _balance(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
 
 def _observables(analysis: Analysis, estimates: xr.Dataset) -> Iterator[Reason]:
     names = estimates.observable.values.tolist()
-    known = np.isfinite(estimates.expectation.transpose("observable", ...).values)
+    known = np.isfinite(estimates.expectation.values)
     for i, name in enumerate(names):
         if not analysis.results.allows(EXPECTATION, i):
             continue

@@ -26,6 +26,7 @@ class TimeAverages:
                 self._keys[a, b] = a.name, job.positions.tobytes()
                 needed[self._keys[a, b]] = job
         self._samples = dict(reduce_all(needed, analysis.executor))
+        self._sharpened: dict[tuple[Ensemble, Ensemble | None], Sample] = {}
 
     def plain(self, e: Ensemble) -> Sample | None:
         """A cell's sample without the control variate, if it has usable paths."""
@@ -35,6 +36,11 @@ class TimeAverages:
         """A cell's sample, or its difference from another's, with the control if there is one."""
         if (e, less or e) not in self._keys:
             return None
+        if (e, less) not in self._sharpened:
+            self._sharpened[e, less] = self._sharpen(e, less)
+        return self._sharpened[e, less]
+
+    def _sharpen(self, e: Ensemble, less: Ensemble | None) -> Sample:
         average = self._paired(e, less) - self._paired(less, e) if less else self._paired(e, e)
         modes = max(e.modes, (less or e).modes)
         return average.sharpened(exact=self._is_own_control(modes), unless_blurred=True)

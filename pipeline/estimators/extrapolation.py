@@ -37,7 +37,7 @@ class Guide:
 
 
 def last_excess(
-    h: Floats, differences: Floats, guide: Guide | None, biases: Floats | None = None
+    h: Floats, differences: Floats, guide: Guide | None, biases: Floats | float = 0.0
 ) -> Fit:
     """The last level's mean less the limit, from the replicas of successive differences along h.
 
@@ -53,7 +53,7 @@ def last_excess(
     rest = orders.remainder(h, unexplained, biases=biases)
     if (
         rest.cause == orders.TOO_COARSE
-        and not (own := last_excess(h, differences, None, biases)).reason
+        and not (own := orders.remainder(h, differences, biases=biases)).reason
     ):
         # What is left of two ladders that both converge may grow a while, after a change of sign.
         sizes = own.value, own.error, *np.abs(unexplained[0, -2:])

@@ -204,7 +204,7 @@ def ladder(
     differences: Floats,
     power: float = 1,
     bend: Callable[[int, int], Bend] = lambda start, stop: Bend(0.0, False),
-    biases: Floats | None = None,
+    biases: Floats | float = 0.0,
 ) -> Fit:
     """The order of convergence along falling h.
 
@@ -215,7 +215,7 @@ def ladder(
     """
     if refusal := _refusal(h, differences):
         return refusal
-    biases = np.zeros(len(h) - 1) if biases is None else biases
+    biases = np.broadcast_to(biases, len(h) - 1)
     start, stop = _clear_run(differences, biases)
     if not differences[0].any():
         return Fit(reason="the levels do not differ")
@@ -242,7 +242,7 @@ def ladder(
 
 
 def remainder(
-    h: Floats, differences: Floats, power: float = 1, biases: Floats | None = None
+    h: Floats, differences: Floats, power: float = 1, biases: Floats | float = 0.0
 ) -> Fit:
     """Estimate the last level's error by Richardson extrapolation of the differences to come.
 
@@ -255,7 +255,7 @@ def remainder(
         scale = (h[level] ** (power * order) - h[level + 1] ** (power * order)) ** (1 / power)
         return np.asarray(differences[:, level] * h[-1] ** order / scale)
 
-    start, stop = _clear_run(differences, 0.0 if biases is None else biases)
+    start, stop = _clear_run(differences, biases)
     if stop - start < 2:
         # With no order to go by, take the slowest that the paper allows, on these very steps.
         value, error = jackknife(left(len(h) - 2, np.array(PROVEN_ORDER)))

@@ -42,7 +42,7 @@ def test_a_bias_of_a_clear_difference_is_in_the_error_of_the_order(rng):
     h = 0.5 ** np.arange(5)
     biases = -np.diff(h) * [0, 0.1, 0.2, 0.3]
     differences = replicas(-np.diff(h) + biases, 1e-6, rng)
-    blind, told = (orders.ladder(h, differences, biases=x) for x in (None, biases))
+    blind, told = (orders.ladder(h, differences, biases=x) for x in (0.0, biases))
     assert abs(blind.value - 1) > 3 * blind.error
     assert abs(told.value - 1) < 2 * told.error
 
